@@ -1,0 +1,41 @@
+"""The errors and the warning that lifezoo raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class DataError(ValueError):
+    """The data cannot be used as given. The message names the row and the way out."""
+
+    __module__ = "lifezoo"
+
+
+class ImproperPosteriorError(ValueError):
+    """This prior and these data have no posterior distribution: its total mass is infinite."""
+
+    __module__ = "lifezoo"
+
+
+class ConvergenceError(ArithmeticError):
+    """The posterior exists, but quadrature could not compute it to a usable accuracy."""
+
+    __module__ = "lifezoo"
+
+
+class PosteriorWarning(UserWarning):
+    """A result failed its check or missed its accuracy, and should not be trusted as it stands."""
+
+    __module__ = "lifezoo"
+
+
+def unknown_name(kind: str, name: object, known: Iterable[object]) -> ValueError:
+    """Return the error for a name that is not among the known ones, listing them."""
+    names = [str(item) for item in known]
+    close = get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return ValueError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def plural(number: float, noun: str) -> str:
+    """Return '1 unit' or '1,703 units'."""
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""Lifetime data from files and DataFrames."""
