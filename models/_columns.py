@@ -74,7 +74,7 @@ class Columns:
         if isinstance(values, Iterator):
             values = list(values)
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(object).filled(np.nan)
+            values = np.ma.filled(values.astype(object), np.nan)
         try:
             array = np.asarray(values)
         except ValueError:

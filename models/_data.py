@@ -166,7 +166,7 @@ class LifeData:
             return
         labels = None if labels is None else labels[used]
         self._store(lower[used], upper[used], entries[used], counts[used], labels)
-        self.notes = (f"Left out {plural((~used).sum(), 'row')} with a count of zero.",)
+        self.notes = (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
 
     def _store(
         self,

@@ -110,6 +110,7 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
     names = [] if header.row is None else head[header.row]
     notes = _skipped_above(head[: header.start if header.row is None else header.row], names, grid, noun)
     rows = header.start + np.flatnonzero(extents[header.start :])
+    gaps = rows[-1] + 1 - header.start - rows.size
     if rows.size > 1 and rows[0] < len(head) and _is_units_row(head[rows[0]], names):
         units = head[rows[0]] + [""] * len(names)
         notes.append(f"Read {noun} {grid.lines[rows[0]]} as the units of the columns.")
@@ -120,7 +121,7 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
         rows = rows[1:]
     if rows.size > _table.MAX_ROWS:
         raise too_large()
-    if gaps := rows[-1] - rows[0] + 1 - rows.size:
+    if gaps:
         notes.append(f"Skipped {plural(gaps, f'empty {noun}')}.")
 
     lines, extents = grid.lines[rows], extents[rows]

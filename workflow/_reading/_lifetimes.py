@@ -188,17 +188,24 @@ def _labels(table: Table, column: Column) -> np.ndarray:
     if table.is_frame:
         return column.cells
     texts = column.texts
+    if table.garbled:
+        table.require(
+            np.array([text.isascii() for text in texts])[column.codes],
+            lambda row: (
+                f"{column} is in an unknown code page. Give its {option('encoding')}, such as cp1251."
+            ),
+        )
     # Plain numbers sort as numbers, but part numbers such as 007 and 1.10 must stay as written.
     if all(re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{0,8}[1-9])?", text) for text in texts):
         return np.array(texts).astype(float if "." in "".join(texts) else int)[column.codes]
+    keys = [text.casefold().removesuffix(".") for text in texts]
     usual: dict[str, str] = {}
     for index in np.argsort(-np.bincount(column.codes), kind="stable"):
-        usual.setdefault(texts[index].casefold(), texts[index])
-    if merged := [text for text in texts if usual[text.casefold()] != text]:
-        table.notes.append(
-            f"Merged {listing(merged)} in {column} with the same label in another letter case."
-        )
-    return np.array([usual[text.casefold()] for text in texts])[column.codes]
+        usual.setdefault(keys[index], texts[index])
+    labels = [usual[key] for key in keys]
+    if merged := [text for text, label in zip(texts, labels, strict=True) if text != label]:
+        table.notes.append(f"Merged {listing(merged)} in {column} with the label's more common spelling.")
+    return np.array(labels)[column.codes]
 
 
 def _time_label(roles: dict[str, Column]) -> str:

@@ -24,6 +24,7 @@ _PLAIN: dict[int, int | None] = {code: code - 0xFEE0 for code in range(0xFF01, 0
 _PLAIN |= dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 _PLAIN |= {0x2212: ord("-"), 0x2019: ord("'")}
 
+_NEEDS_NO_CARE = re.compile(r"[!-~]*")  # printable ASCII without spaces
 _STARTS_AS_NUMBER = re.compile(r"[<>~+-]? ?[.,]?\d")
 
 
@@ -81,7 +82,10 @@ class Column:
     @cached_property
     def texts(self) -> list[str]:
         """The distinct cells as text."""
-        return list(map(as_text, self.distinct.tolist()))
+        cells = self.distinct.tolist()
+        if set(map(type, cells)) == {str} and _NEEDS_NO_CARE.fullmatch("".join(cells)):
+            return cells
+        return list(map(as_text, cells))
 
     @cached_property
     def sample(self) -> list[str]:
@@ -117,6 +121,7 @@ class Table:
     separator: str | None = None
     widths: np.ndarray | None = None  # the number of fields in each line of a text file
     is_frame: bool = False
+    garbled: bool = False  # text outside ASCII was probably decoded with the wrong code page
 
     def require(self, valid: np.ndarray, fault: Callable[[int], str]) -> None:
         """Raise for the first row that is not valid, with ``fault(row)`` as the reason."""

@@ -41,6 +41,8 @@ def read_text(content: bytes | str, request: Request) -> Table:
         separator = _separator(text.split("\n", HEAD)[:HEAD], request)
     table = to_table(_split(text, separator), request, "line", separator)
     table.notes[:0] = notes
+    # Western words have an accent here and there. Runs of such bytes are another script.
+    table.garbled = bool(notes and isinstance(content, bytes) and re.search(rb"[\x80-\xff]{3}", content))
     return table
 
 
@@ -128,7 +130,7 @@ def _split(text: str, separator: str) -> Grid:
     grid = Grid(
         np.array(list(map(str.strip, cells)), dtype=object), np.array(widths), np.array(ends[:-1]) + 1
     )
-    for row in np.flatnonzero(np.diff(ends) > 1):
+    for row in np.flatnonzero(np.diff(ends) > 1).tolist():
         _refuse_swallowed_rows(grid.row(row), separator, grid.lines[row])
     return grid
 
