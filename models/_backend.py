@@ -1,0 +1,91 @@
+"""The array operations that let one formula serve both NumPy and PyTensor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Array = Any  # a float, a NumPy array or a PyTensor variable
+
+# Parameters by name, on their working scale: the log of a positive one, any other as it is.
+Values = dict[str, Array]
+
+LARGEST_EXPONENT = 700.0
+
+
+@dataclass(frozen=True)
+class Backend:
+    """Elementwise functions of one array library."""
+
+    exp: Callable[..., Array]
+    log: Callable[..., Array]
+    log1p: Callable[..., Array]
+    where: Callable[..., Array]
+    minimum: Callable[..., Array]
+    maximum: Callable[..., Array]
+    softplus: Callable[..., Array]
+    log1mexp: Callable[..., Array]
+    log_ndtr: Callable[..., Array]
+    asarray: Callable[..., Array]
+
+    def capped_exp(self, x: Array) -> Array:
+        """exp(x), held short of overflow so that a zero weight or gradient times it stays zero."""
+        return self.exp(self.minimum(x, LARGEST_EXPONENT))
+
+    def log_gumbel_cdf(self, x: Array) -> Array:
+        """log(1 - exp(-exp(x))), which is x itself far to the left."""
+        floored = self.maximum(x, -37.0)
+        return self.log1mexp(-self.exp(self.minimum(floored, 7.0))) + (x - floored)
+
+
+def _softplus(x: Array) -> Array:
+    return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _log1mexp(x: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(x > -0.6931, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+NUMPY = Backend(
+    np.exp,
+    np.log,
+    np.log1p,
+    np.where,
+    np.minimum,
+    np.maximum,
+    _softplus,
+    _log1mexp,
+    special.log_ndtr,
+    np.asarray,
+)
+
+
+@cache
+def tensor_backend() -> Backend:
+    """Return the PyTensor backend, importing PyTensor on first use."""
+    import pytensor.tensor as pt
+
+    def log_ndtr(z: Array) -> Array:
+        # Each branch sees only arguments at which it and its gradient are finite.
+        left, right = -pt.minimum(z, -0.5) / np.sqrt(2), pt.maximum(z, -1.5) / np.sqrt(2)
+        return pt.where(z < -1, pt.log(pt.erfcx(left) / 2) - left**2, pt.log1p(-pt.erfc(right) / 2))
+
+    def asarray(x: Array) -> Array:
+        return pt.as_tensor_variable(x, dtype="float64")
+
+    return Backend(
+        pt.exp,
+        pt.log,
+        pt.log1p,
+        pt.where,
+        pt.minimum,
+        pt.maximum,
+        pt.softplus,
+        pt.log1mexp,
+        log_ndtr,
+        asarray,
+    )

@@ -1,0 +1,118 @@
+"""The likelihood as one observed PyMC variable, and its NumPy twins."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifezoo.models._backend import Array, Values, tensor_backend
+from lifezoo.models._data import LifeData
+from lifezoo.models._likelihood import Block, blocks_by_row, log_terms, pointwise_log_likelihood
+from lifezoo.models._model import Samples
+from lifezoo.models._problem import Problem
+
+OBSERVED = "time"
+MOST_UNITS = 100_000  # counts are expanded to one entry per unit up to here
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A problem's data as entries: one per unit, or one per row weighted by its count."""
+
+    problem: Problem
+    by_unit: bool
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Observed":
+        return cls(problem, problem.data.n_units <= MOST_UNITS)
+
+    @cached_property
+    def data(self) -> LifeData:
+        data = self.problem.data
+        if not self.by_unit or (data.count == 1).all():
+            return data
+        units = data._take(np.repeat(np.arange(len(data)), data.count))
+        return LifeData._trusted(
+            units.lower, units.upper, units.entry, np.ones(len(units), np.int64), units.group
+        )
+
+    @cached_property
+    def _samples(self) -> Samples:
+        return self.problem.model.samples(self.data, self.problem.order)
+
+    def _rows(self, index: int) -> np.ndarray:
+        rows = self._samples[index].rows
+        return np.arange(len(self.data)) if rows is None else rows
+
+    @property
+    def times(self) -> np.ndarray:
+        """The observed value of each entry: its lower bound, or its upper one if it is left-censored."""
+        return np.where(self.data._left, self.data.upper, self.data.lower)
+
+    def log_likelihood(
+        self, values: Values, *, lifetimes: bool | None = None, rows: Array = None
+    ) -> np.ndarray:
+        """One unit's log likelihood for each entry, along a new last axis.
+
+        `rows` picks entries, in increasing order. `lifetimes` picks the terms of lives, or the others.
+        """
+        rows = np.arange(len(self.data)) if rows is None else rows
+        model, total = self.problem.model, np.zeros((*np.broadcast(*values.values()).shape, rows.size))
+        for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
+            if lifetimes in (None, sample.lifetimes):
+                _, places, own = np.intersect1d(
+                    rows, self._rows(index), assume_unique=True, return_indices=True
+                )
+                total[..., places] += pointwise_log_likelihood(model.family, sample.data._take(own), args)
+        return total
+
+    def draw(self, values: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """An uncensored life for each entry, given its age at entry. The values broadcast along the last axis."""
+        model, lives = self.problem.model, np.empty((*shape, len(self.data)))
+        for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
+            if sample.lifetimes:
+                size = (*shape, len(sample.data))
+                lives[..., self._rows(index)] = model.family.draw(sample.data.entry, args, rng, size)
+        return lives
+
+    def _tensor_log_likelihood(self, times: Array, values: Values) -> Array:
+        import pytensor.tensor as pt
+
+        model, total = self.problem.model, pt.zeros(len(self.data))
+        for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
+            for mask, block in blocks_by_row(model.family, sample.data):
+                rows = self._rows(index)[mask]
+                whole = rows.size == len(self.data)
+                time = block.time if block.kind == "entry" else times if whole else times[rows]
+                terms = log_terms(
+                    model.family, Block(block.kind, time, 1.0, block.upper), args, tensor_backend()
+                )
+                total = total + terms if whole else pt.inc_subtensor(total[rows], terms)
+        return total if self.by_unit else total * self.data.count
+
+    def register(self, values: Values) -> Any:
+        """Add the observed variable to the PyMC model in context."""
+        import pymc as pm
+
+        names = [parameter.name for parameter in self.problem.model.parameters]
+
+        def logp(times: Array, *working: Array) -> Array:
+            return self._tensor_log_likelihood(times, dict(zip(names, working, strict=True)))
+
+        def random(*working: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+            values = {name: np.atleast_1d(w)[..., :1] for name, w in zip(names, working, strict=True)}
+            return self.draw(values, rng, tuple(size)[:-1])
+
+        inputs = [tensor_backend().asarray(values[name]) for name in names]
+        dimension = "unit" if self.by_unit else "row"
+        pm.modelcontext(None).add_coord(dimension, np.arange(len(self.data)))
+        return pm.CustomDist(
+            OBSERVED,
+            *inputs,
+            logp=logp,
+            random=random,
+            observed=self.times,
+            dims=dimension,
+            class_name="Lifetimes",
+        )

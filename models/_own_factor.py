@@ -1,0 +1,153 @@
+"""A user's own distribution as a factor of the prior, with its tails examined numerically."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf, log
+from typing import Any
+
+import numpy as np
+
+from lifezoo.models._backend import NUMPY, Array, Backend
+from lifezoo.models._distributions import Between, Distribution, Opaque
+from lifezoo.models._factors import Factor, Fixed, gamma_kernel, inverse_gamma_kernel, normal_kernel
+
+Belief = float | Between | Distribution | Opaque
+
+_EDGE = 230.0  # log 1e100: libraries' densities are sound inside, and a power law continues them outside
+
+
+def own_factor(name: str, belief: Belief, positive: bool) -> Factor:
+    """Return the factor for what a user believes about one parameter."""
+    if isinstance(belief, float):
+        if not (0 if positive else -inf) < belief < inf:
+            raise ValueError(
+                f"{name} cannot be fixed at {belief:g}: it must be {'positive and ' * positive}finite."
+            )
+        return Fixed(log(belief) if positive else belief)
+    if isinstance(belief, Between):
+        if positive and belief.lower <= 0:
+            raise ValueError(f"{name} is positive, so the lower end of {belief} must be above zero.")
+        return normal_kernel(*belief.normal(log if positive else float))
+    if isinstance(belief, Distribution):
+        if belief.family == ("LogNormal" if positive else "Normal"):
+            return normal_kernel(*belief.values)
+        if positive and belief.family == "Exponential":
+            return gamma_kernel(1.0, *belief.values)
+        if positive and belief.family in ("Gamma", "InverseGamma"):
+            return (gamma_kernel if belief.family == "Gamma" else inverse_gamma_kernel)(*belief.values)
+    if positive and belief.support[1] <= 0:
+        raise ValueError(f"{name} is positive, but its prior {belief} allows no positive value.")
+    factor = OwnFactor(belief, positive)
+    factor.require_resolvable(name)
+    return factor
+
+
+@dataclass(frozen=True)
+class OwnFactor(Factor):
+    """A proper distribution from a library, cut to the parameter's range."""
+
+    source: Distribution | Opaque
+    positive: bool
+
+    @property
+    def truncated(self) -> bool:
+        """Whether the distribution reaches below zero, where the parameter cannot go."""
+        return self.positive and self.source.support[0] < 0
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        low, high = self.source.support
+        return (log(low) if low > 0 else -inf, log(high)) if self.positive else (low, high)
+
+    @cached_property
+    def _interior(self) -> tuple[float, float]:
+        """The support less a rounding error, so that a bound is never evaluated from outside."""
+        low, high = self.source.support
+        margins = [2e-15 * abs(end) if 0 < abs(end) < inf else 1e-300 for end in (low, high)]
+        return max(low + margins[0], -1e300), min(high - margins[1], 1e300)
+
+    def require_resolvable(self, name: str) -> None:
+        """Refuse a density that piles up so close to a bound that doubles cannot separate the two."""
+        for end in self.source.support:
+            if 0 < abs(end) < inf and (np.abs(self._draws - end) < 1e-13 * abs(end)).any():
+                raise ValueError(
+                    f"The prior for {name} has a spike at {end:g} too sharp to compute with. "
+                    "Use a smoother distribution, or fix the parameter with a number."
+                )
+
+    def _log_pdf(self, x: Array, xp: Backend) -> Array:
+        x = xp.minimum(xp.maximum(x, self._interior[0]), self._interior[1])
+        if xp is NUMPY:
+            with np.errstate(all="ignore"):
+                return self.source.log_pdf(x)
+        import pymc as pm
+
+        return pm.logp(self.source.pymc(), x)
+
+    def _inside(self, w: Array, xp: Backend = NUMPY) -> Array:
+        return self._log_pdf(xp.exp(w), xp) + w if self.positive else self._log_pdf(w, xp)
+
+    @cached_property
+    def _edge_slopes(self) -> tuple[float, float]:
+        low, high = (self._fall(side * (_EDGE - 30), side * _EDGE) / 30 for side in (-1, 1))
+        return min(low, 1e6), min(high, 1e6)
+
+    def log_density(self, w: Array, xp: Backend) -> Array:
+        if not self.positive:
+            return self._inside(w, xp)
+        floored = xp.maximum(w, -_EDGE)
+        held = xp.minimum(floored, _EDGE)
+        low, high = self._edge_slopes
+        return self._inside(held, xp) - low * (floored - w) - high * (floored - held)
+
+    def _fall(self, near: float, far: float) -> float:
+        first, second = self._inside(np.array([near, far]))
+        return float(first - second) if second > -inf else inf
+
+    def _limit(self, side: float, near: float, far: float) -> float:
+        """The limit of a sequence seen at two far points: it settles, grows without end, or vanishes."""
+        if abs(self.support[side > 0]) < inf or far == inf or far > 1.05 * near > 0:
+            return inf
+        return 0.0 if far < 0.5 * near else float(f"{far:.9g}")
+
+    def power(self, side: int) -> float:
+        starts = (100.0, 170.0) if self.positive else (1e20, 1e40)
+        return self._limit(side, *(self._fall(side * w, side * w * 1.3) / (0.3 * w) for w in starts))
+
+    def decay(self, exponent: float) -> float:
+        side, size = np.sign(exponent), abs(exponent)
+        rates = (self._fall(side * (w - 30), side * w) / np.exp(size * w) for w in (80.0, 110.0))
+        return self._limit(side, *rates)
+
+    def index(self, side: int) -> float:
+        if self.positive:
+            return inf
+        return (
+            self._limit(side, *(self._fall(side * w, side * w * 1e10) / log(1e10) for w in (1e30, 1e50))) - 1
+        )
+
+    @cached_property
+    def _draws(self) -> np.ndarray:
+        return self.source.draw(np.random.default_rng(0), 4000)
+
+    def landmarks(self) -> tuple[float, ...]:
+        # Only a distribution outside the table can have several modes.
+        draws = self._draws[self._draws > 0] if self.positive else self._draws
+        if isinstance(self.source, Distribution) or not draws.size:
+            return ()
+        points = np.quantile(draws, np.linspace(0.01, 0.99, 15), method="nearest")
+        return tuple(np.log(points) if self.positive else points)
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        draws = self.source.draw(rng, size)
+        if not self.positive:
+            return draws
+        for _ in range(1000):
+            outside = draws <= 0
+            if not outside.any():
+                return np.log(draws)
+            draws[outside] = self.source.draw(rng, int(outside.sum()))
+        raise ValueError(f"The prior {self.source} has too little mass above zero to draw from.")
+
+    def distribution(self, positive: bool) -> Any:
+        return None if self.truncated else self.source.pymc()
