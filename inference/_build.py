@@ -1,0 +1,118 @@
+"""The PyMC model that users get."""
+
+from math import exp, inf
+from typing import Any
+
+import numpy as np
+
+from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._slices import start
+from lifezoo.inference._template import fill, split
+from lifezoo.inference._warp import fitted_warp
+from lifezoo.models._backend import Array, Values, tensor_backend
+from lifezoo.models._density import Axis, Ratio
+from lifezoo.models._errors import ConvergenceError
+from lifezoo.models._observed import Observed
+from lifezoo.models._problem import Problem
+
+_TAILS = np.array([-9.0, -1.1, 1.1, 9.0])  # log odds of the far tails and the quartiles
+
+
+def build_model(problem: Problem) -> Any:
+    """Return the model with free variables under the parameters' names, unless NUTS would then fail."""
+    import pymc as pm
+
+    exact: ExactPosterior | None = ExactPosterior(problem) if len(problem.axes) <= 2 else None
+    try:
+        hard = exact is not None and _is_hard(exact)
+    except ConvergenceError:
+        exact, hard = None, False
+    with pm.Model() as model:
+        values = _warped_parameters(problem, exact) if exact and hard else _plain_parameters(problem, exact)
+        for parameter in problem.model.parameters:
+            if parameter.name not in {name.rpartition("::")[2] for name in model.named_vars}:
+                working = tensor_backend().asarray(values[parameter.name])
+                pm.Deterministic(parameter.name, pm.math.exp(working) if parameter.positive else working)
+        Observed.of(problem).register(values)
+    return model
+
+
+def _is_hard(exact: ExactPosterior) -> bool:
+    """Whether the posterior has a shelf, a funnel or a narrow ridge, on which plain NUTS goes wrong quietly."""
+    far_low, low, high, far_high = exact.line.quantiles(_TAILS)[0]
+    if far_high - far_low > min(30, 16 * (high - low)):
+        return True
+    grid = exact.grid
+    if grid.table.shape[1] == 1:
+        return False
+    rows = grid.table[(grid.u > far_low) & (grid.u < far_high)]
+    middle = rows.shape[1] // 2
+    spread = rows[:, middle + 4] - rows[:, middle - 4]
+    return bool(spread.max() > 15 * spread.min() or np.ptp(rows[:, middle]) > 60 * spread.min())
+
+
+def _warped_parameters(problem: Problem, exact: ExactPosterior) -> Values:
+    import pymc as pm
+
+    xp, warp = tensor_backend(), fitted_warp(exact)
+    warp = fill(warp, {name: xp.asarray(value) for name, value in split(warp)[1].items()})
+    coordinates, log_jacobian = warp.coordinates(pm.Flat("z", shape=len(problem.axes)), xp)
+    values, log_prior = problem.density.values_and_log_prior(coordinates, xp)
+    pm.Potential("prior", xp.asarray(log_prior))
+    pm.Potential("jacobian", log_jacobian)
+    for parameter in problem.model.parameters:
+        if parameter.positive and parameter.name not in problem.fixed:
+            pm.Deterministic(f"log_{parameter.name}", values[parameter.name])
+    return values
+
+
+def _plain_parameters(problem: Problem, exact: ExactPosterior | None) -> Values:
+    import pymc as pm
+
+    xp, axes, density = tensor_backend(), problem.axes, problem.density
+    if exact:
+        row = np.searchsorted(np.cumsum(exact.grid.row_weights), 0.5)
+        centre = density.values(exact.grid.u[row], np.median(exact.grid.table[row]))
+    else:
+        centre = density.values(*(start(problem, axis, {}, 1)[0][0] for axis in axes))
+    # An unbounded ratio only serves quadrature, so the user gets the parameter that it stands in for.
+    direct = isinstance(problem.link, Ratio) and axes[0] == Axis("ratio")
+    free: Values = {}
+    potential: list[Array] = []
+    registered = set()
+    for axis in [Axis(name) for name in problem.factors] if direct else axes:
+        name, positive, factor = axis.name, problem.positive(axis.name), problem.factors.get(axis.name)
+        low, high = (exp(end) for end in axis.range) if positive else axis.range
+        distribution = factor.distribution(positive) if factor else None
+        variable = _variable(
+            name, distribution, low, high, float(np.exp(centre[name]) if positive else centre[name])
+        )
+        free[name] = xp.log(variable) if positive else variable
+        if distribution is not None:
+            registered.add(name)
+        elif positive:
+            potential.append(-free[name])  # factors are densities in the log
+    values = problem.fixed | free if direct else density.complete(free, xp)
+    potential += [
+        part for name, part in density.log_prior_parts(values, xp).items() if name not in registered
+    ]
+    if potential:
+        pm.Potential("prior", xp.asarray(sum(potential)))
+    return values
+
+
+def _variable(name: str, distribution: Any, low: float, high: float, start_at: float) -> Any:
+    import pymc as pm
+    from pymc.distributions import transforms
+
+    if (low, high) == (0, inf):
+        transform = transforms.log
+    elif (low, high) == (-inf, inf):
+        transform = None
+    else:
+        transform = transforms.Interval(*(np.float64(end) if abs(end) < inf else None for end in (low, high)))
+    if distribution is None:
+        distribution = (pm.HalfFlat if low >= 0 else pm.Flat).dist()
+    return pm.modelcontext(None).register_rv(
+        distribution, name, default_transform=transform, initval=start_at
+    )

@@ -1,0 +1,129 @@
+"""The check: draws against the exact posterior, in units of Monte Carlo error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from lifezoo.inference._draws import Draws, representable
+from lifezoo.inference._stack import effective_sizes
+from lifezoo.models._quantities import LOG
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PROBABILITIES = np.array([0.005, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.995])
+LARGEST_Z = 4.0
+LARGEST_R_HAT = 1.01
+LEAST_ESS = 400
+LARGEST_DIVERGENT_SHARE = 0.01
+_COLUMNS = ("parameter", "probability", "exact", "sampled", "share_below", "mcse", "z")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """The draws beside the exact posterior.
+
+    Attributes
+    ----------
+    ok : bool or None
+        The verdict; None if there are no draws to judge, or nothing to judge them by.
+    message : str
+        The verdict in words, with the reasons for a failure.
+    table : pandas.DataFrame
+        For each parameter and probability: the ``exact`` and ``sampled`` quantiles, the share of
+        draws below the exact one, that share's Monte Carlo error, and the gap ``z`` in such errors.
+    """
+
+    ok: bool | None
+    message: str
+    _rows: list[tuple[Any, ...]] = field(default_factory=list)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self._rows, columns=_COLUMNS).set_index(list(_COLUMNS[:2]))
+
+    def __bool__(self) -> bool:
+        return bool(self.ok)
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.table.to_string(float_format='{:.4g}'.format)}\n{self.message}"
+            if self._rows
+            else self.message
+        )
+
+    def _repr_html_(self) -> str:
+        table = self.table.to_html(float_format="{:.4g}".format, border=0) if self._rows else ""
+        return f"<div><p><b>{escape(self.message)}</b></p>{table}</div>"
+
+
+NOTHING_SAMPLED = Check(None, "No check is needed: this is the exact posterior, and nothing was sampled.")
+
+
+def check(draws: Draws) -> Check:
+    """Judge the draws by ArviZ's diagnostics, and by the share that falls below each exact quantile."""
+    faults, rows = _sampler_faults(draws), []
+    for parameter in draws.free if draws.exact else []:
+        assert draws.exact is not None
+        sampled, exact = draws.of(parameter), draws.exact.quantiles(parameter, PROBABILITIES)
+        shares, errors, z = _compare(sampled, exact)
+        in_logs = parameter.scale is LOG and not representable(np.append(exact, sampled))
+        shown = np.stack([exact, np.quantile(sampled, PROBABILITIES)])
+        label = f"log_{parameter.label}" if in_logs else parameter.label
+        columns = PROBABILITIES, *(shown if in_logs else parameter.scale.natural(shown)), shares, errors, z
+        rows += [(label, *row) for row in np.column_stack(columns).tolist()]
+        worst = np.abs(z).argmax()
+        if not abs(z[worst]) < LARGEST_Z:
+            faults.append(
+                f"{shares[worst]:.2%} of the draws of {parameter.label} lie below its exact "
+                f"{100 * PROBABILITIES[worst]:g}% point, {abs(z[worst]):.1f} Monte Carlo errors off"
+            )
+    if faults:
+        way_out = (
+            "Use method='exact', or more draws"
+            if draws.exact
+            else "Use more draws, or a more informative prior"
+        )
+        return Check(False, f"Check FAILED: {'; '.join(faults)}. Do not trust these draws. {way_out}.", rows)
+    if not draws.exact:
+        return Check(
+            None,
+            "Not checked: the chains' diagnostics are clean, but there is no exact posterior to compare.",
+        )
+    largest = max(abs(row[-1]) for row in rows)
+    return Check(
+        True,
+        f"Check passed: {len(rows)} quantiles agree with the exact posterior within {largest:.1f} Monte Carlo "
+        f"errors (limit {LARGEST_Z:g}); {draws.divergences} divergences.",
+        rows,
+    )
+
+
+def _compare(sampled: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    below = (sampled <= exact[:, None, None]) * 1.0
+    shares, p = below.mean(axis=(1, 2)), PROBABILITIES
+    # An estimate above the number of draws is mostly noise in the tails, where it would raise false alarms.
+    size = np.fmin(effective_sizes(below, "mean"), sampled.size)
+    # The root of the binomial deviance stays standard normal with only a few draws in a tail.
+    deviance = 2 * size * (xlogy(shares, shares / p) + xlogy(1 - shares, (1 - shares) / (1 - p)))
+    return shares, np.sqrt(p * (1 - p) / size), np.sign(shares - p) * np.sqrt(np.maximum(deviance, 0.0))
+
+
+def _sampler_faults(draws: Draws) -> list[str]:
+    faults = []
+    for name, (r_hat, bulk, tail, _) in draws.diagnostics.items():
+        if not r_hat < LARGEST_R_HAT:
+            faults.append(f"R-hat of {name} is {r_hat:.3f}, above {LARGEST_R_HAT}")
+        if not min(bulk, tail) >= LEAST_ESS:
+            faults.append(f"{name} has only {min(bulk, tail):.0f} effective draws, fewer than {LEAST_ESS}")
+    if draws.divergences > LARGEST_DIVERGENT_SHARE * np.prod(draws.shape):
+        faults.append(f"{draws.divergences} transitions diverged")
+    return faults

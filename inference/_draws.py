@@ -1,0 +1,102 @@
+"""A posterior known through draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._moments import moments_on_nodes
+from lifezoo.inference._posterior import Average, Posterior, T
+from lifezoo.inference._stack import effective_sizes, r_hat
+from lifezoo.models._backend import Values
+from lifezoo.models._laws import Moments
+from lifezoo.models._problem import Problem
+from lifezoo.models._quantities import Quantity, Questions
+from lifezoo.models._verdict import exceeds
+
+DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "mcse_mean")
+
+
+def representable(working: np.ndarray) -> bool:
+    """Whether the exponentials of these logs, and their squares, are all ordinary doubles."""
+    return bool(np.abs(working).max() < 300)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws(Posterior):
+    """Working values and sampler statistics by chain and draw, and the exact posterior if there is one."""
+
+    problem: Problem
+    values: Values
+    statistics: dict[str, np.ndarray]
+    exact: ExactPosterior | None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.statistics["diverging"].shape
+
+    @property
+    def divergences(self) -> int:
+        return int(self.statistics["diverging"].sum())
+
+    @property
+    def free(self) -> list[Quantity]:
+        """The parameters that vary."""
+        names = (parameter.name for parameter in self.problem.model.parameters)
+        return [Questions(self.problem).parameter(name) for name in names if name not in self.problem.fixed]
+
+    def of(self, quantity: Quantity) -> np.ndarray:
+        """The quantity's working value at each draw."""
+        return quantity(self.values) + np.zeros(self.shape)
+
+    @cached_property
+    def diagnostics(self) -> dict[str, tuple[float, ...]]:
+        """`DIAGNOSTICS` by parameter. All but the last use the log where the parameter leaves the doubles."""
+        result = {}
+        for parameter in self.free:
+            working = self.of(parameter)
+            natural = parameter.scale.natural(working)
+            series = natural if representable(working) else working
+            # ArviZ takes a spread below 1e-15 for a constant, so the series must not carry the data's units.
+            unit = np.ptp(series) or 1.0
+            bulk, tail = (effective_sizes(series / unit, method) for method in ("bulk", "tail"))
+            sd = self.moments(parameter)[1]
+            error = (
+                sd / np.sqrt(effective_sizes(natural / np.ptp(natural), "mean")) if sd < np.inf else np.inf
+            )
+            result[parameter.label] = (r_hat(series / unit), float(bulk), float(tail), float(error))
+        return result
+
+    def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        return np.quantile(self.of(quantity), p)
+
+    def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
+        ordered = np.sort(self.of(quantity), axis=None)
+        return np.searchsorted(ordered, x, side="right") / ordered.size
+
+    def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
+        ordered = np.sort(self.of(quantity), axis=None)
+        span, natural = (
+            max(min(int(prob * ordered.size), ordered.size - 1), 1),
+            quantity.scale.natural(ordered),
+        )
+        first = np.argmin(np.nan_to_num(natural[span:] - natural[:-span], nan=np.inf, posinf=np.inf))
+        return ordered[[first, first + span]]
+
+    def average(self, label: str, evaluate: Average[T]) -> T:
+        return evaluate(self.values, np.full(self.shape, 1 / np.prod(self.shape)))[0]
+
+    def finite_moments(self, quantity: Quantity, count: int) -> Moments:
+        sampled = self.average(
+            quantity.label, lambda values, weights: moments_on_nodes(quantity, count, values, weights)
+        )
+        # An average of draws settles only if the moment of twice its order exists.
+        trusted = [exceeds(quantity.order, 2 * k) and not quantity.remote for k in (1, 2, 3)]
+        if all(trusted[:count]):
+            return sampled
+        exact = self.exact.finite_moments(quantity, count) if self.exact else (np.nan,) * 3
+        mean, sd, skewness = (
+            ours if ok else theirs for ours, theirs, ok in zip(sampled, exact, trusted, strict=True)
+        )
+        return mean, sd, skewness

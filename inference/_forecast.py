@@ -1,0 +1,161 @@
+"""How many of the units still running will fail within a horizon.
+
+Given the parameters, the count is a sum of binomials. Its generating function is averaged over the
+posterior and inverted by FFT; for counts too large for that, an Edgeworth series takes over.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from lifezoo.inference._posterior import Posterior
+from lifezoo.models._backend import Values
+from lifezoo.models._condense import gauss_rule
+from lifezoo.models._quantities import Questions
+
+_LARGEST_EXACT_COUNT = 1024
+_BLOCK = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Count:
+    """A mixture of sums of binomials.
+
+    Attributes
+    ----------
+    units : the number running at each age.
+    hazard : by node and age, the hazard that one of them accumulates over the horizon.
+    """
+
+    weights: np.ndarray
+    units: np.ndarray
+    hazard: np.ndarray
+
+    @property
+    def running(self) -> int:
+        return round(self.units.sum())
+
+    def cumulants(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The first three at each node."""
+        fails, lasts = -np.expm1(-self.hazard), np.exp(-self.hazard)
+        return (
+            fails @ self.units,
+            (fails * lasts) @ self.units,
+            (fails * lasts * (lasts - fails)) @ self.units,
+        )
+
+    def moments(self) -> tuple[float, float]:
+        means, variances, _ = self.cumulants()
+        mean = self.weights @ means
+        return float(mean), float(np.sqrt(self.weights @ (variances + (means - mean) ** 2)))
+
+    @property
+    def p_none(self) -> float:
+        return min(float(self.weights @ np.exp(-self.hazard @ self.units)), 1.0)
+
+    def cdf(self, counts: np.ndarray) -> np.ndarray:
+        """P(count <= k) for each whole k."""
+        small = counts <= _LARGEST_EXACT_COUNT
+        # A few survivors among many failures are as lumpy as a few failures, so count those instead.
+        nearly_all = ~small & (self.running - counts <= _LARGEST_EXACT_COUNT) & (counts < self.running)
+        result = np.ones(counts.size)
+        if small.any():
+            result[small] = self._exact_cdf(int(counts[small].max()), survivors=False)[counts[small]]
+        if nearly_all.any():
+            left = self.running - counts[nearly_all] - 1
+            result[nearly_all] = 1 - self._exact_cdf(int(left.max()), survivors=True)[left]
+        between = ~small & ~nearly_all & (counts < self.running)
+        if between.any():
+            result[between] = self._series_cdf(counts[between])
+        return np.clip(np.where(counts >= self.running, 1.0, result), 0.0, 1.0)
+
+    def _exact_cdf(self, most: int, survivors: bool) -> np.ndarray:
+        size = max(most + 1 + most // 2, 16)
+        radius = 1e-9 ** (1 / size)  # damps what the FFT folds back from counts beyond its size
+        z = radius * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+        chance = np.exp(-self.hazard) if survivors else -np.expm1(-self.hazard)
+        means = chance @ self.units
+        nodes = np.flatnonzero(
+            (self.weights > 1e-9 / self.weights.size**0.5) & (means - 7 * np.sqrt(means) < most)
+        )
+        generating = np.zeros(z.size, complex)
+        for part in np.array_split(nodes, 1 + nodes.size * self.units.size * z.size // _BLOCK):
+            generating += self.weights[part] @ np.exp(self._log_generating(chance[part], z))
+        return np.cumsum(np.fft.irfft(generating, size)[: most + 1] / radius ** np.arange(most + 1))
+
+    def _log_generating(self, chance: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """Sum of units * log(1 + chance (z - 1)), by its power series where every chance is small."""
+        result, rare = np.empty((len(chance), z.size), complex), chance.max(axis=1, initial=0.0) < 0.15
+        orders = np.arange(1, 27)
+        sums = np.einsum(
+            "nak,a->nk", np.cumprod(np.repeat(chance[rare, :, None], orders.size, axis=2), axis=2), self.units
+        )
+        result[rare] = -(sums / orders) @ (1 - z) ** orders[:, None]
+        real, imaginary = (
+            1 + chance[~rare, None] * (z.real[:, None] - 1),
+            chance[~rare, None] * z.imag[:, None],
+        )
+        modulus = np.log(np.maximum(real**2 + imaginary**2, 1e-300)) / 2
+        result[~rare] = modulus @ self.units + 1j * (np.arctan2(imaginary, real) @ self.units)
+        return result
+
+    def _series_cdf(self, counts: np.ndarray) -> np.ndarray:
+        mean, variance, third = self.cumulants()
+        sd = np.sqrt(np.maximum(variance, 1e-12))
+        z = np.clip((counts[:, None] + 0.5 - mean) / sd, -40, 40)
+        skew = np.clip(third / sd**3, -1, 1) / 6 * (z**2 - 1) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        return (special.ndtr(z) - skew) @ self.weights
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        """The least counts whose cdf reaches p."""
+        low, high = np.full(p.size, -1), np.full(p.size, self.running)
+        while (high - low > 1).any():
+            middle = np.maximum((low + high) // 2, 0)
+            reached = self._series_cdf(middle) >= p
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        # The series finds the place, and the full cdf settles the count.
+        for reach in (6, 64, 2 * _LARGEST_EXACT_COUNT):
+            nearby = np.clip(high[:, None] + np.arange(-reach, reach + 1), 0, self.running)
+            reached = self.cdf(nearby.ravel()).reshape(nearby.shape) >= p[:, None]
+            if (reached[:, -1] & (~reached[:, 0] | (nearby[:, 0] == 0))).all():
+                break
+        return nearby[np.arange(p.size), reached.argmax(axis=1)]
+
+    def shortest_interval(self, prob: float) -> np.ndarray:
+        first, last = self.quantiles(np.array([(1 - prob) / 1000, 1 - (1 - prob) / 20]))
+        counts = np.unique(np.linspace(max(first - 1, 0), last, 2000).round().astype(int))
+        cdf = self.cdf(counts)
+        before = np.append(0.0, cdf[:-1])
+        ends = np.searchsorted(cdf, before + prob)
+        valid = np.flatnonzero(ends < counts.size)
+        best = valid[np.argmin(counts[ends[valid]] - counts[valid] - (cdf[ends[valid]] - before[valid]) / 2)]
+        return counts[[best, ends[best]]]
+
+
+def forecast(posterior: Posterior, questions: Questions, horizon: float) -> Count:
+    """The predictive count for one sample's survivors."""
+    if not 0 <= horizon < np.inf:
+        raise ValueError(f"horizon must be finite and at least 0, not {horizon:g}.")
+    family, data = posterior.problem.model.family, posterior.problem.samples[questions.sample].data
+    ages, which = np.unique(data.lower[data._running], return_inverse=True)
+    units = np.bincount(which, data.count[data._running], ages.size) * 1.0
+    if ages.size:
+        ages, units = gauss_rule(ages, units, 1)
+
+    def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
+        kept = weights > 1e-13
+        args = tuple(np.broadcast_to(arg, weights.shape)[kept, None] for arg in questions.arguments(values))
+        logs = np.nan_to_num(family.log_added_hazard(ages, horizon, args), nan=700.0, neginf=-np.inf)
+        count = Count(weights[kept] / weights[kept].sum(), units, np.exp(np.minimum(logs, 6.5)))
+        # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
+        (mean, sd), (means, variances, _) = count.moments(), count.cumulants()
+        cuts = np.maximum(mean + sd * np.array([-1.0, 0.0, 1.5]), 0.0)[:, None]
+        by_node = np.zeros((4, *weights.shape))
+        by_node[:3, kept] = special.ndtr(
+            (np.sqrt(cuts + 0.5) - np.sqrt(means)) * 2 * np.sqrt((means + 1) / (variances + 1))
+        )
+        by_node[3, kept] = means
+        return count, by_node, np.array([2e-4, 2e-4, 2e-4, 1e-5 * mean + 1e-12])
+
+    return posterior.average(f"forecast({horizon:g})", evaluate)

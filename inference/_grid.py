@@ -1,0 +1,122 @@
+"""The posterior as a table: rows of the first coordinate, by conditional quantiles of the second."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lifezoo.inference._panels import ORDER, WEIGHTS, Panels, integrate, nodes_of, roughness
+from lifezoo.inference._slices import Slices, landmarks, scores, start
+from lifezoo.models._backend import Values
+from lifezoo.models._density import Density
+from lifezoo.models._problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Panels of `ORDER` rows each, in any order. A refinement is a new grid, so answers never drift.
+
+    Attributes
+    ----------
+    log_mass : each row's log marginal density, up to a constant.
+    table : each row's quantiles of the second coordinate at `scores(level)`; one column if there is none.
+    """
+
+    density: Density
+    slices: Slices
+    left: np.ndarray
+    right: np.ndarray
+    log_mass: np.ndarray
+    table: np.ndarray
+    level: int = 0
+
+    @cached_property
+    def u(self) -> np.ndarray:
+        return nodes_of(self.left, self.right).ravel()
+
+    @cached_property
+    def values(self) -> Values:
+        """The parameters at every node. Those that depend on the row alone have one column."""
+        return self.density.values(self.u[:, None], self.table)
+
+    @cached_property
+    def _panel_density(self) -> np.ndarray:
+        """The marginal density at the nodes, times each panel's half width."""
+        scaled = (
+            np.exp(self.log_mass - self.log_mass.max()).reshape(-1, ORDER) * (self.right - self.left)[:, None]
+        )
+        return scaled / (scaled @ WEIGHTS).sum()
+
+    @cached_property
+    def row_weights(self) -> np.ndarray:
+        return (self._panel_density * WEIGHTS).ravel()
+
+    @cached_property
+    def column_weights(self) -> np.ndarray:
+        weights = np.exp(-(scores(self.level) ** 2) / 2) if self.table.shape[1] > 1 else np.ones(1)
+        return weights / weights.sum()
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.outer(self.row_weights, self.column_weights)
+
+    def panel_errors(self, by_row: np.ndarray) -> np.ndarray:
+        """Each panel's error in the posterior mean of functions of the row, given along the last axis."""
+        integrand = by_row.reshape(*by_row.shape[:-1], -1, ORDER) * self._panel_density
+        rough = roughness(integrand)
+        # Where the coefficients have decayed, the rule's error is about their square.
+        return rough * np.minimum(1.0, 30 * rough / (np.abs(integrand) @ WEIGHTS + 1e-300))
+
+    def over_columns(self, by_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Average functions of the node within each row. Also return the error of their posterior means."""
+        if by_node.shape[-1] == 1:
+            return by_node[..., 0], np.zeros(by_node.shape[:-2])
+        by_row = by_node @ self.column_weights
+        coarse = 2 * by_node[..., ::2] @ self.column_weights[::2]
+        return by_row, np.abs((by_row - coarse) @ self.row_weights) / 4
+
+    def split(self, panels: np.ndarray) -> Grid:
+        """Return the grid with the marked panels cut in three."""
+        edges = np.linspace(self.left[panels], self.right[panels], 4)
+        left, right = edges[:-1].ravel(), edges[1:].ravel()
+        log_mass, _, table = self.slices.cut(nodes_of(left, right).ravel(), self.level)
+        kept = np.repeat(~panels, ORDER)
+        pairs = (self.left[~panels], left), (self.right[~panels], right), (self.log_mass[kept], log_mass)
+        left, right, log_mass = map(np.concatenate, pairs)
+        return Grid(
+            self.density, self.slices, left, right, log_mass, np.vstack([self.table[kept], table]), self.level
+        )
+
+    @cached_property
+    def finer(self) -> Grid:
+        """The grid with twice the columns."""
+        _, _, table = self.slices.cut(self.u, self.level + 1)
+        return Grid(self.density, self.slices, self.left, self.right, self.log_mass, table, self.level + 1)
+
+
+def outer_marks(problem: Problem) -> np.ndarray:
+    """The first coordinate's landmarks and kinks."""
+    return landmarks(problem, problem.axes[0], tuple(problem.model.kinks(problem)))
+
+
+def tabulate(problem: Problem, density: Density, slices: Slices) -> tuple[Panels, Grid, float]:
+    """Integrate a posterior. Return its first marginal, its grid and the estimated relative error."""
+    visited: list[tuple[np.ndarray, ...]] = []
+
+    def marginal(_: np.ndarray, u: np.ndarray) -> np.ndarray:
+        visited.append((u.ravel(), *slices.cut(u.ravel(), 0)))
+        return visited[-1][1].reshape(u.shape)
+
+    def rough(_: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return slices.rough(u.ravel()).reshape(u.shape)
+
+    line = integrate(marginal, *start(problem, problem.axes[0], {}, 1), outer_marks(problem), rough)
+    u, log_mass, errors, table = map(np.concatenate, zip(*visited, strict=True))
+    order = np.argsort(u, kind="stable")
+    rows = order[np.searchsorted(u[order], nodes_of(line.left, line.right).ravel())]
+    grid = Grid(density, slices, line.left, line.right, log_mass[rows], table[rows])
+    counted = grid.row_weights > 1e-14
+    error = line.error[0] + errors[rows][counted] @ grid.row_weights[counted]
+    return line, grid, float(error) if np.isfinite(line.log_mass[0]) else np.inf

@@ -1,0 +1,51 @@
+"""What can be asked of a posterior, whether it is exact or a set of draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from lifezoo.models._backend import Values
+from lifezoo.models._laws import Moments
+from lifezoo.models._problem import Problem
+from lifezoo.models._quantities import Quantity
+from lifezoo.models._verdict import exceeds
+
+T = TypeVar("T")
+
+# From the parameters at weighted nodes, gives a result, the functions of the node whose averages that
+# result rests on (along a first axis), and the error allowed in each of those averages.
+Average = Callable[[Values, np.ndarray], tuple[T, np.ndarray, np.ndarray]]
+
+
+class Posterior(ABC):
+    """Quantiles, probabilities and densities are on the quantity's working scale; moments are not."""
+
+    problem: Problem
+
+    @abstractmethod
+    def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        """`rough` asks for no more accuracy than a plot can show."""
+
+    @abstractmethod
+    def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
+        """The two ends of the interval that is shortest on the natural scale."""
+
+    @abstractmethod
+    def average(self, label: str, evaluate: Average[T]) -> T:
+        """Evaluate on nodes that are dense enough."""
+
+    @abstractmethod
+    def finite_moments(self, quantity: Quantity, count: int) -> Moments:
+        """The mean, sd and skewness, of which the first `count` exist and are wanted."""
+
+    def moments(self, quantity: Quantity, count: int = 2) -> tuple[float, ...]:
+        """The first `count` of the mean, sd and skewness. The verdict says which are infinite."""
+        finite = sum(exceeds(quantity.order, k) for k in range(1, count + 1))
+        found = self.finite_moments(quantity, finite)[:finite] if finite else ()
+        infinite = (quantity.sign * np.inf, np.inf, quantity.sign * np.inf)
+        return (*map(float, found), *infinite[finite:count])

@@ -1,0 +1,131 @@
+"""The posterior at fixed values of its first coordinate: each slice's mass and quantiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from math import lgamma, log
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from lifezoo.inference._panels import integrate
+from lifezoo.inference._search import RowDensity, find_peaks
+from lifezoo.models._backend import NUMPY, Array
+from lifezoo.models._density import Axis, Density
+from lifezoo.models._laws import log_gamma_quantile
+from lifezoo.models._model import Conditional
+from lifezoo.models._problem import Problem
+
+LogDensity = Callable[..., np.ndarray]
+
+
+@cache
+def scores(level: int) -> np.ndarray:
+    """The standard normal scores at which slices' quantiles are tabulated. Each level halves the step."""
+    return np.linspace(-7, 7, 56 * 2**level + 1)
+
+
+@cache
+def _log_odds(level: int) -> np.ndarray:
+    return special.log_ndtr(scores(level)) - special.log_ndtr(-scores(level))
+
+
+@lru_cache(maxsize=64)
+def _gamma_table(shape: float, level: int) -> np.ndarray:
+    return log_gamma_quantile(shape, special.ndtr(scores(level)), special.ndtr(-scores(level)))
+
+
+class Slices(Protocol):
+    """Points `u` of the first coordinate are one-dimensional arrays."""
+
+    def rough(self, u: np.ndarray) -> np.ndarray:
+        """Roughly the log mass of each slice."""
+
+    def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each slice's log mass, relative error, and quantiles at `scores(level)` unless that is None."""
+
+
+@dataclass(frozen=True)
+class PointSlices:
+    """There is no second coordinate."""
+
+    log_density: LogDensity
+
+    def rough(self, u: np.ndarray) -> np.ndarray:
+        return self.log_density(u)
+
+    def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.log_density(u), np.zeros(u.size), np.zeros((u.size, 1))
+
+
+@dataclass(frozen=True)
+class GammaSlices:
+    """Each slice is a gamma, so the density at its mode gives its mass."""
+
+    density: Density
+    conditional: Conditional
+
+    def rough(self, u: np.ndarray) -> np.ndarray:
+        return self.cut(u, None)[0]
+
+    def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        law = self.conditional(self.density.axes[0].value(u, NUMPY)[0])
+        a, slope = law.shape, law.slope + np.zeros(u.size)
+        log_mass = self.density.log_posterior(u, (log(a) - law.log_rate) / slope)
+        log_mass += lgamma(a) - a * log(a) + a - np.log(np.abs(slope))
+        log_mass[~(log_mass < np.inf)] = -np.inf
+        if level is None:
+            return log_mass, np.zeros(u.size), np.zeros((u.size, 1))
+        table = _gamma_table(a, level)[:: 1 if slope[0] > 0 else -1]
+        return log_mass, np.zeros(u.size), (table - law.log_rate[:, None]) / slope[:, None]
+
+
+@dataclass(frozen=True)
+class NumericSlices:
+    """Each slice is found and integrated on its own, so that a narrow, bending ridge is no harder."""
+
+    log_density: LogDensity
+    problem: Problem
+
+    def _rows(self, u: np.ndarray) -> tuple[RowDensity, np.ndarray, np.ndarray]:
+        outer, inner = self.problem.axes
+        centre, spread = start(self.problem, inner, {outer.name: outer.value(u, NUMPY)[0]}, u.size)
+        return lambda rows, v: self.log_density(u[rows, None], v), centre, spread
+
+    def rough(self, u: np.ndarray) -> np.ndarray:
+        _, width, height = find_peaks(*self._rows(u))
+        return height + np.log(width)
+
+    def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        panels = integrate(*self._rows(u), landmarks(self.problem, self.problem.axes[1]))
+        table = np.zeros((u.size, 1)) if level is None else panels.quantiles(_log_odds(level))
+        return panels.log_mass, panels.error, table
+
+
+def slices_of(problem: Problem, density: Density) -> Slices:
+    """Return the quickest slices that apply."""
+    if len(density.axes) == 1:
+        return PointSlices(density.log_posterior)
+    conditional = problem.model.conditional(problem, density)
+    return GammaSlices(density, conditional) if conditional else NumericSlices(density.log_posterior, problem)
+
+
+def start(problem: Problem, axis: Axis, known: dict[str, Array], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The model's guess for an axis, as coordinates."""
+    value, spread = problem.model.guess(problem.samples, axis.name, problem.fixed | known)
+    centre = axis.coordinate(value + np.zeros(size))
+    # A guess outside the prior's support starts from the nearer bound.
+    nearest = np.where(centre > 0, axis.high, axis.low)
+    centre = np.where(np.isfinite(centre), centre, np.where(np.abs(nearest) < 1e299, nearest, 0.0))
+    return centre, np.fmin(np.fmax(spread + np.zeros(size), 1e-200), 1e200)
+
+
+def landmarks(problem: Problem, axis: Axis, extra: tuple[float, ...] = ()) -> np.ndarray:
+    """The coordinates that the search along an axis must not step over."""
+    factor = problem.factors.get(axis.name)
+    values = (*(factor.landmarks() if factor else ()), *extra)
+    if not values:
+        return np.empty(0)
+    marks = axis.coordinate(np.array(values))
+    return marks[np.isfinite(marks)]
