@@ -1,0 +1,361 @@
+"""The questions that a fit answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lifezoo._inputs import numbers, quietly
+from lifezoo._marginal import Marginal, OfQuantity
+from lifezoo._notes import moment_note
+from lifezoo._tables import STATISTICS, Interval, statistics, table
+from lifezoo.inference._draws import DIAGNOSTICS, Draws
+from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._forecast import forecast
+from lifezoo.inference._mle import maximum_likelihood
+from lifezoo.inference._posterior import Posterior
+from lifezoo.inference._predictive import Predictive
+from lifezoo.models._errors import unknown_name
+from lifezoo.models._problem import Problem
+from lifezoo.models._quantities import LOG, Quantity, Questions
+from lifezoo.models._verdict import exceeds
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_EQUAL = "equal-tailed"
+
+
+class Answers:
+    """The part of `Fit` that answers questions, from the draws if there are any and otherwise exactly."""
+
+    _problem: Problem
+    _exact: ExactPosterior | None
+    _draws: Draws | None
+
+    @property
+    def _posterior(self) -> Posterior:
+        posterior = self._draws or self._exact
+        assert posterior is not None
+        return posterior
+
+    def _questions(self, group: Any = None) -> list[Questions]:
+        """The questions of each sample of lives, or of the one named."""
+        problem = self._problem
+        if group is None:
+            return [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
+        if problem.order is None:
+            raise ValueError(f"{problem.model.name} pools all rows, so it has no group=. Use lz.fit_groups.")
+        for index, label in enumerate(problem.order):
+            if group == label or str(group) == str(label):
+                return [Questions(problem, index)]
+        raise unknown_name("group", group, problem.order)
+
+    def _by_group(
+        self,
+        group: Any,
+        names: list[str],
+        keys: Sequence[tuple[Any, ...]],
+        row: Callable[..., list[float]],
+        columns: tuple[str, ...] = STATISTICS,
+    ) -> pd.DataFrame:
+        asked = self._questions(group)
+        rows = [row(questions, *key) for questions in asked for key in keys]
+        if len(asked) > 1:
+            names, keys = (
+                ["group", *names],
+                [(label, *key) for label in self._problem.order or () for key in keys],
+            )
+        return table(rows, keys, names, columns)
+
+    def _answer(
+        self,
+        group: Any,
+        interval: Interval,
+        names: list[str],
+        keys: Sequence[tuple[Any, ...]],
+        ask: Callable[..., Quantity],
+    ) -> pd.DataFrame:
+        notes: list[str] = []
+
+        def row(questions: Questions, *key: Any) -> list[float]:
+            quantity = ask(questions, *key)
+            values = statistics(self._posterior, quantity, interval)
+            if note := moment_note(quantity, self._draws is not None):
+                notes.append(note)
+            ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
+            if quantity.scale is LOG and (0 in ends or np.inf in ends):
+                notes.append(
+                    f"A quantile of {quantity.label} that shows as 0 or inf is so, or lies beyond the range of doubles."
+                )
+            return values
+
+        frame = self._by_group(group, names, keys, row)
+        frame.attrs["notes"] = notes
+        return frame
+
+    @quietly
+    def summary(self, prob: float = 0.95, *, interval: str = _EQUAL) -> pd.DataFrame:
+        """Summarise the parameters.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The probability of the credible interval.
+        interval : {"equal-tailed", "hdi", "lower", "upper"}
+            "hdi" is the shortest interval. "lower" and "upper" are one-sided bounds, with the other
+            end left open.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per parameter: ``median``, ``lower``, ``upper``, ``mean`` and ``sd``. A NUTS fit adds
+            ArviZ's ``r_hat``, ``ess_bulk``, ``ess_tail`` and ``mcse_mean``. A moment that does not
+            exist is ``inf``.
+        """
+        kind, questions = Interval(prob, interval), Questions(self._problem)
+        names = [parameter.name for parameter in self._problem.model.parameters]
+        rows = [statistics(self._posterior, questions.parameter(name), kind) for name in names]
+        if self._draws:
+            absent = (np.nan,) * len(DIAGNOSTICS)
+            rows = [
+                [*row, *self._draws.diagnostics.get(name, absent)]
+                for name, row in zip(names, rows, strict=True)
+            ]
+        return table(
+            rows, [(name,) for name in names], ["parameter"], STATISTICS + DIAGNOSTICS * bool(self._draws)
+        )
+
+    @quietly
+    def life(
+        self, p: ArrayLike = 0.1, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
+    ) -> pd.DataFrame:
+        """Estimate the age by which a fraction of units has failed.
+
+        Parameters
+        ----------
+        p : float or array_like, default 0.1
+            The fraction; 0.1 gives the B10 life.
+        prob, interval
+            As for `summary`.
+        group : optional
+            One group of a model that has several. By default each gets its rows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary`, with a row for each ``p``. ``attrs["notes"]`` explains any ``inf``.
+        """
+        keys = [(value,) for value in numbers("p", p).tolist()]
+        return self._answer(group, Interval(prob, interval), ["p"], keys, Questions.life)
+
+    @quietly
+    def reliability(
+        self,
+        t: ArrayLike,
+        age: ArrayLike = 0.0,
+        prob: float = 0.95,
+        *,
+        interval: str = _EQUAL,
+        group: Any = None,
+    ) -> pd.DataFrame:
+        """Estimate the probability that a unit lasts for a further time.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The further time.
+        age : float or array_like, default 0
+            The age that the unit has reached, so that the answer is S(age + t) / S(age).
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`. The mean is the predictive probability.
+        """
+        times, ages = numbers("t", t), numbers("age", age)
+        if 1 not in (times.size, ages.size) and times.size != ages.size:
+            raise ValueError(
+                f"t has {times.size} values and age has {ages.size}. Give as many of each, or one age."
+            )
+        if ages.size == 1:
+            keys = [(time,) for time in times.tolist()]
+            return self._answer(
+                group, Interval(prob, interval), ["t"], keys, lambda q, t: q.reliability(t, ages[0])
+            )
+        pairs = list(zip(*(array.tolist() for array in np.broadcast_arrays(times, ages)), strict=True))
+        return self._answer(group, Interval(prob, interval), ["t", "age"], pairs, Questions.reliability)
+
+    @quietly
+    def hazard(
+        self, t: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
+    ) -> pd.DataFrame:
+        """Estimate the failure rate of units that have reached an age.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The age.
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`.
+        """
+        keys = [(value,) for value in numbers("t", t).tolist()]
+        return self._answer(group, Interval(prob, interval), ["t"], keys, Questions.hazard)
+
+    @quietly
+    def mean_life(self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None) -> pd.DataFrame:
+        """Estimate the mean time to failure.
+
+        Parameters
+        ----------
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`.
+        """
+        return self._answer(
+            group, Interval(prob, interval), ["quantity"], [("mean_life",)], lambda q, _: q.moment(1)
+        )
+
+    @quietly
+    def predict(self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None) -> pd.DataFrame:
+        """Predict the life of a new unit, with the uncertainty of the parameters included.
+
+        Parameters
+        ----------
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary`, for the predictive distribution.
+        """
+        kind = Interval(prob, interval)
+
+        def row(questions: Questions, _: str) -> list[float]:
+            life = Predictive(self._posterior, questions)
+            return [*kind.points(life.quantiles, life.shortest_interval, life.support), *life.moments()]
+
+        return self._by_group(group, ["quantity"], [("new_life",)], row)
+
+    @quietly
+    def forecast(
+        self, horizon: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
+    ) -> pd.DataFrame:
+        """Predict how many of the units still running will fail, with the uncertainty of the parameters included.
+
+        Parameters
+        ----------
+        horizon : float or array_like
+            The further time for which each of them runs. Failed units are not replaced.
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary` for the count, and ``p_none``, the probability that none fails. The
+            bounds are whole numbers, so the interval holds at least ``prob``.
+        """
+        kind = Interval(prob, interval)
+
+        def row(questions: Questions, span: float) -> list[float]:
+            count = forecast(self._posterior, questions, span)
+            points = kind.points(count.quantiles, count.shortest_interval, (0, count.running))
+            return [*points, *count.moments(), count.p_none]
+
+        keys = [(value,) for value in numbers("horizon", horizon).tolist()]
+        return self._by_group(group, ["horizon"], keys, row, (*STATISTICS, "p_none"))
+
+    @quietly
+    def marginal(self, quantity: str, *, group: Any = None) -> Marginal:
+        """Return the whole posterior distribution of one quantity.
+
+        Parameters
+        ----------
+        quantity : str
+            A parameter, ``"ratio"`` for ``ordered_rates``, or a question such as ``"life(0.1)"``,
+            ``"reliability(500, age=100)"``, ``"hazard(50)"``, ``"mean_life()"`` or ``"predict()"``.
+        group : optional
+            The group that a question is about, in a model that has several.
+
+        Returns
+        -------
+        object
+            With ``pdf``, ``cdf``, ``quantile``, ``interval``, ``mean``, ``sd`` and ``skewness``.
+
+        Examples
+        --------
+        >>> 1 - fit.marginal("ratio").cdf(1)  # P(rate_1 > rate_2)
+        """
+        first, *others = self._questions(group)
+        asked = None if quantity in ("predict", "predict()") else first.named(quantity)
+        if others and not (asked and asked.parameter):
+            raise ValueError(f"Say which group {quantity} is for: group= one of {self._problem.order}.")
+        if asked is None:
+            return Marginal("a new unit's life", Predictive(self._posterior, first))
+        if asked.parameter in self._problem.fixed:
+            raise ValueError(f"The prior fixes {quantity}, so it has no posterior distribution.")
+        return Marginal(asked.label, OfQuantity(self._posterior, self._exact, asked))
+
+    @quietly
+    def estimate(self, loss: str = "squared") -> pd.Series:
+        """Return the Bayes estimate of each parameter.
+
+        Parameters
+        ----------
+        loss : {"squared", "absolute", "quadratic"}
+            Squared error gives the mean, and absolute error the median. Quadratic loss is
+            ``(1 - estimate / x)**2``, which gives ``E[1/x] / E[1/x**2]``.
+
+        Returns
+        -------
+        pandas.Series
+            NaN where the quadratic loss has no finite expectation, as for a parameter that can be zero.
+        """
+        import pandas as pd
+
+        if loss not in ("squared", "absolute", "quadratic"):
+            raise unknown_name("loss", loss, ("squared", "absolute", "quadratic"))
+        estimates = self.summary()["median" if loss == "absolute" else "mean"].to_dict()
+        if loss == "quadratic":
+            for name in estimates.keys() - self._problem.fixed.keys():
+                estimates[name] = quadratic_estimate(self._posterior, name)
+        return pd.Series(estimates, name=loss)
+
+    @quietly
+    def mle(self) -> pd.Series:
+        """Return the maximum likelihood estimates, for comparison.
+
+        Returns
+        -------
+        pandas.Series
+            Each parameter, the order-restricted (isotonic) rates for ``ordered_rates``, and the
+            ``log_likelihood`` at the maximum. An estimate on the boundary is 0 or ``inf``.
+        """
+        import pandas as pd
+
+        return pd.Series(maximum_likelihood(self._problem), name="mle")
+
+
+def quadratic_estimate(posterior: Posterior, name: str) -> float:
+    """E[1/x] / E[1/x**2] for a parameter, or NaN where those do not exist."""
+    inverse = Questions(posterior.problem).reciprocal(name)
+    if not exceeds(inverse.order, 2):
+        return np.nan
+    mean, sd = posterior.moments(inverse)
+    return 1 / (mean * (1 + (sd / mean) ** 2))

@@ -1,0 +1,216 @@
+"""Priors side by side, and models by leave-one-out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lifezoo._comparison import Comparison
+from lifezoo._fit import Fit, Settings, run
+from lifezoo._inputs import as_data, as_problem, as_seed, quietly
+from lifezoo._tables import STATISTICS, Interval, number_text, statistics
+from lifezoo.inference._loo import distinct_rows, score
+from lifezoo.models._errors import ConvergenceError, DataError, ImproperPosteriorError
+from lifezoo.models._model import Model, Samples
+from lifezoo.models._prior_text import as_prior
+from lifezoo.models._priors import Prior
+from lifezoo.models._problem import complete_prior, example_priors
+from lifezoo.models._quantities import Quantity
+from lifezoo.models._registry import MODELS, model_named
+
+_CANNOT_FIT = (ImproperPosteriorError, DataError, ConvergenceError)
+_EXAMPLE = "These values are only an example scaled to the data, and are left out of the conclusion."
+_MATTERS = 0.15  # of an interval's width
+
+
+def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[Prior, str]]:
+    """Each prior with its note, by label."""
+    if priors is None:
+        pairs = zip(model.priors, example_priors(model, samples), strict=True)
+        found = [(prior, _EXAMPLE * any(h.required for h in entry.hyperparameters)) for entry, prior in pairs]
+    else:
+        listed = [priors] if isinstance(priors, str | Prior | Mapping) else list(priors)
+        found = [(complete_prior(model, samples, as_prior(prior)), "") for prior in listed]
+    if not found:
+        raise ValueError(
+            "priors is empty. List at least one, or leave it out to compare the model's named priors."
+        )
+    labels = [str(prior) for prior, _ in found]
+    return {
+        label if labels.index(label) == i else f"{label} ({i + 1})": pair
+        for i, (label, pair) in enumerate(zip(labels, found, strict=True))
+    }
+
+
+def _asked(fit: Fit, quantity: str) -> dict[str, Quantity]:
+    """The chosen quantity, for each group if it is a question, by label."""
+    questions = fit._questions()
+    first = questions[0].named(quantity)
+    if first.parameter or len(questions) == 1:
+        return {first.label: first}
+    groups = fit._problem.order or ()
+    return {
+        f"{first.label} of {group}": q.named(quantity) for group, q in zip(groups, questions, strict=True)
+    }
+
+
+@quietly
+def compare_priors(
+    data: Any,
+    model: str,
+    priors: Sequence[Any] | None = None,
+    *,
+    quantity: str = "life(0.1)",
+    prob: float = 0.95,
+    order: Sequence[Any] | None = None,
+) -> Comparison:
+    """Put priors side by side, from exact posteriors.
+
+    Parameters
+    ----------
+    data, model, order
+        As for `fit`.
+    priors : list, optional
+        Any priors that `fit` takes. By default, all the model's named ones.
+    quantity : str, default "life(0.1)"
+        What the conclusion is about: a parameter, or a question as `Fit.marginal` names it.
+    prob : float, default 0.95
+        The probability of the intervals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per quantity and prior, with the columns of `Fit.summary` and a ``note``, which gives the
+        reason if a prior has no posterior. Its ``conclusion`` says whether the choice matters here,
+        and its ``fits`` are the fits.
+    """
+    data, zoo_model, interval = as_data(data), model_named(model), Interval(prob)
+    candidates = _candidates(zoo_model, zoo_model.samples(data, order), priors)
+    fits, notes = {}, {}
+    for label, (prior, notes[label]) in candidates.items():
+        try:
+            fits[label] = run(as_problem(data, model, prior, order), Settings("exact", 0), False)
+        except _CANNOT_FIT as reason:
+            notes[label] = str(reason)
+    rows: dict[str, dict[str, list[float]]] = {parameter.name: {} for parameter in zoo_model.parameters}
+    for label, fit in fits.items():
+        parameters = {p.name: fit._questions()[0].parameter(p.name) for p in zoo_model.parameters}
+        for name, asked in (parameters | _asked(fit, quantity)).items():
+            rows.setdefault(name, {})[label] = statistics(fit._posterior, asked, interval)
+    keys = [(name, label) for name in rows for label in candidates]
+    frame = pd.DataFrame(
+        [[*rows[name].get(label, [np.nan] * len(STATISTICS)), notes[label]] for name, label in keys],
+        pd.MultiIndex.from_tuples(keys, names=["quantity", "prior"]),
+        [*STATISTICS, "note"],
+    )
+    judged = [label for label in fits if not notes[label]]
+    names = list(_asked(fits[judged[0]], quantity)) if judged else [quantity]
+    sentences = [_prior_conclusion(name, [rows[name][label][:3] for label in judged]) for name in names]
+    return Comparison._of(frame, " ".join(sentences), fits)
+
+
+def _prior_conclusion(name: str, points: list[list[float]]) -> str:
+    if len(points) < 2:
+        count = "Only one" if points else "None"
+        return f"The choice of prior matters for {name}: {count.lower()} of those judged has a posterior, so there is nothing to agree with."
+    table = np.array(points)
+    width = np.median(table[:, 2] - table[:, 1])
+    shifts = np.nan_to_num(np.ptp(table, axis=0) / width, nan=0.0 if width == 0 else np.inf)
+    ranges = [f"{number_text(column.min())} to {number_text(column.max())}" for column in table.T]
+    verdict = "matters" if shifts.max() > _MATTERS else "makes little difference"
+    size = (
+        f"{shifts.max():.0%} of a typical interval's width"
+        if shifts.max() < 10
+        else "many times a typical interval's width"
+    )
+    return (
+        f"The choice of prior {verdict} for {name}: its median runs from {ranges[0]}, its lower bound from "
+        f"{ranges[1]} and its upper bound from {ranges[2]}. The largest shift is {size}."
+    )
+
+
+def _entries(models: Any) -> dict[str, tuple[str, Any]]:
+    """Each model with its prior, by label."""
+    given = MODELS if models is None else [models] if isinstance(models, str) else models
+    pairs = given.items() if isinstance(given, Mapping) and models is not None else given
+    entries = [(item, None) if isinstance(item, str) else tuple(item) for item in pairs]
+    if not entries:
+        raise ValueError("models is empty. List at least one, or leave it out to compare them all.")
+    names = [model_named(name).name for name, _ in entries]
+    return {
+        name if names.count(name) == 1 else f"{name}, {as_prior(prior) or 'default'}": (name, prior)
+        for name, (_, prior) in zip(names, entries, strict=True)
+    }
+
+
+@quietly
+def compare_models(
+    data: Any, models: Any = None, *, seed: int = 0, order: Sequence[Any] | None = None
+) -> Comparison:
+    """Rank models by how well each predicts a unit that it has not seen.
+
+    One unit is left out at a time, even from a row with a count, and only its life is scored. ArviZ's
+    importance sampling works on independent draws from the exact posterior; a unit for which that is
+    unsafe is scored by an exact refit.
+
+    Parameters
+    ----------
+    data, order
+        As for `fit`.
+    models : list or dict, optional
+        Names, ``(name, prior)`` pairs, or a dict from name to prior. By default, every model under its
+        default prior.
+    seed : int, default 0
+        The seed of the draws.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per model, best first: ``prior``, ``elpd_loo`` and its ``se``, the gap ``elpd_diff`` to the
+        best and its ``dse``, the number of exact ``refits``, and a ``note`` with the reason if the model
+        has no score. Its ``conclusion`` names the best, and its ``fits`` are the fits.
+    """
+    data, settings = as_data(data), Settings("exact", as_seed(seed))
+    rows = distinct_rows(data)
+    fits, scores, table = {}, {}, {}
+    for label, (name, prior) in _entries(models).items():
+        table[label] = {"prior": str(as_prior(prior) or MODELS[name].priors[0].name), "note": ""}
+        own_order = order if MODELS[name].groups > 1 else None
+        try:
+            problem = as_problem(data, name, prior, own_order)
+            fits[label], table[label]["prior"] = run(problem, settings, False), str(problem.prior)
+            scores[label] = score(as_problem(rows, name, problem.prior, own_order), fits[label]._values)
+        except (ValueError, ConvergenceError) as reason:
+            table[label]["note"] = str(reason)
+    ranked = sorted(scores, key=lambda label: -np.nan_to_num(scores[label].by_row @ rows.count, nan=-np.inf))
+    frame = pd.DataFrame.from_dict(table, orient="index").loc[ranked + [k for k in table if k not in scores]]
+    columns = ["elpd_loo", "se", "elpd_diff", "dse", "refits"]
+    frame = frame.reindex(columns=["prior", *columns, "note"]).rename_axis("model")
+    for label in ranked:
+        own, best = scores[label].by_row, scores[ranked[0]].by_row
+        frame.loc[label, columns] = [
+            *_total(own, rows.count),
+            *_total(best - own, rows.count),
+            scores[label].refits,
+        ]
+    return Comparison._of(frame, _model_conclusion(frame.loc[ranked]), fits)
+
+
+def _total(by_row: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
+    """The sum over units, and its standard error."""
+    total = float(by_row @ counts)
+    return total, float(np.sqrt((by_row - total / counts.sum()) ** 2 @ counts))
+
+
+def _model_conclusion(ranked: pd.DataFrame) -> str:
+    if len(ranked) < 2:
+        return f"Only {ranked.index[0]} could be scored." if len(ranked) else "No model could be scored."
+    rest = ranked.iloc[1:]
+    close = rest.index[(rest["elpd_diff"] < 4) | (rest["elpd_diff"] < 2 * rest["dse"])]
+    if close.empty:
+        return f"{ranked.index[0]} predicts best, and clearly so."
+    return (
+        f"{ranked.index[0]} predicts best, but these data cannot tell it from {', '.join(close)}: the gaps are "
+        "under 4, or under two standard errors."
+    )

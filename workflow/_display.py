@@ -1,0 +1,91 @@
+"""How a fit looks in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+from html import escape
+from textwrap import fill
+from typing import TYPE_CHECKING
+
+from lifezoo._tables import formatted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lifezoo._fit import Fit
+
+_WIDTH = 100
+_INTERVALS = "lower and upper bound the 95% equal-tailed credible interval."
+
+
+def facts(fit: Fit) -> dict[str, str]:
+    """What was fitted to what, and how."""
+    settings, exact = fit._settings, fit._exact
+    if fit.method == "nuts":
+        method = f"NUTS, {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
+    elif exact and exact.closed:
+        method = "exact, in closed form"
+    else:
+        method = f"exact, by quadrature with a relative error of about {max(exact.error if exact else 0, 1e-9):.0e}"
+    meaning = next(
+        (f": {entry.meaning}" for entry in fit._problem.model.priors if entry.name == fit.prior.name), ""
+    )
+    return {"Model": fit.model, "Data": str(fit.data), "Prior": f"{fit.prior}{meaning}", "Method": method}
+
+
+def other_notes(fit: Fit) -> list[str]:
+    """The notes, less the check's verdict, which has its own place."""
+    return [note for note in fit.notes if note != fit.check().message]
+
+
+def table_text(frame: pd.DataFrame) -> str:
+    """A table of statistics for a terminal."""
+    return formatted(frame).to_string(index_names=False)
+
+
+def table_html(frame: pd.DataFrame) -> str:
+    """A table of statistics for a page."""
+    return formatted(frame).to_html(border=0, index_names=False, escape=True)
+
+
+def bullets(notes: list[str]) -> str:
+    """Notes as a wrapped list."""
+    return "\n".join(fill(note, _WIDTH, initial_indent="- ", subsequent_indent="  ") for note in notes)
+
+
+def bullets_html(notes: list[str]) -> str:
+    """Notes as an HTML list, or nothing."""
+    return f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>" if notes else ""
+
+
+def fit_text(fit: Fit, answers: pd.DataFrame | None = None) -> str:
+    """The fit, with any further answers under its table."""
+    lines = []
+    for name, value in facts(fit).items():
+        lines.append(fill(value, _WIDTH, initial_indent=f"{name + ':':8}", subsequent_indent=" " * 8))
+        if name == "Data":
+            lines += [
+                fill(note, _WIDTH, initial_indent=" " * 8, subsequent_indent=" " * 8)
+                for note in fit.data.notes
+            ]
+    parts = [
+        "\n".join(lines),
+        table_text(fit.summary()),
+        *([] if answers is None else [table_text(answers)]),
+        _INTERVALS,
+    ]
+    if fit.method == "nuts":
+        parts.append(fill(fit.check().message, _WIDTH))
+    if notes := other_notes(fit):
+        parts.append(f"Notes:\n{bullets(notes)}")
+    return "\n\n".join(parts)
+
+
+def fit_html(fit: Fit) -> str:
+    """The fit for a notebook."""
+    lines = "<br>".join(f"<b>{name}:</b> {escape(value)}" for name, value in facts(fit).items())
+    reading = "".join(f"<br><small>{escape(note)}</small>" for note in fit.data.notes)
+    verdict = fit.check()
+    colour = "#007a59" if verdict.ok else "#c44e00"
+    check = f'<p style="color:{colour}"><b>{escape(verdict.message)}</b></p>' if fit.method == "nuts" else ""
+    table = f"{table_html(fit.summary())}<p><small>{_INTERVALS}</small></p>"
+    return f"<div><p>{lines}{reading}</p>{table}{check}{bullets_html(other_notes(fit))}</div>"

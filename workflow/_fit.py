@@ -1,0 +1,405 @@
+"""fit, build and Fit."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lifezoo import _display, _idata
+from lifezoo._answers import Answers
+from lifezoo._inputs import as_problem, as_seed, quietly, whole_number
+from lifezoo._notes import notes_on
+from lifezoo.inference._check import NOTHING_SAMPLED, Check, check
+from lifezoo.inference._draws import Draws
+from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._nuts import is_interactive, sample
+from lifezoo.inference._stack import inference_data
+from lifezoo.models._backend import Values
+from lifezoo.models._data import LifeData
+from lifezoo.models._errors import ConvergenceError, PosteriorWarning, unknown_name
+from lifezoo.models._priors import Prior
+from lifezoo.models._problem import Problem
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a fit was made."""
+
+    method: str
+    seed: int
+    draws: int = 1000
+    chains: int = 4
+    tune: int | None = None
+
+
+class Fit(Answers):
+    """A posterior, and the answers that follow from it. `fit` and `load` make one.
+
+    Attributes
+    ----------
+    data : LifeData
+    model : str
+    prior : object
+        The prior with its defaults filled in. It can be passed to `fit` again.
+    method : {"nuts", "exact"}
+    seed : int
+        The seed of the draws, which was made up if none was given.
+    notes : list of str
+        What you should know about this fit.
+    idata : xarray.DataTree or arviz.InferenceData
+        What the installed ArviZ takes. An exact fit has independent draws.
+    """
+
+    __module__ = "lifezoo"
+
+    def __init__(
+        self, problem: Problem, settings: Settings, exact: ExactPosterior | None, draws: Draws | None
+    ):
+        self._problem, self._settings, self._exact, self._draws = problem, settings, exact, draws
+        self._predictive_groups: dict[str, Any] = {}
+
+    @property
+    def data(self) -> LifeData:
+        return self._problem.data
+
+    @property
+    def model(self) -> str:
+        return self._problem.model.name
+
+    @property
+    def prior(self) -> Prior:
+        return self._problem.prior
+
+    @property
+    def method(self) -> str:
+        return self._settings.method
+
+    @property
+    def seed(self) -> int:
+        return self._settings.seed
+
+    @cached_property
+    @quietly
+    def notes(self) -> list[str]:
+        verdict = self.check()
+        doubts = [verdict.message] if self._draws and not verdict.ok else []
+        notes = notes_on(self._problem, self._exact, self._draws)
+        size = _idata.size_note(self._problem, self._settings.draws * self._settings.chains)
+        return doubts + notes + ([size] if size else [])
+
+    @cached_property
+    @quietly
+    def _check(self) -> Check:
+        return check(self._draws) if self._draws else NOTHING_SAMPLED
+
+    def check(self) -> Check:
+        """Compare the draws with the exact posterior.
+
+        Returns
+        -------
+        object
+            ``ok`` is the verdict, or None if there are no draws to judge. ``message`` gives it in
+            words, and ``table`` has the quantiles with their gaps in Monte Carlo errors.
+        """
+        return self._check
+
+    def _rng(self, purpose: int, seed: Any = None) -> np.random.Generator:
+        return np.random.default_rng([self.seed if seed is None else as_seed(seed), purpose])
+
+    @cached_property
+    @quietly
+    def _values(self) -> Values:
+        """Working values by chain and draw."""
+        if self._draws:
+            return self._draws.values
+        assert self._exact is not None
+        return self._exact.draw(self._rng(0), (self._settings.chains, self._settings.draws))
+
+    @cached_property
+    @quietly
+    def _groups(self) -> dict[str, Any]:
+        return _idata.groups(self._problem, self._values, self._draws.statistics if self._draws else None)
+
+    @cached_property
+    def idata(self) -> Any:
+        return inference_data(self._groups | self._predictive_groups)
+
+    def _extended(self, **groups: Any) -> Any:
+        self._predictive_groups |= groups
+        self.__dict__.pop("idata", None)
+        return self.idata
+
+    @quietly
+    def sample_posterior_predictive(self, seed: int | None = None) -> Any:
+        """Add the ``posterior_predictive`` group to `idata`: an uncensored life for each draw and unit.
+
+        Parameters
+        ----------
+        seed : int, optional
+            By default the fit's.
+
+        Returns
+        -------
+        xarray.DataTree or arviz.InferenceData
+            The extended `idata`.
+        """
+        lives = _idata.predictive_group(self._problem, self._values, self._rng(1, seed))
+        return self._extended(posterior_predictive=lives)
+
+    @quietly
+    def sample_prior_predictive(self, draws: int = 1000, seed: int | None = None) -> Any:
+        """Add the ``prior`` and ``prior_predictive`` groups to `idata`.
+
+        Parameters
+        ----------
+        draws : int, default 1000
+        seed : int, optional
+            By default the fit's.
+
+        Returns
+        -------
+        xarray.DataTree or arviz.InferenceData
+            The extended `idata`.
+
+        Raises
+        ------
+        ValueError
+            If the prior is improper, and so has no draws.
+        """
+        rng, size = self._rng(2, seed), whole_number("draws", draws, 1)
+        values = {
+            name: value + np.zeros((1, size)) for name, value in self._problem.draw_prior(rng, size).items()
+        }
+        lives = _idata.predictive_group(self._problem, values, rng)
+        return self._extended(prior=_idata.parameter_group(self._problem, values), prior_predictive=lives)
+
+    def with_prior(self, prior: Any) -> Fit:
+        """Fit the same data and model under another prior, by the same method and with the same seed.
+
+        Parameters
+        ----------
+        prior : str, dict or the result of `prior`
+            As for `fit`.
+
+        Returns
+        -------
+        Fit
+        """
+        return run(as_problem(self.data, self.model, prior, self._problem.order), self._settings, None)
+
+    def plot(self, kind: str = "survival", **options: Any) -> Any:
+        """Draw the fit with matplotlib.
+
+        Parameters
+        ----------
+        kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast"}
+        **options
+            ``ax`` for the axes to draw on, and ``prob`` for the probability of bands. docs/notebooks.md
+            lists the rest.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or an array of them
+        """
+        from lifezoo._plots import plot_fit
+
+        return plot_fit(self, kind, **options)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page: data, prior, answers, plots, check, prior sensitivity and notes.
+
+        Parameters
+        ----------
+        path : str or path
+        """
+        from lifezoo._report import write_report
+
+        write_report(self, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one netCDF file, which `load` restores and ArviZ opens.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that is already there is replaced only once the new one is complete.
+        """
+        from lifezoo._storage import save
+
+        save(self, path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        statistics = self._draws.statistics if self._draws else None
+        values = self._values if self._draws else None
+        return restore, (
+            self.data,
+            self.model,
+            self.prior,
+            self._problem.order,
+            self._settings,
+            values,
+            statistics,
+        )
+
+    def __repr__(self) -> str:
+        return _display.fit_text(self)
+
+    def _repr_html_(self) -> str:
+        return _display.fit_html(self)
+
+
+def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
+    """The exact posterior, computed far enough to know that it converges. NUTS can do without it."""
+    try:
+        exact = ExactPosterior(problem)
+        if method == "nuts" or not exact.closed:
+            exact.integrate()
+    except ConvergenceError:
+        if method == "exact":
+            raise
+        return None
+    return exact
+
+
+@quietly
+def run(problem: Problem, settings: Settings, progress: bool | None) -> Fit:
+    """Fit a problem that has been posed."""
+    exact = _exact_for(problem, settings.method)
+    if settings.method == "exact":
+        return Fit(problem, settings, exact, None)
+    sizes = {"draws": settings.draws, "chains": settings.chains, "tune": settings.tune}
+    shown = is_interactive() if progress is None else progress
+    result = Fit(
+        problem, settings, exact, sample(problem, exact, seed=settings.seed, progress=shown, **sizes)
+    )
+    if not result.check().ok:
+        warnings.warn(result.check().message, PosteriorWarning, stacklevel=4)
+    return result
+
+
+@quietly
+def restore(
+    data: LifeData,
+    model: str,
+    prior: Prior,
+    order: Sequence[Any] | None,
+    settings: Settings,
+    values: Values | None,
+    statistics: dict[str, np.ndarray] | None,
+) -> Fit:
+    """Rebuild a fit around draws that were kept."""
+    problem = as_problem(data, model, prior, order)
+    exact = _exact_for(problem, settings.method)
+    result = Fit(
+        problem, settings, exact, Draws(problem, values, statistics, exact) if values and statistics else None
+    )
+    if values:
+        result._values = values
+    return result
+
+
+def fit(
+    data: Any,
+    model: str,
+    prior: Any = None,
+    *,
+    method: str = "nuts",
+    seed: int | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    tune: int | None = None,
+    order: Sequence[Any] | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit a model of the zoo.
+
+    Parameters
+    ----------
+    data : LifeData, DataFrame, path or array_like
+        A list, array or Series is taken as failure times.
+    model : str
+        ``lifezoo models`` lists them.
+    prior : str, dict or the result of `prior`, optional
+        A named prior, or a dict from parameters to PreliZ distributions, PyMC ``.dist()``s,
+        `between` intervals or fixed numbers. A key such as ``"life(0.1)"`` stands in for the scale.
+        By default, the model's first named prior.
+    method : {"nuts", "exact"}
+        NUTS is checked against the exact posterior. The exact method has no Monte Carlo error.
+    seed : int, optional
+        Makes the draws repeatable.
+    draws, chains : int
+        The draws per chain, and the number of chains.
+    tune : int, optional
+        Tuning steps per chain.
+    order : sequence, optional
+        For ``ordered_rates``, the two groups, with the one believed to fail faster first.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal or in a notebook.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    DataError
+        If the data cannot be used.
+    ImproperPosteriorError
+        If the posterior does not exist. The message names a prior that works.
+    ConvergenceError
+        If the exact method cannot reach its accuracy.
+
+    Warns
+    -----
+    PosteriorWarning
+        If the draws fail their check.
+
+    Examples
+    --------
+    >>> fit = lz.fit(lz.dataset("shock_absorbers"), "weibull", method="exact")
+    >>> fit.life(0.1)
+    """
+    if method not in ("nuts", "exact"):
+        raise unknown_name("method", method, ("nuts", "exact"))
+    sampled = method == "nuts"
+    settings = Settings(
+        method,
+        as_seed(seed),
+        whole_number("draws", draws, 10 if sampled else 1),
+        whole_number("chains", chains, 2 if sampled else 1),
+        None if tune is None else whole_number("tune", tune, 20),
+    )
+    return run(as_problem(data, model, prior, order), settings, progress)
+
+
+@quietly
+def build(data: Any, model: str, prior: Any = None, *, order: Sequence[Any] | None = None) -> Any:
+    """Return a model of the zoo as an ordinary PyMC model.
+
+    Parameters
+    ----------
+    data, model, prior, order
+        As for `fit`.
+
+    Returns
+    -------
+    pymc.Model
+        The parameters stand under their names, and the likelihood is the observed variable ``time``.
+        Where the posterior has a shelf, funnel or ridge that plain NUTS would miss, the parameters
+        are deterministic functions of one well-behaved free variable ``z``.
+
+    Raises
+    ------
+    ImproperPosteriorError
+        If the posterior does not exist.
+    """
+    problem = as_problem(data, model, prior, order)
+    from lifezoo.inference._build import build_model
+
+    return build_model(problem)

@@ -1,0 +1,132 @@
+"""The plain sentences that go with a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lifezoo._tables import STATISTICS, Interval, statistics
+from lifezoo.inference._draws import Draws
+from lifezoo.inference._exact import ExactPosterior
+from lifezoo.models._errors import plural
+from lifezoo.models._factors import Fixed
+from lifezoo.models._own_factor import OwnFactor
+from lifezoo.models._priors import OWN, Prior
+from lifezoo.models._problem import Problem, pose
+from lifezoo.models._quantities import LOG, Quantity, Questions
+from lifezoo.models._verdict import exceeds
+
+
+@dataclass(frozen=True)
+class _Oracle:
+    """The exact posterior, as a model's notes consult it."""
+
+    exact: ExactPosterior
+
+    def probability_below(self, name: str, value: float) -> float:
+        quantity = Questions(self.exact.problem).parameter(name)
+        return float(self.exact.cdf(quantity, quantity.scale.working(np.array([value])))[0])
+
+    def describe(self, name: str) -> dict[str, float]:
+        quantity = Questions(self.exact.problem).parameter(name)
+        return dict(zip(STATISTICS, statistics(self.exact, quantity, Interval()), strict=True))
+
+    def under(self, prior: Prior) -> "_Oracle":
+        problem = self.exact.problem
+        return _Oracle(ExactPosterior(pose(problem.model, problem.data, prior, problem.order)))
+
+
+def moment_note(quantity: Quantity, sampled: bool) -> str | None:
+    """Why a quantity's mean or sd is infinite, or is not taken from the draws."""
+    name = quantity.label
+    if not exceeds(quantity.order, 1):
+        return f"The posterior mean and sd of {name} do not exist: its tail is too heavy. Use the median and the interval."
+    if not exceeds(quantity.order, 2):
+        shown = " Averages of draws would mislead, so the mean shown is the exact one." if sampled else ""
+        return f"The posterior sd of {name} does not exist: its tail is too heavy.{shown}"
+    if sampled and quantity.remote:
+        return f"The mean and sd of {name} may rest on values too rare to be drawn, so those shown are the exact ones."
+    if sampled and not exceeds(quantity.order, 4):
+        return (
+            f"The tail of {name} is too heavy for draws to estimate its sd, so the sd shown is the exact one."
+        )
+    return None
+
+
+def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
+    """That some of these quantiles, on the working scale, are shown as 0 or inf."""
+    if quantity.scale is not LOG or not ((points < -708) | (points > 709.7)).any():
+        return None
+    logs = ", ".join(f"{point:.6g}" for point in points)
+    return (
+        f"Some quantiles of {quantity.label} lie beyond the range of doubles, and show as 0 or inf. The natural logs "
+        f"of its median and 95% bounds are {logs}; fit.idata holds log_{quantity.label}."
+    )
+
+
+def _prior_notes(problem: Problem) -> list[str]:
+    if problem.prior.name != OWN:
+        return []
+    notes = []
+    kept = [name for name in problem.factors if name not in problem.prior.values]
+    if kept:
+        notes.append(
+            f"{' and '.join(kept)} keeps its factor of the default prior, {problem.model.priors[0].name}."
+        )
+    examined = {name: factor for name, factor in problem.factors.items() if isinstance(factor, OwnFactor)}
+    if examined:
+        notes.append(
+            f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were examined "
+            "numerically to decide that the posterior is proper and which moments exist."
+        )
+    elif not all(isinstance(problem.factors[name], Fixed) for name in problem.prior.values):
+        notes.append(
+            "Your prior's tails are of a known kind, so the verdict on the posterior is analytic, not numerical."
+        )
+    notes += [
+        f"{name} is positive, so its prior was cut at zero."
+        for name, own in examined.items()
+        if own.truncated
+    ]
+    return notes
+
+
+def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None) -> list[str]:
+    """Everything that a user should know about a fit, except the outcome of its check."""
+    questions, notes = Questions(problem), list[str | None]()
+    if draws and draws.divergences:
+        notes.append(f"NUTS had {plural(draws.divergences, 'divergent transition')}.")
+    if not any(sample.failed for sample in problem.samples if sample.lifetimes):
+        notes.append(
+            "No unit has failed, so the data support only lower bounds on life: the rest comes from the prior."
+        )
+    if exact:
+        notes += problem.model.notes(problem, _Oracle(exact))
+    for parameter in problem.model.parameters:
+        if parameter.name not in problem.fixed:
+            quantity, posterior = questions.parameter(parameter.name), draws or exact
+            assert posterior is not None
+            notes.append(moment_note(quantity, draws is not None))
+            notes.append(
+                range_note(quantity, posterior.quantiles(quantity, np.array([0.5, 0.025, 0.975]), rough=True))
+            )
+    notes += _life_notes(problem)
+    notes += _prior_notes(problem)
+    return [note for note in notes if note]
+
+
+def _life_notes(problem: Problem) -> list[str]:
+    """Which moments of the answers about lives are infinite."""
+    samples = [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
+    kinds = {
+        "life quantiles": min(questions.life(p).order for questions in samples for p in (0.01, 0.99)),
+        "the mean life": min(questions.moment(1).order for questions in samples),
+        "a new unit's life": min(k * questions.moment(k).order for questions in samples for k in (1, 2)),
+    }
+    notes = []
+    for what, low, high in (("mean and sd", -1, 1), ("sd", 1, 2)):
+        names = [name for name, order in kinds.items() if exceeds(order, low) and not exceeds(order, high)]
+        if names:
+            notes.append(
+                f"Where the {what} of {' or of '.join(names)} is inf, it does not exist. Use medians and intervals."
+            )
+    return notes
