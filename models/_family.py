@@ -37,6 +37,10 @@ class Family(ABC):
     def moment(self, order: int, args: Arguments) -> Array:
         """The raw moment of order 1, 2 or 3: its log, unless `signed`."""
 
+    def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array | None:
+        """The weighted sum of `log_pdf` over times, where sufficient statistics make it cheap on a grid."""
+        return None
+
     def log_tails(self, t: Array, args: Arguments, xp: Backend) -> tuple[Array, Array]:
         """Log cdf and log survival, the one near zero taken from the other so that it keeps its digits."""
         log_cdf, log_sf = self.log_cdf(t, args, xp), self.log_sf(t, args, xp)

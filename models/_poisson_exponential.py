@@ -41,6 +41,13 @@ class PoissonExponentialFamily(Family):
         x = log_theta - xp.capped_exp(log_lam) * t
         return (log_lam - xp.log_gumbel_cdf(log_theta)) + x - xp.capped_exp(x)
 
+    def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array:
+        log_theta, log_lam = args
+        lam, first, n = NUMPY.capped_exp(log_lam), t.min(), weight.sum()
+        log_sum = np.log(np.exp(np.multiply.outer(lam, first - t)) @ weight) - lam * first
+        linear = n * (log_theta - NUMPY.log_gumbel_cdf(log_theta)) + (n * log_lam - lam * (t @ weight))
+        return linear - np.exp(np.clip(log_theta + log_sum, -700.0, 700.0))
+
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         log_theta, log_lam = args
         return xp.log_gumbel_cdf(log_theta - xp.capped_exp(log_lam) * t) - xp.log_gumbel_cdf(log_theta)
