@@ -7,7 +7,7 @@ import numpy as np
 
 from lifezoo.inference._exact import ExactPosterior
 from lifezoo.inference._slices import start
-from lifezoo.inference._template import fill, split
+from lifezoo.inference._template import with_constants
 from lifezoo.inference._warp import fitted_warp
 from lifezoo.models._backend import Array, Values, tensor_backend
 from lifezoo.models._density import Axis, Ratio
@@ -54,8 +54,8 @@ def _is_hard(exact: ExactPosterior) -> bool:
 def _warped_parameters(problem: Problem, exact: ExactPosterior) -> Values:
     import pymc as pm
 
-    xp, warp = tensor_backend(), fitted_warp(exact)
-    warp = fill(warp, {name: xp.asarray(value) for name, value in split(warp)[1].items()})
+    xp = tensor_backend()
+    warp = with_constants(fitted_warp(exact), xp.asarray)
     coordinates, log_jacobian = warp.coordinates(pm.Flat("z", shape=len(problem.axes)), xp)
     values, log_prior = problem.density.values_and_log_prior(coordinates, xp)
     pm.Potential("prior", xp.asarray(log_prior))

@@ -204,10 +204,12 @@ class ExactPosterior(Posterior):
         return {name: (value + np.zeros(size)).reshape(shape) for name, value in values.items()}
 
     @cached_property
-    def _smooth_grid(self) -> Grid:
+    def smooth_grid(self) -> Grid:
         """A grid whose table can be interpolated between its rows and between its columns."""
 
         def evaluate(grid: Grid) -> Grid:
+            if grid.table.shape[1] == 1:
+                return grid
             step = 4 * 2**grid.level
             table = grid.table[:, 4 * step : 10 * step + 1 : 3 * step].T.reshape(3, -1, ORDER)
             spread = (table[2] - table[0]).min(axis=1) / 6
@@ -227,9 +229,8 @@ class ExactPosterior(Posterior):
         return grid
 
     def _conditional_quantiles(self, u: np.ndarray, score: np.ndarray) -> np.ndarray:
-        grid = self._smooth_grid
-        order = np.argsort(grid.left)
-        panel = order[np.minimum(np.searchsorted(grid.right[order], u), order.size - 1)]
+        grid = self.smooth_grid
+        panel = np.minimum(np.searchsorted(grid.right, u), grid.right.size - 1)
         across = basis(np.clip(2 * (u - grid.left[panel]) / (grid.right - grid.left)[panel] - 1, -1, 1))
         place = np.interp(np.clip(score, -6.5, 6.5), scores(grid.level), np.arange(grid.table.shape[1]))
         cell, t = np.floor(place).astype(int), place % 1

@@ -16,7 +16,7 @@ from lifezoo.models._problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Panels of `ORDER` rows each, in any order. A refinement is a new grid, so answers never drift.
+    """Panels of `ORDER` rows each, from left to right. A refinement is a new grid, so answers never drift.
 
     Attributes
     ----------
@@ -83,11 +83,11 @@ class Grid:
         left, right = edges[:-1].ravel(), edges[1:].ravel()
         log_mass, _, table = self.slices.cut(nodes_of(left, right).ravel(), self.level)
         kept = np.repeat(~panels, ORDER)
-        pairs = (self.left[~panels], left), (self.right[~panels], right), (self.log_mass[kept], log_mass)
-        left, right, log_mass = map(np.concatenate, pairs)
-        return Grid(
-            self.density, self.slices, left, right, log_mass, np.vstack([self.table[kept], table]), self.level
-        )
+        left, right = np.append(self.left[~panels], left), np.append(self.right[~panels], right)
+        order = np.argsort(left)
+        rows = (order[:, None] * ORDER + np.arange(ORDER)).ravel()
+        log_mass, table = np.append(self.log_mass[kept], log_mass), np.vstack([self.table[kept], table])
+        return Grid(self.density, self.slices, left[order], right[order], log_mass[rows], table[rows], self.level)
 
     @cached_property
     def finer(self) -> Grid:

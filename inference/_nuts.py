@@ -1,7 +1,6 @@
 """NUTS through nutpie, on a PyMC model that is compiled once and then given new numbers."""
 
 import sys
-import warnings
 from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import replace
@@ -9,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from lifezoo.inference._compile import compile_sampler
 from lifezoo.inference._draws import Draws
 from lifezoo.inference._exact import ExactPosterior
-from lifezoo.inference._template import fill, split
+from lifezoo.inference._template import pack, unpack
 from lifezoo.inference._warp import Warp, fitted_warp, rough_warp
-from lifezoo.models._backend import tensor_backend
+from lifezoo.models._backend import NUMPY, tensor_backend
 from lifezoo.models._density import Density
 from lifezoo.models._likelihood import Block, Terms
 from lifezoo.models._problem import Problem
@@ -50,37 +50,26 @@ def _uniform_blocks(terms: Terms) -> Terms:
 def sampler_model(density: Density, warp: Warp) -> Any:
     """The PyMC model that NUTS runs on: the density in warped coordinates, with every number as data."""
     import pymc as pm
-    import pytensor.tensor as pt
 
     xp = tensor_backend()
     with pm.Model(model=None) as model:
-        variables = {name: pm.Data(name, value) for name, value in split((density, warp))[1].items()}
-        density, warp = fill((density, warp), variables)
+        density, warp = unpack((density, warp), pm.Data("numbers", pack((density, warp))[1]))
         coordinates, log_jacobian = warp.coordinates(pm.Flat("z", shape=len(density.axes)), xp)
         values, log_prior = density.values_and_log_prior(coordinates, xp)
-        pm.Deterministic("coordinates", pt.stack(coordinates))
         pm.Potential("prior", log_prior + log_jacobian)
         pm.Potential("likelihood", density.log_likelihood(values, xp))
     return model
 
 
 def _sampler_for(density: Density, warp: Warp) -> Any:
-    import nutpie
-
     density = replace(density, terms=tuple(_uniform_blocks(terms) for terms in density.terms))
-    structure, contents = split((density, warp))
+    structure, numbers = pack((density, warp))
     if structure not in _compiled:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message=".*(BLAS|Cannot cache|object mode).*")
-            _compiled[structure] = nutpie.compile_pymc_model(
-                sampler_model(density, warp), var_names=["coordinates"]
-            )
+        _compiled[structure] = compile_sampler(sampler_model(density, warp))
         if len(_compiled) > _MOST_COMPILED:
             _compiled.popitem(last=False)
     _compiled.move_to_end(structure)
-    compiled = _compiled[structure]
-    used = {variable.name for variable in compiled.shared_var_keys}
-    return compiled.with_data(**{name: value for name, value in contents.items() if name in used})
+    return _compiled[structure](numbers)
 
 
 def is_interactive() -> bool:
@@ -118,7 +107,8 @@ def run_chains(
             [(a.flatten() if hasattr(a, "flatten") else a).to_numpy(zero_copy_only=False) for a in arrays]
         )
 
-    coordinates = np.moveaxis(column(positions, "coordinates").reshape(chains, draws, -1), -1, 0)
+    z = np.moveaxis(column(positions, "z").reshape(chains, draws, -1), -1, 0)
+    coordinates, _ = warp.coordinates(z, NUMPY)
     values = {name: value + np.zeros((chains, draws)) for name, value in density.values(*coordinates).items()}
     return values, {ours: column(statistics, theirs) for theirs, ours in _STATISTICS.items()}
 

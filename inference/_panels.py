@@ -14,6 +14,7 @@ NODES = np.concatenate([[-1.0], np.sort(_LAST.deriv().roots().real), [1.0]])
 WEIGHTS = 2 / (ORDER * (ORDER - 1) * _LAST(NODES) ** 2)
 _TO_SERIES = np.linalg.inv(legendre.legvander(NODES, ORDER - 1))
 _TO_INTEGRAL = legendre.legint(_TO_SERIES, lbnd=-1)
+DERIVATIVE = legendre.legvander(NODES, ORDER - 2) @ legendre.legder(_TO_SERIES)
 _TAIL = _TO_SERIES[-2:].T.copy()
 
 _TOLERANCE = 1e-7

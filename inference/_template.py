@@ -1,6 +1,7 @@
 """Separate a record's numbers from its structure, so that one compiled sampler serves many fits."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -28,29 +29,39 @@ def _walk(record: Any, leaf: Callable[[Any], Any], rebuild: bool) -> Any:
     return record
 
 
-def split(record: Any) -> tuple[Hashable, dict[str, np.ndarray]]:
-    """Return the record's structure, and its contents as named arrays."""
-    numbers: list[float] = []
-    arrays: dict[str, np.ndarray] = {}
+def pack(record: Any) -> tuple[Hashable, np.ndarray]:
+    """Return the record's structure, and all its numbers in one vector.
 
-    def collect(value: Any) -> int:
-        if isinstance(value, float):
-            numbers.append(value)
-        else:
-            arrays[f"array_{len(arrays)}"] = value
-        return np.ndim(value)
+    The vector starts with the floats and each flat array's bounds, and the arrays follow. It is one
+    vector because nutpie spends most of a second compiling the access to each data variable.
+    """
+    leaves: list[Any] = []
+
+    def collect(value: Any) -> bool:
+        leaves.append(value)
+        return isinstance(value, float)
 
     structure = _walk(record, collect, rebuild=False)
-    return structure, arrays | {"numbers": np.array(numbers)}
+    arrays = [leaf for leaf in leaves if not isinstance(leaf, float)]
+    header: list[float] = []
+    end = len(leaves) + len(arrays)
+    for leaf in leaves:
+        header += [leaf] if isinstance(leaf, float) else [end, end := end + leaf.size]
+    return structure, np.concatenate([header, *arrays])
 
 
-def fill(record: Any, variables: dict[str, Array]) -> Any:
-    """Return the record with variables, named as `split` names its contents, in place of them."""
-    used = {"numbers": 0, "arrays": 0}
+def unpack(record: Any, vector: Array) -> Any:
+    """Return the record with its numbers taken from a PyTensor vector, laid out as `pack` does."""
+    places = itertools.count()
 
     def substitute(value: Any) -> Array:
-        kind = "numbers" if isinstance(value, float) else "arrays"
-        index, used[kind] = used[kind], used[kind] + 1
-        return variables["numbers"][index] if kind == "numbers" else variables[f"array_{index}"]
+        if isinstance(value, float):
+            return vector[next(places)]
+        return vector[vector[next(places)].astype("int64") : vector[next(places)].astype("int64")]
 
     return _walk(record, substitute, rebuild=True)
+
+
+def with_constants(record: Any, constant: Callable[[Any], Array]) -> Any:
+    """Return the record with each of its numbers and arrays made a PyTensor constant."""
+    return _walk(record, constant, rebuild=True)

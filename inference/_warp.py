@@ -10,43 +10,53 @@ import numpy as np
 from scipy import special
 
 from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._panels import DERIVATIVE, ORDER
 from lifezoo.inference._slices import scores, start
-from lifezoo.models._backend import Array, Backend
+from lifezoo.models._backend import NUMPY, Array, Backend
 from lifezoo.models._problem import Problem
 
-_REACH = 5.0  # beyond this normal score the splines are straight
+_REACH = 5.5  # beyond this normal score the splines are straight
+
+
+def _cubics(knots: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Hermite coefficients about each piece's left knot, with a straight piece added at both ends."""
+    step = np.diff(knots)
+    secant, first, last = np.diff(values) / step, slopes[:-1], slopes[1:]
+    origin = np.append(0, np.arange(knots.size))
+    bends = np.zeros((2, origin.size))
+    bends[:, 1:-1] = (3 * secant - 2 * first - last) / step, (first + last - 2 * secant) / step**2
+    return np.column_stack([values[origin], slopes[origin], *bends])
 
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """Cubics that share their knots. Row i of `table` holds a piece's origin, then four coefficients each."""
+    """An increasing cubic spline y(x), and `followers` further splines in y on the same pieces.
+
+    `table` holds, piece after piece, the origin in x and then four coefficients for each spline.
+    """
 
     knots: Array
     table: Array
+    followers: int
 
     @classmethod
-    def through(cls, knots: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> "Spline":
-        """Hermite cubics through rows of values, of which the first is kept increasing."""
-        step = np.diff(knots)
-        secant = np.diff(values) / step
-        bound = np.minimum(np.append(secant[0], np.inf), np.append(np.inf, secant[0]))
-        slopes = np.vstack([np.clip(slopes[0], bound / 100, 2.9 * bound), slopes[1:]])
-        first, last = slopes[:, :-1], slopes[:, 1:]
-        bends = np.stack([(3 * secant - 2 * first - last) / step, (first + last - 2 * secant) / step**2])
-        origin = np.append(0, np.arange(knots.size))
-        pieces = np.concatenate(
-            [np.stack([values, slopes])[..., origin], np.pad(bends, ((0, 0), (0, 0), (1, 1)))]
-        )
-        return cls(knots, np.column_stack([knots[origin], pieces.T.reshape(origin.size, -1)]))
+    def through(cls, x: np.ndarray, y: np.ndarray, slope: np.ndarray, *followers: tuple[np.ndarray, np.ndarray]) -> "Spline":
+        """Each follower is its values at the knots and its slopes in y."""
+        secant = np.diff(y) / np.diff(x)
+        least = np.minimum(np.append(secant, np.inf), np.append(np.inf, secant))
+        slope = np.clip(slope, least / 100, 2.9 * least)  # Fritsch and Carlson's bound keeps it increasing
+        columns = [np.append(x[0], x), _cubics(x, y, slope), *(_cubics(y, *follower) for follower in followers)]
+        return cls(x, np.column_stack(columns).ravel(), len(followers))
 
-    def at(self, x: Array, count: int) -> tuple[list[Array], Array]:
-        """The values of the first `count` cubics at one point, and the slope of the first."""
-        row = self.table[(self.knots <= x).sum()]
-        t = x - row[0]
-        values = [
-            row[i] + t * (row[i + 1] + t * (row[i + 2] + t * row[i + 3])) for i in range(1, 4 * count, 4)
-        ]
-        return values, row[2] + t * (2 * row[3] + 3 * t * row[4])
+    def at(self, x: Array, xp: Backend) -> tuple[list[Array], Array]:
+        """y and its followers, and dy/dx. With PyTensor, x is one point."""
+        piece = np.searchsorted(self.knots, x, side="right") if xp is NUMPY else (self.knots <= x).sum()
+        width = 5 + 4 * self.followers
+        origin, y, *c = (self.table[piece * width + i] for i in range(width))
+        t = x - origin
+        rise = t * (c[0] + t * (c[1] + t * c[2]))
+        followers = [c[i] + rise * (c[i + 1] + rise * (c[i + 2] + rise * c[i + 3])) for i in range(3, len(c), 4)]
+        return [y + rise, *followers], c[0] + t * (2 * c[1] + 3 * t * c[2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +67,11 @@ class Warp:
     inner: Spline | None
 
     def coordinates(self, z: Array, xp: Backend) -> tuple[tuple[Array, ...], Array]:
-        """The coordinates of one point, and the log Jacobian."""
+        """The coordinates for z, whose first axis runs over them, and the log Jacobian."""
+        (u, *guides), slope = self.outer.at(z[0], xp)
         if self.inner is None:
-            (u,), slope = self.outer.at(z[0], 1)
             return (u,), xp.log(slope)
-        (u, centre, log_spread), slope = self.outer.at(z[0], 3)
-        (shape,), inner_slope = self.inner.at(z[1], 1)
+        (centre, log_spread), ((shape,), inner_slope) = guides, self.inner.at(z[1], xp)
         return (u, centre + xp.exp(log_spread) * shape), xp.log(slope * inner_slope) + log_spread
 
 
@@ -77,32 +86,30 @@ def _increasing(x: np.ndarray, least_step: float) -> np.ndarray:
 
 def fitted_warp(exact: ExactPosterior) -> Warp:
     """The map under which the exact posterior is nearly a standard normal."""
-    grid, line = exact.grid, exact.line
+    grid, line = exact.smooth_grid, exact.line
     z = special.ndtri(line.cdf(grid.u))
     rows = _increasing(z, 1e-5)
-    z, u, table = z[rows], grid.u[rows], grid.table[rows]
-    slope = np.exp(-(z**2) / 2 + line.log_mass[0] - grid.log_mass[rows]) / np.sqrt(2 * np.pi)
-    if table.shape[1] == 1:
-        return Warp(Spline.through(z, u[None], slope[None]), None)
+    slope = np.exp(-(z**2) / 2 + line.log_mass[0] - grid.log_mass) / np.sqrt(2 * np.pi)
+    marginal = z[rows], grid.u[rows], slope[rows]
+    if grid.table.shape[1] == 1:
+        return Warp(Spline.through(*marginal), None)
     inside = np.abs(scores(0)) <= _REACH
-    b, table = scores(0)[inside], table[:, inside]
+    b, table = scores(0)[inside], grid.table[:, :: 2**grid.level][:, inside]
     middle = b.size // 2
-    centre, spread = table[:, middle], (table[:, middle + 4] - table[:, middle - 4]) / 2
+    centre, spread = table[:, middle], np.maximum((table[:, middle + 4] - table[:, middle - 4]) / 2, 1e-300)
     guides = np.stack([centre, np.log(spread)])
-    outer = Spline.through(
-        z, np.vstack([u, guides]), np.vstack([slope, np.gradient(guides, u, axis=1) * slope])
-    )
-    shape = np.average((table - centre[:, None]) / spread[:, None], axis=0, weights=grid.row_weights[rows])
-    return Warp(outer, Spline.through(b, shape[None], np.gradient(shape, b)[None]))
+    # On a narrow ridge the centre's slope must be as accurate as the panels' own polynomials.
+    slopes = guides.reshape(2, -1, ORDER) @ DERIVATIVE.T * (2 / (grid.right - grid.left))[:, None]
+    outer = Spline.through(*marginal, *zip(guides[:, rows], slopes.reshape(2, -1)[:, rows], strict=True))
+    shape = np.average(((table - centre[:, None]) / spread[:, None])[rows], axis=0, weights=grid.row_weights[rows])
+    return Warp(outer, Spline.through(b, shape, np.gradient(shape, b)))
 
 
 def rough_warp(problem: Problem) -> Warp:
     """A linear map from the model's guesses, for a posterior that quadrature cannot give."""
-    guesses = [np.concatenate(start(problem, axis, {}, 1)) for axis in problem.axes]
+    (centre, spread), *second = (start(problem, axis, {}, 2) for axis in problem.axes)
     z = np.array([-1.0, 1.0])
-    lines = [(guesses[0][0], guesses[0][1])]
-    if len(guesses) == 2:
-        lines += [(guesses[1][0], 0.0), (np.log(guesses[1][1]), 0.0)]
-    heights, slopes = np.array(lines).T[:, :, None]
-    inner = Spline.through(z, z[None], np.ones((1, 2))) if len(guesses) == 2 else None
-    return Warp(Spline.through(z, heights + slopes * z, slopes + 0 * z), inner)
+    if not second:
+        return Warp(Spline.through(z, centre + spread * z, spread), None)
+    guides = (second[0][0], np.zeros(2)), (np.log(second[0][1]), np.zeros(2))
+    return Warp(Spline.through(z, centre + spread * z, spread, *guides), Spline.through(z, z, np.ones(2)))
