@@ -45,8 +45,12 @@ def spread(
     progress: bool | None,
 ) -> list[T]:
     """Return the tasks' results in order. `sizes` says how many of the `unit` each one handles."""
-    if workers is not None and (not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1):
-        raise ValueError(f"workers must be a whole number of at least 1, or None for all cores, not {workers!r}.")
+    if workers is not None and (
+        not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1
+    ):
+        raise ValueError(
+            f"workers must be a whole number of at least 1, or None for all cores, not {workers!r}."
+        )
     if client is not None and workers is not None:
         raise ValueError("Give client= or workers=, not both: a cluster has its own workers.")
     if client is not None and not hasattr(client, "scheduler_info"):

@@ -78,7 +78,9 @@ class Study:
         outcomes = Outcomes(np.full((*shape, 3), np.nan), np.full(shape, DONE, dtype=np.int8), {})
         with strictly():
             for row, replicate in enumerate(replicates):
-                self._replicate(n, replicate, Outcomes(outcomes.points[row], outcomes.status[row], outcomes.reasons))
+                self._replicate(
+                    n, replicate, Outcomes(outcomes.points[row], outcomes.status[row], outcomes.reasons)
+                )
         return outcomes
 
     def _replicate(self, n: int, replicate: int, into: Outcomes) -> None:
@@ -163,4 +165,7 @@ def _maximum(problem: Problem) -> Values | None:
         estimates = maximum_likelihood(problem)
     except ValueError:
         return None
-    return {p.name: np.log(estimates[p.name]) if p.positive else estimates[p.name] for p in problem.model.parameters}
+    return {
+        p.name: np.log(estimates[p.name]) if p.positive else estimates[p.name]
+        for p in problem.model.parameters
+    }
