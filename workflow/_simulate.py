@@ -226,8 +226,8 @@ def _design(model: Model, censoring: Any, least_n: int) -> Design:
     design = Design(**{kind: float(value) for kind, value in censoring.items()})
     if 1 < design.failures < inf and (design.failures % 1 or design.failures > least_n):
         raise ValueError(
-            f"censoring['failures'] is {design.failures:g}. Give a whole number up to the smallest n, which is "
-            f"{least_n}, or a fraction below 1."
+            f"censoring['failures'] is {design.failures:g}. Give a whole number up to the smallest n, "
+            f"which is {least_n}, or a fraction below 1."
         )
     return design
 
