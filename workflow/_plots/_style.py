@@ -1,0 +1,130 @@
+"""The look that every plot shares. It is set on each artist, never in rcParams."""
+
+from collections.abc import Sequence
+from copy import copy
+from decimal import Decimal
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+
+# Okabe and Ito's palette, less the yellow that vanishes on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5D3A9B")
+INK, MUTED, FAINT = "#24292f", "#6a737d", "#e6e9ec"
+_DASHES = ("-", "--", "-.", ":")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LONGEST_LABEL = 64
+
+
+def pen(index: int) -> dict[str, Any]:
+    """The colour and dashes of the index-th curve."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": _DASHES[index // len(COLOURS) % len(_DASHES)],
+    }
+
+
+def literal(text: object) -> str:
+    """A user's label, which matplotlib must neither parse as mathematics nor hide for its underscore."""
+    line = " ".join(str(text).split())
+    line = line if len(line) <= _LONGEST_LABEL else line[: _LONGEST_LABEL - 1] + "…"
+    return " " * line.startswith("_") + line.replace("$", r"\$")
+
+
+def percent(fraction: float) -> str:
+    """0.95 as 95%."""
+    return f"{100 * fraction:.10g}%"
+
+
+def power_text(exponent: int) -> str:
+    """A power of ten, even one beyond doubles. Mathtext would cost more than the rest of a redraw."""
+    return tick_text(10.0**exponent) if -4 <= exponent <= 6 else "10" + str(exponent).translate(_RAISED)
+
+
+def tick_text(value: float, size: float | None = None) -> str:
+    """A tick's number in full, with no offset to look for elsewhere. Ticks of one `size` share a notation."""
+    if value == 0 or 1e-4 <= abs(size or value) < 1e7:
+        return f"{Decimal(f'{value + 0.0:.12g}'):,f}".replace("-", "−")
+    digits, exponent = f"{value:.11e}".split("e")
+    factor = digits.rstrip("0").rstrip(".").replace("-", "−")
+    return ("" if factor == "1" else f"{factor}×") + "10" + str(int(exponent)).translate(_RAISED)
+
+
+def dress(ax: Axes, xlabel: str, ylabel: str, *, grid: bool = True) -> None:
+    """Label the axes and quieten their frame."""
+    ax.set_xlabel(xlabel, color=INK, fontsize=10)
+    ax.set_ylabel(ylabel, color=INK, fontsize=10)
+    if not ax.spines["top"].get_visible() and ax.spines["bottom"].get_linewidth() == 0.7:
+        return  # dressed already, and restyling every tick is slow
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set(color=MUTED, linewidth=0.7)
+    ax.tick_params(which="both", color=MUTED, labelcolor=INK, labelsize=9, width=0.7)
+    ax.set_axisbelow(True)
+    ax.grid(**({"color": FAINT, "linewidth": 0.7} if grid else {"visible": False}))
+
+
+def set_range(axis: Axis, low: float, high: float, *, log: bool = False, whole: bool = False) -> None:
+    """Give an axis its scale, its limits and ticks that do not collide."""
+    ax, name, scale = axis.axes, "x" if axis is axis.axes.xaxis else "y", "log" if log else "linear"
+    if axis.get_scale() != scale:
+        ax.set(**{f"{name}lim": (1, 2), f"{name}scale": scale})
+    getattr(ax, f"set_{name}lim")(low, high)
+    axis.set_major_locator(_locator(axis, low, high, log, whole))
+    axis.set_minor_locator(ticker.NullLocator())
+    size = None if log else max(-low, high)
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick_text(value, size)))
+
+
+def _locator(axis: Axis, low: float, high: float, log: bool, whole: bool) -> ticker.Locator:
+    """The densest round ticks whose labels have room."""
+    ax, across = axis.axes, axis is axis.axes.xaxis
+    length = (ax.bbox.width if across else ax.bbox.height) / ax.figure.dpi * 72
+    choices: list[ticker.Locator] = [
+        ticker.MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole) for bins in (8, 6, 4, 3, 2)
+    ]
+    if log and high > 6 * low:
+        within = [(1.0, 2.0, 5.0), (1.0, 3.0)] if high < 1000 * low else []
+        choices = [ticker.LogLocator(subs=subs, numticks=10) for subs in within]
+        choices += [ticker.LogLocator(numticks=count) for count in (9, 6, 4)]
+    for locator in choices:
+        ticks = np.array([tick for tick in locator.tick_values(low, high) if low <= tick <= high])
+        shares = (
+            np.diff(np.log(ticks)) / (np.log(high) - np.log(low)) if log else np.diff(ticks) / (high - low)
+        )
+        needed = 12 + 5.5 * max(map(len, map(tick_text, ticks)), default=0) if across else 22
+        if (shares * length > needed).all():
+            break
+    return locator
+
+
+def add_legend(axes: Sequence[Axes], where: Any = "best") -> None:
+    """One legend for the labelled artists of these axes: under them if the figure has room to give."""
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        for handle, label in zip(handles, labels, strict=True):
+            entries.setdefault(label, _in_ink(handle) if labels.count(label) > 1 else handle)
+    if not entries:
+        return
+    look: dict[str, Any] = {"fontsize": 9, "labelcolor": INK, "handlelength": 1.6, "columnspacing": 1.5}
+    if where == "below":
+        figure = axes[0].figure
+        widths, room = [0.6 + 0.068 * len(label) for label in entries], figure.bbox.width / figure.dpi
+        fitting = len(widths) if sum(widths) < room else max(int(room / max(widths)), 1)
+        columns = ceil(len(widths) / ceil(len(widths) / fitting))
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, **look
+        )
+    else:
+        box = axes[-1].legend(entries.values(), entries, loc=where, edgecolor="none", framealpha=0.85, **look)
+        box.set_in_layout(False)
+
+
+def _in_ink(handle: Any) -> Any:
+    """A neutral key for a mark that appears in the colour of each group."""
+    neutral = copy(handle)
+    neutral.set_color(INK)
+    return neutral
