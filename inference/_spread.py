@@ -4,6 +4,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import cache
 from numbers import Integral
 from time import perf_counter
 from typing import Any, TypeVar
@@ -18,13 +19,24 @@ T = TypeVar("T")
 
 _WORTH_WORKERS = 3.0  # seconds of work left; starting workers takes about one
 _TRIAL = 0.2  # seconds of work from which to judge the rest
-_FILTERS = threading.RLock()  # warning filters belong to the process, and a Dask worker has threads
+_SETTINGS = threading.RLock()  # those of `strictly` belong to the process, and a Dask worker has threads
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 @contextmanager
 def strictly() -> Iterator[None]:
-    """Raise a missed accuracy as an error, since a warning given in a worker reaches nobody."""
-    with _FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"):
+    """Run a task alike in any process.
+
+    A missed accuracy is an error, since a warning given in a worker reaches nobody. BLAS keeps to one
+    thread, since on small matrices more only spin, and their number could change the rounding.
+    """
+    with _SETTINGS, _thread_pools().limit(limits=1), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("error", PosteriorWarning)
         yield
 

@@ -140,6 +140,9 @@ def simulate(
                     reason = outcomes.reasons[k, status]
                     notes.append(f"n={size}, {prior}: {count} of {reps} samples {words}. The first: {reason}")
     frame = pd.DataFrame(rows)
+    if lacking := list(dict.fromkeys(str(row["parameter"]) for row in rows if row["no_estimate"])):
+        advice = "" if estimator == "median" else " The estimator 'median' always exists."
+        notes.append(f"Some samples had no finite estimate of {', '.join(lacking)}: see no_estimate.{advice}")
     frame.attrs = {"prob": study.prob, "seed": study.seed, "notes": notes}
     return frame
 

@@ -56,7 +56,7 @@ def equation_5(
 
 def _equations(ledger: Ledger) -> None:
     leukemia = lz.dataset("leukemia")
-    cases = {
+    cases: dict[str, tuple[Any, list[Any]]] = {
         "leukemia, right order": (leukemia, ["placebo", "treated"]),
         "leukemia, wrong order": (leukemia, ["treated", "placebo"]),
         "near a pole": (lz.LifeData([182 / 21, 1 / 9], count=[21, 9], group=[1, 2]), [1, 2]),
@@ -71,7 +71,8 @@ def _equations(ledger: Ledger) -> None:
             (int(data.count[rows] @ data.event[rows]), float(data.count[rows] @ data.time[rows]))
             for rows in (data.group == group for group in order)
         )
-        exact, (one, two) = (n1, Fraction(x), n2, Fraction(y), *_PRIOR.values()), fit.estimate()
+        exact: tuple[Any, ...] = n1, Fraction(x), n2, Fraction(y), *_PRIOR.values()
+        one, two = fit.estimate()
         entries += [
             formula(f"{label}: equation 4", float(equation_4(*exact)), one),
             formula(f"{label}: equation 4 in doubles", equation_4(n1, x, n2, y, **floats), one, cancels),

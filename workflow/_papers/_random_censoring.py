@@ -50,8 +50,8 @@ def _leukemia(ledger: Ledger) -> None:
         for words, count in counts.items():
             theirs = 2 * (total + b) / chi2.ppf([0.975, 0.025], 2 * (count + a))
             entries += [
-                formula(f"{name}: 95% {end}{words}", *pair, slip * (count != events))
-                for end, *pair in zip(("lower", "upper"), theirs, marginal.interval(), strict=True)
+                formula(f"{name}: 95% {end}{words}", printed, ours, slip * (count != events))
+                for end, printed, ours in zip(("lower", "upper"), theirs, marginal.interval(), strict=True)
             ]
     ledger.compare(f"The treated leukemia patients ({data}), under {prior}", entries, "formula")
 

@@ -27,7 +27,7 @@ def run(ledger: Ledger, reps: int, seed: int) -> None:
     )
     for number, name, ends in ((1, "threshold", (0, data.time.min())), (2, "scale", (300, 2000))):
         figure, (ax,) = panels(f"Ahmad & Bhat, Figure {number}: posterior of the {name}")
-        x = np.linspace(*ends, 400)
+        x = np.linspace(ends[0], ends[1], 400)
         for index, (prior, fit) in enumerate(fits.items()):
             ax.plot(x, fit.marginal(name).pdf(x), label=f"{prior}: {_PRIORS[prior]}", **style(index))
         ax.set(xlabel=f"{name} (miles)", ylabel="posterior density (per mile)", xlim=ends, ylim=0)
