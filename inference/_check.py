@@ -74,7 +74,7 @@ def check(draws: Draws) -> Check:
     for parameter in draws.free if draws.exact else []:
         assert draws.exact is not None
         sampled, exact = draws.of(parameter), draws.exact.quantiles(parameter, PROBABILITIES)
-        shares, errors, z = _compare(sampled, exact)
+        shares, errors, z = _compare(sampled, exact, draws.diagnostics[parameter.label][2])
         in_logs = parameter.scale is LOG and not representable(np.append(exact, sampled))
         shown = np.stack([exact, np.quantile(sampled, PROBABILITIES)])
         label = f"log_{parameter.label}" if in_logs else parameter.label
@@ -107,11 +107,11 @@ def check(draws: Draws) -> Check:
     )
 
 
-def _compare(sampled: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _compare(sampled: np.ndarray, exact: np.ndarray, tail_size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     below = (sampled <= exact[:, None, None]) * 1.0
     shares, p = below.mean(axis=(1, 2)), PROBABILITIES
-    # An estimate above the number of draws is mostly noise in the tails, where it would raise false alarms.
-    size = np.fmin(effective_sizes(below, "mean"), sampled.size)
+    # A tail with few visits looks better mixed than it is, so it gets no more than the tail ESS.
+    size = np.fmin(effective_sizes(below, "mean"), np.where(np.minimum(p, 1 - p) < 0.05, tail_size, sampled.size))
     # The root of the binomial deviance stays standard normal with only a few draws in a tail.
     deviance = 2 * size * (xlogy(shares, shares / p) + xlogy(1 - shares, (1 - shares) / (1 - p)))
     return shares, np.sqrt(p * (1 - p) / size), np.sign(shares - p) * np.sqrt(np.maximum(deviance, 0.0))

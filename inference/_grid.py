@@ -118,5 +118,6 @@ def tabulate(problem: Problem, density: Density, slices: Slices) -> tuple[Panels
     rows = order[np.searchsorted(u[order], nodes_of(line.left, line.right).ravel())]
     grid = Grid(density, slices, line.left, line.right, log_mass[rows], table[rows])
     counted = grid.row_weights > 1e-14
-    error = line.error[0] + errors[rows][counted] @ grid.row_weights[counted]
+    rounding = density.entry_rounding(density.values(grid.u, grid.table[:, grid.table.shape[1] // 2]))
+    error = line.error[0] + (errors[rows] + rounding)[counted] @ grid.row_weights[counted]
     return line, grid, float(error) if np.isfinite(line.log_mass[0]) else np.inf

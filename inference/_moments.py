@@ -81,7 +81,8 @@ def _reaches_the_edge(grid: Grid, power: np.ndarray) -> bool:
 def _tilted_moments(posterior: ExactPosterior, quantity: Quantity, count: int) -> Moments:
     def log_mean(exponent: Callable[[Array], Array], k: int) -> float:
         label = f"a moment of {quantity.label}, which barely exists"
-        return log_expectation(posterior, label, lambda v: k * exponent(quantity.formula(v)), quantity.remote)
+        power = k * (1 - 1e-14)  # where the tilt all but cancels a prior's tail, rounding must not tip it over
+        return log_expectation(posterior, label, lambda v: power * exponent(quantity.formula(v)), quantity.remote)
 
     if quantity.scale is not LINEAR:
         log_of = (lambda w: w) if quantity.scale is LOG else (lambda w: -np.exp(-w))
@@ -118,6 +119,7 @@ def log_expectation(
         return np.where(total < np.inf, total, -np.inf)
 
     by_row = np.shape(tilt(grid.values))[-1:] != grid.table.shape[1:] or grid.table.shape[1] == 1
+    by_row &= not isinstance(grid.slices, NumericSlices)  # those spend their effort by the untilted mass
     slices: Slices = grid.slices
     if not by_row:
         slices = NumericSlices(lambda u, v: tilted(grid.density.log_posterior(u, v), u, v), problem)
@@ -144,7 +146,7 @@ def log_expectation(
     heights, errors = map(np.concatenate, zip(*doubts, strict=True))
     if line.log_mass[0] == -np.inf:
         return -np.inf
-    if not line.error[0] + errors[heights > heights.max() - 5].max() < 1e-4:
+    if not line.error[0] + errors[heights >= heights.max() - 5].max() < 1e-4:
         warnings.warn(f"Quadrature did not converge for {label}.", PosteriorWarning, stacklevel=2)
         return np.nan
     return float(line.log_mass[0] - posterior.line.log_mass[0])

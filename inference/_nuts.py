@@ -79,7 +79,7 @@ def is_interactive() -> bool:
 
 
 def run_chains(
-    density: Density, warp: Warp, *, seed: int, draws: int, chains: int, tune: int, progress: bool
+    density: Density, warp: Warp, *, seed: int, draws: int, chains: int, tune: int, progress: bool, accept: float = 0.8
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Return the working values and the sampler's statistics, by chain and draw."""
     import nutpie
@@ -91,6 +91,7 @@ def run_chains(
         tune=tune,
         chains=chains,
         seed=seed,
+        target_accept=accept,
         progress_bar=progress,
         return_raw_trace=True,
         blocking=False,  # a blocking run would turn an interrupt into a shorter trace, silently
@@ -129,7 +130,9 @@ def sample(
     )
     if tune is None:
         tune = 200 if exact else 1000  # a warped posterior leaves little but the step size to adapt
-    values, statistics = run_chains(
-        density, warp, seed=seed, draws=draws, chains=chains, tune=tune, progress=progress
-    )
+    sizes = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
+    for accept in (0.8, 0.95, 0.99):  # the usual cure for divergences is a shorter step
+        values, statistics = run_chains(density, warp, progress=progress, accept=accept, **sizes)
+        if not statistics["diverging"].any():
+            break
     return Draws(problem, values, statistics, exact)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from lifezoo.models._backend import NUMPY, Array, Backend, Values
 from lifezoo.models._factors import FAR, Factor
-from lifezoo.models._likelihood import Terms, log_likelihood
+from lifezoo.models._likelihood import ENTRY_MARGIN, Terms, log_likelihood
 from lifezoo.models._priors import PriorDensity
 
 if TYPE_CHECKING:
@@ -72,7 +72,8 @@ class GapAxis(Axis):
 
     def value(self, u: Array, xp: Backend) -> tuple[Array, Array]:
         log_gap, log_slope = self._bounded(u, xp)
-        return self.top - xp.capped_exp(log_gap), log_slope + log_gap
+        # The gap never rounds to nothing, where a likelihood can be unbounded.
+        return self.top - (xp.capped_exp(log_gap) + 2e-16 * abs(self.top)), log_slope + log_gap
 
     def coordinate(self, value: Array) -> Array:
         return self._unbounded(np.log(np.maximum(self.top - value, 0.0)))
@@ -142,6 +143,11 @@ class Density:
     def log_likelihood(self, values: Values, xp: Backend = NUMPY) -> Array:
         family, arguments = self.model.family, self.model.arguments(values)
         return sum(log_likelihood(family, *pair, xp) for pair in zip(self.terms, arguments, strict=True))
+
+    def entry_rounding(self, values: Values) -> Array:
+        """How much of the log likelihood is lost to cancellation at late entries."""
+        entries = tuple(tuple(block for block in terms if block.kind == "entry") for terms in self.terms)
+        return ENTRY_MARGIN * replace(self, terms=entries).log_likelihood(values) if any(entries) else 0.0
 
     def values_and_log_prior(self, coordinates: tuple[Array, ...], xp: Backend) -> tuple[Values, Array]:
         """The working values, and the log prior as a density in the coordinates."""

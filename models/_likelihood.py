@@ -10,6 +10,10 @@ from lifezoo.models._family import Arguments, Family
 
 _CHUNK = 2**15  # elements evaluated at once: small enough to stay in the processor's cache
 
+# Far in a tail, a late entrant's two terms are huge and cancel. Its entry term is shrunk by a little more
+# than their rounding, so that what is left can only lower the density there and never fake a peak.
+ENTRY_MARGIN = 2e-14
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -73,6 +77,8 @@ def _merge(block: Block) -> Block:
     if not fresh.all():
         starts = np.flatnonzero(np.concatenate([[True], fresh]))
         key, weight = key[starts], np.add.reduceat(weight, starts)
+    if block.kind == "entry":
+        weight = weight * (1 - ENTRY_MARGIN)
     return Block(block.kind, key.real.copy(), weight, None if block.upper is None else key.imag.copy())
 
 

@@ -91,6 +91,7 @@ class _LocationScaleModel(Model):
             self.family, samples[0], spread, self.direction, location, 0.0 if p is None else self._z(p)
         )
         tails.require_proper()
+        tails.require_resolvable()
         if self.direction > 0:
             high, low = {"mu": tails.mu(), "sigma": tails.wide}, {"mu": 0.0, "sigma": tails.narrow}
         else:

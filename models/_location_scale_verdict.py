@@ -6,6 +6,8 @@ from math import exp, inf, log, log1p, sqrt
 
 import numpy as np
 
+from lifezoo.models._backend import NUMPY
+from lifezoo.models._errors import DataError
 from lifezoo.models._factors import Factor, Fixed
 from lifezoo.models._location_scale import LogLocationScale, LogLogisticFamily, LogNormalFamily, WeibullFamily
 from lifezoo.models._sample import Sample
@@ -59,6 +61,22 @@ class Tails:
             "the data fit every unit failing at one and the same age, and this prior cannot rule that out",
         )
 
+    def require_resolvable(self) -> None:
+        """Refuse so many exact ties that the posterior's spread of lives is below the precision of doubles."""
+        earliest, latest = self._common_age
+        if earliest > latest or not self.sample.exact or isinstance(self.spread, Fixed):
+            return
+        log_shape = np.concatenate([np.linspace(-20, 20, 401), np.geomspace(20.1, 700, 400)])
+        w, (low, high) = -self.direction * log_shape, self.spread.support
+        heights = self.spread.log_density(w, NUMPY) + (self.sample.exact - 1) * log_shape
+        heights = np.where((w >= low) & (w <= high), heights, -inf)
+        if heights[log_shape > 20].max() > heights.max() - 14:
+            raise DataError(
+                f"All {self.sample.exact:,} exact failures are at {self.sample.first_failure:g}, which drives the "
+                "spread of lives below what doubles can hold. If the times were rounded, give each as an "
+                "interval (LifeData.from_intervals)."
+            )
+
     @cached_property
     def _from_new(self) -> bool:
         data = self.sample.data
@@ -81,7 +99,8 @@ class Tails:
         """The order of sigma."""
         prior, two_sided = self.spread.power(self.direction), self.sample.failed - self.sample.left
         if self.location.proper:
-            return prior + two_sided
+            pareto = self.location.index(-1) * (2 if self._normal else 1)
+            return prior + min(two_sided, inf if self._from_new else pareto)
         if self._from_new:
             return prior + two_sided - 1
         return prior - (2 if self._normal else 1)  # the likelihood tends to a Pareto's
@@ -106,7 +125,9 @@ class Tails:
         if not self.location.proper:
             return self.wide if self._from_new or not self._normal else self.wide / 2
         # Where sigma is free, it can grow to match a far location; the data cut the tail otherwise.
-        sides = [self.location.index(side) + (self.wide if seen else 0.0) for side, seen in self._sides]
+        early = self.wide if self._from_new else self.spread.power(self.direction) / 2
+        gains = {1: self.wide, -1: early}
+        sides = [self.location.index(side) + (gains[side] if seen else 0.0) for side, seen in self._sides]
         return min(*sides, self.wide if self.anchor else inf)
 
     @property

@@ -90,7 +90,7 @@ class OwnFactor(Factor):
     @cached_property
     def _edge_slopes(self) -> tuple[float, float]:
         low, high = (self._fall(side * (_EDGE - 30), side * _EDGE) / 30 for side in (-1, 1))
-        return min(low, 1e6), min(high, 1e6)
+        return float(f"{min(low, 1e6):.9g}"), float(f"{min(high, 1e6):.9g}")  # rounded as `power` is
 
     def log_density(self, w: Array, xp: Backend) -> Array:
         if not self.positive:
@@ -115,7 +115,7 @@ class OwnFactor(Factor):
         return self._limit(side, *(self._fall(side * w, side * w * 1.3) / (0.3 * w) for w in starts))
 
     def decay(self, exponent: float) -> float:
-        side, size = np.sign(exponent), abs(exponent)
+        side, size = (1 if exponent > 0 else -1), abs(exponent)
         rates = (self._fall(side * (w - 30), side * w) / np.exp(size * w) for w in (80.0, 110.0))
         return self._limit(side, *rates)
 

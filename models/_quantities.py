@@ -100,9 +100,11 @@ class Questions:
     def life(self, p: float) -> Quantity:
         family, verdict = self.problem.model.family, self.problem.verdict
         hazard = -log1p(-_number("p", p, 1.0, zero=False))
+        # A quantile that carries the prior is known directly, where going through the scale would cancel.
+        axis = next((name for name in self.problem.factors if life_probability(name) == p), None)
         return Quantity(
             f"life({p:g})",
-            lambda values: family.life(hazard, self.arguments(values)),
+            lambda values: values[axis] if axis else family.life(hazard, self.arguments(values)),
             self._life_scale,
             verdict.life(self.sample, p),
             remote=verdict.remote,

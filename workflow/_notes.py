@@ -123,10 +123,9 @@ def _life_notes(problem: Problem) -> list[str]:
         "a new unit's life": min(k * questions.moment(k).order for questions in samples for k in (1, 2)),
     }
     notes = []
-    for what, low, high in (("mean and sd", -1, 1), ("sd", 1, 2)):
+    for missing, low, high in (("no mean or sd", -1, 1), ("no sd", 1, 2)):
         names = [name for name, order in kinds.items() if exceeds(order, low) and not exceeds(order, high)]
         if names:
-            notes.append(
-                f"Where the {what} of {' or of '.join(names)} is inf, it does not exist. Use medians and intervals."
-            )
+            listed = f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+            notes.append(f"For {listed}, the posterior can have {missing}. One that does not exist shows as inf.")
     return notes

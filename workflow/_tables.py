@@ -106,7 +106,7 @@ def formatted(frame: pd.DataFrame) -> pd.DataFrame:
     text = frame.astype(object)
     for position, (_, row) in enumerate(frame.iterrows()):
         digits = 4
-        if "lower" in row and 0 < row["upper"] - row["lower"] < abs(row["median"]):
+        if "lower" in row and 0 < float(row["upper"]) - float(row["lower"]) < abs(row["median"]) < np.inf:
             digits = int(
                 np.clip(np.ceil(np.log10(abs(row["median"]) / (row["upper"] - row["lower"]))) + 2, 4, 15)
             )
