@@ -38,7 +38,7 @@ def build_model(problem: Problem) -> Any:
 
 
 def _is_hard(exact: ExactPosterior) -> bool:
-    """Whether the posterior has a shelf, a funnel or a narrow ridge, on which plain NUTS goes wrong quietly."""
+    """Whether the posterior has a shelf, funnel or narrow ridge, where plain NUTS goes wrong quietly."""
     far_low, low, high, far_high = exact.line.quantiles(_TAILS)[0]
     if far_high - far_low > min(30, 16 * (high - low)):
         return True
@@ -102,8 +102,10 @@ def _plain_parameters(problem: Problem, exact: ExactPosterior | None) -> Values:
 
 
 def _variable(name: str, distribution: Any, low: float, high: float, start_at: float) -> Any:
+    """A free variable, flat if it has no distribution, whose chains start within the posterior's mass."""
     import pymc as pm
     from pymc.distributions import transforms
+    from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
 
     if (low, high) == (0, inf):
         transform = transforms.log
@@ -111,8 +113,17 @@ def _variable(name: str, distribution: Any, low: float, high: float, start_at: f
         transform = None
     else:
         transform = transforms.Interval(*(np.float64(end) if abs(end) < inf else None for end in (low, high)))
+
+    def sized(size: Any) -> Any:
+        return change_dist_size(distribution, () if rv_size_is_none(size) else size)
+
+    # An initval would be simpler, but PyMC then refuses to copy the model, as compute_log_likelihood must.
+    def start(*_: Any) -> Any:
+        return tensor_backend().asarray(np.float64(start_at))
+
     if distribution is None:
-        distribution = (pm.HalfFlat if low >= 0 else pm.Flat).dist()
-    return pm.modelcontext(None).register_rv(
-        distribution, name, default_transform=transform, initval=start_at
-    )
+        variable = pm.CustomDist.dist(logp=lambda x: 0 * x, support_point=start, class_name="Flat")
+    else:
+        family = getattr(distribution.owner.op, "_print_name", ["Prior"])[0]
+        variable = pm.CustomDist.dist(dist=sized, support_point=start, class_name=family)
+    return pm.modelcontext(None).register_rv(variable, name, default_transform=transform)

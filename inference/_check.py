@@ -70,7 +70,7 @@ NOTHING_SAMPLED = Check(None, "No check is needed: this is the exact posterior, 
 
 def check(draws: Draws) -> Check:
     """Judge the draws by ArviZ's diagnostics, and by the share that falls below each exact quantile."""
-    faults, rows = _sampler_faults(draws), []
+    faults, rows = _sampler_faults(draws), list[tuple[Any, ...]]()
     for parameter in draws.free if draws.exact else []:
         assert draws.exact is not None
         sampled, exact = draws.of(parameter), draws.exact.quantiles(parameter, PROBABILITIES)
@@ -101,17 +101,21 @@ def check(draws: Draws) -> Check:
     largest = max(abs(row[-1]) for row in rows)
     return Check(
         True,
-        f"Check passed: {len(rows)} quantiles agree with the exact posterior within {largest:.1f} Monte Carlo "
-        f"errors (limit {LARGEST_Z:g}); {draws.divergences} divergences.",
+        f"Check passed: {len(rows)} quantiles agree with the exact posterior within {largest:.1f} Monte "
+        f"Carlo errors (limit {LARGEST_Z:g}); {draws.divergences} divergences.",
         rows,
     )
 
 
-def _compare(sampled: np.ndarray, exact: np.ndarray, tail_size: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _compare(
+    sampled: np.ndarray, exact: np.ndarray, tail_size: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     below = (sampled <= exact[:, None, None]) * 1.0
     shares, p = below.mean(axis=(1, 2)), PROBABILITIES
     # A tail with few visits looks better mixed than it is, so it gets no more than the tail ESS.
-    size = np.fmin(effective_sizes(below, "mean"), np.where(np.minimum(p, 1 - p) < 0.05, tail_size, sampled.size))
+    size = np.fmin(
+        effective_sizes(below, "mean"), np.where(np.minimum(p, 1 - p) < 0.05, tail_size, sampled.size)
+    )
     # The root of the binomial deviance stays standard normal with only a few draws in a tail.
     deviance = 2 * size * (xlogy(shares, shares / p) + xlogy(1 - shares, (1 - shares) / (1 - p)))
     return shares, np.sqrt(p * (1 - p) / size), np.sign(shares - p) * np.sqrt(np.maximum(deviance, 0.0))

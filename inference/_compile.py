@@ -50,7 +50,9 @@ def _lean(model: Any) -> Sampler:
         "shape_info": (["z"], [slice(0, size)], [(size,)]),
         "_shapes": {"z": (size,)},
     }
-    compiled = CompiledPyMCModel(**dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel)) | fields)
+    compiled = CompiledPyMCModel(
+        **dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel)) | fields
+    )
     return lambda values: dataclasses.replace(compiled, user_data=np.append(float(values.size), values))
 
 

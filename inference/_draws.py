@@ -53,13 +53,13 @@ class Draws(Posterior):
     @cached_property
     def diagnostics(self) -> dict[str, tuple[float, ...]]:
         """`DIAGNOSTICS` by parameter. All but the last use the log where the parameter leaves the doubles."""
-        result = {}
+        result: dict[str, tuple[float, ...]] = {}
         for parameter in self.free:
             working = self.of(parameter)
             natural = parameter.scale.natural(working)
             series = natural if representable(working) else working
-            # ArviZ takes a spread below 1e-15 for a constant, so the series must not carry the data's units.
-            unit = np.ptp(series) or 1.0
+            # ArviZ takes a spread below 1e-15 for a constant. A power of two rescales without rounding.
+            unit = np.ldexp(1.0, np.frexp(np.ptp(series))[1])
             bulk, tail = (effective_sizes(series / unit, method) for method in ("bulk", "tail"))
             sd = self.moments(parameter)[1]
             error = (

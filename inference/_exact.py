@@ -30,6 +30,13 @@ OnGrid = Callable[[Grid], tuple[T, np.ndarray, np.ndarray, np.ndarray]]
 USABLE_ERROR = 1e-4
 _MOST_NODES = 1_500_000
 _FINEST_LEVEL = 5
+_FEW_POINTS = 12
+
+
+def _warn_if_far(label: str, excess: float, worst: float) -> None:
+    if not excess < 300:
+        message = f"Quadrature did not converge for {label}: an average behind it may be off by {worst:.1g}."
+        warnings.warn(message, PosteriorWarning, stacklevel=3)
 
 
 class ExactPosterior(Posterior):
@@ -56,9 +63,10 @@ class ExactPosterior(Posterior):
                     f"its relative error is about {error:.1g}" if error < 1 else "its mass could not be found"
                 )
                 raise ConvergenceError(
-                    f"Quadrature of the {self.problem.model.name} posterior under the prior {self.problem.prior} "
-                    f"did not converge: {reached}. The posterior is nearly improper, or the data and the prior "
-                    "conflict beyond double precision. Use a more informative prior that fits the data's units."
+                    f"Quadrature of the {self.problem.model.name} posterior under the prior "
+                    f"{self.problem.prior} did not converge: {reached}. The posterior is nearly improper, "
+                    "or the data and the prior conflict beyond double precision. Use a more informative "
+                    "prior that fits the data's units."
                 )
             if density is self.problem.density or self._condensed_well(grid):
                 break
@@ -92,6 +100,12 @@ class ExactPosterior(Posterior):
 
     def settle(self, label: str, evaluate: OnGrid[T]) -> T:
         """Refine the grid until the errors are within what is allowed, and warn if they stay far above."""
+        result, excess, worst = self._refine(evaluate)
+        _warn_if_far(label, excess, worst)
+        return result
+
+    def _refine(self, evaluate: OnGrid[T]) -> tuple[T, float, float]:
+        """The result, and its largest error: over what is allowed, and as it is."""
         grid = self.grid
         for _ in range(40):
             result, by_row, column_error, allowed = evaluate(grid)
@@ -105,14 +119,8 @@ class ExactPosterior(Posterior):
                 grid = grid.split(coarse)
             else:
                 break
-        if not max(errors.max(), column_excess) < 300:
-            worst = np.max(np.maximum(errors.max(axis=1) * allowed, column_error))
-            warnings.warn(
-                f"Quadrature did not converge for {label}: an average behind it may be off by {worst:.1g}.",
-                PosteriorWarning,
-                stacklevel=2,
-            )
-        return result
+        worst = np.maximum(errors.max(axis=1) * allowed, column_error).max()
+        return result, max(errors.max(), column_excess), worst
 
     def _marginal(self, quantity: Quantity) -> Law | AlongLine | None:
         """The quantity's distribution, unless it is a mixture over the grid's rows."""
@@ -138,28 +146,38 @@ class ExactPosterior(Posterior):
 
         return self.settle(quantity.label, evaluate)
 
-    def _mixture_at(self, quantity: Quantity, x: np.ndarray, allowed: float) -> tuple[np.ndarray, np.ndarray]:
+    def _mixture_at(self, quantity: Quantity, x: np.ndarray, allowed: float, density: bool) -> np.ndarray:
+        """The cdf or the density at many points, which go a few at a time if their grid would be too big."""
         held = np.clip(x, quantity.limits[0], quantity.limits[1])
 
-        def evaluate(grid: Grid) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray, np.ndarray, np.ndarray]:
-            there = Mixture(grid, quantity).at(held)
+        def evaluate(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+            there, limit = Mixture(grid, quantity).at(held), np.full(x.size, allowed)
+            if not density:
+                return np.minimum(there.cdf, 1.0), there.by_row, there.error, limit
+            # The density comes from the rows that straddle the point, however little they weigh.
+            straddling = (there.by_row * (1 - there.by_row)) @ grid.row_weights
             return (
-                (np.minimum(there.cdf, 1.0), there.pdf),
+                there.pdf,
                 there.by_row,
                 there.error,
-                np.full(x.size, allowed),
+                np.clip(allowed * 300 * straddling, limit / 300, limit),
             )
 
-        return self.settle(quantity.label, evaluate)
+        result, excess, worst = self._refine(evaluate)
+        if excess > 1 and x.size > _FEW_POINTS:
+            parts = np.array_split(x, -(-x.size // _FEW_POINTS))
+            return np.concatenate([self._mixture_at(quantity, part, allowed, density) for part in parts])
+        _warn_if_far(quantity.label, excess, worst)
+        return result
 
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
         marginal = self._marginal(quantity)
-        return marginal.cdf(x) if marginal else self._mixture_at(quantity, x, 3e-7)[0]
+        return marginal.cdf(x) if marginal else self._mixture_at(quantity, x, 3e-7, False)
 
     def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """The density on the working scale."""
         marginal = self._marginal(quantity)
-        return marginal.pdf(x) if marginal else self._mixture_at(quantity, x, 3e-5 if rough else 3e-7)[1]
+        return marginal.pdf(x) if marginal else self._mixture_at(quantity, x, 3e-5 if rough else 3e-7, True)
 
     def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
         from scipy.optimize import brentq
@@ -241,6 +259,5 @@ class ExactPosterior(Posterior):
             t * (t * t - 1) / 6,
         )
         table = grid.table.reshape(-1, ORDER, grid.table.shape[1])
-        return sum(
-            w * np.einsum("ij,ij->i", across, table[panel, :, cell + k - 1]) for k, w in enumerate(cubic)
-        )
+        nearby = [np.einsum("ij,ij->i", across, table[panel, :, cell + k]) for k in (-1, 0, 1, 2)]
+        return np.einsum("ki,ki->i", cubic, nearby)

@@ -107,14 +107,18 @@ class Count:
         skew = np.clip(third / sd**3, -1, 1) / 6 * (z**2 - 1) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
         return (special.ndtr(z) - skew) @ self.weights
 
-    def quantiles(self, p: np.ndarray) -> np.ndarray:
-        """The least counts whose cdf reaches p."""
+    def rough_quantiles(self, p: np.ndarray) -> np.ndarray:
+        """The quantiles by the series alone."""
         low, high = np.full(p.size, -1), np.full(p.size, self.running)
         while (high - low > 1).any():
             middle = np.maximum((low + high) // 2, 0)
             reached = self._series_cdf(middle) >= p
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        # The series finds the place, and the full cdf settles the count.
+        return high
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        """The least counts whose cdf reaches p."""
+        high = self.rough_quantiles(p)
         for reach in (6, 64, 2 * _LARGEST_EXACT_COUNT):
             nearby = np.clip(high[:, None] + np.arange(-reach, reach + 1), 0, self.running)
             reached = self.cdf(nearby.ravel()).reshape(nearby.shape) >= p[:, None]
@@ -133,8 +137,8 @@ class Count:
         return counts[[best, ends[best]]]
 
 
-def forecast(posterior: Posterior, questions: Questions, horizon: float) -> Count:
-    """The predictive count for one sample's survivors."""
+def forecast(posterior: Posterior, questions: Questions, horizon: float, p: np.ndarray) -> Count:
+    """The predictive count for one sample's survivors, most accurate around its quantiles at p."""
     if not 0 <= horizon < np.inf:
         raise ValueError(f"horizon must be finite and at least 0, not {horizon:g}.")
     family, data = posterior.problem.model.family, posterior.problem.samples[questions.sample].data
@@ -149,13 +153,13 @@ def forecast(posterior: Posterior, questions: Questions, horizon: float) -> Coun
         logs = np.nan_to_num(family.log_added_hazard(ages, horizon, args), nan=700.0, neginf=-np.inf)
         count = Count(weights[kept] / weights[kept].sum(), units, np.exp(np.minimum(logs, 6.5)))
         # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
-        (mean, sd), (means, variances, _) = count.moments(), count.cumulants()
-        cuts = np.maximum(mean + sd * np.array([-1.0, 0.0, 1.5]), 0.0)[:, None]
-        by_node = np.zeros((4, *weights.shape))
-        by_node[:3, kept] = special.ndtr(
+        (means, variances, _), cuts = count.cumulants(), count.rough_quantiles(p)[:, None]
+        by_node = np.zeros((p.size + 1, *weights.shape))
+        by_node[:-1, kept] = special.ndtr(
             (np.sqrt(cuts + 0.5) - np.sqrt(means)) * 2 * np.sqrt((means + 1) / (variances + 1))
         )
-        by_node[3, kept] = means
-        return count, by_node, np.array([2e-4, 2e-4, 2e-4, 1e-5 * mean + 1e-12])
+        by_node[-1, kept] = means
+        allowed = np.maximum(2e-4 * np.minimum(p, 1 - p), 1e-6)
+        return count, by_node, np.append(allowed, 1e-5 * (count.weights @ means) + 1e-12)
 
     return posterior.average(f"forecast({horizon:g})", evaluate)

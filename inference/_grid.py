@@ -87,7 +87,9 @@ class Grid:
         order = np.argsort(left)
         rows = (order[:, None] * ORDER + np.arange(ORDER)).ravel()
         log_mass, table = np.append(self.log_mass[kept], log_mass), np.vstack([self.table[kept], table])
-        return Grid(self.density, self.slices, left[order], right[order], log_mass[rows], table[rows], self.level)
+        return Grid(
+            self.density, self.slices, left[order], right[order], log_mass[rows], table[rows], self.level
+        )
 
     @cached_property
     def finer(self) -> Grid:

@@ -54,7 +54,7 @@ def _without_one_unit(problem: Problem, row: int) -> Problem:
 
 
 def _pivotal_rows(data: LifeData) -> np.ndarray:
-    """The rows whose loss could change the verdict or the support: all of a few, else the extremes of each kind."""
+    """The rows whose loss could change the verdict or the support. Of many, each kind's extremes."""
     if len(data) <= 200:
         return np.arange(len(data))
     kinds = data._exact, data._running, data._left, data._interval, data.entry == 0
@@ -91,7 +91,7 @@ def score(problem: Problem, draws: Values) -> Scores:
             others, other_k = _importance_scores(_life_terms(problem, rows, draws, False))
             by_row[rows], pareto_k = by_row[rows] - others, np.maximum(pareto_k, other_k)
         unsafe[rows] |= ~(pareto_k <= _LARGEST_PARETO_K)
-    for row in np.flatnonzero(unsafe):
+    for row in np.flatnonzero(unsafe).tolist():
         by_row[row] = _refit(problem, row)
     return Scores(by_row, int(unsafe.sum()))
 

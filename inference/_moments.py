@@ -81,8 +81,12 @@ def _reaches_the_edge(grid: Grid, power: np.ndarray) -> bool:
 def _tilted_moments(posterior: ExactPosterior, quantity: Quantity, count: int) -> Moments:
     def log_mean(exponent: Callable[[Array], Array], k: int) -> float:
         label = f"a moment of {quantity.label}, which barely exists"
-        power = k * (1 - 1e-14)  # where the tilt all but cancels a prior's tail, rounding must not tip it over
-        return log_expectation(posterior, label, lambda v: power * exponent(quantity.formula(v)), quantity.remote)
+        power = k * (
+            1 - 1e-14
+        )  # where the tilt all but cancels a prior's tail, rounding must not tip it over
+        return log_expectation(
+            posterior, label, lambda v: power * exponent(quantity.formula(v)), quantity.remote
+        )
 
     if quantity.scale is not LINEAR:
         log_of = (lambda w: w) if quantity.scale is LOG else (lambda w: -np.exp(-w))

@@ -54,7 +54,11 @@ def sampler_model(density: Density, warp: Warp) -> Any:
     xp = tensor_backend()
     with pm.Model(model=None) as model:
         density, warp = unpack((density, warp), pm.Data("numbers", pack((density, warp))[1]))
-        coordinates, log_jacobian = warp.coordinates(pm.Flat("z", shape=len(density.axes)), xp)
+        z = pm.Flat("z", shape=max(len(density.axes), 2))
+        if len(density.axes) == 1:
+            # On a line NUTS turns back early. A second, unused coordinate doubles its effective draws.
+            pm.Potential("spare", -(z[1] ** 2) / 2)
+        coordinates, log_jacobian = warp.coordinates(z, xp)
         values, log_prior = density.values_and_log_prior(coordinates, xp)
         pm.Potential("prior", log_prior + log_jacobian)
         pm.Potential("likelihood", density.log_likelihood(values, xp))
@@ -79,7 +83,15 @@ def is_interactive() -> bool:
 
 
 def run_chains(
-    density: Density, warp: Warp, *, seed: int, draws: int, chains: int, tune: int, progress: bool, accept: float = 0.8
+    density: Density,
+    warp: Warp,
+    *,
+    seed: int,
+    draws: int,
+    chains: int,
+    tune: int,
+    progress: bool,
+    accept: float = 0.8,
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Return the working values and the sampler's statistics, by chain and draw."""
     import nutpie

@@ -9,7 +9,7 @@ import numpy as np
 from lifezoo.models._backend import Values
 from lifezoo.models._laws import Moments
 from lifezoo.models._problem import Problem
-from lifezoo.models._quantities import Quantity
+from lifezoo.models._quantities import Quantity, Questions
 from lifezoo.models._verdict import exceeds
 
 T = TypeVar("T")
@@ -49,3 +49,11 @@ class Posterior(ABC):
         found = self.finite_moments(quantity, finite)[:finite] if finite else ()
         infinite = (quantity.sign * np.inf, np.inf, quantity.sign * np.inf)
         return (*map(float, found), *infinite[finite:count])
+
+    def quadratic_estimate(self, name: str) -> float:
+        """E[1/x] / E[1/x**2] for a parameter, or NaN where those do not exist."""
+        inverse = Questions(self.problem).reciprocal(name)
+        if not exceeds(inverse.order, 2):
+            return np.nan
+        mean, sd = self.moments(inverse)
+        return 1 / (mean * (1 + (sd / mean) ** 2))

@@ -24,6 +24,12 @@ class Predictive:
     def support(self) -> tuple[float, float]:
         return -np.inf if self.posterior.problem.model.family.signed else 0.0, np.inf
 
+    @property
+    def order(self) -> float:
+        """0 if there is no mean, 2 if there is only a mean, and otherwise infinite."""
+        mean, square = (self.questions.moment(k).order for k in (1, 2))
+        return 0.0 if not exceeds(mean, 1) else np.inf if exceeds(square, 1) else 2.0
+
     def _given(self, what: str, t: Array, values: Values) -> np.ndarray:
         family = self.posterior.problem.model.family
         formula = family.log_pdf if what == "pdf" else family.log_cdf
@@ -103,7 +109,3 @@ class Predictive:
         raw = [self.posterior.moments(quantity, 1)[0] for quantity in given if exceeds(quantity.order, 1)]
         found = standardise(*raw, *[np.nan] * (3 - len(raw)))
         return tuple(float(found[k]) if k < len(raw) and raw[k] < np.inf else np.inf for k in range(count))
-
-    def draw(self, values: Values, rng: np.random.Generator, size: int) -> np.ndarray:
-        """One life for each draw of the parameters."""
-        return self.posterior.problem.model.family.draw(0.0, self.questions.arguments(values), rng, (size,))

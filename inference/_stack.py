@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+_TAIL_PROB = 0.89  # ArviZ 1's default, so that our tail ESS is the one in its summary
+
 
 @cache
 def _arviz() -> Any:
@@ -26,7 +28,7 @@ def effective_sizes(series: np.ndarray, method: str) -> Any:
     if is_current():
         from arviz_stats.base import array_stats
 
-        return array_stats.ess(series, method=method, prob=(0.05, 0.95) if method == "tail" else None)
+        return array_stats.ess(series, method=method, prob=_TAIL_PROB if method == "tail" else None)
     sizes = [_arviz().ess(one, method=method) for one in series.reshape(-1, *series.shape[-2:])]
     return np.reshape(sizes, series.shape[:-2])
 

@@ -17,7 +17,6 @@ from lifezoo.models._model import Model
 from lifezoo.models._priors import Prior
 from lifezoo.models._problem import Problem, pose
 from lifezoo.models._quantities import Quantity, Questions
-from lifezoo.models._verdict import exceeds
 
 ESTIMATORS = ("mean", "median", "quadratic", "mle")
 DONE, IMPROPER, FAILED = range(3)
@@ -142,10 +141,7 @@ class Study:
         if self.estimator == "median":
             return quantity.scale.natural(points[2]), points
         if self.estimator == "quadratic" and quantity.parameter:
-            inverse = Questions(problem).reciprocal(quantity.parameter)
-            if exceeds(inverse.order, 2):
-                mean, sd = posterior.moments(inverse)
-                return 1 / (mean * (1 + (sd / mean) ** 2)), points
+            return posterior.quadratic_estimate(quantity.parameter), points
         return np.nan, points
 
 

@@ -40,12 +40,18 @@ class Spline:
     followers: int
 
     @classmethod
-    def through(cls, x: np.ndarray, y: np.ndarray, slope: np.ndarray, *followers: tuple[np.ndarray, np.ndarray]) -> "Spline":
+    def through(
+        cls, x: np.ndarray, y: np.ndarray, slope: np.ndarray, *followers: tuple[np.ndarray, np.ndarray]
+    ) -> "Spline":
         """Each follower is its values at the knots and its slopes in y."""
         secant = np.diff(y) / np.diff(x)
         least = np.minimum(np.append(secant, np.inf), np.append(np.inf, secant))
         slope = np.clip(slope, least / 100, 2.9 * least)  # Fritsch and Carlson's bound keeps it increasing
-        columns = [np.append(x[0], x), _cubics(x, y, slope), *(_cubics(y, *follower) for follower in followers)]
+        columns = [
+            np.append(x[0], x),
+            _cubics(x, y, slope),
+            *(_cubics(y, *follower) for follower in followers),
+        ]
         return cls(x, np.column_stack(columns).ravel(), len(followers))
 
     def at(self, x: Array, xp: Backend) -> tuple[list[Array], Array]:
@@ -55,7 +61,9 @@ class Spline:
         origin, y, *c = (self.table[piece * width + i] for i in range(width))
         t = x - origin
         rise = t * (c[0] + t * (c[1] + t * c[2]))
-        followers = [c[i] + rise * (c[i + 1] + rise * (c[i + 2] + rise * c[i + 3])) for i in range(3, len(c), 4)]
+        followers = [
+            c[i] + rise * (c[i + 1] + rise * (c[i + 2] + rise * c[i + 3])) for i in range(3, len(c), 4)
+        ]
         return [y + rise, *followers], c[0] + t * (2 * c[1] + 3 * t * c[2])
 
 
@@ -101,7 +109,9 @@ def fitted_warp(exact: ExactPosterior) -> Warp:
     # On a narrow ridge the centre's slope must be as accurate as the panels' own polynomials.
     slopes = guides.reshape(2, -1, ORDER) @ DERIVATIVE.T * (2 / (grid.right - grid.left))[:, None]
     outer = Spline.through(*marginal, *zip(guides[:, rows], slopes.reshape(2, -1)[:, rows], strict=True))
-    shape = np.average(((table - centre[:, None]) / spread[:, None])[rows], axis=0, weights=grid.row_weights[rows])
+    shape = np.average(
+        ((table - centre[:, None]) / spread[:, None])[rows], axis=0, weights=grid.row_weights[rows]
+    )
     return Warp(outer, Spline.through(b, shape, np.gradient(shape, b)))
 
 

@@ -72,8 +72,10 @@ class GapAxis(Axis):
 
     def value(self, u: Array, xp: Backend) -> tuple[Array, Array]:
         log_gap, log_slope = self._bounded(u, xp)
+        # Past the range of doubles the density stays level, so any mass out there fails to converge.
+        log_gap = xp.minimum(log_gap, 650.0)
         # The gap never rounds to nothing, where a likelihood can be unbounded.
-        return self.top - (xp.capped_exp(log_gap) + 2e-16 * abs(self.top)), log_slope + log_gap
+        return self.top - (xp.exp(log_gap) + 2e-16 * abs(self.top)), log_slope + log_gap
 
     def coordinate(self, value: Array) -> Array:
         return self._unbounded(np.log(np.maximum(self.top - value, 0.0)))

@@ -49,6 +49,7 @@ class GammaLaw:
 
     def moments(self) -> Moments:
         a, unit = np.float64(self.shape), np.exp(-self.log_rate / self.slope)
+        mean: float
         if self.slope == 1:
             mean, sd, skewness = a, np.sqrt(a), 2 / np.sqrt(a)
         elif self.slope == -1:

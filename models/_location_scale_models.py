@@ -68,9 +68,10 @@ class _LocationScaleModel(Model):
         Columns().require(
             data.upper > data.entry,
             lambda i: (
-                f"the unit failed at {'time zero' if data.upper[i] == 0 else 'the moment it entered'}, where the "
-                f"{self.name} likelihood is zero or unbounded. Give the failure as an interval up to the first "
-                "time it could have been seen (LifeData.from_intervals), or use the exponential model."
+                f"the unit failed at {'time zero' if data.upper[i] == 0 else 'the moment it entered'}, "
+                f"where the {self.name} likelihood is zero or unbounded. Give the failure as an interval up "
+                "to the first time it could have been seen (LifeData.from_intervals), or use the "
+                "exponential model."
             ),
         )
         return (Sample(data),)

@@ -52,8 +52,8 @@ class Tails:
             )
         else:
             wide = (
-                f"only {sample.failed - sample.left} failure(s) are known exactly or between two inspections, too "
-                "few for this prior to rule out an endlessly wide spread of lives"
+                f"only {sample.failed - sample.left} failure(s) are known exactly or between two "
+                "inspections, too few for this prior to rule out an endlessly wide spread of lives"
             )
         require(self.wide, wide)
         require(
@@ -62,7 +62,7 @@ class Tails:
         )
 
     def require_resolvable(self) -> None:
-        """Refuse so many exact ties that the posterior's spread of lives is below the precision of doubles."""
+        """Refuse so many exact ties that the spread of lives is below the precision of doubles."""
         earliest, latest = self._common_age
         if earliest > latest or not self.sample.exact or isinstance(self.spread, Fixed):
             return
@@ -72,9 +72,9 @@ class Tails:
         heights = np.where((w >= low) & (w <= high), heights, -inf)
         if heights[log_shape > 20].max() > heights.max() - 14:
             raise DataError(
-                f"All {self.sample.exact:,} exact failures are at {self.sample.first_failure:g}, which drives the "
-                "spread of lives below what doubles can hold. If the times were rounded, give each as an "
-                "interval (LifeData.from_intervals)."
+                f"All {self.sample.exact:,} exact failures are at {self.sample.first_failure:g}, which "
+                "drives the spread of lives below what doubles can hold. If the times were rounded, give "
+                "each as an interval (LifeData.from_intervals)."
             )
 
     @cached_property

@@ -68,7 +68,7 @@ class Observed:
         return total
 
     def draw(self, values: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        """An uncensored life for each entry, given its age at entry. The values broadcast along the last axis."""
+        """An uncensored life for each entry, given its age at entry. Values broadcast along the last axis."""
         model, lives = self.problem.model, np.empty((*shape, len(self.data)))
         for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
             if sample.lifetimes:

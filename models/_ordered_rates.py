@@ -202,8 +202,9 @@ class OrderedRates(RateModel):
         one, two = problem.samples
         ratio, right = oracle.describe("ratio"), 1 - oracle.probability_below("ratio", 1.0)
         notes = [
-            f"rate_1 is group {one.group!r} and rate_2 is group {two.group!r}. P(rate_1 > rate_2) = {right:.6g}, and "
-            f"their ratio is {ratio['median']:.4g} (95% interval {ratio['lower']:.4g} to {ratio['upper']:.4g})."
+            f"rate_1 is group {one.group!r} and rate_2 is group {two.group!r}. P(rate_1 > rate_2) = "
+            f"{right:.6g}, and their ratio is {ratio['median']:.4g} (95% interval {ratio['lower']:.4g} to "
+            f"{ratio['upper']:.4g})."
         ]
         if _order_of(problem.prior_density).above and one.failed * two.exposure < two.failed * one.exposure:
             notes.append(

@@ -230,9 +230,9 @@ class PoissonExponential(Model):
         if mass < 0.0005:
             return []
         return [
-            f"{mass:.1%} of the posterior lies on a flat shelf at theta < {_SHELF}, where the model is simply the "
-            "exponential. That share is set by how vague the prior on theta is, more than by the data, and it "
-            "drags down theta's lower bound. The reference prior has no shelf."
+            f"{mass:.1%} of the posterior lies on a flat shelf at theta < {_SHELF}, where the model is "
+            "simply the exponential. That share is set by how vague the prior on theta is, more than by "
+            "the data, and it drags down theta's lower bound. The reference prior has no shelf."
         ]
 
     def _cut_note(self, cut: float, oracle: Oracle) -> str:
@@ -243,7 +243,8 @@ class PoissonExponential(Model):
         )
         centre = "mean" if here["mean"] < inf else "median"
         return (
-            f"Uncut, the box_tiao posterior is improper, so the answer depends on the cut theta_min={cut:g}. "
-            f"With the cut at {deep:.3g}, theta's {centre} moves from {here[centre]:.4g} to {there[centre]:.4g} "
-            f"and its lower 95% bound from {here['lower']:.3g} to {there['lower']:.3g}."
+            "Uncut, the box_tiao posterior is improper, so the answer depends on the cut "
+            f"theta_min={cut:g}. With the cut at {deep:.3g}, theta's {centre} moves from {here[centre]:.4g} "
+            f"to {there[centre]:.4g} and its lower 95% bound from {here['lower']:.3g} to "
+            f"{there['lower']:.3g}."
         )

@@ -113,6 +113,6 @@ class PoissonExponentialLaw:
         return np.stack([np.stack(row, axis=-1) for row in rows], axis=-2)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Return random lives, of the parameters' shape by default. ``random_state`` is a seed or a Generator."""
+        """Return random lives, by default in the parameters' shape, from a seed or a Generator."""
         shape = self._args[0].shape if size is None else np.broadcast_shapes(size)
         return _FAMILY.draw(0.0, self._args, np.random.default_rng(random_state), shape)[()]

@@ -150,7 +150,7 @@ def prior_density(model: Model, prior: Prior) -> PriorDensity:
     if prior.name != OWN:
         return named_prior(model, prior.name).density(**prior.values)
     parameters = {parameter.name: parameter for parameter in model.parameters}
-    stand_ins = {}
+    stand_ins: dict[str | None, str] = {}
     for name in prior.values:
         p = life_probability(name) if model.scale_name else None
         if p is None and name not in parameters:

@@ -87,7 +87,7 @@ class RandomCensoring(RateModel):
                 raise Improper(NO_EXPOSURE)
             orders = [(min(sample.data.n_units, sample.failed + 0.5), inf) for sample in samples]
         else:
-            none_lost = "no unit was censored, so the data set no upper limit on mean_censoring, and nor does this prior"
+            none_lost = "no unit was censored, so neither the data nor this prior limit mean_censoring"
             orders = [
                 rate_orders(samples[0], prior.factors["mean_life"], -1),
                 rate_orders(samples[1], prior.factors["mean_censoring"], -1, none_lost),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lifezoo._inputs import numbers, quietly
 from lifezoo._marginal import Marginal, OfQuantity
-from lifezoo._notes import moment_note
+from lifezoo._notes import absence_note, moment_note
 from lifezoo._tables import STATISTICS, Interval, statistics, table
 from lifezoo.inference._draws import DIAGNOSTICS, Draws
 from lifezoo.inference._exact import ExactPosterior
@@ -21,12 +21,12 @@ from lifezoo.inference._predictive import Predictive
 from lifezoo.models._errors import unknown_name
 from lifezoo.models._problem import Problem
 from lifezoo.models._quantities import LOG, Quantity, Questions
-from lifezoo.models._verdict import exceeds
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _EQUAL = "equal-tailed"
+_Row = tuple[list[float], list[str | None]]
 
 
 class Answers:
@@ -59,17 +59,20 @@ class Answers:
         group: Any,
         names: list[str],
         keys: Sequence[tuple[Any, ...]],
-        row: Callable[..., list[float]],
+        row: Callable[..., _Row],
         columns: tuple[str, ...] = STATISTICS,
     ) -> pd.DataFrame:
+        """A table of rows, each of which comes with its notes."""
         asked = self._questions(group)
-        rows = [row(questions, *key) for questions in asked for key in keys]
+        rows, notes = zip(*(row(questions, *key) for questions in asked for key in keys), strict=True)
         if len(asked) > 1:
             names, keys = (
                 ["group", *names],
                 [(label, *key) for label in self._problem.order or () for key in keys],
             )
-        return table(rows, keys, names, columns)
+        frame = table(rows, keys, names, columns)
+        frame.attrs["notes"] = list(dict.fromkeys(note for own in notes for note in own if note))
+        return frame
 
     def _answer(
         self,
@@ -79,23 +82,19 @@ class Answers:
         keys: Sequence[tuple[Any, ...]],
         ask: Callable[..., Quantity],
     ) -> pd.DataFrame:
-        notes: list[str] = []
-
-        def row(questions: Questions, *key: Any) -> list[float]:
+        def row(questions: Questions, *key: Any) -> _Row:
             quantity = ask(questions, *key)
             values = statistics(self._posterior, quantity, interval)
-            if note := moment_note(quantity, self._draws is not None):
-                notes.append(note)
+            notes = [moment_note(quantity, self._draws is not None)]
             ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
             if quantity.scale is LOG and (0 in ends or np.inf in ends):
                 notes.append(
-                    f"A quantile of {quantity.label} that shows as 0 or inf is so, or lies beyond the range of doubles."
+                    f"A quantile of {quantity.label} that shows as 0 or inf is so, or lies beyond the range "
+                    "of doubles."
                 )
-            return values
+            return values, notes
 
-        frame = self._by_group(group, names, keys, row)
-        frame.attrs["notes"] = notes
-        return frame
+        return self._by_group(group, names, keys, row)
 
     @quietly
     def summary(self, prob: float = 0.95, *, interval: str = _EQUAL) -> pd.DataFrame:
@@ -246,9 +245,10 @@ class Answers:
         """
         kind = Interval(prob, interval)
 
-        def row(questions: Questions, _: str) -> list[float]:
+        def row(questions: Questions, _: str) -> _Row:
             life = Predictive(self._posterior, questions)
-            return [*kind.points(life.quantiles, life.shortest_interval, life.support), *life.moments()]
+            values = [*kind.points(life.quantiles, life.shortest_interval, life.support), *life.moments()]
+            return values, [absence_note("a new unit's life", life.order)]
 
         return self._by_group(group, ["quantity"], [("new_life",)], row)
 
@@ -256,7 +256,7 @@ class Answers:
     def forecast(
         self, horizon: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
     ) -> pd.DataFrame:
-        """Predict how many of the units still running will fail, with the uncertainty of the parameters included.
+        """Predict how many of the units still running will fail, with the parameters' uncertainty.
 
         Parameters
         ----------
@@ -273,10 +273,10 @@ class Answers:
         """
         kind = Interval(prob, interval)
 
-        def row(questions: Questions, span: float) -> list[float]:
-            count = forecast(self._posterior, questions, span)
+        def row(questions: Questions, span: float) -> _Row:
+            count = forecast(self._posterior, questions, span, kind.levels)
             points = kind.points(count.quantiles, count.shortest_interval, (0, count.running))
-            return [*points, *count.moments(), count.p_none]
+            return [*points, *count.moments(), count.p_none], []
 
         keys = [(value,) for value in numbers("horizon", horizon).tolist()]
         return self._by_group(group, ["horizon"], keys, row, (*STATISTICS, "p_none"))
@@ -334,7 +334,7 @@ class Answers:
         estimates = self.summary()["median" if loss == "absolute" else "mean"].to_dict()
         if loss == "quadratic":
             for name in estimates.keys() - self._problem.fixed.keys():
-                estimates[name] = quadratic_estimate(self._posterior, name)
+                estimates[name] = self._posterior.quadratic_estimate(name)
         return pd.Series(estimates, name=loss)
 
     @quietly
@@ -350,12 +350,3 @@ class Answers:
         import pandas as pd
 
         return pd.Series(maximum_likelihood(self._problem), name="mle")
-
-
-def quadratic_estimate(posterior: Posterior, name: str) -> float:
-    """E[1/x] / E[1/x**2] for a parameter, or NaN where those do not exist."""
-    inverse = Questions(posterior.problem).reciprocal(name)
-    if not exceeds(inverse.order, 2):
-        return np.nan
-    mean, sd = posterior.moments(inverse)
-    return 1 / (mean * (1 + (sd / mean) ** 2))

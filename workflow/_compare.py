@@ -112,8 +112,8 @@ def compare_priors(
 
 def _prior_conclusion(name: str, points: list[list[float]]) -> str:
     if len(points) < 2:
-        count = "Only one" if points else "None"
-        return f"The choice of prior matters for {name}: {count.lower()} of those judged has a posterior, so there is nothing to agree with."
+        count = "only one" if points else "none"
+        return f"Nothing can be compared for {name}: {count} of the priors judged has a posterior."
     table = np.array(points)
     width = np.median(table[:, 2] - table[:, 1])
     shifts = np.nan_to_num(np.ptp(table, axis=0) / width, nan=0.0 if width == 0 else np.inf)
@@ -134,7 +134,7 @@ def _entries(models: Any) -> dict[str, tuple[str, Any]]:
     """Each model with its prior, by label."""
     given = MODELS if models is None else [models] if isinstance(models, str) else models
     pairs = given.items() if isinstance(given, Mapping) and models is not None else given
-    entries = [(item, None) if isinstance(item, str) else tuple(item) for item in pairs]
+    entries: list[Any] = [(item, None) if isinstance(item, str) else tuple(item) for item in pairs]
     if not entries:
         raise ValueError("models is empty. List at least one, or leave it out to compare them all.")
     names = [model_named(name).name for name, _ in entries]
@@ -211,6 +211,6 @@ def _model_conclusion(ranked: pd.DataFrame) -> str:
     if close.empty:
         return f"{ranked.index[0]} predicts best, and clearly so."
     return (
-        f"{ranked.index[0]} predicts best, but these data cannot tell it from {', '.join(close)}: the gaps are "
-        "under 4, or under two standard errors."
+        f"{ranked.index[0]} predicts best, but these data cannot tell it from {', '.join(close)}: the gaps "
+        "are under 4, or under two standard errors."
     )

@@ -25,7 +25,8 @@ def facts(fit: Fit) -> dict[str, str]:
     elif exact and exact.closed:
         method = "exact, in closed form"
     else:
-        method = f"exact, by quadrature with a relative error of about {max(exact.error if exact else 0, 1e-9):.0e}"
+        error = max(exact.error if exact else 0, 1e-9)
+        method = f"exact, by quadrature with a relative error of about {error:.0e}"
     meaning = next(
         (f": {entry.meaning}" for entry in fit._problem.model.priors if entry.name == fit.prior.name), ""
     )

@@ -212,7 +212,7 @@ class Fit(Answers):
         return plot_fit(self, kind, **options)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page: data, prior, answers, plots, check, prior sensitivity and notes.
+        """Write one self-contained page: data, prior, answers, plots, check, prior sensitivity and notes.
 
         Parameters
         ----------
@@ -273,7 +273,7 @@ def run(problem: Problem, settings: Settings, progress: bool | None) -> Fit:
     exact = _exact_for(problem, settings.method)
     if settings.method == "exact":
         return Fit(problem, settings, exact, None)
-    sizes = {"draws": settings.draws, "chains": settings.chains, "tune": settings.tune}
+    sizes: dict[str, Any] = {"draws": settings.draws, "chains": settings.chains, "tune": settings.tune}
     shown = is_interactive() if progress is None else progress
     result = Fit(
         problem, settings, exact, sample(problem, exact, seed=settings.seed, progress=shown, **sizes)

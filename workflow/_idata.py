@@ -28,8 +28,8 @@ def size_note(problem: Problem, draws: int) -> str | None:
     if pointwise_fits(problem, draws):
         return None
     return (
-        f"fit.idata leaves out the pointwise log_likelihood: {problem.data.n_units:,} units by {draws:,} draws is past "
-        f"the limit of {MOST_POINTWISE:,} values. lz.compare_models does not need it."
+        f"fit.idata leaves out the pointwise log_likelihood: {problem.data.n_units:,} units by {draws:,} "
+        f"draws is past the limit of {MOST_POINTWISE:,} values. lz.compare_models does not need it."
     )
 
 
@@ -117,8 +117,8 @@ def predictive_group(problem: Problem, values: Values, rng: np.random.Generator)
     shape = np.broadcast(*values.values()).shape
     if not pointwise_fits(problem, int(np.prod(shape))):
         raise ValueError(
-            f"Predictive draws for {problem.data.n_units:,} units are past the limit of {MOST_POINTWISE:,} values. "
-            "Use fit.predict() or fit.forecast(), or fit with fewer draws."
+            f"Predictive draws for {problem.data.n_units:,} units are past the limit of {MOST_POINTWISE:,} "
+            "values. Use fit.predict() or fit.forecast(), or fit with fewer draws."
         )
     columns = {name: np.asarray(value)[..., None] for name, value in values.items()}
     return by_draw({OBSERVED: Observed.of(problem).draw(columns, rng, shape)}, "unit")

@@ -98,5 +98,5 @@ class Marginal:
         return self._source.moments(3)[2]
 
     def __repr__(self) -> str:
-        lower, upper = self.interval()
-        return f"Posterior of {self._label}: median {self.quantile(0.5):.4g}, 95% interval {lower:.4g} to {upper:.4g}"
+        median, (lower, upper) = self.quantile(0.5), self.interval()
+        return f"Posterior of {self._label}: median {median:.4g}, 95% interval {lower:.4g} to {upper:.4g}"

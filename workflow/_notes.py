@@ -7,6 +7,8 @@ import numpy as np
 from lifezoo._tables import STATISTICS, Interval, statistics
 from lifezoo.inference._draws import Draws
 from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._posterior import Posterior
+from lifezoo.inference._predictive import Predictive
 from lifezoo.models._errors import plural
 from lifezoo.models._factors import Fixed
 from lifezoo.models._own_factor import OwnFactor
@@ -35,20 +37,29 @@ class _Oracle:
         return _Oracle(ExactPosterior(pose(problem.model, problem.data, prior, problem.order)))
 
 
+def absence_note(name: str, order: float) -> str | None:
+    """That a mean or sd does not exist."""
+    if not exceeds(order, 1):
+        return (
+            f"The posterior mean and sd of {name} do not exist: its tail is too heavy. Use the median and "
+            "the interval."
+        )
+    return None if exceeds(order, 2) else f"The posterior sd of {name} does not exist: its tail is too heavy."
+
+
 def moment_note(quantity: Quantity, sampled: bool) -> str | None:
     """Why a quantity's mean or sd is infinite, or is not taken from the draws."""
-    name = quantity.label
-    if not exceeds(quantity.order, 1):
-        return f"The posterior mean and sd of {name} do not exist: its tail is too heavy. Use the median and the interval."
-    if not exceeds(quantity.order, 2):
-        shown = " Averages of draws would mislead, so the mean shown is the exact one." if sampled else ""
-        return f"The posterior sd of {name} does not exist: its tail is too heavy.{shown}"
-    if sampled and quantity.remote:
-        return f"The mean and sd of {name} may rest on values too rare to be drawn, so those shown are the exact ones."
-    if sampled and not exceeds(quantity.order, 4):
+    name, absence = quantity.label, absence_note(quantity.label, quantity.order)
+    if not (sampled and exceeds(quantity.order, 1)):
+        return absence
+    if absence:
+        return f"{absence} Averages of draws would mislead, so the mean shown is the exact one."
+    if quantity.remote:
         return (
-            f"The tail of {name} is too heavy for draws to estimate its sd, so the sd shown is the exact one."
+            f"The mean and sd of {name} may rest on values too rare to be drawn, so they are the exact ones."
         )
+    if not exceeds(quantity.order, 4):
+        return f"The tail of {name} is too heavy for draws to estimate its sd, so that is the exact one."
     return None
 
 
@@ -58,8 +69,8 @@ def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
         return None
     logs = ", ".join(f"{point:.6g}" for point in points)
     return (
-        f"Some quantiles of {quantity.label} lie beyond the range of doubles, and show as 0 or inf. The natural logs "
-        f"of its median and 95% bounds are {logs}; fit.idata holds log_{quantity.label}."
+        f"Some quantiles of {quantity.label} lie beyond the range of doubles, and show as 0 or inf. The "
+        f"natural logs of its median and 95% bounds are {logs}; fit.idata holds log_{quantity.label}."
     )
 
 
@@ -75,12 +86,13 @@ def _prior_notes(problem: Problem) -> list[str]:
     examined = {name: factor for name, factor in problem.factors.items() if isinstance(factor, OwnFactor)}
     if examined:
         notes.append(
-            f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were examined "
-            "numerically to decide that the posterior is proper and which moments exist."
+            f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were "
+            "examined numerically to decide that the posterior is proper and which moments exist."
         )
     elif not all(isinstance(problem.factors[name], Fixed) for name in problem.prior.values):
         notes.append(
-            "Your prior's tails are of a known kind, so the verdict on the posterior is analytic, not numerical."
+            "Your prior's tails are of a known kind, so the verdict on the posterior is analytic, not "
+            "numerical."
         )
     notes += [
         f"{name} is positive, so its prior was cut at zero."
@@ -92,40 +104,44 @@ def _prior_notes(problem: Problem) -> list[str]:
 
 def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None) -> list[str]:
     """Everything that a user should know about a fit, except the outcome of its check."""
-    questions, notes = Questions(problem), list[str | None]()
+    questions, notes, posterior = Questions(problem), list[str | None](), draws or exact
+    assert posterior is not None
     if draws and draws.divergences:
         notes.append(f"NUTS had {plural(draws.divergences, 'divergent transition')}.")
     if not any(sample.failed for sample in problem.samples if sample.lifetimes):
         notes.append(
-            "No unit has failed, so the data support only lower bounds on life: the rest comes from the prior."
+            "No unit has failed, so the data support only lower bounds on life: the rest comes from the "
+            "prior."
         )
     if exact:
         notes += problem.model.notes(problem, _Oracle(exact))
     for parameter in problem.model.parameters:
         if parameter.name not in problem.fixed:
-            quantity, posterior = questions.parameter(parameter.name), draws or exact
-            assert posterior is not None
+            quantity = questions.parameter(parameter.name)
             notes.append(moment_note(quantity, draws is not None))
             notes.append(
                 range_note(quantity, posterior.quantiles(quantity, np.array([0.5, 0.025, 0.975]), rough=True))
             )
-    notes += _life_notes(problem)
+    notes += _life_notes(posterior)
     notes += _prior_notes(problem)
     return [note for note in notes if note]
 
 
-def _life_notes(problem: Problem) -> list[str]:
+def _life_notes(posterior: Posterior) -> list[str]:
     """Which moments of the answers about lives are infinite."""
+    problem = posterior.problem
     samples = [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
     kinds = {
         "life quantiles": min(questions.life(p).order for questions in samples for p in (0.01, 0.99)),
         "the mean life": min(questions.moment(1).order for questions in samples),
-        "a new unit's life": min(k * questions.moment(k).order for questions in samples for k in (1, 2)),
+        "a new unit's life": min(Predictive(posterior, questions).order for questions in samples),
     }
     notes = []
     for missing, low, high in (("no mean or sd", -1, 1), ("no sd", 1, 2)):
         names = [name for name, order in kinds.items() if exceeds(order, low) and not exceeds(order, high)]
         if names:
             listed = f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
-            notes.append(f"For {listed}, the posterior can have {missing}. One that does not exist shows as inf.")
+            notes.append(
+                f"For {listed}, the posterior can have {missing}. One that does not exist shows as inf."
+            )
     return notes

@@ -134,8 +134,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
         )
     if version > FORMAT_VERSION:
         raise DataError(
-            f"{path} has format version {version}, newer than version {FORMAT_VERSION}, which this lifezoo reads. "
-            "Upgrade lifezoo."
+            f"{path} has format version {version}, newer than version {FORMAT_VERSION}, which this lifezoo "
+            "reads. Upgrade lifezoo."
         )
     try:
         rows, draws, statistics = (

@@ -33,6 +33,13 @@ class Interval:
         if self.kind not in _KINDS:
             raise unknown_name("interval", self.kind, _KINDS)
 
+    @property
+    def levels(self) -> np.ndarray:
+        """The probabilities of the median and of the ends. A shortest interval's are only near these."""
+        outside = 1 - self.prob
+        ends = {"lower": [outside], "upper": [self.prob]}.get(self.kind, [outside / 2, 1 - outside / 2])
+        return np.array([0.5, *ends])
+
     def points(
         self,
         quantiles: Callable[[np.ndarray], np.ndarray],
@@ -40,13 +47,10 @@ class Interval:
         support: tuple[float, float],
     ) -> list[float]:
         """The median and the two ends. The open end of a one-sided interval is that of the support."""
-        outside = 1 - self.prob
         if self.kind == "hdi":
-            return [*quantiles(np.array([0.5])), *shortest(self.prob)]
-        if self.kind == "equal-tailed":
-            return list(quantiles(np.array([0.5, outside / 2, 1 - outside / 2])))
-        median, bound = quantiles(np.array([0.5, outside if self.kind == "lower" else self.prob]))
-        return [median, bound, support[1]] if self.kind == "lower" else [median, support[0], bound]
+            return [*quantiles(self.levels[:1]), *shortest(self.prob)]
+        median, *ends = quantiles(self.levels)
+        return [median, *{"lower": [*ends, support[1]], "upper": [support[0], *ends]}.get(self.kind, ends)]
 
 
 def natural(quantity: Quantity, working: Any) -> np.ndarray:

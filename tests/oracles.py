@@ -1,0 +1,100 @@
+"""References that share no code with lifezoo, and helpers for comparing with them."""
+
+import numpy as np
+from scipy import stats
+
+import lifezoo as lz
+
+MIXED = lz.LifeData.from_intervals(
+    lower=[1.2, 2.5, 3.1, 0.0, 2.0, 4.0, 2.2, 1.5, 0.9, 1.8],
+    upper=[1.2, 2.5, 3.1, 1.5, 3.0, np.inf, np.inf, 2.5, np.inf, 1.8],
+    entry=[0, 0, 1.0, 0, 0, 0.5, 0, 1.0, 0, 0],
+    count=[2, 1, 1, 2, 3, 2, 3, 1, 2, 2],
+)
+
+
+class NaivePoissonExponential:
+    """The textbook formulas, which are fine for moderate theta."""
+
+    def __init__(self, theta, lam):
+        self.theta, self.lam = theta, lam
+
+    def pdf(self, t):
+        theta, lam = self.theta, self.lam
+        return theta * lam * np.exp(-lam * t - theta * np.exp(-lam * t)) / -np.expm1(-theta)
+
+    def sf(self, t):
+        return np.expm1(-self.theta * np.exp(-self.lam * t)) / np.expm1(-self.theta)
+
+    def ppf(self, p):
+        return -np.log(-np.log1p((1 - p) * np.expm1(-self.theta)) / self.theta) / self.lam
+
+
+LAWS = {
+    "exponential": lambda rate: stats.expon(scale=1 / rate),
+    "shifted_exponential": lambda threshold, scale: stats.expon(threshold, scale),
+    "poisson_exponential": NaivePoissonExponential,
+    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
+    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+    "loglogistic": lambda shape, scale: stats.fisk(shape, scale=scale),
+}
+
+
+def unit_likelihood(law, lower, upper, entry):
+    if lower == upper:
+        chance = law.pdf(lower)
+    elif upper == np.inf:
+        chance = law.sf(lower)
+    else:
+        chance = (law.sf(lower) if lower else 1.0) - law.sf(upper)
+    return chance / law.sf(entry) if entry else chance
+
+
+def log_likelihood(law, data):
+    with np.errstate(all="ignore"):
+        rows = zip(data.lower, data.upper, data.entry, data.count, strict=True)
+        total = sum(count * np.log(unit_likelihood(law, *row)) for *row, count in rows)
+    return np.where(np.isfinite(total), total, -np.inf)
+
+
+def model_log_likelihood(model, data, values):
+    """Any model's log likelihood at one point."""
+    if model == "random_censoring":
+        lost = lz.LifeData(data.time, ~data.event, entry=data.entry, count=data.count)
+        pairs = [(data, 1 / values["mean_life"]), (lost, 1 / values["mean_censoring"])]
+    elif model == "ordered_rates":
+        rows = [data.group == label for label in np.unique(data.group)]
+        pairs = [(data._take(r), values[name]) for r, name in zip(rows, ("rate_1", "rate_2"), strict=True)]
+    else:
+        return log_likelihood(LAWS[model](**values), data)
+    return sum(log_likelihood(LAWS["exponential"](rate), part) for part, rate in pairs)
+
+
+def brute_force(model, data, log_prior, **axes):
+    """The law at every point of a dense grid, and the points' posterior weights."""
+    points = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
+    widths = np.prod(
+        np.meshgrid(*(np.abs(np.gradient(axis)) for axis in axes.values()), indexing="ij"), axis=0
+    )
+    law = LAWS[model](**points)
+    logs = log_likelihood(law, data) + log_prior(**points)
+    weights = np.exp(logs - logs.max()) * widths
+    return law, points, weights / weights.sum()
+
+
+def interpreted(model, outputs):
+    """A function of a PyMC model's unconstrained point that needs no compiler."""
+    from pytensor.compile.mode import Mode
+
+    outputs = model.replace_rvs_by_values(outputs)
+    mode = Mode(linker="py", optimizer=None)
+    return model.compile_fn(outputs, inputs=model.value_vars, mode=mode, on_unused_input="ignore")
+
+
+def errors_off(draws, point, p):
+    """How many Monte Carlo errors the share of draws below the point is from p."""
+    import arviz as az
+
+    below = (np.asarray(draws) <= point) * 1.0
+    size = min(float(az.ess(below, method="mean")), below.size)
+    return abs(below.mean() - p) / np.sqrt(p * (1 - p) / size)
