@@ -46,6 +46,14 @@ class Draws(Posterior):
         names = (parameter.name for parameter in self.problem.model.parameters)
         return [Questions(self.problem).parameter(name) for name in names if name not in self.problem.fixed]
 
+    def thinned(self, step: int) -> "Draws":
+        """Every so many of the draws. The statistic "thinning" records it."""
+        values, statistics = (
+            {name: array[:, ::step] for name, array in group.items()}
+            for group in (self.values, self.statistics | {"thinning": np.full(self.shape, step)})
+        )
+        return Draws(self.problem, values, statistics, self.exact)
+
     def of(self, quantity: Quantity) -> np.ndarray:
         """The quantity's working value at each draw."""
         return quantity(self.values) + np.zeros(self.shape)

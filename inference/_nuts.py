@@ -65,10 +65,12 @@ def sampler_model(density: Density, warp: Warp) -> Any:
     return model
 
 
-def _sampler_for(density: Density, warp: Warp) -> Any:
+def _sampler_for(density: Density, warp: Warp, progress: bool) -> Any:
     density = replace(density, terms=tuple(_uniform_blocks(terms) for terms in density.terms))
     structure, numbers = pack((density, warp))
     if structure not in _compiled:
+        if progress:
+            print(f"Compiling the {density.model.name} sampler. The first time, this can take a minute.")
         _compiled[structure] = compile_sampler(sampler_model(density, warp))
         if len(_compiled) > _MOST_COMPILED:
             _compiled.popitem(last=False)
@@ -98,7 +100,7 @@ def run_chains(
     import pyarrow
 
     sampler = nutpie.sample(
-        _sampler_for(density, warp),
+        _sampler_for(density, warp, progress),
         draws=draws,
         tune=tune,
         chains=chains,

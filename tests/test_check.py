@@ -53,6 +53,21 @@ def test_chains_that_miss_the_shelf_fail():
         assert "0.00% of the draws of theta lie below its exact 2.5% point" in check(draws).message
 
 
+def test_bad_luck_is_overruled_only_by_a_longer_run(monkeypatch, tmp_path):
+    honest, lengths = _nuts.run_chains, []
+
+    def unlucky_at_first(*arguments, draws, **options):
+        values, statistics = honest(*arguments, draws=draws, **options)
+        lengths.append(draws)
+        return {name: value + 0.2 * (draws == 1000) for name, value in values.items()}, statistics
+
+    monkeypatch.setattr(_nuts, "run_chains", unlucky_at_first)
+    lz.fit(BEARINGS, "poisson_exponential", seed=1).save(tmp_path / "fit.nc")
+    fit = lz.load(tmp_path / "fit.nc")
+    assert (lengths, fit.check().ok, fit.idata.posterior["lam"].shape) == ([1000, 4000], True, (4, 1000))
+    assert "A first run failed its check by chance" in fit.notes[0]
+
+
 def test_gaps_of_correct_fits_are_standard_normal():
     checks = [lz.fit(BEARINGS, "poisson_exponential", seed=seed).check() for seed in range(40)]
     gaps = np.concatenate([one.table["z"] for one in checks])

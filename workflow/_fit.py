@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ from lifezoo.models._data import LifeData
 from lifezoo.models._errors import ConvergenceError, PosteriorWarning, unknown_name
 from lifezoo.models._priors import Prior
 from lifezoo.models._problem import Problem
+
+_LONGER = 4  # the length of the run that decides whether a failed check was chance
 
 
 @dataclass(frozen=True)
@@ -273,11 +275,16 @@ def run(problem: Problem, settings: Settings, progress: bool | None) -> Fit:
     exact = _exact_for(problem, settings.method)
     if settings.method == "exact":
         return Fit(problem, settings, exact, None)
-    sizes: dict[str, Any] = {"draws": settings.draws, "chains": settings.chains, "tune": settings.tune}
     shown = is_interactive() if progress is None else progress
-    result = Fit(
-        problem, settings, exact, sample(problem, exact, seed=settings.seed, progress=shown, **sizes)
-    )
+    draw = partial(sample, problem, exact, chains=settings.chains, tune=settings.tune, progress=shown)
+    result = Fit(problem, settings, exact, draw(seed=settings.seed, draws=settings.draws))
+    if exact and not result.check().ok:
+        # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
+        fresh_seed = int(result._rng(3).integers(2**31))
+        longer = draw(seed=fresh_seed, draws=_LONGER * settings.draws)
+        second = Fit(problem, settings, exact, longer.thinned(_LONGER))
+        if check(longer).ok and second.check().ok:
+            return second
     if not result.check().ok:
         warnings.warn(result.check().message, PosteriorWarning, stacklevel=4)
     return result

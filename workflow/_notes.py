@@ -108,6 +108,11 @@ def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None
     assert posterior is not None
     if draws and draws.divergences:
         notes.append(f"NUTS had {plural(draws.divergences, 'divergent transition')}.")
+    if draws and "thinning" in draws.statistics:
+        notes.append(
+            f"A first run failed its check by chance. A run {draws.statistics['thinning'].max()} times as long "
+            "passed, and these draws are thinned from it."
+        )
     if not any(sample.failed for sample in problem.samples if sample.lifetimes):
         notes.append(
             "No unit has failed, so the data support only lower bounds on life: the rest comes from the "

@@ -96,7 +96,7 @@ class Explorer(widgets.VBox):
         """Sample the current posterior, and show the check of the draws against the exact one."""
         if self.fit is not None:
             self._status.value = _text.banner(
-                "Sampling. The first run of a model compiles it, in about 20 s."
+                "Sampling. The first run of a model compiles it, which can take a minute."
             )
             self._nuts.disabled = True
             self._refit("nuts")

@@ -60,9 +60,10 @@ def _draw_band(ax: Axes, scene: Scene, curve: Curve, ages: np.ndarray, band: np.
     lower, median, upper = band
     ax.plot(ages, median, linewidth=1.8, label=curve.label or "posterior median", zorder=3, **curve.pen)
     label = None if curve.label else f"{percent(scene.prob)} credible band"
-    if len({other.layer for other in scene.curves}) <= 2:
+    layers = len({other.layer for other in scene.curves})
+    if layers <= 2:
         ax.fill_between(ages, lower, upper, color=curve.pen["color"], alpha=0.16, linewidth=0, label=label)
-    else:  # many fills would blend into mud
+    elif layers <= 4:  # more fills would blend into mud, and beyond four even outlines hide the medians
         ax.fill_between(ages, lower, upper, color=curve.pen["color"], alpha=0.04, linewidth=0)
         ax.plot(ages, lower, ages, upper, linewidth=0.7, alpha=0.7, **curve.pen)
 
