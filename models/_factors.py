@@ -39,6 +39,19 @@ class Factor(ABC):
     def index(self, side: int) -> float:
         """The order below which |w| has moments on the side -1 or +1; it is -1 where flat."""
 
+    # The next three are the slower factors that decide a moment which lies exactly at an order.
+    def log_power(self, side: int) -> float:
+        """The g for which the density falls like |w|**g exp(-power |w|)."""
+        return 0.0
+
+    def edge_power(self, side: int) -> float:
+        """The q for which the density at a bound is like the distance to it, to the power q."""
+        return 0.0
+
+    def drift(self) -> float:
+        """The m for which the density of x falls like exp(m x - r x**2); infinite for other tails."""
+        return inf
+
     @property
     def proper(self) -> bool:
         """Whether the factor has finite mass."""

@@ -104,6 +104,7 @@ class _LocationScaleModel(Model):
             lambda i, p: tails.life(p),
             lambda i, t: tails.hazard(t),
             lambda i, k: tails.moment(k),
+            signs={"mu": tails.mu_sign()},
             remote=not isinstance(spread, Fixed),
         )
 

@@ -130,6 +130,11 @@ class Tails:
         sides = [self.location.index(side) + (gains[side] if seen else 0.0) for side, seen in self._sides]
         return min(*sides, self.wide if self.anchor else inf)
 
+    def mu_sign(self) -> int:
+        """The sign of an infinite mean of mu: negative where only the slide towards a Pareto is heavy."""
+        late = self.spread.power(self.direction) + self.sample.failed - self.sample.left - 1
+        return -1 if not (self._from_new or self.location.proper) and exceeds(late, 1) else 1
+
     @property
     def _sides(self) -> list[tuple[int, bool]]:
         return [(1, self.sample.failed > 0), (-1, self.sample.exposure > 0)]
@@ -147,17 +152,31 @@ class Tails:
         elif self._unbounded:
             data = 0.0
         elif side > 0:
-            data = failed / self.largest_sigma
+            # Given sigma the moment has a pole at this order, which a prior that vanishes there outweighs.
+            data = failed / self.largest_sigma + _JUST_ABOVE * (self._edge_power > 0)
         elif isinstance(self.family, WeibullFamily):
             return inf
         else:
             lives = self.sample.data
             data = lives._units((lives.entry == 0) & (lives.lower > 0)) / self.largest_sigma
-        return prior + (data or _JUST_ABOVE * (prior > 0 and exceeds(self.wide, 1)))
+        if data or not 0 < prior < inf:
+            return prior + data
+        return prior + _JUST_ABOVE * exceeds(self.wide, 1 + self.location.log_power(side))
+
+    @property
+    def _edge_power(self) -> float:
+        return self.spread.edge_power(self.direction)
+
+    def _at_gaussian_tie(self, order: float, pull: float, power: float) -> float:
+        """The order at which exp(sigma**2) cancels the prior's, leaving exp(pull sigma) / sigma**power."""
+        slope = self.spread.drift() + order * pull if 0 < order < inf else inf
+        return order + _JUST_ABOVE * (slope < -1e-12 or (slope < 1e-12 and power > 1))
 
     def exponential(self, z: float, side: int = 1) -> float:
         """The order of exp(side * (mu + sigma * z))."""
         reach = side * (z - self.anchor)
+        if self._normal and side > 0 and not self.location.proper:
+            return self._at_gaussian_tie(self._anchored(side), z, self.sample.failed - 1)
         if reach <= 1e-12 or not self.location.proper:
             return self._anchored(side)
         return min(self._anchored(side), self.spread.decay(self.direction) / reach)
@@ -172,15 +191,17 @@ class Tails:
         if isinstance(self.family, LogLogisticFamily):
             reach = k * self.largest_sigma
             if abs(reach - 1) < 1e-12 and not isinstance(self.spread, Fixed):
-                return min(anchored, 1.0)
+                return min(anchored, 1.0 + self._edge_power)
             return anchored if reach < 1 - 1e-12 else 0.0
         if not self._normal:
             return anchored if self.spread.decay(self.direction) == inf else 0.0
         rate, failed = self.spread.decay(2 * self.direction), self.sample.failed
-        if rate == inf or self.location.proper:
-            return min(anchored, 2 * rate / k**2)
-        # The root of j^2 k^2 / (2 failures) + j k^2 / 2 = rate.
-        return (sqrt(failed**2 + 8 * failed * rate / k**2) - failed) / 2
+        prior = self.location.power(1)
+        if rate == inf or 2 * rate <= k * prior:
+            order = self._at_gaussian_tie(2 * rate / k**2, -k * self.anchor, failed - self.sample.left)
+            return min(anchored, order)
+        # The root in j of (j k - prior)^2 / (2 failures) + j k^2 / 2 = rate.
+        return (prior + (sqrt((failed * k) ** 2 + 4 * failed * (2 * rate - k * prior)) - failed * k) / 2) / k
 
     def hazard(self, t: float) -> float:
         """The order of the hazard at a time."""
@@ -190,6 +211,8 @@ class Tails:
         beyond = log(t) - earliest
         if beyond < 0:
             return inf
+        if beyond == 0 and earliest < latest:
+            return self.narrow + 1  # the hazard there is large only while mu lies within sigma of it
         if not isinstance(self.family, WeibullFamily):
             return self.narrow / (2 if self._normal and beyond else 1)
         if earliest == -inf:

@@ -126,6 +126,22 @@ class OwnFactor(Factor):
             self._limit(side, *(self._fall(side * w, side * w * 1e10) / log(1e10) for w in (1e30, 1e50))) - 1
         )
 
+    def log_power(self, side: int) -> float:
+        near, far = (100.0, 200.0) if self.positive else (1e4, 1e6)
+        excess = self.power(side) * (far - near) - self._fall(side * near, side * far)
+        return round(excess / log(far / near), 2)
+
+    def edge_power(self, side: int) -> float:
+        end = self.support[side > 0]
+        return (
+            round(self._fall(end - side * 1e-6, end - side * 1e-9) / log(1e3), 2) if abs(end) < inf else 0.0
+        )
+
+    def drift(self) -> float:
+        if not isinstance(self.source, Distribution) or not self.source.family.endswith("Normal"):
+            return inf
+        return self.source.parameters.get("mu", 0.0) / self.source.parameters["sigma"] ** 2
+
     @cached_property
     def _draws(self) -> np.ndarray:
         return self.source.draw(np.random.default_rng(0), 4000)

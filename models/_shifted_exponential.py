@@ -122,11 +122,17 @@ class ShiftedExponential(Model):
         early = tail + (scale.power(1) + two_sided if from_new else 0.0)
         location = min(early, threshold.index(1) if top == inf else inf)
         life = min(location, large)
+
+        def hazard(_: int, t: float) -> float:
+            # At the oldest age seen, the threshold has only a scale's width in which to have been passed.
+            edge = t == sample.oldest < top and not fixed
+            return small + edge if t >= max(bottom, min(top, sample.oldest)) else inf
+
         return Verdict(
             {"threshold": location, "scale": large},
             {"threshold": 0.0, "scale": small},
             lambda i, p: life,
-            lambda i, t: small if t >= min(top, sample.oldest) else inf,
+            hazard,
             lambda i, k: life / k,
             signs={"threshold": -1 if early == location else 1},
         )

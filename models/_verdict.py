@@ -1,6 +1,7 @@
 """The verdict: whether a posterior exists, and which of its moments do.
 
-An order is the bound below which moments exist: E|x|^k is finite exactly when k < order.
+An order is the bound below which moments exist. At the order itself a moment counts as infinite, so a
+model raises the order a hair where slower factors make that moment finite.
 docs/verdicts.md derives the conditions.
 """
 

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import lifezoo as lz
 from lifezoo.inference._slices import slices_of
@@ -98,6 +99,48 @@ def moments(lives, model, prior, name):
 )
 def test_which_moments_exist(lives, model, prior, name, existing):
     assert moments(lives, model, prior, name) == existing
+
+
+TEN = [12, 19, 25, 31, 38, 44, 52, 63, 80, 110]
+UNFAILED = data([1000], [0], count=[10])
+
+
+# The finite values are from dense grids that share no code with lifezoo.
+@pytest.mark.parametrize(
+    ("lives", "model", "prior", "quantity", "moment", "expected"),
+    [
+        (TEN, "lognormal", "mu=Normal(3, 2), sigma=HalfNormal(1)", "mean_life()", "mean", 54.97862),
+        (TEN, "lognormal", "mu=Normal(3, 2), sigma=HalfNormal(1.01)", "mean_life()", "mean", INF),
+        (TEN, "lognormal", "mu=Normal(3, 2), sigma=Normal(0.2, 1)", "mean_life()", "mean", INF),
+        (TEN, "lognormal", "mu=Normal(3, 2), sigma=HalfNormal(0.5)", "predict()", "sd", 51.41612),
+        ([12, 25, 44, 80], "lognormal", "sigma=HalfNormal(1)", "life(0.1)", "sd", 6.28981),
+        ([12, 25, 44, 80], "lognormal", "sigma=HalfNormal(1)", "life(0.5)", "sd", 30.4889),
+        ([12, 25, 44, 80], "lognormal", "sigma=HalfNormal(1)", "life(0.6)", "sd", INF),
+        (TEN, "loglogistic", "shape=Triangular(1, 2, 4)", "mean_life()", "mean", 58.7492),
+        (TEN, "loglogistic", "shape=Uniform(1, 4)", "mean_life()", "mean", INF),
+        ([30, 50], "weibull", "shape=Triangular(1, 2, 4)", "scale", "sd", 31.028),
+        ([30, 50], "weibull", "shape=Uniform(1, 4)", "scale", "sd", INF),
+        (UNFAILED, "lognormal", "mu=Normal(8, 1), sigma=HalfNormal(1)", "hazard(1000)", "mean", 5.8155e-5),
+        (UNFAILED, "lognormal", "mu=Normal(8, 1), sigma=HalfNormal(1)", "hazard(1000)", "sd", INF),
+        (TEN, "lognormal", "mu=StudentT(3, 3, 2), sigma=HalfNormal(0.7)", "mean_life()", "sd", INF),
+        ([12000, 25000, 44000], "lognormal", "mu=Gamma(10, 1)", "life(0.5)", "mean", INF),
+        (data(TEN, entry=np.divide(TEN, 2)), "lognormal", "sigma=InverseGamma(3, 1)", "mu", "mean", -INF),
+    ],
+)
+def test_moments_at_and_around_an_order(lives, model, prior, quantity, moment, expected):
+    marginal = lz.fit(lives, model, prior, method="exact").marginal(quantity)
+    assert getattr(marginal, moment)() == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_shifted_hazard_at_the_end_of_a_test_with_no_failures():
+    # Given the scale s, the thresholds below 1,000 have the total likelihood s / 10 (1 - exp(-10,000 / s)).
+    def passed(s):
+        return np.exp(-s / 1000) * s / 10 * -np.expm1(-1e4 / s)
+
+    expected = quad(lambda s: passed(s) / s, 0, 4e4)[0] / (quad(passed, 0, 4e4)[0] + 1000 * 1000)
+    prior = "threshold=Uniform(0, 2000), scale=Exponential(0.001)"
+    found = lz.fit(UNFAILED, "shifted_exponential", prior, method="exact").marginal("hazard(1000)")
+    assert (found.mean(), found.sd()) == pytest.approx((expected, INF), rel=1e-4)
 
 
 def test_the_threshold_without_a_mean_is_minus_infinity():

@@ -110,8 +110,8 @@ def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None
         notes.append(f"NUTS had {plural(draws.divergences, 'divergent transition')}.")
     if draws and "thinning" in draws.statistics:
         notes.append(
-            f"A first run failed its check by chance. A run {draws.statistics['thinning'].max()} times as long "
-            "passed, and these draws are thinned from it."
+            f"A first run failed its check by chance. A run {draws.statistics['thinning'].max()} times as "
+            "long passed, and these draws are thinned from it."
         )
     if not any(sample.failed for sample in problem.samples if sample.lifetimes):
         notes.append(
