@@ -180,26 +180,31 @@ class ExactPosterior(Posterior):
         return marginal.pdf(x) if marginal else self._mixture_at(quantity, x, 3e-5 if rough else 3e-7, True)
 
     def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
-        from scipy.optimize import brentq
+        from scipy.optimize import brentq, minimize_scalar
 
         def ends(odds: np.ndarray, rough: bool = False) -> np.ndarray:
             """Intervals that share the mass outside between the two tails at these log odds."""
             below = (1 - prob) * special.expit(odds)
             return self.quantiles(quantity, np.concatenate([below, below + prob]), rough=rough).reshape(2, -1)
 
+        def width(odds: float) -> float:
+            return float(np.fmin(np.diff(quantity.scale.natural(ends(np.array([odds]))[:, 0]))[0], 1e300))
+
         def imbalance(odds: float) -> float:
             both = ends(np.array([odds]))[:, 0]
             low, high = self.pdf(quantity, both) / quantity.scale.slope(both)
             return float(np.nan_to_num((low - high) / (low + high), nan=float(low > high)))
 
-        odds = np.array([-14.0, -9, -6, -4, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 4, 6, 9, 14])
+        odds = np.array([-14.0, -9, -6, -4, -2.5, -1.2, 0, 1.2, 2.5, 4, 6, 9, 14])
         widths = np.diff(quantity.scale.natural(ends(odds, rough=True)), axis=0)[0]
         best = int(np.argmin(np.nan_to_num(widths, nan=np.inf, posinf=np.inf)))
-        for reach in (1, 3):
-            low, high = odds[max(best - reach, 0)], odds[min(best + reach, odds.size - 1)]
-            if imbalance(low) < 0 < imbalance(high):
-                return ends(np.array([brentq(imbalance, low, high, xtol=1e-7)]))[:, 0]
-        return ends(odds[[0 if imbalance(odds[best]) >= 0 else -1]])[:, 0]
+        low, high = odds[max(best - 1, 0)], odds[min(best + 1, odds.size - 1)]
+        # Equal heights fix the ends more sharply than the width does, but an atom or a wall has none.
+        if imbalance(low) < 0 < imbalance(high):
+            found = brentq(imbalance, low, high, xtol=1e-7)
+        else:
+            found = minimize_scalar(width, bounds=(low, high), method="bounded", options={"xatol": 1e-3}).x
+        return ends(np.array([found if width(found) < width(odds[best]) else odds[best]]))[:, 0]
 
     def average(self, label: str, evaluate: Average[T]) -> T:
         def on_grid(grid: Grid) -> tuple[T, np.ndarray, np.ndarray, np.ndarray]:

@@ -45,12 +45,13 @@ def _objective_priors(spread: str, location: str, direction: int) -> tuple[Named
         return lambda: PriorDensity({spread: kernel, location: Kernel()})
 
     centre, sd = _WEAK_SHAPE.normal(log)
+    mu, shape = ("mu", "1/sigma") if direction > 0 else ("log scale", "the shape")
     return (
-        NamedPrior("reference", "flat in mu and log sigma", flat_in_mu(Kernel())),
-        NamedPrior("jeffreys", "flat in mu, and 1/sigma²", flat_in_mu(Kernel(slope=-float(direction)))),
+        NamedPrior("reference", f"flat in {mu} and log {spread}", flat_in_mu(Kernel())),
+        NamedPrior("jeffreys", f"flat in {mu} and in {shape}", flat_in_mu(Kernel(slope=-float(direction)))),
         NamedPrior(
             "weak",
-            "flat in mu; the shape 1/sigma is lognormal, between 0.2 and 10 with probability 95%",
+            f"flat in {mu}; {shape} is lognormal, between 0.2 and 10 with probability 95%",
             flat_in_mu(normal_kernel(-direction * centre, sd)),
         ),
     )

@@ -7,7 +7,7 @@ from math import exp, inf, log, log1p, sqrt
 import numpy as np
 
 from lifezoo.models._backend import NUMPY
-from lifezoo.models._errors import DataError
+from lifezoo.models._errors import DataError, plural
 from lifezoo.models._factors import Factor, Fixed
 from lifezoo.models._location_scale import LogLocationScale, LogLogisticFamily, LogNormalFamily, WeibullFamily
 from lifezoo.models._sample import Sample
@@ -52,8 +52,8 @@ class Tails:
             )
         else:
             wide = (
-                f"only {sample.failed - sample.left} failure(s) are known exactly or between two "
-                "inspections, too few for this prior to rule out an endlessly wide spread of lives"
+                f"with {plural(sample.failed - sample.left, 'failure')} known exactly or between two "
+                "inspections, this prior cannot rule out an endlessly wide spread of lives"
             )
         require(self.wide, wide)
         require(

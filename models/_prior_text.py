@@ -28,7 +28,7 @@ def as_prior(given: Any) -> Prior | None:
     if isinstance(given, Mapping):
         return own_prior(given) if given else None
     raise TypeError(
-        f"A prior cannot be a {type(given).__name__}. Give a name, lz.prior(name, ...), "
+        f"A prior cannot be of type {type(given).__name__}. Give a name, lz.prior(name, ...), "
         "or a dict from parameter names to distributions."
     )
 

@@ -72,7 +72,7 @@ def own_prior(beliefs: Mapping[str, Any]) -> Prior:
 def _belief(name: str, given: Any) -> Belief:
     if isinstance(given, Real) and not isinstance(given, bool):
         return float(given)
-    if isinstance(given, tuple) and len(given) in (2, 3):
+    if isinstance(given, tuple | list) and len(given) in (2, 3):
         return between(*given)
     return given if isinstance(given, Between | Distribution | Opaque) else adopt(name, given)
 

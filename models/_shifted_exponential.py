@@ -7,7 +7,7 @@ import numpy as np
 
 from lifezoo.models._backend import Array, Backend, Values
 from lifezoo.models._density import Axis, Density, GapAxis, Link
-from lifezoo.models._errors import DataError
+from lifezoo.models._errors import DataError, plural
 from lifezoo.models._exponential import pool
 from lifezoo.models._factors import FAR, Factor, Fixed, Kernel
 from lifezoo.models._family import Arguments, Family
@@ -94,7 +94,7 @@ class ShiftedExponential(Model):
         if bottom >= first and not touches:
             raise DataError(
                 f"The prior keeps the threshold at or above {bottom:g}, but a unit had failed by {first:g}. "
-                "Allow a lower threshold (threshold_min)."
+                "Allow a lower threshold, through threshold_min or your own prior on it."
             )
         if top == inf and not threshold.proper:
             raise Improper(NO_FAILURES)
@@ -106,7 +106,7 @@ class ShiftedExponential(Model):
         large = scale.power(1) + two_sided + min(tail, sample.left)
         require(
             large,
-            f"{sample.failed} failure(s) are too few to rule out an endlessly large scale under this prior",
+            f"with {plural(sample.failed, 'failure')}, this prior cannot rule out an endlessly large scale",
         )
         small = inf
         if top == inf or sample.exposure_after(top) == 0:

@@ -54,6 +54,13 @@ def test_json_has_null_for_a_moment_that_does_not_exist(run):
     assert result["answers"]["failures within 300"]["mean"] == pytest.approx(4.5834, abs=1e-4)
 
 
+def test_a_one_sided_bound(run):
+    arguments = "--model", "weibull", "--method", "exact", "--prob", 0.9, "--interval", "lower"
+    out = run("fit", bundled("shock_absorbers"), *arguments)[1]
+    bound = lz.fit(lz.dataset("shock_absorbers"), "weibull", method="exact").life(0.1, 0.8)["lower"].iloc[0]
+    assert re.search(rf"B10 life +\S+ +{bound:,.0f} +inf", out) and "one-sided 90% credible bound" in out
+
+
 def test_saving_and_reporting(run, tmp_path):
     outputs = "--save", tmp_path / "fit.nc", "--report", tmp_path / "fit.html"
     arguments = "--model", "exponential", "--prior", "gamma(a=11, b=4)", "--method", "exact"
@@ -79,7 +86,7 @@ def test_models_lists_every_prior(run):
         ("time\n1\n-2\n", [], 1, "line 3"),
         ("time,event\n1,0\n", [], 1, "improper"),
         ("", [], 1, "empty"),
-        (None, [], 1, "data.csv"),
+        (None, [], 1, "There is no file data.csv"),
         ("time\n1\n2\n", ["--model", "gauss"], 1, "exponential, shifted_exponential"),
         ("time\n1\n2\n", ["--prior", "gamma(a=1/2)"], 1, "Cannot read the prior"),
         ("time\n1\n2\n", ["--life", "10"], 1, "0.1 for the B10"),

@@ -131,6 +131,16 @@ def test_a_prior_on_a_life_quantile(model):
     assert found == pytest.approx((weights * law.sf(3.0)).sum(), rel=1e-5)
 
 
+def test_a_belief_that_the_data_overrule_gets_a_note():
+    def conflicts(bounds):
+        return sum(
+            "conflict with your prior on mu" in note
+            for note in exact(SHOCKS, "lognormal", {"mu": bounds}).notes
+        )
+
+    assert (conflicts([9, 11]), conflicts((10_000, 30_000))) == (0, 1)
+
+
 def test_a_number_fixes_a_parameter():
     fixed, plain = exact(FEW, "weibull", {"shape": 1}), exact(FEW, "exponential")
     assert fixed.summary().loc["shape"].tolist() == [1, 1, 1, 1, 0]

@@ -107,6 +107,19 @@ def test_highest_density_intervals_have_equal_heights(mixed):
     assert marginal.pdf(ends[0]) == pytest.approx(marginal.pdf(ends[1]), rel=1e-3)
 
 
+@pytest.mark.parametrize("model", GRIDS)
+def test_no_interval_is_shorter_than_the_highest_density_one(model):
+    data = lz.LifeData(
+        [410, 780, 1150, 1320, 1900, 2000, 1500], [1] * 5 + [0] * 2, count=[1, 1, 1, 2, 1, 30, 10]
+    )
+    fit, below = exact(data, model), np.geomspace(1e-6, 0.025, 9)
+    below = np.concatenate([below, 0.05 - below])
+    for quantity in ("reliability(200)", "reliability(20000)", "hazard(100)", "life(0.01)"):
+        marginal = fit.marginal(quantity)
+        others = marginal.quantile(below + 0.95) - marginal.quantile(below)
+        assert np.diff(marginal.interval(interval="hdi"))[0] <= others.min() * (1 + 1e-4), quantity
+
+
 @pytest.mark.parametrize("running", [50, 5000, 1_000_000])
 def test_a_forecast_for_a_fleet_of_any_size(running):
     data = lz.LifeData([1.0, 1.0], [1, 0], count=[40, running])

@@ -293,3 +293,29 @@ def test_long_file_keeps_every_digit():
 
 def test_options_are_those_of_read():
     assert list(inspect.signature(lz.read).parameters) == ["source", *OPTIONS]
+
+
+@pytest.mark.parametrize(
+    "header", ["Hours,Failures,Suspensions", "Hours,Failed,Censored", "Time (h),No. failed,Number withdrawn"]
+)
+def test_numbers_failed_and_withdrawn_at_each_age(header, tmp_path):
+    (tmp_path / "tally.csv").write_text(f"{header}\n100,1,0\n150,0,0\n200,3,5\n300,,12\n")
+    data = lz.read(tmp_path / "tally.csv")
+    assert data == lz.LifeData([100, 200, 200, 300], [1, 1, 0, 0], count=[1, 3, 5, 12])
+    assert "Left out 1 row with no units." in data.notes
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        ("Hours,Failed,Censored\n100,1,0\n200,1,5\n", {"event": "Failed"}, "numbers of survivors"),
+        ("Hours,Failures,Suspensions\n100,1,0\n200,-1,5\n", {}, "Failures|line 3"),
+        ("From,To,Failures,Suspensions\n0,100,1,0\n100,200,2,5\n", {}, "one time column"),
+        ("Hours,Status,Fleet size\n100,F,1\n200,S,200\n", {}, "may be a number of units"),
+        ("Hours,Removal date\n100,2020-01-05\n200,\n", {}, "looks like a status"),
+    ],
+)
+def test_survivors_are_never_lost_quietly(content, options, words, tmp_path):
+    (tmp_path / "data.csv").write_text(content)
+    with pytest.raises(lz.DataError, match=words):
+        lz.read(tmp_path / "data.csv", **options)

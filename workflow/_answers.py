@@ -89,8 +89,7 @@ class Answers:
             ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
             if quantity.scale is LOG and (0 in ends or np.inf in ends):
                 notes.append(
-                    f"A quantile of {quantity.label} that shows as 0 or inf is so, or lies beyond the range "
-                    "of doubles."
+                    f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
                 )
             return values, notes
 
@@ -326,6 +325,7 @@ class Answers:
         -------
         pandas.Series
             NaN where the quadratic loss has no finite expectation, as for a parameter that can be zero.
+            ``attrs["notes"]`` says so.
         """
         import pandas as pd
 
@@ -335,7 +335,12 @@ class Answers:
         if loss == "quadratic":
             for name in estimates.keys() - self._problem.fixed.keys():
                 estimates[name] = self._posterior.quadratic_estimate(name)
-        return pd.Series(estimates, name=loss)
+        result = pd.Series(estimates, name=loss)
+        result.attrs["notes"] = [
+            f"{name} has no estimate under {loss} loss: a moment that it needs does not exist."
+            for name in result.index[~np.isfinite(result)]
+        ]
+        return result
 
     @quietly
     def mle(self) -> pd.Series:

@@ -66,6 +66,10 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--forecast", type=float, nargs="+", metavar="H", help="horizons over which to count failures"
     )
+    fit.add_argument("--prob", type=float, default=0.95, help="of the intervals (default %(default)s)")
+    fit.add_argument(
+        "--interval", default="equal-tailed", help="equal-tailed (default), hdi, or one-sided: lower or upper"
+    )
     fit.add_argument("--report", metavar="OUT.html", help="write a self-contained page")
     fit.add_argument("--save", metavar="OUT.nc", help="save the fit, for lz.load or ArviZ")
     _add_file(fit)
@@ -107,8 +111,9 @@ def _answers(fit: Any, arguments: argparse.Namespace) -> pd.DataFrame:
     asked = [(f"B{100 * p:g} life", fit.life, p) for p in arguments.life]
     asked += [(f"reliability at {t:g}", fit.reliability, t) for t in arguments.reliability or ()]
     asked += [(f"failures within {h:g}", fit.forecast, h) for h in arguments.forecast or ()]
+    bounds = {"prob": arguments.prob, "interval": arguments.interval}
     rows = {
-        label if group is None else f"{label} of {group}": question(value, group=group).iloc[0]
+        label if group is None else f"{label} of {group}": question(value, group=group, **bounds).iloc[0]
         for label, question, value in asked
         for group in fit._problem.order or [None]
     }
@@ -118,7 +123,9 @@ def _answers(fit: Any, arguments: argparse.Namespace) -> pd.DataFrame:
 def _fit(arguments: argparse.Namespace) -> int:
     from lifezoo._atomic import writable_target
     from lifezoo._display import fit_text
+    from lifezoo._tables import Interval
 
+    interval = Interval(arguments.prob, arguments.interval)
     for path in filter(None, (arguments.save, arguments.report)):
         if writable_target(path) == Path(arguments.file).resolve():
             raise ValueError(f"{path} is the data file. Choose another name for the output.")
@@ -134,20 +141,23 @@ def _fit(arguments: argparse.Namespace) -> int:
     if arguments.json:
         result = {"model": fit.model, "prior": str(fit.prior), "method": fit.method, "data": str(fit.data)}
         result |= {"seed": fit.seed if fit.method == "nuts" else arguments.seed}
-        result |= {"summary": _records(fit.summary()), "answers": _records(answers)}
+        summary = fit.summary(interval.prob, interval=interval.kind)
+        result |= {"prob": interval.prob, "interval": interval.kind}
+        result |= {"summary": _records(summary), "answers": _records(answers)}
         result |= {
             "check": {"ok": check.ok, "message": check.message},
             "notes": [*fit.data.notes, *fit.notes],
         }
         print(json.dumps(result, indent=2, allow_nan=False))
     else:
-        print(fit_text(fit, answers))
+        print(fit_text(fit, answers, interval))
     return _CHECK_FAILED if check.ok is False else 0
 
 
 def _compare(arguments: argparse.Namespace) -> int:
     data = _read(arguments)
-    table = lz.compare_models(data, arguments.models, seed=arguments.seed or 0, order=arguments.order)
+    models = arguments.models and " ".join(arguments.models).replace(",", " ").split()
+    table = lz.compare_models(data, models, seed=arguments.seed or 0, order=arguments.order)
     if arguments.json:
         result = {
             "data": str(data),

@@ -112,8 +112,8 @@ def compare_priors(
 
 def _prior_conclusion(name: str, points: list[list[float]]) -> str:
     if len(points) < 2:
-        count = "only one" if points else "none"
-        return f"Nothing can be compared for {name}: {count} of the priors judged has a posterior."
+        count = "only one" if points else "no"
+        return f"Nothing can be compared for {name}: {count} prior gives a posterior to judge."
     table = np.array(points)
     width = np.median(table[:, 2] - table[:, 1])
     shifts = np.nan_to_num(np.ptp(table, axis=0) / width, nan=0.0 if width == 0 else np.inf)
@@ -133,7 +133,9 @@ def _prior_conclusion(name: str, points: list[list[float]]) -> str:
 def _entries(models: Any) -> dict[str, tuple[str, Any]]:
     """Each model with its prior, by label."""
     given = MODELS if models is None else [models] if isinstance(models, str) else models
-    pairs = given.items() if isinstance(given, Mapping) and models is not None else given
+    pairs = list(given.items() if isinstance(given, Mapping) and models is not None else given)
+    if not all(isinstance(item, str | tuple | list) for item in pairs):
+        raise TypeError("models takes names, or (name, prior) pairs. For a fit, give (fit.model, fit.prior).")
     entries: list[Any] = [(item, None) if isinstance(item, str) else tuple(item) for item in pairs]
     if not entries:
         raise ValueError("models is empty. List at least one, or leave it out to compare them all.")

@@ -6,7 +6,7 @@ from html import escape
 from textwrap import fill
 from typing import TYPE_CHECKING
 
-from lifezoo._tables import formatted
+from lifezoo._tables import Interval, formatted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,7 +14,17 @@ if TYPE_CHECKING:
     from lifezoo._fit import Fit
 
 _WIDTH = 100
-_INTERVALS = "lower and upper bound the 95% equal-tailed credible interval."
+_USUAL = Interval()
+_MEANINGS = {
+    "equal-tailed": "lower and upper bound the {} equal-tailed credible interval.",
+    "hdi": "lower and upper bound the {} highest-density credible interval.",
+    "lower": "lower is a one-sided {} credible bound.",
+    "upper": "upper is a one-sided {} credible bound.",
+}
+
+
+def _legend(interval: Interval) -> str:
+    return _MEANINGS[interval.kind].format(f"{100 * interval.prob:.6g}%")
 
 
 def facts(fit: Fit) -> dict[str, str]:
@@ -58,7 +68,7 @@ def bullets_html(notes: list[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>" if notes else ""
 
 
-def fit_text(fit: Fit, answers: pd.DataFrame | None = None) -> str:
+def fit_text(fit: Fit, answers: pd.DataFrame | None = None, interval: Interval = _USUAL) -> str:
     """The fit, with any further answers under its table."""
     lines = []
     for name, value in facts(fit).items():
@@ -70,9 +80,9 @@ def fit_text(fit: Fit, answers: pd.DataFrame | None = None) -> str:
             ]
     parts = [
         "\n".join(lines),
-        table_text(fit.summary()),
+        table_text(fit.summary(interval.prob, interval=interval.kind)),
         *([] if answers is None else [table_text(answers)]),
-        _INTERVALS,
+        _legend(interval),
     ]
     if fit.method == "nuts":
         parts.append(fill(fit.check().message, _WIDTH))
@@ -88,5 +98,5 @@ def fit_html(fit: Fit) -> str:
     verdict = fit.check()
     colour = "#007a59" if verdict.ok else "#c44e00"
     check = f'<p style="color:{colour}"><b>{escape(verdict.message)}</b></p>' if fit.method == "nuts" else ""
-    table = f"{table_html(fit.summary())}<p><small>{_INTERVALS}</small></p>"
+    table = f"{table_html(fit.summary())}<p><small>{_legend(_USUAL)}</small></p>"
     return f"<div><p>{lines}{reading}</p>{table}{check}{bullets_html(other_notes(fit))}</div>"

@@ -24,6 +24,8 @@ def as_data(data: Any) -> LifeData:
         return data
     if data is None:
         raise DataError("There are no data. Give failure times, a LifeData, a DataFrame or a file's path.")
+    if isinstance(getattr(data, "data", None), LifeData):
+        raise DataError("This is a fit, where data are wanted. Give fit.data.")
     is_frame = "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
     if is_frame or isinstance(data, str | os.PathLike):
         from lifezoo._reading import read

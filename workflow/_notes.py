@@ -102,6 +102,23 @@ def _prior_notes(problem: Problem) -> list[str]:
     return notes
 
 
+def _conflict_notes(posterior: Posterior) -> list[str]:
+    """Beliefs that the data have overruled, which is often a slip of units."""
+    problem, notes = posterior.problem, []
+    for name in problem.prior.values if problem.prior.name == OWN else ():
+        if name not in problem.fixed:
+            believed = problem.factors[name].draw(np.random.default_rng(0), 4000)
+            quantity = Questions(problem).named(name)
+            median = posterior.quantiles(quantity, np.array([0.5]), rough=True)[0]
+            if not 0.001 < (believed < median).mean() < 0.999:
+                notes.append(
+                    f"The data conflict with your prior on {name}: its posterior median, "
+                    f"{quantity.scale.natural(median):.4g}, lies outside 99.8% of that prior. Check the "
+                    "units."
+                )
+    return notes
+
+
 def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None) -> list[str]:
     """Everything that a user should know about a fit, except the outcome of its check."""
     questions, notes, posterior = Questions(problem), list[str | None](), draws or exact
@@ -128,7 +145,7 @@ def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None
                 range_note(quantity, posterior.quantiles(quantity, np.array([0.5, 0.025, 0.975]), rough=True))
             )
     notes += _life_notes(posterior)
-    notes += _prior_notes(problem)
+    notes += _prior_notes(problem) + _conflict_notes(posterior)
     return [note for note in notes if note]
 
 

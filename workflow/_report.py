@@ -42,7 +42,7 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
 def _page(fit: Fit) -> str:
     sections = {
         "Answers": _answers(fit),
-        "Notes": bullets_html(other_notes(fit)),
+        "Notes": bullets_html([note for note in other_notes(fit) if not note.startswith("fit.idata")]),
         "Fit to the data": _fit_to_data(fit),
         "Parameters": _parameters(fit),
         "Forecast": _forecast(fit),
@@ -121,9 +121,7 @@ def _answers(fit: Fit) -> str:
 
 
 def _fit_to_data(fit: Fit) -> str:
-    survival = _figure(
-        fit, "survival", "The fraction that outlasts each age, over an estimate with no model."
-    )
+    survival = _figure(fit, "survival", "The fraction that outlasts each age, over the data's own estimate.")
     paper = _figure(fit, "probability", "Points that stray in a pattern speak against the model.", _HALF)
     hazard = _figure(fit, "hazard", "The failure rate of the units that have reached each age.", _HALF)
     return f'{survival}<div class="pair">{paper}{hazard}</div>'

@@ -81,7 +81,7 @@ def draw_survival(
     for estimate, colour in scene.observed:
         x, y = estimate.path()
         y = y * _surviving_to(scene, estimate.start)
-        ax.plot(x, y, color=colour, linewidth=1.0, zorder=4, label=estimate.name)
+        ax.plot(x, y, color=colour, linewidth=1.0, zorder=4, label=estimate.label)
         if 0 < estimate.running.size <= _MOST_MARKS:
             levels = np.interp(np.nextafter(estimate.running, np.inf), x, y)
             ax.plot(
@@ -167,7 +167,7 @@ def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | Non
         y = 1 - (1 - y) * _surviving_to(scene, estimate.start)
         if x.size:
             look: dict[str, Any] = {"markersize": 4.5 if x.size < 100 else 2.5, "markeredgewidth": 0}
-            ax.plot(x, y, "o", color=colour, zorder=4, label=f"failures ({estimate.name})", **look)
+            ax.plot(x, y, "o", color=colour, zorder=4, label=f"failures ({estimate.label})", **look)
             shown.append(y)
     dress(ax, scene.time_label, f"fraction failed ({name.capitalize()} paper)")
     set_range(ax.xaxis, start, end, log=True)

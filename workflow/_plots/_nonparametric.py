@@ -33,6 +33,11 @@ class Estimate:
     end: float
 
     @property
+    def label(self) -> str:
+        """With only late entrants the data give no level to start from, so plots borrow the fit's."""
+        return f"{self.name}, set to the fit at age {self.start:g}" if self.start else self.name
+
+    @property
     def before(self) -> np.ndarray:
         """The survival just before each drop."""
         return np.append(1.0, self.survival)[:-1]

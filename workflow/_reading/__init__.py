@@ -1,7 +1,7 @@
 """Lifetime data from files and DataFrames.
 
 A source becomes a `Table` of cells (`_source`, `_text`, `_workbook`, `_header`), its columns are given
-roles (`_names`, `_roles`, `_unused`), and their cells become lifetimes (`_numbers`, `_status`,
+roles (`_names`, `_roles`, `_tallies`, `_unused`), and their cells become lifetimes (`_numbers`, `_status`,
 `_lifetimes`).
 """
 

@@ -1,6 +1,7 @@
 """Assemble a table's columns into LifeData, with notes on how they were read."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from lifezoo._reading._options import Request, listing, option, quote
 from lifezoo._reading._roles import STATUS_ROLES, assign
 from lifezoo._reading._status import Kind, kinds
 from lifezoo._reading._table import Column, Table
+from lifezoo._reading._tallies import find_tallies
 from lifezoo._reading._unused import check_unused, numbers_the_rows
 from lifezoo.models._data import LifeData
-from lifezoo.models._errors import DataError
+from lifezoo.models._errors import DataError, plural
 
 _MEANINGS = {
     "time": "the time",
@@ -26,6 +28,8 @@ _MEANINGS = {
 
 def lifetimes(table: Table, request: Request) -> LifeData:
     """Interpret a table."""
+    if tallies := find_tallies(table, request):
+        return _from_tallies(table, request, *tallies)
     roles, unused = assign(table, request)
     _refuse_short_rows(table, list(roles.values()))
     numeric = {role: roles[role] for role in _MEANINGS if role in roles and role != "group"}
@@ -49,8 +53,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     else:
         lower, upper = _from_bounds(table, roles, numbers, status, kind)
     group = _labels(table, roles["group"]) if "group" in roles else None
-    if spare := [str(column) for column in table.columns if column not in roles.values()]:
-        notes.append(f"Left unused: {', '.join(spare)}.")
+    notes += _unused_note(table, list(roles.values()))
     return LifeData._from_table(
         lower,
         upper,
@@ -61,6 +64,49 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         notes=(*notes, *table.notes),
         time_label=_time_label(roles),
     )
+
+
+def _from_tallies(table: Table, request: Request, failed: Column, withdrawn: Column) -> LifeData:
+    """Each line becomes a row for its failures and a row for its survivors, where it has any."""
+    roles, unused = assign(table, replace(request, ignore=(*request.ignore, failed.name, withdrawn.name)))
+    if "time" not in roles or roles.keys() & {*STATUS_ROLES, "count"}:
+        raise DataError(
+            f"{failed} and {withdrawn} look like numbers of units, which go with one time column and no "
+            f"other status or count. Give each its own rows, or set columns aside with {option('ignore')}."
+        )
+    used = [*roles.values(), failed, withdrawn]
+    _refuse_short_rows(table, used)
+    check_unused(table, roles | {"event": failed, "count": withdrawn}, unused)
+    decimal = request.decimal or decimal_mark(table, [c for c in used if c is not roles.get("group")])
+    ages = {role: _numbers(table, roles[role], role, decimal) for role in ("time", "entry") if role in roles}
+    table.require(
+        ~(ages["time"].above | ages["time"].below),
+        lambda row: f"{roles['time'].holds(row)}. Beside numbers of units, write the age alone.",
+    )
+    counts = np.nan_to_num(np.column_stack([parse(table, c, decimal).values for c in (failed, withdrawn)]))
+    line, is_survivor = np.nonzero(counts)
+    time = ages["time"].values[line]
+    reading = [f"{roles[role]} as {meaning}" for role, meaning in _MEANINGS.items() if role in roles]
+    notes = [
+        f"Read {', '.join(reading)}, {failed} as the number failed, {withdrawn} as the number not failed."
+    ]
+    if empty := int((counts == 0).all(axis=1).sum()):
+        notes.append(f"Left out {plural(empty, 'row')} with no units.")
+    return LifeData._from_table(
+        time,
+        np.where(is_survivor, np.inf, time),
+        ages["entry"].values[line] if "entry" in ages else None,
+        counts[line, is_survivor],
+        _labels(table, roles["group"])[line] if "group" in roles else None,
+        name_row=lambda row: table.name_row(line[row]),
+        notes=(*notes, *_unused_note(table, used), *table.notes),
+        time_label=_time_label(roles),
+    )
+
+
+def _unused_note(table: Table, used: list[Column]) -> list[str]:
+    spare = [str(column) for column in table.columns if column not in used]
+    return [f"Left unused: {', '.join(spare)}."] if spare else []
 
 
 def _refuse_short_rows(table: Table, used: list[Column]) -> None:

@@ -48,6 +48,7 @@ _BOUNDS = {
 }
 _PHRASES = {
     "to": "upper",
+    "state end time": "time",
     "interval start": "lower",
     "interval end": "upper",
     "last inspected": "lower",

@@ -10,16 +10,18 @@ from lifezoo._reading._options import listing, option, quote
 from lifezoo._reading._roles import STATUS_ROLES
 from lifezoo._reading._status import FLAGS, WORDS, Kind, status_key
 from lifezoo._reading._table import Column, Table
+from lifezoo._reading._tallies import is_tally_of_survivors
 from lifezoo.models._errors import DataError
 
 _STATUS_NAME = re.compile(
-    r"\b(fail|cens|susp|surviv|status|event|dead|death|died|alive|running|broke|outcome)"
+    r"\b(fail|cens|susp|surviv|status|event|dead|death|died|alive|running|broke|outcome|remov|return)"
 )
 _VAGUE_NAME = re.compile(r"\b(state|result|condition|delta|flag|indicator|observed|code|d|e)\b")
 _DETAIL_NAME = re.compile(r"\b(mode|cause|reason|date|description|mechanism|location|id)\b")
 _COUNT_NAME = re.compile(
     r"\b(counts?|qty|quantity|freq|frequency|weights?|wt|units|pcs|pieces|amount|repeats|multiplicity)\b"
     r"|^(number|num|no|nr|n)\b|^(failures|events|deaths|suspensions|survivors|w|how many.*)$"
+    r"|^(population|fleet|(fleet|group|batch|lot|sample) size|vehicles|items|parts)$"
 )
 _START_NAME = re.compile(r"\b(t?start|begin|entry|enter|trunc)")
 _SUMMARY = re.compile(
@@ -39,6 +41,11 @@ def check_unused(table: Table, roles: dict[str, Column], unused: list[Column]) -
                 f"{_subject(column)} looks like a status, and without it survivors would count as failures. "
                 f"Name it with {option('event')} or {option('censored')}, adding {option('failed')} for "
                 f"codes of your own, {aside}"
+            )
+        if is_tally_of_survivors(column):
+            raise DataError(
+                f"{_subject(column)} looks like numbers of survivors, which would be lost. Name neither a "
+                f"status nor a count, so that it is read beside a column called Failures, {aside}"
             )
         if "count" not in roles and _like_count(column, name):
             raise DataError(
