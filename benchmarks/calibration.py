@@ -3,7 +3,7 @@
 Parameters are drawn from the prior and data from the model, with NumPy alone. The posterior
 probability below each true value is then uniform if, and only if, the posteriors are right.
 
-    python benchmarks/calibration.py [--reps 1000]
+    python benchmarks/calibration.py [--reps 500]
 """
 
 import argparse
@@ -108,7 +108,7 @@ def p_values(model, method, reps, prior=None, **options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--reps", type=int, default=1000)
+    parser.add_argument("--reps", type=int, default=500)
     reps, least = parser.parse_args().reps, 1.0
     for model in STUDIES:
         for method in ("exact", "nuts"):

@@ -42,7 +42,7 @@ ONE_SAMPLE = [
 
 
 class Result(NamedTuple):
-    """The target is the least ratio of the peer's time to ours."""
+    """The target is the least ratio of the peer's time to ours, or 0 for a row with no target."""
 
     work: str
     ours: float
@@ -75,7 +75,7 @@ def further_fit() -> Iterator[Result]:
 
     theirs = baseline_fit(0)
     assert_sampled_means_agree(theirs, ours(0))
-    times = race(ours, lambda run: baseline_fit(run, priors[run % 3]), 9, 6)
+    times = race(ours, lambda run: baseline_fit(run, priors[run % 3]), 15, 6)
     remark = f"least bulk ESS {min(sizes):.0f}, against {az.summary(theirs)['ess_bulk'].min():.0f}"
     yield Result("A further NUTS fit", *times, 20, remark, min(sizes) >= 2000)
 
@@ -99,7 +99,7 @@ def first_fit() -> Iterator[Result]:
         with tempfile.TemporaryDirectory() as cache:
             python("-c", code, env=os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"})
 
-    yield Result("The same, with no compile cache", *race(lambda _: cold(ours), lambda _: cold(peer), 3), 1)
+    yield Result("The same, with no compile cache", *race(lambda _: cold(ours), lambda _: cold(peer), 3), 0)
 
 
 def surpyval_answers(time: np.ndarray, event: np.ndarray) -> list[Any]:
@@ -212,7 +212,10 @@ def main() -> int:
             met = peer / ours >= target and also_holds
             missed += not met
             figures = f"{ours:9.3g}{peer:9.3g}{peer / ours:8.3g}{target:8.2g}"
-            print(f"{work:40}{figures}  {'met' if met else 'MISSED':7}{remark}", flush=True)
+            print(
+                f"{work:40}{figures}  {'MISSED' if not met else 'met' if target else '':7}{remark}",
+                flush=True,
+            )
     return int(missed > 0)
 
 

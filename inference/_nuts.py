@@ -51,7 +51,7 @@ def sampler_model(density: Density, warp: Warp) -> Any:
     """The PyMC model that NUTS runs on: the density in warped coordinates, with every number as data."""
     import pymc as pm
 
-    xp = tensor_backend()
+    xp = replace(tensor_backend(), trims=True)
     with pm.Model(model=None) as model:
         density, warp = unpack((density, warp), pm.Data("numbers", pack((density, warp))[1]))
         z = pm.Flat("z", shape=max(len(density.axes), 2))
@@ -143,7 +143,7 @@ def sample(
         (exact.grid.density, fitted_warp(exact)) if exact else (problem.density, rough_warp(problem))
     )
     if tune is None:
-        tune = 200 if exact else 1000  # a warped posterior leaves little but the step size to adapt
+        tune = 100 if exact else 1000  # a warped posterior leaves little but the step size to adapt
     sizes = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
     for accept in (0.8, 0.95, 0.99):  # the usual cure for divergences is a shorter step
         values, statistics = run_chains(density, warp, progress=progress, accept=accept, **sizes)

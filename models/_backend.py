@@ -30,6 +30,7 @@ class Backend:
     log1mexp: Callable[..., Array]
     log_ndtr: Callable[..., Array]
     asarray: Callable[..., Array]
+    trims: bool = False  # whether an array's length may depend on a value, which JAX forbids
 
     def capped_exp(self, x: Array) -> Array:
         """exp(x), held short of overflow so that a zero weight or gradient times it stays zero."""

@@ -42,7 +42,7 @@ class Columns:
                 np.isfinite(times),
                 lambda i: f"{name} is infinite. For a survivor, give its age and mark it as censored.",
             )
-        return times + 0.0  # a negative zero would print as -0
+        return np.abs(times, out=times)  # a negative zero would print as -0
 
     def flags(self, name: str, values: Any, meaning: str) -> np.ndarray:
         """Return booleans from zeros and ones."""

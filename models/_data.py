@@ -150,7 +150,8 @@ class LifeData:
             lower <= upper, lambda i: f"lower ({lower[i]:g}) is above upper ({upper[i]:g}). Swap them."
         )
         # A unit found failed at its first inspection is known to have been working when it entered.
-        lower = np.where((lower == 0) & (entries < upper) & np.isfinite(upper), entries, lower)
+        if entry is not None:
+            lower = np.where((lower == 0) & (entries < upper) & np.isfinite(upper), entries, lower)
         columns.require(
             entries <= lower,
             lambda i: (

@@ -10,7 +10,7 @@ from lifezoo.models._density import Link
 from lifezoo.models._factors import Factor, Kernel, gamma_kernel
 from lifezoo.models._family import Arguments, Family
 from lifezoo.models._laws import GammaLaw, Law
-from lifezoo.models._likelihood import Block, Terms
+from lifezoo.models._likelihood import Block, Terms, blocks_by_row, merge
 from lifezoo.models._model import Model, Parameter, Samples
 from lifezoo.models._priors import Hyperparameter, NamedPrior, PriorDensity
 from lifezoo.models._problem import Problem
@@ -47,12 +47,15 @@ class ExponentialFamily(Family):
 
 
 def pool(block: Block, after: float = -inf) -> Block:
-    """Replace the times beyond `after`, in which the log likelihood is linear, by their mean."""
+    """Replace the times beyond `after`, in which the log likelihood is linear, by their mean.
+
+    The times must be sorted, unless all of them are pooled.
+    """
     first = int(np.searchsorted(block.time, after, side="right"))
     if block.kind in ("left", "interval") or block.time.size - first < 2:
         return block
     weight = block.weight[first:].sum()
-    mean = (block.time[first:] * block.weight[first:]).sum() / weight
+    mean = np.einsum("i,i", block.time[first:], block.weight[first:]) / weight
     return Block(block.kind, np.append(block.time[:first], mean), np.append(block.weight[:first], weight))
 
 
@@ -73,8 +76,8 @@ class RateModel(Model):
 
     family = ExponentialFamily()
 
-    def condense(self, sample: Sample, terms: Terms, fineness: int) -> Terms:
-        return super().condense(sample, tuple(pool(block) for block in terms), fineness)
+    def terms(self, sample: Sample) -> Terms:
+        return tuple(merge(pool(block)) for _, block in blocks_by_row(self.family, sample.data))
 
 
 @dataclass(frozen=True)

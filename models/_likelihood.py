@@ -39,7 +39,7 @@ def log_terms(family: Family, block: Block, args: Arguments, xp: Backend) -> Arr
 
 
 def blocks_by_row(family: Family, data: LifeData) -> list[tuple[np.ndarray, Block]]:
-    """Split the rows into blocks, each with the mask of the rows that it comes from."""
+    """Split the rows into blocks, each with the numbers of the rows that it comes from."""
     # A survivor watched for no time says nothing, unless it is new and lives can be negative.
     silent = data._running & (data.lower == data.entry)
     if family.signed:
@@ -51,22 +51,21 @@ def blocks_by_row(family: Family, data: LifeData) -> list[tuple[np.ndarray, Bloc
         ("left", data._left, data.upper),
         ("interval", data._interval, data.lower),
     )
-    return [
-        (
-            rows,
-            Block(kind, time[rows], data.count[rows] * 1.0, data.upper[rows] if kind == "interval" else None),
-        )
-        for kind, rows, time in kinds
-        if rows.any()
-    ]
+    blocks = []
+    for kind, mask, time in kinds:
+        if (rows := np.flatnonzero(mask)).size:
+            upper = data.upper[rows] if kind == "interval" else None
+            blocks.append((rows, Block(kind, time[rows], data.count[rows] * 1.0, upper)))
+    return blocks
 
 
 def merged_terms(family: Family, data: LifeData) -> Terms:
     """Return sorted blocks with ties merged, so that row order and repetition cannot matter."""
-    return tuple(_merge(block) for _, block in blocks_by_row(family, data))
+    return tuple(merge(block) for _, block in blocks_by_row(family, data))
 
 
-def _merge(block: Block) -> Block:
+def merge(block: Block) -> Block:
+    """Sort a block, and merge its ties."""
     key = block.time if block.upper is None else block.time + 1j * block.upper
     if (block.weight == 1).all():
         key, weight = np.sort(key), block.weight
@@ -91,10 +90,18 @@ def log_likelihood(family: Family, terms: Terms, args: Arguments, xp: Backend) -
     total = np.zeros(shape)
     for block in terms:
         if block.time.size * total.size <= _CHUNK:
-            total += log_terms(family, block, columns, xp) @ block.weight
+            total += _weighted_sum(family, block, columns)
         else:
             total += _in_chunks(family, block, columns, shape)
     return total
+
+
+def _weighted_sum(family: Family, block: Block, columns: Arguments) -> Array:
+    if block.kind == "exact":
+        summed = family.summed_log_pdf(block.time, block.weight, tuple(column[..., 0] for column in columns))
+        if summed is not None:
+            return summed
+    return log_terms(family, block, columns, NUMPY) @ block.weight
 
 
 def _in_chunks(family: Family, block: Block, columns: Arguments, shape: tuple[int, ...]) -> Array:
@@ -112,7 +119,7 @@ def _in_chunks(family: Family, block: Block, columns: Arguments, shape: tuple[in
         for start in range(0, shape[0], step):
             rows = slice(start, start + step)
             args = tuple(column[rows] if cut else column for column, cut in zip(columns, sliced, strict=True))
-            total[rows] += log_terms(family, part, args, NUMPY) @ part.weight
+            total[rows] += _weighted_sum(family, part, args)
     return total
 
 

@@ -16,7 +16,7 @@ from lifezoo.models._density import Axis, Density, Link
 from lifezoo.models._factors import Fixed
 from lifezoo.models._family import Arguments, Family
 from lifezoo.models._laws import GammaLaw, Law
-from lifezoo.models._likelihood import Terms
+from lifezoo.models._likelihood import Terms, merged_terms
 from lifezoo.models._priors import NamedPrior, Prior, PriorDensity
 from lifezoo.models._sample import Sample
 from lifezoo.models._verdict import Verdict
@@ -101,6 +101,10 @@ class Model(ABC):
     def conditional(self, problem: Problem, density: Density) -> Conditional | None:
         """The second axis's posterior given the first one's working value, where that is a gamma."""
         return None
+
+    def terms(self, sample: Sample) -> Terms:
+        """The terms of a sample's likelihood."""
+        return merged_terms(self.family, sample.data)
 
     def condense(self, sample: Sample, terms: Terms, fineness: int) -> Terms:
         """Fewer terms with nearly the same likelihood. The engines verify them."""

@@ -81,8 +81,8 @@ class Observed:
 
         model, total = self.problem.model, pt.zeros(len(self.data))
         for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
-            for mask, block in blocks_by_row(model.family, sample.data):
-                rows = self._rows(index)[mask]
+            for own, block in blocks_by_row(model.family, sample.data):
+                rows = self._rows(index)[own]
                 whole = rows.size == len(self.data)
                 time = block.time if block.kind == "entry" else times if whole else times[rows]
                 terms = log_terms(

@@ -14,7 +14,6 @@ from lifezoo.models._density import Axis, Density, Link
 from lifezoo.models._distributions import between
 from lifezoo.models._errors import ImproperPosteriorError, unknown_name
 from lifezoo.models._factors import Factor, Fixed
-from lifezoo.models._likelihood import merged_terms
 from lifezoo.models._model import Model, Samples
 from lifezoo.models._own_factor import own_factor
 from lifezoo.models._prior_text import as_prior
@@ -56,7 +55,7 @@ class Problem:
 
     @cached_property
     def density(self) -> Density:
-        terms = tuple(merged_terms(self.model.family, sample.data) for sample in self.samples)
+        terms = tuple(self.model.terms(sample) for sample in self.samples)
         return Density(self.model, self.axes, self.fixed, self.link, self.prior_density, terms)
 
     def condensed(self, fineness: int) -> Density:

@@ -47,7 +47,7 @@ class Sample:
     @cached_property
     def exposure(self) -> float:
         """Total time for which units were seen working."""
-        return float(((self.data.lower - self.data.entry) * self.data.count).sum())
+        return float(np.einsum("i,i", self.data.lower - self.data.entry, self.data.count))
 
     def exposure_after(self, age: float) -> float:
         """Total time for which units older than `age` were seen working."""

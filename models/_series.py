@@ -59,16 +59,20 @@ class _Sums(NamedTuple):
         return self.q**2 * self.d, -self.q * self.b / 4, 1 + self.theta * self.q * self.c / 4
 
 
-def _poisson_weights(log_theta: Array, xp: Backend) -> tuple[Array, Array]:
+def _poisson_sums(log_theta: Array, weights: np.ndarray, xp: Backend) -> tuple[Array, Array]:
+    """Theta, and the Poisson average of each row of weights along a last axis."""
     # Both clips lie outside the branch that uses them, so neither touches its gradient.
     held = xp.asarray(xp.maximum(xp.minimum(log_theta, _LOG_SWITCH + 0.01), -740.0))
-    theta = xp.exp(held)
-    return theta, xp.exp(held[..., None] * _K - theta[..., None] - _LOG_FACTORIAL)
+    theta, k, log_factorial, by_term = xp.exp(held), _K, _LOG_FACTORIAL, weights.T.copy()
+    if xp.trims:
+        needed = (16 + theta + 9 * theta**0.5).astype("int64")  # the rest weigh under 1e-19
+        k, log_factorial, by_term = (xp.asarray(table)[:needed] for table in (k, log_factorial, by_term))
+    poisson = xp.exp(held[..., None] * k - theta[..., None] - log_factorial)
+    return theta, poisson @ by_term if xp is NUMPY else (poisson[..., None] * by_term).sum(axis=-2)
 
 
 def _sums(log_theta: Array, xp: Backend) -> _Sums:
-    theta, poisson = _poisson_weights(log_theta, xp)
-    sums = poisson @ _WEIGHTS.T if xp is NUMPY else (poisson[..., None, :] * _WEIGHTS).sum(axis=-1)
+    theta, sums = _poisson_sums(log_theta, _WEIGHTS, xp)
     inverse_q, a, b, c, d = (sums[..., i] for i in range(5))
     return _Sums(log_theta < _LOG_SWITCH, theta, 1 / inverse_q, a, b, c, d, xp.maximum(log_theta, 1.0))
 
@@ -104,8 +108,7 @@ def information(log_theta: Array) -> tuple[Array, Array, Array]:
 
 def raw_moment(log_theta: Array, order: int) -> Array:
     """Return the first, second or third raw moment at lam = 1."""
-    _, poisson = _poisson_weights(log_theta, NUMPY)
+    _, sums = _poisson_sums(log_theta, np.array([_MOMENT_WEIGHTS[order - 1], _WEIGHTS[0]]), NUMPY)
     m = log_theta + np.euler_gamma
     gumbel = (m, m**2 + _ZETA2, m**3 + 3 * m * _ZETA2 + 2 * zeta(3))[order - 1]
-    series = (poisson @ _MOMENT_WEIGHTS[order - 1]) / (poisson @ _WEIGHTS[0])
-    return np.where(log_theta < _LOG_SWITCH, series, gumbel)
+    return np.where(log_theta < _LOG_SWITCH, sums[..., 0] / sums[..., 1], gumbel)

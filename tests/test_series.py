@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+from dataclasses import replace
+
 import mpmath as mp
 import numpy as np
 import pytensor
@@ -56,10 +58,10 @@ def true_log_priors(log_theta):
     return jeffreys, jeffreys - mp.log(i22) / 2, mp.log(theta / norm) - theta / norm * (a - mp.exp(-theta))
 
 
-@pytest.fixture(scope="module")
-def tensor_priors():
+@pytest.fixture(scope="module", params=[False, True], ids=["all terms", "trimmed"])
+def tensor_priors(request):
     log_theta = pt.dscalar()
-    priors = log_priors(log_theta, tensor_backend())
+    priors = log_priors(log_theta, replace(tensor_backend(), trims=request.param))
     return pytensor.function([log_theta], [*priors, *(pt.grad(prior, log_theta) for prior in priors)])
 
 
