@@ -1,8 +1,11 @@
 import os
+import sys
 
 # The matrices are small, and idle BLAS threads would only fight the other test process.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+if sys.version_info < (3, 12):
+    os.environ.setdefault("NUMBA_OPT", "1")  # on this stack, most of the run is spent compiling
 
 from hypothesis import HealthCheck, settings  # noqa: E402
 

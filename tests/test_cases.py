@@ -63,7 +63,10 @@ def test_nuts(case):
         draws = asked.scale.natural(fit._draws.of(asked))
         for statistic in LEVELS.keys() & expected.keys():
             assert errors_off(draws, expected[statistic], LEVELS[statistic]) < MONTE_CARLO_ERRORS
-            assert (draws < found[statistic]).mean() == pytest.approx(LEVELS[statistic], abs=1e-3)
+            below, above = (
+                np.quantile(draws, LEVELS[statistic], method=side) for side in ("lower", "higher")
+            )
+            assert below <= found[statistic] <= above
         if expected.get("sd") == "inf":
             assert found["sd"] == np.inf
         elif "sd" in expected:
