@@ -81,9 +81,8 @@ def _reaches_the_edge(grid: Grid, power: np.ndarray) -> bool:
 def _tilted_moments(posterior: ExactPosterior, quantity: Quantity, count: int) -> Moments:
     def log_mean(exponent: Callable[[Array], Array], k: int) -> float:
         label = f"a moment of {quantity.label}, which barely exists"
-        power = k * (
-            1 - 1e-14
-        )  # where the tilt all but cancels a prior's tail, rounding must not tip it over
+        # Where the tilt all but cancels a prior's tail, rounding must not tip it over.
+        power = k * (1 - 1e-14)
         return log_expectation(
             posterior, label, lambda v: power * exponent(quantity.formula(v)), quantity.remote
         )

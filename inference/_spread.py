@@ -17,6 +17,9 @@ from lifezoo.models._errors import PosteriorWarning
 
 T = TypeVar("T")
 
+# What a task under `strictly` raises when one posterior cannot be had, and the others should go on.
+CANNOT_COMPUTE = (ValueError, ArithmeticError, PosteriorWarning)
+
 _WORTH_WORKERS = 3.0  # seconds of work left; starting workers takes about one
 _TRIAL = 0.2  # seconds of work from which to judge the rest
 _SETTINGS = threading.RLock()  # those of `strictly` belong to the process, and a Dask worker has threads

@@ -9,10 +9,10 @@ from lifezoo.inference import _shared_grid
 from lifezoo.inference._designs import Design, draw
 from lifezoo.inference._exact import ExactPosterior
 from lifezoo.inference._mle import maximum_likelihood
-from lifezoo.inference._spread import strictly
+from lifezoo.inference._spread import CANNOT_COMPUTE, strictly
 from lifezoo.models._backend import Values
 from lifezoo.models._data import LifeData
-from lifezoo.models._errors import ImproperPosteriorError, PosteriorWarning
+from lifezoo.models._errors import ImproperPosteriorError
 from lifezoo.models._model import Model
 from lifezoo.models._priors import Prior
 from lifezoo.models._problem import Problem, pose
@@ -21,7 +21,6 @@ from lifezoo.models._quantities import Quantity, Questions
 ESTIMATORS = ("mean", "median", "quadratic", "mle")
 DONE, IMPROPER, FAILED = range(3)
 
-_CANNOT = (ValueError, ArithmeticError, PosteriorWarning)
 _PASSES_PER_PRIOR = 3  # over the shared grid, which cost about as much as one posterior on its own
 
 
@@ -93,7 +92,7 @@ class Study:
             try:
                 data = data or self.sample(n, replicate)
                 problems[k] = pose(self.model, data, prior)
-            except _CANNOT as reason:
+            except CANNOT_COMPUTE as reason:
                 give_up(k, slice(None), reason)
         maxima: dict[frozenset[tuple[str, float]], Values | None] = {}
         for (k, problem), shared in zip(problems.items(), self._shared(list(problems.values())), strict=True):
@@ -108,7 +107,7 @@ class Study:
                     else:
                         posterior = posterior or ExactPosterior(problem)
                         estimate, points = self._exactly(posterior, target.of(problem))
-                except _CANNOT as reason:
+                except CANNOT_COMPUTE as reason:
                     give_up(k, j, reason)
                     continue
                 if (maximum := maxima.get(fixed)) is not None:

@@ -52,7 +52,7 @@ class Tails:
             )
         else:
             wide = (
-                f"with {plural(sample.failed - sample.left, 'failure')} known exactly or between two "
+                f"with {plural(sample.two_sided, 'failure')} known exactly or between two "
                 "inspections, this prior cannot rule out an endlessly wide spread of lives"
             )
         require(self.wide, wide)
@@ -97,7 +97,7 @@ class Tails:
     @cached_property
     def wide(self) -> float:
         """The order of sigma."""
-        prior, two_sided = self.spread.power(self.direction), self.sample.failed - self.sample.left
+        prior, two_sided = self.spread.power(self.direction), self.sample.two_sided
         if self.location.proper:
             pareto = self.location.index(-1) * (2 if self._normal else 1)
             return prior + min(two_sided, inf if self._from_new else pareto)
@@ -132,7 +132,7 @@ class Tails:
 
     def mu_sign(self) -> int:
         """The sign of an infinite mean of mu: negative where only the slide towards a Pareto is heavy."""
-        late = self.spread.power(self.direction) + self.sample.failed - self.sample.left - 1
+        late = self.spread.power(self.direction) + self.sample.two_sided - 1
         return -1 if not (self._from_new or self.location.proper) and exceeds(late, 1) else 1
 
     @property
@@ -198,7 +198,7 @@ class Tails:
         rate, failed = self.spread.decay(2 * self.direction), self.sample.failed
         prior = self.location.power(1)
         if rate == inf or 2 * rate <= k * prior:
-            order = self._at_gaussian_tie(2 * rate / k**2, -k * self.anchor, failed - self.sample.left)
+            order = self._at_gaussian_tie(2 * rate / k**2, -k * self.anchor, self.sample.two_sided)
             return min(anchored, order)
         # The root in j of (j k - prior)^2 / (2 failures) + j k^2 / 2 = rate.
         return (prior + (sqrt((failed * k) ** 2 + 4 * failed * (2 * rate - k * prior)) - failed * k) / 2) / k

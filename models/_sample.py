@@ -40,6 +40,11 @@ class Sample:
         return 0 if self.plain else self.data._units(self.data._left)
 
     @property
+    def two_sided(self) -> int:
+        """Failures that are exact or bounded on both sides."""
+        return self.failed - self.left
+
+    @property
     def plain(self) -> bool:
         """Whether every row is exact or right-censored."""
         return self.exact == self.failed

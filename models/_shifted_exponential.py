@@ -102,8 +102,7 @@ class ShiftedExponential(Model):
         from_new = ((data.entry == 0) & ~data._left).any()
         if not from_new:
             require(tail, "no unit was watched working from new, so nothing limits the threshold from below")
-        two_sided = sample.failed - sample.left
-        large = scale.power(1) + two_sided + min(tail, sample.left)
+        large = scale.power(1) + sample.two_sided + min(tail, sample.left)
         require(
             large,
             f"with {plural(sample.failed, 'failure')}, this prior cannot rule out an endlessly large scale",
@@ -119,7 +118,7 @@ class ShiftedExponential(Model):
             require(
                 small, "no unit was seen to outlive the first failure, so nothing rules out a scale of zero"
             )
-        early = tail + (scale.power(1) + two_sided if from_new else 0.0)
+        early = tail + (scale.power(1) + sample.two_sided if from_new else 0.0)
         location = min(early, threshold.index(1) if top == inf else inf)
         life = min(location, large)
 

@@ -1,7 +1,6 @@
 """ArviZ must work on fit.idata as it stands, and give the right values."""
 
 import arviz as az
-import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot as plt
@@ -9,8 +8,6 @@ from scipy import stats
 
 import lifezoo as lz
 from lifezoo._idata import MOST_POINTWISE
-
-matplotlib.use("agg")
 
 CURRENT = not az.__version__.startswith("0.")
 only_current = pytest.mark.skipif(not CURRENT, reason="ArviZ 0.23 lacks this function")

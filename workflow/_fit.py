@@ -209,9 +209,9 @@ class Fit(Answers):
         -------
         matplotlib.axes.Axes or an array of them
         """
-        from lifezoo._plots import plot_fit
+        from lifezoo._plots import plot
 
-        return plot_fit(self, kind, **options)
+        return plot(self, kind, **options)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained page: data, prior, answers, plots, check, prior sensitivity and notes.

@@ -13,9 +13,9 @@ from lifezoo._inputs import as_data, quietly
 from lifezoo._tables import STATISTICS, Interval, statistics
 from lifezoo.inference._designs import example_problem
 from lifezoo.inference._exact import ExactPosterior
-from lifezoo.inference._spread import batches, spread, strictly
+from lifezoo.inference._spread import CANNOT_COMPUTE, batches, spread, strictly
 from lifezoo.models._data import LifeData
-from lifezoo.models._errors import DataError, ImproperPosteriorError, PosteriorWarning
+from lifezoo.models._errors import DataError, ImproperPosteriorError
 from lifezoo.models._model import Model
 from lifezoo.models._prior_text import as_prior
 from lifezoo.models._priors import Prior
@@ -25,8 +25,6 @@ from lifezoo.models._registry import model_named
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_CANNOT = (ValueError, ArithmeticError, PosteriorWarning)
 
 
 @quietly
@@ -127,13 +125,13 @@ def _fit_each(
                 posterior = ExactPosterior(pose(model, part, prior))
                 if not posterior.closed:
                     posterior.integrate()
-            except _CANNOT as reason:
+            except CANNOT_COMPUTE as reason:
                 rows += [[*missing, *counts, str(reason)] for _ in names]
                 continue
             for name in names:
                 try:
                     found = statistics(posterior, Questions(posterior.problem).named(name), interval)
                     rows.append([*found, *counts, ""])
-                except _CANNOT as reason:
+                except CANNOT_COMPUTE as reason:
                     rows.append([*missing, *counts, str(reason)])
     return rows

@@ -11,7 +11,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lifezoo._fit import Fit
 from lifezoo._inputs import probability, quietly
 from lifezoo._plots._coverage import COLUMNS, draw_coverage
 from lifezoo._plots._curves import draw_hazard, draw_probability, draw_survival
@@ -96,11 +95,6 @@ def plot(
     except Exception:
         pyplot.close(figure)  # or a notebook would show an empty frame under the error
         raise
-
-
-def plot_fit(fit: Fit, kind: str = "survival", **options: Any) -> Any:
-    """What `Fit.plot` does."""
-    return plot(fit, kind, **options)
 
 
 @quietly

@@ -39,7 +39,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     if "count" in roles and "count" not in request.columns:
         _refuse_row_numbers(roles["count"])
 
-    reading = [f"{roles[role]} as {meaning}" for role, meaning in _MEANINGS.items() if role in roles]
+    reading = _readings(roles)
     status, kind = None, np.full(table.columns[0].cells.size, Kind.UNKNOWN)
     for role in roles.keys() & set(STATUS_ROLES):
         status = roles[role]
@@ -86,7 +86,7 @@ def _from_tallies(table: Table, request: Request, failed: Column, withdrawn: Col
     counts = np.nan_to_num(np.column_stack([parse(table, c, decimal).values for c in (failed, withdrawn)]))
     line, is_survivor = np.nonzero(counts)
     time = ages["time"].values[line]
-    reading = [f"{roles[role]} as {meaning}" for role, meaning in _MEANINGS.items() if role in roles]
+    reading = _readings(roles)
     notes = [
         f"Read {', '.join(reading)}, {failed} as the number failed, {withdrawn} as the number not failed."
     ]
@@ -102,6 +102,10 @@ def _from_tallies(table: Table, request: Request, failed: Column, withdrawn: Col
         notes=(*notes, *_unused_note(table, used), *table.notes),
         time_label=_time_label(roles),
     )
+
+
+def _readings(roles: dict[str, Column]) -> list[str]:
+    return [f"{roles[role]} as {meaning}" for role, meaning in _MEANINGS.items() if role in roles]
 
 
 def _unused_note(table: Table, used: list[Column]) -> list[str]:
