@@ -70,7 +70,8 @@ def _sampler_for(density: Density, warp: Warp, progress: bool) -> Any:
     structure, numbers = pack((density, warp))
     if structure not in _compiled:
         if progress:
-            print(f"Compiling the {density.model.name} sampler. The first time, this can take a minute.")
+            notice = f"Compiling the {density.model.name} sampler. The first time, this can take a minute."
+            print(notice, file=sys.stderr)
         _compiled[structure] = compile_sampler(sampler_model(density, warp))
         if len(_compiled) > _MOST_COMPILED:
             _compiled.popitem(last=False)

@@ -10,6 +10,7 @@ import pytest
 
 import lifezoo as lz
 from lifezoo._cli import main
+from lifezoo.inference import _nuts
 from lifezoo.models._registry import MODELS
 
 
@@ -52,6 +53,13 @@ def test_json_has_null_for_a_moment_that_does_not_exist(run):
     assert result["summary"]["scale"]["mean"] is None
     assert any("mean and sd of scale do not exist" in note for note in result["notes"])
     assert result["answers"]["failures within 300"]["mean"] == pytest.approx(4.5834, abs=1e-4)
+
+
+def test_json_is_alone_on_standard_output_at_a_terminal(run, monkeypatch):
+    monkeypatch.setattr("lifezoo._fit.is_interactive", lambda: True)
+    monkeypatch.setattr(_nuts, "_compiled", type(_nuts._compiled)())
+    _, out, err = run("fit", bundled("mice"), "--model", "exponential", "--seed", 1, "--json")
+    assert json.loads(out)["check"]["ok"] and "Compiling the exponential sampler" in err
 
 
 def test_a_one_sided_bound(run):

@@ -141,6 +141,13 @@ def test_a_belief_that_the_data_overrule_gets_a_note():
     assert (conflicts([9, 11]), conflicts((10_000, 30_000))) == (0, 1)
 
 
+def test_a_prior_that_is_nearly_all_cut_off_still_has_notes():
+    assert (
+        "rate is positive, so its prior was cut at zero."
+        in exact(FEW, "exponential", "rate=Normal(-5, 1)").notes
+    )
+
+
 def test_a_number_fixes_a_parameter():
     fixed, plain = exact(FEW, "weibull", {"shape": 1}), exact(FEW, "exponential")
     assert fixed.summary().loc["shape"].tolist() == [1, 1, 1, 1, 0]

@@ -107,7 +107,10 @@ def _conflict_notes(posterior: Posterior) -> list[str]:
     problem, notes = posterior.problem, []
     for name in problem.prior.values if problem.prior.name == OWN else ():
         if name not in problem.fixed:
-            believed = problem.factors[name].draw(np.random.default_rng(0), 4000)
+            try:
+                believed = problem.factors[name].draw(np.random.default_rng(0), 4000)
+            except ValueError:  # nearly all of it was cut off at zero, which has its own note
+                continue
             quantity = Questions(problem).named(name)
             median = posterior.quantiles(quantity, np.array([0.5]), rough=True)[0]
             if not 0.001 < (believed < median).mean() < 0.999:
