@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.legend import Legend
 from scipy import stats
 
 import lifezoo as lz
@@ -85,3 +86,69 @@ def test_an_improper_left_out_posterior_has_no_score():
     assert (
         "Without the failure at 3 the posterior under reference is improper" in table.loc["weibull", "note"]
     )
+
+
+def verdict(*arguments, **options):
+    return "matters" in lz.compare_priors(*arguments, **options).conclusion
+
+
+def test_lives_are_judged_in_logs():
+    few = lz.LifeData([100, 200, 300, 400], [1, 1, 1, 0], count=[1, 1, 1, 3])
+    table = lz.compare_priors(few, "weibull")
+    lower = table.loc["life(0.1)", "lower"].iloc[:3]
+    assert "matters" in table.conclusion
+    assert f"in logs: a factor of {lower.max() / lower.min():.3g}" in table.conclusion
+
+
+@pytest.mark.parametrize("quantity", ["rate", "hazard(1)", "life(0.1)", "mean_life()"])
+def test_the_shift_is_the_same_for_a_quantity_and_its_reciprocal(quantity):
+    ends = np.log([stats.gamma(shape).ppf([0.025, 0.975]) for shape in (3, 4)])
+    share = np.ptp(ends, axis=0).max() / np.diff(ends).mean()
+    table = lz.compare_priors([1e3, 2e3, 4e3], "exponential", ["jeffreys", "flat"], quantity=quantity)
+    assert f"{share:.0%} of a typical interval's width, in logs" in table.conclusion
+
+
+@pytest.mark.parametrize("age", [1e-9, 1.0, 30.0])
+def test_probabilities_are_judged_in_logits(age):
+    hazards = age * np.array([stats.gamma(shape, scale=1 / 7).ppf([0.025, 0.5, 0.975]) for shape in (3, 4)])
+    logits = np.log(np.expm1(hazards))
+    share = np.ptp(logits, axis=0).max() / np.ptp(logits, axis=1).mean()
+    table = lz.compare_priors([1, 2, 4], "exponential", ["jeffreys", "flat"], quantity=f"reliability({age})")
+    assert f"{share:.0%} of a typical interval's width, in logits" in table.conclusion
+    assert "from 1 to 1" not in table.conclusion
+
+
+def test_a_large_factor_matters_however_wide_the_interval():
+    assert verdict(lz.LifeData([5.0], [0]), "exponential", ["gamma(0.1, 1)", "gamma(0.11, 1)"])
+
+
+def test_a_signed_life_is_judged_in_logs_only_while_it_is_positive():
+    def conclusion(times):
+        return lz.compare_priors(times, "shifted_exponential", ["reference", "jeffreys"]).conclusion
+
+    assert "in logs" in conclusion([101, 102, 104, 109]) and "in logs" not in conclusion([1, 20, 40, 90])
+
+
+def test_fixed_values_can_be_compared():
+    assert verdict(SHOCKS, "weibull", [{"shape": 2}, {"shape": 3}], quantity="shape")
+    assert not verdict(SHOCKS, "weibull", [{"shape": 2}, {"shape": 2}], quantity="shape")
+
+
+def test_entries_that_print_alike_keep_their_rows():
+    priors = [{"shape": 2.0}, {"shape": 2.0000001}, {"shape": 2.0}]
+    labels = ["shape=2", "shape=2 (2)", "shape=2 (3)"]
+    assert lz.compare_priors(SHOCKS, "weibull", priors).loc["scale"].index.tolist() == labels
+    table = lz.compare_models(SHOCKS, [("weibull", prior) for prior in priors])
+    assert sorted(table.index) == list(table.fits) == [f"weibull, {label}" for label in labels]
+    assert len(lz.compare_models(SHOCKS, ["exponential", "exponential"])) == 2
+
+
+@pytest.mark.parametrize("length", [20, 500])
+def test_long_labels_stay_apart_in_a_legend(length):
+    fit, stem = lz.fit(SHOCKS, "exponential", method="exact"), "very " * length
+    drawn = lz.plot({stem + "old": fit, stem + "new": fit, stem + " new": fit}, "posterior")
+    figure = np.ravel(drawn)[0].figure
+    texts = [text for legend in figure.findobj(Legend) for text in legend.get_texts()]
+    assert len({text.get_text() for text in texts if text.get_text().startswith("very")}) == 3
+    figure.canvas.draw()
+    assert all(text.get_window_extent().width < figure.bbox.width for text in texts)

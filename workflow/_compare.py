@@ -9,19 +9,22 @@ import pandas as pd
 from lifezoo._comparison import Comparison
 from lifezoo._fit import Fit, Settings, run
 from lifezoo._inputs import as_data, as_problem, as_seed, quietly
+from lifezoo._labels import distinct
 from lifezoo._tables import STATISTICS, Interval, number_text, statistics
 from lifezoo.inference._loo import distinct_rows, score
+from lifezoo.models._backend import NUMPY
 from lifezoo.models._errors import ConvergenceError, DataError, ImproperPosteriorError
 from lifezoo.models._model import Model, Samples
 from lifezoo.models._prior_text import as_prior
 from lifezoo.models._priors import Prior
 from lifezoo.models._problem import complete_prior, example_priors
-from lifezoo.models._quantities import Quantity
+from lifezoo.models._quantities import LOG, PROBABILITY, Quantity
 from lifezoo.models._registry import MODELS, model_named
 
 _CANNOT_FIT = (ImproperPosteriorError, DataError, ConvergenceError)
 _EXAMPLE = "These values are only an example scaled to the data, and are left out of the conclusion."
 _MATTERS = 0.15  # of an interval's width
+_LARGE_FACTOR = 2.0  # a positive quantity's shift that matters however wide its interval is
 
 
 def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[Prior, str]]:
@@ -36,11 +39,7 @@ def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[
         raise ValueError(
             "priors is empty. List at least one, or leave it out to compare the model's named priors."
         )
-    labels = [str(prior) for prior, _ in found]
-    return {
-        label if labels.index(label) == i else f"{label} ({i + 1})": pair
-        for i, (label, pair) in enumerate(zip(labels, found, strict=True))
-    }
+    return dict(zip(distinct(str(prior) for prior, _ in found), found, strict=True))
 
 
 def _asked(fit: Fit, quantity: str) -> dict[str, Quantity]:
@@ -83,7 +82,8 @@ def compare_priors(
     pandas.DataFrame
         A row per quantity and prior, with the columns of `Fit.summary` and a ``note``, which gives the
         reason if a prior has no posterior. Its ``conclusion`` says whether the choice matters here,
-        and its ``fits`` are the fits.
+        judging lives and other positive quantities in logs and probabilities in logits. Its ``fits`` are
+        the fits.
     """
     data, zoo_model, interval = as_data(data), model_named(model), Interval(prob)
     candidates = _candidates(zoo_model, zoo_model.samples(data, order), priors)
@@ -106,44 +106,80 @@ def compare_priors(
     )
     judged = [label for label in fits if not notes[label]]
     names = list(_asked(fits[judged[0]], quantity)) if judged else [quantity]
-    sentences = [_prior_conclusion(name, [rows[name][label][:3] for label in judged]) for name in names]
+    sentences = [
+        _prior_conclusion(
+            name,
+            np.array([rows[name][label][:3] for label in judged]),
+            [(fits[label], _asked(fits[label], quantity)[name]) for label in judged],
+            interval,
+        )
+        for name in names
+    ]
     return Comparison._of(frame, " ".join(sentences), fits)
 
 
-def _prior_conclusion(name: str, points: list[list[float]]) -> str:
-    if len(points) < 2:
-        count = "only one" if points else "no"
-        return f"Nothing can be compared for {name}: {count} prior gives a posterior to judge."
-    table = np.array(points)
-    width = np.median(table[:, 2] - table[:, 1])
-    shifts = np.nan_to_num(np.ptp(table, axis=0) / width, nan=0.0 if width == 0 else np.inf)
-    ranges = [f"{number_text(column.min())} to {number_text(column.max())}" for column in table.T]
-    verdict = "matters" if shifts.max() > _MATTERS else "makes little difference"
-    size = (
-        f"{shifts.max():.0%} of a typical interval's width"
-        if shifts.max() < 10
-        else "many times a typical interval's width"
+def _on_fair_scale(
+    points: np.ndarray, asked: list[tuple[Fit, Quantity]], interval: Interval
+) -> tuple[np.ndarray, str]:
+    """Each prior's median and bounds on a scale where equal shifts matter equally, and its name."""
+    first = asked[0][1]
+    if first.scale not in (LOG, PROBABILITY):
+        positive_life = not first.parameter and (points > 0).all()
+        return (np.log(points), "logs") if positive_life else (points, "")
+    # Working values stay apart where the points themselves have rounded to 0, 1 or infinity.
+    working = np.array(
+        [
+            np.log(row)
+            if quantity.parameter in fit._problem.fixed
+            else fit._posterior.quantiles(quantity, interval.levels)
+            for row, (fit, quantity) in zip(points, asked, strict=True)
+        ]
     )
+    if first.scale is LOG:
+        return working, "logs"
+    return -np.exp(-working) - NUMPY.log_gumbel_cdf(-working), "logits"
+
+
+def _prior_conclusion(
+    name: str, points: np.ndarray, asked: list[tuple[Fit, Quantity]], interval: Interval
+) -> str:
+    if len(points) < 2:
+        count = "only one" if len(points) else "no"
+        return f"Nothing can be compared for {name}: {count} prior gives a posterior to judge."
+    table, scale = _on_fair_scale(points, asked, interval)
+    width, shift = np.median(table[:, 2] - table[:, 1]), np.ptp(table, axis=0).max()
+    share = np.nan_to_num(shift / width, nan=0.0 if width == 0 else np.inf)
+    factor = np.exp(shift) if scale == "logs" else 1.0
+    ranges = [" to ".join(_point_text(end, scale) for end in (min(ends), max(ends))) for ends in points.T]
+    verdict = "matters" if share > _MATTERS or factor > _LARGE_FACTOR else "makes little difference"
+    size = (f"{share:.0%} of" if share < 10 else "many times") + " a typical interval's width"
+    size += f", in {scale}" * bool(scale)
+    size += f": a factor of {number_text(factor, 3)}" * bool(_LARGE_FACTOR < factor < np.inf)
     return (
         f"The choice of prior {verdict} for {name}: its median runs from {ranges[0]}, its lower bound from "
         f"{ranges[1]} and its upper bound from {ranges[2]}. The largest shift is {size}."
     )
 
 
-def _entries(models: Any) -> dict[str, tuple[str, Any]]:
+def _point_text(value: float, scale: str) -> str:
+    """A probability near 1 keeps two digits beyond its nines."""
+    nines = int(-np.log10(1 - value)) if scale == "logits" and value < 1 else 0
+    return number_text(value, min(max(4, nines + 2), 16))
+
+
+def _entries(models: Any) -> dict[str, tuple[str, Prior | None]]:
     """Each model with its prior, by label."""
     given = MODELS if models is None else [models] if isinstance(models, str) else models
     pairs = list(given.items() if isinstance(given, Mapping) and models is not None else given)
     if not all(isinstance(item, str | tuple | list) for item in pairs):
         raise TypeError("models takes names, or (name, prior) pairs. For a fit, give (fit.model, fit.prior).")
-    entries: list[Any] = [(item, None) if isinstance(item, str) else tuple(item) for item in pairs]
-    if not entries:
+    listed: list[Any] = [(item, None) if isinstance(item, str) else item for item in pairs]
+    if not listed:
         raise ValueError("models is empty. List at least one, or leave it out to compare them all.")
-    names = [model_named(name).name for name, _ in entries]
-    return {
-        name if names.count(name) == 1 else f"{name}, {as_prior(prior) or 'default'}": (name, prior)
-        for name, (_, prior) in zip(names, entries, strict=True)
-    }
+    entries = [(model_named(name).name, as_prior(prior)) for name, prior in listed]
+    names = [name for name, _ in entries]
+    labels = [name if names.count(name) == 1 else f"{name}, {prior or 'default'}" for name, prior in entries]
+    return dict(zip(distinct(labels), entries, strict=True))
 
 
 @quietly
@@ -177,7 +213,7 @@ def compare_models(
     rows = distinct_rows(data)
     fits, scores, table = {}, {}, {}
     for label, (name, prior) in _entries(models).items():
-        table[label] = {"prior": str(as_prior(prior) or MODELS[name].priors[0].name), "note": ""}
+        table[label] = {"prior": str(prior or MODELS[name].priors[0].name), "note": ""}
         own_order = order if MODELS[name].groups > 1 else None
         try:
             problem = as_problem(data, name, prior, own_order)
@@ -212,7 +248,8 @@ def _model_conclusion(ranked: pd.DataFrame) -> str:
     close = rest.index[(rest["elpd_diff"] < 4) | (rest["elpd_diff"] < 2 * rest["dse"])]
     if close.empty:
         return f"{ranked.index[0]} predicts best, and clearly so."
+    others = ("; " if any("," in label for label in close) else ", ").join(close)
     return (
-        f"{ranked.index[0]} predicts best, but these data cannot tell it from {', '.join(close)}: the gaps "
+        f"{ranked.index[0]} predicts best, but these data cannot tell it from {others}: the gaps "
         "are under 4, or under two standard errors."
     )

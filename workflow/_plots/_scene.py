@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from lifezoo._fit import Fit
+from lifezoo._labels import distinct
 from lifezoo._plots._nonparametric import Estimate, estimate
 from lifezoo._plots._style import COLOURS, INK, literal, pen
 from lifezoo.inference._exact import ExactPosterior
@@ -149,11 +150,11 @@ def layers_of(what: Any) -> list[Layer]:
     if not listed:
         raise ValueError("There are no fits to plot. If this is a comparison, its notes say why.")
     labels = list(fits) if isinstance(fits, Mapping) else _labels(listed)
-    labels = [
-        brief_prior(fit) if label == str(fit.prior) else label
+    labels = distinct(
+        literal(brief_prior(fit) if label == str(fit.prior) else label)
         for label, fit in zip(labels, listed, strict=True)
-    ]
-    return [Layer(fit, literal(label), i) for i, (label, fit) in enumerate(zip(labels, listed, strict=True))]
+    )
+    return [Layer(fit, label, i) for i, (label, fit) in enumerate(zip(labels, listed, strict=True))]
 
 
 def brief_prior(fit: Fit) -> str:
@@ -172,8 +173,11 @@ def brief_prior(fit: Fit) -> str:
 
 def _labels(fits: list[Fit]) -> list[str]:
     """Name the fits by the least that tells them apart."""
-    for names in (["model"], ["prior"], ["method"], ["model", "prior"]):
-        labels = [", ".join(str(getattr(fit, name)) for name in names) for fit in fits]
-        if len(set(labels)) == len(fits):
-            return labels
+    choices = [
+        [", ".join(str(getattr(fit, name)) for name in names) for fit in fits]
+        for names in (["model"], ["prior"], ["method"], ["model", "prior"])
+    ]
+    best = max(choices, key=lambda labels: len(set(labels)))
+    if len(set(best)) > 1 or len(fits) == 1:
+        return best
     return [f"fit {number}" for number in range(1, len(fits) + 1)]

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from copy import copy
 from decimal import Decimal
 from math import ceil
+from textwrap import wrap
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from matplotlib import ticker
@@ -16,7 +18,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5
 INK, MUTED, FAINT = "#24292f", "#6a737d", "#e6e9ec"
 _DASHES = ("-", "--", "-.", ":")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_LONGEST_LABEL = 64
+_LONGEST_LINE, _MOST_LINES = 64, 3
 
 
 def pen(index: int) -> dict[str, Any]:
@@ -28,10 +30,16 @@ def pen(index: int) -> dict[str, Any]:
 
 
 def literal(text: object) -> str:
-    """A user's label, which matplotlib must neither parse as mathematics nor hide for its underscore."""
-    line = " ".join(str(text).split())
-    line = line if len(line) <= _LONGEST_LABEL else line[: _LONGEST_LABEL - 1] + "…"
-    return " " * line.startswith("_") + line.replace("$", r"\$")
+    """A user's label, which matplotlib must neither parse as mathematics nor hide for its underscore.
+
+    A long one is wrapped. One that must be cut ends in a checksum, so that it stays unlike the others.
+    """
+    whole = " ".join(str(text).split())
+    lines = wrap(whole, _LONGEST_LINE, break_on_hyphens=False)
+    if len(lines) > _MOST_LINES:
+        mark = f"… [{crc32(whole.encode(errors='replace')):08x}]"
+        lines[_MOST_LINES - 1 :] = [lines[_MOST_LINES - 1][: _LONGEST_LINE - len(mark)] + mark]
+    return " " * whole.startswith("_") + "\n".join(lines).replace("$", r"\$")
 
 
 def percent(fraction: float) -> str:
@@ -112,7 +120,8 @@ def add_legend(axes: Sequence[Axes], where: Any = "best") -> None:
     look: dict[str, Any] = {"fontsize": 9, "labelcolor": INK, "handlelength": 1.6, "columnspacing": 1.5}
     if where == "below":
         figure = axes[0].figure
-        widths, room = [0.6 + 0.068 * len(label) for label in entries], figure.bbox.width / figure.dpi
+        widths = [0.6 + 0.068 * max(map(len, label.split("\n"))) for label in entries]
+        room = figure.bbox.width / figure.dpi
         fitting = len(widths) if sum(widths) < room else max(int(room / max(widths)), 1)
         columns = ceil(len(widths) / ceil(len(widths) / fitting))
         figure.legend(
