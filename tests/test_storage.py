@@ -1,5 +1,11 @@
 """Saved fits: what comes back, what is refused, and the files of format version 1."""
 
+import errno
+import os
+import signal
+import stat
+import subprocess
+import sys
 from pathlib import Path
 
 import arviz as az
@@ -83,13 +89,74 @@ def test_foreign_files(tmp_path):
         lz.load(tmp_path / "missing.nc")
 
 
-def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
-    def run_out_of_space(tree, path, **options):
-        Path(path).write_bytes(b"half")
-        raise OSError("No space left on device")
+def small_fit():
+    return lz.fit([1, 2, 3], "exponential", method="exact")
+
+
+def test_an_overwritten_file_loads_anew_while_arviz_holds_the_old_one(saved):
+    held = az.from_netcdf(saved)
+    assert lz.load(saved).model == "weibull"
+    small_fit().save(saved)
+    assert lz.load(saved).model == "exponential"
+    assert held.posterior["shape"].mean() > 1
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+@pytest.mark.parametrize("write", ["save", "report"])
+def test_a_write_that_runs_out_of_room_is_an_error_and_leaves_the_old_file(saved, write):
+    import resource
+
+    fit, before = small_fit(), saved.read_bytes()
+    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        with pytest.raises(OSError, match="Cannot write .*fit.nc, so nothing was changed") as caught:
+            getattr(fit, write)(saved)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    assert caught.value.errno == errno.EFBIG
+    assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows forbids some of these names")
+@pytest.mark.parametrize("name", ["a::b.nc", "寿" * 80 + ".nc", "x" * 252 + ".nc", "[a]*?.nc.gz", "fit"])
+def test_any_name_that_the_system_allows(tmp_path, name):
+    fit = small_fit()
+    fit.save(tmp_path / name)
+    assert lz.load(tmp_path / name).data == fit.data and os.listdir(tmp_path) == [name]
+
+
+def test_a_file_that_another_process_holds_open(saved):
+    program = (
+        "import sys, h5py; file = h5py.File(sys.argv[1], 'r+'); print('open', flush=True); sys.stdin.read()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", program, saved], **pipes) as other:
+        assert other.stdout.readline() == "open\n"
+        assert lz.load(saved).data == SHOCKS
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no such modes")
+def test_an_overwritten_file_keeps_its_permissions(saved):
+    saved.chmod(0o640)
+    small_fit().save(saved)
+    assert stat.S_IMODE(saved.stat().st_mode) == 0o640
+
+
+def test_nothing_is_left_where_read_only_files_cannot_be_replaced_or_deleted(saved, monkeypatch):
+    def as_on_windows(action):
+        def guarded(*paths):
+            if os.path.exists(paths[-1]) and not os.stat(paths[-1]).st_mode & stat.S_IWUSR:
+                raise PermissionError(errno.EACCES, "Access is denied")
+            action(*paths)
+
+        return guarded
 
     before = saved.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", run_out_of_space)
-    with pytest.raises(OSError, match="No space"):
-        lz.fit([1, 2, 3], "exponential", method="exact").save(saved)
+    saved.chmod(0o444)
+    with monkeypatch.context() as patch, pytest.raises(PermissionError, match="Cannot write .*fit.nc"):
+        patch.setattr(os, "replace", as_on_windows(os.replace))
+        patch.setattr(os, "unlink", as_on_windows(os.unlink))
+        small_fit().save(saved)
     assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]

@@ -3,8 +3,9 @@
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -24,7 +25,8 @@ def writable_target(path: str | os.PathLike[str]) -> Path:
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path beside the file, which takes its place if the block succeeds."""
     target = writable_target(path)
-    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    # The target's own name may already be as long as a name can be.
+    temporary = target.with_name(f".lifezoo-{secrets.token_hex(4)}.tmp")
     try:
         yield temporary
         with temporary.open("r+b") as file:
@@ -32,5 +34,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        message = f"Cannot write {path}, so nothing was changed: {error.strerror}"
+        raise OSError(error.errno, message) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        # Windows neither replaces a read-only file, nor deletes the temporary one that has taken its mode.
+        with suppress(OSError):
+            temporary.chmod(stat.S_IRUSR | stat.S_IWUSR)
+        with suppress(OSError):
+            temporary.unlink()

@@ -1,6 +1,7 @@
 """A fit as one netCDF file. docs/interface.md describes the format."""
 
 import hashlib
+import io
 import json
 import os
 from dataclasses import asdict
@@ -20,6 +21,7 @@ from lifezoo.models._errors import DataError
 from lifezoo.models._priors import Prior
 
 FORMAT_VERSION = 1
+_SIGNATURE = b"\x89HDF"
 _COLUMNS = ("lower", "upper", "entry", "count")
 
 
@@ -85,20 +87,25 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         "lifezoo_fit": description,
         "lifezoo_checksum": _checksum(description, groups["lifezoo_data"], groups["lifezoo_draws"]),
     }
+    # HDF5 never sees the file: it crashes when a write fails, locks what it opens, and xarray reads meaning
+    # into a path and shares open handles by it.
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf")
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(content.getvalue())
 
 
 def _read(path: Path) -> xr.DataTree:
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     with path.open("rb") as file:
-        if file.read(4) != b"\x89HDF":
+        if file.read(len(_SIGNATURE)) != _SIGNATURE:
             raise DataError(
                 f"{path} is not a saved lifezoo fit. lz.load reads what fit.save writes; lz.read reads data."
             )
+        content = io.BytesIO(_SIGNATURE + file.read())
     try:
-        with xr.open_datatree(path, engine="h5netcdf") as tree:
+        with xr.open_datatree(content, engine="h5netcdf") as tree:
             return tree.load() if "lifezoo_format_version" in tree.attrs else xr.DataTree()
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise _damaged(path) from error
