@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo._plots._nonparametric import estimate
 from lifezoo._plots._ruler import roundest
 from lifezoo._plots._style import COLOURS, tick_text
+from lifezoo.inference._nonparametric import estimate
 from lifezoo.models._registry import MODELS
 
 matplotlib.use("agg")

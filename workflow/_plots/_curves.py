@@ -1,5 +1,6 @@
 """Survival, hazard and probability plots: credible bands over what the data alone say."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -9,13 +10,15 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from lifezoo._plots._scene import Curve, Scene
-from lifezoo._plots._style import FAINT, dress, percent, set_range, tick_text
+from lifezoo._plots._style import FAINT, INK, dress, percent, set_range, tick_text
+from lifezoo.inference._nonparametric import Estimate
 from lifezoo.models._backend import NUMPY
 from lifezoo.models._errors import unknown_name
 from lifezoo.models._registry import MODELS
 
 Span = Sequence[float] | None
 _MOST_MARKS = 150
+_RESUMES = "The data's estimate borrows from the fit to resume."
 
 
 def _window(scene: Scene, span: Span, log: bool | None) -> tuple[float, float, bool]:
@@ -23,7 +26,7 @@ def _window(scene: Scene, span: Span, log: bool | None) -> tuple[float, float, b
     estimates = [estimate for estimate, _ in scene.observed]
     ages = np.concatenate([e.ages if e.ages.size else e.running for e in estimates])
     ages = np.sort(ages[ages > 0]) if (ages > 0).any() else np.ones(1)
-    first, last = ages[0], max(ages[-1], *(estimate.end for estimate in estimates))
+    first, last = ages[0], max(ages[-1], *(estimate.ends[-1] for estimate in estimates))
     if span is not None:
         start, end = _checked(span, bool(log))
         return start, end, bool(log)
@@ -78,29 +81,68 @@ def draw_survival(
         band = np.exp(curve.band(partial(curve.family.log_sf, xp=NUMPY), ages, scene.prob))
         _draw_band(ax, scene, curve, ages, band)
         lowest = min(lowest, np.nanmin(band))
-    for estimate, colour in scene.observed:
-        x, y = estimate.path()
-        y = y * _surviving_to(scene, estimate.start)
-        ax.plot(x, y, color=colour, linewidth=1.0, zorder=4, label=estimate.label)
-        if 0 < estimate.running.size <= _MOST_MARKS:
-            levels = np.interp(np.nextafter(estimate.running, np.inf), x, y)
-            ax.plot(
-                estimate.running, levels, "|", color=colour, markersize=6, zorder=4, label="still running"
-            )
-        lowest = min(lowest, np.interp(end, x, y))
+    for estimate, colour in _bridged(scene):
+        (x, y), running = estimate.path(), estimate.running
+        ax.plot(x, y, color=colour, linewidth=1.0, zorder=4, label=_label(estimate))
+        if 0 < running.size <= _MOST_MARKS:
+            levels = estimate.at(running)
+            ax.plot(running, levels, "|", color=colour, markersize=6, zorder=4, label="still running")
+        drawn = ~np.isnan(x)
+        lowest = min(y[(x >= start) & (x <= end)].min(initial=lowest), np.interp(end, x[drawn], y[drawn]))
     dress(ax, scene.time_label, "fraction surviving")
     set_range(ax.xaxis, start, end, log=log)
     # Where few units fail, the whole story lies just under 1.
     depth = 1.0 if lowest < 0.35 else max(1.08 * (1 - lowest), 1e-9)
     set_range(ax.yaxis, 1 - depth, 1 + 0.03 * depth)
+    _add_note(ax, scene, _RESUMES)
 
 
-def _surviving_to(scene: Scene, age: float) -> float:
-    """The fitted survival to the age of the first entry, before which the data say nothing."""
-    curve = next((curve for curve in scene.curves if curve.data.entry.min() == age), None)
-    if age == 0 or curve is None:
-        return 1.0
-    return float(np.exp(curve.band(partial(curve.family.log_sf, xp=NUMPY), np.array([age]), 0.5)[1, 0]))
+def _bridged(scene: Scene) -> list[tuple[Estimate, str]]:
+    """The data's estimates, with the first fit of the same data standing in where no unit was at risk."""
+    return [
+        (found.bridged(partial(_log_survival, next(c for c in scene.curves if c.data == found.data))), colour)
+        if found.starts[-1] > 0
+        else (found, colour)
+        for found, colour in scene.observed
+    ]
+
+
+def _log_survival(curve: Curve, ages: np.ndarray) -> np.ndarray:
+    """The posterior median, interpolated if the ages are very many."""
+    knots = np.unique(np.quantile(ages[ages > 0], np.linspace(0, 1, 400), method="nearest"))
+    median = curve.band(partial(curve.family.log_sf, xp=NUMPY), knots, 0.5)[1]
+    return np.interp(ages, np.append(0, knots), np.append(0, median))
+
+
+def _label(estimate: Estimate) -> str:
+    start = estimate.starts[0]
+    return f"{estimate.name}, set to the fit at age {start:g}" if start else estimate.name
+
+
+def _add_note(ax: Axes, scene: Scene, consequence: str) -> None:
+    """Say under the plot, which may have no legend, where the data's estimate cannot stand alone."""
+    estimates = [estimate for estimate, _ in scene.observed]
+    gaps = sorted({gap for e in estimates for gap in zip(e.ends[:-1], e.starts[1:], strict=True)})
+    sentences = []
+    if gaps:
+        left, entered = (tick_text(float(f"{age:.6g}")) for age in gaps[0])
+        where = f"after age {left} until more entered" + (f" at {entered}" if entered != left else "")
+        more = f" ({len(gaps):,} such gaps in all)" if len(gaps) > 1 else ""
+        whose = " in one sample" if len(estimates) > 1 else ""
+        sentences += [f"No unit{whose} was at risk {where}{more}.", consequence]
+    if not all(estimate.settled for estimate in estimates):
+        sentences.append("The Turnbull estimate had not fully converged.")
+    note, earlier = textwrap.fill(" ".join(sentences), 56), [t for t in ax.texts if t.get_gid() == "note"]
+    if not note or note in [text.get_text() for text in earlier]:
+        return  # the explorer draws on the same axes again and again
+    above = earlier[-1] if earlier else ax.xaxis.label
+    place: dict[str, Any] = {"xycoords": above, "textcoords": "offset points", "ha": "center", "va": "top"}
+    ax.annotate(note, (0.5, 0), (0, -4), gid="note", fontsize=8, color=INK, **place)
+    if ax.figure.get_layout_engine() is None:  # then nothing else makes room for it
+        left, bottom, width, height = ax.get_position().bounds
+        room = min((14 + 10 * note.count("\n")) / 72 * ax.figure.dpi / ax.figure.bbox.height, height / 3)
+        ax.set_position((left, bottom + room, width, height - room))
+        ax.set_in_layout(True)
 
 
 def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = None) -> None:
@@ -118,6 +160,7 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
             look: dict[str, Any] = {"color": colour, "linewidth": 1.0, "zorder": 4}
             ax.stairs(rates, np.maximum(edges, start), baseline=None, label="observed rate, in bins", **look)
             seen.append(rates)
+    _add_note(ax, scene, "The observed rate counts only time at risk.")
     dress(ax, scene.time_label, "hazard (failures per unit of time)")
     set_range(ax.xaxis, start, end, log=log)
     # A hazard can be infinite at age 0, and an upper bound can run away, so neither sets the limits.
@@ -162,13 +205,17 @@ def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | Non
     ]
     for curve, band in zip(scene.curves, bands, strict=True):
         _draw_band(ax, scene, curve, ages, band)
-    for estimate, colour in scene.observed:
+    for estimate, colour in _bridged(scene):
         x, y = estimate.plotting_positions()
-        y = 1 - (1 - y) * _surviving_to(scene, estimate.start)
+        if (beyond := y > 1 - 1e-9).any():  # the paper has no 100%, so these go on its top edge
+            edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": colour, "markersize": 5}
+            ax.plot(x[beyond], np.full(beyond.sum(), 0.985), "^", zorder=4, label="100% failed", **edge)
+            x, y = x[~beyond], y[~beyond]
         if x.size:
             look: dict[str, Any] = {"markersize": 4.5 if x.size < 100 else 2.5, "markeredgewidth": 0}
-            ax.plot(x, y, "o", color=colour, zorder=4, label=f"failures ({estimate.label})", **look)
+            ax.plot(x, y, "o", color=colour, zorder=4, label=f"failures ({_label(estimate)})", **look)
             shown.append(y)
+    _add_note(ax, scene, _RESUMES)
     dress(ax, scene.time_label, f"fraction failed ({name.capitalize()} paper)")
     set_range(ax.xaxis, start, end, log=True)
     if end > 6 * start:
