@@ -121,10 +121,11 @@ def test_a_write_that_runs_out_of_room_is_an_error_and_leaves_the_old_file(saved
 
 @pytest.mark.skipif(os.name != "posix", reason="Windows forbids some of these names")
 @pytest.mark.parametrize("name", ["a::b.nc", "寿" * 80 + ".nc", "x" * 252 + ".nc", "[a]*?.nc.gz", "fit"])
-def test_any_name_that_the_system_allows(tmp_path, name):
+def test_any_name_that_the_system_allows(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)  # only a bare name looks like a URL
     fit = small_fit()
-    fit.save(tmp_path / name)
-    assert lz.load(tmp_path / name).data == fit.data and os.listdir(tmp_path) == [name]
+    fit.save(name)
+    assert lz.load(name).data == fit.data and os.listdir(tmp_path) == [name]
 
 
 def test_a_file_that_another_process_holds_open(saved):
