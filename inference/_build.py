@@ -1,40 +1,61 @@
-"""The PyMC model that users get."""
+"""The PyMC model that users get: the plain one, or a warped one where NUTS would fail on that."""
 
-from math import exp, inf
 from typing import Any
 
 import numpy as np
 
 from lifezoo.inference._exact import ExactPosterior
-from lifezoo.inference._slices import start
 from lifezoo.inference._template import with_constants
-from lifezoo.inference._warp import fitted_warp
-from lifezoo.models._backend import Array, Values, tensor_backend
-from lifezoo.models._density import Axis, Ratio
+from lifezoo.inference._warp import Spline, Warp, fitted_warp
+from lifezoo.models._backend import NUMPY, Array, Values, tensor_backend
 from lifezoo.models._errors import ConvergenceError
-from lifezoo.models._observed import Observed
 from lifezoo.models._problem import Problem
+from lifezoo.models._pymc_model import (
+    deterministic,
+    draw_prior,
+    free_axes,
+    observe,
+    plain_model,
+    with_stand_in,
+)
+from lifezoo.models._threads import exclusively
 
 _TAILS = np.array([-9.0, -1.1, 1.1, 9.0])  # log odds of the far tails and the quartiles
+_IDLE = (0.1, 1.0)  # the spreads of unused entries of z: the first would bend the second one's posterior
 
 
 def build_model(problem: Problem) -> Any:
     """Return the model with free variables under the parameters' names, unless NUTS would then fail."""
-    import pymc as pm
+    exact, warp = _guides(problem)
+    if warp:
+        return _warped_model(problem, warp)
+    if not exact:
+        return plain_model(problem)
+    row = np.searchsorted(np.cumsum(exact.grid.row_weights), 0.5)
+    return plain_model(problem, problem.density.values(exact.grid.u[row], np.median(exact.grid.table[row])))
 
-    exact: ExactPosterior | None = ExactPosterior(problem) if len(problem.axes) <= 2 else None
+
+def other_free_variables(problem: Problem, values: Values) -> dict[str, np.ndarray]:
+    """The built model's free variables that are no parameters, at these working values.
+
+    PyMC draws afresh whatever depends on a free variable that a trace lacks.
+    """
+    values, (_, warp) = with_stand_in(problem, values), _guides(problem)
+    if warp:
+        return {"z": _unwarped(problem, warp, values)}
+    names = {axis.name for axis in free_axes(problem)} - {p.name for p in problem.model.parameters}
+    return {name: np.exp(values[name]) for name in names}
+
+
+def _guides(problem: Problem) -> tuple[ExactPosterior | None, Warp | None]:
+    """The exact posterior if it can be had, and the warp if one is needed."""
+    if len(problem.axes) > 2:
+        return None, None
     try:
-        hard = exact is not None and _is_hard(exact)
+        exact = ExactPosterior(problem)
+        return exact, fitted_warp(exact) if _is_hard(exact) else None
     except ConvergenceError:
-        exact, hard = None, False
-    with pm.Model() as model:
-        values = _warped_parameters(problem, exact) if exact and hard else _plain_parameters(problem, exact)
-        for parameter in problem.model.parameters:
-            if parameter.name not in {name.rpartition("::")[2] for name in model.named_vars}:
-                working = tensor_backend().asarray(values[parameter.name])
-                pm.Deterministic(parameter.name, pm.math.exp(working) if parameter.positive else working)
-        Observed.of(problem).register(values)
-    return model
+        return None, None
 
 
 def _is_hard(exact: ExactPosterior) -> bool:
@@ -51,79 +72,82 @@ def _is_hard(exact: ExactPosterior) -> bool:
     return bool(spread.max() > 15 * spread.min() or np.ptp(rows[:, middle]) > 60 * spread.min())
 
 
-def _warped_parameters(problem: Problem, exact: ExactPosterior) -> Values:
+@exclusively()
+def _warped_model(problem: Problem, warp: Warp) -> Any:
     import pymc as pm
 
     xp = tensor_backend()
-    warp = with_constants(fitted_warp(exact), xp.asarray)
-    coordinates, log_jacobian = warp.coordinates(pm.Flat("z", shape=len(problem.axes)), xp)
-    values, log_prior = problem.density.values_and_log_prior(coordinates, xp)
-    pm.Potential("prior", xp.asarray(log_prior))
-    pm.Potential("jacobian", log_jacobian)
-    for parameter in problem.model.parameters:
-        if parameter.positive and parameter.name not in problem.fixed:
-            pm.Deterministic(f"log_{parameter.name}", values[parameter.name])
-    return values
+    with pm.Model() as model:
+        z, tensors = _z(problem, warp, len(problem.axes)), with_constants(warp, xp.asarray)
+        coordinates, log_jacobian = tensors.coordinates(z, xp)
+        log_outer = xp.log(tensors.outer.at(z[0], xp)[1])
+        warped, log_slopes = {}, [log_outer, log_jacobian - log_outer]
+        for index, axis in enumerate(problem.axes):
+            warped[axis.name], log_slope = axis.value(coordinates[index], xp)
+            log_slopes[index] += log_slope
+        warped, names = problem.density.complete(warped, xp), [axis.name for axis in free_axes(problem)]
+        free = {name: deterministic(problem, name, warped[name], logs=True) for name in names}
+        pm.Potential("prior", xp.asarray(sum(observe(problem, free, logs=True).values())))
+        # For each variable that pm.do sets, an entry of z is left with no density. A normal holds it.
+        idle = [abs(free[name] - warped[name]) > 1e-10 * abs(warped[name]) for name in names]
+        if free_axes(problem) != list(problem.axes):  # at a given ratio, the second entry moves either one
+            idle = [idle[0] | idle[1], idle[0] & idle[1]]
+        terms = (xp.where(idle[i], -((z[i] / _IDLE[i]) ** 2) / 2, log_slopes[i]) for i in range(len(idle)))
+        pm.Potential("jacobian", sum(terms))
+    return model
 
 
-def _plain_parameters(problem: Problem, exact: ExactPosterior | None) -> Values:
+def _z(problem: Problem, warp: Warp, length: int) -> Any:
+    """The flat free vector, whose forward draws are those of the prior."""
     import pymc as pm
 
-    xp, axes, density = tensor_backend(), problem.axes, problem.density
-    if exact:
-        row = np.searchsorted(np.cumsum(exact.grid.row_weights), 0.5)
-        centre = density.values(exact.grid.u[row], np.median(exact.grid.table[row]))
-    else:
-        centre = density.values(*(start(problem, axis, {}, 1)[0][0] for axis in axes))
-    # An unbounded ratio only serves quadrature, so the user gets the parameter that it stands in for.
-    direct = isinstance(problem.link, Ratio) and axes[0] == Axis("ratio")
-    free: Values = {}
-    potential: list[Array] = []
-    registered = set()
-    for axis in [Axis(name) for name in problem.factors] if direct else axes:
-        name, positive, factor = axis.name, problem.positive(axis.name), problem.factors.get(axis.name)
-        low, high = (exp(end) for end in axis.range) if positive else axis.range
-        distribution = factor.distribution(positive) if factor else None
-        variable = _variable(
-            name, distribution, low, high, float(np.exp(centre[name]) if positive else centre[name])
+    def random(rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = draw_prior(problem, rng, tuple(size)[:-1])
+            z = _unwarped(problem, warp, values)
+            back = _values(problem, warp, np.moveaxis(z, -1, 0))
+        if not all(np.allclose(back[axis.name], values[axis.name], 1e-4, 1e-4) for axis in problem.axes):
+            raise ValueError(
+                "This model's variable z is shaped to the posterior, and cannot reach all of the prior. "
+                "Use lz.fit(...).sample_prior_predictive()."
+            )
+        return z
+
+    return pm.CustomDist("z", logp=lambda z: 0 * z, random=random, shape=length, class_name="Flat")
+
+
+def _values(problem: Problem, warp: Warp, z: np.ndarray) -> Values:
+    return problem.density.values(*warp.coordinates(z, NUMPY)[0])
+
+
+def _unwarped(problem: Problem, warp: Warp, values: Values) -> np.ndarray:
+    """The z that gives these working values, along a new last axis."""
+    # A value that was rounded onto a bound has an infinite coordinate, for which a far one serves.
+    first, *second = (
+        np.nan_to_num(
+            axis.coordinate(values[axis.name]), posinf=axis.high + 40, neginf=max(axis.low - 40, -745)
         )
-        free[name] = xp.log(variable) if positive else variable
-        if distribution is not None:
-            registered.add(name)
-        elif positive:
-            potential.append(-free[name])  # factors are densities in the log
-    values = problem.fixed | free if direct else density.complete(free, xp)
-    potential += [
-        part for name, part in density.log_prior_parts(values, xp).items() if name not in registered
-    ]
-    if potential:
-        pm.Potential("prior", xp.asarray(sum(potential)))
-    return values
+        for axis in problem.axes
+    )
+    z = [_inverse(warp.outer, first)]
+    if warp.inner:
+        (_, centre, log_spread), _ = warp.outer.at(z[0], NUMPY)
+        z.append(_inverse(warp.inner, (second[0] - centre) * np.exp(-log_spread)))
+    return np.stack(z, axis=-1)
 
 
-def _variable(name: str, distribution: Any, low: float, high: float, start_at: float) -> Any:
-    """A free variable, flat if it has no distribution, whose chains start within the posterior's mass."""
-    import pymc as pm
-    from pymc.distributions import transforms
-    from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
-
-    if (low, high) == (0, inf):
-        transform = transforms.log
-    elif (low, high) == (-inf, inf):
-        transform = None
-    else:
-        transform = transforms.Interval(*(np.float64(end) if abs(end) < inf else None for end in (low, high)))
-
-    def sized(size: Any) -> Any:
-        return change_dist_size(distribution, () if rv_size_is_none(size) else size)
-
-    # An initval would be simpler, but PyMC then refuses to copy the model, as compute_log_likelihood must.
-    def start(*_: Any) -> Any:
-        return tensor_backend().asarray(np.float64(start_at))
-
-    if distribution is None:
-        variable = pm.CustomDist.dist(logp=lambda x: 0 * x, support_point=start, class_name="Flat")
-    else:
-        family = getattr(distribution.owner.op, "_print_name", ["Prior"])[0]
-        variable = pm.CustomDist.dist(dist=sized, support_point=start, class_name=family)
-    return pm.modelcontext(None).register_rv(variable, name, default_transform=transform)
+def _inverse(spline: Spline, y: Array) -> np.ndarray:
+    """Newton's method, which bisects where it would leave its bracket. The end pieces are straight."""
+    (heights, *_), _ = spline.at(spline.knots, NUMPY)
+    ends, piece = np.concatenate([[-np.inf], spline.knots, [np.inf]]), np.searchsorted(heights, y)
+    x, low, high = np.interp(y, heights, spline.knots), ends[piece], ends[piece + 1]
+    for _ in range(60):
+        (height, *_), slope = spline.at(x, NUMPY)
+        step = (y - height) / slope
+        if not np.any(np.abs(step) > 1e-10 * (1 + np.abs(x))):
+            break
+        low, high = np.where(step > 0, x, low), np.where(step < 0, x, high)
+        x = np.where(
+            (low <= x + step) & (x + step <= high) | np.isinf(high - low), x + step, (low + high) / 2
+        )
+    return x + step

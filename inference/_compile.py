@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from lifezoo.models._threads import exclusively
+
 Sampler = Callable[[np.ndarray], Any]  # from the numbers, gives what nutpie.sample takes
 
 # nutpie's own wrappers take longer to compile than the model does, and are never cached. For the
@@ -18,7 +20,7 @@ _KNOWN_NUTPIE = ("0.16.8", "0.16.11")
 
 def compile_sampler(model: Any) -> Sampler:
     """Compile the model's log density and gradient."""
-    with warnings.catch_warnings():
+    with exclusively(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(BLAS|Cannot cache|object mode).*")
         return _lean(model) if version("nutpie") in _KNOWN_NUTPIE else _standard(model)
 

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from lifezoo.models._threads import exclusively
+
 _TAIL_PROB = 0.89  # ArviZ 1's default, so that our tail ESS is the one in its summary
 
 
 @cache
 def _arviz() -> Any:
-    with warnings.catch_warnings():
+    with exclusively(), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces version 1 on import
         import arviz
 
@@ -23,6 +25,7 @@ def is_current() -> bool:
     return not _arviz().__version__.startswith("0.")
 
 
+@exclusively()
 def effective_sizes(series: np.ndarray, method: str) -> Any:
     """ArviZ's effective sample size of series whose last axes are chain and draw."""
     if is_current():
@@ -33,6 +36,7 @@ def effective_sizes(series: np.ndarray, method: str) -> Any:
     return np.reshape(sizes, series.shape[:-2])
 
 
+@exclusively()
 def r_hat(series: np.ndarray) -> float:
     """ArviZ's rank-normalised split R-hat."""
     if is_current():
@@ -42,6 +46,7 @@ def r_hat(series: np.ndarray) -> float:
     return float(_arviz().rhat(series))
 
 
+@exclusively()
 def inference_data(groups: dict[str, Any]) -> Any:
     """What the installed ArviZ takes, from xarray Datasets by group."""
     if is_current():
@@ -57,7 +62,9 @@ def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     values = xarray.Dataset({"time": (("chain", "draw", "entry"), log_likelihood)})
     groups = {"posterior": values.isel(entry=0), "log_likelihood": values}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the caller refits whatever ArviZ would warn about
+    with exclusively(), warnings.catch_warnings():
+        # The caller refits whatever ArviZ would warn about. Other threads' warnings must still be heard.
+        warnings.filterwarnings("ignore", module="arviz|xarray|numpy")
+        warnings.filterwarnings("ignore", message=".*Pareto")
         result = _arviz().loo(inference_data(groups), pointwise=True, reff=1.0)
     return np.asarray(result.elpd_i if is_current() else result.loo_i), np.asarray(result.pareto_k)

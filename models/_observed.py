@@ -1,7 +1,7 @@
 """The likelihood as one observed PyMC variable, and its NumPy twins."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -76,12 +76,14 @@ class Observed:
                 lives[..., self._rows(index)] = model.family.draw(sample.data.entry, args, rng, size)
         return lives
 
-    def _tensor_log_likelihood(self, times: Array, values: Values) -> Array:
+    def _tensor_log_likelihood(self, times: Array, values: Values, *, lifetimes: bool) -> Array:
         import pytensor.tensor as pt
 
         model, total = self.problem.model, pt.zeros(len(self.data))
         for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
-            for own, block in blocks_by_row(model.family, sample.data):
+            for own, block in (
+                blocks_by_row(model.family, sample.data) if sample.lifetimes == lifetimes else ()
+            ):
                 rows = self._rows(index)[own]
                 whole = rows.size == len(self.data)
                 time = block.time if block.kind == "entry" else times if whole else times[rows]
@@ -92,21 +94,28 @@ class Observed:
         return total if self.by_unit else total * self.data.count
 
     def register(self, values: Values) -> Any:
-        """Add the observed variable to the PyMC model in context."""
+        """Add the observed lives to the PyMC model in context, and any other terms as a Potential."""
         import pymc as pm
 
+        _find_shapes_without_draws()
         names = [parameter.name for parameter in self.problem.model.parameters]
 
         def logp(times: Array, *working: Array) -> Array:
-            return self._tensor_log_likelihood(times, dict(zip(names, working, strict=True)))
+            return self._tensor_log_likelihood(times, dict(zip(names, working, strict=True)), lifetimes=True)
 
         def random(*working: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
             values = {name: np.atleast_1d(w)[..., :1] for name, w in zip(names, working, strict=True)}
             return self.draw(values, rng, tuple(size)[:-1])
 
         inputs = [tensor_backend().asarray(values[name]) for name in names]
+        if not all(sample.lifetimes for sample in self._samples):
+            times = tensor_backend().asarray(self.times)
+            pm.Potential("censoring", self._tensor_log_likelihood(times, values, lifetimes=False).sum())
+        model, entries = pm.modelcontext(None), np.arange(len(self.data))
         dimension = "unit" if self.by_unit else "row"
-        pm.modelcontext(None).add_coord(dimension, np.arange(len(self.data)))
+        if not np.array_equal(model.coords.get(dimension, entries), entries):
+            dimension = model.name_for(f"{OBSERVED}_{dimension}")  # nested models share their coordinates
+        model.add_coord(dimension, entries)
         return pm.CustomDist(
             OBSERVED,
             *inputs,
@@ -114,5 +123,34 @@ class Observed:
             random=random,
             observed=self.times,
             dims=dimension,
+            shape=entries.shape,
             class_name="Lifetimes",
         )
+
+
+@cache
+def _find_shapes_without_draws() -> None:
+    """Let pm.model_to_graphviz work under an improper prior.
+
+    It finds each variable's shape by drawing the variable. This rewrite puts ones in the place of
+    lifezoo's own draws, in a graph that is asked for nothing but shapes.
+    """
+    import pytensor.tensor as pt
+    from pytensor.compile import optdb
+    from pytensor.graph.rewriting.basic import graph_rewriter
+    from pytensor.tensor.shape import Shape
+
+    @graph_rewriter
+    def rewrite(graph: Any) -> None:
+        if all(output.owner and isinstance(output.owner.op, Shape) for output in graph.outputs):
+            for node in reversed(graph.toposort()):
+                module = getattr(getattr(node.op, "_random_fn", None), "__module__", None) or ""
+                draws = node.outputs[-1]
+                if (
+                    module.startswith("lifezoo.")
+                    and draws in graph.variables
+                    and None not in draws.type.shape
+                ):
+                    graph.replace(draws, pt.constant(np.ones(draws.type.shape)), reason="shapes alone")
+
+    optdb.register("lifezoo_shapes", rewrite, "minimum_compile", position=0, overwrite_existing=True)

@@ -74,6 +74,29 @@ def test_loo_matches_exact_leave_one_out():
     np.testing.assert_allclose(result.elpd_i if CURRENT else result.loo_i, expected, atol=0.025)
 
 
+def test_random_censoring_is_scored_on_its_lives_alone():
+    # Under these priors both models give the lives the same posterior.
+    paired = exact(LEUKEMIA, "random_censoring", "inverse_gamma(a1=2, b1=30, a2=2, b2=30)").idata
+    alone = exact(LEUKEMIA, "exponential", "gamma(a=2, b=30)").idata
+    time, event, result = LEUKEMIA.time, LEUKEMIA.event, az.loo(paired, pointwise=True)
+    others = stats.lomax(2 + event.sum() - event, scale=30 + time.sum() - time)
+    expected = np.where(event, others.logpdf(time), others.logsf(time))
+    np.testing.assert_allclose(result.elpd_i if CURRENT else result.loo_i, expected, atol=0.025)
+    assert az.compare({"paired": paired, "alone": alone})["elpd_diff"].abs().max() < 0.2
+    losses = stats.expon(scale=paired.posterior["mean_censoring"].values[..., None])
+    rest = np.where(event, losses.logsf(time), losses.logpdf(time)).sum(-1)
+    np.testing.assert_allclose(paired["log_likelihood_censoring"]["censoring"], rest)
+
+
+@only_current
+def test_power_scaling_takes_in_the_censoring_times_once_they_are_added():
+    idata = exact(LEUKEMIA, "random_censoring").idata
+    before = az.psense_summary(idata)["likelihood"].astype(float)
+    idata["log_likelihood"]["censoring"] = idata["log_likelihood_censoring"]["censoring"]
+    after = az.psense_summary(idata)["likelihood"].astype(float)
+    assert before["mean_censoring"] < 0.03 < min(before["mean_life"], after["mean_censoring"])
+
+
 def test_loo_of_a_sampled_fit(sampled):
     assert (az.loo(sampled.idata, pointwise=True).pareto_k < 0.7).all()
 

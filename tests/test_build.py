@@ -3,7 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
-from oracles import MIXED, errors_off
+from oracles import MIXED, errors_off, interpreted
 from scipy import stats
 
 import lifezoo as lz
@@ -48,3 +48,12 @@ def test_a_proper_prior_is_a_distribution_that_pymc_can_draw_from():
     (rate,) = lz.build(BEARINGS, "exponential", "gamma(11, 4)").free_RVs
     draws = pm.draw(rate, 2000, random_seed=1, mode="FAST_COMPILE")
     assert stats.kstest(draws, stats.gamma(11, scale=1 / 4).cdf).pvalue > 1e-3
+
+
+def test_the_observed_variable_of_random_censoring_scores_the_lives_alone():
+    data = lz.dataset("leukemia")
+    model = lz.build(data, "random_censoring")
+    evaluate = interpreted(model, [model.logp(model["time"], sum=False)[0], model["mean_life"]])
+    by_unit, mean_life = evaluate(model.initial_point())
+    law = stats.expon(scale=mean_life)
+    assert by_unit == pytest.approx(np.where(data.event, law.logpdf(data.time), law.logsf(data.time)))

@@ -53,6 +53,7 @@ def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
     (observed,) = built.observed_RVs
     outputs = [built.logp(), built.logp(observed, sum=False)[0], *(built[name] for name in names)]
     evaluate = interpreted(built, outputs)
+    censoring = interpreted(built, [built["censoring"]]) if "censoring" in built else lambda _: [0.0]
 
     def coordinates(flat):
         variables = built.value_vars
@@ -68,7 +69,7 @@ def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
             working["ratio"] = working[problem.link.numerator] - working[problem.link.denominator]
         return (
             total,
-            by_unit,
+            (by_unit, censoring(point)[0]),
             values,
             np.array([axis.coordinate(working[axis.name]) for axis in problem.axes]),
         )
@@ -76,9 +77,9 @@ def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
     gaps, size = [], len(problem.axes)
     start = np.hstack(list(built.initial_point().values()))
     for flat in np.random.default_rng(0).normal(start, 0.2, (3, size)):
-        total, by_unit, values, here = coordinates(flat)
+        total, (by_unit, rest), values, here = coordinates(flat)
         assert by_unit.shape == (DATA.n_units,)
-        assert by_unit.sum() == pytest.approx(model_log_likelihood(model, DATA, values), rel=1e-9)
+        assert by_unit.sum() + rest == pytest.approx(model_log_likelihood(model, DATA, values), rel=1e-9)
         slopes = [(coordinates(flat + h)[3] - coordinates(flat - h)[3]) / 2e-6 for h in 1e-6 * np.eye(size)]
         gaps.append(total - np.log(abs(np.linalg.det(slopes))) - problem.density.log_posterior(*here))
     assert np.ptp(gaps) < 1e-6

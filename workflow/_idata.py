@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lifezoo.inference._build import other_free_variables
 from lifezoo.inference._draws import representable
 from lifezoo.models._backend import NUMPY, Values
 from lifezoo.models._observed import OBSERVED, Observed
 from lifezoo.models._problem import Problem
+from lifezoo.models._threads import exclusively
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,6 +35,7 @@ def size_note(problem: Problem, draws: int) -> str | None:
     )
 
 
+@exclusively()
 def by_draw(arrays: dict[str, np.ndarray], *extra: str) -> xr.Dataset:
     """A group whose variables run over chain, draw and any further dimensions."""
     import xarray as xr
@@ -54,6 +57,14 @@ def parameter_group(problem: Problem, values: Values) -> xr.Dataset:
     return by_draw(arrays)
 
 
+def _posterior(problem: Problem, values: Values) -> xr.Dataset:
+    """The parameters, and what else PyMC needs to use these draws in the model that `build` gives."""
+    others = other_free_variables(problem, values)
+    return parameter_group(problem, values).assign(
+        {name: ((*_DRAW, f"{name}_dim_0")[: array.ndim], array) for name, array in others.items()}
+    )
+
+
 def _log_prior(problem: Problem, values: Values) -> xr.Dataset:
     """By factor, as densities in the parameters themselves, up to constants."""
     parts = problem.density.log_prior_parts(values, NUMPY)
@@ -64,6 +75,7 @@ def _log_prior(problem: Problem, values: Values) -> xr.Dataset:
     )
 
 
+@exclusively()
 def _data_groups(problem: Problem) -> dict[str, xr.Dataset]:
     import xarray as xr
 
@@ -101,14 +113,19 @@ def groups(
 ) -> dict[str, xr.Dataset]:
     """Every group that a fit has without being asked."""
     result = {
-        "posterior": parameter_group(problem, values),
+        "posterior": _posterior(problem, values),
         "sample_stats": statistics_group(values, statistics),
         "log_prior": _log_prior(problem, values),
         **_data_groups(problem),
     }
     if pointwise_fits(problem, np.broadcast(*values.values()).size):
-        by_row = Observed(problem, by_unit=False).log_likelihood(values)
+        # Only the lives are scored, as in every other model, so that az.compare can rank them together.
+        rows = Observed(problem, by_unit=False)
+        by_row = rows.log_likelihood(values, lifetimes=True)
         result["log_likelihood"] = by_draw({OBSERVED: np.repeat(by_row, problem.data.count, axis=-1)}, "unit")
+        if not all(sample.lifetimes for sample in problem.samples):
+            total = rows.log_likelihood(values, lifetimes=False) @ problem.data.count
+            result["log_likelihood_censoring"] = by_draw({"censoring": total})
     return result
 
 
