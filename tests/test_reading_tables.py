@@ -116,3 +116,93 @@ def test_dates_can_be_groups():
 def test_refusals(source, message):
     with pytest.raises(lz.DataError, match=message):
         lz.read(source)
+
+
+def written(rows, change):
+    """Return a workbook from XlsxWriter, after `change` has had its sheet."""
+    file = io.BytesIO()
+    with pytest.importorskip("xlsxwriter").Workbook(file) as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate(rows):
+            sheet.write_row(number, 0, row)
+        change(sheet)
+    return io.BytesIO(file.getvalue())
+
+
+def test_escaped_line_ends_do_not_hide_a_status():
+    rows = [["Hours\r", "Status"], [1.234, "Leak\r\n"], [950, "Fine"], [7, "Leak"]]
+    expected = lz.LifeData([1.234, 950, 7], event=[1, 0, 1])
+    assert lz.read(written(rows, lambda sheet: None), failed="Leak") == expected
+    assert (
+        lz.read(io.StringIO("Hours,Status\n1.234,Leak_x000D_\n950,Fine\n7,Leak"), failed="Leak") == expected
+    )
+
+
+def test_a_merged_cell_holds_for_all_that_it_covers():
+    def merge(sheet):
+        sheet.merge_range("A1:C1", "Time on test")
+        sheet.merge_range("B3:B4", 30)
+        sheet.merge_range("A5:B5", 40)
+
+    data = lz.read(written([[], ["lower", "upper", "Serial"], [10], [20], [], [50]], merge))
+    assert data == lz.LifeData.from_intervals([10, 20, 40, 50], [30, 30, 40, np.inf])
+    assert any("merged cell" in note for note in data.notes)
+
+
+def test_merged_cells_never_multiply_units():
+    tall = written(
+        [["Hours", "Failed"], [], [], [950, False]],
+        lambda sheet: [sheet.merge_range("A2:A3", 1.234), sheet.merge_range("B2:B3", True)],
+    )
+    assert lz.read(tall) == DATA
+    with pytest.raises(lz.DataError, match="row 3, 'Qty' is a merged cell"):
+        lz.read(written([["Hours", "Qty"], [10], [20]], lambda sheet: sheet.merge_range("B2:B3", 5)))
+
+
+@pytest.mark.parametrize(
+    ("cell", "options"), [("A3", {}), ("B3", {}), ("B3", {"failed": 1}), ("C3", {})], ids=str
+)
+def test_a_formula_that_was_never_computed_is_not_zero(cell, options):
+    rows = [["Hours", "Failed", "Qty"], [10, 1, 1], [20, 1, 1]]
+    with pytest.raises(lz.DataError, match="row 3, .*no saved result"):
+        lz.read(written(rows, lambda sheet: sheet.write_formula(cell, "=3-2")), **options)
+    assert lz.read(written(rows, lambda sheet: sheet.write_formula(cell, "=3-2", None, 1))).n_failed == 2
+
+
+def test_a_zero_that_a_spreadsheet_computed_is_zero():
+    old = written([["Hours", "Failed"], [1.234, 1], [950, "=1-1"]], lambda sheet: None)
+    saved = io.BytesIO()
+    with zipfile.ZipFile(old) as source, zipfile.ZipFile(saved, "w") as new:
+        for name in source.namelist():
+            new.writestr(name, source.read(name).replace(b' fullCalcOnLoad="1"', b""))
+    assert lz.read(io.BytesIO(saved.getvalue())) == DATA
+
+
+def test_hidden_rows_are_read_with_a_note():
+    data = lz.read(written(ROWS, lambda sheet: sheet.set_row(2, options={"hidden": True})))
+    assert data == DATA and "Read 1 hidden row with the others, starting with row 3." in data.notes[-1]
+
+
+def test_arrow_and_polars_tables():
+    pyarrow, polars = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
+    columns = {"Hours": [1.234, 950.0], "Failed": [True, False]}
+    frame = polars.DataFrame(columns)
+    for source in (pyarrow.table(columns), pyarrow.RecordBatch.from_pydict(columns), frame, frame.lazy()):
+        assert lz.read(source) == DATA
+    dated = polars.DataFrame({"a": [datetime.date(2024, 2, 1)] * 2, "b": [datetime.date(2024, 3, 1), None]})
+    assert lz.read(dated, start="a", end="b", as_of="2024-03-02") == lz.LifeData([29, 30], event=[1, 0])
+
+
+@pytest.mark.parametrize(
+    "names", [("event", "time"), ("cens", "time"), ("fstat", "lenfol"), ("e.tdm", "t.tdm")]
+)
+def test_scikit_survival_arrays(names):
+    assert lz.read(np.array([(True, 1.234), (False, 950)], list(zip(names, "?d", strict=True)))) == DATA
+
+
+def test_other_structured_arrays_go_by_their_names():
+    assert lz.read(np.array([(1.234, b"F"), (950, b"S")], [("Hours", "d"), ("Status", "S1")])) == DATA
+    array = np.array([(False, 1.234), (True, 950)], [("censored", "?"), ("time", "d")])
+    with pytest.raises(lz.DataError, match="--event censored"):
+        lz.read(array)
+    assert lz.read(array, censored="censored") == DATA

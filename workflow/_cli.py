@@ -26,7 +26,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _add_file(command: argparse.ArgumentParser) -> None:
-    from lifezoo._reading import OPTIONS
+    from lifezoo._reading import OPTIONS, flag
 
     command.add_argument("file", help="a CSV, TSV or xlsx file, or - for standard input")
     command.add_argument(
@@ -36,7 +36,22 @@ def _add_file(command: argparse.ArgumentParser) -> None:
     command.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     reading = command.add_argument_group("reading the file (needed only where it is ambiguous)")
     for name, meaning in OPTIONS.items():
-        reading.add_argument(f"--{name}", help=meaning.replace("%", "%%"))
+        action = argparse.BooleanOptionalAction if name == "dayfirst" else "store"
+        spellings = dict.fromkeys([flag(name), f"--{name}"])
+        reading.add_argument(*spellings, action=action, help=meaning.replace("%", "%%"))
+
+
+def _plain_switches(argv: Sequence[str]) -> list[str]:
+    """Take '--dayfirst false' as '--no-dayfirst'. As an optional value, it would swallow the file's name."""
+    switches = dict.fromkeys(["true", "yes"], "--dayfirst") | dict.fromkeys(["false", "no"], "--no-dayfirst")
+    words: list[str] = []
+    for word in argv:
+        name, _, value = word.partition("=")
+        if words[-1:] == ["--dayfirst"] and word.lower() in switches:
+            words[-1] = switches[word.lower()]
+        else:
+            words.append(switches.get(value.lower(), word) if name == "--dayfirst" else word)
+    return words
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -92,7 +107,8 @@ def _parser() -> argparse.ArgumentParser:
 def _read(arguments: argparse.Namespace) -> Any:
     from lifezoo._reading import OPTIONS
 
-    return lz.read(arguments.file, **{name: getattr(arguments, name) for name in OPTIONS})
+    given = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
+    return lz.read(arguments.file, **given)
 
 
 def _records(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
@@ -211,7 +227,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(_plain_switches(sys.argv[1:] if argv is None else argv))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _one_line

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from lifezoo._reading import _table
-from lifezoo._reading._names import AXES, is_unit, role_of
-from lifezoo._reading._numbers import MISSING, is_number
+from lifezoo._reading._dates import is_date
+from lifezoo._reading._names import AXES, is_peer_name, is_unit, names_shipments, role_of
+from lifezoo._reading._numbers import is_number
 from lifezoo._reading._options import Request, option, quote
-from lifezoo._reading._table import Column, Table, as_text, like_number, too_large
+from lifezoo._reading._table import MISSING, Column, Table, as_text, like_number, too_large
 from lifezoo.models._errors import DataError, plural
 
 HEAD = 200  # the header must be within this many lines of the top
@@ -23,6 +25,7 @@ class Grid:
     cells: np.ndarray
     widths: np.ndarray
     lines: np.ndarray
+    merged: np.ndarray | None = None  # True for each cell that repeats the one that it is merged with
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -36,6 +39,11 @@ class Grid:
         cells = np.full(rows.size, "", dtype=object)
         cells[present] = self.cells[self.starts[rows[present]] + index]
         return cells
+
+    def merged_in(self, index: int, rows: np.ndarray) -> np.ndarray | None:
+        if self.merged is None:
+            return None
+        return (self.widths[rows] > index) & self.merged.take(self.starts[rows] + index, mode="clip")
 
     def extents(self) -> np.ndarray:
         """Return the width of each row without the empty cells at its end."""
@@ -53,7 +61,18 @@ class Header(NamedTuple):
 
 def find_header(rows: list[list[str]], request: Request) -> Header | None:
     """Locate the header in the first rows of a file, or return None if they hold no data."""
-    return _by_names(rows, request) or _by_position(rows)
+    return _by_options(rows, request) or _by_names(rows, request) or _by_position(rows)
+
+
+def _by_options(rows: list[list[str]], request: Request) -> Header | None:
+    """Take the fullest row with the columns of dates or shipments, whose neighbours may be named by dates."""
+    names = [name for role, name in request.columns.items() if role in ("start", "end", "shipped")]
+    wanted = {as_text(name).casefold() for name in names if not name.isdigit()}
+    found = [index for index, row in enumerate(rows[:-1]) if wanted & {cell.casefold() for cell in row}]
+    if not found:
+        return None
+    index = max(found, key=lambda index: len(set(rows[index]) - {""}))
+    return Header(index, index + 1, len(set(rows[index]) - {""}))
 
 
 def _by_names(rows: list[list[str]], request: Request) -> Header | None:
@@ -67,8 +86,18 @@ def _by_names(rows: list[list[str]], request: Request) -> Header | None:
             break
         roles = [asked.get(cell.casefold()) or (None if like_number(cell) else role_of(cell)) for cell in row]
         found = [axis for axis, role in enumerate(roles) if role in AXES]
+        if not found and sum(map(is_peer_name, row)) > 1:
+            found = [axis for axis, cell in enumerate(row) if is_peer_name(cell)]
+            roles = [
+                role or ("peer" if is_peer_name(cell) else None)
+                for role, cell in zip(roles, row, strict=True)
+            ]
         # Export details such as "Test time, 1000" name a time too, but have their value beside it.
         detail = any(is_number(cell) or (like_number(cell) and ":" in cell) for cell in row)
+        # In a Nevada chart, dates and numbers are the names of periods.
+        if (detail or not found) and sum(map(bool, row)) > 2 and any(map(names_shipments, row)):
+            found, detail = [axis for axis, cell in enumerate(row) if names_shipments(cell)], False
+            roles[found[0]] = "shipped"
         rank = sum(role is not None for role in roles) - detail, sum(cell not in ("", "-") for cell in row)
         if not found or rank < best_rank or (rank == best_rank and all(is_unit(row[axis]) for axis in found)):
             continue
@@ -86,7 +115,11 @@ def _by_position(rows: list[list[str]]) -> Header | None:
     above = None
     for index, row in enumerate(rows):
         texts = [cell for cell in row if cell]
-        if any(map(like_number, texts)) or (len(texts) == 1 and texts[0].casefold() in MISSING):
+        if (
+            any(map(like_number, texts))
+            or any(map(is_date, texts))
+            or (len(texts) == 1 and texts[0].casefold() in MISSING)
+        ):
             if above is None or (len(rows[above]) == 1 < len(texts) and not all(map(like_number, texts))):
                 return Header(None, index, 0)  # one cell above a wider table is its title
             return Header(above, above + 1, 0)
@@ -119,6 +152,10 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
             for name, unit in zip(names, units, strict=False)
         ]
         rows = rows[1:]
+    if rows.size > 1 and rows[0] < len(head) and _names_the_periods(head[rows[0]], names, request):
+        notes.append(f"Read {noun} {grid.lines[rows[0]]} as the names of the periods.")
+        names = [lower or upper for upper, lower in zip_longest(names, head[rows[0]], fillvalue="")]
+        rows = rows[1:]
     if rows.size > _table.MAX_ROWS:
         raise too_large()
     if gaps:
@@ -133,7 +170,9 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
     for index in range(max(extents.max(), len(names))):
         name, cells = names[index] if index < len(names) else "", grid.column(index, rows)
         if name or (cells != "").any():
-            table.columns.append(Column(name or str(index + 1), cells, bool(name), index))
+            table.columns.append(
+                Column(name or str(index + 1), cells, bool(name), index, grid.merged_in(index, rows))
+            )
     return table
 
 
@@ -159,6 +198,15 @@ def _skipped_above(rows: list[list[str]], names: list[str], grid: Grid, noun: st
 def _is_units_row(row: list[str], names: list[str]) -> bool:
     under_axis = any(is_unit(cell) and role_of(name) in AXES for cell, name in zip(row, names, strict=False))
     return under_axis and not any(map(like_number, row))
+
+
+def _names_the_periods(row: list[str], names: list[str], request: Request) -> bool:
+    """A Nevada chart may have one heading, such as Returns, over a second row that names each period."""
+    shipped, names = request.columns.get("shipped", "").casefold(), [name.casefold() for name in names]
+    if not shipped or shipped not in names:
+        return False
+    after = names.index(shipped) + 1
+    return not any(row[:after]) and sum(map(bool, row[after:])) > sum(map(bool, names[after:]))
 
 
 def _refuse_long_rows(table: Table, extents: np.ndarray, names: list[str]) -> None:

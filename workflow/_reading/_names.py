@@ -6,30 +6,39 @@ from functools import lru_cache
 AXES = ("time", "lower", "upper")
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
+    """Return the words of a text."""
     return frozenset(text.split())
 
 
-_UNITS = _set(
+_BASE_UNITS = word_set(
     "h hr hrs hour hours sec secs second seconds min mins minute minutes day days week weeks wk wks month "
     "months year years yr yrs km kms kilometer kilometers kilometre kilometres mi mile miles cycle cycles "
-    "kcycles rev revs revolutions operations actuations landings"
+    "rev revs revolution revolutions operations actuations landings"
 )
-_SHORT_UNITS = _set("s ms d y m")  # units only beside another word, or in a row of units
-_TIMES = _UNITS | _set(
+_PREFIXES = word_set("k m kilo mega giga milli micro nano")
+_UNITS = _BASE_UNITS | {prefix + unit for prefix in _PREFIXES for unit in _BASE_UNITS} - {"mh", "mmi"}
+_SHORT_UNITS = word_set("s ms d y m")  # units only beside another word, or in a row of units
+_TIMES = _UNITS | word_set(
     "t time times life lives lifetime lifetimes lifespan age duration ttf tte mileage distance odometer "
-    "runtime uptime futime"
+    "runtime uptime futime durations stime ftime survtime failtime"
 )
-_LINKS = _SHORT_UNITS | _set("of to at in or the until before thousand thousands million millions")
-_TIME_EXTRAS = _LINKS | _set(
+_LINKS = (
+    _SHORT_UNITS
+    | _PREFIXES
+    | word_set(
+        "of to at in or the until before hundreds thousand thousands million millions 1000 1000s x1000"
+    )
+)
+_TIME_EXTRAS = _LINKS | word_set(
     "failure failures fail failed event death survival operating operation service run running test total "
     "elapsed observed follow up followup number no n count use usage on"
 )
-_STATUS_EXTRAS = _set("is has was status flag indicator code type unit right observed")
-_FAILED = _set("event failed failure fail dead death died broken")
-_CENSORED = _set("censored suspended suspension survived survivor running alive")
-_EITHER_WAY = _set("cens censor censoring cnsr")
-_COUNTS = _set("count counts qty quantity freq frequency n")
+_STATUS_EXTRAS = word_set("is has was status flag indicator code type unit right observed")
+_FAILED = word_set("event failed failure fail dead death died broken")
+_CENSORED = word_set("censored suspended suspension survived survivor running alive")
+_EITHER_WAY = word_set("cens censor censoring cnsr")
+_COUNTS = word_set("count counts qty quantity freq frequency n")
 _COUNT_PHRASES = (
     {"units", "number in state", "number in group"}
     | {
@@ -40,14 +49,18 @@ _COUNT_PHRASES = (
     }
     | {"unit count"}
 )
-_BOUND_EXTRAS = _TIMES | _LINKS | _set("bound limit endpoint end interval")
+_BOUND_EXTRAS = _TIMES | _LINKS | word_set("bound limit endpoint end interval")
 _BOUNDS = {
-    "lower": _set("lower left lo low from"),
-    "upper": _set("upper right hi high"),
-    "entry": _set("entry entered truncation truncated"),
+    "lower": word_set("lower left lo low from"),
+    "upper": word_set("upper right hi high"),
+    "entry": word_set("entry entered truncation truncated"),
 }
 _PHRASES = {
     "to": "upper",
+    "time to f or s": "time",
+    "event at": "time",
+    "state f or s": "status",
+    "condition f or s": "status",
     "state end time": "time",
     "interval start": "lower",
     "interval end": "upper",
@@ -57,6 +70,37 @@ _PHRASES = {
     "group": "group",
     "groups": "group",
 }
+_SHIPPED = word_set(
+    "shipped shipment shipments ship sold sales delivered deliveries produced production installed"
+)
+_SHIPPED_EXTRAS = _COUNTS | word_set("number num no of units items parts total volume size")
+# Names under which other programs write ages. One alone says little.
+_PEERS = word_set(
+    "x c xl xr start stop end tstart tstop time1 time2 failures failed suspensions suspended censored event"
+)
+_TIME_HINT = re.compile(
+    r"time|^(tenure|lenfol|los|fu|os|pfs|dfs|rfs|dur|surv|survival|followup|follow|exposure|spell|tt[a-z]|"
+    r"t?stop|end|exit|endurance|usage|odo|zeit|dauer|stunden|laufzeit|lebensdauer|temps|dur[eé]e|tiempo)$"
+)
+_NOT_LIFE = word_set(
+    "cure curing soak repair down downtime wait waiting diag diagtime diagnosis storage shelf burn dwell "
+    "ramp hold bake lead response warranty prior previous build built model manufacture production birth "
+    "calendar per rate duty daily annual timestamp stamp date length depth operator patient driver "
+    "start begin"
+)
+_PLAIN = word_set(
+    "temp temperature celsius fahrenheit kelvin degc volt volts voltage kv current amps load stress strain "
+    "pressure humidity rh speed rpm torque force power dose dosage thickness diameter width height bmi ph "
+    "kg g lb lbs mg oz hz khz mhz mm cm mpa kpa psi kn body loss price cost score grade stage "
+    "sex gender male female race smoker smoking married treatment treated trt rx arm drug placebo therapy "
+    "surgery prior previous cylinders nodes layers stages children repairs visits coated coating lubricated "
+    "level block orientation blood wbc platelet "
+    "material supplier vendor design model version variant site plant line rig tester machine shift side "
+    "position operator region lot batch serial sn id comment comments note notes remark remarks"
+)
+SUMMARY = re.compile(
+    r"(.* )?(sub-?)?totals?:?|(sum|mean|average|avg|median|std ?dev|mttf|mtbf):?", re.IGNORECASE
+)
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 
 
@@ -79,8 +123,39 @@ def is_unit(text: str) -> bool:
 def mentions_time(name: str) -> bool:
     """Say whether a name such as 'Bearing life' may be that of the time, for want of a usual one."""
     found = set(words(name))
-    clock = found & _set("start stop end date stamp begin")
+    clock = found & word_set("start stop end date stamp begin")
     return not clock and (bool(found & _TIMES) or bracketed(name).casefold() in _UNITS)
+
+
+def hints_at_time(name: str) -> bool:
+    """Say whether a column could be a life, as 'rectime' or 'Pump hours' could and 'Cure time' could not."""
+    found = set(words(name))
+    hinted = mentions_time(name) or any(map(_TIME_HINT.search, found))
+    return hinted and not found & _NOT_LIFE and not is_plain(name)
+
+
+def is_incidental(name: str) -> bool:
+    """Say whether a name of the time is as often that of a covariate: an age, or a place in the calendar."""
+    found = set(words(name))
+    return bool(found & word_set("age year month week day")) and not found & word_set(
+        "failure failed death event"
+    )
+
+
+def is_plain(name: str) -> bool:
+    """Say whether a name is plainly that of a covariate, a serial number or a comment."""
+    return not _PLAIN.isdisjoint([*words(name), *words(bracketed(name))])
+
+
+def is_peer_name(name: str) -> bool:
+    """Say whether another program writes a column under this name, which has no role on its own."""
+    return re.sub("^(number of )?(right )?| (times?|at)$", "", " ".join(words(name))) in _PEERS
+
+
+def names_shipments(name: str) -> bool:
+    """Say whether a name is that of the number shipped in a Nevada chart."""
+    found = set(words(name))
+    return bool(found & _SHIPPED) and found <= _SHIPPED | _SHIPPED_EXTRAS
 
 
 @lru_cache(maxsize=4096)

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from lifezoo._reading._options import option, quote
-from lifezoo._reading._table import Column, Table, like_number
+from lifezoo._reading._table import MISSING, Column, Table, like_number
 from lifezoo.models._errors import DataError
 
-MISSING = frozenset(["", "-", "--", "\u2013", "\u2014", ".", "*", "na", "n/a", "nan", "null", "none"])
-_ENDLESS = frozenset(["inf", "+inf", "infinity", "+infinity", "\u221e"])
+_ENDLESS = {sign + word: sign + "inf" for sign in ("", "+", "-") for word in ("inf", "infinity", "\u221e")}
 
 
 def _pattern(decimal: str) -> str:
@@ -32,6 +32,9 @@ _ONLY_WITH = {
 }
 _EITHER = {mark: re.compile(rf"^[<> ]*[1-9]\d{{0,2}}[{mark}]\d{{3}}[ +]*$", re.MULTILINE) for mark in ".,"}
 _DATE = re.compile(r"\d+([-/.])\w+\1\d+|\d:\d\d|^\d+ days?\b.*:")
+UNSAVED = (
+    "a formula with no saved result. Open the workbook in a spreadsheet program, recalculate and save it."
+)
 
 
 class Numbers(NamedTuple):
@@ -48,9 +51,17 @@ def is_number(text: str) -> bool:
 
 
 def holds_numbers(column: Column) -> bool:
-    """Say whether most of a column's distinct cells are numbers."""
-    cells = [text for text in column.sample if text not in MISSING]
-    return 2 * sum(map(is_number, cells)) > len(cells)
+    """Say whether most of a column's distinct cells are numbers, or formulas that may give them."""
+    cells = [text for text in column.sample if text not in MISSING and text not in _ENDLESS]
+    return 2 * sum(is_number(text) or text.startswith("=") for text in cells) > len(cells)
+
+
+def rough(table: Table, column: Column) -> np.ndarray:
+    """Return values to judge a column by, before the decimal mark is known. All are NaN if some are text."""
+    for mark in table.decimal or (",." if table.separator == ";" else ".,"):
+        with suppress(DataError):
+            return parse(table, column, mark).values
+    return np.full(column.cells.size, np.nan)
 
 
 def _written(column: Column) -> list[str]:
@@ -67,7 +78,9 @@ def _first_row(column: Column, text: str) -> int:
 
 
 def decimal_mark(table: Table, columns: Iterable[Column]) -> str:
-    """Infer the decimal mark from the cells that can be read only one way."""
+    """Return the caller's decimal mark, or infer it from the cells that can be read only one way."""
+    if table.decimal:
+        return table.decimal
     joined = {column: "\n".join(_written(column)) for column in columns}
     marked = {column: text for column, text in joined.items() if "." in text or "," in text}
     for column, text in marked.items():
@@ -127,7 +140,7 @@ def parse(table: Table, column: Column, decimal: str) -> Numbers:
         def special(match: re.Match[str]) -> str:
             word = match[0].casefold()
             if word in MISSING or word in _ENDLESS:
-                return "nan" if word in MISSING else "inf"
+                return _ENDLESS.get(word, "nan")
             row = _first_row(column, match[0])
             raise DataError(
                 f"In {table.name_row(row)}, {column.holds(row)}, {_fault(match[0], column, decimal)}"
@@ -147,9 +160,12 @@ def _fault(text: str, column: Column, decimal: str) -> str:
             f"Write all numbers in one style, and give it with {option('decimal')}."
         )
     if _DATE.search(text):
-        return "a date or a clock time. Give ages as numbers in one unit, such as days since installation."
+        return (
+            "a date or a clock time. Give ages as numbers in one unit, or name two columns of dates with "
+            f"{option('start')} and {option('end')}."
+        )
     if text.startswith("="):
-        return "a formula with no saved result. Open the workbook in a spreadsheet program and save it."
+        return UNSAVED
     if text.casefold() == column.name.casefold():
         return "so the header is repeated. Keep one table with one header."
     if like_number(text):

@@ -24,8 +24,36 @@ _FOREIGN = {
 
 
 def load(source: Any, request: Request) -> Table:
-    """Return the table in a path, an open file, standard input or a DataFrame."""
-    content = source if isinstance(source, pd.DataFrame | pd.Series) else _content(source)
+    """Return the table in a path, an open file, standard input or a table in memory."""
+    frame = _as_frame(source)
+    table = _parse(_content(source) if frame is None else frame, request)
+    table.decimal, table.is_structured = request.decimal, isinstance(source, np.ndarray)
+    return table
+
+
+def _as_frame(source: Any) -> pd.DataFrame | None:
+    if isinstance(source, np.ndarray) and source.dtype.names:
+        if source.ndim != 1 or any(source.dtype[name].shape for name in source.dtype.names):
+            raise DataError("The array has more than one dimension. Give one value for each row and field.")
+        return pd.DataFrame(source).apply(
+            lambda series: series.map(_decoded) if series.dtype.kind in "OS" else series
+        )
+    if type(source).__module__.startswith("polars") and hasattr(source, "collect"):
+        source = source.collect()
+    if hasattr(source, "to_pandas"):
+        source = source.to_pandas()
+    elif hasattr(source, "__arrow_c_stream__") and not isinstance(source, pd.DataFrame | pd.Series):
+        import pyarrow
+
+        source = pyarrow.table(source).to_pandas()
+    return pd.DataFrame(source) if isinstance(source, pd.DataFrame | pd.Series) else None
+
+
+def _decoded(cell: object) -> object:
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else cell
+
+
+def _parse(content: bytes | str | pd.DataFrame, request: Request) -> Table:
     if isinstance(content, bytes):
         if content.startswith(b"PK\x03\x04"):
             from lifezoo._reading._workbook import read_workbook
@@ -38,7 +66,7 @@ def load(source: Any, request: Request) -> Table:
         raise DataError(f"Only an xlsx workbook has sheets. Leave out {option('sheet')}.")
     if isinstance(content, bytes | str):
         return read_text(content, request)
-    return _from_frame(pd.DataFrame(content))
+    return _from_frame(content)
 
 
 def _content(source: Any) -> bytes | str:
@@ -61,7 +89,7 @@ def _content(source: Any) -> bytes | str:
         return _drain(source)
     raise DataError(
         f"Cannot read an object of type {type(source).__name__}. "
-        "Give a path, an open file or a DataFrame, or pass arrays to lz.LifeData."
+        "Give a path, an open file or a table, or pass arrays to lz.LifeData."
     )
 
 
@@ -96,7 +124,10 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     levels = [name for name in index.names if name is not None and name not in frame.columns]
     if levels:
         frame = frame.reset_index(levels)
-    columns = [Column(as_text(name), _cells(series)[rows]) for name, series in frame.items()]
+    columns = [
+        Column(as_text(name), _cells(series)[rows], position=position)
+        for position, (name, series) in enumerate(frame.items())
+    ]
 
     def name_row(row: int) -> str:
         position = int(rows[row])

@@ -1,12 +1,14 @@
 """Turn a status column's words and codes into kinds of row."""
 
+import re
+from collections.abc import Callable
 from enum import IntEnum
 
 import numpy as np
 
-from lifezoo._reading._numbers import MISSING, is_number
+from lifezoo._reading._numbers import UNSAVED, is_number
 from lifezoo._reading._options import listing, option, split_commas
-from lifezoo._reading._table import Column, Table, as_text
+from lifezoo._reading._table import MISSING, Column, Table, as_text
 from lifezoo.models._errors import DataError
 
 
@@ -28,13 +30,15 @@ _SPELLINGS = {
     Kind.RUNNING: (
         "s, c, rc, cens, censor, censored, right, right censored, susp, suspend, suspended, suspension, "
         "running, still running, survived, survivor, surviving, alive, working, operating, in service, "
-        "unfailed, not failed, no failure, runout, run out, ok, pass, passed, +"
+        "right cens, uf, nf, unfail, no fail, unfailed, not failed, no failure, runout, run out, "
+        "ok, pass, passed, +"
     ),
     Kind.LEFT: "l, lc, left, left censored",
     Kind.INTERVAL: "i, ic, interval, interval censored",
 }
 WORDS = {word: kind for kind, spellings in _SPELLINGS.items() for word in spellings.split(", ")}
 FLAGS = dict.fromkeys(["1", "yes", "y", "true", "t"], True) | dict.fromkeys(["0", "no", "n", "false"], False)
+SURPYVAL = {"0": Kind.FAILED, "1": Kind.RUNNING, "-1": Kind.LEFT, "2": Kind.INTERVAL}
 
 
 def status_key(text: str) -> str:
@@ -48,10 +52,40 @@ def status_key(text: str) -> str:
     return "" if text in MISSING - {"*", "none"} else text.replace("-", " ").replace("_", " ").strip(". ")
 
 
-def kinds(table: Table, column: Column, role: str, failed: tuple[str, ...]) -> tuple[np.ndarray, str]:
-    """Return the kind of each row, and the coding in words."""
+def keys_of(column: Column) -> set[str]:
+    """Return the statuses that a sample of a column's cells would spell, without the empty one."""
+    return set(map(status_key, column.sample)) - {""}
+
+
+def kinds(
+    table: Table,
+    column: Column,
+    role: str,
+    failed: tuple[str, ...],
+    codes: dict[str, Kind] | None = None,
+    optional: np.ndarray | bool = False,
+) -> tuple[np.ndarray, str]:
+    """Return the kind of each row, and the coding in words.
+
+    ``codes`` are those of the program that wrote the table. Rows marked ``optional`` may stay unknown.
+    """
     keys = list(map(status_key, column.texts))
-    meaning = _as_told(column, keys, failed) if failed else _by_convention(table, column, keys, role)
+
+    def refuse(faulty: Callable[[str], object], fault: str) -> None:
+        valid = np.array([not faulty(text) for text in column.texts])[column.codes]
+        table.require(valid, lambda row: f"{column.holds(row)}, {fault}")
+
+    refuse(re.compile(r"=.").match, UNSAVED)
+    refuse(re.compile(r"#(N/A|[A-Z/0]+[!?])$").match, "a spreadsheet's error. Give the row a status.")
+    if failed:
+        meaning = _as_told(column, keys, failed)
+        refuse(
+            lambda text: _is_negative(key := status_key(text)) and meaning[key] == Kind.RUNNING,
+            "and a negative code may mark a unit found failed. Write Left in its place if so, or Censored "
+            f"for a survivor, or list it in {option('failed')} for a failure at that time.",
+        )
+    else:
+        meaning = WORDS | codes if codes else _by_convention(table, column, keys, role)
     found = np.array([meaning.get(key, Kind.UNKNOWN) for key in keys])[column.codes]
 
     def fault(row: int) -> str:
@@ -62,7 +96,7 @@ def kinds(table: Table, column: Column, role: str, failed: tuple[str, ...]) -> t
             f"that mean a failure with {option('failed')}, or set the column aside with {option('ignore')}."
         )
 
-    table.require(found != Kind.UNKNOWN, fault)
+    table.require((found != Kind.UNKNOWN) | optional, fault)
     labels = {
         Kind.FAILED: "failed",
         Kind.RUNNING: "still running",
@@ -73,7 +107,7 @@ def kinds(table: Table, column: Column, role: str, failed: tuple[str, ...]) -> t
     coding = [
         f"{label}: {listing(sorted(texts), 6)}"
         for kind, label in labels.items()
-        if (texts := [text for key, text in spelled.items() if meaning[key] == kind])
+        if (texts := [text for key, text in spelled.items() if meaning.get(key) == kind])
     ]
     return found, "; ".join(coding)
 
@@ -97,7 +131,13 @@ def _as_told(column: Column, keys: list[str], failed: tuple[str, ...]) -> dict[s
     inexact = {
         key: kind for key, kind in WORDS.items() if kind in (Kind.LEFT, Kind.INTERVAL) and len(key) > 2
     }
+    if told == {"0"} and {"-1", "1"} <= present <= SURPYVAL.keys():
+        inexact["-1"] = Kind.LEFT
     return meaning | inexact
+
+
+def _is_negative(key: str) -> bool:
+    return key.startswith("-") and is_number(key) and key != "-0"
 
 
 def _by_convention(table: Table, column: Column, keys: list[str], role: str) -> dict[str, Kind]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from numbers import Number
 
@@ -18,13 +19,15 @@ from lifezoo.models._errors import DataError
 
 MAX_ROWS = 10_000_000
 MAX_BYTES = 1_000_000_000
+MISSING = frozenset(["", "-", "--", "\u2013", "\u2014", ".", "*", "na", "n/a", "nan", "nat", "null", "none"])
 
 # Full-width forms become ASCII and invisible characters go. NFKC would also turn 10³ into 103.
 _PLAIN: dict[int, int | None] = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN |= dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 _PLAIN |= {0x2212: ord("-"), 0x2019: ord("'")}
 
-_NEEDS_NO_CARE = re.compile(r"[!-~]*")  # printable ASCII without spaces
+_NEEDS_NO_CARE = re.compile(r"[!-^`-~]*")  # printable ASCII without spaces or underscores
+_ESCAPED_SPACE = re.compile("_x000[9AD]_")  # as workbooks store tabs and line breaks, and exports keep them
 _STARTS_AS_NUMBER = re.compile(r"[<>~+-]? ?[.,]?\d")
 
 
@@ -44,7 +47,7 @@ def as_text(cell: object) -> str:
         cell = "" if cell is None or cell is pd.NA or cell is pd.NaT else str(cell)
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell.translate(_PLAIN))
-    return " ".join(cell.split())
+    return " ".join((_ESCAPED_SPACE.sub(" ", cell) if "_x0" in cell else cell).split())
 
 
 def like_number(text: str) -> bool:
@@ -60,6 +63,7 @@ class Column:
     cells: np.ndarray
     named: bool = True
     position: int = 0
+    merged: np.ndarray | None = None  # True where a workbook's cell repeats the one that it is merged with
 
     def __str__(self) -> str:
         return quote(self.name) if self.named else f"column {self.name}"
@@ -103,6 +107,11 @@ class Column:
         }
         return np.array([numeric[type(cell)] for cell in cells], dtype=bool)
 
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """True for each row that is neither empty nor marked as missing."""
+        return np.array([text.casefold() not in MISSING for text in self.texts])[self.codes]
+
     def text(self, row: int) -> str:
         return as_text(self.cells[row])
 
@@ -122,6 +131,18 @@ class Table:
     widths: np.ndarray | None = None  # the number of fields in each line of a text file
     is_frame: bool = False
     garbled: bool = False  # text outside ASCII was probably decoded with the wrong code page
+    decimal: str | None = None  # the caller's decimal mark
+    epoch: datetime = datetime(1899, 12, 30)  # day 0 of Excel's dates
+    is_structured: bool = False  # it was a NumPy array with named fields
+
+    def take(self, rows: np.ndarray) -> Table:
+        """Return the table with only these rows, which keep their names."""
+        columns = [
+            replace(c, cells=c.cells[rows], merged=None if c.merged is None else c.merged[rows])
+            for c in self.columns
+        ]
+        widths = None if self.widths is None else self.widths[rows]
+        return replace(self, columns=columns, widths=widths, name_row=lambda row: self.name_row(rows[row]))
 
     def require(self, valid: np.ndarray, fault: Callable[[int], str]) -> None:
         """Raise for the first row that is not valid, with ``fault(row)`` as the reason."""

@@ -13,6 +13,7 @@ from lifezoo._reading._header import HEAD, Grid, find_header, to_table
 from lifezoo._reading._names import role_of
 from lifezoo._reading._numbers import is_number
 from lifezoo._reading._options import Request, option
+from lifezoo._reading._status import WORDS, status_key
 from lifezoo._reading._table import Table, as_text, like_number
 from lifezoo.models._errors import DataError
 
@@ -105,7 +106,8 @@ def _separator(lines: list[str], request: Request) -> str:
         return best
     # Spaces also occur within one name ("Failure time") and one number ("1 200").
     score, names, rows = trial(" ")
-    if title and (role_of(title[0]) == "time" or (all_numbers and score < 2)):
+    under_title = score > 1 and names != " ".join(title).split()
+    if title and not under_title and (role_of(title[0]) == "time" or (all_numbers and score < 2)):
         return _ONE_COLUMN
     spread = sum(len(row) > 1 and (len(row) == len(names) or not names) and row[1] != "+" for row in rows)
     return " " if spread > len(rows) / 2 else _ONE_COLUMN
@@ -130,15 +132,27 @@ def _split(text: str, separator: str) -> Grid:
     grid = Grid(
         np.array(list(map(str.strip, cells)), dtype=object), np.array(widths), np.array(ends[:-1]) + 1
     )
-    for row in np.flatnonzero(np.diff(ends) > 1).tolist():
-        _refuse_swallowed_rows(grid.row(row), separator, grid.lines[row])
+    if several_lines := np.flatnonzero(np.diff(ends) > 1).tolist():
+        unquoted = re.sub(r'"[^"]*"', "", text[:100_000])
+        spaced = 2 * unquoted.count(f"{separator} ") > unquoted.count(separator)
+        for row in several_lines:
+            _refuse_swallowed_rows(grid.row(row), separator, grid.lines[row], spaced)
     return grid
 
 
-def _refuse_swallowed_rows(record: list[str], separator: str, line: int) -> None:
+def _refuse_swallowed_rows(record: list[str], separator: str, line: int, spaced: bool) -> None:
     """Two stray quotes, such as ditto marks, would turn the rows between them into one cell."""
-    for text in record:
+
+    def shape(cell: str) -> str:
+        return "number" if is_number(cell.strip()) else "status" if status_key(cell.strip()) in WORDS else ""
+
+    for position, text in enumerate(record):
         for inner in islice(text.split("\n"), 0 if like_number(text) else 1, None):
             fields = inner.split(separator)
-            if len(fields) >= len(record) and any(is_number(field.strip()) for field in fields):
+            if len(fields) < len(record) or "number" not in map(shape, fields):
+                continue
+            # A comment's own lines have spaces after their commas, or words where a row has none.
+            prose = not spaced and all(field.startswith(" ") for field in fields[1:]) and len(fields) > 1
+            pairs = zip(map(shape, record[:position]), fields, strict=False)
+            if not prose and all(own in ("", shape(field)) or not field for own, field in pairs):
                 raise DataError(f"In line {line}, a quote runs on over rows of data. Close it or remove it.")
