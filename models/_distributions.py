@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifezoo.models._errors import unknown_name
+from lifezoo.models._fidelity import LogPdf, density_mismatch, examine
+from lifezoo.models._graphs import constants, python_mode, varies
 
 
 class _Row(NamedTuple):
@@ -21,10 +23,15 @@ class _Row(NamedTuple):
     from_operator: Callable[..., tuple[float, ...]] = lambda *inputs: inputs
 
 
+def _unshifted(*inputs: float) -> tuple[float, ...]:
+    """The scale of an operator that may also have a location, for which the family has no place."""
+    return () if any(inputs[:-1]) else inputs[-1:]
+
+
 FAMILIES = {
     "Normal": _Row(("mu", "sigma"), "norm", lambda m, s: (m, s), ("normal",)),
     "LogNormal": _Row(("mu", "sigma"), "lognorm", lambda m, s: (s, 0, exp(m)), ("lognormal",)),
-    "HalfNormal": _Row(("sigma",), "halfnorm", lambda s: (0, s), ("halfnormal",), lambda loc, s: (s,)),
+    "HalfNormal": _Row(("sigma",), "halfnorm", lambda s: (0, s), ("halfnormal",), _unshifted),
     "TruncatedNormal": _Row(
         ("mu", "sigma", "lower", "upper"),
         "truncnorm",
@@ -43,9 +50,7 @@ FAMILIES = {
     ),
     "Beta": _Row(("alpha", "beta"), "beta", lambda a, b: (a, b), ("beta",)),
     "Cauchy": _Row(("alpha", "beta"), "cauchy", lambda a, b: (a, b), ("cauchy",)),
-    "HalfCauchy": _Row(
-        ("beta",), "halfcauchy", lambda b: (0, b), ("halfcauchy",), lambda *inputs: inputs[-1:]
-    ),
+    "HalfCauchy": _Row(("beta",), "halfcauchy", lambda b: (0, b), ("halfcauchy",), _unshifted),
     "StudentT": _Row(("nu", "mu", "sigma"), "t", lambda n, m, s: (n, m, s), ("t", "studentt")),
     "Laplace": _Row(("mu", "b"), "laplace", lambda m, b: (m, b), ("laplace",)),
     "Logistic": _Row(("mu", "s"), "logistic", lambda m, s: (m, s), ("logistic",)),
@@ -106,9 +111,24 @@ class Distribution:
             return -z - (2 * np.log1p(np.exp(-z)) if self.family == "Logistic" else 0.0)
         return self._frozen.logpdf(x)
 
+    @np.errstate(all="ignore")
+    def matches(self, source: LogPdf) -> bool:
+        """Whether this is the density of the source, up to a constant."""
+
+        def within(x: np.ndarray) -> np.ndarray:
+            return np.where(x < self.support[0], -inf, self.log_pdf(x))
+
+        levels = np.linspace(0.51 if self.family == "HalfStudentT" else 0.01, 0.99, 25)
+        return density_mismatch(within, source, self._frozen.ppf(levels)) is None
+
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         draws = self._frozen.rvs(size=size, random_state=rng)
         return np.abs(draws) if self.family == "HalfStudentT" else draws
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """Draws that are the same every time."""
+        return self.draw(np.random.default_rng(0), 4000)
 
     def pymc(self) -> Any:
         import pymc as pm
@@ -122,31 +142,89 @@ class Distribution:
 
 @dataclass(frozen=True, eq=False)
 class Opaque:
-    """Any other continuous PyMC distribution. It can be fitted but not saved."""
+    """Any other continuous distribution, as a PyMC variable. It can be fitted but not saved.
+
+    Attributes
+    ----------
+    label : the family with its parameters. It is for people, and may be the same for two distributions.
+    original : the log density of the distribution that `variable` was translated from, if it was.
+    """
 
     family: str
     variable: Any = field(repr=False)
+    label: str = ""
+    original: LogPdf | None = field(default=None, repr=False)
 
-    def _compile(self, inputs: list[Any], output: Any) -> Callable[..., np.ndarray]:
-        import pymc as pm
-        from pytensor.compile.mode import Mode
-
-        # A few dozen vectorised calls do not repay a native compilation.
-        return pm.pytensorf.compile(inputs, output, mode=Mode(linker="py", optimizer="fast_compile"))
+    def require_faithful(self, name: str, positive: bool) -> None:
+        """Refuse unless the density that the engines will use is the whole of the prior that was given."""
+        try:
+            random = varies(self._log_pdf_graph[1])
+            masses, follows, mismatch = ([], True, None) if random else self._findings
+        except Exception as error:
+            raise ValueError(
+                f"PyMC cannot give both the density and draws of the prior {self} for {name}. Check its "
+                "parameters. Truncated needs a family that has a logcdf, and a CustomDist either dist=, or "
+                "both logp= and random=."
+            ) from error
+        if random:
+            raise ValueError(f"The prior for {name} depends on another random variable. Use lz.build.")
+        if masses := [point for point in masses if point >= 0 or not positive]:
+            raise ValueError(
+                f"The prior {self} for {name} has a point mass at {masses[0]:g}, and a prior must be "
+                "continuous. Use Truncated for a bound, or fix the parameter with a number in a second fit."
+            )
+        if mismatch is not None:
+            raise ValueError(
+                f"PreliZ and PyMC disagree on the density of the prior {self} for {name} at {mismatch:.4g}. "
+                "Give it as a PyMC distribution, or use another family."
+            )
+        if not follows:
+            raise ValueError(
+                f"The prior {self} for {name} has a density that disagrees with its own draws, so it is "
+                "unclear which is meant. Correct it, or use another family."
+            )
 
     @cached_property
-    def _log_pdf(self) -> Callable[..., np.ndarray]:
+    def _findings(self) -> tuple[list[float], bool, float | None]:
+        """The point masses, whether the draws follow the density, and where the original's differs."""
+        masses, follows = examine(self.log_pdf, self.sample, self._corners)
+        bulk = np.setdiff1d(np.quantile(self.sample, np.linspace(0, 1, 101), method="nearest"), masses)
+        mismatch = density_mismatch(self.log_pdf, self.original, bulk) if self.original else None
+        return masses, follows, mismatch
+
+    @cached_property
+    def _log_pdf_graph(self) -> tuple[Any, Any]:
         import pymc as pm
         import pytensor.tensor as pt
 
         x = pt.dvector("x")
-        return self._compile([x], pm.logp(self.variable, x))
+        return x, pm.logp(self.variable, x, warn_rvs=False)
+
+    @cached_property
+    def _log_pdf(self) -> LogPdf:
+        import pymc as pm
+
+        x, log_pdf = self._log_pdf_graph
+        return pm.pytensorf.compile([x], log_pdf, mode=python_mode())
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """Draws that are the same every time."""
+        with np.errstate(all="ignore"):
+            return self.draw(np.random.default_rng(0), 4000)
+
+    @cached_property
+    def _corners(self) -> np.ndarray:
+        return constants(self.variable)
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        """The hull of the points of positive density, found by bisection outward from the draws."""
-        draws = self.draw(np.random.default_rng(0), 2000)
-        return self._edge(float(draws.min()), -1), self._edge(float(draws.max()), 1)
+        """The hull of the points of positive density, found by bisection outward from known ones."""
+        # A mixture's rare component may lie beyond a gap that no draw has crossed.
+        between_corners = (self._corners[1:] + self._corners[:-1]) / 2
+        with np.errstate(all="ignore"):
+            known = np.append(self.sample, between_corners[self.log_pdf(between_corners) > -inf])
+            return self._edge(float(known.min()), -1), self._edge(float(known.max()), 1)
 
     def _edge(self, inside: float, side: int) -> float:
         def possible(x: float) -> bool:
@@ -167,10 +245,8 @@ class Opaque:
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         import pymc as pm
         from pymc.distributions.shape_utils import change_dist_size
-        from pytensor.compile.mode import Mode
 
-        mode = Mode(linker="py", optimizer="fast_compile")
-        return pm.draw(change_dist_size(self.variable, size), random_seed=rng, mode=mode)
+        return pm.draw(change_dist_size(self.variable, size), random_seed=rng, mode=python_mode())
 
     def pymc(self) -> Any:
         from pymc.distributions.shape_utils import change_dist_size
@@ -178,62 +254,7 @@ class Opaque:
         return change_dist_size(self.variable, ())  # a copy, so that no model renames the user's own
 
     def __str__(self) -> str:
-        return f"{self.family}(...)"
-
-
-def adopt(name: str, given: Any) -> Distribution | Opaque:
-    """Return the record for a PreliZ distribution or a PyMC ``.dist()``."""
-    if type(given).__module__.startswith("preliz"):
-        return _from_preliz(name, given)
-    if getattr(given, "owner", None) is None or not hasattr(given, "eval"):
-        raise TypeError(
-            f"The prior for {name} is a {type(given).__name__}. Give a number, lz.between(lower, upper), "
-            "a PreliZ distribution or a PyMC one such as pm.LogNormal.dist(0, 1)."
-        )
-    return _from_pymc(name, given)
-
-
-def _from_preliz(name: str, given: Any) -> Distribution | Opaque:
-    family = type(given).__name__
-    if not given.is_frozen:
-        raise ValueError(f"The {family} prior for {name} has no parameter values. Give them.")
-    if family in FAMILIES:
-        values = [getattr(given, key) for key in FAMILIES[family].parameters]
-        return Distribution.named(family, *(_scalar(name, value) for value in values))
-    try:
-        variable = given.to_pymc()
-    except Exception as error:
-        raise ValueError(
-            f"PreliZ cannot give PyMC the {family} prior for {name}. Use another family."
-        ) from error
-    return _from_pymc(name, variable)
-
-
-def _from_pymc(name: str, given: Any) -> Distribution | Opaque:
-    import pymc as pm
-    from pytensor.compile.mode import Mode
-
-    operator = given.owner.op
-    label = str(getattr(operator, "name", None) or type(operator).__name__)
-    if given.ndim or not given.dtype.startswith("float") or not hasattr(operator, "dist_params"):
-        raise ValueError(f"The prior for {name} must be one continuous distribution of one number.")
-    if label in ("flat", "half_flat"):
-        raise ValueError(f"The prior for {name} is improper. Use a named prior, or a proper distribution.")
-    for family, row in FAMILIES.items():
-        if label.lower() in row.operators:
-            inputs = operator.dist_params(given.owner)
-            if any(pm.pytensorf.rvs_in_graph(value) for value in inputs):
-                raise ValueError(f"The prior for {name} depends on another random variable. Use lz.build.")
-            mode = Mode(linker="py", optimizer=None)
-            values = [_scalar(name, v.data if hasattr(v, "data") else v.eval(mode=mode)) for v in inputs]
-            return Distribution.named(family, *row.from_operator(*values))
-    return Opaque(label, given)
-
-
-def _scalar(name: str, value: Any) -> float:
-    if np.size(value) != 1:
-        raise ValueError(f"The prior for {name} must be one continuous distribution of one number.")
-    return float(np.ravel(value)[0])
+        return self.label or self.family
 
 
 @dataclass(frozen=True)

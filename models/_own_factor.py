@@ -35,6 +35,8 @@ def own_factor(name: str, belief: Belief, positive: bool) -> Factor:
             return gamma_kernel(1.0, *belief.values)
         if positive and belief.family in ("Gamma", "InverseGamma"):
             return (gamma_kernel if belief.family == "Gamma" else inverse_gamma_kernel)(*belief.values)
+    else:
+        belief.require_faithful(name, positive)
     if positive and belief.support[1] <= 0:
         raise ValueError(f"{name} is positive, but its prior {belief} allows no positive value.")
     factor = OwnFactor(belief, positive)
@@ -69,7 +71,8 @@ class OwnFactor(Factor):
     def require_resolvable(self, name: str) -> None:
         """Refuse a density that piles up so close to a bound that doubles cannot separate the two."""
         for end in self.source.support:
-            if 0 < abs(end) < inf and (np.abs(self._draws - end) < 1e-13 * abs(end)).any():
+            reached = 0 < (end if self.positive else abs(end)) < inf
+            if reached and (np.abs(self.source.sample - end) < 1e-13 * abs(end)).any():
                 raise ValueError(
                     f"The prior for {name} has a spike at {end:g} too sharp to compute with. "
                     "Use a smoother distribution, or fix the parameter with a number."
@@ -142,13 +145,10 @@ class OwnFactor(Factor):
             return inf
         return self.source.parameters.get("mu", 0.0) / self.source.parameters["sigma"] ** 2
 
-    @cached_property
-    def _draws(self) -> np.ndarray:
-        return self.source.draw(np.random.default_rng(0), 4000)
-
     def landmarks(self) -> tuple[float, ...]:
         # Only a distribution outside the table can have several modes.
-        draws = self._draws[self._draws > 0] if self.positive else self._draws
+        draws = self.source.sample
+        draws = draws[draws > 0] if self.positive else draws
         if isinstance(self.source, Distribution) or not draws.size:
             return ()
         points = np.quantile(draws, np.linspace(0.01, 0.99, 15), method="nearest")

@@ -6,9 +6,10 @@ from math import inf
 from numbers import Real
 from typing import Any
 
-from lifezoo.models._distributions import Between, Distribution, Opaque, adopt, between
+from lifezoo.models._distributions import Between, Distribution, Opaque, between
 from lifezoo.models._errors import unknown_name
 from lifezoo.models._factors import Coupling, Factor
+from lifezoo.models._libraries import adopt
 from lifezoo.models._own_factor import Belief
 
 OWN = "own"  # the name of every prior given by parameter

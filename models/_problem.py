@@ -11,7 +11,6 @@ import numpy as np
 from lifezoo.models._backend import Values
 from lifezoo.models._data import LifeData
 from lifezoo.models._density import Axis, Density, Link
-from lifezoo.models._distributions import between
 from lifezoo.models._errors import ImproperPosteriorError, unknown_name
 from lifezoo.models._factors import Factor, Fixed
 from lifezoo.models._model import Model, Samples
@@ -92,21 +91,28 @@ def pose(model: Model, data: LifeData, prior: Any = None, order: Sequence[Any] |
         raise ValueError(f"order= names the groups of a model that has several, and {model.name} has one.")
     samples = model.samples(data, order)
     chosen = complete_prior(model, samples, as_prior(prior))
-    density = prior_density(model, chosen)
     try:
-        verdict = model.verdict(samples, density)
+        return judge(model, data, samples, chosen)
     except Improper as reason:
+        from lifezoo.models._advice import advice  # which poses problems of its own
+
         raise ImproperPosteriorError(
             f"The {model.name} model has no posterior under the prior {chosen} (it is improper): "
-            f"{reason}. {_advice(model, samples)}"
+            f"{reason}. {advice(model, data, samples, chosen)}"
         ) from None
+
+
+def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Problem:
+    """The problem under a completed prior. Raises `Improper`, with no advice."""
+    density = prior_density(model, prior)
+    verdict = model.verdict(samples, density)
     axes, link = model.axes(samples, density)
     if not axes:
         raise ValueError("The prior fixes every parameter, which leaves nothing to fit. Leave one free.")
     for name in density.factors:
         if (p := life_probability(name)) is not None:
             link = model.life_link(name, p)
-    return Problem(model, data, samples, chosen, density, verdict, axes, link)
+    return Problem(model, data, samples, prior, density, verdict, axes, link)
 
 
 def life_probability(name: str) -> float | None:
@@ -177,43 +183,3 @@ def prior_density(model: Model, prior: Prior) -> PriorDensity:
         positive = name != slot or parameters[slot].positive
         factors[name] = own_factor(name, prior.values[name], positive) if slot in stand_ins else factor
     return PriorDensity(factors)
-
-
-def _advice(model: Model, samples: Samples) -> str:
-    """Name the priors that have a posterior on these data."""
-    working = []
-    for entry, example in zip(model.priors, example_priors(model, samples), strict=True):
-        if _is_proper(model, samples, example):
-            needed = {
-                h.name: float(f"{example.values[h.name]:.2g}") for h in entry.hyperparameters if h.required
-            }
-            working.append(Prior(entry.name, needed))
-    ready = [prior for prior in working if not prior.values]
-    if ready:
-        return f"On these data the prior {' or '.join(map(str, ready[:3]))} works."
-    own = _wide_prior(model, samples)
-    if not working and _is_proper(model, samples, own):
-        working.append(own)
-    if not working:
-        return "Give every parameter a proper prior with bounds, or use the exponential model."
-    return f'On these data a prior like "{working[0]}" works, with values from what you know of the product.'
-
-
-def _wide_prior(model: Model, samples: Samples) -> Prior:
-    beliefs = {}
-    for parameter in model.parameters:
-        centre, _ = model.guess(samples, parameter.name, {})
-        if parameter.positive:
-            ends = np.exp(centre + np.array([-1.0, 1.0]) * (2.3 if parameter.time_power else 1.0))
-        else:
-            ends = centre + np.array([-1.0, 1.0]) * (abs(centre) or 1.0 if parameter.time_power else 2.3)
-        beliefs[parameter.name] = between(*(float(f"{end:.3g}") for end in ends))
-    return Prior(OWN, beliefs)
-
-
-def _is_proper(model: Model, samples: Samples, prior: Prior) -> bool:
-    try:
-        model.verdict(samples, prior_density(model, prior))
-    except (Improper, ValueError):
-        return False
-    return True
