@@ -32,10 +32,11 @@ def density_mismatch(used: LogPdf, source: LogPdf, bulk: np.ndarray) -> float | 
     middle, steps = bulk[bulk.size // 2], 1.7 ** np.arange(1, 30)
     reach = np.ptp(bulk) * steps / 3
     x = np.concatenate([bulk, middle - reach, middle + reach, middle / steps, middle * steps])
-    ours, theirs = _logs(used, x), _logs(source, x)
+    ours, theirs = _logs(used, x), source(x)
+    theirs = np.where(theirs < np.inf, theirs, np.nan)  # where the source has failed, it is no witness
     offsets = (ours - theirs)[: bulk.size]
     if not np.isfinite(offsets).any():
-        return float(middle)
+        return float(middle) if np.isinf(offsets).any() else None
     ours = ours - np.median(offsets[np.isfinite(offsets)])
     widths = np.concatenate([np.gradient(bulk), np.abs(x[bulk.size :] - middle)])
     wrong = np.abs(ours - theirs) > _TOLERANCE * (1 + np.abs(np.maximum(ours, theirs)))

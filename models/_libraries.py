@@ -46,10 +46,15 @@ def _from_preliz(name: str, given: Any) -> Distribution | Opaque:
         ) from error
     if variable.ndim:
         raise ValueError(_ONE_NUMBER.format(name))
-    return Opaque(family, variable, label, partial(_preliz_log_pdf, deepcopy(given)))
+    original = partial(_preliz_log_pdf, deepcopy(given))
+    known = _in_table(name, variable)  # as a chi-squared is a gamma
+    return known if known and known.matches(original) else Opaque(family, variable, label, original)
 
 
 def _preliz_log_pdf(given: Any, x: np.ndarray) -> np.ndarray:
+    if type(given).__name__ == "Mixture":  # some releases average the components' logs
+        parts = zip(given.weights, given.dist, strict=True)
+        return np.logaddexp.reduce([np.log(weight) + _preliz_log_pdf(part, x) for weight, part in parts])
     low, high = given.support  # beyond which a circular density goes on repeating
     return np.where((low <= x) & (x <= high), given.logpdf(x), -np.inf)
 
@@ -115,22 +120,26 @@ def _from_pymc(name: str, given: Any) -> Distribution | Opaque:
     if operator.name in ("flat", "half_flat"):
         raise ValueError(f"The prior for {name} is improper. Use a named prior, or a proper distribution.")
     given = frozen(given)
-    own = Opaque(_pymc_family(operator), given, _pymc_label(given))
-    for family, row in FAMILIES.items():
-        # A name only proposes a family. The density decides.
-        if str(operator.name).lower() in row.operators and type(operator).__module__ in _OWN_OPERATORS:
-            inputs = operator.dist_params(given.owner)
-            if any(map(varies, inputs)):
-                break
-            values = row.from_operator(*(_scalar(name, evaluated(value)) for value in inputs))
-            if len(values) != len(row.parameters):
-                break
-            proposed = Distribution.named(family, *values)
-            with suppress(NotImplementedError):  # some of PyTensor's own variables have no density
-                if not proposed.matches(own.log_pdf):
-                    break
-            return proposed
-    return own
+    return _in_table(name, given) or Opaque(_pymc_family(operator), given, _pymc_label(given))
+
+
+def _in_table(name: str, variable: Any) -> Distribution | None:
+    """The variable as a known family. Its operator's name only proposes one, and its density decides."""
+    operator = variable.owner.op
+    family = next((key for key, row in FAMILIES.items() if str(operator.name).lower() in row.operators), None)
+    if family is None or type(operator).__module__ not in _OWN_OPERATORS:
+        return None
+    row, inputs = FAMILIES[family], operator.dist_params(variable.owner)
+    if any(map(varies, inputs)):
+        return None
+    values = row.from_operator(*(_scalar(name, evaluated(value)) for value in inputs))
+    if len(values) != len(row.parameters):
+        return None
+    proposed = Distribution.named(family, *values)
+    try:
+        return proposed if proposed.matches(Opaque(family, variable).log_pdf) else None
+    except NotImplementedError:  # PyMC has no density for some of PyTensor's own operators
+        return proposed
 
 
 def _pymc_family(operator: Any) -> str:

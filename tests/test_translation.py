@@ -227,6 +227,16 @@ def test_extreme_members_of_the_table_stay_in_it(family, values):
     assert found.family == family and found.values == pytest.approx(values)
 
 
+def test_what_reduces_to_the_table_can_be_saved(tmp_path):
+    for belief, text in [
+        (pz.ChiSquared(3), "rate=Gamma(1.5, 0.5)"),
+        (pz.Truncated(pz.Normal(0.3, 0.1), 0.1), "rate=TruncatedNormal(0.3, 0.1, 0.1, inf)"),
+        (pz.Truncated(pz.Normal(0, 0.01), 0.2), "rate=TruncatedNormal(0, 0.01, 0.2, inf)"),
+    ]:
+        fitted(belief).save(tmp_path / "fit.nc")
+        assert lz.load(tmp_path / "fit.nc").prior == as_prior(text)
+
+
 def test_a_prior_does_not_move_with_its_data_container():
     mu = pytensor.shared(0.4)
     prior = as_prior({"rate": pm.Wald.dist(mu, 2.0)})
