@@ -1,11 +1,15 @@
 """Turn what a user passes for a column into an array, or name the row that is wrong."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping, Set
+from datetime import date, time, timedelta
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from lifezoo.models._errors import DataError
+from lifezoo.models._rounding import in_full
 
 RowNamer = Callable[[int], str]
 
@@ -13,6 +17,55 @@ RowNamer = Callable[[int], str]
 def row_by_position(index: int) -> str:
     """Name a row of an array, counting from 1."""
     return f"row {index + 1}"
+
+
+def refuse_durations(name: str, values: Any, error: type[ValueError] = ValueError) -> None:
+    """Raise if a value, or any of several, is a date or a duration, whose unit a cast would drop."""
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError):
+        return  # not numbers either, which the caller will say
+    kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
+    if any(issubclass(kind, timedelta | date | time | np.timedelta64 | np.datetime64) for kind in kinds):
+        raise error(
+            f"{name} holds dates or durations, but times are plain numbers here, all in the data's one "
+            "unit. Convert to that unit: for hours, (end - start) / pd.Timedelta(hours=1)."
+        )
+
+
+def aligned(**columns: Any) -> tuple[list[Any], tuple[str, ...]]:
+    """The columns and notes, with Series that have one index in different orders put in the first's order.
+
+    Anything else pairs by position.
+    """
+    pandas = sys.modules.get("pandas")
+    labelled = (pandas.Series, pandas.DataFrame) if pandas else ()
+    indexes = {name: column.index for name, column in columns.items() if isinstance(column, labelled)}
+    shuffled = [(a, b) for a, b in combinations(indexes, 2) if _reordered(indexes[a], indexes[b])]
+    if not shuffled:
+        return list(columns.values()), ()
+    first, second = shuffled[0]
+    index, moved = indexes[first], [b for a, b in shuffled if a == first]
+    matched = [name for name in indexes if name in moved or indexes[name].equals(index)]
+    loose = [
+        name for name, c in columns.items() if name not in matched and np.iterable(c) and not np.isscalar(c)
+    ]
+    if loose or not index.is_unique:
+        obstacle = f"{loose[0]} does not share it" if loose else "its labels repeat"
+        raise DataError(
+            f"{first} and {second} have the same index in different orders, and {obstacle}, so the rows "
+            "cannot be matched. Take them all from one DataFrame, or use .to_numpy() to pair by position."
+        )
+    note = f"Matched {' and '.join(moved)} to {first} by index, since their orders differed."
+    return [c.reindex(index) if name in moved else c for name, c in columns.items()], (note,)
+
+
+def _reordered(first: Any, second: Any) -> bool:
+    if len(first) != len(second) or first.equals(second):
+        return False
+    codes, _ = first.to_flat_index().append(second.to_flat_index()).factorize(use_na_sentinel=False)
+    ours, theirs = np.split(codes, 2)
+    return not np.array_equal(ours, theirs) and np.array_equal(np.sort(ours), np.sort(theirs))
 
 
 class Columns:
@@ -47,7 +100,7 @@ class Columns:
     def flags(self, name: str, values: Any, meaning: str) -> np.ndarray:
         """Return booleans from zeros and ones."""
         flags = self._numbers(name, self._array(name, values), f"Use {meaning}.")
-        self.require((flags == 0) | (flags == 1), lambda i: f"{name} is {flags[i]:g}. Use {meaning}.")
+        self.require((flags == 0) | (flags == 1), lambda i: f"{name} is {in_full(flags[i])}. Use {meaning}.")
         return flags == 1
 
     def counts(self, values: Any) -> np.ndarray:
@@ -55,7 +108,7 @@ class Columns:
         hint = "Give the number of units in the row, a whole number from 0 to 1e12."
         counts = self._numbers("count", self._array("count", values), hint)
         whole = (counts >= 0) & (counts <= 1e12) & (counts == np.floor(counts))
-        self.require(whole, lambda i: f"count is {counts[i]:g}. {hint}")
+        self.require(whole, lambda i: f"count is {in_full(counts[i])}. {hint}")
         return counts.astype(np.int64)
 
     def labels(self, values: Any) -> np.ndarray:
@@ -74,6 +127,8 @@ class Columns:
         if isinstance(values, Iterator):
             values = list(values)
         if isinstance(values, np.ma.MaskedArray):
+            if name != "group":
+                refuse_durations(name, values.data, DataError)
             values = np.ma.filled(values.astype(object), np.nan)
         try:
             array = np.asarray(values)
@@ -100,11 +155,7 @@ class Columns:
         return array
 
     def _numbers(self, name: str, array: np.ndarray, hint: str) -> np.ndarray:
-        if array.dtype.kind in "mM":
-            raise DataError(
-                f"{name} holds dates or durations. Convert them to numbers in one unit, "
-                "such as (end - start) / pd.Timedelta(hours=1)."
-            )
+        refuse_durations(name, array, DataError)
         if array.dtype.kind in "iufb":
             numbers = array.astype(float)
         else:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lifezoo.models._columns import Columns, RowNamer, row_by_position
+from lifezoo.models._columns import Columns, RowNamer, aligned, row_by_position
 from lifezoo.models._errors import DataError, plural
+from lifezoo.models._rounding import in_full, snapped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 class LifeData:
     """Lifetimes of units, some of which may still be running.
+
+    Series that have the same index in different orders are matched by it. All else pairs by position.
 
     Parameters
     ----------
@@ -71,6 +74,9 @@ class LifeData:
     ) -> None:
         if event is not None and censored is not None:
             raise DataError("Give event= or censored=, not both: each is the opposite of the other.")
+        (time, event, censored, entry, count, group), notes = aligned(
+            time=time, event=event, censored=censored, entry=entry, count=count, group=group
+        )
         columns = Columns()
         lower = columns.times("time", time)
         failed = np.ones(lower.size, dtype=bool)
@@ -79,6 +85,7 @@ class LifeData:
         elif censored is not None:
             failed = ~columns.flags("censored", censored, "1 for a survivor and 0 for a failure")
         self._validate(columns, lower, np.where(failed, lower, np.inf), entry, count, group)
+        self.notes = notes + self.notes
 
     @classmethod
     def from_intervals(
@@ -103,7 +110,12 @@ class LifeData:
         -------
         LifeData
         """
-        return cls._from_table(lower, upper, entry, count, group)
+        (lower, upper, *rest), notes = aligned(
+            lower=lower, upper=upper, entry=entry, count=count, group=group
+        )
+        columns = Columns()
+        starts, ends = columns.times("lower", lower), columns.times("upper", upper, endless=True)
+        return cls._from_table(starts, snapped(ends, starts), *rest, notes=notes)
 
     @classmethod
     def _from_table(
@@ -146,16 +158,22 @@ class LifeData:
         entries = np.zeros(lower.size) if entry is None else columns.times("entry", entry)
         counts = np.ones(lower.size, dtype=np.int64) if count is None else columns.counts(count)
         labels = None if group is None else columns.labels(group)
+        # Only what would be refused is mended here, so that a saved fit's rows load as they were.
+        if (lower > upper).any():
+            upper = np.maximum(upper, snapped(upper, lower))
         columns.require(
-            lower <= upper, lambda i: f"lower ({lower[i]:g}) is above upper ({upper[i]:g}). Swap them."
+            lower <= upper,
+            lambda i: f"lower ({in_full(lower[i])}) is above upper ({in_full(upper[i])}). Swap them.",
         )
         # A unit found failed at its first inspection is known to have been working when it entered.
         if entry is not None:
             lower = np.where((lower == 0) & (entries < upper) & np.isfinite(upper), entries, lower)
+            if (entries > lower).any():
+                entries = np.minimum(entries, snapped(entries, lower))
         columns.require(
             entries <= lower,
             lambda i: (
-                f"entry ({entries[i]:g}) is after the time ({lower[i]:g}). "
+                f"entry ({in_full(entries[i])}) is after the time ({in_full(lower[i])}). "
                 "Both are ages, so measure them from the start of the unit's life."
             ),
         )

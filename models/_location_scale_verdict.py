@@ -10,6 +10,7 @@ from lifezoo.models._backend import NUMPY
 from lifezoo.models._errors import DataError, plural
 from lifezoo.models._factors import Factor, Fixed
 from lifezoo.models._location_scale import LogLocationScale, LogLogisticFamily, LogNormalFamily, WeibullFamily
+from lifezoo.models._rounding import ROUNDING
 from lifezoo.models._sample import Sample
 from lifezoo.models._verdict import NO_EXPOSURE, NO_FAILURES, Improper, exceeds, require
 
@@ -108,8 +109,12 @@ class Tails:
     @cached_property
     def _common_age(self) -> tuple[float, float]:
         """The range of log ages at which every unit could have failed; empty if the first is larger."""
-        low, high = self.location.support
-        return max(_log(self.sample.oldest), low), min(_log(self.sample.first_failure), high)
+        oldest, first = _log(self.sample.oldest), _log(self.sample.first_failure)
+        low, high = (
+            next((age for age in (oldest, first) if abs(age - bound) < ROUNDING), bound)
+            for bound in self.location.support
+        )
+        return max(oldest, low), min(first, high)
 
     @cached_property
     def narrow(self) -> float:

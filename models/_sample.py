@@ -6,6 +6,27 @@ from functools import cached_property
 import numpy as np
 
 from lifezoo.models._data import LifeData
+from lifezoo.models._rounding import WIDEST_ROUNDING, snapped
+
+
+def _oldest(lower: np.ndarray, entry: np.ndarray) -> float:
+    return float((lower * (lower > entry)).max())
+
+
+def _with_exact_ties(data: LifeData) -> LifeData:
+    """The data without the gaps of rounding that would pass for time at risk or for a spread of lives."""
+    lower, upper, late = data.lower, data.upper, data.entry.any()
+    entry = snapped(data.entry, lower) if late else data.entry
+    first = upper.min()
+    if (_oldest(lower, entry) if late else lower.max()) <= first * (1 + WIDEST_ROUNDING) < np.inf:
+        starts, ends, entries = (snapped(times, first) for times in (lower, upper, entry))
+        if _oldest(starts, entries) <= first:
+            lower, upper, entry = starts, ends, entries
+    if lower is data.lower and upper is data.upper and entry is data.entry:
+        return data
+    return LifeData._trusted(
+        lower, np.maximum(upper, lower), np.minimum(entry, lower), data.count, data.group
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +44,10 @@ class Sample:
     group: object = None
     rows: np.ndarray | None = None
     lifetimes: bool = True
+
+    def __post_init__(self) -> None:
+        if len(self.data):
+            object.__setattr__(self, "data", _with_exact_ties(self.data))
 
     @cached_property
     def failed(self) -> int:
@@ -68,7 +93,7 @@ class Sample:
     @cached_property
     def oldest(self) -> float:
         """The greatest age up to which a unit was watched working."""
-        return float((self.data.lower * (self.data.lower > self.data.entry)).max())
+        return _oldest(self.data.lower, self.data.entry)
 
     @cached_property
     def typical_time(self) -> float:

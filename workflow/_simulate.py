@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lifezoo._inputs import as_seed, probability, quietly, whole_number
+from lifezoo._inputs import as_seed, probability, quietly, refuse_prior_durations, whole_number
 from lifezoo.inference._designs import Design, censors_itself, example_problem, working_values
 from lifezoo.inference._performance import performance
 from lifezoo.inference._spread import batches, spread
 from lifezoo.inference._study import ESTIMATORS, FAILED, IMPROPER, Outcomes, Study, Target
+from lifezoo.models._columns import refuse_durations
 from lifezoo.models._errors import DataError, ImproperPosteriorError, unknown_name
 from lifezoo.models._model import Model
 from lifezoo.models._prior_text import as_prior
@@ -167,6 +168,7 @@ def _truth(model: Model, truth: Any) -> dict[str, float]:
         if parameter.name not in given:
             raise ValueError(f"truth has no value for {parameter.name}. Give each of: {', '.join(names)}.")
         value = given[parameter.name]
+        refuse_durations(f"The true {parameter.name}", value)
         if not _is_number(value) or (parameter.positive and value <= 0):
             kind = "positive" if parameter.positive else "finite"
             raise ValueError(f"The true {parameter.name} must be a {kind} number, not {value!r}.")
@@ -185,6 +187,7 @@ def _priors(model: Model, priors: Any) -> dict[str, Any]:
         priors = [entry.name for entry in model.priors if not any(h.required for h in entry.hyperparameters)]
     labelled: dict[str, Any] = {}
     for place, given in enumerate(_listed(priors), 1):
+        refuse_prior_durations(given)
         prior = as_prior(given)
         label = given if isinstance(given, str) else str(prior or model.priors[0].name)
         labelled[f"{label} ({place})" if label in labelled else label] = prior
@@ -224,6 +227,7 @@ def _design(model: Model, censoring: Any, least_n: int) -> Design:
     for kind, value in censoring.items():
         if kind not in ("time", "failures", "random"):
             raise unknown_name("kind of censoring", kind, ("time", "failures", "random"))
+        refuse_durations(f"censoring[{kind!r}]", value)
         if not _is_number(value) or value <= 0:
             raise ValueError(f"censoring[{kind!r}] must be a positive number, not {value!r}.")
     design = Design(**{kind: float(value) for kind, value in censoring.items()})
