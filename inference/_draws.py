@@ -12,7 +12,7 @@ from lifezoo.inference._stack import effective_sizes, r_hat
 from lifezoo.models._backend import Values
 from lifezoo.models._laws import Moments
 from lifezoo.models._problem import Problem
-from lifezoo.models._quantities import Quantity, Questions
+from lifezoo.models._quantities import Quantity, Questions, Scale
 from lifezoo.models._verdict import exceeds
 
 DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "mcse_mean")
@@ -21,6 +21,14 @@ DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "mcse_mean")
 def representable(working: np.ndarray) -> bool:
     """Whether the exponentials of these logs, and their squares, are all ordinary doubles."""
     return bool(np.abs(working).max() < 300)
+
+
+def shortest_among(working: np.ndarray, scale: Scale, prob: float) -> np.ndarray:
+    """The working ends of the shortest interval that holds this share of the values."""
+    ordered = np.sort(working, axis=None)
+    span, natural = max(min(int(prob * ordered.size), ordered.size - 1), 1), scale.natural(ordered)
+    first = np.argmin(np.nan_to_num(natural[span:] - natural[:-span], nan=np.inf, posinf=np.inf))
+    return ordered[[first, first + span]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,23 +92,21 @@ class Draws(Posterior):
         return np.searchsorted(ordered, x, side="right") / ordered.size
 
     def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
-        ordered = np.sort(self.of(quantity), axis=None)
-        span, natural = (
-            max(min(int(prob * ordered.size), ordered.size - 1), 1),
-            quantity.scale.natural(ordered),
-        )
-        first = np.argmin(np.nan_to_num(natural[span:] - natural[:-span], nan=np.inf, posinf=np.inf))
-        return ordered[[first, first + span]]
+        return shortest_among(self.of(quantity), quantity.scale, prob)
 
     def average(self, label: str, evaluate: Average[T]) -> T:
         return evaluate(self.values, np.full(self.shape, 1 / np.prod(self.shape)))[0]
+
+    @staticmethod
+    def settles(quantity: Quantity, k: int) -> bool:
+        """Whether an average of draws can give the k-th moment: that of twice the order must exist."""
+        return exceeds(quantity.order, 2 * k) and not quantity.remote
 
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         sampled = self.average(
             quantity.label, lambda values, weights: moments_on_nodes(quantity, count, values, weights)
         )
-        # An average of draws settles only if the moment of twice its order exists.
-        trusted = [exceeds(quantity.order, 2 * k) and not quantity.remote for k in (1, 2, 3)]
+        trusted = [self.settles(quantity, k) for k in (1, 2, 3)]
         if all(trusted[:count]):
             return sampled
         exact = self.exact.finite_moments(quantity, count) if self.exact else (np.nan,) * 3

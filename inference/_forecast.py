@@ -5,6 +5,7 @@ posterior and inverted by FFT; for counts too large for that, an Edgeworth serie
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -16,6 +17,7 @@ from lifezoo.models._quantities import Questions
 
 _LARGEST_EXACT_COUNT = 1024
 _BLOCK = 2**18
+_ALLOWED = 2e-4  # the error in a tail's probability, relative to it
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Count:
     def running(self) -> int:
         return round(self.units.sum())
 
+    @cached_property
     def cumulants(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The first three at each node."""
         fails, lasts = -np.expm1(-self.hazard), np.exp(-self.hazard)
@@ -46,13 +49,13 @@ class Count:
         )
 
     def moments(self) -> tuple[float, float]:
-        means, variances, _ = self.cumulants()
+        means, variances, _ = self.cumulants
         mean = self.weights @ means
         return float(mean), float(np.sqrt(self.weights @ (variances + (means - mean) ** 2)))
 
     @property
-    def p_none(self) -> float:
-        return min(float(self.weights @ np.exp(-self.hazard @ self.units)), 1.0)
+    def none_by_node(self) -> np.ndarray:
+        return np.exp(-self.hazard @ self.units)
 
     def cdf(self, counts: np.ndarray) -> np.ndarray:
         """P(count <= k) for each whole k."""
@@ -101,11 +104,15 @@ class Count:
         return result
 
     def _series_cdf(self, counts: np.ndarray) -> np.ndarray:
-        mean, variance, third = self.cumulants()
+        return self.series_by_node(counts) @ self.weights
+
+    def series_by_node(self, counts: np.ndarray) -> np.ndarray:
+        """The Edgeworth series for the cdf, by count and node."""
+        mean, variance, third = self.cumulants
         sd = np.sqrt(np.maximum(variance, 1e-12))
         z = np.clip((counts[:, None] + 0.5 - mean) / sd, -40, 40)
         skew = np.clip(third / sd**3, -1, 1) / 6 * (z**2 - 1) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-        return (special.ndtr(z) - skew) @ self.weights
+        return special.ndtr(z) - skew
 
     def rough_quantiles(self, p: np.ndarray) -> np.ndarray:
         """The quantiles by the series alone."""
@@ -126,21 +133,25 @@ class Count:
                 break
         return nearby[np.arange(p.size), reached.argmax(axis=1)]
 
-    def shortest_interval(self, prob: float) -> np.ndarray:
-        first, last = self.quantiles(np.array([(1 - prob) / 1000, 1 - (1 - prob) / 20]))
-        counts = np.unique(np.linspace(max(first - 1, 0), last, 2000).round().astype(int))
-        cdf = self.cdf(counts)
-        before = np.append(0.0, cdf[:-1])
-        ends = np.searchsorted(cdf, before + prob)
-        valid = np.flatnonzero(ends < counts.size)
-        best = valid[np.argmin(counts[ends[valid]] - counts[valid] - (cdf[ends[valid]] - before[valid]) / 2)]
-        return counts[[best, ends[best]]]
+    def below(self, counts: np.ndarray) -> np.ndarray:
+        """P(count < k) for each whole k."""
+        return np.where(counts > 0, self.cdf(np.maximum(counts - 1, 0)), 0.0)
+
+    def shortest_start(self, prob: float) -> tuple[int, float]:
+        """The lower end of the shortest interval that holds `prob`, and the probability below it."""
+        outside = 1 - prob
+        first, latest, last = self.quantiles(np.array([outside / 1000, outside, 1 - outside / 1000]))
+        starts = np.unique(np.linspace(first, latest, 500).round().astype(int))
+        ends = np.unique(np.geomspace(1, last - first + 1, 1500).round().astype(int)) + first - 1
+        below, cdf = self.below(starts), np.maximum.accumulate(self.cdf(ends))
+        # Between tabulated ends the cdf is interpolated. Among equally short intervals the fullest wins.
+        reach = np.interp(below + prob + _ALLOWED * outside, cdf, ends, right=np.inf)
+        best = np.lexsort((reach - starts, np.ceil(reach) - starts))[0]
+        return int(starts[best]), float(below[best])
 
 
-def forecast(posterior: Posterior, questions: Questions, horizon: float, p: np.ndarray) -> Count:
+def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.ndarray) -> Count:
     """The predictive count for one sample's survivors, most accurate around its quantiles at p."""
-    if not 0 <= horizon < np.inf:
-        raise ValueError(f"horizon must be finite and at least 0, not {horizon:g}.")
     family, data = posterior.problem.model.family, posterior.problem.samples[questions.sample].data
     ages, which = np.unique(data.lower[data._running], return_inverse=True)
     units = np.bincount(which, data.count[data._running], ages.size) * 1.0
@@ -153,13 +164,54 @@ def forecast(posterior: Posterior, questions: Questions, horizon: float, p: np.n
         logs = np.nan_to_num(family.log_added_hazard(ages, horizon, args), nan=700.0, neginf=-np.inf)
         count = Count(weights[kept] / weights[kept].sum(), units, np.exp(np.minimum(logs, 6.5)))
         # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
-        (means, variances, _), cuts = count.cumulants(), count.rough_quantiles(p)[:, None]
+        (means, variances, _), cuts = count.cumulants, count.rough_quantiles(p)[:, None]
         by_node = np.zeros((p.size + 1, *weights.shape))
         by_node[:-1, kept] = special.ndtr(
             (np.sqrt(cuts + 0.5) - np.sqrt(means)) * 2 * np.sqrt((means + 1) / (variances + 1))
         )
         by_node[-1, kept] = means
-        allowed = np.maximum(2e-4 * np.minimum(p, 1 - p), 1e-6)
+        allowed = np.maximum(_ALLOWED * np.minimum(p, 1 - p), 1e-6)
         return count, by_node, np.append(allowed, 1e-5 * (count.weights @ means) + 1e-12)
 
     return posterior.average(f"forecast({horizon:g})", evaluate)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The number of one sample's survivors that fail within the horizon, for quantiles at the `levels`."""
+
+    posterior: Posterior
+    questions: Questions
+    horizon: float
+    levels: np.ndarray
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.horizon < np.inf:
+            raise ValueError(f"horizon must be finite and at least 0, not {self.horizon:g}.")
+
+    @cached_property
+    def count(self) -> Count:
+        return _count(self.posterior, self.questions, self.horizon, self.levels)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0, self.count.running
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        return self.count.quantiles(p)
+
+    def shortest_interval(self, prob: float) -> np.ndarray:
+        """Whole bounds that hold at least `prob`, both included."""
+        start, below = self.count.shortest_start(prob)
+        # The nodes were chosen for other quantiles, so the mass is measured afresh at these ends.
+        ends = np.clip([below, below + prob], 1e-9, 1 - 1e-9)
+        count = _count(self.posterior, self.questions, self.horizon, ends)
+        while (top := count.below(np.array([start]))[0] + prob + _ALLOWED * (1 - prob)) >= 1 and start:
+            start = max(start - 1 - start // 100, 0)
+        return np.array([start, count.quantiles(np.array([top]))[0]])
+
+    def moments(self, count: int = 2) -> tuple[float, ...]:
+        return self.count.moments()[:count]
+
+    def p_none(self) -> float:
+        return min(float(self.count.weights @ self.count.none_by_node), 1.0)

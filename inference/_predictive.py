@@ -30,7 +30,8 @@ class Predictive:
         mean, square = (self.questions.moment(k).order for k in (1, 2))
         return 0.0 if not exceeds(mean, 1) else np.inf if exceeds(square, 1) else 2.0
 
-    def _given(self, what: str, t: Array, values: Values) -> np.ndarray:
+    def given(self, what: str, t: Array, values: Values) -> np.ndarray:
+        """The "pdf" or the "cdf" at given parameters."""
         family = self.posterior.problem.model.family
         formula = family.log_pdf if what == "pdf" else family.log_cdf
         result = np.exp(formula(t, self.questions.arguments(values), NUMPY))
@@ -39,7 +40,7 @@ class Predictive:
     def _averaged(self, what: str, t: np.ndarray) -> np.ndarray:
         def one(time: float) -> float:
             def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-                by_node = self._given(what, time, values) + np.zeros(weights.shape)
+                by_node = self.given(what, time, values) + np.zeros(weights.shape)
                 mean = float((by_node * weights).sum())
                 return mean, by_node[None], np.array([1e-5 * mean + 1e-9 * by_node.max() + 1e-300])
 
@@ -78,7 +79,7 @@ class Predictive:
                 return centre + unit * np.sinh(x) if signed else np.exp(x)
 
             def excess(x: float) -> float:
-                return float((self._given("cdf", time(x), values) * weights).sum()) - p
+                return float((self.given("cdf", time(x), values) * weights).sum()) - p
 
             low, high = ends + np.array([-1e-6, 1e-6])
             if excess(low) > 0 or excess(high) < 0:
@@ -86,7 +87,7 @@ class Predictive:
                 result = time(high) if result == np.inf and high < _LOG_RANGE[1] else result
                 return result, np.zeros((1, *weights.shape)), np.ones(1)
             result = time(brentq(excess, low, high, xtol=1e-11))
-            by_node = self._given("cdf", result, values) + np.zeros(weights.shape)
+            by_node = self.given("cdf", result, values) + np.zeros(weights.shape)
             return result, by_node[None], np.array([max(1e-5 * min(p, 1 - p), 1e-9)])
 
         return self.posterior.average("the predictive life", evaluate)

@@ -1,6 +1,9 @@
 """The answers, against brute-force grids, closed forms and published fits."""
 
+from datetime import date, timedelta
+
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import MIXED, brute_force
 from scipy import stats
@@ -216,3 +219,65 @@ def test_every_infinite_answer_has_a_note():
 def test_a_bad_question_is_explained(ask, words):
     with pytest.raises(ValueError, match=words):
         ask(exact(MICE, "exponential"))
+
+
+@pytest.mark.parametrize(
+    ("failed", "running", "share", "prob"),
+    [
+        (40, 50, 0.3, 0.95),
+        (3, 20, 3, 0.9),
+        (200, 400, 0.2, 0.5),
+        (10, 5000, 0.3, 0.95),
+        (5, 10**6, 0.3, 0.95),
+    ],
+)
+def test_a_forecast_s_shortest_interval_holds_its_probability(failed, running, share, prob):
+    rate = stats.gamma(failed, scale=1 / (failed + running))
+    horizon = share / rate.mean()
+    fit = exact(lz.LifeData([1.0, 1.0], [1, 0], count=[failed, running]), "exponential")
+    low, high = fit.forecast(horizon, prob, interval="hdi")[["lower", "upper"]].iloc[0]
+    chance = -np.expm1(-horizon * rate.ppf((np.arange(20_000) + 0.5) / 20_000))
+
+    def mass(first, last):
+        return (stats.binom.cdf(last, running, chance) - stats.binom.cdf(first - 1, running, chance)).mean()
+
+    assert mass(low, high) >= prob
+    step = 1 + (high - low) // 100
+    assert all(mass(low + k * step, high + (k - 1) * step) < prob for k in range(-2, 4))
+
+
+DURATIONS = [
+    timedelta(days=30),
+    pd.Timedelta(days=30),
+    np.timedelta64(30, "D"),
+    np.timedelta64(30, "ns"),
+    [1.0, np.timedelta64(30, "ns")],
+    pd.Series(pd.to_timedelta([30], unit="D")),
+    pd.Series(pd.to_datetime(["2020-01-01"], utc=True)),
+    np.datetime64("2020-01-01"),
+    date(2020, 1, 1),
+]
+
+
+@pytest.mark.parametrize("duration", DURATIONS, ids=repr)
+def test_a_duration_never_loses_its_unit(duration):
+    fit = exact(MICE, "exponential")
+    for ask in (
+        fit.reliability,
+        fit.hazard,
+        fit.forecast,
+        fit.marginal("predict()").cdf,
+        lz.LifeData,
+        lambda age: fit.reliability(1, age),
+        lambda value: exact(MICE, "weibull", {"scale": value}),
+        lambda value: lz.simulate("weibull", {"shape": 1, "scale": value}, 5),
+        lambda value: lz.simulate("exponential", {"rate": 1}, 5, censoring={"time": value}),
+    ):
+        with pytest.raises(ValueError, match="dates or durations"):
+            ask(duration)
+
+
+def test_times_and_ages_are_matched_by_index():
+    fit, t, age = exact(MICE, "weibull"), pd.Series({"a": 1.0, "b": 2.0}), pd.Series({"b": 0.5, "a": 3.0})
+    assert fit.reliability(t, age).index.tolist() == [(1, 3), (2, 0.5)]
+    assert fit.reliability(t, age.reset_index(drop=True)).index.tolist() == [(1, 0.5), (2, 3)]

@@ -9,15 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lifezoo._inputs import numbers, quietly
-from lifezoo._marginal import Marginal, OfQuantity
+from lifezoo._marginal import Marginal, of_new_life, of_quantity
 from lifezoo._notes import absence_note, moment_note
 from lifezoo._tables import STATISTICS, Interval, statistics, table
+from lifezoo._vetted import Vetted
 from lifezoo.inference._draws import DIAGNOSTICS, Draws
 from lifezoo.inference._exact import ExactPosterior
-from lifezoo.inference._forecast import forecast
+from lifezoo.inference._forecast import Forecast
 from lifezoo.inference._mle import maximum_likelihood
 from lifezoo.inference._posterior import Posterior
-from lifezoo.inference._predictive import Predictive
+from lifezoo.inference._sampling_error import ForecastErrors
+from lifezoo.models._columns import aligned
 from lifezoo.models._errors import unknown_name
 from lifezoo.models._problem import Problem
 from lifezoo.models._quantities import LOG, Quantity, Questions
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _EQUAL = "equal-tailed"
-_Row = tuple[list[float], list[str | None]]
+_Row = tuple[np.ndarray, Sequence[str | None]]  # the values over their Monte Carlo errors, and notes
 
 
 class Answers:
@@ -62,17 +64,29 @@ class Answers:
         row: Callable[..., _Row],
         columns: tuple[str, ...] = STATISTICS,
     ) -> pd.DataFrame:
-        """A table of rows, each of which comes with its notes."""
+        """A table with a row for each group and key."""
         asked = self._questions(group)
-        rows, notes = zip(*(row(questions, *key) for questions in asked for key in keys), strict=True)
+        rows = [row(questions, *key) for questions in asked for key in keys]
         if len(asked) > 1:
             names, keys = (
                 ["group", *names],
                 [(label, *key) for label in self._problem.order or () for key in keys],
             )
-        frame = table(rows, keys, names, columns)
-        frame.attrs["notes"] = list(dict.fromkeys(note for own in notes for note in own if note))
+        return self._noted(table([cells[0] for cells, _ in rows], keys, names, columns), rows, columns)
+
+    def _noted(self, frame: pd.DataFrame, rows: Sequence[_Row], columns: tuple[str, ...]) -> pd.DataFrame:
+        frame.attrs["notes"] = list(dict.fromkeys(note for _, notes in rows for note in notes if note))
+        if self._draws:
+            # Plain lists, because pandas compares, copies and serialises attrs.
+            errors = np.array([cells[1] for cells, _ in rows]).T.tolist()
+            frame.attrs["mcse"] = dict(zip(columns, errors, strict=True))
         return frame
+
+    def _row(self, quantity: Quantity, interval: Interval) -> _Row:
+        if not self._draws or quantity.parameter in self._problem.fixed:
+            return np.array([statistics(self._posterior, quantity, interval), [0.0] * len(STATISTICS)]), []
+        source = of_quantity(self._draws, self._exact, quantity)
+        return source.statistics(interval), source.take_notes()
 
     def _answer(
         self,
@@ -84,14 +98,14 @@ class Answers:
     ) -> pd.DataFrame:
         def row(questions: Questions, *key: Any) -> _Row:
             quantity = ask(questions, *key)
-            values = statistics(self._posterior, quantity, interval)
-            notes = [moment_note(quantity, self._draws is not None)]
+            cells, doubts = self._row(quantity, interval)
+            values, notes = cells[0], [moment_note(quantity, self._draws is not None), *doubts]
             ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
             if quantity.scale is LOG and (0 in ends or np.inf in ends):
                 notes.append(
                     f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
                 )
-            return values, notes
+            return cells, notes
 
         return self._by_group(group, names, keys, row)
 
@@ -112,19 +126,22 @@ class Answers:
         pandas.DataFrame
             A row per parameter: ``median``, ``lower``, ``upper``, ``mean`` and ``sd``. A NUTS fit adds
             ArviZ's ``r_hat``, ``ess_bulk``, ``ess_tail`` and ``mcse_mean``. A moment that does not
-            exist is ``inf``.
+            exist is ``inf``. For a NUTS fit, ``attrs["mcse"]`` lists each column's Monte Carlo errors
+            by row. Where one would be large the exact value is shown, and ``attrs["notes"]`` says so.
         """
         kind, questions = Interval(prob, interval), Questions(self._problem)
         names = [parameter.name for parameter in self._problem.model.parameters]
-        rows = [statistics(self._posterior, questions.parameter(name), kind) for name in names]
+        rows = [self._row(questions.parameter(name), kind) for name in names]
+        values = [cells[0] for cells, _ in rows]
         if self._draws:
             absent = (np.nan,) * len(DIAGNOSTICS)
-            rows = [
-                [*row, *self._draws.diagnostics.get(name, absent)]
-                for name, row in zip(names, rows, strict=True)
+            values = [
+                np.append(row, self._draws.diagnostics.get(name, absent))
+                for name, row in zip(names, values, strict=True)
             ]
-        return table(
-            rows, [(name,) for name in names], ["parameter"], STATISTICS + DIAGNOSTICS * bool(self._draws)
+        columns = STATISTICS + DIAGNOSTICS * bool(self._draws)
+        return self._noted(
+            table(values, [(name,) for name in names], ["parameter"], columns), rows, STATISTICS
         )
 
     @quietly
@@ -145,7 +162,8 @@ class Answers:
         Returns
         -------
         pandas.DataFrame
-            The columns of `summary`, with a row for each ``p``. ``attrs["notes"]`` explains any ``inf``.
+            The columns of `summary`, with a row for each ``p``. ``attrs`` is as for `summary`, and
+            its notes also explain any ``inf``.
         """
         keys = [(value,) for value in numbers("p", p).tolist()]
         return self._answer(group, Interval(prob, interval), ["p"], keys, Questions.life)
@@ -176,6 +194,7 @@ class Answers:
         pandas.DataFrame
             As for `life`. The mean is the predictive probability.
         """
+        (t, age), _ = aligned(t=t, age=age)
         times, ages = numbers("t", t), numbers("age", age)
         if 1 not in (times.size, ages.size) and times.size != ages.size:
             raise ValueError(
@@ -245,9 +264,8 @@ class Answers:
         kind = Interval(prob, interval)
 
         def row(questions: Questions, _: str) -> _Row:
-            life = Predictive(self._posterior, questions)
-            values = [*kind.points(life.quantiles, life.shortest_interval, life.support), *life.moments()]
-            return values, [absence_note("a new unit's life", life.order)]
+            life = of_new_life(self._posterior, questions)
+            return life.statistics(kind), [absence_note(life.label, life.source.order), *life.take_notes()]
 
         return self._by_group(group, ["quantity"], [("new_life",)], row)
 
@@ -273,9 +291,13 @@ class Answers:
         kind = Interval(prob, interval)
 
         def row(questions: Questions, span: float) -> _Row:
-            count = forecast(self._posterior, questions, span, kind.levels)
-            points = kind.points(count.quantiles, count.shortest_interval, (0, count.running))
-            return [*points, *count.moments(), count.p_none], []
+            count = Vetted(
+                f"forecast({span:g})",
+                self._posterior,
+                lambda under: Forecast(under, questions, span, kind.levels),
+                ForecastErrors,
+            )
+            return np.hstack([count.statistics(kind), count.ask("p_none")]), count.take_notes()
 
         keys = [(value,) for value in numbers("horizon", horizon).tolist()]
         return self._by_group(group, ["horizon"], keys, row, (*STATISTICS, "p_none"))
@@ -295,7 +317,8 @@ class Answers:
         Returns
         -------
         object
-            With ``pdf``, ``cdf``, ``quantile``, ``interval``, ``mean``, ``sd`` and ``skewness``.
+            With ``pdf``, ``cdf``, ``quantile``, ``interval``, ``mean``, ``sd`` and ``skewness``, and
+            ``attrs`` for the Monte Carlo errors and notes of the latest answer.
 
         Examples
         --------
@@ -306,10 +329,10 @@ class Answers:
         if others and not (asked and asked.parameter):
             raise ValueError(f"Say which group {quantity} is for: group= one of {self._problem.order}.")
         if asked is None:
-            return Marginal("a new unit's life", Predictive(self._posterior, first))
+            return Marginal(of_new_life(self._posterior, first))
         if asked.parameter in self._problem.fixed:
             raise ValueError(f"The prior fixes {quantity}, so it has no posterior distribution.")
-        return Marginal(asked.label, OfQuantity(self._posterior, self._exact, asked))
+        return Marginal(of_quantity(self._posterior, self._exact, asked))
 
     @quietly
     def estimate(self, loss: str = "squared") -> pd.Series:
@@ -331,7 +354,8 @@ class Answers:
 
         if loss not in ("squared", "absolute", "quadratic"):
             raise unknown_name("loss", loss, ("squared", "absolute", "quadratic"))
-        estimates = self.summary()["median" if loss == "absolute" else "mean"].to_dict()
+        summary, column = self.summary(), "median" if loss == "absolute" else "mean"
+        estimates = summary[column].to_dict()
         if loss == "quadratic":
             for name in estimates.keys() - self._problem.fixed.keys():
                 estimates[name] = self._posterior.quadratic_estimate(name)
@@ -340,6 +364,8 @@ class Answers:
             f"{name} has no estimate under {loss} loss: a moment that it needs does not exist."
             for name in result.index[~np.isfinite(result)]
         ]
+        if self._draws and loss != "quadratic":
+            result.attrs["mcse"] = summary.attrs["mcse"][column]
         return result
 
     @quietly
@@ -350,8 +376,22 @@ class Answers:
         -------
         pandas.Series
             Each parameter, the order-restricted (isotonic) rates for ``ordered_rates``, and the
-            ``log_likelihood`` at the maximum. An estimate on the boundary is 0 or ``inf``.
+            ``log_likelihood`` at the maximum. An estimate on the boundary is 0 or ``inf``. One that
+            varies along a ridge of maxima is NaN, and ``attrs["notes"]`` says so. Of the prior, only
+            fixed values count.
+
+        Raises
+        ------
+        ValueError
+            If the likelihood has no maximum.
         """
         import pandas as pd
 
-        return pd.Series(maximum_likelihood(self._problem), name="mle")
+        result = pd.Series(maximum_likelihood(self._problem), name="mle")
+        loose = " and ".join(result.index[result.isna()])
+        ridge = (
+            f"The maximum is not unique: the likelihood is level along a ridge, so these data do not "
+            f"determine {loose}. Use the posterior, or fix a parameter in the prior."
+        )
+        result.attrs["notes"] = [ridge] if loose else []
+        return result

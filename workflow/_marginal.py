@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike
 
 from lifezoo._inputs import numbers, quietly
 from lifezoo._tables import Interval, natural
+from lifezoo._vetted import Vetted
 from lifezoo.inference._exact import ExactPosterior
 from lifezoo.inference._posterior import Posterior
 from lifezoo.inference._predictive import Predictive
+from lifezoo.inference._sampling_error import PredictiveErrors, QuantityErrors
 from lifezoo.models._errors import ConvergenceError
-from lifezoo.models._quantities import Quantity
+from lifezoo.models._quantities import Quantity, Questions
 
 
 class OfQuantity:
@@ -46,24 +48,58 @@ class OfQuantity:
         return self._posterior.moments(self._quantity, count)
 
 
+def of_quantity(posterior: Posterior, exact: ExactPosterior | None, quantity: Quantity) -> Vetted:
+    """The distribution of a function of the parameters."""
+    return Vetted(
+        quantity.label,
+        posterior,
+        lambda under: OfQuantity(under, exact, quantity),
+        lambda draws, _: QuantityErrors(draws, quantity),
+    )
+
+
+def of_new_life(posterior: Posterior, questions: Questions) -> Vetted:
+    """The predictive distribution of a life."""
+    return Vetted(
+        "a new unit's life", posterior, lambda under: Predictive(under, questions), PredictiveErrors
+    )
+
+
 class Marginal:
     """The posterior distribution of one quantity, as `Fit.marginal` returns it.
 
-    For a NUTS fit, `pdf` is the exact density and everything else comes from the draws.
+    For a NUTS fit, answers come from the draws unless their Monte Carlo error is large, and are then
+    exact. So is the density of anything but a new unit's life.
+
+    Attributes
+    ----------
+    attrs : dict
+        The ``notes`` on the latest answer and, for a NUTS fit, the ``mcse`` of each of its numbers.
     """
 
-    def __init__(self, label: str, source: OfQuantity | Predictive) -> None:
-        self._label, self._source = label, source
+    def __init__(self, source: Vetted) -> None:
+        self._source = source
+        self.attrs: dict[str, Any] = {"notes": []}
+
+    def _noted(self, answer: np.ndarray, shape: tuple[int, ...] = ()) -> Any:
+        values, errors = answer
+        self.attrs = {"notes": self._source.take_notes()}
+        if self._source.sampled:
+            self.attrs["mcse"] = errors.reshape(shape).tolist()
+        return values.reshape(shape)[()]
+
+    def _moment(self, k: int) -> float:
+        return float(self._noted(self._source.ask("moments", k)[:, -1]))
 
     @quietly
     def pdf(self, x: ArrayLike) -> Any:
         """Return the density at x."""
-        return self._source.pdf(numbers("x", x)).reshape(np.shape(x))[()]
+        return self._noted(self._source.ask("pdf", numbers("x", x)), np.shape(x))
 
     @quietly
     def cdf(self, x: ArrayLike) -> Any:
         """Return the probability that the quantity is at most x."""
-        return self._source.cdf(numbers("x", x)).reshape(np.shape(x))[()]
+        return self._noted(self._source.ask("cdf", numbers("x", x)), np.shape(x))
 
     @quietly
     def quantile(self, p: ArrayLike) -> Any:
@@ -71,32 +107,32 @@ class Marginal:
         flat = numbers("p", p)
         if not ((flat >= 1e-9) & (flat <= 1 - 1e-9)).all():
             raise ValueError("p must lie between 0 and 1, and at least 1e-9 from either.")
-        return self._source.quantiles(flat).reshape(np.shape(p))[()]
+        return self._noted(self._source.ask("quantiles", flat), np.shape(p))
 
     @quietly
     def interval(self, prob: float = 0.95, *, interval: str = "equal-tailed") -> tuple[float, float]:
         """Return the ends of a credible interval. The arguments are those of `Fit.summary`."""
-        source = self._source
-        _, lower, upper = Interval(prob, interval).points(
-            source.quantiles, source.shortest_interval, source.support
-        )
+        lower, upper = self._noted(self._source.points(Interval(prob, interval))[:, 1:], (2,))
         return float(lower), float(upper)
 
     @quietly
     def mean(self) -> float:
         """Return the mean, which is infinite if it does not exist."""
-        return self._source.moments(1)[0]
+        return self._moment(1)
 
     @quietly
     def sd(self) -> float:
         """Return the standard deviation, which is infinite if it does not exist."""
-        return self._source.moments(2)[1]
+        return self._moment(2)
 
     @quietly
     def skewness(self) -> float:
         """Return the skewness, which is infinite if it does not exist."""
-        return self._source.moments(3)[2]
+        return self._moment(3)
 
     def __repr__(self) -> str:
-        median, (lower, upper) = self.quantile(0.5), self.interval()
-        return f"Posterior of {self._label}: median {median:.4g}, 95% interval {lower:.4g} to {upper:.4g}"
+        copy = Marginal(self._source)  # being shown must not change attrs
+        median, (lower, upper) = copy.quantile(0.5), copy.interval()
+        return (
+            f"Posterior of {self._source.label}: median {median:.4g}, 95% interval {lower:.4g} to {upper:.4g}"
+        )

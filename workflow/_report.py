@@ -104,19 +104,26 @@ def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def _notes_on(*tables: pd.DataFrame) -> str:
+    """What the tables say of their Monte Carlo errors. The page explains an infinite moment itself."""
+    notes = (note for frame in tables for note in frame.attrs["notes"])
+    return bullets_html([note for note in dict.fromkeys(notes) if "Monte Carlo" in note])
+
+
 def _answers(fit: Fit) -> str:
     data = fit.data
     oldest = float(np.where(data._running, data.lower, data.upper).max()) or 1.0
     ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
     lives = {f"B{p} life ({p}% have failed)": fit.life(p / 100) for p in (1, 10)}
     lives |= {"Median life": fit.life(0.5), "Mean life": fit.mean_life(), "Life of a new unit": fit.predict()}
-    answers = _labelled(lives | {"Reliability at {}": fit.reliability(ages)})
+    tables = lives | {"Reliability at {}": fit.reliability(ages)}
+    answers = _labelled(tables)
     unit = f"Lives and ages are in the data's units: {escape(data._time_label)}. " * (
         data._time_label != "time"
     )
     return (
         f'{_table(table_html(answers))}<p class="small">{unit}Each answer lies between lower and upper with '
-        "probability 95%. A mean or sd of inf does not exist.</p>"
+        f"probability 95%. A mean or sd of inf does not exist.</p>{_notes_on(*tables.values())}"
     )
 
 
@@ -130,7 +137,8 @@ def _fit_to_data(fit: Fit) -> str:
 def _parameters(fit: Fit) -> str:
     problem = fit._problem
     meanings = "; ".join(f"<b>{escape(p.name)}</b> is {escape(p.meaning)}" for p in problem.model.parameters)
-    parts = [_table(table_html(fit.summary())), f'<p class="small">{meanings}.</p>']
+    summary = fit.summary()
+    parts = [_table(table_html(summary)), f'<p class="small">{meanings}.</p>', _notes_on(summary)]
     parts.append(_figure(fit, "posterior", "What the data and the prior together say about each parameter."))
     if len(problem.axes) == 2:
         parts.append(_figure(fit, "joint", "The most probable pairs of values."))
@@ -141,11 +149,12 @@ def _forecast(fit: Fit) -> str:
     if not fit.data._running.any():
         return ""
     horizon = usual_horizon(fit.data)
-    counts = _labelled({"Failures within a further {}": fit.forecast([horizon / 10, horizon / 2, horizon])})
+    forecast = fit.forecast([horizon / 10, horizon / 2, horizon])
+    counts = _labelled({"Failures within a further {}": forecast})
     caption = "Failures to come among the units still running, if none is replaced."
     return (
         f'{_table(table_html(counts))}<p class="small">p_none is the probability that none fails.</p>'
-        f"{_figure(fit, 'forecast', caption, horizon=horizon)}"
+        f"{_notes_on(forecast)}{_figure(fit, 'forecast', caption, horizon=horizon)}"
     )
 
 

@@ -44,8 +44,8 @@ class Interval:
         self,
         quantiles: Callable[[np.ndarray], np.ndarray],
         shortest: Callable[[float], np.ndarray],
-        support: tuple[float, float],
-    ) -> list[float]:
+        support: tuple[Any, Any],
+    ) -> list[Any]:
         """The median and the two ends. The open end of a one-sided interval is that of the support."""
         if self.kind == "hdi":
             return [*quantiles(self.levels[:1]), *shortest(self.prob)]
@@ -79,7 +79,7 @@ def _columns(names: tuple[str, ...]) -> pd.Index:
 
 
 def table(
-    rows: Sequence[Sequence[float]],
+    rows: Sequence[Sequence[float] | np.ndarray],
     keys: Sequence[tuple[Any, ...]],
     names: Sequence[str],
     columns: tuple[str, ...],
