@@ -84,8 +84,11 @@ class OwnFactor(Factor):
             with np.errstate(all="ignore"):
                 return self.source.log_pdf(x)
         import pymc as pm
+        from pytensor.graph import graph_replace
 
-        return pm.logp(self.source.pymc(), x)
+        # To derive a density PyMC may clone its argument, which would cut it loose from the model.
+        stand_in = x.type()
+        return graph_replace(pm.logp(self.source.pymc(), stand_in), {stand_in: x}, strict=False)
 
     def _inside(self, w: Array, xp: Backend = NUMPY) -> Array:
         return self._log_pdf(xp.exp(w), xp) + w if self.positive else self._log_pdf(w, xp)

@@ -244,6 +244,17 @@ def test_a_prior_does_not_move_with_its_data_container():
     assert_posterior(prior.values["rate"], WALD.pdf)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_derived_density_stays_tied_to_a_built_model():
+    cut_at_zero = pz.BetaScaled(2, 3, -1, 2)
+    model = lz.build(FEW, "exponential", {"rate": cut_at_zero})
+    log_density, (value,) = model.compile_logp(jacobian=False, mode=python_mode()), model.value_vars
+    rates = np.array([0.2, 0.9])
+    found = [log_density({value.name: special.logit(rate / 2)}) for rate in rates]  # sampled on (0, 2)
+    expected = stats.beta(2, 3, -1, 3).logpdf(rates) + 3 * np.log(rates) - 18.8 * rates
+    assert np.diff(found) == pytest.approx(np.diff(expected))
+
+
 def test_preliz_works_inside_a_model():
     with pm.Model():
         assert_posterior(pz.Wald(0.4, 2), WALD.pdf)
