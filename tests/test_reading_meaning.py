@@ -120,6 +120,8 @@ PEERS = {
     ),
     "lists by time": ("Failure times (h),Suspension times (h)|10,20|15", [*PAIR, (15, 15)]),
     "lists by unit": ("Serial,Failed at,Suspended at|A,10,|B,,20", PAIR),
+    "lists with remarks": ("Failures,Suspensions,Remarks|10,20,rig 4", PAIR),
+    "SurPyval, minus last": ("x,c|10,0|20,1|30,1-", MIXED[:3]),
     "three lists": ("failures,right censored,left censored|10,20,30", MIXED[:3]),
 }
 
@@ -156,6 +158,10 @@ def test_units_with_prefixes(name):
         "Number of cylinders:4:6:4",
         "Cure time:5:8:5",
         "Model year:2019:2020:2019",
+        "Molecular weight:0.5:1.7:2.25",
+        "End cap:12:7:31",
+        "Exposure:12:7:31",
+        "Inspected by:12:7:31",
         "Year:2019:2020:2019",
         "start_year:1990:1995:1991",
         "Start temperature:5:8:5",
@@ -237,6 +243,9 @@ def test_options_settle_what_they_name(text, options, rows):
         ("time,status|10,F|15,#N/A", {"failed": "F"}, "line 3, .*spreadsheet's error"),
         ("start,end|0,6|6,10", {}, "entry='start'.*lower='start'"),
         ("start,end,event|0,6,1|6,10,0", {}, "entry='start'.*time='end'"),
+        ("start,stop,event|3,10,1|5,,0", {}, "entry='start'.*lower='start'"),
+        ("failures,suspensions|n/a,20|15,25", {}, "line 2, .*middle of its list"),
+        ("Lot,Failures,Suspensions|A,2,30|B,3,25", {}, "no time column"),
         ("time,time2,event|6,2,1|3,10,0", {}, "'time' and 'time2'"),
         ("start,end|45000,45100|45020,", {}, "start='start'"),
         ("time,time2,status|0,5,3|0,9,1|2,4,0", {}, "--failed"),
@@ -259,3 +268,8 @@ def test_refusals(text, options, message):
 def test_a_comment_may_run_over_lines_that_start_with_numbers():
     assert units(read('hours,note|10,"leak at|200, then"|20+,ok')) == expand(*PAIR)
     assert units(read('hours,status,note|10,F,"readings|200,300,400"|20,S,ok')) == expand(*PAIR)
+
+
+def test_lives_split_over_rows_are_noted():
+    assert any("forecast" in note for note in lz.read(FILES / "start_stop.csv").notes)
+    assert not any("forecast" in note for note in read("start,stop,event|0,6,0|5,10,1").notes)

@@ -29,6 +29,11 @@ def from_ages(roles: Roles) -> Rows:
             roles.restate_bounds(numbers["lower"].values, numbers["upper"].values, kind)
         lower, upper = _from_bounds(table, roles, numbers, roles.status, kind)
     entry, count = (numbers[role].values if role in numbers else None for role in ("entry", "count"))
+    if entry is not None and np.isin(entry[entry > 0], lower[np.isinf(upper)]).any():
+        notes.append(
+            "Some rows enter at the age where another is censored. If they continue one life, the fit is "
+            "right, but the number of units and any forecast count each row as a unit."
+        )
     return Rows(lower, upper, np.arange(lower.size), roles.time_label, entry, count, notes)
 
 

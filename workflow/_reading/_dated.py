@@ -1,12 +1,12 @@
 """Field records: a date on which each unit entered service, and another on which it failed."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
-from lifezoo._reading._dates import SERIALS, Written, holds_dates, written
+from lifezoo._reading._dates import Written, from_serial, holds_dates, written
 from lifezoo._reading._numbers import UNSAVED, holds_numbers, is_number
 from lifezoo._reading._options import SECONDS, option, quote
 from lifezoo._reading._roles import STATUS_ROLES, Roles, column_named
@@ -76,12 +76,9 @@ def _fields(table: Table, column: Column, role: str, notes: list[str]) -> list[W
     """Return the fields of each distinct cell, with None for one that gives no date."""
     fields, faulty = [], []
     for text in column.texts:
-        date = written(text)
-        serial = re.fullmatch(r"\d{5}([.,]\d+)?", text)
-        if serial and SERIALS[0] <= (days := float(text.replace(",", "."))) < SERIALS[1]:
-            day = table.epoch + timedelta(days=int(days))
-            date = Written(day.year, day.month, day.day, clock=round(days % 1 * _DAY, 3) or None)
+        if date := from_serial(text, table.epoch):
             notes.append(f"Read the numbers in {column} as Excel's dates.")
+        date = date or written(text)
         if date and date.short_year:
             notes.append("Read years of two digits as 1969 to 2068.")
         running = role == "end" and len(text) > 4 and WORDS.get(status_key(text)) == Kind.RUNNING
@@ -151,7 +148,9 @@ def _order(roles: Roles, fields: dict[str, list[Written | None]], notes: list[st
                 f"first. {choice}."
             )
     for dayfirst, where in orders.items():
-        notes.append(f"Read dates with the {'day' if dayfirst else 'month'} first, as in {cell(*where)}.")
+        notes.append(
+            f"Read dates with the {'day' if dayfirst else 'month'} first, because in {cell(*where)}."
+        )
     return next(iter(orders), None)
 
 

@@ -38,7 +38,7 @@ _DECORATION = re.compile(
     r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|[年月日]"
 )
 _PLACEHOLDERS = {(1899, 12, 30), (1899, 12, 31), (1900, 1, 1), (2099, 12, 31), (2999, 12, 31)}
-SERIALS = (25_569, 73_051)  # Excel's numbers for 1970 and 2100. Stata's, SAS's and R's dates lie below.
+_SERIALS = (25_569, 73_051)  # Excel's numbers for 1970 and 2100. Stata's, SAS's and R's dates lie below.
 
 
 class Written(NamedTuple):
@@ -104,6 +104,16 @@ def written(text: str) -> Written | None:
     return Written(full, month, day, not year_first and not names, len(year) == 2, clock, offset)
 
 
+def from_serial(text: str, epoch: datetime) -> Written | None:
+    """Return the date for which Excel stores this number, if it is a likely one."""
+    if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", text):
+        days = float(text.replace(",", "."))
+        if _SERIALS[0] <= days < _SERIALS[1]:
+            day = epoch + timedelta(days=int(days))
+            return Written(day.year, day.month, day.day, clock=round(days % 1 * 86_400, 3) or None)
+    return None
+
+
 def is_date(text: str) -> bool:
     """Say whether text is spelled as a date, and not as a number."""
     return not text.isdecimal() and written(text) is not None
@@ -112,7 +122,7 @@ def is_date(text: str) -> bool:
 def is_calendar(values: np.ndarray) -> bool:
     """Say whether numbers could all be years, Excel's dates, or dates and timestamps in digits."""
     known = values[np.isfinite(values)]
-    spans = (1900, 2100), SERIALS, (19e6, 3e9)
+    spans = (1900, 2100), _SERIALS, (19e6, 3e9)
     return bool(known.size) and any(((low <= known) & (known < high)).all() for low, high in spans)
 
 

@@ -143,6 +143,8 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
     names = [] if header.row is None else head[header.row]
     notes = _skipped_above(head[: header.start if header.row is None else header.row], names, grid, noun)
     rows = header.start + np.flatnonzero(extents[header.start :])
+    if not rows.size:
+        raise DataError("There are no data below the header. Give at least one unit.")
     gaps = rows[-1] + 1 - header.start - rows.size
     if rows.size > 1 and rows[0] < len(head) and _is_units_row(head[rows[0]], names):
         units = head[rows[0]] + [""] * len(names)

@@ -78,15 +78,15 @@ _SHIPPED_EXTRAS = _COUNTS | word_set("number num no of units items parts total v
 _PEERS = word_set(
     "x c xl xr start stop end tstart tstop time1 time2 failures failed suspensions suspended censored event"
 )
-_TIME_HINT = re.compile(
-    r"time|^(tenure|lenfol|los|fu|os|pfs|dfs|rfs|dur|surv|survival|followup|follow|exposure|spell|tt[a-z]|"
-    r"t?stop|end|exit|endurance|usage|odo|zeit|dauer|stunden|laufzeit|lebensdauer|temps|dur[eé]e|tiempo)$"
+_TIME_JARGON = word_set(
+    "tenure lenfol los fu os pfs dfs rfs dur surv survival followup follow exposure spell stop end exit "
+    "endurance usage odo zeit dauer stunden laufzeit lebensdauer temps durée duree tiempo"
 )
 _NOT_LIFE = word_set(
     "cure curing soak repair down downtime wait waiting diag diagtime diagnosis storage shelf burn dwell "
     "ramp hold bake lead response warranty prior previous build built model manufacture production birth "
     "calendar per rate duty daily annual timestamp stamp date length depth operator patient driver "
-    "start begin"
+    "start begin zone centimeters centimetres"
 )
 _PLAIN = word_set(
     "temp temperature celsius fahrenheit kelvin degc volt volts voltage kv current amps load stress strain "
@@ -94,7 +94,7 @@ _PLAIN = word_set(
     "kg g lb lbs mg oz hz khz mhz mm cm mpa kpa psi kn body loss price cost score grade stage "
     "sex gender male female race smoker smoking married treatment treated trt rx arm drug placebo therapy "
     "surgery prior previous cylinders nodes layers stages children repairs visits coated coating lubricated "
-    "level block orientation blood wbc platelet "
+    "by level block orientation blood wbc platelet "
     "material supplier vendor design model version variant site plant line rig tester machine shift side "
     "position operator region lot batch serial sn id comment comments note notes remark remarks"
 )
@@ -127,11 +127,15 @@ def mentions_time(name: str) -> bool:
     return not clock and (bool(found & _TIMES) or bracketed(name).casefold() in _UNITS)
 
 
-def hints_at_time(name: str) -> bool:
-    """Say whether a column could be a life, as 'rectime' or 'Pump hours' could and 'Cure time' could not."""
+def hints_at_time(name: str, faintly: bool) -> bool:
+    """Say whether a column could be a life, as 'rectime' or 'Pump hours' could and 'Cure time' could not.
+
+    ``faintly`` admits names such as 'tenure' and 'usage', which are as often those of covariates.
+    """
     found = set(words(name))
-    hinted = mentions_time(name) or any(map(_TIME_HINT.search, found))
-    return hinted and not found & _NOT_LIFE and not is_plain(name)
+    ending = found in ({"end"}, {"stop"}, {"tstop"}, {"exit"})
+    hinted = mentions_time(name) or "time" in name.casefold() or ending or (faintly and found & _TIME_JARGON)
+    return bool(hinted) and not found & _NOT_LIFE and not is_plain(name)
 
 
 def is_incidental(name: str) -> bool:

@@ -1,16 +1,18 @@
 """Nevada charts: a row for each shipment, and a column for each period of returns."""
 
 import re
+from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
 
-from lifezoo._reading._dates import MONTHS, written
+from lifezoo._reading._dates import MONTHS, from_serial, written
 from lifezoo._reading._names import AXES, SUMMARY, is_plain, names_shipments, words
-from lifezoo._reading._numbers import decimal_mark, holds_numbers
+from lifezoo._reading._numbers import decimal_mark, holds_numbers, is_number
 from lifezoo._reading._options import listing, option, quote
 from lifezoo._reading._roles import STATUS_ROLES, Roles, holds_flags
 from lifezoo._reading._rows import Rows, refuse_short_rows, whole_numbers
+from lifezoo._reading._status import status_key
 from lifezoo._reading._table import MISSING, Column, like_number
 from lifezoo.models._errors import DataError, plural
 
@@ -100,7 +102,7 @@ def _periods(roles: Roles) -> list[Column]:
     """Return the columns of returns: those after the shipments, without totals and comments."""
     shipped = roles["shipped"]
     free = [column for column in roles.free if not _DERIVED.search(column.name)]
-    after = [column for column in free if column.position > shipped.position]
+    after = [c for c in free if c.position > shipped.position and not _PERIOD.fullmatch(c.name.casefold())]
     periods = [
         column
         for column in after
@@ -143,9 +145,10 @@ def _check_triangle(roles: Roles, periods: list[Column], returns: np.ndarray, ag
     )
 
 
-def _steps(labels: list[str]) -> tuple[list[int], str] | None:
+def _steps(labels: list[str], epoch: datetime) -> tuple[list[int], str] | None:
     """Return the steps from each label to the next and their unit, if the labels can be put in order."""
-    dates = [date for date in map(written, labels) if date]
+    labels = [status_key(label) if is_number(label) else label for label in labels]
+    dates = [date for label in labels if (date := written(label) or from_serial(label, epoch))]
     if len(dates) == len(labels):
         readings = []
         for dayfirst in (True, False):
@@ -162,6 +165,11 @@ def _steps(labels: list[str]) -> tuple[list[int], str] | None:
     if all(months):
         steps = [(b - a + 3) % 12 - 3 for a, b in pairwise(months)]
         return (steps, "months") if 0 not in steps else None  # weeks may be named as "Jan 8"
+    if (
+        all(re.fullmatch(r"\d{4}[-/.]\d\d?|\d\d?[-/.]\d{4}", label) for label in labels)
+        and max(map(min, numbers)) <= 12
+    ):
+        return [12 * (max(b) - max(a)) + min(b) - min(a) for a, b in pairwise(numbers)], "months"
     if {len(found) for found in numbers} in ({1}, {2}):  # a number, or a year and a number within it
         within = [min(found) % 100 if min(found) > 190_000 else min(found) for found in numbers]
         return [1 if b <= 1 and a in (4, 12, 52, 53) else b - a for a, b in pairwise(within)], ""
@@ -170,14 +178,14 @@ def _steps(labels: list[str]) -> tuple[list[int], str] | None:
 
 def _check_calendar(roles: Roles, labels: list[Column], periods: list[Column], size: int) -> str:
     """Refuse a missing or misplaced period, which would shift every age after it, and name the period."""
-    across = _steps([column.name for column in periods]) if len(periods) > 1 else None
+    across = _steps([column.name for column in periods], roles.table.epoch) if len(periods) > 1 else None
     if across and (bad := _uneven(across[0])):
         raise DataError(
             f"The column {periods[bad]} follows {periods[bad - 1]}, so the periods are out of step. "
             "Give every period a column, oldest first, even if nothing came back in it."
         )
     for column in labels if size > 1 else ():
-        down = _steps([column.text(row) for row in range(size)])
+        down = _steps([column.text(row) for row in range(size)], roles.table.epoch)
         if not down or not (down[1] or _PERIOD.search(" ".join(words(column.name)))):
             continue
         if words(column.name) == ["year"] and 0 in down[0]:

@@ -197,9 +197,10 @@ def _two_ages(roles: Roles, named: Named) -> _Convention | None:
             return spells
     if "time" in roles:
         return None
-    # Intervals alone could as well be when each unit was switched on and when it failed.
-    tabled = status is None and ((a == b).any() or ("end" in pair[1] and roles.named("count")))
-    if not calendar and (unbounded or tabled):
+    # Intervals with a few open ends could as well be when each unit was switched on and when it failed.
+    marked = "*" in second.sample or (unbounded and pair[1] == "time2")
+    tabled = not np.isfinite(a).all() or (a == b).any() or ("end" in pair[1] and roles.named("count"))
+    if not calendar and (marked or (tabled and status is None)):
         return bounds
     raise DataError(
         f"{first} and {second} could be ages at entry and exit, or bounds on each life. Give "

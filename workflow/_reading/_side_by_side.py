@@ -8,7 +8,7 @@ from lifezoo._reading._names import bracketed, is_plain, role_of, word_set, word
 from lifezoo._reading._numbers import decimal_mark, holds_numbers, parse
 from lifezoo._reading._roles import Roles
 from lifezoo._reading._rows import Rows, refuse_short_rows, whole_numbers
-from lifezoo._reading._table import Column
+from lifezoo._reading._table import Column, Table
 from lifezoo._reading._tallies import beyond_flags
 
 _LISTS = {
@@ -19,6 +19,7 @@ _LISTS = {
     "units found failed": word_set("left"),
 }
 _PLURALS = word_set("failures suspensions survivors runouts times lives")
+_COMMENT = re.compile("comment|note|remark", re.IGNORECASE)
 _NUMBER = word_set("number num no n qty quantity count")
 
 
@@ -54,11 +55,14 @@ def from_lists(roles: Roles) -> Rows | None:
     filled = np.column_stack([column.filled for column in ages.values()])
     lists = any(word in _PLURALS for column in named for word in words(column.name))
     # Two ages for one unit would be when it failed and when it would have been withdrawn.
-    per_unit = bool(others) or (filled.all() and not lists)
+    per_unit = any(not _COMMENT.search(column.name) for column in others) or (filled.all() and not lists)
     if not filled.any() or (per_unit and (filled.sum(axis=1) > 1).any()):
         return None
     if table.separator == " ":  # an empty cell leaves no trace, so a lone number could be in either list
         refuse_short_rows(table, list(named))
+    if (filled.sum(axis=1) > 1).any():
+        for column in ages.values():
+            _refuse_gaps(table, column)
     decimal = decimal_mark(table, named)
     parts = [_read_list(roles, kind, column, counts.get(kind), decimal) for kind, column in ages.items()]
     lower, upper, line, count = map(np.concatenate, zip(*parts, strict=True))
@@ -66,6 +70,14 @@ def from_lists(roles: Roles) -> Rows | None:
     roles.settled.add("status")
     unit = bracketed(ages["failures"].name)
     return Rows(lower, upper, line, f"time ({unit})" if unit else "time", count=count)
+
+
+def _refuse_gaps(table: Table, column: Column) -> None:
+    later = np.cumsum(column.filled[::-1])[::-1]
+    table.require(
+        column.filled | (later == 0),
+        lambda row: f"{column.holds(row)}, in the middle of its list. Fill in the age, or close the gap.",
+    )
 
 
 def _is_index(column: Column) -> bool:

@@ -43,6 +43,8 @@ SURPYVAL = {"0": Kind.FAILED, "1": Kind.RUNNING, "-1": Kind.LEFT, "2": Kind.INTE
 
 def status_key(text: str) -> str:
     """Spell a status in one way: 'Right-Censored.' as 'right censored', and '1.0' as '1'."""
+    if text[-1:] == "-" and text[:-1].isdecimal():  # as accounting systems write a minus
+        text = f"-{text[:-1]}"
     if is_number(text):
         try:
             return as_text(float(text.replace(",", ".")))

@@ -19,7 +19,7 @@ _TALLIES = {
     "n_failed": _PLURALS | word_set("failed died dead failure event observed cracked defective broken"),
     "n_running": word_set(
         "suspensions survivors withdrawals removals censored censor censorings suspended suspension survived "
-        "surviving withdrawn removed unfailed running working"
+        "surviving withdrawn removed unfailed running"
     ),
     "n_inspected": word_set("inspected tested examined checked"),
     "n_at_risk": word_set("risk atrisk"),

@@ -31,7 +31,7 @@ _STATUS_NAME = re.compile(
     r"|ausf[aä]ll|ausgefallen|zensiert|d[eé]faill|panne|fall[ao]\b|statut)"
 )
 _VAGUE_NAME = re.compile(
-    r"\b(state|result|condition|delta|flag|indicator|observed|code|d|e|c|[fp]?stat|fustat|zustand|[eé]tat"
+    r"\b(state|result|condition|delta|flag|indicator|observed|code|d|e|[fp]?stat|fustat|zustand|[eé]tat"
     r"|estado|disposition|relapse|churn(ed)?)\b"
 )
 _DETAIL_NAME = re.compile(r"\b(mode|cause|reason|date|description|mechanism|location|id)\b")
@@ -45,7 +45,10 @@ _COUNT_NAME = re.compile(
     r"|^(how many.*|total|on test|nombre)$"
     r"|^(population|fleet|(fleet|group|batch|lot|sample) size|vehicles|items|parts|cases|samples|specimens)$"
 )
-_WEIGHT_NAME = re.compile(r"\b([fpa]?weights?|wts?|wgt|ipt?c?w)\b|^w$")
+_WEIGHT_NAME = re.compile(
+    r"^((case|sampl\w+|survey|freq\w*|prob\w*|ipt?c?w?|stabili[sz]ed|inverse|row|obs\w*|unit|final) )*"
+    r"([fpa]?weights?|wts?|wgt|ipt?c?w|w)( col\w*| \d)?$"
+)
 _START_NAME = re.compile(
     r"\b(t?start|begin|entry|enter|l?trunc)|\b(last|previous|prev) (ok|good|seen|check|insp|working)"
     r"|\b(age|hours|time|km|miles|mileage|cycles) (at|when) (install|purchase|enrol|recruit|first)"
@@ -82,7 +85,7 @@ def _could_be_the_time(roles: Roles, column: Column) -> bool:
         return False
     if _START_NAME.search(" ".join(words(column.name))):
         return False
-    if hints_at_time(column.name) or role_of(column.name) == "time":
+    if hints_at_time(column.name, is_incidental(time.name)) or role_of(column.name) == "time":
         likely = is_incidental(time.name) or not is_incidental(column.name)
     elif words(time.name) == ["age"] and not is_plain(column.name) and not numbers_the_rows(column):
         # Where the ages could be people's, the life may be under a name that says nothing.
@@ -195,7 +198,8 @@ def _survivors(roles: Roles, rows: Rows, column: Column, name: str) -> str | Non
 
 def _count(roles: Roles, rows: Rows, column: Column, name: str) -> str | None:
     weight = _WEIGHT_NAME.search(name)
-    named = weight or _COUNT_NAME.search(name) or names_shipments(name) or column.name == "#"
+    shipped = names_shipments(name) and name not in ("ship", "production")
+    named = weight or shipped or _COUNT_NAME.search(name) or column.name == "#"
     if not named or "count" in roles.settled or (rows.count is not None and not weight):
         return None
     keys = keys_of(column)
@@ -216,9 +220,9 @@ def _count(roles: Roles, rows: Rows, column: Column, name: str) -> str | None:
             return None
         return "looks like weights, and a row can stand only for a whole number of units. Give whole counts"
     serial = name in ("no", "nr", "") and values.size > 2 and np.mean(np.diff(values) > 0) > 0.8
-    if serial or (names_shipments(name) and is_calendar(values)):
+    if serial or (shipped and is_calendar(values)):
         return None
-    chart = f", {option('shipped', column.name)} for a Nevada chart" * names_shipments(name)
+    chart = f", {option('shipped', column.name)} for a Nevada chart" * shipped
     return (
         "may be a number of units, and without it each row would count once. "
         f"Give {option('count', column.name)} if the units in a row all fared alike{chart}"
