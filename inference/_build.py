@@ -1,14 +1,16 @@
 """The PyMC model that users get: the plain one, or a warped one where NUTS would fail on that."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._quadrature import Quadrature
 from lifezoo.inference._template import with_constants
 from lifezoo.inference._warp import Spline, Warp, fitted_warp
 from lifezoo.models._backend import NUMPY, Array, Values, tensor_backend
-from lifezoo.models._errors import ConvergenceError
+from lifezoo.models._errors import ConvergenceError, PosteriorWarning
 from lifezoo.models._problem import Problem
 from lifezoo.models._pymc_model import (
     deterministic,
@@ -20,6 +22,10 @@ from lifezoo.models._pymc_model import (
 )
 from lifezoo.models._threads import exclusively
 
+_SEVERAL_MODES = (
+    "This posterior has several modes, because the prior conflicts with the data. Chains on this model will "
+    "stay in one of them. Use lz.fit, which samples them all."
+)
 _TAILS = np.array([-9.0, -1.1, 1.1, 9.0])  # log odds of the far tails and the quartiles
 _IDLE = (0.1, 1.0)  # the spreads of unused entries of z: the first would bend the second one's posterior
 
@@ -29,10 +35,9 @@ def build_model(problem: Problem) -> Any:
     exact, warp = _guides(problem)
     if warp:
         return _warped_model(problem, warp)
-    if not exact:
-        return plain_model(problem)
-    row = np.searchsorted(np.cumsum(exact.grid.row_weights), 0.5)
-    return plain_model(problem, problem.density.values(exact.grid.u[row], np.median(exact.grid.table[row])))
+    if exact and len(exact.parts) > 1 and (exact.shares[1] > 1e-5 or _is_hard(exact.parts[0])):
+        warnings.warn(_SEVERAL_MODES, PosteriorWarning, stacklevel=4)
+    return plain_model(problem, exact.parts[0].middle if exact else None)
 
 
 def other_free_variables(problem: Problem, values: Values) -> dict[str, np.ndarray]:
@@ -53,12 +58,14 @@ def _guides(problem: Problem) -> tuple[ExactPosterior | None, Warp | None]:
         return None, None
     try:
         exact = ExactPosterior(problem)
-        return exact, fitted_warp(exact) if _is_hard(exact) else None
+        return exact, fitted_warp(exact.parts[0]) if len(exact.parts) == 1 and _is_hard(
+            exact.parts[0]
+        ) else None
     except ConvergenceError:
         return None, None
 
 
-def _is_hard(exact: ExactPosterior) -> bool:
+def _is_hard(exact: Quadrature) -> bool:
     """Whether the posterior has a shelf, funnel or narrow ridge, where plain NUTS goes wrong quietly."""
     far_low, low, high, far_high = exact.line.quantiles(_TAILS)[0]
     if far_high - far_low > min(30, 16 * (high - low)):

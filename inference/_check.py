@@ -1,18 +1,20 @@
-"""The check: draws against the exact posterior, in units of Monte Carlo error."""
+"""The check: draws against the exact posterior, and the exact posterior against the witness."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
 
 from lifezoo.inference._draws import Draws, representable
+from lifezoo.inference._exact import ExactPosterior
 from lifezoo.inference._stack import effective_sizes
-from lifezoo.models._quantities import LOG
+from lifezoo.inference._witness import testify
+from lifezoo.models._quantities import LOG, Questions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +24,8 @@ LARGEST_Z = 4.0
 LARGEST_R_HAT = 1.01
 LEAST_ESS = 400
 LARGEST_DIVERGENT_SHARE = 0.01
+WITNESS_Z = 5.0
+_WITNESS_TAILS = np.array([1e-6, 1e-3, 0.05, 0.5])
 _COLUMNS = ("parameter", "probability", "exact", "sampled", "share_below", "mcse", "z")
 
 
@@ -68,7 +72,56 @@ class Check:
 NOTHING_SAMPLED = Check(None, "No check is needed: this is the exact posterior, and nothing was sampled.")
 
 
-def check(draws: Draws) -> Check:
+class Hearing(NamedTuple):
+    """What the witness says of the exact posterior: its fault, if any, and the share that was reached."""
+
+    fault: str | None
+    reached: float
+
+    @property
+    def failure(self) -> Check:
+        return Check(
+            False,
+            f"Check FAILED: {self.fault}. Trust neither the exact posterior nor any draws, which it guides. "
+            "Look for a slip in the prior's units, or try a prior nearer to the data.",
+        )
+
+
+def hear_witness(exact: ExactPosterior, rng: np.random.Generator) -> Hearing:
+    """Look for a region that holds more mass than the exact posterior allows it.
+
+    The witness's weights are compared in absolute terms, so mass that it misses can raise no alarm.
+    """
+    problem, testimony = exact.problem, testify(exact.problem, exact.density, rng)
+    top = max(testimony.log_weights.max(), exact.log_mass)
+    weights, whole = np.exp(testimony.log_weights - top), np.exp(exact.log_mass - top)
+    regions, allowed, names = [np.ones(weights.size, dtype=bool)], [1.01], ["more mass than it holds"]
+    levels = np.concatenate([_WITNESS_TAILS, 1 - _WITNESS_TAILS])
+    for name in [
+        parameter.name for parameter in problem.model.parameters if parameter.name not in problem.fixed
+    ]:
+        quantity = Questions(problem).parameter(name)
+        seen, points = quantity(testimony.values), exact.quantiles(quantity, levels, rough=True)
+        for index, point in enumerate(points):
+            low, tail = index < _WITNESS_TAILS.size, _WITNESS_TAILS[index % _WITNESS_TAILS.size]
+            regions.append(seen < point if low else seen > point)
+            allowed.append(1.05 * tail + 1e-7)
+            side = f"{'below' if low else 'above'} {quantity.scale.natural(point):.4g}"
+            names.append(f"{{}} of the mass at {name} {side}, where it has {tail:g}")
+    inside = np.array(regions) * weights
+    found = inside.sum(axis=1)
+    errors = np.sqrt(weights.size) * inside.std(axis=1)
+    # The gap is taken in logs, and capped so that it takes several points to condemn, however heavy.
+    z = np.minimum(np.log(found / whole / allowed), 2.5) * found / errors
+    excess = np.where(z > WITNESS_Z, found / allowed, 0.0)
+    if not excess.any():
+        return Hearing(None, float(found[0] / whole))
+    worst = int(excess.argmax())
+    where = names[worst].format(f"{found[worst] / found[0]:.3g}")
+    return Hearing(f"an independent search contradicts the exact posterior: it found {where}", 1.0)
+
+
+def check(draws: Draws, hearing: Hearing | None) -> Check:
     """Judge the draws by ArviZ's diagnostics, and by the share that falls below each exact quantile."""
     faults, rows = _sampler_faults(draws), list[tuple[Any, ...]]()
     for parameter in draws.free if draws.exact else []:
@@ -86,6 +139,8 @@ def check(draws: Draws) -> Check:
                 f"{shares[worst]:.2%} of the draws of {parameter.label} lie below its exact "
                 f"{100 * PROBABILITIES[worst]:g}% point, {abs(z[worst]):.1f} Monte Carlo errors off"
             )
+    if hearing and hearing.fault:
+        return replace(hearing.failure, _rows=rows)
     if faults:
         way_out = (
             "Use method='exact', or more draws"
@@ -93,16 +148,18 @@ def check(draws: Draws) -> Check:
             else "Use more draws, or a more informative prior"
         )
         return Check(False, f"Check FAILED: {'; '.join(faults)}. Do not trust these draws. {way_out}.", rows)
-    if not draws.exact:
+    if not (draws.exact and hearing):
         return Check(
             None,
             "Not checked: the chains' diagnostics are clean, but there is no exact posterior to compare.",
         )
+    partly = f", but reached only {hearing.reached:.0%} of the mass inside" * (hearing.reached < 0.5)
     largest = max(abs(row[-1]) for row in rows)
     return Check(
         True,
         f"Check passed: {len(rows)} quantiles agree with the exact posterior within {largest:.1f} Monte "
-        f"Carlo errors (limit {LARGEST_Z:g}); {draws.divergences} divergences.",
+        f"Carlo errors (limit {LARGEST_Z:g}); {draws.divergences} divergences. An independent search found "
+        f"no mass outside it{partly}.",
         rows,
     )
 

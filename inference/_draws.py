@@ -97,10 +97,16 @@ class Draws(Posterior):
     def average(self, label: str, evaluate: Average[T]) -> T:
         return evaluate(self.values, np.full(self.shape, 1 / np.prod(self.shape)))[0]
 
-    @staticmethod
-    def settles(quantity: Quantity, k: int) -> bool:
+    def points(self, count: int) -> Values:
+        return {name: np.ravel(value) for name, value in self.values.items()}
+
+    def too_rare(self, quantity: Quantity) -> bool:
+        """Whether the quantity's moments may rest on values that the draws do not show."""
+        return quantity.remote or (self.exact is not None and self.exact.far_flung(quantity))
+
+    def settles(self, quantity: Quantity, k: int) -> bool:
         """Whether an average of draws can give the k-th moment: that of twice the order must exist."""
-        return exceeds(quantity.order, 2 * k) and not quantity.remote
+        return exceeds(quantity.order, 2 * k) and not self.too_rare(quantity)
 
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         sampled = self.average(

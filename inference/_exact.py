@@ -1,42 +1,24 @@
-"""The exact posterior: closed forms where a model has them, and otherwise quadrature."""
+"""The exact posterior: closed forms where a model has them, and otherwise a mixture of integrated cells."""
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 from scipy import special
 
-from lifezoo.inference._along_line import AlongLine
-from lifezoo.inference._grid import Grid, tabulate
-from lifezoo.inference._mixture import Mixture
-from lifezoo.inference._moments import grid_moments
-from lifezoo.inference._panels import ORDER, Panels, basis, roughness
-from lifezoo.inference._posterior import Average, Posterior
-from lifezoo.inference._slices import scores, slices_of
-from lifezoo.models._backend import Values
+from lifezoo.inference._grid import Stack
+from lifezoo.inference._modes import find_cells
+from lifezoo.inference._moments import far_flung, grid_moments, log_expectation, mixed_moments
+from lifezoo.inference._posterior import Average, Posterior, T
+from lifezoo.inference._quadrature import Quadrature, average
+from lifezoo.models._backend import Array, Values
+from lifezoo.models._density import Density
 from lifezoo.models._errors import ConvergenceError, PosteriorWarning
-from lifezoo.models._laws import Law, Moments
+from lifezoo.models._laws import Moments
 from lifezoo.models._problem import Problem
-from lifezoo.models._quantities import Quantity
-
-T = TypeVar("T")
-
-# From a grid, gives a result, functions of the row whose averages it rests on, the error in each that
-# comes from the columns, and the error allowed in each.
-OnGrid = Callable[[Grid], tuple[T, np.ndarray, np.ndarray, np.ndarray]]
-
-USABLE_ERROR = 1e-4
-_MOST_NODES = 1_500_000
-_FINEST_LEVEL = 5
-_FEW_POINTS = 12
-
-
-def _warn_if_far(label: str, excess: float, worst: float) -> None:
-    if not excess < 300:
-        message = f"Quadrature did not converge for {label}: an average behind it may be off by {worst:.1g}."
-        warnings.warn(message, PosteriorWarning, stacklevel=3)
+from lifezoo.models._quantities import LINEAR, Quantity
 
 
 class ExactPosterior(Posterior):
@@ -54,130 +36,66 @@ class ExactPosterior(Posterior):
         return len(self.laws) == len(self.problem.axes)
 
     @cached_property
-    def _integrated(self) -> tuple[Panels, Grid, float]:
-        for fineness in (1, 4, 16, 256, 2**40):
-            density = self.problem.condensed(fineness)
-            line, grid, error = tabulate(self.problem, density, slices_of(self.problem, density))
-            if not error < USABLE_ERROR:
-                reached = (
-                    f"its relative error is about {error:.1g}" if error < 1 else "its mass could not be found"
-                )
-                raise ConvergenceError(
-                    f"Quadrature of the {self.problem.model.name} posterior under the prior "
-                    f"{self.problem.prior} did not converge: {reached}. The posterior is nearly improper, "
-                    "or the data and the prior conflict beyond double precision. Use a more informative "
-                    "prior that fits the data's units."
-                )
-            if density is self.problem.density or self._condensed_well(grid):
-                break
-        return line, grid, error
+    def parts(self) -> list[Quadrature]:
+        """A part for each mode, heaviest first."""
+        parts = [Quadrature(self.problem, cell) for cell in find_cells(self.problem)]
+        return sorted(parts, key=lambda part: -part.log_mass)
 
     def integrate(self) -> None:
         """Do the quadrature now, raising ConvergenceError if it fails."""
-        _ = self._integrated
+        _ = self.parts
 
-    def _condensed_well(self, grid: Grid) -> bool:
-        """Whether the condensed likelihood has the shape of the full one across the posterior."""
-        rows = np.searchsorted(np.cumsum(grid.row_weights), [1e-5, 0.5, 0.5, 1 - 1e-5])
-        columns = np.array([2, 1, 3, 2]) * (grid.table.shape[1] - 1) // 4
-        values = grid.density.values(grid.u[rows], grid.table[rows, columns])
-        full = self.problem.density.log_likelihood(values)
-        return bool(np.ptp(full - grid.density.log_likelihood(values)) < 1e-5 + 1e-14 * np.abs(full).max())
+    @cached_property
+    def log_mass(self) -> float:
+        """The log of the integral of prior times likelihood, over working values."""
+        return float(np.logaddexp.reduce([part.log_mass for part in self.parts]))
 
-    @property
-    def line(self) -> Panels:
-        """The marginal posterior of the first coordinate."""
-        return self._integrated[0]
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Each part's probability."""
+        shares = np.exp([part.log_mass - self.parts[0].log_mass for part in self.parts])
+        return shares / shares.sum()
 
-    @property
-    def grid(self) -> Grid:
-        return self._integrated[1]
+    @cached_property
+    def density(self) -> Density:
+        """The problem's density, with large samples condensed as far as every part allows."""
+        densities = (part.grid.density for part in self.parts)
+        finest = max(densities, key=lambda one: sum(b.time.size for terms in one.terms for b in terms))
+        return replace(finest, axes=self.problem.axes)
 
     @property
     def error(self) -> float:
         """The estimated relative error of the quadrature; zero for closed forms."""
-        return 0.0 if self.closed else self._integrated[2]
-
-    def settle(self, label: str, evaluate: OnGrid[T]) -> T:
-        """Refine the grid until the errors are within what is allowed, and warn if they stay far above."""
-        result, excess, worst = self._refine(evaluate)
-        _warn_if_far(label, excess, worst)
-        return result
-
-    def _refine(self, evaluate: OnGrid[T]) -> tuple[T, float, float]:
-        """The result, and its largest error: over what is allowed, and as it is."""
-        grid = self.grid
-        for _ in range(40):
-            result, by_row, column_error, allowed = evaluate(grid)
-            errors = grid.panel_errors(by_row) / allowed[:, None]
-            coarse, column_excess = (errors > 1).any(axis=0), (column_error / allowed).max()
-            if grid.table.size * allowed.size > 8 * _MOST_NODES or grid.table.size > _MOST_NODES:
-                break
-            if column_excess > max(1.0, errors.max()) and grid.level < _FINEST_LEVEL:
-                grid = grid.finer
-            elif coarse.any() and errors.max() > column_excess / 10:
-                grid = grid.split(coarse)
-            else:
-                break
-        worst = np.maximum(errors.max(axis=1) * allowed, column_error).max()
-        return result, max(errors.max(), column_excess), worst
-
-    def _marginal(self, quantity: Quantity) -> Law | AlongLine | None:
-        """The quantity's distribution, unless it is a mixture over the grid's rows."""
-        if quantity.parameter in self.laws:
-            return self.laws[quantity.parameter]
-        one_column = np.shape(quantity.formula(self._corner))[-1:] != (2,)
-        return AlongLine(self.line, self.grid, quantity) if one_column else None
-
-    @cached_property
-    def _corner(self) -> Values:
-        return self.grid.density.values(self.grid.u[:1, None], self.grid.table[:1, :2])
+        return 0.0 if self.closed else float(self.shares @ [part.error for part in self.parts])
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
-        if marginal := self._marginal(quantity):
-            return marginal.quantiles(p)
-        allowed = np.maximum((1e-2 if rough else 1e-5) * np.minimum(p, 1 - p), 1e-9)
+        if quantity.parameter in self.laws:
+            return self.laws[quantity.parameter].quantiles(p)
+        each = np.array([part.quantiles(quantity, p, rough=rough) for part in self.parts])
+        if len(each) == 1:
+            return each[0]
+        from scipy.optimize.elementwise import find_root
 
-        def evaluate(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-            x, there = Mixture(grid, quantity).solve(p)
-            # Inside an atom at a limit, the answer stands unless the error could carry p out of it.
-            at_limit = np.minimum(x - quantity.limits[0], quantity.limits[1] - x) < 1e-6
-            return x, there.by_row, there.error, np.maximum(allowed, at_limit * np.abs(there.cdf - p) / 4)
+        def miss(x: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+            below = self.cdf(quantity, np.ravel(x)).reshape(np.shape(x))
+            return special.ndtri(np.clip(below, 1e-15, 1 - 1e-15)) - wanted
 
-        return self.settle(quantity.label, evaluate)
-
-    def _mixture_at(self, quantity: Quantity, x: np.ndarray, allowed: float, density: bool) -> np.ndarray:
-        """The cdf or the density at many points, which go a few at a time if their grid would be too big."""
-        held = np.clip(x, quantity.limits[0], quantity.limits[1])
-
-        def evaluate(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-            there, limit = Mixture(grid, quantity).at(held), np.full(x.size, allowed)
-            if not density:
-                return np.minimum(there.cdf, 1.0), there.by_row, there.error, limit
-            # The density comes from the rows that straddle the point, however little they weigh.
-            straddling = (there.by_row * (1 - there.by_row)) @ grid.row_weights
-            return (
-                there.pdf,
-                there.by_row,
-                there.error,
-                np.clip(allowed * 300 * straddling, limit / 300, limit),
-            )
-
-        result, excess, worst = self._refine(evaluate)
-        if excess > 1 and x.size > _FEW_POINTS:
-            parts = np.array_split(x, -(-x.size // _FEW_POINTS))
-            return np.concatenate([self._mixture_at(quantity, part, allowed, density) for part in parts])
-        _warn_if_far(quantity.label, excess, worst)
-        return result
+        # The mixture's quantile lies between its parts', or at one of them to within their error.
+        tolerances = {"fatol": 1e-3 if rough else 1e-6, "xrtol": 1e-13}
+        ends = each.min(axis=0), each.max(axis=0)
+        root = find_root(miss, ends, args=(special.ndtri(p),), tolerances=tolerances, maxiter=200)
+        return np.where(np.isnan(root.x), np.where(root.f_bracket[0] >= 0, *ends), root.x)
 
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
-        marginal = self._marginal(quantity)
-        return marginal.cdf(x) if marginal else self._mixture_at(quantity, x, 3e-7, False)
+        if quantity.parameter in self.laws:
+            return self.laws[quantity.parameter].cdf(x)
+        return np.minimum(self.shares @ [part.cdf(quantity, x) for part in self.parts], 1.0)
 
     def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """The density on the working scale."""
-        marginal = self._marginal(quantity)
-        return marginal.pdf(x) if marginal else self._mixture_at(quantity, x, 3e-5 if rough else 3e-7, True)
+        if quantity.parameter in self.laws:
+            return self.laws[quantity.parameter].pdf(x)
+        return self.shares @ [part.pdf(quantity, x, rough=rough) for part in self.parts]
 
     def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
         from scipy.optimize import brentq, minimize_scalar
@@ -207,62 +125,72 @@ class ExactPosterior(Posterior):
         return ends(np.array([found if width(found) < width(odds[best]) else odds[best]]))[:, 0]
 
     def average(self, label: str, evaluate: Average[T]) -> T:
-        def on_grid(grid: Grid) -> tuple[T, np.ndarray, np.ndarray, np.ndarray]:
-            result, by_node, allowed = evaluate(grid.values, grid.weights)
-            return result, *grid.over_columns(np.where(grid.weights > 0, by_node, 0.0)), allowed
+        grids = tuple(part.grid for part in self.parts)
+        return average(label, grids[0] if len(grids) == 1 else Stack(grids, self.shares), evaluate)
 
-        return self.settle(label, on_grid)
+    def log_expectation(self, label: str, tilt: Callable[[Values], Array]) -> float:
+        """log E exp(tilt), or NaN with a warning if that does not converge."""
+        logs = [log_expectation(part, label, tilt) for part in self.parts]
+        return float(np.logaddexp.reduce(np.log(self.shares) + logs))
+
+    def far_flung(self, quantity: Quantity) -> bool:
+        """Whether a mean or sd may rest on a mode that draws visit too seldom."""
+        return not self.closed and (len(self.parts) > 1 or far_flung(self.parts[0], quantity, 2))
 
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         if quantity.parameter in self.laws:
             return self.laws[quantity.parameter].moments()
-        return grid_moments(self, quantity, count)
+        found = mixed_moments([grid_moments(part, quantity, count) for part in self.parts], self.shares)
+        if self._possible(quantity, found[0], found[1] if count > 1 else np.inf):
+            return found
+        message = f"The mean and sd found for {quantity.label} contradict its median, so they show as NaN."
+        warnings.warn(message, PosteriorWarning, stacklevel=2)
+        return np.nan, np.nan, np.nan
+
+    def _possible(self, quantity: Quantity, mean: float, sd: float) -> bool:
+        """A mean lies within one sd of the median, and above half of it if the quantity is positive."""
+        low, high = quantity.scale.natural(self.quantiles(quantity, np.array([0.49, 0.51]), rough=True))
+        reach = sd + 1e-8 * abs(mean) + 1e-300
+        too_small = quantity.scale is not LINEAR and mean + 1e-300 < low / 2
+        return not (too_small or mean + reach < low or mean - reach > high)
+
+    def at_scores(self, z: np.ndarray) -> Values:
+        """The parameters for standard normal points. The first score also chooses the part."""
+        if len(self.parts) == 1:
+            return self.parts[0].at_scores(z)
+        chance, ends = special.ndtr(z[0]), np.cumsum(self.shares)
+        which = np.minimum(np.searchsorted(ends, chance), ends.size - 1)
+        within = special.ndtri(np.clip((chance - ends[which]) / self.shares[which] + 1, 1e-12, 1 - 1e-12))
+        values: Values = {}
+        for index in np.unique(which):
+            own = which == index
+            for name, value in self.parts[index].at_scores(np.vstack([within[own], z[1:, own]])).items():
+                values.setdefault(name, np.empty(chance.size))[own] = value
+        return values
+
+    def points(self, count: int) -> Values:
+        """A lattice in the golden ratio, which is so even that it beats many times its number of draws."""
+        steps = np.arange(count)
+        z = special.ndtri([(steps + 0.5) / count, (steps * (5**0.5 - 1) / 2 + 0.5 / count) % 1])
+        try:
+            return self.at_scores(z)
+        except ConvergenceError:
+            if not self.closed:
+                raise
+            # Closed forms hold where quadrature cannot reach.
+            laws = zip(self.laws.items(), special.ndtr(z), strict=False)
+            return self.problem.fixed | {name: law.quantiles(p) for (name, law), p in laws}
+
+    def modes(self) -> list[tuple[float, Values]]:
+        """The probability and the middle of each mode that a real valley sets apart."""
+        return [
+            (float(share), part.middle)
+            for share, part in zip(self.shares, self.parts, strict=True)
+            if share > 1e-7 and part.cell.depth > 0.5
+        ]
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Values:
-        """Independent draws, by inverting the first marginal and then the conditional."""
+        """Independent draws."""
         size = int(np.prod(shape))
-        u = self.line.quantiles(rng.logistic(size=size))[0]
-        v = self._conditional_quantiles(u, rng.standard_normal(size)) if len(self.problem.axes) == 2 else u
-        values = self.grid.density.values(u, v)
-        return {name: (value + np.zeros(size)).reshape(shape) for name, value in values.items()}
-
-    @cached_property
-    def smooth_grid(self) -> Grid:
-        """A grid whose table can be interpolated between its rows and between its columns."""
-
-        def evaluate(grid: Grid) -> Grid:
-            if grid.table.shape[1] == 1:
-                return grid
-            step = 4 * 2**grid.level
-            table = grid.table[:, 4 * step : 10 * step + 1 : 3 * step].T.reshape(3, -1, ORDER)
-            spread = (table[2] - table[0]).min(axis=1) / 6
-            mass = grid.row_weights.reshape(-1, ORDER).sum(axis=1)
-            coarse = roughness(table).max(axis=0) * mass > 1e-6 * spread
-            bends = np.abs(np.diff(grid.table, 4, axis=1)) / (
-                grid.table[:, 3:-1] - grid.table[:, 1:-3] + 1e-300
-            )
-            if (coarse := coarse & (mass > 1e-9)).any():
-                return grid.split(coarse)
-            uneven = np.nansum(np.minimum(bends, 1.0) * grid.weights[:, 2:-2]) > 1e-3
-            return grid.finer if uneven and grid.level < _FINEST_LEVEL else grid
-
-        grid = self.grid
-        while grid.table.size < _MOST_NODES and (refined := evaluate(grid)) is not grid:
-            grid = refined
-        return grid
-
-    def _conditional_quantiles(self, u: np.ndarray, score: np.ndarray) -> np.ndarray:
-        grid = self.smooth_grid
-        panel = np.minimum(np.searchsorted(grid.right, u), grid.right.size - 1)
-        across = basis(np.clip(2 * (u - grid.left[panel]) / (grid.right - grid.left)[panel] - 1, -1, 1))
-        place = np.interp(np.clip(score, -6.5, 6.5), scores(grid.level), np.arange(grid.table.shape[1]))
-        cell, t = np.floor(place).astype(int), place % 1
-        cubic = (
-            -t * (t - 1) * (t - 2) / 6,
-            (t * t - 1) * (t - 2) / 2,
-            -t * (t + 1) * (t - 2) / 2,
-            t * (t * t - 1) / 6,
-        )
-        table = grid.table.reshape(-1, ORDER, grid.table.shape[1])
-        nearby = [np.einsum("ij,ij->i", across, table[panel, :, cell + k]) for k in (-1, 0, 1, 2)]
-        return np.einsum("ki,ki->i", cubic, nearby)
+        z = np.vstack([special.ndtri(rng.random(size)), rng.standard_normal(size)])
+        return {name: value.reshape(shape) for name, value in self.at_scores(z).items()}

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from lifezoo.inference._modes import Leads
 from lifezoo.inference._panels import ORDER, WEIGHTS, Panels, integrate, nodes_of, roughness
-from lifezoo.inference._slices import Slices, landmarks, scores, start
+from lifezoo.inference._slices import Slices, guesses, landmarks, scores, slices_of
 from lifezoo.models._backend import Values
 from lifezoo.models._density import Density
 from lifezoo.models._problem import Problem
@@ -98,13 +100,58 @@ class Grid:
         return Grid(self.density, self.slices, self.left, self.right, self.log_mass, table, self.level + 1)
 
 
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """The grids of several cells, one under another, with what averaging and refining need of a `Grid`."""
+
+    grids: tuple[Grid, ...]
+    shares: np.ndarray
+
+    @property
+    def level(self) -> int:
+        return self.grids[0].level
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.vstack([share * grid.weights for share, grid in zip(self.shares, self.grids, strict=True)])
+
+    @cached_property
+    def values(self) -> Values:
+        return {
+            name: np.vstack([grid.values[name] for grid in self.grids]) if np.ndim(first) else first
+            for name, first in self.grids[0].values.items()
+        }
+
+    def _each(self, array: np.ndarray, axis: int, unit: int = 1) -> zip[tuple[Any, Grid, np.ndarray]]:
+        ends = np.cumsum([grid.u.size // unit for grid in self.grids])
+        return zip(self.shares, self.grids, np.split(array, ends[:-1], axis), strict=True)
+
+    def panel_errors(self, by_row: np.ndarray) -> np.ndarray:
+        return np.hstack([share * grid.panel_errors(own) for share, grid, own in self._each(by_row, -1)])
+
+    def over_columns(self, by_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        by_row, errors = zip(
+            *(grid.over_columns(own) for _, grid, own in self._each(by_node, -2)), strict=True
+        )
+        return np.hstack(by_row), self.shares @ np.array(errors)
+
+    def split(self, panels: np.ndarray) -> Stack:
+        grids = (grid.split(own) if own.any() else grid for _, grid, own in self._each(panels, 0, ORDER))
+        return Stack(tuple(grids), self.shares)
+
+    @cached_property
+    def finer(self) -> Stack:
+        return Stack(tuple(grid.finer for grid in self.grids), self.shares)
+
+
 def outer_marks(problem: Problem) -> np.ndarray:
     """The first coordinate's landmarks and kinks."""
     return landmarks(problem, problem.axes[0], tuple(problem.model.kinks(problem)))
 
 
-def tabulate(problem: Problem, density: Density, slices: Slices) -> tuple[Panels, Grid, float]:
+def tabulate(problem: Problem, density: Density, leads: Leads) -> tuple[Panels, Grid, float]:
     """Integrate a posterior. Return its first marginal, its grid and the estimated relative error."""
+    slices = slices_of(problem, density, leads)
     visited: list[tuple[np.ndarray, ...]] = []
 
     def marginal(_: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -114,7 +161,7 @@ def tabulate(problem: Problem, density: Density, slices: Slices) -> tuple[Panels
     def rough(_: np.ndarray, u: np.ndarray) -> np.ndarray:
         return slices.rough(u.ravel()).reshape(u.shape)
 
-    line = integrate(marginal, *start(problem, problem.axes[0], {}, 1), outer_marks(problem), rough)
+    line = integrate(marginal, *guesses(problem, leads, 0, {}, 1), outer_marks(problem), rough)
     u, log_mass, errors, table = map(np.concatenate, zip(*visited, strict=True))
     order = np.argsort(u, kind="stable")
     rows = order[np.searchsorted(u[order], nodes_of(line.left, line.right).ravel())]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lifezoo.inference._exact import ExactPosterior
-from lifezoo.inference._moments import log_expectation
 from lifezoo.inference._stack import leave_one_out
 from lifezoo.models._backend import Values
 from lifezoo.models._data import LifeData
@@ -71,8 +70,8 @@ def _life_terms(problem: Problem, rows: np.ndarray, values: Values, lifetimes: b
 def _refit(problem: Problem, row: int) -> float:
     rest = ExactPosterior(_without_one_unit(problem, row))
     rows = np.array([row])
-    return log_expectation(
-        rest, "a left-out unit", lambda values: _life_terms(problem, rows, values, True)[..., 0]
+    return rest.log_expectation(
+        "a left-out unit", lambda values: _life_terms(problem, rows, values, True)[..., 0]
     )
 
 

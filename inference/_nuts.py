@@ -12,12 +12,14 @@ from lifezoo.inference._compile import compile_sampler
 from lifezoo.inference._draws import Draws
 from lifezoo.inference._exact import ExactPosterior
 from lifezoo.inference._template import pack, unpack
-from lifezoo.inference._warp import Warp, fitted_warp, rough_warp
-from lifezoo.models._backend import NUMPY, tensor_backend
+from lifezoo.inference._warp import Chart, fitted_warp, rough_warp
+from lifezoo.models._backend import NUMPY, Array, Backend, Values, tensor_backend
 from lifezoo.models._density import Density
 from lifezoo.models._likelihood import Block, Terms
 from lifezoo.models._problem import Problem
+from lifezoo.models._threads import exclusively
 
+_RAREST = 1e-7  # a mode with less of the mass would never be drawn
 _MOST_COMPILED = 24
 _compiled: OrderedDict[Hashable, Any] = OrderedDict()
 
@@ -47,32 +49,47 @@ def _uniform_blocks(terms: Terms) -> Terms:
     return exact, watched, left, found.get("interval", Block("interval", empty, empty, empty))
 
 
-def sampler_model(density: Density, warp: Warp) -> Any:
+def _in_chart(density: Density, chart: Chart, z: Array, xp: Backend) -> tuple[Values, Array]:
+    values, log_prior = chart.at(density, z, xp)
+    return values, log_prior + density.log_likelihood(values, xp)
+
+
+def _values_at(density: Density, charts: tuple[Chart, ...], z: np.ndarray, seed: int) -> Values:
+    """The parameters for each z. With several charts, one is drawn by the model's density through each."""
+    zeros = np.zeros(z.shape[1:])
+    if len(charts) == 1:
+        return {name: value + zeros for name, value in charts[0].at(density, z, NUMPY)[0].items()}
+    values, heights = zip(*(_in_chart(density, chart, z, NUMPY) for chart in charts), strict=True)
+    noise = np.random.default_rng(seed).gumbel(size=(len(charts), *zeros.shape))
+    chosen = (np.fmax(heights, -np.inf) + noise).argmax(axis=0)
+    return {name: np.choose(chosen, [own[name] + zeros for own in values]) for name in values[0]}
+
+
+def sampler_model(density: Density, charts: tuple[Chart, ...]) -> Any:
     """The PyMC model that NUTS runs on: the density in warped coordinates, with every number as data."""
     import pymc as pm
 
     xp = replace(tensor_backend(), trims=True)
     with pm.Model(model=None) as model:
-        density, warp = unpack((density, warp), pm.Data("numbers", pack((density, warp))[1]))
+        density, charts = unpack((density, charts), pm.Data("numbers", pack((density, charts))[1]))
         z = pm.Flat("z", shape=max(len(density.axes), 2))
         if len(density.axes) == 1:
             # On a line NUTS turns back early. A second, unused coordinate doubles its effective draws.
             pm.Potential("spare", -(z[1] ** 2) / 2)
-        coordinates, log_jacobian = warp.coordinates(z, xp)
-        values, log_prior = density.values_and_log_prior(coordinates, xp)
-        pm.Potential("prior", log_prior + log_jacobian)
-        pm.Potential("likelihood", density.log_likelihood(values, xp))
+        first, *others = (_in_chart(density, chart, z, xp)[1] for chart in charts)
+        pm.Potential("posterior", pm.math.logaddexp(first, *others) if others else first)
     return model
 
 
-def _sampler_for(density: Density, warp: Warp, progress: bool) -> Any:
+@exclusively()
+def _sampler_for(density: Density, charts: tuple[Chart, ...], progress: bool) -> Any:
     density = replace(density, terms=tuple(_uniform_blocks(terms) for terms in density.terms))
-    structure, numbers = pack((density, warp))
+    structure, numbers = pack((density, charts))
     if structure not in _compiled:
         if progress:
             notice = f"Compiling the {density.model.name} sampler. The first time, this can take a minute."
             print(notice, file=sys.stderr)
-        _compiled[structure] = compile_sampler(sampler_model(density, warp))
+        _compiled[structure] = compile_sampler(sampler_model(density, charts))
         if len(_compiled) > _MOST_COMPILED:
             _compiled.popitem(last=False)
     _compiled.move_to_end(structure)
@@ -87,7 +104,7 @@ def is_interactive() -> bool:
 
 def run_chains(
     density: Density,
-    warp: Warp,
+    charts: tuple[Chart, ...],
     *,
     seed: int,
     draws: int,
@@ -97,11 +114,12 @@ def run_chains(
     accept: float = 0.8,
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Return the working values and the sampler's statistics, by chain and draw."""
-    import nutpie
-    import pyarrow
+    with exclusively():
+        import nutpie
+        import pyarrow
 
     sampler = nutpie.sample(
-        _sampler_for(density, warp, progress),
+        _sampler_for(density, charts, progress),
         draws=draws,
         tune=tune,
         chains=chains,
@@ -124,8 +142,7 @@ def run_chains(
         )
 
     z = np.moveaxis(column(positions, "z").reshape(chains, draws, -1), -1, 0)
-    coordinates, _ = warp.coordinates(z, NUMPY)
-    values = {name: value + np.zeros((chains, draws)) for name, value in density.values(*coordinates).items()}
+    values = _values_at(density, charts, z, seed)
     return values, {ours: column(statistics, theirs) for theirs, ours in _STATISTICS.items()}
 
 
@@ -140,14 +157,19 @@ def sample(
     progress: bool,
 ) -> Draws:
     """Sample a posterior, guided by the exact one if there is one."""
-    density, warp = (
-        (exact.grid.density, fitted_warp(exact)) if exact else (problem.density, rough_warp(problem))
-    )
+    density, charts = problem.density, (Chart(problem.axes, rough_warp(problem)),) * (exact is None)
+    if exact:
+        parts = [part for part, share in zip(exact.parts, exact.shares, strict=True) if share > _RAREST]
+        density = exact.density
+        charts = tuple(
+            Chart(part.cell.axes, fitted_warp(part), sum(axis.log_constant for axis in part.cell.axes))
+            for part in parts
+        )
     if tune is None:
         tune = 100 if exact else 1000  # a warped posterior leaves little but the step size to adapt
     sizes = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
     for accept in (0.8, 0.95, 0.99):  # the usual cure for divergences is a shorter step
-        values, statistics = run_chains(density, warp, progress=progress, accept=accept, **sizes)
+        values, statistics = run_chains(density, charts, progress=progress, accept=accept, **sizes)
         if not statistics["diverging"].any():
             break
     return Draws(problem, values, statistics, exact)

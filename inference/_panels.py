@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from lifezoo.inference._search import RowDensity, find_edges, find_peaks
+from lifezoo.inference._search import RowDensity, cover
 
 ORDER = 16
 _LAST = legendre.Legendre.basis(ORDER - 1)
@@ -121,24 +121,27 @@ class Panels:
 
 
 def integrate(
-    f: RowDensity, centre: np.ndarray, spread: np.ndarray, marks: np.ndarray, rough: RowDensity | None = None
+    f: RowDensity,
+    centres: np.ndarray,
+    spreads: np.ndarray,
+    marks: np.ndarray,
+    rough: RowDensity | None = None,
 ) -> Panels:
-    """Find each row's mass from a guess, and halve its panels until they resolve it.
+    """Find each row's mass from its guesses, and halve its panels until they resolve it.
 
     `rough` is a cheaper likeness of `f` for the search.
     """
-    search = rough or f
-    edges, vanished = find_edges(search, *find_peaks(search, centre, spread), marks)
+    (edges, vanished), size = cover(rough or f, centres, spreads, marks), len(centres)
     wide = edges[:, 1:] > edges[:, :-1]
     wide[~wide.any(axis=1), 0] = True
     row, left, right = np.nonzero(wide)[0], edges[:, :-1][wide], edges[:, 1:][wide]
     state = _measure(f, row, left, right)
     for attempt in range(50):
         row, left, right, shape, peak, mass, rough_part = state
-        top = np.full(centre.size, -1e300)
+        top = np.full(size, -1e300)
         np.maximum.at(top, row, peak)
         scale = np.exp(peak - top[row])
-        total = np.bincount(row, mass * scale, centre.size)
+        total = np.bincount(row, mass * scale, size)
         scale /= np.maximum(total, 1e-300)[row]
         log_mass, share, error = top + np.log(total), mass * scale, rough_part * scale
         # Rows that hardly count need less accuracy, and none can have more than its rounding allows.
@@ -153,7 +156,7 @@ def integrate(
         added = _measure(f, *map(np.concatenate, halves))
         state = tuple(np.concatenate([old[~split], new]) for old, new in zip(state, added, strict=True))
     order = np.lexsort((left, row))
-    errors = np.where(vanished, np.bincount(row, error, centre.size), np.inf)
+    errors = np.where(vanished, np.bincount(row, error, size), np.inf)
     return Panels(row[order], left[order], right[order], (shape * scale[:, None])[order], log_mass, errors)
 
 

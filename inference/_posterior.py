@@ -40,6 +40,10 @@ class Posterior(ABC):
         """Evaluate on nodes that are dense enough."""
 
     @abstractmethod
+    def points(self, count: int) -> Values:
+        """Equally likely values of the parameters, as flat arrays: `count` of them, or all the draws."""
+
+    @abstractmethod
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         """The mean, sd and skewness, of which the first `count` exist and are wanted."""
 

@@ -86,3 +86,30 @@ def find_edges(
     ends = centre[:, None] + width[:, None] * _SIDES.T * 3.0**reach
     edges = np.sort(np.concatenate([ladder, marked], axis=1), axis=1) if marks.size else ladder
     return np.minimum(np.maximum(edges, ends[:, :1]), ends[:, 1:]), vanished
+
+
+def cover(
+    f: RowDensity, centres: np.ndarray, spreads: np.ndarray, marks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `find_edges`, round every peak that a row's guesses lead to. Guesses run along the second axis."""
+    rows, guesses = centres.shape
+    if guesses == 1:
+        return find_edges(f, *find_peaks(f, centres[:, 0], spreads[:, 0]), marks)
+
+    def by_guess(numbers: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return f(numbers // guesses, x)
+
+    peaks = find_peaks(by_guess, centres.ravel(), spreads.ravel())
+    centre, width, height = (found.reshape(rows, guesses) for found in peaks)
+    order = np.argsort(-(height + np.log(width)), axis=1, kind="stable")
+    centre, width, height = (np.take_along_axis(found, order, axis=1) for found in (centre, width, height))
+    mass = height + np.log(width)
+    same = np.abs(centre[:, None] - centre[..., None]) < np.minimum(width[:, None], width[..., None])
+    kept = ~np.tril(same, -1).any(axis=2) & (mass > mass[:, :1] - _NEGLIGIBLE)
+    kept[:, 0] = True
+    owner = np.nonzero(kept)[0]
+    edges, vanished = find_edges(lambda i, x: f(owner[i], x), centre[kept], width[kept], height[kept], marks)
+    # A guess that found nothing new repeats the edges of its row's heaviest peak.
+    place = np.cumsum(kept).reshape(kept.shape) - 1
+    place = np.where(kept, place, place[:, :1])
+    return np.sort(edges[place].reshape(rows, -1), axis=1), vanished[place].all(axis=1)

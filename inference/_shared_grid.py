@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
+from lifezoo.inference._modes import guessed, peaks_of
 from lifezoo.inference._panels import NODES, ORDER, WEIGHTS, nodes_of
 from lifezoo.models._backend import NUMPY
 from lifezoo.models._density import Axis
@@ -76,7 +77,19 @@ def _suits(problem: Problem, means: bool) -> bool:
         low, high = _decay(problem, axis.name, means)
         if not (exceeds(low, 0) and high >= _LEAST_ORDER):
             return False
-    return not problem.model.kinks(problem)
+    return not (problem.model.kinks(problem) or _is_distant(problem))
+
+
+def _is_distant(problem: Problem) -> bool:
+    """Whether the prior could hold a mode of its own outside a grid that is laid round the likelihood."""
+    peaks = [peaks_of(problem.factors[axis.name]) for axis in problem.axes]
+    if not any(peaks):
+        return False
+    return any(
+        abs(place - centre) > 4 * (spread + width)
+        for own, centre, spread in zip(peaks, *guessed(problem, {}), strict=True)
+        for place, width in own
+    )
 
 
 def _decay(problem: Problem, name: str, means: bool) -> tuple[float, float]:

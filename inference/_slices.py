@@ -9,8 +9,9 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
+from lifezoo.inference._modes import Leads, start
 from lifezoo.inference._panels import integrate
-from lifezoo.inference._search import RowDensity, find_peaks
+from lifezoo.inference._search import find_peaks
 from lifezoo.models._backend import NUMPY, Array
 from lifezoo.models._density import Axis, Density
 from lifezoo.models._laws import log_gamma_quantile
@@ -87,38 +88,49 @@ class NumericSlices:
 
     log_density: LogDensity
     problem: Problem
+    leads: Leads
 
-    def _rows(self, u: np.ndarray) -> tuple[RowDensity, np.ndarray, np.ndarray]:
-        outer, inner = self.problem.axes
-        centre, spread = start(self.problem, inner, {outer.name: outer.value(u, NUMPY)[0]}, u.size)
-        return lambda rows, v: self.log_density(u[rows, None], v), centre, spread
+    def _guesses(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        outer = self.problem.axes[0]
+        return guesses(self.problem, self.leads, 1, {outer.name: outer.value(u, NUMPY)[0]}, u.size)
 
     def rough(self, u: np.ndarray) -> np.ndarray:
-        _, width, height = find_peaks(*self._rows(u))
-        return height + np.log(width)
+        centres, spreads = self._guesses(u)
+        at = np.repeat(u, centres.shape[1])[:, None]
+        _, width, height = find_peaks(
+            lambda i, v: self.log_density(at[i], v), centres.ravel(), spreads.ravel()
+        )
+        return (height + np.log(width)).reshape(centres.shape).max(axis=1)
 
     def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        panels = integrate(*self._rows(u), landmarks(self.problem, self.problem.axes[1]))
+        marks = landmarks(self.problem, self.problem.axes[1])
+        panels = integrate(lambda rows, v: self.log_density(u[rows, None], v), *self._guesses(u), marks)
         table = np.zeros((u.size, 1)) if level is None else panels.quantiles(_log_odds(level))
         return panels.log_mass, panels.error, table
 
 
-def slices_of(problem: Problem, density: Density) -> Slices:
+def slices_of(problem: Problem, density: Density, leads: Leads) -> Slices:
     """Return the quickest slices that apply."""
     if len(density.axes) == 1:
         return PointSlices(density.log_posterior)
-    conditional = problem.model.conditional(problem, density)
-    return GammaSlices(density, conditional) if conditional else NumericSlices(density.log_posterior, problem)
+    if conditional := problem.model.conditional(problem, density):
+        return GammaSlices(density, conditional)
+    return NumericSlices(density.log_posterior, problem, leads)
 
 
-def start(problem: Problem, axis: Axis, known: dict[str, Array], size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The model's guess for an axis, as coordinates."""
-    value, spread = problem.model.guess(problem.samples, axis.name, problem.fixed | known)
-    centre = axis.coordinate(value + np.zeros(size))
-    # A guess outside the prior's support starts from the nearer bound.
-    nearest = np.where(centre > 0, axis.high, axis.low)
-    centre = np.where(np.isfinite(centre), centre, np.where(np.abs(nearest) < 1e299, nearest, 0.0))
-    return centre, np.fmin(np.fmax(spread + np.zeros(size), 1e-200), 1e200)
+def guesses(
+    problem: Problem, leads: Leads, index: int, known: dict[str, Array], size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and spreads from which to search one axis, by row: the model's guess, and then the leads."""
+    axis = problem.axes[index]
+    own = start(problem, axis, known, size)
+    if not leads.values.size:
+        return own[0][:, None], own[1][:, None]
+    centres, spreads = (
+        np.column_stack([first, np.tile(rest, (size, 1))])
+        for first, rest in zip(own, leads.along(problem.axes, index), strict=True)
+    )
+    return centres, spreads
 
 
 def landmarks(problem: Problem, axis: Axis, extra: tuple[float, ...] = ()) -> np.ndarray:

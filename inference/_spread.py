@@ -1,7 +1,6 @@
 """Independent tasks, run in this process, on the local cores or on a Dask cluster."""
 
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cache
@@ -13,7 +12,7 @@ from uuid import uuid4
 import numpy as np
 
 from lifezoo.inference._nuts import is_interactive
-from lifezoo.models._errors import PosteriorWarning
+from lifezoo.models._errors import STRICT, PosteriorWarning
 
 T = TypeVar("T")
 
@@ -22,7 +21,7 @@ CANNOT_COMPUTE = (ValueError, ArithmeticError, PosteriorWarning)
 
 _WORTH_WORKERS = 3.0  # seconds of work left; starting workers takes about one
 _TRIAL = 0.2  # seconds of work from which to judge the rest
-_SETTINGS = threading.RLock()  # those of `strictly` belong to the process, and a Dask worker has threads
+_BLAS = threading.RLock()  # its thread count belongs to the process, and a Dask worker has threads
 
 
 @cache
@@ -39,9 +38,12 @@ def strictly() -> Iterator[None]:
     A missed accuracy is an error, since a warning given in a worker reaches nobody. BLAS keeps to one
     thread, since on small matrices more only spin, and their number could change the rounding.
     """
-    with _SETTINGS, _thread_pools().limit(limits=1), warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("error", PosteriorWarning)
-        yield
+    with _BLAS, _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        token = STRICT.set(True)
+        try:
+            yield
+        finally:
+            STRICT.reset(token)
 
 
 def batches(count: int, total: int) -> list[range]:

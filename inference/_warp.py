@@ -1,18 +1,20 @@
 """A monotone map from standard normal coordinates onto the posterior, shaped from the exact one.
 
-The sampler's target stays the model's own density, times this map's Jacobian. A wrong map could
-therefore slow the chains, but not bias them; a good one turns shelves, ridges and funnels into a ball.
+It turns shelves, ridges and funnels into a ball. The sampler's target stays the model's own density times
+this map's Jacobian, but chains never reach a mode that the map leaves out: the witness looks for those.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._modes import start
 from lifezoo.inference._panels import DERIVATIVE, ORDER
-from lifezoo.inference._slices import scores, start
-from lifezoo.models._backend import NUMPY, Array, Backend
+from lifezoo.inference._quadrature import Quadrature
+from lifezoo.inference._slices import scores
+from lifezoo.models._backend import NUMPY, Array, Backend, Values
+from lifezoo.models._density import Axis, Density
 from lifezoo.models._problem import Problem
 
 _REACH = 5.5  # beyond this normal score the splines are straight
@@ -83,6 +85,21 @@ class Warp:
         return (u, centre + xp.exp(log_spread) * shape), xp.log(slope * inner_slope) + log_spread
 
 
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A warp onto one cell's axes. Over cells that tile the space, the densities of z add up."""
+
+    axes: tuple[Axis, ...]
+    warp: Warp
+    log_constant: float = 0.0
+
+    def at(self, density: Density, z: Array, xp: Backend) -> tuple[Values, Array]:
+        """The working values for z, and the log prior as a density in z."""
+        coordinates, log_jacobian = self.warp.coordinates(z, xp)
+        values, log_prior = replace(density, axes=self.axes).values_and_log_prior(coordinates, xp)
+        return values, log_prior + log_jacobian + self.log_constant
+
+
 def _increasing(x: np.ndarray, least_step: float) -> np.ndarray:
     kept, last = [], -np.inf
     for index, value in enumerate(x.tolist()):
@@ -92,8 +109,8 @@ def _increasing(x: np.ndarray, least_step: float) -> np.ndarray:
     return np.array(kept)
 
 
-def fitted_warp(exact: ExactPosterior) -> Warp:
-    """The map under which the exact posterior is nearly a standard normal."""
+def fitted_warp(exact: Quadrature) -> Warp:
+    """The map under which one part of the exact posterior is nearly a standard normal."""
     grid, line = exact.smooth_grid, exact.line
     z = special.ndtri(line.cdf(grid.u))
     rows = _increasing(z, 1e-5)

@@ -53,6 +53,18 @@ class Axis:
         """The inverse of `value`; infinite at a bound and beyond it."""
         return self._unbounded(value / self.unit)
 
+    def within(self, start: float, end: float) -> Axis:
+        """The axis over the part of this one that lies between two coordinates."""
+        low = self.low if start == -np.inf else float(self._bounded(start, NUMPY)[0])
+        return replace(
+            self, low=low, high=self.high if end == np.inf else float(self._bounded(end, NUMPY)[0])
+        )
+
+    @property
+    def log_constant(self) -> float:
+        """What `value` leaves out of the log of its derivative."""
+        return log(self.unit) + float(NUMPY.log1mexp(self.low - self.high))
+
     @property
     def range(self) -> tuple[float, float]:
         """Bounds on the working value."""
@@ -123,7 +135,8 @@ class Density:
         values = self.fixed | free
         return values | self.link.derive(values, xp) if self.link else values
 
-    def _unpack(self, coordinates: tuple[Array, ...], xp: Backend) -> tuple[Values, Array]:
+    def unpack(self, coordinates: tuple[Array, ...], xp: Backend) -> tuple[Values, Array]:
+        """Every parameter's working value, and the log Jacobian of the axes."""
         free, log_jacobian = {}, 0.0
         for axis, coordinate in zip(self.axes, coordinates, strict=False):
             free[axis.name], log_slope = axis.value(coordinate, xp)
@@ -132,7 +145,7 @@ class Density:
 
     def values(self, *coordinates: Array) -> Values:
         """Every parameter's working value at these coordinates."""
-        return self._unpack(coordinates, NUMPY)[0]
+        return self.unpack(coordinates, NUMPY)[0]
 
     def log_prior_parts(self, values: Values, xp: Backend) -> Values:
         """The log prior in working values, by factor."""
@@ -153,7 +166,7 @@ class Density:
 
     def values_and_log_prior(self, coordinates: tuple[Array, ...], xp: Backend) -> tuple[Values, Array]:
         """The working values, and the log prior as a density in the coordinates."""
-        values, log_jacobian = self._unpack(coordinates, xp)
+        values, log_jacobian = self.unpack(coordinates, xp)
         return values, log_jacobian + sum(self.log_prior_parts(values, xp).values())
 
     def log_posterior(self, *coordinates: Array) -> np.ndarray:

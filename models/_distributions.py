@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lifezoo.models._columns import refuse_durations
 from lifezoo.models._errors import unknown_name
 from lifezoo.models._fidelity import LogPdf, density_mismatch, examine
 from lifezoo.models._graphs import constants, python_mode, varies
+from lifezoo.models._threads import exclusively
 
 
 class _Row(NamedTuple):
@@ -158,7 +160,8 @@ class Opaque:
     def require_faithful(self, name: str, positive: bool) -> None:
         """Refuse unless the density that the engines will use is the whole of the prior that was given."""
         try:
-            random = varies(self._log_pdf_graph[1])
+            with exclusively():
+                random = varies(self._log_pdf_graph[1])
             masses, follows, mismatch = ([], True, None) if random else self._findings
         except Exception as error:
             raise ValueError(
@@ -239,15 +242,18 @@ class Opaque:
             inside, outside = (middle, outside) if possible(middle) else (inside, middle)
         return inside if abs(inside) > 1e-100 else 0.0
 
+    @exclusively()
     def log_pdf(self, x: np.ndarray) -> np.ndarray:
         return self._log_pdf(np.ravel(x).astype(float)).reshape(np.shape(x))
 
+    @exclusively()
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         import pymc as pm
         from pymc.distributions.shape_utils import change_dist_size
 
         return pm.draw(change_dist_size(self.variable, size), random_seed=rng, mode=python_mode())
 
+    @exclusively()
     def pymc(self) -> Any:
         from pymc.distributions.shape_utils import change_dist_size
 
@@ -296,6 +302,7 @@ def between(lower: float, upper: float, prob: float = 0.95) -> Between:
     --------
     >>> prior = {"shape": lz.between(1.5, 3), "life(0.1)": lz.between(5e3, 2e4, prob=0.9)}
     """
+    refuse_durations("between()", np.array([lower, upper], dtype=object))
     if not -inf < lower < upper < inf:
         raise ValueError(f"between() needs finite bounds with lower < upper, not {lower} and {upper}.")
     if not 0 < prob < 1:

@@ -1,7 +1,11 @@
 """The errors and the warning that lifezoo raises."""
 
 from collections.abc import Iterable
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+# Where set, a PosteriorWarning is raised. A warning filter would do that to every other thread too.
+STRICT = ContextVar("strict", default=False)
 
 
 class DataError(ValueError):
@@ -26,6 +30,11 @@ class PosteriorWarning(UserWarning):
     """A result failed its check or missed its accuracy, and should not be trusted as it stands."""
 
     __module__ = "lifezoo"
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        if STRICT.get():
+            raise self
 
 
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> ValueError:

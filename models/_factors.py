@@ -5,6 +5,7 @@ A factor is a density in the working value w of one parameter: log x where x is 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, log
 from typing import Any
 
@@ -57,6 +58,11 @@ class Factor(ABC):
         """Whether the factor has finite mass."""
         return all(self.power(side) > 0 or self.index(side) > 0 for side in (-1, 1))
 
+    @property
+    def informative(self) -> bool:
+        """Whether the factor can pull against the data, and so make a second mode."""
+        return self.proper or any(0 < self.decay(side) < inf for side in (-1, 1))
+
     def landmarks(self) -> tuple[float, ...]:
         """Values of w that a search for the posterior's mass must not step over."""
         return ()
@@ -64,6 +70,11 @@ class Factor(ABC):
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         """Draw w from a proper factor."""
         raise ValueError("An improper prior has no draws.")
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """Sorted draws of w that are the same every time; none if the factor is improper."""
+        return np.sort(self.draw(np.random.default_rng(0), 4000)) if self.proper else np.empty(0)
 
     def distribution(self, positive: bool) -> Any:
         """The PyMC distribution of x that equals this factor, or None."""

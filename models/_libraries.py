@@ -10,12 +10,14 @@ import numpy as np
 
 from lifezoo.models._distributions import FAMILIES, Distribution, Opaque
 from lifezoo.models._graphs import evaluated, frozen, varies
+from lifezoo.models._threads import exclusively
 
 _OWN_OPERATORS = ("pymc.distributions.continuous", "pytensor.tensor.random.basic")
 _ONE_NUMBER = "The prior for {} must be one continuous distribution of one number."
 _LISTED = 6  # numbers of an array in a label
 
 
+@exclusively()
 def adopt(name: str, given: Any) -> Distribution | Opaque:
     """Return the record for a PreliZ distribution or a PyMC ``.dist()``."""
     if any(kind.__module__.startswith("preliz.distributions") for kind in type(given).__mro__):

@@ -208,7 +208,7 @@ class OrderedRates(RateModel):
         ]
         if _order_of(problem.prior_density).above and one.failed * two.exposure < two.failed * one.exposure:
             notes.append(
-                f"The data go against the claimed order: group {two.group!r} failed faster. If the claim was "
-                f"meant the other way, give order={[two.group, one.group]}."
+                f"The data go against the claimed order, in conflict with the prior: group {two.group!r} "
+                f"failed faster. If the claim was meant the other way, give order={[two.group, one.group]}."
             )
         return notes

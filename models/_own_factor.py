@@ -107,8 +107,9 @@ class OwnFactor(Factor):
         return self._inside(held, xp) - low * (floored - w) - high * (floored - held)
 
     def _fall(self, near: float, far: float) -> float:
-        first, second = self._inside(np.array([near, far]))
-        return float(first - second) if second > -inf else inf
+        # The Jacobian is added last, or a hugely negative log density would round it away.
+        first, second = self._log_pdf(np.exp([near, far]) if self.positive else np.array([near, far]), NUMPY)
+        return float(first - second) + (near - far) * self.positive if second > -inf else inf
 
     def _limit(self, side: float, near: float, far: float) -> float:
         """The limit of a sequence seen at two far points: it settles, grows without end, or vanishes."""
@@ -148,14 +149,16 @@ class OwnFactor(Factor):
             return inf
         return self.source.parameters.get("mu", 0.0) / self.source.parameters["sigma"] ** 2
 
+    @cached_property
+    def sample(self) -> np.ndarray:
+        draws = self.source.sample
+        return np.sort(np.log(draws[draws > 0]) if self.positive else draws)
+
     def landmarks(self) -> tuple[float, ...]:
         # Only a distribution outside the table can have several modes.
-        draws = self.source.sample
-        draws = draws[draws > 0] if self.positive else draws
-        if isinstance(self.source, Distribution) or not draws.size:
+        if isinstance(self.source, Distribution) or not self.sample.size:
             return ()
-        points = np.quantile(draws, np.linspace(0.01, 0.99, 15), method="nearest")
-        return tuple(np.log(points) if self.positive else points)
+        return tuple(np.quantile(self.sample, np.linspace(0.01, 0.99, 15), method="nearest"))
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         draws = self.source.draw(rng, size)

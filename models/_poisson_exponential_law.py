@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lifezoo.models._backend import NUMPY
+from lifezoo.models._columns import refuse_durations
 from lifezoo.models._poisson_exponential import PoissonExponentialFamily
 from lifezoo.models._series import information, raw_moment
 
@@ -43,6 +44,7 @@ class PoissonExponentialLaw:
             raise ValueError("theta and lam must be positive and finite.")
 
     def _on_support(self, formula: Any, t: ArrayLike, below: float, at_infinity: Any) -> Any:
+        refuse_durations("t", t)
         t = np.asarray(t, float)
         with np.errstate(all="ignore"):
             return np.where(t < 0, below, np.where(t == np.inf, at_infinity, formula(t)))[()]

@@ -2,10 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 from math import inf
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
+from lifezoo.models._columns import refuse_durations
 from lifezoo.models._distributions import Between, Distribution, Opaque, between
 from lifezoo.models._errors import unknown_name
 from lifezoo.models._factors import Coupling, Factor
@@ -60,6 +64,7 @@ def prior(name: str, /, **hyperparameters: float) -> Prior:
         raise TypeError(f"A prior's name is text, such as 'jeffreys', not a {type(name).__name__}.")
     given = {key: value for key, value in hyperparameters.items() if value is not None}
     for key, value in given.items():
+        refuse_durations(key, value)
         if not isinstance(value, Real) or isinstance(value, bool) or value != value:
             raise ValueError(f"The hyperparameter {key} must be a number, not {value!r}.")
     return Prior(name, {key: float(value) for key, value in given.items()})
@@ -71,6 +76,8 @@ def own_prior(beliefs: Mapping[str, Any]) -> Prior:
 
 
 def _belief(name: str, given: Any) -> Belief:
+    if isinstance(given, np.generic | timedelta | date):
+        refuse_durations(f"The prior for {name}", given)
     if isinstance(given, Real) and not isinstance(given, bool):
         return float(given)
     if isinstance(given, tuple | list) and len(given) in (2, 3):

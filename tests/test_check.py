@@ -50,7 +50,9 @@ def test_chains_that_miss_the_shelf_fail():
     draws = Draws(fit._problem, values, {"diverging": np.zeros((4, 1000), bool)}, fit._exact)
     assert max(row[0] for row in draws.diagnostics.values()) < 1.01
     with np.errstate(all="ignore"):
-        assert "0.00% of the draws of theta lie below its exact 2.5% point" in check(draws).message
+        assert (
+            "0.00% of the draws of theta lie below its exact 2.5% point" in check(draws, fit._hearing).message
+        )
 
 
 def test_bad_luck_is_overruled_only_by_a_longer_run(monkeypatch, tmp_path):

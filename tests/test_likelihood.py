@@ -89,7 +89,7 @@ def test_a_condensed_sample_has_the_posterior_of_the_full_one(name):
     times = np.minimum(lives, ends)
     data = lz.LifeData(times, lives < ends, entry=times * rng.random(1500) * (rng.random(1500) < 0.4))
     fit = lz.fit(data, name, method="exact")
-    problem, condensed = fit._problem, fit._exact.grid
+    problem, condensed = fit._problem, fit._exact.parts[0].grid
     assert sum(block.time.size for block in condensed.density.terms[0]) < 700
     with np.errstate(all="ignore"):
         full = tabulate(problem, problem.density, slices_of(problem, problem.density))[1]

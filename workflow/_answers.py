@@ -99,7 +99,7 @@ class Answers:
         def row(questions: Questions, *key: Any) -> _Row:
             quantity = ask(questions, *key)
             cells, doubts = self._row(quantity, interval)
-            values, notes = cells[0], [moment_note(quantity, self._draws is not None), *doubts]
+            values, notes = cells[0], [moment_note(quantity, self._draws), *doubts]
             ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
             if quantity.scale is LOG and (0 in ends or np.inf in ends):
                 notes.append(

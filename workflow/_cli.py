@@ -128,17 +128,19 @@ def _answers(fit: Any, arguments: argparse.Namespace) -> pd.DataFrame:
     asked += [(f"reliability at {t:g}", fit.reliability, t) for t in arguments.reliability or ()]
     asked += [(f"failures within {h:g}", fit.forecast, h) for h in arguments.forecast or ()]
     bounds = {"prob": arguments.prob, "interval": arguments.interval}
-    rows = {
-        label if group is None else f"{label} of {group}": question(value, group=group, **bounds).iloc[0]
+    tables = {
+        label if group is None else f"{label} of {group}": question(value, group=group, **bounds)
         for label, question, value in asked
         for group in fit._problem.order or [None]
     }
-    return pd.DataFrame(list(rows.values()), index=list(rows))
+    frame = pd.DataFrame([table.iloc[0] for table in tables.values()], index=list(tables))
+    frame.attrs["notes"] = [note for table in tables.values() for note in table.attrs["notes"]]
+    return frame
 
 
 def _fit(arguments: argparse.Namespace) -> int:
     from lifezoo._atomic import writable_target
-    from lifezoo._display import fit_text
+    from lifezoo._display import all_notes, fit_text
     from lifezoo._tables import Interval
 
     interval = Interval(arguments.prob, arguments.interval)
@@ -162,7 +164,7 @@ def _fit(arguments: argparse.Namespace) -> int:
         result |= {"summary": _records(summary), "answers": _records(answers)}
         result |= {
             "check": {"ok": check.ok, "message": check.message},
-            "notes": [*fit.data.notes, *fit.notes],
+            "notes": [*fit.data.notes, *all_notes(fit, summary, answers)],
         }
         print(json.dumps(result, indent=2, allow_nan=False))
     else:

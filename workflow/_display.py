@@ -7,6 +7,8 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from lifezoo._tables import Interval, formatted
+from lifezoo.inference._check import NOTHING_SAMPLED
+from lifezoo.models._threads import exclusively
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,16 +45,23 @@ def facts(fit: Fit) -> dict[str, str]:
     return {"Model": fit.model, "Data": str(fit.data), "Prior": f"{fit.prior}{meaning}", "Method": method}
 
 
-def other_notes(fit: Fit) -> list[str]:
+def all_notes(fit: Fit, *tables: pd.DataFrame) -> list[str]:
+    """The notes of a fit and of its answers, each once."""
+    return list(dict.fromkeys([*fit.notes, *(note for table in tables for note in table.attrs["notes"])]))
+
+
+def other_notes(fit: Fit, *tables: pd.DataFrame) -> list[str]:
     """The notes, less the check's verdict, which has its own place."""
-    return [note for note in fit.notes if note != fit.check().message]
+    return [note for note in all_notes(fit, *tables) if note != fit.check().message]
 
 
+@exclusively()
 def table_text(frame: pd.DataFrame) -> str:
     """A table of statistics for a terminal."""
     return formatted(frame).to_string(index_names=False)
 
 
+@exclusively()
 def table_html(frame: pd.DataFrame) -> str:
     """A table of statistics for a page."""
     return formatted(frame).to_html(border=0, index_names=False, escape=True)
@@ -78,15 +87,11 @@ def fit_text(fit: Fit, answers: pd.DataFrame | None = None, interval: Interval =
                 fill(note, _WIDTH, initial_indent=" " * 8, subsequent_indent=" " * 8)
                 for note in fit.data.notes
             ]
-    parts = [
-        "\n".join(lines),
-        table_text(fit.summary(interval.prob, interval=interval.kind)),
-        *([] if answers is None else [table_text(answers)]),
-        _legend(interval),
-    ]
-    if fit.method == "nuts":
+    tables = [fit.summary(interval.prob, interval=interval.kind), *([] if answers is None else [answers])]
+    parts = ["\n".join(lines), *map(table_text, tables), _legend(interval)]
+    if fit.check() is not NOTHING_SAMPLED:
         parts.append(fill(fit.check().message, _WIDTH))
-    if notes := other_notes(fit):
+    if notes := other_notes(fit, *tables):
         parts.append(f"Notes:\n{bullets(notes)}")
     return "\n\n".join(parts)
 
@@ -97,6 +102,9 @@ def fit_html(fit: Fit) -> str:
     reading = "".join(f"<br><small>{escape(note)}</small>" for note in fit.data.notes)
     verdict = fit.check()
     colour = "#007a59" if verdict.ok else "#c44e00"
-    check = f'<p style="color:{colour}"><b>{escape(verdict.message)}</b></p>' if fit.method == "nuts" else ""
-    table = f"{table_html(fit.summary())}<p><small>{_legend(_USUAL)}</small></p>"
-    return f"<div><p>{lines}{reading}</p>{table}{check}{bullets_html(other_notes(fit))}</div>"
+    check = f'<p style="color:{colour}"><b>{escape(verdict.message)}</b></p>' * (
+        verdict is not NOTHING_SAMPLED
+    )
+    summary = fit.summary()
+    table = f"{table_html(summary)}<p><small>{_legend(_USUAL)}</small></p>"
+    return f"<div><p>{lines}{reading}</p>{table}{check}{bullets_html(other_notes(fit, summary))}</div>"

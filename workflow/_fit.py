@@ -15,9 +15,10 @@ from lifezoo import _display, _idata
 from lifezoo._answers import Answers
 from lifezoo._inputs import as_problem, as_seed, quietly, whole_number
 from lifezoo._notes import notes_on
-from lifezoo.inference._check import NOTHING_SAMPLED, Check, check
+from lifezoo.inference._check import NOTHING_SAMPLED, Check, Hearing, check, hear_witness
 from lifezoo.inference._draws import Draws
 from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._modes import may_have_modes
 from lifezoo.inference._nuts import is_interactive, sample
 from lifezoo.inference._stack import inference_data
 from lifezoo.models._backend import Values
@@ -25,6 +26,7 @@ from lifezoo.models._data import LifeData
 from lifezoo.models._errors import ConvergenceError, PosteriorWarning, unknown_name
 from lifezoo.models._priors import Prior
 from lifezoo.models._problem import Problem
+from lifezoo.models._threads import exclusively
 
 _LONGER = 4  # the length of the run that decides whether a failed check was chance
 
@@ -90,18 +92,28 @@ class Fit(Answers):
     @quietly
     def notes(self) -> list[str]:
         verdict = self.check()
-        doubts = [verdict.message] if self._draws and not verdict.ok else []
+        doubts = [] if verdict.ok or verdict is NOTHING_SAMPLED else [verdict.message]
         notes = notes_on(self._problem, self._exact, self._draws)
         size = _idata.size_note(self._problem, self._settings.draws * self._settings.chains)
         return doubts + notes + ([size] if size else [])
 
     @cached_property
     @quietly
+    def _hearing(self) -> Hearing | None:
+        return hear_witness(self._exact, self._rng(4)) if self._exact else None
+
+    @cached_property
+    @quietly
     def _check(self) -> Check:
-        return check(self._draws) if self._draws else NOTHING_SAMPLED
+        if self._draws:
+            return check(self._draws, self._hearing)
+        # Only a prior that can pull against the data hides modes, so only then is the witness worth its time.
+        assert self._exact is not None
+        hearing = self._hearing if may_have_modes(self._problem) and not self._exact.closed else None
+        return hearing.failure if hearing and hearing.fault else NOTHING_SAMPLED
 
     def check(self) -> Check:
-        """Compare the draws with the exact posterior.
+        """Compare the draws with the exact posterior, and that with an independent search for mass.
 
         Returns
         -------
@@ -274,20 +286,24 @@ def run(problem: Problem, settings: Settings, progress: bool | None) -> Fit:
     """Fit a problem that has been posed."""
     exact = _exact_for(problem, settings.method)
     if settings.method == "exact":
-        return Fit(problem, settings, exact, None)
-    shown = is_interactive() if progress is None else progress
-    draw = partial(sample, problem, exact, chains=settings.chains, tune=settings.tune, progress=shown)
-    result = Fit(problem, settings, exact, draw(seed=settings.seed, draws=settings.draws))
-    if exact and not result.check().ok:
-        # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
-        fresh_seed = int(result._rng(3).integers(2**31))
-        longer = draw(seed=fresh_seed, draws=_LONGER * settings.draws)
-        second = Fit(problem, settings, exact, longer.thinned(_LONGER))
-        if check(longer).ok and second.check().ok:
-            return second
-    if not result.check().ok:
-        warnings.warn(result.check().message, PosteriorWarning, stacklevel=4)
+        result = Fit(problem, settings, exact, None)
+    else:
+        result = _sampled(problem, settings, exact, is_interactive() if progress is None else progress)
+    if not result.check().ok and result.check() is not NOTHING_SAMPLED:
+        with exclusively():  # or else a compiler in another thread could record the warning as its own
+            warnings.warn(result.check().message, PosteriorWarning, stacklevel=4)
     return result
+
+
+def _sampled(problem: Problem, settings: Settings, exact: ExactPosterior | None, progress: bool) -> Fit:
+    draw = partial(sample, problem, exact, chains=settings.chains, tune=settings.tune, progress=progress)
+    result = Fit(problem, settings, exact, draw(seed=settings.seed, draws=settings.draws))
+    if result.check().ok or not result._hearing or result._hearing.fault:
+        return result
+    # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
+    longer = draw(seed=int(result._rng(3).integers(2**31)), draws=_LONGER * settings.draws)
+    second = Fit(problem, settings, exact, longer.thinned(_LONGER))
+    return second if check(longer, result._hearing).ok and second.check().ok else result
 
 
 @quietly

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifezoo._tables import STATISTICS, Interval, statistics
+from lifezoo._tables import STATISTICS, Interval, natural, number_text, statistics
+from lifezoo.inference._conflict import conflicts
 from lifezoo.inference._draws import Draws
 from lifezoo.inference._exact import ExactPosterior
 from lifezoo.inference._posterior import Posterior
@@ -47,14 +48,14 @@ def absence_note(name: str, order: float) -> str | None:
     return None if exceeds(order, 2) else f"The posterior sd of {name} does not exist: its tail is too heavy."
 
 
-def moment_note(quantity: Quantity, sampled: bool) -> str | None:
+def moment_note(quantity: Quantity, draws: Draws | None) -> str | None:
     """Why a quantity's mean or sd is infinite, or is not taken from the draws."""
     name, absence = quantity.label, absence_note(quantity.label, quantity.order)
-    if not (sampled and exceeds(quantity.order, 1)):
+    if not (draws and exceeds(quantity.order, 1)):
         return absence
     if absence:
         return f"{absence} Averages of draws would mislead, so the mean shown is the exact one."
-    if quantity.remote:
+    if draws.too_rare(quantity):
         return (
             f"The mean and sd of {name} may rest on values too rare to be drawn, so they are the exact ones."
         )
@@ -103,23 +104,36 @@ def _prior_notes(problem: Problem) -> list[str]:
 
 
 def _conflict_notes(posterior: Posterior) -> list[str]:
-    """Beliefs that the data have overruled, which is often a slip of units."""
-    problem, notes = posterior.problem, []
-    for name in problem.prior.values if problem.prior.name == OWN else ():
-        if name not in problem.fixed:
-            try:
-                believed = problem.factors[name].draw(np.random.default_rng(0), 4000)
-            except ValueError:  # nearly all of it was cut off at zero, which has its own note
-                continue
-            quantity = Questions(problem).named(name)
-            median = posterior.quantiles(quantity, np.array([0.5]), rough=True)[0]
-            if not 0.001 < (believed < median).mean() < 0.999:
-                notes.append(
-                    f"The data conflict with your prior on {name}: its posterior median, "
-                    f"{quantity.scale.natural(median):.4g}, lies outside 99.8% of that prior. Check the "
-                    "units."
-                )
+    """Beliefs that are at odds with the data, which is often a slip of units."""
+    notes, failures = [], any(sample.failed for sample in posterior.problem.samples)
+    for name, data, prior, found in conflicts(posterior):
+        alone = f"near {number_text(data)}" if failures else "higher" if data > found else "lower"
+        believed = f", the prior puts it near {number_text(prior)}" if prior == prior else ""
+        notes.append(
+            f"The data conflict with your prior on {name}: alone they put it {alone}{believed}, and its "
+            f"posterior median is {number_text(found)}. Check the prior and its units."
+        )
     return notes
+
+
+def _mode_note(exact: ExactPosterior) -> str | None:
+    """Where the modes are, if there are several."""
+    if exact.closed or len(modes := exact.modes()) < 2:
+        return None
+    problem = exact.problem
+    names = [name for name in problem.factors if name not in problem.fixed]
+    places = [
+        f"{number_text(100 * share, 3)}% of it near "
+        + ", ".join(
+            f"{name} = {number_text(float(natural(q, q(values))))}"
+            for name, q in zip(names, map(Questions(problem).named, names), strict=True)
+        )
+        for share, values in modes
+    ]
+    return (
+        f"The posterior has {'two' if len(modes) == 2 else len(modes)} modes: {'; '.join(places)}. An "
+        "interval can span the gap between them, and a mean can belong to a mode that the median is not in."
+    )
 
 
 def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None) -> list[str]:
@@ -139,16 +153,16 @@ def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None
             "prior."
         )
     if exact:
-        notes += problem.model.notes(problem, _Oracle(exact))
+        notes += [_mode_note(exact), *problem.model.notes(problem, _Oracle(exact))]
+    notes += _conflict_notes(exact or posterior)
     for parameter in problem.model.parameters:
         if parameter.name not in problem.fixed:
             quantity = questions.parameter(parameter.name)
-            notes.append(moment_note(quantity, draws is not None))
+            notes.append(moment_note(quantity, draws))
             notes.append(
                 range_note(quantity, posterior.quantiles(quantity, np.array([0.5, 0.025, 0.975]), rough=True))
             )
-    notes += _life_notes(posterior)
-    notes += _prior_notes(problem) + _conflict_notes(posterior)
+    notes += _life_notes(posterior) + _prior_notes(problem)
     return [note for note in notes if note]
 
 

@@ -23,6 +23,7 @@ from lifezoo._plots._plot import draw, new_axes
 from lifezoo._plots._ruler import roundest
 from lifezoo._plots._scene import brief_prior
 from lifezoo._tables import STATISTICS, number_text
+from lifezoo.inference._check import NOTHING_SAMPLED
 from lifezoo.models._problem import example_priors
 
 _MOST_ROWS = 200
@@ -53,7 +54,7 @@ def _page(fit: Fit) -> str:
     body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
     title, _, meaning = fit._problem.model.title.partition(": ")
-    doubt = _verdict(fit) if fit.method == "nuts" and not fit.check().ok else ""
+    doubt = _verdict(fit) if not fit.check().ok and fit.check() is not NOTHING_SAMPLED else ""
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -160,7 +161,7 @@ def _forecast(fit: Fit) -> str:
 
 def _verdict(fit: Fit) -> str:
     verdict = fit.check()
-    tone = "good" if verdict.ok else "bad" if fit.method == "nuts" else ""
+    tone = "good" if verdict.ok else "" if verdict is NOTHING_SAMPLED else "bad"
     return f'<p class="banner {tone}">{escape(verdict.message)}</p>'
 
 

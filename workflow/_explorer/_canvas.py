@@ -14,9 +14,9 @@ from matplotlib.transforms import Bbox
 
 from lifezoo._plots._curves import draw_survival
 from lifezoo._plots._marginals import draw_marginal, panels_of
-from lifezoo._plots._nonparametric import Estimate
 from lifezoo._plots._ruler import Ruler
 from lifezoo._plots._scene import Layer, Scene
+from lifezoo.inference._nonparametric import Estimate
 from lifezoo.models._data import LifeData
 
 _SIZE, _DPI = (10.0, 2.8), 140

@@ -13,6 +13,7 @@ from lifezoo._plots._scene import Curve, Scene
 from lifezoo._plots._style import FAINT, INK, dress, percent, set_range, tick_text
 from lifezoo.inference._nonparametric import Estimate
 from lifezoo.models._backend import NUMPY
+from lifezoo.models._columns import refuse_durations
 from lifezoo.models._errors import unknown_name
 from lifezoo.models._registry import MODELS
 
@@ -42,6 +43,7 @@ def _window(scene: Scene, span: Span, log: bool | None) -> tuple[float, float, b
 
 
 def _checked(span: Any, log: bool) -> tuple[float, float]:
+    refuse_durations("span", span)
     try:
         start, end = (float(age) for age in span)
     except (TypeError, ValueError):

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from lifezoo._plots._ruler import roundest
 from lifezoo._plots._scene import Scene
 from lifezoo._plots._style import dress, percent, set_range
+from lifezoo.models._columns import refuse_durations
 from lifezoo.models._data import LifeData
 
 
@@ -24,6 +25,7 @@ def horizons_of(scene: Scene, horizon: float | None) -> np.ndarray:
         raise ValueError(
             "No unit is still running, so there is nothing to forecast. For a new unit, use fit.predict()."
         )
+    refuse_durations("horizon", horizon)
     if horizon is None:
         horizon = max(usual_horizon(curve.data) for curve in scene.curves if curve.data._running.any())
     if not isinstance(horizon, Real) or not 0 < horizon < np.inf:

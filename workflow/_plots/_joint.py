@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
 from lifezoo._plots._ruler import Ruler, ruler_for
-from lifezoo._plots._scene import Layer, Scene, values_at
+from lifezoo._plots._scene import Layer, Scene
 from lifezoo._plots._style import COLOURS, INK, dress, pen, percent
 from lifezoo.models._quantities import Quantity, Questions
 
@@ -63,30 +63,31 @@ def _draw_regions(
 ) -> None:
     """Contours on a mesh of conditional quantiles, which follows a ridge or a shelf as no rectangle can."""
     assert layer.fit._exact is not None
-    first, second = np.meshgrid(_ROWS, _COLUMNS, indexing="ij")
-    values = values_at(layer.fit._exact, first.ravel(), second.ravel())
-    x, y = (ruler.place(q(values)).reshape(first.shape) for ruler, q in zip(rulers, pair, strict=True))
-    (x_row, x_column), (y_row, y_column) = np.gradient(x), np.gradient(y)
-    mass = np.exp(-(first**2 + second**2) / 2)
-    height = np.nan_to_num(np.log(mass / np.abs(x_row * y_column - x_column * y_row)), nan=-1e3).clip(
-        -1e3, 1e3
+    exact, scores = layer.fit._exact, np.array(np.meshgrid(_ROWS, _COLUMNS, indexing="ij"))
+    meshes = [part.at_scores(scores.reshape(2, -1)) for part in exact.parts]
+    x, y = (
+        np.reshape([ruler.place(q(values)) for values in meshes], (-1, *scores.shape[1:]))
+        for ruler, q in zip(rulers, pair, strict=True)
     )
+    (x_row, x_column), (y_row, y_column) = np.gradient(x, axis=(1, 2)), np.gradient(y, axis=(1, 2))
+    mass = exact.shares[:, None, None] * np.exp(-(scores**2).sum(axis=0) / 2)
+    height = np.log(mass / np.abs(x_row * y_column - x_column * y_row))
+    height = np.nan_to_num(height, nan=-1e3).clip(-1e3, 1e3)
     order = np.argsort(-height, axis=None)
     shares = [prob, *([0.5] if filled and prob > 0.5 else [])]
     reached = np.searchsorted(np.cumsum(mass.ravel()[order]), np.array(shares) * mass.sum())
     levels = height.ravel()[order[np.minimum(reached, order.size - 1)]]
     x, y, look = rulers[0].data(x), rulers[1].data(y), pen(layer.index)
+    lines = {"colors": look["color"], "linestyles": look["linestyle"], "linewidths": 1.2 if filled else 1.6}
     # The rim is sunk, so that a region which ends at a bound of a parameter is closed there.
-    height[[0, -1]] = height[:, [0, -1]] = levels[0] - 1
+    height[:, [0, -1]] = height[..., [0, -1]] = levels[0] - 1
     for number, (share, level) in enumerate(zip(shares, levels, strict=True)):
-        lines = {
-            "colors": look["color"],
-            "linestyles": look["linestyle"],
-            "linewidths": 1.2 if filled else 1.6,
-        }
-        ax.contour(x, y, height, [level], **lines)
+        for part in np.flatnonzero(height.max(axis=(1, 2)) > level):
+            mesh = x[part], y[part], height[part]
+            ax.contour(*mesh, [level], **lines)
+            if filled:
+                ax.contourf(*mesh, [level, 1e4], colors=look["color"], alpha=0.16 + 0.08 * number)
         if filled:
-            ax.contourf(x, y, height, [level, 1e4], colors=look["color"], alpha=0.16 + 0.08 * number)
             face = to_rgba(look["color"], 0.16 + 0.2 * number)
             ax.fill([], [], facecolor=face, edgecolor=look["color"], label=f"{percent(share)} region")
         else:

@@ -8,13 +8,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from lifezoo._fit import Fit
 from lifezoo._labels import distinct
-from lifezoo._plots._nonparametric import Estimate, estimate
 from lifezoo._plots._style import COLOURS, INK, literal, pen
-from lifezoo.inference._exact import ExactPosterior
+from lifezoo.inference._nonparametric import Estimate, estimate
 from lifezoo.models._backend import Array, Values
 from lifezoo.models._data import LifeData
 from lifezoo.models._family import Arguments, Family
@@ -22,15 +20,7 @@ from lifezoo.models._priors import OWN, Prior
 from lifezoo.models._problem import named_prior, time_unit
 from lifezoo.models._quantities import Quantity, Questions
 
-# A Fibonacci lattice covers the unit square so evenly that it beats many times its number of draws.
-_POINTS, _STRIDE = 1597, 987
-
-
-def values_at(exact: ExactPosterior, first: np.ndarray, second: np.ndarray) -> Values:
-    """The parameters at normal scores of the first coordinate, and of the second given the first."""
-    u = exact.line.quantiles(special.log_ndtr(first) - special.log_ndtr(-first))[0]
-    v = exact._conditional_quantiles(u, second) if len(exact.problem.axes) == 2 else u
-    return {name: value + np.zeros(u.size) for name, value in exact.grid.density.values(u, v).items()}
+_POINTS = 1597  # a Fibonacci number, at which a lattice is at its most even
 
 
 @dataclass(eq=False)
@@ -44,12 +34,7 @@ class Layer:
     @cached_property
     def values(self) -> Values:
         """Equally likely working values: the sampler's draws, or a lattice over the exact posterior."""
-        if self.fit._draws:
-            return {name: np.ravel(value) for name, value in self.fit._values.items()}
-        assert self.fit._exact is not None
-        steps = np.arange(_POINTS)
-        first, second = (special.ndtri((k + 0.5) / _POINTS) for k in (steps, steps * _STRIDE % _POINTS))
-        return values_at(self.fit._exact, first, second)
+        return self.fit._posterior.points(_POINTS)
 
     def of(self, quantity: Quantity) -> np.ndarray:
         """The quantity's working value at each of `values`."""
