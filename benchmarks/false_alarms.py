@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo.models._problem import example_priors
-from lifezoo.models._registry import MODELS
+from lifezoo.models.core.problem import example_priors
+from lifezoo.models.zoo import MODELS
 
 DATA = {
     "exponential": "mice",

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import special, stats
 
 import lifezoo as lz
-from lifezoo.inference import _exact
-from lifezoo.inference._modes import find_cells
-from lifezoo.inference._quadrature import Quadrature
-from lifezoo.models._density import Density
+from lifezoo.inference.exact import posterior as _exact
+from lifezoo.inference.exact.modes import find_cells
+from lifezoo.inference.exact.quadrature import Quadrature
+from lifezoo.models.core.density import Density
 
 
 def even_sample(size: int, shape: float) -> np.ndarray:

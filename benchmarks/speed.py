@@ -167,7 +167,7 @@ def slider_move() -> Iterator[Result]:
 
 
 def command_line() -> Iterator[Result]:
-    file = str(files("lifezoo._datasets") / "shock_absorbers.csv")
+    file = str(files("lifezoo.workflow.datasets") / "shock_absorbers.csv")
     command = "-m", "lifezoo", "fit", file, "--model", "weibull", "--method", "exact"
     shocks, printed = (
         lz.dataset("shock_absorbers"),

@@ -7,8 +7,8 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-from lifezoo.inference._shared_grid import _lay_out
-from lifezoo.inference._slices import _gamma_table
+from lifezoo.inference.exact.slices import _gamma_table
+from lifezoo.inference.studies.shared_grid import _lay_out
 
 Work = Callable[[int], object]  # takes the run's number, by which it can vary its input
 

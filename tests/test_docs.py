@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 import lifezoo as lz
-from lifezoo.models._registry import MODELS
+from lifezoo.models.zoo import MODELS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

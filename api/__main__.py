@@ -1,0 +1,6 @@
+"""``python -m lifezoo``."""
+
+from .workflow.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

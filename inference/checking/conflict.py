@@ -1,0 +1,72 @@
+"""Whether a prior and the data disagree, whichever of them the posterior follows."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...models.backend import Values
+from ...models.climb import climb
+from ...models.core.problem import Problem
+from ...models.core.quantities import Questions
+from ...models.priors.factors import Kernel
+from ...models.priors.named import PriorDensity
+from ..exact.modes import guessed, informative
+from ..posterior import Posterior
+
+_CHANCE = 0.002  # of so large a disagreement, were the prior right
+
+
+class Conflict(NamedTuple):
+    """Where the data alone, the prior alone and the posterior put one quantity."""
+
+    name: str
+    data: float
+    prior: float
+    posterior: float
+
+
+def _likelihood_peak(problem: Problem) -> tuple[Problem, Values, float]:
+    """The problem with no prior, its likelihood's peak and the height. A weak tether keeps those finite."""
+    flat = PriorDensity({parameter.name: Kernel() for parameter in problem.model.parameters})
+    axes, link = problem.model.axes(problem.samples, flat)
+    free = replace(problem, prior_density=flat, axes=axes, link=link)
+    density, (centre, spread) = free.condensed(1), guessed(free, {})
+
+    def tethered(_: np.ndarray, points: np.ndarray) -> np.ndarray:
+        height = density.log_likelihood(density.values(*np.moveaxis(points, -1, 0)))
+        pull = (((points - centre) / np.maximum(3 * spread, 1.5)) ** 2).sum(axis=-1) / 2
+        return np.fmax(height - pull, -np.inf)
+
+    values = density.values(*climb(tethered, centre[None], np.diag(spread)[None]).points[0])
+    return free, values, float(density.log_likelihood(values))
+
+
+def conflicts(posterior: Posterior) -> list[Conflict]:
+    """The beliefs at odds with the data. What the posterior gives up of each side adds to a chi-square."""
+    problem = posterior.problem
+    beliefs = {name: np.array([value]) for name, value in problem.fixed.items()}
+    beliefs |= {name: problem.factors[name].sample for name in informative(problem)}
+    if not beliefs:
+        return []
+    free, peak, height = _likelihood_peak(problem)
+    typical = np.median(problem.condensed(1).log_likelihood(posterior.points(233)))
+    surprise, found = max(2 * (height - typical) - len(problem.axes), 0.0), []
+    for name, draws in beliefs.items():
+        quantity, alone = Questions(problem).named(name), float(Questions(free).named(name)(peak))
+        median = draws[0] if name in problem.fixed else posterior.quantiles(quantity, np.array([0.5]))[0]
+        surprise += _score(draws, median) ** 2
+        places = quantity.scale.natural(np.array([alone, np.median(draws) if draws.size else np.nan, median]))
+        found.append((_score(draws, alone) if draws.size > 1 else np.inf, Conflict(name, *places)))
+    if not surprise > special.chdtri(len(beliefs), _CHANCE):
+        return []
+    # Where factors are coupled the fault may lie with the coupling, on which the model has its own note.
+    enough = 2.0 if problem.prior_density.coupling else min(max(score for score, _ in found), 2.0)
+    return [conflict for score, conflict in found if score >= enough]
+
+
+def _score(draws: np.ndarray, value: float) -> float:
+    """How many normal sds out in the draws a value lies."""
+    share = (draws < value).mean() if draws.size > 1 else 0.5
+    return float(-special.ndtri(max(min(share, 1 - share), 1e-6)))

@@ -1,0 +1,105 @@
+"""Leave-one-out scores of lifetimes: ArviZ's importance sampling, and exact refits where that is unsafe."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.backend import Values
+from ...models.core.problem import Problem, pose
+from ...models.data.life_data import LifeData
+from ...models.errors import DataError, ImproperPosteriorError
+from ...models.factory.observed import Observed
+from ..exact.posterior import ExactPosterior
+from ..stack import leave_one_out
+
+_LARGEST_PARETO_K = 0.7
+_ROWS_AT_ONCE = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """For each row, the log predictive density of one of its units given all the other units."""
+
+    by_row: np.ndarray
+    refits: int
+
+
+def distinct_rows(data: LifeData) -> LifeData:
+    """The data with equal rows merged into counts, in a fixed order."""
+    group = np.zeros(len(data)) if data.group is None else np.unique(data.group, return_inverse=True)[1]
+    table = np.column_stack([data.lower, data.upper, data.entry, group])
+    _, first, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    rows, counts = data._take(first), np.bincount(which.ravel(), data.count).astype(np.int64)
+    merged = LifeData._trusted(rows.lower, rows.upper, rows.entry, counts, rows.group)
+    merged._time_label = data._time_label
+    return merged
+
+
+def _without_one_unit(problem: Problem, row: int) -> Problem:
+    data = problem.data
+    counts = data.count - (np.arange(len(data)) == row)
+    if not counts.any():
+        raise ImproperPosteriorError("Leave-one-out needs at least two units.")
+    rest = data._take(counts > 0)
+    rest = LifeData._trusted(rest.lower, rest.upper, rest.entry, counts[counts > 0], rest.group)
+    try:
+        return pose(problem.model, rest, problem.prior, problem.order)
+    except (ImproperPosteriorError, DataError):
+        unit = f"survivor at {data.lower[row]:g}" if data._running[row] else f"failure at {data.upper[row]:g}"
+        raise ImproperPosteriorError(
+            f"Without the {unit} the posterior under {problem.prior} is improper, so it has no leave-one-out "
+            "score. Use a more informative prior."
+        ) from None
+
+
+def _pivotal_rows(data: LifeData) -> np.ndarray:
+    """The rows whose loss could change the verdict or the support. Of many, each kind's extremes."""
+    if len(data) <= 200:
+        return np.arange(len(data))
+    kinds = data._exact, data._running, data._left, data._interval, data.entry == 0
+    found = [np.flatnonzero(kind) for kind in kinds if kind.any()]
+    return np.unique(
+        [rows[np.argsort(ends[rows])[[0, -1]]] for rows in found for ends in (data.lower, data.upper)]
+    )
+
+
+def _life_terms(problem: Problem, rows: np.ndarray, values: Values, lifetimes: bool | None) -> np.ndarray:
+    return Observed(problem, by_unit=False).log_likelihood(values, lifetimes=lifetimes, rows=rows)
+
+
+def _refit(problem: Problem, row: int) -> float:
+    rest = ExactPosterior(_without_one_unit(problem, row))
+    rows = np.array([row])
+    return rest.log_expectation(
+        "a left-out unit", lambda values: _life_terms(problem, rows, values, True)[..., 0]
+    )
+
+
+def score(problem: Problem, draws: Values) -> Scores:
+    """Score every row, from independent draws of the full posterior."""
+    data = problem.data
+    unsafe = np.zeros(len(data), dtype=bool)
+    for row in _pivotal_rows(data):
+        # Importance sampling cannot see parameter values that only the left-out unit forbids.
+        unsafe[row] = _without_one_unit(problem, row).axes != problem.axes
+    by_row = np.empty(len(data))
+    for rows in np.array_split(np.arange(len(data)), 1 + len(data) // _ROWS_AT_ONCE):
+        by_row[rows], pareto_k = _importance_scores(_life_terms(problem, rows, draws, None))
+        if not all(sample.lifetimes for sample in problem.samples):
+            # Leaving out the whole unit while scoring its life alone is a ratio of two such averages.
+            others, other_k = _importance_scores(_life_terms(problem, rows, draws, False))
+            by_row[rows], pareto_k = by_row[rows] - others, np.maximum(pareto_k, other_k)
+        unsafe[rows] |= ~(pareto_k <= _LARGEST_PARETO_K)
+    for row in np.flatnonzero(unsafe).tolist():
+        by_row[row] = _refit(problem, row)
+    return Scores(by_row, int(unsafe.sum()))
+
+
+def _importance_scores(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """ArviZ's scores and Pareto k. Terms that hardly vary have no tail to fit, and need none."""
+    lowest = log_likelihood.min(axis=(0, 1))
+    scores = lowest - np.log(np.exp(lowest - log_likelihood).mean(axis=(0, 1)))
+    pareto_k, varies = np.zeros(lowest.size), np.ptp(log_likelihood, axis=(0, 1)) > 0.5
+    if varies.any():
+        scores[varies], pareto_k[varies] = leave_one_out(log_likelihood[..., varies])
+    return scores, pareto_k

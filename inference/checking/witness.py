@@ -1,0 +1,156 @@
+"""The witness: a second search for the posterior's mass, which borrows nothing from the exact engine.
+
+Islands of Student-t points start from the prior and from the data. Each moves to its own importance
+weights, flattened so that it can travel, until it settles on a mode. Fresh points from all the islands
+then estimate the mass of any region without bias. It has its own coordinates and Jacobian, and only the
+formulas of the prior and the likelihood in common with the engines.
+"""
+
+from dataclasses import dataclass
+from math import inf, lgamma, log, pi
+
+import numpy as np
+from scipy import special
+
+from ...models.backend import NUMPY, Array, Values
+from ...models.core.density import Density
+from ...models.core.problem import Problem
+
+_FREEDOM = 4.0
+_MOST_MOVES = 60
+_POINTS = 1200
+_SCOUTS = 6  # islands that start at single draws of a prior, in case it has several peaks
+
+
+@dataclass(frozen=True, eq=False)
+class Testimony:
+    """Points, and log weights whose exponentials sum to an estimate of the unnormalised posterior's mass."""
+
+    values: Values
+    log_weights: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Space:
+    """A free coordinate for each axis: itself, the log of its distance from a bound, or a logit."""
+
+    density: Density
+
+    def place(self, index: int, value: Array) -> Array:
+        """The coordinates of working values; NaN outside the bounds."""
+        low, high = self.density.axes[index].range
+        if (low, high) == (-inf, inf):
+            return value
+        return (np.log(value - low) if low > -inf else 0.0) - (np.log(high - value) if high < inf else 0.0)
+
+    def at(self, points: np.ndarray) -> tuple[Values, np.ndarray]:
+        """The parameters at points whose last axis runs over the coordinates, and the log density there."""
+        free, total = {}, np.zeros(points.shape[:-1])
+        for axis, y in zip(self.density.axes, np.moveaxis(points, -1, 0), strict=True):
+            low, high = axis.range
+            if low > -inf and high < inf:
+                free[axis.name] = low + (high - low) * special.expit(y)
+                total += log(high - low) + special.log_expit(y) + special.log_expit(-y)
+            elif low > -inf or high < inf:
+                free[axis.name] = low + np.exp(y) if low > -inf else np.nextafter(high - np.exp(-y), -inf)
+                total += y if low > -inf else -y
+            else:
+                free[axis.name] = y
+        values = self.density.complete(free)
+        total += sum(self.density.log_prior_parts(values, NUMPY).values()) + self.density.log_likelihood(
+            values
+        )
+        return values, np.where(total < inf, total, -inf)
+
+
+def _first_islands(
+    problem: Problem, space: _Space, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and spreads: at the data, at each proper prior with the rest left wide, and at them all."""
+    guesses = []
+    for index, axis in enumerate(problem.axes):
+        value, spread = problem.model.guess(problem.samples, axis.name, problem.fixed)
+        centre = space.place(index, np.float64(value))
+        guesses.append(
+            (centre, spread * (axis.unit if centre == value else 1)) if abs(centre) < inf else (0, 2)
+        )
+    centre, spread = np.array(guesses, dtype=float).T
+    wide = np.maximum(3 * spread, 2.0)
+    islands, everywhere = [(centre, spread), (centre, np.sqrt(spread * wide)), (centre, wide)], {}
+
+    def beside(held: dict[int, tuple[float, float]], width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        moved = np.array([centre, width])
+        moved[:, list(held)] = np.transpose(list(held.values()))
+        return moved[0], moved[1]
+
+    for index, axis in enumerate(problem.axes):
+        factor = problem.factors.get(axis.name)
+        draws = space.place(index, factor.sample[::10]) if factor else np.empty(0)
+        if (draws := draws[np.isfinite(draws)]).size < 20:
+            continue
+        low, middle, high = draws[np.array([1, 3, 5]) * draws.size // 6]
+        everywhere[index] = middle, (high - low) / 2
+        islands += [beside({index: everywhere[index]}, width) for width in (spread, wide, 2 * wide)]
+        for rank in rng.integers(4, draws.size - 4, _SCOUTS * bool(factor and factor.landmarks())):
+            islands.append(beside({index: (draws[rank], draws[rank + 4] - draws[rank - 4])}, wide))
+    if len(everywhere) > 1:
+        islands.append(beside(everywhere, wide))
+    centres, spreads = np.array(islands).swapaxes(0, 1)
+    return centres, np.maximum(spreads, 1e-200)[:, None] * np.eye(centre.size)
+
+
+def _student(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    return rng.standard_normal(shape) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (*shape[:-1], 1)))
+
+
+def _log_student(z: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """Each island's log density at its standardised points."""
+    size, power = z.shape[-1], (_FREEDOM + z.shape[-1]) / 2
+    constant = lgamma(power) - lgamma(_FREEDOM / 2) - size * log(_FREEDOM * pi) / 2
+    volume = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
+    return constant - volume - power * np.log1p((z * z).sum(axis=-1) / _FREEDOM)
+
+
+def _settle(space: _Space, centres: np.ndarray, roots: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Move the islands, in place, until their weights are even. Return the log mass that each last saw."""
+    count, size = centres.shape
+    points = 24 + 8 * size + size**2
+    masses, moving = np.full(count, -inf), np.arange(count)
+    for move in range(_MOST_MOVES):
+        z = _student(rng, (moving.size, points, size))
+        logs = space.at(centres[moving, None] + z @ roots[moving].mT)[1] - _log_student(z, roots[moving])
+        ranked = np.sort(logs, axis=1)
+        top = np.maximum(ranked[:, -1:], -1e300)
+        weights = np.exp(logs - top)
+        masses[moving] = top[:, 0] + np.log(weights.mean(axis=1))
+        even = weights.sum(axis=1) ** 2 > 0.4 * points * (weights**2).sum(axis=1)
+        # The best quarter count alike, which tempers a far or narrow mode into a gentle pull.
+        weights = np.exp(np.minimum(logs - np.maximum(ranked[:, -points // 4, None], -1e300), 0.0)) + 1e-300
+        weights /= weights.sum(axis=1, keepdims=True)
+        # The spread is taken about the old centre, so that an island lengthens along its way.
+        shape = np.linalg.cholesky((z.mT * weights[:, None]) @ z + 0.02 * np.eye(size))
+        centres[moving] += (weights[:, None] @ z @ roots[moving].mT)[:, 0]
+        grown = roots[moving] @ shape
+        sound = (np.abs(grown).max(axis=(1, 2)) < 1e100) & (np.diagonal(grown, 0, 1, 2).min(axis=1) > 1e-250)
+        roots[moving[sound]] = grown[sound]
+        moving = moving[sound & ~(even & (move > 0))]
+        if not moving.size:
+            break
+    return masses
+
+
+def testify(problem: Problem, density: Density, rng: np.random.Generator) -> Testimony:
+    """Look for the posterior's mass. `density` is the problem's own, or the same with its data condensed."""
+    space = _Space(density)
+    centres, roots = _first_islands(problem, space, rng)
+    masses = _settle(space, centres, roots, rng)
+    # Even a very light mode gets points, since it can rule a mean.
+    worth = np.flatnonzero(masses >= masses.max() - 30)
+    centres, roots = centres[worth], 1.2 * roots[worth]
+    each = max(_POINTS * max(centres.shape[1] // 2, 1) // worth.size, 150)
+    z = _student(rng, (worth.size, each, centres.shape[1]))
+    points = (centres[:, None] + z @ roots.mT).reshape(-1, centres.shape[1])
+    standardised = (points - centres[:, None]) @ np.linalg.inv(roots).mT
+    proposal = np.logaddexp.reduce(_log_student(standardised, roots), axis=0) + log(each)
+    values, heights = space.at(points)
+    return Testimony(values, np.fmax(heights - proposal, -inf))

@@ -1,0 +1,1 @@
+"""The exact posterior: the search for mass, quadrature and quasi-Monte Carlo."""

@@ -1,0 +1,232 @@
+"""The search for every mode of a posterior, and the cuts that give each a cell of its own.
+
+A prior that disagrees with the data makes one mode near the likelihood's peak and another near its own,
+with a valley between that no local search crosses. So climbers start at both peaks, and from points of
+the path between them, along which the prior's informative factors are raised to a power.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from ...models.backend import NUMPY, Array
+from ...models.climb import Summits, Surface, climb
+from ...models.core.density import Axis, Density
+from ...models.core.problem import Problem
+from ...models.priors.factors import Factor
+from ...models.priors.named import OWN
+
+_POWERS_FROM_DATA = (1e-5, 0.03, 30.0)
+_POWERS_FROM_PRIOR = (1e4, 10.0, 0.1)
+_MOST_PEAKS = 8
+LIGHT = 25.0  # a mode this far below the heaviest, in logs, can matter only to a moment
+_LEAST_VALLEY = 0.05
+_BETWEEN = special.expit(np.linspace(-7, 7, 29))
+
+
+@dataclass(frozen=True, eq=False)
+class Leads:
+    """Places at which the search along each axis starts: working values and spreads, by place and axis.
+
+    Attributes
+    ----------
+    log_shares : roughly the mass around each place, over that of the heaviest mode.
+    """
+
+    values: np.ndarray
+    spreads: np.ndarray
+    log_shares: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> "Leads":
+        return Leads(self.values[chosen], self.spreads[chosen], self.log_shares[chosen])
+
+    def along(self, axes: tuple[Axis, ...], index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct coordinates on one axis, and their spreads."""
+        centres, spreads = inside(axes[index], self.values[:, index]), self.spreads[:, index]
+        near = np.abs(centres - centres[:, None]) < np.minimum(spreads, spreads[:, None])
+        fresh = ~np.tril(near, -1).any(axis=1)
+        return centres[fresh], spreads[fresh]
+
+
+NO_LEADS = Leads(np.empty((0, 2)), np.empty((0, 2)), np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A box of parameter values that holds one mode. `depth` is that of the shallowest valley round it."""
+
+    axes: tuple[Axis, ...]
+    leads: Leads
+    depth: float = np.inf
+
+
+def informative(problem: Problem) -> list[str]:
+    """The free quantities whose prior can pull against the data."""
+    return [name for name, f in problem.factors.items() if name not in problem.fixed and f.informative]
+
+
+def _conjugate(problem: Problem) -> bool:
+    return len(problem.axes) == 2 and problem.model.conditional(problem, problem.condensed(1)) is not None
+
+
+def may_have_modes(problem: Problem) -> bool:
+    """Whether a search is needed. Named priors that leave a gamma in each slice have one mode."""
+    return bool(informative(problem)) and (problem.prior.name == OWN or not _conjugate(problem))
+
+
+def inside(axis: Axis, value: Array) -> np.ndarray:
+    """The coordinate of a working value, or of a point just within the nearer bound if it lies outside."""
+    centre = axis.coordinate(value)
+    nearest = np.where(centre > 0, axis.high, axis.low)
+    return np.where(np.isfinite(centre), centre, np.where(np.abs(nearest) < 1e299, nearest, 0.0))
+
+
+def start(problem: Problem, axis: Axis, known: dict[str, Array], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The model's guess for an axis, as coordinates."""
+    value, spread = problem.model.guess(problem.samples, axis.name, problem.fixed | known)
+    return inside(axis, value + np.zeros(size)), np.fmin(np.fmax(spread + np.zeros(size), 1e-200), 1e200)
+
+
+def guessed(problem: Problem, given: dict[str, tuple[float, float]]) -> np.ndarray:
+    """Coordinates and spreads: these working values and spreads, and the model's guess for the rest."""
+    known, found = dict[str, Array](), list[Array]()
+    for axis in problem.axes:
+        if axis.name in given:
+            found.append((inside(axis, given[axis.name][0]), min(given[axis.name][1] / axis.unit, 1.0)))
+        else:
+            found.append(np.concatenate(start(problem, axis, known, 1)))
+        known[axis.name] = axis.value(found[-1][0], NUMPY)[0]
+    return np.array(found, dtype=float).T
+
+
+@lru_cache(maxsize=64)
+def peaks_of(factor: Factor) -> tuple[tuple[float, float], ...]:
+    """The working value and spread of each peak of a prior factor that its draws reach, highest first."""
+    if (draws := np.unique(factor.sample)).size < 2:
+        return ()
+    heights = np.pad(np.round(factor.log_density(draws, NUMPY), 9), 1, constant_values=-np.inf)
+    tops = np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))
+    peaks = []
+    for top in tops[np.argsort(-heights[tops + 1])][:_MOST_PEAKS]:
+        distances = np.abs(draws - draws[top])
+        lower = distances[heights[1:-1] < heights[top + 1] - 0.5]
+        peaks.append((float(draws[top]), float(lower.min(initial=distances.max()))))
+    return tuple(peaks)
+
+
+def _tempered(density: Density, names: list[str], powers: np.ndarray) -> Surface:
+    """The posterior with the named factors raised to each climber's power."""
+
+    def surface(climbers: np.ndarray, points: np.ndarray) -> np.ndarray:
+        values, log_jacobian = density.unpack(tuple(np.moveaxis(points, -1, 0)), NUMPY)
+        parts = density.log_prior_parts(values, NUMPY)
+        total = log_jacobian + density.log_likelihood(values)
+        for name, part in parts.items():
+            total = total + (part * powers[climbers, None] if name in names else part)
+        return np.where(total < np.inf, total, -np.inf) + np.zeros(points.shape[:-1])
+
+    return surface
+
+
+def _search(problem: Problem, density: Density) -> tuple[Summits, Summits]:
+    """The summits of the posterior, and the path's ends at the prior's peaks."""
+    names = informative(problem)
+    peaks = {axis.name: peaks_of(problem.factors[axis.name]) for axis in problem.axes if axis.name in names}
+    pinned = [{name: peak} for name, own in peaks.items() for peak in own]
+    if len(together := {name: own[0] for name, own in peaks.items() if own}) > 1:
+        pinned.append(together)
+    origins = [(guessed(problem, {}), _POWERS_FROM_DATA)]
+    origins += [(guessed(problem, given), _POWERS_FROM_PRIOR) for given in pinned]
+    points, spreads = np.array([origin for origin, powers in origins for _ in powers]).swapaxes(0, 1)
+    powers = np.concatenate([powers for _, powers in origins])
+    roots = spreads[:, None] * np.eye(len(problem.axes))
+    path = climb(_tempered(density, names, powers), points, roots, 25, 0.05)
+    posterior = _tempered(density, [], powers)
+    ends = Summits(path.points, posterior(np.arange(powers.size), path.points[:, None])[:, 0], roots)
+    return climb(posterior, path.points, roots), ends.take(powers == _POWERS_FROM_PRIOR[0])
+
+
+def _distinct(summits: Summits, surface: Surface) -> Summits:
+    """The summits from which every higher one lies across a dip, highest first."""
+    summits = summits.take(np.argsort(-summits.heights))
+    kept, rest = [], np.flatnonzero(summits.heights > -np.inf)
+    while rest.size:
+        kept.append(rest[0])
+        ends, rest = summits.points[rest[1:], None], rest[1:]
+        if rest.size:
+            way = surface(rest, ends + _BETWEEN[:, None] * (summits.points[kept[-1]] - ends))
+            rest = rest[way.min(axis=1) < summits.heights[rest] - _LEAST_VALLEY]
+    return summits.take(np.array(kept, dtype=int))
+
+
+def _valley(surface: Surface, pair: Summits, index: int) -> tuple[float, float]:
+    """The depth and place of the lowest pass between two summits, on the profile along one axis."""
+    way = pair.points[0] + _BETWEEN[:, None] * (pair.points[1] - pair.points[0])
+    others = np.arange(way.shape[1]) != index
+    if others.any():
+        origins = np.vstack([way, *(np.where(others, end, way) for end in pair.points)])
+
+        def across(climbers: np.ndarray, points: np.ndarray) -> np.ndarray:
+            whole = np.repeat(origins[climbers, None], points.shape[1], axis=1)
+            whole[..., others] = points
+            return surface(climbers, whole)
+
+        roots = np.tile(np.diag(pair.spreads.min(axis=0)[others]), (len(origins), 1, 1))
+        profile = climb(across, origins[:, others], roots, 30, 0.01).heights.reshape(3, -1).max(axis=0)
+    else:
+        profile = surface(np.zeros(1, int), way[None])[0]
+    return float(pair.heights.min() - profile.min()), float(way[profile.argmin(), index])
+
+
+def _divide(
+    surface: Surface, modes: Summits, box: np.ndarray, cuttable: range, depth: float
+) -> list[tuple[np.ndarray, float]]:
+    """Cut a box of coordinates at valleys until no part holds two modes."""
+    for other in range(1, len(modes.heights)):
+        valleys = [(*_valley(surface, modes.take(np.array([0, other])), i), i) for i in cuttable]
+        enough = max(0.9 * min(max(found for found, _, _ in valleys), LIGHT), _LEAST_VALLEY)
+        # The last axis is preferred, since a cut there also leaves each slice of a grid with one peak.
+        for found, place, index in reversed(valleys):
+            if found >= enough:
+                below, halves = modes.points[:, index] < place, np.array([box, box])
+                halves[0, index, 1] = halves[1, index, 0] = place
+                return [
+                    part
+                    for side, half in zip((below, ~below), halves, strict=True)
+                    for part in _divide(surface, modes.take(side), half, cuttable, min(depth, found))
+                ]
+    return [(box, depth)]
+
+
+def find_cells(problem: Problem) -> list[Cell]:
+    """Boxes that together cover every parameter value, with at most one weighty mode in each."""
+    axes = problem.axes
+    if not may_have_modes(problem):
+        return [Cell(axes, NO_LEADS)]
+    density, cuttable = problem.condensed(1), range(1 if _conjugate(problem) else len(axes))
+    summits, ends = _search(problem, density)
+    surface = _tempered(density, [], np.empty(0))
+    modes = _distinct(summits, surface)
+    heaviest = modes.log_masses.max(initial=-np.inf)
+    places = Summits(*map(np.concatenate, zip(modes, ends, strict=True)))
+    values = np.column_stack([axis.value(u, NUMPY)[0] for axis, u in zip(axes, places.points.T, strict=True)])
+    # A prior's peak counts as light: it only shows where a moment may lie.
+    log_shares = np.append(modes.log_masses - heaviest, np.minimum(ends.log_masses - heaviest, -LIGHT))
+    leads = Leads(values, np.clip(places.spreads, 1e-200, 1e200), log_shares)
+    whole = np.tile([-np.inf, np.inf], (len(axes), 1))
+    weighty = modes.take(modes.log_masses > heaviest - LIGHT)
+    return [
+        Cell(
+            tuple(axis.within(*span) for axis, span in zip(axes, box, strict=True)),
+            leads.take(((places.points >= box[:, 0]) & (places.points < box[:, 1])).all(axis=1)),
+            depth,
+        )
+        for box, depth in _divide(surface, weighty, whole, cuttable, np.inf)
+    ]
+
+
+def in_cell(density: Density, cell: Cell) -> Density:
+    """The density over a cell's own axes."""
+    return density if cell.axes == density.axes else replace(density, axes=cell.axes)

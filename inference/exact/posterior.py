@@ -1,0 +1,196 @@
+"""The exact posterior: closed forms where a model has them, and otherwise a mixture of integrated cells."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ...models.backend import Array, Values
+from ...models.core.closed_forms import Moments
+from ...models.core.density import Density
+from ...models.core.problem import Problem
+from ...models.core.quantities import LINEAR, Quantity
+from ...models.errors import ConvergenceError, PosteriorWarning
+from ..posterior import Average, Posterior, T
+from .grid import Stack
+from .modes import find_cells
+from .moments import far_flung, grid_moments, log_expectation, mixed_moments
+from .quadrature import Quadrature, average
+
+
+class ExactPosterior(Posterior):
+    """Nothing is integrated until a question needs it. Callers silence floating-point warnings."""
+
+    def __init__(self, problem: Problem, *, closed_forms: bool = True) -> None:
+        if len(problem.axes) > 2:
+            raise ConvergenceError(f"{problem.model.name} has no exact posterior. Use method='nuts'.")
+        self.problem = problem
+        self.laws = problem.model.closed_forms(problem) if closed_forms else {}
+
+    @property
+    def closed(self) -> bool:
+        """Whether every free parameter's marginal is a closed form."""
+        return len(self.laws) == len(self.problem.axes)
+
+    @cached_property
+    def parts(self) -> list[Quadrature]:
+        """A part for each mode, heaviest first."""
+        parts = [Quadrature(self.problem, cell) for cell in find_cells(self.problem)]
+        return sorted(parts, key=lambda part: -part.log_mass)
+
+    def integrate(self) -> None:
+        """Do the quadrature now, raising ConvergenceError if it fails."""
+        _ = self.parts
+
+    @cached_property
+    def log_mass(self) -> float:
+        """The log of the integral of prior times likelihood, over working values."""
+        return float(np.logaddexp.reduce([part.log_mass for part in self.parts]))
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Each part's probability."""
+        shares = np.exp([part.log_mass - self.parts[0].log_mass for part in self.parts])
+        return shares / shares.sum()
+
+    @cached_property
+    def density(self) -> Density:
+        """The problem's density, with large samples condensed as far as every part allows."""
+        densities = (part.grid.density for part in self.parts)
+        finest = max(densities, key=lambda one: sum(b.time.size for terms in one.terms for b in terms))
+        return replace(finest, axes=self.problem.axes)
+
+    @property
+    def error(self) -> float:
+        """The estimated relative error of the quadrature; zero for closed forms."""
+        return 0.0 if self.closed else float(self.shares @ [part.error for part in self.parts])
+
+    def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        if quantity.parameter in self.laws:
+            return self.laws[quantity.parameter].quantiles(p)
+        each = np.array([part.quantiles(quantity, p, rough=rough) for part in self.parts])
+        if len(each) == 1:
+            return each[0]
+        from scipy.optimize.elementwise import find_root
+
+        def miss(x: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+            below = self.cdf(quantity, np.ravel(x)).reshape(np.shape(x))
+            return special.ndtri(np.clip(below, 1e-15, 1 - 1e-15)) - wanted
+
+        # The mixture's quantile lies between its parts', or at one of them to within their error.
+        tolerances = {"fatol": 1e-3 if rough else 1e-6, "xrtol": 1e-13}
+        ends = each.min(axis=0), each.max(axis=0)
+        root = find_root(miss, ends, args=(special.ndtri(p),), tolerances=tolerances, maxiter=200)
+        return np.where(np.isnan(root.x), np.where(root.f_bracket[0] >= 0, *ends), root.x)
+
+    def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
+        if quantity.parameter in self.laws:
+            return self.laws[quantity.parameter].cdf(x)
+        return np.minimum(self.shares @ [part.cdf(quantity, x) for part in self.parts], 1.0)
+
+    def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        """The density on the working scale."""
+        if quantity.parameter in self.laws:
+            return self.laws[quantity.parameter].pdf(x)
+        return self.shares @ [part.pdf(quantity, x, rough=rough) for part in self.parts]
+
+    def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
+        from scipy.optimize import brentq, minimize_scalar
+
+        def ends(odds: np.ndarray, rough: bool = False) -> np.ndarray:
+            """Intervals that share the mass outside between the two tails at these log odds."""
+            below = (1 - prob) * special.expit(odds)
+            return self.quantiles(quantity, np.concatenate([below, below + prob]), rough=rough).reshape(2, -1)
+
+        def width(odds: float) -> float:
+            return float(np.fmin(np.diff(quantity.scale.natural(ends(np.array([odds]))[:, 0]))[0], 1e300))
+
+        def imbalance(odds: float) -> float:
+            both = ends(np.array([odds]))[:, 0]
+            low, high = self.pdf(quantity, both) / quantity.scale.slope(both)
+            return float(np.nan_to_num((low - high) / (low + high), nan=float(low > high)))
+
+        odds = np.array([-14.0, -9, -6, -4, -2.5, -1.2, 0, 1.2, 2.5, 4, 6, 9, 14])
+        widths = np.diff(quantity.scale.natural(ends(odds, rough=True)), axis=0)[0]
+        best = int(np.argmin(np.nan_to_num(widths, nan=np.inf, posinf=np.inf)))
+        low, high = odds[max(best - 1, 0)], odds[min(best + 1, odds.size - 1)]
+        # Equal heights fix the ends more sharply than the width does, but an atom or a wall has none.
+        if imbalance(low) < 0 < imbalance(high):
+            found = brentq(imbalance, low, high, xtol=1e-7)
+        else:
+            found = minimize_scalar(width, bounds=(low, high), method="bounded", options={"xatol": 1e-3}).x
+        return ends(np.array([found if width(found) < width(odds[best]) else odds[best]]))[:, 0]
+
+    def average(self, label: str, evaluate: Average[T]) -> T:
+        grids = tuple(part.grid for part in self.parts)
+        return average(label, grids[0] if len(grids) == 1 else Stack(grids, self.shares), evaluate)
+
+    def log_expectation(self, label: str, tilt: Callable[[Values], Array]) -> float:
+        """log E exp(tilt), or NaN with a warning if that does not converge."""
+        logs = [log_expectation(part, label, tilt) for part in self.parts]
+        return float(np.logaddexp.reduce(np.log(self.shares) + logs))
+
+    def far_flung(self, quantity: Quantity) -> bool:
+        """Whether a mean or sd may rest on a mode that draws visit too seldom."""
+        return not self.closed and (len(self.parts) > 1 or far_flung(self.parts[0], quantity, 2))
+
+    def finite_moments(self, quantity: Quantity, count: int) -> Moments:
+        if quantity.parameter in self.laws:
+            return self.laws[quantity.parameter].moments()
+        found = mixed_moments([grid_moments(part, quantity, count) for part in self.parts], self.shares)
+        if self._possible(quantity, found[0], found[1] if count > 1 else np.inf):
+            return found
+        message = f"The mean and sd found for {quantity.label} contradict its median, so they show as NaN."
+        warnings.warn(message, PosteriorWarning, stacklevel=2)
+        return np.nan, np.nan, np.nan
+
+    def _possible(self, quantity: Quantity, mean: float, sd: float) -> bool:
+        """A mean lies within one sd of the median, and above half of it if the quantity is positive."""
+        low, high = quantity.scale.natural(self.quantiles(quantity, np.array([0.49, 0.51]), rough=True))
+        reach = sd + 1e-8 * abs(mean) + 1e-300
+        too_small = quantity.scale is not LINEAR and mean + 1e-300 < low / 2
+        return not (too_small or mean + reach < low or mean - reach > high)
+
+    def at_scores(self, z: np.ndarray) -> Values:
+        """The parameters for standard normal points. The first score also chooses the part."""
+        if len(self.parts) == 1:
+            return self.parts[0].at_scores(z)
+        chance, ends = special.ndtr(z[0]), np.cumsum(self.shares)
+        which = np.minimum(np.searchsorted(ends, chance), ends.size - 1)
+        within = special.ndtri(np.clip((chance - ends[which]) / self.shares[which] + 1, 1e-12, 1 - 1e-12))
+        values: Values = {}
+        for index in np.unique(which):
+            own = which == index
+            for name, value in self.parts[index].at_scores(np.vstack([within[own], z[1:, own]])).items():
+                values.setdefault(name, np.empty(chance.size))[own] = value
+        return values
+
+    def points(self, count: int) -> Values:
+        """A lattice in the golden ratio, which is so even that it beats many times its number of draws."""
+        steps = np.arange(count)
+        z = special.ndtri([(steps + 0.5) / count, (steps * (5**0.5 - 1) / 2 + 0.5 / count) % 1])
+        try:
+            return self.at_scores(z)
+        except ConvergenceError:
+            if not self.closed:
+                raise
+            # Closed forms hold where quadrature cannot reach.
+            laws = zip(self.laws.items(), special.ndtr(z), strict=False)
+            return self.problem.fixed | {name: law.quantiles(p) for (name, law), p in laws}
+
+    def modes(self) -> list[tuple[float, Values]]:
+        """The probability and the middle of each mode that a real valley sets apart."""
+        return [
+            (float(share), part.middle)
+            for share, part in zip(self.shares, self.parts, strict=True)
+            if share > 1e-7 and part.cell.depth > 0.5
+        ]
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Values:
+        """Independent draws."""
+        size = int(np.prod(shape))
+        z = np.vstack([special.ndtri(rng.random(size)), rng.standard_normal(size)])
+        return {name: value.reshape(shape) for name, value in self.at_scores(z).items()}

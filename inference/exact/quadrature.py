@@ -1,0 +1,226 @@
+"""Quadrature of a posterior with one or two free parameters."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...models.backend import Values
+from ...models.core.density import Density
+from ...models.core.problem import Problem
+from ...models.core.quantities import Quantity
+from ...models.errors import ConvergenceError, PosteriorWarning
+from ..posterior import Average, T
+from .along_line import AlongLine
+from .grid import Grid, Stack, tabulate
+from .mixture import Mixture
+from .modes import LIGHT, Cell, in_cell
+from .panels import ORDER, basis, roughness
+from .slices import scores
+
+# From a grid, gives a result, functions of the row whose averages it rests on, the error in each that
+# comes from the columns, and the error allowed in each.
+OnGrid = Callable[[Grid], tuple[T, np.ndarray, np.ndarray, np.ndarray]]
+
+USABLE_ERROR = 1e-4
+_MOST_NODES = 1_500_000
+_FINEST_LEVEL = 5
+_FEW_POINTS = 12
+
+
+def _warn_if_far(label: str, excess: float, worst: float) -> None:
+    if not excess < 300:
+        message = f"Quadrature did not converge for {label}: an average behind it may be off by {worst:.1g}."
+        warnings.warn(message, PosteriorWarning, stacklevel=3)
+
+
+def _refine(grid: Any, evaluate: OnGrid[T]) -> tuple[T, float, float]:
+    """The result from a grid or a stack, and its largest error: over what is allowed, and as it is."""
+    for _ in range(40):
+        result, by_row, column_error, allowed = evaluate(grid)
+        errors = grid.panel_errors(by_row) / allowed[:, None]
+        coarse, column_excess = (errors > 1).any(axis=0), (column_error / allowed).max()
+        if grid.weights.size * allowed.size > 8 * _MOST_NODES or grid.weights.size > _MOST_NODES:
+            break
+        if column_excess > max(1.0, errors.max()) and grid.level < _FINEST_LEVEL:
+            grid = grid.finer
+        elif coarse.any() and errors.max() > column_excess / 10:
+            grid = grid.split(coarse)
+        else:
+            break
+    worst = np.maximum(errors.max(axis=1) * allowed, column_error).max()
+    return result, max(errors.max(), column_excess), worst
+
+
+def _settle(label: str, grid: Grid | Stack, evaluate: OnGrid[T]) -> T:
+    """Refine the grid until the errors are within what is allowed, and warn if they stay far above."""
+    result, excess, worst = _refine(grid, evaluate)
+    _warn_if_far(label, excess, worst)
+    return result
+
+
+def average(label: str, grid: Grid | Stack, evaluate: Average[T]) -> T:
+    """Evaluate on nodes that are dense enough."""
+
+    def on_grid(grid: Grid) -> tuple[T, np.ndarray, np.ndarray, np.ndarray]:
+        result, by_node, allowed = evaluate(grid.values, grid.weights)
+        return result, *grid.over_columns(np.where(grid.weights > 0, by_node, 0.0)), allowed
+
+    return _settle(label, grid, on_grid)
+
+
+class Quadrature:
+    """One cell of a posterior in one or two dimensions, as a distribution of its own.
+
+    Attributes
+    ----------
+    problem : the problem over the cell's axes.
+    line : the marginal of the first coordinate.
+    error : the estimated relative error.
+    """
+
+    def __init__(self, problem: Problem, cell: Cell) -> None:
+        self.cell = cell
+        self.problem = problem if cell.axes == problem.axes else replace(problem, axes=cell.axes)
+        leads = cell.leads.take(cell.leads.log_shares > -LIGHT)
+        for fineness in (1, 4, 16, 256, 2**40):
+            density = problem.condensed(fineness)
+            self.line, self.grid, self.error = tabulate(self.problem, in_cell(density, cell), leads)
+            if not self.error < USABLE_ERROR:
+                found = self.error < 1
+                reached = (
+                    f"its relative error is about {self.error:.1g}" if found else "its mass was not found"
+                )
+                raise ConvergenceError(
+                    f"Quadrature of the {problem.model.name} posterior under the prior {problem.prior} did "
+                    f"not converge: {reached}. The posterior is nearly improper, or the data and the prior "
+                    "conflict beyond double precision. Use a more informative prior in the data's units."
+                )
+            if density is problem.density or self._condensed_well(problem.density):
+                break
+
+    @property
+    def log_mass(self) -> float:
+        """The log of the integral of prior times likelihood, over working values."""
+        return float(self.line.log_mass[0]) + sum(axis.log_constant for axis in self.cell.axes)
+
+    def _condensed_well(self, whole: Density) -> bool:
+        """Whether the condensed likelihood has the shape of the full one across the posterior."""
+        grid = self.grid
+        rows = np.searchsorted(np.cumsum(grid.row_weights), [1e-5, 0.5, 0.5, 1 - 1e-5])
+        columns = np.array([2, 1, 3, 2]) * (grid.table.shape[1] - 1) // 4
+        values = grid.density.values(grid.u[rows], grid.table[rows, columns])
+        full = whole.log_likelihood(values)
+        return bool(np.ptp(full - grid.density.log_likelihood(values)) < 1e-5 + 1e-14 * np.abs(full).max())
+
+    def _marginal(self, quantity: Quantity) -> AlongLine | None:
+        """The quantity's distribution, unless it is a mixture over the grid's rows."""
+        one_column = np.shape(quantity.formula(self._corner))[-1:] != (2,)
+        return AlongLine(self.line, self.grid, quantity) if one_column else None
+
+    @cached_property
+    def _corner(self) -> Values:
+        return self.grid.density.values(self.grid.u[:1, None], self.grid.table[:1, :2])
+
+    def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        if marginal := self._marginal(quantity):
+            return marginal.quantiles(p)
+        allowed = np.maximum((1e-2 if rough else 1e-5) * np.minimum(p, 1 - p), 1e-9)
+
+        def evaluate(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+            x, there = Mixture(grid, quantity).solve(p)
+            # Inside an atom at a limit, the answer stands unless the error could carry p out of it.
+            at_limit = np.minimum(x - quantity.limits[0], quantity.limits[1] - x) < 1e-6
+            return x, there.by_row, there.error, np.maximum(allowed, at_limit * np.abs(there.cdf - p) / 4)
+
+        return _settle(quantity.label, self.grid, evaluate)
+
+    def _mixture_at(self, quantity: Quantity, x: np.ndarray, allowed: float, density: bool) -> np.ndarray:
+        """The cdf or the density at many points, which go a few at a time if their grid would be too big."""
+        held = np.clip(x, quantity.limits[0], quantity.limits[1])
+
+        def evaluate(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+            there, limit = Mixture(grid, quantity).at(held), np.full(x.size, allowed)
+            if not density:
+                return np.minimum(there.cdf, 1.0), there.by_row, there.error, limit
+            # The density comes from the rows that straddle the point, however little they weigh.
+            straddling = (there.by_row * (1 - there.by_row)) @ grid.row_weights
+            return (
+                there.pdf,
+                there.by_row,
+                there.error,
+                np.clip(allowed * 300 * straddling, limit / 300, limit),
+            )
+
+        result, excess, worst = _refine(self.grid, evaluate)
+        if excess > 1 and x.size > _FEW_POINTS:
+            parts = np.array_split(x, -(-x.size // _FEW_POINTS))
+            return np.concatenate([self._mixture_at(quantity, part, allowed, density) for part in parts])
+        _warn_if_far(quantity.label, excess, worst)
+        return result
+
+    def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
+        marginal = self._marginal(quantity)
+        return marginal.cdf(x) if marginal else self._mixture_at(quantity, x, 3e-7, False)
+
+    def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        """The density on the working scale."""
+        marginal = self._marginal(quantity)
+        return marginal.pdf(x) if marginal else self._mixture_at(quantity, x, 3e-5 if rough else 3e-7, True)
+
+    def at_scores(self, z: np.ndarray) -> Values:
+        """The parameters at normal scores of the first coordinate, and of the second given the first."""
+        u = self.line.quantiles(special.log_ndtr(z[0]) - special.log_ndtr(-z[0]))[0]
+        v = self._conditional_quantiles(u, z[1]) if len(self.problem.axes) == 2 else u
+        return {name: value + np.zeros(u.size) for name, value in self.grid.density.values(u, v).items()}
+
+    @property
+    def middle(self) -> Values:
+        """The parameters at the median of the first coordinate, and of the second there."""
+        row = np.searchsorted(np.cumsum(self.grid.row_weights), 0.5)
+        return self.grid.density.values(self.grid.u[row], np.median(self.grid.table[row]))
+
+    @cached_property
+    def smooth_grid(self) -> Grid:
+        """A grid whose table can be interpolated between its rows and between its columns."""
+
+        def evaluate(grid: Grid) -> Grid:
+            if grid.table.shape[1] == 1:
+                return grid
+            step = 4 * 2**grid.level
+            table = grid.table[:, 4 * step : 10 * step + 1 : 3 * step].T.reshape(3, -1, ORDER)
+            spread = (table[2] - table[0]).min(axis=1) / 6
+            mass = grid.row_weights.reshape(-1, ORDER).sum(axis=1)
+            coarse = roughness(table).max(axis=0) * mass > 1e-6 * spread
+            bends = np.abs(np.diff(grid.table, 4, axis=1)) / (
+                grid.table[:, 3:-1] - grid.table[:, 1:-3] + 1e-300
+            )
+            if (coarse := coarse & (mass > 1e-9)).any():
+                return grid.split(coarse)
+            uneven = np.nansum(np.minimum(bends, 1.0) * grid.weights[:, 2:-2]) > 1e-3
+            return grid.finer if uneven and grid.level < _FINEST_LEVEL else grid
+
+        grid = self.grid
+        while grid.table.size < _MOST_NODES and (refined := evaluate(grid)) is not grid:
+            grid = refined
+        return grid
+
+    def _conditional_quantiles(self, u: np.ndarray, score: np.ndarray) -> np.ndarray:
+        grid = self.smooth_grid
+        panel = np.minimum(np.searchsorted(grid.right, u), grid.right.size - 1)
+        across = basis(np.clip(2 * (u - grid.left[panel]) / (grid.right - grid.left)[panel] - 1, -1, 1))
+        place = np.interp(np.clip(score, -6.5, 6.5), scores(grid.level), np.arange(grid.table.shape[1]))
+        cell, t = np.floor(place).astype(int), place % 1
+        cubic = (
+            -t * (t - 1) * (t - 2) / 6,
+            (t * t - 1) * (t - 2) / 2,
+            -t * (t + 1) * (t - 2) / 2,
+            t * (t * t - 1) / 6,
+        )
+        table = grid.table.reshape(-1, ORDER, grid.table.shape[1])
+        nearby = [np.einsum("ij,ij->i", across, table[panel, :, cell + k]) for k in (-1, 0, 1, 2)]
+        return np.einsum("ki,ki->i", cubic, nearby)

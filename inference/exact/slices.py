@@ -1,0 +1,143 @@
+"""The posterior at fixed values of its first coordinate: each slice's mass and quantiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from math import lgamma, log
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from ...models.backend import NUMPY, Array
+from ...models.core.closed_forms import log_gamma_quantile
+from ...models.core.density import Axis, Density
+from ...models.core.model import Conditional
+from ...models.core.problem import Problem
+from .modes import Leads, start
+from .panels import integrate
+from .search import find_peaks
+
+LogDensity = Callable[..., np.ndarray]
+
+
+@cache
+def scores(level: int) -> np.ndarray:
+    """The standard normal scores at which slices' quantiles are tabulated. Each level halves the step."""
+    return np.linspace(-7, 7, 56 * 2**level + 1)
+
+
+@cache
+def _log_odds(level: int) -> np.ndarray:
+    return special.log_ndtr(scores(level)) - special.log_ndtr(-scores(level))
+
+
+@lru_cache(maxsize=64)
+def _gamma_table(shape: float, level: int) -> np.ndarray:
+    return log_gamma_quantile(shape, special.ndtr(scores(level)), special.ndtr(-scores(level)))
+
+
+class Slices(Protocol):
+    """Points `u` of the first coordinate are one-dimensional arrays."""
+
+    def rough(self, u: np.ndarray) -> np.ndarray:
+        """Roughly the log mass of each slice."""
+
+    def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each slice's log mass, relative error, and quantiles at `scores(level)` unless that is None."""
+
+
+@dataclass(frozen=True)
+class PointSlices:
+    """There is no second coordinate."""
+
+    log_density: LogDensity
+
+    def rough(self, u: np.ndarray) -> np.ndarray:
+        return self.log_density(u)
+
+    def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.log_density(u), np.zeros(u.size), np.zeros((u.size, 1))
+
+
+@dataclass(frozen=True)
+class GammaSlices:
+    """Each slice is a gamma, so the density at its mode gives its mass."""
+
+    density: Density
+    conditional: Conditional
+
+    def rough(self, u: np.ndarray) -> np.ndarray:
+        return self.cut(u, None)[0]
+
+    def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        law = self.conditional(self.density.axes[0].value(u, NUMPY)[0])
+        a, slope = law.shape, law.slope + np.zeros(u.size)
+        log_mass = self.density.log_posterior(u, (log(a) - law.log_rate) / slope)
+        log_mass += lgamma(a) - a * log(a) + a - np.log(np.abs(slope))
+        log_mass[~(log_mass < np.inf)] = -np.inf
+        if level is None:
+            return log_mass, np.zeros(u.size), np.zeros((u.size, 1))
+        table = _gamma_table(a, level)[:: 1 if slope[0] > 0 else -1]
+        return log_mass, np.zeros(u.size), (table - law.log_rate[:, None]) / slope[:, None]
+
+
+@dataclass(frozen=True)
+class NumericSlices:
+    """Each slice is found and integrated on its own, so that a narrow, bending ridge is no harder."""
+
+    log_density: LogDensity
+    problem: Problem
+    leads: Leads
+
+    def _guesses(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        outer = self.problem.axes[0]
+        return guesses(self.problem, self.leads, 1, {outer.name: outer.value(u, NUMPY)[0]}, u.size)
+
+    def rough(self, u: np.ndarray) -> np.ndarray:
+        centres, spreads = self._guesses(u)
+        at = np.repeat(u, centres.shape[1])[:, None]
+        _, width, height = find_peaks(
+            lambda i, v: self.log_density(at[i], v), centres.ravel(), spreads.ravel()
+        )
+        return (height + np.log(width)).reshape(centres.shape).max(axis=1)
+
+    def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        marks = landmarks(self.problem, self.problem.axes[1])
+        panels = integrate(lambda rows, v: self.log_density(u[rows, None], v), *self._guesses(u), marks)
+        table = np.zeros((u.size, 1)) if level is None else panels.quantiles(_log_odds(level))
+        return panels.log_mass, panels.error, table
+
+
+def slices_of(problem: Problem, density: Density, leads: Leads) -> Slices:
+    """Return the quickest slices that apply."""
+    if len(density.axes) == 1:
+        return PointSlices(density.log_posterior)
+    if conditional := problem.model.conditional(problem, density):
+        return GammaSlices(density, conditional)
+    return NumericSlices(density.log_posterior, problem, leads)
+
+
+def guesses(
+    problem: Problem, leads: Leads, index: int, known: dict[str, Array], size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and spreads from which to search one axis, by row: the model's guess, and then the leads."""
+    axis = problem.axes[index]
+    own = start(problem, axis, known, size)
+    if not leads.values.size:
+        return own[0][:, None], own[1][:, None]
+    centres, spreads = (
+        np.column_stack([first, np.tile(rest, (size, 1))])
+        for first, rest in zip(own, leads.along(problem.axes, index), strict=True)
+    )
+    return centres, spreads
+
+
+def landmarks(problem: Problem, axis: Axis, extra: tuple[float, ...] = ()) -> np.ndarray:
+    """The coordinates that the search along an axis must not step over."""
+    factor = problem.factors.get(axis.name)
+    values = (*(factor.landmarks() if factor else ()), *extra)
+    if not values:
+        return np.empty(0)
+    marks = axis.coordinate(np.array(values))
+    return marks[np.isfinite(marks)]

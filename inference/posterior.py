@@ -1,0 +1,63 @@
+"""What can be asked of a posterior, whether it is exact or a set of draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from ..models.backend import Values
+from ..models.core.closed_forms import Moments
+from ..models.core.problem import Problem
+from ..models.core.quantities import Quantity, Questions
+from ..models.core.verdict import exceeds
+
+T = TypeVar("T")
+
+# From the parameters at weighted nodes, gives a result, the functions of the node whose averages that
+# result rests on (along a first axis), and the error allowed in each of those averages.
+Average = Callable[[Values, np.ndarray], tuple[T, np.ndarray, np.ndarray]]
+
+
+class Posterior(ABC):
+    """Quantiles, probabilities and densities are on the quantity's working scale; moments are not."""
+
+    problem: Problem
+
+    @abstractmethod
+    def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        """`rough` asks for no more accuracy than a plot can show."""
+
+    @abstractmethod
+    def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
+        """The two ends of the interval that is shortest on the natural scale."""
+
+    @abstractmethod
+    def average(self, label: str, evaluate: Average[T]) -> T:
+        """Evaluate on nodes that are dense enough."""
+
+    @abstractmethod
+    def points(self, count: int) -> Values:
+        """Equally likely values of the parameters, as flat arrays: `count` of them, or all the draws."""
+
+    @abstractmethod
+    def finite_moments(self, quantity: Quantity, count: int) -> Moments:
+        """The mean, sd and skewness, of which the first `count` exist and are wanted."""
+
+    def moments(self, quantity: Quantity, count: int = 2) -> tuple[float, ...]:
+        """The first `count` of the mean, sd and skewness. The verdict says which are infinite."""
+        finite = sum(exceeds(quantity.order, k) for k in range(1, count + 1))
+        found = self.finite_moments(quantity, finite)[:finite] if finite else ()
+        infinite = (quantity.sign * np.inf, np.inf, quantity.sign * np.inf)
+        return (*map(float, found), *infinite[finite:count])
+
+    def quadratic_estimate(self, name: str) -> float:
+        """E[1/x] / E[1/x**2] for a parameter, or NaN where those do not exist."""
+        inverse = Questions(self.problem).reciprocal(name)
+        if not exceeds(inverse.order, 2):
+            return np.nan
+        mean, sd = self.moments(inverse)
+        return 1 / (mean * (1 + (sd / mean) ** 2))

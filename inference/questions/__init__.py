@@ -1,0 +1,1 @@
+"""What can be asked of any posterior, and of the data alone."""

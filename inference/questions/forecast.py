@@ -1,0 +1,217 @@
+"""How many of the units still running will fail within a horizon.
+
+Given the parameters, the count is a sum of binomials. Its generating function is averaged over the
+posterior and inverted by FFT; for counts too large for that, an Edgeworth series takes over.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ...models.backend import Values
+from ...models.core.condense import gauss_rule
+from ...models.core.quantities import Questions
+from ..posterior import Posterior
+
+_LARGEST_EXACT_COUNT = 1024
+_BLOCK = 2**18
+_ALLOWED = 2e-4  # the error in a tail's probability, relative to it
+
+
+@dataclass(frozen=True, eq=False)
+class Count:
+    """A mixture of sums of binomials.
+
+    Attributes
+    ----------
+    units : the number running at each age.
+    hazard : by node and age, the hazard that one of them accumulates over the horizon.
+    """
+
+    weights: np.ndarray
+    units: np.ndarray
+    hazard: np.ndarray
+
+    @property
+    def running(self) -> int:
+        return round(self.units.sum())
+
+    @cached_property
+    def cumulants(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The first three at each node."""
+        fails, lasts = -np.expm1(-self.hazard), np.exp(-self.hazard)
+        return (
+            fails @ self.units,
+            (fails * lasts) @ self.units,
+            (fails * lasts * (lasts - fails)) @ self.units,
+        )
+
+    def moments(self) -> tuple[float, float]:
+        means, variances, _ = self.cumulants
+        mean = self.weights @ means
+        return float(mean), float(np.sqrt(self.weights @ (variances + (means - mean) ** 2)))
+
+    @property
+    def none_by_node(self) -> np.ndarray:
+        return np.exp(-self.hazard @ self.units)
+
+    def cdf(self, counts: np.ndarray) -> np.ndarray:
+        """P(count <= k) for each whole k."""
+        small = counts <= _LARGEST_EXACT_COUNT
+        # A few survivors among many failures are as lumpy as a few failures, so count those instead.
+        nearly_all = ~small & (self.running - counts <= _LARGEST_EXACT_COUNT) & (counts < self.running)
+        result = np.ones(counts.size)
+        if small.any():
+            result[small] = self._exact_cdf(int(counts[small].max()), survivors=False)[counts[small]]
+        if nearly_all.any():
+            left = self.running - counts[nearly_all] - 1
+            result[nearly_all] = 1 - self._exact_cdf(int(left.max()), survivors=True)[left]
+        between = ~small & ~nearly_all & (counts < self.running)
+        if between.any():
+            result[between] = self._series_cdf(counts[between])
+        return np.clip(np.where(counts >= self.running, 1.0, result), 0.0, 1.0)
+
+    def _exact_cdf(self, most: int, survivors: bool) -> np.ndarray:
+        size = max(most + 1 + most // 2, 16)
+        radius = 1e-9 ** (1 / size)  # damps what the FFT folds back from counts beyond its size
+        z = radius * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+        chance = np.exp(-self.hazard) if survivors else -np.expm1(-self.hazard)
+        means = chance @ self.units
+        nodes = np.flatnonzero(
+            (self.weights > 1e-9 / self.weights.size**0.5) & (means - 7 * np.sqrt(means) < most)
+        )
+        generating = np.zeros(z.size, complex)
+        for part in np.array_split(nodes, 1 + nodes.size * self.units.size * z.size // _BLOCK):
+            generating += self.weights[part] @ np.exp(self._log_generating(chance[part], z))
+        return np.cumsum(np.fft.irfft(generating, size)[: most + 1] / radius ** np.arange(most + 1))
+
+    def _log_generating(self, chance: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """Sum of units * log(1 + chance (z - 1)), by its power series where every chance is small."""
+        result, rare = np.empty((len(chance), z.size), complex), chance.max(axis=1, initial=0.0) < 0.15
+        orders = np.arange(1, 27)
+        sums = np.einsum(
+            "nak,a->nk", np.cumprod(np.repeat(chance[rare, :, None], orders.size, axis=2), axis=2), self.units
+        )
+        result[rare] = -(sums / orders) @ (1 - z) ** orders[:, None]
+        real, imaginary = (
+            1 + chance[~rare, None] * (z.real[:, None] - 1),
+            chance[~rare, None] * z.imag[:, None],
+        )
+        modulus = np.log(np.maximum(real**2 + imaginary**2, 1e-300)) / 2
+        result[~rare] = modulus @ self.units + 1j * (np.arctan2(imaginary, real) @ self.units)
+        return result
+
+    def _series_cdf(self, counts: np.ndarray) -> np.ndarray:
+        return self.series_by_node(counts) @ self.weights
+
+    def series_by_node(self, counts: np.ndarray) -> np.ndarray:
+        """The Edgeworth series for the cdf, by count and node."""
+        mean, variance, third = self.cumulants
+        sd = np.sqrt(np.maximum(variance, 1e-12))
+        z = np.clip((counts[:, None] + 0.5 - mean) / sd, -40, 40)
+        skew = np.clip(third / sd**3, -1, 1) / 6 * (z**2 - 1) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        return special.ndtr(z) - skew
+
+    def rough_quantiles(self, p: np.ndarray) -> np.ndarray:
+        """The quantiles by the series alone."""
+        low, high = np.full(p.size, -1), np.full(p.size, self.running)
+        while (high - low > 1).any():
+            middle = np.maximum((low + high) // 2, 0)
+            reached = self._series_cdf(middle) >= p
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return high
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        """The least counts whose cdf reaches p."""
+        high = self.rough_quantiles(p)
+        for reach in (6, 64, 2 * _LARGEST_EXACT_COUNT):
+            nearby = np.clip(high[:, None] + np.arange(-reach, reach + 1), 0, self.running)
+            reached = self.cdf(nearby.ravel()).reshape(nearby.shape) >= p[:, None]
+            if (reached[:, -1] & (~reached[:, 0] | (nearby[:, 0] == 0))).all():
+                break
+        return nearby[np.arange(p.size), reached.argmax(axis=1)]
+
+    def below(self, counts: np.ndarray) -> np.ndarray:
+        """P(count < k) for each whole k."""
+        return np.where(counts > 0, self.cdf(np.maximum(counts - 1, 0)), 0.0)
+
+    def shortest_start(self, prob: float) -> tuple[int, float]:
+        """The lower end of the shortest interval that holds `prob`, and the probability below it."""
+        outside = 1 - prob
+        first, latest, last = self.quantiles(np.array([outside / 1000, outside, 1 - outside / 1000]))
+        starts = np.unique(np.linspace(first, latest, 500).round().astype(int))
+        ends = np.unique(np.geomspace(1, last - first + 1, 1500).round().astype(int)) + first - 1
+        below, cdf = self.below(starts), np.maximum.accumulate(self.cdf(ends))
+        # Between tabulated ends the cdf is interpolated. Among equally short intervals the fullest wins.
+        reach = np.interp(below + prob + _ALLOWED * outside, cdf, ends, right=np.inf)
+        best = np.lexsort((reach - starts, np.ceil(reach) - starts))[0]
+        return int(starts[best]), float(below[best])
+
+
+def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.ndarray) -> Count:
+    """The predictive count for one sample's survivors, most accurate around its quantiles at p."""
+    family, data = posterior.problem.model.family, posterior.problem.samples[questions.sample].data
+    ages, which = np.unique(data.lower[data._running], return_inverse=True)
+    units = np.bincount(which, data.count[data._running], ages.size) * 1.0
+    if ages.size:
+        ages, units = gauss_rule(ages, units, 1)
+
+    def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
+        kept = weights > 1e-13
+        args = tuple(np.broadcast_to(arg, weights.shape)[kept, None] for arg in questions.arguments(values))
+        logs = np.nan_to_num(family.log_added_hazard(ages, horizon, args), nan=700.0, neginf=-np.inf)
+        count = Count(weights[kept] / weights[kept].sum(), units, np.exp(np.minimum(logs, 6.5)))
+        # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
+        (means, variances, _), cuts = count.cumulants, count.rough_quantiles(p)[:, None]
+        by_node = np.zeros((p.size + 1, *weights.shape))
+        by_node[:-1, kept] = special.ndtr(
+            (np.sqrt(cuts + 0.5) - np.sqrt(means)) * 2 * np.sqrt((means + 1) / (variances + 1))
+        )
+        by_node[-1, kept] = means
+        allowed = np.maximum(_ALLOWED * np.minimum(p, 1 - p), 1e-6)
+        return count, by_node, np.append(allowed, 1e-5 * (count.weights @ means) + 1e-12)
+
+    return posterior.average(f"forecast({horizon:g})", evaluate)
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The number of one sample's survivors that fail within the horizon, for quantiles at the `levels`."""
+
+    posterior: Posterior
+    questions: Questions
+    horizon: float
+    levels: np.ndarray
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.horizon < np.inf:
+            raise ValueError(f"horizon must be finite and at least 0, not {self.horizon:g}.")
+
+    @cached_property
+    def count(self) -> Count:
+        return _count(self.posterior, self.questions, self.horizon, self.levels)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0, self.count.running
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        return self.count.quantiles(p)
+
+    def shortest_interval(self, prob: float) -> np.ndarray:
+        """Whole bounds that hold at least `prob`, both included."""
+        start, below = self.count.shortest_start(prob)
+        # The nodes were chosen for other quantiles, so the mass is measured afresh at these ends.
+        ends = np.clip([below, below + prob], 1e-9, 1 - 1e-9)
+        count = _count(self.posterior, self.questions, self.horizon, ends)
+        while (top := count.below(np.array([start]))[0] + prob + _ALLOWED * (1 - prob)) >= 1 and start:
+            start = max(start - 1 - start // 100, 0)
+        return np.array([start, count.quantiles(np.array([top]))[0]])
+
+    def moments(self, count: int = 2) -> tuple[float, ...]:
+        return self.count.moments()[:count]
+
+    def p_none(self) -> float:
+        return min(float(self.count.weights @ self.count.none_by_node), 1.0)

@@ -1,0 +1,232 @@
+"""Maximum likelihood estimates, which the papers compare their Bayes estimates with.
+
+A simplex climbs to the top. The profile likelihood of each axis, followed outwards from there, then tells
+a peak from a limit, a ridge, or a slope that the simplex stalled on.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...models.backend import NUMPY
+from ...models.core.density import Axis, Density
+from ...models.core.problem import Problem, life_probability
+from ...models.data.sample import Sample
+from ...models.priors.factors import Fixed, Kernel
+from ...models.priors.named import PriorDensity
+from ..exact.slices import start
+
+_FAR = 7.0  # a profile that stays level this far past the top and the first guess stays so for good
+_SHARPEST = 1e-14  # no distribution that doubles can hold is narrower than this, relative to its times
+_NARROWEST = 1e-12  # a summit with a relative spread below this is made of rounding
+_RESTARTS = 6
+
+
+def maximum_likelihood(problem: Problem) -> dict[str, float]:
+    """Return the estimates, NaN where they are not unique, and the log likelihood there.
+
+    Of the prior, only fixed values count. Raises ValueError if there is no maximum.
+    """
+    estimates = None if problem.fixed else problem.model.mle(problem.samples)
+    if estimates is not None:
+        return _from_closed_form(problem, estimates)
+    surface = _Surface.of(problem)
+    free, height = surface.summit()
+    values = surface.density.complete(free)
+    return {
+        p.name: float(np.exp(values[p.name]) if p.positive else values[p.name])
+        for p in problem.model.parameters
+    } | {"log_likelihood": height}
+
+
+def _no_maximum(how: str) -> ValueError:
+    return ValueError(
+        f"The likelihood of these data has no maximum: it {how}. This happens when they fit every unit "
+        "failing at one age, or say too little about a parameter. Use the posterior, or fix a parameter "
+        "in the prior."
+    )
+
+
+def _fits_one_age(sample: Sample) -> bool:
+    return bool(sample.exact) and sample.oldest <= sample.first_failure
+
+
+def _from_closed_form(problem: Problem, estimates: dict[str, float]) -> dict[str, float]:
+    working = {
+        p.name: np.log(estimates[p.name]) if p.positive else estimates[p.name]
+        for p in problem.model.parameters
+    }
+
+    def height(far: float, mirrored: str = "") -> float:
+        """With each infinite working value brought in to `far`, and one of them on the other side."""
+        values = {name: np.sign(w) * far if np.isinf(w) else w for name, w in working.items()}
+        return float(
+            problem.density.log_likelihood({n: -w if n == mirrored else w for n, w in values.items()})
+        )
+
+    top = height(700.0)
+    if np.isinf(list(working.values())).any() and not top < height(600.0) + 1:
+        raise _no_maximum("grows without bound")
+    level = {name: np.nan for name, w in working.items() if np.isinf(w) and height(700.0, name) > top - 1e-9}
+    return estimates | level | {"log_likelihood": top}
+
+
+@dataclass(frozen=True)
+class _Walk:
+    """How a profile ends on one side: it "falls" from a peak or at an "edge", stays "level", or "rises"."""
+
+    ending: str
+    point: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Surface:
+    """The log likelihood over the coordinates of the free parameters."""
+
+    problem: Problem
+    density: Density
+    guess: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem) -> "_Surface":
+        model, fixed = problem.model, problem.fixed
+        lives = {name: p for name in fixed if (p := life_probability(name)) is not None}
+        names = [
+            next(iter(lives), p.name) if p.name == model.scale_name else p.name for p in model.parameters
+        ]
+        flat = PriorDensity({name: Fixed(fixed[name]) if name in fixed else Kernel() for name in names})
+        axes, link = model.axes(problem.samples, flat)
+        for name, p in lives.items():
+            link = model.life_link(name, p)
+        density = replace(problem.density, axes=axes, link=link, prior=flat)
+        return cls(problem, density, np.array([start(problem, axis, {}, 1)[0][0] for axis in axes]))
+
+    @cached_property
+    def ceiling(self) -> float:
+        """The height at which every exact failure has a spike of density to itself."""
+        total = 1.0
+        for sample in self.problem.samples:
+            times, counts = sample.data.lower[sample.data._exact], sample.data.count[sample.data._exact]
+            total -= counts @ np.log(_SHARPEST * np.where(times > 0, times, sample.typical_time))
+        return total
+
+    def height(self, point: np.ndarray) -> float:
+        height = float(self.density.log_likelihood(self.density.values(*point)))
+        return height if -1e300 < height < np.inf else -1e300
+
+    def climb(self, point: np.ndarray, held: int | None = None) -> tuple[np.ndarray, float]:
+        """The top that one simplex reaches, with an axis held if one is named."""
+        from scipy.optimize import minimize
+
+        moving = np.arange(point.size) != held
+        point, height = point.copy(), self.height(point)
+
+        def depth(x: np.ndarray) -> float:
+            point[moving] = x
+            if (found := self.height(point)) > self.ceiling:
+                raise _no_maximum("grows without bound")
+            return -found
+
+        if not moving.any():
+            return point, height
+        x = point[moving]
+        options = {
+            "initial_simplex": x + (0.3 + 1e-3 * np.abs(x)) * np.vstack([np.zeros(x.size), np.eye(x.size)]),
+            "xatol": 1e-9 if held is None else 1e-5,
+            "fatol": 1e-13
+            * (1 + min(abs(height), 1e3 * self.problem.data.n_units))
+            * (1 if held is None else 10),
+            "maxiter": 500 * x.size if held is None else 150 * x.size,
+        }
+        result = minimize(depth, x, method="Nelder-Mead", options=options)
+        point[moving] = result.x
+        return point, -float(result.fun)
+
+    def walk(self, top: np.ndarray, height: float, index: int, side: int) -> _Walk:
+        """Follow one axis's profile likelihood from the top, in growing steps."""
+        tolerance = 1e-8 + 1e-11 * abs(height)
+        end = max(side * top[index], side * self.guess[index])
+        end += _FAR + 0.1 * abs(end)
+        point, slope, step = top, np.zeros(top.size), 1e-3
+        while side * point[index] < end:
+            step = min(step, end + 0.1 - side * point[index])
+            starts = np.stack([point, point + slope * step, self.guess])
+            starts[:, index] = point[index] + side * step
+            found, reached = max(((x, self.height(x)) for x in starts), key=lambda pair: pair[1])
+            if abs(reached - height) > tolerance / 100:
+                found, reached = self.climb(found, held=index)
+            if reached > height + tolerance:
+                return _Walk("rises", self._ascend(found, reached, index, side))
+            if reached < height - tolerance:
+                # From a smooth peak, a step four times as long falls only sixteen times as far.
+                abrupt = point is not top and reached < height - 1e3 * tolerance
+                return _Walk("edge" if abrupt else "falls", found)
+            point, slope = found, (found - point) / step
+            step = min(4 * step, 2 + abs(point[index] - self.guess[index]) / 2 + 0.05 * abs(point[index]))
+        return _Walk("level", point)
+
+    def _ascend(self, point: np.ndarray, height: float, index: int, side: int) -> np.ndarray:
+        """Go up a profile, which can follow a narrow, bending ridge where a simplex cannot."""
+        for _ in range(40):
+            ahead, reached = self.climb(point + 0.5 * side * (np.arange(point.size) == index), held=index)
+            if reached <= height:
+                break
+            point, height = ahead, reached
+        return point
+
+    def summit(self) -> tuple[dict[str, float], float]:
+        """Each axis's working value at the maximum, and the height there."""
+        top, height = self.climb(self.guess)
+        for _ in range(_RESTARTS):  # a simplex can collapse on a ridge, so restart it until it gains nothing
+            before, (top, height) = height, self.climb(top)
+            if height - before > 1e-9 + 1e-13 * abs(height):
+                continue
+            walks = [[self.walk(top, height, index, side) for side in (-1, 1)] for index in range(top.size)]
+            higher = [walk.point for pair in walks for walk in pair if walk.ending == "rises"]
+            if not higher:
+                self._refuse_spike(top)
+                return self._read(top, height, walks), height
+            top, height = self.climb(max(higher, key=self.height))
+        # Along a bending ridge to a limit, the gains dwindle but never cease.
+        sides = np.sign(top - self.guess) * (np.abs(top - self.guess) > _FAR)
+        if height - before > 1e-3 or not sides.any() or any(map(_fits_one_age, self.problem.samples)):
+            raise _no_maximum("keeps rising as far as it can be followed")
+        at_top = self.density.values(*top)
+        return {
+            axis.name: self._limit(axis, side) if side else float(at_top[axis.name])
+            for axis, side in zip(self.density.axes, sides, strict=True)
+        }, height
+
+    def _refuse_spike(self, top: np.ndarray) -> None:
+        family, arguments = self.problem.model.family, self.problem.model.arguments(self.density.values(*top))
+        for sample, args in zip(self.problem.samples, arguments, strict=True):
+            first = sample.first_failure
+            spread = family.life(2.0, args) - family.life(0.1, args)  # in logs, unless lives are signed
+            if _fits_one_age(sample) and spread < _NARROWEST * (first if family.signed else 1):
+                raise _no_maximum("grows without bound")
+
+    def _read(self, top: np.ndarray, height: float, walks: list[list[_Walk]]) -> dict[str, float]:
+        endings = [[walk.ending for walk in pair] for pair in walks]
+        for index, both in enumerate(walks):
+            # A top so far out that doubles can go no further, with a level way back, is a limit too.
+            outwards = int(top[index] > self.guess[index])
+            back = abs(both[1 - outwards].point[index] - top[index])
+            if abs(top[index] - self.guess[index]) > _FAR and back > 3 + 0.01 * abs(top[index]):
+                endings[index][outwards] = "level"
+        ridge = ["level"] * 2 in endings
+        loose = [pair == ["level"] * 2 or ("level" not in pair and "edge" in pair) for pair in endings]
+        values, at_top = {}, self.density.values(*top)
+        for index, (axis, pair) in enumerate(zip(self.density.axes, endings, strict=True)):
+            values[axis.name] = np.nan if loose[index] else float(at_top[axis.name])
+            if "level" in pair and not loose[index]:
+                side = 1 if pair[1] == "level" else -1
+                # Where a ridge carries it outwards, it has a limit only if it can go there alone.
+                alone = self.height(top + 40.0 * side * (np.arange(top.size) == index)) > height - 1e-7
+                values[axis.name] = self._limit(axis, side) if alone or not ridge else np.nan
+        return values
+
+    @staticmethod
+    def _limit(axis: Axis, side: int) -> float:
+        near, far = (float(axis.value(np.float64(side * u), NUMPY)[0]) for u in (300, 600))
+        return far if np.isclose(near, far, rtol=1e-9, atol=1e-100) else np.sign(far - near) * np.inf

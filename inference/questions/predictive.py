@@ -1,0 +1,112 @@
+"""The life of a new unit, with the parameters averaged out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.backend import NUMPY, Array, Values
+from ...models.core.closed_forms import standardise
+from ...models.core.quantities import Questions
+from ...models.core.verdict import exceeds
+from ..posterior import Posterior
+
+_LOG_RANGE = (-744.0, 709.0)
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """Times are on their natural scale."""
+
+    posterior: Posterior
+    questions: Questions
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -np.inf if self.posterior.problem.model.family.signed else 0.0, np.inf
+
+    @property
+    def order(self) -> float:
+        """0 if there is no mean, 2 if there is only a mean, and otherwise infinite."""
+        mean, square = (self.questions.moment(k).order for k in (1, 2))
+        return 0.0 if not exceeds(mean, 1) else np.inf if exceeds(square, 1) else 2.0
+
+    def given(self, what: str, t: Array, values: Values) -> np.ndarray:
+        """The "pdf" or the "cdf" at given parameters."""
+        family = self.posterior.problem.model.family
+        formula = family.log_pdf if what == "pdf" else family.log_cdf
+        result = np.exp(formula(t, self.questions.arguments(values), NUMPY))
+        return np.nan_to_num(result if family.signed else np.where(t > 0, result, result * (t == 0)), nan=0.0)
+
+    def _averaged(self, what: str, t: np.ndarray) -> np.ndarray:
+        def one(time: float) -> float:
+            def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+                by_node = self.given(what, time, values) + np.zeros(weights.shape)
+                mean = float((by_node * weights).sum())
+                return mean, by_node[None], np.array([1e-5 * mean + 1e-9 * by_node.max() + 1e-300])
+
+            return (
+                float(what == "cdf")
+                if time == np.inf
+                else self.posterior.average("the predictive life", evaluate)
+            )
+
+        return np.array([one(time) for time in t])
+
+    def cdf(self, t: np.ndarray) -> np.ndarray:
+        return np.minimum(self._averaged("cdf", t), 1.0)
+
+    def pdf(self, t: np.ndarray) -> np.ndarray:
+        return self._averaged("pdf", t)
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        return np.array([self._quantile(one) for one in p.tolist()])
+
+    def _quantile(self, p: float) -> float:
+        from scipy.optimize import brentq
+
+        life = self.questions.life(p)
+        signed = self.posterior.problem.model.family.signed
+
+        def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            # The mixture's quantile lies between the least and the greatest of its components'.
+            lives = (life(values) + np.zeros(weights.shape))[weights > 1e-16]
+            centre = float(np.median(lives))
+            unit = (float(np.median(np.abs(lives - centre))) or 1.0) if signed else 1.0
+            ends = np.array([lives.min(), lives.max()])
+            ends = np.arcsinh((ends - centre) / unit) if signed else np.clip(ends, *_LOG_RANGE)
+
+            def time(x: float) -> float:
+                return centre + unit * np.sinh(x) if signed else np.exp(x)
+
+            def excess(x: float) -> float:
+                return float((self.given("cdf", time(x), values) * weights).sum()) - p
+
+            low, high = ends + np.array([-1e-6, 1e-6])
+            if excess(low) > 0 or excess(high) < 0:
+                result = (0.0 if low < _LOG_RANGE[0] else time(low)) if excess(low) > 0 else np.inf
+                result = time(high) if result == np.inf and high < _LOG_RANGE[1] else result
+                return result, np.zeros((1, *weights.shape)), np.ones(1)
+            result = time(brentq(excess, low, high, xtol=1e-11))
+            by_node = self.given("cdf", result, values) + np.zeros(weights.shape)
+            return result, by_node[None], np.array([max(1e-5 * min(p, 1 - p), 1e-9)])
+
+        return self.posterior.average("the predictive life", evaluate)
+
+    def shortest_interval(self, prob: float) -> np.ndarray:
+        from scipy.optimize import minimize_scalar
+
+        def ends(share: float) -> np.ndarray:
+            return self.quantiles((1 - prob) * share + np.array([0.0, prob]))
+
+        def width(share: float) -> float:
+            return float(np.log(min(np.diff(ends(share))[0], 1e300)))
+
+        best = minimize_scalar(width, bounds=(1e-7, 1 - 1e-7), method="bounded", options={"xatol": 1e-5}).x
+        return ends(best if width(best) < width(1e-7) else 1e-7)
+
+    def moments(self, count: int = 2) -> tuple[float, ...]:
+        """The first `count` of the mean, sd and skewness."""
+        given = [self.questions.moment(k) for k in range(1, count + 1)]
+        raw = [self.posterior.moments(quantity, 1)[0] for quantity in given if exceeds(quantity.order, 1)]
+        found = standardise(*raw, *[np.nan] * (3 - len(raw)))
+        return tuple(float(found[k]) if k < len(raw) and raw[k] < np.inf else np.inf for k in range(count))

@@ -1,0 +1,1 @@
+"""NUTS, its map and its compile cache."""

@@ -1,0 +1,95 @@
+"""Compile a PyMC model of one free vector "z" and one data vector "numbers" for nutpie."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ...models.threads import exclusively
+
+Sampler = Callable[[np.ndarray], Any]  # from the numbers, gives what nutpie.sample takes
+
+# nutpie's own wrappers take longer to compile than the model does, and are never cached. For the
+# releases whose calling convention is known, the lean ones below take their place.
+_KNOWN_NUTPIE = ("0.16.8", "0.16.11")
+
+
+def compile_sampler(model: Any) -> Sampler:
+    """Compile the model's log density and gradient."""
+    with exclusively(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*(BLAS|Cannot cache|object mode).*")
+        return _lean(model) if version("nutpie") in _KNOWN_NUTPIE else _standard(model)
+
+
+def _standard(model: Any) -> Sampler:
+    import nutpie
+
+    compiled = nutpie.compile_pymc_model(model)
+    return lambda numbers: compiled.with_data(numbers=numbers)
+
+
+def _lean(model: Any) -> Sampler:
+    import pymc as pm
+    import pytensor.tensor as pt
+    from nutpie.compile_pymc import CompiledPyMCModel
+    from pytensor.graph.replace import graph_replace
+
+    (z,), numbers = model.value_vars, pt.dvector("numbers")
+    size = z.type.shape[0]
+    logp = graph_replace(model.logp(), {model["numbers"]: numbers})
+    function = pm.pytensorf.compile([z, numbers], [logp, pt.grad(logp, z)], mode="NUMBA")
+    fields = {
+        "compiled_logp_func": _logp_callback(function.vm.jit_fn),
+        "compiled_expand_func": _copy_callback(),
+        "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
+        "logp_func": function,
+        "n_expanded": size,
+        "_n_dim": size,
+        "shape_info": (["z"], [slice(0, size)], [(size,)]),
+        "_shapes": {"z": (size,)},
+    }
+    compiled = CompiledPyMCModel(
+        **dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel)) | fields
+    )
+    return lambda values: dataclasses.replace(compiled, user_data=np.append(float(values.size), values))
+
+
+def _logp_callback(jitted: Any) -> Any:
+    import numba
+    from numba import types
+
+    doubles = types.CPointer(types.double)
+
+    @numba.cfunc(types.int64(types.uint64, doubles, doubles, doubles, doubles))
+    def callback(size: int, position: Any, gradient: Any, logp: Any, data: Any) -> int:
+        try:
+            value, slopes = jitted(numba.carray(position, size), numba.carray(data, int(data[0]) + 1)[1:])
+        except Exception:
+            return 1
+        logp[0] = total = value.item()
+        for i in range(size):
+            gradient[i] = slopes[i]
+            total += slopes[i]
+        return 0 if total - total == 0 else 3  # a positive code is a divergence, not a failure
+
+    return callback
+
+
+@cache
+def _copy_callback() -> Any:
+    import numba
+    from numba import types
+
+    doubles = types.CPointer(types.double)
+
+    @numba.cfunc(types.int64(types.uint64, types.uint64, doubles, doubles, types.voidptr))
+    def callback(size: int, expanded: int, position: Any, stored: Any, data: Any) -> int:
+        for i in range(size):
+            stored[i] = position[i]
+        return 0
+
+    return callback

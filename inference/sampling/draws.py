@@ -1,0 +1,122 @@
+"""A posterior known through draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...models.backend import Values
+from ...models.core.closed_forms import Moments
+from ...models.core.problem import Problem
+from ...models.core.quantities import Quantity, Questions, Scale
+from ...models.core.verdict import exceeds
+from ..exact.moments import moments_on_nodes
+from ..exact.posterior import ExactPosterior
+from ..posterior import Average, Posterior, T
+from ..stack import effective_sizes, r_hat
+
+DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "mcse_mean")
+
+
+def representable(working: np.ndarray) -> bool:
+    """Whether the exponentials of these logs, and their squares, are all ordinary doubles."""
+    return bool(np.abs(working).max() < 300)
+
+
+def shortest_among(working: np.ndarray, scale: Scale, prob: float) -> np.ndarray:
+    """The working ends of the shortest interval that holds this share of the values."""
+    ordered = np.sort(working, axis=None)
+    span, natural = max(min(int(prob * ordered.size), ordered.size - 1), 1), scale.natural(ordered)
+    first = np.argmin(np.nan_to_num(natural[span:] - natural[:-span], nan=np.inf, posinf=np.inf))
+    return ordered[[first, first + span]]
+
+
+@dataclass(frozen=True, eq=False)
+class Draws(Posterior):
+    """Working values and sampler statistics by chain and draw, and the exact posterior if there is one."""
+
+    problem: Problem
+    values: Values
+    statistics: dict[str, np.ndarray]
+    exact: ExactPosterior | None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.statistics["diverging"].shape
+
+    @property
+    def divergences(self) -> int:
+        return int(self.statistics["diverging"].sum())
+
+    @property
+    def free(self) -> list[Quantity]:
+        """The parameters that vary."""
+        names = (parameter.name for parameter in self.problem.model.parameters)
+        return [Questions(self.problem).parameter(name) for name in names if name not in self.problem.fixed]
+
+    def thinned(self, step: int) -> "Draws":
+        """Every so many of the draws. The statistic "thinning" records it."""
+        values, statistics = (
+            {name: array[:, ::step] for name, array in group.items()}
+            for group in (self.values, self.statistics | {"thinning": np.full(self.shape, step)})
+        )
+        return Draws(self.problem, values, statistics, self.exact)
+
+    def of(self, quantity: Quantity) -> np.ndarray:
+        """The quantity's working value at each draw."""
+        return quantity(self.values) + np.zeros(self.shape)
+
+    @cached_property
+    def diagnostics(self) -> dict[str, tuple[float, ...]]:
+        """`DIAGNOSTICS` by parameter. All but the last use the log where the parameter leaves the doubles."""
+        result: dict[str, tuple[float, ...]] = {}
+        for parameter in self.free:
+            working = self.of(parameter)
+            natural = parameter.scale.natural(working)
+            series = natural if representable(working) else working
+            # ArviZ takes a spread below 1e-15 for a constant. A power of two rescales without rounding.
+            unit = np.ldexp(1.0, np.frexp(np.ptp(series))[1])
+            bulk, tail = (effective_sizes(series / unit, method) for method in ("bulk", "tail"))
+            sd = self.moments(parameter)[1]
+            error = (
+                sd / np.sqrt(effective_sizes(natural / np.ptp(natural), "mean")) if sd < np.inf else np.inf
+            )
+            result[parameter.label] = (r_hat(series / unit), float(bulk), float(tail), float(error))
+        return result
+
+    def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        return np.quantile(self.of(quantity), p)
+
+    def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
+        ordered = np.sort(self.of(quantity), axis=None)
+        return np.searchsorted(ordered, x, side="right") / ordered.size
+
+    def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
+        return shortest_among(self.of(quantity), quantity.scale, prob)
+
+    def average(self, label: str, evaluate: Average[T]) -> T:
+        return evaluate(self.values, np.full(self.shape, 1 / np.prod(self.shape)))[0]
+
+    def points(self, count: int) -> Values:
+        return {name: np.ravel(value) for name, value in self.values.items()}
+
+    def too_rare(self, quantity: Quantity) -> bool:
+        """Whether the quantity's moments may rest on values that the draws do not show."""
+        return quantity.remote or (self.exact is not None and self.exact.far_flung(quantity))
+
+    def settles(self, quantity: Quantity, k: int) -> bool:
+        """Whether an average of draws can give the k-th moment: that of twice the order must exist."""
+        return exceeds(quantity.order, 2 * k) and not self.too_rare(quantity)
+
+    def finite_moments(self, quantity: Quantity, count: int) -> Moments:
+        sampled = self.average(
+            quantity.label, lambda values, weights: moments_on_nodes(quantity, count, values, weights)
+        )
+        trusted = [self.settles(quantity, k) for k in (1, 2, 3)]
+        if all(trusted[:count]):
+            return sampled
+        exact = self.exact.finite_moments(quantity, count) if self.exact else (np.nan,) * 3
+        mean, sd, skewness = (
+            ours if ok else theirs for ours, theirs, ok in zip(sampled, exact, trusted, strict=True)
+        )
+        return mean, sd, skewness

@@ -1,0 +1,175 @@
+"""NUTS through nutpie, on a PyMC model that is compiled once and then given new numbers."""
+
+import sys
+from collections import OrderedDict
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...models.backend import NUMPY, Array, Backend, Values, tensor_backend
+from ...models.core.density import Density
+from ...models.core.likelihood import Block, Terms
+from ...models.core.problem import Problem
+from ...models.threads import exclusively
+from ..exact.posterior import ExactPosterior
+from .compile import compile_sampler
+from .draws import Draws
+from .template import pack, unpack
+from .warp import Chart, fitted_warp, rough_warp
+
+_RAREST = 1e-7  # a mode with less of the mass would never be drawn
+_MOST_COMPILED = 24
+_compiled: OrderedDict[Hashable, Any] = OrderedDict()
+
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+    "logp": "lp",
+}
+
+
+def _uniform_blocks(terms: Terms) -> Terms:
+    """The terms in one of two layouts, so that most data sets share a compiled sampler."""
+    empty = np.empty(0)
+    found = {block.kind: block for block in terms}
+    exact, survivor, entry, left = (
+        found.get(k, Block(k, empty, empty)) for k in ("exact", "survivor", "entry", "left")
+    )
+    watched = Block(
+        "survivor", np.append(survivor.time, entry.time), np.append(survivor.weight, -entry.weight)
+    )
+    if "left" not in found and "interval" not in found:
+        return exact, watched
+    return exact, watched, left, found.get("interval", Block("interval", empty, empty, empty))
+
+
+def _in_chart(density: Density, chart: Chart, z: Array, xp: Backend) -> tuple[Values, Array]:
+    values, log_prior = chart.at(density, z, xp)
+    return values, log_prior + density.log_likelihood(values, xp)
+
+
+def _values_at(density: Density, charts: tuple[Chart, ...], z: np.ndarray, seed: int) -> Values:
+    """The parameters for each z. With several charts, one is drawn by the model's density through each."""
+    zeros = np.zeros(z.shape[1:])
+    if len(charts) == 1:
+        return {name: value + zeros for name, value in charts[0].at(density, z, NUMPY)[0].items()}
+    values, heights = zip(*(_in_chart(density, chart, z, NUMPY) for chart in charts), strict=True)
+    noise = np.random.default_rng(seed).gumbel(size=(len(charts), *zeros.shape))
+    chosen = (np.fmax(heights, -np.inf) + noise).argmax(axis=0)
+    return {name: np.choose(chosen, [own[name] + zeros for own in values]) for name in values[0]}
+
+
+def sampler_model(density: Density, charts: tuple[Chart, ...]) -> Any:
+    """The PyMC model that NUTS runs on: the density in warped coordinates, with every number as data."""
+    import pymc as pm
+
+    xp = replace(tensor_backend(), trims=True)
+    with pm.Model(model=None) as model:
+        density, charts = unpack((density, charts), pm.Data("numbers", pack((density, charts))[1]))
+        z = pm.Flat("z", shape=max(len(density.axes), 2))
+        if len(density.axes) == 1:
+            # On a line NUTS turns back early. A second, unused coordinate doubles its effective draws.
+            pm.Potential("spare", -(z[1] ** 2) / 2)
+        first, *others = (_in_chart(density, chart, z, xp)[1] for chart in charts)
+        pm.Potential("posterior", pm.math.logaddexp(first, *others) if others else first)
+    return model
+
+
+@exclusively()
+def _sampler_for(density: Density, charts: tuple[Chart, ...], progress: bool) -> Any:
+    density = replace(density, terms=tuple(_uniform_blocks(terms) for terms in density.terms))
+    structure, numbers = pack((density, charts))
+    if structure not in _compiled:
+        if progress:
+            notice = f"Compiling the {density.model.name} sampler. The first time, this can take a minute."
+            print(notice, file=sys.stderr)
+        _compiled[structure] = compile_sampler(sampler_model(density, charts))
+        if len(_compiled) > _MOST_COMPILED:
+            _compiled.popitem(last=False)
+    _compiled.move_to_end(structure)
+    return _compiled[structure](numbers)
+
+
+def is_interactive() -> bool:
+    """Whether someone is watching: a terminal or a notebook."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
+
+
+def run_chains(
+    density: Density,
+    charts: tuple[Chart, ...],
+    *,
+    seed: int,
+    draws: int,
+    chains: int,
+    tune: int,
+    progress: bool,
+    accept: float = 0.8,
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Return the working values and the sampler's statistics, by chain and draw."""
+    with exclusively():
+        import nutpie
+        import pyarrow
+
+    sampler = nutpie.sample(
+        _sampler_for(density, charts, progress),
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        seed=seed,
+        target_accept=accept,
+        progress_bar=progress,
+        return_raw_trace=True,
+        blocking=False,  # a blocking run would turn an interrupt into a shorter trace, silently
+    )
+    try:
+        positions, statistics = sampler.wait().get_arrow_trace()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+
+    def column(batches: list[Any], name: str) -> np.ndarray:
+        arrays = [pyarrow.array(batch.column(name))[-draws:] for batch in batches]
+        return np.stack(
+            [(a.flatten() if hasattr(a, "flatten") else a).to_numpy(zero_copy_only=False) for a in arrays]
+        )
+
+    z = np.moveaxis(column(positions, "z").reshape(chains, draws, -1), -1, 0)
+    values = _values_at(density, charts, z, seed)
+    return values, {ours: column(statistics, theirs) for theirs, ours in _STATISTICS.items()}
+
+
+def sample(
+    problem: Problem,
+    exact: ExactPosterior | None,
+    *,
+    seed: int,
+    draws: int,
+    chains: int,
+    tune: int | None,
+    progress: bool,
+) -> Draws:
+    """Sample a posterior, guided by the exact one if there is one."""
+    density, charts = problem.density, (Chart(problem.axes, rough_warp(problem)),) * (exact is None)
+    if exact:
+        parts = [part for part, share in zip(exact.parts, exact.shares, strict=True) if share > _RAREST]
+        density = exact.density
+        charts = tuple(
+            Chart(part.cell.axes, fitted_warp(part), sum(axis.log_constant for axis in part.cell.axes))
+            for part in parts
+        )
+    if tune is None:
+        tune = 100 if exact else 1000  # a warped posterior leaves little but the step size to adapt
+    sizes = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
+    for accept in (0.8, 0.95, 0.99):  # the usual cure for divergences is a shorter step
+        values, statistics = run_chains(density, charts, progress=progress, accept=accept, **sizes)
+        if not statistics["diverging"].any():
+            break
+    return Draws(problem, values, statistics, exact)

@@ -1,0 +1,70 @@
+"""Life tests on paper: samples drawn from known parameters, under a censoring design."""
+
+from dataclasses import dataclass
+from math import ceil, inf, log
+
+import numpy as np
+
+from ...models.backend import Values
+from ...models.core.model import Model
+from ...models.core.problem import Problem, pose
+from ...models.data.life_data import LifeData
+from ...models.errors import DataError
+
+
+@dataclass(frozen=True)
+class Design:
+    """When a unit stops being watched: at the first of these that comes. Each group is its own test.
+
+    Attributes
+    ----------
+    time : the age at which the test ends.
+    failures : the failure that ends the test, or below 1 the fraction of units, rounded up.
+    random : the mean of an exponential censoring time, drawn for each unit.
+    """
+
+    time: float = inf
+    failures: float = inf
+    random: float = inf
+
+    def last_failure(self, n: int) -> float:
+        # Rounding first keeps 0.07 * 100 from becoming 8.
+        return max(ceil(round(self.failures * n, 9)), 1) if self.failures < 1 else self.failures
+
+    def limits(self, lives: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The age up to which each unit is watched, for a row of lives per group."""
+        limits = np.full(lives.shape, self.time)
+        if self.random < inf:
+            limits = np.minimum(limits, rng.exponential(self.random, lives.shape))
+        if (last := self.last_failure(lives.shape[1])) < inf:
+            seen = np.sort(np.where(lives <= limits, lives, inf), axis=1)
+            limits = np.minimum(limits, seen[:, int(last) - 1, None])
+        return limits
+
+
+def working_values(model: Model, natural: dict[str, float]) -> Values:
+    """Parameters as the engines hold them."""
+    return {p.name: log(natural[p.name]) if p.positive else natural[p.name] for p in model.parameters}
+
+
+def censors_itself(model: Model) -> bool:
+    """Whether the model has a distribution beyond those of its groups, which is that of censoring times."""
+    return len(model.arguments(working_values(model, model.example))) > model.groups
+
+
+def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Generator) -> LifeData:
+    """One test of n units per group. Groups are labelled from 1."""
+    times = np.array([model.family.draw(0.0, args, rng, (n,)) for args in model.arguments(truth)])
+    lives, losses = times[: model.groups], times[model.groups :]
+    limits = np.minimum(design.limits(lives, rng), losses.min(axis=0, initial=inf))
+    lower, upper = np.minimum(lives, limits).ravel(), np.where(lives <= limits, lives, inf).ravel()
+    if not np.isfinite(lower).all():
+        raise DataError("A simulated life is beyond the range of doubles. Use a less extreme truth.")
+    group = np.repeat(np.arange(1, model.groups + 1), n) if model.groups > 1 else None
+    return LifeData._trusted(lower, upper, np.zeros(lower.size), np.ones(lower.size, dtype=np.int64), group)
+
+
+def example_problem(model: Model) -> Problem:
+    """A posterior that surely exists, on which questions can be tried before there are any data."""
+    truth = working_values(model, model.example)
+    return pose(model, draw(model, truth, Design(), 20, np.random.default_rng(0)))

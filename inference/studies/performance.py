@@ -1,0 +1,47 @@
+"""How an estimator and its intervals did over a study's replicates, with Monte Carlo errors."""
+
+import numpy as np
+
+from ...models.core.quantities import Scale
+from .study import DONE, FAILED, IMPROPER
+
+
+def performance(
+    points: np.ndarray, status: np.ndarray, truth: float, working_truth: float, scale: Scale
+) -> dict[str, float]:
+    """The figures of one target under one prior, from its rows of `Outcomes`."""
+    estimates, lower, upper = points[status == DONE].T
+    finite = estimates[np.isfinite(estimates)]
+    error = finite - truth
+    figures = {
+        "estimate": _average(finite),
+        "bias": _average(error),
+        "mae": _average(np.abs(error)),
+        "mse": _average(error**2),
+        "coverage": _average((lower <= working_truth) & (working_truth <= upper)),
+        "length": _average(scale.natural(upper) - scale.natural(lower)),
+        "median": _median(estimates[~np.isnan(estimates)]),
+    }
+    return {
+        **{name: value for name, (value, _) in figures.items()},
+        **{f"{name}_se": se for name, (_, se) in figures.items()},
+        "reps": status.size,
+        "improper": int((status == IMPROPER).sum()),
+        "no_estimate": estimates.size - finite.size,
+        "failed": int((status == FAILED).sum()),
+    }
+
+
+def _average(values: np.ndarray) -> tuple[float, float]:
+    if values.size < 2:
+        return float(values[0]) if values.size else np.nan, np.nan
+    return float(values.mean()), float(values.std(ddof=1) / np.sqrt(values.size))
+
+
+def _median(values: np.ndarray) -> tuple[float, float]:
+    """The error is a quarter of the gap between the order statistics two binomial sds either side."""
+    if values.size < 2:
+        return _average(values)
+    ordered, step = np.sort(values), values.size**-0.5
+    low, high = np.interp([0.5 - step, 0.5 + step], (np.arange(values.size) + 0.5) / values.size, ordered)
+    return float(np.median(ordered)), float(high - low) / 4

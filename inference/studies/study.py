@@ -1,0 +1,166 @@
+"""A simulation study's replicates: each is one sample, analysed under every prior."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.backend import Values
+from ...models.core.model import Model
+from ...models.core.problem import Problem, pose
+from ...models.core.quantities import Quantity, Questions
+from ...models.data.life_data import LifeData
+from ...models.errors import ImproperPosteriorError
+from ...models.priors.named import Prior
+from ..exact.posterior import ExactPosterior
+from ..questions.mle import maximum_likelihood
+from . import shared_grid as _shared_grid
+from .designs import Design, draw
+from .spread import CANNOT_COMPUTE, strictly
+
+ESTIMATORS = ("mean", "median", "quadratic", "mle")
+DONE, IMPROPER, FAILED = range(3)
+
+_PASSES_PER_PRIOR = 3  # over the shared grid, which cost about as much as one posterior on its own
+
+
+class Target(NamedTuple):
+    """A quantity by its name, and the sample that it is about."""
+
+    name: str
+    sample: int = 0
+
+    def of(self, problem: Problem) -> Quantity:
+        return Questions(problem, self.sample).named(self.name)
+
+
+class Outcomes(NamedTuple):
+    """Results by replicate, prior and target.
+
+    Attributes
+    ----------
+    points : the estimate on its natural scale, then the interval's ends on the working scale.
+    status : `DONE`, `IMPROPER` or `FAILED`.
+    reasons : the first message for each prior's number and status.
+    """
+
+    points: np.ndarray
+    status: np.ndarray
+    reasons: dict[tuple[int, int], str]
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything that a worker needs to run any of the replicates."""
+
+    model: Model
+    truth: Values
+    design: Design
+    priors: tuple[Prior | None, ...]
+    targets: tuple[Target, ...]
+    estimator: str
+    prob: float
+    seed: int
+
+    def sample(self, n: int, replicate: int) -> LifeData:
+        """Each replicate has its own random stream, so it is the same wherever and whenever it is run."""
+        return draw(self.model, self.truth, self.design, n, np.random.default_rng([self.seed, n, replicate]))
+
+    @property
+    def _levels(self) -> np.ndarray:
+        tail = (1 - self.prob) / 2
+        return np.array([tail, 1 - tail, 0.5] if self.estimator == "median" else [tail, 1 - tail])
+
+    def run(self, n: int, replicates: range) -> Outcomes:
+        shape = (len(replicates), len(self.priors), len(self.targets))
+        outcomes = Outcomes(np.full((*shape, 3), np.nan), np.full(shape, DONE, dtype=np.int8), {})
+        with strictly():
+            for row, replicate in enumerate(replicates):
+                self._replicate(
+                    n, replicate, Outcomes(outcomes.points[row], outcomes.status[row], outcomes.reasons)
+                )
+        return outcomes
+
+    def _replicate(self, n: int, replicate: int, into: Outcomes) -> None:
+        def give_up(k: int, targets: int | slice, reason: Exception) -> None:
+            status = IMPROPER if isinstance(reason, ImproperPosteriorError) else FAILED
+            into.status[k, targets] = status
+            into.reasons.setdefault((k, status), str(reason))
+
+        data, problems = None, {}
+        for k, prior in enumerate(self.priors):
+            try:
+                data = data or self.sample(n, replicate)
+                problems[k] = pose(self.model, data, prior)
+            except CANNOT_COMPUTE as reason:
+                give_up(k, slice(None), reason)
+        maxima: dict[frozenset[tuple[str, float]], Values | None] = {}
+        for (k, problem), shared in zip(problems.items(), self._shared(list(problems.values())), strict=True):
+            posterior, fixed = None, frozenset(problem.fixed.items())
+            if self.estimator == "mle" and fixed not in maxima:
+                maxima[fixed] = _maximum(problem)
+            for j, target in enumerate(self.targets):
+                try:
+                    if shared and target.name in shared:
+                        mean, points = shared[target.name]
+                        estimate = np.exp(points[2]) if self.estimator == "median" else mean
+                    else:
+                        posterior = posterior or ExactPosterior(problem)
+                        estimate, points = self._exactly(posterior, target.of(problem))
+                except CANNOT_COMPUTE as reason:
+                    give_up(k, j, reason)
+                    continue
+                if (maximum := maxima.get(fixed)) is not None:
+                    quantity = target.of(problem)
+                    estimate = quantity.scale.natural(quantity.formula(maximum))
+                into.points[k, j] = estimate, points[0], points[1]
+
+    def _shared(self, problems: list[Problem]) -> list[dict[str, _shared_grid.Summary] | None]:
+        """Summaries from one grid, where that is quicker than a posterior at a time."""
+        names = {parameter.name for parameter in self.model.parameters}
+        if (
+            not problems
+            or self.estimator == "quadratic"
+            or any(target.name not in names for target in self.targets)
+            or _shared_grid.passes(problems[0]) > _PASSES_PER_PRIOR * len(problems)
+            or all(_is_quick(problem) for problem in problems)
+        ):
+            return [None] * len(problems)
+        return _shared_grid.summarise(problems, self._levels, means=self.estimator == "mean")
+
+    def _exactly(self, posterior: ExactPosterior, quantity: Quantity) -> tuple[float, np.ndarray]:
+        """The Bayes estimate, and the quantiles on the working scale."""
+        problem = posterior.problem
+        if quantity.parameter in problem.fixed:
+            value = problem.fixed[quantity.parameter]
+            return quantity.scale.natural(value), np.full(2, value)
+        points = posterior.quantiles(quantity, self._levels)
+        if self.estimator == "mean":
+            return posterior.moments(quantity, 1)[0], points
+        if self.estimator == "median":
+            return quantity.scale.natural(points[2]), points
+        if self.estimator == "quadratic" and quantity.parameter:
+            return posterior.quadratic_estimate(quantity.parameter), points
+        return np.nan, points
+
+
+def _is_quick(problem: Problem) -> bool:
+    """Whether a posterior needs no quadrature in two dimensions."""
+    model = problem.model
+    return (
+        len(problem.axes) == 1
+        or len(model.closed_forms(problem)) == 2
+        or model.conditional(problem, problem.density) is not None
+    )
+
+
+def _maximum(problem: Problem) -> Values | None:
+    """The working values at which the likelihood is greatest, if there are any."""
+    try:
+        estimates = maximum_likelihood(problem)
+    except ValueError:
+        return None
+    return {
+        p.name: np.log(estimates[p.name]) if p.positive else estimates[p.name]
+        for p in problem.model.parameters
+    }

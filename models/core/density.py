@@ -1,0 +1,176 @@
+"""The posterior density in unbounded coordinates: what quadrature integrates and NUTS samples."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from math import log
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..backend import NUMPY, Array, Backend, Values
+from ..priors.factors import FAR, Factor
+from ..priors.named import PriorDensity
+from .likelihood import ENTRY_MARGIN, Terms, log_likelihood
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A map from the real line onto one working value's range. Away from a bound it is linear."""
+
+    name: str
+    low: float = -FAR
+    high: float = FAR
+    unit: float = 1.0
+
+    @classmethod
+    def over(cls, name: str, factor: Factor, unit: float = 1.0) -> Axis:
+        """The axis that covers a factor's support."""
+        low, high = factor.support
+        return cls(name, max(low / unit, -FAR), min(high / unit, FAR), unit)
+
+    def _bounded(self, u: Array, xp: Backend) -> tuple[Array, Array]:
+        if isinstance(self.low, float) and self.low == -FAR and self.high == FAR:
+            return u, 0.0
+        rise, fall = xp.softplus(self.low - u), xp.softplus(u - self.high)
+        w = u + rise - fall
+        return (np.clip(w, self.low, self.high) if xp is NUMPY else w), -rise - fall
+
+    def _unbounded(self, w: Array) -> Array:
+        w = np.clip(w, self.low, self.high)
+        return w + NUMPY.log1mexp(self.low - w) - NUMPY.log1mexp(w - self.high)
+
+    def value(self, u: Array, xp: Backend) -> tuple[Array, Array]:
+        """Return the working value, and the log of its derivative up to a constant."""
+        w, log_slope = self._bounded(u, xp)
+        return w * self.unit, log_slope
+
+    def coordinate(self, value: Array) -> Array:
+        """The inverse of `value`; infinite at a bound and beyond it."""
+        return self._unbounded(value / self.unit)
+
+    def within(self, start: float, end: float) -> Axis:
+        """The axis over the part of this one that lies between two coordinates."""
+        low = self.low if start == -np.inf else float(self._bounded(start, NUMPY)[0])
+        return replace(
+            self, low=low, high=self.high if end == np.inf else float(self._bounded(end, NUMPY)[0])
+        )
+
+    @property
+    def log_constant(self) -> float:
+        """What `value` leaves out of the log of its derivative."""
+        return log(self.unit) + float(NUMPY.log1mexp(self.low - self.high))
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """Bounds on the working value."""
+        low, high = (end * self.unit if abs(end) < FAR else end * np.inf for end in (self.low, self.high))
+        return low, high
+
+
+@dataclass(frozen=True)
+class GapAxis(Axis):
+    """An axis for a value that lies below `top`. Its coordinate is the log of the gap."""
+
+    top: float = 0.0
+
+    @classmethod
+    def between(cls, name: str, bottom: float, top: float) -> GapAxis:
+        return cls(name, high=min(log(top - bottom), FAR), top=float(top))
+
+    def value(self, u: Array, xp: Backend) -> tuple[Array, Array]:
+        log_gap, log_slope = self._bounded(u, xp)
+        # Past the range of doubles the density stays level, so any mass out there fails to converge.
+        log_gap = xp.minimum(log_gap, 650.0)
+        # The gap never rounds to nothing, where a likelihood can be unbounded.
+        return self.top - (xp.exp(log_gap) + 2e-16 * abs(self.top)), log_slope + log_gap
+
+    def coordinate(self, value: Array) -> Array:
+        return self._unbounded(np.log(np.maximum(self.top - value, 0.0)))
+
+    @property
+    def range(self) -> tuple[float, float]:
+        return self.top - (np.exp(self.high) if self.high < FAR else np.inf), self.top
+
+
+class Link(ABC):
+    """Gives a parameter from an axis that stands in for it. Its Jacobian on working scales is 1."""
+
+    @abstractmethod
+    def derive(self, values: Values, xp: Backend) -> Values:
+        """Return the parameter that is not an axis."""
+
+
+@dataclass(frozen=True)
+class Ratio(Link):
+    """The axis "ratio" stands in for its numerator."""
+
+    numerator: str
+    denominator: str
+
+    def derive(self, values: Values, xp: Backend) -> Values:
+        return {self.numerator: values["ratio"] + values[self.denominator]}
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """A model's unnormalised posterior over one or two axes.
+
+    With two, the first is shape-like, and every life quantile is monotone in the second.
+    """
+
+    model: Model
+    axes: tuple[Axis, ...]
+    fixed: dict[str, float]
+    link: Link | None
+    prior: PriorDensity
+    terms: tuple[Terms, ...]
+
+    def complete(self, free: Values, xp: Backend = NUMPY) -> Values:
+        """Add the fixed and the derived parameters to the axes' values."""
+        values = self.fixed | free
+        return values | self.link.derive(values, xp) if self.link else values
+
+    def unpack(self, coordinates: tuple[Array, ...], xp: Backend) -> tuple[Values, Array]:
+        """Every parameter's working value, and the log Jacobian of the axes."""
+        free, log_jacobian = {}, 0.0
+        for axis, coordinate in zip(self.axes, coordinates, strict=False):
+            free[axis.name], log_slope = axis.value(coordinate, xp)
+            log_jacobian = log_jacobian + log_slope
+        return self.complete(free, xp), log_jacobian
+
+    def values(self, *coordinates: Array) -> Values:
+        """Every parameter's working value at these coordinates."""
+        return self.unpack(coordinates, NUMPY)[0]
+
+    def log_prior_parts(self, values: Values, xp: Backend) -> Values:
+        """The log prior in working values, by factor."""
+        factors = self.prior.factors.items()
+        parts = {name: f.log_density(values[name], xp) for name, f in factors if name not in self.fixed}
+        if self.prior.coupling:
+            parts["joint"] = self.prior.coupling.log_density(values, xp)
+        return parts
+
+    def log_likelihood(self, values: Values, xp: Backend = NUMPY) -> Array:
+        family, arguments = self.model.family, self.model.arguments(values)
+        return sum(log_likelihood(family, *pair, xp) for pair in zip(self.terms, arguments, strict=True))
+
+    def entry_rounding(self, values: Values) -> Array:
+        """How much of the log likelihood is lost to cancellation at late entries."""
+        entries = tuple(tuple(block for block in terms if block.kind == "entry") for terms in self.terms)
+        return ENTRY_MARGIN * replace(self, terms=entries).log_likelihood(values) if any(entries) else 0.0
+
+    def values_and_log_prior(self, coordinates: tuple[Array, ...], xp: Backend) -> tuple[Values, Array]:
+        """The working values, and the log prior as a density in the coordinates."""
+        values, log_jacobian = self.unpack(coordinates, xp)
+        return values, log_jacobian + sum(self.log_prior_parts(values, xp).values())
+
+    def log_posterior(self, *coordinates: Array) -> np.ndarray:
+        """The log density in the coordinates; -inf wherever it is beyond doubles."""
+        values, log_prior = self.values_and_log_prior(coordinates, NUMPY)
+        total = log_prior + self.log_likelihood(values)
+        return np.where(total < np.inf, total, -np.inf)

@@ -1,0 +1,161 @@
+"""Functions of the parameters that users ask about."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf, log1p
+
+import numpy as np
+
+from ..backend import Array, Values
+from ..errors import unknown_name
+from ..families.family import Arguments
+from .problem import Problem, life_probability
+
+
+@dataclass(frozen=True)
+class Scale:
+    """An increasing map from the scale that engines work on to the one that users see."""
+
+    natural: Callable[[Array], Array]
+    working: Callable[[Array], Array]
+    slope: Callable[[Array], Array]  # the derivative of `natural`
+
+
+LINEAR = Scale(lambda w: w, lambda x: x, np.ones_like)
+LOG = Scale(np.exp, lambda x: np.log(np.maximum(x, 0.0)), np.exp)
+PROBABILITY = Scale(
+    lambda w: np.exp(-np.exp(-w)),
+    lambda x: -np.log(-np.log(np.clip(x, 0.0, 1.0)) + 0.0),
+    lambda w: np.exp(-w - np.exp(-w)),
+)
+
+_BEYOND_DOUBLES = (-760.0, 760.0)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A function of the parameters, on its working scale.
+
+    Attributes
+    ----------
+    order : moments exist below this order; `sign` is that of an infinite mean.
+    limits : working values beyond these look the same to the user, so they are clipped.
+    parameter : the parameter's name, if it is one.
+    remote : see `Verdict`.
+    """
+
+    label: str
+    formula: Callable[[Values], Array]
+    scale: Scale
+    order: float
+    sign: int = 1
+    limits: tuple[float, float] = (-1e300, 1e300)
+    parameter: str | None = None
+    remote: bool = False
+
+    def __call__(self, values: Values) -> Array:
+        return np.fmin(np.fmax(self.formula(values), self.limits[0]), self.limits[1])
+
+
+def _number(name: str, value: float, high: float = inf, zero: bool = True) -> float:
+    if not (0 <= value < high and (zero or value > 0)):
+        allowed = (
+            "a fraction between 0 and 1, such as 0.1 for the B10 life"
+            if high == 1
+            else "finite and at least 0"
+        )
+        raise ValueError(f"{name} must be {allowed}, not {value:g}.")
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Questions:
+    """The quantities of one sample of a problem."""
+
+    problem: Problem
+    sample: int = 0
+
+    def arguments(self, values: Values) -> Arguments:
+        return self.problem.model.arguments(values)[self.sample]
+
+    @property
+    def _life_scale(self) -> Scale:
+        return LINEAR if self.problem.model.family.signed else LOG
+
+    def parameter(self, name: str) -> Quantity:
+        model, verdict = self.problem.model, self.problem.verdict
+        scale = LOG if self.problem.positive(name) else LINEAR
+        order, sign = verdict.high[name], (verdict.signs or {}).get(name, 1)
+        if any(name == other.name for other in model.derived):
+            return Quantity(name, lambda values: model.derive(values)[name], scale, order, parameter=name)
+        remote = verdict.remote and name == model.scale_name and scale is LOG
+        return Quantity(name, lambda values: values[name], scale, order, sign, parameter=name, remote=remote)
+
+    def reciprocal(self, name: str) -> Quantity:
+        """1 over a positive parameter."""
+        direct = self.parameter(name)
+        return Quantity(f"1/{name}", lambda values: -direct(values), LOG, self.problem.verdict.low[name])
+
+    def life(self, p: float) -> Quantity:
+        family, verdict = self.problem.model.family, self.problem.verdict
+        hazard = -log1p(-_number("p", p, 1.0, zero=False))
+        # A quantile that carries the prior is known directly, where going through the scale would cancel.
+        axis = next((name for name in self.problem.factors if life_probability(name) == p), None)
+        return Quantity(
+            f"life({p:g})",
+            lambda values: values[axis] if axis else family.life(hazard, self.arguments(values)),
+            self._life_scale,
+            verdict.life(self.sample, p),
+            remote=verdict.remote,
+        )
+
+    def reliability(self, t: float, age: float = 0.0) -> Quantity:
+        family, t, age = self.problem.model.family, _number("t", t), _number("age", age)
+        return Quantity(
+            f"reliability({t:g}, age={age:g})" if age else f"reliability({t:g})",
+            lambda values: -family.log_added_hazard(age, t, self.arguments(values)),
+            PROBABILITY,
+            inf,
+            limits=(-8.0, 45.0),
+        )
+
+    def hazard(self, t: float) -> Quantity:
+        family, t = self.problem.model.family, _number("t", t)
+        return Quantity(
+            f"hazard({t:g})",
+            lambda values: family.log_hazard(t, self.arguments(values)),
+            LOG,
+            self.problem.verdict.hazard(self.sample, t),
+            limits=_BEYOND_DOUBLES,
+        )
+
+    def moment(self, k: int) -> Quantity:
+        """A new unit's k-th raw moment, given the parameters. The first is the mean life."""
+        family, verdict = self.problem.model.family, self.problem.verdict
+        return Quantity(
+            "mean_life" if k == 1 else f"moment({k})",
+            lambda values: family.moment(k, self.arguments(values)),
+            self._life_scale,
+            verdict.moment(self.sample, k),
+            limits=(-1e300, 1e300) if family.signed else (k * _BEYOND_DOUBLES[0], k * _BEYOND_DOUBLES[1]),
+            remote=verdict.remote,
+        )
+
+    def named(self, text: str) -> Quantity:
+        """The quantity for a parameter's name or a call such as ``life(0.1)``, ``B10`` or ``hazard(50)``."""
+        model, compact = self.problem.model, re.sub(r"\s", "", str(text))
+        names = [parameter.name for parameter in (*model.parameters, *model.derived)]
+        if compact in names:
+            return self.parameter(compact)
+        if compact in ("mean_life", "mean_life()"):
+            return self.moment(1)
+        if (p := life_probability(compact)) is not None:
+            return self.life(p)
+        number = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+        if match := re.fullmatch(rf"reliability\({number}(?:,(?:age=)?{number})?\)", compact):
+            return self.reliability(float(match[1]), float(match[2] or 0))
+        if match := re.fullmatch(rf"hazard\({number}\)", compact):
+            return self.hazard(float(match[1]))
+        calls = ["life(p)", "reliability(t)", "reliability(t, age=a)", "hazard(t)", "mean_life()"]
+        raise unknown_name("quantity", text, names + calls)

@@ -1,0 +1,86 @@
+"""The verdict: whether a posterior exists, and which of its moments do.
+
+An order is the bound below which moments exist. At the order itself a moment counts as infinite, so a
+model raises the order a hair where slower factors make that moment finite.
+docs/verdicts.md derives the conditions.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from typing import Literal
+
+from ..data.sample import Sample
+from ..priors.factors import Factor
+
+
+class Improper(Exception):
+    """Raised by a model with the reason, in the user's terms, why its posterior does not exist."""
+
+
+def exceeds(order: float, k: float) -> bool:
+    """Whether order > k. A tie to within rounding is the borderline case, which diverges."""
+    return order > k + 1e-9
+
+
+def require(order: float, reason: str) -> None:
+    """Raise unless a tail of this order has finite mass."""
+    if not exceeds(order, 0):
+        raise Improper(reason)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The orders of a proper posterior. The functions take the sample's number first.
+
+    Attributes
+    ----------
+    high, low : by parameter, the order of x and of 1/x.
+    life : the order of the life quantile at probability p.
+    hazard : the order of the hazard at time t.
+    moment : the order of a new unit's k-th moment given the parameters.
+    signs : -1 for a parameter whose infinite mean is negative.
+    remote : whether the moments of lives may be ruled by parameter values of negligible probability.
+    basis : whether the orders are "derived", "numerical" from following the tails, or "unknown".
+    detail : for a verdict that is not derived, a sentence on how far it looked or what it could not tell.
+    """
+
+    high: dict[str, float]
+    low: dict[str, float]
+    life: Callable[[int, float], float]
+    hazard: Callable[[int, float], float]
+    moment: Callable[[int, int], float]
+    signs: dict[str, int] | None = None
+    remote: bool = False
+    basis: Literal["derived", "numerical", "unknown"] = "derived"
+    detail: str = ""
+
+    @classmethod
+    def of_rates(
+        cls, high: dict[str, float], low: dict[str, float], rates: list[tuple[float, float]]
+    ) -> "Verdict":
+        """The verdict where each sample's lives scale with 1/rate, from the orders of 1/rate and rate."""
+        return cls(
+            high, low, lambda i, p: rates[i][0], lambda i, t: rates[i][1], lambda i, k: rates[i][0] / k
+        )
+
+
+NO_FAILURES = "no unit has failed, so the data set no upper limit on life, and nor does this prior"
+NO_EXPOSURE = (
+    "no unit was seen working for any time, so the data set no lower limit on life, and nor does this prior"
+)
+
+
+def rate_orders(
+    sample: Sample, factor: Factor, direction: int = 1, no_events: str = NO_FAILURES
+) -> tuple[float, float]:
+    """The orders of 1/rate and of rate, for a factor on rate**direction.
+
+    The likelihood falls like rate**failures towards zero, and exponentially in the exposure towards
+    infinity, where without exposure it grows like rate**(exact failures).
+    """
+    slow = sample.failed + factor.power(-direction)
+    fast = inf if sample.exposure > 0 else factor.power(direction) - sample.exact
+    require(slow, no_events)
+    require(fast, NO_EXPOSURE)
+    return slow, fast

@@ -1,0 +1,1 @@
+"""LifeData, and the samples that a model sees in it."""

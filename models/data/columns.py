@@ -1,0 +1,183 @@
+"""Turn what a user passes for a column into an array, or name the row that is wrong."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Set
+from datetime import date, time, timedelta
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataError
+from .rounding import in_full
+
+RowNamer = Callable[[int], str]
+
+
+def row_by_position(index: int) -> str:
+    """Name a row of an array, counting from 1."""
+    return f"row {index + 1}"
+
+
+def refuse_durations(name: str, values: Any, error: type[ValueError] = ValueError) -> None:
+    """Raise if a value, or any of several, is a date or a duration, whose unit a cast would drop."""
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError):
+        return  # not numbers either, which the caller will say
+    kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else {array.dtype.type}
+    if any(issubclass(kind, timedelta | date | time | np.timedelta64 | np.datetime64) for kind in kinds):
+        raise error(
+            f"{name} holds dates or durations, but times are plain numbers here, all in the data's one "
+            "unit. Convert to that unit: for hours, (end - start) / pd.Timedelta(hours=1)."
+        )
+
+
+def aligned(**columns: Any) -> tuple[list[Any], tuple[str, ...]]:
+    """The columns and notes, with Series that have one index in different orders put in the first's order.
+
+    Anything else pairs by position.
+    """
+    pandas = sys.modules.get("pandas")
+    labelled = (pandas.Series, pandas.DataFrame) if pandas else ()
+    indexes = {name: column.index for name, column in columns.items() if isinstance(column, labelled)}
+    shuffled = [(a, b) for a, b in combinations(indexes, 2) if _reordered(indexes[a], indexes[b])]
+    if not shuffled:
+        return list(columns.values()), ()
+    first, second = shuffled[0]
+    index, moved = indexes[first], [b for a, b in shuffled if a == first]
+    matched = [name for name in indexes if name in moved or indexes[name].equals(index)]
+    loose = [
+        name for name, c in columns.items() if name not in matched and np.iterable(c) and not np.isscalar(c)
+    ]
+    if loose or not index.is_unique:
+        obstacle = f"{loose[0]} does not share it" if loose else "its labels repeat"
+        raise DataError(
+            f"{first} and {second} have the same index in different orders, and {obstacle}, so the rows "
+            "cannot be matched. Take them all from one DataFrame, or use .to_numpy() to pair by position."
+        )
+    note = f"Matched {' and '.join(moved)} to {first} by index, since their orders differed."
+    return [c.reindex(index) if name in moved else c for name, c in columns.items()], (note,)
+
+
+def _reordered(first: Any, second: Any) -> bool:
+    if len(first) != len(second) or first.equals(second):
+        return False
+    codes, _ = first.to_flat_index().append(second.to_flat_index()).factorize(use_na_sentinel=False)
+    ours, theirs = np.split(codes, 2)
+    return not np.array_equal(ours, theirs) and np.array_equal(np.sort(ours), np.sort(theirs))
+
+
+class Columns:
+    """Reads columns that must all be as long as the first."""
+
+    def __init__(self, name_row: RowNamer = row_by_position) -> None:
+        self._name_row = name_row
+        self._first: tuple[str, int] | None = None
+
+    def require(self, valid: np.ndarray, fault: Callable[[int], str]) -> None:
+        """Raise for the first row that is not valid, with ``fault(row)`` as the reason."""
+        if not valid.all():
+            rows = np.flatnonzero(~valid)
+            others = f" ({rows.size:,} rows have this fault.)" if rows.size > 1 else ""
+            raise DataError(f"In {self._name_row(int(rows[0]))}, {fault(int(rows[0]))}{others}")
+
+    def times(self, name: str, values: Any, *, endless: bool = False) -> np.ndarray:
+        """Return times, which are at least zero, and finite unless ``endless``."""
+        array = self._array(name, values)
+        if array.dtype.kind == "b":
+            raise DataError(f"{name} holds True and False, not times. Pass the flags as event=.")
+        hint = "Use inf for a unit that is still running." if endless else "Fill it in or remove the row."
+        times = self._numbers(name, array, hint)
+        self.require(times >= 0, lambda i: f"{name} is {times[i]:g}. Times cannot be negative.")
+        if not endless:
+            self.require(
+                np.isfinite(times),
+                lambda i: f"{name} is infinite. For a survivor, give its age and mark it as censored.",
+            )
+        return np.abs(times, out=times)  # a negative zero would print as -0
+
+    def flags(self, name: str, values: Any, meaning: str) -> np.ndarray:
+        """Return booleans from zeros and ones."""
+        flags = self._numbers(name, self._array(name, values), f"Use {meaning}.")
+        self.require((flags == 0) | (flags == 1), lambda i: f"{name} is {in_full(flags[i])}. Use {meaning}.")
+        return flags == 1
+
+    def counts(self, values: Any) -> np.ndarray:
+        """Return whole numbers of units."""
+        hint = "Give the number of units in the row, a whole number from 0 to 1e12."
+        counts = self._numbers("count", self._array("count", values), hint)
+        whole = (counts >= 0) & (counts <= 1e12) & (counts == np.floor(counts))
+        self.require(whole, lambda i: f"count is {in_full(counts[i])}. {hint}")
+        return counts.astype(np.int64)
+
+    def labels(self, values: Any) -> np.ndarray:
+        """Return group labels, as numbers if all are numbers and otherwise as text."""
+        labels = self._array("group", values)
+        if labels.dtype.kind not in "iub":
+            present = np.array([not _is_missing(label) for label in labels.tolist()])
+            self.require(present, lambda i: "group is missing. Give every row a group.")
+        if labels.dtype.kind == "O":
+            labels = np.array(labels.tolist())
+        return labels.copy() if labels.dtype.kind in "iufb" else labels.astype(str)
+
+    def _array(self, name: str, values: Any) -> np.ndarray:
+        if isinstance(values, Mapping | Set):
+            raise DataError(f"{name} must be a list or an array, not a {type(values).__name__}.")
+        if isinstance(values, Iterator):
+            values = list(values)
+        if isinstance(values, np.ma.MaskedArray):
+            if name != "group":
+                refuse_durations(name, values.data, DataError)
+            values = np.ma.filled(values.astype(object), np.nan)
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            raise DataError(f"{name} must hold one value per row, not nested lists.") from None
+        if array.dtype.kind == "U" and isinstance(values, list | tuple):
+            array = np.array(values, dtype=object)  # NumPy would spell a NaN among words as "nan"
+        if array.ndim == 2 and array.shape[1] == 1:
+            array = array[:, 0]
+        if array.ndim > 1:
+            raise DataError(f"{name} has shape {array.shape}. Pass one column, or read a table with lz.read.")
+        if array.ndim == 0:
+            array = np.repeat(array, self._first[1] if self._first else 1)
+        if self._first is None:
+            if array.size == 0:
+                raise DataError(f"There are no data: {name} is empty. Give at least one unit.")
+            self._first = (name, array.size)
+        elif array.size != self._first[1]:
+            first, length = self._first
+            raise DataError(
+                f"{name} has length {array.size:,} but {first} has length {length:,}, so "
+                f"{self._name_row(min(array.size, length))} is incomplete. Give one value per row."
+            )
+        return array
+
+    def _numbers(self, name: str, array: np.ndarray, hint: str) -> np.ndarray:
+        refuse_durations(name, array, DataError)
+        if array.dtype.kind in "iufb":
+            numbers = array.astype(float)
+        else:
+            items = array.tolist()
+            parsed = [np.nan if _is_missing(item) else _to_float(item) for item in items]
+            self.require(
+                np.array([number is not None for number in parsed]),
+                lambda i: f"{name} is {items[i]!r}, which is not a number. {hint}",
+            )
+            numbers = np.array(parsed, dtype=float)
+        self.require(~np.isnan(numbers), lambda i: f"{name} is missing. {hint}")
+        return numbers
+
+
+def _is_missing(item: object) -> bool:
+    if isinstance(item, str):
+        return not item.strip()
+    return item is None or type(item).__name__ in ("NAType", "NaTType") or item != item
+
+
+def _to_float(item: Any) -> float | None:
+    try:
+        return float(item)
+    except (TypeError, ValueError, OverflowError):
+        return None

@@ -1,0 +1,303 @@
+"""LifeData: lifetimes with any mix of censoring, late entry, counts and groups."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import DataError, plural
+from .columns import Columns, RowNamer, aligned, row_by_position
+from .rounding import in_full, snapped
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class LifeData:
+    """Lifetimes of units, some of which may still be running.
+
+    Series that have the same index in different orders are matched by it. All else pairs by position.
+
+    Parameters
+    ----------
+    time : array_like
+        Age at failure, or the age last seen running.
+    event : array_like, optional
+        1 for a failure and 0 for a survivor. By default every unit failed.
+    censored : array_like, optional
+        1 for a survivor and 0 for a failure: the opposite of ``event``. Give one of the two.
+    entry : array_like, optional
+        Age at which the unit came under observation, if it could not have been seen to fail earlier.
+    count : array_like, optional
+        Number of units that the row stands for.
+    group : array_like, optional
+        A label for each row.
+
+    Attributes
+    ----------
+    lower, upper : numpy.ndarray
+        Each row's life lies between them. They are equal for a failure at a known time, and
+        ``upper`` is infinite for a survivor.
+    entry, count : numpy.ndarray
+    group : numpy.ndarray or None
+    notes : tuple of str
+        How the data were read, and their source.
+
+    Raises
+    ------
+    DataError
+        If a value cannot be used. The message names the row, counting from 1.
+    """
+
+    __module__ = "lifezoo"
+
+    lower: np.ndarray
+    upper: np.ndarray
+    entry: np.ndarray
+    count: np.ndarray
+    group: np.ndarray | None
+    notes: tuple[str, ...]
+    _time_label: str
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        event: ArrayLike | None = None,
+        censored: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        group: ArrayLike | None = None,
+    ) -> None:
+        if event is not None and censored is not None:
+            raise DataError("Give event= or censored=, not both: each is the opposite of the other.")
+        (time, event, censored, entry, count, group), notes = aligned(
+            time=time, event=event, censored=censored, entry=entry, count=count, group=group
+        )
+        columns = Columns()
+        lower = columns.times("time", time)
+        failed = np.ones(lower.size, dtype=bool)
+        if event is not None:
+            failed = columns.flags("event", event, "1 for a failure and 0 for a survivor")
+        elif censored is not None:
+            failed = ~columns.flags("censored", censored, "1 for a survivor and 0 for a failure")
+        self._validate(columns, lower, np.where(failed, lower, np.inf), entry, count, group)
+        self.notes = notes + self.notes
+
+    @classmethod
+    def from_intervals(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        entry: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        group: ArrayLike | None = None,
+    ) -> LifeData:
+        """Make data from the bounds on each life.
+
+        Parameters
+        ----------
+        lower, upper : array_like
+            Equal bounds are an exact failure, an infinite ``upper`` is a survivor, and a ``lower`` of
+            zero is a failure at some time before ``upper``.
+        entry, count, group : array_like, optional
+            As for `LifeData`.
+
+        Returns
+        -------
+        LifeData
+        """
+        (lower, upper, *rest), notes = aligned(
+            lower=lower, upper=upper, entry=entry, count=count, group=group
+        )
+        columns = Columns()
+        starts, ends = columns.times("lower", lower), columns.times("upper", upper, endless=True)
+        return cls._from_table(starts, snapped(ends, starts), *rest, notes=notes)
+
+    @classmethod
+    def _from_table(
+        cls,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        entry: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        group: ArrayLike | None = None,
+        *,
+        name_row: RowNamer = row_by_position,
+        notes: tuple[str, ...] = (),
+        time_label: str = "time",
+    ) -> LifeData:
+        """As `from_intervals`, with a file's own names for its rows and its time axis."""
+        columns = Columns(name_row)
+        data = cls.__new__(cls)
+        bounds = columns.times("lower", lower), columns.times("upper", upper, endless=True)
+        data._validate(columns, *bounds, entry, count, group)
+        data.notes, data._time_label = notes + data.notes, time_label
+        return data
+
+    @classmethod
+    def _trusted(
+        cls,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        entry: np.ndarray,
+        count: np.ndarray,
+        group: np.ndarray | None = None,
+    ) -> LifeData:
+        """Wrap arrays that are known to be valid."""
+        data = cls.__new__(cls)
+        data._store(lower, upper, entry, count, group)
+        return data
+
+    def _validate(
+        self, columns: Columns, lower: np.ndarray, upper: np.ndarray, entry: Any, count: Any, group: Any
+    ) -> None:
+        entries = np.zeros(lower.size) if entry is None else columns.times("entry", entry)
+        counts = np.ones(lower.size, dtype=np.int64) if count is None else columns.counts(count)
+        labels = None if group is None else columns.labels(group)
+        # Only what would be refused is mended here, so that a saved fit's rows load as they were.
+        if (lower > upper).any():
+            upper = np.maximum(upper, snapped(upper, lower))
+        columns.require(
+            lower <= upper,
+            lambda i: f"lower ({in_full(lower[i])}) is above upper ({in_full(upper[i])}). Swap them.",
+        )
+        # A unit found failed at its first inspection is known to have been working when it entered.
+        if entry is not None:
+            lower = np.where((lower == 0) & (entries < upper) & np.isfinite(upper), entries, lower)
+            if (entries > lower).any():
+                entries = np.minimum(entries, snapped(entries, lower))
+        columns.require(
+            entries <= lower,
+            lambda i: (
+                f"entry ({in_full(entries[i])}) is after the time ({in_full(lower[i])}). "
+                "Both are ages, so measure them from the start of the unit's life."
+            ),
+        )
+        used = counts > 0
+        if not used.any():
+            raise DataError("There are no data: every count is zero. Give at least one unit.")
+        if used.all():
+            self._store(lower, upper, entries, counts, labels)
+            return
+        labels = None if labels is None else labels[used]
+        self._store(lower[used], upper[used], entries[used], counts[used], labels)
+        self.notes = (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
+
+    def _store(
+        self,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        entry: np.ndarray,
+        count: np.ndarray,
+        group: np.ndarray | None,
+    ) -> None:
+        self.lower, self.upper, self.entry, self.count, self.group = lower, upper, entry, count, group
+        self.notes, self._time_label = (), "time"
+        for array in (lower, upper, entry, count, group):
+            if array is not None:
+                array.flags.writeable = False  # a fit keeps its data, so they must not change under it
+
+    def _take(self, rows: np.ndarray) -> LifeData:
+        group = None if self.group is None else self.group[rows]
+        part = self._trusted(self.lower[rows], self.upper[rows], self.entry[rows], self.count[rows], group)
+        part._time_label = self._time_label
+        return part
+
+    @cached_property
+    def _exact(self) -> np.ndarray:
+        return self.lower == self.upper
+
+    @cached_property
+    def _running(self) -> np.ndarray:
+        return np.isinf(self.upper)
+
+    @cached_property
+    def _left(self) -> np.ndarray:
+        return (self.lower == 0) & ~self._exact & ~self._running
+
+    @cached_property
+    def _interval(self) -> np.ndarray:
+        return ~(self._exact | self._running | self._left)
+
+    def _units(self, rows: np.ndarray) -> int:
+        return int(self.count @ rows)
+
+    @property
+    def time(self) -> np.ndarray:
+        """Each row's last known age in working order, which is the failure time where that is exact."""
+        return self.lower
+
+    @property
+    def event(self) -> np.ndarray:
+        """True for each row that failed, at a known time or not."""
+        return ~self._running
+
+    @property
+    def n_units(self) -> int:
+        """Number of units, counts included."""
+        return int(self.count.sum())
+
+    @property
+    def n_failed(self) -> int:
+        """Number of units that failed."""
+        return self._units(self.event)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the rows as a table that `lifezoo.read` reads back.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``time`` and ``event``, or ``lower`` and ``upper`` if any failure time is inexact; then
+            ``entry``, ``count`` and ``group`` where they are used.
+        """
+        import pandas as pd
+
+        if (self._exact | self._running).all():
+            table = {"time": self.lower, "event": self.event.astype(int)}
+        else:
+            table = {"lower": self.lower, "upper": self.upper}
+        if self.entry.any():
+            table["entry"] = self.entry
+        if (self.count != 1).any():
+            table["count"] = self.count
+        if self.group is not None:
+            table["group"] = self.group
+        return pd.DataFrame(table)
+
+    def __len__(self) -> int:
+        return self.lower.size
+
+    def __eq__(self, other: object) -> bool:
+        names = ("lower", "upper", "entry", "count", "group")
+        return isinstance(other, LifeData) and all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in names
+        )
+
+    def __str__(self) -> str:
+        inexact = [
+            f"{self._units(rows):,} {words}"
+            for rows, words in ((self._left, "left-censored"), (self._interval, "interval-censored"))
+            if rows.any()
+        ]
+        text = f"{plural(self.n_units, 'unit')}: {self.n_failed:,} failed"
+        if inexact:
+            text += f" ({', '.join(inexact)})"
+        text += f", {self._units(self._running):,} still running"
+        if self.entry.any():
+            text += f"; {self._units(self.entry > 0):,} entered late"
+        if self.group is not None:
+            text += f"; {plural(np.unique(self.group).size, 'group')}"
+        return text
+
+    def __repr__(self) -> str:
+        return "\n".join([f"LifeData, {self}", *self.notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<br><small>{escape(note)}</small>" for note in self.notes)
+        table = self.to_frame().to_html(max_rows=10, border=0, index=False)
+        return f"<div><p><b>{escape(str(self))}</b>{notes}</p>{table}</div>"

@@ -1,0 +1,108 @@
+"""One set of lifetimes from one distribution, and the statistics that verdicts are stated in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .life_data import LifeData
+from .rounding import WIDEST_ROUNDING, snapped
+
+
+def _oldest(lower: np.ndarray, entry: np.ndarray) -> float:
+    return float((lower * (lower > entry)).max())
+
+
+def _with_exact_ties(data: LifeData) -> LifeData:
+    """The data without the gaps of rounding that would pass for time at risk or for a spread of lives."""
+    lower, upper, late = data.lower, data.upper, data.entry.any()
+    entry = snapped(data.entry, lower) if late else data.entry
+    first = upper.min()
+    if (_oldest(lower, entry) if late else lower.max()) <= first * (1 + WIDEST_ROUNDING) < np.inf:
+        starts, ends, entries = (snapped(times, first) for times in (lower, upper, entry))
+        if _oldest(starts, entries) <= first:
+            lower, upper, entry = starts, ends, entries
+    if lower is data.lower and upper is data.upper and entry is data.entry:
+        return data
+    return LifeData._trusted(
+        lower, np.maximum(upper, lower), np.minimum(entry, lower), data.count, data.group
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows that share one distribution.
+
+    Attributes
+    ----------
+    group : the group's label in a model of several groups, else None.
+    rows : where the rows stand in the whole data, or None for all of them.
+    lifetimes : False for times that the likelihood holds but that are not lives.
+    """
+
+    data: LifeData
+    group: object = None
+    rows: np.ndarray | None = None
+    lifetimes: bool = True
+
+    def __post_init__(self) -> None:
+        if len(self.data):
+            object.__setattr__(self, "data", _with_exact_ties(self.data))
+
+    @cached_property
+    def failed(self) -> int:
+        """Failures of every kind."""
+        return self.data.n_failed
+
+    @cached_property
+    def exact(self) -> int:
+        """Failures at known times."""
+        return self.data._units(self.data._exact)
+
+    @cached_property
+    def left(self) -> int:
+        """Failures with no lower bound."""
+        return 0 if self.plain else self.data._units(self.data._left)
+
+    @property
+    def two_sided(self) -> int:
+        """Failures that are exact or bounded on both sides."""
+        return self.failed - self.left
+
+    @property
+    def plain(self) -> bool:
+        """Whether every row is exact or right-censored."""
+        return self.exact == self.failed
+
+    @cached_property
+    def exposure(self) -> float:
+        """Total time for which units were seen working."""
+        return float(np.einsum("i,i", self.data.lower - self.data.entry, self.data.count))
+
+    def exposure_after(self, age: float) -> float:
+        """Total time for which units older than `age` were seen working."""
+        data = self.data
+        start = np.maximum(np.where(data.entry > 0, data.entry, -np.inf), age) if data.entry.any() else age
+        return float((np.maximum(data.lower - start, 0.0) * data.count * ~data._left).sum())
+
+    @cached_property
+    def first_failure(self) -> float:
+        """The earliest age by which some unit had surely failed; infinite if none did."""
+        return float(self.data.upper.min())
+
+    @cached_property
+    def oldest(self) -> float:
+        """The greatest age up to which a unit was watched working."""
+        return _oldest(self.data.lower, self.data.entry)
+
+    @cached_property
+    def typical_time(self) -> float:
+        """A positive time on the scale of the data."""
+        data = self.data
+        ends = data.lower if self.plain else np.where(data._running, data.lower, data.upper)
+        return float((ends * data.count).sum() / data.n_units) or 1.0
+
+    @property
+    def rough_mean_life(self) -> float:
+        """The exponential's estimate of the mean life, made finite and positive for any data."""
+        return (self.exposure or self.typical_time) / max(self.failed, 1)

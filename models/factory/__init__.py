@@ -1,0 +1,1 @@
+"""A problem as the PyMC model that a person would write."""

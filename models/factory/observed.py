@@ -1,0 +1,156 @@
+"""The likelihood as one observed PyMC variable, and its NumPy twins."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from ..backend import Array, Values, tensor_backend
+from ..core.likelihood import Block, blocks_by_row, log_terms, pointwise_log_likelihood
+from ..core.model import Samples
+from ..core.problem import Problem
+from ..data.life_data import LifeData
+
+OBSERVED = "time"
+MOST_UNITS = 100_000  # counts are expanded to one entry per unit up to here
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A problem's data as entries: one per unit, or one per row weighted by its count."""
+
+    problem: Problem
+    by_unit: bool
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Observed":
+        return cls(problem, problem.data.n_units <= MOST_UNITS)
+
+    @cached_property
+    def data(self) -> LifeData:
+        data = self.problem.data
+        if not self.by_unit or (data.count == 1).all():
+            return data
+        units = data._take(np.repeat(np.arange(len(data)), data.count))
+        return LifeData._trusted(
+            units.lower, units.upper, units.entry, np.ones(len(units), np.int64), units.group
+        )
+
+    @cached_property
+    def _samples(self) -> Samples:
+        return self.problem.model.samples(self.data, self.problem.order)
+
+    def _rows(self, index: int) -> np.ndarray:
+        rows = self._samples[index].rows
+        return np.arange(len(self.data)) if rows is None else rows
+
+    @property
+    def times(self) -> np.ndarray:
+        """The observed value of each entry: its lower bound, or its upper one if it is left-censored."""
+        return np.where(self.data._left, self.data.upper, self.data.lower)
+
+    def log_likelihood(
+        self, values: Values, *, lifetimes: bool | None = None, rows: Array = None
+    ) -> np.ndarray:
+        """One unit's log likelihood for each entry, along a new last axis.
+
+        `rows` picks entries, in increasing order. `lifetimes` picks the terms of lives, or the others.
+        """
+        rows = np.arange(len(self.data)) if rows is None else rows
+        model, total = self.problem.model, np.zeros((*np.broadcast(*values.values()).shape, rows.size))
+        for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
+            if lifetimes in (None, sample.lifetimes):
+                _, places, own = np.intersect1d(
+                    rows, self._rows(index), assume_unique=True, return_indices=True
+                )
+                total[..., places] += pointwise_log_likelihood(model.family, sample.data._take(own), args)
+        return total
+
+    def draw(self, values: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """An uncensored life for each entry, given its age at entry. Values broadcast along the last axis."""
+        model, lives = self.problem.model, np.empty((*shape, len(self.data)))
+        for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
+            if sample.lifetimes:
+                size = (*shape, len(sample.data))
+                lives[..., self._rows(index)] = model.family.draw(sample.data.entry, args, rng, size)
+        return lives
+
+    def _tensor_log_likelihood(self, times: Array, values: Values, *, lifetimes: bool) -> Array:
+        import pytensor.tensor as pt
+
+        model, total = self.problem.model, pt.zeros(len(self.data))
+        for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
+            for own, block in (
+                blocks_by_row(model.family, sample.data) if sample.lifetimes == lifetimes else ()
+            ):
+                rows = self._rows(index)[own]
+                whole = rows.size == len(self.data)
+                time = block.time if block.kind == "entry" else times if whole else times[rows]
+                terms = log_terms(
+                    model.family, Block(block.kind, time, 1.0, block.upper), args, tensor_backend()
+                )
+                total = total + terms if whole else pt.inc_subtensor(total[rows], terms)
+        return total if self.by_unit else total * self.data.count
+
+    def register(self, values: Values) -> Any:
+        """Add the observed lives to the PyMC model in context, and any other terms as a Potential."""
+        import pymc as pm
+
+        _find_shapes_without_draws()
+        names = [parameter.name for parameter in self.problem.model.parameters]
+
+        def logp(times: Array, *working: Array) -> Array:
+            return self._tensor_log_likelihood(times, dict(zip(names, working, strict=True)), lifetimes=True)
+
+        def random(*working: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+            values = {name: np.atleast_1d(w)[..., :1] for name, w in zip(names, working, strict=True)}
+            return self.draw(values, rng, tuple(size)[:-1])
+
+        inputs = [tensor_backend().asarray(values[name]) for name in names]
+        if not all(sample.lifetimes for sample in self._samples):
+            times = tensor_backend().asarray(self.times)
+            pm.Potential("censoring", self._tensor_log_likelihood(times, values, lifetimes=False).sum())
+        model, entries = pm.modelcontext(None), np.arange(len(self.data))
+        dimension = "unit" if self.by_unit else "row"
+        if not np.array_equal(model.coords.get(dimension, entries), entries):
+            dimension = model.name_for(f"{OBSERVED}_{dimension}")  # nested models share their coordinates
+        model.add_coord(dimension, entries)
+        return pm.CustomDist(
+            OBSERVED,
+            *inputs,
+            logp=logp,
+            random=random,
+            observed=self.times,
+            dims=dimension,
+            shape=entries.shape,
+            class_name="Lifetimes",
+        )
+
+
+@cache
+def _find_shapes_without_draws() -> None:
+    """Let pm.model_to_graphviz work under an improper prior.
+
+    It finds each variable's shape by drawing the variable. This rewrite puts ones in the place of
+    lifezoo's own draws, in a graph that is asked for nothing but shapes.
+    """
+    import pytensor.tensor as pt
+    from pytensor.compile import optdb
+    from pytensor.graph.rewriting.basic import graph_rewriter
+    from pytensor.tensor.shape import Shape
+
+    @graph_rewriter
+    def rewrite(graph: Any) -> None:
+        if all(output.owner and isinstance(output.owner.op, Shape) for output in graph.outputs):
+            for node in reversed(graph.toposort()):
+                module = getattr(getattr(node.op, "_random_fn", None), "__module__", None) or ""
+                draws = node.outputs[-1]
+                if (
+                    module.startswith("lifezoo.")
+                    and draws in graph.variables
+                    and None not in draws.type.shape
+                ):
+                    graph.replace(draws, pt.constant(np.ones(draws.type.shape)), reason="shapes alone")
+
+    optdb.register("lifezoo_shapes", rewrite, "minimum_compile", position=0, overwrite_existing=True)

@@ -1,0 +1,1 @@
+"""A lifetime law per file: formulas only."""

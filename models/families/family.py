@@ -1,0 +1,86 @@
+"""What a lifetime distribution must supply, and what follows from that."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..backend import NUMPY, Array, Backend
+
+Arguments = tuple[Array, ...]  # a family's parameters, on their working scale
+
+# Below this gap between two log probabilities, the midpoint rule beats their difference.
+_NARROW = 1e-5
+
+
+class Family(ABC):
+    """A lifetime distribution. The methods that take a backend also build the PyMC model."""
+
+    signed = False  # whether lives can be negative; if not, `life` and `moment` return logs
+
+    @abstractmethod
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        """Log density."""
+
+    @abstractmethod
+    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        """Log survival function."""
+
+    @abstractmethod
+    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        """Log distribution function."""
+
+    @abstractmethod
+    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+        """The age at which the cumulative hazard is reached: its log, unless `signed`."""
+
+    @abstractmethod
+    def moment(self, order: int, args: Arguments) -> Array:
+        """The raw moment of order 1, 2 or 3: its log, unless `signed`."""
+
+    def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array | None:
+        """The weighted sum of `log_pdf` over times, where sufficient statistics make it cheap on a grid."""
+        return None
+
+    def log_tails(self, t: Array, args: Arguments, xp: Backend) -> tuple[Array, Array]:
+        """Log cdf and log survival, the one near zero taken from the other so that it keeps its digits."""
+        log_cdf, log_sf = self.log_cdf(t, args, xp), self.log_sf(t, args, xp)
+        early = log_cdf < -0.7
+        other = xp.log1mexp(xp.where(early, log_cdf, log_sf))
+        return xp.where(early, log_cdf, other), xp.where(early, other, log_sf)
+
+    def log_hazard(self, t: Array, args: Arguments) -> Array:
+        """Log hazard rate."""
+        return self.log_pdf(t, args, NUMPY) - self.log_sf(t, args, NUMPY)
+
+    def log_cumulative_hazard(self, t: Array, args: Arguments) -> Array:
+        """log(-log S), from whichever tail is accurate."""
+        log_cdf, log_sf = self.log_tails(t, args, NUMPY)
+        return np.where(log_cdf < -37, log_cdf, np.log(-log_sf))
+
+    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+        """Log of the hazard that a unit of this age accumulates over the span. Age 0 is a new unit."""
+        end = self.log_cumulative_hazard(age + span, args)
+        if not np.any(age):
+            return end
+        start = np.where(age > 0, self.log_cumulative_hazard(age, args), -np.inf)
+        return np.where(start < end, end + NUMPY.log1mexp(start - end), -np.inf)
+
+    def log_interval(self, lower: Array, upper: Array, args: Arguments, xp: Backend) -> Array:
+        """Log probability of failing between two positive times."""
+        cdf_upper, sf_lower = self.log_cdf(upper, args, xp), self.log_sf(lower, args, xp)
+        early = cdf_upper < -0.7
+        gap = xp.where(
+            early, self.log_cdf(lower, args, xp) - cdf_upper, self.log_sf(upper, args, xp) - sf_lower
+        )
+        difference = xp.where(early, cdf_upper, sf_lower) + xp.log1mexp(xp.minimum(gap, -_NARROW / 2))
+        log_width = xp.log1p((upper - lower) / lower)
+        middle = lower * xp.exp(log_width / 2)
+        midpoint = self.log_pdf(middle, args, xp) + xp.log(middle * log_width)
+        return xp.where(gap < -_NARROW, difference, midpoint)
+
+    def draw(self, entry: Array, args: Arguments, rng: np.random.Generator, size: tuple[int, ...]) -> Array:
+        """Draw lives of units known to have reached the age `entry`."""
+        with np.errstate(all="ignore"):
+            spent = np.where(entry > 0, -self.log_sf(entry, args, NUMPY), 0.0) if np.any(entry) else 0.0
+            life = self.life(spent + rng.standard_exponential(size), args)
+            return life if self.signed else np.exp(life)

@@ -1,0 +1,1 @@
+"""Named priors, users' own, and priors as text."""

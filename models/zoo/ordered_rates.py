@@ -1,0 +1,214 @@
+"""Two exponential samples whose rates are believed to be in order (Nagatsuka & Kamakura)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf, log
+from typing import Any
+
+import numpy as np
+
+from ..backend import Array, Backend, Values
+from ..core.closed_forms import GammaLaw, Law
+from ..core.density import Axis, Density, Link, Ratio
+from ..core.model import Conditional, Oracle, Parameter, Samples
+from ..core.problem import Problem
+from ..core.verdict import Verdict, rate_orders
+from ..data.life_data import LifeData
+from ..data.sample import Sample
+from ..errors import DataError
+from ..families.family import Arguments
+from ..priors.factors import FAR, Coupling, Kernel, gamma_kernel
+from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+from .exponential import RateModel, rate_mle, rate_posterior
+
+_NAMES = ("rate_1", "rate_2")
+
+
+@dataclass(frozen=True)
+class _Order(Coupling):
+    """An exponential penalty on rate_1 - rate_2, with one slope above zero and another below."""
+
+    above: float
+    below: float
+    least_ratio: float = -FAR  # of the logs; zero forbids the wrong order
+
+    def log_density(self, values: Values, xp: Backend) -> Array:
+        difference = xp.capped_exp(values["rate_1"]) - xp.capped_exp(values["rate_2"])
+        return -xp.where(difference > 0, self.above, -self.below) * difference
+
+
+class _OrderedPrior(PriorDensity):
+    @property
+    def proper(self) -> bool:
+        return True  # rate_1's own factor is flat, and the penalty bounds it
+
+
+def _ordered(beta: float, order: _Order, rate_1: float = 0.0) -> PriorDensity:
+    return _OrderedPrior({"rate_1": gamma_kernel(1, rate_1), "rate_2": gamma_kernel(1, beta)}, order)
+
+
+def _soft(beta: float, gamma: float, theta: float) -> PriorDensity:
+    if gamma * theta >= 1:
+        raise ValueError(
+            f"gamma * theta is the prior probability of the wrong order, so it must be below 1, not "
+            f"{gamma * theta:g}. Lower theta below {1 / gamma:g}."
+        )
+    return _ordered(beta, _Order(gamma / (1 - gamma * theta), 1 / theta))
+
+
+def _order_of(prior: PriorDensity) -> _Order:
+    return prior.coupling if isinstance(prior.coupling, _Order) else _Order(0.0, 0.0)
+
+
+_BETA, _GAMMA = (
+    Hyperparameter(name, 0.1, (0.001, 10), time_power=1, positive=True) for name in ("beta", "gamma")
+)
+_THETA = Hyperparameter(
+    "theta", lambda given: 0.05 / given["gamma"], (0.001, 9), time_power=-1, positive=True
+)
+
+
+class OrderedRates(RateModel):
+    name = "ordered_rates"
+    title = "Ordered rates: two exponential groups, the first believed to fail faster"
+    parameters = (
+        Parameter("rate_1", "the rate of the group believed to fail faster", -1),
+        Parameter("rate_2", "the other group's rate", -1),
+    )
+    priors = (
+        NamedPrior("soft", "rate_1 > rate_2, but the data can overrule that", _soft, (_BETA, _GAMMA, _THETA)),
+        NamedPrior(
+            "hard",
+            "rate_1 > rate_2 for certain",
+            lambda beta, gamma: _ordered(beta, _Order(gamma, 0.0, 0.0)),
+            (_BETA, _GAMMA),
+        ),
+        NamedPrior(
+            "independent",
+            "Exponential(beta) on each rate, and no order",
+            lambda beta: _ordered(beta, _Order(0.0, 0.0), beta),
+            (_BETA,),
+        ),
+    )
+    example = {"rate_1": 1.5, "rate_2": 1.0}
+    groups = 2
+    derived = (Parameter("ratio", "rate_1 / rate_2"),)
+
+    def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
+        labels = [] if data.group is None else np.unique(data.group).tolist()
+        if len(labels) != 2:
+            found = f"{len(labels)}: {', '.join(map(str, labels[:6]))}" if labels else "none"
+            raise DataError(
+                f"ordered_rates compares two groups, and the data have {found}. Give group= two labels."
+            )
+        if order is not None:
+            by_text = {str(label): label for label in labels}
+            named = (
+                [] if isinstance(order, str) else [g if g in labels else by_text.get(str(g)) for g in order]
+            )
+            if named not in (labels, labels[::-1]):
+                raise ValueError(
+                    f"order= must list the groups {labels}, the faster-failing first, not {order!r}."
+                )
+            labels = labels if named == labels else labels[::-1]
+        rows = [np.flatnonzero(data.group == label) for label in labels]
+        return tuple(Sample(data._take(r), label, r) for label, r in zip(labels, rows, strict=True))
+
+    def arguments(self, values: Values) -> tuple[Arguments, ...]:
+        return tuple((values[name],) for name in _NAMES)
+
+    def derive(self, values: Values) -> Values:
+        return {"ratio": values["ratio"] if "ratio" in values else values["rate_1"] - values["rate_2"]}
+
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
+        hard = _order_of(prior).least_ratio == 0
+        if prior.coupling:
+            first, second = (sample.failed + 1.0 for sample in samples)
+            orders = [(first + second if hard else first, inf), (second, inf)]
+        else:
+            orders = [
+                rate_orders(sample, prior.factors[name]) for sample, name in zip(samples, _NAMES, strict=True)
+            ]
+        (slow_1, fast_1), (slow_2, fast_2) = orders
+        high = {"rate_1": fast_1, "rate_2": fast_2, "ratio": min(fast_1, slow_2)}
+        low = {"rate_1": slow_1, "rate_2": slow_2, "ratio": inf if hard else min(slow_1, fast_2)}
+        return Verdict.of_rates(high, low, orders)
+
+    def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
+        if prior.coupling:
+            # Along the ratio, the kink and the hard bound are both the single point zero.
+            return (Axis("ratio", low=_order_of(prior).least_ratio), Axis("rate_2")), Ratio(*_NAMES)
+        return super().axes(samples, prior)
+
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+        logs = [-log(sample.rough_mean_life) for sample in samples]
+        spread = (min(sample.failed for sample in samples) + 1) ** -0.5
+        if name == "ratio":
+            return logs[0] - logs[1], spread
+        if "ratio" in known:
+            return np.minimum(logs[1], logs[0] - known["ratio"]), spread
+        return logs[_NAMES.index(name)], spread
+
+    def kinks(self, problem: Problem) -> Sequence[float]:
+        return (0.0,) if problem.link else ()
+
+    def closed_forms(self, problem: Problem) -> dict[str, Law]:
+        if _order_of(problem.prior_density).above:
+            return {}
+        pairs = zip(_NAMES, problem.samples, strict=True)
+        return {name: law for name, sample in pairs if (law := rate_posterior(sample, problem.factors[name]))}
+
+    def conditional(self, problem: Problem, density: Density) -> Conditional | None:
+        first, second = (problem.factors[name] for name in _NAMES)
+        plain = all(sample.plain for sample in problem.samples)
+        if not (problem.link and plain and isinstance(first, Kernel) and isinstance(second, Kernel)):
+            return None
+        order, (one, two) = _order_of(problem.prior_density), problem.samples
+
+        def given(log_ratio: Array) -> GammaLaw:
+            # Every term is positive, so neither overflow nor the paper's removable poles can arise.
+            excess = np.expm1(log_ratio)
+            penalty = np.where(excess > 0, order.above, -order.below) * excess
+            total = (one.exposure + first.rate) * np.exp(log_ratio) + two.exposure + second.rate + penalty
+            return GammaLaw(one.failed + two.failed + 2.0, np.log(total))
+
+        return given
+
+    def mle(self, samples: Samples) -> dict[str, float] | None:
+        if not all(sample.plain for sample in samples):
+            return None
+        rates = [rate_mle(sample) for sample in samples]
+        isotonic = rates
+        if rates[0] < rates[1]:
+            exposure = sum(sample.exposure for sample in samples)
+            isotonic = [sum(sample.failed for sample in samples) / exposure if exposure else inf] * 2
+        return dict(zip((*_NAMES, "isotonic_rate_1", "isotonic_rate_2"), rates + isotonic, strict=True))
+
+    def draw_prior(self, prior: PriorDensity, rng: np.random.Generator, size: int) -> Values:
+        order, factor = _order_of(prior), prior.factors["rate_2"]
+        if not order.above:
+            return super().draw_prior(prior, rng, size)
+        wrong = order.above / (order.above + order.below) if order.below else 0.0
+        kept = np.empty((0, 2))
+        while len(kept) < size:
+            rate_2 = np.exp(factor.draw(rng, size))
+            slopes = np.where(rng.random(size) < wrong, -order.below, order.above)
+            rate_1 = rate_2 + rng.standard_exponential(size) / slopes
+            # The pair is rejected together, since the prior is not renormalised for rate_1 > 0.
+            kept = np.vstack([kept, np.column_stack([rate_1, rate_2])[rate_1 > 0]])
+        return dict(zip(_NAMES, np.log(kept[:size]).T, strict=True))
+
+    def notes(self, problem: Problem, oracle: Oracle) -> list[str]:
+        one, two = problem.samples
+        ratio, right = oracle.describe("ratio"), 1 - oracle.probability_below("ratio", 1.0)
+        notes = [
+            f"rate_1 is group {one.group!r} and rate_2 is group {two.group!r}. P(rate_1 > rate_2) = "
+            f"{right:.6g}, and their ratio is {ratio['median']:.4g} (95% interval {ratio['lower']:.4g} to "
+            f"{ratio['upper']:.4g})."
+        ]
+        if _order_of(problem.prior_density).above and one.failed * two.exposure < two.failed * one.exposure:
+            notes.append(
+                f"The data go against the claimed order, in conflict with the prior: group {two.group!r} "
+                f"failed faster. If the claim was meant the other way, give order={[two.group, one.group]}."
+            )
+        return notes

@@ -1,0 +1,131 @@
+"""Random censoring (Abu-Taleb, Smadi & Alawneh): life and censoring time are independent exponentials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf, log
+from typing import Any
+
+import numpy as np
+
+from ..backend import NUMPY, Array, Backend, Values
+from ..core.closed_forms import GammaLaw, Law
+from ..core.density import Axis, Density, Link, Ratio
+from ..core.model import Conditional, Parameter, Samples
+from ..core.problem import Problem
+from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_orders
+from ..data.columns import Columns
+from ..data.life_data import LifeData
+from ..data.sample import Sample
+from ..families.family import Arguments
+from ..priors.factors import Coupling, Kernel, inverse_gamma_kernel
+from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+from .exponential import RateModel, rate_mle, rate_posterior
+
+_NAMES = ("mean_life", "mean_censoring")
+
+
+@dataclass(frozen=True)
+class _Share(Coupling):
+    """(p (1 - p))**power, where p is the share of units that fail."""
+
+    power: float
+
+    def log_density(self, values: Values, xp: Backend) -> Array:
+        odds = values["mean_censoring"] - values["mean_life"]
+        return self.power * (odds - 2 * xp.softplus(odds))
+
+
+def _jeffreys() -> PriorDensity:
+    return PriorDensity({name: Kernel() for name in _NAMES}, _Share(0.5))
+
+
+def _inverse_gamma(a1: float, b1: float, a2: float, b2: float) -> PriorDensity:
+    factors = inverse_gamma_kernel(a1, b1), inverse_gamma_kernel(a2, b2)
+    return PriorDensity(dict(zip(_NAMES, factors, strict=True)), _Share(0.0))
+
+
+class RandomCensoring(RateModel):
+    name = "random_censoring"
+    title = "Random censoring: exponential lives, cut short at exponential times"
+    parameters = (
+        Parameter("mean_life", "the mean time to failure", 1),
+        Parameter("mean_censoring", "the mean time to censoring", 1),
+    )
+    priors = (
+        NamedPrior("jeffreys", "Jeffreys' prior for the pair", _jeffreys),
+        NamedPrior(
+            "inverse_gamma",
+            "InverseGamma(a1, b1) on mean_life and InverseGamma(a2, b2) on mean_censoring",
+            _inverse_gamma,
+            tuple(
+                Hyperparameter(name, 1.0, (0.01, 100), time_power=int(name[0] == "b"), required=True)
+                for name in ("a1", "b1", "a2", "b2")
+            ),
+        ),
+    )
+    example = {"mean_life": 1.0, "mean_censoring": 2.0}
+
+    def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
+        Columns().require(
+            data._exact | data._running,
+            lambda i: (
+                "the failure is left- or interval-censored, which has no meaning in random_censoring: there "
+                "every unit is watched until it fails or is lost. Use the exponential model."
+            ),
+        )
+        losses = LifeData._trusted(
+            data.lower, np.where(data._running, data.lower, inf), data.entry, data.count
+        )
+        return Sample(data), Sample(losses, lifetimes=False)
+
+    def arguments(self, values: Values) -> tuple[Arguments, ...]:
+        return tuple((-values[name],) for name in _NAMES)
+
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
+        if prior.coupling == _Share(0.5):
+            if samples[0].exposure == 0:
+                raise Improper(NO_EXPOSURE)
+            orders = [(min(sample.data.n_units, sample.failed + 0.5), inf) for sample in samples]
+        else:
+            none_lost = "no unit was censored, so neither the data nor this prior limit mean_censoring"
+            orders = [
+                rate_orders(samples[0], prior.factors["mean_life"], -1),
+                rate_orders(samples[1], prior.factors["mean_censoring"], -1, none_lost),
+            ]
+        high, low = (dict(zip(_NAMES, side, strict=True)) for side in zip(*orders, strict=True))
+        return Verdict.of_rates(high, low, orders)
+
+    def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
+        if prior.coupling:
+            return (Axis("ratio"), Axis("mean_life")), Ratio("mean_censoring", "mean_life")
+        return super().axes(samples, prior)[0][::-1], None
+
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+        logs = [log(sample.rough_mean_life) for sample in samples]
+        if name == "ratio":
+            return logs[1] - logs[0], (min(sample.failed for sample in samples) + 1) ** -0.5
+        which = _NAMES.index(name)
+        shift = NUMPY.softplus(-known["ratio"] - logs[0] + logs[1]) if "ratio" in known else 0.0
+        return logs[which] + shift, (samples[which].failed + 1) ** -0.5
+
+    def closed_forms(self, problem: Problem) -> dict[str, Law]:
+        if problem.prior_density.coupling == _Share(0.5):
+            return {}
+        pairs = zip(_NAMES, problem.samples, strict=True)
+        return {
+            name: law
+            for name, sample in pairs
+            if (law := rate_posterior(sample, problem.factors[name], -1.0))
+        }
+
+    def conditional(self, problem: Problem, density: Density) -> Conditional | None:
+        life, loss = (problem.factors[name] for name in _NAMES)
+        if not (problem.link and isinstance(life, Kernel) and isinstance(loss, Kernel)):
+            return None
+        shape, exposure = problem.data.n_units - life.slope - loss.slope, problem.samples[0].exposure
+        logs = log(exposure + life.rate), log(exposure + loss.rate)
+        return lambda ratio: GammaLaw(shape, np.logaddexp(logs[0], logs[1] - ratio), -1.0)
+
+    def mle(self, samples: Samples) -> dict[str, float] | None:
+        rates = [rate_mle(sample) for sample in samples]
+        return {name: 1 / rate if rate else inf for name, rate in zip(_NAMES, rates, strict=True)}

@@ -1,0 +1,221 @@
+"""The shifted exponential (Ahmad & Bhat): no failures before a threshold, a constant rate after it."""
+
+from collections.abc import Sequence
+from math import comb, factorial, inf, log
+
+import numpy as np
+
+from ..backend import Array, Backend, Values
+from ..core.closed_forms import GammaLaw, Law, LomaxGapLaw
+from ..core.density import Axis, Density, GapAxis, Link
+from ..core.likelihood import Terms
+from ..core.model import Conditional, Model, Oracle, Parameter, Samples
+from ..core.problem import Problem
+from ..core.verdict import NO_FAILURES, Improper, Verdict, require
+from ..data.sample import Sample
+from ..errors import DataError, plural
+from ..families.family import Arguments, Family
+from ..priors.factors import FAR, Factor, Fixed, Kernel
+from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+from .exponential import pool
+
+
+class ShiftedExponentialFamily(Family):
+    """Its arguments are the threshold and the log scale."""
+
+    signed = True
+
+    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return -xp.maximum(t - args[0], 0.0) * xp.capped_exp(-args[1])
+
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return xp.where(t >= args[0], self.log_sf(t, args, xp) - args[1], -np.inf)
+
+    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        log_age = xp.log(xp.maximum(t - args[0], 1e-300))
+        return xp.where(t > args[0], xp.log_gumbel_cdf(log_age - args[1]), -np.inf)
+
+    def log_interval(self, lower: Array, upper: Array, args: Arguments, xp: Backend) -> Array:
+        return self.log_sf(lower, args, xp) + self.log_cdf(upper, (xp.maximum(lower, args[0]), args[1]), xp)
+
+    def log_hazard(self, t: Array, args: Arguments) -> Array:
+        return np.where(t >= args[0], -args[1], -np.inf)
+
+    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+        start = np.maximum(np.where(age > 0, age, -np.inf), args[0])
+        return np.log(np.maximum(age + span - start, 0.0)) - args[1]
+
+    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+        return args[0] + cumulative_hazard * np.exp(args[1])
+
+    def moment(self, order: int, args: Arguments) -> Array:
+        threshold, scale = args[0], np.exp(args[1])
+        return sum(
+            comb(order, k) * factorial(k) * scale**k * threshold ** (order - k) for k in range(order + 1)
+        )
+
+
+def _power(c: float, threshold_min: float = -inf) -> PriorDensity:
+    return PriorDensity({"threshold": Kernel(low=max(threshold_min, -FAR)), "scale": Kernel(slope=1.0 - c)})
+
+
+def _top(sample: Sample, threshold: Factor) -> float:
+    """The greatest threshold that both the data and the prior allow."""
+    return min(sample.first_failure, threshold.support[1])
+
+
+_FLOOR = Hyperparameter("threshold_min", lambda _: -inf, (-1, 1), time_power=1, bounds=(-inf, inf))
+
+
+class ShiftedExponential(Model):
+    name = "shifted_exponential"
+    title = "Shifted exponential: a failure-free period, then a constant rate"
+    family = ShiftedExponentialFamily()
+    parameters = (
+        Parameter("threshold", "the age before which nothing fails", 1, positive=False),
+        Parameter("scale", "the mean life beyond the threshold", 1),
+    )
+    priors = (
+        NamedPrior("reference", "1/scale", lambda **floor: _power(1, **floor), (_FLOOR,)),
+        NamedPrior("jeffreys", "1/scale²", lambda **floor: _power(2, **floor), (_FLOOR,)),
+        NamedPrior("flat", "flat in both", lambda **floor: _power(0, **floor), (_FLOOR,)),
+        NamedPrior("power", "1/scale^c", _power, (Hyperparameter("c", 3.0, (0, 6), required=True), _FLOOR)),
+    )
+    example = {"threshold": 0.5, "scale": 1.0}
+
+    def arguments(self, values: Values) -> tuple[Arguments, ...]:
+        return ((values["threshold"], values["scale"]),)
+
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
+        (sample,), threshold, scale = samples, prior.factors["threshold"], prior.factors["scale"]
+        data, first, fixed = sample.data, sample.first_failure, isinstance(threshold, Fixed)
+        bottom, top = threshold.support[0], _top(sample, threshold)
+        touches = fixed and bottom == first and data._exact[data.upper == first].all()
+        if bottom >= first and not touches:
+            raise DataError(
+                f"The prior keeps the threshold at or above {bottom:g}, but a unit had failed by {first:g}. "
+                "Allow a lower threshold, through threshold_min or your own prior on it."
+            )
+        if top == inf and not threshold.proper:
+            raise Improper(NO_FAILURES)
+        tail = threshold.index(-1)
+        from_new = ((data.entry == 0) & ~data._left).any()
+        if not from_new:
+            require(tail, "no unit was watched working from new, so nothing limits the threshold from below")
+        large = scale.power(1) + sample.two_sided + min(tail, sample.left)
+        require(
+            large,
+            f"with {plural(sample.failed, 'failure')}, this prior cannot rule out an endlessly large scale",
+        )
+        small = inf
+        if top == inf or sample.exposure_after(top) == 0:
+            # With a unit seen working right up to the top, the threshold has only a scale's width of room.
+            pinned = (
+                not fixed
+                and ((data.lower == top) & (data.entry < top) | (data.lower == top) & (top == 0)).any()
+            )
+            small = scale.power(-1) - sample.exact + pinned
+            require(
+                small, "no unit was seen to outlive the first failure, so nothing rules out a scale of zero"
+            )
+        early = tail + (scale.power(1) + sample.two_sided if from_new else 0.0)
+        location = min(early, threshold.index(1) if top == inf else inf)
+        life = min(location, large)
+
+        def hazard(_: int, t: float) -> float:
+            # At the oldest age seen, the threshold has only a scale's width in which to have been passed.
+            edge = t == sample.oldest < top and not fixed
+            return small + edge if t >= max(bottom, min(top, sample.oldest)) else inf
+
+        return Verdict(
+            {"threshold": location, "scale": large},
+            {"threshold": 0.0, "scale": small},
+            lambda i, p: life,
+            hazard,
+            lambda i, k: life / k,
+            signs={"threshold": -1 if early == location else 1},
+        )
+
+    def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
+        axes, _ = super().axes(samples, prior)
+        threshold = prior.factors["threshold"]
+        if isinstance(threshold, Fixed):
+            return axes, None
+        top = _top(samples[0], threshold)
+        if top == inf:
+            return (Axis.over("threshold", threshold, samples[0].typical_time), *axes[1:]), None
+        return (GapAxis.between("threshold", threshold.support[0], top), *axes[1:]), None
+
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+        (sample,) = samples
+        first = min(sample.first_failure, float(sample.data.lower.max()) + sample.typical_time)
+        scale = sample.exposure_after(first) / max(sample.failed, 1) or sample.typical_time
+        if name == "threshold":
+            return first - scale / sample.data.n_units, 1.0
+        gap = np.abs(first - known.get("threshold", first))
+        return np.log(scale + gap * sample.data.n_units / max(sample.failed, 1)), (sample.failed + 1) ** -0.5
+
+    def kinks(self, problem: Problem) -> Sequence[float]:
+        data = problem.samples[0].data
+        corners = np.concatenate([data.lower[~data._left], data.entry[data.entry > 0]])
+        corners = np.unique(corners[corners < problem.samples[0].first_failure])
+        return corners[-64:].tolist() if problem.axes[0].name == "threshold" else ()
+
+    def closed_forms(self, problem: Problem) -> dict[str, Law]:
+        (sample,), threshold, scale = problem.samples, problem.factors["threshold"], problem.factors["scale"]
+        data, first = sample.data, sample.first_failure
+        if (
+            threshold != Kernel()
+            or not self._conjugate(problem)
+            or data.entry.any()
+            or data.lower.min() < first
+        ):
+            return {}
+        assert isinstance(scale, Kernel)
+        shape, total = sample.failed - scale.slope - 1, sample.exposure_after(first) + scale.rate
+        return {
+            "threshold": LomaxGapLaw(first, shape, total / data.n_units),
+            "scale": GammaLaw(shape, log(total), -1.0),
+        }
+
+    def _conjugate(self, problem: Problem) -> bool:
+        scale = problem.factors["scale"]
+        return problem.samples[0].plain and isinstance(scale, Kernel) and scale.conjugate(-1)
+
+    def conditional(self, problem: Problem, density: Density) -> Conditional | None:
+        scale = problem.factors["scale"]
+        if not self._conjugate(problem):
+            return None
+        assert isinstance(scale, Kernel)
+        terms = density.terms[0]
+        times = np.concatenate([block.time for block in terms] or [[]])
+        weights = np.concatenate([-b.weight if b.kind == "entry" else b.weight for b in terms] or [[]])
+
+        def given(threshold: Array) -> GammaLaw:
+            exposure = np.maximum(times - threshold[..., None], 0.0) @ weights
+            return GammaLaw(problem.samples[0].failed - scale.slope, np.log(exposure + scale.rate), -1.0)
+
+        # Where the exposure can vanish, it is better to integrate the scale numerically.
+        sample = problem.samples[0]
+        return given if scale.rate or sample.exposure_after(sample.first_failure) > 0 else None
+
+    def condense(self, sample: Sample, terms: Terms, fineness: int) -> Terms:
+        return super().condense(
+            sample, tuple(pool(block, sample.first_failure) for block in terms), 4 * fineness
+        )
+
+    def mle(self, samples: Samples) -> dict[str, float] | None:
+        (sample,) = samples
+        if not (sample.plain and sample.failed):
+            return None
+        first = sample.first_failure
+        return {"threshold": first, "scale": sample.exposure_after(first) / sample.failed}
+
+    def notes(self, problem: Problem, oracle: Oracle) -> list[str]:
+        negative = oracle.probability_below("threshold", 0.0)
+        if negative < 0.001 or problem.factors["threshold"].support[0] >= 0:
+            return []
+        return [
+            f"The threshold is negative with probability {negative:.1%}, which lets lives be negative. "
+            "To rule that out, give a named prior threshold_min=0."
+        ]

@@ -1,0 +1,105 @@
+"""What every registered model must do under every one of its named priors."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracles import interpreted, model_log_likelihood
+
+import lifezoo as lz
+from lifezoo.inference.exact.posterior import ExactPosterior
+from lifezoo.models.core.problem import example_priors
+from lifezoo.models.core.quantities import Questions
+from lifezoo.models.zoo import MODELS
+
+LEUKEMIA = lz.dataset("leukemia")
+DATA = lz.LifeData(LEUKEMIA.time + 3, LEUKEMIA.event, count=1 + np.arange(42) % 2, group=LEUKEMIA.group)
+PAIRS = [
+    (name, prior)
+    for name, model in MODELS.items()
+    for prior in example_priors(model, model.samples(DATA, None))
+]
+QUESTIONS = [
+    ("life", 0.1),
+    ("reliability", 9.0, 4.0),
+    ("hazard", 12.0),
+    ("mean_life",),
+    ("predict",),
+    ("forecast", 8.0),
+]
+
+pytestmark = pytest.mark.parametrize(("model", "prior"), PAIRS, ids=[f"{m}-{p.name}" for m, p in PAIRS])
+
+
+def test_both_methods_answer_alike(model, prior):
+    exact, sampled = (lz.fit(DATA, model, prior, method=method, seed=2) for method in ("exact", "nuts"))
+    assert (exact.check().ok, sampled.check().ok) == (None, True)
+    assert list(exact.summary().index) == [parameter.name for parameter in MODELS[model].parameters]
+    assert list(sampled.summary().columns[:6]) == ["median", "lower", "upper", "mean", "sd", "r_hat"]
+    assert str(prior) in " ".join(repr(exact).split())
+    for name, *arguments in QUESTIONS:
+        truth, estimate = (getattr(fit, name)(*arguments) for fit in (exact, sampled))
+        assert (truth["lower"] <= truth["median"]).all() and (truth["median"] <= truth["upper"]).all()
+        assert (np.isinf(truth) == np.isinf(estimate)).all().all()
+        # A median's Monte Carlo error is about 0.6% of the interval's width, and a count can tip by one.
+        allowed = 0.03 * (truth["upper"] - truth["lower"]) + (name == "forecast")
+        assert ((truth["median"] - estimate["median"]).abs() <= allowed).all(), name
+
+
+def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
+    built, problem = lz.build(DATA, model, prior), lz.fit(DATA, model, prior, method="exact")._problem
+    names = [parameter.name for parameter in MODELS[model].parameters]
+    (observed,) = built.observed_RVs
+    outputs = [built.logp(), built.logp(observed, sum=False)[0], *(built[name] for name in names)]
+    evaluate = interpreted(built, outputs)
+    censoring = interpreted(built, [built["censoring"]]) if "censoring" in built else lambda _: [0.0]
+
+    def coordinates(flat):
+        variables = built.value_vars
+        point = (
+            {"z": flat}
+            if variables[0].name == "z"
+            else {v.name: x for v, x in zip(variables, flat, strict=True)}
+        )
+        total, by_unit, *values = evaluate(point)
+        values = dict(zip(names, map(float, values), strict=True))
+        working = {name: np.log(value) if problem.positive(name) else value for name, value in values.items()}
+        if problem.link:
+            working["ratio"] = working[problem.link.numerator] - working[problem.link.denominator]
+        return (
+            total,
+            (by_unit, censoring(point)[0]),
+            values,
+            np.array([axis.coordinate(working[axis.name]) for axis in problem.axes]),
+        )
+
+    gaps, size = [], len(problem.axes)
+    start = np.hstack(list(built.initial_point().values()))
+    for flat in np.random.default_rng(0).normal(start, 0.2, (3, size)):
+        total, (by_unit, rest), values, here = coordinates(flat)
+        assert by_unit.shape == (DATA.n_units,)
+        assert by_unit.sum() + rest == pytest.approx(model_log_likelihood(model, DATA, values), rel=1e-9)
+        slopes = [(coordinates(flat + h)[3] - coordinates(flat - h)[3]) / 2e-6 for h in 1e-6 * np.eye(size)]
+        gaps.append(total - np.log(abs(np.linalg.det(slopes))) - problem.density.log_posterior(*here))
+    assert np.ptp(gaps) < 1e-6
+
+
+def test_quadrature_matches_any_closed_form_and_its_own_draws(model, prior):
+    fit = lz.fit(DATA, model, prior, method="exact", seed=3)
+    numeric, p = ExactPosterior(fit._problem, closed_forms=False), np.array([0.01, 0.3, 0.9])
+    for name in fit.idata.posterior.data_vars.keys() & set(fit.summary().index):
+        quantity, marginal = Questions(fit._problem).parameter(name), fit.marginal(name)
+        with np.errstate(all="ignore"):
+            working = numeric.quantiles(quantity, p)
+        assert quantity.scale.natural(working) == pytest.approx(marginal.quantile(p), rel=1e-5)
+        shares = (quantity(fit._values).reshape(-1, 1) < working).mean(axis=0)
+        assert (np.abs(shares - p) < 4.5 * np.sqrt(p * (1 - p) / 4000)).all()
+
+
+def test_saved_and_pickled_fits_answer_identically(model, prior, tmp_path):
+    fit = lz.fit(DATA, model, prior, method="exact", seed=4)
+    fit.save(tmp_path / "fit.nc")
+    for copy in (lz.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit))):
+        assert (copy.data, copy.prior, copy.notes) == (fit.data, fit.prior, fit.notes)
+        pd.testing.assert_frame_equal(copy.life([0.1, 0.5]), fit.life([0.1, 0.5]), check_exact=True)

@@ -1,0 +1,397 @@
+"""The questions that a fit answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inference.exact.posterior import ExactPosterior
+from ..inference.posterior import Posterior
+from ..inference.questions.forecast import Forecast
+from ..inference.questions.mle import maximum_likelihood
+from ..inference.questions.sampling_error import ForecastErrors
+from ..inference.sampling.draws import DIAGNOSTICS, Draws
+from ..models.core.problem import Problem
+from ..models.core.quantities import LOG, Quantity, Questions
+from ..models.data.columns import aligned
+from ..models.errors import unknown_name
+from .inputs import numbers, quietly
+from .marginal import Marginal, of_new_life, of_quantity
+from .notes import absence_note, moment_note
+from .tables import STATISTICS, Interval, statistics, table
+from .vetted import Vetted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_EQUAL = "equal-tailed"
+_Row = tuple[np.ndarray, Sequence[str | None]]  # the values over their Monte Carlo errors, and notes
+
+
+class Answers:
+    """The part of `Fit` that answers questions, from the draws if there are any and otherwise exactly."""
+
+    _problem: Problem
+    _exact: ExactPosterior | None
+    _draws: Draws | None
+
+    @property
+    def _posterior(self) -> Posterior:
+        posterior = self._draws or self._exact
+        assert posterior is not None
+        return posterior
+
+    def _questions(self, group: Any = None) -> list[Questions]:
+        """The questions of each sample of lives, or of the one named."""
+        problem = self._problem
+        if group is None:
+            return [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
+        if problem.order is None:
+            raise ValueError(f"{problem.model.name} pools all rows, so it has no group=. Use lz.fit_groups.")
+        for index, label in enumerate(problem.order):
+            if group == label or str(group) == str(label):
+                return [Questions(problem, index)]
+        raise unknown_name("group", group, problem.order)
+
+    def _by_group(
+        self,
+        group: Any,
+        names: list[str],
+        keys: Sequence[tuple[Any, ...]],
+        row: Callable[..., _Row],
+        columns: tuple[str, ...] = STATISTICS,
+    ) -> pd.DataFrame:
+        """A table with a row for each group and key."""
+        asked = self._questions(group)
+        rows = [row(questions, *key) for questions in asked for key in keys]
+        if len(asked) > 1:
+            names, keys = (
+                ["group", *names],
+                [(label, *key) for label in self._problem.order or () for key in keys],
+            )
+        return self._noted(table([cells[0] for cells, _ in rows], keys, names, columns), rows, columns)
+
+    def _noted(self, frame: pd.DataFrame, rows: Sequence[_Row], columns: tuple[str, ...]) -> pd.DataFrame:
+        frame.attrs["notes"] = list(dict.fromkeys(note for _, notes in rows for note in notes if note))
+        if self._draws:
+            # Plain lists, because pandas compares, copies and serialises attrs.
+            errors = np.array([cells[1] for cells, _ in rows]).T.tolist()
+            frame.attrs["mcse"] = dict(zip(columns, errors, strict=True))
+        return frame
+
+    def _row(self, quantity: Quantity, interval: Interval) -> _Row:
+        if not self._draws or quantity.parameter in self._problem.fixed:
+            return np.array([statistics(self._posterior, quantity, interval), [0.0] * len(STATISTICS)]), []
+        source = of_quantity(self._draws, self._exact, quantity)
+        return source.statistics(interval), source.take_notes()
+
+    def _answer(
+        self,
+        group: Any,
+        interval: Interval,
+        names: list[str],
+        keys: Sequence[tuple[Any, ...]],
+        ask: Callable[..., Quantity],
+    ) -> pd.DataFrame:
+        def row(questions: Questions, *key: Any) -> _Row:
+            quantity = ask(questions, *key)
+            cells, doubts = self._row(quantity, interval)
+            values, notes = cells[0], [moment_note(quantity, self._draws), *doubts]
+            ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
+            if quantity.scale is LOG and (0 in ends or np.inf in ends):
+                notes.append(
+                    f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
+                )
+            return cells, notes
+
+        return self._by_group(group, names, keys, row)
+
+    @quietly
+    def summary(self, prob: float = 0.95, *, interval: str = _EQUAL) -> pd.DataFrame:
+        """Summarise the parameters.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The probability of the credible interval.
+        interval : {"equal-tailed", "hdi", "lower", "upper"}
+            "hdi" is the shortest interval. "lower" and "upper" are one-sided bounds, with the other
+            end left open.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per parameter: ``median``, ``lower``, ``upper``, ``mean`` and ``sd``. A NUTS fit adds
+            ArviZ's ``r_hat``, ``ess_bulk``, ``ess_tail`` and ``mcse_mean``. A moment that does not
+            exist is ``inf``. For a NUTS fit, ``attrs["mcse"]`` lists each column's Monte Carlo errors
+            by row. Where one would be large the exact value is shown, and ``attrs["notes"]`` says so.
+        """
+        kind, questions = Interval(prob, interval), Questions(self._problem)
+        names = [parameter.name for parameter in self._problem.model.parameters]
+        rows = [self._row(questions.parameter(name), kind) for name in names]
+        values = [cells[0] for cells, _ in rows]
+        if self._draws:
+            absent = (np.nan,) * len(DIAGNOSTICS)
+            values = [
+                np.append(row, self._draws.diagnostics.get(name, absent))
+                for name, row in zip(names, values, strict=True)
+            ]
+        columns = STATISTICS + DIAGNOSTICS * bool(self._draws)
+        return self._noted(
+            table(values, [(name,) for name in names], ["parameter"], columns), rows, STATISTICS
+        )
+
+    @quietly
+    def life(
+        self, p: ArrayLike = 0.1, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
+    ) -> pd.DataFrame:
+        """Estimate the age by which a fraction of units has failed.
+
+        Parameters
+        ----------
+        p : float or array_like, default 0.1
+            The fraction; 0.1 gives the B10 life.
+        prob, interval
+            As for `summary`.
+        group : optional
+            One group of a model that has several. By default each gets its rows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary`, with a row for each ``p``. ``attrs`` is as for `summary`, and
+            its notes also explain any ``inf``.
+        """
+        keys = [(value,) for value in numbers("p", p).tolist()]
+        return self._answer(group, Interval(prob, interval), ["p"], keys, Questions.life)
+
+    @quietly
+    def reliability(
+        self,
+        t: ArrayLike,
+        age: ArrayLike = 0.0,
+        prob: float = 0.95,
+        *,
+        interval: str = _EQUAL,
+        group: Any = None,
+    ) -> pd.DataFrame:
+        """Estimate the probability that a unit lasts for a further time.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The further time.
+        age : float or array_like, default 0
+            The age that the unit has reached, so that the answer is S(age + t) / S(age).
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`. The mean is the predictive probability.
+        """
+        (t, age), _ = aligned(t=t, age=age)
+        times, ages = numbers("t", t), numbers("age", age)
+        if 1 not in (times.size, ages.size) and times.size != ages.size:
+            raise ValueError(
+                f"t has {times.size} values and age has {ages.size}. Give as many of each, or one age."
+            )
+        if ages.size == 1:
+            keys = [(time,) for time in times.tolist()]
+            return self._answer(
+                group, Interval(prob, interval), ["t"], keys, lambda q, t: q.reliability(t, ages[0])
+            )
+        pairs = list(zip(*(array.tolist() for array in np.broadcast_arrays(times, ages)), strict=True))
+        return self._answer(group, Interval(prob, interval), ["t", "age"], pairs, Questions.reliability)
+
+    @quietly
+    def hazard(
+        self, t: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
+    ) -> pd.DataFrame:
+        """Estimate the failure rate of units that have reached an age.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The age.
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`.
+        """
+        keys = [(value,) for value in numbers("t", t).tolist()]
+        return self._answer(group, Interval(prob, interval), ["t"], keys, Questions.hazard)
+
+    @quietly
+    def mean_life(self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None) -> pd.DataFrame:
+        """Estimate the mean time to failure.
+
+        Parameters
+        ----------
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`.
+        """
+        return self._answer(
+            group, Interval(prob, interval), ["quantity"], [("mean_life",)], lambda q, _: q.moment(1)
+        )
+
+    @quietly
+    def predict(self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None) -> pd.DataFrame:
+        """Predict the life of a new unit, with the uncertainty of the parameters included.
+
+        Parameters
+        ----------
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary`, for the predictive distribution.
+        """
+        kind = Interval(prob, interval)
+
+        def row(questions: Questions, _: str) -> _Row:
+            life = of_new_life(self._posterior, questions)
+            return life.statistics(kind), [absence_note(life.label, life.source.order), *life.take_notes()]
+
+        return self._by_group(group, ["quantity"], [("new_life",)], row)
+
+    @quietly
+    def forecast(
+        self, horizon: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
+    ) -> pd.DataFrame:
+        """Predict how many of the units still running will fail, with the parameters' uncertainty.
+
+        Parameters
+        ----------
+        horizon : float or array_like
+            The further time for which each of them runs. Failed units are not replaced.
+        prob, interval, group
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary` for the count, and ``p_none``, the probability that none fails. The
+            bounds are whole numbers, so the interval holds at least ``prob``.
+        """
+        kind = Interval(prob, interval)
+
+        def row(questions: Questions, span: float) -> _Row:
+            count = Vetted(
+                f"forecast({span:g})",
+                self._posterior,
+                lambda under: Forecast(under, questions, span, kind.levels),
+                ForecastErrors,
+            )
+            return np.hstack([count.statistics(kind), count.ask("p_none")]), count.take_notes()
+
+        keys = [(value,) for value in numbers("horizon", horizon).tolist()]
+        return self._by_group(group, ["horizon"], keys, row, (*STATISTICS, "p_none"))
+
+    @quietly
+    def marginal(self, quantity: str, *, group: Any = None) -> Marginal:
+        """Return the whole posterior distribution of one quantity.
+
+        Parameters
+        ----------
+        quantity : str
+            A parameter, ``"ratio"`` for ``ordered_rates``, or a question such as ``"life(0.1)"``,
+            ``"reliability(500, age=100)"``, ``"hazard(50)"``, ``"mean_life()"`` or ``"predict()"``.
+        group : optional
+            The group that a question is about, in a model that has several.
+
+        Returns
+        -------
+        object
+            With ``pdf``, ``cdf``, ``quantile``, ``interval``, ``mean``, ``sd`` and ``skewness``, and
+            ``attrs`` for the Monte Carlo errors and notes of the latest answer.
+
+        Examples
+        --------
+        >>> 1 - fit.marginal("ratio").cdf(1)  # P(rate_1 > rate_2)
+        """
+        first, *others = self._questions(group)
+        asked = None if quantity in ("predict", "predict()") else first.named(quantity)
+        if others and not (asked and asked.parameter):
+            raise ValueError(f"Say which group {quantity} is for: group= one of {self._problem.order}.")
+        if asked is None:
+            return Marginal(of_new_life(self._posterior, first))
+        if asked.parameter in self._problem.fixed:
+            raise ValueError(f"The prior fixes {quantity}, so it has no posterior distribution.")
+        return Marginal(of_quantity(self._posterior, self._exact, asked))
+
+    @quietly
+    def estimate(self, loss: str = "squared") -> pd.Series:
+        """Return the Bayes estimate of each parameter.
+
+        Parameters
+        ----------
+        loss : {"squared", "absolute", "quadratic"}
+            Squared error gives the mean, and absolute error the median. Quadratic loss is
+            ``(1 - estimate / x)**2``, which gives ``E[1/x] / E[1/x**2]``.
+
+        Returns
+        -------
+        pandas.Series
+            NaN where the quadratic loss has no finite expectation, as for a parameter that can be zero.
+            ``attrs["notes"]`` says so.
+        """
+        import pandas as pd
+
+        if loss not in ("squared", "absolute", "quadratic"):
+            raise unknown_name("loss", loss, ("squared", "absolute", "quadratic"))
+        summary, column = self.summary(), "median" if loss == "absolute" else "mean"
+        estimates = summary[column].to_dict()
+        if loss == "quadratic":
+            for name in estimates.keys() - self._problem.fixed.keys():
+                estimates[name] = self._posterior.quadratic_estimate(name)
+        result = pd.Series(estimates, name=loss)
+        result.attrs["notes"] = [
+            f"{name} has no estimate under {loss} loss: a moment that it needs does not exist."
+            for name in result.index[~np.isfinite(result)]
+        ]
+        if self._draws and loss != "quadratic":
+            result.attrs["mcse"] = summary.attrs["mcse"][column]
+        return result
+
+    @quietly
+    def mle(self) -> pd.Series:
+        """Return the maximum likelihood estimates, for comparison.
+
+        Returns
+        -------
+        pandas.Series
+            Each parameter, the order-restricted (isotonic) rates for ``ordered_rates``, and the
+            ``log_likelihood`` at the maximum. An estimate on the boundary is 0 or ``inf``. One that
+            varies along a ridge of maxima is NaN, and ``attrs["notes"]`` says so. Of the prior, only
+            fixed values count.
+
+        Raises
+        ------
+        ValueError
+            If the likelihood has no maximum.
+        """
+        import pandas as pd
+
+        result = pd.Series(maximum_likelihood(self._problem), name="mle")
+        loose = " and ".join(result.index[result.isna()])
+        ridge = (
+            f"The maximum is not unique: the likelihood is level along a ridge, so these data do not "
+            f"determine {loose}. Use the posterior, or fix a parameter in the prior."
+        )
+        result.attrs["notes"] = [ridge] if loose else []
+        return result

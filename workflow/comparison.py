@@ -1,0 +1,53 @@
+"""The table that comparisons return."""
+
+from html import escape
+from textwrap import fill
+from typing import Any
+
+import pandas as pd
+
+from .display import bullets, bullets_html
+from .fitting import Fit
+from .tables import formatted
+
+
+class Comparison(pd.DataFrame):
+    """A DataFrame with a conclusion. Whatever is derived from it is a plain DataFrame.
+
+    Attributes
+    ----------
+    conclusion : str
+        What the table shows, in a sentence.
+    fits : dict
+        The exact fits behind it, by label. `lifezoo.plot` overlays them.
+    """
+
+    _metadata = ["conclusion", "fits"]
+    conclusion: str
+    fits: dict[str, Fit]
+
+    @classmethod
+    def _of(cls, frame: pd.DataFrame, conclusion: str, fits: dict[str, Fit]) -> "Comparison":
+        comparison = cls(frame)
+        comparison.conclusion, comparison.fits = conclusion, fits
+        return comparison
+
+    def _parts(self) -> tuple[pd.DataFrame, list[str]]:
+        """The numbers as text, and the notes, which are too long for a column."""
+        frame = pd.DataFrame(self)
+        labels = frame.index.get_level_values(-1)
+        notes = [
+            f"{label}: {note}" for label, note in zip(labels, frame.get("note", []), strict=False) if note
+        ]
+        return formatted(frame.drop(columns="note", errors="ignore")), list(dict.fromkeys(notes))
+
+    def __repr__(self) -> str:
+        table, notes = self._parts()
+        return "\n\n".join(
+            filter(None, [table.to_string(index_names=False), fill(self.conclusion, 100), bullets(notes)])
+        )
+
+    def _repr_html_(self) -> Any:
+        table, notes = self._parts()
+        html = table.to_html(border=0, index_names=False)
+        return f"<div>{html}<p><b>{escape(self.conclusion)}</b></p>{bullets_html(notes)}</div>"

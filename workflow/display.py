@@ -1,0 +1,110 @@
+"""How a fit looks in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+from html import escape
+from textwrap import fill
+from typing import TYPE_CHECKING
+
+from ..inference.checking.check import NOTHING_SAMPLED
+from ..models.threads import exclusively
+from .tables import Interval, formatted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .fitting import Fit
+
+_WIDTH = 100
+_USUAL = Interval()
+_MEANINGS = {
+    "equal-tailed": "lower and upper bound the {} equal-tailed credible interval.",
+    "hdi": "lower and upper bound the {} highest-density credible interval.",
+    "lower": "lower is a one-sided {} credible bound.",
+    "upper": "upper is a one-sided {} credible bound.",
+}
+
+
+def _legend(interval: Interval) -> str:
+    return _MEANINGS[interval.kind].format(f"{100 * interval.prob:.6g}%")
+
+
+def facts(fit: Fit) -> dict[str, str]:
+    """What was fitted to what, and how."""
+    settings, exact = fit._settings, fit._exact
+    if fit.method == "nuts":
+        method = f"NUTS, {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
+    elif exact and exact.closed:
+        method = "exact, in closed form"
+    else:
+        error = max(exact.error if exact else 0, 1e-9)
+        method = f"exact, by quadrature with a relative error of about {error:.0e}"
+    meaning = next(
+        (f": {entry.meaning}" for entry in fit._problem.model.priors if entry.name == fit.prior.name), ""
+    )
+    return {"Model": fit.model, "Data": str(fit.data), "Prior": f"{fit.prior}{meaning}", "Method": method}
+
+
+def all_notes(fit: Fit, *tables: pd.DataFrame) -> list[str]:
+    """The notes of a fit and of its answers, each once."""
+    return list(dict.fromkeys([*fit.notes, *(note for table in tables for note in table.attrs["notes"])]))
+
+
+def other_notes(fit: Fit, *tables: pd.DataFrame) -> list[str]:
+    """The notes, less the check's verdict, which has its own place."""
+    return [note for note in all_notes(fit, *tables) if note != fit.check().message]
+
+
+@exclusively()
+def table_text(frame: pd.DataFrame) -> str:
+    """A table of statistics for a terminal."""
+    return formatted(frame).to_string(index_names=False)
+
+
+@exclusively()
+def table_html(frame: pd.DataFrame) -> str:
+    """A table of statistics for a page."""
+    return formatted(frame).to_html(border=0, index_names=False, escape=True)
+
+
+def bullets(notes: list[str]) -> str:
+    """Notes as a wrapped list."""
+    return "\n".join(fill(note, _WIDTH, initial_indent="- ", subsequent_indent="  ") for note in notes)
+
+
+def bullets_html(notes: list[str]) -> str:
+    """Notes as an HTML list, or nothing."""
+    return f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>" if notes else ""
+
+
+def fit_text(fit: Fit, answers: pd.DataFrame | None = None, interval: Interval = _USUAL) -> str:
+    """The fit, with any further answers under its table."""
+    lines = []
+    for name, value in facts(fit).items():
+        lines.append(fill(value, _WIDTH, initial_indent=f"{name + ':':8}", subsequent_indent=" " * 8))
+        if name == "Data":
+            lines += [
+                fill(note, _WIDTH, initial_indent=" " * 8, subsequent_indent=" " * 8)
+                for note in fit.data.notes
+            ]
+    tables = [fit.summary(interval.prob, interval=interval.kind), *([] if answers is None else [answers])]
+    parts = ["\n".join(lines), *map(table_text, tables), _legend(interval)]
+    if fit.check() is not NOTHING_SAMPLED:
+        parts.append(fill(fit.check().message, _WIDTH))
+    if notes := other_notes(fit, *tables):
+        parts.append(f"Notes:\n{bullets(notes)}")
+    return "\n\n".join(parts)
+
+
+def fit_html(fit: Fit) -> str:
+    """The fit for a notebook."""
+    lines = "<br>".join(f"<b>{name}:</b> {escape(value)}" for name, value in facts(fit).items())
+    reading = "".join(f"<br><small>{escape(note)}</small>" for note in fit.data.notes)
+    verdict = fit.check()
+    colour = "#007a59" if verdict.ok else "#c44e00"
+    check = f'<p style="color:{colour}"><b>{escape(verdict.message)}</b></p>' * (
+        verdict is not NOTHING_SAMPLED
+    )
+    summary = fit.summary()
+    table = f"{table_html(summary)}<p><small>{_legend(_USUAL)}</small></p>"
+    return f"<div><p>{lines}{reading}</p>{table}{check}{bullets_html(other_notes(fit, summary))}</div>"

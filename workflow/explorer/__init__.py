@@ -1,0 +1,48 @@
+"""explore: a notebook panel for trying models and priors."""
+
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import Any
+
+from ..inputs import as_data
+
+
+def explore(
+    data: Any, model: str | None = None, prior: Any = None, *, order: Sequence[Any] | None = None
+) -> Any:
+    """Open a panel in which the exact posterior follows the choice of model, prior and hyperparameters.
+
+    Parameters
+    ----------
+    data, order
+        As for `fit`.
+    model : str, optional
+        The model to start with. By default, the first in the zoo that suits the data and the prior.
+    prior : str, dict or the result of `prior`, optional
+        The prior to start with. By default, the model's first named prior.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        Leave it as a cell's last line to show it. Its ``fit`` is the current `Fit`, or None while the
+        choice has no posterior, and its ``code`` is the line of Python that gives that fit.
+
+    Raises
+    ------
+    ImportError
+        If ipywidgets is not installed.
+
+    Examples
+    --------
+    >>> panel = lz.explore(lz.dataset("bearings"), "poisson_exponential", "gamma")
+    >>> panel.sliders["a"].value = 2
+    >>> panel.fit.life(0.1)
+    """
+    if find_spec("ipywidgets") is None:
+        raise ImportError(
+            "lz.explore needs ipywidgets, which comes with lifezoo's notebook extra. Run "
+            "'pip install ipywidgets jupyterlab', then restart Jupyter. lz.compare_priors works without it."
+        )
+    from .panel import Explorer
+
+    return Explorer(as_data(data), model, prior, order)

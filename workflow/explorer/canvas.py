@@ -1,0 +1,110 @@
+"""The explorer's picture, redrawn fast enough to follow a slider."""
+
+import struct
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+
+from ...inference.questions.nonparametric import Estimate
+from ...models.data.life_data import LifeData
+from ..plots.curves import draw_survival
+from ..plots.marginals import draw_marginal, panels_of
+from ..plots.ruler import Ruler
+from ..plots.scene import Layer, Scene
+
+_SIZE, _DPI = (10.0, 2.8), 140
+_MARGINALS = 0.6  # their share of the width
+
+
+@dataclass
+class _Strip:
+    """One panel's part of the picture. Its frame is kept as pixels, since text is slow to draw."""
+
+    ax: Axes
+    box: Bbox
+    blank: Any = None
+    frame: Any = None
+    framed: object = None
+    ruler: Ruler | None = None
+
+    @property
+    def marks(self) -> list[Artist]:
+        return sorted([*self.ax.collections, *self.ax.patches, *self.ax.lines], key=Artist.get_zorder)
+
+    def update_frame(self, agg: FigureCanvasAgg) -> None:
+        ax = self.ax
+        state = self.ruler or ax.get_ylim(), ax.get_xlim(), ax.get_xlabel()
+        if state != self.framed:
+            for mark in self.marks:
+                mark.set_animated(True)  # which leaves it out of the axes' own drawing
+            agg.restore_region(self.blank)
+            ax.draw(agg.get_renderer())
+            self.frame, self.framed = agg.copy_from_bbox(self.box), state
+
+
+class Canvas:
+    """One figure with fixed margins, whose axes are kept: making them costs more than a fit."""
+
+    def __init__(self) -> None:
+        self.figure = Figure(_SIZE, _DPI, facecolor="white")
+        self.figure.set_layout_engine("none")
+        self._agg = FigureCanvasAgg(self.figure)
+        self._strips: list[_Strip] = []
+        self._known: list[tuple[LifeData, Estimate]] = []
+
+    def render(self, current: Layer, pinned: list[Layer]) -> bytes:
+        """The marginals and the survival band, as a PNG. A pin of another model has only a band."""
+        layers = [*pinned, current]
+        alike = [layer for layer in layers if layer.fit.model == current.fit.model]
+        panels = panels_of(Scene(alike, 0.95), None)
+        if len(self._strips) != len(panels) + 1:
+            self._lay_out(len(panels))
+        for strip in self._strips:
+            for mark in strip.marks:
+                mark.remove()
+        for strip, panel in zip(self._strips, panels, strict=False):
+            strip.ruler = draw_marginal(strip.ax, panel, 0.95, lead=current, points=90, before=strip.ruler)
+        draw_survival(self._strips[-1].ax, Scene(layers, 0.95, self._known), points=50)
+        for strip in self._strips:
+            strip.update_frame(self._agg)
+        for strip in self._strips:
+            self._agg.restore_region(strip.frame)
+            for mark in strip.marks:
+                strip.ax.draw_artist(mark)
+        return _png(np.asarray(self._agg.buffer_rgba()))
+
+    def _lay_out(self, marginals: int) -> None:
+        self.figure.clear()
+        self._agg.draw()
+        width = _MARGINALS / marginals
+        self._strips = [self._strip(number * width, width, 0.026, 0.007) for number in range(marginals)]
+        self._strips.append(self._strip(_MARGINALS, 1 - _MARGINALS, 0.072, 0.052))
+
+    def _strip(self, left: float, width: float, margin: float, label_gap: float) -> _Strip:
+        inner = width - margin - 0.024
+        ax = self.figure.add_axes((left + margin, 0.18, inner, 0.79))
+        # Matplotlib measures every tick to place a label or a title, unless it is told where they go.
+        ax.xaxis.set_label_coords(0.5, -0.13)
+        ax.yaxis.set_label_coords(-label_gap / inner, 0.5)
+        ax.set_title("", y=1.0)
+        ax.set_autoscale_on(False)
+        box = Bbox.from_bounds(left, 0, width, 1).transformed(self.figure.transFigure)
+        return _Strip(ax, box, self._agg.copy_from_bbox(box))
+
+
+def _png(pixels: np.ndarray) -> bytes:
+    """RGBA pixels as a PNG with no row filters. Pillow's search for them takes as long as the fit."""
+    height, width, _ = pixels.shape
+    rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))  # each starts with its filter, 0
+    header = struct.pack(">2I5B", width, height, 8, 6, 0, 0, 0)
+    chunks = b"IHDR" + header, b"IDAT" + zlib.compress(rows.tobytes(), 1), b"IEND"
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
+    )

@@ -1,0 +1,251 @@
+"""The explorer's widgets, and what each of them does."""
+
+import warnings
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import replace
+from html import escape
+from typing import Any
+
+import ipywidgets as widgets
+
+from ...models.core.model import Model, Samples
+from ...models.core.problem import named_prior, prior_density, time_unit
+from ...models.data.life_data import LifeData
+from ...models.errors import ConvergenceError, DataError, PosteriorWarning
+from ...models.priors.named import OWN, Prior
+from ...models.priors.text import as_prior
+from ...models.zoo import MODELS, model_named
+from ..fitting import Fit, fit
+from ..inputs import quietly
+from ..plots.scene import Layer, brief_prior
+from ..plots.style import COLOURS
+from . import text as _text
+from .canvas import Canvas
+from .sliders import Control, Sliders
+
+_SEED = 1
+
+
+class Explorer(widgets.VBox):
+    """The panel that `explore` returns.
+
+    Attributes
+    ----------
+    fit : Fit or None
+        What the panel shows; None while the choice has no posterior.
+    code : str
+        The line of Python that gives `fit`, with the data named ``data``.
+    model_menu, prior_menu : ipywidgets.Dropdown
+    sliders : dict
+        The current prior's sliders, by hyperparameter.
+    pinned : list of Fit
+    """
+
+    fit: Fit | None
+    code: str
+
+    def __init__(self, data: LifeData, model: str | None, prior: Any, order: Sequence[Any] | None) -> None:
+        self._data, self._order = data, None if order is None else list(order)
+        given = as_prior(prior)
+        self._samples = self._suitable_models()
+        first = self._first_model(given) if model is None else model_named(model)
+        first.samples(data, self._order_for(first))  # raises the reason if the model does not suit the data
+        self._own = {first.name: given} if given and given.name == OWN else {}
+        if self._own:
+            prior_density(first, self._own[first.name])
+        elif given:
+            given = replace(given, name=named_prior(first, given.name).name)
+        self._canvas, self._busy = Canvas(), False
+        self._hyperparameters: Sliders | None = None
+        self._current: tuple[Layer, _text.Rows] | None = None
+        self._pins: list[tuple[Layer, _text.Rows]] = []
+        super().__init__(self._lay_out(first))
+        self.add_class("lifezoo")
+        self._offer_priors(given)
+        self.model_menu.observe(lambda _: self._offer_priors(None), "value")
+        self.prior_menu.observe(lambda _: self._offer_sliders(None), "value")
+
+    @property
+    def sliders(self) -> dict[str, Any]:
+        return {name: control.slider for name, control in self._controls.items()}
+
+    @property
+    def _controls(self) -> dict[str, Control]:
+        return self._hyperparameters.controls if self._hyperparameters else {}
+
+    @property
+    def pinned(self) -> list[Fit]:
+        return [layer.fit for layer, _ in self._pins]
+
+    def pin(self) -> None:
+        """Keep the current fit overlaid. When the colours run out, the oldest pin gives way."""
+        if self._current and not self._is_pinned():
+            layer, rows = self._current
+            kept = self._pins[2 - len(COLOURS) :]
+            index = min(set(range(1, len(COLOURS))) - {pin.index for pin, _ in kept})
+            self._pins = [*kept, (Layer(layer.fit, "pinned", index), rows)]
+            self._show()
+
+    def clear_pins(self) -> None:
+        """Remove every pinned fit."""
+        self._pins = []
+        self._show()
+
+    def run_nuts(self) -> None:
+        """Sample the current posterior, and show the check of the draws against the exact one."""
+        if self.fit is not None:
+            self._status.value = _text.banner(
+                "Sampling. The first run of a model compiles it, which can take a minute."
+            )
+            self._nuts.disabled = True
+            self._refit("nuts")
+
+    def _order_for(self, model: Model) -> Sequence[Any] | None:
+        return self._order if model.groups > 1 else None
+
+    def _suitable_models(self) -> dict[str, Samples]:
+        found = {}
+        for name, model in MODELS.items():
+            try:
+                found[name] = model.samples(self._data, self._order_for(model))
+            except DataError:
+                continue
+        return found
+
+    def _first_model(self, prior: Prior | None) -> Model:
+        models = [MODELS[name] for name in self._samples]
+        if self._order is not None:
+            models.sort(key=lambda model: model.groups == 1)
+        for model in models:
+            if prior is None or any(entry.name == prior.name.lower() for entry in model.priors):
+                return model
+            if prior.name == OWN and prior.values.keys() & {parameter.name for parameter in model.parameters}:
+                return model
+        raise ValueError(f"Say which model the prior {prior} is for: lz.explore(data, model, prior).")
+
+    def _lay_out(self, model: Model) -> list[Any]:
+        menu = {"style": {"description_width": "54px"}, "layout": {"width": "240px"}}
+        self.model_menu = widgets.Dropdown(
+            options=list(self._samples), value=model.name, description="Model", **menu
+        )
+        self.prior_menu = widgets.Dropdown(description="Prior", **menu)
+        self._pin = _button("Pin", "Keep this posterior overlaid, to compare others with it", self.pin)
+        self._clear = _button("Clear pins", "Remove the overlaid posteriors", self.clear_pins)
+        self._nuts = _button(
+            "Run NUTS", "Sample this posterior, and check the draws against it", self.run_nuts
+        )
+        self._nuts.button_style = "primary"
+        self._meaning, self._status, self._caption, self._summary, self._code = (
+            widgets.HTML() for _ in range(5)
+        )
+        columns = "repeat(auto-fill, minmax(340px, 1fr))"
+        self._slider_box = widgets.GridBox(layout={"grid_template_columns": columns, "grid_gap": "0 24px"})
+        self._picture = widgets.Image(format="png", layout={"width": "100%", "margin": "8px 0 0 0"})
+        buttons = widgets.HBox([self._pin, self._clear, self._nuts], layout={"margin": "0 0 0 auto"})
+        bar = widgets.HBox([self.model_menu, self.prior_menu, buttons], layout={"flex_flow": "row wrap"})
+        heading = widgets.HTML(f"{_text.STYLE}<b>{escape(str(self._data))}</b>")
+        outputs = [self._picture, self._caption, self._status, self._summary, self._code]
+        return [heading, bar, self._meaning, self._slider_box, *outputs]
+
+    @property
+    def _model(self) -> Model:
+        return MODELS[self.model_menu.value]
+
+    def _offer_priors(self, given: Prior | None) -> None:
+        names = [entry.name for entry in self._model.priors] + [OWN] * (self._model.name in self._own)
+        self._busy = True  # new options change the menu's value on the way
+        try:
+            self.prior_menu.options = names
+            self.prior_menu.value = given.name if given else names[0]
+        finally:
+            self._busy = False
+        self._offer_sliders(given)
+
+    def _offer_sliders(self, given: Prior | None) -> None:
+        if self._busy:
+            return
+        old, self._hyperparameters = self._controls, None
+        if self.prior_menu.value == OWN:
+            meaning = str(self._own[self._model.name])
+        else:
+            entry, unit = (
+                named_prior(self._model, self.prior_menu.value),
+                time_unit(self._samples[self._model.name]),
+            )
+            self._hyperparameters = Sliders(entry, unit, given or Prior(entry.name), self._refit)
+            meaning = entry.meaning
+        self._slider_box.children = [control.row for control in self._controls.values()]
+        for control in old.values():
+            control.close()
+        self._meaning.value = _text.muted(f"{self._model.title}. Prior: {meaning}.")
+        self._refit()
+
+    @quietly
+    def _refit(self, method: str = "exact") -> None:
+        model = self._model
+        prior = self._hyperparameters.prior if self._hyperparameters else self._own[model.name]
+        options: dict[str, Any] = {"order": self._order_for(model), "method": method, "seed": _SEED}
+        self.code = _text.call(model.name, prior, options)
+        self._code.value = f"<code>{escape(self.code)}</code>"
+        self.fit = self._current = None
+        # What a callback raises or warns goes to a log that nobody reads, so it is shown here instead.
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", PosteriorWarning)
+            try:
+                result = fit(self._data, model.name, prior, progress=False, **options)
+                self.fit, self._current = result, (Layer(result), _text.rows_of(result))
+                self._show()
+            except Exception as error:
+                self.fit = self._current = None
+                self._show()
+                expected = isinstance(error, ValueError | ConvergenceError)
+                self._status.value = _text.banner(str(error) if expected else repr(error), "bad")
+                if expected:
+                    return
+                raise
+        verdict = result.check()
+        doubts = {str(w.message) for w in caught if w.category is PosteriorWarning} - {verdict.message}
+        banners = [_text.banner(verdict.message, "good" if verdict.ok else "bad")] if method == "nuts" else []
+        self._status.value = "".join(banners + [_text.banner(doubt, "bad") for doubt in sorted(doubts)])
+
+    def _is_pinned(self) -> bool:
+        now = self.fit and (self.fit.model, self.fit.prior)
+        return any((pin.model, pin.prior) == now for pin in self.pinned)
+
+    @quietly
+    def _show(self) -> None:
+        self._pin.disabled = not self._current or self._is_pinned()
+        self._clear.disabled, self._nuts.disabled = not self._pins, not self._current
+        self._picture.layout.display = None if self._current else "none"
+        if not self._current:
+            self._summary.value = self._caption.value = ""
+            return
+        current = self._current[0]
+        current.label = (
+            "current" if self._pins else ""
+        )  # which decides whether colours go to fits or to groups
+        self._picture.value = self._canvas.render(current, [layer for layer, _ in self._pins])
+        self._caption.value = _text.caption(current.fit, bool(self._pins))
+        entries = [self._current, *self._pins]
+        mixed = len({layer.fit.model for layer, _ in entries}) > 1
+        self._summary.value = _text.summary_html(
+            [
+                (layer, f"{layer.fit.model}, " * mixed + brief_prior(layer.fit), rows)
+                for layer, rows in entries
+            ]
+        )
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """Add the picture, for viewers that cannot show widgets."""
+        bundle = super()._repr_mimebundle_(**options)
+        return bundle | ({"image/png": b64encode(self._picture.value).decode()} if self.fit else {})
+
+    def __repr__(self) -> str:
+        return f"Explorer showing {self.code}"
+
+
+def _button(text: str, tooltip: str, action: Any) -> Any:
+    button = widgets.Button(description=text, tooltip=tooltip, layout={"width": "96px"})
+    button.on_click(lambda _: action())
+    return button

@@ -1,0 +1,137 @@
+"""One exact fit for each part number, site or batch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..inference.exact.posterior import ExactPosterior
+from ..inference.studies.designs import example_problem
+from ..inference.studies.spread import CANNOT_COMPUTE, batches, spread, strictly
+from ..models.core.model import Model
+from ..models.core.problem import pose
+from ..models.core.quantities import Questions
+from ..models.data.life_data import LifeData
+from ..models.errors import DataError, ImproperPosteriorError
+from ..models.priors.named import Prior
+from ..models.priors.text import as_prior
+from ..models.zoo import model_named
+from .inputs import as_data, quietly
+from .tables import STATISTICS, Interval, statistics
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@quietly
+def fit_groups(
+    data: Any,
+    model: str,
+    prior: Any = None,
+    *,
+    quantities: str | Sequence[str] = "life(0.1)",
+    prob: float = 0.95,
+    client: Any = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Fit each group of the data on its own, by exact posteriors, and give one table.
+
+    Parameters
+    ----------
+    data : LifeData, DataFrame or path
+        With a group for each row. ``lz.read(source, group="site")`` names the column.
+    model, prior
+        As for `fit`.
+    quantities : str or list of str, default "life(0.1)"
+        What to estimate besides the parameters, as `Fit.marginal` names it.
+    prob : float, default 0.95
+        The probability of the equal-tailed intervals.
+    client, workers, progress
+        As for `simulate`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``group`` and ``quantity``: the columns of `Fit.summary`, the group's ``units`` and
+        ``failures``, and a ``note``. Where a group cannot be fitted, its statistics are NaN and the note
+        gives the reason. Otherwise the note is empty.
+
+    Raises
+    ------
+    DataError
+        If the data have no groups.
+
+    Examples
+    --------
+    >>> table = lz.fit_groups(lz.dataset("leukemia"), "weibull")
+    >>> table.xs("life(0.1)", level="quantity")
+    """
+    import pandas as pd
+
+    data, zoo_model, chosen, interval = as_data(data), model_named(model), as_prior(prior), Interval(prob)
+    if zoo_model.groups > 1:
+        raise ValueError(f"{zoo_model.name} fits its groups together. Use lz.fit, or a model of one sample.")
+    if data.group is None:
+        raise DataError(
+            "The data have no groups. Name the column with lz.read(source, group=...), "
+            "or give LifeData a group= label for each row."
+        )
+    names = [parameter.name for parameter in zoo_model.parameters]
+    asked = [quantities] if isinstance(quantities, str) else list(() if quantities is None else quantities)
+    names = list(dict.fromkeys(names + asked))
+    _try_request(zoo_model, chosen, names)
+    labels, which, rows = np.unique(data.group, return_inverse=True, return_counts=True)
+    parts = [data._take(own) for own in np.split(np.argsort(which, kind="stable"), np.cumsum(rows)[:-1])]
+    runs = batches(len(parts), len(parts))
+    results = spread(
+        [partial(_fit_each, parts[run.start : run.stop], zoo_model, chosen, names, interval) for run in runs],
+        [len(run) for run in runs],
+        "groups",
+        client=client,
+        workers=workers,
+        progress=progress,
+    )
+    frame = pd.DataFrame(
+        [row for result in results for row in result],
+        pd.MultiIndex.from_product([labels.tolist(), names], names=["group", "quantity"]),
+        [*STATISTICS, "units", "failures", "note"],
+    )
+    frame.attrs["prob"] = float(prob)
+    return frame
+
+
+def _try_request(model: Model, prior: Prior | None, names: list[str]) -> None:
+    """Raise now for a prior or a quantity that no group could use."""
+    example = example_problem(model)
+    for name in names:
+        Questions(example).named(name)
+    with suppress(ImproperPosteriorError, DataError):
+        pose(model, example.data, prior)
+
+
+def _fit_each(
+    parts: list[LifeData], model: Model, prior: Prior | None, names: list[str], interval: Interval
+) -> list[list[Any]]:
+    rows, missing = [], [np.nan] * len(STATISTICS)
+    with strictly():
+        for part in parts:
+            counts = part.n_units, part.n_failed
+            try:
+                posterior = ExactPosterior(pose(model, part, prior))
+                if not posterior.closed:
+                    posterior.integrate()
+            except CANNOT_COMPUTE as reason:
+                rows += [[*missing, *counts, str(reason)] for _ in names]
+                continue
+            for name in names:
+                try:
+                    found = statistics(posterior, Questions(posterior.problem).named(name), interval)
+                    rows.append([*found, *counts, ""])
+                except CANNOT_COMPUTE as reason:
+                    rows.append([*missing, *counts, str(reason)])
+    return rows

@@ -1,0 +1,104 @@
+"""What the front door accepts for data, seeds and probabilities."""
+
+import os
+import secrets
+import sys
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..models.core.problem import Problem, pose
+from ..models.data.columns import refuse_durations
+from ..models.data.life_data import LifeData
+from ..models.errors import DataError
+from ..models.zoo import model_named
+
+# The engines work in logs, where overflow and log(0) are meant and handled.
+quietly = np.errstate(all="ignore")
+
+
+_TABLES = {
+    "pandas": ("DataFrame",),
+    "polars": ("DataFrame", "LazyFrame"),
+    "pyarrow": ("Table", "RecordBatch"),
+}
+
+
+def _is_table(data: Any) -> bool:
+    """Whether this has named columns. A library that is not imported yet cannot have made it."""
+    if isinstance(data, np.ndarray):
+        return data.dtype.names is not None
+    return any(
+        isinstance(data, getattr(sys.modules.get(library), name, ()))
+        for library, names in _TABLES.items()
+        for name in names
+    )
+
+
+def as_data(data: Any) -> LifeData:
+    """Return LifeData for itself, a table, a file's path, or failure times."""
+    if isinstance(data, LifeData):
+        return data
+    if data is None:
+        raise DataError("There are no data. Give failure times, a LifeData, a DataFrame or a file's path.")
+    if isinstance(getattr(data, "data", None), LifeData):
+        raise DataError("This is a fit, where data are wanted. Give fit.data.")
+    if _is_table(data) or isinstance(data, str | os.PathLike):
+        from .reading import read
+
+        return read(data)
+    return LifeData(data)
+
+
+@quietly
+def as_problem(data: Any, model: str, prior: Any, order: Sequence[Any] | None) -> Problem:
+    """Put the three together and give the verdict."""
+    refuse_prior_durations(prior)
+    return pose(model_named(model), as_data(data), prior, order)
+
+
+def refuse_prior_durations(prior: Any) -> None:
+    """Raise if a dict of beliefs fixes a value at a date or a duration."""
+    for name, value in prior.items() if isinstance(prior, Mapping) else ():
+        if not hasattr(value, "owner"):  # NumPy cannot look into a PyMC distribution
+            refuse_durations(f"The prior on {name}", value)
+
+
+def as_seed(seed: Any) -> int:
+    """Return a whole-number seed, making one up if there is none so that the result can be repeated."""
+    if seed is None:
+        return secrets.randbits(31)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**31))
+    refuse_durations("seed", seed)
+    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
+        raise ValueError(f"seed must be a whole number from 0 to 2**63 - 1, not {seed!r}.")
+    return int(seed)
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Return the value if it is a whole number of at least `least`."""
+    if not isinstance(value, Integral) or isinstance(value, bool | np.timedelta64) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def probability(prob: Any) -> float:
+    """Return an interval's probability."""
+    if not isinstance(prob, Real) or isinstance(prob, np.timedelta64) or not 0 < float(prob) < 1:
+        raise ValueError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
+    return float(prob)
+
+
+def numbers(name: str, values: Any) -> np.ndarray:
+    """Return one number or several as a flat array."""
+    refuse_durations(name, values)
+    try:
+        array = np.asarray(values, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a number or a list of numbers, not {values!r}.") from None
+    if not array.size or np.isnan(array).any():
+        raise ValueError(f"{name} must be a number or a list of numbers, with none missing.")
+    return array

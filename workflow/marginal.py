@@ -1,0 +1,138 @@
+"""The posterior distribution of one quantity."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inference.exact.posterior import ExactPosterior
+from ..inference.posterior import Posterior
+from ..inference.questions.predictive import Predictive
+from ..inference.questions.sampling_error import PredictiveErrors, QuantityErrors
+from ..models.core.quantities import Quantity, Questions
+from ..models.errors import ConvergenceError
+from .inputs import numbers, quietly
+from .tables import Interval, natural
+from .vetted import Vetted
+
+
+class OfQuantity:
+    """A quantity's distribution on its natural scale, with the methods of `Predictive`."""
+
+    def __init__(self, posterior: Posterior, exact: ExactPosterior | None, quantity: Quantity) -> None:
+        self._posterior, self._exact, self._quantity = posterior, exact, quantity
+        low, high = natural(quantity, [-np.inf, np.inf])
+        self.support = (low, high)
+
+    def pdf(self, x: np.ndarray) -> np.ndarray:
+        if self._exact is None:
+            raise ConvergenceError("This fit has no exact posterior to give a density. Use its draws.")
+        scale, density = self._quantity.scale, np.zeros(x.size)
+        working = scale.working(x)
+        inside = np.isfinite(working)
+        if inside.any():
+            density[inside] = self._exact.pdf(self._quantity, working[inside]) / scale.slope(working[inside])
+        return density
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        below = self._posterior.cdf(self._quantity, self._quantity.scale.working(x))
+        return np.where(x < self.support[0], 0.0, np.where(x >= self.support[1], 1.0, below))
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        return natural(self._quantity, self._posterior.quantiles(self._quantity, p))
+
+    def shortest_interval(self, prob: float) -> np.ndarray:
+        return natural(self._quantity, self._posterior.shortest_interval(self._quantity, prob))
+
+    def moments(self, count: int = 2) -> tuple[float, ...]:
+        return self._posterior.moments(self._quantity, count)
+
+
+def of_quantity(posterior: Posterior, exact: ExactPosterior | None, quantity: Quantity) -> Vetted:
+    """The distribution of a function of the parameters."""
+    return Vetted(
+        quantity.label,
+        posterior,
+        lambda under: OfQuantity(under, exact, quantity),
+        lambda draws, _: QuantityErrors(draws, quantity),
+    )
+
+
+def of_new_life(posterior: Posterior, questions: Questions) -> Vetted:
+    """The predictive distribution of a life."""
+    return Vetted(
+        "a new unit's life", posterior, lambda under: Predictive(under, questions), PredictiveErrors
+    )
+
+
+class Marginal:
+    """The posterior distribution of one quantity, as `Fit.marginal` returns it.
+
+    For a NUTS fit, answers come from the draws unless their Monte Carlo error is large, and are then
+    exact. So is the density of anything but a new unit's life.
+
+    Attributes
+    ----------
+    attrs : dict
+        The ``notes`` on the latest answer and, for a NUTS fit, the ``mcse`` of each of its numbers.
+    """
+
+    def __init__(self, source: Vetted) -> None:
+        self._source = source
+        self.attrs: dict[str, Any] = {"notes": []}
+
+    def _noted(self, answer: np.ndarray, shape: tuple[int, ...] = ()) -> Any:
+        values, errors = answer
+        self.attrs = {"notes": self._source.take_notes()}
+        if self._source.sampled:
+            self.attrs["mcse"] = errors.reshape(shape).tolist()
+        return values.reshape(shape)[()]
+
+    def _moment(self, k: int) -> float:
+        return float(self._noted(self._source.ask("moments", k)[:, -1]))
+
+    @quietly
+    def pdf(self, x: ArrayLike) -> Any:
+        """Return the density at x."""
+        return self._noted(self._source.ask("pdf", numbers("x", x)), np.shape(x))
+
+    @quietly
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return the probability that the quantity is at most x."""
+        return self._noted(self._source.ask("cdf", numbers("x", x)), np.shape(x))
+
+    @quietly
+    def quantile(self, p: ArrayLike) -> Any:
+        """Return the value below which the quantity lies with probability p."""
+        flat = numbers("p", p)
+        if not ((flat >= 1e-9) & (flat <= 1 - 1e-9)).all():
+            raise ValueError("p must lie between 0 and 1, and at least 1e-9 from either.")
+        return self._noted(self._source.ask("quantiles", flat), np.shape(p))
+
+    @quietly
+    def interval(self, prob: float = 0.95, *, interval: str = "equal-tailed") -> tuple[float, float]:
+        """Return the ends of a credible interval. The arguments are those of `Fit.summary`."""
+        lower, upper = self._noted(self._source.points(Interval(prob, interval))[:, 1:], (2,))
+        return float(lower), float(upper)
+
+    @quietly
+    def mean(self) -> float:
+        """Return the mean, which is infinite if it does not exist."""
+        return self._moment(1)
+
+    @quietly
+    def sd(self) -> float:
+        """Return the standard deviation, which is infinite if it does not exist."""
+        return self._moment(2)
+
+    @quietly
+    def skewness(self) -> float:
+        """Return the skewness, which is infinite if it does not exist."""
+        return self._moment(3)
+
+    def __repr__(self) -> str:
+        copy = Marginal(self._source)  # being shown must not change attrs
+        median, (lower, upper) = copy.quantile(0.5), copy.interval()
+        return (
+            f"Posterior of {self._source.label}: median {median:.4g}, 95% interval {lower:.4g} to {upper:.4g}"
+        )

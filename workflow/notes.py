@@ -1,0 +1,186 @@
+"""The plain sentences that go with a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inference.checking.conflict import conflicts
+from ..inference.exact.posterior import ExactPosterior
+from ..inference.posterior import Posterior
+from ..inference.questions.predictive import Predictive
+from ..inference.sampling.draws import Draws
+from ..models.core.problem import Problem, pose
+from ..models.core.quantities import LOG, Quantity, Questions
+from ..models.core.verdict import exceeds
+from ..models.errors import plural
+from ..models.priors.factors import Fixed
+from ..models.priors.named import OWN, Prior
+from ..models.priors.own_factor import OwnFactor
+from .tables import STATISTICS, Interval, natural, number_text, statistics
+
+
+@dataclass(frozen=True)
+class _Oracle:
+    """The exact posterior, as a model's notes consult it."""
+
+    exact: ExactPosterior
+
+    def probability_below(self, name: str, value: float) -> float:
+        quantity = Questions(self.exact.problem).parameter(name)
+        return float(self.exact.cdf(quantity, quantity.scale.working(np.array([value])))[0])
+
+    def describe(self, name: str) -> dict[str, float]:
+        quantity = Questions(self.exact.problem).parameter(name)
+        return dict(zip(STATISTICS, statistics(self.exact, quantity, Interval()), strict=True))
+
+    def under(self, prior: Prior) -> "_Oracle":
+        problem = self.exact.problem
+        return _Oracle(ExactPosterior(pose(problem.model, problem.data, prior, problem.order)))
+
+
+def absence_note(name: str, order: float) -> str | None:
+    """That a mean or sd does not exist."""
+    if not exceeds(order, 1):
+        return (
+            f"The posterior mean and sd of {name} do not exist: its tail is too heavy. Use the median and "
+            "the interval."
+        )
+    return None if exceeds(order, 2) else f"The posterior sd of {name} does not exist: its tail is too heavy."
+
+
+def moment_note(quantity: Quantity, draws: Draws | None) -> str | None:
+    """Why a quantity's mean or sd is infinite, or is not taken from the draws."""
+    name, absence = quantity.label, absence_note(quantity.label, quantity.order)
+    if not (draws and exceeds(quantity.order, 1)):
+        return absence
+    if absence:
+        return f"{absence} Averages of draws would mislead, so the mean shown is the exact one."
+    if draws.too_rare(quantity):
+        return (
+            f"The mean and sd of {name} may rest on values too rare to be drawn, so they are the exact ones."
+        )
+    if not exceeds(quantity.order, 4):
+        return f"The tail of {name} is too heavy for draws to estimate its sd, so that is the exact one."
+    return None
+
+
+def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
+    """That some of these quantiles, on the working scale, are shown as 0 or inf."""
+    if quantity.scale is not LOG or not ((points < -708) | (points > 709.7)).any():
+        return None
+    logs = ", ".join(f"{point:.6g}" for point in points)
+    return (
+        f"Some quantiles of {quantity.label} lie beyond the range of doubles, and show as 0 or inf. The "
+        f"natural logs of its median and 95% bounds are {logs}; fit.idata holds log_{quantity.label}."
+    )
+
+
+def _prior_notes(problem: Problem) -> list[str]:
+    if problem.prior.name != OWN:
+        return []
+    notes = []
+    kept = [name for name in problem.factors if name not in problem.prior.values]
+    if kept:
+        notes.append(
+            f"{' and '.join(kept)} keeps its factor of the default prior, {problem.model.priors[0].name}."
+        )
+    examined = {name: factor for name, factor in problem.factors.items() if isinstance(factor, OwnFactor)}
+    if examined:
+        notes.append(
+            f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were "
+            "examined numerically to decide that the posterior is proper and which moments exist."
+        )
+    elif not all(isinstance(problem.factors[name], Fixed) for name in problem.prior.values):
+        notes.append(
+            "Your prior's tails are of a known kind, so the verdict on the posterior is analytic, not "
+            "numerical."
+        )
+    notes += [
+        f"{name} is positive, so its prior was cut at zero."
+        for name, own in examined.items()
+        if own.truncated
+    ]
+    return notes
+
+
+def _conflict_notes(posterior: Posterior) -> list[str]:
+    """Beliefs that are at odds with the data, which is often a slip of units."""
+    notes, failures = [], any(sample.failed for sample in posterior.problem.samples)
+    for name, data, prior, found in conflicts(posterior):
+        alone = f"near {number_text(data)}" if failures else "higher" if data > found else "lower"
+        believed = f", the prior puts it near {number_text(prior)}" if prior == prior else ""
+        notes.append(
+            f"The data conflict with your prior on {name}: alone they put it {alone}{believed}, and its "
+            f"posterior median is {number_text(found)}. Check the prior and its units."
+        )
+    return notes
+
+
+def _mode_note(exact: ExactPosterior) -> str | None:
+    """Where the modes are, if there are several."""
+    if exact.closed or len(modes := exact.modes()) < 2:
+        return None
+    problem = exact.problem
+    names = [name for name in problem.factors if name not in problem.fixed]
+    places = [
+        f"{number_text(100 * share, 3)}% of it near "
+        + ", ".join(
+            f"{name} = {number_text(float(natural(q, q(values))))}"
+            for name, q in zip(names, map(Questions(problem).named, names), strict=True)
+        )
+        for share, values in modes
+    ]
+    return (
+        f"The posterior has {'two' if len(modes) == 2 else len(modes)} modes: {'; '.join(places)}. An "
+        "interval can span the gap between them, and a mean can belong to a mode that the median is not in."
+    )
+
+
+def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None) -> list[str]:
+    """Everything that a user should know about a fit, except the outcome of its check."""
+    questions, notes, posterior = Questions(problem), list[str | None](), draws or exact
+    assert posterior is not None
+    if draws and draws.divergences:
+        notes.append(f"NUTS had {plural(draws.divergences, 'divergent transition')}.")
+    if draws and "thinning" in draws.statistics:
+        notes.append(
+            f"A first run failed its check by chance. A run {draws.statistics['thinning'].max()} times as "
+            "long passed, and these draws are thinned from it."
+        )
+    if not any(sample.failed for sample in problem.samples if sample.lifetimes):
+        notes.append(
+            "No unit has failed, so the data support only lower bounds on life: the rest comes from the "
+            "prior."
+        )
+    if exact:
+        notes += [_mode_note(exact), *problem.model.notes(problem, _Oracle(exact))]
+    notes += _conflict_notes(exact or posterior)
+    for parameter in problem.model.parameters:
+        if parameter.name not in problem.fixed:
+            quantity = questions.parameter(parameter.name)
+            notes.append(moment_note(quantity, draws))
+            notes.append(
+                range_note(quantity, posterior.quantiles(quantity, np.array([0.5, 0.025, 0.975]), rough=True))
+            )
+    notes += _life_notes(posterior) + _prior_notes(problem)
+    return [note for note in notes if note]
+
+
+def _life_notes(posterior: Posterior) -> list[str]:
+    """Which moments of the answers about lives are infinite."""
+    problem = posterior.problem
+    samples = [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
+    kinds = {
+        "life quantiles": min(questions.life(p).order for questions in samples for p in (0.01, 0.99)),
+        "the mean life": min(questions.moment(1).order for questions in samples),
+        "a new unit's life": min(Predictive(posterior, questions).order for questions in samples),
+    }
+    notes = []
+    for missing, low, high in (("no mean or sd", -1, 1), ("no sd", 1, 2)):
+        names = [name for name, order in kinds.items() if exceeds(order, low) and not exceeds(order, high)]
+        if names:
+            listed = f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
+            notes.append(
+                f"For {listed}, the posterior can have {missing}. One that does not exist shows as inf."
+            )
+    return notes

@@ -1,0 +1,99 @@
+"""Radha: the exponential under a gamma prior, on the mice and in two simulations."""
+
+from typing import Any
+
+import lifezoo as lz
+
+from .ledger import Entry, Ledger, printed_values, rounded, rounding, simulated
+
+_ENDS = ("lower", "upper")
+
+
+def run(ledger: Ledger, reps: int, seed: int) -> None:
+    paper = printed_values("exponential")
+    ledger.title(paper["source"])
+    _mice(ledger, paper["mice"])
+    for name in ("Table 4", "Table 5"):
+        study = paper["studies"][name]
+        prior = lz.prior("gamma", **study["prior"])
+        entries = [
+            entry
+            for row in study["rows"]
+            for entry in _study(row, prior, paper["studies"]["samples"], reps, seed)
+        ]
+        ledger.compare(f"{name}: estimates of the rate under {prior}, on {reps:,} samples", entries)
+        averages = [entry for entry in entries if entry.label.endswith("estimate")]
+        low = sum(float(entry.theirs) < entry.ours for entry in averages)
+        ledger.say(f"  {low} of the {len(averages)} printed averages lie below ours.")
+
+
+def _mice(ledger: Ledger, printed: dict[str, Any]) -> None:
+    prior = lz.prior("gamma", **printed["prior"])
+    fit = lz.fit(lz.dataset("mice"), "exponential", prior, method="exact")
+    rate = fit.marginal("rate")
+    entries = [
+        rounded(
+            f"{float(prob):.0%} equal-tailed, {end}",
+            theirs,
+            ours,
+            f"The printed value is the posterior's {rate.cdf(float(theirs)):.2%} point.",
+        )
+        for prob, both in printed["intervals"].items()
+        for end, theirs, ours in zip(_ENDS, both, rate.interval(float(prob)), strict=True)
+    ]
+    entries += [
+        rounded(
+            f"95% highest density, {end}",
+            theirs,
+            ours,
+            "The paper gives this name to the equal-tailed interval.",
+        )
+        for end, theirs, ours in zip(
+            _ENDS, printed["intervals"]["0.95"], rate.interval(interval="hdi"), strict=True
+        )
+    ]
+    ledger.compare(f"Table 1: intervals for the mice's rate under {prior}", entries)
+
+    shape, total = fit.data.n_failed + printed["prior"]["a"], fit.data.time.sum() + printed["prior"]["b"]
+    entries = [
+        rounded(
+            f"{loss} loss",
+            theirs,
+            fit.estimate(loss)["rate"],
+            f"The printed value is {float(theirs) * total:.2f}/{total:g}, "
+            f"where the paper's own equation 12 has {shape - 2:g}/{total:g}.",
+        )
+        for loss, theirs in printed["estimates"].items()
+    ]
+    ledger.compare("Table 2: Bayes estimates", entries)
+    labels = {"rate": "posterior", "predict()": "predictive"}
+    entries = [
+        rounded(labels[name], theirs, fit.marginal(name).skewness())
+        for name, theirs in printed["skewness"].items()
+    ]
+    ledger.compare("Table 3: skewness", entries)
+
+
+def _study(printed: dict[str, Any], prior: Any, samples: int, reps: int, seed: int) -> list[Entry]:
+    rate, n, values, entries = printed["rate"], printed["n"], printed["values"], []
+    for estimator, (estimate, mse) in {"mean": values[:2], "quadratic": values[2:]}.items():
+        row = lz.simulate(
+            "exponential", {"rate": rate}, n, prior, reps=reps, seed=seed, estimator=estimator
+        ).iloc[0]
+        label = f"rate {rate:g}, n={n}, {estimator}"
+        side = "low" if float(estimate) < row["estimate"] else "high"
+        off = f"The printed average is too {side} for this estimator. The paper does not show why."
+        squared = "The printed MSE is the square of the printed bias: it leaves the variance out."
+        entries += [
+            simulated(f"{label}: estimate", estimate, row, "estimate", samples, off),
+            simulated(
+                f"{label}: MSE", mse, row, "mse", samples, squared * _is_squared_bias(mse, estimate, rate)
+            ),
+        ]
+    return entries
+
+
+def _is_squared_bias(mse: str, estimate: str, truth: float) -> bool:
+    """Whether that holds to the last printed digit of each, which may have been cut short and not rounded."""
+    bias = abs(float(estimate) - truth)
+    return abs(float(mse) - bias**2) <= 2 * rounding(mse) + 4 * bias * rounding(estimate)

@@ -1,0 +1,109 @@
+"""Abu-Taleb, Smadi & Alawneh print no numbers, so their formulas are tried on the leukemia data."""
+
+from typing import Any
+
+from scipy.integrate import quad
+from scipy.stats import chi2
+
+import lifezoo as lz
+
+from .figures import by_size, legend_below, panels, style
+from .ledger import Ledger, formula, with_error
+
+_MODEL = "random_censoring"
+_SOURCE = (
+    "Abu-Taleb, Smadi & Alawneh (2007), Bayes Estimation of the Lifetime Parameters for the Exponential "
+    "Distribution, Journal of Mathematics and Statistics 3, 106-108"
+)
+_PRIOR = {"a1": 2, "b1": 30, "a2": 3, "b2": 60}
+_TRUTH = {"mean_life": 40.0, "mean_censoring": 30.0}  # close to the treated patients' estimates
+_SIZES = [10, 20, 50, 100, 200]
+
+
+def run(ledger: Ledger, reps: int, seed: int) -> None:
+    ledger.title(_SOURCE)
+    _leukemia(ledger)
+    _study(ledger, reps, seed)
+
+
+def _leukemia(ledger: Ledger) -> None:
+    both = lz.dataset("leukemia")
+    treated = both.group == "treated"
+    data, prior = lz.LifeData(both.time[treated], both.event[treated]), lz.prior("inverse_gamma", **_PRIOR)
+    fit = lz.fit(data, _MODEL, prior, method="exact")
+    total, lost, entries = data.time.sum(), data.n_units - data.n_failed, []
+    harmonic = (
+        "The printed estimate is the posterior's harmonic mean. The mean has 1 less in its denominator."
+    )
+    slip = "The printed degrees of freedom count the censored units, where they should count the failures."
+    for name, events, a, b in (
+        ("mean_life", data.n_failed, _PRIOR["a1"], _PRIOR["b1"]),
+        ("mean_censoring", lost, _PRIOR["a2"], _PRIOR["b2"]),
+    ):
+        marginal, estimate = fit.marginal(name), (total + b) / (events + a)
+        entries += [
+            formula(f"{name}: MLE", total / events, fit.mle()[name]),
+            formula(f"{name}: Bayes estimate, as the mean", estimate, marginal.mean(), harmonic),
+            formula(f"{name}: the same, as the harmonic mean", estimate, _harmonic_mean(marginal)),
+        ]
+        # Both printed intervals count the censored units.
+        counts = {"": lost, ", corrected": events} if name == "mean_life" else {"": lost}
+        for words, count in counts.items():
+            theirs = 2 * (total + b) / chi2.ppf([0.975, 0.025], 2 * (count + a))
+            entries += [
+                formula(f"{name}: 95% {end}{words}", printed, ours, slip * (count != events))
+                for end, printed, ours in zip(("lower", "upper"), theirs, marginal.interval(), strict=True)
+            ]
+    ledger.compare(f"The treated leukemia patients ({data}), under {prior}", entries, "formula")
+
+
+def _harmonic_mean(marginal: Any) -> float:
+    return 1 / quad(lambda x: marginal.pdf(x) / x, *marginal.quantile([1e-9, 1 - 1e-9]))[0]
+
+
+def _study(ledger: Ledger, reps: int, seed: int) -> None:
+    near = lz.prior("inverse_gamma", **_PRIOR)
+    far = lz.prior("inverse_gamma", **_PRIOR | {"b1": 8 * _PRIOR["b1"], "b2": 8 * _PRIOR["b2"]})
+    runs = {
+        "Bayes, prior near the truth": (near, "mean"),
+        "Bayes, prior 8 times too high": (far, "mean"),
+        "MLE": (near, "mle"),
+    }
+    tables = {
+        label: lz.simulate(_MODEL, _TRUTH, _SIZES, prior, reps=reps, seed=seed, estimator=estimator)
+        for label, (prior, estimator) in runs.items()
+    }
+    indexed = {label: table.set_index(["parameter", "n"]).sort_index() for label, table in tables.items()}
+    figure, axes = panels(
+        "Abu-Taleb, Smadi & Alawneh: the posterior mean against the MLE, ± 2 Monte Carlo errors",
+        2,
+        sharey=True,
+    )
+    for ax, (name, truth) in zip(axes, _TRUTH.items(), strict=True):
+        rows = [(n, label, table.loc[name, n]) for n in _SIZES for label, table in indexed.items()]
+        ledger.table(
+            f"Estimates of {name} = {truth:g} on {reps:,} samples. The near prior is the one above, and the "
+            "other has 8 times its b1 and b2",
+            ["n", "estimator", "bias", "MSE", "infinite"],
+            [
+                [
+                    str(n),
+                    label,
+                    *(with_error(row[k], row[f"{k}_se"]) for k in ("bias", "mse")),
+                    str(row["no_estimate"]),
+                ]
+                for n, label, row in rows
+            ],
+        )
+        for index, (label, table) in enumerate(indexed.items()):
+            own = table.loc[name]
+            # By the delta method, the root's error is half the relative error of the MSE.
+            root = own["mse"] ** 0.5
+            ax.errorbar(
+                _SIZES, root, own["mse_se"] / root, label=label, capsize=2, **style(index, markers=True)
+            )
+        ax.set_title(f"{name} = {truth:g}", fontsize=11)
+        by_size(ax, _SIZES)
+    axes[0].set(ylabel="root mean squared error", ylim=0)
+    legend_below(figure, axes[0])
+    ledger.save(figure, "study")

@@ -1,0 +1,165 @@
+"""plot: from what a user has, and the kind they ask for, to axes."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...models.errors import unknown_name
+from ..inputs import probability, quietly
+from .coverage import COLUMNS, draw_coverage
+from .curves import draw_hazard, draw_probability, draw_survival
+from .forecast import draw_forecast
+from .joint import draw_joint
+from .marginals import draw_marginal, panels_of
+from .scene import Scene, layers_of
+from .style import add_legend
+
+_OPTIONS = {
+    "survival": ("span", "log"),
+    "hazard": ("span", "log"),
+    "probability": ("span", "paper"),
+    "posterior": ("quantities",),
+    "joint": (),
+    "forecast": ("horizon",),
+    "coverage": (),
+}
+_ON_ONE_AXES: dict[str, Callable[..., None]] = {
+    "survival": draw_survival,
+    "hazard": draw_hazard,
+    "probability": draw_probability,
+    "joint": draw_joint,
+    "forecast": draw_forecast,
+}
+_MOST_COLUMNS = 3
+
+
+def plot(
+    what: Any,
+    kind: str | None = None,
+    *,
+    ax: Any = None,
+    prob: float = 0.95,
+    legend: bool = True,
+    **options: Any,
+) -> Any:
+    """Draw a fit, overlay several, or show a simulation study's coverage.
+
+    Parameters
+    ----------
+    what : Fit, list or dict of Fit, comparison or DataFrame
+        A dict's keys label its fits. A comparison comes from `compare_priors` or `compare_models`, and
+        a DataFrame from `simulate`.
+    kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", "coverage"}, optional
+        By default "survival" for fits, and "coverage" for a study.
+    ax : matplotlib.axes.Axes or a sequence of them, optional
+        Where to draw: one for each panel of "posterior" and "coverage". By default, a new figure.
+    prob : float, default 0.95
+        The probability of bands, intervals and regions.
+    legend : bool, default True
+    span : (float, float), optional
+        For "survival", "hazard" and "probability", the ages to show. By default, those of the data.
+    log : bool, optional
+        For "survival" and "hazard", whether ages are on a log axis. By default, if they are very skewed.
+    paper : str, optional
+        For "probability", the model that is a straight line. By default the fit's own if it has a
+        paper, and otherwise the Weibull.
+    quantities : str or list of str, optional
+        For "posterior", parameters or questions as `Fit.marginal` names them. By default the
+        parameters, or the B10 and median lives when the fits are of different models.
+    horizon : float, optional
+        For "forecast", the further time to cover. By default about half the oldest survivor's age.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        An array of axes for "posterior" and "coverage".
+
+    Examples
+    --------
+    >>> lz.plot(lz.compare_priors(lz.dataset("bearings"), "poisson_exponential"), "posterior")
+    """
+    if ax is not None:
+        return draw(what, kind, prob, options, partial(_given_axes, ax), "best" if legend else None)
+    from matplotlib import pyplot
+
+    figure = pyplot.figure()
+    try:
+        return draw(what, kind, prob, options, partial(new_axes, figure), "below" if legend else None)
+    except Exception:
+        pyplot.close(figure)  # or a notebook would show an empty frame under the error
+        raise
+
+
+@quietly
+def draw(
+    what: Any,
+    kind: str | None,
+    prob: float,
+    options: dict[str, Any],
+    axes_for: Callable[[int], list[Axes]],
+    legend: str | None,
+) -> Any:
+    """Draw on the axes that `axes_for` gives for the number of panels."""
+    study = _is_study(what)
+    kind = ("coverage" if study else "survival") if kind is None else kind
+    if not isinstance(kind, str) or kind not in _OPTIONS:
+        raise unknown_name("kind of plot", kind, _OPTIONS)
+    if study != (kind == "coverage"):
+        raise ValueError(
+            "The table from lz.simulate has one kind of plot, 'coverage', and fits have all the others. "
+            "Leave kind out to get the usual one."
+        )
+    for name in options.keys() - _OPTIONS[kind]:
+        known = ", ".join(["ax", "prob", "legend", *_OPTIONS[kind]])
+        raise TypeError(f"A {kind} plot has no option {name!r}. It takes: {known}.")
+    if study:
+        axes = axes_for(what["parameter"].nunique())
+        draw_coverage(axes, what)
+    elif kind == "posterior":
+        scene = Scene(layers_of(what), probability(prob))
+        panels = panels_of(scene, options.get("quantities"))
+        axes = axes_for(len(panels))
+        for ax, panel in zip(axes, panels, strict=True):
+            draw_marginal(ax, panel, prob, lead=scene.layers[0] if len(scene.layers) == 1 else None)
+    else:
+        scene, axes = Scene(layers_of(what), probability(prob)), axes_for(1)
+        _ON_ONE_AXES[kind](axes[0], scene, **options)
+    if legend:
+        add_legend(axes, legend)
+    return axes[0] if kind in _ON_ONE_AXES else np.array(axes, dtype=object)
+
+
+def _is_study(what: Any) -> bool:
+    if "pandas" not in sys.modules or not isinstance(what, sys.modules["pandas"].DataFrame):
+        return False
+    if set(COLUMNS) <= set(what.columns) and what.empty:
+        raise ValueError("The study has no rows to plot. Check how it was filtered.")
+    return set(COLUMNS) <= set(what.columns)
+
+
+def new_axes(figure: Figure, count: int, size: tuple[float, float] = (6.4, 4.0)) -> list[Axes]:
+    """Lay an empty figure out for its panels. `size` is that of a figure with only one."""
+    rows = -(-count // _MOST_COLUMNS)
+    columns = -(-count // rows)
+    figure.set_layout_engine("constrained", wspace=0.06, w_pad=0.06, h_pad=0.06)
+    figure.set_size_inches(size if count == 1 else (1.4 + 3.3 * columns, 0.4 + 2.9 * rows))
+    return [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+
+
+def _given_axes(ax: Any, count: int) -> list[Axes]:
+    axes = list(np.ravel(np.array(ax, dtype=object)))
+    if not all(isinstance(one, Axes) for one in axes):
+        raise TypeError(f"ax must be matplotlib axes, such as plt.subplots()[1], not a {type(ax).__name__}.")
+    if len(axes) != count:
+        raise ValueError(
+            f"This plot has {count} panel{'s' * (count > 1)}, and ax holds {len(axes)}. "
+            f"Give plt.subplots(1, {count})[1], or leave ax out."
+        )
+    return axes

@@ -1,0 +1,170 @@
+"""Marginal posteriors: the exact curve over the draws, with the prior's shape."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...models.backend import NUMPY
+from ...models.core.quantities import Quantity, Questions
+from .ruler import Ruler, ruler_for
+from .scene import Layer, Scene
+from .style import MUTED, dress, literal, pen, percent
+
+Panel = tuple[str, list[tuple[Layer, Quantity]]]
+
+
+def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Panel]:
+    """Each panel's title, and what each layer shows in it."""
+    if quantities is None:
+        one_model = len({layer.fit.model for layer in scene.layers}) == 1
+        free = dict.fromkeys(name for layer in scene.layers for name in layer.free)
+        # Parameters of different models mean different things even under one name.
+        quantities = list(free) if one_model else ["life(0.1)", "life(0.5)"]
+    panels: dict[str, list[tuple[Layer, Quantity]]] = {}
+    for name in [quantities] if isinstance(quantities, str) else quantities:
+        shown = [entry for layer in scene.layers for entry in _asked(layer, name)]
+        if not shown:
+            raise ValueError(
+                f"The prior fixes {name}, so it has no posterior to draw. Choose other quantities."
+            )
+        for title, layer, quantity in shown:
+            panels.setdefault(title, []).append((layer, quantity))
+    if not panels:
+        raise ValueError("quantities is empty. Name at least one, or leave it out to draw the parameters.")
+    return list(panels.items())
+
+
+def _asked(layer: Layer, name: str) -> list[tuple[str, Layer, Quantity]]:
+    """The quantity, once for each group if it is a question about lives, unless it is a constant."""
+    asked = [questions.named(name) for questions in layer.fit._questions()]
+    if asked[0].parameter or len(asked) == 1:
+        titled = {asked[0].label: asked[0]}
+    else:
+        groups = layer.fit._problem.order or ()
+        titled = {f"{q.label} of {literal(group)}": q for q, group in zip(asked, groups, strict=True)}
+    return [(title, layer, quantity) for title, quantity in titled.items() if np.ptp(layer.of(quantity)) > 0]
+
+
+def draw_marginal(
+    ax: Axes, panel: Panel, prob: float, *, lead: Layer | None, points: int = 240, before: Ruler | None = None
+) -> Ruler:
+    """Draw one panel, on the ruler from `before` if it still serves. Only `lead` is shown in full."""
+    title, entries = panel
+    samples = [_on_scale(layer.of(quantity), quantity, entries[0][1]) for layer, quantity in entries]
+    ruler = ruler_for(entries[0][1].scale, samples)
+    ruler = before if before and before.serves_for(ruler) else ruler
+    top = 0.0
+    for (layer, quantity), sample in zip(entries, samples, strict=True):
+        places = np.sort(ruler.place(sample))
+        marks = places[(np.array([1 - prob, 1.0, 1 + prob]) / 2 * (places.size - 1)).round().astype(int)]
+        look, height = pen(layer.index), 0.0
+        if layer.fit._draws and (layer is lead or not layer.fit._exact):
+            height = _draw_histogram(ax, ruler, places, look["color"], layer.label or "NUTS draws")
+        if layer.fit._exact:
+            x, density = _exact_curve(layer, quantity, entries[0][1], ruler, places, marks, points)
+            height = max(height, density.max())
+            ax.plot(ruler.data(x), density, linewidth=1.8, label=layer.label or "exact posterior", **look)
+            if layer is lead and not layer.fit._draws:
+                inside = (x >= marks[0]) & (x <= marks[2])
+                shade = {"color": look["color"], "alpha": 0.16, "linewidth": 0}
+                ax.fill_between(ruler.data(x[inside]), density[inside], **shade)
+        if layer is lead:
+            _draw_interval(ax, ruler.data(marks), look["color"], prob)
+            if quantity.parameter in layer.free:
+                _draw_prior(ax, ruler, layer, quantity, marks, height)
+        top = max(top, height)
+    dress(ax, ruler.title(title), "posterior density", grid=False)
+    ruler.apply(ax.xaxis)
+    ax.set_ylim(0, 1.08 * top)
+    ax.set_yticks([])
+    return ruler
+
+
+def _on_scale(working: np.ndarray, own: Quantity, shared: Quantity) -> np.ndarray:
+    """Working values on another quantity's scale: models whose lives can be negative have their own."""
+    if own.scale is shared.scale:
+        return working
+    moved = shared.scale.working(own.scale.natural(working))
+    return np.maximum(moved, moved[np.isfinite(moved)].min(initial=0.0) if np.isinf(moved).any() else -np.inf)
+
+
+def _exact_curve(
+    layer: Layer,
+    quantity: Quantity,
+    shared: Quantity,
+    ruler: Ruler,
+    places: np.ndarray,
+    marks: np.ndarray,
+    points: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Places and the density there. Extra points follow the mass, so a narrow peak or an edge stays sharp."""
+    assert layer.fit._exact is not None
+    by_mass = places[np.linspace(0, places.size - 1, points // 4).astype(int)]
+    edges = places[[0, -1]] + 1e-3 * (ruler.high - ruler.low) * np.array([-1, 1])
+    x = np.unique(np.concatenate([np.linspace(ruler.low, ruler.high, points), by_mass, edges, marks]))
+    x = x[(x >= ruler.low) & (x <= ruler.high) & np.isfinite(ruler.working(x))]
+    working = ruler.working(x)
+    own, slope = working, 1.0
+    if quantity.scale is not shared.scale:
+        own = np.fmax(quantity.scale.working(shared.scale.natural(working)), -700.0)
+        slope = shared.scale.slope(working) / quantity.scale.slope(own)
+    density = layer.fit._exact.pdf(quantity, own, rough=True) * slope * ruler.stretch(working)
+    return x, np.nan_to_num(density, posinf=0.0)
+
+
+def _draw_histogram(ax: Axes, ruler: Ruler, places: np.ndarray, colour: str, label: str) -> float:
+    # Bins end with the draws, so that none straddles a bound of the parameter.
+    span = max(ruler.low, places[0]), min(ruler.high, places[-1])
+    counts, edges = np.histogram(places, 60 if ruler.kind == "compressed" else 40, span)
+    heights = counts / places.size / np.diff(edges)
+    ax.stairs(heights, ruler.data(edges), fill=True, color=colour, alpha=0.22, linewidth=0, label=label)
+    return float(heights.max())
+
+
+def _draw_interval(ax: Axes, marks: np.ndarray, colour: str, prob: float) -> None:
+    ax.plot(
+        marks,
+        [0.035] * 3,
+        transform=ax.get_xaxis_transform(),
+        color=colour,
+        linewidth=2.5,
+        solid_capstyle="butt",
+        marker="o",
+        markevery=[1],
+        markerfacecolor="white",
+        markeredgewidth=1.5,
+        markersize=6,
+        label=f"median and {percent(prob)} interval",
+    )
+
+
+def _draw_prior(
+    ax: Axes, ruler: Ruler, layer: Layer, quantity: Quantity, marks: np.ndarray, peak: float
+) -> None:
+    """An improper prior has no height of its own, so it is scaled to sit under the posterior's peak."""
+    x = np.linspace(ruler.low, ruler.high, 300)
+    working = ruler.working(x)
+    log_shape = _log_prior(layer, quantity.label, working) + np.log(ruler.stretch(working))
+    central = log_shape[(x >= marks[0]) & (x <= marks[2]) & np.isfinite(log_shape)]
+    if central.size:
+        shape = 0.45 * peak * np.exp(np.minimum(log_shape - central.max(), 3.0))
+        ax.plot(
+            ruler.data(x), shape, color=MUTED, linewidth=1.2, linestyle=(0, (4, 2)), label="prior's shape"
+        )
+
+
+def _log_prior(layer: Layer, name: str, working: np.ndarray) -> np.ndarray:
+    """The log prior along one parameter, with the others at their posterior medians."""
+    problem = layer.fit._problem
+    values = {p.name: np.median(layer.values[p.name]) for p in problem.model.parameters} | {name: working}
+    values |= {p.name: Questions(problem).parameter(p.name)(values) for p in problem.model.derived}
+    values |= {key: Questions(problem).named(key)(values) for key in problem.factors if key not in values}
+    total = sum(problem.density.log_prior_parts(values, NUMPY).values()) + np.zeros(working.size)
+    # A bound on a derived quantity, such as a hard order, is kept by its axis and not by a factor.
+    derived = {parameter.name for parameter in problem.model.derived}
+    bounds = {axis.name: axis.range for axis in problem.axes if axis.name in derived}
+    bounds |= {key: factor.support for key, factor in problem.factors.items() if key not in problem.fixed}
+    for key, (low, high) in bounds.items():
+        total = np.where((values[key] >= low) & (values[key] <= high), total, -np.inf)
+    return total

@@ -1,0 +1,135 @@
+"""Lifetime data from files and DataFrames.
+
+A source becomes a `Table` of cells (`_source`, `_text`, `_workbook`, `_header`). Its columns are given
+`Roles` (`_roles`, `_names`, `_peers`), and one layout (`_ages`, `_dated`, `_nevada`, `_tallies`,
+`_side_by_side`) turns their cells (`_numbers`, `_status`, `_dates`) into `Rows`. `_lifetimes` chooses the
+layout, has `_unused` examine the columns that are left, and adds what all layouts share.
+"""
+
+from __future__ import annotations
+
+from typing import IO, TYPE_CHECKING, Any
+
+from .options import OPTIONS, Request, flag
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from datetime import date
+    from os import PathLike
+
+    import numpy as np
+    import pandas as pd
+
+    from ...models.data.life_data import LifeData
+
+__all__ = ["OPTIONS", "flag", "read"]
+
+
+def read(
+    source: str | PathLike[str] | IO[Any] | pd.DataFrame | np.ndarray,
+    *,
+    time: str | int | None = None,
+    event: str | int | None = None,
+    censored: str | int | None = None,
+    lower: str | int | None = None,
+    upper: str | int | None = None,
+    entry: str | int | None = None,
+    count: str | int | None = None,
+    group: str | int | None = None,
+    start: str | int | None = None,
+    end: str | int | None = None,
+    as_of: str | date | np.datetime64 | None = None,
+    unit: str = "days",
+    dayfirst: bool | None = None,
+    shipped: str | int | None = None,
+    failed: str | float | Sequence[str | float] | None = None,
+    ignore: str | int | Sequence[str | int] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> LifeData:
+    """Read lifetimes from a text file, an xlsx workbook or a table in memory.
+
+    Columns are found by their usual names, so most files need no options. Where a file could be read in
+    two ways, the error names the option that settles it.
+
+    Parameters
+    ----------
+    source : str, path, file or table
+        A path, ``"-"`` for standard input, an open text or binary file, a pandas, polars or Arrow table,
+        or a structured array such as scikit-survival's. At most 10 million rows and 1 GB.
+    time : str or int, optional
+        The column of ages at failure or when last seen running. Names match in any letter case. A
+        file's unnamed columns go by their numbers, counting from 1.
+    event, censored : str or int, optional
+        The status column. Under ``event``, 1, yes and true are failures; under ``censored`` they are
+        survivors. Words such as Failed and Suspended mean the same under both.
+    lower, upper : str or int, optional
+        The columns of bounds on each life, in place of ``time``. An empty ``upper`` is a survivor.
+    entry, count, group : str or int, optional
+        The columns that hold what `LifeData` takes under these names.
+    start, end : str or int, optional
+        The columns of dates whose difference is the age, in place of ``time``. An empty ``end`` is a unit
+        still running at ``as_of``.
+    as_of : str or date, optional
+        The date on which the records were taken, or a column with each unit's own such date.
+    unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, default "days"
+        The unit of ages made from dates. A year is 365.25 days, and a month is a twelfth of that.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February. By default the table's own dates must show the order.
+    shipped : str or int, optional
+        The column of the number shipped, in a Nevada chart: a row for each shipment, and a column for each
+        period of returns. Ages are then in periods.
+    failed : str, number or sequence, optional
+        The status values that mean a failure, as a list or separated by commas. Others are survivors,
+        except Left, Interval and negative codes.
+    ignore : str, int or sequence, optional
+        Columns to leave unused whatever they look like, as a list or separated by commas.
+    decimal : {".", ","}, optional
+        The decimal mark. The other of the two then separates thousands.
+    encoding : str, optional
+        The encoding of a text file that is not Unicode or Windows-1252, such as ``"cp1251"``.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by number, counting from 1.
+
+    Returns
+    -------
+    LifeData
+        Its ``notes`` say which columns were read as what, and what was left unused.
+
+    Raises
+    ------
+    DataError
+        If the data cannot be read without a guess. The message names the line and the way out.
+    OSError
+        If the file cannot be opened.
+    """
+    # Imported here so that the command line can list OPTIONS without loading pandas.
+    from .lifetimes import lifetimes
+    from .source import load
+
+    columns = {
+        "time": time,
+        "event": event,
+        "censored": censored,
+        "lower": lower,
+        "upper": upper,
+        "entry": entry,
+        "count": count,
+        "group": group,
+        "start": start,
+        "end": end,
+        "shipped": shipped,
+    }
+    request = Request.checked(
+        columns,
+        failed=failed,
+        ignore=ignore,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        as_of=as_of,
+        unit=unit,
+        dayfirst=dayfirst,
+    )
+    return lifetimes(load(source, request), request)

@@ -1,0 +1,115 @@
+"""The usual layout: a row for each unit or set of like units, with its age or the bounds on its life."""
+
+import numpy as np
+
+from .numbers import Numbers
+from .options import option
+from .peers import adopt_convention
+from .roles import Roles
+from .rows import Rows, read_numbers
+from .status import Kind
+from .table import Column, Table
+
+
+def from_ages(roles: Roles) -> Rows:
+    """Read a time or two bounds, with a status, an entry age and a count where there are any."""
+    table = roles.table
+    adopt_convention(roles)
+    roles.find_ages()
+    roles.find_status()
+    roles.find("entry", "count")
+    numbers, _ = read_numbers(roles, "time", "lower", "upper", "entry", "count")
+    kind, notes = roles.kinds(), []
+    if "time" in roles:
+        lower, upper = _from_times(table, roles["time"], numbers["time"], roles.status, kind)
+        if roles.status is None:
+            notes = _without_status(table, numbers["time"])
+    else:
+        if roles.restate_bounds:
+            roles.restate_bounds(numbers["lower"].values, numbers["upper"].values, kind)
+        lower, upper = _from_bounds(table, roles, numbers, roles.status, kind)
+    entry, count = (numbers[role].values if role in numbers else None for role in ("entry", "count"))
+    if entry is not None and np.isin(entry[entry > 0], lower[np.isinf(upper)]).any():
+        notes.append(
+            "Some rows enter at the age where another is censored. If they continue one life, the fit is "
+            "right, but the number of units and any forecast count each row as a unit."
+        )
+    return Rows(lower, upper, np.arange(lower.size), roles.time_label, entry, count, notes)
+
+
+def _from_times(
+    table: Table, column: Column, times: Numbers, status: Column | None, kind: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    running, left = times.above | (kind == Kind.RUNNING), times.below | (kind == Kind.LEFT)
+    if status is not None:
+        table.require(
+            kind != Kind.INTERVAL,
+            lambda row: (
+                f"{status.holds(row)}, but {column} gives only one end of the interval. "
+                f"Give both ends, in columns named by {option('lower')} and {option('upper')}."
+            ),
+        )
+        table.require(
+            ~(times.above & (kind != Kind.RUNNING)) & ~(times.below & running),
+            lambda row: f"{column.holds(row)} but {status.holds(row)}, and they disagree. Correct one.",
+        )
+    _refuse_left_at_zero(table, left, times.values)
+    return np.where(left, 0.0, times.values), np.where(running, np.inf, times.values)
+
+
+def _from_bounds(
+    table: Table,
+    roles: dict[str, Column],
+    numbers: dict[str, Numbers],
+    status: Column | None,
+    kind: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    lower, upper = numbers["lower"].values, numbers["upper"].values
+    no_lower, no_upper = np.isnan(lower), ~np.isfinite(upper)
+
+    def both(row: int) -> str:
+        return f"{roles['lower'].holds(row)} and {roles['upper'].holds(row)}"
+
+    table.require(~(no_lower & no_upper), lambda row: f"{both(row)}. Give a bound, or remove the row.")
+    table.require(~(lower > upper), lambda row: f"{both(row)}, so the bounds are out of order. Swap them.")
+    if status is not None:
+        # With a status, a row that has one age may put it in either column or in both.
+        age, one_age = np.where(no_upper, lower, upper), no_lower | no_upper | (lower == upper)
+        running, left = kind == Kind.RUNNING, kind == Kind.LEFT
+        agrees = np.select(
+            [running, left, kind == Kind.INTERVAL],
+            [one_age, (one_age | (lower == 0)) & ~np.isinf(upper), ~no_upper & (lower != upper)],
+            ~np.isinf(upper),
+        )
+        table.require(
+            agrees,
+            lambda row: (
+                f"{both(row)}, but {status.holds(row)}. Correct the row, or if these are ages at entry "
+                f"and exit, name them with {option('entry')} and {option('time')}."
+            ),
+        )
+        _refuse_left_at_zero(table, left, age)
+        lower, upper = np.select([running, left], [age, 0.0], lower), np.where(running, np.inf, age)
+    return np.where(np.isnan(lower), 0.0, lower), np.where(np.isnan(upper), np.inf, upper)
+
+
+def _refuse_left_at_zero(table: Table, left: np.ndarray, age: np.ndarray) -> None:
+    table.require(
+        ~left | (age > 0),
+        lambda _: "the unit failed before age 0. Give the age at which it was found failed.",
+    )
+
+
+def _without_status(table: Table, times: Numbers) -> list[str]:
+    notes = []
+    if times.above.any():
+        notes.append("Read times marked with + or > as still running, and the others as failures.")
+    else:
+        notes.append("There is no status column, so every unit counts as failed.")
+    values = times.values
+    if values.size > 4 and values[-1] > 0 and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0):
+        notes.append(
+            f"The time in {table.name_row(values.size - 1)} is the sum of those above it, and was read as a "
+            "unit. Remove it if it is a total."
+        )
+    return notes

@@ -1,0 +1,85 @@
+"""Choose a table's layout, and make its rows into LifeData with notes on how they were read."""
+
+import re
+
+import numpy as np
+
+from ...models.data.life_data import LifeData
+from .ages import from_ages
+from .dated import from_dates
+from .nevada import from_chart
+from .options import Request, listing, option
+from .peers import without_excluded_rows
+from .roles import Roles
+from .rows import MEANINGS, Rows
+from .side_by_side import from_lists
+from .table import Column, Table
+from .tallies import from_inspections, from_tallies
+from .unused import check_unused
+
+# Each gives None, and leaves the roles as they were, for a table that is not of its kind.
+_LAYOUTS = (from_dates, from_chart, from_lists, from_tallies, from_inspections)
+
+
+def lifetimes(table: Table, request: Request) -> LifeData:
+    """Interpret a table."""
+    table = without_excluded_rows(table, request)
+    roles = Roles(table, request)
+    rows = next(filter(None, (layout(roles) for layout in _LAYOUTS)), None) or from_ages(roles)
+    roles.find("group")
+    check_unused(roles, rows)
+    group = _labels(table, roles["group"])[rows.line] if "group" in roles else None
+    return LifeData._from_table(
+        rows.lower,
+        rows.upper,
+        rows.entry,
+        rows.count,
+        group,
+        name_row=lambda row: table.name_row(rows.line[row]),
+        notes=(*_notes(roles, rows), *table.notes),
+        time_label=rows.time_label,
+    )
+
+
+def _notes(roles: Roles, rows: Rows) -> list[str]:
+    reading = [
+        f"{roles[role]} as {meaning}" + (f" ({roles.coding})" if meaning == "the status" else "")
+        for role, meaning in MEANINGS.items()
+        if role in roles
+    ]
+    reading += roles.described
+    used = [*roles.values(), *roles.claimed]
+    spare = [str(column) for column in roles.table.columns if column not in used]
+    return [
+        f"Read {', '.join(reading)}.",
+        *rows.notes,
+        *([f"Left unused: {', '.join(spare)}."] if spare else []),
+    ]
+
+
+def _labels(table: Table, column: Column) -> np.ndarray:
+    table.require(
+        np.array([text != "" for text in column.texts])[column.codes],
+        lambda row: f"{column.holds(row)}. Give every row a group.",
+    )
+    if table.is_frame:
+        return column.cells
+    texts = column.texts
+    if table.garbled:
+        table.require(
+            np.array([text.isascii() for text in texts])[column.codes],
+            lambda row: (
+                f"{column} is in an unknown code page. Give its {option('encoding')}, such as cp1251."
+            ),
+        )
+    # Plain numbers sort as numbers, but part numbers such as 007 and 1.10 must stay as written.
+    if all(re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{0,8}[1-9])?", text) for text in texts):
+        return np.array(texts).astype(float if "." in "".join(texts) else int)[column.codes]
+    keys = [text.casefold().removesuffix(".") for text in texts]
+    usual: dict[str, str] = {}
+    for index in np.argsort(-np.bincount(column.codes), kind="stable"):
+        usual.setdefault(keys[index], texts[index])
+    labels = [usual[key] for key in keys]
+    if merged := [text for text, label in zip(texts, labels, strict=True) if text != label]:
+        table.notes.append(f"Merged {listing(merged)} in {column} with the label's more common spelling.")
+    return np.array(labels)[column.codes]

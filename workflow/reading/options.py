@@ -1,0 +1,162 @@
+"""The reader's options, and how messages refer to them and to cells."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+
+from ...models.errors import DataError
+
+OPTIONS: dict[str, str] = {
+    "time": "column of ages at failure or when last seen running",
+    "event": "status column in which 1, yes or true is a failure",
+    "censored": "status column in which 1, yes or true is a survivor",
+    "lower": "column of lower bounds on each life",
+    "upper": "column of upper bounds on each life, empty for a survivor",
+    "entry": "column of ages at which units came under observation",
+    "count": "column of the number of units in each row",
+    "group": "column of group labels",
+    "start": "column of dates on which units entered service",
+    "end": "column of dates of failure, empty for a unit still running",
+    "as_of": "date on which the units with no end were still running, or a column of such dates",
+    "unit": "unit of ages made from dates: seconds, minutes, hours, days (default), weeks, months or years",
+    "dayfirst": "whether 01/02/2024 is 1 February; needed only where no date in the table shows it",
+    "shipped": "column of the number shipped, in a Nevada chart",
+    "failed": "status values that mean a failure, separated by commas; others are survivors",
+    "ignore": "columns to leave unused, separated by commas",
+    "decimal": "decimal mark, '.' or ','",
+    "encoding": "encoding of a text file, such as cp1251",
+    "sheet": "sheet of a workbook, by name or by number from 1",
+}
+SECONDS = {
+    "seconds": 1,
+    "minutes": 60,
+    "hours": 3600,
+    "days": 86_400,
+    "weeks": 604_800,
+    "months": 2_629_800,  # a twelfth of a year of 365.25 days
+    "years": 31_557_600,
+}
+_EXCLUSIVE = [
+    ("event", "censored"),
+    *product(["time"], ["lower", "upper"]),
+    *product(["start"], ["time", "lower", "upper"]),
+    *product(["shipped"], ["time", "event", "censored", "lower", "upper", "entry", "count", "start"]),
+]
+
+
+def flag(name: str) -> str:
+    """Return an option's command-line flag."""
+    return f"--{name.replace('_', '-')}"
+
+
+def option(name: str, value: str | bool | None = None) -> str:
+    """Spell an option for both Python and the command line."""
+    if value is None:
+        return f"{name}= ({flag(name)})"
+    if isinstance(value, bool):
+        return f"{name}={value} ({flag(name if value else f'no_{name}')})"
+    return f"{name}={value!r} ({flag(name)} {shlex.quote(value)})"
+
+
+def quote(text: str) -> str:
+    """Quote a cell or a name so that it fits in a one-line message."""
+    return repr(text if len(text) <= 50 else f"{text[:47]}...")
+
+
+def listing(texts: Iterable[str], most: int = 12) -> str:
+    """Quote several cells or names."""
+    items = list(texts)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(quote, items[:most])) + rest
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller said about the file, with every value as text."""
+
+    columns: dict[str, str]
+    failed: tuple[str, ...]
+    ignore: tuple[str, ...]
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    as_of: str | None
+    unit: str
+    dayfirst: bool | None
+
+    @classmethod
+    def checked(
+        cls,
+        columns: Mapping[str, object],
+        *,
+        failed: object,
+        ignore: object,
+        decimal: str | None,
+        encoding: str | None,
+        sheet: object,
+        as_of: object,
+        unit: object,
+        dayfirst: object,
+    ) -> Request:
+        """Refuse options that no file could satisfy."""
+        named = {}
+        for role, name in columns.items():
+            if isinstance(name, Iterable) and not isinstance(name, str):
+                raise DataError(f"{option(role)} takes the name of a column. Pass values to lz.LifeData.")
+            if name is not None:
+                named[role] = str(name)
+        for first, second in _EXCLUSIVE:
+            if first in named and second in named:
+                raise DataError(f"Give {option(first)} or {option(second)}, not both.")
+        if ("start" in named) != ("end" in named):
+            raise DataError(
+                f"Ages come from two columns of dates. Give {option('start')} and {option('end')}."
+            )
+        plural_unit = str(unit).strip().casefold().removesuffix("s") + "s"
+        if plural_unit not in SECONDS:
+            raise DataError(f"{option('unit')} is {unit!r}. Use one of {listing(SECONDS)}.")
+        if dayfirst not in (None, True, False):
+            raise DataError(f"{option('dayfirst')} is {dayfirst!r}. Use True or False.")
+        for_dates = {"as_of": as_of, "dayfirst": dayfirst, "unit": None if plural_unit == "days" else unit}
+        for name, value in for_dates.items():
+            if value is not None and "start" not in named and not (name == "unit" and "shipped" in named):
+                raise DataError(
+                    f"{option(name)} is for ages made from dates. "
+                    f"Name their columns with {option('start')} and {option('end')}, or leave it out."
+                )
+        if decimal not in (None, ".", ","):
+            raise DataError(f"{option('decimal')} is {decimal!r}. Use '.' or ','.")
+        if encoding is not None:
+            try:
+                "".encode(encoding)
+            except (LookupError, ValueError):
+                raise DataError(
+                    f"{option('encoding')} is {encoding!r}, which is unknown. Use a name such as cp1251."
+                ) from None
+        return cls(
+            named,
+            _several(failed),
+            _several(ignore),
+            decimal,
+            encoding,
+            None if sheet is None else str(sheet),
+            None if as_of is None else str(as_of),
+            plural_unit,
+            None if dayfirst is None else bool(dayfirst),
+        )
+
+
+def _several(value: object) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    return tuple(map(str, value)) if isinstance(value, list | tuple | set | range) else (str(value),)
+
+
+def split_commas(items: Iterable[str], whole: Iterable[str]) -> list[str]:
+    """Split each item at its commas, unless it is one of ``whole`` as it stands."""
+    known = {text.casefold() for text in whole}
+    parts = ([item] if item.strip().casefold() in known else item.split(",") for item in items)
+    return [part.strip() for group in parts for part in group if part.strip()]

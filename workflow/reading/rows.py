@@ -1,0 +1,135 @@
+"""What a layout makes of a table, and the checked reading of the columns that it needs."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...models.errors import DataError
+from .numbers import Numbers, decimal_mark, parse
+from .options import option, quote
+from .roles import Roles
+from .table import Column, Table
+
+MEANINGS = {
+    "time": "the time",
+    "lower": "the lower bound",
+    "upper": "the upper bound",
+    "start": "the start",
+    "end": "the end",
+    "as_of": "the date last seen running",
+    "shipped": "the number shipped",
+    "event": "the status",
+    "censored": "the status",
+    "status": "the status",
+    "n_inspected": "the number inspected",
+    "n_failed": "the number failed",
+    "n_running": "the number not failed",
+    "n_at_risk": "the number at risk",
+    "entry": "the age at entry",
+    "count": "the count",
+    "group": "the group",
+}
+
+
+@dataclass
+class Rows:
+    """Lifetimes, each with the line of the table that it came from. A line may give several, or none."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    line: np.ndarray
+    time_label: str
+    entry: np.ndarray | None = None
+    count: np.ndarray | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def read_numbers(
+    roles: Roles, *wanted: str, beside: tuple[Column, ...] = ()
+) -> tuple[dict[str, Numbers], str]:
+    """Return the numbers of those roles that have a column, and the decimal mark that they share."""
+    refuse_short_rows(roles.table, list(roles.values()))
+    columns = {role: roles[role] for role in wanted if role in roles}
+    decimal = decimal_mark(roles.table, [*columns.values(), *beside])
+    numbers = {role: checked_numbers(roles.table, column, role, decimal) for role, column in columns.items()}
+    if "count" in columns and "count" not in roles.settled:
+        _refuse_row_numbers(columns["count"])
+    return numbers, decimal
+
+
+def checked_numbers(table: Table, column: Column, role: str, decimal: str) -> Numbers:
+    """Return a column's numbers, or refuse the first that its role cannot take."""
+    numbers = values, above, below = parse(table, column, decimal)
+
+    def require(valid: np.ndarray, advice: str) -> None:
+        table.require(valid, lambda row: f"{column.holds(row)}. {advice}")
+
+    if role in ("lower", "entry"):  # as R and SurPyval write no bound
+        values[np.isneginf(values)] = np.nan if role == "lower" else 0
+    require(~(values < 0), f"{MEANINGS[role].capitalize()} cannot be negative.")
+    if role not in ("lower", "upper"):
+        require(~np.isnan(values), f"Fill in {MEANINGS[role]}, or remove the row.")
+    if role not in ("upper", "count"):
+        require(~np.isinf(values), "Give a finite age, and mark a survivor by its status or as 1200+.")
+    if role == "time":
+        require(~(above & below), "Mark it as above or below that age, not both.")
+    else:
+        require(~(above | below), "Only a lone time column can carry +, > or <. Write the number alone.")
+    if role == "count":
+        table.require(
+            values == np.floor(values),
+            lambda row: (
+                f"count is {values[row]:g} in {column}, and a row must be a whole number of units. "
+                f"Give whole counts, or set the column aside with {option('ignore', column.name)}."
+            ),
+        )
+        _refuse_merged(table, column)
+    return numbers
+
+
+def whole_numbers(table: Table, column: Column, decimal: str) -> np.ndarray:
+    """Return a column's numbers of units, with zero for an empty cell."""
+    values, above, below = parse(table, column, decimal)
+    values = np.where(np.isnan(values), 0, values)
+    table.require(
+        (values >= 0) & (values < 2**53) & (values == np.floor(values)) & ~above & ~below,
+        lambda row: f"{column.holds(row)}. A number of units must be a whole number, 0 or more.",
+    )
+    _refuse_merged(table, column)
+    return values
+
+
+def _refuse_merged(table: Table, column: Column) -> None:
+    if column.merged is not None:
+        table.require(
+            ~column.merged,
+            lambda _: f"{column} is a merged cell, whose units could be shared or repeated. Unmerge it.",
+        )
+
+
+def numbers_the_rows(column: Column) -> bool:
+    """Say whether a column counts up by one from row to row."""
+    if column.distinct.size < column.cells.size or not all(text.isdecimal() for text in column.sample):
+        return False
+    return bool((np.diff([float(text) for text in column.sample]) == 1).all())
+
+
+def refuse_short_rows(table: Table, used: list[Column]) -> None:
+    """A line that stops early may have lost any of its cells, and an absent upper bound is a survivor."""
+    if (widths := table.widths) is not None:
+        last = max(used, key=lambda column: column.position)
+        table.require(
+            widths > last.position,
+            lambda row: (
+                f"the line ({quote(table.columns[0].text(row))}...) ends before {last}. "
+                "Give it a field for each column, or remove it if it is a total or a comment."
+            ),
+        )
+
+
+def _refuse_row_numbers(column: Column) -> None:
+    if column.name.casefold() == "n" and column.cells.size > 2 and numbers_the_rows(column):
+        raise DataError(
+            f"The column {column} could be counts or row numbers. "
+            f"Give {option('count', column.name)} or {option('ignore', column.name)}."
+        )

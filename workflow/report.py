@@ -1,0 +1,206 @@
+"""One self-contained page about a fit, for a colleague."""
+
+import os
+from base64 import b64encode
+from functools import partial
+from html import escape
+from importlib.resources import files
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..inference.checking.check import NOTHING_SAMPLED
+from ..models.core.problem import example_priors
+from .atomic import replacing, writable_target
+from .compare import compare_priors
+from .display import bullets_html, facts, other_notes, table_html
+from .fitting import Fit
+from .inputs import quietly
+from .plots.drawing import draw, new_axes
+from .plots.forecast import usual_horizon
+from .plots.ruler import roundest
+from .plots.scene import brief_prior
+from .tables import STATISTICS, number_text
+from .version import __version__
+
+_MOST_ROWS = 200
+_DPI = 160
+_WHOLE, _HALF = (6.8, 3.8), (4.4, 3.7)
+
+
+@quietly
+def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write the page. A file that is already there is replaced only once the new one is complete."""
+    writable_target(path)  # before the work, not after it
+    page = _page(fit)
+    with replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _page(fit: Fit) -> str:
+    sections = {
+        "Answers": _answers(fit),
+        "Notes": bullets_html([note for note in other_notes(fit) if not note.startswith("fit.idata")]),
+        "Fit to the data": _fit_to_data(fit),
+        "Parameters": _parameters(fit),
+        "Forecast": _forecast(fit),
+        "Check": _check(fit),
+        "Prior sensitivity": _sensitivity(fit),
+        "Data": _data(fit),
+    }
+    body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
+    listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
+    title, _, meaning = fit._problem.model.title.partition(": ")
+    doubt = _verdict(fit) if not fit.check().ok and fit.check() is not NOTHING_SAMPLED else ""
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)} fit to {escape(str(fit.data))}</title>
+<style>
+{(files(__package__) / "report.css").read_text("utf-8")}</style>
+</head>
+<body>
+<header><p class="kicker">Bayesian lifetime analysis</p><h1>{escape(title)} model</h1>
+<p class="lead">{escape(meaning[:1].upper() + meaning[1:])}</p><dl>{listed}</dl>{doubt}</header>
+<main>
+{body}
+</main>
+<footer>Made with lifezoo {__version__}. Intervals are 95% equal-tailed credible intervals.</footer>
+</body>
+</html>
+"""
+
+
+def _figure(what: Any, kind: str, caption: str, size: tuple[float, float] = _WHOLE, **options: Any) -> str:
+    figure, png = Figure(), BytesIO()
+    draw(what, kind, 0.95, options, partial(new_axes, figure, size=size), "below")
+    figure.savefig(png, format="png", dpi=_DPI, facecolor="white")
+    source, width = b64encode(png.getvalue()).decode(), round(100 * figure.get_figwidth())
+    return (
+        f'<figure><img alt="{kind} plot" width="{width}" src="data:image/png;base64,{source}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )
+
+
+def _table(html: str) -> str:
+    return f'<div class="table">{html}</div>'
+
+
+def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Answers in one table, each row named by a template that takes its key."""
+    parts = []
+    for template, frame in tables.items():
+        keys = [key if isinstance(key, tuple) else (None, key) for key in frame.index]
+        names = [
+            template.format(key if isinstance(key, str) else number_text(key))
+            + (f", {group}" * (group is not None))
+            for group, key in keys
+        ]
+        parts.append(pd.DataFrame(frame.to_numpy(), names, frame.columns))
+    return pd.concat(parts)
+
+
+def _notes_on(*tables: pd.DataFrame) -> str:
+    """What the tables say of their Monte Carlo errors. The page explains an infinite moment itself."""
+    notes = (note for frame in tables for note in frame.attrs["notes"])
+    return bullets_html([note for note in dict.fromkeys(notes) if "Monte Carlo" in note])
+
+
+def _answers(fit: Fit) -> str:
+    data = fit.data
+    oldest = float(np.where(data._running, data.lower, data.upper).max()) or 1.0
+    ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
+    lives = {f"B{p} life ({p}% have failed)": fit.life(p / 100) for p in (1, 10)}
+    lives |= {"Median life": fit.life(0.5), "Mean life": fit.mean_life(), "Life of a new unit": fit.predict()}
+    tables = lives | {"Reliability at {}": fit.reliability(ages)}
+    answers = _labelled(tables)
+    unit = f"Lives and ages are in the data's units: {escape(data._time_label)}. " * (
+        data._time_label != "time"
+    )
+    return (
+        f'{_table(table_html(answers))}<p class="small">{unit}Each answer lies between lower and upper with '
+        f"probability 95%. A mean or sd of inf does not exist.</p>{_notes_on(*tables.values())}"
+    )
+
+
+def _fit_to_data(fit: Fit) -> str:
+    survival = _figure(fit, "survival", "The fraction that outlasts each age, over the data's own estimate.")
+    paper = _figure(fit, "probability", "Points that stray in a pattern speak against the model.", _HALF)
+    hazard = _figure(fit, "hazard", "The failure rate of the units that have reached each age.", _HALF)
+    return f'{survival}<div class="pair">{paper}{hazard}</div>'
+
+
+def _parameters(fit: Fit) -> str:
+    problem = fit._problem
+    meanings = "; ".join(f"<b>{escape(p.name)}</b> is {escape(p.meaning)}" for p in problem.model.parameters)
+    summary = fit.summary()
+    parts = [_table(table_html(summary)), f'<p class="small">{meanings}.</p>', _notes_on(summary)]
+    parts.append(_figure(fit, "posterior", "What the data and the prior together say about each parameter."))
+    if len(problem.axes) == 2:
+        parts.append(_figure(fit, "joint", "The most probable pairs of values."))
+    return "".join(parts)
+
+
+def _forecast(fit: Fit) -> str:
+    if not fit.data._running.any():
+        return ""
+    horizon = usual_horizon(fit.data)
+    forecast = fit.forecast([horizon / 10, horizon / 2, horizon])
+    counts = _labelled({"Failures within a further {}": forecast})
+    caption = "Failures to come among the units still running, if none is replaced."
+    return (
+        f'{_table(table_html(counts))}<p class="small">p_none is the probability that none fails.</p>'
+        f"{_notes_on(forecast)}{_figure(fit, 'forecast', caption, horizon=horizon)}"
+    )
+
+
+def _verdict(fit: Fit) -> str:
+    verdict = fit.check()
+    tone = "good" if verdict.ok else "" if verdict is NOTHING_SAMPLED else "bad"
+    return f'<p class="banner {tone}">{escape(verdict.message)}</p>'
+
+
+def _check(fit: Fit) -> str:
+    quantiles = fit.check().table
+    if quantiles.empty:
+        return _verdict(fit)
+    table = _table(quantiles.to_html(float_format=number_text, border=0, index_names=False))
+    return f"{_verdict(fit)}<details><summary>Sampled and exact quantiles</summary>{table}</details>"
+
+
+def _sensitivity(fit: Fit) -> str:
+    problem = fit._problem
+    examples = zip(problem.model.priors, example_priors(problem.model, problem.samples), strict=True)
+    others = [prior for entry, prior in examples if not any(h.required for h in entry.hyperparameters)]
+    priors = [fit.prior, *(prior for prior in others if prior != fit.prior)]
+    if len(priors) == 1:
+        return "<p>The model's other priors need values from you. Try some with lz.compare_priors.</p>"
+    comparison = compare_priors(fit.data, fit.model, priors, order=problem.order)
+    frame, names = pd.DataFrame(comparison), {label: brief_prior(f) for label, f in comparison.fits.items()}
+    used = frame.index[0][1]
+    names[used] = f"{names.get(used, used)} (used here)"
+    reasons = dict.fromkeys(f"{label}: {note}" for (_, label), note in frame["note"].items() if note)
+    numbers = frame.loc[frame["median"].notna(), list(STATISTICS)].rename(index=names, level=1)
+    parts = [f'<p class="banner">{escape(comparison.conclusion)}</p>']
+    if comparison.fits:
+        fits = {names[label]: other for label, other in comparison.fits.items()}
+        caption = "The B10 and median lives under each prior."
+        parts.append(_figure(fits, "posterior", caption, quantities=["life(0.1)", "life(0.5)"]))
+        parts.append(_table(table_html(numbers)))
+    return "".join(parts) + bullets_html(list(reasons))
+
+
+def _data(fit: Fit) -> str:
+    data = fit.data
+    frame = data.to_frame().head(_MOST_ROWS)
+    rows = frame.to_html(border=0, index=False, float_format="{:,.12g}".format)
+    shown = "The rows as read" if len(data) <= _MOST_ROWS else f"The first {_MOST_ROWS} of {len(data):,} rows"
+    return (
+        f"<p>{escape(str(data))}.</p>{bullets_html(list(data.notes))}"
+        f'<details><summary>{shown}</summary><div class="table rows">{rows}</div></details>'
+    )
