@@ -68,6 +68,15 @@ class ExactPosterior(Posterior):
         """The estimated relative error of the quadrature; zero for closed forms."""
         return 0.0 if self.closed else float(self.shares @ [part.error for part in self.parts])
 
+    @property
+    def description(self) -> str:
+        """How the posterior was found and how well, as a phrase."""
+        return (
+            "in closed form"
+            if self.closed
+            else f"by quadrature with a relative error of about {self.error:.0e}"
+        )
+
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if quantity.parameter in self.laws:
             return self.laws[quantity.parameter].quantiles(p)
