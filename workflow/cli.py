@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-import lifezoo as lz
+from .version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ def _plain_switches(argv: Sequence[str]) -> list[str]:
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="lifezoo", description="Bayesian lifetime analysis whose answers are checked.")
-    parser.add_argument("--version", action="version", version=f"lifezoo {lz.__version__}")
+    parser.add_argument("--version", action="version", version=f"lifezoo {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, action: Any, meaning: str) -> argparse.ArgumentParser:
@@ -105,10 +105,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _read(arguments: argparse.Namespace) -> Any:
-    from .reading import OPTIONS
+    from .reading import OPTIONS, read
 
     given = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
-    return lz.read(arguments.file, **given)
+    return read(arguments.file, **given)
 
 
 def _records(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
@@ -124,6 +124,8 @@ def _records(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
 def _answers(fit: Any, arguments: argparse.Namespace) -> pd.DataFrame:
     import pandas as pd
 
+    from .results.answers import record_of
+
     asked = [(f"B{100 * p:g} life", fit.life, p) for p in arguments.life]
     asked += [(f"reliability at {t:g}", fit.reliability, t) for t in arguments.reliability or ()]
     asked += [(f"failures within {h:g}", fit.forecast, h) for h in arguments.forecast or ()]
@@ -131,7 +133,7 @@ def _answers(fit: Any, arguments: argparse.Namespace) -> pd.DataFrame:
     tables = {
         label if group is None else f"{label} of {group}": question(value, group=group, **bounds)
         for label, question, value in asked
-        for group in fit._problem.order or [None]
+        for group in record_of(fit).problem.order or [None]
     }
     frame = pd.DataFrame([table.iloc[0] for table in tables.values()], index=list(tables))
     frame.attrs["notes"] = [note for table in tables.values() for note in table.attrs["notes"]]
@@ -139,8 +141,9 @@ def _answers(fit: Any, arguments: argparse.Namespace) -> pd.DataFrame:
 
 
 def _fit(arguments: argparse.Namespace) -> int:
+    from . import fitting
     from .atomic import writable_target
-    from .display import all_notes, fit_text
+    from .display.text import all_notes, fit_text
     from .tables import Interval
 
     interval = Interval(arguments.prob, arguments.interval)
@@ -150,7 +153,7 @@ def _fit(arguments: argparse.Namespace) -> int:
     options = {"method": arguments.method, "seed": arguments.seed, "order": arguments.order}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Check FAILED|Not checked")  # the output says so itself
-        fit = lz.fit(_read(arguments), arguments.model, arguments.prior, **options)
+        fit = fitting.fit(_read(arguments), arguments.model, arguments.prior, **options)
     answers, check = _answers(fit, arguments), fit.check()
     if arguments.save:
         fit.save(arguments.save)
@@ -178,9 +181,11 @@ def _fit(arguments: argparse.Namespace) -> int:
 
 
 def _compare(arguments: argparse.Namespace) -> int:
+    from .compare import compare_models
+
     data = _read(arguments)
     models = arguments.models and " ".join(arguments.models).replace(",", " ").split()
-    table = lz.compare_models(data, models, seed=arguments.seed or 0, order=arguments.order)
+    table = compare_models(data, models, seed=arguments.seed or 0, order=arguments.order)
     if arguments.json:
         result = {
             "data": str(data),

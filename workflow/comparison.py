@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .display import bullets, bullets_html
+from .display.text import bullets, bullets_html
 from .fitting import Fit
 from .tables import formatted
 
@@ -25,12 +25,6 @@ class Comparison(pd.DataFrame):
     _metadata = ["conclusion", "fits"]
     conclusion: str
     fits: dict[str, Fit]
-
-    @classmethod
-    def _of(cls, frame: pd.DataFrame, conclusion: str, fits: dict[str, Fit]) -> "Comparison":
-        comparison = cls(frame)
-        comparison.conclusion, comparison.fits = conclusion, fits
-        return comparison
 
     def _parts(self) -> tuple[pd.DataFrame, list[str]]:
         """The numbers as text, and the notes, which are too long for a column."""
@@ -51,3 +45,10 @@ class Comparison(pd.DataFrame):
         table, notes = self._parts()
         html = table.to_html(border=0, index_names=False)
         return f"<div>{html}<p><b>{escape(self.conclusion)}</b></p>{bullets_html(notes)}</div>"
+
+
+def comparison(frame: pd.DataFrame, conclusion: str, fits: dict[str, Fit]) -> Comparison:
+    """The table with its conclusion and fits."""
+    result = Comparison(frame)
+    result.conclusion, result.fits = conclusion, fits
+    return result

@@ -3,44 +3,22 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..inference.checking.check import NOTHING_SAMPLED, Check, Hearing, check, hear_witness
-from ..inference.exact.modes import may_have_modes
-from ..inference.exact.posterior import ExactPosterior
-from ..inference.sampling.draws import Draws
-from ..inference.sampling.nuts import is_interactive, sample
 from ..inference.stack import inference_data
-from ..models.backend import Values
-from ..models.core.problem import Problem
-from ..models.data.life_data import LifeData
-from ..models.errors import ConvergenceError, PosteriorWarning, unknown_name
-from ..models.priors.named import Prior
-from ..models.threads import exclusively
-from . import display as _display
-from . import idata as _idata
-from .answers import Answers
+from ..models.errors import unknown_name
+from .display.text import fit_html, fit_text
 from .inputs import as_problem, as_seed, quietly, whole_number
-from .notes import notes_on
+from .results import idata as _idata
+from .results.answers import Answers
+from .results.record import Record, Settings, run
 
-_LONGER = 4  # the length of the run that decides whether a failed check was chance
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How a fit was made."""
-
-    method: str
-    seed: int
-    draws: int = 1000
-    chains: int = 4
-    tune: int | None = None
+if TYPE_CHECKING:
+    import pymc as pm
 
 
 class Fit(Answers):
@@ -63,83 +41,14 @@ class Fit(Answers):
 
     __module__ = "lifezoo"
 
-    def __init__(
-        self, problem: Problem, settings: Settings, exact: ExactPosterior | None, draws: Draws | None
-    ):
-        self._problem, self._settings, self._exact, self._draws = problem, settings, exact, draws
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
         self._predictive_groups: dict[str, Any] = {}
-
-    @property
-    def data(self) -> LifeData:
-        return self._problem.data
-
-    @property
-    def model(self) -> str:
-        return self._problem.model.name
-
-    @property
-    def prior(self) -> Prior:
-        return self._problem.prior
-
-    @property
-    def method(self) -> str:
-        return self._settings.method
-
-    @property
-    def seed(self) -> int:
-        return self._settings.seed
-
-    @cached_property
-    @quietly
-    def notes(self) -> list[str]:
-        verdict = self.check()
-        doubts = [] if verdict.ok or verdict is NOTHING_SAMPLED else [verdict.message]
-        notes = notes_on(self._problem, self._exact, self._draws)
-        size = _idata.size_note(self._problem, self._settings.draws * self._settings.chains)
-        return doubts + notes + ([size] if size else [])
-
-    @cached_property
-    @quietly
-    def _hearing(self) -> Hearing | None:
-        return hear_witness(self._exact, self._rng(4)) if self._exact else None
-
-    @cached_property
-    @quietly
-    def _check(self) -> Check:
-        if self._draws:
-            return check(self._draws, self._hearing)
-        # Only a prior that can pull against the data hides modes, so only then is the witness worth its time.
-        assert self._exact is not None
-        hearing = self._hearing if may_have_modes(self._problem) and not self._exact.closed else None
-        return hearing.failure if hearing and hearing.fault else NOTHING_SAMPLED
-
-    def check(self) -> Check:
-        """Compare the draws with the exact posterior, and that with an independent search for mass.
-
-        Returns
-        -------
-        object
-            ``ok`` is the verdict, or None if there are no draws to judge. ``message`` gives it in
-            words, and ``table`` has the quantiles with their gaps in Monte Carlo errors.
-        """
-        return self._check
-
-    def _rng(self, purpose: int, seed: Any = None) -> np.random.Generator:
-        return np.random.default_rng([self.seed if seed is None else as_seed(seed), purpose])
-
-    @cached_property
-    @quietly
-    def _values(self) -> Values:
-        """Working values by chain and draw."""
-        if self._draws:
-            return self._draws.values
-        assert self._exact is not None
-        return self._exact.draw(self._rng(0), (self._settings.chains, self._settings.draws))
 
     @cached_property
     @quietly
     def _groups(self) -> dict[str, Any]:
-        return _idata.groups(self._problem, self._values, self._draws.statistics if self._draws else None)
+        return _idata.groups(self._problem, self._values, self._record.statistics)
 
     @cached_property
     def idata(self) -> Any:
@@ -164,7 +73,7 @@ class Fit(Answers):
         xarray.DataTree or arviz.InferenceData
             The extended `idata`.
         """
-        lives = _idata.predictive_group(self._problem, self._values, self._rng(1, seed))
+        lives = _idata.predictive_group(self._problem, self._values, self._record.rng(1, seed))
         return self._extended(posterior_predictive=lives)
 
     @quietly
@@ -187,7 +96,7 @@ class Fit(Answers):
         ValueError
             If the prior is improper, and so has no draws.
         """
-        rng, size = self._rng(2, seed), whole_number("draws", draws, 1)
+        rng, size = self._record.rng(2, seed), whole_number("draws", draws, 1)
         values = {
             name: value + np.zeros((1, size)) for name, value in self._problem.draw_prior(rng, size).items()
         }
@@ -206,7 +115,8 @@ class Fit(Answers):
         -------
         Fit
         """
-        return run(as_problem(self.data, self.model, prior, self._problem.order), self._settings, None)
+        problem = as_problem(self.data, self._problem.model, prior, self._problem.order)
+        return Fit(run(problem, self._record.settings, None))
 
     def plot(self, kind: str = "survival", **options: Any) -> Any:
         """Draw the fit with matplotlib.
@@ -233,7 +143,7 @@ class Fit(Answers):
         ----------
         path : str or path
         """
-        from .report import write_report
+        from .display.report import write_report
 
         write_report(self, path)
 
@@ -245,87 +155,18 @@ class Fit(Answers):
         path : str or path
             A file that is already there is replaced only once the new one is complete.
         """
-        from .storage import save
+        from .results.netcdf import save
 
-        save(self, path)
+        save(self._record, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        statistics = self._draws.statistics if self._draws else None
-        values = self._values if self._draws else None
-        return restore, (
-            self.data,
-            self.model,
-            self.prior,
-            self._problem.order,
-            self._settings,
-            values,
-            statistics,
-        )
+        return Fit, (self._record,)
 
     def __repr__(self) -> str:
-        return _display.fit_text(self)
+        return fit_text(self)
 
     def _repr_html_(self) -> str:
-        return _display.fit_html(self)
-
-
-def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
-    """The exact posterior, computed far enough to know that it converges. NUTS can do without it."""
-    try:
-        exact = ExactPosterior(problem)
-        if method == "nuts" or not exact.closed:
-            exact.integrate()
-    except ConvergenceError:
-        if method == "exact":
-            raise
-        return None
-    return exact
-
-
-@quietly
-def run(problem: Problem, settings: Settings, progress: bool | None) -> Fit:
-    """Fit a problem that has been posed."""
-    exact = _exact_for(problem, settings.method)
-    if settings.method == "exact":
-        result = Fit(problem, settings, exact, None)
-    else:
-        result = _sampled(problem, settings, exact, is_interactive() if progress is None else progress)
-    if not result.check().ok and result.check() is not NOTHING_SAMPLED:
-        with exclusively():  # or else a compiler in another thread could record the warning as its own
-            warnings.warn(result.check().message, PosteriorWarning, stacklevel=4)
-    return result
-
-
-def _sampled(problem: Problem, settings: Settings, exact: ExactPosterior | None, progress: bool) -> Fit:
-    draw = partial(sample, problem, exact, chains=settings.chains, tune=settings.tune, progress=progress)
-    result = Fit(problem, settings, exact, draw(seed=settings.seed, draws=settings.draws))
-    if result.check().ok or not result._hearing or result._hearing.fault:
-        return result
-    # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
-    longer = draw(seed=int(result._rng(3).integers(2**31)), draws=_LONGER * settings.draws)
-    second = Fit(problem, settings, exact, longer.thinned(_LONGER))
-    return second if check(longer, result._hearing).ok and second.check().ok else result
-
-
-@quietly
-def restore(
-    data: LifeData,
-    model: str,
-    prior: Prior,
-    order: Sequence[Any] | None,
-    settings: Settings,
-    values: Values | None,
-    statistics: dict[str, np.ndarray] | None,
-) -> Fit:
-    """Rebuild a fit around draws that were kept."""
-    problem = as_problem(data, model, prior, order)
-    exact = _exact_for(problem, settings.method)
-    result = Fit(
-        problem, settings, exact, Draws(problem, values, statistics, exact) if values and statistics else None
-    )
-    if values:
-        result._values = values
-    return result
+        return fit_html(self)
 
 
 def fit(
@@ -399,11 +240,11 @@ def fit(
         whole_number("chains", chains, 2 if sampled else 1),
         None if tune is None else whole_number("tune", tune, 20),
     )
-    return run(as_problem(data, model, prior, order), settings, progress)
+    return Fit(run(as_problem(data, model, prior, order), settings, progress))
 
 
 @quietly
-def build(data: Any, model: str, prior: Any = None, *, order: Sequence[Any] | None = None) -> Any:
+def build(data: Any, model: str, prior: Any = None, *, order: Sequence[Any] | None = None) -> pm.Model:
     """Return a model of the zoo as an ordinary PyMC model.
 
     Parameters

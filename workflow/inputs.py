@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..models.core.model import Model
 from ..models.core.problem import Problem, pose
 from ..models.data.columns import refuse_durations
 from ..models.data.life_data import LifeData
@@ -53,7 +54,7 @@ def as_data(data: Any) -> LifeData:
 
 
 @quietly
-def as_problem(data: Any, model: str, prior: Any, order: Sequence[Any] | None) -> Problem:
+def as_problem(data: Any, model: str | Model, prior: Any, order: Sequence[Any] | None) -> Problem:
     """Put the three together and give the verdict."""
     refuse_prior_durations(prior)
     return pose(model_named(model), as_data(data), prior, order)

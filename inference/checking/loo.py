@@ -103,3 +103,22 @@ def _importance_scores(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarr
     if varies.any():
         scores[varies], pareto_k[varies] = leave_one_out(log_likelihood[..., varies])
     return scores, pareto_k
+
+
+def ranking(scores: dict[str, Scores], counts: np.ndarray) -> dict[str, list[float]]:
+    """Best first: each total and its standard error, the gap to the best and its error, and the refits."""
+
+    def total(by_row: np.ndarray) -> tuple[float, float]:
+        whole = float(by_row @ counts)
+        return whole, float(np.sqrt((by_row - whole / counts.sum()) ** 2 @ counts))
+
+    ranked = sorted(scores.items(), key=lambda item: -np.nan_to_num(item[1].by_row @ counts, nan=-np.inf))
+    return {
+        label: [*total(own.by_row), *total(ranked[0][1].by_row - own.by_row), own.refits]
+        for label, own in ranked
+    }
+
+
+def indistinct(gaps: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Which gaps in score are too small to tell two models apart."""
+    return (gaps < 4) | (gaps < 2 * errors)

@@ -51,7 +51,8 @@ def test_chains_that_miss_the_shelf_fail():
     assert max(row[0] for row in draws.diagnostics.values()) < 1.01
     with np.errstate(all="ignore"):
         assert (
-            "0.00% of the draws of theta lie below its exact 2.5% point" in check(draws, fit._hearing).message
+            "0.00% of the draws of theta lie below its exact 2.5% point"
+            in check(draws, fit._record.hearing).message
         )
 
 

@@ -7,7 +7,7 @@ from matplotlib import pyplot as plt
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo.workflow.idata import MOST_POINTWISE
+from lifezoo.workflow.results.idata import MOST_POINTWISE
 
 CURRENT = not az.__version__.startswith("0.")
 only_current = pytest.mark.skipif(not CURRENT, reason="ArviZ 0.23 lacks this function")

@@ -10,7 +10,7 @@ from matplotlib.image import imread
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo.workflow import report as _report
+from lifezoo.workflow.display import report as _report
 
 MICE = lz.dataset("mice")
 

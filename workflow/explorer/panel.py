@@ -5,7 +5,7 @@ from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
-from typing import Any
+from typing import Any, cast
 
 import ipywidgets as widgets
 
@@ -76,7 +76,7 @@ class Explorer(widgets.VBox):
 
     @property
     def pinned(self) -> list[Fit]:
-        return [layer.fit for layer, _ in self._pins]
+        return [cast(Fit, layer.fit) for layer, _ in self._pins]
 
     def pin(self) -> None:
         """Keep the current fit overlaid. When the colours run out, the oldest pin gives way."""
@@ -231,7 +231,7 @@ class Explorer(widgets.VBox):
         mixed = len({layer.fit.model for layer, _ in entries}) > 1
         self._summary.value = _text.summary_html(
             [
-                (layer, f"{layer.fit.model}, " * mixed + brief_prior(layer.fit), rows)
+                (layer, f"{layer.fit.model}, " * mixed + brief_prior(layer.record.problem), rows)
                 for layer, rows in entries
             ]
         )

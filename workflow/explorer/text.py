@@ -4,10 +4,10 @@ from html import escape
 
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import parse_prior
-from ..display import bullets_html, other_notes
-from ..fitting import Fit
+from ..display.text import bullets_html, other_notes
 from ..plots.scene import Layer
 from ..plots.style import COLOURS, pen
+from ..results.answers import Answers, record_of
 from ..tables import Interval, formatted, statistics, table
 
 STYLE = """<style>
@@ -45,13 +45,12 @@ def muted(text: str) -> str:
     return f'<span class="muted">{escape(text)}</span>'
 
 
-def rows_of(fit: Fit) -> Rows:
+def rows_of(fit: Answers) -> Rows:
     """The statistics of the parameters and of the B10 life, as text."""
-    asked = fit._questions()
-    quantities = {p.name: asked[0].parameter(p.name) for p in fit._problem.model.parameters}
-    for questions, group in zip(asked, fit._problem.order or [None], strict=True):
-        quantities["B10 life" if group is None else f"B10 life of {group}"] = questions.life(0.1)
-    numbers = [statistics(fit._posterior, quantity, Interval()) for quantity in quantities.values()]
+    record = record_of(fit)
+    quantities = {p.name: record.questions()[0].parameter(p.name) for p in record.problem.model.parameters}
+    quantities |= {"B10 life" + f" of {g}" * (g is not None): q for q, g in record.named("life(0.1)")}
+    numbers = [statistics(record.posterior, quantity, Interval()) for quantity in quantities.values()]
     text = formatted(table(numbers, [(name,) for name in quantities], ["quantity"], _COLUMNS))
     return dict(zip(quantities, text.to_numpy().tolist(), strict=True))
 
@@ -80,11 +79,11 @@ def summary_html(entries: list[tuple[Layer, str, Rows]]) -> str:
     return f"<table><thead><tr><td></td><td></td>{headings}</tr></thead>{''.join(bodies)}</table>{notes}"
 
 
-def caption(fit: Fit, pinned: bool) -> str:
+def caption(fit: Answers, pinned: bool) -> str:
     """What the marks in the picture mean."""
     keys = "".join(
         f" &ensp;{_key(number * len(COLOURS) if pinned else number)}{escape(str(group))}"
-        for number, group in enumerate(fit._problem.order or [])
+        for number, group in enumerate(record_of(fit).problem.order or [])
     )
     draws = ", NUTS draws (bars)" if fit.method == "nuts" else ""
     return (

@@ -2,8 +2,10 @@
 
 from typing import Any
 
-import lifezoo as lz
-
+from ...models.priors import named
+from .. import fitting
+from ..datasets import dataset
+from ..simulation import simulate
 from .ledger import Entry, Ledger, printed_values, rounded, rounding, simulated
 
 _ENDS = ("lower", "upper")
@@ -15,7 +17,7 @@ def run(ledger: Ledger, reps: int, seed: int) -> None:
     _mice(ledger, paper["mice"])
     for name in ("Table 4", "Table 5"):
         study = paper["studies"][name]
-        prior = lz.prior("gamma", **study["prior"])
+        prior = named.prior("gamma", **study["prior"])
         entries = [
             entry
             for row in study["rows"]
@@ -28,8 +30,8 @@ def run(ledger: Ledger, reps: int, seed: int) -> None:
 
 
 def _mice(ledger: Ledger, printed: dict[str, Any]) -> None:
-    prior = lz.prior("gamma", **printed["prior"])
-    fit = lz.fit(lz.dataset("mice"), "exponential", prior, method="exact")
+    prior = named.prior("gamma", **printed["prior"])
+    fit = fitting.fit(dataset("mice"), "exponential", prior, method="exact")
     rate = fit.marginal("rate")
     entries = [
         rounded(
@@ -77,7 +79,7 @@ def _mice(ledger: Ledger, printed: dict[str, Any]) -> None:
 def _study(printed: dict[str, Any], prior: Any, samples: int, reps: int, seed: int) -> list[Entry]:
     rate, n, values, entries = printed["rate"], printed["n"], printed["values"], []
     for estimator, (estimate, mse) in {"mean": values[:2], "quadratic": values[2:]}.items():
-        row = lz.simulate(
+        row = simulate(
             "exponential", {"rate": rate}, n, prior, reps=reps, seed=seed, estimator=estimator
         ).iloc[0]
         label = f"rate {rate:g}, n={n}, {estimator}"

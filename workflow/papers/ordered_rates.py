@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-import lifezoo as lz
-
+from ...models.data.life_data import LifeData
+from ...models.priors import named
+from .. import fitting
+from ..datasets import dataset
+from ..simulation import simulate
 from .figures import GREY, by_size, legend_below, panels, style
 from .ledger import Ledger, formula, with_error
 
@@ -56,18 +59,18 @@ def equation_5(
 
 
 def _equations(ledger: Ledger) -> None:
-    leukemia = lz.dataset("leukemia")
+    leukemia = dataset("leukemia")
     cases: dict[str, tuple[Any, list[Any]]] = {
         "leukemia, right order": (leukemia, ["placebo", "treated"]),
         "leukemia, wrong order": (leukemia, ["treated", "placebo"]),
-        "near a pole": (lz.LifeData([182 / 21, 1 / 9], count=[21, 9], group=[1, 2]), [1, 2]),
+        "near a pole": (LifeData([182 / 21, 1 / 9], count=[21, 9], group=[1, 2]), [1, 2]),
     }
     floats = {name: float(value) for name, value in _PRIOR.items()}
-    prior, entries, orders = lz.prior("soft", **floats), [], []
+    prior, entries, orders = named.prior("soft", **floats), [], []
     slip = "Both leading factors for rate_2 should read sum(y) + 1/theta + beta."
     cancels = "Near a removable pole the terms cancel beyond double precision."
     for label, (data, order) in cases.items():
-        fit = lz.fit(data, _MODEL, prior, order=order, method="exact")
+        fit = fitting.fit(data, _MODEL, prior, order=order, method="exact")
         (n1, x), (n2, y) = (
             (int(data.count[rows] @ data.event[rows]), float(data.count[rows] @ data.time[rows]))
             for rows in (data.group == group for group in order)
@@ -92,15 +95,15 @@ def _isotonic(truth: dict[str, float], n: int, reps: int, seed: int) -> np.ndarr
     rng, estimates = np.random.default_rng([seed, n]), []
     for _ in range(reps):
         # A group's mean life is sufficient, so one row with a count stands for its n lives.
-        data = lz.LifeData(rng.gamma(n, 1 / (n * np.array([*truth.values()]))), count=[n, n], group=[1, 2])
-        mle = lz.fit(data, _MODEL, "independent", method="exact").mle()
+        data = LifeData(rng.gamma(n, 1 / (n * np.array([*truth.values()]))), count=[n, n], group=[1, 2])
+        mle = fitting.fit(data, _MODEL, "independent", method="exact").mle()
         estimates.append([mle[f"isotonic_{name}"] for name in truth])
     return np.column_stack([np.mean(estimates, axis=0), np.std(estimates, axis=0, ddof=1) / np.sqrt(reps)])
 
 
 def _averages(truth: dict[str, float], reps: int, seed: int) -> dict[str, np.ndarray]:
     """By estimator, an array by size and rate of the average estimate and its error."""
-    table = lz.simulate(_MODEL, truth, _SIZES, list(_STUDY_PRIORS.values()), reps=reps, seed=seed)
+    table = simulate(_MODEL, truth, _SIZES, list(_STUDY_PRIORS.values()), reps=reps, seed=seed)
     found = {
         label: table.loc[table["prior"] == prior, ["estimate", "estimate_se"]].to_numpy().reshape(-1, 2, 2)
         for label, prior in _STUDY_PRIORS.items()

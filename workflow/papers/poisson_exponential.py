@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.integrate import quad
 
-import lifezoo as lz
-
+from ...models.families.poisson_exponential_law import PoissonExponentialLaw
+from .. import fitting
+from ..datasets import dataset
+from ..simulation import simulate
 from .figures import GREY, UNDERLAY, by_size, legend_below, panels, style
 from .ledger import (
     Entry,
@@ -47,7 +49,7 @@ def run(ledger: Ledger, reps: int, seed: int) -> None:
     ledger.title(paper["source"])
     ledger.compare("The integrals in the proofs of propriety", _constants(paper["constants"]))
     _study(ledger, paper["study"], reps, seed)
-    fits = {prior: lz.fit(lz.dataset("bearings"), _MODEL, prior, method="exact") for prior in _PRIORS}
+    fits = {prior: fitting.fit(dataset("bearings"), _MODEL, prior, method="exact") for prior in _PRIORS}
     bearings = paper["bearings"]
     entries = [
         entry
@@ -65,11 +67,11 @@ def run(ledger: Ledger, reps: int, seed: int) -> None:
 def _constants(printed: dict[str, str]) -> list[Entry]:
     # At lam = 1, the density at zero and the mean are the two series that the integrands are made of.
     def jeffreys(theta: float) -> float:
-        law = lz.PoissonExponentialLaw(theta)
+        law = PoissonExponentialLaw(theta)
         return law.pdf(0) * sqrt(np.linalg.det(law.fisher_information()))
 
     def mdip(theta: float) -> float:
-        law = lz.PoissonExponentialLaw(theta)
+        law = PoissonExponentialLaw(theta)
         return law.pdf(0) * np.exp(law.pdf(0) - law.mean())
 
     return [rounded(f.__name__, printed[f.__name__], quad(f, 0, np.inf)[0]) for f in (jeffreys, mdip)]
@@ -77,7 +79,7 @@ def _constants(printed: dict[str, str]) -> list[Entry]:
 
 def _study(ledger: Ledger, printed: dict[str, Any], reps: int, seed: int) -> None:
     sizes = [int(n) for n in printed["theta"]]
-    table = lz.simulate(_MODEL, printed["truth"], sizes, _PRIORS, reps=reps, seed=seed)
+    table = simulate(_MODEL, printed["truth"], sizes, _PRIORS, reps=reps, seed=seed)
     rows = table.set_index(["parameter", "n", "prior"]).sort_index()
 
     def entries(name: str, figures: dict[str, str]) -> list[Entry]:
@@ -171,7 +173,7 @@ def _coverage_figure(rows: Any, sizes: list[int], reps: int) -> Any:
 def _fit_figure(fit: Any) -> Any:
     times, law, t = (
         np.sort(fit.data.time),
-        lz.PoissonExponentialLaw(**fit.estimate()),
+        PoissonExponentialLaw(**fit.estimate()),
         np.linspace(0, 200, 401),
     )
     figure, (left, right) = panels(

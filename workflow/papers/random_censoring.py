@@ -5,8 +5,11 @@ from typing import Any
 from scipy.integrate import quad
 from scipy.stats import chi2
 
-import lifezoo as lz
-
+from ...models.data.life_data import LifeData
+from ...models.priors import named
+from .. import fitting
+from ..datasets import dataset
+from ..simulation import simulate
 from .figures import by_size, legend_below, panels, style
 from .ledger import Ledger, formula, with_error
 
@@ -27,10 +30,10 @@ def run(ledger: Ledger, reps: int, seed: int) -> None:
 
 
 def _leukemia(ledger: Ledger) -> None:
-    both = lz.dataset("leukemia")
+    both = dataset("leukemia")
     treated = both.group == "treated"
-    data, prior = lz.LifeData(both.time[treated], both.event[treated]), lz.prior("inverse_gamma", **_PRIOR)
-    fit = lz.fit(data, _MODEL, prior, method="exact")
+    data, prior = LifeData(both.time[treated], both.event[treated]), named.prior("inverse_gamma", **_PRIOR)
+    fit = fitting.fit(data, _MODEL, prior, method="exact")
     total, lost, entries = data.time.sum(), data.n_units - data.n_failed, []
     harmonic = (
         "The printed estimate is the posterior's harmonic mean. The mean has 1 less in its denominator."
@@ -62,15 +65,15 @@ def _harmonic_mean(marginal: Any) -> float:
 
 
 def _study(ledger: Ledger, reps: int, seed: int) -> None:
-    near = lz.prior("inverse_gamma", **_PRIOR)
-    far = lz.prior("inverse_gamma", **_PRIOR | {"b1": 8 * _PRIOR["b1"], "b2": 8 * _PRIOR["b2"]})
+    near = named.prior("inverse_gamma", **_PRIOR)
+    far = named.prior("inverse_gamma", **_PRIOR | {"b1": 8 * _PRIOR["b1"], "b2": 8 * _PRIOR["b2"]})
     runs = {
         "Bayes, prior near the truth": (near, "mean"),
         "Bayes, prior 8 times too high": (far, "mean"),
         "MLE": (near, "mle"),
     }
     tables = {
-        label: lz.simulate(_MODEL, _TRUTH, _SIZES, prior, reps=reps, seed=seed, estimator=estimator)
+        label: simulate(_MODEL, _TRUTH, _SIZES, prior, reps=reps, seed=seed, estimator=estimator)
         for label, (prior, estimator) in runs.items()
     }
     indexed = {label: table.set_index(["parameter", "n"]).sort_index() for label, table in tables.items()}

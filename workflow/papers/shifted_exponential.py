@@ -2,8 +2,8 @@
 
 import numpy as np
 
-import lifezoo as lz
-
+from .. import fitting
+from ..datasets import dataset
 from .figures import panels, style
 from .ledger import Ledger, printed_values, rounded
 
@@ -11,9 +11,9 @@ _PRIORS = {"flat": "1", "reference": "1/scale", "jeffreys": "1/scale²"}
 
 
 def run(ledger: Ledger, reps: int, seed: int) -> None:
-    paper, data = printed_values("shifted_exponential"), lz.dataset("carriers")
+    paper, data = printed_values("shifted_exponential"), dataset("carriers")
     ledger.title(paper["source"])
-    fits = {prior: lz.fit(data, "shifted_exponential", prior, method="exact") for prior in _PRIORS}
+    fits = {prior: fitting.fit(data, "shifted_exponential", prior, method="exact") for prior in _PRIORS}
     entries = [
         rounded(f"{name}, {prior}", paper["carriers"][prior][name], fit.estimate()[name])
         for name in ("threshold", "scale")

@@ -26,7 +26,7 @@ def parameters_of(scene: Scene) -> list[Quantity]:
         raise ValueError(
             "A joint plot needs two free parameters, and a fit has only one. Use kind='posterior'."
         )
-    return [Questions(first.fit._problem).parameter(name) for name in first.free[:2]]
+    return [Questions(first.record.problem).parameter(name) for name in first.free[:2]]
 
 
 def draw_joint(ax: Axes, scene: Scene) -> None:
@@ -35,9 +35,9 @@ def draw_joint(ax: Axes, scene: Scene) -> None:
     rulers = [ruler_for(q.scale, [layer.of(q) for layer in scene.layers]) for q in pair]
     alone = len(scene.layers) == 1
     for layer in scene.layers:
-        if layer.fit._draws and (alone or not layer.fit._exact):
+        if layer.record.draws and (alone or not layer.record.exact):
             _draw_dots(ax, layer, pair, rulers)
-        if layer.fit._exact:
+        if layer.record.exact:
             _draw_regions(ax, layer, pair, rulers, scene.prob, alone)
     dress(ax, *(ruler.title(q.label) for ruler, q in zip(rulers, pair, strict=True)))
     rulers[0].apply(ax.xaxis)
@@ -45,11 +45,11 @@ def draw_joint(ax: Axes, scene: Scene) -> None:
 
 
 def _draw_dots(ax: Axes, layer: Layer, pair: list[Quantity], rulers: list[Ruler]) -> None:
-    assert layer.fit._draws is not None
+    assert layer.record.draws is not None
     x, y = (ruler.data(ruler.place(layer.of(q))) for ruler, q in zip(rulers, pair, strict=True))
     thin, diverged = (
         slice(None, None, -(-x.size // _MOST_DOTS)),
-        layer.fit._draws.statistics["diverging"].ravel(),
+        layer.record.draws.statistics["diverging"].ravel(),
     )
     colour = pen(layer.index)["color"] if layer.label else INK
     look: dict[str, Any] = {"markersize": 2, "markeredgewidth": 0, "alpha": 0.35}
@@ -62,8 +62,8 @@ def _draw_regions(
     ax: Axes, layer: Layer, pair: list[Quantity], rulers: list[Ruler], prob: float, filled: bool
 ) -> None:
     """Contours on a mesh of conditional quantiles, which follows a ridge or a shelf as no rectangle can."""
-    assert layer.fit._exact is not None
-    exact, scores = layer.fit._exact, np.array(np.meshgrid(_ROWS, _COLUMNS, indexing="ij"))
+    assert layer.record.exact is not None
+    exact, scores = layer.record.exact, np.array(np.meshgrid(_ROWS, _COLUMNS, indexing="ij"))
     meshes = [part.at_scores(scores.reshape(2, -1)) for part in exact.parts]
     x, y = (
         np.reshape([ruler.place(q(values)) for values in meshes], (-1, *scores.shape[1:]))

@@ -37,12 +37,8 @@ def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Pane
 
 def _asked(layer: Layer, name: str) -> list[tuple[str, Layer, Quantity]]:
     """The quantity, once for each group if it is a question about lives, unless it is a constant."""
-    asked = [questions.named(name) for questions in layer.fit._questions()]
-    if asked[0].parameter or len(asked) == 1:
-        titled = {asked[0].label: asked[0]}
-    else:
-        groups = layer.fit._problem.order or ()
-        titled = {f"{q.label} of {literal(group)}": q for q, group in zip(asked, groups, strict=True)}
+    named = layer.record.named(name)
+    titled = {q.label + f" of {literal(group)}" * (group is not None): q for q, group in named}
     return [(title, layer, quantity) for title, quantity in titled.items() if np.ptp(layer.of(quantity)) > 0]
 
 
@@ -59,13 +55,13 @@ def draw_marginal(
         places = np.sort(ruler.place(sample))
         marks = places[(np.array([1 - prob, 1.0, 1 + prob]) / 2 * (places.size - 1)).round().astype(int)]
         look, height = pen(layer.index), 0.0
-        if layer.fit._draws and (layer is lead or not layer.fit._exact):
+        if layer.record.draws and (layer is lead or not layer.record.exact):
             height = _draw_histogram(ax, ruler, places, look["color"], layer.label or "NUTS draws")
-        if layer.fit._exact:
+        if layer.record.exact:
             x, density = _exact_curve(layer, quantity, entries[0][1], ruler, places, marks, points)
             height = max(height, density.max())
             ax.plot(ruler.data(x), density, linewidth=1.8, label=layer.label or "exact posterior", **look)
-            if layer is lead and not layer.fit._draws:
+            if layer is lead and not layer.record.draws:
                 inside = (x >= marks[0]) & (x <= marks[2])
                 shade = {"color": look["color"], "alpha": 0.16, "linewidth": 0}
                 ax.fill_between(ruler.data(x[inside]), density[inside], **shade)
@@ -99,7 +95,7 @@ def _exact_curve(
     points: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Places and the density there. Extra points follow the mass, so a narrow peak or an edge stays sharp."""
-    assert layer.fit._exact is not None
+    assert layer.record.exact is not None
     by_mass = places[np.linspace(0, places.size - 1, points // 4).astype(int)]
     edges = places[[0, -1]] + 1e-3 * (ruler.high - ruler.low) * np.array([-1, 1])
     x = np.unique(np.concatenate([np.linspace(ruler.low, ruler.high, points), by_mass, edges, marks]))
@@ -109,7 +105,7 @@ def _exact_curve(
     if quantity.scale is not shared.scale:
         own = np.fmax(quantity.scale.working(shared.scale.natural(working)), -700.0)
         slope = shared.scale.slope(working) / quantity.scale.slope(own)
-    density = layer.fit._exact.pdf(quantity, own, rough=True) * slope * ruler.stretch(working)
+    density = layer.record.exact.pdf(quantity, own, rough=True) * slope * ruler.stretch(working)
     return x, np.nan_to_num(density, posinf=0.0)
 
 
@@ -156,7 +152,7 @@ def _draw_prior(
 
 def _log_prior(layer: Layer, name: str, working: np.ndarray) -> np.ndarray:
     """The log prior along one parameter, with the others at their posterior medians."""
-    problem = layer.fit._problem
+    problem = layer.record.problem
     values = {p.name: np.median(layer.values[p.name]) for p in problem.model.parameters} | {name: working}
     values |= {p.name: Questions(problem).parameter(p.name)(values) for p in problem.model.derived}
     values |= {key: Questions(problem).named(key)(values) for key in problem.factors if key not in values}

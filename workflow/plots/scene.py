@@ -11,13 +11,14 @@ import numpy as np
 
 from ...inference.questions.nonparametric import Estimate, estimate
 from ...models.backend import Array, Values
-from ...models.core.problem import named_prior, time_unit
+from ...models.core.problem import Problem, named_prior, time_unit
 from ...models.core.quantities import Quantity, Questions
 from ...models.data.life_data import LifeData
 from ...models.families.family import Arguments, Family
 from ...models.priors.named import OWN, Prior
-from ..fitting import Fit
 from ..labels import distinct
+from ..results.answers import Answers, record_of
+from ..results.record import Record
 from .style import COLOURS, INK, literal, pen
 
 _POINTS = 1597  # a Fibonacci number, at which a lattice is at its most even
@@ -27,14 +28,18 @@ _POINTS = 1597  # a Fibonacci number, at which a lattice is at its most even
 class Layer:
     """One fit in a plot."""
 
-    fit: Fit
+    fit: Answers
     label: str = ""
     index: int = 0
+
+    @property
+    def record(self) -> Record:
+        return record_of(self.fit)
 
     @cached_property
     def values(self) -> Values:
         """Equally likely working values: the sampler's draws, or a lattice over the exact posterior."""
-        return self.fit._posterior.points(_POINTS)
+        return self.record.posterior.points(_POINTS)
 
     def of(self, quantity: Quantity) -> np.ndarray:
         """The quantity's working value at each of `values`."""
@@ -43,7 +48,7 @@ class Layer:
     @property
     def free(self) -> list[str]:
         """The parameters that vary."""
-        problem = self.fit._problem
+        problem = self.record.problem
         return [
             parameter.name for parameter in problem.model.parameters if parameter.name not in problem.fixed
         ]
@@ -93,7 +98,7 @@ class Scene:
     def curves(self) -> list[Curve]:
         curves = []
         for layer in self.layers:
-            asked = layer.fit._questions()
+            asked = layer.record.questions()
             for number, questions in enumerate(asked):
                 group = questions.problem.samples[questions.sample].group
                 label = ", ".join(filter(None, [layer.label, literal(group) if len(asked) > 1 else ""]))
@@ -121,13 +126,13 @@ class Scene:
 
 def layers_of(what: Any) -> list[Layer]:
     """The layers for a fit, a comparison, or a list or dict of fits."""
-    if isinstance(what, Fit):
+    if isinstance(what, Answers):
         return [Layer(what)]
     fits = what.fits if isinstance(getattr(what, "fits", None), Mapping) else what
     listed = list(
         fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Iterable) else [fits]
     )
-    if not all(isinstance(fit, Fit) for fit in listed):
+    if not all(isinstance(fit, Answers) for fit in listed):
         raise TypeError(
             f"Cannot plot this {type(what).__name__}. Give a Fit, a list or dict of fits, the result of "
             "compare_priors or compare_models, or the table from simulate."
@@ -136,15 +141,15 @@ def layers_of(what: Any) -> list[Layer]:
         raise ValueError("There are no fits to plot. If this is a comparison, its notes say why.")
     labels = list(fits) if isinstance(fits, Mapping) else _labels(listed)
     labels = distinct(
-        literal(brief_prior(fit) if label == str(fit.prior) else label)
+        literal(brief_prior(record_of(fit).problem) if label == str(fit.prior) else label)
         for label, fit in zip(labels, listed, strict=True)
     )
     return [Layer(fit, label, i) for i, (label, fit) in enumerate(zip(labels, listed, strict=True))]
 
 
-def brief_prior(fit: Fit) -> str:
+def brief_prior(problem: Problem) -> str:
     """The prior without the hyperparameters that are at their defaults, to fit a legend."""
-    prior, problem = fit.prior, fit._problem
+    prior = problem.prior
     if prior.name == OWN:
         return str(prior)
     unit, values = time_unit(problem.samples), dict(prior.values)
@@ -156,7 +161,7 @@ def brief_prior(fit: Fit) -> str:
     return str(Prior(prior.name, chosen))
 
 
-def _labels(fits: list[Fit]) -> list[str]:
+def _labels(fits: list[Answers]) -> list[str]:
     """Name the fits by the least that tells them apart."""
     choices = [
         [", ".join(str(getattr(fit, name)) for name in names) for fit in fits]

@@ -12,19 +12,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..inference.checking.check import NOTHING_SAMPLED
-from ..models.core.problem import example_priors
-from .atomic import replacing, writable_target
-from .compare import compare_priors
-from .display import bullets_html, facts, other_notes, table_html
-from .fitting import Fit
-from .inputs import quietly
-from .plots.drawing import draw, new_axes
-from .plots.forecast import usual_horizon
-from .plots.ruler import roundest
-from .plots.scene import brief_prior
-from .tables import STATISTICS, number_text
-from .version import __version__
+from ...inference.checking.check import NOTHING_SAMPLED
+from ...models.core.problem import example_priors
+from ..atomic import replacing, writable_target
+from ..inputs import quietly
+from ..plots.drawing import draw, new_axes
+from ..plots.forecast import usual_horizon
+from ..plots.ruler import roundest
+from ..plots.scene import brief_prior
+from ..results.answers import Answers, record_of
+from ..results.sensitivity import side_by_side
+from ..tables import STATISTICS, number_text
+from ..version import __version__
+from .text import bullets_html, facts, other_notes, table_html
 
 _MOST_ROWS = 200
 _DPI = 160
@@ -32,7 +32,7 @@ _WHOLE, _HALF = (6.8, 3.8), (4.4, 3.7)
 
 
 @quietly
-def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
+def write_report(fit: Answers, path: str | os.PathLike[str]) -> None:
     """Write the page. A file that is already there is replaced only once the new one is complete."""
     writable_target(path)  # before the work, not after it
     page = _page(fit)
@@ -40,7 +40,7 @@ def write_report(fit: Fit, path: str | os.PathLike[str]) -> None:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(fit: Fit) -> str:
+def _page(fit: Answers) -> str:
     sections = {
         "Answers": _answers(fit),
         "Notes": bullets_html([note for note in other_notes(fit) if not note.startswith("fit.idata")]),
@@ -53,8 +53,8 @@ def _page(fit: Fit) -> str:
     }
     body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
-    title, _, meaning = fit._problem.model.title.partition(": ")
-    doubt = _verdict(fit) if not fit.check().ok and fit.check() is not NOTHING_SAMPLED else ""
+    title, _, meaning = record_of(fit).problem.model.title.partition(": ")
+    doubt = _verdict(fit) if record_of(fit).in_doubt else ""
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -111,7 +111,7 @@ def _notes_on(*tables: pd.DataFrame) -> str:
     return bullets_html([note for note in dict.fromkeys(notes) if "Monte Carlo" in note])
 
 
-def _answers(fit: Fit) -> str:
+def _answers(fit: Answers) -> str:
     data = fit.data
     oldest = float(np.where(data._running, data.lower, data.upper).max()) or 1.0
     ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
@@ -128,15 +128,15 @@ def _answers(fit: Fit) -> str:
     )
 
 
-def _fit_to_data(fit: Fit) -> str:
+def _fit_to_data(fit: Answers) -> str:
     survival = _figure(fit, "survival", "The fraction that outlasts each age, over the data's own estimate.")
     paper = _figure(fit, "probability", "Points that stray in a pattern speak against the model.", _HALF)
     hazard = _figure(fit, "hazard", "The failure rate of the units that have reached each age.", _HALF)
     return f'{survival}<div class="pair">{paper}{hazard}</div>'
 
 
-def _parameters(fit: Fit) -> str:
-    problem = fit._problem
+def _parameters(fit: Answers) -> str:
+    problem = record_of(fit).problem
     meanings = "; ".join(f"<b>{escape(p.name)}</b> is {escape(p.meaning)}" for p in problem.model.parameters)
     summary = fit.summary()
     parts = [_table(table_html(summary)), f'<p class="small">{meanings}.</p>', _notes_on(summary)]
@@ -146,7 +146,7 @@ def _parameters(fit: Fit) -> str:
     return "".join(parts)
 
 
-def _forecast(fit: Fit) -> str:
+def _forecast(fit: Answers) -> str:
     if not fit.data._running.any():
         return ""
     horizon = usual_horizon(fit.data)
@@ -159,13 +159,13 @@ def _forecast(fit: Fit) -> str:
     )
 
 
-def _verdict(fit: Fit) -> str:
+def _verdict(fit: Answers) -> str:
     verdict = fit.check()
     tone = "good" if verdict.ok else "" if verdict is NOTHING_SAMPLED else "bad"
     return f'<p class="banner {tone}">{escape(verdict.message)}</p>'
 
 
-def _check(fit: Fit) -> str:
+def _check(fit: Answers) -> str:
     quantiles = fit.check().table
     if quantiles.empty:
         return _verdict(fit)
@@ -173,29 +173,31 @@ def _check(fit: Fit) -> str:
     return f"{_verdict(fit)}<details><summary>Sampled and exact quantiles</summary>{table}</details>"
 
 
-def _sensitivity(fit: Fit) -> str:
-    problem = fit._problem
+def _sensitivity(fit: Answers) -> str:
+    problem = record_of(fit).problem
     examples = zip(problem.model.priors, example_priors(problem.model, problem.samples), strict=True)
     others = [prior for entry, prior in examples if not any(h.required for h in entry.hyperparameters)]
     priors = [fit.prior, *(prior for prior in others if prior != fit.prior)]
     if len(priors) == 1:
         return "<p>The model's other priors need values from you. Try some with lz.compare_priors.</p>"
-    comparison = compare_priors(fit.data, fit.model, priors, order=problem.order)
-    frame, names = pd.DataFrame(comparison), {label: brief_prior(f) for label, f in comparison.fits.items()}
+    frame, conclusion, records = side_by_side(
+        fit.data, problem.model, priors, "life(0.1)", 0.95, problem.order
+    )
+    names = {label: brief_prior(record.problem) for label, record in records.items()}
     used = frame.index[0][1]
     names[used] = f"{names.get(used, used)} (used here)"
     reasons = dict.fromkeys(f"{label}: {note}" for (_, label), note in frame["note"].items() if note)
     numbers = frame.loc[frame["median"].notna(), list(STATISTICS)].rename(index=names, level=1)
-    parts = [f'<p class="banner">{escape(comparison.conclusion)}</p>']
-    if comparison.fits:
-        fits = {names[label]: other for label, other in comparison.fits.items()}
+    parts = [f'<p class="banner">{escape(conclusion)}</p>']
+    if records:
+        fits = {names[label]: Answers(other) for label, other in records.items()}
         caption = "The B10 and median lives under each prior."
         parts.append(_figure(fits, "posterior", caption, quantities=["life(0.1)", "life(0.5)"]))
         parts.append(_table(table_html(numbers)))
     return "".join(parts) + bullets_html(list(reasons))
 
 
-def _data(fit: Fit) -> str:
+def _data(fit: Answers) -> str:
     data = fit.data
     frame = data.to_frame().head(_MOST_ROWS)
     rows = frame.to_html(border=0, index=False, float_format="{:,.12g}".format)

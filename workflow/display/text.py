@@ -6,14 +6,13 @@ from html import escape
 from textwrap import fill
 from typing import TYPE_CHECKING
 
-from ..inference.checking.check import NOTHING_SAMPLED
-from ..models.threads import exclusively
-from .tables import Interval, formatted
+from ...inference.checking.check import NOTHING_SAMPLED
+from ...models.threads import exclusively
+from ..results.answers import Answers, record_of
+from ..tables import Interval, formatted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from .fitting import Fit
 
 _WIDTH = 100
 _USUAL = Interval()
@@ -29,28 +28,27 @@ def _legend(interval: Interval) -> str:
     return _MEANINGS[interval.kind].format(f"{100 * interval.prob:.6g}%")
 
 
-def facts(fit: Fit) -> dict[str, str]:
+def facts(fit: Answers) -> dict[str, str]:
     """What was fitted to what, and how."""
-    settings, exact = fit._settings, fit._exact
+    record = record_of(fit)
+    settings = record.settings
     if fit.method == "nuts":
         method = f"NUTS, {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
-    elif exact and exact.closed:
-        method = "exact, in closed form"
     else:
-        error = max(exact.error if exact else 0, 1e-9)
-        method = f"exact, by quadrature with a relative error of about {error:.0e}"
+        assert record.exact is not None
+        method = f"exact, {record.exact.description}"
     meaning = next(
-        (f": {entry.meaning}" for entry in fit._problem.model.priors if entry.name == fit.prior.name), ""
+        (f": {entry.meaning}" for entry in record.problem.model.priors if entry.name == fit.prior.name), ""
     )
     return {"Model": fit.model, "Data": str(fit.data), "Prior": f"{fit.prior}{meaning}", "Method": method}
 
 
-def all_notes(fit: Fit, *tables: pd.DataFrame) -> list[str]:
+def all_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:
     """The notes of a fit and of its answers, each once."""
     return list(dict.fromkeys([*fit.notes, *(note for table in tables for note in table.attrs["notes"])]))
 
 
-def other_notes(fit: Fit, *tables: pd.DataFrame) -> list[str]:
+def other_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:
     """The notes, less the check's verdict, which has its own place."""
     return [note for note in all_notes(fit, *tables) if note != fit.check().message]
 
@@ -77,7 +75,7 @@ def bullets_html(notes: list[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>" if notes else ""
 
 
-def fit_text(fit: Fit, answers: pd.DataFrame | None = None, interval: Interval = _USUAL) -> str:
+def fit_text(fit: Answers, answers: pd.DataFrame | None = None, interval: Interval = _USUAL) -> str:
     """The fit, with any further answers under its table."""
     lines = []
     for name, value in facts(fit).items():
@@ -96,7 +94,7 @@ def fit_text(fit: Fit, answers: pd.DataFrame | None = None, interval: Interval =
     return "\n\n".join(parts)
 
 
-def fit_html(fit: Fit) -> str:
+def fit_html(fit: Answers) -> str:
     """The fit for a notebook."""
     lines = "<br>".join(f"<b>{name}:</b> {escape(value)}" for name, value in facts(fit).items())
     reading = "".join(f"<br><small>{escape(note)}</small>" for note in fit.data.notes)

@@ -4,19 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inference.checking.conflict import conflicts
-from ..inference.exact.posterior import ExactPosterior
-from ..inference.posterior import Posterior
-from ..inference.questions.predictive import Predictive
-from ..inference.sampling.draws import Draws
-from ..models.core.problem import Problem, pose
-from ..models.core.quantities import LOG, Quantity, Questions
-from ..models.core.verdict import exceeds
-from ..models.errors import plural
-from ..models.priors.factors import Fixed
-from ..models.priors.named import OWN, Prior
-from ..models.priors.own_factor import OwnFactor
-from .tables import STATISTICS, Interval, natural, number_text, statistics
+from ...inference.checking.conflict import conflicts
+from ...inference.exact.posterior import ExactPosterior
+from ...inference.posterior import Posterior
+from ...inference.questions.predictive import Predictive
+from ...inference.sampling.draws import Draws
+from ...models.core.problem import Problem, pose
+from ...models.core.quantities import LOG, Quantity, Questions
+from ...models.core.verdict import exceeds
+from ...models.errors import plural
+from ...models.priors.factors import Fixed
+from ...models.priors.named import OWN, Prior
+from ...models.priors.own_factor import OwnFactor
+from ..tables import STATISTICS, Interval, natural, number_text, statistics
+from .idata import size_note
+from .record import Record
 
 
 @dataclass(frozen=True)
@@ -136,10 +138,10 @@ def _mode_note(exact: ExactPosterior) -> str | None:
     )
 
 
-def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None) -> list[str]:
-    """Everything that a user should know about a fit, except the outcome of its check."""
-    questions, notes, posterior = Questions(problem), list[str | None](), draws or exact
-    assert posterior is not None
+def notes_on(record: Record) -> list[str]:
+    """Everything that a user should know about a fit."""
+    problem, exact, draws, posterior = record.problem, record.exact, record.draws, record.posterior
+    questions, notes = Questions(problem), list[str | None]([record.check.message] * record.in_doubt)
     if draws and draws.divergences:
         notes.append(f"NUTS had {plural(draws.divergences, 'divergent transition')}.")
     if draws and "thinning" in draws.statistics:
@@ -163,6 +165,7 @@ def notes_on(problem: Problem, exact: ExactPosterior | None, draws: Draws | None
                 range_note(quantity, posterior.quantiles(quantity, np.array([0.5, 0.025, 0.975]), rough=True))
             )
     notes += _life_notes(posterior) + _prior_notes(problem)
+    notes.append(size_note(problem, record.settings.draws * record.settings.chains))
     return [note for note in notes if note]
 
 

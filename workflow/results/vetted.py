@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..inference.posterior import Posterior
-from ..inference.sampling.draws import Draws
-from ..models.errors import ConvergenceError
-from .tables import Interval, number_text
+from ...inference.posterior import Posterior
+from ...inference.sampling.draws import Draws
+from ...models.errors import ConvergenceError
+from ..tables import Interval, number_text
 
 _MOST_NAMED = 3
 _MOMENTS = ("mean", "sd", "skewness")

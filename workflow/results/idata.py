@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..inference.sampling.build import other_free_variables
-from ..inference.sampling.draws import representable
-from ..models.backend import NUMPY, Values
-from ..models.core.problem import Problem
-from ..models.factory.observed import OBSERVED, Observed
-from ..models.threads import exclusively
+from ...inference.sampling.build import other_free_variables
+from ...inference.sampling.draws import representable
+from ...models.backend import NUMPY, Values
+from ...models.core.problem import Problem
+from ...models.factory.observed import OBSERVED, Observed
+from ...models.threads import exclusively
 
 if TYPE_CHECKING:
     import xarray as xr

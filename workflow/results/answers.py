@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inference.exact.posterior import ExactPosterior
-from ..inference.posterior import Posterior
-from ..inference.questions.forecast import Forecast
-from ..inference.questions.mle import maximum_likelihood
-from ..inference.questions.sampling_error import ForecastErrors
-from ..inference.sampling.draws import DIAGNOSTICS, Draws
-from ..models.core.problem import Problem
-from ..models.core.quantities import LOG, Quantity, Questions
-from ..models.data.columns import aligned
-from ..models.errors import unknown_name
-from .inputs import numbers, quietly
+from ...inference.checking.check import Check
+from ...inference.questions.forecast import Forecast
+from ...inference.questions.mle import maximum_likelihood
+from ...inference.questions.sampling_error import ForecastErrors
+from ...inference.sampling.draws import DIAGNOSTICS
+from ...models.backend import Values
+from ...models.core.quantities import LOG, Quantity, Questions
+from ...models.data.columns import aligned
+from ...models.data.life_data import LifeData
+from ...models.errors import unknown_name
+from ...models.priors.named import Prior
+from ..inputs import numbers, quietly
+from ..tables import STATISTICS, Interval, statistics, table
 from .marginal import Marginal, of_new_life, of_quantity
-from .notes import absence_note, moment_note
-from .tables import STATISTICS, Interval, statistics, table
+from .notes import absence_note, moment_note, notes_on
+from .record import Record
 from .vetted import Vetted
 
 if TYPE_CHECKING:
@@ -32,29 +35,51 @@ _Row = tuple[np.ndarray, Sequence[str | None]]  # the values over their Monte Ca
 
 
 class Answers:
-    """The part of `Fit` that answers questions, from the draws if there are any and otherwise exactly."""
+    """The part of `Fit` that displays rest on. It answers from the draws if there are any, or exactly."""
 
-    _problem: Problem
-    _exact: ExactPosterior | None
-    _draws: Draws | None
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._problem, self._exact, self._draws = record.problem, record.exact, record.draws
 
     @property
-    def _posterior(self) -> Posterior:
-        posterior = self._draws or self._exact
-        assert posterior is not None
-        return posterior
+    def _values(self) -> Values:
+        return self._record.values
 
-    def _questions(self, group: Any = None) -> list[Questions]:
-        """The questions of each sample of lives, or of the one named."""
-        problem = self._problem
-        if group is None:
-            return [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
-        if problem.order is None:
-            raise ValueError(f"{problem.model.name} pools all rows, so it has no group=. Use lz.fit_groups.")
-        for index, label in enumerate(problem.order):
-            if group == label or str(group) == str(label):
-                return [Questions(problem, index)]
-        raise unknown_name("group", group, problem.order)
+    @property
+    def data(self) -> LifeData:
+        return self._problem.data
+
+    @property
+    def model(self) -> str:
+        return self._problem.model.name
+
+    @property
+    def prior(self) -> Prior:
+        return self._problem.prior
+
+    @property
+    def method(self) -> str:
+        return self._record.settings.method
+
+    @property
+    def seed(self) -> int:
+        return self._record.settings.seed
+
+    @cached_property
+    @quietly
+    def notes(self) -> list[str]:
+        return notes_on(self._record)
+
+    def check(self) -> Check:
+        """Compare the draws with the exact posterior, and that with an independent search for mass.
+
+        Returns
+        -------
+        object
+            ``ok`` is the verdict, or None if there are no draws to judge. ``message`` gives it in
+            words, and ``table`` has the quantiles with their gaps in Monte Carlo errors.
+        """
+        return self._record.check
 
     def _by_group(
         self,
@@ -65,7 +90,7 @@ class Answers:
         columns: tuple[str, ...] = STATISTICS,
     ) -> pd.DataFrame:
         """A table with a row for each group and key."""
-        asked = self._questions(group)
+        asked = self._record.questions(group)
         rows = [row(questions, *key) for questions in asked for key in keys]
         if len(asked) > 1:
             names, keys = (
@@ -84,7 +109,9 @@ class Answers:
 
     def _row(self, quantity: Quantity, interval: Interval) -> _Row:
         if not self._draws or quantity.parameter in self._problem.fixed:
-            return np.array([statistics(self._posterior, quantity, interval), [0.0] * len(STATISTICS)]), []
+            return np.array(
+                [statistics(self._record.posterior, quantity, interval), [0.0] * len(STATISTICS)]
+            ), []
         source = of_quantity(self._draws, self._exact, quantity)
         return source.statistics(interval), source.take_notes()
 
@@ -264,7 +291,7 @@ class Answers:
         kind = Interval(prob, interval)
 
         def row(questions: Questions, _: str) -> _Row:
-            life = of_new_life(self._posterior, questions)
+            life = of_new_life(self._record.posterior, questions)
             return life.statistics(kind), [absence_note(life.label, life.source.order), *life.take_notes()]
 
         return self._by_group(group, ["quantity"], [("new_life",)], row)
@@ -293,7 +320,7 @@ class Answers:
         def row(questions: Questions, span: float) -> _Row:
             count = Vetted(
                 f"forecast({span:g})",
-                self._posterior,
+                self._record.posterior,
                 lambda under: Forecast(under, questions, span, kind.levels),
                 ForecastErrors,
             )
@@ -324,15 +351,15 @@ class Answers:
         --------
         >>> 1 - fit.marginal("ratio").cdf(1)  # P(rate_1 > rate_2)
         """
-        first, *others = self._questions(group)
+        first, *others = self._record.questions(group)
         asked = None if quantity in ("predict", "predict()") else first.named(quantity)
         if others and not (asked and asked.parameter):
             raise ValueError(f"Say which group {quantity} is for: group= one of {self._problem.order}.")
         if asked is None:
-            return Marginal(of_new_life(self._posterior, first))
+            return Marginal(of_new_life(self._record.posterior, first))
         if asked.parameter in self._problem.fixed:
             raise ValueError(f"The prior fixes {quantity}, so it has no posterior distribution.")
-        return Marginal(of_quantity(self._posterior, self._exact, asked))
+        return Marginal(of_quantity(self._record.posterior, self._exact, asked))
 
     @quietly
     def estimate(self, loss: str = "squared") -> pd.Series:
@@ -358,7 +385,7 @@ class Answers:
         estimates = summary[column].to_dict()
         if loss == "quadratic":
             for name in estimates.keys() - self._problem.fixed.keys():
-                estimates[name] = self._posterior.quadratic_estimate(name)
+                estimates[name] = self._record.posterior.quadratic_estimate(name)
         result = pd.Series(estimates, name=loss)
         result.attrs["notes"] = [
             f"{name} has no estimate under {loss} loss: a moment that it needs does not exist."
@@ -395,3 +422,8 @@ class Answers:
         )
         result.attrs["notes"] = [ridge] if loose else []
         return result
+
+
+def record_of(fit: Answers) -> Record:
+    """The engines' view of a fit, which is no part of its public attributes."""
+    return fit._record

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inference.exact.posterior import ExactPosterior
-from ..inference.posterior import Posterior
-from ..inference.questions.predictive import Predictive
-from ..inference.questions.sampling_error import PredictiveErrors, QuantityErrors
-from ..models.core.quantities import Quantity, Questions
-from ..models.errors import ConvergenceError
-from .inputs import numbers, quietly
-from .tables import Interval, natural
+from ...inference.exact.posterior import ExactPosterior
+from ...inference.posterior import Posterior
+from ...inference.questions.predictive import Predictive
+from ...inference.questions.sampling_error import PredictiveErrors, QuantityErrors
+from ...models.core.quantities import Quantity, Questions
+from ...models.errors import ConvergenceError
+from ..inputs import numbers, quietly
+from ..tables import Interval, natural
 from .vetted import Vetted
 
 

@@ -1,0 +1,177 @@
+"""The engines' view of a fit, and how one is made. Users see it only through `Fit`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ...inference.checking.check import NOTHING_SAMPLED, Check, Hearing, check, hear_witness
+from ...inference.exact.modes import may_have_modes
+from ...inference.exact.posterior import ExactPosterior
+from ...inference.posterior import Posterior
+from ...inference.sampling.draws import Draws
+from ...inference.sampling.nuts import is_interactive, sample
+from ...models.backend import Values
+from ...models.core.model import Model
+from ...models.core.problem import Problem
+from ...models.core.quantities import Quantity, Questions
+from ...models.data.life_data import LifeData
+from ...models.errors import ConvergenceError, PosteriorWarning, unknown_name
+from ...models.priors.named import Prior
+from ...models.threads import exclusively
+from ...models.zoo import MODELS
+from ..inputs import as_problem, as_seed, quietly
+
+_LONGER = 4  # the length of the run that decides whether a failed check was chance
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a fit was made."""
+
+    method: str
+    seed: int
+    draws: int = 1000
+    chains: int = 4
+    tune: int | None = None
+
+
+@dataclass(eq=False)
+class Record:
+    """A problem with its exact posterior, the sampler's draws, or both."""
+
+    problem: Problem
+    settings: Settings
+    exact: ExactPosterior | None
+    draws: Draws | None = None
+
+    @property
+    def posterior(self) -> Posterior:
+        """What answers come from: the draws if there are any."""
+        posterior = self.draws or self.exact
+        assert posterior is not None
+        return posterior
+
+    @property
+    def statistics(self) -> dict[str, np.ndarray] | None:
+        return self.draws.statistics if self.draws else None
+
+    def rng(self, purpose: int, seed: Any = None) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed if seed is None else as_seed(seed), purpose])
+
+    @cached_property
+    @quietly
+    def values(self) -> Values:
+        """Working values by chain and draw."""
+        if self.draws:
+            return self.draws.values
+        assert self.exact is not None
+        return self.exact.draw(self.rng(0), (self.settings.chains, self.settings.draws))
+
+    @cached_property
+    @quietly
+    def hearing(self) -> Hearing | None:
+        return hear_witness(self.exact, self.rng(4)) if self.exact else None
+
+    @cached_property
+    @quietly
+    def check(self) -> Check:
+        if self.draws:
+            return check(self.draws, self.hearing)
+        # Only a prior that can pull against the data hides modes, so only then is the witness worth its time.
+        assert self.exact is not None
+        hearing = self.hearing if may_have_modes(self.problem) and not self.exact.closed else None
+        return hearing.failure if hearing and hearing.fault else NOTHING_SAMPLED
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether a check failed, or was needed and could not be made."""
+        return not self.check.ok and self.check is not NOTHING_SAMPLED
+
+    def questions(self, group: Any = None) -> list[Questions]:
+        """The questions of each sample of lives, or of the one named."""
+        problem = self.problem
+        if group is None:
+            return [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
+        if problem.order is None:
+            raise ValueError(f"{problem.model.name} pools all rows, so it has no group=. Use lz.fit_groups.")
+        for index, label in enumerate(problem.order):
+            if group == label or str(group) == str(label):
+                return [Questions(problem, index)]
+        raise unknown_name("group", group, problem.order)
+
+    def named(self, name: str) -> list[tuple[Quantity, Any]]:
+        """A quantity with its group: once for each if it is a question about lives, and else with None."""
+        asked = [questions.named(name) for questions in self.questions()]
+        if asked[0].parameter or not self.problem.order:
+            return [(asked[0], None)]
+        return list(zip(asked, self.problem.order, strict=True))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        problem, values = self.problem, self.draws and self.draws.values
+        model = problem.model.name if problem.model in MODELS.values() else problem.model
+        kept = problem.data, model, problem.prior, problem.order, self.settings, values, self.statistics
+        return restore, kept
+
+
+def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
+    """The exact posterior, computed far enough to know that it converges. NUTS can do without it."""
+    try:
+        exact = ExactPosterior(problem)
+        if method == "nuts" or not exact.closed:
+            exact.integrate()
+    except ConvergenceError:
+        if method == "exact":
+            raise
+        return None
+    return exact
+
+
+@quietly
+def run(problem: Problem, settings: Settings, progress: bool | None) -> Record:
+    """Fit a problem that has been posed."""
+    exact = _exact_for(problem, settings.method)
+    if settings.method == "exact":
+        result = Record(problem, settings, exact)
+    else:
+        result = _sampled(problem, settings, exact, is_interactive() if progress is None else progress)
+    if result.in_doubt:
+        with exclusively():  # or else a compiler in another thread could record the warning as its own
+            warnings.warn(result.check.message, PosteriorWarning, stacklevel=4)
+    return result
+
+
+def _sampled(problem: Problem, settings: Settings, exact: ExactPosterior | None, progress: bool) -> Record:
+    draw = partial(sample, problem, exact, chains=settings.chains, tune=settings.tune, progress=progress)
+    result = Record(problem, settings, exact, draw(seed=settings.seed, draws=settings.draws))
+    if result.check.ok or not result.hearing or result.hearing.fault:
+        return result
+    # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
+    longer = draw(seed=int(result.rng(3).integers(2**31)), draws=_LONGER * settings.draws)
+    second = Record(problem, settings, exact, longer.thinned(_LONGER))
+    return second if check(longer, result.hearing).ok and second.check.ok else result
+
+
+@quietly
+def restore(
+    data: LifeData,
+    model: str | Model,
+    prior: Prior,
+    order: Sequence[Any] | None,
+    settings: Settings,
+    values: Values | None,
+    statistics: dict[str, np.ndarray] | None,
+) -> Record:
+    """Rebuild a fit around draws that were kept."""
+    problem = as_problem(data, model, prior, order)
+    exact = _exact_for(problem, settings.method)
+    draws = Draws(problem, values, statistics, exact) if values and statistics else None
+    result = Record(problem, settings, exact, draws)
+    if values:
+        result.values = values
+    return result

@@ -1,0 +1,98 @@
+"""The exact answers under several priors, and what they come to in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...inference.checking.sensitivity import LARGE_FACTOR, Asked, largest_shift
+from ...models.core.model import Model, Samples
+from ...models.core.problem import complete_prior, example_priors
+from ...models.core.quantities import Quantity
+from ...models.data.life_data import LifeData
+from ...models.errors import ConvergenceError, DataError, ImproperPosteriorError
+from ...models.priors.named import Prior
+from ...models.priors.text import as_prior
+from ..inputs import as_problem
+from ..labels import distinct
+from ..tables import STATISTICS, Interval, number_text, statistics
+from .record import Record, Settings, run
+
+_EXAMPLE = "These values are only an example scaled to the data, and are left out of the conclusion."
+
+
+def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[Prior, str]]:
+    """Each prior with its note, by label."""
+    if priors is None:
+        pairs = zip(model.priors, example_priors(model, samples), strict=True)
+        found = [(prior, _EXAMPLE * any(h.required for h in entry.hyperparameters)) for entry, prior in pairs]
+    else:
+        listed = [priors] if isinstance(priors, str | Prior | Mapping) else list(priors)
+        found = [(complete_prior(model, samples, as_prior(prior)), "") for prior in listed]
+    if not found:
+        raise ValueError(
+            "priors is empty. List at least one, or leave it out to compare the model's named priors."
+        )
+    return dict(zip(distinct(str(prior) for prior, _ in found), found, strict=True))
+
+
+def _asked(record: Record, name: str) -> dict[str, Quantity]:
+    return {q.label + f" of {group}" * (group is not None): q for q, group in record.named(name)}
+
+
+def side_by_side(
+    data: LifeData, model: Model, priors: Any, quantity: str, prob: float, order: Sequence[Any] | None
+) -> tuple[pd.DataFrame, str, dict[str, Record]]:
+    """The table of `compare_priors`, its conclusion, and the fits by label."""
+    interval, candidates = Interval(prob), _candidates(model, model.samples(data, order), priors)
+    records, notes = {}, {}
+    for label, (prior, notes[label]) in candidates.items():
+        try:
+            records[label] = run(as_problem(data, model, prior, order), Settings("exact", 0), False)
+        except (ImproperPosteriorError, DataError, ConvergenceError) as reason:
+            notes[label] = str(reason)
+    rows: dict[str, dict[str, list[float]]] = {parameter.name: {} for parameter in model.parameters}
+    for label, record in records.items():
+        parameters = {p.name: record.questions()[0].parameter(p.name) for p in model.parameters}
+        for name, asked in (parameters | _asked(record, quantity)).items():
+            rows.setdefault(name, {})[label] = statistics(record.posterior, asked, interval)
+    keys = [(name, label) for name in rows for label in candidates]
+    frame = pd.DataFrame(
+        [[*rows[name].get(label, [np.nan] * len(STATISTICS)), notes[label]] for name, label in keys],
+        pd.MultiIndex.from_tuples(keys, names=["quantity", "prior"]),
+        [*STATISTICS, "note"],
+    )
+    judged = [label for label in records if not notes[label]]
+    sentences = [
+        _conclusion(
+            name,
+            np.array([rows[name][label][:3] for label in judged]),
+            [(records[label].posterior, _asked(records[label], quantity)[name]) for label in judged],
+            interval,
+        )
+        for name in (list(_asked(records[judged[0]], quantity)) if judged else [quantity])
+    ]
+    return frame, " ".join(sentences), records
+
+
+def _conclusion(name: str, points: np.ndarray, asked: Asked, interval: Interval) -> str:
+    if len(points) < 2:
+        count = "only one" if len(points) else "no"
+        return f"Nothing can be compared for {name}: {count} prior gives a posterior to judge."
+    share, factor, scale = shift = largest_shift(points, asked, interval.levels)
+    ranges = [" to ".join(_point_text(end, scale) for end in (min(ends), max(ends))) for ends in points.T]
+    verdict = "matters" if shift.matters else "makes little difference"
+    size = (f"{share:.0%} of" if share < 10 else "many times") + " a typical interval's width"
+    size += f", in {scale}" * bool(scale)
+    size += f": a factor of {number_text(factor, 3)}" * bool(LARGE_FACTOR < factor < np.inf)
+    return (
+        f"The choice of prior {verdict} for {name}: its median runs from {ranges[0]}, its lower bound from "
+        f"{ranges[1]} and its upper bound from {ranges[2]}. The largest shift is {size}."
+    )
+
+
+def _point_text(value: float, scale: str) -> str:
+    """A probability near 1 keeps two digits beyond its nines."""
+    nines = int(-np.log10(1 - value)) if scale == "logits" and value < 1 else 0
+    return number_text(value, min(max(4, nines + 2), 16))
