@@ -13,10 +13,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def assemble(package: Path) -> None:
-    """Copy the folders to where an install puts them, since the linter cannot follow an editable one."""
-    shutil.copytree(ROOT / "api", package)
-    for layer in ("workflow", "inference", "models"):
-        shutil.copytree(ROOT / layer, package / layer, ignore=shutil.ignore_patterns("__pycache__"))
+    """Copy the package, laid out as an install lays it out."""
+    shutil.copytree(ROOT / "typings/lifezoo", package, ignore=shutil.ignore_patterns("__pycache__"))
     # What a package imports lazily is written only in its stub.
     for stub in package.rglob("__init__.pyi"):
         with stub.with_suffix(".py").open("a") as module:

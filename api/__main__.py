@@ -1,6 +1,6 @@
 """``python -m lifezoo``."""
 
-from .workflow.cli import main
+from lifezoo.workflow.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())
