@@ -21,6 +21,7 @@ class Backend:
     """Elementwise functions of one array library."""
 
     exp: Callable[..., Array]
+    expm1: Callable[..., Array]
     log: Callable[..., Array]
     log1p: Callable[..., Array]
     where: Callable[..., Array]
@@ -53,6 +54,7 @@ def _log1mexp(x: Array) -> Array:
 
 NUMPY = Backend(
     np.exp,
+    np.expm1,
     np.log,
     np.log1p,
     np.where,
@@ -80,6 +82,7 @@ def tensor_backend() -> Backend:
 
     return Backend(
         pt.exp,
+        pt.expm1,
         pt.log,
         pt.log1p,
         pt.where,

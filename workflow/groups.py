@@ -13,7 +13,7 @@ from ..inference.exact.posterior import ExactPosterior
 from ..inference.studies.designs import example_problem
 from ..inference.studies.spread import CANNOT_COMPUTE, batches, spread, strictly
 from ..models.core.model import Model
-from ..models.core.problem import pose
+from ..models.core.posing import pose
 from ..models.core.quantities import Questions
 from ..models.data.life_data import LifeData
 from ..models.errors import DataError, ImproperPosteriorError

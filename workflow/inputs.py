@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..models.core.model import Model
-from ..models.core.problem import Problem, pose
+from ..models.core.posing import pose
+from ..models.core.problem import Problem
 from ..models.data.columns import refuse_durations
 from ..models.data.life_data import LifeData
 from ..models.errors import DataError

@@ -16,7 +16,8 @@ from ..inference.studies.performance import performance
 from ..inference.studies.spread import batches, spread
 from ..inference.studies.study import ESTIMATORS, FAILED, IMPROPER, Outcomes, Study, Target
 from ..models.core.model import Model
-from ..models.core.problem import Problem, pose
+from ..models.core.posing import pose
+from ..models.core.problem import Problem
 from ..models.data.columns import refuse_durations
 from ..models.errors import DataError, ImproperPosteriorError, unknown_name
 from ..models.priors.text import as_prior

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.backend import Values
-from ...models.core.problem import Problem, pose
+from ...models.core.posing import pose
+from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData
 from ...models.errors import DataError, ImproperPosteriorError
 from ...models.factory.observed import Observed

@@ -160,7 +160,10 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
 
     def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
         kept = weights > 1e-13
-        args = tuple(np.broadcast_to(arg, weights.shape)[kept, None] for arg in questions.arguments(values))
+        args = {
+            k: np.broadcast_to(arg, weights.shape)[kept, None]
+            for k, arg in questions.arguments(values).items()
+        }
         logs = np.nan_to_num(family.log_added_hazard(ages, horizon, args), nan=700.0, neginf=-np.inf)
         count = Count(weights[kept] / weights[kept].sum(), units, np.exp(np.minimum(logs, 6.5)))
         # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...models.backend import NUMPY
 from ...models.core.density import Axis, Density
-from ...models.core.problem import Problem, life_probability
+from ...models.core.problem import Problem
 from ...models.data.sample import Sample
 from ...models.priors.factors import Fixed, Kernel
 from ...models.priors.named import PriorDensity
@@ -91,14 +91,12 @@ class _Surface:
     @classmethod
     def of(cls, problem: Problem) -> "_Surface":
         model, fixed = problem.model, problem.fixed
-        lives = {name: p for name in fixed if (p := life_probability(name)) is not None}
+        lives = [name for name in fixed if name not in model.example]
         names = [
             next(iter(lives), p.name) if p.name == model.scale_name else p.name for p in model.parameters
         ]
         flat = PriorDensity({name: Fixed(fixed[name]) if name in fixed else Kernel() for name in names})
         axes, link = model.axes(problem.samples, flat)
-        for name, p in lives.items():
-            link = model.life_link(name, p)
         density = replace(problem.density, axes=axes, link=link, prior=flat)
         return cls(problem, density, np.array([start(problem, axis, {}, 1)[0][0] for axis in axes]))
 

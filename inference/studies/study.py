@@ -7,7 +7,8 @@ import numpy as np
 
 from ...models.backend import Values
 from ...models.core.model import Model
-from ...models.core.problem import Problem, pose
+from ...models.core.posing import pose
+from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity, Questions
 from ...models.data.life_data import LifeData
 from ...models.errors import ImproperPosteriorError

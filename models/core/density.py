@@ -3,35 +3,52 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import log
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from ..backend import NUMPY, Array, Backend, Values
+from ..families.family import Arguments, Family
 from ..priors.factors import FAR, Factor
 from ..priors.named import PriorDensity
 from .likelihood import ENTRY_MARGIN, Terms, log_likelihood
 
-if TYPE_CHECKING:
-    from .model import Model
+
+class Lifetimes(Protocol):
+    """What a density needs of its model."""
+
+    name: str
+
+    @property
+    def family(self) -> Family: ...
+
+    def arguments(self, values: Values) -> tuple[Arguments, ...]: ...
+
+    def positive(self, name: str) -> bool: ...
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A map from the real line onto one working value's range. Away from a bound it is linear."""
+    """A map from the real line onto one working value's range. Away from a bound it is linear.
+
+    `corners` are the working values at which the density has one.
+    """
 
     name: str
     low: float = -FAR
     high: float = FAR
     unit: float = 1.0
+    corners: np.ndarray = field(default_factory=lambda: np.empty(0), compare=False)
 
     @classmethod
-    def over(cls, name: str, factor: Factor, unit: float = 1.0) -> Axis:
-        """The axis that covers a factor's support."""
+    def over(cls, name: str, factor: Factor, unit: float = 1.0, top: float = FAR) -> Axis:
+        """The axis that covers a factor's support, up to the top of the parameter's domain."""
         low, high = factor.support
-        return cls(name, max(low / unit, -FAR), min(high / unit, FAR), unit)
+        if low >= top:
+            raise ValueError(f"The prior for {name} allows no value that it can take.")
+        return cls(name, max(low / unit, -FAR), min(high / unit, top, FAR), unit)
 
     def _bounded(self, u: Array, xp: Backend) -> tuple[Array, Array]:
         if isinstance(self.low, float) and self.low == -FAR and self.high == FAR:
@@ -59,6 +76,12 @@ class Axis:
         return replace(
             self, low=low, high=self.high if end == np.inf else float(self._bounded(end, NUMPY)[0])
         )
+
+    def inside(self, value: Array) -> np.ndarray:
+        """The coordinate of a working value, or of a point by the nearer bound if it lies outside."""
+        centre = self.coordinate(value)
+        nearest = np.where(centre > 0, self.high, self.low)
+        return np.where(np.isfinite(centre), centre, np.where(np.abs(nearest) < FAR, nearest, 0.0))
 
     @property
     def log_constant(self) -> float:
@@ -118,12 +141,9 @@ class Ratio(Link):
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """A model's unnormalised posterior over one or two axes.
+    """A model's unnormalised posterior over its axes, of which the first is shape-like."""
 
-    With two, the first is shape-like, and every life quantile is monotone in the second.
-    """
-
-    model: Model
+    model: Lifetimes
     axes: tuple[Axis, ...]
     fixed: dict[str, float]
     link: Link | None

@@ -1,6 +1,7 @@
 """The one likelihood layer: every kind of row, for every family, in NumPy and in PyTensor."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -85,8 +86,7 @@ def log_likelihood(family: Family, terms: Terms, args: Arguments, xp: Backend) -
     """Return the total log likelihood. With NumPy the arguments may be arrays that broadcast."""
     if xp is not NUMPY:
         return sum((log_terms(family, block, args, xp) * block.weight).sum() for block in terms)
-    shape = np.broadcast(*args).shape
-    columns = tuple(np.asarray(arg)[..., None] for arg in args)
+    shape, columns = np.broadcast(*args.values()).shape, _each(args, (..., None))
     total = np.zeros(shape)
     for block in terms:
         if block.time.size * total.size <= _CHUNK:
@@ -96,9 +96,13 @@ def log_likelihood(family: Family, terms: Terms, args: Arguments, xp: Backend) -
     return total
 
 
+def _each(args: Arguments, index: Any) -> Arguments:
+    return {name: np.asarray(arg)[index] for name, arg in args.items()}
+
+
 def _weighted_sum(family: Family, block: Block, columns: Arguments) -> Array:
     if block.kind == "exact":
-        summed = family.summed_log_pdf(block.time, block.weight, tuple(column[..., 0] for column in columns))
+        summed = family.summed_log_pdf(block.time, block.weight, _each(columns, (..., 0)))
         if summed is not None:
             return summed
     return log_terms(family, block, columns, NUMPY) @ block.weight
@@ -106,10 +110,10 @@ def _weighted_sum(family: Family, block: Block, columns: Arguments) -> Array:
 
 def _in_chunks(family: Family, block: Block, columns: Arguments, shape: tuple[int, ...]) -> Array:
     if not shape:
-        return _in_chunks(family, block, tuple(column[None] for column in columns), (1,))[0]
+        return _in_chunks(family, block, _each(columns, None), (1,))[0]
     total = np.zeros(shape)
     # Only the leading axis is cut, so what depends on it alone is still computed once per row.
-    sliced = [column.ndim > len(shape) and column.shape[0] > 1 for column in columns]
+    sliced = {name: c for name, c in columns.items() if c.ndim > len(shape) and c.shape[0] > 1}
     width = min(block.time.size, max(_CHUNK // total[0].size, 16))
     step = max(_CHUNK // (total[0].size * width), 1)
     for first in range(0, block.time.size, width):
@@ -118,15 +122,13 @@ def _in_chunks(family: Family, block: Block, columns: Arguments, shape: tuple[in
         part = Block(block.kind, block.time[terms], block.weight[terms], upper)
         for start in range(0, shape[0], step):
             rows = slice(start, start + step)
-            args = tuple(column[rows] if cut else column for column, cut in zip(columns, sliced, strict=True))
-            total[rows] += _weighted_sum(family, part, args)
+            total[rows] += _weighted_sum(family, part, columns | _each(sliced, rows))
     return total
 
 
 def pointwise_log_likelihood(family: Family, data: LifeData, args: Arguments) -> np.ndarray:
     """Return the log likelihood of one unit of each row, along a new last axis."""
-    result = np.zeros((*np.broadcast(*args).shape, len(data)))
-    columns = tuple(np.asarray(arg)[..., None] for arg in args)
+    result, columns = np.zeros((*np.broadcast(*args.values()).shape, len(data))), _each(args, (..., None))
     with np.errstate(all="ignore"):
         for rows, block in blocks_by_row(family, data):
             result[..., rows] += log_terms(family, block, columns, NUMPY)

@@ -10,7 +10,10 @@ from ..backend import NUMPY
 from ..data.rounding import ROUNDING
 from ..data.sample import Sample
 from ..errors import DataError, plural
-from ..families.location_scale import LogLocationScale, LogLogisticFamily, LogNormalFamily, WeibullFamily
+from ..families.location_scale import LogLocationScale
+from ..families.loglogistic import LogLogisticFamily
+from ..families.lognormal import LogNormalFamily
+from ..families.weibull import WeibullFamily
 from ..priors.factors import Factor, Fixed
 from .verdict import NO_EXPOSURE, NO_FAILURES, Improper, exceeds, require
 

@@ -1,41 +1,69 @@
-"""What a model must supply. The engines know nothing else about it."""
+"""What a model must supply, and what it may. The engines know nothing else about it."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
-
-import numpy as np
+from math import inf, log
+from typing import Any, Protocol
 
 from ..backend import Array, Values
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..families.family import Arguments, Family
-from ..priors.factors import Fixed
+from ..priors.factors import Factor, Fixed
 from ..priors.named import NamedPrior, Prior, PriorDensity
 from .closed_forms import GammaLaw, Law
-from .condense import condense
 from .density import Axis, Density, Link
 from .likelihood import Terms, merged_terms
 from .verdict import Verdict
 
-if TYPE_CHECKING:
-    from .problem import Problem
-
 Samples = tuple[Sample, ...]
 Conditional = Callable[[Array], GammaLaw]
+
+_LIFE = re.compile(r"life\((.+)\)|[bB](\d+(?:\.\d+)?)")
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A model's parameter. In other units of time it scales by their ratio to the `time_power`."""
+    """A model's parameter, and its domain.
+
+    Attributes
+    ----------
+    time_power : in other units of time it scales by their ratio to this power.
+    upper : its greatest value, such as 1 for a fraction.
+    example : an ordinary value, for lives of the order of 1.
+    formula : for a quantity that is derived from the parameters, its working value.
+    """
 
     name: str
     meaning: str
     time_power: int = 0
     positive: bool = True
+    upper: float = inf
+    example: float = 1.0
+    formula: Callable[[Values], Array] | None = None
+
+    def working(self, value: float) -> float:
+        return log(value) if self.positive else value
+
+
+class Posed(Protocol):
+    """What a model's optional methods may ask of a problem."""
+
+    @property
+    def samples(self) -> Samples: ...
+    @property
+    def prior(self) -> Prior: ...
+    @property
+    def prior_density(self) -> PriorDensity: ...
+    @property
+    def factors(self) -> dict[str, Factor]: ...
+    @property
+    def fixed(self) -> dict[str, float]: ...
+    @property
+    def density(self) -> Density: ...
 
 
 class Oracle(Protocol):
@@ -48,79 +76,93 @@ class Oracle(Protocol):
     def under(self, prior: Prior) -> Oracle: ...
 
 
-class Model(ABC):
-    """A family of lifetimes with its parameters, priors and verdict."""
+class Model:
+    """A family of lifetimes with its parameters and priors. It needs only the first five attributes."""
 
     name: str
     title: str
     family: Family
     parameters: tuple[Parameter, ...]
     priors: tuple[NamedPrior, ...]  # the default first
-    example: dict[str, float]  # ordinary parameter values, for lives of the order of 1
-    scale_name: str | None = None  # the parameter that a prior on a life quantile replaces
+
+    paper = ""  # the paper that it comes from, if it is one of the five
+    rank = 100  # its place in the zoo
+    scale_name: str | None = None  # the parameter that a prior on a life quantile replaces, by `life_link`
     groups = 1
-    derived: tuple[Parameter, ...] = ()  # further quantities, which `derive` computes
+    derived: tuple[Parameter, ...] = ()
 
-    @abstractmethod
-    def arguments(self, values: Values) -> tuple[Arguments, ...]:
-        """The family's arguments for each sample."""
+    @property
+    def example(self) -> dict[str, float]:
+        return {parameter.name: parameter.example for parameter in self.parameters}
 
-    @abstractmethod
-    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
-        """Judge the posterior, raising `Improper` if it does not exist."""
+    def positive(self, name: str) -> bool:
+        """Whether the working value of this parameter or axis is a log."""
+        return all(parameter.positive for parameter in self.parameters if parameter.name == name)
 
-    @abstractmethod
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
-        """A rough centre and spread of one working value, given those known. Engines search from it."""
+    def life_probability(self, name: str) -> float | None:
+        """Return p for "life(p)" or its other name "B<100p>", unless that is a parameter's own name."""
+        match = None if name in self.example else _LIFE.fullmatch(name)
+        try:
+            return None if not match else float(match[1]) if match[1] else float(match[2]) / 100
+        except ValueError:
+            return None
 
+    # What a model of one sample, whose parameters are its family's, gets for nothing.
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         """Split the data by distribution, raising DataError for rows that have no meaning here."""
         return (Sample(data),)
 
+    def arguments(self, values: Values) -> tuple[Arguments, ...]:
+        """The family's arguments for each sample."""
+        return ({"log_" * p.positive + p.name: values[p.name] for p in self.parameters},)
+
     def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
-        """The free axes, the shape-like one first, and the link if one of them stands in."""
-        free = [(name, factor) for name, factor in prior.factors.items() if not isinstance(factor, Fixed)]
-        return tuple(Axis.over(name, factor) for name, factor in free), None
+        """The free axes, shapes before scales, and the link if one of them stands in for a parameter."""
+        stand_ins = [name for name in prior.factors if name not in self.example]
+        axes = []
+        for p in sorted(self.parameters, key=lambda p: (p.name == self.scale_name, p.time_power != 0)):
+            name = p.name if p.name in prior.factors else stand_ins[0]
+            if not isinstance(prior.factors[name], Fixed):
+                axes.append(Axis.over(name, prior.factors[name], top=p.working(p.upper)))
+        return tuple(axes), self.life_link(stand_ins[0]) if stand_ins else None
 
-    def life_link(self, name: str, p: float) -> Link:
-        """The link by which the life quantile `name`, at probability p, stands in for the scale."""
-        raise NotImplementedError
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+        """A rough centre and spread of one working value, given those known. Engines search from it."""
+        parameter, spread = (
+            next(p for p in self.parameters if p.name == name),
+            (samples[0].failed + 1) ** -0.5,
+        )
+        unit = samples[0].rough_mean_life ** parameter.time_power
+        return parameter.working(parameter.example * unit), spread * (1.0 if parameter.positive else unit)
 
-    def derive(self, values: Values) -> Values:
-        """The working values of the `derived` quantities."""
-        return {}
-
-    def kinks(self, problem: Problem) -> Sequence[float]:
-        """Working values of the first axis at which the density has a corner."""
-        return ()
-
-    def closed_forms(self, problem: Problem) -> dict[str, Law]:
-        """The parameters whose marginal posterior has a closed form."""
-        return {}
-
-    def conditional(self, problem: Problem, density: Density) -> Conditional | None:
-        """The second axis's posterior given the first one's working value, where that is a gamma."""
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict | None:
+        """The derived verdict, raising `Improper` if there is no posterior. None asks for a numerical one."""
         return None
 
+    def life_link(self, name: str) -> Link:
+        """The link by which the life quantile `name` stands in for `scale_name`."""
+        raise NotImplementedError
+
+    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
+        """What a user should know about this posterior in particular."""
+        return []
+
+    # Shortcuts, which make answers quicker or exact and never change them.
     def terms(self, sample: Sample) -> Terms:
         """The terms of a sample's likelihood."""
         return merged_terms(self.family, sample.data)
 
-    def condense(self, sample: Sample, terms: Terms, fineness: int) -> Terms:
-        """Fewer terms with nearly the same likelihood. The engines verify them."""
-        return tuple(condense(block, fineness) for block in terms)
+    def closed_forms(self, problem: Posed) -> dict[str, Law]:
+        """The parameters whose marginal posterior has a closed form."""
+        return {}
+
+    def conditional(self, problem: Posed, density: Density) -> Conditional | None:
+        """The second axis's posterior given the first one's working value, where that is a gamma."""
+        return None
 
     def mle(self, samples: Samples) -> dict[str, float] | None:
         """The maximum likelihood estimates, where they have a closed form."""
         return None
-
-    def draw_prior(self, prior: PriorDensity, rng: np.random.Generator, size: int) -> Values:
-        """Draw the factors' working values from a proper prior."""
-        return {name: factor.draw(rng, size) for name, factor in prior.factors.items()}
-
-    def notes(self, problem: Problem, oracle: Oracle) -> list[str]:
-        """What a user should know about this posterior in particular."""
-        return []
 
     def __repr__(self) -> str:
         return f"<model {self.name}>"

@@ -1,25 +1,23 @@
 """A model, data and a prior, put together and judged: what every engine starts from."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 from typing import Any
 
 import numpy as np
 
-from ..backend import Values
+from ..backend import NUMPY, Array, Values
 from ..data.life_data import LifeData
-from ..errors import ImproperPosteriorError, unknown_name
+from ..errors import unknown_name
 from ..priors.factors import Factor, Fixed
 from ..priors.named import OWN, NamedPrior, Prior, PriorDensity
-from ..priors.own_factor import own_factor
-from ..priors.text import as_prior
+from ..priors.own_factor import OwnFactor, own_factor
+from .condense import condense
 from .density import Axis, Density, Link
 from .model import Model, Samples
-from .verdict import Improper, Verdict
-
-_LIFE = re.compile(r"life\((.+)\)|[bB](\d+(?:\.\d+)?)")
+from .numerical_verdict import UNKNOWN, numerical_verdict
+from .verdict import Verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,23 +49,32 @@ class Problem:
     @property
     def kinks(self) -> tuple[float, ...]:
         """Working values of the first axis at which the density has a corner."""
-        return tuple(self.model.kinks(self))
+        return tuple(self.axes[0].corners.tolist())
 
     def positive(self, name: str) -> bool:
-        """Whether the working value of this parameter or axis is a log."""
-        return all(parameter.positive for parameter in self.model.parameters if parameter.name == name)
+        return self.model.positive(name)
 
     @cached_property
     def density(self) -> Density:
         terms = tuple(self.model.terms(sample) for sample in self.samples)
         return Density(self.model, self.axes, self.fixed, self.link, self.prior_density, terms)
 
+    def guessed(self, given: dict[str, tuple[float, float]]) -> np.ndarray:
+        """Coordinates and spreads: these working values and spreads, and the model's guess for the rest."""
+        known, found = dict[str, Array](self.fixed), []
+        for axis in self.axes:
+            value, spread = given.get(axis.name) or self.model.guess(self.samples, axis.name, known)
+            spread = min(spread / axis.unit, 1.0) if axis.name in given else spread
+            found.append((axis.inside(value), np.clip(spread, 1e-200, 1e200)))
+            known[axis.name] = axis.value(found[-1][0], NUMPY)[0]
+        return np.array(found, dtype=float).T
+
     def condensed(self, fineness: int) -> Density:
         """The density with large samples condensed; the density itself if there are none."""
         full = self.density
-        terms = tuple(
-            self.model.condense(*pair, fineness) for pair in zip(self.samples, full.terms, strict=True)
-        )
+        # Where lives can be negative, a threshold puts a corner in each term, which takes finer bins.
+        fineness *= 4 if self.model.family.signed else 1
+        terms = tuple(tuple(condense(block, fineness) for block in blocks) for blocks in full.terms)
         sizes = [sum(block.time.size for blocks in both for block in blocks) for both in (terms, full.terms)]
         return full if sizes[0] == sizes[1] else replace(full, terms=terms)
 
@@ -79,32 +86,14 @@ class Problem:
                 f"The prior {self.prior} is improper in {loose}: its mass is infinite, so nothing can be "
                 "drawn from it. Give every parameter a proper prior, such as lz.between(lower, upper)."
             )
-        values = self.model.draw_prior(self.prior_density, rng, size)
+        values = self.prior_density.draw(rng, size)
+        for parameter in self.model.parameters:  # a prior is cut at the top of the domain, as it is at zero
+            for _ in range(1000 * (parameter.upper < inf)):
+                if not (outside := values[parameter.name] > parameter.working(parameter.upper)).any():
+                    break
+                values[parameter.name][outside] = self.factors[parameter.name].draw(rng, int(outside.sum()))
         missing = any(parameter.name not in values for parameter in self.model.parameters)
         return self.density.complete(values) if missing else values
-
-
-def pose(model: Model, data: LifeData, prior: Any = None, order: Sequence[Any] | None = None) -> Problem:
-    """Resolve the prior and give the verdict.
-
-    Raises
-    ------
-    ImproperPosteriorError
-        With the reason, and a prior that works on these data.
-    """
-    if order is not None and model.groups == 1:
-        raise ValueError(f"order= names the groups of a model that has several, and {model.name} has one.")
-    samples = model.samples(data, order)
-    chosen = complete_prior(model, samples, as_prior(prior))
-    try:
-        return judge(model, data, samples, chosen)
-    except Improper as reason:
-        from .advice import advice  # which poses problems of its own
-
-        raise ImproperPosteriorError(
-            f"The {model.name} model has no posterior under the prior {chosen} (it is improper): "
-            f"{reason}. {advice(model, data, samples, chosen)}"
-        ) from None
 
 
 def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Problem:
@@ -114,19 +103,16 @@ def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Probl
     axes, link = model.axes(samples, density)
     if not axes:
         raise ValueError("The prior fixes every parameter, which leaves nothing to fit. Leave one free.")
-    for name in density.factors:
-        if (p := life_probability(name)) is not None:
-            link = model.life_link(name, p)
-    return Problem(model, data, samples, prior, density, verdict, axes, link)
-
-
-def life_probability(name: str) -> float | None:
-    """Return p for "life(p)" or its other name "B<100p>", and None for any other name."""
-    match = _LIFE.fullmatch(name)
-    try:
-        return None if not match else float(match[1]) if match[1] else float(match[2]) / 100
-    except ValueError:
-        return None
+    problem = Problem(model, data, samples, prior, density, verdict or UNKNOWN, axes, link)
+    if verdict is None:
+        return replace(problem, verdict=numerical_verdict(model, problem.condensed(1), problem.guessed({})))
+    if examined := [name for name, factor in density.factors.items() if isinstance(factor, OwnFactor)]:
+        detail = (
+            f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were "
+            "examined numerically to decide that the posterior is proper and which moments exist."
+        )
+        return replace(problem, verdict=replace(verdict, basis="numerical", detail=detail))
+    return problem
 
 
 def time_unit(samples: Samples) -> float:
@@ -156,13 +142,13 @@ def complete_prior(model: Model, samples: Samples, prior: Prior | None) -> Prior
 
 
 def prior_density(model: Model, prior: Prior) -> PriorDensity:
-    """Return the factors of a completed prior, in the order of the model's axes."""
+    """Return the factors of a completed prior."""
     if prior.name != OWN:
         return named_prior(model, prior.name).density(**prior.values)
     parameters = {parameter.name: parameter for parameter in model.parameters}
     stand_ins: dict[str | None, str] = {}
     for name in prior.values:
-        p = life_probability(name) if model.scale_name else None
+        p = model.life_probability(name) if model.scale_name else None
         if p is None and name not in parameters:
             others = ["life(p)"] if model.scale_name else []
             raise unknown_name(f"parameter of {model.name}", name, [*parameters, *others])

@@ -10,7 +10,7 @@ import numpy as np
 from ..backend import Array, Values
 from ..errors import unknown_name
 from ..families.family import Arguments
-from .problem import Problem, life_probability
+from .problem import Problem
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,9 @@ class Questions:
         model, verdict = self.problem.model, self.problem.verdict
         scale = LOG if self.problem.positive(name) else LINEAR
         order, sign = verdict.high[name], (verdict.signs or {}).get(name, 1)
-        if any(name == other.name for other in model.derived):
-            return Quantity(name, lambda values: model.derive(values)[name], scale, order, parameter=name)
-        remote = verdict.remote and name == model.scale_name and scale is LOG
+        if formula := next((other.formula for other in model.derived if other.name == name), None):
+            return Quantity(name, formula, scale, order, parameter=name)
+        remote = verdict.remote and model.scale_name in (name, None) and scale is LOG
         return Quantity(name, lambda values: values[name], scale, order, sign, parameter=name, remote=remote)
 
     def reciprocal(self, name: str) -> Quantity:
@@ -101,7 +101,9 @@ class Questions:
         family, verdict = self.problem.model.family, self.problem.verdict
         hazard = -log1p(-_number("p", p, 1.0, zero=False))
         # A quantile that carries the prior is known directly, where going through the scale would cancel.
-        axis = next((name for name in self.problem.factors if life_probability(name) == p), None)
+        axis = next(
+            (name for name in self.problem.factors if self.problem.model.life_probability(name) == p), None
+        )
         return Quantity(
             f"life({p:g})",
             lambda values: values[axis] if axis else family.life(hazard, self.arguments(values)),
@@ -150,7 +152,7 @@ class Questions:
             return self.parameter(compact)
         if compact in ("mean_life", "mean_life()"):
             return self.moment(1)
-        if (p := life_probability(compact)) is not None:
+        if (p := model.life_probability(compact)) is not None:
             return self.life(p)
         number = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
         if match := re.fullmatch(rf"reliability\({number}(?:,(?:age=)?{number})?\)", compact):

@@ -1,15 +1,15 @@
 """A problem as the PyMC model that a person would write."""
 
 from collections.abc import Callable
-from math import exp, inf, log
+from math import inf, log
 from typing import Any
 
 import numpy as np
 
-from ..backend import NUMPY, Array, Values, tensor_backend
+from ..backend import NUMPY, Array, Backend, Values, tensor_backend
 from ..core.density import Axis, Ratio
 from ..core.problem import Problem
-from ..priors.factors import FAR
+from ..priors.named import OWN
 from ..threads import exclusively
 from .observed import Observed
 
@@ -24,16 +24,23 @@ def free_axes(problem: Problem) -> list[Axis]:
     return list(problem.axes)
 
 
-def with_stand_in(problem: Problem, values: Values) -> Values:
+def with_stand_in(problem: Problem, values: Values, xp: Backend = NUMPY) -> Values:
     """Add the ratio or life quantile that stands in for a parameter, if the values lack it."""
     for axis in problem.axes:
         if axis.name not in values and problem.link:
-            at_zero, at_one = (problem.link.derive(values | {axis.name: w}, NUMPY) for w in (0.0, 1.0))
-            (name,) = at_zero  # a link is linear in its stand-in, with a slope of 1 or -1
-            return values | {
-                axis.name: (values[name] - at_zero[name]) * np.sign(at_one[name] - at_zero[name])
-            }
+            name, slope = _linked(problem, axis)
+            at_zero = problem.link.derive(values | {axis.name: 0.0}, xp)[name]
+            return values | {axis.name: (values[name] - at_zero) * slope}
     return values
+
+
+def _linked(problem: Problem, stand_in: Axis) -> tuple[str, float]:
+    """The parameter that an axis stands in for. A link is linear in that axis, with a slope of 1 or -1."""
+    assert problem.link is not None
+    zeros = dict.fromkeys([*problem.model.example, stand_in.name], 0.0)
+    at_zero, at_one = (problem.link.derive(zeros | {stand_in.name: w}, NUMPY) for w in (0.0, 1.0))
+    (name,) = at_zero
+    return name, float(np.sign(at_one[name] - at_zero[name]))
 
 
 def draw_prior(problem: Problem, rng: np.random.Generator, size: tuple[int, ...] | None) -> Values:
@@ -45,29 +52,46 @@ def draw_prior(problem: Problem, rng: np.random.Generator, size: tuple[int, ...]
 
 
 @exclusively()
-def plain_model(problem: Problem, centre: Values | None = None) -> Any:
+def plain_model(problem: Problem, centre: Values | None = None, *, as_written: bool = False) -> Any:
     """Return the model with free variables under their own names.
 
-    Chains start at the working values `centre`, by default the model's guesses.
+    Chains start at the working values `centre`, by default the model's guesses. `as_written` frees the
+    parameter itself where a life quantile or a ratio would stand in, and names the Potential after the prior.
     """
     import pymc as pm
 
-    xp, centre = tensor_backend(), centre or _guesses(problem)
+    xp, centre = tensor_backend(), centre or problem.density.values(*problem.guessed({})[0])
     seed = pm.DiscreteUniform.dist(0, 2**53)  # shared, so that the variables come from one draw of the prior
     with pm.Model() as model:
-        free, potential, registered = {}, [], set()
-        for axis in free_axes(problem):
-            name, positive, factor = axis.name, problem.positive(axis.name), problem.factors.get(axis.name)
+        free: Values = {}
+        potential, registered, axes = [], set(), free_axes(problem)
+        stand_ins = [axis for axis in axes if axis.name not in problem.model.example] * as_written
+        for axis in [axis for axis in axes if axis not in stand_ins] + stand_ins:
+            name, ends = axis.name, [end if abs(end) < inf else None for end in axis.range]
+            if problem.link and axis in stand_ins:
+                (name, slope), known = _linked(problem, axis), problem.fixed | free
+                ends = [
+                    end if end is None else problem.link.derive(known | {axis.name: end}, xp)[name]
+                    for end in ends
+                ]
+                ends = ends[:: int(slope)]
+            factor, positive = (
+                None if axis in stand_ins else problem.factors.get(name),
+                problem.positive(name),
+            )
             distribution = factor.distribution(positive) if factor else None
-            variable = _variable(problem, axis, distribution, centre[name], seed)
+            variable = _variable(problem, name, ends, distribution, centre[name], seed)
             free[name] = xp.log(variable) if positive else variable
             if distribution is not None:
                 registered.add(name)
             elif positive:
                 potential.append(-free[name])  # factors are densities in the log
+        if stand_ins:
+            free[stand_ins[0].name] = with_stand_in(problem, problem.fixed | free, xp)[stand_ins[0].name]
         potential += [part for name, part in observe(problem, free).items() if name not in registered]
         if potential:
-            pm.Potential("prior", xp.asarray(sum(potential)))
+            named = as_written and problem.prior.name != OWN
+            pm.Potential(f"{problem.prior.name}_prior" if named else "prior", xp.asarray(sum(potential)))
     return model
 
 
@@ -104,51 +128,47 @@ def deterministic(problem: Problem, name: str, working: Array, *, logs: bool = F
     return pt.where(untouched, working, pt.log(pt.where(untouched, 1.0, recorded)))
 
 
-def _guesses(problem: Problem) -> Values:
-    known: Values = {}
-    for axis in problem.axes:
-        guess, _ = problem.model.guess(problem.samples, axis.name, problem.fixed | known)
-        with np.errstate(all="ignore"):
-            coordinate = axis.coordinate(guess)
-        if not np.isfinite(coordinate):  # outside the prior's support: start by the nearer bound
-            bound = axis.high if coordinate > 0 else axis.low
-            coordinate = bound if abs(bound) < FAR else 0.0
-        known[axis.name] = axis.value(coordinate, NUMPY)[0]
-    return problem.density.complete(known)
+def _variable(
+    problem: Problem, name: str, ends: list[Array], distribution: Any, centre: float, seed: Array
+) -> Any:
+    """A free variable, flat if it has no distribution, between the working values `ends` that are not None.
 
-
-def _variable(problem: Problem, axis: Axis, distribution: Any, centre: float, seed: Array) -> Any:
-    """A free variable, flat if it has no distribution, whose chains start at the working value `centre`."""
+    Its chains start at the working value `centre`.
+    """
     import pymc as pm
     from pymc.distributions import transforms
     from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
 
-    positive = problem.positive(axis.name)
+    positive, xp = problem.positive(name), tensor_backend()
     natural: Callable[[Array], Array] = np.exp if positive else np.float64
-    low, high = (exp(end) for end in axis.range) if positive else axis.range
-    if (low, high) == (0, inf):
-        transform = transforms.log
-    elif (low, high) == (-inf, inf):
-        transform = None
-    else:
-        transform = transforms.Interval(*(np.float64(end) if abs(end) < inf else None for end in (low, high)))
+    # A bound that depends on another variable must be an input, for PyMC to follow it.
+    bounds = [(xp.exp if positive else xp.asarray)(xp.asarray(end)) for end in ends if end is not None]
+
+    def interval(*inputs: Array) -> tuple[Array, Array]:
+        given = list(inputs[-len(bounds) :])
+        low, high = (None if end is None else given.pop(0) for end in ends)
+        return (xp.asarray(0.0) if positive and low is None else low), high
+
+    transform = transforms.Interval(bounds_fn=interval) if bounds else transforms.log if positive else None
 
     def sized(size: Any) -> Any:
         return change_dist_size(distribution, () if rv_size_is_none(size) else size)
 
-    def logp(x: Array, _: Array) -> Array:
+    def logp(x: Array, *_: Array) -> Array:
         return 0 * x if distribution is None else pm.logp(distribution, x)
 
-    def random(seed: np.ndarray, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
-        return natural(draw_prior(problem, np.random.default_rng(np.ravel(seed)), size)[axis.name])
+    def random(seed: np.ndarray, *_: Array, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
+        return natural(draw_prior(problem, np.random.default_rng(np.ravel(seed)), size)[name])
 
     # An initval would be simpler, but PyMC then refuses to copy the model, as compute_log_likelihood must.
     def start(*_: Any) -> Any:
         return tensor_backend().asarray(np.float64(natural(centre)))
 
     family = "Flat" if distribution is None else getattr(distribution.owner.op, "_print_name", ["Prior"])[0]
-    if distribution is None or problem.prior_density.coupling:
-        variable = pm.CustomDist.dist(seed, logp=logp, random=random, support_point=start, class_name=family)
+    if distribution is None or problem.prior_density.coupling or bounds:
+        variable = pm.CustomDist.dist(
+            seed, *bounds, logp=logp, random=random, support_point=start, class_name=family
+        )
     else:
         variable = pm.CustomDist.dist(dist=sized, support_point=start, class_name=family)
-    return pm.modelcontext(None).register_rv(variable, axis.name, default_transform=transform)
+    return pm.modelcontext(None).register_rv(variable, name, default_transform=transform)

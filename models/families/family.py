@@ -3,39 +3,68 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy import special
 
 from ..backend import NUMPY, Array, Backend
+from .derivative import differentiate
 
-Arguments = tuple[Array, ...]  # a family's parameters, on their working scale
+# A family's parameters by name. A positive one comes as its log, under a name such as "log_scale".
+Arguments = dict[str, Array]
 
 # Below this gap between two log probabilities, the midpoint rule beats their difference.
 _NARROW = 1e-5
+_LOG_AGES = 700.0
+_STEPS = np.linspace(-11, 11, 265)
 
 
 class Family(ABC):
-    """A lifetime distribution. The methods that take a backend also build the PyMC model."""
+    """A lifetime distribution. Only `log_sf` is needed.
+
+    A formula for any other is quicker and keeps more digits. The methods that take a backend also build the
+    PyMC model.
+    """
 
     signed = False  # whether lives can be negative; if not, `life` and `moment` return logs
-
-    @abstractmethod
-    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        """Log density."""
 
     @abstractmethod
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         """Log survival function."""
 
-    @abstractmethod
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        """Log density."""
+        log_sf, slope = differentiate(self.log_sf, t, args, xp)
+        return log_sf + xp.log(-slope)
+
     def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         """Log distribution function."""
+        return xp.log1mexp(self.log_sf(t, args, xp))
 
-    @abstractmethod
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
         """The age at which the cumulative hazard is reached: its log, unless `signed`."""
+        zeros = np.zeros(np.broadcast(cumulative_hazard, *args.values()).shape)
+        log_age, step = zeros, _LOG_AGES
+        for _ in range(52):
+            step /= 2
+            reached = ~(self.log_sf(np.exp(log_age), args, NUMPY) > -cumulative_hazard)
+            log_age = np.where(reached, log_age - step, log_age + step)
+        return np.where(np.abs(log_age) < _LOG_AGES - 1, log_age, np.sign(log_age) * np.inf)
 
-    @abstractmethod
     def moment(self, order: int, args: Arguments) -> Array:
-        """The raw moment of order 1, 2 or 3: its log, unless `signed`."""
+        """The raw moment of order 1, 2 or 3: its log, unless `signed`. A heavy tail makes it infinite."""
+        # The integral of order * t**order * S(t) over log t, on nodes that thin out away from the bulk.
+        middle, late = (np.asarray(self.life(hazard, args))[..., None] for hazard in (1.0, 3.0))
+        width, columns = (
+            np.minimum(late - middle, 1.0),
+            {k: np.asarray(v)[..., None] for k, v in args.items()},
+        )
+        log_age = middle + width * np.sinh(_STEPS)
+        logs = self.log_sf(np.exp(np.clip(log_age, -_LOG_AGES, _LOG_AGES)), columns, NUMPY) + order * log_age
+        logs = np.where(
+            log_age < _LOG_AGES, np.fmax(logs, -np.inf) + np.log(width * np.cosh(_STEPS)), -np.inf
+        )
+        total = special.logsumexp(logs, axis=-1) + np.log(order * (_STEPS[1] - _STEPS[0]))
+        beyond = self.log_sf(np.exp(_LOG_AGES), args, NUMPY) + order * _LOG_AGES
+        return np.where((beyond > total - 15) | (late[..., 0] == np.inf), np.inf, total)
 
     def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array | None:
         """The weighted sum of `log_pdf` over times, where sufficient statistics make it cheap on a grid."""

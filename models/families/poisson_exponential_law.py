@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..backend import NUMPY
 from ..data.columns import refuse_durations
-from ..zoo.poisson_exponential import PoissonExponentialFamily
+from .poisson_exponential import PoissonExponentialFamily
 from .series import information, raw_moment
 
 _FAMILY = PoissonExponentialFamily()
@@ -39,8 +39,9 @@ class PoissonExponentialLaw:
         if (theta is None) == (log_theta is None):
             raise ValueError("Give theta or log_theta, and not both.")
         shape = np.asarray(log_theta, float) if theta is None else np.log(np.asarray(theta, float))
-        self._args = tuple(np.broadcast_arrays(shape, np.log(np.asarray(lam, float))))
-        if not np.isfinite(self._args).all():
+        logs = np.broadcast_arrays(shape, np.log(np.asarray(lam, float)))
+        self._args = {"log_theta": logs[0], "log_lam": logs[1]}
+        if not np.isfinite(logs).all():
             raise ValueError("theta and lam must be positive and finite.")
 
     def _on_support(self, formula: Any, t: ArrayLike, below: float, at_infinity: Any) -> Any:
@@ -76,7 +77,7 @@ class PoissonExponentialLaw:
     def hazard(self, t: ArrayLike) -> Any:
         """Return the failure rate at t."""
         return np.exp(
-            self._on_support(lambda x: _FAMILY.log_hazard(x, self._args), t, -np.inf, self._args[1])
+            self._on_support(lambda x: _FAMILY.log_hazard(x, self._args), t, -np.inf, self._args["log_lam"])
         )
 
     @_quiet
@@ -100,8 +101,10 @@ class PoissonExponentialLaw:
 
     def var(self) -> Any:
         """Return the variance."""
-        held = np.minimum(self._args[0], 4.0)  # beyond, it is the Gumbel's, and the difference would cancel
-        return ((raw_moment(held, 2) - raw_moment(held, 1) ** 2) * np.exp(-2 * self._args[1]))[()]
+        held = np.minimum(
+            self._args["log_theta"], 4.0
+        )  # beyond, it is the Gumbel's, and the difference would cancel
+        return ((raw_moment(held, 2) - raw_moment(held, 1) ** 2) * np.exp(-2 * self._args["log_lam"]))[()]
 
     def std(self) -> Any:
         """Return the standard deviation."""
@@ -110,11 +113,11 @@ class PoissonExponentialLaw:
     @_quiet
     def fisher_information(self) -> np.ndarray:
         """Return one unit's information on (theta, lam), as matrices along the last two axes."""
-        (on_theta, shared, on_lam), lam = information(self._args[0]), np.exp(self._args[1])
+        (on_theta, shared, on_lam), lam = information(self._args["log_theta"]), np.exp(self._args["log_lam"])
         rows = [on_theta, shared / lam], [shared / lam, on_lam / lam**2]
         return np.stack([np.stack(row, axis=-1) for row in rows], axis=-2)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Return random lives, by default in the parameters' shape, from a seed or a Generator."""
-        shape = self._args[0].shape if size is None else np.broadcast_shapes(size)
+        shape = self._args["log_theta"].shape if size is None else np.broadcast_shapes(size)
         return _FAMILY.draw(0.0, self._args, np.random.default_rng(random_state), shape)[()]

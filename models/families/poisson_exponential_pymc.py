@@ -12,7 +12,7 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from ..backend import Array, tensor_backend
-from ..zoo.poisson_exponential import PoissonExponentialFamily, scaled_life
+from .poisson_exponential import PoissonExponentialFamily, scaled_life
 
 _FAMILY = PoissonExponentialFamily()
 _UNIFORM = type(pt.random.basic.uniform)()
@@ -89,7 +89,7 @@ class PoissonExponential(PositiveContinuous):
         return median if rv_size_is_none(size) else pt.full(size, median)
 
     def logp(value: Any, log_theta: Array, lam: Array) -> Array:
-        inside = _FAMILY.log_pdf(value, (log_theta, pt.log(lam)), tensor_backend())
+        inside = _FAMILY.log_pdf(value, {"log_theta": log_theta, "log_lam": pt.log(lam)}, tensor_backend())
         return _checked(pt.where(value >= 0, inside, -np.inf), log_theta, lam)
 
     def logcdf(value: Any, log_theta: Array, lam: Array) -> Array:
@@ -107,7 +107,9 @@ class PoissonExponential(PositiveContinuous):
 def _log_tails(value: Array, log_theta: Array, lam: Array) -> tuple[Array, Array]:
     early, endless = value <= 0, pt.isinf(value)
     inside = pt.where(early | endless, 1 / lam, value)  # keeps the unused branch's gradient finite
-    log_cdf, log_sf = _FAMILY.log_tails(inside, (log_theta, pt.log(lam)), tensor_backend())
+    log_cdf, log_sf = _FAMILY.log_tails(
+        inside, {"log_theta": log_theta, "log_lam": pt.log(lam)}, tensor_backend()
+    )
     log_cdf = pt.where(early, -np.inf, pt.where(endless, 0.0, log_cdf))
     log_sf = pt.where(early, 0.0, pt.where(endless, -np.inf, log_sf))
     return _checked(log_cdf, log_theta, lam), _checked(log_sf, log_theta, lam)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..backend import Values
 from ..data.columns import refuse_durations
 from ..errors import unknown_name
 from .distributions import Between, Distribution, Opaque, between
@@ -95,6 +96,10 @@ class PriorDensity:
     @property
     def proper(self) -> bool:
         return all(factor.proper for factor in self.factors.values())
+
+    def draw(self, rng: np.random.Generator, size: int) -> Values:
+        """Draw the factors' working values, if the prior is proper."""
+        return {name: factor.draw(rng, size) for name, factor in self.factors.items()}
 
 
 @dataclass(frozen=True)

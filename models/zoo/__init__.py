@@ -1,27 +1,27 @@
-"""The zoo. A new model is one module and one line here."""
+"""The zoo: a model per file, each found by itself. The five papers come first.
 
-from ..core.location_scale_model import LogLogistic, LogNormal, Weibull
+exponential           Radha
+shifted_exponential   Ahmad & Bhat
+random_censoring      Abu-Taleb, Smadi & Alawneh
+ordered_rates         Nagatsuka & Kamakura
+poisson_exponential   Moala & Moraes
+"""
+
+from importlib import import_module
+from pkgutil import iter_modules
+
 from ..core.model import Model
 from ..errors import unknown_name
-from .exponential import Exponential
-from .ordered_rates import OrderedRates
-from .poisson_exponential import PoissonExponential
-from .random_censoring import RandomCensoring
-from .shifted_exponential import ShiftedExponential
 
-MODELS: dict[str, Model] = {
-    model.name: model
-    for model in (
-        Exponential(),
-        ShiftedExponential(),
-        RandomCensoring(),
-        OrderedRates(),
-        PoissonExponential(),
-        Weibull(),
-        LogNormal(),
-        LogLogistic(),
-    )
-}
+
+def _discovered() -> dict[str, Model]:
+    modules = [import_module(f"{__name__}.{found.name}") for found in iter_modules(__path__)]
+    members = {member for module in modules for member in vars(module).values() if isinstance(member, type)}
+    models = [member() for member in members if issubclass(member, Model) and "name" in vars(member)]
+    return {model.name: model for model in sorted(models, key=lambda model: (model.rank, model.name))}
+
+
+MODELS = _discovered()
 
 
 def model_named(name: str | Model) -> Model:

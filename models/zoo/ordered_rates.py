@@ -10,8 +10,8 @@ import numpy as np
 from ..backend import Array, Backend, Values
 from ..core.closed_forms import GammaLaw, Law
 from ..core.density import Axis, Density, Link, Ratio
-from ..core.model import Conditional, Oracle, Parameter, Samples
-from ..core.problem import Problem
+from ..core.model import Conditional, Oracle, Parameter, Posed, Samples
+from ..core.rate_model import RateModel, rate_mle, rate_posterior
 from ..core.verdict import Verdict, rate_orders
 from ..data.life_data import LifeData
 from ..data.sample import Sample
@@ -19,7 +19,6 @@ from ..errors import DataError
 from ..families.family import Arguments
 from ..priors.factors import FAR, Coupling, Kernel, gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
-from .exponential import RateModel, rate_mle, rate_posterior
 
 _NAMES = ("rate_1", "rate_2")
 
@@ -42,6 +41,20 @@ class _OrderedPrior(PriorDensity):
     def proper(self) -> bool:
         return True  # rate_1's own factor is flat, and the penalty bounds it
 
+    def draw(self, rng: np.random.Generator, size: int) -> Values:
+        order, factor = _order_of(self), self.factors["rate_2"]
+        if not order.above:
+            return super().draw(rng, size)
+        wrong = order.above / (order.above + order.below) if order.below else 0.0
+        kept = np.empty((0, 2))
+        while len(kept) < size:
+            rate_2 = np.exp(factor.draw(rng, size))
+            slopes = np.where(rng.random(size) < wrong, -order.below, order.above)
+            rate_1 = rate_2 + rng.standard_exponential(size) / slopes
+            # The pair is rejected together, since the prior is not renormalised for rate_1 > 0.
+            kept = np.vstack([kept, np.column_stack([rate_1, rate_2])[rate_1 > 0]])
+        return dict(zip(_NAMES, np.log(kept[:size]).T, strict=True))
+
 
 def _ordered(beta: float, order: _Order, rate_1: float = 0.0) -> PriorDensity:
     return _OrderedPrior({"rate_1": gamma_kernel(1, rate_1), "rate_2": gamma_kernel(1, beta)}, order)
@@ -60,6 +73,10 @@ def _order_of(prior: PriorDensity) -> _Order:
     return prior.coupling if isinstance(prior.coupling, _Order) else _Order(0.0, 0.0)
 
 
+def _log_ratio(values: Values) -> Array:
+    return values["ratio"] if "ratio" in values else values["rate_1"] - values["rate_2"]
+
+
 _BETA, _GAMMA = (
     Hyperparameter(name, 0.1, (0.001, 10), time_power=1, positive=True) for name in ("beta", "gamma")
 )
@@ -71,8 +88,9 @@ _THETA = Hyperparameter(
 class OrderedRates(RateModel):
     name = "ordered_rates"
     title = "Ordered rates: two exponential groups, the first believed to fail faster"
+    paper, rank = "Nagatsuka & Kamakura", 4
     parameters = (
-        Parameter("rate_1", "the rate of the group believed to fail faster", -1),
+        Parameter("rate_1", "the rate of the group believed to fail faster", -1, example=1.5),
         Parameter("rate_2", "the other group's rate", -1),
     )
     priors = (
@@ -90,9 +108,8 @@ class OrderedRates(RateModel):
             (_BETA,),
         ),
     )
-    example = {"rate_1": 1.5, "rate_2": 1.0}
     groups = 2
-    derived = (Parameter("ratio", "rate_1 / rate_2"),)
+    derived = (Parameter("ratio", "rate_1 / rate_2", formula=_log_ratio),)
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         labels = [] if data.group is None else np.unique(data.group).tolist()
@@ -115,10 +132,7 @@ class OrderedRates(RateModel):
         return tuple(Sample(data._take(r), label, r) for label, r in zip(labels, rows, strict=True))
 
     def arguments(self, values: Values) -> tuple[Arguments, ...]:
-        return tuple((values[name],) for name in _NAMES)
-
-    def derive(self, values: Values) -> Values:
-        return {"ratio": values["ratio"] if "ratio" in values else values["rate_1"] - values["rate_2"]}
+        return tuple({"log_rate": values[name]} for name in _NAMES)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         hard = _order_of(prior).least_ratio == 0
@@ -137,7 +151,8 @@ class OrderedRates(RateModel):
     def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
         if prior.coupling:
             # Along the ratio, the kink and the hard bound are both the single point zero.
-            return (Axis("ratio", low=_order_of(prior).least_ratio), Axis("rate_2")), Ratio(*_NAMES)
+            ratio = Axis("ratio", low=_order_of(prior).least_ratio, corners=np.zeros(1))
+            return (ratio, Axis("rate_2")), Ratio(*_NAMES)
         return super().axes(samples, prior)
 
     def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
@@ -149,19 +164,16 @@ class OrderedRates(RateModel):
             return np.minimum(logs[1], logs[0] - known["ratio"]), spread
         return logs[_NAMES.index(name)], spread
 
-    def kinks(self, problem: Problem) -> Sequence[float]:
-        return (0.0,) if problem.link else ()
-
-    def closed_forms(self, problem: Problem) -> dict[str, Law]:
+    def closed_forms(self, problem: Posed) -> dict[str, Law]:
         if _order_of(problem.prior_density).above:
             return {}
         pairs = zip(_NAMES, problem.samples, strict=True)
         return {name: law for name, sample in pairs if (law := rate_posterior(sample, problem.factors[name]))}
 
-    def conditional(self, problem: Problem, density: Density) -> Conditional | None:
+    def conditional(self, problem: Posed, density: Density) -> Conditional | None:
         first, second = (problem.factors[name] for name in _NAMES)
         plain = all(sample.plain for sample in problem.samples)
-        if not (problem.link and plain and isinstance(first, Kernel) and isinstance(second, Kernel)):
+        if not (problem.density.link and plain and isinstance(first, Kernel) and isinstance(second, Kernel)):
             return None
         order, (one, two) = _order_of(problem.prior_density), problem.samples
 
@@ -184,21 +196,7 @@ class OrderedRates(RateModel):
             isotonic = [sum(sample.failed for sample in samples) / exposure if exposure else inf] * 2
         return dict(zip((*_NAMES, "isotonic_rate_1", "isotonic_rate_2"), rates + isotonic, strict=True))
 
-    def draw_prior(self, prior: PriorDensity, rng: np.random.Generator, size: int) -> Values:
-        order, factor = _order_of(prior), prior.factors["rate_2"]
-        if not order.above:
-            return super().draw_prior(prior, rng, size)
-        wrong = order.above / (order.above + order.below) if order.below else 0.0
-        kept = np.empty((0, 2))
-        while len(kept) < size:
-            rate_2 = np.exp(factor.draw(rng, size))
-            slopes = np.where(rng.random(size) < wrong, -order.below, order.above)
-            rate_1 = rate_2 + rng.standard_exponential(size) / slopes
-            # The pair is rejected together, since the prior is not renormalised for rate_1 > 0.
-            kept = np.vstack([kept, np.column_stack([rate_1, rate_2])[rate_1 > 0]])
-        return dict(zip(_NAMES, np.log(kept[:size]).T, strict=True))
-
-    def notes(self, problem: Problem, oracle: Oracle) -> list[str]:
+    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
         one, two = problem.samples
         ratio, right = oracle.describe("ratio"), 1 - oracle.probability_below("ratio", 1.0)
         notes = [

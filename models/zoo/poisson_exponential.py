@@ -1,7 +1,4 @@
-"""The Poisson-exponential (Moala & Moraes): the last of a Poisson number of exponential lives.
-
-Its density is theta lam exp(-lam t - theta exp(-lam t)) / (1 - exp(-theta)).
-"""
+"""The Poisson-exponential (Moala & Moraes): the last of a Poisson number of exponential lives."""
 
 from dataclasses import dataclass, field
 from math import inf, log
@@ -10,62 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..backend import NUMPY, Array, Backend, Values
-from ..core.model import Model, Oracle, Parameter, Samples
-from ..core.problem import Problem
+from ..core.model import Model, Oracle, Parameter, Posed, Samples
 from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds, rate_orders, require
 from ..data.sample import Sample
-from ..families.family import Arguments, Family
-from ..families.series import log_priors, raw_moment
+from ..families.poisson_exponential import PoissonExponentialFamily
+from ..families.series import log_priors
 from ..priors.factors import Factor, Kernel, gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity, prior
 
 _SHELF = 0.1  # below this theta the distribution is within 1.3% of an exponential
-
-
-def scaled_life(cumulative_hazard: Array, log_theta: Array, xp: Backend) -> Array:
-    """lam times the age at which the cumulative hazard is reached."""
-    log_theta = xp.maximum(log_theta, -40.0)
-    theta, log_norm = xp.capped_exp(log_theta), xp.log_gumbel_cdf(log_theta)
-    # Two forms of one solution, of which the first is accurate where it is small.
-    spent = xp.softplus(xp.log1mexp(-cumulative_hazard) + theta + log_norm) / theta
-    tail = log_norm - cumulative_hazard
-    late = log_theta - xp.where(tail < -37, tail, xp.log(-xp.log1mexp(tail)))
-    return xp.where(spent < 0.5, -xp.log1p(-spent), late)
-
-
-class PoissonExponentialFamily(Family):
-    """Its arguments are log theta and log lam."""
-
-    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        log_theta, log_lam = args
-        x = log_theta - xp.capped_exp(log_lam) * t
-        return (log_lam - xp.log_gumbel_cdf(log_theta)) + x - xp.capped_exp(x)
-
-    def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array:
-        log_theta, log_lam = args
-        lam, first, n = NUMPY.capped_exp(log_lam), t.min(), weight.sum()
-        log_sum = np.log(np.exp(np.multiply.outer(lam, first - t)) @ weight) - lam * first
-        linear = n * (log_theta - NUMPY.log_gumbel_cdf(log_theta)) + (n * log_lam - lam * (t @ weight))
-        return linear - np.exp(np.clip(log_theta + log_sum, -700.0, 700.0))
-
-    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        log_theta, log_lam = args
-        return xp.log_gumbel_cdf(log_theta - xp.capped_exp(log_lam) * t) - xp.log_gumbel_cdf(log_theta)
-
-    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        log_theta, log_lam = args
-        spent = xp.log_gumbel_cdf(log_theta + xp.log_gumbel_cdf(log_lam + xp.log(t)))
-        return spent - xp.log_gumbel_cdf(log_theta) - xp.capped_exp(log_theta - xp.capped_exp(log_lam) * t)
-
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
-        x = np.maximum(args[0] - NUMPY.capped_exp(args[1]) * t, -40.0)
-        return args[1] + x - NUMPY.capped_exp(x) - NUMPY.log_gumbel_cdf(x)
-
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
-        return np.log(scaled_life(cumulative_hazard, args[0], NUMPY)) - args[1]
-
-    def moment(self, order: int, args: Arguments) -> Array:
-        return np.log(raw_moment(args[0], order)) - order * args[1]
 
 
 @dataclass(frozen=True)
@@ -137,10 +87,11 @@ _A, _B = (Hyperparameter(name, 0.01, (0.001, 10)) for name in "ab")
 class PoissonExponential(Model):
     name = "poisson_exponential"
     title = "Poisson-exponential: a failure rate that rises to a plateau"
+    paper, rank = "Moala & Moraes", 5
     family = PoissonExponentialFamily()
     parameters = (
-        Parameter("theta", "the shape: near 0 the life is exponential"),
-        Parameter("lam", "the plateau of the failure rate", -1),
+        Parameter("theta", "the shape: near 0 the life is exponential", example=5.0),
+        Parameter("lam", "the plateau of the failure rate", -1, example=2.0),
     )
     priors = (
         NamedPrior(
@@ -169,10 +120,6 @@ class PoissonExponential(Model):
             ),
         ),
     )
-    example = {"theta": 5.0, "lam": 2.0}
-
-    def arguments(self, values: Values) -> tuple[Arguments, ...]:
-        return ((values["theta"], values["lam"]),)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         (sample,), theta, lam = samples, prior.factors["theta"], prior.factors["lam"]
@@ -221,7 +168,7 @@ class PoissonExponential(Model):
         ridge = np.log(np.maximum(log_theta - log(sample.data.n_units) - 1, 1e-3) / sample.first_failure)
         return np.maximum(bulk, ridge), spread / (1 + 0.3 * NUMPY.softplus(log_theta))
 
-    def notes(self, problem: Problem, oracle: Oracle) -> list[str]:
+    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
         if problem.prior.name == "box_tiao":
             return [self._cut_note(problem.prior.values["theta_min"], oracle)]
         if problem.factors["theta"].power(-1) >= 0.5:

@@ -10,8 +10,8 @@ import numpy as np
 from ..backend import NUMPY, Array, Backend, Values
 from ..core.closed_forms import GammaLaw, Law
 from ..core.density import Axis, Density, Link, Ratio
-from ..core.model import Conditional, Parameter, Samples
-from ..core.problem import Problem
+from ..core.model import Conditional, Parameter, Posed, Samples
+from ..core.rate_model import RateModel, rate_mle, rate_posterior
 from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_orders
 from ..data.columns import Columns
 from ..data.life_data import LifeData
@@ -19,7 +19,6 @@ from ..data.sample import Sample
 from ..families.family import Arguments
 from ..priors.factors import Coupling, Kernel, inverse_gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
-from .exponential import RateModel, rate_mle, rate_posterior
 
 _NAMES = ("mean_life", "mean_censoring")
 
@@ -47,9 +46,10 @@ def _inverse_gamma(a1: float, b1: float, a2: float, b2: float) -> PriorDensity:
 class RandomCensoring(RateModel):
     name = "random_censoring"
     title = "Random censoring: exponential lives, cut short at exponential times"
+    paper, rank = "Abu-Taleb, Smadi & Alawneh", 3
     parameters = (
         Parameter("mean_life", "the mean time to failure", 1),
-        Parameter("mean_censoring", "the mean time to censoring", 1),
+        Parameter("mean_censoring", "the mean time to censoring", 1, example=2.0),
     )
     priors = (
         NamedPrior("jeffreys", "Jeffreys' prior for the pair", _jeffreys),
@@ -63,7 +63,6 @@ class RandomCensoring(RateModel):
             ),
         ),
     )
-    example = {"mean_life": 1.0, "mean_censoring": 2.0}
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         Columns().require(
@@ -79,7 +78,7 @@ class RandomCensoring(RateModel):
         return Sample(data), Sample(losses, lifetimes=False)
 
     def arguments(self, values: Values) -> tuple[Arguments, ...]:
-        return tuple((-values[name],) for name in _NAMES)
+        return tuple({"log_rate": -values[name]} for name in _NAMES)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         if prior.coupling == _Share(0.5):
@@ -108,7 +107,7 @@ class RandomCensoring(RateModel):
         shift = NUMPY.softplus(-known["ratio"] - logs[0] + logs[1]) if "ratio" in known else 0.0
         return logs[which] + shift, (samples[which].failed + 1) ** -0.5
 
-    def closed_forms(self, problem: Problem) -> dict[str, Law]:
+    def closed_forms(self, problem: Posed) -> dict[str, Law]:
         if problem.prior_density.coupling == _Share(0.5):
             return {}
         pairs = zip(_NAMES, problem.samples, strict=True)
@@ -118,11 +117,14 @@ class RandomCensoring(RateModel):
             if (law := rate_posterior(sample, problem.factors[name], -1.0))
         }
 
-    def conditional(self, problem: Problem, density: Density) -> Conditional | None:
+    def conditional(self, problem: Posed, density: Density) -> Conditional | None:
         life, loss = (problem.factors[name] for name in _NAMES)
-        if not (problem.link and isinstance(life, Kernel) and isinstance(loss, Kernel)):
+        if not (problem.density.link and isinstance(life, Kernel) and isinstance(loss, Kernel)):
             return None
-        shape, exposure = problem.data.n_units - life.slope - loss.slope, problem.samples[0].exposure
+        shape, exposure = (
+            problem.samples[0].data.n_units - life.slope - loss.slope,
+            problem.samples[0].exposure,
+        )
         logs = log(exposure + life.rate), log(exposure + loss.rate)
         return lambda ratio: GammaLaw(shape, np.logaddexp(logs[0], logs[1] - ratio), -1.0)
 

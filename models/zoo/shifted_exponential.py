@@ -1,58 +1,22 @@
 """The shifted exponential (Ahmad & Bhat): no failures before a threshold, a constant rate after it."""
 
-from collections.abc import Sequence
-from math import comb, factorial, inf, log
+from dataclasses import replace
+from math import inf, log
 
 import numpy as np
 
-from ..backend import Array, Backend, Values
+from ..backend import Array, Values
 from ..core.closed_forms import GammaLaw, Law, LomaxGapLaw
 from ..core.density import Axis, Density, GapAxis, Link
 from ..core.likelihood import Terms
-from ..core.model import Conditional, Model, Oracle, Parameter, Samples
-from ..core.problem import Problem
+from ..core.model import Conditional, Model, Oracle, Parameter, Posed, Samples
+from ..core.rate_model import pool
 from ..core.verdict import NO_FAILURES, Improper, Verdict, require
 from ..data.sample import Sample
 from ..errors import DataError, plural
-from ..families.family import Arguments, Family
+from ..families.shifted_exponential import ShiftedExponentialFamily
 from ..priors.factors import FAR, Factor, Fixed, Kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
-from .exponential import pool
-
-
-class ShiftedExponentialFamily(Family):
-    """Its arguments are the threshold and the log scale."""
-
-    signed = True
-
-    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        return -xp.maximum(t - args[0], 0.0) * xp.capped_exp(-args[1])
-
-    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        return xp.where(t >= args[0], self.log_sf(t, args, xp) - args[1], -np.inf)
-
-    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        log_age = xp.log(xp.maximum(t - args[0], 1e-300))
-        return xp.where(t > args[0], xp.log_gumbel_cdf(log_age - args[1]), -np.inf)
-
-    def log_interval(self, lower: Array, upper: Array, args: Arguments, xp: Backend) -> Array:
-        return self.log_sf(lower, args, xp) + self.log_cdf(upper, (xp.maximum(lower, args[0]), args[1]), xp)
-
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
-        return np.where(t >= args[0], -args[1], -np.inf)
-
-    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
-        start = np.maximum(np.where(age > 0, age, -np.inf), args[0])
-        return np.log(np.maximum(age + span - start, 0.0)) - args[1]
-
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
-        return args[0] + cumulative_hazard * np.exp(args[1])
-
-    def moment(self, order: int, args: Arguments) -> Array:
-        threshold, scale = args[0], np.exp(args[1])
-        return sum(
-            comb(order, k) * factorial(k) * scale**k * threshold ** (order - k) for k in range(order + 1)
-        )
 
 
 def _power(c: float, threshold_min: float = -inf) -> PriorDensity:
@@ -70,9 +34,10 @@ _FLOOR = Hyperparameter("threshold_min", lambda _: -inf, (-1, 1), time_power=1, 
 class ShiftedExponential(Model):
     name = "shifted_exponential"
     title = "Shifted exponential: a failure-free period, then a constant rate"
+    paper, rank = "Ahmad & Bhat", 2
     family = ShiftedExponentialFamily()
     parameters = (
-        Parameter("threshold", "the age before which nothing fails", 1, positive=False),
+        Parameter("threshold", "the age before which nothing fails", 1, positive=False, example=0.5),
         Parameter("scale", "the mean life beyond the threshold", 1),
     )
     priors = (
@@ -81,10 +46,6 @@ class ShiftedExponential(Model):
         NamedPrior("flat", "flat in both", lambda **floor: _power(0, **floor), (_FLOOR,)),
         NamedPrior("power", "1/scale^c", _power, (Hyperparameter("c", 3.0, (0, 6), required=True), _FLOOR)),
     )
-    example = {"threshold": 0.5, "scale": 1.0}
-
-    def arguments(self, values: Values) -> tuple[Arguments, ...]:
-        return ((values["threshold"], values["scale"]),)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         (sample,), threshold, scale = samples, prior.factors["threshold"], prior.factors["scale"]
@@ -142,9 +103,12 @@ class ShiftedExponential(Model):
         if isinstance(threshold, Fixed):
             return axes, None
         top = _top(samples[0], threshold)
-        if top == inf:
-            return (Axis.over("threshold", threshold, samples[0].typical_time), *axes[1:]), None
-        return (GapAxis.between("threshold", threshold.support[0], top), *axes[1:]), None
+        data = samples[0].data
+        corners = np.concatenate([data.lower[~data._left], data.entry[data.entry > 0]])
+        corners = np.unique(corners[corners < samples[0].first_failure])[-64:]
+        axis = Axis.over("threshold", threshold, samples[0].typical_time)
+        axis = GapAxis.between("threshold", threshold.support[0], top) if top < inf else axis
+        return (replace(axis, corners=corners), *axes[1:]), None
 
     def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
         (sample,) = samples
@@ -155,13 +119,7 @@ class ShiftedExponential(Model):
         gap = np.abs(first - known.get("threshold", first))
         return np.log(scale + gap * sample.data.n_units / max(sample.failed, 1)), (sample.failed + 1) ** -0.5
 
-    def kinks(self, problem: Problem) -> Sequence[float]:
-        data = problem.samples[0].data
-        corners = np.concatenate([data.lower[~data._left], data.entry[data.entry > 0]])
-        corners = np.unique(corners[corners < problem.samples[0].first_failure])
-        return corners[-64:].tolist() if problem.axes[0].name == "threshold" else ()
-
-    def closed_forms(self, problem: Problem) -> dict[str, Law]:
+    def closed_forms(self, problem: Posed) -> dict[str, Law]:
         (sample,), threshold, scale = problem.samples, problem.factors["threshold"], problem.factors["scale"]
         data, first = sample.data, sample.first_failure
         if (
@@ -178,11 +136,11 @@ class ShiftedExponential(Model):
             "scale": GammaLaw(shape, log(total), -1.0),
         }
 
-    def _conjugate(self, problem: Problem) -> bool:
+    def _conjugate(self, problem: Posed) -> bool:
         scale = problem.factors["scale"]
         return problem.samples[0].plain and isinstance(scale, Kernel) and scale.conjugate(-1)
 
-    def conditional(self, problem: Problem, density: Density) -> Conditional | None:
+    def conditional(self, problem: Posed, density: Density) -> Conditional | None:
         scale = problem.factors["scale"]
         if not self._conjugate(problem):
             return None
@@ -199,10 +157,8 @@ class ShiftedExponential(Model):
         sample = problem.samples[0]
         return given if scale.rate or sample.exposure_after(sample.first_failure) > 0 else None
 
-    def condense(self, sample: Sample, terms: Terms, fineness: int) -> Terms:
-        return super().condense(
-            sample, tuple(pool(block, sample.first_failure) for block in terms), 4 * fineness
-        )
+    def terms(self, sample: Sample) -> Terms:
+        return tuple(pool(block, sample.first_failure) for block in super().terms(sample))
 
     def mle(self, samples: Samples) -> dict[str, float] | None:
         (sample,) = samples
@@ -211,7 +167,7 @@ class ShiftedExponential(Model):
         first = sample.first_failure
         return {"threshold": first, "scale": sample.exposure_after(first) / sample.failed}
 
-    def notes(self, problem: Problem, oracle: Oracle) -> list[str]:
+    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
         negative = oracle.probability_below("threshold", 0.0)
         if negative < 0.001 or problem.factors["threshold"].support[0] >= 0:
             return []

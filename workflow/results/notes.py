@@ -9,7 +9,8 @@ from ...inference.exact.posterior import ExactPosterior
 from ...inference.posterior import Posterior
 from ...inference.questions.predictive import Predictive
 from ...inference.sampling.draws import Draws
-from ...models.core.problem import Problem, pose
+from ...models.core.posing import pose
+from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.verdict import exceeds
 from ...models.errors import plural

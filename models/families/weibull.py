@@ -1,0 +1,33 @@
+"""The Weibull, by the formulas of its standard variable."""
+
+import numpy as np
+from scipy import special
+
+from ..backend import NUMPY, Array, Backend
+from .family import Arguments
+from .location_scale import LogLocationScale
+
+
+class WeibullFamily(LogLocationScale):
+    """Z is the smallest extreme value, with cumulative hazard exp(z)."""
+
+    def standard_log_sf(self, z: Array, xp: Backend) -> Array:
+        return -xp.capped_exp(z)
+
+    def standard_log_pdf(self, z: Array, xp: Backend) -> Array:
+        return xp.minimum(z, 700.0) + self.standard_log_sf(z, xp)
+
+    def standard_log_cdf(self, z: Array, xp: Backend) -> Array:
+        return xp.log_gumbel_cdf(z)
+
+    def standard_log_hazard(self, z: Array) -> Array:
+        return z
+
+    def standard_quantile(self, cumulative_hazard: Array) -> Array:
+        return np.log(cumulative_hazard)
+
+    def log_mgf(self, s: Array) -> Array:
+        return special.gammaln(1 + s)
+
+    def log_cumulative_hazard(self, t: Array, args: Arguments) -> Array:
+        return self._z(t, args, NUMPY)

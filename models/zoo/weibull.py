@@ -1,0 +1,67 @@
+"""The Weibull: reliability engineering's usual model of wear-out and of early failures."""
+
+from math import exp, log
+
+import numpy as np
+
+from ..backend import Array
+from ..core.closed_forms import GammaLaw, Law
+from ..core.density import Density
+from ..core.location_scale_model import LocationScaleModel, objective_priors
+from ..core.model import Conditional, Parameter, Posed
+from ..families.weibull import WeibullFamily
+from ..priors.factors import Fixed, Kernel
+from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+
+
+def _weibayes(shape: float) -> PriorDensity:
+    return PriorDensity({"shape": Fixed(log(shape)), "scale": Kernel(slope=-shape)})
+
+
+class Weibull(LocationScaleModel):
+    name = "weibull"
+    title = "Weibull: a failure rate that rises or falls as a power of age"
+    rank = 6
+    family = WeibullFamily()
+    parameters = (
+        Parameter("shape", "above 1 for wear-out, below 1 for early failures", example=2.0),
+        Parameter("scale", "the age by which 63.2% fail", 1),
+    )
+    priors = (
+        *objective_priors("shape", "scale", -1),
+        NamedPrior(
+            "weibayes",
+            "a known shape, and flat in scale^-shape: it needs no failures",
+            _weibayes,
+            (Hyperparameter("shape", 2.0, (0.3, 10), required=True, positive=True),),
+        ),
+    )
+
+    def conditional(self, problem: Posed, density: Density) -> Conditional | None:
+        (sample,), scale = problem.samples, problem.factors.get("scale")
+        known_shape = "shape" in problem.fixed
+        if not (
+            sample.plain
+            and isinstance(scale, Kernel)
+            and scale.conjugate(0)
+            and (known_shape or not scale.slope)
+        ):
+            return None
+        terms = density.terms[0]
+        logs = np.log(np.concatenate([block.time for block in terms]))
+        weights = np.concatenate(
+            [-block.weight if block.kind == "entry" else block.weight for block in terms]
+        )
+        top = logs.max()
+        events = sample.failed - (scale.slope / exp(problem.fixed["shape"]) if known_shape else 0.0)
+
+        def given(log_shape: Array) -> GammaLaw:
+            shape = np.exp(log_shape)
+            exposure = np.exp(np.multiply.outer(shape, logs - top)) @ weights
+            return GammaLaw(events, shape * top + np.log(exposure), -shape)
+
+        return given
+
+    def closed_forms(self, problem: Posed) -> dict[str, Law]:
+        given = self.conditional(problem, problem.density) if "shape" in problem.fixed else None
+        return {"scale": given(problem.fixed["shape"])} if given else {}
