@@ -2,7 +2,9 @@
 
 from typing import Literal, Self
 
-Kind = Literal["check", "verdict", "conflict", "modes", "model", "prior", "data", "moments", "range", "size"]
+Kind = Literal[
+    "check", "verdict", "sampling", "conflict", "modes", "model", "prior", "data", "moments", "range", "size"
+]
 
 
 class Note(str):

@@ -141,9 +141,11 @@ def _answers(fit: Any, arguments: argparse.Namespace) -> pd.DataFrame:
 
 
 def _fit(arguments: argparse.Namespace) -> int:
+    from ..models.errors import PosteriorWarning
     from . import fitting
     from .atomic import writable_target
     from .display.text import all_notes, fit_text
+    from .results.answers import record_of
     from .tables import Interval
 
     interval = Interval(arguments.prob, arguments.interval)
@@ -152,9 +154,9 @@ def _fit(arguments: argparse.Namespace) -> int:
             raise ValueError(f"{path} is the data file. Choose another name for the output.")
     options = {"method": arguments.method, "seed": arguments.seed, "order": arguments.order}
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Check FAILED|Not checked")  # the output says so itself
+        warnings.simplefilter("ignore", PosteriorWarning)  # the output says so itself
         fit = fitting.fit(_read(arguments), arguments.model, arguments.prior, **options)
-    answers, check = _answers(fit, arguments), fit.check()
+    answers, check, verdict = _answers(fit, arguments), fit.check(), record_of(fit).problem.verdict
     if arguments.save:
         fit.save(arguments.save)
     if arguments.report:
@@ -171,6 +173,7 @@ def _fit(arguments: argparse.Namespace) -> int:
         result |= {"prob": interval.prob, "interval": interval.kind}
         result |= {"summary": _records(summary), "answers": _records(answers)}
         result |= {
+            "verdict": {"basis": verdict.basis, "detail": verdict.detail},
             "check": {"ok": check.ok, "message": check.message},
             "notes": [*fit.data.notes, *all_notes(fit, summary, answers)],
         }

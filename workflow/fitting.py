@@ -223,7 +223,7 @@ def fit(
     Warns
     -----
     PosteriorWarning
-        If the draws fail their check.
+        If the draws fail their check, or it is unknown whether the posterior exists.
 
     Examples
     --------

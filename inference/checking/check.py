@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from ...models.core.quantities import LOG, Questions
+from ...models.core.quantities import LOG, Quantity, Questions
 from ..exact.posterior import ExactPosterior
 from ..sampling.draws import Draws, representable
 from ..stack import effective_sizes
@@ -25,6 +25,7 @@ LARGEST_R_HAT = 1.01
 LEAST_ESS = 400
 LARGEST_DIVERGENT_SHARE = 0.01
 WITNESS_Z = 5.0
+_LEAST_LENGTH = 10
 _WITNESS_TAILS = np.array([1e-6, 1e-3, 0.05, 0.5])
 _COLUMNS = ("parameter", "probability", "exact", "sampled", "share_below", "mcse", "z")
 
@@ -97,9 +98,7 @@ def hear_witness(exact: ExactPosterior, rng: np.random.Generator) -> Hearing:
     weights, whole = np.exp(testimony.log_weights - top), np.exp(exact.log_mass - top)
     regions, allowed, names = [np.ones(weights.size, dtype=bool)], [1.01], ["more mass than it holds"]
     levels = np.concatenate([_WITNESS_TAILS, 1 - _WITNESS_TAILS])
-    for name in [
-        parameter.name for parameter in problem.model.parameters if parameter.name not in problem.fixed
-    ]:
+    for name in problem.free:
         quantity = Questions(problem).parameter(name)
         seen, points = quantity(testimony.values), exact.quantiles(quantity, levels, rough=True)
         for index, point in enumerate(points):
@@ -121,24 +120,37 @@ def hear_witness(exact: ExactPosterior, rng: np.random.Generator) -> Hearing:
     return Hearing(f"an independent search contradicts the exact posterior: it found {where}", 1.0)
 
 
-def check(draws: Draws, hearing: Hearing | None) -> Check:
-    """Judge the draws by ArviZ's diagnostics, and by the share that falls below each exact quantile."""
+def check(draws: Draws, hearing: Hearing | None, *, foreign: bool = False) -> Check:
+    """Judge the draws by ArviZ's diagnostics, and by the share that falls below each exact quantile.
+
+    `foreign` draws were made elsewhere, so they may be few, or of another posterior altogether.
+    """
+    chains, length = draws.shape
+    if foreign and (length < _LEAST_LENGTH or chains * length < LEAST_ESS):
+        needed = f"{LEAST_ESS} effective draws, in chains of at least {_LEAST_LENGTH}"
+        return Check(
+            False, f"Check FAILED: {chains} by {length} draws are too few to judge. It takes {needed}."
+        )
+    draws = draws if chains > 1 else _halved(draws)
     faults, rows = _sampler_faults(draws), list[tuple[Any, ...]]()
-    for parameter in draws.free if draws.exact else []:
+    for quantity in draws.free + (_lives(draws) if foreign else []) if draws.exact else []:
         assert draws.exact is not None
-        sampled, exact = draws.of(parameter), draws.exact.quantiles(parameter, PROBABILITIES)
-        shares, errors, z = _compare(sampled, exact, draws.diagnostics[parameter.label][2])
-        in_logs = parameter.scale is LOG and not representable(np.append(exact, sampled))
-        shown = np.stack([exact, np.quantile(sampled, PROBABILITIES)])
-        label = f"log_{parameter.label}" if in_logs else parameter.label
-        columns = PROBABILITIES, *(shown if in_logs else parameter.scale.natural(shown)), shares, errors, z
-        rows += [(label, *row) for row in np.column_stack(columns).tolist()]
+        sampled, exact = draws.of(quantity), draws.exact.quantiles(quantity, PROBABILITIES)
+        own = draws.diagnostics.get(quantity.label)
+        tail_size = own[2] if own else min(row[2] for row in draws.diagnostics.values())
+        shares, errors, z = _compare(sampled, exact, tail_size)
         worst = np.abs(z).argmax()
         if not abs(z[worst]) < LARGEST_Z:
             faults.append(
-                f"{shares[worst]:.2%} of the draws of {parameter.label} lie below its exact "
+                f"{shares[worst]:.2%} of the draws of {quantity.label} lie below its exact "
                 f"{100 * PROBABILITIES[worst]:g}% point, {abs(z[worst]):.1f} Monte Carlo errors off"
             )
+        if quantity.parameter:
+            in_logs = quantity.scale is LOG and not representable(np.append(exact, sampled))
+            shown = np.stack([exact, np.quantile(sampled, PROBABILITIES)])
+            label = f"log_{quantity.label}" if in_logs else quantity.label
+            columns = PROBABILITIES, *(shown if in_logs else quantity.scale.natural(shown)), shares, errors, z
+            rows += [(label, *row) for row in np.column_stack(columns).tolist()]
     if hearing and hearing.fault:
         return replace(hearing.failure, _rows=rows)
     if faults:
@@ -147,6 +159,7 @@ def check(draws: Draws, hearing: Hearing | None) -> Check:
             if draws.exact
             else "Use more draws, or a more informative prior"
         )
+        way_out = "See that their data, model and prior are this fit's, or draw more" if foreign else way_out
         return Check(False, f"Check FAILED: {'; '.join(faults)}. Do not trust these draws. {way_out}.", rows)
     if not (draws.exact and hearing):
         return Check(
@@ -162,6 +175,21 @@ def check(draws: Draws, hearing: Hearing | None) -> Check:
         f"no mass outside it{partly}.",
         rows,
     )
+
+
+def _halved(draws: Draws) -> Draws:
+    """One chain as two, which R-hat needs."""
+    values, statistics = (
+        {name: array[0, array.size % 2 :].reshape(2, -1) for name, array in group.items()}
+        for group in (draws.values, draws.statistics)
+    )
+    return replace(draws, values=values, statistics=statistics)
+
+
+def _lives(draws: Draws) -> list[Quantity]:
+    """The B10 life, which shows a wrong dependence between parameters whose marginals are right."""
+    life = Questions(draws.problem).life(0.1)
+    return [life] if draws.free[1:] and (np.abs(draws.of(life)) < life.limits[1]).all() else []
 
 
 def _compare(

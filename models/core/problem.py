@@ -42,6 +42,11 @@ class Problem:
         return {name: factor.value for name, factor in self.factors.items() if isinstance(factor, Fixed)}
 
     @property
+    def free(self) -> list[str]:
+        """The model's parameters that vary."""
+        return [parameter.name for parameter in self.model.parameters if parameter.name not in self.fixed]
+
+    @property
     def order(self) -> list[Any] | None:
         """The groups' labels, in a model of several groups."""
         return [sample.group for sample in self.samples] if self.model.groups > 1 else None

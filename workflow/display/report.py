@@ -24,7 +24,7 @@ from ..results.answers import Answers, record_of
 from ..results.sensitivity import side_by_side
 from ..tables import STATISTICS, number_text
 from ..version import __version__
-from .text import bullets_html, facts, other_notes, table_html
+from .text import bullets_html, facts, of_kind, table_html
 
 _MOST_ROWS = 200
 _DPI = 160
@@ -43,7 +43,7 @@ def write_report(fit: Answers, path: str | os.PathLike[str]) -> None:
 def _page(fit: Answers) -> str:
     sections = {
         "Answers": _answers(fit),
-        "Notes": bullets_html([note for note in other_notes(fit) if not note.startswith("fit.idata")]),
+        "Notes": bullets_html(of_kind(fit.notes, "check", "size", keep=False)),
         "Fit to the data": _fit_to_data(fit),
         "Parameters": _parameters(fit),
         "Forecast": _forecast(fit),
@@ -55,6 +55,8 @@ def _page(fit: Answers) -> str:
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
     title, _, meaning = record_of(fit).problem.model.title.partition(": ")
     doubt = _verdict(fit) if record_of(fit).in_doubt else ""
+    if (verdict := record_of(fit).problem.verdict).basis == "unknown":
+        doubt += f'<p class="banner bad">{escape(verdict.detail)}</p>'
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -107,8 +109,7 @@ def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _notes_on(*tables: pd.DataFrame) -> str:
     """What the tables say of their Monte Carlo errors. The page explains an infinite moment itself."""
-    notes = (note for frame in tables for note in frame.attrs["notes"])
-    return bullets_html([note for note in dict.fromkeys(notes) if "Monte Carlo" in note])
+    return bullets_html(of_kind((note for frame in tables for note in frame.attrs["notes"]), "sampling"))
 
 
 def _answers(fit: Answers) -> str:

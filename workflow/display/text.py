@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from html import escape
 from textwrap import fill
 from typing import TYPE_CHECKING
 
 from ...inference.checking.check import NOTHING_SAMPLED
+from ...models.notes import Kind
 from ...models.threads import exclusively
 from ..results.answers import Answers, record_of
 from ..tables import Interval, formatted
@@ -16,6 +18,11 @@ if TYPE_CHECKING:
 
 _WIDTH = 100
 _USUAL = Interval()
+_PROPER = {
+    "derived": "yes, by a derived verdict",
+    "numerical": "yes, by a numerical verdict",
+    "unknown": "unknown: this posterior may not exist",
+}
 _MEANINGS = {
     "equal-tailed": "lower and upper bound the {} equal-tailed credible interval.",
     "hdi": "lower and upper bound the {} highest-density credible interval.",
@@ -40,7 +47,14 @@ def facts(fit: Answers) -> dict[str, str]:
     meaning = next(
         (f": {entry.meaning}" for entry in record.problem.model.priors if entry.name == fit.prior.name), ""
     )
-    return {"Model": fit.model, "Data": str(fit.data), "Prior": f"{fit.prior}{meaning}", "Method": method}
+    proper = _PROPER[record.problem.verdict.basis]
+    return {
+        "Model": fit.model,
+        "Data": str(fit.data),
+        "Prior": f"{fit.prior}{meaning}",
+        "Method": method,
+        "Proper": proper,
+    }
 
 
 def all_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:
@@ -48,9 +62,14 @@ def all_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*fit.notes, *(note for table in tables for note in table.attrs["notes"])]))
 
 
+def of_kind(notes: Iterable[str], *kinds: Kind, keep: bool = True) -> list[str]:
+    """The notes that are of these kinds, or else those that are not."""
+    return [note for note in dict.fromkeys(notes) if (getattr(note, "kind", None) in kinds) == keep]
+
+
 def other_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:
     """The notes, less the check's verdict, which has its own place."""
-    return [note for note in all_notes(fit, *tables) if note != fit.check().message]
+    return of_kind(all_notes(fit, *tables), "check", keep=False)
 
 
 @exclusively()

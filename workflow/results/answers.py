@@ -19,6 +19,7 @@ from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.data.columns import aligned
 from ...models.data.life_data import LifeData
 from ...models.errors import unknown_name
+from ...models.notes import Note
 from ...models.priors.named import Prior
 from ..inputs import numbers, quietly
 from ..tables import STATISTICS, Interval, statistics, table
@@ -70,16 +71,27 @@ class Answers:
     def notes(self) -> list[str]:
         return notes_on(self._record)
 
-    def check(self) -> Check:
-        """Compare the draws with the exact posterior, and that with an independent search for mass.
+    def check(self, idata: Any = None) -> Check:
+        """Compare draws with the exact posterior, and that with an independent search for mass.
+
+        Parameters
+        ----------
+        idata : xarray.DataTree or arviz.InferenceData, optional
+            Anyone's draws, such as those of ``pm.sample``, with this fit's parameters under their names.
+            By default, the fit's own.
 
         Returns
         -------
         object
             ``ok`` is the verdict, or None if there are no draws to judge. ``message`` gives it in
             words, and ``table`` has the quantiles with their gaps in Monte Carlo errors.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If `idata` has no draws of a parameter, or has values that it cannot take.
         """
-        return self._record.check
+        return self._record.check if idata is None else self._record.check_of(idata)
 
     def _by_group(
         self,
@@ -129,9 +141,8 @@ class Answers:
             values, notes = cells[0], [moment_note(quantity, self._draws), *doubts]
             ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
             if quantity.scale is LOG and (0 in ends or np.inf in ends):
-                notes.append(
-                    f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
-                )
+                text = f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
+                notes.append(Note(text, "range"))
             return cells, notes
 
         return self._by_group(group, names, keys, row)
@@ -384,11 +395,13 @@ class Answers:
         summary, column = self.summary(), "median" if loss == "absolute" else "mean"
         estimates = summary[column].to_dict()
         if loss == "quadratic":
-            for name in estimates.keys() - self._problem.fixed.keys():
+            for name in self._problem.free:
                 estimates[name] = self._record.posterior.quadratic_estimate(name)
         result = pd.Series(estimates, name=loss)
         result.attrs["notes"] = [
-            f"{name} has no estimate under {loss} loss: a moment that it needs does not exist."
+            Note(
+                f"{name} has no estimate under {loss} loss: a moment that it needs does not exist.", "moments"
+            )
             for name in result.index[~np.isfinite(result)]
         ]
         if self._draws and loss != "quadratic":
@@ -420,7 +433,7 @@ class Answers:
             f"The maximum is not unique: the likelihood is level along a ridge, so these data do not "
             f"determine {loose}. Use the posterior, or fix a parameter in the prior."
         )
-        result.attrs["notes"] = [ridge] if loose else []
+        result.attrs["notes"] = [Note(ridge, "data")] if loose else []
         return result
 
 

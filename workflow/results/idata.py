@@ -1,8 +1,8 @@
-"""A fit as ArviZ takes it."""
+"""A fit as ArviZ takes it, and draws as ArviZ gives them."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -48,13 +48,55 @@ def by_draw(arrays: dict[str, np.ndarray], *extra: str) -> xr.Dataset:
 def parameter_group(problem: Problem, values: Values) -> xr.Dataset:
     """The free parameters under their names, and the log of any that leaves the range of doubles."""
     arrays = {}
-    for parameter in problem.model.parameters:
-        if parameter.name not in problem.fixed:
-            working = values[parameter.name]
-            arrays[parameter.name] = np.exp(working) if parameter.positive else working
-            if parameter.positive and not representable(working):
-                arrays[f"log_{parameter.name}"] = working
+    for name in problem.free:
+        arrays[name] = np.exp(values[name]) if problem.positive(name) else values[name]
+        if problem.positive(name) and not representable(values[name]):
+            arrays[f"log_{name}"] = values[name]
     return by_draw(arrays)
+
+
+@exclusively()
+def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarray]]:
+    """The working values in anyone's posterior group, and which of the transitions diverged."""
+    posterior = getattr(idata, "posterior", None)
+    if not hasattr(posterior, "data_vars"):
+        raise TypeError(
+            f"This {type(idata).__name__} has no posterior group. Give a DataTree or InferenceData that has "
+            "one, such as the result of pm.sample or another fit's idata."
+        )
+    found = dict(idata.posterior.data_vars)
+    if missing := [name for name in problem.free if name not in found]:
+        raise ValueError(
+            f"The draws lack {' and '.join(missing)}: they hold {', '.join(map(str, found)) or 'nothing'}. "
+            f"Name the variables as {problem.model.name} does: {', '.join(problem.free)}."
+        )
+
+    def read(name: str) -> np.ndarray:
+        variable = found[name].squeeze([d for d, n in found[name].sizes.items() if n == 1 and d not in _DRAW])
+        if set(variable.dims) != set(_DRAW):
+            raise ValueError(f"{name} must be one number for each chain and draw, but has {variable.dims}.")
+        return np.asarray(variable.transpose(*_DRAW), dtype=float)
+
+    values: Values = {}
+    for name in [*problem.free, *(name for name in problem.fixed if name in found)]:
+        values[name] = np.log(read(name)) if problem.positive(name) else read(name)
+        if problem.positive(name) and f"log_{name}" in found:
+            values[name] = np.where(np.abs(values[name]) > 700, read(f"log_{name}"), values[name])
+        if np.isnan(values[name]).any():
+            raise ValueError(
+                f"Some draws of {name} are missing{' or negative' * problem.positive(name)}. Give every "
+                "draw, on the parameter's own scale."
+            )
+        if name in problem.fixed and not np.allclose(values[name], problem.fixed[name]):
+            raise ValueError(f"This fit's prior fixes {name}, and the draws have other values of it.")
+    zeros = np.zeros(values[problem.free[0]].shape)
+    values |= {name: value + zeros for name, value in problem.fixed.items()}
+    diverging = getattr(getattr(idata, "sample_stats", None), "diverging", None)
+    if diverging is None:
+        return values, {"diverging": zeros > 0}
+    if diverging.size != zeros.size:
+        raise ValueError("posterior and sample_stats have different draws. Select the same from both.")
+    return values, {"diverging": np.asarray(diverging.transpose(*_DRAW), dtype=bool)}
 
 
 def _posterior(problem: Problem, values: Values) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """The plain sentences that go with a fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +15,16 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.verdict import exceeds
 from ...models.errors import plural
-from ...models.priors.factors import Fixed
+from ...models.notes import Kind, Note
 from ...models.priors.named import OWN, Prior
 from ...models.priors.own_factor import OwnFactor
 from ..tables import STATISTICS, Interval, natural, number_text, statistics
 from .idata import size_note
 from .record import Record
+
+_NO_FAILURES = (
+    "No unit has failed, so the data support only lower bounds on life: the rest comes from the prior."
+)
 
 
 @dataclass(frozen=True)
@@ -41,30 +46,31 @@ class _Oracle:
         return _Oracle(ExactPosterior(pose(problem.model, problem.data, prior, problem.order)))
 
 
-def absence_note(name: str, order: float) -> str | None:
+def absence_note(name: str, order: float) -> Note | None:
     """That a mean or sd does not exist."""
     if not exceeds(order, 1):
-        return (
-            f"The posterior mean and sd of {name} do not exist: its tail is too heavy. Use the median and "
-            "the interval."
-        )
-    return None if exceeds(order, 2) else f"The posterior sd of {name} does not exist: its tail is too heavy."
+        text = f"The posterior mean and sd of {name} do not exist: its tail is too heavy."
+        return Note(f"{text} Use the median and the interval.", "moments")
+    text = f"The posterior sd of {name} does not exist: its tail is too heavy."
+    return None if exceeds(order, 2) else Note(text, "moments")
 
 
-def moment_note(quantity: Quantity, draws: Draws | None) -> str | None:
+def moment_note(quantity: Quantity, draws: Draws | None) -> Note | None:
     """Why a quantity's mean or sd is infinite, or is not taken from the draws."""
     name, absence = quantity.label, absence_note(quantity.label, quantity.order)
     if not (draws and exceeds(quantity.order, 1)):
         return absence
     if absence:
-        return f"{absence} Averages of draws would mislead, so the mean shown is the exact one."
-    if draws.too_rare(quantity):
-        return (
+        text = f"{absence} Averages of draws would mislead, so the mean shown is the exact one."
+    elif draws.too_rare(quantity):
+        text = (
             f"The mean and sd of {name} may rest on values too rare to be drawn, so they are the exact ones."
         )
-    if not exceeds(quantity.order, 4):
-        return f"The tail of {name} is too heavy for draws to estimate its sd, so that is the exact one."
-    return None
+    elif not exceeds(quantity.order, 4):
+        text = f"The tail of {name} is too heavy for draws to estimate its sd, so that is the exact one."
+    else:
+        return None
+    return Note(text, "moments")
 
 
 def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
@@ -81,29 +87,13 @@ def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
 def _prior_notes(problem: Problem) -> list[str]:
     if problem.prior.name != OWN:
         return []
-    notes = []
-    kept = [name for name in problem.factors if name not in problem.prior.values]
-    if kept:
-        notes.append(
-            f"{' and '.join(kept)} keeps its factor of the default prior, {problem.model.priors[0].name}."
-        )
-    examined = {name: factor for name, factor in problem.factors.items() if isinstance(factor, OwnFactor)}
-    if examined:
-        notes.append(
-            f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were "
-            "examined numerically to decide that the posterior is proper and which moments exist."
-        )
-    elif not all(isinstance(problem.factors[name], Fixed) for name in problem.prior.values):
-        notes.append(
-            "Your prior's tails are of a known kind, so the verdict on the posterior is analytic, not "
-            "numerical."
-        )
-    notes += [
+    kept = " and ".join(name for name in problem.factors if name not in problem.prior.values)
+    notes = [f"{kept} keeps its factor of the default prior, {problem.model.priors[0].name}."] * bool(kept)
+    return notes + [
         f"{name} is positive, so its prior was cut at zero."
-        for name, own in examined.items()
-        if own.truncated
+        for name, factor in problem.factors.items()
+        if isinstance(factor, OwnFactor) and factor.truncated
     ]
-    return notes
 
 
 def _conflict_notes(posterior: Posterior) -> list[str]:
@@ -139,35 +129,37 @@ def _mode_note(exact: ExactPosterior) -> str | None:
     )
 
 
-def notes_on(record: Record) -> list[str]:
-    """Everything that a user should know about a fit."""
-    problem, exact, draws, posterior = record.problem, record.exact, record.draws, record.posterior
-    questions, notes = Questions(problem), list[str | None]([record.check.message] * record.in_doubt)
-    if draws and draws.divergences:
-        notes.append(f"NUTS had {plural(draws.divergences, 'divergent transition')}.")
-    if draws and "thinning" in draws.statistics:
+def _sampling_notes(draws: Draws) -> list[str]:
+    notes = [f"NUTS had {plural(draws.divergences, 'divergent transition')}."] * bool(draws.divergences)
+    if "thinning" in draws.statistics:
         notes.append(
             f"A first run failed its check by chance. A run {draws.statistics['thinning'].max()} times as "
             "long passed, and these draws are thinned from it."
         )
-    if not any(sample.failed for sample in problem.samples if sample.lifetimes):
-        notes.append(
-            "No unit has failed, so the data support only lower bounds on life: the rest comes from the "
-            "prior."
-        )
-    if exact:
-        notes += [_mode_note(exact), *problem.model.notes(problem, _Oracle(exact))]
-    notes += _conflict_notes(exact or posterior)
-    for parameter in problem.model.parameters:
-        if parameter.name not in problem.fixed:
-            quantity = questions.parameter(parameter.name)
-            notes.append(moment_note(quantity, draws))
-            notes.append(
-                range_note(quantity, posterior.quantiles(quantity, np.array([0.5, 0.025, 0.975]), rough=True))
-            )
-    notes += _life_notes(posterior) + _prior_notes(problem)
-    notes.append(size_note(problem, record.settings.draws * record.settings.chains))
-    return [note for note in notes if note]
+    return notes
+
+
+def notes_on(record: Record) -> list[str]:
+    """Everything that a user should know about a fit, as a `Note` each."""
+    problem, exact, draws, posterior = record.problem, record.exact, record.draws, record.posterior
+    free, levels = list(map(Questions(problem).parameter, problem.free)), np.array([0.5, 0.025, 0.975])
+    failures = any(sample.failed for sample in problem.samples if sample.lifetimes)
+    kinds: dict[Kind, Sequence[str | None]] = {
+        "check": [record.check.message] * record.in_doubt,
+        "verdict": [problem.verdict.detail],
+        "sampling": _sampling_notes(draws) if draws else [],
+        "data": [] if failures else [_NO_FAILURES],
+        "modes": [_mode_note(exact)] if exact else [],
+        "model": problem.model.notes(problem, _Oracle(exact)) if exact else [],
+        "conflict": _conflict_notes(exact or posterior),
+        "moments": [*(moment_note(quantity, draws) for quantity in free), *_life_notes(posterior)],
+        "range": [range_note(q, posterior.quantiles(q, levels, rough=True)) for q in free],
+        "prior": _prior_notes(problem),
+        "size": [size_note(problem, record.settings.draws * record.settings.chains)],
+    }
+    return [
+        Note(note, getattr(note, "kind", kind)) for kind, notes in kinds.items() for note in notes if note
+    ]
 
 
 def _life_notes(posterior: Posterior) -> list[str]:

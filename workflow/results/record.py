@@ -26,6 +26,7 @@ from ...models.priors.named import Prior
 from ...models.threads import exclusively
 from ...models.zoo import MODELS
 from ..inputs import as_problem, as_seed, quietly
+from .idata import read_draws
 
 _LONGER = 4  # the length of the run that decides whether a failed check was chance
 
@@ -88,6 +89,16 @@ class Record:
         hearing = self.hearing if may_have_modes(self.problem) and not self.exact.closed else None
         return hearing.failure if hearing and hearing.fault else NOTHING_SAMPLED
 
+    @quietly
+    def check_of(self, idata: Any) -> Check:
+        """The check of draws that were made elsewhere."""
+        draws = Draws(self.problem, *read_draws(self.problem, idata), self.exact)
+        try:
+            hearing = self.hearing
+        except ConvergenceError:  # a closed form holds where the witness has no quadrature to examine
+            hearing = None
+        return check(draws, hearing, foreign=True)
+
     @property
     def in_doubt(self) -> bool:
         """Whether a check failed, or was needed and could not be made."""
@@ -140,8 +151,10 @@ def run(problem: Problem, settings: Settings, progress: bool | None) -> Record:
         result = Record(problem, settings, exact)
     else:
         result = _sampled(problem, settings, exact, is_interactive() if progress is None else progress)
-    if result.in_doubt:
-        with exclusively():  # or else a compiler in another thread could record the warning as its own
+    with exclusively():  # or else a compiler in another thread could record the warning as its own
+        if problem.verdict.basis == "unknown":
+            warnings.warn(problem.verdict.detail, PosteriorWarning, stacklevel=4)
+        if result.in_doubt:
             warnings.warn(result.check.message, PosteriorWarning, stacklevel=4)
     return result
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...inference.posterior import Posterior
 from ...inference.sampling.draws import Draws
 from ...models.errors import ConvergenceError
+from ...models.notes import Note
 from ..tables import Interval, number_text
 
 _MOST_NAMED = 3
@@ -119,4 +120,4 @@ class Vetted:
             if cells
         ]
         self._replaced, self._doubtful = [], []
-        return notes
+        return [Note(note, "sampling") for note in notes]
