@@ -33,6 +33,12 @@ class Summits(NamedTuple):
     def take(self, chosen: np.ndarray) -> "Summits":
         return Summits(*(field[chosen] for field in self))
 
+    def triangular(self, lead: int) -> np.ndarray:
+        """The first summit's root with this axis in front, which only its first column moves."""
+        rows = np.vstack([self.roots[0, lead], np.delete(self.roots[0], lead, axis=0)])
+        root = np.linalg.qr(rows.T, mode="r").T
+        return root * np.copysign(1.0, np.diag(root))
+
 
 @cache
 def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -78,3 +84,12 @@ def climb(f: Surface, points: np.ndarray, roots: np.ndarray, steps: int = 80, ga
         if not active.size:
             break
     return Summits(x, height, basis / _REACH)
+
+
+def climb_slices(
+    f: Callable[[np.ndarray], np.ndarray], axis: int, held: np.ndarray, points: np.ndarray, roots: np.ndarray
+) -> Summits:
+    """Climb one density over its other coordinates, with each climber's `axis` held at a value of its own."""
+    return climb(
+        lambda rows, rest: f(np.insert(rest, axis, held[rows, None], axis=2)), points, roots, 30, 0.02
+    )

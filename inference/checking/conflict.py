@@ -12,7 +12,7 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import Questions
 from ...models.priors.factors import Kernel
 from ...models.priors.named import PriorDensity
-from ..exact.modes import guessed, informative
+from ..exact.modes import informative
 from ..posterior import Posterior
 
 _CHANCE = 0.002  # of so large a disagreement, were the prior right
@@ -32,7 +32,7 @@ def _likelihood_peak(problem: Problem) -> tuple[Problem, Values, float]:
     flat = PriorDensity({parameter.name: Kernel() for parameter in problem.model.parameters})
     axes, link = problem.model.axes(problem.samples, flat)
     free = replace(problem, prior_density=flat, axes=axes, link=link)
-    density, (centre, spread) = free.condensed(1), guessed(free, {})
+    density, (centre, spread) = free.condensed(1), free.guessed({})
 
     def tethered(_: np.ndarray, points: np.ndarray) -> np.ndarray:
         height = density.log_likelihood(density.values(*np.moveaxis(points, -1, 0)))

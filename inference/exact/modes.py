@@ -6,13 +6,13 @@ the path between them, along which the prior's informative factors are raised to
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY, Array
-from ...models.climb import Summits, Surface, climb
+from ...models.backend import NUMPY
+from ...models.climb import Summits, Surface, climb, climb_slices
 from ...models.core.density import Axis, Density
 from ...models.core.problem import Problem
 from ...models.priors.factors import Factor
@@ -44,7 +44,7 @@ class Leads:
 
     def along(self, axes: tuple[Axis, ...], index: int) -> tuple[np.ndarray, np.ndarray]:
         """The distinct coordinates on one axis, and their spreads."""
-        centres, spreads = inside(axes[index], self.values[:, index]), self.spreads[:, index]
+        centres, spreads = axes[index].inside(self.values[:, index]), self.spreads[:, index]
         near = np.abs(centres - centres[:, None]) < np.minimum(spreads, spreads[:, None])
         fresh = ~np.tril(near, -1).any(axis=1)
         return centres[fresh], spreads[fresh]
@@ -74,31 +74,6 @@ def _conjugate(problem: Problem) -> bool:
 def may_have_modes(problem: Problem) -> bool:
     """Whether a search is needed. Named priors that leave a gamma in each slice have one mode."""
     return bool(informative(problem)) and (problem.prior.name == OWN or not _conjugate(problem))
-
-
-def inside(axis: Axis, value: Array) -> np.ndarray:
-    """The coordinate of a working value, or of a point just within the nearer bound if it lies outside."""
-    centre = axis.coordinate(value)
-    nearest = np.where(centre > 0, axis.high, axis.low)
-    return np.where(np.isfinite(centre), centre, np.where(np.abs(nearest) < 1e299, nearest, 0.0))
-
-
-def start(problem: Problem, axis: Axis, known: dict[str, Array], size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The model's guess for an axis, as coordinates."""
-    value, spread = problem.model.guess(problem.samples, axis.name, problem.fixed | known)
-    return inside(axis, value + np.zeros(size)), np.fmin(np.fmax(spread + np.zeros(size), 1e-200), 1e200)
-
-
-def guessed(problem: Problem, given: dict[str, tuple[float, float]]) -> np.ndarray:
-    """Coordinates and spreads: these working values and spreads, and the model's guess for the rest."""
-    known, found = dict[str, Array](), list[Array]()
-    for axis in problem.axes:
-        if axis.name in given:
-            found.append((inside(axis, given[axis.name][0]), min(given[axis.name][1] / axis.unit, 1.0)))
-        else:
-            found.append(np.concatenate(start(problem, axis, known, 1)))
-        known[axis.name] = axis.value(found[-1][0], NUMPY)[0]
-    return np.array(found, dtype=float).T
 
 
 @lru_cache(maxsize=64)
@@ -137,8 +112,8 @@ def _search(problem: Problem, density: Density) -> tuple[Summits, Summits]:
     pinned = [{name: peak} for name, own in peaks.items() for peak in own]
     if len(together := {name: own[0] for name, own in peaks.items() if own}) > 1:
         pinned.append(together)
-    origins = [(guessed(problem, {}), _POWERS_FROM_DATA)]
-    origins += [(guessed(problem, given), _POWERS_FROM_PRIOR) for given in pinned]
+    origins = [(problem.guessed({}), _POWERS_FROM_DATA)]
+    origins += [(problem.guessed(given), _POWERS_FROM_PRIOR) for given in pinned]
     points, spreads = np.array([origin for origin, powers in origins for _ in powers]).swapaxes(0, 1)
     powers = np.concatenate([powers for _, powers in origins])
     roots = spreads[:, None] * np.eye(len(problem.axes))
@@ -167,14 +142,11 @@ def _valley(surface: Surface, pair: Summits, index: int) -> tuple[float, float]:
     others = np.arange(way.shape[1]) != index
     if others.any():
         origins = np.vstack([way, *(np.where(others, end, way) for end in pair.points)])
-
-        def across(climbers: np.ndarray, points: np.ndarray) -> np.ndarray:
-            whole = np.repeat(origins[climbers, None], points.shape[1], axis=1)
-            whole[..., others] = points
-            return surface(climbers, whole)
-
         roots = np.tile(np.diag(pair.spreads.min(axis=0)[others]), (len(origins), 1, 1))
-        profile = climb(across, origins[:, others], roots, 30, 0.01).heights.reshape(3, -1).max(axis=0)
+        tops = climb_slices(
+            partial(surface, np.zeros(1, int)), index, origins[:, index], origins[:, others], roots
+        )
+        profile = tops.heights.reshape(3, -1).max(axis=0)
     else:
         profile = surface(np.zeros(1, int), way[None])[0]
     return float(pair.heights.min() - profile.min()), float(way[profile.argmin(), index])

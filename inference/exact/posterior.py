@@ -1,33 +1,39 @@
 """The exact posterior: closed forms where a model has them, and otherwise a mixture of integrated cells."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ...models.backend import Array, Values
+from ...models.backend import Values
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import LINEAR, Quantity
 from ...models.errors import ConvergenceError, PosteriorWarning
 from ..posterior import Average, Posterior, T
-from .grid import Stack
 from .modes import find_cells
-from .moments import far_flung, grid_moments, log_expectation, mixed_moments
-from .quadrature import Quadrature, average
+from .moments import far_flung, mixed_moments
+from .part import Part, Tilt
+from .quadrature import Quadrature
+from .sobol import Sobol
+
+MOST_PARAMETERS = 30
 
 
 class ExactPosterior(Posterior):
     """Nothing is integrated until a question needs it. Callers silence floating-point warnings."""
 
     def __init__(self, problem: Problem, *, closed_forms: bool = True) -> None:
-        if len(problem.axes) > 2:
-            raise ConvergenceError(f"{problem.model.name} has no exact posterior. Use method='nuts'.")
+        if len(problem.axes) > MOST_PARAMETERS:
+            raise ValueError(
+                f"This {problem.model.name} model has {len(problem.axes)} free parameters, and a posterior "
+                f"can be verified for at most {MOST_PARAMETERS}. Use fewer terms, or fix some parameters."
+            )
         self.problem = problem
+        self.engine: type[Part] = Quadrature if len(problem.axes) <= 2 else Sobol
         self.laws = problem.model.closed_forms(problem) if closed_forms else {}
 
     @property
@@ -36,13 +42,13 @@ class ExactPosterior(Posterior):
         return len(self.laws) == len(self.problem.axes)
 
     @cached_property
-    def parts(self) -> list[Quadrature]:
+    def parts(self) -> list[Part]:
         """A part for each mode, heaviest first."""
-        parts = [Quadrature(self.problem, cell) for cell in find_cells(self.problem)]
+        parts = [self.engine(self.problem, cell) for cell in find_cells(self.problem)]
         return sorted(parts, key=lambda part: -part.log_mass)
 
     def integrate(self) -> None:
-        """Do the quadrature now, raising ConvergenceError if it fails."""
+        """Integrate now, raising ConvergenceError if it fails."""
         _ = self.parts
 
     @cached_property
@@ -59,23 +65,19 @@ class ExactPosterior(Posterior):
     @cached_property
     def density(self) -> Density:
         """The problem's density, with large samples condensed as far as every part allows."""
-        densities = (part.grid.density for part in self.parts)
+        densities = (part.density for part in self.parts)
         finest = max(densities, key=lambda one: sum(b.time.size for terms in one.terms for b in terms))
         return replace(finest, axes=self.problem.axes)
 
     @property
     def error(self) -> float:
-        """The estimated relative error of the quadrature; zero for closed forms."""
+        """The estimated error, in the terms of `description`; zero for closed forms."""
         return 0.0 if self.closed else float(self.shares @ [part.error for part in self.parts])
 
     @property
     def description(self) -> str:
         """How the posterior was found and how well, as a phrase."""
-        return (
-            "in closed form"
-            if self.closed
-            else f"by quadrature with a relative error of about {self.error:.0e}"
-        )
+        return "in closed form" if self.closed else self.engine.describe(self.error)
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if quantity.parameter in self.laws:
@@ -134,12 +136,11 @@ class ExactPosterior(Posterior):
         return ends(np.array([found if width(found) < width(odds[best]) else odds[best]]))[:, 0]
 
     def average(self, label: str, evaluate: Average[T]) -> T:
-        grids = tuple(part.grid for part in self.parts)
-        return average(label, grids[0] if len(grids) == 1 else Stack(grids, self.shares), evaluate)
+        return self.engine.average(label, self.parts, self.shares, evaluate)
 
-    def log_expectation(self, label: str, tilt: Callable[[Values], Array]) -> float:
+    def log_expectation(self, label: str, tilt: Tilt) -> float:
         """log E exp(tilt), or NaN with a warning if that does not converge."""
-        logs = [log_expectation(part, label, tilt) for part in self.parts]
+        logs = [part.log_expectation(label, tilt) for part in self.parts]
         return float(np.logaddexp.reduce(np.log(self.shares) + logs))
 
     def far_flung(self, quantity: Quantity) -> bool:
@@ -149,7 +150,7 @@ class ExactPosterior(Posterior):
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         if quantity.parameter in self.laws:
             return self.laws[quantity.parameter].moments()
-        found = mixed_moments([grid_moments(part, quantity, count) for part in self.parts], self.shares)
+        found = mixed_moments([part.moments(quantity, count) for part in self.parts], self.shares)
         if self._possible(quantity, found[0], found[1] if count > 1 else np.inf):
             return found
         message = f"The mean and sd found for {quantity.label} contradict its median, so they show as NaN."
@@ -184,7 +185,7 @@ class ExactPosterior(Posterior):
         try:
             return self.at_scores(z)
         except ConvergenceError:
-            if not self.closed:
+            if not self.closed or len(self.laws) > len(z):
                 raise
             # Closed forms hold where quadrature cannot reach.
             laws = zip(self.laws.items(), special.ndtr(z), strict=False)

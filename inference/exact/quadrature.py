@@ -1,7 +1,7 @@
 """Quadrature of a posterior with one or two free parameters."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from ...models.backend import Values
+from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
@@ -19,8 +20,12 @@ from .along_line import AlongLine
 from .grid import Grid, Stack, tabulate
 from .mixture import Mixture
 from .modes import LIGHT, Cell, in_cell
+from .moments import far_flung, moments_on_nodes, tilted_moments
 from .panels import ORDER, basis, roughness
+from .part import FINENESSES, TAILS, Tilt, has_shelf, same_shape
 from .slices import scores
+from .tilted import log_expectation
+from .warp import GridWarp, fitted_warp
 
 # From a grid, gives a result, functions of the row whose averages it rests on, the error in each that
 # comes from the columns, and the error allowed in each.
@@ -30,6 +35,7 @@ USABLE_ERROR = 1e-4
 _MOST_NODES = 1_500_000
 _FINEST_LEVEL = 5
 _FEW_POINTS = 12
+_NARROW = 0.03
 
 
 def _warn_if_far(label: str, excess: float, worst: float) -> None:
@@ -63,18 +69,18 @@ def _settle(label: str, grid: Grid | Stack, evaluate: OnGrid[T]) -> T:
     return result
 
 
-def average(label: str, grid: Grid | Stack, evaluate: Average[T]) -> T:
-    """Evaluate on nodes that are dense enough."""
-
-    def on_grid(grid: Grid) -> tuple[T, np.ndarray, np.ndarray, np.ndarray]:
-        result, by_node, allowed = evaluate(grid.values, grid.weights)
-        return result, *grid.over_columns(np.where(grid.weights > 0, by_node, 0.0)), allowed
-
-    return _settle(label, grid, on_grid)
+def _reaches_the_edge(grid: Grid, power: np.ndarray) -> bool:
+    """Whether the outermost nodes hold a share of the highest moment."""
+    if power.shape[1] == 1:
+        by_row, beyond_columns = np.abs(power[:, 0]) * grid.row_weights, 0.0
+    else:
+        shares = np.abs(power) * grid.weights
+        by_row, beyond_columns = shares.sum(axis=1), shares[:, np.abs(scores(0)) > 6.2].sum()
+    return bool(beyond_columns + (by_row[0] + by_row[-1]) * ORDER**2 > 1e-5 * by_row.sum())
 
 
 class Quadrature:
-    """One cell of a posterior in one or two dimensions, as a distribution of its own.
+    """One cell of a posterior in one or two dimensions, as a `Part`.
 
     Attributes
     ----------
@@ -87,8 +93,7 @@ class Quadrature:
         self.cell = cell
         self.problem = problem if cell.axes == problem.axes else replace(problem, axes=cell.axes)
         leads = cell.leads.take(cell.leads.log_shares > -LIGHT)
-        for fineness in (1, 4, 16, 256, 2**40):
-            density = problem.condensed(fineness)
+        for density in map(problem.condensed, FINENESSES):
             self.line, self.grid, self.error = tabulate(self.problem, in_cell(density, cell), leads)
             if not self.error < USABLE_ERROR:
                 found = self.error < 1
@@ -113,9 +118,65 @@ class Quadrature:
         grid = self.grid
         rows = np.searchsorted(np.cumsum(grid.row_weights), [1e-5, 0.5, 0.5, 1 - 1e-5])
         columns = np.array([2, 1, 3, 2]) * (grid.table.shape[1] - 1) // 4
-        values = grid.density.values(grid.u[rows], grid.table[rows, columns])
-        full = whole.log_likelihood(values)
-        return bool(np.ptp(full - grid.density.log_likelihood(values)) < 1e-5 + 1e-14 * np.abs(full).max())
+        return same_shape(whole, grid.density, grid.density.values(grid.u[rows], grid.table[rows, columns]))
+
+    @property
+    def density(self) -> Density:
+        return self.grid.density
+
+    @staticmethod
+    def describe(error: float) -> str:
+        return f"by quadrature with a relative error of about {error:.0e}"
+
+    @staticmethod
+    def average(label: str, parts: Sequence["Quadrature"], shares: np.ndarray, evaluate: Average[T]) -> T:
+        def on_grid(grid: Grid) -> tuple[T, np.ndarray, np.ndarray, np.ndarray]:
+            result, by_node, allowed = evaluate(grid.values, grid.weights)
+            return result, *grid.over_columns(np.where(grid.weights > 0, by_node, 0.0)), allowed
+
+        grids = tuple(part.grid for part in parts)
+        return _settle(label, grids[0] if len(grids) == 1 else Stack(grids, shares), on_grid)
+
+    def moments(self, quantity: Quantity, count: int) -> Moments:
+        """The mean, sd and skewness, of which the first `count` exist."""
+        grid = self.grid
+        first_try = moments_on_nodes(quantity, count, grid.values, grid.weights)
+        if _reaches_the_edge(grid, first_try[1][-1]) or far_flung(self, quantity, count):
+            return tilted_moments(self, quantity, count, _NARROW)
+
+        def evaluate(values: Values, weights: np.ndarray) -> tuple[Moments, np.ndarray, np.ndarray]:
+            return first_try if values is grid.values else moments_on_nodes(quantity, count, values, weights)
+
+        near = self.average(f"the moments of {quantity.label}", [self], np.ones(1), evaluate)
+        if not quantity.remote:
+            return near
+        far = tilted_moments(self, quantity, count, _NARROW)
+        # The grid's central moments are the more precise, unless the wider search found more mass.
+        same_sd = count == 1 or np.isclose(near[1], far[1], rtol=1e-4, atol=0)
+        return near if same_sd and np.isclose(near[0], far[0], rtol=1e-6, atol=0) else far
+
+    def log_expectation(self, label: str, tilt: Tilt, remote: bool = False) -> float:
+        found = log_expectation(self.problem, self.grid, self.line, self.cell.leads, tilt, remote)
+        if np.isnan(found):
+            warnings.warn(f"Quadrature did not converge for {label}.", PosteriorWarning, stacklevel=2)
+        return found
+
+    @property
+    def warp(self) -> GridWarp:
+        return fitted_warp(self.smooth_grid, self.line)
+
+    @property
+    def hard(self) -> bool:
+        far_low, _, _, far_high = tails = self.line.quantiles(TAILS)[0]
+        if has_shelf(tails):
+            return True
+        grid = self.grid
+        if grid.table.shape[1] == 1:
+            return False
+        rows = grid.table[(grid.u > far_low) & (grid.u < far_high)]
+        middle = rows.shape[1] // 2
+        spread = rows[:, middle + 4] - rows[:, middle - 4]
+        return bool(spread.max() > 15 * spread.min() or np.ptp(rows[:, middle]) > 60 * spread.min())
 
     def _marginal(self, quantity: Quantity) -> AlongLine | None:
         """The quantity's distribution, unless it is a mixture over the grid's rows."""

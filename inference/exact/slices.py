@@ -14,7 +14,7 @@ from ...models.core.closed_forms import log_gamma_quantile
 from ...models.core.density import Axis, Density
 from ...models.core.model import Conditional
 from ...models.core.problem import Problem
-from .modes import Leads, start
+from .modes import Leads
 from .panels import integrate
 from .search import find_peaks
 
@@ -116,6 +116,12 @@ def slices_of(problem: Problem, density: Density, leads: Leads) -> Slices:
     if conditional := problem.model.conditional(problem, density):
         return GammaSlices(density, conditional)
     return NumericSlices(density.log_posterior, problem, leads)
+
+
+def start(problem: Problem, axis: Axis, known: dict[str, Array], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The model's guess for an axis, as coordinates, for each of so many rows."""
+    value, spread = problem.model.guess(problem.samples, axis.name, problem.fixed | known)
+    return axis.inside(value + np.zeros(size)), np.fmin(np.fmax(spread + np.zeros(size), 1e-200), 1e200)
 
 
 def guesses(

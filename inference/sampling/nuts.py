@@ -14,10 +14,10 @@ from ...models.core.likelihood import Block, Terms
 from ...models.core.problem import Problem
 from ...models.threads import exclusively
 from ..exact.posterior import ExactPosterior
+from .chart import Chart, rough_warp
 from .compile import compile_sampler
 from .draws import Draws
 from .template import pack, unpack
-from .warp import Chart, fitted_warp, rough_warp
 
 _RAREST = 1e-7  # a mode with less of the mass would never be drawn
 _MOST_COMPILED = 24
@@ -157,14 +157,15 @@ def sample(
     progress: bool,
 ) -> Draws:
     """Sample a posterior, guided by the exact one if there is one."""
-    density, charts = problem.density, (Chart(problem.axes, rough_warp(problem)),) * (exact is None)
     if exact:
         parts = [part for part, share in zip(exact.parts, exact.shares, strict=True) if share > _RAREST]
         density = exact.density
         charts = tuple(
-            Chart(part.cell.axes, fitted_warp(part), sum(axis.log_constant for axis in part.cell.axes))
+            Chart(part.cell.axes, part.warp, sum(axis.log_constant for axis in part.cell.axes))
             for part in parts
         )
+    else:
+        density, charts = problem.density, (Chart(problem.axes, rough_warp(problem)),)
     if tune is None:
         tune = 100 if exact else 1000  # a warped posterior leaves little but the step size to adapt
     sizes = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}

@@ -21,7 +21,7 @@ from ...models.core.problem import Problem
 from ...models.core.verdict import exceeds
 from ...models.families.family import Family
 from ...models.priors.factors import Factor
-from ..exact.modes import guessed, peaks_of
+from ..exact.modes import peaks_of
 from ..exact.panels import NODES, ORDER, WEIGHTS, nodes_of
 
 _TOLERANCE = 1e-4  # on the sum of the relative errors of all the answers
@@ -87,7 +87,7 @@ def _is_distant(problem: Problem) -> bool:
         return False
     return any(
         abs(place - centre) > 4 * (spread + width)
-        for own, centre, spread in zip(peaks, *guessed(problem, {}), strict=True)
+        for own, centre, spread in zip(peaks, *problem.guessed({}), strict=True)
         for place, width in own
     )
 

@@ -114,7 +114,7 @@ def test_an_exact_fit_that_lost_a_mode_warns_too():
 
 
 def test_a_mean_further_than_one_sd_from_the_median_is_never_shown(monkeypatch):
-    monkeypatch.setattr(_exact, "grid_moments", lambda *_: (0.336, 0.1, 0.0))
+    monkeypatch.setattr(_exact.Quadrature, "moments", lambda *_: (0.336, 0.1, 0.0))
     with pytest.warns(lz.PosteriorWarning, match="contradict its median"):
         row = exact(BEARINGS, "weibull").summary().loc["shape"]
     assert np.isnan(row["mean"]) and np.isnan(row["sd"])

@@ -1,0 +1,68 @@
+"""One quantity's distribution over weighted nodes, with the error of each quantile."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .nodes import SCRAMBLINGS, Nodes, standard_error
+
+_STEP, _STRIDE = 0.005, 25  # between the normal scores of the quantiles kept, and of those whose error is
+_SCORES = np.arange(-1400, 1401) * _STEP
+_USUAL = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
+_LEAST_BEYOND = 10  # nodes beyond a quantile, without which its error is unknown
+_BLUR = 0.15  # of the density, in normal scores
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Quantiles at evenly spaced normal scores, and the standard errors of every so many of them."""
+
+    points: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, x: np.ndarray, nodes: Nodes) -> "Tally":
+        order = np.argsort(x, axis=None)
+        order = order[nodes.weights.ravel()[order] > 0]
+        ordered, weights = x.ravel()[order], nodes.weights.ravel()[order]
+        below, p = np.cumsum(weights) - weights / 2, special.ndtr(_SCORES[::_STRIDE])
+        cuts = np.searchsorted(below, p)
+        bins = np.repeat(np.arange(p.size + 1), np.diff(cuts, prepend=0, append=order.size))
+        sums = np.bincount(bins * SCRAMBLINGS + order // x.shape[1], weights, (p.size + 1) * SCRAMBLINGS)
+        running = sums.reshape(-1, SCRAMBLINGS).cumsum(axis=0)
+        # Eight scramblings give a noisy error, which neighbouring quantiles steady.
+        relative = standard_error(running[:-1], running[-1]) / np.minimum(p, 1 - p)
+        errors = np.sqrt(np.convolve(relative**2, np.ones(3) / 3, "same")) * np.minimum(p, 1 - p)
+        spans = np.interp(p + 2 * errors, below, ordered) - np.interp(p - 2 * errors, below, ordered)
+        unknown = nodes.doubtful | (np.minimum(cuts, order.size - cuts) < _LEAST_BEYOND)
+        return cls(np.interp(special.ndtr(_SCORES), below, ordered), np.where(unknown, np.inf, spans / 4))
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        return np.interp(special.ndtri(p), _SCORES, self.points)
+
+    def error_at(self, p: np.ndarray) -> np.ndarray:
+        """Quantiles' standard errors, over the width of the 95% interval or of a wider one that they end."""
+        tail = np.minimum(np.minimum(p, 1 - p), 0.025)
+        widths = self.quantiles(1 - tail) - self.quantiles(tail)
+        errors = np.interp(special.ndtri(p), _SCORES[::_STRIDE], self.errors)
+        return np.where(errors == 0, 0.0, np.fmin(errors / widths, np.inf))
+
+    @cached_property
+    def error(self) -> float:
+        """The largest error from the 2.5% point to the 97.5% point."""
+        return float(self.error_at(_USUAL).max())
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return special.ndtr(np.interp(x, self.points, _SCORES, -np.inf, np.inf))
+
+    def pdf(self, x: np.ndarray) -> np.ndarray:
+        """From the quantiles' smoothed slope, which is good to a few percent."""
+        z = np.interp(x, self.points, _SCORES, -np.inf, np.inf)
+        return np.nan_to_num(np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / np.interp(z, _SCORES, self._slopes))
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        kernel = np.exp(-((np.arange(-90, 91) * _STEP / _BLUR) ** 2) / 2)
+        return np.convolve(np.gradient(self.points, _STEP), kernel / kernel.sum(), "same")

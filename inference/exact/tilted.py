@@ -1,0 +1,57 @@
+"""Quadrature of a tilted posterior, whose mass may lie far from the grid of the posterior itself."""
+
+import numpy as np
+
+from ...models.backend import Array
+from ...models.core.problem import Problem
+from .grid import Grid, outer_marks
+from .modes import Leads
+from .panels import ORDER, Panels, integrate
+from .part import Tilt
+from .slices import NumericSlices, Slices
+
+_REMOTE_STEPS = np.array([1.0, 2, 3, 4, 6, 8, 12, 16, 24])
+
+
+def log_expectation(
+    problem: Problem, grid: Grid, whole: Panels, leads: Leads, tilt: Tilt, remote: bool
+) -> float:
+    """log E exp(tilt), or NaN if that does not converge."""
+
+    def tilted(base: np.ndarray, *coordinates: Array) -> np.ndarray:
+        total = base + tilt(grid.density.values(*coordinates))
+        return np.where(total < np.inf, total, -np.inf)
+
+    by_row = np.shape(tilt(grid.values))[-1:] != grid.table.shape[1:] or grid.table.shape[1] == 1
+    by_row &= not isinstance(grid.slices, NumericSlices)  # those spend their effort by the untilted mass
+    slices: Slices = grid.slices
+    if not by_row:
+        slices = NumericSlices(lambda u, v: tilted(grid.density.log_posterior(u, v), u, v), problem, leads)
+    doubts = []
+
+    def finish(log_mass: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return (tilted(log_mass, u.ravel(), 0.0) if by_row else log_mass).reshape(u.shape)
+
+    def marginal(_: np.ndarray, u: np.ndarray) -> np.ndarray:
+        log_mass, errors, _ = slices.cut(u.ravel(), None)
+        doubts.append((finish(log_mass, u).ravel(), errors))
+        return doubts[-1][0].reshape(u.shape)
+
+    def rough(_: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return finish(slices.rough(u.ravel()), u)
+
+    low, centre, high = whole.quantiles(np.array([-1.0, 0.0, 1.0]))[0]
+    marks = outer_marks(problem)
+    if remote:
+        marks = np.concatenate([marks, centre - _REMOTE_STEPS, centre + _REMOTE_STEPS])
+    starts = np.concatenate([[centre], marks, grid.u[:: ORDER // 2]])
+    best = starts[rough(starts, starts).argmax()]
+    others, widths = leads.along(problem.axes, 0)
+    centres, spreads = np.append(best, others)[None], np.append(min(high - low, 1.0), widths)[None]
+    line = integrate(marginal, centres, spreads, marks, rough)
+    heights, errors = map(np.concatenate, zip(*doubts, strict=True))
+    if line.log_mass[0] == -np.inf:
+        return -np.inf
+    if not line.error[0] + errors[heights >= heights.max() - 5].max() < 1e-4:
+        return np.nan
+    return float(line.log_mass[0] - whole.log_mass[0])

@@ -1,0 +1,46 @@
+"""The coordinates that NUTS moves in, under which each mode is nearly a standard normal.
+
+The sampler's target stays the model's own density times the map's Jacobian, but chains never reach a mode
+that the maps leave out: the witness looks for those.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...models.backend import Array, Backend, Values
+from ...models.core.density import Axis, Density
+from ...models.core.problem import Problem
+from ..exact.part import Warp
+from ..exact.shear import Shear
+from ..exact.slices import start
+from ..exact.sobol import summit
+from ..exact.warp import GridWarp
+from ..splines import Spline
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A warp onto one cell's axes. Over cells that tile the space, the densities of z add up."""
+
+    axes: tuple[Axis, ...]
+    warp: Warp
+    log_constant: float = 0.0
+
+    def at(self, density: Density, z: Array, xp: Backend) -> tuple[Values, Array]:
+        """The working values for z, and the log prior as a density in z."""
+        coordinates, log_jacobian = self.warp.coordinates(z, xp)
+        values, log_prior = replace(density, axes=self.axes).values_and_log_prior(coordinates, xp)
+        return values, log_prior + log_jacobian + self.log_constant
+
+
+def rough_warp(problem: Problem) -> Warp:
+    """A linear map from the model's guesses, for a posterior that no exact engine can give."""
+    if len(problem.axes) > 2:
+        return Shear.linear(summit(problem, problem.density))
+    (centre, spread), *second = (start(problem, axis, {}, 2) for axis in problem.axes)
+    z = np.array([-1.0, 1.0])
+    if not second:
+        return GridWarp(Spline.through(z, centre + spread * z, spread), None)
+    guides = (second[0][0], np.zeros(2)), (np.log(second[0][1]), np.zeros(2))
+    return GridWarp(Spline.through(z, centre + spread * z, spread, *guides), Spline.through(z, z, np.ones(2)))
