@@ -1,11 +1,15 @@
-"""The witness: a second search for the posterior's mass, which borrows nothing from the exact engine.
+"""The witness: a second search for the posterior's mass, which is told nothing by the exact engine.
 
 Islands of Student-t points start from the prior and from the data. Each moves to its own importance
 weights, flattened so that it can travel, until it settles on a mode. Fresh points from all the islands
 then estimate the mass of any region without bias. It has its own coordinates and Jacobian, and only the
 formulas of the prior and the likelihood in common with the engines.
+
+In three or more dimensions weights are too uneven to steer by. There the islands climb by Newton's method
+instead, the one routine that is then shared, and each summit is strung out along the first axis.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, lgamma, log, pi
 
@@ -13,12 +17,16 @@ import numpy as np
 from scipy import special
 
 from ...models.backend import NUMPY, Array, Values
+from ...models.climb import climb, climb_slices
 from ...models.core.density import Density
 from ...models.core.problem import Problem
 
 _FREEDOM = 4.0
 _MOST_MOVES = 60
 _POINTS = 1200
+_WIDENING = 1.2
+_MOST_STRINGS, _LONGEST_STRING = 6, 60
+_FALL = 16.0  # a string ends where a slice holds this much less than the heaviest, in logs
 _SCOUTS = 6  # islands that start at single draws of a prior, in case it has several peaks
 
 
@@ -107,7 +115,7 @@ def _log_student(z: np.ndarray, roots: np.ndarray) -> np.ndarray:
     """Each island's log density at its standardised points."""
     size, power = z.shape[-1], (_FREEDOM + z.shape[-1]) / 2
     constant = lgamma(power) - lgamma(_FREEDOM / 2) - size * log(_FREEDOM * pi) / 2
-    volume = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
+    volume = np.log(np.abs(np.diagonal(roots, axis1=1, axis2=2))).sum(axis=1, keepdims=True)
     return constant - volume - power * np.log1p((z * z).sum(axis=-1) / _FREEDOM)
 
 
@@ -139,14 +147,66 @@ def _settle(space: _Space, centres: np.ndarray, roots: np.ndarray, rng: np.rando
     return masses
 
 
+def _strings(
+    space: _Space, centres: np.ndarray, roots: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Climb from the islands. Return the centres, roots and log masses of a string through each summit."""
+
+    def f(points: np.ndarray) -> np.ndarray:
+        return space.at(points)[1]
+
+    starts = centres + (roots @ rng.standard_normal((*centres.shape, 1)))[..., 0] / 2
+    summits = climb(lambda _, points: f(points), starts, roots, 200, 0.01)
+    strings: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+    summits = summits.take(np.argsort(-summits.log_masses))
+    while summits.heights.size and len(strings) < _MOST_STRINGS:
+        strings.append(_string(f, summits.points[0], summits.triangular(0), rng))
+        gaps = np.linalg.solve(summits.roots[0], (summits.points - summits.points[0]).T)
+        apart = np.linalg.norm(gaps, axis=0) > 1
+        summits = summits.take(apart & (summits.log_masses > strings[0][2].max() - 40))
+    centres, roots, masses = map(np.concatenate, zip(*strings, strict=True))
+    return centres, roots, masses
+
+
+def _string(
+    f: Callable[[np.ndarray], np.ndarray], summit: np.ndarray, root: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Islands at even steps of the first axis, each shaped to its slice, to follow a funnel or a bend."""
+    size, step = summit.size, 1.3 * root[:, 0]
+    places = np.arange(-6, 7)
+    starts, shapes = summit + places[:, None] * step, np.tile(root[1:, 1:], (places.size, 1, 1))
+    islands = np.empty((0, size)), np.empty((0, size - 1, size - 1)), np.empty(0)
+    while len(starts) and len(islands[0]) < _LONGEST_STRING:
+        # Starts are scattered, so that a slice with two peaks is climbed on both sides.
+        rest = starts[:, 1:] + (shapes @ rng.standard_normal((len(starts), size - 1, 1)))[..., 0] / size
+        tops = climb_slices(f, 0, starts[:, 0], rest, shapes)
+        fresh = np.column_stack([starts[:, 0], tops.points]), tops.roots, tops.log_masses
+        centres, shapes, masses = map(np.concatenate, zip(islands, fresh, strict=True))
+        order = np.argsort(centres[:, 0])
+        islands = centres, shapes, masses = centres[order], shapes[order], masses[order]
+        ends = np.array([0, -1])[masses[[0, -1]] > masses.max() - _FALL]
+        onward = centres[ends] - centres[3 * ends + 1]
+        starts = (centres[ends, None] + np.arange(1, 7)[:, None] * onward[:, None]).reshape(-1, size)
+        shapes = np.repeat(shapes[ends], 6, axis=0)
+    centres, shapes, masses = islands
+    roots = np.zeros((len(centres), size, size))
+    roots[:, :, 0] = np.gradient(0.6 * centres, axis=0)
+    roots[:, 1:, 1:] = np.linalg.qr(shapes.mT, mode="r").mT
+    kept = masses >= masses.max() - _FALL
+    return centres[kept], roots[kept] / _WIDENING, masses[kept] + np.log(step[0])
+
+
 def testify(problem: Problem, density: Density, rng: np.random.Generator) -> Testimony:
     """Look for the posterior's mass. `density` is the problem's own, or the same with its data condensed."""
     space = _Space(density)
     centres, roots = _first_islands(problem, space, rng)
-    masses = _settle(space, centres, roots, rng)
+    if len(problem.axes) > 2:
+        centres, roots, masses = _strings(space, centres, roots, rng)
+    else:
+        masses = _settle(space, centres, roots, rng)
     # Even a very light mode gets points, since it can rule a mean.
     worth = np.flatnonzero(masses >= masses.max() - 30)
-    centres, roots = centres[worth], 1.2 * roots[worth]
+    centres, roots = centres[worth], _WIDENING * roots[worth]
     each = max(_POINTS * max(centres.shape[1] // 2, 1) // worth.size, 150)
     z = _student(rng, (worth.size, each, centres.shape[1]))
     points = (centres[:, None] + z @ roots.mT).reshape(-1, centres.shape[1])
