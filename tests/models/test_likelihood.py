@@ -10,7 +10,7 @@ from pytensor.compile.mode import Mode
 
 import lifezoo as lz
 from lifezoo.inference.exact.grid import tabulate
-from lifezoo.inference.exact.slices import slices_of
+from lifezoo.inference.exact.modes import NO_LEADS
 from lifezoo.models.backend import NUMPY, tensor_backend
 from lifezoo.models.core import likelihood as _likelihood
 from lifezoo.models.zoo import MODELS
@@ -76,7 +76,8 @@ def test_far_tails_and_narrow_intervals_against_mpmath(name):
         with mp.workdps(400):
             ends = [1 if t == 0 else 0 if t == np.inf else SURVIVAL[name](mp.mpf(t)) for t in (lower, upper)]
             expected = float(mp.log(ends[0] - ends[1]))
-        data = lz.LifeData.from_intervals([lower], [upper])
+        # The narrowest of these would be read as a tie, so they are put in unchecked.
+        data = lz.LifeData._trusted(*np.array([[lower], [upper], [0.0]]), np.ones(1, dtype=int))
         by_numpy, by_pytensor, gradient = both_backends(name, data, MODELS[name].example)
         assert [by_numpy, by_pytensor] == pytest.approx([expected] * 2, rel=1e-10), (lower, upper)
         assert np.isfinite(gradient).all(), (lower, upper)
@@ -92,7 +93,7 @@ def test_a_condensed_sample_has_the_posterior_of_the_full_one(name):
     problem, condensed = fit._problem, fit._exact.parts[0].grid
     assert sum(block.time.size for block in condensed.density.terms[0]) < 700
     with np.errstate(all="ignore"):
-        full = tabulate(problem, problem.density, slices_of(problem, problem.density))[1]
+        full = tabulate(problem, problem.density, NO_LEADS)[1]
     for parameter in MODELS[name].parameters:
         means = [(grid.values[parameter.name] * grid.weights).sum() for grid in (condensed, full)]
         assert means[0] == pytest.approx(means[1], abs=1e-7)
