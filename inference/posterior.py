@@ -47,6 +47,10 @@ class Posterior(ABC):
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         """The mean, sd and skewness, of which the first `count` exist and are wanted."""
 
+    def sheets(self, z: np.ndarray) -> list[tuple[float, Values]]:
+        """Each mode's share and its parameters at pairs of normal scores, if a smooth map gives them."""
+        return []
+
     def moments(self, quantity: Quantity, count: int = 2) -> tuple[float, ...]:
         """The first `count` of the mean, sd and skewness. The verdict says which are infinite."""
         finite = sum(exceeds(quantity.order, k) for k in range(1, count + 1))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CHECK_FAILED = 3
+_USUAL_MODEL = "weibull"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -66,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     fit = command("fit", _fit, "fit a model to a file")
-    fit.add_argument("--model", required=True, help="see 'lifezoo models'")
+    fit.add_argument("--model", help=f"see 'lifezoo models' (default {_USUAL_MODEL})")
     fit.add_argument("--prior", help="such as jeffreys, 'gamma(a=11, b=4)' or 'shape=between(1.5, 3)'")
     fit.add_argument("--method", choices=["nuts", "exact"], default="nuts")
     fit.add_argument(
@@ -155,8 +156,11 @@ def _fit(arguments: argparse.Namespace) -> int:
     options = {"method": arguments.method, "seed": arguments.seed, "order": arguments.order}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PosteriorWarning)  # the output says so itself
-        fit = fitting.fit(_read(arguments), arguments.model, arguments.prior, **options)
+        fit = fitting.fit(_read(arguments), arguments.model or _USUAL_MODEL, arguments.prior, **options)
     answers, check, verdict = _answers(fit, arguments), fit.check(), record_of(fit).problem.verdict
+    if not arguments.model:
+        usual = f"No --model was given, so this is the {fit.model} model. 'lifezoo compare' ranks them all."
+        answers.attrs["notes"].append(usual)
     if arguments.save:
         fit.save(arguments.save)
     if arguments.report:
@@ -206,7 +210,8 @@ def _models(_: argparse.Namespace) -> int:
     from ..models.zoo import MODELS
 
     for model in MODELS.values():
-        print(f"{model.name}\n  {model.title}\n  Parameters:")
+        paper = f"  Paper: {model.paper}\n" * bool(model.paper)
+        print(f"{model.name}\n  {model.title}\n{paper}  Parameters:")
         for parameter in model.parameters:
             print(f"    {parameter.name:30} {parameter.meaning}")
         print("  Priors, the default first:")
@@ -246,6 +251,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _one_line
+            warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")  # 0.23 announces 1.0
             status = arguments.action(arguments)
         sys.stdout.flush()
     except BrokenPipeError:

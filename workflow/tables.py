@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 STATISTICS = ("median", "lower", "upper", "mean", "sd")
+_DIAGNOSTICS = {"r_hat": ".3f", "ess_bulk": ",.0f", "ess_tail": ",.0f", "mcse_mean": ".2g"}
 _KINDS = ("equal-tailed", "hdi", "lower", "upper")
 
 
@@ -105,26 +106,36 @@ def number_text(value: float, digits: int = 4) -> str:
     return f"{value:.{digits}g}"
 
 
+def _row_text(row: dict[str, Any]) -> dict[str, Any]:
+    """A row's statistics in one notation, with enough digits to tell its bounds from its median."""
+    digits, width = 4, row.get("upper", 0.0) - row.get("lower", 0.0)
+    if 0 < width < abs(row.get("median", 0.0)) < np.inf:
+        digits = int(np.clip(np.ceil(np.log10(abs(row["median"]) / width)) + 2, 4, 15))
+    sizes = [abs(row[name]) for name in STATISTICS if 0 < abs(row.get(name, 0.0)) < np.inf] or [1.0]
+    written_out = min(sizes) >= 1e-7 and 1e-3 <= max(sizes) < 1e9
+
+    def text(name: str, value: float) -> str:
+        own = 4 if name == "sd" else digits
+        if name in _DIAGNOSTICS and value == value:
+            return format(value, _DIAGNOSTICS[name])
+        if name not in STATISTICS or not 0 < abs(value) < np.inf:
+            return number_text(value)
+        if not written_out:
+            return f"{value:.{own - 1}e}"
+        decimals = max(own - 1 - int(np.floor(np.log10(abs(value)))), 0)
+        return f"{value:,.{decimals}f}".rstrip("0" * bool(decimals)).rstrip(".")
+
+    return {name: text(name, value) if isinstance(value, float) else value for name, value in row.items()}
+
+
 def formatted(frame: pd.DataFrame) -> pd.DataFrame:
-    """A table as text, each row with enough digits to tell its bounds from its median."""
-    text = frame.astype(object)
-    for position, (_, row) in enumerate(frame.iterrows()):
-        digits = 4
-        if "lower" in row and 0 < float(row["upper"]) - float(row["lower"]) < abs(row["median"]) < np.inf:
-            digits = int(
-                np.clip(np.ceil(np.log10(abs(row["median"]) / (row["upper"] - row["lower"]))) + 2, 4, 15)
-            )
-        for column, (name, value) in enumerate(row.items()):
-            if isinstance(value, float):
-                special = {
-                    "r_hat": "{:.3f}",
-                    "ess_bulk": "{:.0f}",
-                    "ess_tail": "{:.0f}",
-                    "mcse_mean": "{:.2g}",
-                }
-                own = digits if name in STATISTICS[:4] else 4
-                known = name in special and value == value
-                text.iloc[position, column] = (
-                    special[name].format(value) if known else number_text(value, own)
-                )
-    return text
+    """A table as text."""
+    import pandas as pd
+
+    return pd.DataFrame(map(_row_text, frame.to_dict("records")), frame.index, frame.columns)
+
+
+def folded(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """A table without the columns that are inf in every row, and a sentence that names them."""
+    names = [name for name in frame if len(frame) and (frame[name] == np.inf).all()]
+    return frame.drop(columns=names), f"Left out, as inf in every row: {', '.join(names)}." * bool(names)

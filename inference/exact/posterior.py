@@ -164,6 +164,10 @@ class ExactPosterior(Posterior):
         too_small = quantity.scale is not LINEAR and mean + 1e-300 < low / 2
         return not (too_small or mean + reach < low or mean - reach > high)
 
+    def sheets(self, z: np.ndarray) -> list[tuple[float, Values]]:
+        pairs = zip(self.shares, self.parts, strict=True)
+        return [(share, part.at_scores(z)) for share, part in pairs if len(self.problem.axes) == 2]
+
     def at_scores(self, z: np.ndarray) -> Values:
         """The parameters for standard normal points. The first score also chooses the part."""
         if len(self.parts) == 1:

@@ -51,8 +51,7 @@ class Draws(Posterior):
     @property
     def free(self) -> list[Quantity]:
         """The parameters that vary."""
-        names = (parameter.name for parameter in self.problem.model.parameters)
-        return [Questions(self.problem).parameter(name) for name in names if name not in self.problem.fixed]
+        return [Questions(self.problem).parameter(name) for name in self.problem.free]
 
     def thinned(self, step: int) -> "Draws":
         """Every so many of the draws. The statistic "thinning" records it."""

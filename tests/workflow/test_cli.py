@@ -66,7 +66,8 @@ def test_a_one_sided_bound(run):
     arguments = "--model", "weibull", "--method", "exact", "--prob", 0.9, "--interval", "lower"
     out = run("fit", bundled("shock_absorbers"), *arguments)[1]
     bound = lz.fit(lz.dataset("shock_absorbers"), "weibull", method="exact").life(0.1, 0.8)["lower"].iloc[0]
-    assert re.search(rf"B10 life +\S+ +{bound:,.0f} +inf", out) and "one-sided 90% credible bound" in out
+    assert re.search(rf"B10 life +\S+ +{bound:,.0f}\nLeft out.*: upper", out)
+    assert "one-sided 90% credible bound" in out
 
 
 def test_saving_and_reporting(run, tmp_path):

@@ -363,3 +363,13 @@ def test_ticks_are_round_and_written_in_full():
     assert [roundest(*ends) for ends in ((0.93, 1.2), (12, 17), (-3, 1), (0.985, 0.994))] == [1, 15, 0, 0.99]
     assert [tick_text(x) for x in (25000.0, 1000.5, -0.3, 2e-9)] == ["25,000", "1,000.5", "−0.3", "2×10⁻⁹"]
     assert tick_text(5e-5, size=3e-4) == "0.00005"
+
+
+def test_a_smoothed_joint_region_holds_its_probability(monkeypatch):
+    fit = lz.fit(lz.dataset("shock_absorbers"), "lognormal", method="exact", seed=1, draws=5000)
+    monkeypatch.setattr(type(fit._exact), "sheets", lambda *_: [])
+    outline = fit.plot("joint", prob=0.9, quantities=["sigma", "mu"]).collections[0].get_paths()[0]
+    draws = np.column_stack([fit.idata.posterior[name].values.ravel() for name in ("sigma", "mu")])
+    assert outline.contains_points(draws).mean() == pytest.approx(0.9, abs=0.01)
+    with pytest.raises(ValueError, match="two of mu, sigma"):
+        fit.plot("joint", quantities="mu")

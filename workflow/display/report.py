@@ -22,7 +22,7 @@ from ..plots.ruler import roundest
 from ..plots.scene import brief_prior
 from ..results.answers import Answers, record_of
 from ..results.sensitivity import side_by_side
-from ..tables import STATISTICS, number_text
+from ..tables import STATISTICS, folded, number_text
 from ..version import __version__
 from .text import bullets_html, facts, of_kind, table_html
 
@@ -93,6 +93,11 @@ def _table(html: str) -> str:
     return f'<div class="table">{html}</div>'
 
 
+def _statistics(frame: pd.DataFrame) -> str:
+    frame, note = folded(frame)
+    return _table(table_html(frame)) + f'<p class="small">{note}</p>' * bool(note)
+
+
 def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Answers in one table, each row named by a template that takes its key."""
     parts = []
@@ -118,14 +123,14 @@ def _answers(fit: Answers) -> str:
     ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
     lives = {f"B{p} life ({p}% have failed)": fit.life(p / 100) for p in (1, 10)}
     lives |= {"Median life": fit.life(0.5), "Mean life": fit.mean_life(), "Life of a new unit": fit.predict()}
-    tables = lives | {"Reliability at {}": fit.reliability(ages)}
-    answers = _labelled(tables)
+    chances = {"Reliability at {}": fit.reliability(ages)}
+    answers = "".join(_statistics(_labelled(tables)) for tables in (lives, chances))
     unit = f"Lives and ages are in the data's units: {escape(data._time_label)}. " * (
         data._time_label != "time"
     )
     return (
-        f'{_table(table_html(answers))}<p class="small">{unit}Each answer lies between lower and upper with '
-        f"probability 95%. A mean or sd of inf does not exist.</p>{_notes_on(*tables.values())}"
+        f'{answers}<p class="small">{unit}Each answer lies between lower and upper with '
+        f"probability 95%. A mean or sd of inf does not exist.</p>{_notes_on(*(lives | chances).values())}"
     )
 
 
@@ -140,9 +145,9 @@ def _parameters(fit: Answers) -> str:
     problem = record_of(fit).problem
     meanings = "; ".join(f"<b>{escape(p.name)}</b> is {escape(p.meaning)}" for p in problem.model.parameters)
     summary = fit.summary()
-    parts = [_table(table_html(summary)), f'<p class="small">{meanings}.</p>', _notes_on(summary)]
+    parts = [_statistics(summary), f'<p class="small">{meanings}.</p>', _notes_on(summary)]
     parts.append(_figure(fit, "posterior", "What the data and the prior together say about each parameter."))
-    if len(problem.axes) == 2:
+    if len(problem.free) > 1:
         parts.append(_figure(fit, "joint", "The most probable pairs of values."))
     return "".join(parts)
 
@@ -155,7 +160,7 @@ def _forecast(fit: Answers) -> str:
     counts = _labelled({"Failures within a further {}": forecast})
     caption = "Failures to come among the units still running, if none is replaced."
     return (
-        f'{_table(table_html(counts))}<p class="small">p_none is the probability that none fails.</p>'
+        f'{_statistics(counts)}<p class="small">p_none is the probability that none fails.</p>'
         f"{_notes_on(forecast)}{_figure(fit, 'forecast', caption, horizon=horizon)}"
     )
 
@@ -194,7 +199,7 @@ def _sensitivity(fit: Answers) -> str:
         fits = {names[label]: Answers(other) for label, other in records.items()}
         caption = "The B10 and median lives under each prior."
         parts.append(_figure(fits, "posterior", caption, quantities=["life(0.1)", "life(0.5)"]))
-        parts.append(_table(table_html(numbers)))
+        parts.append(_statistics(numbers))
     return "".join(parts) + bullets_html(list(reasons))
 
 

@@ -11,7 +11,7 @@ from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.notes import Kind
 from ...models.threads import exclusively
 from ..results.answers import Answers, record_of
-from ..tables import Interval, formatted
+from ..tables import Interval, folded, formatted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +95,7 @@ def bullets_html(notes: list[str]) -> str:
 
 
 def fit_text(fit: Answers, answers: pd.DataFrame | None = None, interval: Interval = _USUAL) -> str:
-    """The fit, with any further answers under its table."""
+    """The fit, with any further answers under its table. With those, columns that are all inf are folded."""
     lines = []
     for name, value in facts(fit).items():
         lines.append(fill(value, _WIDTH, initial_indent=f"{name + ':':8}", subsequent_indent=" " * 8))
@@ -105,7 +105,9 @@ def fit_text(fit: Answers, answers: pd.DataFrame | None = None, interval: Interv
                 for note in fit.data.notes
             ]
     tables = [fit.summary(interval.prob, interval=interval.kind), *([] if answers is None else [answers])]
-    parts = ["\n".join(lines), *map(table_text, tables), _legend(interval)]
+    shown = [(frame, "") if answers is None else folded(frame) for frame in tables]
+    parts = ["\n".join(lines), *(f"{table_text(frame)}\n{note}".rstrip() for frame, note in shown)]
+    parts.append(_legend(interval))
     if fit.check() is not NOTHING_SAMPLED:
         parts.append(fill(fit.check().message, _WIDTH))
     if notes := other_notes(fit, *tables):

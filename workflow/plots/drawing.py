@@ -26,7 +26,7 @@ _OPTIONS = {
     "hazard": ("span", "log"),
     "probability": ("span", "paper"),
     "posterior": ("quantities",),
-    "joint": (),
+    "joint": ("quantities",),
     "forecast": ("horizon",),
     "coverage": (),
 }
@@ -72,7 +72,8 @@ def plot(
         paper, and otherwise the Weibull.
     quantities : str or list of str, optional
         For "posterior", parameters or questions as `Fit.marginal` names them. By default the
-        parameters, or the B10 and median lives when the fits are of different models.
+        parameters, or the B10 and median lives when the fits are of different models. For "joint", two
+        parameters; by default the first two.
     horizon : float, optional
         For "forecast", the further time to cover. By default about half the oldest survivor's age.
 

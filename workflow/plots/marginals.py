@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...models.backend import NUMPY
-from ...models.core.quantities import Quantity, Questions
+from ...inference.questions.shapes import log_prior_along
+from ...models.core.quantities import Quantity
 from .ruler import Ruler, ruler_for
 from .scene import Layer, Scene
 from .style import MUTED, dress, literal, pen, percent
@@ -141,26 +141,11 @@ def _draw_prior(
     """An improper prior has no height of its own, so it is scaled to sit under the posterior's peak."""
     x = np.linspace(ruler.low, ruler.high, 300)
     working = ruler.working(x)
-    log_shape = _log_prior(layer, quantity.label, working) + np.log(ruler.stretch(working))
+    log_shape = log_prior_along(layer.record.problem, layer.values, quantity.label, working)
+    log_shape += np.log(ruler.stretch(working))
     central = log_shape[(x >= marks[0]) & (x <= marks[2]) & np.isfinite(log_shape)]
     if central.size:
         shape = 0.45 * peak * np.exp(np.minimum(log_shape - central.max(), 3.0))
         ax.plot(
             ruler.data(x), shape, color=MUTED, linewidth=1.2, linestyle=(0, (4, 2)), label="prior's shape"
         )
-
-
-def _log_prior(layer: Layer, name: str, working: np.ndarray) -> np.ndarray:
-    """The log prior along one parameter, with the others at their posterior medians."""
-    problem = layer.record.problem
-    values = {p.name: np.median(layer.values[p.name]) for p in problem.model.parameters} | {name: working}
-    values |= {p.name: Questions(problem).parameter(p.name)(values) for p in problem.model.derived}
-    values |= {key: Questions(problem).named(key)(values) for key in problem.factors if key not in values}
-    total = sum(problem.density.log_prior_parts(values, NUMPY).values()) + np.zeros(working.size)
-    # A bound on a derived quantity, such as a hard order, is kept by its axis and not by a factor.
-    derived = {parameter.name for parameter in problem.model.derived}
-    bounds = {axis.name: axis.range for axis in problem.axes if axis.name in derived}
-    bounds |= {key: factor.support for key, factor in problem.factors.items() if key not in problem.fixed}
-    for key, (low, high) in bounds.items():
-        total = np.where((values[key] >= low) & (values[key] <= high), total, -np.inf)
-    return total

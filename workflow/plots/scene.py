@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...inference.questions.nonparametric import Estimate, estimate
+from ...inference.questions.shapes import band
 from ...models.backend import Array, Values
 from ...models.core.problem import Problem, named_prior, time_unit
 from ...models.core.quantities import Quantity, Questions
@@ -48,10 +49,7 @@ class Layer:
     @property
     def free(self) -> list[str]:
         """The parameters that vary."""
-        problem = self.record.problem
-        return [
-            parameter.name for parameter in problem.model.parameters if parameter.name not in problem.fixed
-        ]
+        return self.record.problem.free
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +76,7 @@ class Curve:
     def band(self, formula: Callable[[Array, Arguments], Array], at: np.ndarray, prob: float) -> np.ndarray:
         """The lower bound, the median and the upper bound of a formula at each point."""
         arguments = self.questions.arguments(self.layer.values)
-        table = np.sort(formula(at[:, None], arguments) + np.zeros((at.size, 1)), axis=1)
-        # A few neighbours are averaged, or the edge of a band would jitter from point to point.
-        size, reach = table.shape[1], min((1 - prob) / 12, 0.01)
-        levels = np.array([1 - prob, 1.0, 1 + prob]) / 2
-        runs = [table[:, int((level - reach) * size) : int((level + reach) * size) + 1] for level in levels]
-        return np.array([run.mean(axis=1) for run in runs])
+        return band(formula(at[:, None], arguments) + np.zeros((at.size, 1)), prob)
 
 
 @dataclass(eq=False)
