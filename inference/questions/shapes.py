@@ -30,7 +30,10 @@ def log_prior_along(problem: Problem, points: Values, name: str, working: np.nda
     """The log prior along one parameter, with the others at the medians of these points."""
     values = {p.name: np.median(points[p.name]) for p in problem.model.parameters} | {name: working}
     values |= {p.name: Questions(problem).parameter(p.name)(values) for p in problem.model.derived}
-    values |= {key: Questions(problem).named(key)(values) for key in problem.factors if key not in values}
+    for key in problem.factors.keys() - values.keys():  # a life quantile that stands in for the scale
+        hazard = -np.log1p(-(problem.model.life_probability(key) or 0.0))
+        moving = problem.model.family.life(hazard, Questions(problem).arguments(values))
+        values[key] = np.median(points[key]) if name in problem.factors and key in points else moving
     total = sum(problem.density.log_prior_parts(values, NUMPY).values()) + np.zeros(working.size)
     # A bound on a derived quantity, such as a hard order, is kept by its axis and not by a factor.
     derived = {parameter.name for parameter in problem.model.derived}

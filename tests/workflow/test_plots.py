@@ -373,3 +373,10 @@ def test_a_smoothed_joint_region_holds_its_probability(monkeypatch):
     assert outline.contains_points(draws).mean() == pytest.approx(0.9, abs=0.01)
     with pytest.raises(ValueError, match="two of mu, sigma"):
         fit.plot("joint", quantities="mu")
+
+
+def test_a_prior_on_a_b_life_is_drawn_along_the_scale():
+    fit = lz.fit([3.0, 5, 8, 13], "weibull", "shape=1, B10=Uniform(0.5, 1.5)", method="exact")
+    x, height = line(fit.plot("posterior")[0], "prior's shape")
+    ends = x[height > 0][[0, -1]]
+    assert ends == pytest.approx(np.array([0.5, 1.5]) / -np.log(0.9), rel=0.02)

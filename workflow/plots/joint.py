@@ -25,7 +25,11 @@ def parameters_of(scene: Scene, names: Sequence[str] | None) -> list[Quantity]:
             "A joint plot needs fits of one model. For several, use kind='survival' or 'posterior'."
         )
     first = scene.layers[0]
-    free = [name for name in first.free if all(name in layer.free for layer in scene.layers)]
+    free = [
+        name
+        for name in first.record.problem.free
+        if all(name in layer.record.problem.free for layer in scene.layers)
+    ]
     if len(free) < 2:
         raise ValueError(
             "A joint plot needs two free parameters, and a fit has only one. Use kind='posterior'."

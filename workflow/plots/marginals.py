@@ -18,7 +18,7 @@ def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Pane
     """Each panel's title, and what each layer shows in it."""
     if quantities is None:
         one_model = len({layer.fit.model for layer in scene.layers}) == 1
-        free = dict.fromkeys(name for layer in scene.layers for name in layer.free)
+        free = dict.fromkeys(name for layer in scene.layers for name in layer.record.problem.free)
         # Parameters of different models mean different things even under one name.
         quantities = list(free) if one_model else ["life(0.1)", "life(0.5)"]
     panels: dict[str, list[tuple[Layer, Quantity]]] = {}
@@ -67,7 +67,7 @@ def draw_marginal(
                 ax.fill_between(ruler.data(x[inside]), density[inside], **shade)
         if layer is lead:
             _draw_interval(ax, ruler.data(marks), look["color"], prob)
-            if quantity.parameter in layer.free:
+            if quantity.parameter in layer.record.problem.free:
                 _draw_prior(ax, ruler, layer, quantity, marks, height)
         top = max(top, height)
     dress(ax, ruler.title(title), "posterior density", grid=False)

@@ -46,11 +46,6 @@ class Layer:
         """The quantity's working value at each of `values`."""
         return quantity(self.values) + np.zeros(next(iter(self.values.values())).size)
 
-    @property
-    def free(self) -> list[str]:
-        """The parameters that vary."""
-        return self.record.problem.free
-
 
 @dataclass(frozen=True, eq=False)
 class Curve:
