@@ -20,6 +20,8 @@ from .results.record import Record, Settings, run
 if TYPE_CHECKING:
     import pymc as pm
 
+    from ..models.factory.public import Factory
+
 
 class Fit(Answers):
     """A posterior, and the answers that follow from it. `fit` and `load` make one.
@@ -171,7 +173,7 @@ class Fit(Answers):
 
 def fit(
     data: Any,
-    model: str,
+    model: str | Factory,
     prior: Any = None,
     *,
     method: str = "nuts",
@@ -244,7 +246,9 @@ def fit(
 
 
 @quietly
-def build(data: Any, model: str, prior: Any = None, *, order: Sequence[Any] | None = None) -> pm.Model:
+def build(
+    data: Any, model: str | Factory, prior: Any = None, *, order: Sequence[Any] | None = None
+) -> pm.Model:
     """Return a model of the zoo as an ordinary PyMC model.
 
     Parameters

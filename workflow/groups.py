@@ -26,11 +26,13 @@ from .tables import STATISTICS, Interval, statistics
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..models.factory.public import Factory
+
 
 @quietly
 def fit_groups(
     data: Any,
-    model: str,
+    model: str | Factory,
     prior: Any = None,
     *,
     quantities: str | Sequence[str] = "life(0.1)",

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..models.core.model import Model
 from ..models.core.posing import pose
 from ..models.core.problem import Problem
 from ..models.data.columns import refuse_durations
@@ -55,7 +54,7 @@ def as_data(data: Any) -> LifeData:
 
 
 @quietly
-def as_problem(data: Any, model: str | Model, prior: Any, order: Sequence[Any] | None) -> Problem:
+def as_problem(data: Any, model: object, prior: Any, order: Sequence[Any] | None) -> Problem:
     """Put the three together and give the verdict."""
     refuse_prior_durations(prior)
     return pose(model_named(model), as_data(data), prior, order)

@@ -27,10 +27,12 @@ from .inputs import as_seed, probability, quietly, refuse_prior_durations, whole
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..models.factory.public import Factory
+
 
 @quietly
 def simulate(
-    model: str,
+    model: str | Factory,
     truth: Mapping[str, float],
     n: int | Sequence[int],
     priors: Any = None,
@@ -74,8 +76,8 @@ def simulate(
         Targets besides the parameters, as `Fit.marginal` names them, such as ``"life(0.1)"``.
     prob : float, default 0.95
         The probability of the equal-tailed intervals.
-    client : dask.distributed.Client, optional
-        A cluster to run on.
+    client : dask.distributed.Client or cluster, optional
+        Where to run. A worker process does one task at a time, so start one per core, with one thread.
     workers : int, optional
         The number of local processes. By default, all cores once the job proves long enough.
     progress : bool, optional

@@ -71,7 +71,7 @@ def spread(
     if client is not None and workers is not None:
         raise ValueError("Give client= or workers=, not both: a cluster has its own workers.")
     if client is not None and not hasattr(client, "scheduler_info"):
-        raise TypeError(f"client must be a dask.distributed.Client, not a {type(client).__name__}.")
+        raise TypeError(f"client must be a Dask Client or cluster, not a {type(client).__name__}.")
     results: dict[int, T] = {}
     finished = _locally(tasks, sizes, workers) if client is None else _on_cluster(tasks, client)
     with closing(finished), _bar(sum(sizes), unit, progress) as advance:
@@ -113,8 +113,12 @@ def _locally(tasks: Sequence[Callable[[], T]], sizes: Sequence[int], workers: in
 
 def _on_cluster(tasks: Sequence[Callable[[], T]], client: Any) -> Any:
     """Yield numbered results as they come. The scheduler reruns the tasks of a worker that dies."""
-    from distributed import as_completed
+    from distributed import Client, as_completed
 
+    if not isinstance(client, Client):
+        with Client(client, set_as_default=False) as own:
+            yield from _on_cluster(tasks, own)
+        return
     job = uuid4().hex
     futures = {client.submit(task, key=f"lifezoo-{job}-{index}"): index for index, task in enumerate(tasks)}
     try:

@@ -12,11 +12,12 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity, Questions
 from ...models.data.life_data import LifeData
 from ...models.errors import ImproperPosteriorError
+from ...models.families.family import Family
 from ...models.priors.named import Prior
 from ..exact.posterior import ExactPosterior
 from ..questions.mle import maximum_likelihood
-from . import shared_grid as _shared_grid
 from .designs import Design, draw
+from .shared_grid import Summary, summarise
 from .spread import CANNOT_COMPUTE, strictly
 
 ESTIMATORS = ("mean", "median", "quadratic", "mle")
@@ -116,18 +117,18 @@ class Study:
                     estimate = quantity.scale.natural(quantity.formula(maximum))
                 into.points[k, j] = estimate, points[0], points[1]
 
-    def _shared(self, problems: list[Problem]) -> list[dict[str, _shared_grid.Summary] | None]:
+    def _shared(self, problems: list[Problem]) -> list[dict[str, Summary] | None]:
         """Summaries from one grid, where that is quicker than a posterior at a time."""
         names = {parameter.name for parameter in self.model.parameters}
         if (
             not problems
             or self.estimator == "quadratic"
             or any(target.name not in names for target in self.targets)
-            or _shared_grid.passes(problems[0]) > _PASSES_PER_PRIOR * len(problems)
+            or _passes(problems[0]) > _PASSES_PER_PRIOR * len(problems)
             or all(_is_quick(problem) for problem in problems)
         ):
             return [None] * len(problems)
-        return _shared_grid.summarise(problems, self._levels, means=self.estimator == "mean")
+        return summarise(problems, self._levels, means=self.estimator == "mean")
 
     def _exactly(self, posterior: ExactPosterior, quantity: Quantity) -> tuple[float, np.ndarray]:
         """The Bayes estimate, and the quantiles on the working scale."""
@@ -143,6 +144,13 @@ class Study:
         if self.estimator == "quadratic" and quantity.parameter:
             return posterior.quadratic_estimate(quantity.parameter), points
         return np.nan, points
+
+
+def _passes(problem: Problem) -> int:
+    """How many times a grid must be gone over to give the likelihood."""
+    sums = type(problem.model.family).summed_log_pdf is not Family.summed_log_pdf
+    blocks = [block for terms in problem.density.terms for block in terms]
+    return sum(1 if sums and block.kind == "exact" else block.time.size for block in blocks)
 
 
 def _is_quick(problem: Problem) -> bool:

@@ -24,7 +24,7 @@ def _discovered() -> dict[str, Model]:
 MODELS = _discovered()
 
 
-def model_named(name: str | Model) -> Model:
+def model_named(name: object) -> Model:
     """Look a model up, in any letter case. One from outside the zoo stands for itself."""
     if isinstance(name, Model):
         return name

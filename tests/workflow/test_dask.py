@@ -3,13 +3,12 @@
 import os
 import signal
 
+import distributed
 import numpy as np
 import pandas as pd
 import pytest
 
 import lifezoo as lz
-
-distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
@@ -71,3 +70,8 @@ def test_the_table_is_the_same_when_a_worker_is_killed_mid_run(client, job, tmp_
     local = job(workers=1)
     pd.testing.assert_frame_equal(table, local, check_exact=True)
     assert table.attrs == local.attrs
+
+
+def test_a_cluster_serves_in_place_of_its_client_and_stays_open(client):
+    pd.testing.assert_frame_equal(groups(client=client.cluster), groups(workers=1), check_exact=True)
+    assert client.submit(abs, -1).result() == 1

@@ -138,7 +138,7 @@ def test_what_the_shared_grid_declines_is_computed_exactly(monkeypatch):
         return lz.simulate("poisson_exponential", {"theta": 9, "lam": 2}, 4, reps=6, workers=1)
 
     shared = run()
-    monkeypatch.setattr(_study._shared_grid, "summarise", lambda problems, *_, **__: [None] * len(problems))
+    monkeypatch.setattr(_study, "summarise", lambda problems, *_, **__: [None] * len(problems))
     exact = run()
     assert not shared.equals(exact)
     pd.testing.assert_frame_equal(shared, exact, rtol=1e-4)
@@ -257,7 +257,7 @@ def test_progress_shows_only_when_wanted(capsys):
         ({"quantities": "life(0.1)", "estimator": "quadratic"}, "is for parameters"),
         ({"prob": 95}, "prob must lie"),
         ({"workers": 0}, "workers must be"),
-        ({"client": "cluster"}, "must be a dask.distributed.Client"),
+        ({"client": "cluster"}, "must be a Dask Client or cluster"),
         ({"client": object(), "workers": 2}, "not both"),
     ],
 )
