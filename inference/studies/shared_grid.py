@@ -50,9 +50,9 @@ def summarise(problems: Sequence[Problem], p: np.ndarray, *, means: bool) -> lis
     suited = [problem for problem in problems if _factorises(problem, means)]
     if not suited:
         return [None] * len(problems)
-    guess = suited[0].guessed({})
-    suited = [problem for problem in suited if not _may_have_own_mode(problem, *guess)]
-    found = dict(zip(suited, _share(suited, *guess, p, means) if suited else (), strict=False))
+    centres, spreads = suited[0].guessed({})
+    suited = [problem for problem in suited if not _may_have_own_mode(problem, centres, spreads)]
+    found = dict(zip(suited, _share(suited, centres, spreads, p, means) if suited else (), strict=False))
     return [found.get(problem) for problem in problems]
 
 

@@ -110,6 +110,7 @@ def test_it_declines_when_it_runs_out_of_nodes(monkeypatch):
 def test_the_summed_log_density_is_the_sum_of_the_terms():
     t, weight = np.array([0.5, 0.7, 2.0]), np.array([1.0, 3.0, 2.0])
     log_theta, log_lam = np.array([-2000.0, -3, 0, 4, 30, 900])[:, None], np.log([1e-3, 2, 70, 1801])[None]
-    terms = PE.family.log_pdf(t, (log_theta[..., None], log_lam[..., None]), NUMPY) @ weight
-    summed = PE.family.summed_log_pdf(t, weight, (log_theta, log_lam))
+    args = {"log_theta": log_theta, "log_lam": log_lam}
+    terms = PE.family.log_pdf(t, {name: value[..., None] for name, value in args.items()}, NUMPY) @ weight
+    summed = PE.family.summed_log_pdf(t, weight, args)
     np.testing.assert_allclose(np.maximum(summed, -1e300), np.maximum(terms, -1e300), rtol=1e-10)
