@@ -6,6 +6,7 @@ from math import isclose, log, log1p
 import numpy as np
 
 from ..backend import NUMPY, Values
+from ..climb import climb
 from ..data.life_data import LifeData
 from ..priors.distributions import Between, between
 from ..priors.named import OWN, NamedPrior, Prior
@@ -109,6 +110,8 @@ def _has_usable_lives(problem: Problem) -> bool:
 
 def _rough_posterior(problem: Problem) -> tuple[Values, np.ndarray]:
     """Points and weights good for orders of magnitude, on a grid that widens away from the model's guess."""
+    if len(problem.axes) > 2:
+        return _round_the_peak(problem)
     density, known, coordinates = problem.condensed(1), dict(problem.fixed), []
     log_weights = np.zeros(())
     for axis, steps in zip(problem.axes, (_STEPS[:, None], _STEPS), strict=False):
@@ -121,3 +124,19 @@ def _rough_posterior(problem: Problem) -> tuple[Values, np.ndarray]:
     log_weights = log_weights + density.log_posterior(*coordinates)
     weights = np.exp(log_weights - log_weights.max())
     return density.values(*coordinates), weights / weights.sum()
+
+
+def _round_the_peak(problem: Problem) -> tuple[Values, np.ndarray]:
+    """The same where a grid would be too big: weighted Student-t points, shaped to the posterior's peak."""
+    density, (centre, spread), size = problem.condensed(1), problem.guessed({}), len(problem.axes)
+
+    def f(points: np.ndarray) -> np.ndarray:
+        return density.log_posterior(*np.moveaxis(points, -1, 0))
+
+    peak = climb(lambda _, points: f(points), centre[None], np.diag(spread)[None])
+    rng, count, freedom = np.random.default_rng(0), _STEPS.size**2, 2
+    z = rng.standard_normal((count, size)) * np.sqrt(freedom / rng.chisquare(freedom, (count, 1)))
+    points = peak.points[0] + z @ peak.roots[0].T
+    log_weights = f(points) + (freedom + size) / 2 * np.log1p((z * z).sum(axis=1) / freedom)
+    weights = np.exp(log_weights - log_weights.max())
+    return density.values(*points.T), weights / weights.sum()
