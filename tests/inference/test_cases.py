@@ -66,7 +66,9 @@ def test_nuts(case):
             below, above = (
                 np.quantile(draws, LEVELS[statistic], method=side) for side in ("lower", "higher")
             )
-            assert below <= found[statistic] <= above
+            if not below <= found[statistic] <= above:  # then it must be the exact value, and say so
+                assert found[statistic] == pytest.approx(expected[statistic], rel=1e-4)
+                assert any("exact" in note for note in found.attrs["notes"])
         if expected.get("sd") == "inf":
             assert found["sd"] == np.inf
         elif "sd" in expected:
