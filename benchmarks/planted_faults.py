@@ -9,13 +9,13 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 import lifezoo as lz
 from lifezoo.inference.exact import posterior as _exact
 from lifezoo.inference.exact.modes import find_cells
-from lifezoo.inference.exact.quadrature import Quadrature
 from lifezoo.models.core.density import Density
+from lifezoo.models.core.quantities import Questions
 
 
 def even_sample(size: int, shape: float) -> np.ndarray:
@@ -23,11 +23,15 @@ def even_sample(size: int, shape: float) -> np.ndarray:
     return np.round(1000 * stats.weibull_min.ppf((np.arange(size) + 0.5) / size, shape))
 
 
+def _part(problem, cell):
+    return _exact.ExactPosterior(problem).engine(problem, cell)
+
+
 def dropped_mode(rank: int):
     """The search loses the mode of this rank in mass."""
 
     def faulty(problem):
-        cells = sorted(find_cells(problem), key=lambda cell: -Quadrature(problem, cell).log_mass)
+        cells = sorted(find_cells(problem), key=lambda cell: -_part(problem, cell).log_mass)
         return cells[:rank] + cells[rank + 1 :]
 
     return patch.object(_exact, "find_cells", faulty)
@@ -38,14 +42,15 @@ def cut_tail(share: float):
 
     def faulty(problem):
         (cell,) = find_cells(problem)
-        end = Quadrature(problem, cell).line.quantiles(special.logit([share]))[0, 0]
+        first = Questions(problem).named(cell.axes[0].name)
+        end = cell.axes[0].coordinate(_part(problem, cell).quantiles(first, np.array([share]), rough=True)[0])
         return [replace(cell, axes=(cell.axes[0].within(end, np.inf), *cell.axes[1:]))]
 
     return patch.object(_exact, "find_cells", faulty)
 
 
 def missing_jacobian():
-    """Quadrature integrates over the log of the first parameter as if it were the parameter."""
+    """The engine integrates over the log of the first parameter as if it were the parameter."""
     honest = Density.log_posterior
     return patch.object(Density, "log_posterior", lambda self, *at: honest(self, *at) - at[0])
 

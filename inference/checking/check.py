@@ -104,7 +104,7 @@ def hear_witness(exact: ExactPosterior, rng: np.random.Generator) -> Hearing:
         for index, point in enumerate(points):
             low, tail = index < _WITNESS_TAILS.size, _WITNESS_TAILS[index % _WITNESS_TAILS.size]
             regions.append(seen < point if low else seen > point)
-            allowed.append(1.05 * tail + 1e-7)
+            allowed.append(exact.most_beyond(tail))
             side = f"{'below' if low else 'above'} {quantity.scale.natural(point):.4g}"
             names.append(f"{{}} of the mass at {name} {side}, where it has {tail:g}")
     inside = np.array(regions) * weights

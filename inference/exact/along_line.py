@@ -16,7 +16,7 @@ class AlongLine:
     def __init__(self, line: Panels, grid: Grid, quantity: Quantity) -> None:
         self._line, self._density, self._quantity = line, grid.density, quantity
         self._is_axis = quantity.parameter == grid.density.axes[0].name
-        values = np.broadcast_to(quantity(grid.values), (grid.u.size, 1))[grid.row_weights > 1e-15, 0]
+        values = np.broadcast_to(quantity(grid.values), grid.table.shape)[grid.row_weights > 1e-15, 0]
         steps, noise = np.diff(values), 1e-12 * np.abs(values[1:])
         self._direction = 1 if (steps >= -noise).all() else -1 if (steps <= noise).all() else 0
 

@@ -25,14 +25,25 @@ class Evaluation(NamedTuple):
     error: np.ndarray  # in the cdf, from interpolating between the columns
 
 
+def _rising(grid: Grid, table: np.ndarray) -> np.ndarray:
+    """The table, with its columns reversed if most of its rows fall."""
+    middle = table.shape[1] // 2
+    falls = np.sign(table[:, middle + 20] - table[:, middle - 20]) @ grid.row_weights < 0
+    return table[:, ::-1] if falls else table
+
+
+def is_monotone(grid: Grid, table: np.ndarray) -> bool:
+    """Whether a quantity runs one way along every row, but for rounding and a negligible mass."""
+    table = _rising(grid, table)
+    dips = np.maximum.accumulate(table, axis=1) - table > 1e-9 * (1 + np.abs(table))
+    return bool(grid.weights[dips].sum() < 1e-6)
+
+
 class Mixture:
-    """A quantity tabulated on a grid, whose columns are evenly spaced normal scores."""
+    """A quantity that `is_monotone`, tabulated on a grid whose columns are evenly spaced normal scores."""
 
     def __init__(self, grid: Grid, quantity: Quantity) -> None:
-        table = quantity(grid.values)
-        middle = table.shape[1] // 2
-        if np.sign(table[:, middle + 20] - table[:, middle - 20]) @ grid.row_weights < 0:
-            table = table[:, ::-1]
+        table = _rising(grid, quantity(grid.values))
         self._grid, self._limits = grid, quantity.limits
         self._table = np.maximum.accumulate(table, axis=1)
         self._starts = np.arange(table.shape[0]) * table.shape[1]

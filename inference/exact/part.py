@@ -55,6 +55,10 @@ class Part(Protocol):
         """The estimated error, which `describe` puts into words."""
 
     @property
+    def effective_points(self) -> float:
+        """How many independent draws a rough answer is worth at least."""
+
+    @property
     def middle(self) -> Values:
         """Typical values of the parameters."""
 

@@ -79,6 +79,11 @@ class ExactPosterior(Posterior):
         """How the posterior was found and how well, as a phrase."""
         return "in closed form" if self.closed else self.engine.describe(self.error)
 
+    def most_beyond(self, tail: float) -> float:
+        """The most mass that can honestly lie beyond a rough quantile with this tail."""
+        points = min(part.effective_points for part in self.parts)
+        return 1.05 * tail + 1e-7 + 3 * np.sqrt(tail / points) + 3 / points
+
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if quantity.parameter in self.laws:
             return self.laws[quantity.parameter].quantiles(p)

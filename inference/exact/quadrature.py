@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,12 +18,13 @@ from ...models.errors import ConvergenceError, PosteriorWarning
 from ..posterior import Average, T
 from .along_line import AlongLine
 from .grid import Grid, Stack, tabulate
-from .mixture import Mixture
+from .mixture import Mixture, is_monotone
 from .modes import LIGHT, Cell, in_cell
 from .moments import far_flung, moments_on_nodes, tilted_moments
 from .panels import ORDER, basis, roughness
 from .part import FINENESSES, TAILS, Tilt, has_shelf, same_shape
 from .slices import scores
+from .sobol import Sobol
 from .tilted import log_expectation
 from .warp import GridWarp, fitted_warp
 
@@ -79,6 +80,23 @@ def _reaches_the_edge(grid: Grid, power: np.ndarray) -> bool:
     return bool(beyond_columns + (by_row[0] + by_row[-1]) * ORDER**2 > 1e-5 * by_row.sum())
 
 
+@dataclass(frozen=True)
+class Scattered:
+    """A quantity that turns back along the grid's rows, which quasi-Monte Carlo does not mind."""
+
+    part: Sobol
+    quantity: Quantity
+
+    def quantiles(self, p: np.ndarray) -> np.ndarray:
+        return self.part.quantiles(self.quantity, p)
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        return self.part.cdf(self.quantity, x)
+
+    def pdf(self, x: np.ndarray) -> np.ndarray:
+        return self.part.pdf(self.quantity, x)
+
+
 class Quadrature:
     """One cell of a posterior in one or two dimensions, as a `Part`.
 
@@ -89,8 +107,10 @@ class Quadrature:
     error : the estimated relative error.
     """
 
+    effective_points = np.inf
+
     def __init__(self, problem: Problem, cell: Cell) -> None:
-        self.cell = cell
+        self.cell, self._whole = cell, problem
         self.problem = problem if cell.axes == problem.axes else replace(problem, axes=cell.axes)
         leads = cell.leads.take(cell.leads.log_shares > -LIGHT)
         for density in map(problem.condensed, FINENESSES):
@@ -178,17 +198,19 @@ class Quadrature:
         spread = rows[:, middle + 4] - rows[:, middle - 4]
         return bool(spread.max() > 15 * spread.min() or np.ptp(rows[:, middle]) > 60 * spread.min())
 
-    def _marginal(self, quantity: Quantity) -> AlongLine | None:
+    def _other_route(self, quantity: Quantity) -> AlongLine | Scattered | None:
         """The quantity's distribution, unless it is a mixture over the grid's rows."""
-        one_column = np.shape(quantity.formula(self._corner))[-1:] != (2,)
-        return AlongLine(self.line, self.grid, quantity) if one_column else None
+        table = quantity(self.grid.values)
+        if np.shape(table)[-1:] in ((), (1,)) or (table[:, 1:] == table[:, :1]).all():
+            return AlongLine(self.line, self.grid, quantity)
+        return None if is_monotone(self.grid, table) else Scattered(self._sobol, quantity)
 
     @cached_property
-    def _corner(self) -> Values:
-        return self.grid.density.values(self.grid.u[:1, None], self.grid.table[:1, :2])
+    def _sobol(self) -> Sobol:
+        return Sobol(self._whole, self.cell)
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
-        if marginal := self._marginal(quantity):
+        if marginal := self._other_route(quantity):
             return marginal.quantiles(p)
         allowed = np.maximum((1e-2 if rough else 1e-5) * np.minimum(p, 1 - p), 1e-9)
 
@@ -225,12 +247,12 @@ class Quadrature:
         return result
 
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
-        marginal = self._marginal(quantity)
+        marginal = self._other_route(quantity)
         return marginal.cdf(x) if marginal else self._mixture_at(quantity, x, 3e-7, False)
 
     def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """The density on the working scale."""
-        marginal = self._marginal(quantity)
+        marginal = self._other_route(quantity)
         return marginal.pdf(x) if marginal else self._mixture_at(quantity, x, 3e-5 if rough else 3e-7, True)
 
     def at_scores(self, z: np.ndarray) -> Values:

@@ -16,13 +16,14 @@ import numpy as np
 from scipy import special
 
 from ...models.backend import NUMPY, Values
-from ...models.climb import Summits, climb
+from ...models.climb import Summits, climb, climb_slices
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
 from ...models.core.problem import Problem
-from ...models.core.quantities import Quantity, Questions
+from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.errors import ConvergenceError, PosteriorWarning
 from ..posterior import Average, T
+from ..splines import REACH
 from .modes import LIGHT, NO_LEADS, Cell, Leads, in_cell
 from .moments import far_flung, moments_on_nodes, tilted_moments
 from .nodes import LAST_POWER, Integral, heavy_tailed, mean_error
@@ -30,12 +31,13 @@ from .part import FINENESSES, TAILS, Tilt, has_shelf, same_shape
 from .shear import LogDensity, Shear
 from .tally import Tally
 
-_AIM, _PROMISE = 0.0018, 0.01 / 3  # standard errors, as shares of an interval's width
+_AIM, _PROMISE = 0.0025, 0.01 / 3  # standard errors, as shares of an interval's width
 _MASS_AIM, _USABLE_MASS = 0.002, 0.03  # relative standard errors
 # An `Average` asks for 1e-5 of a tail's probability. This many times as much moves a bound by the aim.
 _AVERAGE_EASE = 1500
 _MOST_LEADS = 6
 _MOST_TALLIES = 256
+_REMOTE_STEPS = np.array([0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24])
 
 
 def _log_density(density: Density, tilt: Tilt | None) -> LogDensity:
@@ -67,7 +69,7 @@ def _settle(
         result, error = evaluate(power)
         if error <= _AIM or power >= last:
             return result, error
-        power = min(power + (1 if error < 2 * _AIM else 2), last)
+        power = min(power + (1 if error < 3 * _AIM else 2), last)
 
 
 def _within(error: float) -> str:
@@ -82,7 +84,7 @@ def _warn_if_far(label: str, error: float) -> None:
 
 
 class Sobol:
-    """One cell of a posterior in three or more dimensions, as a `Part`."""
+    """One cell of a posterior in two or more dimensions, as a `Part`."""
 
     def __init__(self, problem: Problem, cell: Cell) -> None:
         self.cell = cell
@@ -125,6 +127,10 @@ class Sobol:
         """Three standard errors of the worst parameter's quantiles, over the width of its 95% interval."""
         names = [one.name for one in self.problem.model.parameters if one.name not in self.problem.fixed]
         return 3 * max(self._settled(Questions(self.problem).parameter(name)).error for name in names)
+
+    @property
+    def effective_points(self) -> float:
+        return float(1 / (self.integral.nodes(self.integral.first).weights ** 2).sum())
 
     @staticmethod
     def describe(error: float) -> str:
@@ -193,14 +199,33 @@ class Sobol:
                 return found, inf
             return found, float((mean_error(powers, nodes.weights) / (sizes + 1e-300)).max())
 
-        if not (quantity.order < count + 0.9 or quantity.remote or far_flung(self, quantity, count)):
+        def highest_power(values: Values) -> np.ndarray:
+            working = quantity.formula(values)
+            return count * (working if quantity.scale is LOG else np.log1p(np.abs(working)))
+
+        heavy = quantity.order < count + 0.9 or far_flung(self, quantity, count)
+        if not (heavy or (quantity.remote and self._overlooks(self.integral, highest_power))):
             found, error = _settle(evaluate, self.integral.first, min(self.integral.first + 4, LAST_POWER))
             if error <= _PROMISE:
                 return found
         return tilted_moments(self, quantity, count, narrow=1.0)
 
+    def _overlooks(self, integral: Integral, tilt: Tilt) -> bool:
+        """Whether the tilted density has mass along the lead beyond the reach of an integral's nodes."""
+        shear, lead = integral.shear, int(integral.shear.lead.argmax())
+        z = np.outer([0.0, -REACH, REACH], np.eye(shear.lead.size)[0])
+        crest = shear.points(z, NUMPY)[0]
+        _, log_spreads, basis = shear.slice_at(crest[:, lead], NUMPY)
+        roots = (np.exp(log_spreads)[..., None] * np.delete(basis, lead, axis=1)).mT
+        nearest = np.repeat([0, 1, 2], [1, _REMOTE_STEPS.size, _REMOTE_STEPS.size])
+        held = crest[nearest, lead] + np.concatenate([[0.0], -_REMOTE_STEPS, _REMOTE_STEPS])
+        starts = np.delete(crest, lead, axis=1)[nearest]
+        masses = climb_slices(_log_density(self.density, tilt), lead, held, starts, roots[nearest]).log_masses
+        return bool((masses[1:] > masses[0] - 8).any())
+
     def log_expectation(self, label: str, tilt: Tilt, remote: bool = False) -> float:
-        if not (tilted := self._integrate(tilt, 3 * _MASS_AIM)):
+        tilted = self._integrate(tilt, 3 * _MASS_AIM)
+        if not tilted or (remote and self._overlooks(tilted, tilt)):
             warnings.warn(f"Quasi-Monte Carlo did not converge for {label}.", PosteriorWarning, stacklevel=2)
             return np.nan
         return tilted.nodes(tilted.first).log_mass - self.integral.nodes(self.integral.first).log_mass
