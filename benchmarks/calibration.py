@@ -1,9 +1,9 @@
 """Simulation-based calibration of both methods, for each model under a proper prior.
 
 Parameters are drawn from the prior and data from the model, with NumPy alone. The posterior
-probability below each true value is then uniform if, and only if, the posteriors are right.
+probability below each true value is then uniform if the posteriors are right.
 
-    python benchmarks/calibration.py [--reps 500]
+    python benchmarks/calibration.py [--reps 500] [--methods exact nuts]
 """
 
 import argparse
@@ -13,8 +13,11 @@ import numpy as np
 from scipy import stats
 
 import lifezoo as lz
+from lifezoo.models.backend import NUMPY
+from lifezoo.models.zoo import MODELS
 
 UNITS = 12
+LEVEL = 0.001  # the chance, at most, that a right posterior fails for one parameter
 Z = stats.norm.ppf(0.975)
 SHAPE, SCALE = (0.7, 4.0), (0.5, 2.0)
 
@@ -90,9 +93,45 @@ STUDIES = {
 }
 
 
+def general_study(model):
+    """A study for a model of one sample that has none above. Lives come from its log survival function."""
+    example = {p.name: (model.example[p.name], p.positive) for p in model.parameters}
+    prior = {name: (x / 2, x * 2) if positive else (x - 0.2, x + 0.2) for name, (x, positive) in example.items()}
+
+    def simulate(rng):
+        truth, working = dict.fromkeys(example, np.inf), {}
+        for p in model.parameters:
+            while truth[p.name] >= p.upper:  # a prior is cut at the top of the domain
+                truth[p.name] = lognormal(rng, prior[p.name]) if p.positive else rng.normal(p.example, 0.2 / Z)
+            working[p.name] = p.working(truth[p.name])
+        args, hazards = model.arguments(working)[0], rng.exponential(size=UNITS)
+        lives = np.zeros(UNITS)
+        for step in 4.0 / 2 ** np.arange(50):  # bisection, as far as the latest censoring time and beyond
+            lives += step * (-model.family.log_sf(lives + step, args, NUMPY) < hazards)
+        return truth, censored(rng, lives)
+
+    return simulate, prior
+
+
+def p_value(ranks, draws=np.inf):
+    """The p-value of ranks being uniform, along the last axis.
+
+    The normal scores of uniform ranks have mean 0 and variance 1. A bias moves the mean, and a wrong width
+    moves the variance, which Kolmogorov-Smirnov hardly sees; it is kept for faults of any other shape.
+    The least of the three p-values is tripled. Ranks among `draws` draws are kept half a draw from 0 and 1.
+    """
+    edge = max(0.5 / draws, 1e-15)
+    scores, n = stats.norm.ppf(np.clip(ranks, edge, 1 - edge)), np.shape(ranks)[-1]
+    bias = 2 * stats.norm.sf(np.sqrt(n) * np.abs(scores.mean(axis=-1)))
+    below = stats.chi2.cdf(n * scores.var(axis=-1), n - 1)
+    width = 2 * np.minimum(below, 1 - below)
+    shape = stats.ks_1samp(ranks, stats.uniform.cdf, axis=-1).pvalue
+    return np.minimum(3 * np.minimum.reduce([bias, width, shape]), 1.0)
+
+
 def p_values(model, method, reps, prior=None, **options):
-    """Kolmogorov-Smirnov p-values, by parameter, for the uniformity of the true values' ranks."""
-    simulate, right_prior = STUDIES[model]
+    """By parameter, the p-value of the true values' ranks being uniform."""
+    simulate, right_prior = STUDIES.get(model) or general_study(MODELS[model])
     rng, ranks = np.random.default_rng(list(model.encode())), {}
     for rep in range(reps):
         truth, data = simulate(rng)
@@ -102,24 +141,26 @@ def p_values(model, method, reps, prior=None, **options):
                 data, model, prior or right_prior, method=method, seed=rep, progress=False, **options
             )
         for name, value in truth.items():
-            ranks.setdefault(name, []).append(fit.marginal(name).cdf(value))
-    return {name: stats.kstest(values, "uniform").pvalue for name, values in ranks.items()}
+            ranks.setdefault(name, []).append(float(fit.marginal(name).cdf(value)))
+    draws = options.get("draws", 1000) * options.get("chains", 4) if method == "nuts" else np.inf
+    return {name: float(p_value(values, draws)) for name, values in ranks.items()}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--reps", type=int, default=500)
-    reps, least = parser.parse_args().reps, 1.0
-    for model in STUDIES:
-        for method in ("exact", "nuts"):
-            found = p_values(model, method, reps)
+    parser.add_argument("--methods", nargs="+", choices=["exact", "nuts"], default=["exact", "nuts"])
+    arguments, least = parser.parse_args(), 1.0
+    for model in MODELS:
+        for method in arguments.methods:
+            found = p_values(model, method, arguments.reps)
             least = min(least, *found.values())
             print(
                 f"{model:20} {method:6}",
                 "  ".join(f"{name} p={p:.3f}" for name, p in found.items()),
                 flush=True,
             )
-    return int(least < 0.001)
+    return int(least < LEVEL)
 
 
 if __name__ == "__main__":

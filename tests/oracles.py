@@ -4,6 +4,8 @@ import numpy as np
 from scipy import stats
 
 import lifezoo as lz
+from lifezoo.models.backend import NUMPY
+from lifezoo.models.zoo import MODELS
 
 MIXED = lz.LifeData.from_intervals(
     lower=[1.2, 2.5, 3.1, 0.0, 2.0, 4.0, 2.2, 1.5, 0.9, 1.8],
@@ -28,6 +30,21 @@ class NaivePoissonExponential:
 
     def ppf(self, p):
         return -np.log(-np.log1p((1 - p) * np.expm1(-self.theta)) / self.theta) / self.lam
+
+
+class FromSurvival:
+    """The law of a model with no entry in `LAWS`, from its log survival function and nothing else."""
+
+    def __init__(self, model, values):
+        working = {p.name: np.log(values[p.name]) if p.positive else values[p.name] for p in model.parameters}
+        self.family, self.args = model.family, model.arguments(working)[0]
+
+    def sf(self, t):
+        return np.exp(self.family.log_sf(t, self.args, NUMPY))
+
+    def pdf(self, t):
+        near, far = (np.log(self.sf(t * (1 - k * 1e-3)) / self.sf(t * (1 + k * 1e-3))) for k in (1, 2))
+        return self.sf(t) * (8 * near - far) / (12e-3 * t)
 
 
 LAWS = {
@@ -66,7 +83,8 @@ def model_log_likelihood(model, data, values):
         rows = [data.group == label for label in np.unique(data.group)]
         pairs = [(data._take(r), values[name]) for r, name in zip(rows, ("rate_1", "rate_2"), strict=True)]
     else:
-        return log_likelihood(LAWS[model](**values), data)
+        law = LAWS[model](**values) if model in LAWS else FromSurvival(MODELS[model], values)
+        return log_likelihood(law, data)
     return sum(log_likelihood(LAWS["exponential"](rate), part) for part, rate in pairs)
 
 

@@ -1,17 +1,14 @@
-"""The manual's examples must run, and its links must lead somewhere."""
+"""The manual's examples must print what it shows, and its links must lead somewhere."""
 
 import re
-from pathlib import Path
 
 import pytest
-from matplotlib import pyplot
+from manual import EXAMPLE, PAGES, ROOT, matches, refreshed
 
 import lifezoo as lz
 from lifezoo.models.zoo import MODELS
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
+MAY_OMIT_OUTPUT = ["interface.md", "notebooks.md"]
 
 
 def text(page):
@@ -19,15 +16,40 @@ def text(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(text(page))], ids=lambda p: p.name)
-def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for code, shown in EXAMPLE.findall(text(page)):
-        exec(compile(code, page.name, "exec"), names)
-        printed = capsys.readouterr().out
-        assert not shown or printed.split() == shown.split()
-    pyplot.close("all")
-    assert names["lz"] is lz
+def test_examples_run_and_print_what_is_shown(page):
+    examples = zip(EXAMPLE.findall(text(page)), EXAMPLE.findall(refreshed(text(page))), strict=True)
+    for (code, shown), (_, printed) in examples:
+        if shown or page.name not in MAY_OMIT_OUTPUT:
+            assert shown == printed, f"If the new output is right, run tests/manual.py on the page:\n{code}"
+
+
+@pytest.mark.parametrize("shown", ["", "\n```text\n5\n```\n", "\n```text\n...\n```\n"])
+def test_an_output_that_is_missing_or_wrong_is_noticed(shown):
+    example = "```python\nprint(2 + 2)\n```\n"
+    assert refreshed(f"{example}{shown}\nMore.\n") == f"{example}\n```text\n4\n```\n\nMore.\n"
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "same"),
+    [
+        ("a  0.35", "a 0.36", True),
+        ("a 0.35", "a 0.37", False),
+        ("a 0.35", "a -0.35", False),
+        ("a 0.35", "b 0.35", False),
+        ("1234.5678", "1234.6", True),
+        ("1.2e-05", "1.2e-06", False),
+        ("6 failed", "7 failed", False),
+        ("inf", "3.0", False),
+        ("z is ... at 0.5", "z is -1.3 at 0.5", True),
+        ("... 0.5", "a 10.5", False),
+        ("a ...", "a 1\nb 2", False),
+        ("a\n...\nd", "a\nb\nc\nd", True),
+        ("a\n...\nd", "a\nb\nc", False),
+        ("a", "", False),
+    ],
+)
+def test_what_counts_as_the_same_output(shown, printed, same):
+    assert matches(shown, printed) == same
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

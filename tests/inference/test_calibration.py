@@ -1,21 +1,73 @@
-"""A quick simulation-based calibration. benchmarks/calibration.py runs the full one."""
+"""A quick simulation-based calibration, and its power. benchmarks/calibration.py runs the full one."""
 
+import numpy as np
 import pytest
-from calibration import STUDIES, p_values
+from calibration import LEVEL, STUDIES, UNITS, p_value, p_values
+from scipy import special
 
+import lifezoo as lz
 from lifezoo.models.zoo import MODELS
+
+EXACT_REPS, SAMPLED_REPS, DRAWS, CHAINS = 150, 50, 200, 2
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_exact_ranks_are_uniform(model):
-    assert min(p_values(model, "exact", 150).values()) > 1e-3
+    assert min(p_values(model, "exact", EXACT_REPS).values()) > LEVEL
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_sampled_ranks_are_uniform(model):
-    assert min(p_values(model, "nuts", 50, draws=200, chains=2).values()) > 1e-3
+    assert min(p_values(model, "nuts", SAMPLED_REPS, draws=DRAWS, chains=CHAINS).values()) > LEVEL
+
+
+def test_a_model_with_no_study_of_its_own_is_calibrated_too(monkeypatch):
+    monkeypatch.delitem(STUDIES, "exponential")
+    assert p_values("exponential", "exact", EXACT_REPS)["rate"] > LEVEL
 
 
 def test_calibration_fails_under_the_wrong_prior():
     assert STUDIES["exponential"][1] == "gamma(2, 2)"
-    assert p_values("exponential", "exact", 150, prior="gamma(6, 2)")["rate"] < 1e-3
+    assert p_values("exponential", "exact", EXACT_REPS, prior="gamma(6, 2)")["rate"] < LEVEL
+
+
+def test_calibration_fails_when_each_unit_counts_four_times(monkeypatch):
+    def overconfident(data, *arguments, fit=lz.fit, **options):
+        return fit(lz.LifeData(data.time, data.event, count=4 * data.count), *arguments, **options)
+
+    monkeypatch.setattr(lz, "fit", overconfident)
+    assert p_values("exponential", "exact", SAMPLED_REPS)["rate"] < LEVEL
+
+
+def share_failed(reps, draws, width=1.0, bias=0.0, runs=1000):
+    """How often the test fails an exponential's posterior whose log rate is stretched, or moved by sds."""
+    rng, shape = np.random.default_rng(0), 2 + UNITS
+    rate = rng.gamma(2, 1 / 2, (runs, reps))
+    exposure = 2 + rng.gamma(UNITS, 1 / rate)
+    centre, sd = special.digamma(shape), np.sqrt(special.polygamma(1, shape))
+    ranks = special.gammainc(shape, np.exp(centre + (np.log(rate * exposure) - centre - bias * sd) / width))
+    if draws < np.inf:
+        ranks = rng.binomial(draws, ranks) / draws
+    return np.mean(p_value(ranks, draws) < LEVEL)
+
+
+EXACT, SAMPLED = (EXACT_REPS, np.inf), (SAMPLED_REPS, DRAWS * CHAINS)
+
+
+@pytest.mark.parametrize(
+    ("size", "fault"),
+    [
+        *((size, {"width": width}) for size in (EXACT, SAMPLED) for width in (1 / 2, 2)),
+        *((EXACT, {"width": width}) for width in (2 / 3, 3 / 2)),
+        *((EXACT, {"bias": bias}) for bias in (-0.5, 0.5)),
+        *((SAMPLED, {"bias": bias}) for bias in (-1, 1)),
+    ],
+    ids=str,
+)
+def test_a_wrong_width_or_centre_is_nearly_always_caught(size, fault):
+    assert share_failed(*size, **fault) > 0.98
+
+
+@pytest.mark.parametrize("size", [EXACT, SAMPLED], ids=str)
+def test_a_right_posterior_nearly_always_passes(size):
+    assert share_failed(*size) <= 5 * LEVEL  # more than 5 in 1,000 has a chance of 0.0006

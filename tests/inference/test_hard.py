@@ -8,6 +8,7 @@ from scipy import special, stats
 from scipy.integrate import quad
 
 import lifezoo as lz
+from lifezoo.inference.exact.posterior import ExactPosterior
 from lifezoo.models.zoo import MODELS
 
 BEARINGS = lz.dataset("bearings")
@@ -140,7 +141,7 @@ def test_units_change_neither_the_answer_nor_the_diagnostics(model, unit):
     )
     table = sampled(scaled, model).summary()
     finite = table[np.isfinite(table["sd"])]
-    assert (finite["mcse_mean"] / finite["sd"]).between(0.01, 0.03).all()
+    assert len(finite) and (finite["mcse_mean"] / finite["sd"]).between(0.01, 0.03).all()
 
 
 def test_zero_failures_by_weibayes_gives_the_customary_bound():
@@ -166,5 +167,14 @@ def test_quadrature_says_when_it_cannot_converge():
     arguments = FORCED, "shifted_exponential", "power(0.001)"  # half the mass lies below -1e300
     with pytest.raises(lz.ConvergenceError, match="did not converge"):
         lz.fit(*arguments, method="exact")
-    with pytest.warns(lz.PosteriorWarning):
-        assert not lz.fit(*arguments, seed=1, draws=50, tune=50).check().ok
+
+
+def test_clean_draws_are_not_passed_where_quadrature_fails(monkeypatch):
+    def unconverged(*_, **__):
+        raise lz.ConvergenceError("Quadrature did not converge.")
+
+    arguments = lz.dataset("leukemia"), "exponential"
+    assert lz.fit(*arguments, seed=1).check().ok is True
+    monkeypatch.setattr(ExactPosterior, "__init__", unconverged)
+    with pytest.warns(lz.PosteriorWarning, match="Not checked"):
+        assert lz.fit(*arguments, seed=1).check().ok is None

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from contract import weighted_points
 from oracles import interpreted, model_log_likelihood
 
 import lifezoo as lz
@@ -85,14 +86,20 @@ def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
     assert np.ptp(gaps) < 1e-6
 
 
-def test_quadrature_matches_any_closed_form_and_its_own_draws(model, prior):
-    fit = lz.fit(DATA, model, prior, method="exact", seed=3)
-    numeric, p = ExactPosterior(fit._problem, closed_forms=False), np.array([0.01, 0.3, 0.9])
-    for name in fit.idata.posterior.data_vars.keys() & set(fit.summary().index):
-        quantity, marginal = Questions(fit._problem).parameter(name), fit.marginal(name)
-        with np.errstate(all="ignore"):
-            working = numeric.quantiles(quantity, p)
-        assert quantity.scale.natural(working) == pytest.approx(marginal.quantile(p), rel=1e-5)
+def test_exact_quantiles_and_draws_match_importance_sampling(model, prior):
+    fit, p = lz.fit(DATA, model, prior, method="exact", seed=3), np.array([0.01, 0.3, 0.9])
+    problem = fit._problem
+    values, weights = weighted_points(problem)
+    allowed = 0.002 if len(problem.axes) < 3 else 0.01  # beyond two, the posterior is itself estimated
+    for name in {parameter.name for parameter in MODELS[model].parameters} - problem.fixed.keys():
+        quantity = Questions(problem).parameter(name)
+        points = fit.marginal(name).quantile(p)
+        working = np.log(points) if problem.positive(name) else points
+        assert weights @ (values[name][:, None] < working) == pytest.approx(p, abs=allowed)
+        if name in MODELS[model].closed_forms(problem):
+            with np.errstate(all="ignore"):
+                numeric = ExactPosterior(problem, closed_forms=False).quantiles(quantity, p)
+            assert quantity.scale.natural(numeric) == pytest.approx(points, rel=1e-5)
         shares = (quantity(fit._values).reshape(-1, 1) < working).mean(axis=0)
         assert (np.abs(shares - p) < 4.5 * np.sqrt(p * (1 - p) / 4000)).all()
 
