@@ -96,13 +96,17 @@ STUDIES = {
 def general_study(model):
     """A study for a model of one sample that has none above. Lives come from its log survival function."""
     example = {p.name: (model.example[p.name], p.positive) for p in model.parameters}
-    prior = {name: (x / 2, x * 2) if positive else (x - 0.2, x + 0.2) for name, (x, positive) in example.items()}
+    prior = {
+        name: (x / 2, x * 2) if positive else (x - 0.2, x + 0.2) for name, (x, positive) in example.items()
+    }
 
     def simulate(rng):
         truth, working = dict.fromkeys(example, np.inf), {}
         for p in model.parameters:
             while truth[p.name] >= p.upper:  # a prior is cut at the top of the domain
-                truth[p.name] = lognormal(rng, prior[p.name]) if p.positive else rng.normal(p.example, 0.2 / Z)
+                truth[p.name] = (
+                    lognormal(rng, prior[p.name]) if p.positive else rng.normal(p.example, 0.2 / Z)
+                )
             working[p.name] = p.working(truth[p.name])
         args, hazards = model.arguments(working)[0], rng.exponential(size=UNITS)
         lives = np.zeros(UNITS)

@@ -92,7 +92,9 @@ def _formulas(family, args):
 def working_points(model, count):
     """The model's example on the working scale, and seeded points around it."""
     example, top = np.array([(p.working(p.example), p.working(p.upper)) for p in model.parameters]).T
-    others = np.random.default_rng(0).uniform(example - 1.2, np.fmin(example + 1.2, top), (count - 1, top.size))
+    others = np.random.default_rng(0).uniform(
+        example - 1.2, np.fmin(example + 1.2, top), (count - 1, top.size)
+    )
     return [dict(zip(model.example, point, strict=True)) for point in (example, *others)]
 
 
@@ -109,7 +111,7 @@ def formula_faults(model, points=5):
 
 
 # Points lie up to 27 either side of a shape's centre, and from 1e-15 to 1e14 from the last axis's ridge.
-# Each belongs to a ring: 0 for the body, then 1 and 2. An integral is finite if ring 2 holds less than ring 1.
+# Each belongs to a ring: 0 for the body, then 1 and 2. An integral is finite if 2 holds less than 1.
 def _even(step):
     offsets = np.arange(step / 2 - 27, 27, step)
     return offsets, np.full(offsets.size, step), np.digitize(abs(offsets), [21, 24])
@@ -163,7 +165,7 @@ class Outward:
             log_volume, ring = log_volume[..., None] + np.log(widths), np.maximum(ring[..., None], rings)
         log_mass = height(*known) + log_volume
         held = log_mass > -1e200
-        # Where the density underflows far along the last axis, the last point that it reaches is the outer ring.
+        # Where the density underflows far along the last axis, its last point counts as the outer ring.
         ring = np.where((abs(offsets) > 200) & ~(np.roll(held, 1, -1) & np.roll(held, -1, -1)), 2, ring)
         self.log_mass, self.ring = log_mass[held], ring[held]
         self.values = density.values(*(u[held] for u in np.broadcast_arrays(*known)))
@@ -241,7 +243,7 @@ def weighted_points(problem):
 
 
 INF = np.inf
-SMALL_SAMPLES = {  # lower and upper bounds on lives: few enough for moments to fail, with one case at each limit
+SMALL_SAMPLES = {  # lower and upper bounds on lives: few enough for moments to fail
     "no failures": ([1.0, 2.0], [INF, INF]),
     "one failure": ([0.6, 1.0, 2.3], [INF, 1.0, INF]),
     "ties": ([1.0, 1.0], [1.0, 1.0]),

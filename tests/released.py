@@ -80,7 +80,10 @@ def _zoo():
         yield f"model {name}, by default {model.priors[0].name}", {}
         for prior in model.priors:
             defaults = {h.name: "" if h.required else " = its own" for h in prior.hyperparameters}
-            yield f"model {name}, prior {prior.name}", {k: f"positional_or_keyword{v}" for k, v in defaults.items()}
+            yield (
+                f"model {name}, prior {prior.name}",
+                {k: f"positional_or_keyword{v}" for k, v in defaults.items()},
+            )
 
 
 def interface():
@@ -91,7 +94,10 @@ def interface():
 def breaks(old, new):
     """How a call that the old arguments took could fail under the new ones, or mean something else."""
     for name, entry in old.items():
-        (kind, _, default), (new_kind, _, new_default) = entry.partition(" = "), new.get(name, "").partition(" = ")
+        (kind, _, default), (new_kind, _, new_default) = (
+            entry.partition(" = "),
+            new.get(name, "").partition(" = "),
+        )
         if name not in new:
             yield f"{name} is gone"
         elif new_kind != kind and (kind, new_kind) != ("keyword_only", "positional_or_keyword"):

@@ -8,8 +8,6 @@ from manual import EXAMPLE, PAGES, ROOT, matches, refreshed
 import lifezoo as lz
 from lifezoo.models.zoo import MODELS
 
-MAY_OMIT_OUTPUT = ["interface.md", "notebooks.md"]
-
 
 def text(page):
     return page.read_text("utf-8")
@@ -19,8 +17,7 @@ def text(page):
 def test_examples_run_and_print_what_is_shown(page):
     examples = zip(EXAMPLE.findall(text(page)), EXAMPLE.findall(refreshed(text(page))), strict=True)
     for (code, shown), (_, printed) in examples:
-        if shown or page.name not in MAY_OMIT_OUTPUT:
-            assert shown == printed, f"If the new output is right, run tests/manual.py on the page:\n{code}"
+        assert shown == printed, f"If the new output is right, run tests/manual.py on the page:\n{code}"
 
 
 @pytest.mark.parametrize("shown", ["", "\n```text\n5\n```\n", "\n```text\n...\n```\n"])

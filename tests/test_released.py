@@ -48,4 +48,6 @@ def test_a_released_file_loads_and_gives_the_answers_that_it_gave(model):
     assert [fit.model, fit.method, fit.seed, str(fit.prior), fit.data.n_units] == [model, *then["fit"]]
     for table, values in (fit.summary(), then["summary"]), (fit.life(0.1), then["life"]):
         assert table[["median", "lower", "upper"]].to_numpy().ravel() == pytest.approx(values, rel=1e-4)
-    assert {name: float(fit.idata.posterior[name].mean()) for name in then["draws"]} == pytest.approx(then["draws"])
+    assert {name: float(fit.idata.posterior[name].mean()) for name in then["draws"]} == pytest.approx(
+        then["draws"]
+    )
