@@ -48,3 +48,11 @@ def unknown_name(kind: str, name: object, known: Iterable[object]) -> ValueError
 def plural(number: float, noun: str) -> str:
     """Return '1 unit' or '1,703 units'."""
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Iterable[object], word: str = "and", most: int = 8) -> str:
+    """Return 'a, b and c', cut short after so many."""
+    texts = [str(item) for item in items]
+    if len(texts) > most + 1:
+        texts[most:] = [f"{len(texts) - most:,} more"]
+    return f"{', '.join(texts[:-1])} {word} {texts[-1]}" if texts[1:] else "".join(texts)

@@ -30,6 +30,7 @@ class Fit(Answers):
     ----------
     data : LifeData
     model : str
+    formula : str or None
     prior : object
         The prior with its defaults filled in. It can be passed to `fit` again.
     method : {"nuts", "exact"}
@@ -176,6 +177,7 @@ def fit(
     model: str | Factory,
     prior: Any = None,
     *,
+    formula: str | None = None,
     method: str = "nuts",
     seed: int | None = None,
     draws: int = 1000,
@@ -196,8 +198,11 @@ def fit(
         A named prior, or a dict from parameters to PreliZ distributions, PyMC ``.dist()``s,
         `between` intervals or fixed numbers. A key such as ``"life(0.1)"`` stands in for the scale.
         By default, the model's first named prior.
+    formula : str, optional
+        How log life depends on the data's covariates, such as ``"arrhenius(celsius) + log(volts)"``. It
+        serves the exponential, Weibull, lognormal and log-logistic.
     method : {"nuts", "exact"}
-        NUTS is checked against the exact posterior. The exact method has no Monte Carlo error.
+        NUTS is checked against the exact posterior. The exact method runs no chain, and states its error.
     seed : int, optional
         Makes the draws repeatable.
     draws, chains : int
@@ -242,18 +247,23 @@ def fit(
         whole_number("chains", chains, 2 if sampled else 1),
         None if tune is None else whole_number("tune", tune, 20),
     )
-    return Fit(run(as_problem(data, model, prior, order), settings, progress))
+    return Fit(run(as_problem(data, model, prior, order, formula), settings, progress))
 
 
 @quietly
 def build(
-    data: Any, model: str | Factory, prior: Any = None, *, order: Sequence[Any] | None = None
+    data: Any,
+    model: str | Factory,
+    prior: Any = None,
+    *,
+    order: Sequence[Any] | None = None,
+    formula: str | None = None,
 ) -> pm.Model:
     """Return a model of the zoo as an ordinary PyMC model.
 
     Parameters
     ----------
-    data, model, prior, order
+    data, model, prior, order, formula
         As for `fit`.
 
     Returns
@@ -268,7 +278,7 @@ def build(
     ImproperPosteriorError
         If the posterior does not exist.
     """
-    problem = as_problem(data, model, prior, order)
+    problem = as_problem(data, model, prior, order, formula)
     from ..inference.sampling.build import build_model
 
     return build_model(problem)

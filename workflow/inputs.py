@@ -14,6 +14,7 @@ from ..models.core.problem import Problem
 from ..models.data.columns import refuse_durations
 from ..models.data.life_data import LifeData
 from ..models.errors import DataError
+from ..models.regression.model import with_formula
 from ..models.zoo import model_named
 
 # The engines work in logs, where overflow and log(0) are meant and handled.
@@ -54,10 +55,13 @@ def as_data(data: Any) -> LifeData:
 
 
 @quietly
-def as_problem(data: Any, model: object, prior: Any, order: Sequence[Any] | None) -> Problem:
-    """Put the three together and give the verdict."""
+def as_problem(
+    data: Any, model: object, prior: Any, order: Sequence[Any] | None, formula: str | None = None
+) -> Problem:
+    """Put them together and give the verdict."""
     refuse_prior_durations(prior)
-    return pose(model_named(model), as_data(data), prior, order)
+    model, data = model_named(model), as_data(data)
+    return pose(with_formula(model, formula, data), data, prior, order)
 
 
 def refuse_prior_durations(prior: Any) -> None:

@@ -28,12 +28,11 @@ class Scores:
 def distinct_rows(data: LifeData) -> LifeData:
     """The data with equal rows merged into counts, in a fixed order."""
     group = np.zeros(len(data)) if data.group is None else np.unique(data.group, return_inverse=True)[1]
-    table = np.column_stack([data.lower, data.upper, data.entry, group])
+    covariates = data._covariates.columns.values() if data._covariates else ()
+    codes = (np.unique(column, return_inverse=True)[1] for column in covariates)
+    table = np.column_stack([data.lower, data.upper, data.entry, group, *codes])
     _, first, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    rows, counts = data._take(first), np.bincount(which.ravel(), data.count).astype(np.int64)
-    merged = LifeData._trusted(rows.lower, rows.upper, rows.entry, counts, rows.group)
-    merged._time_label = data._time_label
-    return merged
+    return data._take(first)._with(count=np.bincount(which.ravel(), data.count).astype(np.int64))
 
 
 def _without_one_unit(problem: Problem, row: int) -> Problem:
@@ -41,8 +40,7 @@ def _without_one_unit(problem: Problem, row: int) -> Problem:
     counts = data.count - (np.arange(len(data)) == row)
     if not counts.any():
         raise ImproperPosteriorError("Leave-one-out needs at least two units.")
-    rest = data._take(counts > 0)
-    rest = LifeData._trusted(rest.lower, rest.upper, rest.entry, counts[counts > 0], rest.group)
+    rest = data._take(counts > 0)._with(count=counts[counts > 0])
     try:
         return pose(problem.model, rest, problem.prior, problem.order)
     except (ImproperPosteriorError, DataError):

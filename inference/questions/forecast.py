@@ -12,6 +12,7 @@ from scipy import special
 
 from ...models.backend import Values
 from ...models.core.condense import gauss_rule
+from ...models.core.likelihood import located
 from ...models.core.quantities import Questions
 from ..posterior import Posterior
 
@@ -150,21 +151,38 @@ class Count:
         return int(starts[best]), float(below[best])
 
 
+def _survivors(questions: Questions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ages, the numbers and the design's columns of the units still running, condensed."""
+    design, sample = questions.problem.model.design, questions.problem.samples[questions.sample]
+    data = sample.data
+    rows = data._running & (design.matching(questions.at, data) if design and questions.at else True)
+    columns = sample.design[rows, 1:] if design else np.empty((rows.sum(), 0))
+    table, which = np.unique(np.column_stack([columns, data.lower[rows]]), axis=0, return_inverse=True)
+    units = np.bincount(which.ravel(), data.count[rows], len(table)) * 1.0
+    if not units.size:
+        return units, units, table.T[:-1]
+    starts = np.flatnonzero(np.append(True, np.diff(table[:, :-1], axis=0).any(axis=1)))
+    parts = zip(np.split(table[:, -1], starts[1:]), np.split(units, starts[1:]), strict=True)
+    ages, numbers = zip(*(gauss_rule(*part, 1) for part in parts), strict=True)
+    return (
+        np.concatenate(ages),
+        np.concatenate(numbers),
+        np.repeat(table[starts, :-1], list(map(len, ages)), axis=0).T,
+    )
+
+
 def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.ndarray) -> Count:
     """The predictive count for one sample's survivors, most accurate around its quantiles at p."""
-    family, data = posterior.problem.model.family, posterior.problem.samples[questions.sample].data
-    ages, which = np.unique(data.lower[data._running], return_inverse=True)
-    units = np.bincount(which, data.count[data._running], ages.size) * 1.0
-    if ages.size:
-        ages, units = gauss_rule(ages, units, 1)
+    model, (ages, units, design) = posterior.problem.model, _survivors(questions)
 
     def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
         kept = weights > 1e-13
         args = {
             k: np.broadcast_to(arg, weights.shape)[kept, None]
-            for k, arg in questions.arguments(values).items()
+            for k, arg in model.arguments(values)[questions.sample].items()
         }
-        logs = np.nan_to_num(family.log_added_hazard(ages, horizon, args), nan=700.0, neginf=-np.inf)
+        logs = model.family.log_added_hazard(ages, horizon, located(args, list(design)))
+        logs = np.nan_to_num(logs, nan=700.0, neginf=-np.inf)
         count = Count(weights[kept] / weights[kept].sum(), units, np.exp(np.minimum(logs, 6.5)))
         # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
         (means, variances, _), cuts = count.cumulants, count.rough_quantiles(p)[:, None]

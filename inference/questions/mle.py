@@ -15,7 +15,9 @@ from ...models.core.problem import Problem
 from ...models.data.sample import Sample
 from ...models.priors.factors import Fixed, Kernel
 from ...models.priors.named import PriorDensity
+from ...models.regression.model import Regression
 from ..exact.slices import start
+from .regression_mle import regression_mle
 
 _FAR = 7.0  # a profile that stays level this far past the top and the first guess stays so for good
 _SHARPEST = 1e-14  # no distribution that doubles can hold is narrower than this, relative to its times
@@ -28,6 +30,8 @@ def maximum_likelihood(problem: Problem) -> dict[str, float]:
 
     Of the prior, only fixed values count. Raises ValueError if there is no maximum.
     """
+    if isinstance(problem.model, Regression):
+        return regression_mle(problem, problem.model)
     estimates = None if problem.fixed else problem.model.mle(problem.samples)
     if estimates is not None:
         return _from_closed_form(problem, estimates)

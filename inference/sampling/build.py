@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...models.backend import NUMPY, Values, tensor_backend
+from ...models.core.density import Ratio
 from ...models.core.problem import Problem
 from ...models.errors import ConvergenceError, PosteriorWarning
 from ...models.factory.plain import (
@@ -44,7 +45,7 @@ def other_free_variables(problem: Problem, values: Values) -> dict[str, np.ndarr
     """
     values, (_, warp) = with_stand_in(problem, values), _guides(problem)
     if warp:
-        return {"z": _unwarped(problem, warp, values)}
+        return {_z_name(problem): _unwarped(problem, warp, values)}
     names = {axis.name for axis in free_axes(problem)} - {p.name for p in problem.model.parameters}
     return {name: np.exp(values[name]) for name in names}
 
@@ -53,7 +54,8 @@ def _guides(problem: Problem) -> tuple[ExactPosterior | None, Warp | None]:
     """The exact posterior if it can be had, and the warp if one is needed."""
     try:
         exact = ExactPosterior(problem)
-        return exact, exact.parts[0].warp if len(exact.parts) == 1 and exact.parts[0].hard else None
+        hard = problem.model.narrow_ridge or exact.parts[0].hard
+        return exact, exact.parts[0].warp if len(exact.parts) == 1 and hard else None
     except ConvergenceError:
         return None, None
 
@@ -75,11 +77,17 @@ def _warped_model(problem: Problem, warp: Warp) -> Any:
         pm.Potential("prior", xp.asarray(sum(observe(problem, free, logs=True).values())))
         # For each variable that pm.do sets, a direction of z is left with no density. A normal holds it.
         idle = [abs(free[name] - warped[name]) > 1e-10 * abs(warped[name]) for name in names]
-        if free_axes(problem) != list(problem.axes):  # at a given ratio, the second entry moves either one
+        if isinstance(problem.link, Ratio) and free_axes(problem) != list(
+            problem.axes
+        ):  # at a given ratio, the second entry moves either one
             idle = [idle[0] | idle[1], idle[0] & idle[1]]
         terms = map(xp.where, idle, tensors.idle_densities(z, xp), log_slopes)
         pm.Potential("jacobian", log_jacobian + sum(terms))
     return model
+
+
+def _z_name(problem: Problem) -> str:
+    return "z (free)" if "z" in problem.model.example else "z"
 
 
 def _z(problem: Problem, warp: Warp, length: int) -> Any:
@@ -98,7 +106,9 @@ def _z(problem: Problem, warp: Warp, length: int) -> Any:
             )
         return z
 
-    return pm.CustomDist("z", logp=lambda z: 0 * z, random=random, shape=length, class_name="Flat")
+    return pm.CustomDist(
+        _z_name(problem), logp=lambda z: 0 * z, random=random, shape=length, class_name="Flat"
+    )
 
 
 def _values(problem: Problem, warp: Warp, z: np.ndarray) -> Values:

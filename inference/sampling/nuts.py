@@ -36,17 +36,19 @@ _STATISTICS = {
 
 def _uniform_blocks(terms: Terms) -> Terms:
     """The terms in one of two layouts, so that most data sets share a compiled sampler."""
-    empty = np.empty(0)
-    found = {block.kind: block for block in terms}
-    exact, survivor, entry, left = (
-        found.get(k, Block(k, empty, empty)) for k in ("exact", "survivor", "entry", "left")
+    empty, found = np.empty(0), {block.kind: block for block in terms}
+    design = (empty,) * len(terms[0].design) if terms else ()
+    exact, survivor, entry, left, interval = (
+        found.get(kind, Block(kind, empty, empty, empty if kind == "interval" else None, design))
+        for kind in ("exact", "survivor", "entry", "left", "interval")
     )
     watched = Block(
-        "survivor", np.append(survivor.time, entry.time), np.append(survivor.weight, -entry.weight)
+        "survivor",
+        np.append(survivor.time, entry.time),
+        np.append(survivor.weight, -entry.weight),
+        design=tuple(map(np.append, survivor.design, entry.design)),
     )
-    if "left" not in found and "interval" not in found:
-        return exact, watched
-    return exact, watched, left, found.get("interval", Block("interval", empty, empty, empty))
+    return (exact, watched, left, interval) if found.keys() & {"left", "interval"} else (exact, watched)
 
 
 def _in_chart(density: Density, chart: Chart, z: Array, xp: Backend) -> tuple[Values, Array]:

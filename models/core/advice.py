@@ -12,6 +12,7 @@ from ..priors.distributions import Between, between
 from ..priors.named import OWN, NamedPrior, Prior
 from .model import Model, Parameter, Samples
 from .problem import Problem, complete_prior, judge, time_unit
+from .quantities import Questions
 from .verdict import Improper
 
 _REACH = 1e4  # lives further than this factor from the data's times come from a prior's vagueness alone
@@ -34,6 +35,8 @@ def advice(model: Model, data: LifeData, samples: Samples, refused: Prior) -> st
     caution = " With no failures, rely only on the lower bounds on life." * unfailed
     if ready := list(filter(works, named)):
         return f"On these data the prior {' or '.join(map(str, ready[:3]))} works.{caution}"
+    if model.design and unfailed:
+        return "Give the intercept and every term a proper prior, from what you know of the product."
     example = next(filter(works, _examples(model, samples, wide, refused)), wide)
     if example is wide and not works(wide, usefully=False):
         return "Give every parameter a proper prior with bounds, such as Uniform(lower, upper)."
@@ -75,6 +78,9 @@ def _examples(model: Model, samples: Samples, wide: Prior, refused: Prior) -> It
 
 def _wide_belief(model: Model, samples: Samples, parameter: Parameter) -> Between:
     centre = float(model.guess(samples, parameter.name, {})[0])
+    if model.design and parameter.name in model.design.names[1:]:
+        reach = 2 * log(10) / model.design.spreads[model.design.names.index(parameter.name)]
+        return between(_rounded(-reach), _rounded(reach))
     if parameter.positive:
         reach = log(10) if parameter.time_power else 1.0
         return between(*(_rounded(end) for end in np.exp([centre - reach, centre + reach])))
@@ -92,19 +98,19 @@ def _has_usable_lives(problem: Problem) -> bool:
     """Whether the B10 life is positive, and its median and the median life's bounds are near the data."""
     values, weights = _rough_posterior(problem)
     family = problem.model.family
-    for sample, arguments in zip(problem.samples, problem.model.arguments(values), strict=True):
-        if sample.lifetimes:
-            points = []
-            for p in (0.1, 0.5):
-                lives = np.broadcast_to(family.life(-log1p(-p), arguments), weights.shape).ravel()
-                order = np.argsort(lives)
-                places = np.searchsorted(np.cumsum(weights.ravel()[order]), [0.025, 0.5, 0.975])
-                found = lives[order[np.minimum(places, order.size - 1)]]
-                points.append(found if family.signed else np.exp(found))
-            early, middle = points
-            low, high = sorted([sample.typical_time, sample.rough_mean_life])
-            if not (early[0] > 0 and min(early[1], middle[0]) > low / _REACH and middle[2] < high * _REACH):
-                return False
+    for questions in Questions.typical(problem):
+        sample, arguments = problem.samples[questions.sample], questions.arguments(values)
+        points = []
+        for p in (0.1, 0.5):
+            lives = np.broadcast_to(family.life(-log1p(-p), arguments), weights.shape).ravel()
+            order = np.argsort(lives)
+            places = np.searchsorted(np.cumsum(weights.ravel()[order]), [0.025, 0.5, 0.975])
+            found = lives[order[np.minimum(places, order.size - 1)]]
+            points.append(found if family.signed else np.exp(found))
+        early, middle = points
+        low, high = sorted([sample.typical_time, sample.rough_mean_life])
+        if not (early[0] > 0 and min(early[1], middle[0]) > low / _REACH and middle[2] < high * _REACH):
+            return False
     return True
 
 

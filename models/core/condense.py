@@ -14,7 +14,7 @@ _BINS = 16
 
 def condense(block: Block, fineness: int) -> Block:
     """Return a block with a few hundred terms times `fineness`, or this one if it is that small."""
-    if block.upper is not None:
+    if block.upper is not None or block.design:
         return block
     time, weight = gauss_rule(block.time, block.weight, fineness)
     return block if time is block.time else Block(block.kind, time, weight)

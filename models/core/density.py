@@ -19,7 +19,8 @@ from .likelihood import ENTRY_MARGIN, Terms, log_likelihood
 class Lifetimes(Protocol):
     """What a density needs of its model."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     @property
     def family(self) -> Family: ...
@@ -121,11 +122,46 @@ class GapAxis(Axis):
 
 
 class Link(ABC):
-    """Gives a parameter from an axis that stands in for it. Its Jacobian on working scales is 1."""
+    """Gives a parameter from an axis that stands in for it. Its Jacobian on working scales is constant."""
 
     @abstractmethod
     def derive(self, values: Values, xp: Backend) -> Values:
         """Return the parameter that is not an axis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mixing(Link):
+    """Gives the coefficients with flat priors from axes that are centred and uncorrelated.
+
+    Attributes
+    ----------
+    stand_ins : by axis, the coefficient that it stands in for.
+    others : the coefficients that are axes themselves, or fixed.
+    weights, offsets : each coefficient is its offset plus its weights on the axes and then on the others.
+    """
+
+    stand_ins: dict[str, str]
+    others: tuple[str, ...]
+    weights: tuple[tuple[float, ...], ...]
+    offsets: tuple[float, ...]
+
+    def derive(self, values: Values, xp: Backend) -> Values:
+        inputs = [values[name] for name in (*self.stand_ins, *self.others)]
+        # The weights on the axes are triangular.
+        return {
+            name: sum((w * x for w, x in zip(self.weights[i][i:], inputs[i:], strict=True)), self.offsets[i])
+            for i, name in enumerate(self.stand_ins.values())
+        }
+
+    def invert(self, values: Values) -> Values:
+        found: Values = {}
+        for i, (axis, name) in reversed(list(enumerate(self.stand_ins.items()))):
+            later = [found[other] for other in list(self.stand_ins)[i + 1 :]] + [
+                values[n] for n in self.others
+            ]
+            known = sum(w * x for w, x in zip(self.weights[i][i + 1 :], later, strict=True))
+            found[axis] = (values[name] - self.offsets[i] - known) / self.weights[i][i]
+        return found
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """The one likelihood layer: every kind of row, for every family, in NumPy and in PyTensor."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..backend import NUMPY, Array, Backend
-from ..data.life_data import LifeData
+from ..data.sample import Sample
 from ..families.family import Arguments, Family
 
 _CHUNK = 2**15  # elements evaluated at once: small enough to stay in the processor's cache
@@ -15,22 +16,52 @@ _CHUNK = 2**15  # elements evaluated at once: small enough to stay in the proces
 # than their rounding, so that what is left can only lower the density there and never fake a peak.
 ENTRY_MARGIN = 2e-14
 
+SLOPE = "slope_"  # under a formula, the arguments "slope_0", "slope_1"... multiply a design's columns
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Weighted terms of one kind: "exact", "survivor", "entry", "left" or "interval"."""
+    """Weighted terms of one kind: "exact", "survivor", "entry", "left" or "interval".
+
+    Under a formula, `design` has a column for each coefficient but the intercept.
+    """
 
     kind: str
     time: Array
     weight: Array
     upper: Array = None
+    design: tuple[Array, ...] = ()
+
+    def take(self, terms: Any) -> "Block":
+        upper = None if self.upper is None else self.upper[terms]
+        return Block(
+            self.kind, self.time[terms], self.weight[terms], upper, tuple(x[terms] for x in self.design)
+        )
 
 
 Terms = tuple[Block, ...]
 
 
+def located(args: Arguments, design: Sequence[Array]) -> Arguments:
+    """The arguments of units whose columns, the intercept's aside, have these values."""
+    if not len(design):
+        return args
+    slopes = [args[f"{SLOPE}{i}"] for i in range(len(design))]
+    own = {name: arg for name, arg in args.items() if not name.startswith(SLOPE)}
+    if len(design) > 1 and all(map(_is_column, slopes)) and np.ndim(design[0]) == 1:
+        return own | {
+            "mu": np.concatenate(np.broadcast_arrays(*slopes), axis=-1) @ np.array(design) + own["mu"]
+        }
+    return own | {"mu": sum((slope * x for slope, x in zip(slopes, design, strict=True)), own["mu"])}
+
+
+def _is_column(value: Array) -> bool:
+    return isinstance(value, np.ndarray) and value.shape[-1:] == (1,)
+
+
 def log_terms(family: Family, block: Block, args: Arguments, xp: Backend) -> Array:
     """Return each term's log likelihood, before its weight."""
+    args = located(args, block.design)
     if block.kind == "interval":
         return family.log_interval(block.time, block.upper, args, xp)
     if block.kind == "entry":
@@ -39,8 +70,9 @@ def log_terms(family: Family, block: Block, args: Arguments, xp: Backend) -> Arr
     return formula(block.time, args, xp)
 
 
-def blocks_by_row(family: Family, data: LifeData) -> list[tuple[np.ndarray, Block]]:
+def blocks_by_row(family: Family, sample: Sample) -> list[tuple[np.ndarray, Block]]:
     """Split the rows into blocks, each with the numbers of the rows that it comes from."""
+    data, design = sample.data, () if sample.design is None else sample.design.T[1:]
     # A survivor watched for no time says nothing, unless it is new and lives can be negative.
     silent = data._running & (data.lower == data.entry)
     if family.signed:
@@ -56,17 +88,25 @@ def blocks_by_row(family: Family, data: LifeData) -> list[tuple[np.ndarray, Bloc
     for kind, mask, time in kinds:
         if (rows := np.flatnonzero(mask)).size:
             upper = data.upper[rows] if kind == "interval" else None
-            blocks.append((rows, Block(kind, time[rows], data.count[rows] * 1.0, upper)))
+            blocks.append(
+                (rows, Block(kind, time[rows], data.count[rows] * 1.0, upper, tuple(x[rows] for x in design)))
+            )
     return blocks
 
 
-def merged_terms(family: Family, data: LifeData) -> Terms:
+def merged_terms(family: Family, sample: Sample) -> Terms:
     """Return sorted blocks with ties merged, so that row order and repetition cannot matter."""
-    return tuple(merge(block) for _, block in blocks_by_row(family, data))
+    return tuple(merge(block) for _, block in blocks_by_row(family, sample))
 
 
 def merge(block: Block) -> Block:
     """Sort a block, and merge its ties."""
+    if block.design:
+        keys = np.array([block.time, block.time if block.upper is None else block.upper, *block.design])
+        order = np.lexsort(keys)
+        starts = np.flatnonzero(np.append(True, (np.diff(keys[:, order]) != 0).any(axis=0)))
+        weight = np.add.reduceat(block.weight[order], starts) * (1 - ENTRY_MARGIN * (block.kind == "entry"))
+        return replace(block.take(order[starts]), weight=weight)
     key = block.time if block.upper is None else block.time + 1j * block.upper
     if (block.weight == 1).all():
         key, weight = np.sort(key), block.weight
@@ -101,7 +141,7 @@ def _each(args: Arguments, index: Any) -> Arguments:
 
 
 def _weighted_sum(family: Family, block: Block, columns: Arguments) -> Array:
-    if block.kind == "exact":
+    if block.kind == "exact" and not block.design:
         summed = family.summed_log_pdf(block.time, block.weight, _each(columns, (..., 0)))
         if summed is not None:
             return summed
@@ -117,19 +157,20 @@ def _in_chunks(family: Family, block: Block, columns: Arguments, shape: tuple[in
     width = min(block.time.size, max(_CHUNK // total[0].size, 16))
     step = max(_CHUNK // (total[0].size * width), 1)
     for first in range(0, block.time.size, width):
-        terms = slice(first, first + width)
-        upper = None if block.upper is None else block.upper[terms]
-        part = Block(block.kind, block.time[terms], block.weight[terms], upper)
+        part = block.take(slice(first, first + width))
         for start in range(0, shape[0], step):
             rows = slice(start, start + step)
             total[rows] += _weighted_sum(family, part, columns | _each(sliced, rows))
     return total
 
 
-def pointwise_log_likelihood(family: Family, data: LifeData, args: Arguments) -> np.ndarray:
+def pointwise_log_likelihood(family: Family, sample: Sample, args: Arguments) -> np.ndarray:
     """Return the log likelihood of one unit of each row, along a new last axis."""
-    result, columns = np.zeros((*np.broadcast(*args.values()).shape, len(data))), _each(args, (..., None))
+    result, columns = (
+        np.zeros((*np.broadcast(*args.values()).shape, len(sample.data))),
+        _each(args, (..., None)),
+    )
     with np.errstate(all="ignore"):
-        for rows, block in blocks_by_row(family, data):
+        for rows, block in blocks_by_row(family, sample):
             result[..., rows] += log_terms(family, block, columns, NUMPY)
     return result

@@ -55,6 +55,18 @@ def objective_priors(spread: str, location: str, direction: int) -> tuple[NamedP
     )
 
 
+def require_lived(data: LifeData, name: str, otherwise: str) -> None:
+    """Refuse a failure after no time at risk."""
+    Columns().require(
+        data.upper > data.entry,
+        lambda i: (
+            f"the unit failed at {'time zero' if data.upper[i] == 0 else 'the moment it entered'}, "
+            f"where the {name} likelihood is zero or unbounded. Give the failure as an interval up "
+            f"to the first time it could have been seen (LifeData.from_intervals){otherwise}."
+        ),
+    )
+
+
 class LocationScaleModel(Model):
     """`spread` names the parameter whose log, times `direction`, is log sigma."""
 
@@ -64,15 +76,7 @@ class LocationScaleModel(Model):
     direction = -1
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
-        Columns().require(
-            data.upper > data.entry,
-            lambda i: (
-                f"the unit failed at {'time zero' if data.upper[i] == 0 else 'the moment it entered'}, "
-                f"where the {self.name} likelihood is zero or unbounded. Give the failure as an interval up "
-                "to the first time it could have been seen (LifeData.from_intervals), or use the "
-                "exponential model."
-            ),
-        )
+        require_lived(data, self.name, ", or use the exponential model")
         return (Sample(data),)
 
     def arguments(self, values: Values) -> tuple[Arguments, ...]:

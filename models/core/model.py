@@ -12,10 +12,11 @@ from ..backend import Array, Values
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..families.family import Arguments, Family
+from ..formulas.design import Design
 from ..priors.factors import Factor, Fixed
 from ..priors.named import NamedPrior, Prior, PriorDensity
 from .closed_forms import GammaLaw, Law
-from .density import Axis, Density, Link
+from .density import Axis, Density, Lifetimes, Link
 from .likelihood import Terms, merged_terms
 from .verdict import Verdict
 
@@ -90,10 +91,17 @@ class Model:
     scale_name: str | None = None  # the parameter that a prior on a life quantile replaces, by `life_link`
     groups = 1
     derived: tuple[Parameter, ...] = ()
+    design: Design | None = None  # that of a formula
+    narrow_ridge = False  # whether the parameters themselves are too correlated for plain NUTS
 
     @property
     def example(self) -> dict[str, float]:
         return {parameter.name: parameter.example for parameter in self.parameters}
+
+    @property
+    def lifetimes(self) -> Lifetimes:
+        """What the density takes of the model. A compiled sampler serves all whose `lifetimes` are equal."""
+        return self
 
     def positive(self, name: str) -> bool:
         """Whether the working value of this parameter or axis is a log."""
@@ -150,7 +158,7 @@ class Model:
     # Shortcuts, which make answers quicker or exact and never change them.
     def terms(self, sample: Sample) -> Terms:
         """The terms of a sample's likelihood."""
-        return merged_terms(self.family, sample.data)
+        return merged_terms(self.family, sample)
 
     def closed_forms(self, problem: Posed) -> dict[str, Law]:
         """The parameters whose marginal posterior has a closed form."""

@@ -62,7 +62,7 @@ class Problem:
     @cached_property
     def density(self) -> Density:
         terms = tuple(self.model.terms(sample) for sample in self.samples)
-        return Density(self.model, self.axes, self.fixed, self.link, self.prior_density, terms)
+        return Density(self.model.lifetimes, self.axes, self.fixed, self.link, self.prior_density, terms)
 
     def guessed(self, given: dict[str, tuple[float, float]]) -> np.ndarray:
         """Coordinates and spreads: these working values and spreads, and the model's guess for the rest."""

@@ -4,12 +4,15 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, log1p
+from typing import Any
 
 import numpy as np
 
 from ..backend import Array, Values
 from ..errors import unknown_name
 from ..families.family import Arguments
+from ..formulas.design import Condition
+from .likelihood import located
 from .problem import Problem
 
 
@@ -71,13 +74,47 @@ def _number(name: str, value: float, high: float = inf, zero: bool = True) -> fl
 
 @dataclass(frozen=True)
 class Questions:
-    """The quantities of one sample of a problem."""
+    """The quantities of one sample of a problem, or of one condition if it has a formula."""
 
     problem: Problem
     sample: int = 0
+    at: Condition | None = None
+
+    @classmethod
+    def typical(cls, problem: Problem) -> list["Questions"]:
+        """Those of each sample of lives, at the mean of its rows."""
+        at = problem.model.design.centre if problem.model.design else None
+        return [cls(problem, i, at) for i, sample in enumerate(problem.samples) if sample.lifetimes]
+
+    @property
+    def _condition(self) -> Condition | None:
+        design = self.problem.model.design
+        return self.at or (design.conditions(None, self.problem.data)[0] if design else None)
+
+    @property
+    def _where(self) -> Any:
+        return at.row if (at := self._condition) else self.sample
+
+    def _label(self, call: str) -> str:
+        return f"{call} at {self.at}" if self.at and self.at.given else call
 
     def arguments(self, values: Values) -> Arguments:
-        return self.problem.model.arguments(values)[self.sample]
+        arguments, at = self.problem.model.arguments(values)[self.sample], self._condition
+        return located(arguments, at.row[1:].tolist()) if at else arguments
+
+    def acceleration(self, test: Condition) -> Quantity:
+        """How many times longer lives are here than under the test condition."""
+        design, difference = self.problem.model.design, self._where - test.row
+        assert design is not None
+        return Quantity(
+            "acceleration",
+            lambda values: sum(
+                gap * values[name] for name, gap in zip(design.names, difference, strict=True)
+            ),
+            LOG,
+            self.problem.verdict.acceleration(difference),
+            remote=self.problem.verdict.remote,
+        )
 
     @property
     def _life_scale(self) -> Scale:
@@ -89,7 +126,8 @@ class Questions:
         order, sign = verdict.high[name], (verdict.signs or {}).get(name, 1)
         if formula := next((other.formula for other in model.derived if other.name == name), None):
             return Quantity(name, formula, scale, order, parameter=name)
-        remote = verdict.remote and model.scale_name in (name, None) and scale is LOG
+        timed = any(one.name == name and one.time_power for one in model.parameters)
+        remote = verdict.remote and timed and scale is LOG
         return Quantity(name, lambda values: values[name], scale, order, sign, parameter=name, remote=remote)
 
     def reciprocal(self, name: str) -> Quantity:
@@ -105,17 +143,17 @@ class Questions:
             (name for name in self.problem.factors if self.problem.model.life_probability(name) == p), None
         )
         return Quantity(
-            f"life({p:g})",
+            self._label(f"life({p:g})"),
             lambda values: values[axis] if axis else family.life(hazard, self.arguments(values)),
             self._life_scale,
-            verdict.life(self.sample, p),
+            verdict.life(self._where, p),
             remote=verdict.remote,
         )
 
     def reliability(self, t: float, age: float = 0.0) -> Quantity:
         family, t, age = self.problem.model.family, _number("t", t), _number("age", age)
         return Quantity(
-            f"reliability({t:g}, age={age:g})" if age else f"reliability({t:g})",
+            self._label(f"reliability({t:g}, age={age:g})" if age else f"reliability({t:g})"),
             lambda values: -family.log_added_hazard(age, t, self.arguments(values)),
             PROBABILITY,
             inf,
@@ -125,10 +163,10 @@ class Questions:
     def hazard(self, t: float) -> Quantity:
         family, t = self.problem.model.family, _number("t", t)
         return Quantity(
-            f"hazard({t:g})",
+            self._label(f"hazard({t:g})"),
             lambda values: family.log_hazard(t, self.arguments(values)),
             LOG,
-            self.problem.verdict.hazard(self.sample, t),
+            self.problem.verdict.hazard(self._where, t),
             limits=_BEYOND_DOUBLES,
         )
 
@@ -136,10 +174,10 @@ class Questions:
         """A new unit's k-th raw moment, given the parameters. The first is the mean life."""
         family, verdict = self.problem.model.family, self.problem.verdict
         return Quantity(
-            "mean_life" if k == 1 else f"moment({k})",
+            self._label("mean_life" if k == 1 else f"moment({k})"),
             lambda values: family.moment(k, self.arguments(values)),
             self._life_scale,
-            verdict.moment(self.sample, k),
+            verdict.moment(self._where, k),
             limits=(-1e300, 1e300) if family.signed else (k * _BEYOND_DOUBLES[0], k * _BEYOND_DOUBLES[1]),
             remote=verdict.remote,
         )
@@ -148,8 +186,8 @@ class Questions:
         """The quantity for a parameter's name or a call such as ``life(0.1)``, ``B10`` or ``hazard(50)``."""
         model, compact = self.problem.model, re.sub(r"\s", "", str(text))
         names = [parameter.name for parameter in (*model.parameters, *model.derived)]
-        if compact in names:
-            return self.parameter(compact)
+        if text in names or compact in names:
+            return self.parameter(text if text in names else compact)
         if compact in ("mean_life", "mean_life()"):
             return self.moment(1)
         if (p := model.life_probability(compact)) is not None:

@@ -43,4 +43,4 @@ class RateModel(Model):
     family = ExponentialFamily()
 
     def terms(self, sample: Sample) -> Terms:
-        return tuple(merge(pool(block)) for _, block in blocks_by_row(self.family, sample.data))
+        return tuple(merge(pool(block)) for _, block in blocks_by_row(self.family, sample))

@@ -8,7 +8,7 @@ docs/verdicts.md derives the conditions.
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import Literal
+from typing import Any, Literal
 
 from ..data.sample import Sample
 from ..priors.factors import Factor
@@ -31,7 +31,7 @@ def require(order: float, reason: str) -> None:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The orders of a proper posterior. The functions take the sample's number first.
+    """The orders of a proper posterior. The functions take the sample's number first, or a design's row.
 
     Attributes
     ----------
@@ -43,17 +43,19 @@ class Verdict:
     remote : whether the moments of lives may be ruled by parameter values of negligible probability.
     basis : whether the orders are "derived", "numerical" from following the tails, or "unknown".
     detail : for a verdict that is not derived, a sentence on how far it looked or what it could not tell.
+    acceleration : the order of the ratio of lives, from the difference between two rows of a design.
     """
 
     high: dict[str, float]
     low: dict[str, float]
-    life: Callable[[int, float], float]
-    hazard: Callable[[int, float], float]
-    moment: Callable[[int, int], float]
+    life: Callable[[Any, float], float]
+    hazard: Callable[[Any, float], float]
+    moment: Callable[[Any, int], float]
     signs: dict[str, int] | None = None
     remote: bool = False
     basis: Literal["derived", "numerical", "unknown"] = "derived"
     detail: str = ""
+    acceleration: Callable[[Any], float] = lambda difference: 0.0
 
     @classmethod
     def of_rates(

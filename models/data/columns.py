@@ -72,7 +72,7 @@ class Columns:
     """Reads columns that must all be as long as the first."""
 
     def __init__(self, name_row: RowNamer = row_by_position) -> None:
-        self._name_row = name_row
+        self.name_row = name_row
         self._first: tuple[str, int] | None = None
 
     def require(self, valid: np.ndarray, fault: Callable[[int], str]) -> None:
@@ -80,11 +80,11 @@ class Columns:
         if not valid.all():
             rows = np.flatnonzero(~valid)
             others = f" ({rows.size:,} rows have this fault.)" if rows.size > 1 else ""
-            raise DataError(f"In {self._name_row(int(rows[0]))}, {fault(int(rows[0]))}{others}")
+            raise DataError(f"In {self.name_row(int(rows[0]))}, {fault(int(rows[0]))}{others}")
 
     def times(self, name: str, values: Any, *, endless: bool = False) -> np.ndarray:
         """Return times, which are at least zero, and finite unless ``endless``."""
-        array = self._array(name, values)
+        array = self.array(name, values)
         if array.dtype.kind == "b":
             raise DataError(f"{name} holds True and False, not times. Pass the flags as event=.")
         hint = "Use inf for a unit that is still running." if endless else "Fill it in or remove the row."
@@ -99,35 +99,40 @@ class Columns:
 
     def flags(self, name: str, values: Any, meaning: str) -> np.ndarray:
         """Return booleans from zeros and ones."""
-        flags = self._numbers(name, self._array(name, values), f"Use {meaning}.")
+        flags = self._numbers(name, self.array(name, values), f"Use {meaning}.")
         self.require((flags == 0) | (flags == 1), lambda i: f"{name} is {in_full(flags[i])}. Use {meaning}.")
         return flags == 1
 
     def counts(self, values: Any) -> np.ndarray:
         """Return whole numbers of units."""
         hint = "Give the number of units in the row, a whole number from 0 to 1e12."
-        counts = self._numbers("count", self._array("count", values), hint)
+        counts = self._numbers("count", self.array("count", values), hint)
         whole = (counts >= 0) & (counts <= 1e12) & (counts == np.floor(counts))
         self.require(whole, lambda i: f"count is {in_full(counts[i])}. {hint}")
         return counts.astype(np.int64)
 
     def labels(self, values: Any) -> np.ndarray:
         """Return group labels, as numbers if all are numbers and otherwise as text."""
-        labels = self._array("group", values)
+        labels = self.array("group", values, dates=True)
         if labels.dtype.kind not in "iub":
-            present = np.array([not _is_missing(label) for label in labels.tolist()])
+            present = np.array([not is_missing(label) for label in labels.tolist()])
             self.require(present, lambda i: "group is missing. Give every row a group.")
         if labels.dtype.kind == "O":
             labels = np.array(labels.tolist())
         return labels.copy() if labels.dtype.kind in "iufb" else labels.astype(str)
 
-    def _array(self, name: str, values: Any) -> np.ndarray:
+    @property
+    def length(self) -> int:
+        return self._first[1] if self._first else 1
+
+    def array(self, name: str, values: Any, *, dates: bool = False) -> np.ndarray:
+        """Return any values, one for each row. One alone stands for every row."""
         if isinstance(values, Mapping | Set):
             raise DataError(f"{name} must be a list or an array, not a {type(values).__name__}.")
         if isinstance(values, Iterator):
             values = list(values)
         if isinstance(values, np.ma.MaskedArray):
-            if name != "group":
+            if not dates:
                 refuse_durations(name, values.data, DataError)
             values = np.ma.filled(values.astype(object), np.nan)
         try:
@@ -141,7 +146,7 @@ class Columns:
         if array.ndim > 1:
             raise DataError(f"{name} has shape {array.shape}. Pass one column, or read a table with lz.read.")
         if array.ndim == 0:
-            array = np.repeat(array, self._first[1] if self._first else 1)
+            array = np.repeat(array, self.length)
         if self._first is None:
             if array.size == 0:
                 raise DataError(f"There are no data: {name} is empty. Give at least one unit.")
@@ -150,7 +155,7 @@ class Columns:
             first, length = self._first
             raise DataError(
                 f"{name} has length {array.size:,} but {first} has length {length:,}, so "
-                f"{self._name_row(min(array.size, length))} is incomplete. Give one value per row."
+                f"{self.name_row(min(array.size, length))} is incomplete. Give one value per row."
             )
         return array
 
@@ -160,7 +165,7 @@ class Columns:
             numbers = array.astype(float)
         else:
             items = array.tolist()
-            parsed = [np.nan if _is_missing(item) else _to_float(item) for item in items]
+            parsed = [np.nan if is_missing(item) else to_float(item) for item in items]
             self.require(
                 np.array([number is not None for number in parsed]),
                 lambda i: f"{name} is {items[i]!r}, which is not a number. {hint}",
@@ -170,13 +175,15 @@ class Columns:
         return numbers
 
 
-def _is_missing(item: object) -> bool:
+def is_missing(item: object) -> bool:
+    """Whether a cell is empty, in any library's way of saying so."""
     if isinstance(item, str):
         return not item.strip()
     return item is None or type(item).__name__ in ("NAType", "NaTType") or item != item
 
 
-def _to_float(item: Any) -> float | None:
+def to_float(item: Any) -> float | None:
+    """The number that a cell holds, if it holds one."""
     try:
         return float(item)
     except (TypeError, ValueError, OverflowError):

@@ -9,12 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import DataError, plural
+from ..errors import DataError, listed, plural
 from .columns import Columns, RowNamer, aligned, row_by_position
+from .covariates import Covariates, as_columns
 from .rounding import in_full, snapped
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def _aligned(covariates: Any, **columns: Any) -> tuple[list[Any], dict[str, Any], tuple[str, ...]]:
+    """As `aligned`, with the covariates by name too."""
+    table = as_columns(covariates)
+    matched, notes = aligned(**columns, **{f"the covariate {name}": c for name, c in table.items()})
+    return matched[: len(columns)], dict(zip(table, matched[len(columns) :], strict=True)), notes
 
 
 class LifeData:
@@ -36,6 +44,8 @@ class LifeData:
         Number of units that the row stands for.
     group : array_like, optional
         A label for each row.
+    covariates : DataFrame or dict, optional
+        Named columns of numbers or labels, for a formula to use.
 
     Attributes
     ----------
@@ -44,6 +54,7 @@ class LifeData:
         ``upper`` is infinite for a survivor.
     entry, count : numpy.ndarray
     group : numpy.ndarray or None
+    covariates : pandas.DataFrame or None
     notes : tuple of str
         How the data were read, and their source.
 
@@ -62,6 +73,7 @@ class LifeData:
     group: np.ndarray | None
     notes: tuple[str, ...]
     _time_label: str
+    _covariates: Covariates | None = None
 
     def __init__(
         self,
@@ -71,11 +83,12 @@ class LifeData:
         entry: ArrayLike | None = None,
         count: ArrayLike | None = None,
         group: ArrayLike | None = None,
+        covariates: Any = None,
     ) -> None:
         if event is not None and censored is not None:
             raise DataError("Give event= or censored=, not both: each is the opposite of the other.")
-        (time, event, censored, entry, count, group), notes = aligned(
-            time=time, event=event, censored=censored, entry=entry, count=count, group=group
+        (time, event, censored, entry, count, group), covariates, notes = _aligned(
+            covariates, time=time, event=event, censored=censored, entry=entry, count=count, group=group
         )
         columns = Columns()
         lower = columns.times("time", time)
@@ -84,7 +97,7 @@ class LifeData:
             failed = columns.flags("event", event, "1 for a failure and 0 for a survivor")
         elif censored is not None:
             failed = ~columns.flags("censored", censored, "1 for a survivor and 0 for a failure")
-        self._validate(columns, lower, np.where(failed, lower, np.inf), entry, count, group)
+        self._validate(columns, lower, np.where(failed, lower, np.inf), entry, count, group, covariates)
         self.notes = notes + self.notes
 
     @classmethod
@@ -95,6 +108,7 @@ class LifeData:
         entry: ArrayLike | None = None,
         count: ArrayLike | None = None,
         group: ArrayLike | None = None,
+        covariates: Any = None,
     ) -> LifeData:
         """Make data from the bounds on each life.
 
@@ -103,19 +117,19 @@ class LifeData:
         lower, upper : array_like
             Equal bounds are an exact failure, an infinite ``upper`` is a survivor, and a ``lower`` of
             zero is a failure at some time before ``upper``.
-        entry, count, group : array_like, optional
+        entry, count, group, covariates : optional
             As for `LifeData`.
 
         Returns
         -------
         LifeData
         """
-        (lower, upper, *rest), notes = aligned(
-            lower=lower, upper=upper, entry=entry, count=count, group=group
+        (lower, upper, *rest), covariates, notes = _aligned(
+            covariates, lower=lower, upper=upper, entry=entry, count=count, group=group
         )
         columns = Columns()
         starts, ends = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-        return cls._from_table(starts, snapped(ends, starts), *rest, notes=notes)
+        return cls._from_table(starts, snapped(ends, starts), *rest, covariates=covariates, notes=notes)
 
     @classmethod
     def _from_table(
@@ -126,6 +140,7 @@ class LifeData:
         count: ArrayLike | None = None,
         group: ArrayLike | None = None,
         *,
+        covariates: Any = None,
         name_row: RowNamer = row_by_position,
         notes: tuple[str, ...] = (),
         time_label: str = "time",
@@ -134,7 +149,7 @@ class LifeData:
         columns = Columns(name_row)
         data = cls.__new__(cls)
         bounds = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-        data._validate(columns, *bounds, entry, count, group)
+        data._validate(columns, *bounds, entry, count, group, as_columns(covariates))
         data.notes, data._time_label = notes + data.notes, time_label
         return data
 
@@ -146,18 +161,34 @@ class LifeData:
         entry: np.ndarray,
         count: np.ndarray,
         group: np.ndarray | None = None,
+        covariates: Covariates | None = None,
     ) -> LifeData:
         """Wrap arrays that are known to be valid."""
         data = cls.__new__(cls)
-        data._store(lower, upper, entry, count, group)
+        data._store(lower, upper, entry, count, group, covariates)
+        return data
+
+    def _with(self, **columns: np.ndarray) -> LifeData:
+        """The same rows, with other valid values of lower, upper, entry or count."""
+        kept = {name: getattr(self, name) for name in ("lower", "upper", "entry", "count")} | columns
+        data = self._trusted(**kept, group=self.group, covariates=self._covariates)
+        data._time_label = self._time_label
         return data
 
     def _validate(
-        self, columns: Columns, lower: np.ndarray, upper: np.ndarray, entry: Any, count: Any, group: Any
+        self,
+        columns: Columns,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        entry: Any,
+        count: Any,
+        group: Any,
+        covariates: dict[str, Any],
     ) -> None:
         entries = np.zeros(lower.size) if entry is None else columns.times("entry", entry)
         counts = np.ones(lower.size, dtype=np.int64) if count is None else columns.counts(count)
         labels = None if group is None else columns.labels(group)
+        table = Covariates.of(covariates, columns) if covariates else None
         # Only what would be refused is mended here, so that a saved fit's rows load as they were.
         if (lower > upper).any():
             upper = np.maximum(upper, snapped(upper, lower))
@@ -181,10 +212,10 @@ class LifeData:
         if not used.any():
             raise DataError("There are no data: every count is zero. Give at least one unit.")
         if used.all():
-            self._store(lower, upper, entries, counts, labels)
+            self._store(lower, upper, entries, counts, labels, table)
             return
         labels = None if labels is None else labels[used]
-        self._store(lower[used], upper[used], entries[used], counts[used], labels)
+        self._store(lower[used], upper[used], entries[used], counts[used], labels, table and table.take(used))
         self.notes = (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
 
     def _store(
@@ -194,16 +225,20 @@ class LifeData:
         entry: np.ndarray,
         count: np.ndarray,
         group: np.ndarray | None,
+        covariates: Covariates | None,
     ) -> None:
         self.lower, self.upper, self.entry, self.count, self.group = lower, upper, entry, count, group
-        self.notes, self._time_label = (), "time"
+        self.notes, self._time_label, self._covariates = (), "time", covariates
         for array in (lower, upper, entry, count, group):
             if array is not None:
                 array.flags.writeable = False  # a fit keeps its data, so they must not change under it
 
     def _take(self, rows: np.ndarray) -> LifeData:
         group = None if self.group is None else self.group[rows]
-        part = self._trusted(self.lower[rows], self.upper[rows], self.entry[rows], self.count[rows], group)
+        table = self._covariates and self._covariates.take(rows)
+        part = self._trusted(
+            self.lower[rows], self.upper[rows], self.entry[rows], self.count[rows], group, table
+        )
         part._time_label = self._time_label
         return part
 
@@ -237,6 +272,18 @@ class LifeData:
         return ~self._running
 
     @property
+    def covariates(self) -> pd.DataFrame | None:
+        """A copy of the covariates, with a row for each row of the data."""
+        if self._covariates is None:
+            return None
+        import pandas as pd
+
+        frame = pd.DataFrame(self._covariates.columns, copy=True)
+        for name in frame.select_dtypes(exclude="number"):
+            frame[name] = frame[name].mask(self._covariates.missing(name))
+        return frame.astype(dict.fromkeys(self._covariates.categories, "category"))
+
+    @property
     def n_units(self) -> int:
         """Number of units, counts included."""
         return int(self.count.sum())
@@ -253,7 +300,7 @@ class LifeData:
         -------
         pandas.DataFrame
             ``time`` and ``event``, or ``lower`` and ``upper`` if any failure time is inexact; then
-            ``entry``, ``count`` and ``group`` where they are used.
+            ``entry``, ``count`` and ``group`` where they are used; then any covariates.
         """
         import pandas as pd
 
@@ -267,15 +314,19 @@ class LifeData:
             table["count"] = self.count
         if self.group is not None:
             table["group"] = self.group
-        return pd.DataFrame(table)
+        if (covariates := self.covariates) is None:
+            return pd.DataFrame(table)
+        return pd.DataFrame(table).join(covariates, rsuffix="_covariate")
 
     def __len__(self) -> int:
         return self.lower.size
 
     def __eq__(self, other: object) -> bool:
         names = ("lower", "upper", "entry", "count", "group")
-        return isinstance(other, LifeData) and all(
-            np.array_equal(getattr(self, name), getattr(other, name)) for name in names
+        return (
+            isinstance(other, LifeData)
+            and self._covariates == other._covariates
+            and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
         )
 
     def __str__(self) -> str:
@@ -292,6 +343,8 @@ class LifeData:
             text += f"; {self._units(self.entry > 0):,} entered late"
         if self.group is not None:
             text += f"; {plural(np.unique(self.group).size, 'group')}"
+        if self._covariates:
+            text += f"; covariates {listed(self._covariates.columns)}"
         return text
 
     def __repr__(self) -> str:

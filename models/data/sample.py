@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +25,7 @@ def _with_exact_ties(data: LifeData) -> LifeData:
             lower, upper, entry = starts, ends, entries
     if lower is data.lower and upper is data.upper and entry is data.entry:
         return data
-    return LifeData._trusted(
-        lower, np.maximum(upper, lower), np.minimum(entry, lower), data.count, data.group
-    )
+    return data._with(lower=lower, upper=np.maximum(upper, lower), entry=np.minimum(entry, lower))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +37,22 @@ class Sample:
     group : the group's label in a model of several groups, else None.
     rows : where the rows stand in the whole data, or None for all of them.
     lifetimes : False for times that the likelihood holds but that are not lives.
+    design : under a formula, each row's value of each coefficient's column.
     """
 
     data: LifeData
     group: object = None
     rows: np.ndarray | None = None
     lifetimes: bool = True
+    design: Any = None
 
     def __post_init__(self) -> None:
         if len(self.data):
             object.__setattr__(self, "data", _with_exact_ties(self.data))
+
+    def take(self, rows: np.ndarray) -> "Sample":
+        """Some of the rows."""
+        return Sample(self.data._take(rows), design=None if self.design is None else self.design[rows])
 
     @cached_property
     def failed(self) -> int:

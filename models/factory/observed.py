@@ -1,13 +1,13 @@
 """The likelihood as one observed PyMC variable, and its NumPy twins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from ..backend import Array, Values, tensor_backend
-from ..core.likelihood import Block, blocks_by_row, log_terms, pointwise_log_likelihood
+from ..core.likelihood import blocks_by_row, located, log_terms, pointwise_log_likelihood
 from ..core.model import Samples
 from ..core.problem import Problem
 from ..data.life_data import LifeData
@@ -33,9 +33,7 @@ class Observed:
         if not self.by_unit or (data.count == 1).all():
             return data
         units = data._take(np.repeat(np.arange(len(data)), data.count))
-        return LifeData._trusted(
-            units.lower, units.upper, units.entry, np.ones(len(units), np.int64), units.group
-        )
+        return units._with(count=np.ones(len(units), np.int64))
 
     @cached_property
     def _samples(self) -> Samples:
@@ -64,7 +62,7 @@ class Observed:
                 _, places, own = np.intersect1d(
                     rows, self._rows(index), assume_unique=True, return_indices=True
                 )
-                total[..., places] += pointwise_log_likelihood(model.family, sample.data._take(own), args)
+                total[..., places] += pointwise_log_likelihood(model.family, sample.take(own), args)
         return total
 
     def draw(self, values: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -73,6 +71,7 @@ class Observed:
         for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
             if sample.lifetimes:
                 size = (*shape, len(sample.data))
+                args = args if sample.design is None else located(args, sample.design.T[1:])
                 lives[..., self._rows(index)] = model.family.draw(sample.data.entry, args, rng, size)
         return lives
 
@@ -81,15 +80,11 @@ class Observed:
 
         model, total = self.problem.model, pt.zeros(len(self.data))
         for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
-            for own, block in (
-                blocks_by_row(model.family, sample.data) if sample.lifetimes == lifetimes else ()
-            ):
+            for own, block in blocks_by_row(model.family, sample) if sample.lifetimes == lifetimes else ():
                 rows = self._rows(index)[own]
                 whole = rows.size == len(self.data)
                 time = block.time if block.kind == "entry" else times if whole else times[rows]
-                terms = log_terms(
-                    model.family, Block(block.kind, time, 1.0, block.upper), args, tensor_backend()
-                )
+                terms = log_terms(model.family, replace(block, time=time), args, tensor_backend())
                 total = total + terms if whole else pt.inc_subtensor(total[rows], terms)
         return total if self.by_unit else total * self.data.count
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import NUMPY, Array, Backend, Values, tensor_backend
-from ..core.density import Axis, Ratio
+from ..core.density import Axis, Mixing, Ratio
 from ..core.problem import Problem
 from ..priors.named import OWN
 from ..threads import exclusively
@@ -21,11 +21,19 @@ def free_axes(problem: Problem) -> list[Axis]:
     # An unbounded ratio only serves quadrature, so the user gets the parameter that it stands in for.
     if isinstance(problem.link, Ratio) and problem.axes[0] == Axis("ratio"):
         return [Axis(name) for name in problem.factors]
-    return list(problem.axes)
+    stand_ins = problem.link.stand_ins if isinstance(problem.link, Mixing) else {}
+    return [Axis(stand_ins[axis.name]) if axis.name in stand_ins else axis for axis in problem.axes]
+
+
+def variable_name(name: str) -> str:
+    """A parameter's name in PyMC and xarray, which forbid a slash in a level's label."""
+    return name.replace("/", "\N{DIVISION SLASH}").replace("::", ":\N{RATIO}")
 
 
 def with_stand_in(problem: Problem, values: Values, xp: Backend = NUMPY) -> Values:
     """Add the ratio or life quantile that stands in for a parameter, if the values lack it."""
+    if isinstance(problem.link, Mixing):
+        return values | problem.link.invert(values)
     for axis in problem.axes:
         if axis.name not in values and problem.link:
             name, slope = _linked(problem, axis)
@@ -118,7 +126,7 @@ def deterministic(problem: Problem, name: str, working: Array, *, logs: bool = F
 
     working = tensor_backend().asarray(working)
     if not problem.positive(name):
-        return pm.Deterministic(name, working)
+        return pm.Deterministic(variable_name(name), working)
     if logs:
         working = pm.Deterministic(f"log_{name}", working)
     # Each branch sees only arguments at which its gradient is finite.
@@ -171,4 +179,4 @@ def _variable(
         )
     else:
         variable = pm.CustomDist.dist(dist=sized, support_point=start, class_name=family)
-    return pm.modelcontext(None).register_rv(variable, name, default_transform=transform)
+    return pm.modelcontext(None).register_rv(variable, variable_name(name), default_transform=transform)

@@ -14,6 +14,7 @@ from ..core.problem import Problem
 from ..core.tails import DISTANCES, ascend, walk
 from ..data.life_data import LifeData
 from ..errors import DataError, PosteriorWarning
+from ..regression.model import with_formula
 from .plain import plain_model
 
 _FAR = 11.0  # in logs: chains do not make their way along a shelf or into a funnel this long
@@ -31,7 +32,12 @@ class Factory:
 
     @np.errstate(all="ignore")
     def __call__(
-        self, data: LifeData | ArrayLike, prior: Any = None, *, order: Sequence[Any] | None = None
+        self,
+        data: LifeData | ArrayLike,
+        prior: Any = None,
+        *,
+        order: Sequence[Any] | None = None,
+        formula: str | None = None,
     ) -> Any:
         """Return the PyMC model that a person would write.
 
@@ -39,7 +45,7 @@ class Factory:
         ----------
         data : LifeData or array_like
             A list, array or Series is taken as failure times. `lifezoo.read` reads a file or a table.
-        prior, order
+        prior, order, formula
             As for `lifezoo.fit`.
 
         Returns
@@ -60,7 +66,8 @@ class Factory:
         """
         if isinstance(data, str) or any(hasattr(data, sign) for sign in ("columns", "__fspath__")):
             raise DataError(f"{self.__name__} takes a LifeData or failure times. Give lz.read(source).")
-        problem = pose(self._model, data if isinstance(data, LifeData) else LifeData(data), prior, order)
+        data = data if isinstance(data, LifeData) else LifeData(data)
+        problem = pose(with_formula(self._model, formula, data), data, prior, order)
         centre, trouble = _survey(problem)
         if trouble:
             message = (
@@ -91,6 +98,8 @@ def _survey(problem: Problem) -> tuple[Values, str]:
     summits = ascend(density, starts, spreads)
     peak = summits.take(np.argsort(-summits.log_masses)[:1])
     centre = density.unpack(tuple(peak.points[0]), NUMPY)[0]
+    if problem.model.narrow_ridge:
+        return centre, "a narrow ridge, from columns that are uncentred or nearly collinear"
     far = walk(density, peak).log_masses[:, :, 0] + np.log(DISTANCES)
     far = far[..., DISTANCES >= _FAR].max(axis=(1, 2)) > np.log(1e-3)
     if far.any():

@@ -11,6 +11,12 @@ from .family import Arguments, Family
 class LogLocationScale(Family):
     """Its arguments are `mu` and `log_sigma`. A subclass gives the formulas for Z."""
 
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
     @abstractmethod
     def standard_log_pdf(self, z: Array, xp: Backend) -> Array: ...
 

@@ -14,9 +14,8 @@ _NUMBER = r"[-+]?(?:inf|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)"
 _NAME = r"[A-Za-z]\w*"
 _CALL = re.compile(rf"({_NAME})(?:\(([^()]*)\))?")
 _ARGUMENT = re.compile(rf"(?:({_NAME})=)?({_NUMBER})")
-_BELIEF = re.compile(
-    rf"({_NAME}(?:\.\d+)?(?:\({_NUMBER}\))?)[=~](?:({_NUMBER})|({_NAME})\(([^()]*)\))(?:[,;]|$)"
-)
+_QUOTED = r"\[[^\]]*\]|`[^`]*`"  # a level or a column's name, which can hold anything
+_BELIEF = re.compile(rf"((?:{_QUOTED}|[\w.():+-])+)[=~](?:({_NUMBER})|({_NAME})\(([^()]*)\))(?:[,;]|$)")
 
 
 def as_prior(given: Any) -> Prior | None:
@@ -35,7 +34,7 @@ def as_prior(given: Any) -> Prior | None:
 
 def parse_prior(text: str) -> Prior:
     """Parse a named prior, or a list of beliefs by parameter."""
-    compact = re.sub(r"\s*([(),;=~])\s*", r"\1", text.strip())
+    compact = re.sub(rf"({_QUOTED})|\s*([(),;=~:])\s*", r"\1\2", text.strip())
     if call := _CALL.fullmatch(compact):
         unnamed, named = _arguments(call[2] or "", text)
         return Prior(call[1], named, unnamed)

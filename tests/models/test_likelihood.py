@@ -13,6 +13,7 @@ from lifezoo.inference.exact.grid import tabulate
 from lifezoo.inference.exact.modes import NO_LEADS
 from lifezoo.models.backend import NUMPY, tensor_backend
 from lifezoo.models.core import likelihood as _likelihood
+from lifezoo.models.data.sample import Sample
 from lifezoo.models.zoo import MODELS
 
 
@@ -20,7 +21,10 @@ def both_backends(name, data, values):
     """The log likelihood by NumPy and by PyTensor, and its gradient."""
     model = MODELS[name]
     working = {p.name: np.log(values[p.name]) if p.positive else values[p.name] for p in model.parameters}
-    terms, symbols = _likelihood.merged_terms(model.family, data), {key: pt.dscalar(key) for key in working}
+    terms, symbols = (
+        _likelihood.merged_terms(model.family, Sample(data)),
+        {key: pt.dscalar(key) for key in working},
+    )
     graph = _likelihood.log_likelihood(model.family, terms, model.arguments(symbols)[0], tensor_backend())
     inputs = list(symbols.values())
     function = pytensor.function(

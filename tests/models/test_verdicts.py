@@ -12,6 +12,7 @@ from lifezoo.inference.exact.slices import slices_of
 from lifezoo.models.core.density import Density
 from lifezoo.models.core.likelihood import merged_terms
 from lifezoo.models.core.problem import Problem, complete_prior, prior_density
+from lifezoo.models.data.sample import Sample
 from lifezoo.models.priors.text import as_prior
 from lifezoo.models.zoo import MODELS
 
@@ -156,7 +157,7 @@ def tail_slope(lives, name, prior, points):
     factors = prior_density(model, chosen)
     axes, link = model.axes(samples, factors)
     problem = Problem(model, lives, samples, chosen, factors, None, axes, link)
-    density = Density(model, axes, {}, link, factors, (merged_terms(model.family, lives),))
+    density = Density(model, axes, {}, link, factors, (merged_terms(model.family, Sample(lives)),))
     with np.errstate(all="ignore"):
         heights = slices_of(problem, density, NO_LEADS).cut(np.array(points, float), None)[0]
     return np.diff(heights)[0] / abs(np.diff(points)[0])

@@ -19,6 +19,7 @@ from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.data.columns import aligned
 from ...models.data.life_data import LifeData
 from ...models.errors import unknown_name
+from ...models.formulas.design import Condition
 from ...models.notes import Note
 from ...models.priors.named import Prior
 from ..inputs import numbers, quietly
@@ -53,6 +54,11 @@ class Answers:
     @property
     def model(self) -> str:
         return self._problem.model.name
+
+    @property
+    def formula(self) -> str | None:
+        design = self._problem.model.design
+        return str(design.formula) if design else None
 
     @property
     def prior(self) -> Prior:
@@ -93,26 +99,35 @@ class Answers:
         """
         return self._record.check if idata is None else self._record.check_of(idata)
 
-    def _by_group(
+    def _table(
         self,
-        group: Any,
+        asked: list[Questions],
         names: list[str],
         keys: Sequence[tuple[Any, ...]],
         row: Callable[..., _Row],
         columns: tuple[str, ...] = STATISTICS,
     ) -> pd.DataFrame:
-        """A table with a row for each group and key."""
-        asked = self._record.questions(group)
+        """A table with a row for each key, within each group or condition."""
         rows = [row(questions, *key) for questions in asked for key in keys]
-        if len(asked) > 1:
-            names, keys = (
-                ["group", *names],
-                [(label, *key) for label in self._problem.order or () for key in keys],
-            )
-        return self._noted(table([cells[0] for cells, _ in rows], keys, names, columns), rows, columns)
+        conditions = [questions.at for questions in asked if questions.at]
+        if conditions and conditions[0].listed:
+            names = [*conditions[0].given, *names]
+            keys = [(*condition.given.values(), *key) for condition in conditions for key in keys]
+        elif len(asked) > 1:
+            names = ["group", *names]
+            keys = [(label, *key) for label in self._problem.order or () for key in keys]
+        frame = table([cells[0] for cells, _ in rows], keys, names, columns)
+        return self._noted(frame, rows, columns, conditions)
 
-    def _noted(self, frame: pd.DataFrame, rows: Sequence[_Row], columns: tuple[str, ...]) -> pd.DataFrame:
-        frame.attrs["notes"] = list(dict.fromkeys(note for _, notes in rows for note in notes if note))
+    def _noted(
+        self,
+        frame: pd.DataFrame,
+        rows: Sequence[_Row],
+        columns: tuple[str, ...],
+        conditions: Sequence[Condition] = (),
+    ) -> pd.DataFrame:
+        every = [*(condition.notes for condition in conditions), *(notes for _, notes in rows)]
+        frame.attrs["notes"] = list(dict.fromkeys(note for notes in every for note in notes if note))
         if self._draws:
             # Plain lists, because pandas compares, copies and serialises attrs.
             errors = np.array([cells[1] for cells, _ in rows]).T.tolist()
@@ -129,23 +144,22 @@ class Answers:
 
     def _answer(
         self,
-        group: Any,
+        asked: list[Questions],
         interval: Interval,
         names: list[str],
         keys: Sequence[tuple[Any, ...]],
         ask: Callable[..., Quantity],
     ) -> pd.DataFrame:
-        def row(questions: Questions, *key: Any) -> _Row:
-            quantity = ask(questions, *key)
-            cells, doubts = self._row(quantity, interval)
-            values, notes = cells[0], [moment_note(quantity, self._draws), *doubts]
-            ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
-            if quantity.scale is LOG and (0 in ends or np.inf in ends):
-                text = f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
-                notes.append(Note(text, "range"))
-            return cells, notes
+        return self._table(asked, names, keys, lambda *key: self._explained(ask(*key), interval))
 
-        return self._by_group(group, names, keys, row)
+    def _explained(self, quantity: Quantity, interval: Interval) -> _Row:
+        cells, doubts = self._row(quantity, interval)
+        values, notes = cells[0], [moment_note(quantity, self._draws), *doubts]
+        ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
+        if quantity.scale is LOG and (0 in ends or np.inf in ends):
+            text = f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
+            notes.append(Note(text, "range"))
+        return cells, notes
 
     @quietly
     def summary(self, prob: float = 0.95, *, interval: str = _EQUAL) -> pd.DataFrame:
@@ -184,7 +198,13 @@ class Answers:
 
     @quietly
     def life(
-        self, p: ArrayLike = 0.1, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
+        self,
+        p: ArrayLike = 0.1,
+        prob: float = 0.95,
+        *,
+        interval: str = _EQUAL,
+        group: Any = None,
+        at: Any = None,
     ) -> pd.DataFrame:
         """Estimate the age by which a fraction of units has failed.
 
@@ -196,6 +216,9 @@ class Answers:
             As for `summary`.
         group : optional
             One group of a model that has several. By default each gets its rows.
+        at : dict or DataFrame
+            For a fit with a formula, the covariates' values. A frame, or lists of values, gives rows for
+            each condition. A note says when one lies outside the tested range.
 
         Returns
         -------
@@ -204,7 +227,9 @@ class Answers:
             its notes also explain any ``inf``.
         """
         keys = [(value,) for value in numbers("p", p).tolist()]
-        return self._answer(group, Interval(prob, interval), ["p"], keys, Questions.life)
+        return self._answer(
+            self._record.questions(group, at), Interval(prob, interval), ["p"], keys, Questions.life
+        )
 
     @quietly
     def reliability(
@@ -215,6 +240,7 @@ class Answers:
         *,
         interval: str = _EQUAL,
         group: Any = None,
+        at: Any = None,
     ) -> pd.DataFrame:
         """Estimate the probability that a unit lasts for a further time.
 
@@ -224,7 +250,7 @@ class Answers:
             The further time.
         age : float or array_like, default 0
             The age that the unit has reached, so that the answer is S(age + t) / S(age).
-        prob, interval, group
+        prob, interval, group, at
             As for `life`.
 
         Returns
@@ -241,14 +267,24 @@ class Answers:
         if ages.size == 1:
             keys = [(time,) for time in times.tolist()]
             return self._answer(
-                group, Interval(prob, interval), ["t"], keys, lambda q, t: q.reliability(t, ages[0])
+                self._record.questions(group, at),
+                Interval(prob, interval),
+                ["t"],
+                keys,
+                lambda q, t: q.reliability(t, ages[0]),
             )
         pairs = list(zip(*(array.tolist() for array in np.broadcast_arrays(times, ages)), strict=True))
-        return self._answer(group, Interval(prob, interval), ["t", "age"], pairs, Questions.reliability)
+        return self._answer(
+            self._record.questions(group, at),
+            Interval(prob, interval),
+            ["t", "age"],
+            pairs,
+            Questions.reliability,
+        )
 
     @quietly
     def hazard(
-        self, t: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
+        self, t: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
     ) -> pd.DataFrame:
         """Estimate the failure rate of units that have reached an age.
 
@@ -256,7 +292,7 @@ class Answers:
         ----------
         t : float or array_like
             The age.
-        prob, interval, group
+        prob, interval, group, at
             As for `life`.
 
         Returns
@@ -265,15 +301,19 @@ class Answers:
             As for `life`.
         """
         keys = [(value,) for value in numbers("t", t).tolist()]
-        return self._answer(group, Interval(prob, interval), ["t"], keys, Questions.hazard)
+        return self._answer(
+            self._record.questions(group, at), Interval(prob, interval), ["t"], keys, Questions.hazard
+        )
 
     @quietly
-    def mean_life(self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None) -> pd.DataFrame:
+    def mean_life(
+        self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
+    ) -> pd.DataFrame:
         """Estimate the mean time to failure.
 
         Parameters
         ----------
-        prob, interval, group
+        prob, interval, group, at
             As for `life`.
 
         Returns
@@ -282,16 +322,54 @@ class Answers:
             As for `life`.
         """
         return self._answer(
-            group, Interval(prob, interval), ["quantity"], [("mean_life",)], lambda q, _: q.moment(1)
+            self._record.questions(group, at),
+            Interval(prob, interval),
+            ["quantity"],
+            [("mean_life",)],
+            lambda q, _: q.moment(1),
         )
 
     @quietly
-    def predict(self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None) -> pd.DataFrame:
+    def acceleration(
+        self, use: Any, test: Any, prob: float = 0.95, *, interval: str = _EQUAL
+    ) -> pd.DataFrame:
+        """Estimate how many times longer units last in use than under test.
+
+        Parameters
+        ----------
+        use, test : dict or DataFrame
+            The two conditions, as ``at`` in `life`. One can have several rows, or both can have as many.
+        prob, interval
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`, with a row for each pair of conditions.
+        """
+        kind, uses, tests = (
+            Interval(prob, interval),
+            *map(self._record.conditions, (use, test), ("use", "test")),
+        )
+        if 1 not in (len(uses), len(tests)) and len(uses) != len(tests):
+            raise ValueError(
+                f"use has {len(uses)} rows and test has {len(tests)}. Give as many of each, or one."
+            )
+        pairs = [(uses[i % len(uses)], tests[i % len(tests)]) for i in range(max(len(uses), len(tests)))]
+        rows = [self._explained(Questions(self._problem, at=u).acceleration(t), kind) for u, t in pairs]
+        keys = [tuple(map(str, pair)) for pair in pairs]
+        frame = table([cells[0] for cells, _ in rows], keys, ["use", "test"], STATISTICS)
+        return self._noted(frame, rows, STATISTICS, [*uses, *tests])
+
+    @quietly
+    def predict(
+        self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
+    ) -> pd.DataFrame:
         """Predict the life of a new unit, with the uncertainty of the parameters included.
 
         Parameters
         ----------
-        prob, interval, group
+        prob, interval, group, at
             As for `life`.
 
         Returns
@@ -305,11 +383,17 @@ class Answers:
             life = of_new_life(self._record.posterior, questions)
             return life.statistics(kind), [absence_note(life.label, life.source.order), *life.take_notes()]
 
-        return self._by_group(group, ["quantity"], [("new_life",)], row)
+        return self._table(self._record.questions(group, at), ["quantity"], [("new_life",)], row)
 
     @quietly
     def forecast(
-        self, horizon: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None
+        self,
+        horizon: ArrayLike,
+        prob: float = 0.95,
+        *,
+        interval: str = _EQUAL,
+        group: Any = None,
+        at: Any = None,
     ) -> pd.DataFrame:
         """Predict how many of the units still running will fail, with the parameters' uncertainty.
 
@@ -319,6 +403,8 @@ class Answers:
             The further time for which each of them runs. Failed units are not replaced.
         prob, interval, group
             As for `life`.
+        at : dict or DataFrame, optional
+            Each unit runs on under its own covariates. This counts only the units that have these values.
 
         Returns
         -------
@@ -335,13 +421,18 @@ class Answers:
                 lambda under: Forecast(under, questions, span, kind.levels),
                 ForecastErrors,
             )
-            return np.hstack([count.statistics(kind), count.ask("p_none")]), count.take_notes()
+            cells = np.hstack([count.statistics(kind), count.ask("p_none")])
+            idle = questions.at and not count.source.support[1]
+            empty = f"No unit is still running at {questions.at}. A forecast is of the data's own survivors."
+            return cells, [*count.take_notes(), Note(empty, "data") if idle else None]
 
         keys = [(value,) for value in numbers("horizon", horizon).tolist()]
-        return self._by_group(group, ["horizon"], keys, row, (*STATISTICS, "p_none"))
+        return self._table(
+            self._record.questions(group, at, whole=False), ["horizon"], keys, row, (*STATISTICS, "p_none")
+        )
 
     @quietly
-    def marginal(self, quantity: str, *, group: Any = None) -> Marginal:
+    def marginal(self, quantity: str, *, group: Any = None, at: Any = None) -> Marginal:
         """Return the whole posterior distribution of one quantity.
 
         Parameters
@@ -351,6 +442,8 @@ class Answers:
             ``"reliability(500, age=100)"``, ``"hazard(50)"``, ``"mean_life()"`` or ``"predict()"``.
         group : optional
             The group that a question is about, in a model that has several.
+        at : dict, optional
+            The one condition that a question is about, for a fit with a formula.
 
         Returns
         -------
@@ -362,7 +455,9 @@ class Answers:
         --------
         >>> 1 - fit.marginal("ratio").cdf(1)  # P(rate_1 > rate_2)
         """
-        first, *others = self._record.questions(group)
+        first, *others = self._record.questions(group, at)
+        if others and at is not None:
+            raise ValueError("A marginal is about one condition. Give at= one value of each covariate.")
         asked = None if quantity in ("predict", "predict()") else first.named(quantity)
         if others and not (asked and asked.parameter):
             raise ValueError(f"Say which group {quantity} is for: group= one of {self._problem.order}.")

@@ -11,6 +11,7 @@ from ...inference.sampling.draws import representable
 from ...models.backend import NUMPY, Values
 from ...models.core.problem import Problem
 from ...models.factory.observed import OBSERVED, Observed
+from ...models.factory.plain import variable_name
 from ...models.threads import exclusively
 
 if TYPE_CHECKING:
@@ -42,7 +43,9 @@ def by_draw(arrays: dict[str, np.ndarray], *extra: str) -> xr.Dataset:
 
     dimensions, shape = (*_DRAW, *extra), next(iter(arrays.values())).shape
     coordinates = {name: np.arange(size) for name, size in zip(dimensions, shape, strict=True)}
-    return xr.Dataset({name: (dimensions, array) for name, array in arrays.items()}, coordinates)
+    return xr.Dataset(
+        {variable_name(name): (dimensions, array) for name, array in arrays.items()}, coordinates
+    )
 
 
 def parameter_group(problem: Problem, values: Values) -> xr.Dataset:
@@ -64,7 +67,8 @@ def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarr
             f"This {type(idata).__name__} has no posterior group. Give a DataTree or InferenceData that has "
             "one, such as the result of pm.sample or another fit's idata."
         )
-    found = dict(idata.posterior.data_vars)
+    names = {variable_name(name): name for name in problem.model.example}
+    found = {names.get(name, name): array for name, array in idata.posterior.data_vars.items()}
     if missing := [name for name in problem.free if name not in found]:
         raise ValueError(
             f"The draws lack {' and '.join(missing)}: they hold {', '.join(map(str, found)) or 'nothing'}. "

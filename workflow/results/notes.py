@@ -165,7 +165,7 @@ def notes_on(record: Record) -> list[str]:
 def _life_notes(posterior: Posterior) -> list[str]:
     """Which moments of the answers about lives are infinite."""
     problem = posterior.problem
-    samples = [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
+    samples = Questions.typical(problem)
     kinds = {
         "life quantiles": min(questions.life(p).order for questions in samples for p in (0.01, 0.99)),
         "the mean life": min(questions.moment(1).order for questions in samples),

@@ -22,6 +22,7 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity, Questions
 from ...models.data.life_data import LifeData
 from ...models.errors import ConvergenceError, PosteriorWarning, unknown_name
+from ...models.formulas.design import Condition
 from ...models.priors.named import Prior
 from ...models.threads import exclusively
 from ...models.zoo import MODELS
@@ -104,9 +105,19 @@ class Record:
         """Whether a check failed, or was needed and could not be made."""
         return not self.check.ok and self.check is not NOTHING_SAMPLED
 
-    def questions(self, group: Any = None) -> list[Questions]:
-        """The questions of each sample of lives, or of the one named."""
+    def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
+        """The conditions that a user gave, under the fit's formula."""
+        if (design := self.problem.model.design) is None:
+            raise ValueError(f"This fit has no formula, so it takes no {argument}=. Fit with formula=.")
+        return design.conditions(at, self.problem.data, argument, whole=whole)
+
+    def questions(self, group: Any = None, at: Any = None, *, whole: bool = True) -> list[Questions]:
+        """The questions of each sample of lives or of the one named, or those of each condition."""
         problem = self.problem
+        if at is not None:
+            conditions = self.conditions(at, whole=whole)
+            if group is None:
+                return [Questions(problem, at=condition) for condition in conditions]
         if group is None:
             return [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
         if problem.order is None:
@@ -116,12 +127,12 @@ class Record:
                 return [Questions(problem, index)]
         raise unknown_name("group", group, problem.order)
 
-    def named(self, name: str) -> list[tuple[Quantity, Any]]:
+    def named(self, name: str, at: Any = None) -> list[tuple[Quantity, Any]]:
         """A quantity with its group: once for each if it is a question about lives, and else with None."""
-        asked = [questions.named(name) for questions in self.questions()]
-        if asked[0].parameter or not self.problem.order:
+        asked = [questions.named(name) for questions in self.questions(at=at)]
+        if asked[0].parameter:
             return [(asked[0], None)]
-        return list(zip(asked, self.problem.order, strict=True))
+        return list(zip(asked, self.problem.order or [None] * len(asked), strict=True))
 
     def __reduce__(self) -> tuple[Any, ...]:
         problem, values = self.problem, self.draws and self.draws.values

@@ -1,0 +1,1 @@
+"""The models whose log life follows a formula, and their verdict."""
