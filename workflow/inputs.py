@@ -14,6 +14,7 @@ from ..models.core.problem import Problem
 from ..models.data.columns import refuse_durations
 from ..models.data.life_data import LifeData
 from ..models.errors import DataError
+from ..models.formulas.grammar import parse_formula
 from ..models.regression.model import with_formula
 from ..models.zoo import model_named
 
@@ -39,8 +40,14 @@ def _is_table(data: Any) -> bool:
     )
 
 
-def as_data(data: Any) -> LifeData:
-    """Return LifeData for itself, a table, a file's path, or failure times."""
+def formula_columns(*formulas: str | None) -> list[str]:
+    """The columns that any of the formulas names."""
+    named = (parse_formula(formula).columns for formula in formulas if formula is not None)
+    return list(dict.fromkeys(name for columns in named for name in columns))
+
+
+def as_data(data: Any, *formulas: str | None) -> LifeData:
+    """Return LifeData for itself, failure times, or a table or file with the columns of the formulas."""
     if isinstance(data, LifeData):
         return data
     if data is None:
@@ -50,7 +57,7 @@ def as_data(data: Any) -> LifeData:
     if _is_table(data) or isinstance(data, str | os.PathLike):
         from .reading import read
 
-        return read(data)
+        return read(data, covariates=formula_columns(*formulas))
     return LifeData(data)
 
 
@@ -60,7 +67,7 @@ def as_problem(
 ) -> Problem:
     """Put them together and give the verdict."""
     refuse_prior_durations(prior)
-    model, data = model_named(model), as_data(data)
+    model, data = model_named(model), as_data(data, formula)
     return pose(with_formula(model, formula, data), data, prior, order)
 
 

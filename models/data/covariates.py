@@ -11,6 +11,8 @@ import numpy as np
 from ..errors import DataError
 from .columns import Columns, RowNamer, is_missing, row_by_position
 
+MARKED = "lifezoo_covariates"  # the key in a DataFrame's attrs that lists its covariates for the reader
+
 
 def as_columns(table: Any, argument: str = "covariates") -> dict[str, Any]:
     """The columns of a DataFrame, dict, named Series, Arrow table or structured array, by name."""

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import DataError, listed, plural
 from .columns import Columns, RowNamer, aligned, row_by_position
-from .covariates import Covariates, as_columns
+from .covariates import MARKED, Covariates, as_columns
 from .rounding import in_full, snapped
 
 if TYPE_CHECKING:
@@ -316,7 +316,9 @@ class LifeData:
             table["group"] = self.group
         if (covariates := self.covariates) is None:
             return pd.DataFrame(table)
-        return pd.DataFrame(table).join(covariates, rsuffix="_covariate")
+        frame = pd.DataFrame(table).join(covariates, rsuffix="_covariate")
+        frame.attrs[MARKED] = list(frame.columns[len(table) :])
+        return frame
 
     def __len__(self) -> int:
         return self.lower.size

@@ -65,7 +65,7 @@ class Regression(Model):
         if taken := [
             name
             for name in self.design.names[1:]
-            if name in (INTERCEPT, self.spread, "time", "prior", "unit", "jacobian")
+            if name in (INTERCEPT, self.spread, "time", "prior", "unit", "jacobian", "chain", "draw")
         ]:
             raise DataError(
                 f"The covariate {taken[0]!r} has the name of a part of the model. Rename the column."

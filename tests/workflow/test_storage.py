@@ -11,6 +11,7 @@ from pathlib import Path
 import arviz as az
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -73,8 +74,8 @@ def test_a_changed_value(saved):
 
 def test_a_newer_file(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["lifezoo_format_version"] = 2
-    with pytest.raises(lz.DataError, match="format version 2.*Upgrade lifezoo"):
+        file.attrs["lifezoo_format_version"] = 3
+    with pytest.raises(lz.DataError, match="format version 3.*Upgrade lifezoo"):
         lz.load(saved)
 
 
@@ -161,3 +162,44 @@ def test_nothing_is_left_where_read_only_files_cannot_be_replaced_or_deleted(sav
         patch.setattr(os, "unlink", as_on_windows(os.unlink))
         small_fit().save(saved)
     assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]
+
+
+ODD = lz.LifeData(
+    [3, 5, 8, 13, 21, 34],
+    covariates={
+        "steel/alloy": ["a/b", "é\n\x00'\"", "::"] * 2,
+        "note": ["", None, "寿", "nan", " x", "\udc80"],
+        "lower": [0.1, np.nan, np.inf, -0.0, 1e-300, 2.0],
+        "serial": np.array([2**64 - 1, 2**53 + 1, 0, 1, 2, 3], dtype=np.uint64),
+        "oven": pd.Categorical([3, 1, 3, 1, 2, 2]),
+        "sealed": [True, False] * 3,
+        "made": np.array(["2024-01-01T00:00:00.000000001", "NaT"] * 3, dtype="datetime64[ns]"),
+        "stored": np.array([1, "NaT", 3] * 2, dtype="timedelta64[D]"),
+    },
+)
+
+
+@pytest.fixture(scope="module")
+def regression():
+    return lz.fit(ODD, "exponential", formula="`steel/alloy`", method="exact", seed=1, draws=50)
+
+
+def test_a_regression_keeps_its_formula_covariates_and_draws(regression, tmp_path):
+    regression.save(tmp_path / "fit.nc")
+    copy, at = lz.load(tmp_path / "fit.nc"), {"steel/alloy": "a/b"}
+    assert (copy.formula, copy.data, repr(copy)) == (regression.formula, ODD, repr(regression))
+    assert copy.data._covariates.columns["made"].dtype == "datetime64[ns]"
+    assert copy.data._covariates.columns["sealed"].dtype == bool
+    assert copy.life(0.1, at=at).equals(regression.life(0.1, at=at))
+    assert copy.idata.posterior.equals(regression.idata.posterior)
+
+
+@pytest.mark.parametrize(
+    "part", ["lifezoo_data/covariate_0", "lifezoo_data/covariate_6", "lifezoo_draws/value_1"]
+)
+def test_the_checksum_covers_covariates_to_the_last_digit(regression, tmp_path, part):
+    regression.save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc", "r+") as file:
+        file[part][0] += 1
+    with pytest.raises(lz.DataError, match="truncated or damaged"):
+        lz.load(tmp_path / "fit.nc")

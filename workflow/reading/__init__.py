@@ -36,6 +36,7 @@ def read(
     entry: str | int | None = None,
     count: str | int | None = None,
     group: str | int | None = None,
+    covariates: bool | str | int | Sequence[str | int] | None = None,
     start: str | int | None = None,
     end: str | int | None = None,
     as_of: str | date | np.datetime64 | None = None,
@@ -68,6 +69,9 @@ def read(
         The columns of bounds on each life, in place of ``time``. An empty ``upper`` is a survivor.
     entry, count, group : str or int, optional
         The columns that hold what `LifeData` takes under these names.
+    covariates : str, sequence or True, optional
+        Columns to keep for a formula, as a list or separated by commas. None of them is taken for another
+        role. True keeps all the columns that are left over.
     start, end : str or int, optional
         The columns of dates whose difference is the age, in place of ``time``. An empty ``end`` is a unit
         still running at ``as_of``.
@@ -131,5 +135,6 @@ def read(
         as_of=as_of,
         unit=unit,
         dayfirst=dayfirst,
+        covariates=covariates,
     )
     return lifetimes(load(source, request), request)

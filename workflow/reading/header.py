@@ -179,7 +179,7 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
 
 
 def _is_asked(name: str, request: Request) -> bool:
-    asked = ",".join([*request.columns.values(), *request.ignore])
+    asked = ",".join([*request.columns.values(), *request.ignore, *request.covariates])
     return name.casefold() in asked.casefold()
 
 

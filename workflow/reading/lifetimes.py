@@ -6,6 +6,7 @@ import numpy as np
 
 from ...models.data.life_data import LifeData
 from .ages import from_ages
+from .covariates import read_covariates, take_leftovers
 from .dated import from_dates
 from .nevada import from_chart
 from .options import Request, listing, option
@@ -28,6 +29,9 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     rows = next(filter(None, (layout(roles) for layout in _LAYOUTS)), None) or from_ages(roles)
     roles.find("group")
     check_unused(roles, rows)
+    if request.keep_leftovers:
+        take_leftovers(roles)
+    covariates = read_covariates(roles, rows.line)
     group = _labels(table, roles["group"])[rows.line] if "group" in roles else None
     return LifeData._from_table(
         rows.lower,
@@ -35,6 +39,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         rows.entry,
         rows.count,
         group,
+        covariates=covariates,
         name_row=lambda row: table.name_row(rows.line[row]),
         notes=(*_notes(roles, rows), *table.notes),
         time_label=rows.time_label,
@@ -48,7 +53,9 @@ def _notes(roles: Roles, rows: Rows) -> list[str]:
         if role in roles
     ]
     reading += roles.described
-    used = [*roles.values(), *roles.claimed]
+    if kept := list(dict.fromkeys(roles.covariates.values())):
+        reading.append(f"{' and '.join(map(str, kept))} as {'covariates' if kept[1:] else 'a covariate'}")
+    used = [*roles.values(), *roles.claimed, *kept]
     spare = [str(column) for column in roles.table.columns if column not in used]
     return [
         f"Read {', '.join(reading)}.",

@@ -32,7 +32,7 @@ def from_chart(roles: Roles) -> Rows | None:
     table, shipped = roles.table, roles["shipped"]
     roles.find("group")
     periods = _periods(roles)
-    labels = [column for column in roles.free if column not in periods]
+    labels = [column for column in [*roles.free, *roles.covariates.values()] if column not in periods]
     refuse_short_rows(table, [shipped, *periods] if table.separator == " " else [shipped])
     decimal = table.decimal or _mark_of_whole_numbers(shipped) or decimal_mark(table, [shipped, *periods])
     units = whole_numbers(table, shipped, decimal)

@@ -73,6 +73,12 @@ def _written(column: Column) -> list[str]:
     return [text for text, stored in zip(column.texts, column.stored, strict=True) if not stored]
 
 
+def possible_marks(column: Column) -> str:
+    """Return the decimal marks under which every written cell is a number or missing."""
+    texts = [text for text in _written(column) if text.casefold() not in MISSING]
+    return "".join(mark for mark, pattern in _NUMBER.items() if all(map(pattern.fullmatch, texts)))
+
+
 def _first_row(column: Column, text: str) -> int:
     return int((np.array(column.texts, dtype=object) == text)[column.codes].argmax())
 

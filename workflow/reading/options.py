@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 from ...models.errors import DataError
 
@@ -18,6 +19,7 @@ OPTIONS: dict[str, str] = {
     "entry": "column of ages at which units came under observation",
     "count": "column of the number of units in each row",
     "group": "column of group labels",
+    "covariates": "columns of conditions to keep, separated by commas; those of a formula always are",
     "start": "column of dates on which units entered service",
     "end": "column of dates of failure, empty for a unit still running",
     "as_of": "date on which the units with no end were still running, or a column of such dates",
@@ -86,6 +88,8 @@ class Request:
     as_of: str | None
     unit: str
     dayfirst: bool | None
+    covariates: tuple[str, ...] = ()
+    keep_leftovers: bool = False
 
     @classmethod
     def checked(
@@ -100,6 +104,7 @@ class Request:
         as_of: object,
         unit: object,
         dayfirst: object,
+        covariates: Any,
     ) -> Request:
         """Refuse options that no file could satisfy."""
         named = {}
@@ -146,7 +151,17 @@ class Request:
             None if as_of is None else str(as_of),
             plural_unit,
             None if dayfirst is None else bool(dayfirst),
+            _covariate_names(covariates),
+            covariates is True,
         )
+
+
+def _covariate_names(given: Any) -> tuple[str, ...]:
+    if given is None or isinstance(given, bool):
+        return ()
+    if isinstance(given, Mapping) or hasattr(given, "columns") or hasattr(given, "iloc"):
+        raise DataError(f"{option('covariates')} takes the names of columns. Pass values to lz.LifeData.")
+    return _several(list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given)
 
 
 def _several(value: object) -> tuple[str, ...]:

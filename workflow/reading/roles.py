@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models.errors import DataError
 from .dates import holds_dates
-from .names import bracketed, is_incidental, mentions_time, role_of, words
+from .names import AXES, bracketed, is_incidental, mentions_time, role_of, words
 from .numbers import holds_numbers, rough
 from .options import Request, listing, option, quote, split_commas
 from .status import FLAGS, WORDS, Kind, keys_of, kinds, status_key
@@ -28,7 +28,9 @@ class Roles(dict[str, Column]):
             if role not in LABEL_ROLES and taken.setdefault(column, role) != role:
                 raise DataError(f"{option(taken[column])} and {option(role)} both name {column}. Change one.")
         names = split_commas(request.ignore, [column.name for column in table.columns])
-        self.aside = [column_named(table, name, "ignore") for name in names]
+        self.ignored = [column_named(table, name, "ignore") for name in names]
+        self.covariates = self._named_covariates()
+        self.aside = [*self.ignored, *self.covariates.values()]
         self.settled = set(self)  # the roles that no leftover column can put in doubt
         self.claimed: list[Column] = []  # columns that a layout reads under no role
         self.described: list[str] = []  # and how it read them
@@ -36,6 +38,20 @@ class Roles(dict[str, Column]):
         # What another program's convention adds to the usual reading:
         self.codes: dict[str, Kind] | None = None
         self.restate_bounds: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
+
+    def _named_covariates(self) -> dict[str, Column]:
+        """By the caller's spelling, which is the one that a formula will use."""
+        table, busy = self.table, [*self.values(), *self.ignored]
+        marked = {name: column_named(table, name, "covariates") for name in table.covariates}
+        names = split_commas(self.request.covariates, [column.name for column in table.columns])
+        named = {name: column_named(table, name, "covariates") for name in names}
+        for role in self.keys() & {*AXES, *STATUS_ROLES, "end"}:
+            if self[role] in named.values():
+                raise DataError(
+                    f"{self[role]} is given as {option(role)} and as a covariate. A life cannot explain "
+                    "itself, so change one."
+                )
+        return {name: column for name, column in marked.items() if column not in busy} | named
 
     @property
     def free(self) -> list[Column]:
@@ -175,7 +191,8 @@ def column_named(table: Table, name: str, role: str) -> Column:
         raise DataError(f"{len(found)} columns are named {quote(name)}. Rename all but one.")
     if not found:
         names = listing((column.name for column in table.columns), 30)
-        raise DataError(f"There is no column {quote(name)}. Give {option(role)} one of {names}.")
+        advice = "A covariate must be" if role == "covariates" else f"Give {option(role)}"
+        raise DataError(f"There is no column {quote(name)}. {advice} one of {names}.")
     return found[0]
 
 

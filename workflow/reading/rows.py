@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...models.errors import DataError
-from .numbers import Numbers, decimal_mark, parse
+from .numbers import Numbers, decimal_mark, parse, possible_marks
 from .options import option, quote
 from .roles import Roles
 from .table import Column, Table
@@ -50,6 +50,8 @@ def read_numbers(
     """Return the numbers of those roles that have a column, and the decimal mark that they share."""
     refuse_short_rows(roles.table, list(roles.values()))
     columns = {role: roles[role] for role in wanted if role in roles}
+    if roles.table.separator != ",":  # beside a covariate of 2,5 a time of 1.200 is not 1.2
+        beside += tuple(column for column in roles.covariates.values() if possible_marks(column) == ",")
     decimal = decimal_mark(roles.table, [*columns.values(), *beside])
     numbers = {role: checked_numbers(roles.table, column, role, decimal) for role, column in columns.items()}
     if "count" in columns and "count" not in roles.settled:

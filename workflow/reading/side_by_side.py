@@ -43,7 +43,7 @@ def from_lists(roles: Roles) -> Rows | None:
     named = {column: found for column in roles.free if (found := _list_of(column))}
     ages = {kind: column for column, (kind, is_count) in named.items() if not is_count}
     counts = {kind: column for column, (kind, is_count) in named.items() if is_count}
-    others = [column for column in roles.free if column not in named and not _is_index(column)]
+    others = [column for column in roles.free if column not in named and not column.is_index]
     if (
         not 1 < len(named) == len(ages) + len(counts)
         or "failures" not in ages
@@ -58,6 +58,14 @@ def from_lists(roles: Roles) -> Rows | None:
     per_unit = any(not _COMMENT.search(column.name) for column in others) or (filled.all() and not lists)
     if not filled.any() or (per_unit and (filled.sum(axis=1) > 1).any()):
         return None
+    if roles.covariates or (roles.request.keep_leftovers and others):
+        table.require(
+            filled.sum(axis=1) < 2,
+            lambda _: (
+                f"{' and '.join(map(str, ages.values()))} are separate lists, so a covariate on the line "
+                "belongs to no one unit. Give a row for each unit, with its time, status and covariates."
+            ),
+        )
     if table.separator == " ":  # an empty cell leaves no trace, so a lone number could be in either list
         refuse_short_rows(table, list(named))
     if (filled.sum(axis=1) > 1).any():
@@ -78,10 +86,6 @@ def _refuse_gaps(table: Table, column: Column) -> None:
         column.filled | (later == 0),
         lambda row: f"{column.holds(row)}, in the middle of its list. Fill in the age, or close the gap.",
     )
-
-
-def _is_index(column: Column) -> bool:
-    return (not column.named or re.fullmatch("Unnamed: 0|", column.name) is not None) and column.position == 0
 
 
 def _read_list(

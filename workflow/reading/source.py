@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from ...models.data.covariates import MARKED
 from ...models.errors import DataError, plural
 from . import table as _table
 from .header import HEAD
@@ -46,7 +47,9 @@ def _as_frame(source: Any) -> pd.DataFrame | None:
         import pyarrow
 
         source = pyarrow.table(source).to_pandas()
-    return pd.DataFrame(source) if isinstance(source, pd.DataFrame | pd.Series) else None
+    if isinstance(source, pd.Series):
+        return pd.DataFrame(source)
+    return source if isinstance(source, pd.DataFrame) else None
 
 
 def _decoded(cell: object) -> object:
@@ -125,7 +128,7 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     if levels:
         frame = frame.reset_index(levels)
     columns = [
-        Column(as_text(name), _cells(series)[rows], position=position)
+        Column(as_text(name), _cells(series)[rows], position=position, typed=series.take(rows))
         for position, (name, series) in enumerate(frame.items())
     ]
 
@@ -135,7 +138,8 @@ def _from_frame(frame: pd.DataFrame) -> Table:
         return f"row {position + 1}" + ("" if label == str(position) else f" (index {label})")
 
     notes = [f"Skipped {plural(skipped, 'empty row')}."] if skipped else []
-    return Table(columns, name_row, notes, is_frame=True)
+    marked = tuple(name for name in frame.attrs.get(MARKED, ()) if name in frame.columns)
+    return Table(columns, name_row, notes, is_frame=True, covariates=marked)
 
 
 def _cells(series: pd.Series) -> np.ndarray:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from numbers import Number
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -64,9 +65,19 @@ class Column:
     named: bool = True
     position: int = 0
     merged: np.ndarray | None = None  # True where a workbook's cell repeats the one that it is merged with
+    typed: Any = None  # a DataFrame's own Series, which knows its dates and categories
 
     def __str__(self) -> str:
         return quote(self.name) if self.named else f"column {self.name}"
+
+    @property
+    def is_index(self) -> bool:
+        """Whether it is the row labels that R and pandas write first."""
+        return self.position == 0 and (not self.named or self.name in ("Unnamed: 0", ""))
+
+    def take(self, rows: np.ndarray) -> Column:
+        merged, typed = (None if part is None else part.take(rows) for part in (self.merged, self.typed))
+        return replace(self, cells=self.cells[rows], merged=merged, typed=typed)
 
     @cached_property
     def _factors(self) -> tuple[np.ndarray, np.ndarray]:
@@ -134,13 +145,11 @@ class Table:
     decimal: str | None = None  # the caller's decimal mark
     epoch: datetime = datetime(1899, 12, 30)  # day 0 of Excel's dates
     is_structured: bool = False  # it was a NumPy array with named fields
+    covariates: tuple[str, ...] = ()  # the columns that `LifeData.to_frame` marked as such
 
     def take(self, rows: np.ndarray) -> Table:
         """Return the table with only these rows, which keep their names."""
-        columns = [
-            replace(c, cells=c.cells[rows], merged=None if c.merged is None else c.merged[rows])
-            for c in self.columns
-        ]
+        columns = [column.take(rows) for column in self.columns]
         widths = None if self.widths is None else self.widths[rows]
         return replace(self, columns=columns, widths=widths, name_row=lambda row: self.name_row(rows[row]))
 

@@ -63,7 +63,7 @@ _INEXACT_NAME = re.compile(r"\b(left|interval) ?cens")
 def check_unused(roles: Roles, rows: Rows) -> None:
     """Raise if a column that nobody set aside could be the time, a bound, a count or a status."""
     unused = roles.free
-    for column in unused:
+    for column in [*unused, *(c for c in roles.covariates.values() if c not in roles.ignored)]:
         _refuse_summary_row(roles.table, column)
     guessed = "time" in roles and "time" not in roles.settled
     if others := [column for column in unused if guessed and _could_be_the_time(roles, column)]:

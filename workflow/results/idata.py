@@ -38,14 +38,15 @@ def size_note(problem: Problem, draws: int) -> str | None:
 
 @exclusively()
 def by_draw(arrays: dict[str, np.ndarray], *extra: str) -> xr.Dataset:
-    """A group whose variables run over chain, draw and any further dimensions."""
+    """A group whose variables run over chain, draw and any further dimensions, shared or else their own."""
     import xarray as xr
 
-    dimensions, shape = (*_DRAW, *extra), next(iter(arrays.values())).shape
-    coordinates = {name: np.arange(size) for name, size in zip(dimensions, shape, strict=True)}
-    return xr.Dataset(
-        {variable_name(name): (dimensions, array) for name, array in arrays.items()}, coordinates
-    )
+    variables, coordinates = {}, {}
+    for name, array in zip(map(variable_name, arrays), arrays.values(), strict=True):
+        dimensions = (*_DRAW, *(extra or (f"{name}_dim_{i}" for i in range(array.ndim - 2))))
+        coordinates |= {d: np.arange(size) for d, size in zip(dimensions, array.shape, strict=True)}
+        variables[name] = dimensions, array
+    return xr.Dataset(variables, coordinates)
 
 
 def parameter_group(problem: Problem, values: Values) -> xr.Dataset:
@@ -140,6 +141,14 @@ def _data_groups(problem: Problem) -> dict[str, xr.Dataset]:
     fixed = {
         name: np.exp(value) if problem.positive(name) else value for name, value in problem.fixed.items()
     }
+    taken = {*constants, *map(variable_name, fixed), entry}
+    for name, column in data._covariates.columns.items() if data._covariates else ():
+        name = variable_name(name)
+        while name in taken:
+            name += "_covariate"
+        constants[name] = column
+        taken.add(name)
+    fixed = {variable_name(name): value for name, value in fixed.items()}
     return {
         "observed_data": xr.Dataset({OBSERVED: (entry, observed.times)}, coordinates),
         "constant_data": xr.Dataset(

@@ -11,19 +11,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...models.data.covariates import Covariates
 from ...models.data.life_data import LifeData
 from ...models.errors import DataError
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
+from ...models.regression.model import with_formula
+from ...models.zoo import model_named
 from ..atomic import replacing
 from ..inputs import quietly
 from ..version import __version__
 from . import idata as _idata
 from .record import Record, Settings, restore
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF"
 _COLUMNS = ("lower", "upper", "entry", "count")
+_CHECKED = ("lifezoo_data", "lifezoo_draws", "sample_stats")
 
 
 def _encode(name: str, value: Any) -> Any:
@@ -45,7 +49,47 @@ def _decode(stored: Any) -> Any:
     return Distribution.named(stored["family"], **stored["parameters"])
 
 
+def _pack_covariates(table: Covariates | None) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+    """A description of each, and its numbers. Names and text go in the JSON, which takes any character."""
+    described, arrays = [], {}
+    for index, (name, column) in enumerate(table.columns.items() if table else ()):
+        assert table is not None
+        entry = {"name": name, "dtype": column.dtype.str, "categorical": name in table.categories}
+        if column.dtype.kind == "U":
+            labels, column = np.unique(column, return_inverse=True)
+            entry["labels"] = labels.tolist()
+        described.append(entry)
+        arrays[f"covariate_{index}"] = column.astype(float if column.dtype.kind == "f" else np.int64)
+    return described, arrays
+
+
+def _unpack_covariates(described: list[dict[str, Any]], rows: xr.Dataset) -> Covariates | None:
+    columns = {}
+    for index, entry in enumerate(described):
+        stored = rows[f"covariate_{index}"].to_numpy()
+        columns[entry["name"]] = (
+            np.array(entry["labels"])[stored] if "labels" in entry else stored.astype(entry["dtype"])
+        )
+    categories = frozenset(entry["name"] for entry in described if entry["categorical"])
+    return Covariates(columns, categories, np.arange(rows.sizes["row"])) if columns else None
+
+
+def _legible(group: xr.Dataset) -> xr.Dataset:
+    """HDF5 cannot have every character in a name."""
+    return group.rename({name: repr(name)[1:-1] for name in map(str, group) if not name.isprintable()})
+
+
 def _checksum(description: str, *groups: xr.Dataset) -> str:
+    digest = hashlib.sha256(description.encode())
+    for group in groups:
+        for name in sorted(map(str, group.data_vars)):
+            array = group[name].to_numpy()
+            digest.update(f"{name}{array.shape}".encode())
+            digest.update(array.astype("<f8" if array.dtype.kind == "f" else "<i8").tobytes())
+    return digest.hexdigest()
+
+
+def _checksum_of_version_1(description: str, *groups: xr.Dataset) -> str:
     digest = hashlib.sha256(description.encode())
     for group in groups:
         for name in sorted(map(str, group.data_vars)):
@@ -61,9 +105,12 @@ def save(record: Record, path: str | os.PathLike[str]) -> None:
     labels = None
     if data.group is not None:
         labels, columns["group"] = np.unique(data.group, return_inverse=True)
+    covariates, arrays = _pack_covariates(data._covariates)
+    columns |= arrays
     description = json.dumps(
         {
             "model": problem.model.name,
+            "formula": str(problem.model.design.formula) if problem.model.design else None,
             "prior": {
                 "name": problem.prior.name,
                 "values": {k: _encode(k, v) for k, v in problem.prior.values.items()},
@@ -71,22 +118,24 @@ def save(record: Record, path: str | os.PathLike[str]) -> None:
             "order": problem.order,
             "settings": asdict(record.settings),
             "groups": None if labels is None else labels.tolist(),
+            "covariates": covariates,
+            "draws": list(record.values),
             "notes": data.notes,
             "time_label": data._time_label,
         }
     )
     groups = {
-        "posterior": _idata.parameter_group(problem, record.values),
+        "posterior": _legible(_idata.parameter_group(problem, record.values)),
         "sample_stats": _idata.statistics_group(record.values, record.statistics),
         "lifezoo_data": xr.Dataset({name: ("row", column) for name, column in columns.items()}),
-        "lifezoo_draws": _idata.by_draw(record.values),
+        "lifezoo_draws": _idata.by_draw({f"value_{i}": v for i, v in enumerate(record.values.values())}),
     }
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {
         "lifezoo_format_version": FORMAT_VERSION,
         "lifezoo_version": __version__,
         "lifezoo_fit": description,
-        "lifezoo_checksum": _checksum(description, groups["lifezoo_data"], groups["lifezoo_draws"]),
+        "lifezoo_checksum": _checksum(description, *(groups[name] for name in _CHECKED)),
     }
     # HDF5 never sees the file: it crashes when a write fails, locks what it opens, and xarray reads meaning
     # into a path and shares open handles by it.
@@ -131,20 +180,24 @@ def read(path: str | os.PathLike[str]) -> Record:
             "reads. Upgrade lifezoo."
         )
     try:
-        rows, draws, statistics = (
-            tree[name].to_dataset() for name in ("lifezoo_data", "lifezoo_draws", "sample_stats")
+        rows, draws, statistics = (tree[name].to_dataset() for name in _CHECKED)
+        description = tree.attrs["lifezoo_fit"]
+        intact = tree.attrs["lifezoo_checksum"] == (
+            _checksum_of_version_1(description, rows, draws)
+            if version == 1
+            else _checksum(description, rows, draws, statistics)
         )
-        intact = tree.attrs["lifezoo_checksum"] == _checksum(tree.attrs["lifezoo_fit"], rows, draws)
     except KeyError as error:
         raise _damaged(path) from error
     if not intact:
         raise _damaged(path)
-    stored = json.loads(tree.attrs["lifezoo_fit"])
+    stored = json.loads(description)  # keys that came after version 1 are optional
     lower, upper, entry, count = (rows[name].to_numpy() for name in _COLUMNS)
     group = None if stored["groups"] is None else np.array(stored["groups"])[rows["group"].to_numpy()]
     data = LifeData._from_table(
         lower, upper, entry, count, group, notes=tuple(stored["notes"]), time_label=stored["time_label"]
     )
+    data._covariates = _unpack_covariates(stored.get("covariates", []), rows)
     prior = Prior(
         stored["prior"]["name"], {key: _decode(value) for key, value in stored["prior"]["values"].items()}
     )
@@ -152,9 +205,11 @@ def read(path: str | os.PathLike[str]) -> Record:
     values, sampler = (
         {str(name): array.to_numpy() for name, array in g.items()} for g in (draws, statistics)
     )
+    if "draws" in stored:
+        values = {name: values[f"value_{index}"] for index, name in enumerate(stored["draws"])}
     return restore(
         data,
-        stored["model"],
+        with_formula(model_named(stored["model"]), stored.get("formula"), data),
         prior,
         stored["order"],
         settings,
