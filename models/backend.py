@@ -49,7 +49,9 @@ def _softplus(x: Array) -> Array:
 
 def _log1mexp(x: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(x > -0.6931, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+        result = np.log(-np.expm1(x))
+        far = np.less(x, -6.0)  # where the log of a number near 1 would lose digits
+        return np.where(far, np.log1p(-np.exp(x)), result) if far.any() else result
 
 
 NUMPY = Backend(

@@ -181,6 +181,9 @@ def find_cells(problem: Problem) -> list[Cell]:
     summits, ends = _search(problem, density)
     surface = _tempered(density, [], np.empty(0))
     modes = _distinct(summits, surface)
+    if problem.condensed_locally and modes.heights.size > 1:  # only the whole likelihood can weigh them
+        surface = _tempered(problem.density, [], np.empty(0))
+        modes = _distinct(climb(surface, modes.points, modes.roots), surface)
     heaviest = modes.log_masses.max(initial=-np.inf)
     places = Summits(*map(np.concatenate, zip(modes, ends, strict=True)))
     values = np.column_stack([axis.value(u, NUMPY)[0] for axis, u in zip(axes, places.points.T, strict=True)])

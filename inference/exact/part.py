@@ -92,10 +92,10 @@ class Part(Protocol):
         """Parameters that follow the posterior if the two rows of z are standard normal."""
 
 
-def same_shape(whole: Density, condensed: Density, values: Values) -> bool:
-    """Whether the two likelihoods differ by no more than a constant at these values."""
+def same_shape(whole: Density, condensed: Density, values: Values, allowed: float = 1e-5) -> bool:
+    """Whether the two log likelihoods agree at these values."""
     full = whole.log_likelihood(values)
-    return bool(np.ptp(full - condensed.log_likelihood(values)) < 1e-5 + 1e-14 * np.abs(full).max())
+    return bool(np.abs(full - condensed.log_likelihood(values)).max() < allowed + 1e-14 * np.abs(full).max())
 
 
 def has_shelf(tails: np.ndarray) -> bool:

@@ -35,6 +35,7 @@ _AIM, _PROMISE = 0.0025, 0.01 / 3  # standard errors, as shares of an interval's
 _MASS_AIM, _USABLE_MASS = 0.002, 0.03  # relative standard errors
 # An `Average` asks for 1e-5 of a tail's probability. This many times as much moves a bound by the aim.
 _AVERAGE_EASE = 1500
+_CONDENSED = 0.01  # the worst error in a log likelihood, which moves a quantile by well under the aim
 _MOST_LEADS = 6
 _MOST_TALLIES = 256
 _REMOTE_STEPS = np.array([0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24])
@@ -99,8 +100,10 @@ class Sobol:
                     "shape. Use a more informative prior, or fewer parameters."
                 )
             self.integral = integral
-            probes = np.linspace(-4, 4, 17)[None]
-            if density is problem.density or same_shape(problem.density, density, self.at_scores(probes)):
+            probes = np.linspace(-4, 4, 33)[None]
+            if density is problem.density or same_shape(
+                problem.density, density, self.at_scores(probes), _CONDENSED
+            ):
                 break
 
     def _integrate(self, tilt: Tilt | None, usable: float) -> Integral | None:

@@ -154,7 +154,7 @@ def _in_chunks(family: Family, block: Block, columns: Arguments, shape: tuple[in
     total = np.zeros(shape)
     # Only the leading axis is cut, so what depends on it alone is still computed once per row.
     sliced = {name: c for name, c in columns.items() if c.ndim > len(shape) and c.shape[0] > 1}
-    width = min(block.time.size, max(_CHUNK // total[0].size, 16))
+    width = min(block.time.size, max(_CHUNK // total.size, 512 // total[0].size, 16))
     step = max(_CHUNK // (total[0].size * width), 1)
     for first in range(0, block.time.size, width):
         part = block.take(slice(first, first + width))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import NUMPY, Array, Values
+from ..climb import Summits
 from ..data.life_data import LifeData
 from ..errors import unknown_name
 from ..priors.factors import Factor, Fixed
@@ -17,6 +18,7 @@ from .condense import condense
 from .density import Axis, Density, Link
 from .model import Model, Samples
 from .numerical_verdict import UNKNOWN, numerical_verdict
+from .recombine import is_scattered, near_peak, peak_of
 from .verdict import Verdict
 
 
@@ -74,14 +76,35 @@ class Problem:
             known[axis.name] = axis.value(found[-1][0], NUMPY)[0]
         return np.array(found, dtype=float).T
 
-    def condensed(self, fineness: int) -> Density:
-        """The density with large samples condensed; the density itself if there are none."""
-        full = self.density
+    @cached_property
+    def _condensed(self) -> dict[int, Density]:
+        return {}
+
+    @cached_property
+    def condensed_locally(self) -> bool:
+        """Whether `condensed` holds only near the peak that is reached from the model's guess."""
+        return any(is_scattered(block) for blocks in self.density.terms for block in blocks)
+
+    @cached_property
+    def _peak(self) -> Summits:
+        return peak_of(self._binned(1), self.guessed({}))
+
+    def _binned(self, fineness: int) -> Density:
         # Where lives can be negative, a threshold puts a corner in each term, which takes finer bins.
         fineness *= 4 if self.model.family.signed else 1
-        terms = tuple(tuple(condense(block, fineness) for block in blocks) for blocks in full.terms)
-        sizes = [sum(block.time.size for blocks in both for block in blocks) for both in (terms, full.terms)]
-        return full if sizes[0] == sizes[1] else replace(full, terms=terms)
+        terms = tuple(tuple(condense(block, fineness) for block in blocks) for blocks in self.density.terms)
+        return replace(self.density, terms=terms)
+
+    def condensed(self, fineness: int) -> Density:
+        """The density with large samples condensed; the density itself if there are none."""
+        if fineness not in self._condensed:
+            small = self._binned(fineness)
+            small = near_peak(small, self._peak, fineness) if self.condensed_locally else small
+            sizes = [
+                sum(b.time.size for blocks in one.terms for b in blocks) for one in (small, self.density)
+            ]
+            self._condensed[fineness] = self.density if sizes[0] == sizes[1] else small
+        return self._condensed[fineness]
 
     def draw_prior(self, rng: np.random.Generator, size: int) -> Values:
         """Draw every parameter's working value from the prior."""

@@ -29,5 +29,10 @@ class WeibullFamily(LogLocationScale):
     def log_mgf(self, s: Array) -> Array:
         return special.gammaln(1 + s)
 
+    def log_interval(self, lower: Array, upper: Array, args: Arguments, xp: Backend) -> Array:
+        z, width = self._z(lower, args, xp), xp.log1p((upper - lower) / lower)
+        rise = xp.maximum(width * xp.capped_exp(-args["log_sigma"]), 1e-300)
+        return self.standard_log_sf(z, xp) + xp.log_gumbel_cdf(z + rise + xp.log(-xp.expm1(-rise)))
+
     def log_cumulative_hazard(self, t: Array, args: Arguments) -> Array:
         return self._z(t, args, NUMPY)

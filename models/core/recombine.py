@@ -1,0 +1,126 @@
+"""Stand-ins for large samples whose rows differ in several ways, such as intervals or covariates.
+
+By Carathéodory's theorem, as few rows as there are sums to keep can carry positive weights that keep them
+all. The sums kept are the log likelihood's at points scattered round the posterior's peak, so the stand-in
+holds only there, and whoever uses it must verify it against the whole.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import comb, log
+
+import numpy as np
+
+from ..backend import NUMPY
+from ..climb import Summits, climb
+from ..families.family import Arguments, Family
+from .density import Density
+from .likelihood import Block, log_terms
+
+_LEAST_TERMS = 600
+_PILOT = 1500  # rows of a block that show roughly where the peak is
+_REACH = 1.8  # the probes' spread, in posterior sds
+_SHRINKING = 4  # each round keeps one row in so many
+
+
+def recombined(
+    features: Callable[[np.ndarray], np.ndarray], weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some rows, and positive weights for them that keep the total and the weighted sum of each feature.
+
+    `features` gives a column for each of the rows that it is asked for. Rows are merged into groups, most
+    groups are dropped by non-negative least squares, and so on until each group is one row.
+    """
+    from scipy.optimize import nnls
+
+    rows, weights = np.random.default_rng(0).permutation(weights.size), weights.copy()
+    count = len(features(rows[:1])) + 1
+    while True:
+        groups = min(_SHRINKING * count, rows.size)
+        sums = np.zeros((count, groups))
+        for start in range(0, rows.size, groups):
+            some = rows[start : start + groups]
+            sums[1:, : some.size] += features(some) * weights[some]
+            sums[0, : some.size] += weights[some]
+        if not np.isfinite(sums).all():
+            break
+        sums[1:] /= np.abs(sums[1:]).max() + 1e-300
+        sums[0] /= sums[0].max()
+        _, sizes, turn = np.linalg.svd(sums, full_matrices=False)
+        turn = turn[sizes > 1e-13 * sizes[0]]
+        try:
+            factors = nnls(turn, turn.sum(axis=1), maxiter=20 * groups)[0][np.arange(rows.size) % groups]
+        except RuntimeError:
+            break
+        last = rows.size == groups
+        weights[rows] *= factors
+        rows = rows[factors > 0]
+        if last:
+            break
+    return np.sort(rows), weights[np.sort(rows)]
+
+
+def _probe_count(size: int, fineness: int) -> int:
+    """Enough to fix a polynomial in so many coordinates, of a degree that rises with the fineness."""
+    degree = 4 + (size <= 2) + round(log(fineness, 2))
+    return min(round(1.2 * comb(size + degree, degree)), max(120, size * (size + 3)) * round(fineness**0.5))
+
+
+def is_scattered(block: Block) -> bool:
+    """Whether a block is large, and its terms depend on more than one time."""
+    return block.time.size > _LEAST_TERMS and (block.upper is not None or bool(block.design))
+
+
+def _with_blocks(density: Density, change: Callable[[int, Block], Block]) -> Density:
+    terms = (
+        tuple(change(i, b) if is_scattered(b) else b for b in own) for i, own in enumerate(density.terms)
+    )
+    return replace(density, terms=tuple(terms))
+
+
+def _thinned(_: int, block: Block) -> Block:
+    few = block.take(np.random.default_rng(0).permutation(block.time.size)[:_PILOT])
+    return replace(few, weight=few.weight * (block.weight.sum() / few.weight.sum()))
+
+
+def peak_of(density: Density, guess: np.ndarray) -> Summits:
+    """The posterior's peak, approached on a few rows and then on them all."""
+
+    def top(one: Density, start: Summits, gain: float) -> Summits:
+        return climb(
+            lambda _, x: one.log_posterior(*np.moveaxis(x, -1, 0)), start.points, start.roots, gain=gain
+        )
+
+    start = Summits(guess[:1], np.zeros(1), np.diag(guess[1])[None])
+    rough = top(_with_blocks(density, _thinned), start, 0.1)
+    # A few rows can lack what holds a parameter back, such as a rare level's failures.
+    sound = (rough.spreads < 3).all() and (np.abs(rough.points - start.points) < 30).all()
+    return top(density, rough if sound else start, 3000.0 if sound else 1.0)
+
+
+def near_peak(density: Density, peak: Summits, fineness: int) -> Density:
+    """The density with each scattered block recombined, where that makes it much smaller."""
+    size = len(density.axes)
+    count = _probe_count(size, fineness)
+    z = np.random.default_rng(0).standard_normal((count, size)) * _REACH
+    z[0] = 0.0
+    arguments = density.model.arguments(density.values(*(peak.points + z @ peak.roots[0].T).T))
+
+    def change(sample: int, block: Block) -> Block:
+        if fineness > 16 or block.time.size < 4 * count:
+            return block
+        rows, weight = recombined(_terms_of(density.model.family, block, arguments[sample]), block.weight)
+        return replace(block.take(rows), weight=weight)
+
+    return _with_blocks(density, change)
+
+
+def _terms_of(family: Family, block: Block, args: Arguments) -> Callable[[np.ndarray], np.ndarray]:
+    columns = {name: np.asarray(arg)[..., None] for name, arg in args.items()}
+
+    def features(rows: np.ndarray) -> np.ndarray:
+        terms = log_terms(family, block.take(rows), columns, NUMPY)
+        terms[1:] -= terms[0]
+        return terms
+
+    return features
