@@ -7,6 +7,7 @@ import numpy as np
 from ...models.backend import Values
 from ...models.core.posing import pose
 from ...models.core.problem import Problem
+from ...models.core.recombine import recombined
 from ...models.data.life_data import LifeData
 from ...models.errors import DataError, ImproperPosteriorError
 from ...models.factory.observed import Observed
@@ -15,6 +16,7 @@ from ..stack import leave_one_out
 
 _LARGEST_PARETO_K = 0.7
 _ROWS_AT_ONCE = 500
+_MILD = 1.0  # the range of a row's log likelihood over the draws, below which its weights have no tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +83,9 @@ def score(problem: Problem, draws: Values) -> Scores:
     for row in _pivotal_rows(data):
         # Importance sampling cannot see parameter values that only the left-out unit forbids.
         unsafe[row] = _without_one_unit(problem, row).axes != problem.axes
-    by_row = np.empty(len(data))
-    for rows in np.array_split(np.arange(len(data)), 1 + len(data) // _ROWS_AT_ONCE):
+    by_row = _mild_scores(problem, draws)
+    left = np.flatnonzero(np.isnan(by_row))
+    for rows in np.array_split(left, 1 + left.size // _ROWS_AT_ONCE) if left.size else ():
         by_row[rows], pareto_k = _importance_scores(_life_terms(problem, rows, draws, None))
         if not all(sample.lifetimes for sample in problem.samples):
             # Leaving out the whole unit while scoring its life alone is a ratio of two such averages.
@@ -92,6 +95,39 @@ def score(problem: Problem, draws: Values) -> Scores:
     for row in np.flatnonzero(unsafe).tolist():
         by_row[row] = _refit(problem, row)
     return Scores(by_row, int(unsafe.sum()))
+
+
+def _mild_scores(problem: Problem, draws: Values) -> np.ndarray:
+    """Among many rows, the scores of those whose terms hardly vary, and NaN for the others.
+
+    A few weighted draws give such a row the average that all the draws would. Rows held back verify that.
+    """
+    size, scores = len(problem.data), np.full(len(problem.data), np.nan)
+    if size <= _ROWS_AT_ONCE:
+        return scores
+    flat = {name: np.ravel(x) for name, x in zip(draws, np.broadcast_arrays(*draws.values()), strict=True)}
+    count = min(max(96, 2 * len(problem.axes) * (len(problem.axes) + 3)), size)
+    sampled = np.unique(np.linspace(0, size - 1, count).astype(int))
+    terms = _life_terms(problem, sampled, flat, None).T
+    mild = terms[np.ptp(terms, axis=1) < _MILD]
+    ratios = np.exp(mild.mean(axis=1, keepdims=True) - mild)
+    if len(ratios) < count / 2:
+        return scores
+    chosen, weights = recombined(
+        lambda some: ratios[np.arange(len(ratios)) % 4 > 0][:, some] - 1,
+        np.full(len(terms.T), 1 / len(terms.T)),
+    )
+    if not np.abs(ratios[:, chosen] @ weights - ratios.mean(axis=1)).mean() * size < 0.01:
+        return scores
+    few = {name: x[chosen] for name, x in flat.items()}
+    for rows in np.array_split(np.arange(size), 1 + size // (10 * _ROWS_AT_ONCE)):
+        terms = _life_terms(problem, rows, few, None)
+        found = terms[0] - np.log(weights @ np.exp(terms[0] - terms))
+        if not all(sample.lifetimes for sample in problem.samples):
+            others = _life_terms(problem, rows, few, False)
+            found -= others[0] - np.log(weights @ np.exp(others[0] - others))
+        scores[rows] = np.where(np.ptp(terms, axis=0) < _MILD / 2, found, np.nan)
+    return scores
 
 
 def _importance_scores(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

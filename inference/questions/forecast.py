@@ -4,8 +4,9 @@ Given the parameters, the count is a sum of binomials. Its generating function i
 posterior and inverted by FFT; for counts too large for that, an Edgeworth series takes over.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -14,10 +15,12 @@ from ...models.backend import Values
 from ...models.core.condense import gauss_rule
 from ...models.core.likelihood import located
 from ...models.core.quantities import Questions
+from ...models.core.recombine import recombined
 from ..posterior import Posterior
 
 _LARGEST_EXACT_COUNT = 1024
-_BLOCK = 2**18
+_BLOCK = 2**14
+_MOST_KINDS = 400  # of survivors, beyond which they are recombined
 _ALLOWED = 2e-4  # the error in a tail's probability, relative to it
 
 
@@ -83,25 +86,35 @@ class Count:
         nodes = np.flatnonzero(
             (self.weights > 1e-9 / self.weights.size**0.5) & (means - 7 * np.sqrt(means) < most)
         )
-        generating = np.zeros(z.size, complex)
-        for part in np.array_split(nodes, 1 + nodes.size * self.units.size * z.size // _BLOCK):
-            generating += self.weights[part] @ np.exp(self._log_generating(chance[part], z))
+        generating, variances = np.zeros(z.size, complex), self.cumulants[1]
+        nodes = nodes[np.argsort(variances[nodes])]
+        for part in np.array_split(nodes, 1 + nodes.size * max(self.units.size, z.size) // _BLOCK):
+            # The wider a node's count, the sooner its generating function dies away round the circle.
+            alive = variances[part].min(initial=np.inf) * (radius - z.real) < 36
+            generating[alive] += self.weights[part] @ np.exp(self._log_generating(chance[part], z[alive]))
         return np.cumsum(np.fft.irfft(generating, size)[: most + 1] / radius ** np.arange(most + 1))
 
     def _log_generating(self, chance: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """Sum of units * log(1 + chance (z - 1)), by its power series where every chance is small."""
-        result, rare = np.empty((len(chance), z.size), complex), chance.max(axis=1, initial=0.0) < 0.15
-        orders = np.arange(1, 27)
-        sums = np.einsum(
-            "nak,a->nk", np.cumprod(np.repeat(chance[rare, :, None], orders.size, axis=2), axis=2), self.units
-        )
-        result[rare] = -(sums / orders) @ (1 - z) ** orders[:, None]
-        real, imaginary = (
-            1 + chance[~rare, None] * (z.real[:, None] - 1),
-            chance[~rare, None] * z.imag[:, None],
-        )
-        modulus = np.log(np.maximum(real**2 + imaginary**2, 1e-300)) / 2
-        result[~rare] = modulus @ self.units + 1j * (np.arctan2(imaginary, real) @ self.units)
+        """Sum of units * log(1 + chance (z - 1)), by its power series about a middle chance where it can."""
+        middle = (chance.min(axis=1, initial=1.0) + chance.max(axis=1, initial=0.0))[:, None] / 2
+        gaps, base = chance - middle, 1 + middle * (z - 1)
+        step = (1 - z) / base
+        ratio = np.abs(gaps).max(axis=1, initial=0.0)[:, None] * np.abs(step)
+        near = ratio < 0.6
+        count = int(np.log(1e-15 / (1 + self.running)) / np.log(ratio[near].max(initial=1e-9) + 1e-9)) + 1
+        power, sums = np.ones_like(gaps), []
+        for order in range(1, count + 1):
+            power *= gaps
+            sums.append(power @ self.units / order)
+        series, step = np.zeros_like(base), np.where(near, step, 0.0)
+        for term in reversed(sums):
+            series += term[:, None]
+            series *= step
+        result = self.units.sum() * np.log(base) - series
+        node, place = np.nonzero(~near)
+        for some in np.array_split(np.arange(node.size), 1 + node.size * self.units.size // _BLOCK):
+            logs = np.log(1 + chance[node[some]] * (z[place[some], None] - 1) + 1e-300)
+            result[node[some], place[some]] = logs @ self.units
         return result
 
     def _series_cdf(self, counts: np.ndarray) -> np.ndarray:
@@ -171,19 +184,47 @@ def _survivors(questions: Questions) -> tuple[np.ndarray, np.ndarray, np.ndarray
     )
 
 
+def _recombined(
+    posterior: Posterior, chances: Callable[[Values, np.ndarray], np.ndarray], units: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A few kinds of survivor, and numbers of them, that give the count the cumulants that all give."""
+    every = np.arange(units.size)
+    if units.size <= _MOST_KINDS:
+        return every, units
+    points = posterior.points(2000)
+    scores = np.array([(x - np.median(x)) / (x.std() or 1.0) for x in np.broadcast_arrays(*points.values())])
+    outermost = np.argsort(-(scores**2).sum(axis=0))
+
+    def powers(chosen: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+        chance = chances({k: (v + np.zeros(outermost.size))[chosen] for k, v in points.items()}, kinds)
+        return np.vstack([chance, (chance * (1 - chance))[::2], (chance**3)[::8]])
+
+    trial = outermost[1::40]
+    whole = sum(powers(trial, some) @ units[some] for some in np.array_split(every, 1 + every.size // 1000))
+    for step in (32, 8):
+        kinds, numbers = recombined(partial(powers, np.append(outermost[:32:2], outermost[32::step])), units)
+        if (
+            np.abs(powers(trial, kinds) @ numbers - whole) < 1e-4 * np.minimum(whole, np.sqrt(whole)) + 1e-7
+        ).all():
+            return kinds, numbers
+    return every, units
+
+
 def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.ndarray) -> Count:
     """The predictive count for one sample's survivors, most accurate around its quantiles at p."""
     model, (ages, units, design) = posterior.problem.model, _survivors(questions)
 
+    def hazards(values: Values, kinds: np.ndarray) -> np.ndarray:
+        args = {k: np.reshape(arg, (-1, 1)) for k, arg in model.arguments(values)[questions.sample].items()}
+        logs = model.family.log_added_hazard(ages[kinds], horizon, located(args, list(design[:, kinds])))
+        return np.exp(np.minimum(np.nan_to_num(logs, nan=700.0, neginf=-np.inf), 6.5))
+
+    kinds, units = _recombined(posterior, lambda *given: -np.expm1(-hazards(*given)), units)
+
     def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
         kept = weights > 1e-13
-        args = {
-            k: np.broadcast_to(arg, weights.shape)[kept, None]
-            for k, arg in model.arguments(values)[questions.sample].items()
-        }
-        logs = model.family.log_added_hazard(ages, horizon, located(args, list(design)))
-        logs = np.nan_to_num(logs, nan=700.0, neginf=-np.inf)
-        count = Count(weights[kept] / weights[kept].sum(), units, np.exp(np.minimum(logs, 6.5)))
+        at_kept = {name: np.broadcast_to(value, weights.shape)[kept] for name, value in values.items()}
+        count = Count(weights[kept] / weights[kept].sum(), units, hazards(at_kept, kinds))
         # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
         (means, variances, _), cuts = count.cumulants, count.rough_quantiles(p)[:, None]
         by_node = np.zeros((p.size + 1, *weights.shape))
