@@ -1,5 +1,7 @@
 """The likelihood layer: every kind of row, far tails, narrow intervals and large samples."""
 
+from types import SimpleNamespace
+
 import mpmath as mp
 import numpy as np
 import pytensor
@@ -13,7 +15,6 @@ from lifezoo.inference.exact.grid import tabulate
 from lifezoo.inference.exact.modes import NO_LEADS
 from lifezoo.models.backend import NUMPY, tensor_backend
 from lifezoo.models.core import likelihood as _likelihood
-from lifezoo.models.data.sample import Sample
 from lifezoo.models.zoo import MODELS
 
 
@@ -21,10 +22,8 @@ def both_backends(name, data, values):
     """The log likelihood by NumPy and by PyTensor, and its gradient."""
     model = MODELS[name]
     working = {p.name: np.log(values[p.name]) if p.positive else values[p.name] for p in model.parameters}
-    terms, symbols = (
-        _likelihood.merged_terms(model.family, Sample(data)),
-        {key: pt.dscalar(key) for key in working},
-    )
+    rows = SimpleNamespace(data=data, design=None)  # a Sample would close an interval as narrow as rounding
+    terms, symbols = _likelihood.merged_terms(model.family, rows), {key: pt.dscalar(key) for key in working}
     graph = _likelihood.log_likelihood(model.family, terms, model.arguments(symbols)[0], tensor_backend())
     inputs = list(symbols.values())
     function = pytensor.function(
