@@ -126,10 +126,10 @@ class Fit(Answers):
 
         Parameters
         ----------
-        kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast"}
+        kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", "stress", "residuals"}
         **options
-            ``ax`` for the axes to draw on, and ``prob`` for the probability of bands. docs/notebooks.md
-            lists the rest.
+            ``ax`` for the axes to draw on, ``prob`` for the probability of bands, and ``at`` for the
+            conditions under a formula. docs/notebooks.md lists the rest.
 
         Returns
         -------
@@ -139,16 +139,18 @@ class Fit(Answers):
 
         return plot(self, kind, **options)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: str | os.PathLike[str], at: Any = None) -> None:
         """Write one self-contained page: data, prior, answers, plots, check, prior sensitivity and notes.
 
         Parameters
         ----------
         path : str or path
+        at : dict or DataFrame, optional
+            For a fit with a formula, the use conditions. By default the tested ones, or a typical one.
         """
         from .display.report import write_report
 
-        write_report(self, path)
+        write_report(self, path, at)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which `load` restores and ArviZ opens.

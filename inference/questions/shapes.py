@@ -26,6 +26,12 @@ def band(table: np.ndarray, prob: float) -> np.ndarray:
     return np.array([run.mean(axis=1) for run in runs])
 
 
+def life_band(asked: Sequence[Questions], points: Values, p: float, prob: float) -> np.ndarray:
+    """The `band` of the log of a life quantile, at each of a regression's conditions."""
+    lives = [one.problem.model.family.life(-np.log1p(-p), one.arguments(points)) for one in asked]
+    return band(np.array([np.ravel(life) for life in lives]), prob)
+
+
 def log_prior_along(problem: Problem, points: Values, name: str, working: np.ndarray) -> np.ndarray:
     """The log prior along one parameter, with the others at the medians of these points."""
     values = {p.name: np.median(points[p.name]) for p in problem.model.parameters} | {name: working}

@@ -19,7 +19,8 @@ from ..inputs import quietly
 from ..plots.drawing import draw, new_axes
 from ..plots.forecast import usual_horizon
 from ..plots.ruler import roundest
-from ..plots.scene import brief_prior
+from ..plots.scene import Layer, Scene, brief_prior
+from ..plots.settings import Setting, heading
 from ..results.answers import Answers, record_of
 from ..results.sensitivity import side_by_side
 from ..tables import STATISTICS, folded, number_text
@@ -28,27 +29,33 @@ from .text import bullets_html, facts, of_kind, table_html
 
 _MOST_ROWS = 200
 _DPI = 160
-_WHOLE, _HALF = (6.8, 3.8), (4.4, 3.7)
+_MOST_STRESSES = 4
+_WHOLE, _TALL, _HALF = (6.8, 3.8), (6.8, 4.6), (4.4, 3.7)
 
 
 @quietly
-def write_report(fit: Answers, path: str | os.PathLike[str]) -> None:
+def write_report(fit: Answers, path: str | os.PathLike[str], at: Any = None) -> None:
     """Write the page. A file that is already there is replaced only once the new one is complete."""
     writable_target(path)  # before the work, not after it
-    page = _page(fit)
+    page = _page(fit, at)
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(fit: Answers) -> str:
+def _page(fit: Answers, at: Any) -> str:
+    layer = Layer(fit)
+    scene = Scene([layer], 0.95, at=at)
+    settings = scene.settings(layer) if layer.design else []
+    # Prior sensitivity is judged at one condition.
+    chief = scene.settings(layer, single=True)[0].given if settings else None
     sections = {
-        "Answers": _answers(fit),
+        "Answers": _answers_by_condition(fit, settings) if settings else _answers(fit),
         "Notes": bullets_html(of_kind(fit.notes, "check", "size", keep=False)),
-        "Fit to the data": _fit_to_data(fit),
+        "Fit to the data": _regression_plots(fit, at, settings) if settings else _fit_to_data(fit),
         "Parameters": _parameters(fit),
         "Forecast": _forecast(fit),
         "Check": _check(fit),
-        "Prior sensitivity": _sensitivity(fit),
+        "Prior sensitivity": _sensitivity(fit, chief),
         "Data": _data(fit),
     }
     body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
@@ -113,24 +120,47 @@ def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _notes_on(*tables: pd.DataFrame) -> str:
-    """What the tables say of their Monte Carlo errors. The page explains an infinite moment itself."""
-    return bullets_html(of_kind((note for frame in tables for note in frame.attrs["notes"]), "sampling"))
+    """What the tables say of their errors and range. The page explains an infinite moment itself."""
+    return bullets_html(of_kind((note for frame in tables for note in frame.attrs["notes"]), "sampling", "range"))
 
 
-def _answers(fit: Answers) -> str:
+def _answers_by_condition(fit: Answers, settings: list[Setting]) -> str:
+    """Every answer at each condition asked for, or else the chief lives at each tested one."""
+    if settings[0].asked or len(settings) == 1:
+        parts = [f"<h3>{escape(heading([one]).splitlines()[0])}</h3>{_answers(fit, one.given)}" for one in settings]
+    else:
+        lives = [
+            fit.life(p, at=one.given).set_axis([f"{name} at {one.name}"])
+            for name, p in (("B10 life", 0.1), ("Median life", 0.5))
+            for one in settings
+        ]
+        table = pd.DataFrame([life.iloc[0] for life in lives])
+        parts = [f"<h3>{escape(heading(settings))}</h3>", _statistics(table), _legend(fit), _notes_on(*lives)]
+    hint = '<p class="small">No use condition was given. fit.report(path, at=) answers at one.</p>'
+    return "".join(parts) + hint * (not settings[0].asked)
+
+
+def _answers(fit: Answers, at: Any = None) -> str:
     data = fit.data
     oldest = float(np.where(data._running, data.lower, data.upper).max()) or 1.0
+    if at:  # the test's own ages say nothing of life at another condition
+        oldest = float(np.clip(fit.life(0.5, at=at)["median"].iloc[0], 1e-300, 1e300))
     ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
-    lives = {f"B{p} life ({p}% have failed)": fit.life(p / 100) for p in (1, 10)}
-    lives |= {"Median life": fit.life(0.5), "Mean life": fit.mean_life(), "Life of a new unit": fit.predict()}
-    chances = {"Reliability at {}": fit.reliability(ages)}
+    lives = {f"B{p} life ({p}% have failed)": fit.life(p / 100, at=at) for p in (1, 10)}
+    lives |= {"Median life": fit.life(0.5, at=at), "Mean life": fit.mean_life(at=at), "Life of a new unit": fit.predict(at=at)}
+    chances = {"Reliability at {}": fit.reliability(ages, at=at)}
     answers = "".join(_statistics(_labelled(tables)) for tables in (lives, chances))
+    return answers + _legend(fit) + _notes_on(*(lives | chances).values())
+
+
+def _legend(fit: Answers) -> str:
+    data = fit.data
     unit = f"Lives and ages are in the data's units: {escape(data._time_label)}. " * (
         data._time_label != "time"
     )
     return (
-        f'{answers}<p class="small">{unit}Each answer lies between lower and upper with '
-        f"probability 95%. A mean or sd of inf does not exist.</p>{_notes_on(*(lives | chances).values())}"
+        f'<p class="small">{unit}Each answer lies between lower and upper with '
+        "probability 95%. A mean or sd of inf does not exist.</p>"
     )
 
 
@@ -139,6 +169,22 @@ def _fit_to_data(fit: Answers) -> str:
     paper = _figure(fit, "probability", "Points that stray in a pattern speak against the model.", _HALF)
     hazard = _figure(fit, "hazard", "The failure rate of the units that have reached each age.", _HALF)
     return f'{survival}<div class="pair">{paper}{hazard}</div>'
+
+
+def _regression_plots(fit: Answers, at: Any, settings: list[Setting]) -> str:
+    use = None if at is None else settings[0].given
+    parts = [
+        _figure(fit, "stress", f"Life against {name}, over the data.", _TALL, stress=name, at=use)
+        for name in list(settings[0].given)[:_MOST_STRESSES]
+    ]
+    return "".join(
+        [
+            *parts,
+            _figure(fit, "probability", "Points should follow the line of their condition.", _TALL, at=at),
+            _figure(fit, "residuals", "A bend on the left speaks against the family; a trend on the right, the formula."),
+            _figure(fit, "survival", "The fraction that outlasts each age.", _TALL, at=at),
+        ]
+    )
 
 
 def _parameters(fit: Answers) -> str:
@@ -179,7 +225,7 @@ def _check(fit: Answers) -> str:
     return f"{_verdict(fit)}<details><summary>Sampled and exact quantiles</summary>{table}</details>"
 
 
-def _sensitivity(fit: Answers) -> str:
+def _sensitivity(fit: Answers, at: Any) -> str:
     problem = record_of(fit).problem
     examples = zip(problem.model.priors, example_priors(problem.model, problem.samples), strict=True)
     others = [prior for entry, prior in examples if not any(h.required for h in entry.hyperparameters)]
@@ -187,7 +233,7 @@ def _sensitivity(fit: Answers) -> str:
     if len(priors) == 1:
         return "<p>The model's other priors need values from you. Try some with lz.compare_priors.</p>"
     frame, conclusion, records = side_by_side(
-        fit.data, problem.model, priors, "life(0.1)", 0.95, problem.order
+        fit.data, problem.model, priors, "life(0.1)", 0.95, problem.order, at=at
     )
     names = {label: brief_prior(record.problem) for label, record in records.items()}
     used = frame.index[0][1]
@@ -198,7 +244,7 @@ def _sensitivity(fit: Answers) -> str:
     if records:
         fits = {names[label]: Answers(other) for label, other in records.items()}
         caption = "The B10 and median lives under each prior."
-        parts.append(_figure(fits, "posterior", caption, quantities=["life(0.1)", "life(0.5)"]))
+        parts.append(_figure(fits, "posterior", caption, quantities=["life(0.1)", "life(0.5)"], at=at))
         parts.append(_statistics(numbers))
     return "".join(parts) + bullets_html(list(reasons))
 

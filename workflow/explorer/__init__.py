@@ -8,18 +8,20 @@ from ..inputs import as_data
 
 
 def explore(
-    data: Any, model: str | None = None, prior: Any = None, *, order: Sequence[Any] | None = None
+    data: Any, model: str | None = None, prior: Any = None, *, order: Sequence[Any] | None = None, formula: str | None = None, at: Any = None
 ) -> Any:
     """Open a panel in which the exact posterior follows the choice of model, prior and hyperparameters.
 
     Parameters
     ----------
-    data, order
+    data, order, formula
         As for `fit`.
     model : str, optional
         The model to start with. By default, the first in the zoo that suits the data and the prior.
     prior : str, dict or the result of `prior`, optional
         The prior to start with. By default, the model's first named prior.
+    at : dict, optional
+        With a formula, the one condition for the B10 life and the survival band. By default a typical one.
 
     Returns
     -------
@@ -45,4 +47,4 @@ def explore(
         )
     from .panel import Explorer
 
-    return Explorer(as_data(data), model, prior, order)
+    return Explorer(as_data(data), model, prior, order, formula, at)

@@ -15,11 +15,12 @@ from matplotlib.transforms import Bbox
 from ...inference.questions.nonparametric import Estimate
 from ...models.data.life_data import LifeData
 from ..plots.curves import draw_survival
-from ..plots.marginals import draw_marginal, panels_of
+from ..plots.marginals import Panel, draw_marginal, panels_of
 from ..plots.ruler import Ruler
 from ..plots.scene import Layer, Scene
 
 _SIZE, _DPI = (10.0, 2.8), 140
+_MOST_KNOWN = 4  # estimates are kept, but those of data that a fit has moved never recur
 _MARGINALS = 0.6  # their share of the width
 
 
@@ -59,19 +60,20 @@ class Canvas:
         self._strips: list[_Strip] = []
         self._known: list[tuple[LifeData, Estimate]] = []
 
-    def render(self, current: Layer, pinned: list[Layer]) -> bytes:
+    def render(self, current: Layer, pinned: list[Layer], at: Any = None, quantities: list[str] | None = None) -> bytes:
         """The marginals and the survival band, as a PNG. A pin of another model has only a band."""
         layers = [*pinned, current]
         alike = [layer for layer in layers if layer.fit.model == current.fit.model]
-        panels = panels_of(Scene(alike, 0.95), None)
+        panels = panels_of(Scene(alike, 0.95, at=at), quantities)
         if len(self._strips) != len(panels) + 1:
             self._lay_out(len(panels))
         for strip in self._strips:
             for mark in strip.marks:
                 mark.remove()
         for strip, panel in zip(self._strips, panels, strict=False):
-            strip.ruler = draw_marginal(strip.ax, panel, 0.95, lead=current, points=90, before=strip.ruler)
-        draw_survival(self._strips[-1].ax, Scene(layers, 0.95, self._known), points=50)
+            strip.ruler = draw_marginal(strip.ax, _brief(panel), 0.95, lead=current, points=90, before=strip.ruler)
+        del self._known[_MOST_KNOWN:]
+        draw_survival(self._strips[-1].ax, Scene(layers, 0.95, self._known, at), points=50)
         for strip in self._strips:
             strip.update_frame(self._agg)
         for strip in self._strips:
@@ -97,6 +99,12 @@ class Canvas:
         ax.set_autoscale_on(False)
         box = Bbox.from_bounds(left, 0, width, 1).transformed(self.figure.transFigure)
         return _Strip(ax, box, self._agg.copy_from_bbox(box))
+
+
+def _brief(panel: Panel) -> Panel:
+    """A strip has no room for a condition, which the caption gives."""
+    title, entries = panel
+    return title if entries[0][1].parameter else title.partition(" at ")[0], entries
 
 
 def _png(pixels: np.ndarray) -> bytes:

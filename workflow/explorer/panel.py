@@ -15,6 +15,7 @@ from ...models.data.life_data import LifeData
 from ...models.errors import ConvergenceError, DataError, PosteriorWarning
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
+from ...models.regression.model import FAMILIES, with_formula
 from ...models.zoo import MODELS, model_named
 from ..fitting import Fit, fit
 from ..inputs import quietly
@@ -22,6 +23,7 @@ from ..plots.scene import Layer, brief_prior
 from ..plots.style import COLOURS
 from . import text as _text
 from .canvas import Canvas
+from .regression import TermPrior, condition, suits, term_priors
 from .sliders import Control, Sliders
 
 _SEED = 1
@@ -45,15 +47,24 @@ class Explorer(widgets.VBox):
     fit: Fit | None
     code: str
 
-    def __init__(self, data: LifeData, model: str | None, prior: Any, order: Sequence[Any] | None) -> None:
+    def __init__(self, data: LifeData, model: str | None, prior: Any, order: Sequence[Any] | None, formula: str | None = None, at: Any = None) -> None:
         self._data, self._order = data, None if order is None else list(order)
         given = as_prior(prior)
+        self._formula, self._models = formula, dict(MODELS)
+        if formula is not None:
+            if model is not None:
+                with_formula(model_named(model), formula, data)  # raises if the model takes none
+            self._models = {name: with_formula(MODELS[name], formula, data) for name in FAMILIES}
         self._samples = self._suitable_models()
         first = self._first_model(given) if model is None else model_named(model)
+        first = self._models.get(first.name, first)
+        self._at, self._where = condition(first, data, at)
         first.samples(data, self._order_for(first))  # raises the reason if the model does not suit the data
         self._own = {first.name: given} if given and given.name == OWN else {}
         if self._own:
             prior_density(first, self._own[first.name])
+            if formula is not None:  # a term means the same in every family
+                self._own |= {n: self._own[first.name] for n, m in self._models.items() if suits(m, self._own[first.name])}
         elif given:
             given = replace(given, name=named_prior(first, given.name).name)
         self._canvas, self._busy = Canvas(), False
@@ -63,7 +74,7 @@ class Explorer(widgets.VBox):
         super().__init__(self._lay_out(first))
         self.add_class("lifezoo")
         self._offer_priors(given)
-        self.model_menu.observe(lambda _: self._offer_priors(None), "value")
+        self.model_menu.observe(lambda _: self._change_model(), "value")
         self.prior_menu.observe(lambda _: self._offer_sliders(None), "value")
 
     @property
@@ -106,7 +117,7 @@ class Explorer(widgets.VBox):
 
     def _suitable_models(self) -> dict[str, Samples]:
         found = {}
-        for name, model in MODELS.items():
+        for name, model in self._models.items():
             try:
                 found[name] = model.samples(self._data, self._order_for(model))
             except DataError:
@@ -114,7 +125,7 @@ class Explorer(widgets.VBox):
         return found
 
     def _first_model(self, prior: Prior | None) -> Model:
-        models = [MODELS[name] for name in self._samples]
+        models = [self._models[name] for name in self._samples]
         if self._order is not None:
             models.sort(key=lambda model: model.groups == 1)
         for model in models:
@@ -150,10 +161,20 @@ class Explorer(widgets.VBox):
 
     @property
     def _model(self) -> Model:
-        return MODELS[self.model_menu.value]
+        return self._models[self.model_menu.value]
+
+    @property
+    def _term_priors(self) -> dict[str, TermPrior]:
+        return term_priors(self._model, self._own.get(self._model.name))
+
+    def _change_model(self) -> None:
+        """A regression keeps its prior and sliders, so that only the family changes."""
+        kept = self._hyperparameters.prior if self._hyperparameters else self._own.get(self._model.name)
+        self._offer_priors(None if self._formula is None else kept)
 
     def _offer_priors(self, given: Prior | None) -> None:
         names = [entry.name for entry in self._model.priors] + [OWN] * (self._model.name in self._own)
+        names += self._term_priors
         self._busy = True  # new options change the menu's value on the way
         try:
             self.prior_menu.options = names
@@ -169,10 +190,8 @@ class Explorer(widgets.VBox):
         if self.prior_menu.value == OWN:
             meaning = str(self._own[self._model.name])
         else:
-            entry, unit = (
-                named_prior(self._model, self.prior_menu.value),
-                time_unit(self._samples[self._model.name]),
-            )
+            term, unit = self._term_priors.get(self.prior_menu.value), time_unit(self._samples[self._model.name])
+            entry = term.entry if term else named_prior(self._model, self.prior_menu.value)
             self._hyperparameters = Sliders(entry, unit, given or Prior(entry.name), self._refit)
             meaning = entry.meaning
         self._slider_box.children = [control.row for control in self._controls.values()]
@@ -185,7 +204,16 @@ class Explorer(widgets.VBox):
     def _refit(self, method: str = "exact") -> None:
         model = self._model
         prior = self._hyperparameters.prior if self._hyperparameters else self._own[model.name]
-        options: dict[str, Any] = {"order": self._order_for(model), "method": method, "seed": _SEED}
+        if term := self._term_priors.get(self.prior_menu.value):
+            try:
+                prior = term.prior(prior)
+            except ValueError as error:
+                self.fit = self._current = None
+                self._show()
+                self._status.value = _text.banner(str(error), "bad")
+                return
+        options: dict[str, Any] = {"order": self._order_for(model), "formula": self._formula}
+        options |= {"method": method, "seed": _SEED}
         self.code = _text.call(model.name, prior, options)
         self._code.value = f"<code>{escape(self.code)}</code>"
         self.fit = self._current = None
@@ -194,7 +222,7 @@ class Explorer(widgets.VBox):
             warnings.simplefilter("always", PosteriorWarning)
             try:
                 result = fit(self._data, model.name, prior, progress=False, **options)
-                self.fit, self._current = result, (Layer(result), _text.rows_of(result))
+                self.fit, self._current = result, (Layer(result), _text.rows_of(result, self._at))
                 self._show()
             except Exception as error:
                 self.fit = self._current = None
@@ -208,6 +236,16 @@ class Explorer(widgets.VBox):
         doubts = {str(w.message) for w in caught if w.category is PosteriorWarning} - {verdict.message}
         banners = [_text.banner(verdict.message, "good" if verdict.ok else "bad")] if method == "nuts" else []
         self._status.value = "".join(banners + [_text.banner(doubt, "bad") for doubt in sorted(doubts)])
+
+    def _shown(self) -> list[str] | None:
+        """A regression has room for the B10 life, one term and the spread."""
+        if not (self._at and self._current):
+            return None
+        assert self._model.design is not None
+        free, terms = self._current[0].record.problem.free, self._model.design.names
+        chosen = self._term_priors.get(self.prior_menu.value)
+        term = [chosen.term] if chosen else [name for name in free if name in terms[1:]][:1]
+        return ["life(0.1)", *term, *(name for name in free if name not in terms)]
 
     def _is_pinned(self) -> bool:
         now = self.fit and (self.fit.model, self.fit.prior)
@@ -225,8 +263,8 @@ class Explorer(widgets.VBox):
         current.label = (
             "current" if self._pins else ""
         )  # which decides whether colours go to fits or to groups
-        self._picture.value = self._canvas.render(current, [layer for layer, _ in self._pins])
-        self._caption.value = _text.caption(current.fit, bool(self._pins))
+        self._picture.value = self._canvas.render(current, [layer for layer, _ in self._pins], self._at, self._shown())
+        self._caption.value = _text.caption(current.fit, bool(self._pins), self._where)
         entries = [self._current, *self._pins]
         mixed = len({layer.fit.model for layer, _ in entries}) > 1
         self._summary.value = _text.summary_html(

@@ -1,6 +1,7 @@
 """The explorer's words and numbers."""
 
 from html import escape
+from typing import Any
 
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import parse_prior
@@ -45,11 +46,11 @@ def muted(text: str) -> str:
     return f'<span class="muted">{escape(text)}</span>'
 
 
-def rows_of(fit: Answers) -> Rows:
+def rows_of(fit: Answers, at: Any = None) -> Rows:
     """The statistics of the parameters and of the B10 life, as text."""
     record = record_of(fit)
     quantities = {p.name: record.questions()[0].parameter(p.name) for p in record.problem.model.parameters}
-    quantities |= {"B10 life" + f" of {g}" * (g is not None): q for q, g in record.named("life(0.1)")}
+    quantities |= {"B10 life" + f" of {g}" * (g is not None): q for q, g in record.named("life(0.1)", at)}
     numbers = [statistics(record.posterior, quantity, Interval()) for quantity in quantities.values()]
     text = formatted(table(numbers, [(name,) for name in quantities], ["quantity"], _COLUMNS))
     return dict(zip(quantities, text.to_numpy().tolist(), strict=True))
@@ -79,7 +80,7 @@ def summary_html(entries: list[tuple[Layer, str, Rows]]) -> str:
     return f"<table><thead><tr><td></td><td></td>{headings}</tr></thead>{''.join(bodies)}</table>{notes}"
 
 
-def caption(fit: Answers, pinned: bool) -> str:
+def caption(fit: Answers, pinned: bool, where: str = "") -> str:
     """What the marks in the picture mean."""
     keys = "".join(
         f" &ensp;{_key(number * len(COLOURS) if pinned else number)}{escape(str(group))}"
@@ -87,7 +88,7 @@ def caption(fit: Answers, pinned: bool) -> str:
     )
     draws = ", NUTS draws (bars)" if fit.method == "nuts" else ""
     return (
-        muted(f"Exact posteriors{draws} and the prior's shape (dashed); survival over the data; 95% bands.")
+        muted(f"Exact posteriors{draws} and the prior's shape (dashed); survival over the data; 95% bands. {where}".strip())
         + keys
     )
 

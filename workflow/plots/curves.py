@@ -10,6 +10,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from ...inference.questions.nonparametric import Estimate
+from ...inference.questions.shapes import life_band
 from ...models.backend import NUMPY
 from ...models.data.columns import refuse_durations
 from ...models.errors import unknown_name
@@ -25,14 +26,18 @@ _RESUMES = "The data's estimate borrows from the fit to resume."
 def _window(scene: Scene, span: Span, log: bool | None) -> tuple[float, float, bool]:
     """The ages to show, and whether on a log axis."""
     estimates = [estimate for estimate, _ in scene.observed]
-    ages = np.concatenate([e.ages if e.ages.size else e.running for e in estimates])
+    # A condition at which no unit failed is shown over the ages at which the fit has its units fail.
+    lives = [_lives(curve) for curve in scene.curves if curve.questions.at]
+    unseen = [_lives(curve) for curve in scene.curves if curve.beyond]
+    ages = np.concatenate([*(e.ages if e.ages.size else e.running for e in estimates), *unseen])
     ages = np.sort(ages[ages > 0]) if (ages > 0).any() else np.ones(1)
-    first, last = ages[0], max(ages[-1], *(estimate.ends[-1] for estimate in estimates))
+    first, last = ages[0], max([ages[-1], *(estimate.ends[-1] for estimate in estimates)])
     if span is not None:
         start, end = _checked(span, bool(log))
         return start, end, bool(log)
     if log is None:
         log = bool(ages.size > 3 and last > 50 * np.median(ages))
+        log |= bool(lives and np.ptp(np.log(lives)[:, 1]) > np.log(10))
     bunched = 0 < last - first < 0.25 * last and any(estimate.ages.size for estimate in estimates)
     if bunched:
         return first - 0.6 * (last - first), last + 0.6 * (last - first), log
@@ -40,6 +45,12 @@ def _window(scene: Scene, span: Span, log: bool | None) -> tuple[float, float, b
         margin = max(1.5, (last / first) ** 0.06)
         return (first / margin, last * margin, log) if last > first else (first / 10, last * 3, log)
     return 0.0, 1.08 * last, log
+
+
+def _lives(curve: Curve) -> np.ndarray:
+    """The ages by which 1% and 90% have failed at a condition."""
+    logs = [life_band([curve.questions], curve.layer.values, p, 0.5)[1, 0] for p in (0.01, 0.9)]
+    return np.exp(np.clip(logs, -200, 200))
 
 
 def _checked(span: Any, log: bool) -> tuple[float, float]:
@@ -63,9 +74,11 @@ def _ages(start: float, end: float, log: bool, points: int) -> np.ndarray:
 
 def _draw_band(ax: Axes, scene: Scene, curve: Curve, ages: np.ndarray, band: np.ndarray) -> None:
     lower, median, upper = band
-    ax.plot(ages, median, linewidth=1.8, label=curve.label or "posterior median", zorder=3, **curve.pen)
+    ax.plot(ages, median, linewidth=1.8 if curve.banded else 1.3, label=curve.label or "posterior median", zorder=3, **curve.pen)
     label = None if curve.label else f"{percent(scene.prob)} credible band"
     layers = len({other.layer for other in scene.curves})
+    if not curve.banded:
+        return
     if layers <= 2:
         ax.fill_between(ages, lower, upper, color=curve.pen["color"], alpha=0.16, linewidth=0, label=label)
     elif layers <= 4:  # more fills would blend into mud, and beyond four even outlines hide the medians
@@ -175,7 +188,7 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
         set_range(ax.yaxis, 0, top)
 
 
-def _paper(scene: Scene, paper: str | None) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
+def paper_of(scene: Scene, paper: str | None) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
     """The name of a probability paper, and its map from cumulative hazard to height."""
     families: dict[str, Any] = {name: model.family for name, model in MODELS.items()}
     papers = {name: f.standard_quantile for name, f in families.items() if hasattr(f, "standard_quantile")}
@@ -187,11 +200,8 @@ def _paper(scene: Scene, paper: str | None) -> tuple[str, Callable[[np.ndarray],
     return paper, papers[paper]
 
 
-def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | None = None) -> None:
-    """The fraction failed on probability paper, with the data's plotting positions."""
-    name, quantile = _paper(scene, paper)
-    start, end, _ = _window(scene, span, True)
-    ages = np.geomspace(start, end, 200)
+def use_paper(ax: Axes, quantile: Callable[[np.ndarray], np.ndarray]) -> None:
+    """Space the fractions failed as a probability paper does."""
     hazards = np.geomspace(1e-18, 36, 2000)
     fractions, heights = -np.expm1(-hazards), quantile(hazards)
     ax.set_yscale(
@@ -201,6 +211,26 @@ def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | Non
             lambda z: np.interp(z, heights, fractions),
         ),
     )
+
+
+def draw_positions(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, label: str) -> np.ndarray:
+    """Draw plotting positions, and return the fractions that the paper has room for."""
+    if (beyond := y > 1 - 1e-9).any():  # the paper has no 100%, so these go on its top edge
+        edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": colour, "markersize": 5}
+        ax.plot(x[beyond], np.full(beyond.sum(), 0.985), "^", zorder=4, label="100% failed", **edge)
+        x, y = x[~beyond], y[~beyond]
+    if x.size:
+        look: dict[str, Any] = {"markersize": 4.5 if x.size < 100 else 2.5, "markeredgewidth": 0}
+        ax.plot(x, y, "o", color=colour, zorder=4, label=label, **look)
+    return y
+
+
+def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | None = None) -> None:
+    """The fraction failed on probability paper, with the data's plotting positions."""
+    name, quantile = paper_of(scene, paper)
+    start, end, _ = _window(scene, span, True)
+    ages = np.geomspace(start, end, 200)
+    use_paper(ax, quantile)
     shown = [np.zeros(0)]
     bands = [
         -np.expm1(-np.exp(c.band(c.family.log_cumulative_hazard, ages, scene.prob))) for c in scene.curves
@@ -208,15 +238,7 @@ def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | Non
     for curve, band in zip(scene.curves, bands, strict=True):
         _draw_band(ax, scene, curve, ages, band)
     for estimate, colour in _bridged(scene):
-        x, y = estimate.plotting_positions()
-        if (beyond := y > 1 - 1e-9).any():  # the paper has no 100%, so these go on its top edge
-            edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": colour, "markersize": 5}
-            ax.plot(x[beyond], np.full(beyond.sum(), 0.985), "^", zorder=4, label="100% failed", **edge)
-            x, y = x[~beyond], y[~beyond]
-        if x.size:
-            look: dict[str, Any] = {"markersize": 4.5 if x.size < 100 else 2.5, "markeredgewidth": 0}
-            ax.plot(x, y, "o", color=colour, zorder=4, label=f"failures ({_label(estimate)})", **look)
-            shown.append(y)
+        shown.append(draw_positions(ax, *estimate.plotting_positions(), colour, f"failures ({_label(estimate)})"))
     _add_note(ax, scene, _RESUMES)
     dress(ax, scene.time_label, f"fraction failed ({name.capitalize()} paper)")
     set_range(ax.xaxis, start, end, log=True)
@@ -226,11 +248,13 @@ def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | Non
         ax.grid(which="minor", axis="x", color=FAINT, linewidth=0.4)
     points = np.concatenate(shown)
     low = points.min() / 4 if points.size else np.clip(min(band[1, 0] for band in bands), 1e-9, 0.01)
+    if any(curve.beyond for curve in scene.curves):
+        low = min(low, 0.005)
     high = max(points.max(initial=4 * low), *(band[2, -1] for band in bands))
-    _rule_paper(ax, low, min(high, max(0.999, 1 - (1 - points.max(initial=0.0)) / 4)))
+    rule_paper(ax, low, min(high, max(0.999, 1 - (1 - points.max(initial=0.0)) / 4)))
 
 
-def _rule_paper(ax: Axes, low: float, high: float) -> None:
+def rule_paper(ax: Axes, low: float, high: float) -> None:
     """Label the roundest percentages that leave each other room."""
     ax.set_ylim(low, high)
     decades = 10.0 ** -np.arange(1, 13)

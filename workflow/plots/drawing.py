@@ -18,16 +18,20 @@ from .curves import draw_hazard, draw_probability, draw_survival
 from .forecast import draw_forecast
 from .joint import draw_joint
 from .marginals import draw_marginal, panels_of
+from .residuals import draw_residuals
 from .scene import Scene, layers_of
-from .style import add_legend
+from .stress import draw_stress
+from .style import add_heading, add_legend
 
 _OPTIONS = {
-    "survival": ("span", "log"),
-    "hazard": ("span", "log"),
-    "probability": ("span", "paper"),
-    "posterior": ("quantities",),
-    "joint": ("quantities",),
-    "forecast": ("horizon",),
+    "survival": ("span", "log", "at"),
+    "hazard": ("span", "log", "at"),
+    "probability": ("span", "paper", "at"),
+    "posterior": ("quantities", "at"),
+    "joint": ("quantities", "at"),
+    "forecast": ("horizon", "at"),
+    "stress": ("stress", "p", "at"),
+    "residuals": (),
     "coverage": (),
 }
 _ON_ONE_AXES: dict[str, Callable[..., None]] = {
@@ -36,6 +40,7 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "probability": draw_probability,
     "joint": draw_joint,
     "forecast": draw_forecast,
+    "stress": draw_stress,
 }
 _MOST_COLUMNS = 3
 
@@ -56,13 +61,18 @@ def plot(
     what : Fit, list or dict of Fit, comparison or DataFrame
         A dict's keys label its fits. A comparison comes from `compare_priors` or `compare_models`, and
         a DataFrame from `simulate`.
-    kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", "coverage"}, optional
-        By default "survival" for fits, and "coverage" for a study.
+    kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", ...}, optional
+        Also "stress" and "residuals" for fits with a formula, and "coverage" for a study, whose default
+        it is. By default "survival" for fits.
     ax : matplotlib.axes.Axes or a sequence of them, optional
-        Where to draw: one for each panel of "posterior" and "coverage". By default, a new figure.
+        Where to draw: one for each panel of "posterior", "residuals" and "coverage". By default, a new
+        figure.
     prob : float, default 0.95
         The probability of bands, intervals and regions.
     legend : bool, default True
+    at : dict or DataFrame, optional
+        For fits with a formula, the conditions to show. By default the tested ones, or a typical one if
+        those are many or several fits are drawn. The plot says which.
     span : (float, float), optional
         For "survival", "hazard" and "probability", the ages to show. By default, those of the data.
     log : bool, optional
@@ -73,14 +83,19 @@ def plot(
     quantities : str or list of str, optional
         For "posterior", parameters or questions as `Fit.marginal` names them. By default the
         parameters, or the B10 and median lives when the fits are of different models. For "joint", two
-        parameters; by default the first two.
+        parameters; by default the first two, after any intercept. With a formula, questions serve too.
     horizon : float, optional
         For "forecast", the further time to cover. By default about half the oldest survivor's age.
+    stress : str, optional
+        For "stress", the covariate along the axis. By default the first that ``at`` leaves out, or else
+        the formula's first. The others are held at their values in ``at``, or at typical ones.
+    p : float or list of float, optional
+        For "stress", the fractions failed. By default 0.1 and 0.5, or 0.1 if several lines are compared.
 
     Returns
     -------
     matplotlib.axes.Axes or numpy.ndarray
-        An array of axes for "posterior" and "coverage".
+        An array of axes for "posterior", "residuals" and "coverage".
 
     Examples
     --------
@@ -123,18 +138,32 @@ def draw(
     if study:
         axes = axes_for(what["parameter"].nunique())
         draw_coverage(axes, what)
-    elif kind == "posterior":
-        scene = Scene(layers_of(what), probability(prob))
-        panels = panels_of(scene, options.get("quantities"))
-        axes = axes_for(len(panels))
-        for ax, panel in zip(axes, panels, strict=True):
-            draw_marginal(ax, panel, prob, lead=scene.layers[0] if len(scene.layers) == 1 else None)
     else:
-        scene, axes = Scene(layers_of(what), probability(prob)), axes_for(1)
-        _ON_ONE_AXES[kind](axes[0], scene, **options)
+        options = dict(options)
+        at = options.pop("at", None)
+        scene = Scene(layers_of(what), probability(prob), at=at, with_tested=kind == "probability")
+        axes = _draw_fits(scene, kind, options, axes_for)
     if legend:
         add_legend(axes, legend)
     return axes[0] if kind in _ON_ONE_AXES else np.array(axes, dtype=object)
+
+
+def _draw_fits(
+    scene: Scene, kind: str, options: dict[str, Any], axes_for: Callable[[int], list[Axes]]
+) -> list[Axes]:
+    if kind == "posterior":
+        panels = panels_of(scene, options.get("quantities"))
+        axes = axes_for(len(panels))
+        for ax, panel in zip(axes, panels, strict=True):
+            draw_marginal(ax, panel, scene.prob, lead=scene.layers[0] if len(scene.layers) == 1 else None)
+    elif kind == "residuals":
+        draw_residuals(axes := axes_for(2), scene)
+    else:
+        axes = axes_for(1)
+        _ON_ONE_AXES[kind](axes[0], scene, **options)
+        if kind in ("survival", "hazard", "probability"):
+            add_heading(axes[0], scene.heading)
+    return axes
 
 
 def _is_study(what: Any) -> bool:

@@ -1,6 +1,7 @@
 """The number of further failures among the units still running."""
 
 from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
@@ -9,8 +10,8 @@ from matplotlib.axes import Axes
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData
 from .ruler import roundest
-from .scene import Scene
-from .style import dress, percent, set_range
+from .scene import Layer, Scene
+from .style import COLOURS, add_heading, condition_pen, dress, literal, pen, percent, set_range
 
 
 def usual_horizon(data: LifeData) -> float:
@@ -19,15 +20,52 @@ def usual_horizon(data: LifeData) -> float:
     return roundest(0.35 * oldest, 0.7 * oldest)
 
 
-def horizons_of(scene: Scene, horizon: float | None) -> np.ndarray:
+class _Count(NamedTuple):
+    """The survivors whose failures one series counts."""
+
+    layer: Layer
+    data: LifeData
+    which: dict[str, Any]
+    label: str
+    pen: dict[str, Any]
+
+
+def _counts(scene: Scene) -> list[_Count]:
+    """One for each group or condition asked about. A regression's units run on under their own covariates."""
+    counts = []
+    for layer in scene.layers:
+        data, design = layer.fit.data, layer.design
+        if not design:
+            if scene.at is not None:
+                raise ValueError("A fit without a formula forecasts all its survivors. Leave it or at= out.")
+            for c in Scene([layer], scene.prob).curves:
+                counts.append(_Count(layer, c.data or data, {"group": c.group}, c.label, c.pen))
+        elif scene.at is None:
+            counts.append(_Count(layer, data, {}, layer.label, pen(layer.index)))
+        else:
+            conditions = layer.record.conditions(scene.at, whole=False)
+            for number, condition in enumerate(conditions):
+                rows = np.flatnonzero(design.matching(condition, data) & data._running)
+                if not rows.size:
+                    raise ValueError(
+                        f"No unit is still running at {condition}, and a forecast is of the data's own "
+                        "survivors. Leave at= out, or use fit.predict(at=) for a new unit."
+                    )
+                label = ", ".join(filter(None, [layer.label, literal(condition) * (len(conditions) > 1)]))
+                own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
+                counts.append(_Count(layer, data._take(rows), {"at": condition.given}, label, own))
+    return counts
+
+
+def _horizons(counts: list[_Count], horizon: float | None) -> np.ndarray:
     """About ten round times up to the horizon."""
-    if not any(curve.data._running.any() for curve in scene.curves):
+    if not any(count.data._running.any() for count in counts):
         raise ValueError(
             "No unit is still running, so there is nothing to forecast. For a new unit, use fit.predict()."
         )
     refuse_durations("horizon", horizon)
     if horizon is None:
-        horizon = max(usual_horizon(curve.data) for curve in scene.curves if curve.data._running.any())
+        horizon = max(usual_horizon(count.data) for count in counts if count.data._running.any())
     if not isinstance(horizon, Real) or not 0 < horizon < np.inf:
         raise ValueError(f"horizon must be one positive time, the end of the forecast, not {horizon!r}.")
     steps = np.asarray(ticker.MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(0, horizon))
@@ -36,11 +74,12 @@ def horizons_of(scene: Scene, horizon: float | None) -> np.ndarray:
 
 def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None) -> None:
     """Bars for the predictive interval, since a count has no values between whole numbers."""
-    times, top = horizons_of(scene, horizon), 1.0
-    width = 0.6 * times[0] / len(scene.curves)
-    for number, curve in enumerate(scene.curves):
-        table = curve.layer.fit.forecast(times, scene.prob, group=curve.group)
-        x = times + width * (number - (len(scene.curves) - 1) / 2)
+    counts = _counts(scene)
+    times, top = _horizons(counts, horizon), 1.0
+    width = 0.6 * times[0] / len(counts)
+    for number, curve in enumerate(counts):
+        table = curve.layer.fit.forecast(times, scene.prob, **curve.which)
+        x = times + width * (number - (len(counts) - 1) / 2)
         ax.bar(
             x,
             table["upper"] - table["lower"],
@@ -53,6 +92,10 @@ def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None) -> None:
         look = {"marker": "o", "markersize": 4, "markevery": slice(1, None), "linewidth": 1.6, **curve.pen}
         ax.plot(np.append(0, x), np.append(0, table["mean"]), label=curve.label or "expected number", **look)
         top = max(top, table["upper"].max(), table["mean"].max())
+    if first := next((count for count in counts if count.layer.design), None):
+        asked = [] if scene.at is None else first.layer.record.conditions(scene.at, whole=False)
+        whose = "All survivors" if not asked else f"The survivors at {'; '.join(map(str, asked))}"
+        add_heading(ax, f"{whose}, each under its own conditions")
     dress(ax, f"further {scene.time_label}", "further failures, cumulative")
     set_range(ax.xaxis, 0, times[-1] + 0.6 * times[0])
     set_range(ax.yaxis, 0, 1.06 * top, whole=True)

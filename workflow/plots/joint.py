@@ -11,16 +11,18 @@ from matplotlib.colors import to_rgba
 from ...inference.questions.shapes import regions
 from ...models.backend import Values
 from ...models.core.quantities import Quantity, Questions
+from ...models.formulas.design import INTERCEPT
+from .marginals import named
 from .ruler import Ruler, ruler_for
 from .scene import Layer, Scene
-from .style import COLOURS, INK, dress, pen, percent
+from .style import COLOURS, INK, dress, literal, pen, percent
 
 _MOST_DOTS = 2000
 
 
-def parameters_of(scene: Scene, names: Sequence[str] | None) -> list[Quantity]:
-    """The two parameters to draw, which every layer must leave free. By default, the first two."""
-    if len({layer.fit.model for layer in scene.layers}) > 1:
+def parameters_of(scene: Scene, names: Sequence[str] | None) -> dict[str, Quantity]:
+    """The two quantities to draw, by title. Every layer must leave a parameter among them free."""
+    if len({(layer.fit.model, layer.fit.formula) for layer in scene.layers}) > 1:
         raise ValueError(
             "A joint plot needs fits of one model. For several, use kind='survival' or 'posterior'."
         )
@@ -34,15 +36,34 @@ def parameters_of(scene: Scene, names: Sequence[str] | None) -> list[Quantity]:
         raise ValueError(
             "A joint plot needs two free parameters, and a fit has only one. Use kind='posterior'."
         )
+    if first.design:
+        return _of_regression(scene, free, names)
     names = free[:2] if names is None else names
     if len(names) != 2 or len(set(names) & set(free)) != 2:
         raise ValueError(f"For a joint plot, quantities must list two of {', '.join(free)}, not {names!r}.")
-    return [Questions(first.record.problem).parameter(name) for name in names]
+    return {name: Questions(first.record.problem).parameter(name) for name in names}
+
+
+def _of_regression(scene: Scene, free: list[str], names: Sequence[str] | None) -> dict[str, Quantity]:
+    """By default not the intercept, which lies far from the data and only mirrors the effects."""
+    first, rest = scene.layers[0], [name for name in free if name != INTERCEPT]
+    if names is None:
+        names = [rest[0], "life(0.1)"] if scene.at is not None or len(rest) < 2 else rest[:2]
+    pair = {k: q for name in np.atleast_1d(names).tolist() for k, q in named(scene, first, name).items()}
+    if len(pair) != 2 or any(q.parameter not in (None, *free) for q in pair.values()):
+        raise ValueError(
+            f"For a joint plot, quantities must list two of {', '.join(free)} or questions such as "
+            f"'life(0.1)' at one condition, not {list(pair)!r}."
+        )
+    if not abs(np.corrcoef([first.of(q) for q in pair.values()])[0, 1]) < 1 - 1e-12:
+        raise ValueError(f"{' and '.join(pair)} determine each other. Use kind='posterior'.")
+    return pair
 
 
 def draw_joint(ax: Axes, scene: Scene, quantities: Sequence[str] | None = None) -> None:
     """Draw the regions of highest density, over the sampler's draws."""
-    pair = parameters_of(scene, quantities)
+    titled = parameters_of(scene, quantities)
+    pair = list(titled.values())
     rulers = [ruler_for(q.scale, [layer.of(q) for layer in scene.layers]) for q in pair]
     alone = len(scene.layers) == 1
     for layer in scene.layers:
@@ -50,7 +71,7 @@ def draw_joint(ax: Axes, scene: Scene, quantities: Sequence[str] | None = None) 
             _draw_dots(ax, layer, pair, rulers)
         if layer.record.exact:
             _draw_regions(ax, layer, pair, rulers, scene.prob, alone)
-    dress(ax, *(ruler.title(q.label) for ruler, q in zip(rulers, pair, strict=True)))
+    dress(ax, *(literal(ruler.title(title), 48) for ruler, title in zip(rulers, titled, strict=True)))
     rulers[0].apply(ax.xaxis)
     rulers[1].apply(ax.yaxis)
 

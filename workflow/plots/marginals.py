@@ -11,19 +11,21 @@ from .ruler import Ruler, ruler_for
 from .scene import Layer, Scene
 from .style import MUTED, dress, literal, pen, percent
 
+_TITLE_WIDTH = 42
+
 Panel = tuple[str, list[tuple[Layer, Quantity]]]
 
 
 def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Panel]:
     """Each panel's title, and what each layer shows in it."""
     if quantities is None:
-        one_model = len({layer.fit.model for layer in scene.layers}) == 1
+        one_model = len({(layer.fit.model, layer.fit.formula) for layer in scene.layers}) == 1
         free = dict.fromkeys(name for layer in scene.layers for name in layer.record.problem.free)
         # Parameters of different models mean different things even under one name.
-        quantities = list(free) if one_model else ["life(0.1)", "life(0.5)"]
+        quantities = [*free, *["life(0.1)"] * (scene.at is not None)] if one_model else ["life(0.1)", "life(0.5)"]
     panels: dict[str, list[tuple[Layer, Quantity]]] = {}
     for name in [quantities] if isinstance(quantities, str) else quantities:
-        shown = [entry for layer in scene.layers for entry in _asked(layer, name)]
+        shown = [entry for layer in scene.layers for entry in _asked(scene, layer, name)]
         if not shown:
             raise ValueError(
                 f"The prior fixes {name}, so it has no posterior to draw. Choose other quantities."
@@ -35,11 +37,25 @@ def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Pane
     return list(panels.items())
 
 
-def _asked(layer: Layer, name: str) -> list[tuple[str, Layer, Quantity]]:
-    """The quantity, once for each group if it is a question about lives, unless it is a constant."""
-    named = layer.record.named(name)
-    titled = {q.label + f" of {literal(group)}" * (group is not None): q for q, group in named}
-    return [(title, layer, quantity) for title, quantity in titled.items() if np.ptp(layer.of(quantity)) > 0]
+def named(scene: Scene, layer: Layer, name: str) -> dict[str, Quantity]:
+    """A quantity by its title in plain text: once for each group or condition if it is about lives."""
+    record = layer.record
+    if not scene.designs(layer):
+        return {q.label + f" of {group}" * (group is not None): q for q, group in record.named(name)}
+    found = {}
+    # A fit without a formula gives its one answer at every condition of the others.
+    for setting in scene.settings(layer, single=True):
+        for questions in record.questions(at=setting.given if layer.design else None):
+            quantity = questions.named(name)
+            call = quantity.label.removesuffix(f" at {questions.at}")
+            found[call if quantity.parameter else f"{call} at {setting.name}"] = quantity
+    return found
+
+
+def _asked(scene: Scene, layer: Layer, name: str) -> list[tuple[str, Layer, Quantity]]:
+    """What `named` gives, unless it is a constant."""
+    titled = named(scene, layer, name).items()
+    return [(title, layer, quantity) for title, quantity in titled if np.ptp(layer.of(quantity)) > 0]
 
 
 def draw_marginal(
@@ -70,7 +86,7 @@ def draw_marginal(
             if quantity.parameter in layer.record.problem.free:
                 _draw_prior(ax, ruler, layer, quantity, marks, height)
         top = max(top, height)
-    dress(ax, ruler.title(title), "posterior density", grid=False)
+    dress(ax, literal(ruler.title(title), _TITLE_WIDTH), "posterior density", grid=False)
     ruler.apply(ax.xaxis)
     ax.set_ylim(0, 1.08 * top)
     ax.set_yticks([])

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...inference.questions.conditions import moved
 from ...inference.questions.nonparametric import Estimate, estimate
 from ...inference.questions.shapes import band
 from ...models.backend import Array, Values
@@ -16,13 +17,16 @@ from ...models.core.problem import Problem, named_prior, time_unit
 from ...models.core.quantities import Quantity, Questions
 from ...models.data.life_data import LifeData
 from ...models.families.family import Arguments, Family
+from ...models.formulas.design import Design
 from ...models.priors.named import OWN, Prior
 from ..labels import distinct
 from ..results.answers import Answers, record_of
 from ..results.record import Record
-from .style import COLOURS, INK, literal, pen
+from .settings import Setting, asked_settings, heading, usual_settings
+from .style import COLOURS, INK, condition_pen, literal, pen
 
 _POINTS = 1597  # a Fibonacci number, at which a lattice is at its most even
+_MOST_BANDS = 4
 
 
 @dataclass(eq=False)
@@ -37,6 +41,12 @@ class Layer:
     def record(self) -> Record:
         return record_of(self.fit)
 
+    @property
+    def design(self) -> Design | None:
+        """That of its formula, if life depends on any covariate."""
+        design = self.record.problem.model.design
+        return design if design and design.formula.variables else None
+
     @cached_property
     def values(self) -> Values:
         """Equally likely working values: the sampler's draws, or a lattice over the exact posterior."""
@@ -49,16 +59,15 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One sample of lives in one fit."""
+    """One sample of lives in one fit, or one condition, at which there may be no data."""
 
     layer: Layer
     questions: Questions
     label: str
     pen: dict[str, Any]
-
-    @property
-    def data(self) -> LifeData:
-        return self.questions.problem.samples[self.questions.sample].data
+    data: LifeData | None
+    banded: bool = True
+    beyond: bool = False  # whether it was asked for at a condition where no unit was seen to fail
 
     @property
     def group(self) -> Any:
@@ -76,40 +85,96 @@ class Curve:
 
 @dataclass(eq=False)
 class Scene:
-    """Layers, and the probability of their bands. `known` keeps estimates between scenes of the same data."""
+    """Layers, and the probability of their bands.
+
+    Attributes
+    ----------
+    known : keeps estimates between scenes of the same data.
+    at : the conditions that the user asked about, for the layers that have a formula.
+    with_tested : whether a lone regression shows its data's own conditions beside those.
+    """
 
     layers: list[Layer]
     prob: float
     known: list[tuple[LifeData, Estimate]] = field(default_factory=list)
+    at: Any = None
+    with_tested: bool = False
+
+    def __post_init__(self) -> None:
+        if self.at is not None and not any(layer.record.problem.model.design for layer in self.layers):
+            self.layers[0].record.conditions(self.at)  # which says that it takes none
+
+    def designs(self, layer: Layer) -> list[Design]:
+        """The formulas of the fits to a layer's data, which share their conditions."""
+        return [one.design for one in self.layers if one.design and one.fit.data == layer.fit.data]
+
+    def settings(self, layer: Layer, *, single: bool = False) -> list[Setting]:
+        """The conditions at which to show a regression. `single` allows only one by default."""
+        designs, alone = self.designs(layer), len(self.layers) == 1
+        asked = [] if self.at is None else asked_settings(self.at, designs, layer.fit.data)
+        if asked and not (self.with_tested and alone):
+            return asked
+        usual = usual_settings(designs, layer.fit.data, single or not alone)
+        return [one for one in usual if one.name not in [other.name for other in asked]] + asked
 
     @cached_property
     def curves(self) -> list[Curve]:
-        curves = []
-        for layer in self.layers:
-            asked = layer.record.questions()
-            for number, questions in enumerate(asked):
-                group = questions.problem.samples[questions.sample].group
-                label = ", ".join(filter(None, [layer.label, literal(group) if len(asked) > 1 else ""]))
-                # With several fits the colour stays the fit's, and dashes tell its groups apart.
-                own = pen(number) if not layer.label else pen(layer.index + len(COLOURS) * number)
-                curves.append(Curve(layer, questions, label, own))
+        return [c for layer in self.layers for c in (self._by_condition if layer.design else _by_group)(layer)]
+
+    def _by_condition(self, layer: Layer) -> list[Curve]:
+        settings, problem, curves = self.settings(layer), layer.record.problem, []
+        asked = [setting for setting in settings if setting.asked]
+        # Fits of the same data show the same points, which the first of them moves.
+        mover = next(one for one in self.layers if one.design and one.fit.data == problem.data)
+        for number, setting in enumerate(settings):
+            data = setting.data
+            if setting.moves:
+                row = mover.record.conditions(setting.given)[0].row
+                data = moved(mover.record.problem, mover.values, row)
+            own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
+            if not layer.label and len(asked) == 1 < len(settings) and setting.asked:
+                own["color"] = INK
+            label = ", ".join(filter(None, [layer.label, literal(setting.name) * (len(settings) > 1)]))
+            banded = len(asked or settings) <= _MOST_BANDS and (setting.asked or not asked)
+            beyond = setting.asked and not (data and data.n_failed)
+            (questions,) = layer.record.questions(at=setting.given)
+            curves.append(Curve(layer, questions, label, own, data, banded, beyond))
         return curves
+
+    @property
+    def heading(self) -> str:
+        """Which conditions the curves are for, in plain text."""
+        return next((heading(self.settings(layer)) for layer in self.layers if layer.design), "")
 
     @cached_property
     def observed(self) -> list[tuple[Estimate, str]]:
         """The estimate from each distinct set of lives, with its colour."""
         sharing: dict[int, list[Curve]] = {}
         for curve in self.curves:
+            if curve.data is None:
+                continue
             seen = [data is curve.data or data == curve.data for data, _ in self.known]
             if not any(seen):
                 self.known.append((curve.data, estimate(curve.data)))
             sharing.setdefault([*seen, True].index(True), []).append(curve)
-        own = len(sharing) == len({curve.pen["color"] for curve in self.curves}) == len(self.curves) > 1
+        own = len({curve.pen["color"] for curve in self.curves}) == len(self.curves) > 1
+        own &= all(len(curves) == 1 for curves in sharing.values())
         return [(self.known[i][1], curves[0].pen["color"] if own else INK) for i, curves in sharing.items()]
 
     @property
     def time_label(self) -> str:
         return literal(self.layers[0].fit.data._time_label)
+
+
+def _by_group(layer: Layer) -> list[Curve]:
+    asked, curves = layer.record.questions(), []
+    for number, questions in enumerate(asked):
+        sample = questions.problem.samples[questions.sample]
+        label = ", ".join(filter(None, [layer.label, literal(sample.group) if len(asked) > 1 else ""]))
+        # With several fits the colour stays the fit's, and dashes tell its groups apart.
+        own = pen(number) if not layer.label else pen(layer.index + len(COLOURS) * number)
+        curves.append(Curve(layer, questions, label, own, sample.data))
+    return curves
 
 
 def layers_of(what: Any) -> list[Layer]:
@@ -152,8 +217,8 @@ def brief_prior(problem: Problem) -> str:
 def _labels(fits: list[Answers]) -> list[str]:
     """Name the fits by the least that tells them apart."""
     choices = [
-        [", ".join(str(getattr(fit, name)) for name in names) for fit in fits]
-        for names in (["model"], ["prior"], ["method"], ["model", "prior"])
+        [", ".join(str(getattr(fit, name) or "no formula") for name in names) for fit in fits]
+        for names in (["model"], ["prior"], ["method"], ["formula"], ["model", "prior"], ["model", "formula"])
     ]
     best = max(choices, key=lambda labels: len(set(labels)))
     if len(set(best)) > 1 or len(fits) == 1:

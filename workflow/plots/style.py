@@ -16,6 +16,7 @@ from matplotlib.axis import Axis
 # Okabe and Ito's palette, less the yellow that vanishes on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5D3A9B")
 INK, MUTED, FAINT = "#24292f", "#6a737d", "#e6e9ec"
+_MORE_COLOURS = (*COLOURS, "#8C564B", "#999933", "#882255", "#7F7F7F", "#117733")
 _DASHES = ("-", "--", "-.", ":")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LONGEST_LINE, _MOST_LINES = 64, 3
@@ -29,16 +30,22 @@ def pen(index: int) -> dict[str, Any]:
     }
 
 
-def literal(text: object) -> str:
+def condition_pen(index: int) -> dict[str, Any]:
+    """As `pen`, with more colours: dashes would not tie a condition's points to its line."""
+    turn, place = divmod(index, len(_MORE_COLOURS))
+    return {"color": _MORE_COLOURS[place], "linestyle": _DASHES[turn % len(_DASHES)]}
+
+
+def literal(text: object, width: int = _LONGEST_LINE) -> str:
     """A user's label, which matplotlib must neither parse as mathematics nor hide for its underscore.
 
     A long one is wrapped. One that must be cut ends in a checksum, so that it stays unlike the others.
     """
     whole = " ".join(str(text).split())
-    lines = wrap(whole, _LONGEST_LINE, break_on_hyphens=False)
+    lines = wrap(whole, width, break_on_hyphens=False)
     if len(lines) > _MOST_LINES:
         mark = f"… [{crc32(whole.encode(errors='replace')):08x}]"
-        lines[_MOST_LINES - 1 :] = [lines[_MOST_LINES - 1][: _LONGEST_LINE - len(mark)] + mark]
+        lines[_MOST_LINES - 1 :] = [lines[_MOST_LINES - 1][: width - len(mark)] + mark]
     return " " * whole.startswith("_") + "\n".join(lines).replace("$", r"\$")
 
 
@@ -72,6 +79,14 @@ def dress(ax: Axes, xlabel: str, ylabel: str, *, grid: bool = True) -> None:
     ax.tick_params(which="both", color=MUTED, labelcolor=INK, labelsize=9, width=0.7)
     ax.set_axisbelow(True)
     ax.grid(**({"color": FAINT, "linewidth": 0.7} if grid else {"visible": False}))
+
+
+def add_heading(ax: Axes, text: str) -> None:
+    """Say above a plot what it is about. The text may hold a user's labels."""
+    if text:
+        width = max(int(ax.bbox.width / ax.figure.dpi * 16), 30)
+        lines = [literal(line, width) for line in text.split("\n")]
+        ax.set_title("\n".join(lines), loc="left", fontsize=9, color=INK)
 
 
 def set_range(axis: Axis, low: float, high: float, *, log: bool = False, whole: bool = False) -> None:

@@ -1,0 +1,101 @@
+"""A regression's data by condition: where units were tested, their ages elsewhere, and their residuals."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.backend import Values
+from ...models.core.problem import Problem
+from ...models.core.quantities import Questions
+from ...models.data.life_data import LifeData
+from ...models.formulas.design import Design, table_of
+
+MOST_TESTED = 12
+_FARTHEST = 300.0  # in logs, so that a scaled age is neither 0 nor infinite
+
+Given = dict[str, Any]
+
+
+def columns_of(designs: Sequence[Design], data: LifeData) -> dict[str, np.ndarray]:
+    """The columns that the terms of these formulas use, as numbers unless some term makes levels of them."""
+    labels = {variable.column for design in designs for variable in design.levels}
+    columns = {v.column: table_of(data, d.formula).columns[v.column] for d in designs for v in d.formula.variables}
+    return {name: column if name in labels else column.astype(float) for name, column in columns.items()}
+
+
+def tested(designs: Sequence[Design], data: LifeData) -> list[tuple[Given, np.ndarray]]:
+    """Each distinct condition with its rows, or nothing if they are too many or too rarely repeated."""
+    columns = columns_of(designs, data)
+    codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in columns.values()])
+    _, first, which = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+    if first.size > min(MOST_TESTED, data.n_units / 2):
+        return []
+    return [
+        ({name: column[row].item() for name, column in columns.items()}, np.flatnonzero(which.ravel() == i))
+        for i, row in enumerate(first)
+    ]
+
+
+def typical(designs: Sequence[Design], data: LifeData) -> Given:
+    """The tested condition with most failures; if there is none, each median and commonest level."""
+    if found := tested(designs, data):
+        return max(found, key=lambda one: data.count[one[1]] @ data.event[one[1]])[0]
+    labels, given = {variable.column for design in designs for variable in design.levels}, {}
+    for name, column in columns_of(designs, data).items():
+        values, which = np.unique(column, return_inverse=True)
+        units = np.bincount(which, data.count)
+        middle = np.searchsorted(np.cumsum(units), data.n_units / 2)
+        given[name] = values[units.argmax() if name in labels else middle].item()
+    return given
+
+
+def rows_at(given: Mapping[str, Any], designs: Sequence[Design], data: LifeData) -> np.ndarray:
+    """Whether each row has these values."""
+    rows = np.ones(len(data), dtype=bool)
+    for design in designs:
+        own = {v.column: given[v.column] for v in design.formula.variables if v.column in given}
+        if own:
+            rows &= design.matching(design.conditions(own, data, whole=False)[0], data)
+    return rows
+
+
+def _slopes(problem: Problem, points: Values) -> np.ndarray:
+    assert problem.model.design is not None
+    return np.array([np.median(points[name]) for name in problem.model.design.names[1:]])
+
+
+def _scaled(data: LifeData, shift: np.ndarray, spread: float = 1.0) -> LifeData:
+    """The rows with every log age less `shift` and over `spread`. Ages of 0 and inf stay as they are."""
+
+    def scale(ages: np.ndarray) -> np.ndarray:
+        real = (ages > 0) & np.isfinite(ages)
+        logs = (np.log(np.where(real, ages, 1.0)) - shift) / spread
+        return np.where(real, np.exp(logs.clip(-_FARTHEST, _FARTHEST)), ages)
+
+    return data._with(lower=scale(data.lower), upper=scale(data.upper), entry=scale(data.entry))
+
+
+def moved(problem: Problem, points: Values, rows: np.ndarray) -> LifeData:
+    """The data as if each unit had run under a row of the design, by the median of each effect."""
+    own = problem.samples[0].design
+    assert own is not None
+    return _scaled(problem.data, (own - rows)[:, 1:] @ _slopes(problem, points))
+
+
+class Residuals(NamedTuple):
+    """Each row's fitted median life, and exp of its standardised residual, censored as its life is."""
+
+    fitted: np.ndarray
+    data: LifeData
+
+
+def residuals(problem: Problem, points: Values) -> Residuals:
+    """(log age - location) / sigma, at the medians of sigma, each effect and the location of the mean row."""
+    design, own, family = problem.model.design, problem.samples[0].design, problem.model.family
+    assert design is not None and own is not None
+    # The intercept's own median would not do: far from the data, it need not match the effects' medians.
+    centre = {k: np.median(v) for k, v in Questions.typical(problem)[0].arguments(points).items()}
+    location = centre["mu"] + (own - design.means)[:, 1:] @ _slopes(problem, points)
+    fitted = np.exp(family.life(np.log(2), centre | {"mu": location}).clip(-_FARTHEST, _FARTHEST))
+    return Residuals(fitted, _scaled(problem.data, location, np.exp(centre["log_sigma"])))

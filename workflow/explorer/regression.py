@@ -1,0 +1,72 @@
+"""What a formula adds to the explorer: a condition to follow, and a normal prior on each term."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+from ...models.core.model import Model
+from ...models.core.problem import prior_density
+from ...models.data.life_data import LifeData
+from ...models.priors.distributions import Distribution
+from ...models.priors.named import Hyperparameter, NamedPrior, Prior, PriorDensity, own_prior
+from ..plots.settings import asked_settings, heading, usual_settings
+
+_USUAL_SD, _REACH = 2.5, 5.0  # in log life over one sd of the term's column
+
+
+def condition(model: Model, data: LifeData, at: Any) -> tuple[dict[str, Any] | None, str]:
+    """The one condition to follow, and a sentence that names it."""
+    if not (model.design and model.design.formula.variables):
+        if at is not None:
+            raise ValueError("at= needs a formula with covariates. Give formula= too.")
+        return None, ""
+    designs = [model.design]
+    settings = usual_settings(designs, data, True) if at is None else asked_settings(at, designs, data)
+    if len(settings) > 1:
+        raise ValueError("The explorer follows one condition. Give at= one value of each covariate.")
+    return settings[0].given, f"Life and survival: a{heading(settings).splitlines()[0][1:]}."
+
+
+def suits(model: Model, prior: Prior) -> bool:
+    """Whether a prior given by parameter names only this model's."""
+    return prior.values.keys() <= {parameter.name for parameter in model.parameters}
+
+
+@dataclass(frozen=True)
+class TermPrior:
+    """A normal prior on one term, beside the user's other beliefs."""
+
+    model: Model
+    term: str
+    spread: float
+    beliefs: dict[str, Any]
+
+    @property
+    def entry(self) -> NamedPrior:
+        """Its sliders. They start from the user's own normal prior on the term, or else from a weak one."""
+        own, unit = self.beliefs.get(self.term), 1 / self.spread
+        normal = isinstance(own, Distribution) and own.family == "Normal"
+        mean, sd = own.values if own and normal else (0.0, _USUAL_SD * unit)
+        hyperparameters = (
+            Hyperparameter("mean", mean, (mean - _REACH * unit, mean + _REACH * unit), required=True, bounds=(-inf, inf)),
+            Hyperparameter("sd", sd, (min(sd, unit / 100), max(sd, 10 * unit)), required=True, positive=True),
+        )
+        meaning = f"Normal(mean, sd) on {self.term}, and the rest as {'you gave them' if self.beliefs else 'by default'}"
+        return NamedPrior(f"normal on {self.term}", meaning, self._density, hyperparameters)
+
+    def _density(self, **values: float) -> PriorDensity:
+        return prior_density(self.model, self.prior(Prior("", values)))
+
+    def prior(self, chosen: Prior) -> Prior:
+        """The prior for the sliders' values."""
+        normal = Distribution.named("Normal", chosen.values["mean"], chosen.values["sd"])
+        return own_prior(self.beliefs | {self.term: normal})
+
+
+def term_priors(model: Model, own: Prior | None) -> dict[str, TermPrior]:
+    """One for each term, by its name in the menu."""
+    if model.design is None:
+        return {}
+    terms = zip(model.design.names[1:], model.design.spreads[1:].tolist(), strict=True)
+    priors = [TermPrior(model, term, spread, dict(own.values) if own else {}) for term, spread in terms]
+    return {prior.entry.name: prior for prior in priors}

@@ -1,0 +1,81 @@
+"""The conditions at which a regression is shown, and the words that say so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...inference.questions.conditions import Given, rows_at, tested, typical
+from ...models.data.life_data import LifeData
+from ...models.formulas.design import Design, label
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One condition in a display.
+
+    Attributes
+    ----------
+    data : the units that ran there, if it is one of a few tested conditions.
+    why : how it was chosen, if the user did not ask for it.
+    moves : whether every unit is shown there, at its equivalent age.
+    outside : whether it lies outside the tested range.
+    """
+
+    given: Given
+    data: LifeData | None
+    why: str = ""
+    moves: bool = False
+    outside: bool = False
+
+    @property
+    def asked(self) -> bool:
+        return not self.why
+
+    @property
+    def name(self) -> str:
+        return name_of(self.given)
+
+
+def name_of(given: Given) -> str:
+    """Values as a user would write them."""
+    return ", ".join(f"{name}={label(value)}" for name, value in given.items())
+
+
+def given_in(at: Any, designs: Sequence[Design], data: LifeData, *, whole: bool = True) -> list[Given]:
+    """Each condition in `at`, checked against every formula."""
+    each = [design.conditions(at, data, whole=whole) for design in designs]
+    count = max(map(len, each))
+    return [{k: v for one in each for k, v in one[i % len(one)].given.items()} for i in range(count)]
+
+
+def asked_settings(at: Any, designs: Sequence[Design], data: LifeData) -> list[Setting]:
+    """The user's conditions, each once."""
+    settings, repeated = {}, bool(tested(designs, data))
+    for given in given_in(at, designs, data):
+        rows = np.flatnonzero(rows_at(given, designs, data) & repeated)
+        outside = any(design.conditions(given, data)[0].notes for design in designs)
+        settings[name_of(given)] = Setting(given, data._take(rows) if rows.size else None, outside=outside)
+    return list(settings.values())
+
+
+def usual_settings(designs: Sequence[Design], data: LifeData, single: bool) -> list[Setting]:
+    """The tested conditions, or one typical condition if they are many or only one is wanted."""
+    found, usual = tested(designs, data), typical(designs, data)
+    if not found:
+        return [Setting(usual, None, "typical values", moves=True)]
+    why = "the tested condition with most failures" if single else "each tested condition"
+    return [Setting(given, data._take(rows), why) for given, rows in found if given == usual or not single]
+
+
+def heading(settings: Sequence[Setting]) -> str:
+    """A line or two that say which conditions these are."""
+    usual, asked = ([one for one in settings if one.asked == wanted] for wanted in (False, True))
+    parts = [usual[0].why + f" ({usual[0].name})" * (len(settings) == 1)] if usual else []
+    if asked:
+        names = asked[0].name if len(asked) == 1 else f"{len(asked)} chosen conditions"
+        outside = sum(one.outside for one in asked)
+        parts.append(names + f", {f'{outside} ' * (len(asked) > 1)}outside the tested range" * bool(outside))
+    moves = "\nThe fit has moved every unit's age to the typical values." * any(one.moves for one in usual)
+    return f"At {', and at '.join(parts)}{moves}"
