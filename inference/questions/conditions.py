@@ -20,7 +20,9 @@ Given = dict[str, Any]
 def columns_of(designs: Sequence[Design], data: LifeData) -> dict[str, np.ndarray]:
     """The columns that the terms of these formulas use, as numbers unless some term makes levels of them."""
     labels = {variable.column for design in designs for variable in design.levels}
-    columns = {v.column: table_of(data, d.formula).columns[v.column] for d in designs for v in d.formula.variables}
+    columns = {
+        v.column: table_of(data, d.formula).columns[v.column] for d in designs for v in d.formula.variables
+    }
     return {name: column if name in labels else column.astype(float) for name, column in columns.items()}
 
 

@@ -71,7 +71,9 @@ def test_stress_plot_has_the_closed_form_lines_and_bands_on_reciprocal_kelvin(fi
 def test_only_units_at_other_values_are_moved(fit):
     ax, held = fit.plot("stress", at=USE), VOLTS == 10
     assert np.sort(line(ax, "failed")[1]) == pytest.approx(np.sort(LIVES[held]))
-    assert np.sort(line(ax, "failed, moved")[1]) == pytest.approx(np.sort(LIVES[~held]) / 2 ** BETA[2], rel=0.005)
+    assert np.sort(line(ax, "failed, moved")[1]) == pytest.approx(
+        np.sort(LIVES[~held]) / 2 ** BETA[2], rel=0.005
+    )
     assert "volts=10" in ax.get_title("left") and "moved" in ax.get_title("left")
 
 
@@ -110,10 +112,15 @@ def test_every_kind_serves_several_formulas_and_keeps_labels_literal(tmp_path):
     data = lz.LifeData(np.minimum(LIVES, 2000), LIVES < 2000, covariates={"celsius": CELSIUS, name: levels})
     fit, at = fitted(data, "weibull", f"`{name}` + celsius"), {"celsius": 60, name: levels[0]}
     for kind in KINDS:
-        for what in (fit, [fit, fit.with_prior("weak") if kind == "joint" else fitted(data, formula="celsius")]):
+        for what in (
+            fit,
+            [fit, fit.with_prior("weak") if kind == "joint" else fitted(data, formula="celsius")],
+        ):
             np.ravel(lz.plot(what, kind, at=at))[0].figure.draw_without_rendering()  # mathtext would raise
     bars = fit.plot("forecast", at={"celsius": 60}, horizon=500)
-    assert line(bars, "expected number")[1][-1] == pytest.approx(fit.forecast(500, at={"celsius": 60})["mean"].iloc[0])
+    assert line(bars, "expected number")[1][-1] == pytest.approx(
+        fit.forecast(500, at={"celsius": 60})["mean"].iloc[0]
+    )
     fit.report(tmp_path / "fit.html")
     for page in ((tmp_path / "fit.html").read_text("utf-8"), fit._repr_html_()):
         assert "<script>" not in page and name not in page and "_&lt;script&gt;" in page

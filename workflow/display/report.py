@@ -121,13 +121,17 @@ def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def _notes_on(*tables: pd.DataFrame) -> str:
     """What the tables say of their errors and range. The page explains an infinite moment itself."""
-    return bullets_html(of_kind((note for frame in tables for note in frame.attrs["notes"]), "sampling", "range"))
+    return bullets_html(
+        of_kind((note for frame in tables for note in frame.attrs["notes"]), "sampling", "range")
+    )
 
 
 def _answers_by_condition(fit: Answers, settings: list[Setting]) -> str:
     """Every answer at each condition asked for, or else the chief lives at each tested one."""
     if settings[0].asked or len(settings) == 1:
-        parts = [f"<h3>{escape(heading([one]).splitlines()[0])}</h3>{_answers(fit, one.given)}" for one in settings]
+        parts = [
+            f"<h3>{escape(heading([one]).splitlines()[0])}</h3>{_answers(fit, one.given)}" for one in settings
+        ]
     else:
         lives = [
             fit.life(p, at=one.given).set_axis([f"{name} at {one.name}"])
@@ -147,7 +151,11 @@ def _answers(fit: Answers, at: Any = None) -> str:
         oldest = float(np.clip(fit.life(0.5, at=at)["median"].iloc[0], 1e-300, 1e300))
     ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
     lives = {f"B{p} life ({p}% have failed)": fit.life(p / 100, at=at) for p in (1, 10)}
-    lives |= {"Median life": fit.life(0.5, at=at), "Mean life": fit.mean_life(at=at), "Life of a new unit": fit.predict(at=at)}
+    lives |= {
+        "Median life": fit.life(0.5, at=at),
+        "Mean life": fit.mean_life(at=at),
+        "Life of a new unit": fit.predict(at=at),
+    }
     chances = {"Reliability at {}": fit.reliability(ages, at=at)}
     answers = "".join(_statistics(_labelled(tables)) for tables in (lives, chances))
     return answers + _legend(fit) + _notes_on(*(lives | chances).values())
@@ -181,7 +189,11 @@ def _regression_plots(fit: Answers, at: Any, settings: list[Setting]) -> str:
         [
             *parts,
             _figure(fit, "probability", "Points should follow the line of their condition.", _TALL, at=at),
-            _figure(fit, "residuals", "A bend on the left speaks against the family; a trend on the right, the formula."),
+            _figure(
+                fit,
+                "residuals",
+                "A bend on the left speaks against the family; a trend on the right, the formula.",
+            ),
             _figure(fit, "survival", "The fraction that outlasts each age.", _TALL, at=at),
         ]
     )

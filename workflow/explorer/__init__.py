@@ -8,7 +8,13 @@ from ..inputs import as_data
 
 
 def explore(
-    data: Any, model: str | None = None, prior: Any = None, *, order: Sequence[Any] | None = None, formula: str | None = None, at: Any = None
+    data: Any,
+    model: str | None = None,
+    prior: Any = None,
+    *,
+    order: Sequence[Any] | None = None,
+    formula: str | None = None,
+    at: Any = None,
 ) -> Any:
     """Open a panel in which the exact posterior follows the choice of model, prior and hyperparameters.
 

@@ -60,7 +60,9 @@ class Canvas:
         self._strips: list[_Strip] = []
         self._known: list[tuple[LifeData, Estimate]] = []
 
-    def render(self, current: Layer, pinned: list[Layer], at: Any = None, quantities: list[str] | None = None) -> bytes:
+    def render(
+        self, current: Layer, pinned: list[Layer], at: Any = None, quantities: list[str] | None = None
+    ) -> bytes:
         """The marginals and the survival band, as a PNG. A pin of another model has only a band."""
         layers = [*pinned, current]
         alike = [layer for layer in layers if layer.fit.model == current.fit.model]
@@ -71,7 +73,9 @@ class Canvas:
             for mark in strip.marks:
                 mark.remove()
         for strip, panel in zip(self._strips, panels, strict=False):
-            strip.ruler = draw_marginal(strip.ax, _brief(panel), 0.95, lead=current, points=90, before=strip.ruler)
+            strip.ruler = draw_marginal(
+                strip.ax, _brief(panel), 0.95, lead=current, points=90, before=strip.ruler
+            )
         del self._known[_MOST_KNOWN:]
         draw_survival(self._strips[-1].ax, Scene(layers, 0.95, self._known, at), points=50)
         for strip in self._strips:

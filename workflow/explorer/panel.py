@@ -47,7 +47,15 @@ class Explorer(widgets.VBox):
     fit: Fit | None
     code: str
 
-    def __init__(self, data: LifeData, model: str | None, prior: Any, order: Sequence[Any] | None, formula: str | None = None, at: Any = None) -> None:
+    def __init__(
+        self,
+        data: LifeData,
+        model: str | None,
+        prior: Any,
+        order: Sequence[Any] | None,
+        formula: str | None = None,
+        at: Any = None,
+    ) -> None:
         self._data, self._order = data, None if order is None else list(order)
         given = as_prior(prior)
         self._formula, self._models = formula, dict(MODELS)
@@ -64,7 +72,11 @@ class Explorer(widgets.VBox):
         if self._own:
             prior_density(first, self._own[first.name])
             if formula is not None:  # a term means the same in every family
-                self._own |= {n: self._own[first.name] for n, m in self._models.items() if suits(m, self._own[first.name])}
+                self._own |= {
+                    n: self._own[first.name]
+                    for n, m in self._models.items()
+                    if suits(m, self._own[first.name])
+                }
         elif given:
             given = replace(given, name=named_prior(first, given.name).name)
         self._canvas, self._busy = Canvas(), False
@@ -190,7 +202,10 @@ class Explorer(widgets.VBox):
         if self.prior_menu.value == OWN:
             meaning = str(self._own[self._model.name])
         else:
-            term, unit = self._term_priors.get(self.prior_menu.value), time_unit(self._samples[self._model.name])
+            term, unit = (
+                self._term_priors.get(self.prior_menu.value),
+                time_unit(self._samples[self._model.name]),
+            )
             entry = term.entry if term else named_prior(self._model, self.prior_menu.value)
             self._hyperparameters = Sliders(entry, unit, given or Prior(entry.name), self._refit)
             meaning = entry.meaning
@@ -263,7 +278,9 @@ class Explorer(widgets.VBox):
         current.label = (
             "current" if self._pins else ""
         )  # which decides whether colours go to fits or to groups
-        self._picture.value = self._canvas.render(current, [layer for layer, _ in self._pins], self._at, self._shown())
+        self._picture.value = self._canvas.render(
+            current, [layer for layer, _ in self._pins], self._at, self._shown()
+        )
         self._caption.value = _text.caption(current.fit, bool(self._pins), self._where)
         entries = [self._current, *self._pins]
         mixed = len({layer.fit.model for layer, _ in entries}) > 1

@@ -48,7 +48,9 @@ class TermPrior:
         normal = isinstance(own, Distribution) and own.family == "Normal"
         mean, sd = own.values if own and normal else (0.0, _USUAL_SD * unit)
         hyperparameters = (
-            Hyperparameter("mean", mean, (mean - _REACH * unit, mean + _REACH * unit), required=True, bounds=(-inf, inf)),
+            Hyperparameter(
+                "mean", mean, (mean - _REACH * unit, mean + _REACH * unit), required=True, bounds=(-inf, inf)
+            ),
             Hyperparameter("sd", sd, (min(sd, unit / 100), max(sd, 10 * unit)), required=True, positive=True),
         )
         meaning = f"Normal(mean, sd) on {self.term}, and the rest as {'you gave them' if self.beliefs else 'by default'}"

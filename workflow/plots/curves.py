@@ -74,7 +74,14 @@ def _ages(start: float, end: float, log: bool, points: int) -> np.ndarray:
 
 def _draw_band(ax: Axes, scene: Scene, curve: Curve, ages: np.ndarray, band: np.ndarray) -> None:
     lower, median, upper = band
-    ax.plot(ages, median, linewidth=1.8 if curve.banded else 1.3, label=curve.label or "posterior median", zorder=3, **curve.pen)
+    ax.plot(
+        ages,
+        median,
+        linewidth=1.8 if curve.banded else 1.3,
+        label=curve.label or "posterior median",
+        zorder=3,
+        **curve.pen,
+    )
     label = None if curve.label else f"{percent(scene.prob)} credible band"
     layers = len({other.layer for other in scene.curves})
     if not curve.banded:
@@ -238,7 +245,9 @@ def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | Non
     for curve, band in zip(scene.curves, bands, strict=True):
         _draw_band(ax, scene, curve, ages, band)
     for estimate, colour in _bridged(scene):
-        shown.append(draw_positions(ax, *estimate.plotting_positions(), colour, f"failures ({_label(estimate)})"))
+        shown.append(
+            draw_positions(ax, *estimate.plotting_positions(), colour, f"failures ({_label(estimate)})")
+        )
     _add_note(ax, scene, _RESUMES)
     dress(ax, scene.time_label, f"fraction failed ({name.capitalize()} paper)")
     set_range(ax.xaxis, start, end, log=True)

@@ -119,7 +119,9 @@ class Scene:
 
     @cached_property
     def curves(self) -> list[Curve]:
-        return [c for layer in self.layers for c in (self._by_condition if layer.design else _by_group)(layer)]
+        return [
+            c for layer in self.layers for c in (self._by_condition if layer.design else _by_group)(layer)
+        ]
 
     def _by_condition(self, layer: Layer) -> list[Curve]:
         settings, problem, curves = self.settings(layer), layer.record.problem, []

@@ -15,7 +15,19 @@ from ...models.formulas.grammar import ZERO_CELSIUS
 from ..inputs import numbers
 from .scene import Layer, Scene
 from .settings import given_in, name_of
-from .style import COLOURS, FAINT, INK, MUTED, add_heading, condition_pen, dress, literal, pen, percent, set_range
+from .style import (
+    COLOURS,
+    FAINT,
+    INK,
+    MUTED,
+    add_heading,
+    condition_pen,
+    dress,
+    literal,
+    pen,
+    percent,
+    set_range,
+)
 from .units import draw_units
 
 _POINTS = 60
@@ -31,7 +43,11 @@ def _celsius(coldness: np.ndarray) -> np.ndarray:
 
 
 # The map that spaces each kind of axis evenly, and its inverse.
-_AXES: dict[str, Any] = {"arrhenius": (_coldness, _celsius), "log": (np.log, np.exp), "plain": (np.array,) * 2}
+_AXES: dict[str, Any] = {
+    "arrhenius": (_coldness, _celsius),
+    "log": (np.log, np.exp),
+    "plain": (np.array,) * 2,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +99,9 @@ class _Stress:
             formatter = ax.xaxis.get_major_formatter()
             ax.set_xscale("function", functions=(even, back))
             ax.xaxis.set(major_locator=ticker.MaxNLocator(9, steps=[1, 2, 5, 10]), major_formatter=formatter)
-        ax.axvspan(self.column.min(), self.column.max(), color=FAINT, alpha=0.5, lw=0, zorder=0, label="tested range")
+        ax.axvspan(
+            self.column.min(), self.column.max(), color=FAINT, alpha=0.5, lw=0, zorder=0, label="tested range"
+        )
 
 
 def _fractions(p: Any, several: bool) -> list[float]:
@@ -114,7 +132,9 @@ def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None
     series = [(layer, held) for layer in scene.layers for held in holds]
     fractions, reach = _fractions(p, len(series) > 1), []
     for number, (layer, held) in enumerate(series):
-        uses = [one[stress] for one, rest in zip(asked, others, strict=True) if stress in one and rest == held]
+        uses = [
+            one[stress] for one, rest in zip(asked, others, strict=True) if stress in one and rest == held
+        ]
         for index, fraction in enumerate(fractions):
             names = [layer.label, literal(name_of(held)) * (len(holds) > 1), f"B{100 * fraction:.10g} life"]
             look = condition_pen(index) if len(series) == 1 else condition_pen(number)

@@ -45,5 +45,7 @@ def draw_units(
         for i in np.flatnonzero(several):  # survivors' counts go on the left, clear of the last failures'
             place: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": 7.5}
             place["ha"] = "right" if running[i] else "left"
-            ax.annotate(f"×{tick_text(count[i])}", (x[i], height[i]), (-5 if running[i] else 5, 0), **place, **look)
+            ax.annotate(
+                f"×{tick_text(count[i])}", (x[i], height[i]), (-5 if running[i] else 5, 0), **place, **look
+            )
     return np.concatenate([height[drawn], low[between], high[between]])
