@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.backend import Values
-from ...models.core.problem import Problem
 from ...models.core.quantities import Questions
 from ...models.data.life_data import LifeData
 from ...models.formulas.design import Design, table_of
+from ..posterior import Posterior
 
 MOST_TESTED = 12
+_HALF = np.array([0.5])
 _FARTHEST = 300.0  # in logs, so that a scaled age is neither 0 nor infinite
 
 Given = dict[str, Any]
@@ -62,9 +62,17 @@ def rows_at(given: Mapping[str, Any], designs: Sequence[Design], data: LifeData)
     return rows
 
 
-def _slopes(problem: Problem, points: Values) -> np.ndarray:
-    assert problem.model.design is not None
-    return np.array([np.median(points[name]) for name in problem.model.design.names[1:]])
+def _median(posterior: Posterior, name: str) -> float:
+    """That of a parameter's working value."""
+    if name in posterior.problem.fixed:
+        return posterior.problem.fixed[name]
+    return posterior.quantiles(Questions(posterior.problem).parameter(name), _HALF, rough=True)[0]
+
+
+def _slopes(posterior: Posterior) -> np.ndarray:
+    design = posterior.problem.model.design
+    assert design is not None
+    return np.array([_median(posterior, name) for name in design.names[1:]])
 
 
 def _scaled(data: LifeData, shift: np.ndarray, spread: float = 1.0) -> LifeData:
@@ -78,11 +86,12 @@ def _scaled(data: LifeData, shift: np.ndarray, spread: float = 1.0) -> LifeData:
     return data._with(lower=scale(data.lower), upper=scale(data.upper), entry=scale(data.entry))
 
 
-def moved(problem: Problem, points: Values, rows: np.ndarray) -> LifeData:
+def moved(posterior: Posterior, rows: np.ndarray) -> LifeData:
     """The data as if each unit had run under a row of the design, by the median of each effect."""
+    problem = posterior.problem
     own = problem.samples[0].design
     assert own is not None
-    return _scaled(problem.data, (own - rows)[:, 1:] @ _slopes(problem, points))
+    return _scaled(problem.data, (own - rows)[:, 1:] @ _slopes(posterior))
 
 
 class Residuals(NamedTuple):
@@ -92,12 +101,18 @@ class Residuals(NamedTuple):
     data: LifeData
 
 
-def residuals(problem: Problem, points: Values) -> Residuals:
-    """(log age - location) / sigma, at the medians of sigma, each effect and the location of the mean row."""
+def residuals(posterior: Posterior) -> Residuals:
+    """(log age - location) / sigma, at the medians of sigma, of each effect and of the mean row's life."""
+    problem = posterior.problem
     design, own, family = problem.model.design, problem.samples[0].design, problem.model.family
     assert design is not None and own is not None
     # The intercept's own median would not do: far from the data, it need not match the effects' medians.
-    centre = {k: np.median(v) for k, v in Questions.typical(problem)[0].arguments(points).items()}
-    location = centre["mu"] + (own - design.means)[:, 1:] @ _slopes(problem, points)
-    fitted = np.exp(family.life(np.log(2), centre | {"mu": location}).clip(-_FARTHEST, _FARTHEST))
-    return Residuals(fitted, _scaled(problem.data, location, np.exp(centre["log_sigma"])))
+    life = posterior.quantiles(Questions.typical(problem)[0].life(0.5), _HALF, rough=True)[0]
+    fitted = life + (own - design.means)[:, 1:] @ _slopes(posterior)
+    spread = {
+        p.name: _median(posterior, p.name) for p in problem.model.parameters if p.name not in design.names
+    }
+    log_sigma = problem.model.arguments(dict.fromkeys(design.names, 0.0) | spread)[0]["log_sigma"]
+    location = fitted - family.life(np.log(2), {"mu": 0.0, "log_sigma": log_sigma})
+    lives = np.exp(fitted.clip(-_FARTHEST, _FARTHEST))
+    return Residuals(lives, _scaled(problem.data, location, np.exp(log_sigma)))

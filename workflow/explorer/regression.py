@@ -53,7 +53,8 @@ class TermPrior:
             ),
             Hyperparameter("sd", sd, (min(sd, unit / 100), max(sd, 10 * unit)), required=True, positive=True),
         )
-        meaning = f"Normal(mean, sd) on {self.term}, and the rest as {'you gave them' if self.beliefs else 'by default'}"
+        rest = "you gave them" if self.beliefs else "by default"
+        meaning = f"Normal(mean, sd) on {self.term}, and the rest as {rest}"
         return NamedPrior(f"normal on {self.term}", meaning, self._density, hyperparameters)
 
     def _density(self, **values: float) -> PriorDensity:

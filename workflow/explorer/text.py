@@ -88,9 +88,8 @@ def caption(fit: Answers, pinned: bool, where: str = "") -> str:
     )
     draws = ", NUTS draws (bars)" if fit.method == "nuts" else ""
     return (
-        muted(
-            f"Exact posteriors{draws} and the prior's shape (dashed); survival over the data; 95% bands. {where}".strip()
-        )
+        muted(f"Exact posteriors{draws} and the prior's shape (dashed); survival over the data; 95% bands.")
+        + muted(f" {where}") * bool(where)
         + keys
     )
 

@@ -24,12 +24,12 @@ def draw_residuals(axes: Sequence[Axes], scene: Scene) -> None:
     paper, against = axes
     name, quantile = paper_of(scene, None)
     use_paper(paper, quantile)
-    found = [residuals(layer.record.problem, layer.values) for layer in scene.layers]
+    found = [residuals(layer.record.posterior) for layer in scene.layers]
     colours = [pen(layer.index)["color"] if layer.label else INK for layer in scene.layers]
     marks = [draw_units(against, *one, c, logs=True) for one, c in zip(found, colours, strict=True)]
     heights = np.concatenate([*marks, [-1.0, 1.0]])
     ends = np.array([heights.min(), heights.max()]) + np.ptp(heights) * np.array([-0.06, 0.06])
-    z, shown, across = np.linspace(*ends, 200), [], []
+    z, shown, across = np.linspace(ends[0], ends[1], 200), [], []
     for layer, (_, data), colour in zip(scene.layers, found, colours, strict=True):
         family = layer.record.problem.model.family
         log_survival = partial(family.log_sf, args=_STANDARD, xp=NUMPY)

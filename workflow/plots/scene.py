@@ -26,6 +26,8 @@ from .settings import Setting, asked_settings, heading, usual_settings
 from .style import COLOURS, INK, condition_pen, literal, pen
 
 _POINTS = 1597  # a Fibonacci number, at which a lattice is at its most even
+_MORE_POINTS = 10946  # for a regression, whose points are less even in its many dimensions
+_MOST_ROWS = 300  # beyond which they cost too much, and the bands are too narrow to gain
 _MOST_BANDS = 4
 
 
@@ -50,7 +52,8 @@ class Layer:
     @cached_property
     def values(self) -> Values:
         """Equally likely working values: the sampler's draws, or a lattice over the exact posterior."""
-        return self.record.posterior.points(_POINTS)
+        more = self.design and len(self.fit.data) <= _MOST_ROWS
+        return self.record.posterior.points(_MORE_POINTS if more else _POINTS)
 
     def of(self, quantity: Quantity) -> np.ndarray:
         """The quantity's working value at each of `values`."""
@@ -132,7 +135,7 @@ class Scene:
             data = setting.data
             if setting.moves:
                 row = mover.record.conditions(setting.given)[0].row
-                data = moved(mover.record.problem, mover.values, row)
+                data = moved(mover.record.posterior, row)
             own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
             if not layer.label and len(asked) == 1 < len(settings) and setting.asked:
                 own["color"] = INK

@@ -88,7 +88,7 @@ class _Stress:
         if self.kind == "levels":
             names = [literal(label(level), 20) for level in grid.tolist()]
             crowded = grid.size * max(map(len, names)) > 60
-            ax.set_xticks(range(grid.size), names, **({"rotation": 40, "ha": "right"} if crowded else {}))
+            ax.set_xticks(range(grid.size), names, rotation=40 * crowded, ha="right" if crowded else "center")
             ax.set_xlim(-0.5, grid.size - 0.3)
             return
         even, back = _AXES[self.kind]
@@ -154,7 +154,8 @@ def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None
     if holds[0] and len(holds) == 1:
         words += f", at {name_of(holds[0])}" + " (typical)" * (not holds[0].keys() & asked[0].keys())
     if any_moved:
-        words += f"\nFaint units ran at other values. The fit has moved them to {'these' if len(holds) == 1 else name_of(holds[0])}."
+        where = "these" if len(holds) == 1 else name_of(holds[0])
+        words += f"\nFaint units ran at other values. The fit has moved them to {where}."
     add_heading(ax, words)
 
 
@@ -221,6 +222,6 @@ def _draw_data(
         table = table_of(data, design.formula)
         still = {name: np.full(len(data), value) for name, value in holds[0].items() if name in table.columns}
         there = design.matrix(replace(table, columns=table.columns | still))
-        shown = moved(layer.record.problem, layer.values, there)._take(np.flatnonzero(rest))
+        shown = moved(layer.record.posterior, there)._take(np.flatnonzero(rest))
         heights.append(draw_units(ax, x[rest], shown, INK, faint=True))
     return np.concatenate(heights), bool(rest.any())

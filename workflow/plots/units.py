@@ -31,7 +31,11 @@ def draw_units(
         (between, "s", colour, "failed in the interval"),
     ):
         if kind.any():
-            mark = {"markersize": size + (face == "none"), "markerfacecolor": face, "markeredgewidth": 0.8}
+            mark: dict[str, Any] = {
+                "markersize": size + (face == "none"),
+                "markerfacecolor": face,
+                "markeredgewidth": 0.8,
+            }
             ax.plot(x[kind], height[kind], marker, label=label + suffix, **mark, **look)
     if between.any():
         ax.vlines(x[between], low[between], high[between], linewidth=1.0, **look)

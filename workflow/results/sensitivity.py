@@ -37,12 +37,18 @@ def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[
     return dict(zip(distinct(str(prior) for prior, _ in found), found, strict=True))
 
 
-def _asked(record: Record, name: str) -> dict[str, Quantity]:
-    return {q.label + f" of {group}" * (group is not None): q for q, group in record.named(name)}
+def _asked(record: Record, name: str, at: Any) -> dict[str, Quantity]:
+    return {q.label + f" of {group}" * (group is not None): q for q, group in record.named(name, at)}
 
 
 def side_by_side(
-    data: LifeData, model: Model, priors: Any, quantity: str, prob: float, order: Sequence[Any] | None
+    data: LifeData,
+    model: Model,
+    priors: Any,
+    quantity: str,
+    prob: float,
+    order: Sequence[Any] | None,
+    at: Any = None,
 ) -> tuple[pd.DataFrame, str, dict[str, Record]]:
     """The table of `compare_priors`, its conclusion, and the fits by label."""
     interval, candidates = Interval(prob), _candidates(model, model.samples(data, order), priors)
@@ -55,7 +61,7 @@ def side_by_side(
     rows: dict[str, dict[str, list[float]]] = {parameter.name: {} for parameter in model.parameters}
     for label, record in records.items():
         parameters = {p.name: record.questions()[0].parameter(p.name) for p in model.parameters}
-        for name, asked in (parameters | _asked(record, quantity)).items():
+        for name, asked in (parameters | _asked(record, quantity, at)).items():
             rows.setdefault(name, {})[label] = statistics(record.posterior, asked, interval)
     keys = [(name, label) for name in rows for label in candidates]
     frame = pd.DataFrame(
@@ -68,10 +74,10 @@ def side_by_side(
         _conclusion(
             name,
             np.array([rows[name][label][:3] for label in judged]),
-            [(records[label].posterior, _asked(records[label], quantity)[name]) for label in judged],
+            [(records[label].posterior, _asked(records[label], quantity, at)[name]) for label in judged],
             interval,
         )
-        for name in (list(_asked(records[judged[0]], quantity)) if judged else [quantity])
+        for name in (list(_asked(records[judged[0]], quantity, at)) if judged else [quantity])
     ]
     return frame, " ".join(sentences), records
 
