@@ -107,7 +107,7 @@ class Explorer(widgets.VBox):
             layer, rows = self._current
             kept = self._pins[2 - len(COLOURS) :]
             index = min(set(range(1, len(COLOURS))) - {pin.index for pin, _ in kept})
-            self._pins = [*kept, (Layer(layer.fit, "pinned", index), rows)]
+            self._pins = [*kept, (Layer(layer.fit, "pinned", index, quick=True), rows)]
             self._show()
 
     def clear_pins(self) -> None:
@@ -237,7 +237,7 @@ class Explorer(widgets.VBox):
             warnings.simplefilter("always", PosteriorWarning)
             try:
                 result = fit(self._data, model.name, prior, progress=False, **options)
-                self.fit, self._current = result, (Layer(result), _text.rows_of(result, self._at))
+                self.fit, self._current = result, (Layer(result, quick=True), _text.rows_of(result, self._at))
                 self._show()
             except Exception as error:
                 self.fit = self._current = None

@@ -24,7 +24,8 @@ def condition(model: Model, data: LifeData, at: Any) -> tuple[dict[str, Any] | N
     settings = usual_settings(designs, data, True) if at is None else asked_settings(at, designs, data)
     if len(settings) > 1:
         raise ValueError("The explorer follows one condition. Give at= one value of each covariate.")
-    return settings[0].given, f"Life and survival: a{heading(settings).splitlines()[0][1:]}."
+    bare = " No data are drawn there." * (settings[0].data is None)
+    return settings[0].given, f"Life and survival: a{heading(settings).splitlines()[0][1:]}.{bare}"
 
 
 def suits(model: Model, prior: Prior) -> bool:

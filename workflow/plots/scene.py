@@ -38,6 +38,7 @@ class Layer:
     fit: Answers
     label: str = ""
     index: int = 0
+    quick: bool = False  # for a picture that must follow a slider
 
     @property
     def record(self) -> Record:
@@ -52,7 +53,7 @@ class Layer:
     @cached_property
     def values(self) -> Values:
         """Equally likely working values: the sampler's draws, or a lattice over the exact posterior."""
-        more = self.design and len(self.fit.data) <= _MOST_ROWS
+        more = self.design and not self.quick and len(self.fit.data) <= _MOST_ROWS
         return self.record.posterior.points(_MORE_POINTS if more else _POINTS)
 
     def of(self, quantity: Quantity) -> np.ndarray:

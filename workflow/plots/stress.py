@@ -17,7 +17,6 @@ from .scene import Layer, Scene
 from .settings import given_in, name_of
 from .style import (
     COLOURS,
-    FAINT,
     INK,
     MUTED,
     add_heading,
@@ -100,7 +99,13 @@ class _Stress:
             ax.set_xscale("function", functions=(even, back))
             ax.xaxis.set(major_locator=ticker.MaxNLocator(9, steps=[1, 2, 5, 10]), major_formatter=formatter)
         ax.axvspan(
-            self.column.min(), self.column.max(), color=FAINT, alpha=0.5, lw=0, zorder=0, label="tested range"
+            self.column.min(),
+            self.column.max(),
+            color=MUTED,
+            alpha=0.14,
+            lw=0,
+            zorder=0,
+            label="tested range",
         )
 
 
