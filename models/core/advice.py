@@ -35,8 +35,6 @@ def advice(model: Model, data: LifeData, samples: Samples, refused: Prior) -> st
     caution = " With no failures, rely only on the lower bounds on life." * unfailed
     if ready := list(filter(works, named)):
         return f"On these data the prior {' or '.join(map(str, ready[:3]))} works.{caution}"
-    if model.design and unfailed:
-        return "Give the intercept and every term a proper prior, from what you know of the product."
     example = next(filter(works, _examples(model, samples, wide, refused)), wide)
     if example is wide and not works(wide, usefully=False):
         return "Give every parameter a proper prior with bounds, such as Uniform(lower, upper)."
@@ -81,6 +79,8 @@ def _wide_belief(model: Model, samples: Samples, parameter: Parameter) -> Betwee
     if model.design and parameter.name in model.design.names[1:]:
         reach = 2 * log(10) / model.design.spreads[model.design.names.index(parameter.name)]
         return between(_rounded(-reach), _rounded(reach))
+    if model.design and parameter.name == model.design.names[0]:  # its effects are centred on zero
+        centre = log(samples[0].typical_time)
     if parameter.positive:
         reach = log(10) if parameter.time_power else 1.0
         return between(*(_rounded(end) for end in np.exp([centre - reach, centre + reach])))

@@ -9,10 +9,18 @@ _FIRST_ROWS = 400
 
 
 class Cone(NamedTuple):
-    """A convex cone's dimension, and a point in its relative interior."""
+    """Orthonormal columns that span a convex cone, and a point in its relative interior."""
 
-    dimension: int
+    span: np.ndarray
     inside: np.ndarray
+
+    @property
+    def dimension(self) -> int:
+        return self.span.shape[1]
+
+    def moves(self, row: np.ndarray) -> bool:
+        """Whether `row @ v` varies over the cone."""
+        return bool(np.linalg.norm(row @ self.span) > 100 * _ZERO * np.linalg.norm(row))
 
 
 def _null_space(rows: np.ndarray) -> np.ndarray:
@@ -27,7 +35,7 @@ def cone(equal: np.ndarray, positive: np.ndarray) -> Cone:
     """The v with `equal @ v == 0` and `positive @ v >= 0`, for rows of ordinary size."""
     basis = _null_space(equal)
     if not basis.size:
-        return Cone(0, np.zeros(len(basis)))
+        return Cone(basis, np.zeros(len(basis)))
     if len(positive) > 4 * _FIRST_ROWS:  # a few rows usually leave nothing
         few = cone(equal, positive[np.linspace(0, len(positive) - 1, _FIRST_ROWS).astype(int)])
         if not few.dimension:
@@ -45,7 +53,7 @@ def cone(equal: np.ndarray, positive: np.ndarray) -> Cone:
             break
         tight, inside = tight & ~freed, inside + found.x
     span = _null_space(rows[tight])
-    return Cone(span.shape[1], basis @ (inside if inside.any() or not span.size else span[:, 0]))
+    return Cone(basis @ span, basis @ (inside if inside.any() or not span.size else span[:, 0]))
 
 
 class Costs(NamedTuple):
@@ -62,8 +70,8 @@ class Costs(NamedTuple):
     def beside(self, *others: "Costs") -> "Costs":
         return Costs(*map(np.concatenate, zip(self, *others, strict=True)))
 
-    def least(self, target: np.ndarray) -> float:
-        """The least cost of a v with `target @ v == 1`, by the dual programme, which has few constraints."""
+    def least(self, target: np.ndarray, linear: np.ndarray | float = 0.0) -> float:
+        """The least cost plus `linear @ v` where `target @ v == 1`, by the dual, which has few constraints."""
         from scipy.optimize import linprog
 
         if not (size := float(np.linalg.norm(target))):
@@ -73,7 +81,7 @@ class Costs(NamedTuple):
         found = linprog(
             np.append(np.zeros(len(rows)), -1.0),
             A_eq=np.column_stack([rows.T, -target / size]),
-            b_eq=np.zeros(target.size),
+            b_eq=np.zeros(target.size) - linear,
             bounds=np.vstack([np.column_stack([-down, up]), [0, np.inf]]),
         )
         return float(found.x[-1]) / size if found.status == 0 else np.inf

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from math import exp, inf, log, log1p, sqrt
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..priors.factors import Factor, Fixed
 from .polyhedra import Cone, Costs, cone
 
 _MOVED = 1e-6
+_MOST_HEAVY = 5  # the subsets of more heavy-tailed priors than this are too many to go through
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +68,44 @@ class RegressionTails:
         """The rows whose likelihood vanishes as their lives shorten. A late log-logistic's does not."""
         return self._exposed & ~(self._late & isinstance(self.family, LogLogisticFamily))
 
-    def _held(self, free: np.ndarray) -> np.ndarray:
-        return self._units[~free] / np.linalg.norm(self._units[~free], axis=1, keepdims=True)
+    @cached_property
+    def _sides(self) -> np.ndarray:
+        """The order of each coefficient under its prior alone, upwards and downwards; -1 where flat."""
+        return np.array([[factor.index(side) for factor in self.factors] for side in (1, -1)])
+
+    def _walls(self, free: np.ndarray) -> Costs:
+        """Bars every move but those of these coefficients into a flat or heavy tail of their priors."""
+        rows = self._units / np.linalg.norm(self._units, axis=1, keepdims=True)
+        return Costs(rows, *np.where(free & (self._sides < inf), 0.0, inf))
 
     def _recession(self, free: np.ndarray, floored: np.ndarray) -> Cone:
         """The directions of these coefficients along which no row's likelihood vanishes."""
-        x, failed = self._x, self.sample.data.event
-        equal = np.vstack([x[failed & floored], self._held(free)])
-        return cone(equal, np.vstack([x[floored & ~failed], -x[failed & ~floored]]))
+        x, failed, (rows, up, down) = self._x, self.sample.data.event, self._walls(free)
+        equal = np.vstack([x[failed & floored], rows[np.minimum(up, down) > 0]])
+        positive = [x[floored & ~failed], -x[failed & ~floored], rows[up < down], -rows[down < up]]
+        return cone(equal, np.vstack(positive))
+
+    @cached_property
+    def _escapes(self) -> list[tuple[np.ndarray, int, float]]:
+        """Each set of coefficients that can be large at once: the flat ones, and some with heavy tails.
+
+        Beside each set are the number of those heavy tails and the sum of their orders.
+        """
+        orders = self._sides.min(axis=0)
+        heavy = np.flatnonzero(~self._flat & (orders < inf))
+        if heavy.size > _MOST_HEAVY:  # all for the price of the cheapest, which can only lower an order
+            return [(self._flat, 0, 0.0), (orders < inf, 1, orders[heavy].min())]
+        subsets = (list(some) for size in range(heavy.size + 1) for some in combinations(heavy, size))
+        return [(self._flat | np.isin(range(orders.size), s), len(s), orders[s].sum()) for s in subsets]
+
+    @cached_property
+    def _openings(self) -> list[tuple[np.ndarray, Cone, float]]:
+        """The sets that the data leave a cone open to, and the order that the priors give it."""
+        cones = ((free, self._recession(free, self._floored), n + sum_) for free, n, sum_ in self._escapes)
+        return [(free, found, fall - found.dimension) for free, found, fall in cones if found.dimension]
+
+    def _open_order(self, row: np.ndarray) -> float:
+        return min((order for _, found, order in self._openings if found.moves(row)), default=inf)
 
     def unbounded(self, free: np.ndarray) -> str | None:
         """In words, how these coefficients can grow without end at no cost in likelihood."""
@@ -108,15 +140,15 @@ class RegressionTails:
         return f"at {listed((f'({text})' for text in dict.fromkeys(texts)), 'or', 3)}"
 
     def require_proper(self) -> None:
-        if self._flat.any() and (reason := self.unbounded(self._flat)):
-            raise Improper(reason)
+        for free, _, order in self._openings:
+            heavy = ", and the prior's tails are too heavy to make up for it" * bool((free > self._flat).any())
+            require(order, f"{self.unbounded(free)}{heavy}" if order < 1 else "")
         few = (
             f"with {plural(self.sample.two_sided, 'failure')} known exactly or between two inspections, and "
             f"{plural(int(self._flat.sum()), 'coefficient')} with a flat prior, this prior cannot rule out"
         )
         late = "too few units were watched working from new to rule out"
-        plainly = self.spread.power(self.direction) + self.sample.two_sided - self._flat.sum() <= 0
-        require(self.wide, f"{few if plainly else late} an endlessly wide spread of lives")
+        require(self.wide, f"{few if self._plainly_wide <= 0 else late} an endlessly wide spread of lives")
         require(
             self.narrow, "the formula can fit every row with no scatter, and this prior cannot rule that out"
         )
@@ -130,36 +162,48 @@ class RegressionTails:
     def _normal(self) -> bool:
         return isinstance(self.family, LogNormalFamily)
 
-    @cached_property
-    def _indices(self) -> np.ndarray:
-        """The order of each coefficient under its prior alone."""
-        return np.array([min(f.index(-1), f.index(1)) if f.proper else inf for f in self.factors])
+    def _pareto_costs(self, free: np.ndarray) -> Costs:
+        """The powers of sigma that a Weibull's failures cost, at coefficients of sigma log sigma times v.
 
-    def _pareto_gain(self, free: np.ndarray) -> float:
-        """The powers of sigma that late entrants give back, as their lives slide towards a Pareto's."""
-        data = self.sample.data
-        if not (self._late.any() and free.any()):
-            return 0.0
-        if not isinstance(self.family, WeibullFamily):
-            found = self._recession(free, self._exposed & ~self._late)
-            return data._units(data.event & self._late & (self._x @ found.inside < -_MOVED)) + found.dimension
-        # A late entrant's log hazard may rise by log sigma, which the extra coordinate stands for.
-        rows = Costs.of(
+        The last coordinate is log sigma, by which a late entrant's log hazard can rise.
+        """
+        data, (rows, up, down) = self.sample.data, self._walls(free)
+        return Costs.of(
             np.column_stack([self._x, self._late]), data.count * data.event, np.where(self._exposed, inf, 0)
-        )
-        held = Costs.of(np.pad(self._held(free), ((0, 0), (0, 1))), inf, inf)
-        return data._units(data.event & self._late) - rows.beside(held).least(np.eye(free.size + 1)[-1])
+        ).beside(Costs(np.pad(rows, ((0, 0), (0, 1))), up, down))
 
     @cached_property
-    def _gain(self) -> float:
-        gain, heavy = self._pareto_gain(self._flat), self._indices < inf
-        return max(gain, self._pareto_gain(self._flat | heavy) - self._indices.min()) if heavy.any() else gain
+    def _late_failures(self) -> int:
+        return self.sample.data._units(self.sample.data.event & self._late)
+
+    @cached_property
+    def _plainly_wide(self) -> float:
+        """The order of sigma, but for late entry."""
+        return self.spread.power(self.direction) + self.sample.two_sided - self._flat.sum()
+
+    @cached_property
+    def _slides(self) -> list[tuple[np.ndarray, Cone | None, float]]:
+        """The order of sigma as each set of coefficients slides late entrants' lives towards a Pareto's.
+
+        A lognormal's coefficients do so as sigma squared, within the cone that is given.
+        """
+        if self._plainly_wide == inf or not self._late.any() or isinstance(self.family, LogLogisticFamily):
+            return []
+        data, slides = self.sample.data, list[tuple[np.ndarray, Cone | None, float]]()
+        for free, heavy, price in self._escapes:
+            if self._normal:
+                found = self._recession(free, self._exposed & ~self._late)
+                sliding = data._units(data.event & self._late & (self._x @ found.inside < -_MOVED))
+                slides.append((free, found, 2 * price + heavy - sliding - found.dimension))
+            else:
+                cost = self._pareto_costs(free).least(np.eye(free.size + 1)[-1])
+                slides.append((free, None, price + cost - self._late_failures))
+        return [(free, found, self._plainly_wide + change) for free, found, change in slides]
 
     @cached_property
     def wide(self) -> float:
         """The order of sigma."""
-        prior = self.spread.power(self.direction)
-        return inf if prior == inf else prior + self.sample.two_sided - self._flat.sum() - self._gain
+        return min([self._plainly_wide, *(order for *_, order in self._slides)])
 
     @cached_property
     def _log_times(self) -> tuple[np.ndarray, np.ndarray, float]:
@@ -182,12 +226,15 @@ class RegressionTails:
                     rows.append(sign * row[None] / np.linalg.norm(row))
         return np.vstack(rows)
 
-    def scatter_free(self) -> int | None:
-        """The dimension of the set of coefficients that fit every row with no scatter, if any do."""
+    def scatter_free(self, *limits: np.ndarray) -> int | None:
+        """The dimension of the set of coefficients that fit every row with no scatter, if any do.
+
+        `limits` are further lifted rows that must be positive.
+        """
         data, (low, high, _), x = self.sample.data, self._log_times, self._x
         floors, ceilings = self._exposed & ~data._exact, data.event & ~data._exact
         positive = [self._lifted(x[floors], low[floors]), -self._lifted(x[ceilings], high[ceilings])]
-        positive += [self._supports(), np.eye(x.shape[1] + 1)[-1:]]
+        positive += [self._supports(), np.eye(x.shape[1] + 1)[-1:], *limits]
         found = cone(self._lifted(x[data._exact], high[data._exact]), np.vstack(positive))
         return found.dimension - 1 if found.inside[-1] > 1e-9 else None
 
@@ -202,24 +249,23 @@ class RegressionTails:
 
     def coefficient(self, index: int) -> float:
         """The order of a coefficient's absolute value."""
-        own, heavy = self._indices[index], self._indices < inf
-        if own == inf and not self._flat[index]:
-            return inf
-        with_sigma = self.wide / (2 if self._normal and self._gain else 1) + (0 if self._flat[index] else own)
-        if not heavy.any():
-            return with_sigma
-        # Where the data leave a direction open, only the priors' tails close it.
-        costs = self._data_costs(inf).beside(Costs.of(self._held(self._flat | heavy), inf, inf))
-        is_open = min(costs.least(side * self._units[index]) for side in (-1, 1)) < inf
-        return min(with_sigma, self._indices.min() if self._flat[index] else own) if is_open else with_sigma
-
-    def _data_costs(self, slope: float) -> Costs:
-        """How fast the log likelihood falls as the coefficients move, where the shape is `slope`."""
-        data, steep = self.sample.data, isinstance(self.family, WeibullFamily)
-        each = data.count * slope
-        return Costs.of(
-            self._x, np.where(data.event, each, 0.0), np.where(self._floored, inf if steep else each, 0.0)
+        own, row = max(self._sides[:, index].min(), 0.0), self._units[index]
+        slid = (
+            order / (2 if found else 1)
+            for free, found, order in self._slides
+            if (found.moves(row) if found else free[index])
         )
+        return min(self.wide + own, self._open_order(row), *slid)
+
+    def _data_costs(self, shape: float) -> Costs:
+        """How fast the log likelihood falls as the coefficients move, at this shape."""
+        data = self.sample.data
+        each = data.count * (inf if self._normal else shape)
+        down = np.where(self._floored, inf if isinstance(self.family, WeibullFamily) else each, 0.0)
+        if self._normal:  # the squares of a late entrant's two terms cancel
+            late = self._exposed & self._late
+            down[late] = data.count[late] * np.log(data.lower[late] / data.entry[late]) * shape**2
+        return Costs.of(self._x, np.where(data.event, each, 0.0), down)
 
     def _prior_costs(self, factor: float = 1.0) -> Costs:
         powers = np.array([[max(f.power(side), 0.0) for side in (1, -1)] for f in self.factors]) * factor
@@ -241,8 +287,7 @@ class RegressionTails:
             return min(with_sigma, min(by_prior, default=inf))
         if self._normal and rate < inf:
             return self._under_gaussian_sigma(row, rate)
-        slope = inf if self._normal else 1 / sigma
-        return self._data_costs(slope).beside(self._prior_costs()).least(row @ self._units)
+        return self._data_costs(1 / sigma).beside(self._prior_costs()).least(row @ self._units)
 
     def _under_gaussian_sigma(self, row: np.ndarray, rate: float) -> float:
         """A lognormal's squares cost v²/2σ² and the prior rate σ², which balance at a multiple of |v|."""
@@ -291,17 +336,26 @@ class RegressionTails:
 
     def hazard(self, row: np.ndarray, t: float) -> float:
         """The order of the hazard at a time."""
-        shape = self._bound(-1)
-        if not isinstance(self.family, WeibullFamily) or t == 0 and not isinstance(self.spread, Fixed):
-            at_zero = inf if self._normal or self._bound(1) <= 1 else 0.0
-            return self.narrow / (2 if self._normal else 1) if t else at_zero
-        target = row @ self._units
-        if shape < inf:
-            return self._data_costs(1.0).beside(self._prior_costs(1 / shape)).least(-target)
+        shape, target = self._bound(-1), row @ self._units
+        weibull = isinstance(self.family, WeibullFamily)
+        if t == 0 and not (weibull and self.spread.support == (0, 0)):
+            return inf if self._normal or self._bound(1) <= 1 else 0.0
         data, (low, high, middle) = self.sample.data, self._log_times
+        if not weibull:
+            # With no scatter the hazard is large only at ages that the life has reached.
+            passed = np.append(-target, log(t) - middle)[None]
+            sharp = self.narrow if self.narrow < inf and self.scatter_free(passed) is not None else inf
+            return min(sharp / 2, self._open_order(target)) if self._normal else sharp
+        slid = inf
+        if self._slides:
+            last = np.eye(row.size + 1)[-1:]
+            widening, drift = Costs.of(last, 0.0, inf), last[0] * (self._plainly_wide - self._late_failures)
+            slid = self._pareto_costs(self._flat).beside(widening).least(np.append(-target, -1.0), drift)
+        if shape < inf:
+            return min(self._data_costs(1.0).beside(self._prior_costs(1 / shape)).least(-target), slid)
         costs = Costs.of(self._lifted(self._x, high)[data.event], data.count[data.event], 0.0).beside(
             Costs.of(self._lifted(self._x, low)[self._exposed], 0.0, inf),
             Costs.of(self._supports(), 0.0, inf),
             Costs.of(np.eye(target.size + 1)[-1:], self.spread.decay(-self.direction), inf),
         )
-        return min(costs.least(np.append(-target, log(t) - middle)), self.narrow)
+        return min(costs.least(np.append(-target, log(t) - middle)), self.narrow, slid)
