@@ -107,7 +107,7 @@ def _edges(anchors, scale, even, reach):
     return np.unique(np.add.outer(anchors, scale * np.append(-steps, steps)).round(12))
 
 
-def weighted_points(case, sigma, reach):
+def weighted_points(case, sigma, reach, rng=None):
     """Coefficients and their log masses. Each ridge is a line of one grid, and the grids share each point."""
     anchors = np.log(np.append(0.5, TIMES)) if sigma < 1 else [0.7]
     edges = _edges(anchors, sigma, 3 if sigma < 1 else 6 + 2 * np.log(sigma), reach)
@@ -115,12 +115,14 @@ def weighted_points(case, sigma, reach):
     if case.prior not in ("reference", "jeffreys"):
         lines.append((np.array([0.0, 1.0]), _edges([0.0], 1.0, 3, max(reach * sigma, 10))))
     grids = [(np.array([a, b]), one, two) for (a, one), (b, two) in combinations(lines, 2)]
-    points = np.hstack(
-        [
-            np.linalg.solve(rows, np.reshape(np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in both)), (2, -1)))
-            for rows, *both in grids
-        ]
-    )
+
+    def in_cells(*both):
+        starts, widths = (
+            np.reshape(np.meshgrid(*map(f, both)), (2, -1)) for f in (lambda e: e[:-1], np.diff)
+        )
+        return starts + widths * (rng.random(starts.shape) if rng else 0.5)
+
+    points = np.hstack([np.linalg.solve(rows, in_cells(*both)) for rows, *both in grids])
 
     def per_length(edges, values):
         return np.concatenate([[0], 1 / np.diff(edges), [0]])[np.searchsorted(edges, values)]
@@ -154,9 +156,9 @@ def measured_orders(case):
 @np.errstate(all="ignore")
 def integrated_shares(case, slopes):
     """The posterior probability below each of these slopes."""
-    below, total = [], []
-    for log_sigma in [0.0] if case.known_spread else np.arange(-9, 9, 0.4):
-        points, masses = weighted_points(case, np.exp(log_sigma), 100 * np.exp(abs(log_sigma)))
+    below, total, rng = [], [], np.random.default_rng(0)  # the cells' middles would put slopes on a lattice
+    for log_sigma in np.zeros(40) if case.known_spread else np.arange(-7, 8, 0.2):
+        points, masses = weighted_points(case, np.exp(log_sigma), 100 * np.exp(abs(log_sigma)), rng)
         below.append([special.logsumexp(np.where(points[1] < slope, masses, -np.inf)) for slope in slopes])
         total.append(special.logsumexp(masses))
     return np.exp(special.logsumexp(below, axis=0) - special.logsumexp(total))
@@ -187,7 +189,9 @@ def compared(case):
 
 def named_prior(refusal):
     """The first prior that a refusal offers."""
-    return next(filter(None, re.search(r'the prior (\w+)(?: or \w+)* works|like "(.+)" works', refusal).groups()))
+    return next(
+        filter(None, re.search(r'the prior (\w+)(?: or \w+)* works|like "(.+)" works', refusal).groups())
+    )
 
 
 def fitted(case):

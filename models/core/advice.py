@@ -77,7 +77,9 @@ def _examples(model: Model, samples: Samples, wide: Prior, refused: Prior) -> It
 def _wide_belief(model: Model, samples: Samples, parameter: Parameter) -> Between:
     centre = float(model.guess(samples, parameter.name, {})[0])
     if model.design and parameter.name in model.design.names[1:]:
-        reach = 2 * log(10) / model.design.spreads[model.design.names.index(parameter.name)]
+        # Beside a proper intercept, an effect moves life by its column's whole size, not just its spread.
+        index = model.design.names.index(parameter.name)
+        reach = 2 * log(10) / np.hypot(model.design.means[index], model.design.spreads[index])
         return between(_rounded(-reach), _rounded(reach))
     if model.design and parameter.name == model.design.names[0]:  # its effects are centred on zero
         centre = log(samples[0].typical_time)

@@ -71,7 +71,7 @@ class Costs(NamedTuple):
         return Costs(*map(np.concatenate, zip(self, *others, strict=True)))
 
     def least(self, target: np.ndarray, linear: np.ndarray | float = 0.0) -> float:
-        """The least cost plus `linear @ v` where `target @ v == 1`, by the dual, which has few constraints."""
+        """The least cost plus `linear @ v` where `target @ v == 1`, by the dual, which is smaller."""
         from scipy.optimize import linprog
 
         if not (size := float(np.linalg.norm(target))):

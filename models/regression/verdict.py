@@ -7,7 +7,7 @@ from math import exp, inf, log, log1p, sqrt
 
 import numpy as np
 
-from ..core.verdict import NO_EXPOSURE, NO_FAILURES, Improper, require
+from ..core.verdict import NO_EXPOSURE, NO_FAILURES, require
 from ..data.sample import Sample
 from ..errors import listed, plural
 from ..families.location_scale import LogLocationScale
@@ -141,7 +141,9 @@ class RegressionTails:
 
     def require_proper(self) -> None:
         for free, _, order in self._openings:
-            heavy = ", and the prior's tails are too heavy to make up for it" * bool((free > self._flat).any())
+            heavy = ", and the prior's tails are too heavy to make up for it" * bool(
+                (free > self._flat).any()
+            )
             require(order, f"{self.unbounded(free)}{heavy}" if order < 1 else "")
         few = (
             f"with {plural(self.sample.two_sided, 'failure')} known exactly or between two inspections, and "
@@ -341,10 +343,10 @@ class RegressionTails:
         if t == 0 and not (weibull and self.spread.support == (0, 0)):
             return inf if self._normal or self._bound(1) <= 1 else 0.0
         data, (low, high, middle) = self.sample.data, self._log_times
+        # With no scatter the hazard is large only at ages that the life has reached.
+        reached = self.narrow < inf and self.scatter_free(np.append(-target, log(t) - middle)[None]) is not None
+        sharp = self.narrow if reached else inf
         if not weibull:
-            # With no scatter the hazard is large only at ages that the life has reached.
-            passed = np.append(-target, log(t) - middle)[None]
-            sharp = self.narrow if self.narrow < inf and self.scatter_free(passed) is not None else inf
             return min(sharp / 2, self._open_order(target)) if self._normal else sharp
         slid = inf
         if self._slides:
@@ -358,4 +360,4 @@ class RegressionTails:
             Costs.of(self._supports(), 0.0, inf),
             Costs.of(np.eye(target.size + 1)[-1:], self.spread.decay(-self.direction), inf),
         )
-        return min(costs.least(np.append(-target, log(t) - middle)), self.narrow, slid)
+        return min(costs.least(np.append(-target, log(t) - middle)), sharp, slid)
