@@ -344,7 +344,9 @@ class RegressionTails:
             return inf if self._normal or self._bound(1) <= 1 else 0.0
         data, (low, high, middle) = self.sample.data, self._log_times
         # With no scatter the hazard is large only at ages that the life has reached.
-        reached = self.narrow < inf and self.scatter_free(np.append(-target, log(t) - middle)[None]) is not None
+        reached = (
+            self.narrow < inf and self.scatter_free(np.append(-target, log(t) - middle)[None]) is not None
+        )
         sharp = self.narrow if reached else inf
         if not weibull:
             return min(sharp / 2, self._open_order(target)) if self._normal else sharp
