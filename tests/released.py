@@ -91,6 +91,11 @@ def interface():
     return dict([*_python(), *_command_line(), *_zoo()])
 
 
+def _place(arguments, name):
+    """Among the positional arguments alone, since a new flag moves none of them."""
+    return [other for other, entry in arguments.items() if entry.startswith("positional")].index(name)
+
+
 def breaks(old, new):
     """How a call that the old arguments took could fail under the new ones, or mean something else."""
     for name, entry in old.items():
@@ -102,7 +107,7 @@ def breaks(old, new):
             yield f"{name} is gone"
         elif new_kind != kind and (kind, new_kind) != ("keyword_only", "positional_or_keyword"):
             yield f"{name} was {kind}, and is {new_kind}"
-        elif kind.startswith("positional") and list(old).index(name) != list(new).index(name):
+        elif kind.startswith("positional") and _place(old, name) != _place(new, name):
             yield f"{name} has moved"
         elif default and new_default != default:
             yield f"{name} had the default {default}, and has {new_default or 'none'}"

@@ -51,3 +51,13 @@ def test_a_released_file_loads_and_gives_the_answers_that_it_gave(model):
     assert {name: float(fit.idata.posterior[name].mean()) for name in then["draws"]} == pytest.approx(
         then["draws"]
     )
+
+
+def test_a_file_of_format_2_loads_with_its_formula_and_covariates():
+    fit = lz.load(DATA / "fit_v2_regression.nc")
+    covariates = {"steel": ["a/b", "a/b", "é", "é"], "volts": [1.5, None, 2, 3]}
+    assert (fit.formula, fit.data) == ("steel", lz.LifeData([3, 5, 20, 40], covariates=covariates))
+    assert fit.idata.posterior["steel[é]"].shape == (2, 50)
+    # With two failures at each level, the ratio of their rates has the median that their total times give.
+    factor = fit.acceleration({"steel": "é"}, {"steel": "a/b"})
+    assert factor["median"].item() == pytest.approx(60 / 8, rel=1e-3)

@@ -1,6 +1,7 @@
 """Priors side by side, and models by leave-one-out."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -8,8 +9,10 @@ import pandas as pd
 from ..inference.checking.loo import distinct_rows, indistinct, ranking, score
 from ..models.core.model import Model
 from ..models.errors import ConvergenceError
+from ..models.formulas.grammar import parse_formula
 from ..models.priors.named import Prior
 from ..models.priors.text import as_prior
+from ..models.regression.model import FAMILIES, with_formula
 from ..models.zoo import MODELS, model_named
 from .comparison import Comparison, comparison
 from .fitting import Fit
@@ -28,12 +31,14 @@ def compare_priors(
     quantity: str = "life(0.1)",
     prob: float = 0.95,
     order: Sequence[Any] | None = None,
+    formula: str | None = None,
+    at: Any = None,
 ) -> Comparison:
     """Put priors side by side, from exact posteriors.
 
     Parameters
     ----------
-    data, model, order
+    data, model, order, formula
         As for `fit`.
     priors : list, optional
         Any priors that `fit` takes. By default, all the model's named ones.
@@ -41,6 +46,8 @@ def compare_priors(
         What the conclusion is about: a parameter, or a question as `Fit.marginal` names it.
     prob : float, default 0.95
         The probability of the intervals.
+    at : dict or DataFrame, optional
+        With a formula, the conditions that the quantity is about, as for `Fit.life`.
 
     Returns
     -------
@@ -50,9 +57,9 @@ def compare_priors(
         judging lives and other positive quantities in logs and probabilities in logits. Its ``fits`` are
         the fits.
     """
-    frame, conclusion, records = side_by_side(
-        as_data(data), model_named(model), priors, quantity, prob, order
-    )
+    data = as_data(data, formula)
+    chosen = with_formula(model_named(model), formula, data)
+    frame, conclusion, records = side_by_side(data, chosen, priors, quantity, prob, order, at)
     return comparison(frame, conclusion, {label: Fit(record) for label, record in records.items()})
 
 
@@ -71,9 +78,23 @@ def _entries(models: Any) -> dict[str, tuple[Model, Prior | None]]:
     return dict(zip(distinct(labels), entries, strict=True))
 
 
+def _formulas(given: Any) -> dict[str, str | None]:
+    """Each formula, by what it adds to a model's label."""
+    listed = [given] if given is None or isinstance(given, str) else list(given)
+    if not listed:
+        raise ValueError("formula is empty. List at least one, with None for no covariates.")
+    texts = list(dict.fromkeys(None if text is None else str(parse_formula(text)) for text in listed))
+    return {f" ~ {text}" if text and len(texts) > 1 else "": text for text in texts}
+
+
 @quietly
 def compare_models(
-    data: Any, models: Any = None, *, seed: int = 0, order: Sequence[Any] | None = None
+    data: Any,
+    models: Any = None,
+    *,
+    seed: int = 0,
+    order: Sequence[Any] | None = None,
+    formula: str | Sequence[str | None] | None = None,
 ) -> Comparison:
     """Rank models by how well each predicts a unit that it has not seen.
 
@@ -87,9 +108,11 @@ def compare_models(
         As for `fit`.
     models : list or dict, optional
         Names, ``(name, prior)`` pairs, or a dict from name to prior. By default, every model under its
-        default prior.
+        default prior, or with a formula the four that take one.
     seed : int, default 0
         The seed of the draws.
+    formula : str or list, optional
+        Each model is scored under each formula. In a list, None stands for no covariates.
 
     Returns
     -------
@@ -98,16 +121,20 @@ def compare_models(
         best and its ``dse``, the number of exact ``refits``, and a ``note`` with the reason if the model
         has no score. Its ``conclusion`` names the best, and its ``fits`` are the fits.
     """
-    data, settings = as_data(data), Settings("exact", as_seed(seed))
+    formulas = _formulas(formula)
+    data, settings = as_data(data, *formulas.values()), Settings("exact", as_seed(seed))
+    entries = _entries(FAMILIES if models is None and any(formulas.values()) else models)
     rows = distinct_rows(data)
     fits, scores, table = {}, {}, {}
-    for label, (model, prior) in _entries(models).items():
+    for (name, (model, prior)), (suffix, text) in product(entries.items(), formulas.items()):
+        label = name + suffix
         table[label] = {"prior": str(prior or model.priors[0].name), "note": ""}
         own_order = order if model.groups > 1 else None
         try:
-            record = run(as_problem(data, model, prior, own_order), settings, False)
+            record = run(as_problem(data, model, prior, own_order, text), settings, False)
             fits[label], table[label]["prior"] = Fit(record), str(record.problem.prior)
-            scores[label] = score(as_problem(rows, model, record.problem.prior, own_order), record.values)
+            merged = as_problem(rows, record.problem.model, record.problem.prior, own_order)
+            scores[label] = score(merged, record.values)
         except (ValueError, ConvergenceError) as reason:
             table[label]["note"] = str(reason)
     ranked, columns = ranking(scores, rows.count), ["elpd_loo", "se", "elpd_diff", "dse", "refits"]

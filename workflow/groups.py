@@ -17,10 +17,12 @@ from ..models.core.posing import pose
 from ..models.core.quantities import Questions
 from ..models.data.life_data import LifeData
 from ..models.errors import DataError, ImproperPosteriorError
+from ..models.formulas.design import Condition, Design
 from ..models.priors.named import Prior
 from ..models.priors.text import as_prior
+from ..models.regression.model import with_formula
 from ..models.zoo import model_named
-from .inputs import as_data, quietly
+from .inputs import as_data, one_condition, quietly
 from .tables import STATISTICS, Interval, statistics
 
 if TYPE_CHECKING:
@@ -37,6 +39,8 @@ def fit_groups(
     *,
     quantities: str | Sequence[str] = "life(0.1)",
     prob: float = 0.95,
+    formula: str | None = None,
+    at: Any = None,
     client: Any = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -47,12 +51,14 @@ def fit_groups(
     ----------
     data : LifeData, DataFrame or path
         With a group for each row. ``lz.read(source, group="site")`` names the column.
-    model, prior
+    model, prior, formula
         As for `fit`.
     quantities : str or list of str, default "life(0.1)"
         What to estimate besides the parameters, as `Fit.marginal` names it.
     prob : float, default 0.95
         The probability of the equal-tailed intervals.
+    at : dict, optional
+        With a formula, the one condition that the quantities are about.
     client, workers, progress
         As for `simulate`.
 
@@ -75,7 +81,12 @@ def fit_groups(
     """
     import pandas as pd
 
-    data, zoo_model, chosen, interval = as_data(data), model_named(model), as_prior(prior), Interval(prob)
+    data, zoo_model, chosen, interval = (
+        as_data(data, formula),
+        model_named(model),
+        as_prior(prior),
+        Interval(prob),
+    )
     if zoo_model.groups > 1:
         raise ValueError(f"{zoo_model.name} fits its groups together. Use lz.fit, or a model of one sample.")
     if data.group is None:
@@ -83,15 +94,29 @@ def fit_groups(
             "The data have no groups. Name the column with lz.read(source, group=...), "
             "or give LifeData a group= label for each row."
         )
-    names = [parameter.name for parameter in zoo_model.parameters]
+    whole = with_formula(zoo_model, formula, data)
+    names = [parameter.name for parameter in whole.parameters]
+    condition = one_condition(whole, at, data)
     asked = [quantities] if isinstance(quantities, str) else list(() if quantities is None else quantities)
     names = list(dict.fromkeys(names + asked))
-    _try_request(zoo_model, chosen, names)
+    _try_request(whole, data, chosen, names, condition)
     labels, which, rows = np.unique(data.group, return_inverse=True, return_counts=True)
     parts = [data._take(own) for own in np.split(np.argsort(which, kind="stable"), np.cumsum(rows)[:-1])]
     runs = batches(len(parts), len(parts))
     results = spread(
-        [partial(_fit_each, parts[run.start : run.stop], zoo_model, chosen, names, interval) for run in runs],
+        [
+            partial(
+                _fit_each,
+                parts[run.start : run.stop],
+                zoo_model,
+                chosen,
+                names,
+                interval,
+                whole.design,
+                condition,
+            )
+            for run in runs
+        ],
         [len(run) for run in runs],
         "groups",
         client=client,
@@ -107,24 +132,44 @@ def fit_groups(
     return frame
 
 
-def _try_request(model: Model, prior: Prior | None, names: list[str]) -> None:
+def _try_request(
+    model: Model, data: LifeData, prior: Prior | None, names: list[str], at: Condition | None
+) -> None:
     """Raise now for a prior or a quantity that no group could use."""
-    example = example_problem(model)
+    example = example_problem(model, data)
     for name in names:
-        Questions(example).named(name)
+        Questions(example, at=at).named(name)
     with suppress(ImproperPosteriorError, DataError):
         pose(model, example.data, prior)
 
 
+def _own_model(model: Model, whole: Design | None, part: LifeData) -> Model:
+    """The model for one group, whose coefficients must mean what they do in the others."""
+    own = with_formula(model, str(whole.formula) if whole else None, part)
+    if (
+        whole
+        and own.design
+        and any(own.design.levels[v].size < known.size for v, known in whole.levels.items())
+    ):
+        raise DataError("This group lacks a level that others have. Fit it alone, with lz.fit.")
+    return own
+
+
 def _fit_each(
-    parts: list[LifeData], model: Model, prior: Prior | None, names: list[str], interval: Interval
+    parts: list[LifeData],
+    model: Model,
+    prior: Prior | None,
+    names: list[str],
+    interval: Interval,
+    design: Design | None,
+    at: Condition | None,
 ) -> list[list[Any]]:
     rows, missing = [], [np.nan] * len(STATISTICS)
     with strictly():
         for part in parts:
             counts = part.n_units, part.n_failed
             try:
-                posterior = ExactPosterior(pose(model, part, prior))
+                posterior = ExactPosterior(pose(_own_model(model, design, part), part, prior))
                 if not posterior.closed:
                     posterior.integrate()
             except CANNOT_COMPUTE as reason:
@@ -132,7 +177,7 @@ def _fit_each(
                 continue
             for name in names:
                 try:
-                    found = statistics(posterior, Questions(posterior.problem).named(name), interval)
+                    found = statistics(posterior, Questions(posterior.problem, at=at).named(name), interval)
                     rows.append([*found, *counts, ""])
                 except CANNOT_COMPUTE as reason:
                     rows.append([*missing, *counts, str(reason)])

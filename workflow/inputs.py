@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..models.core.model import Model
 from ..models.core.posing import pose
 from ..models.core.problem import Problem
 from ..models.data.columns import refuse_durations
 from ..models.data.life_data import LifeData
 from ..models.errors import DataError
+from ..models.formulas.design import Condition
 from ..models.formulas.grammar import parse_formula
 from ..models.regression.model import with_formula
 from ..models.zoo import model_named
@@ -69,6 +71,18 @@ def as_problem(
     refuse_prior_durations(prior)
     model, data = model_named(model), as_data(data, formula)
     return pose(with_formula(model, formula, data), data, prior, order)
+
+
+def one_condition(model: Model, at: Any, data: LifeData) -> Condition | None:
+    """The condition that a study's quantities are about, if one is given."""
+    if at is None:
+        return None
+    if model.design is None:
+        raise ValueError("at= gives values to the covariates of a formula. Give formula= too.")
+    first, *others = model.design.conditions(at, data)
+    if others:
+        raise ValueError("Here at= is one condition. Give one value of each covariate.")
+    return first
 
 
 def refuse_prior_durations(prior: Any) -> None:

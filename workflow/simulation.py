@@ -12,17 +12,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..inference.studies.designs import Design, censors_itself, example_problem, working_values
-from ..inference.studies.performance import performance
+from ..inference.studies.performance import bound_ratio, performance
 from ..inference.studies.spread import batches, spread
 from ..inference.studies.study import ESTIMATORS, FAILED, IMPROPER, Outcomes, Study, Target
 from ..models.core.model import Model
 from ..models.core.posing import pose
 from ..models.core.problem import Problem
 from ..models.data.columns import refuse_durations
+from ..models.data.life_data import LifeData
 from ..models.errors import DataError, ImproperPosteriorError, unknown_name
+from ..models.formulas.design import Condition
 from ..models.priors.text import as_prior
+from ..models.regression.model import with_formula
 from ..models.zoo import model_named
-from .inputs import as_seed, probability, quietly, refuse_prior_durations, whole_number
+from .allocations import allocations
+from .inputs import as_seed, one_condition, probability, quietly, refuse_prior_durations, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +38,7 @@ if TYPE_CHECKING:
 def simulate(
     model: str | Factory,
     truth: Mapping[str, float],
-    n: int | Sequence[int],
+    n: int | Sequence[int] | None = None,
     priors: Any = None,
     *,
     reps: int = 1000,
@@ -43,6 +47,9 @@ def simulate(
     estimator: str = "mean",
     quantities: str | Sequence[str] = (),
     prob: float = 0.95,
+    design: Any = None,
+    formula: str | None = None,
+    at: Any = None,
     client: Any = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -76,6 +83,14 @@ def simulate(
         Targets besides the parameters, as `Fit.marginal` names them, such as ``"life(0.1)"``.
     prob : float, default 0.95
         The probability of the equal-tailed intervals.
+    design : DataFrame or dict, optional
+        In place of ``n``: a row for each condition, with its covariates and its number of ``units``; or a
+        dict of such tables by name. Each condition is censored as a test of its own. The result gains
+        ``design``, and ``ratio``, the median of upper / lower for a positive quantity.
+    formula : str, optional
+        With a design, as for `fit`. ``truth`` then has a value for each row of that fit's summary.
+    at : dict, optional
+        With a design, the one condition that the quantities are about.
     client : dask.distributed.Client or cluster, optional
         Where to run. A worker process does one task at a time, so start one per core, with one thread.
     workers : int, optional
@@ -100,55 +115,75 @@ def simulate(
     import pandas as pd
 
     zoo_model, reps = model_named(model), whole_number("reps", reps, 1)
-    sizes = list(dict.fromkeys(whole_number("n", size, 1) for size in _listed(n)))
-    if not sizes:
-        raise ValueError("n is empty. List at least one sample size.")
     if estimator not in ESTIMATORS:
         raise unknown_name("estimator", estimator, ESTIMATORS)
-    truth, example = _truth(zoo_model, truth), example_problem(zoo_model)
-    labelled, targets = _priors(zoo_model, priors), _targets(example, quantities, estimator)
-    study = Study(
-        zoo_model,
-        working_values(zoo_model, truth),
-        _design(zoo_model, censoring, min(sizes)),
-        tuple(labelled.values()),
-        tuple(targets.values()),
-        estimator,
-        probability(prob),
-        as_seed(seed),
-    )
-    _try_priors(study, sizes[0])
-    runs = batches(reps, reps * len(sizes))
+    prob, seed, arms = probability(prob), as_seed(seed), []
+    for keys, units in _plans(n, design, formula):
+        chosen = with_formula(zoo_model, formula, units) if units else zoo_model
+        values, example = _truth(chosen, truth), example_problem(chosen, units)
+        labelled = _priors(chosen, priors)
+        targets = _targets(example, quantities, estimator, one_condition(chosen, at, example.data))
+        least = (
+            np.unique(units.group, return_counts=True)[1].min()
+            if units and units.group is not None
+            else keys["n"]
+        )
+        study = Study(
+            chosen,
+            working_values(chosen, values),
+            _design(chosen, censoring, int(least)),
+            tuple(labelled.values()),
+            tuple(targets.values()),
+            estimator,
+            prob,
+            seed,
+            units,
+        )
+        _try_priors(study, keys["n"])
+        arms.append((keys, study, example, values, targets))
+    runs = batches(reps, reps * len(arms))
     results = spread(
-        [partial(study.run, size, run) for size in sizes for run in runs],
-        [len(run) for run in runs] * len(sizes),
+        [partial(study.run, keys["n"], run) for keys, study, *_ in arms for run in runs],
+        [len(run) for run in runs] * len(arms),
         "samples",
         client=client,
         workers=workers,
         progress=progress,
     )
     rows, notes = [], []
-    for i, size in enumerate(sizes):
+    for i, (keys, study, example, values, targets) in enumerate(arms):
         outcomes = _joined(results[i * len(runs) : (i + 1) * len(runs)])
+        where = keys.get("design", f"n={keys['n']}")
         for k, prior in enumerate(labelled):
             for j, (name, target) in enumerate(targets.items()):
-                quantity = target.of(example)
+                quantity, own = target.of(example), (outcomes.points[:, k, j], outcomes.status[:, k, j])
                 working = float(quantity(study.truth))
-                true = truth.get(name, float(quantity.scale.natural(working)))
-                figures = performance(
-                    outcomes.points[:, k, j], outcomes.status[:, k, j], true, working, quantity.scale
-                )
-                rows.append({"n": size, "prior": prior, "parameter": name, "truth": true} | figures)
+                true = values.get(name, float(quantity.scale.natural(working)))
+                figures = performance(*own, true, working, quantity.scale)
+                figures |= bound_ratio(*own, quantity.scale) if study.units else {}
+                rows.append(keys | {"prior": prior, "parameter": name, "truth": true} | figures)
             for status, words in ((IMPROPER, "had no posterior"), (FAILED, "could not be computed")):
                 if count := (outcomes.status[:, k] == status).any(axis=1).sum():
                     reason = outcomes.reasons[k, status]
-                    notes.append(f"n={size}, {prior}: {count} of {reps} samples {words}. The first: {reason}")
+                    notes.append(f"{where}, {prior}: {count} of {reps} samples {words}. The first: {reason}")
     frame = pd.DataFrame(rows)
     if lacking := list(dict.fromkeys(str(row["parameter"]) for row in rows if row["no_estimate"])):
         advice = "" if estimator == "median" else " The estimator 'median' always exists."
         notes.append(f"Some samples had no finite estimate of {', '.join(lacking)}: see no_estimate.{advice}")
     frame.attrs = {"prob": study.prob, "seed": study.seed, "notes": notes}
     return frame
+
+
+def _plans(n: Any, design: Any, formula: str | None) -> list[tuple[dict[str, Any], LifeData | None]]:
+    """For each test to simulate, the columns that name it, and its units if it has a design."""
+    if design is not None or formula is not None:
+        plans = allocations(design, formula)
+        if n is not None:
+            raise ValueError("A design has its own numbers of units. Leave n out.")
+        return [({"design": label, "n": len(units)}, units) for label, units in plans.items()]
+    if not (sizes := dict.fromkeys(whole_number("n", size, 1) for size in _listed(n))):
+        raise ValueError("n is empty. List at least one sample size.")
+    return [({"n": size}, None) for size in sizes]
 
 
 def _listed(given: Any) -> list[Any]:
@@ -199,19 +234,19 @@ def _priors(model: Model, priors: Any) -> dict[str, Any]:
     return labelled
 
 
-def _targets(example: Problem, quantities: Any, estimator: str) -> dict[str, Target]:
+def _targets(example: Problem, quantities: Any, estimator: str, at: Condition | None) -> dict[str, Target]:
     """The parameters, and then each further quantity for each group, by label."""
     model = example.model
     targets = {parameter.name: Target(parameter.name) for parameter in model.parameters}
     for name in _listed(() if quantities is None else quantities):
-        if parameter := Target(name).of(example).parameter:
+        if parameter := Target(name, at=at).of(example).parameter:
             targets[parameter] = Target(parameter)
         elif estimator == "quadratic":
             raise ValueError(
                 f"The quadratic estimator is for parameters. For {name}, use the mean or the median."
             )
         elif model.groups == 1:
-            targets[name] = Target(name)
+            targets[name] = Target(name, at=at)
         else:
             targets |= {f"{name} of {group + 1}": Target(name, group) for group in range(model.groups)}
     return targets
@@ -235,8 +270,9 @@ def _design(model: Model, censoring: Any, least_n: int) -> Design:
             raise ValueError(f"censoring[{kind!r}] must be a positive number, not {value!r}.")
     design = Design(**{kind: float(value) for kind, value in censoring.items()})
     if 1 < design.failures < inf and (design.failures % 1 or design.failures > least_n):
+        fewest = "fewest units at a condition" if model.design else "smallest n"
         raise ValueError(
-            f"censoring['failures'] is {design.failures:g}. Give a whole number up to the smallest n, "
+            f"censoring['failures'] is {design.failures:g}. Give a whole number up to the {fewest}, "
             f"which is {least_n}, or a fraction below 1."
         )
     return design

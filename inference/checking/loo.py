@@ -11,6 +11,7 @@ from ...models.core.recombine import recombined
 from ...models.data.life_data import LifeData
 from ...models.errors import DataError, ImproperPosteriorError
 from ...models.factory.observed import Observed
+from ...models.formulas.design import label, table_of
 from ..exact.posterior import ExactPosterior
 from ..stack import leave_one_out
 
@@ -47,6 +48,9 @@ def _without_one_unit(problem: Problem, row: int) -> Problem:
         return pose(problem.model, rest, problem.prior, problem.order)
     except (ImproperPosteriorError, DataError):
         unit = f"survivor at {data.lower[row]:g}" if data._running[row] else f"failure at {data.upper[row]:g}"
+        if (design := problem.model.design) and design.formula.columns:
+            columns = table_of(data, design.formula).columns
+            unit += f" ({', '.join(f'{name}={label(c[row].item())}' for name, c in columns.items())})"
         raise ImproperPosteriorError(
             f"Without the {unit} the posterior under {problem.prior} is improper, so it has no leave-one-out "
             "score. Use a more informative prior."
@@ -62,6 +66,20 @@ def _pivotal_rows(data: LifeData) -> np.ndarray:
     return np.unique(
         [rows[np.argsort(ends[rows])[[0, -1]]] for rows in found for ends in (data.lower, data.upper)]
     )
+
+
+def _lone_rows(problem: Problem) -> np.ndarray:
+    """The rows that nearly alone bound some coefficient, as a level's only failure does: high leverage."""
+    data, design = problem.data, problem.samples[0].design
+    found = [np.empty(0, dtype=int)]
+    if design is not None:
+        for rows in map(np.flatnonzero, (data._exact, data.event, ~data._left)):
+            if rows.size:
+                weighted = design[rows] / np.abs(design).max(axis=0) * np.sqrt(data.count[rows, None])
+                basis, sizes, _ = np.linalg.svd(weighted, full_matrices=False)
+                leverage = (basis[:, sizes > 1e-12 * sizes[0]] ** 2).sum(axis=1) / data.count[rows]
+                found.append(rows[leverage > 0.4])
+    return np.concatenate(found)
 
 
 def _life_terms(problem: Problem, rows: np.ndarray, values: Values, lifetimes: bool | None) -> np.ndarray:
@@ -80,7 +98,7 @@ def score(problem: Problem, draws: Values) -> Scores:
     """Score every row, from independent draws of the full posterior."""
     data = problem.data
     unsafe = np.zeros(len(data), dtype=bool)
-    for row in _pivotal_rows(data):
+    for row in np.union1d(_pivotal_rows(data), _lone_rows(problem)):
         # Importance sampling cannot see parameter values that only the left-out unit forbids.
         unsafe[row] = _without_one_unit(problem, row).axes != problem.axes
     by_row = _mild_scores(problem, draws)

@@ -6,6 +6,7 @@ from math import ceil, inf, log
 import numpy as np
 
 from ...models.backend import Values
+from ...models.core.likelihood import located
 from ...models.core.model import Model
 from ...models.core.posing import pose
 from ...models.core.problem import Problem
@@ -65,7 +66,27 @@ def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Gen
     return LifeData._trusted(lower, upper, np.zeros(lower.size), np.ones(lower.size, dtype=np.int64), group)
 
 
-def example_problem(model: Model) -> Problem:
-    """A posterior that surely exists, on which questions can be tried before there are any data."""
+def draw_allocated(
+    model: Model, truth: Values, design: Design, units: LifeData, rng: np.random.Generator
+) -> LifeData:
+    """One test of these units, each under its own covariates. Each of their groups is its own test."""
+    matrix, size = model.samples(units, None)[0].design, len(units)
+    assert matrix is not None
+    lives = model.family.draw(0.0, located(model.arguments(truth)[0], matrix.T[1:]), rng, (size,))
+    limits = np.empty(size)
+    for label in np.unique(units.group) if units.group is not None else ():
+        own = units.group == label
+        limits[own] = design.limits(lives[None, own], rng)[0]
+    lower = np.minimum(lives, limits)
+    if not (np.isfinite(lower) & (lower > 0)).all():
+        raise DataError("A simulated life is beyond the range of doubles. Use a less extreme truth.")
+    return units._with(lower=lower, upper=np.where(lives <= limits, lives, inf))
+
+
+def example_problem(model: Model, units: LifeData | None = None) -> Problem:
+    """A posterior that surely exists, on which questions can be tried. A formula needs its units."""
+    if model.design and units:
+        lives = np.random.default_rng(0).exponential(size=len(units))
+        return pose(model, units._with(lower=lives, upper=lives, entry=np.zeros(lives.size)), "weak")
     truth = working_values(model, model.example)
     return pose(model, draw(model, truth, Design(), 20, np.random.default_rng(0)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.core.quantities import Scale
+from ...models.core.quantities import LOG, Scale
 from .study import DONE, FAILED, IMPROPER
 
 
@@ -30,6 +30,13 @@ def performance(
         "no_estimate": estimates.size - finite.size,
         "failed": int((status == FAILED).sum()),
     }
+
+
+def bound_ratio(points: np.ndarray, status: np.ndarray, scale: Scale) -> dict[str, float]:
+    """The median of upper / lower for a positive quantity. Unlike a mean length, it is robust."""
+    _, lower, upper = points[status == DONE].T
+    ratio, error = _median(np.exp(upper - lower)) if scale is LOG else (np.nan, np.nan)
+    return {"ratio": ratio, "ratio_se": error}
 
 
 def _average(values: np.ndarray) -> tuple[float, float]:

@@ -13,10 +13,12 @@ from ...models.core.quantities import Quantity, Questions
 from ...models.data.life_data import LifeData
 from ...models.errors import ImproperPosteriorError
 from ...models.families.family import Family
+from ...models.formulas.design import Condition
 from ...models.priors.named import Prior
+from ...models.regression.model import Regression, with_formula
 from ..exact.posterior import ExactPosterior
 from ..questions.mle import maximum_likelihood
-from .designs import Design, draw
+from .designs import Design, draw, draw_allocated
 from .shared_grid import Summary, summarise
 from .spread import CANNOT_COMPUTE, strictly
 
@@ -27,13 +29,14 @@ _PASSES_PER_PRIOR = 3  # over the shared grid, which cost about as much as one p
 
 
 class Target(NamedTuple):
-    """A quantity by its name, and the sample that it is about."""
+    """A quantity by its name, and the sample or condition that it is about."""
 
     name: str
     sample: int = 0
+    at: Condition | None = None
 
     def of(self, problem: Problem) -> Quantity:
-        return Questions(problem, self.sample).named(self.name)
+        return Questions(problem, self.sample, self.at).named(self.name)
 
 
 class Outcomes(NamedTuple):
@@ -63,10 +66,23 @@ class Study:
     estimator: str
     prob: float
     seed: int
+    units: LifeData | None = None  # under a formula: a row for each, grouped by condition
 
     def sample(self, n: int, replicate: int) -> LifeData:
         """Each replicate has its own random stream, so it is the same wherever and whenever it is run."""
-        return draw(self.model, self.truth, self.design, n, np.random.default_rng([self.seed, n, replicate]))
+        rng = np.random.default_rng([self.seed, n, replicate])
+        if self.units:
+            return draw_allocated(self.model, self.truth, self.design, self.units, rng)
+        return draw(self.model, self.truth, self.design, n, rng)
+
+    def _model_for(self, data: LifeData) -> Model:
+        """A regression centres its search on its data, so each sample has its own."""
+        model = self.model
+        return (
+            with_formula(model.base, str(model.design.formula), data)
+            if isinstance(model, Regression)
+            else model
+        )
 
     @property
     def _levels(self) -> np.ndarray:
@@ -93,7 +109,7 @@ class Study:
         for k, prior in enumerate(self.priors):
             try:
                 data = data or self.sample(n, replicate)
-                problems[k] = pose(self.model, data, prior)
+                problems[k] = pose(self._model_for(data), data, prior)
             except CANNOT_COMPUTE as reason:
                 give_up(k, slice(None), reason)
         maxima: dict[frozenset[tuple[str, float]], Values | None] = {}
@@ -122,6 +138,7 @@ class Study:
         names = {parameter.name for parameter in self.model.parameters}
         if (
             not problems
+            or self.units
             or self.estimator == "quadratic"
             or any(target.name not in names for target in self.targets)
             or _passes(problems[0]) > _PASSES_PER_PRIOR * len(problems)

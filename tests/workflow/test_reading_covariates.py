@@ -18,7 +18,12 @@ def kept(text, **options):
     return frame.astype(object).where(frame.notna(), None).to_dict("list")
 
 
-RIG = "Rig 4\nHours;Status;Volts;Lot;Part\n950,5;Failed;2,5;A 1;007\n1.200;Suspended;1.100;;010\n80;Failed;;none;7\n"
+RIG = """Rig 4
+Hours;Status;Volts;Lot;Part
+950,5;Failed;2,5;A 1;007
+1.200;Suspended;1.100;;010
+80;Failed;;none;7
+"""
 
 
 def test_numbers_follow_the_file_and_labels_stay_as_written():

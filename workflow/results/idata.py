@@ -41,7 +41,7 @@ def by_draw(arrays: dict[str, np.ndarray], *extra: str) -> xr.Dataset:
     """A group whose variables run over chain, draw and any further dimensions, shared or else their own."""
     import xarray as xr
 
-    variables, coordinates = {}, {}
+    variables, coordinates = {}, dict[str, np.ndarray]()
     for name, array in zip(map(variable_name, arrays), arrays.values(), strict=True):
         dimensions = (*_DRAW, *(extra or (f"{name}_dim_{i}" for i in range(array.ndim - 2))))
         coordinates |= {d: np.arange(size) for d, size in zip(dimensions, array.shape, strict=True)}
