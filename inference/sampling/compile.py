@@ -33,7 +33,6 @@ def _standard(model: Any) -> Sampler:
 
 
 def _lean(model: Any) -> Sampler:
-    import pymc as pm
     import pytensor.tensor as pt
     from nutpie.compile_pymc import CompiledPyMCModel
     from pytensor.graph.replace import graph_replace
@@ -41,12 +40,11 @@ def _lean(model: Any) -> Sampler:
     (z,), numbers = model.value_vars, pt.dvector("numbers")
     size = z.type.shape[0]
     logp = graph_replace(model.logp(), {model["numbers"]: numbers})
-    function = pm.pytensorf.compile([z, numbers], [logp, pt.grad(logp, z)], mode="NUMBA")
+    graph = z, numbers, logp, pt.grad(logp, z)
     fields = {
-        "compiled_logp_func": _logp_callback(function.vm.jit_fn),
+        "compiled_logp_func": _logp_callback(graph),
         "compiled_expand_func": _copy_callback(),
         "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
-        "logp_func": function,
         "n_expanded": size,
         "_n_dim": size,
         "shape_info": (["z"], [slice(0, size)], [(size,)]),
@@ -58,10 +56,23 @@ def _lean(model: Any) -> Sampler:
     return lambda values: dataclasses.replace(compiled, user_data=np.append(float(values.size), values))
 
 
-def _logp_callback(jitted: Any) -> Any:
+def _logp_callback(graph: tuple[Any, ...]) -> Any:
+    from .native.callbacks import logp_callback
+    from .native.emitter import Unsupported
+
+    try:
+        return logp_callback(*graph)
+    except Unsupported:
+        return _by_numba(graph)
+
+
+def _by_numba(graph: tuple[Any, ...]) -> Any:
+    """PyTensor's own back end takes any graph, such as that of an unusual prior, but compiles slowly."""
     import numba
+    import pymc as pm
     from numba import types
 
+    jitted = pm.pytensorf.compile(graph[:2], list(graph[2:]), mode="NUMBA").vm.jit_fn
     doubles = types.CPointer(types.double)
 
     @numba.cfunc(types.int64(types.uint64, doubles, doubles, doubles, doubles))
@@ -81,15 +92,6 @@ def _logp_callback(jitted: Any) -> Any:
 
 @cache
 def _copy_callback() -> Any:
-    import numba
-    from numba import types
+    from .native.callbacks import copy_callback
 
-    doubles = types.CPointer(types.double)
-
-    @numba.cfunc(types.int64(types.uint64, types.uint64, doubles, doubles, types.voidptr))
-    def callback(size: int, expanded: int, position: Any, stored: Any, data: Any) -> int:
-        for i in range(size):
-            stored[i] = position[i]
-        return 0
-
-    return callback
+    return copy_callback()
