@@ -18,11 +18,14 @@ Sampler = Callable[[np.ndarray], Any]  # from the numbers, gives what nutpie.sam
 _KNOWN_NUTPIE = ("0.16.8", "0.16.11")
 
 
-def compile_sampler(model: Any) -> Sampler:
-    """Compile the model's log density and gradient."""
+def compile_sampler(model: Any, when_slow: Callable[[], None]) -> Sampler:
+    """Compile the model's log density and gradient. `when_slow` is called before a long wait."""
     with exclusively(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(BLAS|Cannot cache|object mode).*")
-        return _lean(model) if version("nutpie") in _KNOWN_NUTPIE else _standard(model)
+        if version("nutpie") in _KNOWN_NUTPIE:
+            return _lean(model, when_slow)
+        when_slow()
+        return _standard(model)
 
 
 def _standard(model: Any) -> Sampler:
@@ -32,7 +35,7 @@ def _standard(model: Any) -> Sampler:
     return lambda numbers: compiled.with_data(numbers=numbers)
 
 
-def _lean(model: Any) -> Sampler:
+def _lean(model: Any, when_slow: Callable[[], None]) -> Sampler:
     import pytensor.tensor as pt
     from nutpie.compile_pymc import CompiledPyMCModel
     from pytensor.graph.replace import graph_replace
@@ -42,7 +45,7 @@ def _lean(model: Any) -> Sampler:
     logp = graph_replace(model.logp(), {model["numbers"]: numbers})
     graph = z, numbers, logp, pt.grad(logp, z)
     fields = {
-        "compiled_logp_func": _logp_callback(graph),
+        "compiled_logp_func": _logp_callback(graph, when_slow),
         "compiled_expand_func": _copy_callback(),
         "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
         "n_expanded": size,
@@ -56,13 +59,14 @@ def _lean(model: Any) -> Sampler:
     return lambda values: dataclasses.replace(compiled, user_data=np.append(float(values.size), values))
 
 
-def _logp_callback(graph: tuple[Any, ...]) -> Any:
+def _logp_callback(graph: tuple[Any, ...], when_slow: Callable[[], None]) -> Any:
     from .native.callbacks import logp_callback
     from .native.emitter import Unsupported
 
     try:
         return logp_callback(*graph)
     except Unsupported:
+        when_slow()
         return _by_numba(graph)
 
 

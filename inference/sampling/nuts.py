@@ -87,11 +87,13 @@ def sampler_model(density: Density, charts: tuple[Chart, ...]) -> Any:
 def _sampler_for(density: Density, charts: tuple[Chart, ...], progress: bool) -> Any:
     density = replace(density, terms=tuple(_uniform_blocks(terms) for terms in density.terms))
     structure, numbers = pack((density, charts))
-    if structure not in _compiled:
+
+    def announce() -> None:
         if progress:
-            notice = f"Compiling the {density.model.name} sampler. The first time, this can take a minute."
-            print(notice, file=sys.stderr)
-        _compiled[structure] = compile_sampler(sampler_model(density, charts))
+            print(f"Compiling the {density.model.name} sampler. This can take a minute.", file=sys.stderr)
+
+    if structure not in _compiled:
+        _compiled[structure] = compile_sampler(sampler_model(density, charts), announce)
         if len(_compiled) > _MOST_COMPILED:
             _compiled.popitem(last=False)
     _compiled.move_to_end(structure)

@@ -27,7 +27,10 @@ def _body(module: Any, z: Any, numbers: Any, logp: Any, slopes: Any) -> Any:
     for pointer in function.args[1:-1]:
         pointer.add_attribute("noalias")
     e = Emitter(function)
-    given = {z: e.view(position, [size]), numbers: e.view(e.b.gep(data, [ONE]), [e.cast(e.b.load(data), WHOLE)])}
+    given = {
+        z: e.view(position, [size]),
+        numbers: e.view(e.b.gep(data, [ONE]), [e.cast(e.b.load(data), WHOLE)]),
+    }
     value, slope = Translator(e).translate(given, logp, slopes)
     e.b.store(value.at(()), height)
     total = e.variable(value.at(()))

@@ -76,8 +76,12 @@ class Emitter:
         wanted = f"double ({'double, ' * len(args)}int __pyx_skip_dispatch)".encode()
         unwrap = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
         for key, capsule in cython_special.__pyx_capi__.items():
-            if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name and wanted.decode() in repr(capsule):
-                binding.add_symbol(f"scipy_{name}", unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, wanted))
+            if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name and wanted.decode() in repr(
+                capsule
+            ):
+                binding.add_symbol(
+                    f"scipy_{name}", unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, wanted)
+                )
                 return self.call(f"scipy_{name}", *args, ir.IntType(32)(0))
         raise Unsupported(name)
 
@@ -138,6 +142,8 @@ class Emitter:
         numbers = array.astype(float if kind == REAL else np.int64).ravel().tolist()
         if len(numbers) == 1:
             return Tensor(shape, lambda _: kind(numbers[0]))
-        table = ir.GlobalVariable(self.module, ir.ArrayType(kind, len(numbers)), self.module.get_unique_name("c"))
+        table = ir.GlobalVariable(
+            self.module, ir.ArrayType(kind, len(numbers)), self.module.get_unique_name("c")
+        )
         table.initializer, table.global_constant, table.linkage = table.value_type(numbers), True, "private"
         return self.view(self.b.bitcast(table, kind.as_pointer()), shape)

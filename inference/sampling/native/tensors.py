@@ -21,7 +21,9 @@ _NEUTRAL = {"Add": 0, "Mul": 1, "AND": 1, "OR": 0, "Maximum": -inf, "Minimum": i
 def _spread(tensor: Tensor, variable: Any) -> Callable[[Index], Value]:
     """Reads a tensor at an index of the larger shape that it is broadcast to."""
     flags = variable.type.broadcastable
-    return lambda index: tensor.at([ZERO if flag else i for flag, i in zip(flags, index[len(index) - len(flags) :], strict=True)])
+    return lambda index: tensor.at(
+        [ZERO if flag else i for flag, i in zip(flags, index[len(index) - len(flags) :], strict=True)]
+    )
 
 
 class Translator:
@@ -70,7 +72,10 @@ class Translator:
         """How often a node reads each element of each input: never, once, or more."""
         name, output = self._name(node), getattr(node.outputs[0].type, "broadcastable", ())
         times = max(own, 1) if self._is_view(node) else 1
-        reads = [2 if getattr(x.type, "broadcastable", ()).count(False) < output.count(False) else times for x in node.inputs]
+        reads = [
+            2 if getattr(x.type, "broadcastable", ()).count(False) < output.count(False) else times
+            for x in node.inputs
+        ]
         if name in ("Second", "Shape", "Shape_i"):
             reads[0] = 0
         return [2] * len(reads) if name.startswith(("Advanced", "Dot")) else reads
@@ -85,16 +90,24 @@ class Translator:
     def _Elemwise(self, node: Any, *args: Tensor) -> Tensor:
         (output,), readers = node.outputs, list(map(_spread, args, node.inputs))
         lengths = [
-            next((x.shape[k] for x, v in zip(args, node.inputs, strict=True) if not v.type.broadcastable[k]), ONE)
+            next(
+                (x.shape[k] for x, v in zip(args, node.inputs, strict=True) if not v.type.broadcastable[k]),
+                ONE,
+            )
             for k in range(output.type.ndim)
         ]
         if self._name(node) == "Second":
             return Tensor(tuple(lengths), readers[1])
         op, slope = node.op.scalar_op, output not in self._exact
-        return Tensor(tuple(lengths), lambda i: apply(self.e, op, output.type.dtype, [at(i) for at in readers], slope=slope))
+        return Tensor(
+            tuple(lengths),
+            lambda i: apply(self.e, op, output.type.dtype, [at(i) for at in readers], slope=slope),
+        )
 
     def _ScalarOp(self, node: Any, *args: Tensor) -> Tensor:
-        return Tensor((), lambda i: apply(self.e, node.op, node.out.type.dtype, [x.at(i) for x in args], slope=False))
+        return Tensor(
+            (), lambda i: apply(self.e, node.op, node.out.type.dtype, [x.at(i) for x in args], slope=False)
+        )
 
     def _same(self, node: Any, x: Tensor, *_: Tensor) -> Tensor:
         return x
@@ -105,12 +118,16 @@ class Translator:
         valid = ONE
         for condition in conditions:
             valid = self.b.and_(valid, condition.at(()))
-        return Tensor(x.shape, lambda i: self.e.choose(valid, "!=", ZERO, self.e.cast(x.at(i), REAL), REAL(-inf)))
+        return Tensor(
+            x.shape, lambda i: self.e.choose(valid, "!=", ZERO, self.e.cast(x.at(i), REAL), REAL(-inf))
+        )
 
     def _DimShuffle(self, node: Any, x: Tensor) -> Tensor:
         order = list(node.op.new_order)
         shape = tuple(ONE if k == "x" else x.shape[k] for k in order)
-        return Tensor(shape, lambda i: x.at([i[order.index(k)] if k in order else ZERO for k in range(len(x.shape))]))
+        return Tensor(
+            shape, lambda i: x.at([i[order.index(k)] if k in order else ZERO for k in range(len(x.shape))])
+        )
 
     def _CAReduce(self, node: Any, x: Tensor) -> Tensor:
         name, kind, axes = self._name(node), kind_of(node.out.type.dtype), range(len(x.shape))
@@ -152,12 +169,17 @@ class Translator:
 
     def _Reshape(self, node: Any, x: Tensor, *lengths: Tensor) -> Tensor:
         b, ndim = self.b, node.out.type.ndim
-        given = [lengths[0].at([WHOLE(k)]) for k in range(ndim)] if lengths and lengths[0].shape else [n.at(()) for n in lengths]
+        given = (
+            [lengths[0].at([WHOLE(k)]) for k in range(ndim)]
+            if lengths and lengths[0].shape
+            else [n.at(()) for n in lengths]
+        )
         known = self.e.size([self.e.choose(n, "<", ONE, ONE, n) for n in given])
         shape = [self.e.choose(n, "<", ZERO, b.sdiv(self.e.size(x.shape), known), n) for n in given]
 
         def at(index: Index) -> Value:
-            rest, places = self.e.offset(shape, index), []
+            rest = self.e.offset(shape, index)
+            places: list[Value] = []
             for length in x.shape[:0:-1]:
                 rest, places = b.sdiv(rest, length), [b.srem(rest, length), *places]
             return x.at([rest, *places][: len(x.shape)])
@@ -168,7 +190,9 @@ class Translator:
         """A place that may count from the end, kept inside the array."""
         return self.e.clamp(self.e.choose(place, "<", ZERO, self.b.add(place, length), place), ZERO, last)
 
-    def _window(self, x: Tensor, entries: Sequence[Any]) -> tuple[list[Value], Callable[[Index], list[Value]]]:
+    def _window(
+        self, x: Tensor, entries: Sequence[Any]
+    ) -> tuple[list[Value], Callable[[Index], list[Value]]]:
         """The shape that indices and plain slices pick, and the index in `x` of each of its elements."""
         starts, shape, sliced = [], [], []
         for k, length in enumerate(x.shape):
@@ -188,17 +212,24 @@ class Translator:
 
         def place(index: Index) -> list[Value]:
             steps = iter(index)
-            return [self.b.add(s, next(steps)) if moves else s for s, moves in zip(starts, sliced, strict=True)]
+            return [
+                self.b.add(s, next(steps)) if moves else s for s, moves in zip(starts, sliced, strict=True)
+            ]
 
         return shape, place
 
-    def _gathered(self, x: Tensor, entries: Sequence[Any]) -> tuple[list[Value], Callable[[Index], list[Value]]]:
+    def _gathered(
+        self, x: Tensor, entries: Sequence[Any]
+    ) -> tuple[list[Value], Callable[[Index], list[Value]]]:
         """As `_window`, for one array of whole numbers that picks along the first axis."""
         if len(entries) != 1 or "int" not in str(getattr(getattr(entries[0], "type", None), "dtype", "")):
             raise Unsupported(entries)
         rows, last = self._tensor(entries[0]), self.b.sub(x.shape[0], ONE)
         used = len(rows.shape)
-        return [*rows.shape, *x.shape[1:]], lambda i: [self._wrapped(rows.at(i[:used]), x.shape[0], last), *i[used:]]
+        return [*rows.shape, *x.shape[1:]], lambda i: [
+            self._wrapped(rows.at(i[:used]), x.shape[0], last),
+            *i[used:],
+        ]
 
     def _picked(self, node: Any, x: Tensor, first: int) -> tuple[list[Value], Callable[[Index], list[Value]]]:
         given, layout = node.inputs[first:], getattr(node.op, "idx_list", None)
@@ -215,8 +246,13 @@ class Translator:
         kind, (shape, place) = kind_of(node.out.type.dtype), self._picked(node, x, 2)
         memory = self.e.write(x, kind)
         with self.e.each(shape) as index:
-            cell, new = self.e.cell(memory, x.shape, place(index)), self.e.cast(_spread(y, node.inputs[1])(index), kind)
-            self.b.store(new if node.op.set_instead_of_inc else combine(self.e, "Add", self.b.load(cell), new), cell)
+            cell, new = (
+                self.e.cell(memory, x.shape, place(index)),
+                self.e.cast(_spread(y, node.inputs[1])(index), kind),
+            )
+            self.b.store(
+                new if node.op.set_instead_of_inc else combine(self.e, "Add", self.b.load(cell), new), cell
+            )
         return self.e.view(memory, x.shape)
 
     _AdvancedSubtensor = _AdvancedSubtensor1 = _Subtensor
