@@ -47,7 +47,7 @@ def test_concurrent_fits_match_serial_ones_and_change_settings_only_under_the_lo
     for manager in (warnings.catch_warnings, _ChangeFlagsDecorator):
         monkeypatch.setattr(manager, "__enter__", watched(manager.__enter__))
     monkeypatch.setattr(_nuts, "_compiled", OrderedDict())
-    monkeypatch.setattr(_nuts, "compile_sampler", lambda model: compiled.append(1) or compile_sampler(model))
+    monkeypatch.setattr(_nuts, "compile_sampler", lambda *args: compiled.append(1) or compile_sampler(*args))
     before = settings()
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(job, range(7)))
