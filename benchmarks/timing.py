@@ -6,9 +6,22 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from time import perf_counter
+from typing import NamedTuple
 
 from lifezoo.inference.exact.slices import _gamma_table
 from lifezoo.inference.studies.shared_grid import _lay_out
+
+
+class Result(NamedTuple):
+    """The target is the least ratio of the peer's time to ours, or 0 for a row with no target."""
+
+    work: str
+    ours: float
+    peer: float
+    target: float
+    remark: str = ""
+    also_holds: bool = True
+
 
 Work = Callable[[int], object]  # takes the run's number, by which it can vary its input
 

@@ -1,7 +1,7 @@
 """Scrambled Sobol points under a mixture of Student-t distributions, and the test of their weights."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import lgamma, log, pi
 
 import numpy as np
@@ -23,12 +23,43 @@ def _freedom(size: int) -> float:
     return 6.0 + 2 * size
 
 
-def _standard(size: int, start: int, stop: int, scrambling: int) -> tuple[np.ndarray, np.ndarray]:
-    """Uniform numbers that choose a part, and standard points: the guard's first, by that number."""
-    cube = sobol(size + 2, start, stop, scrambling)
-    freedom = np.where(cube[:, 0] < _GUARD_SHARE, _GUARD_FREEDOM, _freedom(size))
-    radius = np.sqrt(freedom / (2 * special.gammaincinv(freedom / 2, cube[:, 1])))
-    return cube[:, 0].copy(), special.ndtri(cube[:, 2:]) * radius[:, None]
+@cache
+def _radii(size: int, guarded: float) -> tuple[np.ndarray, np.ndarray]:
+    """Logs of a normal's radii, and of those at the same quantiles of a part with this share of guard."""
+    logs = np.linspace(-8, 14, 8000)
+    ratios = np.exp(2 * logs) / size
+    inside, outside = (
+        (1 - guarded) * tail(size, _freedom(size), ratios)
+        + guarded * tail(size, _GUARD_FREEDOM, ratios / _GUARD_WIDTH**2)
+        for tail in (special.fdtr, special.fdtrc)
+    )
+    squares = np.where(inside < 0.5, 2 * special.gammaincinv(size / 2, inside), special.chdtri(size, outside))
+    return np.log(squares[outside > 1e-300]) / 2, logs[outside > 1e-300]
+
+
+def _spherical(cube: np.ndarray, guarded: float) -> np.ndarray:
+    """Normal points moved along their radii. Sobol's evenness would be diluted by a coordinate for that."""
+    normal = special.ndtri(cube)
+    logs = np.log(np.einsum("ij,ij->i", normal, normal)) / 2
+    return normal * np.exp(np.interp(logs, *_radii(cube.shape[1], guarded)) - logs)[:, None]
+
+
+def _standard(
+    size: int, start: int, stop: int, scrambling: int, single: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Uniform numbers that choose a part, and standard points: the guard's first, by that number.
+
+    A `single` part is concentric with its guard, so it stands for both and there is nothing to choose.
+    """
+    if single:
+        return np.ones(0), _spherical(sobol(size, start, stop, scrambling), _GUARD_SHARE)
+    cube = sobol(size + 1, start, stop, scrambling)
+    guard, points = cube[:, 0] < _GUARD_SHARE, np.empty((len(cube), size))
+    points[guard], points[~guard] = (
+        _spherical(cube[guard, 1:], 1.0) / _GUARD_WIDTH,
+        _spherical(cube[~guard, 1:], 0.0),
+    )
+    return cube[:, 0].copy(), points
 
 
 _remembered = lru_cache(maxsize=128)(_standard)
@@ -59,7 +90,9 @@ class Proposal:
     def points(self, start: int, stop: int, scrambling: int) -> np.ndarray:
         size = self.centres.shape[1]
         source = _remembered if (stop - start) * size <= _MOST_KEPT else _standard
-        chance, points = source(size, start, stop, scrambling)
+        chance, points = source(size, start, stop, scrambling, single := self.shares.size == 2)
+        if single:
+            return self.centres[1] + points @ self.roots[1].T
         part, z = np.searchsorted(np.cumsum(self.shares)[:-1], chance, side="right"), np.empty_like(points)
         for index, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
             z[part == index] = centre + points[part == index] @ root.T

@@ -176,10 +176,16 @@ class Sobol:
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         tally = self._settled(quantity, rough)
         points, errors = tally.quantiles(p), tally.error_at(p)
-        if not rough and (far := errors > _PROMISE).any():  # a far tail needs more points than the rest
-            finest = self._tallier(quantity)(LAST_POWER)
-            points = np.where(far, finest.quantiles(p), points)
-            _warn_if_far(quantity.label, finest.error_at(p)[far].max())
+        power = self.integral.first
+        while not rough and (far := errors > _PROMISE).any():  # a far tail needs more points than the rest
+            if power >= LAST_POWER:
+                _warn_if_far(quantity.label, errors.max())
+                break
+            finer = self._tallier(quantity)(power := power + 1)
+            points, errors = (
+                np.where(far, finer.quantiles(p), points),
+                np.where(far, finer.error_at(p), errors),
+            )
         return points
 
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:

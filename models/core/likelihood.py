@@ -145,6 +145,10 @@ def _weighted_sum(family: Family, block: Block, columns: Arguments) -> Array:
         summed = family.summed_log_pdf(block.time, block.weight, _each(columns, (..., 0)))
         if summed is not None:
             return summed
+    if block.kind in ("exact", "survivor"):
+        return family.summed_terms(
+            block.time, block.weight, located(columns, block.design), block.kind == "exact"
+        )
     return log_terms(family, block, columns, NUMPY) @ block.weight
 
 

@@ -70,6 +70,10 @@ class Family(ABC):
         """The weighted sum of `log_pdf` over times, where sufficient statistics make it cheap on a grid."""
         return None
 
+    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Array:
+        """The weighted sum of `log_pdf` or of `log_sf`. The arguments' last axis runs over the times."""
+        return (self.log_pdf if failed else self.log_sf)(t, args, NUMPY) @ weight
+
     def log_tails(self, t: Array, args: Arguments, xp: Backend) -> tuple[Array, Array]:
         """Log cdf and log survival, the one near zero taken from the other so that it keeps its digits."""
         log_cdf, log_sf = self.log_cdf(t, args, xp), self.log_sf(t, args, xp)

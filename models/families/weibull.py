@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..backend import NUMPY, Array, Backend
+from ..backend import LARGEST_EXPONENT, NUMPY, Array, Backend
 from .family import Arguments
 from .location_scale import LogLocationScale
 
@@ -28,6 +28,17 @@ class WeibullFamily(LogLocationScale):
 
     def log_mgf(self, s: Array) -> Array:
         return special.gammaln(1 + s)
+
+    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Array:
+        z = self._z(t, args, NUMPY)
+        if not z.max(initial=0.0) < LARGEST_EXPONENT:
+            return super().summed_terms(t, weight, args, failed)
+        linear = (
+            z @ weight - np.atleast_1d(args["log_sigma"])[..., 0] * weight.sum() - np.log(t) @ weight
+            if failed
+            else 0.0
+        )
+        return linear - np.exp(z, out=z) @ weight
 
     def log_interval(self, lower: Array, upper: Array, args: Arguments, xp: Backend) -> Array:
         z, width = self._z(lower, args, xp), xp.log1p((upper - lower) / lower)
