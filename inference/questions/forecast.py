@@ -19,6 +19,7 @@ from ...models.core.recombine import recombined
 from ..posterior import Posterior
 
 _LARGEST_EXACT_COUNT = 1024
+_SERIES_ERROR = 0.1  # over the cube of a node's sd: about four times the worst that is seen
 _BLOCK = 2**14
 _MOST_KINDS = 400  # of survivors, beyond which they are recombined
 _ALLOWED = 2e-4  # the error in a tail's probability, relative to it
@@ -43,17 +44,16 @@ class Count:
         return round(self.units.sum())
 
     @cached_property
-    def cumulants(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The first three at each node."""
-        fails, lasts = -np.expm1(-self.hazard), np.exp(-self.hazard)
-        return (
-            fails @ self.units,
-            (fails * lasts) @ self.units,
-            (fails * lasts * (lasts - fails)) @ self.units,
+    def cumulants(self) -> tuple[np.ndarray, ...]:
+        """The first four at each node."""
+        fails = -np.expm1(-self.hazard)
+        spread = fails * np.exp(-self.hazard)
+        return tuple(
+            x @ self.units for x in (fails, spread, spread * (1 - 2 * fails), spread * (1 - 6 * spread))
         )
 
     def moments(self) -> tuple[float, float]:
-        means, variances, _ = self.cumulants
+        means, variances = self.cumulants[:2]
         mean = self.weights @ means
         return float(mean), float(np.sqrt(self.weights @ (variances + (means - mean) ** 2)))
 
@@ -122,11 +122,20 @@ class Count:
 
     def series_by_node(self, counts: np.ndarray) -> np.ndarray:
         """The Edgeworth series for the cdf, by count and node."""
-        mean, variance, third = self.cumulants
-        sd = np.sqrt(np.maximum(variance, 1e-12))
+        mean, variance, third, fourth = self.cumulants
+        sd, wide = np.sqrt(np.maximum(variance, 1e-12)), np.maximum(variance, 1.0)
         z = np.clip((counts[:, None] + 0.5 - mean) / sd, -40, 40)
-        skew = np.clip(third / sd**3, -1, 1) / 6 * (z**2 - 1) * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-        return special.ndtr(z) - skew
+        skew, square = np.clip(third / sd**3, -1, 1) / 6, z * z
+        # The 1 / wide corrects for the lattice of whole numbers.
+        second = (fourth / wide**2 * (square - 3) - 1 / wide) / 24 + skew**2 / 2 * (
+            (square - 10) * square + 15
+        )
+        return special.ndtr(z) - (skew * (square - 1) + second * z) * np.exp(-square / 2) / np.sqrt(2 * np.pi)
+
+    @property
+    def series_error(self) -> float:
+        """More than the series can be off by."""
+        return float(self.weights @ np.minimum(_SERIES_ERROR / (self.cumulants[1] + 1e-9) ** 1.5, 1.0))
 
     def rough_quantiles(self, p: np.ndarray) -> np.ndarray:
         """The quantiles by the series alone."""
@@ -140,6 +149,9 @@ class Count:
     def quantiles(self, p: np.ndarray) -> np.ndarray:
         """The least counts whose cdf reaches p."""
         high = self.rough_quantiles(p)
+        gaps = self._series_cdf(np.append(high - 1, high)).reshape(2, -1) - p
+        if (gaps * [[-1], [1]] > self.series_error).all():
+            return high
         for reach in (6, 64, 2 * _LARGEST_EXACT_COUNT):
             nearby = np.clip(high[:, None] + np.arange(-reach, reach + 1), 0, self.running)
             reached = self.cdf(nearby.ravel()).reshape(nearby.shape) >= p[:, None]
@@ -226,7 +238,7 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
         at_kept = {name: np.broadcast_to(value, weights.shape)[kept] for name, value in values.items()}
         count = Count(weights[kept] / weights[kept].sum(), units, hazards(at_kept, kinds))
         # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
-        (means, variances, _), cuts = count.cumulants, count.rough_quantiles(p)[:, None]
+        (means, variances, *_), cuts = count.cumulants, count.rough_quantiles(p)[:, None]
         by_node = np.zeros((p.size + 1, *weights.shape))
         by_node[:-1, kept] = special.ndtr(
             (np.sqrt(cuts + 0.5) - np.sqrt(means)) * 2 * np.sqrt((means + 1) / (variances + 1))

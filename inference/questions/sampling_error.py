@@ -196,7 +196,7 @@ class ForecastErrors:
         return errors, rare | (errors > max(LARGEST_SHARE_OF_AVERAGE * np.ptp(found), 0.5))
 
     def moments(self, count: int, found: np.ndarray) -> Errors:
-        means, variances, _ = (part.reshape(self.draws.shape) for part in self.forecast.count.cumulants)
+        means, variances, *_ = (part.reshape(self.draws.shape) for part in self.forecast.count.cumulants)
         mean, unit = found[0], found[1] or 1.0
         z = (means - mean) / unit
         return _moment_errors([z, z * z + variances / unit**2], 0.0, unit, found, mean)

@@ -1,5 +1,7 @@
 """Large samples of intervals and covariates, whose condensed answers must be those of every row."""
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from scipy import special, stats
 
 import lifezoo as lz
 from lifezoo.inference.checking import loo
+from lifezoo.inference.questions.forecast import Count
 from lifezoo.models.core import recombine
 from lifezoo.workflow.results.answers import record_of
 
@@ -123,3 +126,19 @@ def test_many_rows_get_the_exponentials_own_leave_one_out_score():
     assert lz.compare_models(times, ["exponential"])["elpd_loo"].iloc[0] == pytest.approx(
         right.sum(), abs=0.05
     )
+
+
+def test_the_series_for_a_count_stays_within_its_stated_error():
+    rng, shares = np.random.default_rng(0), []
+    for kinds in rng.integers(1, 5, 200):
+        units, hazards = np.ceil(np.exp(rng.uniform(0, 6, kinds))), np.exp(rng.uniform(-6, 2, kinds))
+        each = (
+            stats.binom.pmf(np.arange(n + 1), n, -np.expm1(-h)) for n, h in zip(units, hazards, strict=True)
+        )
+        right, count = reduce(np.convolve, each).cumsum(), Count(np.ones(1), units, hazards[None])
+        shares.append(
+            np.abs(count.series_by_node(np.arange(right.size))[:, 0] - right).max() / count.series_error
+        )
+        p = np.array([0.005, 0.025, 0.5, 0.975])
+        assert (count.quantiles(p) == np.searchsorted(right, p)).all()
+    assert 0.05 < max(shares) < 0.5

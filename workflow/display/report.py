@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ...inference.checking.check import NOTHING_SAMPLED
@@ -86,9 +87,9 @@ def _page(fit: Answers, at: Any) -> str:
 
 
 def _figure(what: Any, kind: str, caption: str, size: tuple[float, float] = _WHOLE, **options: Any) -> str:
-    figure, png = Figure(), BytesIO()
+    figure, png = Figure(dpi=_DPI, facecolor="white"), BytesIO()
     draw(what, kind, 0.95, options, partial(new_axes, figure, size=size), "below")
-    figure.savefig(png, format="png", dpi=_DPI, facecolor="white")
+    FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})  # savefig would draw twice
     source, width = b64encode(png.getvalue()).decode(), round(100 * figure.get_figwidth())
     return (
         f'<figure><img alt="{kind} plot" width="{width}" src="data:image/png;base64,{source}">'
