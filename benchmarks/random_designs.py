@@ -157,7 +157,7 @@ def measured_orders(case):
 def integrated_shares(case, slopes):
     """The posterior probability below each of these slopes."""
     below, total, rng = [], [], np.random.default_rng(0)  # the cells' middles would put slopes on a lattice
-    for log_sigma in np.zeros(40) if case.known_spread else np.arange(-7, 8, 0.2):
+    for log_sigma in np.zeros(600) if case.known_spread else np.arange(-7, 8, 0.2):
         points, masses = weighted_points(case, np.exp(log_sigma), 100 * np.exp(abs(log_sigma)), rng)
         below.append([special.logsumexp(np.where(points[1] < slope, masses, -np.inf)) for slope in slopes])
         total.append(special.logsumexp(masses))

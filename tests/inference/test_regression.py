@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from calibration import p_value
 from oracles import MIXED, unit_likelihood
 from scipy import optimize, stats
 
@@ -89,15 +90,16 @@ def test_every_kind_of_row_against_a_grid(model):
     assert found[["mean", "sd", "p_none"]].tolist() == pytest.approx(right, abs=0.02)
 
 
-def test_reference_intervals_cover_exactly():
+@pytest.mark.parametrize(("prior", "tests", "covers"), [("reference", 60, True), ("jeffreys", 25, False)])
+def test_only_reference_intervals_cover_exactly(prior, tests, covers):
     """The posterior probability below the truth is uniform over repeated tests, even with five units."""
     rng, x = np.random.default_rng(0), np.array([0, 0, 1, 2, 2.0])
     below = []
-    for _ in range(25):
+    for _ in range(tests):
         data = lz.LifeData(np.exp(3 - x) * rng.weibull(2, x.size), covariates={"x": x})
-        fit = exact(data, "weibull", "x")
+        fit = exact(data, "weibull", "x", prior)
         below.append([fit.marginal("x").cdf(-1), fit.marginal("shape").cdf(2)])
-    assert min(stats.kstest(column, "uniform").pvalue for column in np.transpose(below)) > 0.005
+    assert (p_value(np.transpose(below)).min() > 0.005) == covers
 
 
 @pytest.mark.parametrize("model", ["weibull", "lognormal", "loglogistic"])

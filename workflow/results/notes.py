@@ -15,6 +15,7 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.verdict import exceeds
 from ...models.errors import plural
+from ...models.errors import listed
 from ...models.notes import Kind, Note
 from ...models.priors.named import OWN, Prior
 from ...models.priors.own_factor import OwnFactor
@@ -87,8 +88,9 @@ def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
 def _prior_notes(problem: Problem) -> list[str]:
     if problem.prior.name != OWN:
         return []
-    kept = " and ".join(name for name in problem.factors if name not in problem.prior.values)
-    notes = [f"{kept} keeps its factor of the default prior, {problem.model.priors[0].name}."] * bool(kept)
+    kept = [name for name in problem.factors if name not in problem.prior.values]
+    verb = "keep their factors" if kept[1:] else "keeps its factor"
+    notes = [f"{listed(kept)} {verb} of the default prior, {problem.model.priors[0].name}."] if kept else []
     return notes + [
         f"{name} is positive, so its prior was cut at zero."
         for name, factor in problem.factors.items()
