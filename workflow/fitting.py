@@ -14,7 +14,7 @@ from ..models.errors import unknown_name
 from .display.text import fit_html, fit_text
 from .inputs import as_problem, as_seed, quietly, whole_number
 from .results import idata as _idata
-from .results.answers import Answers
+from .results.decisions import Decisions
 from .results.record import Record, Settings, run
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ..models.factory.public import Factory
 
 
-class Fit(Answers):
+class Fit(Decisions):
     """A posterior, and the answers that follow from it. `fit` and `load` make one.
 
     Attributes

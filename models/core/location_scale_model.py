@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import log, log1p
+from math import inf, log, log1p
 from typing import Any
 
 import numpy as np
@@ -113,6 +113,7 @@ class LocationScaleModel(Model):
             lambda i, k: tails.moment(k),
             signs={"mu": tails.mu_sign()},
             remote=not isinstance(spread, Fixed),
+            renewal=lambda i: inf if samples[0].from_new > 1 else tails.exponential(0.0, -1),
         )
 
     def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:

@@ -92,6 +92,7 @@ class Model:
     groups = 1
     derived: tuple[Parameter, ...] = ()
     design: Design | None = None  # that of a formula
+    repairable = False  # whether rows are the failures of systems that run on, rather than lives
     narrow_ridge = False  # whether the parameters themselves are too correlated for plain NUTS
 
     @property
@@ -106,6 +107,14 @@ class Model:
     def positive(self, name: str) -> bool:
         """Whether the working value of this parameter or axis is a log."""
         return all(parameter.positive for parameter in self.parameters if parameter.name == name)
+
+    def require_lives(self, what: str) -> None:
+        """Refuse a question that has no meaning for a repairable system."""
+        if self.repairable:
+            raise ValueError(
+                f"{what} is about units that fail once, and {self.name} is about systems that are repaired. "
+                "Ask for hazard(t), mtbf() or forecast(horizon), or plot 'cumulative'."
+            )
 
     def life_probability(self, name: str) -> float | None:
         """Return p for "life(p)" or its other name "B<100p>", unless that is a parameter's own name."""

@@ -182,6 +182,14 @@ class Questions:
             remote=verdict.remote,
         )
 
+    @property
+    def renewal_order(self) -> float:
+        """The order of the replacements per unit of time, 1 / E[min(life, a)], at any age a."""
+        if renewal := self.problem.verdict.renewal:
+            return renewal(self._where)
+        # It is below 1 / (t S(t)) for every early t, which one unit's likelihood cancels and another's holds.
+        return inf if self.problem.samples[self.sample].from_new > 1 and not self._condition else 0.0
+
     def named(self, text: str) -> Quantity:
         """The quantity for a parameter's name or a call such as ``life(0.1)``, ``B10`` or ``hazard(50)``."""
         model, compact = self.problem.model, re.sub(r"\s", "", str(text))

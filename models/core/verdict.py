@@ -44,6 +44,8 @@ class Verdict:
     basis : whether the orders are "derived", "numerical" from following the tails, or "unknown".
     detail : for a verdict that is not derived, a sentence on how far it looked or what it could not tell.
     acceleration : the order of the ratio of lives, from the difference between two rows of a design.
+    renewal : the order of 1 / E[min(life, a)] at any age a, which the cost of replacement shares. Without
+        it, that has a mean if two units were watched working from new.
     """
 
     high: dict[str, float]
@@ -56,6 +58,7 @@ class Verdict:
     basis: Literal["derived", "numerical", "unknown"] = "derived"
     detail: str = ""
     acceleration: Callable[[Any], float] = lambda difference: 0.0
+    renewal: Callable[[Any], float] | None = None
 
     @classmethod
     def of_rates(
@@ -63,7 +66,7 @@ class Verdict:
     ) -> "Verdict":
         """The verdict where each sample's lives scale with 1/rate, from the orders of 1/rate and rate."""
         return cls(
-            high, low, lambda i, p: rates[i][0], lambda i, t: rates[i][1], lambda i, k: rates[i][0] / k
+            high, low, lambda i, p: rates[i][0], lambda i, t: rates[i][1], lambda i, k: rates[i][0] / k, renewal=lambda i: rates[i][1]
         )
 
 

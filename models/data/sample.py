@@ -84,6 +84,11 @@ class Sample:
         """Total time for which units were seen working."""
         return float(np.einsum("i,i", self.data.lower - self.data.entry, self.data.count))
 
+    @property
+    def from_new(self) -> int:
+        """Units that were watched working from new."""
+        return self.data._units((self.data.entry == 0) & (self.data.lower > 0))
+
     def exposure_after(self, age: float) -> float:
         """Total time for which units older than `age` were seen working."""
         data = self.data

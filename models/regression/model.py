@@ -193,6 +193,7 @@ class Regression(Model):
             tails.moment,
             remote=not isinstance(tails.spread, Fixed),
             acceleration=tails.exponential,
+            renewal=tails.renewal,
         )
 
     def __repr__(self) -> str:

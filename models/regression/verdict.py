@@ -363,3 +363,40 @@ class RegressionTails:
             Costs.of(np.eye(target.size + 1)[-1:], self.spread.decay(-self.direction), inf),
         )
         return min(costs.least(np.append(-target, log(t) - middle)), sharp, slid)
+
+    def renewal(self, row: np.ndarray) -> float:
+        """The order of 1 / E[min(life, a)], as mu falls by w sigmas.
+
+        That grows as exp(w sigma), but no faster than 1 / S: exp(w) for the log-logistic, and exp(w² / 2)
+        for the lognormal.
+        """
+        sigma, target = self._bound(1), -row @ self._units
+        if self._normal and sigma < inf:
+            return self._data_costs(inf).beside(self._prior_costs()).least(target)
+        if self._normal:
+            return max(self._least_squares(target), self.exponential(-row))
+        steep = isinstance(self.family, WeibullFamily)
+        costs = self._data_costs(1 / sigma if steep else max(1 / sigma, 1.0))
+        if sigma == inf:  # a late entrant's likelihood tends to a Pareto's, whatever mu is
+            costs = costs._replace(down=np.where(self._late, 0.0, costs.down))
+        return costs.beside(self._prior_costs()).least(target)
+
+    def _least_squares(self, target: np.ndarray) -> float:
+        """The least sum of squared moves against the data, with `target @ v == 1`: one over a leverage."""
+        from scipy.linalg import null_space
+        from scipy.optimize import minimize
+
+        data, (_, up, down) = self.sample.data, self._prior_costs()
+        basis = null_space(self._held((up < inf) | (down < inf)))
+        if not (size := float(np.linalg.norm(reach := target @ basis))) > _MOVED:
+            return inf
+        x, across = self._x @ basis, null_space(reach[None])
+        start, x = x @ reach / size**2, x @ across
+
+        def squares(steps: np.ndarray) -> tuple[float, np.ndarray]:
+            moves = start + x @ steps
+            pulls = data.count * moves * np.where(moves > 0, data.event, self._exposed & ~self._late)
+            return float(pulls @ moves), 2 * pulls @ x
+
+        origin = np.zeros(across.shape[1])
+        return float(minimize(squares, origin, jac=True).fun) if origin.size else squares(origin)[0]

@@ -1,0 +1,204 @@
+"""The least number of units whose passing a test would demonstrate a reliability.
+
+A pass is one more term in the likelihood. For each size of test that is tried, the posterior with that term
+is integrated afresh, so the answer holds however far a pass would move it.
+"""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...models.backend import Array, Backend, Values
+from ...models.core.quantities import Questions
+from ...models.errors import ConvergenceError
+from ..exact.nodes import LAST_POWER, SCRAMBLINGS, mean_error
+from ..exact.posterior import ExactPosterior
+from ..exact.sobol import Sobol
+
+MOST_UNITS = 10**9
+_MOST_NODES = SCRAMBLINGS * 2 ** (LAST_POWER - 2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    """The chance that at most `failures` of the units fail, joined to a prior's own coupling."""
+
+    questions: Questions
+    duration: float
+    failures: int
+    units: int
+
+    def log_chance(self, values: Values) -> Array:
+        family, n, k = self.questions.problem.model.family, self.units, self.failures
+        hazard = np.exp(family.log_added_hazard(0.0, self.duration, self.questions.arguments(values)))
+        if not k or n <= k:
+            return -n * hazard if n > k else np.zeros(np.shape(hazard))
+        fails = -np.expm1(-hazard)
+        # Where the sum underflows, its last term is nearly all of it.
+        last = k * np.log(fails) - (n - k) * hazard - np.log(n + 1) - special.betaln(k + 1, n - k + 1)
+        chance = np.where(
+            fails < 0.5, special.betaincc(k + 1, n - k, fails), special.betainc(n - k, k + 1, np.exp(-hazard))
+        )
+        return np.where(chance > 1e-290, np.log(chance), last)
+
+    def log_density(self, values: Values, xp: Backend) -> Array:
+        own = self.questions.problem.prior_density.coupling
+        return self.log_chance(values) + (own.log_density(values, xp) if own else 0.0)
+
+    def posterior(self) -> ExactPosterior:
+        """The posterior after the pass, for which none of the model's shortcuts hold."""
+        problem = self.questions.problem
+        model: Any = copy(problem.model)
+        model.conditional = lambda problem, density: None
+        prior = replace(problem.prior_density, coupling=self)
+        return ExactPosterior(replace(problem, model=model, prior_density=prior), closed_forms=False)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A test, or the lack of one.
+
+    Attributes
+    ----------
+    units : 0 if the target is already shown, and infinite if no test shows it.
+    shown : the probability of the target after a pass, or the most that any test reaches.
+    tried : the largest test that was examined.
+    doubt : the sizes that the error of quasi-Monte Carlo cannot tell apart, if it is used.
+    """
+
+    units: float
+    p_pass: float
+    shown: float
+    now: float
+    tried: int = 0
+    doubt: tuple[int, int] = (0, 0)
+
+
+@dataclass(eq=False)
+class Demonstration:
+    """Tests of one length, for the target that S(life) exceeds `reliability` with probability `prob`."""
+
+    exact: ExactPosterior
+    questions: Questions
+    life: float
+    reliability: float
+    duration: float
+    failures: int
+    prob: float
+    _shown: dict[int, float] = field(default_factory=dict)
+
+    def _pass(self, units: int) -> _Pass:
+        return _Pass(self.questions, self.duration, self.failures, units)
+
+    def shown(self, units: int) -> float:
+        """The probability of the target, given that this many units pass."""
+        if units not in self._shown:
+            posterior = self._pass(units).posterior() if units > self.failures else self.exact
+            target = self.questions.reliability(self.life)
+            below = posterior.cdf(target, target.scale.working(np.array([self.reliability])))
+            self._shown[units] = 1 - float(below[0])
+        return self._shown[units]
+
+    def _ladder(self) -> Iterator[int]:
+        spare = 1
+        while self.failures + spare < MOST_UNITS:
+            yield self.failures + spare
+            spare *= 2 if spare < 1024 * (self.failures + 1) else 4
+        yield max(MOST_UNITS, self.failures + 1)
+
+    def _peak(self, low: int, best: int, high: int) -> int:
+        """Narrow down on a maximum, until it reaches `prob` or plainly cannot."""
+        while high - low > 2 and self.shown(best) < self.prob:
+            if self.prob - self.shown(best) > self.shown(best) - min(self.shown(low), self.shown(high)):
+                break
+            trial = (low + best) // 2 if best - low > high - best else (best + high) // 2
+            if self.shown(trial) > self.shown(best):
+                low, best, high = (low, trial, best) if trial < best else (best, trial, high)
+            else:
+                low, high = (trial, high) if trial < best else (low, trial)
+        return best
+
+    def _bracket(self) -> tuple[int, int] | None:
+        """A size that fails and the next that succeeds. More units can show less, so peaks are examined."""
+        before = last = self.failures
+        for units in self._ladder():
+            try:
+                if self.shown(units) >= self.prob:
+                    return last, units
+            except ConvergenceError:
+                if units < 1000:
+                    raise
+                return None
+            peaked = self.shown(before) < self.shown(last) > self.shown(units)
+            if peaked and self.shown(best := self._peak(before, last, units)) >= self.prob:
+                return before, best
+            before, last = last, units
+        return None
+
+    def _crossing(self, low: int, high: int) -> int:
+        """Interpolate, with a bisection whenever that gains little."""
+        halve = False
+        while (width := high - low) > 1:
+            share = 0.5 if halve else (self.prob - self.shown(low)) / (self.shown(high) - self.shown(low))
+            trial = int(np.clip(low + round(share * width), low + 1, high - 1))
+            low, high = (low, trial) if self.shown(trial) >= self.prob else (trial, high)
+            halve = not halve and high - low > width / 2
+        return high
+
+    def _polished(self, units: int) -> tuple[int, float, tuple[int, int]]:
+        """Settle the size on one large set of quasi-random points, which sizes near it can share."""
+        base, target = self._pass(self.failures + (units - self.failures) * 3 // 4), self.questions.reliability(self.life)
+        sizes = np.unique(np.linspace(base.units, 2 * units + 2, 40).astype(int))
+
+        def evaluate(values: Values, weights: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+            met = target(values) > target.scale.working(np.array(self.reliability))
+            # An error that is too large asks for more points, until there are as many as can be had.
+            return (values, weights, met), met[None] * 1.0, np.array([1e-12 if weights.size < _MOST_NODES else 1.0])
+
+        values, weights, met = base.posterior().average("the test plan", evaluate)
+        start = base.log_chance(values)
+
+        def shown(size: int) -> tuple[float, float]:
+            tilted = np.nan_to_num(weights * np.exp(self._pass(size).log_chance(values) - start))
+            tilted /= tilted.sum()
+            return float((tilted * met).sum()), float(mean_error(met, tilted))
+
+        def first(level: float) -> int:
+            index = next((i for i, size in enumerate(sizes) if shown(size)[0] >= level), sizes.size - 1)
+            low, high = sizes[max(index - 1, 0)], sizes[index]
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (low, middle) if shown(middle)[0] >= level else (middle, high)
+            return max(int(high), self.failures + 1)
+
+        found = first(self.prob)
+        if (reached := shown(found))[0] < self.prob:  # a peak that only just reaches it
+            return units, self.shown(units), (first(self.prob - 3 * reached[1]), MOST_UNITS)
+        return found, reached[0], (first(self.prob - 3 * reached[1]), first(self.prob + 3 * reached[1]))
+
+    def _p_pass(self, units: int) -> float:
+        test = self._pass(units)
+        if (chance := float(np.exp(test.posterior().log_mass - self.exact.log_mass))) < 0.01:
+            return chance  # the present posterior's nodes are sparse where so unlikely a pass is possible
+
+        def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            by_node = np.nan_to_num(np.exp(test.log_chance(values))) + np.zeros(weights.shape)
+            return float((by_node * weights).sum()), by_node[None], np.array([2e-6 * chance])
+
+        return self.exact.average("the chance of passing", evaluate)
+
+    def plan(self) -> Plan:
+        """The smallest test."""
+        if (now := self.shown(self.failures)) >= self.prob:
+            return Plan(0, 1.0, now, now)
+        if (bracket := self._bracket()) is None:
+            return Plan(np.inf, 0.0, max(self._shown.values()), now, max(self._shown))
+        units = self._crossing(*bracket)
+        shown, doubt = self.shown(units), (units, units)
+        if self.exact.engine is Sobol:
+            units, shown, doubt = self._polished(units)
+        return Plan(units, self._p_pass(units), shown, now, units, doubt)

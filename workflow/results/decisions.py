@@ -1,0 +1,197 @@
+"""The decisions that a fit informs. They rest on the exact posterior, whatever the fit's method."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...inference.exact.posterior import ExactPosterior
+from ...inference.questions.demonstration import MOST_UNITS, Demonstration, Plan
+from ...inference.questions.replacement import Replacement
+from ...models.core.quantities import Questions
+from ...models.errors import ConvergenceError, plural
+from ...models.notes import Note
+from ..inputs import probability, quietly, whole_number
+from ..tables import Interval, natural, number_text
+from .answers import Answers
+from .record import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REPLACEMENT = ("age", "cost_rate", "lower", "upper", "run_to_failure", "saving")
+_PLAN = ("units", "p_pass", "p_now", "p_after")
+
+
+def _number(name: str, value: Any, high: float = np.inf) -> float:
+    if not isinstance(value, Real) or isinstance(value, bool | np.timedelta64) or not 0 < float(value) < high:
+        wanted = "lie between 0 and 1, such as 0.9" if high == 1 else "be one positive, finite number"
+        raise ValueError(f"{name} must {wanted}, not {value!r}.")
+    return float(value)
+
+
+def _exact(record: Record, decision: str) -> ExactPosterior:
+    record.problem.model.require_lives(decision)
+    if record.exact is None:
+        raise ConvergenceError(
+            f"{decision} needs the exact posterior, which did not converge for this fit. Use a more "
+            "informative prior."
+        )
+    return record.exact
+
+
+def replacement_of(record: Record, questions: Questions, planned: Any, unplanned: Any) -> Replacement:
+    """The choice of an age, at costs as a user gave them."""
+    costs = _number("The cost planned", planned), _number("The cost unplanned", unplanned)
+    return Replacement(_exact(record, "replacement"), questions, *costs)
+
+
+def _where(questions: Questions) -> str:
+    if questions.at and questions.at.given:
+        return f" at {questions.at}"
+    return f" for {questions.problem.samples[questions.sample].group}" * bool(questions.problem.order)
+
+
+def _replacement_notes(choice: Replacement) -> list[str]:
+    (age, _, never), where, notes = choice.best, _where(choice.questions), []
+    if age == np.inf:
+        reason = (
+            "a planned replacement costs no less than a failure"
+            if choice.planned >= choice.unplanned
+            else "no age costs less than running to failure"
+            if never
+            else "the mean life is infinite, so running to failure costs nothing in the long run"
+        )
+        notes.append(Note(f"Replacing before failure does not pay{where}: {reason}."))
+    if not choice.by_mean:
+        text = (
+            f"The posterior mean cost{where} may be infinite at every age, since nothing rules out very short "
+            "lives firmly enough. The age and the costs are those of the posterior median instead."
+        )
+        notes.append(Note(text, "moments"))
+    return notes
+
+
+def _plan_notes(test: Demonstration, plan: Plan) -> list[str]:
+    target = f"a reliability above {test.reliability:g} at {number_text(test.life, 6)}{_where(test.questions)}"
+    if not plan.units:
+        return [Note(f"No test is needed: the fit already shows {target}, with probability {plan.now:.4g}.")]
+    if plan.units == np.inf:
+        advice = "Test for longer, or lower the target." if test.duration < test.life else "Lower the target."
+        return [
+            Note(
+                f"No test of length {number_text(test.duration, 6)} can show {target}: with up to "
+                f"{plan.tried:,} units, a pass leaves its probability below {test.prob:g}. {advice}"
+            )
+        ]
+    notes = []
+    if plan.p_pass < 0.05:
+        text = f"A test of {plural(int(plan.units), 'unit')}{_where(test.questions)} is unlikely to pass"
+        notes.append(Note(f"{text}: its chance is {plan.p_pass:.2g}."))
+    if (least := plan.doubt[0]) != (most := plan.doubt[1]):
+        others = f"as many as {most:,}" if most < MOST_UNITS else "none may be enough"
+        text = f"Within the error of quasi-Monte Carlo, as few as {least:,} units may be needed, or {others}."
+        notes.append(Note(text, "sampling"))
+    return notes
+
+
+class Decisions(Answers):
+    """The part of `Fit` that turns its posterior into a choice."""
+
+    def _decided(self, name: str, columns: tuple[str, ...], decide: Any, group: Any, at: Any) -> pd.DataFrame:
+        def row(questions: Questions, _: str) -> tuple[np.ndarray, list[str]]:
+            values, notes = decide(questions)
+            return np.array([values, np.zeros(len(columns))]), notes
+
+        frame = self._table(self._record.questions(group, at), ["decision"], [(name,)], row, columns)
+        frame.attrs.pop("mcse", None)
+        return frame
+
+    @quietly
+    def replacement(
+        self, planned: float, unplanned: float, prob: float = 0.95, *, group: Any = None, at: Any = None
+    ) -> pd.DataFrame:
+        """Choose the age at which to replace a unit that has not yet failed.
+
+        Parameters
+        ----------
+        planned, unplanned : float
+            The whole cost of a replacement before failure, and of one after it.
+        prob, group, at
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``age`` with the least posterior mean ``cost_rate``, which is the cost per unit of time;
+            ``lower`` and ``upper`` bounds on that cost; the cost if units ``run_to_failure``; and the
+            ``saving``, as a share of that. The age is ``inf`` if replacing does not pay. Where the cost
+            has no mean, its median is used. ``attrs["notes"]`` says so in both cases.
+
+        Examples
+        --------
+        >>> fit.replacement(planned=1, unplanned=5)
+        """
+        ends = Interval(prob).levels[1:]
+
+        def decide(questions: Questions) -> tuple[list[float], list[str]]:
+            choice = replacement_of(self._record, questions, planned, unplanned)
+            age, cost, never = choice.best
+            rate = choice.cost(age)
+            bounds = natural(rate, choice.posterior.quantiles(rate, ends))
+            return [age, cost, *bounds, never, 1 - cost / never if never else 0.0], _replacement_notes(choice)
+
+        return self._decided("replacement", _REPLACEMENT, decide, group, at)
+
+    @quietly
+    def plan_test(
+        self,
+        life: float,
+        reliability: float,
+        duration: float | None = None,
+        failures: int = 0,
+        prob: float = 0.9,
+        *,
+        group: Any = None,
+        at: Any = None,
+    ) -> pd.DataFrame:
+        """Find the fewest new units whose passing a test would demonstrate a reliability.
+
+        Parameters
+        ----------
+        life, reliability : float
+            The target: more than this share of units last to this age.
+        duration : float, optional
+            How long each unit is tested. By default, for `life`.
+        failures : int, default 0
+            The most failures with which the test is passed.
+        prob : float, default 0.9
+            The probability that the target must have, given the fit's data and a pass.
+        group, at
+            As for `life`. The test runs under the same condition as the target.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``units``; ``p_pass``, the predictive chance that they pass; and the target's probability as it
+            is, ``p_now``, and after a pass, ``p_after``. ``units`` is 0 if the target is already shown.
+            It is ``inf`` if no test of this length can show it, and then ``p_after`` is the most that was
+            reached. ``attrs["notes"]`` says so in both cases.
+
+        Examples
+        --------
+        >>> fit.plan_test(life=10_000, reliability=0.94, duration=15_000)
+        """
+        exact = _exact(self._record, "plan_test")
+        target = _number("life", life), _number("reliability", reliability, 1.0)
+        length = target[0] if duration is None else _number("duration", duration)
+        rule = whole_number("failures", failures, 0), probability(prob)
+
+        def decide(questions: Questions) -> tuple[list[float], list[str]]:
+            test = Demonstration(exact, questions, *target, length, *rule)
+            plan = test.plan()
+            return [plan.units, plan.p_pass, plan.now, plan.shown], _plan_notes(test, plan)
+
+        return self._decided("test", _PLAN, decide, group, at)
