@@ -20,6 +20,7 @@ poisson_exponential: "Factory"
 weibull: "Factory"
 lognormal: "Factory"
 loglogistic: "Factory"
+power_law_process: "Factory"
 
 
 def __getattr__(name: str) -> "Factory":

@@ -188,7 +188,7 @@ def _halved(draws: Draws) -> Draws:
 
 def _lives(draws: Draws) -> list[Quantity]:
     """The B10 life, which shows a wrong dependence between parameters whose marginals are right."""
-    life = Questions.typical(draws.problem)[0].life(0.1)
+    life = Questions.typical(draws.problem)[0].named(draws.problem.model.headline)
     return [life] if draws.free[1:] and (np.abs(draws.of(life)) < life.limits[1]).all() else []
 
 

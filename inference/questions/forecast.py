@@ -1,7 +1,8 @@
 """How many of the units still running will fail within a horizon.
 
-Given the parameters, the count is a sum of binomials. Its generating function is averaged over the
-posterior and inverted by FFT; for counts too large for that, an Edgeworth series takes over.
+Given the parameters, the count is a sum of binomials, or a Poisson for systems that are repaired. Its
+generating function is averaged over the posterior and inverted by FFT; for counts too large for that, an
+Edgeworth series takes over.
 """
 
 from collections.abc import Callable
@@ -14,8 +15,9 @@ from scipy import special
 from ...models.backend import Values
 from ...models.core.condense import gauss_rule
 from ...models.core.likelihood import located
-from ...models.core.quantities import Questions
+from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.recombine import recombined
+from ...models.data import histories
 from ..posterior import Posterior
 
 _LARGEST_EXACT_COUNT = 1024
@@ -77,11 +79,15 @@ class Count:
             result[between] = self._series_cdf(counts[between])
         return np.clip(np.where(counts >= self.running, 1.0, result), 0.0, 1.0)
 
+    def _each(self, survivors: bool) -> np.ndarray:
+        """What one unit adds to the count, on average."""
+        return np.exp(-self.hazard) if survivors else -np.expm1(-self.hazard)
+
     def _exact_cdf(self, most: int, survivors: bool) -> np.ndarray:
         size = max(most + 1 + most // 2, 16)
         radius = 1e-9 ** (1 / size)  # damps what the FFT folds back from counts beyond its size
         z = radius * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
-        chance = np.exp(-self.hazard) if survivors else -np.expm1(-self.hazard)
+        chance = self._each(survivors)
         means = chance @ self.units
         nodes = np.flatnonzero(
             (self.weights > 1e-9 / self.weights.size**0.5) & (means - 7 * np.sqrt(means) < most)
@@ -176,10 +182,30 @@ class Count:
         return int(starts[best]), float(below[best])
 
 
+class Repairs(Count):
+    """A mixture of Poissons: the failures of systems that run on."""
+
+    running = 2**53  # no count that doubles can tell from the next is larger
+
+    @cached_property
+    def cumulants(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return (self.hazard @ self.units,) * 3
+
+    def _each(self, survivors: bool) -> np.ndarray:
+        return self.hazard * (np.inf if survivors else 1.0)
+
+    def _log_generating(self, chance: np.ndarray, z: np.ndarray) -> np.ndarray:
+        return np.outer(chance @ self.units, z - 1)
+
+
 def _survivors(questions: Questions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ages, the numbers and the design's columns of the units still running, condensed."""
     design, sample = questions.problem.model.design, questions.problem.samples[questions.sample]
     data = sample.data
+    if questions.problem.model.repairable:
+        ages, systems = np.unique(histories.ends(data), return_counts=True)
+        ages, units = gauss_rule(ages, systems * 1.0, 1)
+        return ages, units, np.empty((0, ages.size))
     rows = data._running & (design.matching(questions.at, data) if design and questions.at else True)
     columns = sample.design[rows, 1:] if design else np.empty((rows.sum(), 0))
     table, which = np.unique(np.column_stack([columns, data.lower[rows]]), axis=0, return_inverse=True)
@@ -225,25 +251,26 @@ def _recombined(
 def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.ndarray) -> Count:
     """The predictive count for one sample's survivors, most accurate around its quantiles at p."""
     model, (ages, units, design) = posterior.problem.model, _survivors(questions)
+    kind, most = (Repairs, 40.0) if model.repairable else (Count, 6.5)
 
     def hazards(values: Values, kinds: np.ndarray) -> np.ndarray:
         args = {k: np.reshape(arg, (-1, 1)) for k, arg in model.arguments(values)[questions.sample].items()}
         logs = model.family.log_added_hazard(ages[kinds], horizon, located(args, list(design[:, kinds])))
-        return np.exp(np.minimum(np.nan_to_num(logs, nan=700.0, neginf=-np.inf), 6.5))
+        return np.exp(np.minimum(np.nan_to_num(logs, nan=700.0, neginf=-np.inf), most))
 
     kinds, units = _recombined(posterior, lambda *given: -np.expm1(-hazards(*given)), units)
 
     def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
         kept = weights > 1e-13
         at_kept = {name: np.broadcast_to(value, weights.shape)[kept] for name, value in values.items()}
-        count = Count(weights[kept] / weights[kept].sum(), units, hazards(at_kept, kinds))
+        count = kind(weights[kept] / weights[kept].sum(), units, hazards(at_kept, kinds))
         # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
         (means, variances, *_), cuts = count.cumulants, count.rough_quantiles(p)[:, None]
         by_node = np.zeros((p.size + 1, *weights.shape))
         by_node[:-1, kept] = special.ndtr(
             (np.sqrt(cuts + 0.5) - np.sqrt(means)) * 2 * np.sqrt((means + 1) / (variances + 1))
         )
-        by_node[-1, kept] = means
+        by_node[-1, kept] = 0.0 if model.repairable else means  # whose moments are found apart
         allowed = np.maximum(_ALLOWED * np.minimum(p, 1 - p), 1e-6)
         return count, by_node, np.append(allowed, 1e-5 * (count.weights @ means) + 1e-12)
 
@@ -269,10 +296,28 @@ class Forecast:
 
     @property
     def support(self) -> tuple[float, float]:
-        return 0, self.count.running
+        return 0, np.inf if self._repaired else self.count.running
+
+    @property
+    def _repaired(self) -> bool:
+        return self.posterior.problem.model.repairable and self.horizon > 0
+
+    @property
+    def order(self) -> float:
+        """Moments exist below this order. Repairs have no bound, and share the final intensity's."""
+        if not self._repaired:
+            return np.inf
+        return self.questions.hazard(self.posterior.problem.data.lower.max() + self.horizon).order
+
+    def _expected_repairs(self, values: Values) -> np.ndarray:
+        ages, units, _ = _survivors(self.questions)
+        args = {name: np.asarray(arg)[..., None] for name, arg in self.questions.arguments(values).items()}
+        logs = self.posterior.problem.model.family.log_added_hazard(ages, self.horizon, args)
+        return special.logsumexp(logs + np.log(units), axis=-1)
 
     def quantiles(self, p: np.ndarray) -> np.ndarray:
-        return self.count.quantiles(p)
+        found = self.count.quantiles(p)
+        return np.where(found < Repairs.running, found, np.inf) if self._repaired else found
 
     def shortest_interval(self, prob: float) -> np.ndarray:
         """Whole bounds that hold at least `prob`, both included."""
@@ -285,7 +330,11 @@ class Forecast:
         return np.array([start, count.quantiles(np.array([top]))[0]])
 
     def moments(self, count: int = 2) -> tuple[float, ...]:
-        return self.count.moments()[:count]
+        if not self._repaired:
+            return self.count.moments()[:count]
+        expected = Quantity(f"forecast({self.horizon:g})", self._expected_repairs, LOG, self.order)
+        mean, sd = self.posterior.moments(expected)
+        return (mean, float(np.hypot(np.sqrt(mean), sd)))[:count]
 
     def p_none(self) -> float:
         return min(float(self.count.weights @ self.count.none_by_node), 1.0)

@@ -20,6 +20,9 @@ class Predictive:
     posterior: Posterior
     questions: Questions
 
+    def __post_init__(self) -> None:
+        self.posterior.problem.model.require_lives("The life of a new unit")
+
     @property
     def support(self) -> tuple[float, float]:
         return -np.inf if self.posterior.problem.model.family.signed else 0.0, np.inf

@@ -93,6 +93,7 @@ class Model:
     derived: tuple[Parameter, ...] = ()
     design: Design | None = None  # that of a formula
     repairable = False  # whether rows are the failures of systems that run on, rather than lives
+    headline = "life(0.1)"  # the question that displays and comparisons lead with
     narrow_ridge = False  # whether the parameters themselves are too correlated for plain NUTS
 
     @property
@@ -118,7 +119,7 @@ class Model:
 
     def life_probability(self, name: str) -> float | None:
         """Return p for "life(p)" or its other name "B<100p>", unless that is a parameter's own name."""
-        match = None if name in self.example else _LIFE.fullmatch(name)
+        match = None if name in self.example or self.repairable else _LIFE.fullmatch(name)
         try:
             return None if not match else float(match[1]) if match[1] else float(match[2]) / 100
         except ValueError:

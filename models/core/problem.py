@@ -178,7 +178,7 @@ def prior_density(model: Model, prior: Prior) -> PriorDensity:
     for name in prior.values:
         p = model.life_probability(name) if model.scale_name else None
         if p is None and name not in parameters:
-            others = ["life(p)"] if model.scale_name else []
+            others = ["life(p)"] if model.scale_name and not model.repairable else []
             raise unknown_name(f"parameter of {model.name}", name, [*parameters, *others])
         if p is not None and not 0 < p < 1:
             raise ValueError(f"{name} is no life quantile: the fraction failed must lie between 0 and 1.")

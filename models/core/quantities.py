@@ -136,6 +136,7 @@ class Questions:
         return Quantity(f"1/{name}", lambda values: -direct(values), LOG, self.problem.verdict.low[name])
 
     def life(self, p: float) -> Quantity:
+        self.problem.model.require_lives("A life quantile")
         family, verdict = self.problem.model.family, self.problem.verdict
         hazard = -log1p(-_number("p", p, 1.0, zero=False))
         # A quantile that carries the prior is known directly, where going through the scale would cancel.
@@ -151,6 +152,7 @@ class Questions:
         )
 
     def reliability(self, t: float, age: float = 0.0) -> Quantity:
+        self.problem.model.require_lives("Reliability")
         family, t, age = self.problem.model.family, _number("t", t), _number("age", age)
         return Quantity(
             self._label(f"reliability({t:g}, age={age:g})" if age else f"reliability({t:g})"),
@@ -170,8 +172,21 @@ class Questions:
             limits=_BEYOND_DOUBLES,
         )
 
+    def mtbf(self) -> Quantity:
+        """One over a repairable system's intensity, at the greatest age that was watched."""
+        problem = self.problem
+        if not problem.model.repairable:
+            raise ValueError(
+                f"mtbf() is about repairable systems, and {problem.model.name} is about units that fail once. "
+                "Ask for mean_life(), or fit power_law_process."
+            )
+        intensity = self.hazard(float(problem.data.lower.max()))
+        order = problem.verdict.high["mtbf"]
+        return Quantity("mtbf", lambda values: -intensity(values), LOG, order, limits=_BEYOND_DOUBLES)
+
     def moment(self, k: int) -> Quantity:
         """A new unit's k-th raw moment, given the parameters. The first is the mean life."""
+        self.problem.model.require_lives("The mean life")
         family, verdict = self.problem.model.family, self.problem.verdict
         return Quantity(
             self._label("mean_life" if k == 1 else f"moment({k})"),
@@ -198,6 +213,10 @@ class Questions:
             return self.parameter(text if text in names else compact)
         if compact in ("mean_life", "mean_life()"):
             return self.moment(1)
+        if compact in ("mtbf", "mtbf()"):
+            return self.mtbf()
+        if compact.startswith(("life(", "B")):
+            model.require_lives("A life quantile")
         if (p := model.life_probability(compact)) is not None:
             return self.life(p)
         number = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
@@ -206,4 +225,4 @@ class Questions:
         if match := re.fullmatch(rf"hazard\({number}\)", compact):
             return self.hazard(float(match[1]))
         calls = ["life(p)", "reliability(t)", "reliability(t, age=a)", "hazard(t)", "mean_life()"]
-        raise unknown_name("quantity", text, names + calls)
+        raise unknown_name("quantity", text, names + (["hazard(t)", "mtbf()"] if model.repairable else calls))

@@ -286,7 +286,7 @@ class Answers:
     def hazard(
         self, t: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
     ) -> pd.DataFrame:
-        """Estimate the failure rate of units that have reached an age.
+        """Estimate the failure rate of units that have reached an age, or a repairable system's intensity.
 
         Parameters
         ----------
@@ -328,6 +328,23 @@ class Answers:
             [("mean_life",)],
             lambda q, _: q.moment(1),
         )
+
+    @quietly
+    def mtbf(self, prob: float = 0.95, *, interval: str = _EQUAL) -> pd.DataFrame:
+        """Estimate a repairable system's current mean time between failures.
+
+        Parameters
+        ----------
+        prob, interval
+            As for `life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`: one over the intensity at the greatest age watched, which is the index.
+        """
+        keys = [(float(self.data.lower.max()),)]
+        return self._answer(self._record.questions(), Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf())
 
     @quietly
     def acceleration(
@@ -400,7 +417,8 @@ class Answers:
         Parameters
         ----------
         horizon : float or array_like
-            The further time for which each of them runs. Failed units are not replaced.
+            The further time for which each of them runs. Failed units are not replaced. Repairable
+            systems all run on from their last rows, and every failure counts.
         prob, interval, group
             As for `life`.
         at : dict or DataFrame, optional
@@ -424,7 +442,8 @@ class Answers:
             cells = np.hstack([count.statistics(kind), count.ask("p_none")])
             idle = questions.at and not count.source.support[1]
             empty = f"No unit is still running at {questions.at}. A forecast is of the data's own survivors."
-            return cells, [*count.take_notes(), Note(empty, "data") if idle else None]
+            absent = absence_note(count.label, count.source.order)
+            return cells, [absent, *count.take_notes(), Note(empty, "data") if idle else None]
 
         keys = [(value,) for value in numbers("horizon", horizon).tolist()]
         return self._table(

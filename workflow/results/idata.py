@@ -175,9 +175,10 @@ def groups(
     }
     if pointwise_fits(problem, np.broadcast(*values.values()).size):
         # Only the lives are scored, as in every other model, so that az.compare can rank them together.
-        rows = Observed(problem, by_unit=False)
+        # Tied failures of a repairable system differ, since only the first ends a gap.
+        rows = Observed(problem, by_unit=problem.model.repairable)
         by_row = rows.log_likelihood(values, lifetimes=True)
-        result["log_likelihood"] = by_draw({OBSERVED: np.repeat(by_row, problem.data.count, axis=-1)}, "unit")
+        result["log_likelihood"] = by_draw({OBSERVED: np.repeat(by_row, rows.data.count, axis=-1)}, "unit")
         if not all(sample.lifetimes for sample in problem.samples):
             total = rows.log_likelihood(values, lifetimes=False) @ problem.data.count
             result["log_likelihood_censoring"] = by_draw({"censoring": total})

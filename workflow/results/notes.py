@@ -167,6 +167,8 @@ def notes_on(record: Record) -> list[str]:
 def _life_notes(posterior: Posterior) -> list[str]:
     """Which moments of the answers about lives are infinite."""
     problem = posterior.problem
+    if problem.model.repairable:
+        return []
     samples = Questions.typical(problem)
     kinds = {
         "life quantiles": min(questions.life(p).order for questions in samples for p in (0.01, 0.99)),

@@ -1,0 +1,60 @@
+"""The power-law process of Crow and AMSAA: a system has (t/scale)^shape failures by age t, on average.
+
+Its likelihood is the Weibull's, with each gap between failures entering late, at the failure before it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import exp, inf, log
+from typing import Any
+
+import numpy as np
+
+from ..core.location_scale_model import objective_priors
+from ..core.model import Oracle, Parameter, Posed, Samples
+from ..core.verdict import Verdict
+from ..data.histories import gaps
+from ..data.life_data import LifeData
+from ..data.sample import Sample
+from ..priors.named import PriorDensity
+from .weibull import Weibull
+
+
+def _rarity(sample: Sample, prior: PriorDensity) -> float:
+    """The order of (scale / the greatest age watched)^shape, which is large where failures are rare."""
+    shape, scale, data = prior.factors["shape"], prior.factors["scale"], sample.data
+    if (steepest := shape.support[1]) < 700:
+        return sample.failed + scale.power(1) / exp(steepest)
+    if (top := scale.support[1]) == inf:
+        return sample.failed + 1e-6 * scale.proper  # a proper prior keeps that very moment finite
+    beyond = top - log(data.lower.max() or 1e-300)
+    return ((top - np.log(data.lower[data.event])).sum() + shape.decay(1)) / beyond if beyond > 0 else inf
+
+
+class PowerLawProcess(Weibull):
+    name = "power_law_process"
+    title = "Power-law process: repairable systems whose failures come faster or slower with age"
+    rank = 1000
+    repairable = True
+    headline = "mtbf()"
+    parameters = (
+        Parameter("shape", "below 1 if failures are becoming rarer, above 1 if more frequent", example=2.0),
+        Parameter("scale", "the age by which a system has had one failure, on average", 1),
+    )
+    priors = objective_priors("shape", "scale", -1)
+
+    def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
+        return (Sample(gaps(data)),)
+
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
+        verdict = super().verdict(samples, prior)
+        mtbf = min(verdict.low["shape"], _rarity(samples[0], prior))
+        return replace(verdict, high=verdict.high | {"mtbf": mtbf})
+
+    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
+        if "shape" in problem.fixed:
+            return []
+        return [
+            f"P(shape < 1) = {oracle.probability_below('shape', 1.0):.4g}. That is the probability that "
+            "failures are becoming rarer with age."
+        ]

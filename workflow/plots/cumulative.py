@@ -1,0 +1,40 @@
+"""The failures per repairable system up to each age, over the data's own estimate."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...models.data.histories import mean_cumulative
+from .scene import Scene
+from .style import INK, dress, percent, set_range
+
+
+def draw_cumulative(ax: Axes, scene: Scene) -> None:
+    """A curve that bends down means that the systems are improving."""
+    oldest = max(float(layer.fit.data.lower.max()) for layer in scene.layers) or 1.0
+    ages, top, shown = 1.05 * oldest * np.linspace(1e-3, 1, 150) ** 2, 0.0, []
+    for curve in scene.curves:
+        low, middle, high = np.exp(curve.band(curve.family.log_cumulative_hazard, ages, scene.prob))
+        band = None if curve.label else f"{percent(scene.prob)} credible band"
+        ax.fill_between(ages, low, high, color=curve.pen["color"], alpha=0.18, linewidth=0, label=band)
+        ax.plot(ages, middle, linewidth=1.8, label=curve.label or "posterior median", **curve.pen)
+        top = max(top, min(high[-1], 3 * middle[-1]))
+        watched = curve.questions.problem.samples[0].data
+        if watched not in shown:
+            shown.append(watched)
+            # What came before any system was watched can only be taken from the model.
+            start = float(watched.entry.min())
+            times, counts = mean_cumulative(watched)
+            steps = np.append(0.0, counts) + np.interp(start, ages, middle, left=0.0)
+            ax.stairs(
+                steps,
+                np.concatenate([[start], times, [watched.lower.max()]]),
+                baseline=None,
+                color=INK if len(shown) == 1 else curve.pen["color"],
+                linewidth=1.1,
+                zorder=3,
+                label="mean cumulative function of the data" if len(shown) == 1 else None,
+            )
+            top = max(top, steps[-1])
+    dress(ax, scene.time_label, "failures per system, cumulative")
+    set_range(ax.xaxis, 0, ages[-1])
+    set_range(ax.yaxis, 0, float(np.clip(1.05 * top, 1e-300, 1e300)))
