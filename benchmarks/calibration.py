@@ -81,6 +81,18 @@ def lognormal_model(rng):
     return {"mu": mu, "sigma": sigma}, censored(rng, rng.lognormal(mu, sigma, UNITS))
 
 
+def power_law_process(rng):
+    shape, scale = lognormal(rng, SHAPE), lognormal(rng, SCALE)
+    ends = rng.uniform(0.8, 2.5, 4)
+    counts = rng.poisson((ends / scale) ** shape)
+    system = np.repeat(np.arange(ends.size), counts)
+    ages = ends[system] * rng.random(system.size) ** (1 / shape)
+    failed = np.arange(ages.size + ends.size) < ages.size
+    return {"shape": shape, "scale": scale}, lz.LifeData(
+        np.append(ages, ends), failed, group=np.append(system, np.arange(ends.size))
+    )
+
+
 STUDIES = {
     "exponential": (exponential, "gamma(2, 2)"),
     "shifted_exponential": (shifted_exponential, "threshold=Uniform(0.1, 1), scale=InverseGamma(3, 2)"),
@@ -90,6 +102,7 @@ STUDIES = {
     "weibull": (weibull, {"shape": SHAPE, "scale": SCALE}),
     "lognormal": (lognormal_model, {"mu": (-1, 1), "sigma": SCALE}),
     "loglogistic": (loglogistic, {"shape": SHAPE, "scale": SCALE}),
+    "power_law_process": (power_law_process, {"shape": SHAPE, "scale": SCALE}),
 }
 
 

@@ -193,6 +193,8 @@ def _orders(model, verdict, values, samples):
     for i, (sample, args) in enumerate(zip(samples, model.arguments(values), strict=True)):
         if not sample.lifetimes:
             continue
+        if model.repairable:
+            yield "mtbf", -family.log_hazard(sample.data.lower.max(), args), verdict.high["mtbf"]
         for p in (0.1, 0.9):
             yield f"life({p})", log_size(family.life(-np.log1p(-p), args)), verdict.life(i, p)
         for t in (1.1, 4.5):  # within the data and beyond; later ages can draw on values outside the rings

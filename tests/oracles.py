@@ -74,8 +74,22 @@ def log_likelihood(law, data):
     return np.where(np.isfinite(total), total, -np.inf)
 
 
+def process_log_likelihood(data, shape, scale):
+    """The intensity at each failure, less each system's mean count by its last row."""
+    ends = [data.time[data.group == label].max() for label in np.unique(data.group)]
+    intensities = shape / scale * (data.time / scale) ** (shape - 1)
+    return np.log(intensities) @ (data.count * data.event) - ((np.array(ends) / scale) ** shape).sum()
+
+
+def lead_answer(fit, p):
+    """Life quantiles, or for a repairable system the one answer that is also a time."""
+    return fit.mtbf() if MODELS[fit.model].repairable else fit.life(p)
+
+
 def model_log_likelihood(model, data, values):
     """Any model's log likelihood at one point."""
+    if model == "power_law_process":
+        return process_log_likelihood(data, **values)
     if model == "random_censoring":
         lost = lz.LifeData(data.time, ~data.event, entry=data.entry, count=data.count)
         pairs = [(data, 1 / values["mean_life"]), (lost, 1 / values["mean_censoring"])]

@@ -98,6 +98,7 @@ def fit_groups(
     names = [parameter.name for parameter in whole.parameters]
     condition = one_condition(whole, at, data)
     asked = [quantities] if isinstance(quantities, str) else list(() if quantities is None else quantities)
+    asked = [zoo_model.headline] if asked == [Model.headline] else asked
     names = list(dict.fromkeys(names + asked))
     _try_request(whole, data, chosen, names, condition)
     labels, which, rows = np.unique(data.group, return_inverse=True, return_counts=True)

@@ -115,6 +115,7 @@ def simulate(
     import pandas as pd
 
     zoo_model, reps = model_named(model), whole_number("reps", reps, 1)
+    zoo_model.require_lives("lz.simulate")
     if estimator not in ESTIMATORS:
         raise unknown_name("estimator", estimator, ESTIMATORS)
     prob, seed, arms = probability(prob), as_seed(seed), []

@@ -12,12 +12,18 @@ import numpy as np
 
 from ..core.location_scale_model import objective_priors
 from ..core.model import Oracle, Parameter, Posed, Samples
-from ..core.verdict import Verdict
+from ..core.verdict import Improper, Verdict
 from ..data.histories import gaps
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..priors.named import PriorDensity
 from .weibull import Weibull
+
+_REASONS = (  # the Weibull's, by words of theirs, in the terms of a process
+    ("from new", "no system was watched from new, so nothing rules out a shape near zero"),
+    ("wide spread", "with so few failures, this prior cannot rule out a shape near zero"),
+    ("same age", "every failure came at the last age watched, which allows an endlessly large shape"),
+)
 
 
 def _rarity(sample: Sample, prior: PriorDensity) -> float:
@@ -47,7 +53,10 @@ class PowerLawProcess(Weibull):
         return (Sample(gaps(data)),)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
-        verdict = super().verdict(samples, prior)
+        try:
+            verdict = super().verdict(samples, prior)
+        except Improper as reason:
+            raise Improper(next((new for old, new in _REASONS if old in str(reason)), str(reason))) from None
         mtbf = min(verdict.low["shape"], _rarity(samples[0], prior))
         return replace(verdict, high=verdict.high | {"mtbf": mtbf})
 

@@ -6,6 +6,7 @@ import pytest
 from oracles import errors_off
 from scipy import special, stats
 from scipy.integrate import quad
+from oracles import lead_answer
 
 import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
@@ -135,8 +136,8 @@ def test_the_probability_of_the_order(order, expected):
 def test_units_change_neither_the_answer_nor_the_diagnostics(model, unit):
     base = lz.dataset("leukemia")
     scaled = lz.LifeData(base.time * unit, base.event, group=base.group)
-    expected = lz.fit(base, model, method="exact").life([0.1, 0.9]).to_numpy() * unit
-    assert lz.fit(scaled, model, method="exact").life([0.1, 0.9]).to_numpy() == pytest.approx(
+    expected = lead_answer(lz.fit(base, model, method="exact"), [0.1, 0.9]).to_numpy() * unit
+    assert lead_answer(lz.fit(scaled, model, method="exact"), [0.1, 0.9]).to_numpy() == pytest.approx(
         expected, rel=1e-5, abs=0
     )
     table = sampled(scaled, model).summary()

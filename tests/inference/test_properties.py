@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from oracles import lead_answer
 
 import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
@@ -51,7 +52,7 @@ def exact(table, model, prior=None):
 def assert_same(first, second, unit=1.0):
     assert (first is None) == (second is None)
     assume(first)
-    ours, theirs = (fit.life(0.3).to_numpy() for fit in (first, second))
+    ours, theirs = (lead_answer(fit, 0.3).to_numpy() for fit in (first, second))
     assert theirs / unit == pytest.approx(ours, rel=1e-4, abs=1e-6 * np.abs(ours[:, 0]).max())
 
 
@@ -76,6 +77,8 @@ def test_row_order_does_not_matter(table, model, random):
 @settings(max_examples=40)
 @given(tables(), models)
 def test_counts_equal_repeated_rows(table, model):
+    if MODELS[model].repairable:  # where only failures have counts
+        table[table[:, 1] == np.inf, 3] = 1
     repeated = np.repeat(table, table[:, 3].astype(int), axis=0)
     repeated[:, 3] = 1
     assert_same(exact(table, model), exact(repeated, model))
@@ -118,7 +121,7 @@ def test_closed_forms_equal_quadrature(table, pair):
 def test_cdf_inverts_quantile(table, model):
     fit = exact(table, model)
     assume(fit)
-    for name in (*fit.summary().index, "life(0.2)"):
+    for name in (*fit.summary().index, "mtbf()" if MODELS[model].repairable else "life(0.2)"):
         marginal = fit.marginal(name, group=0 if model == "ordered_rates" else None)
         points = marginal.quantile(P)
         inside = np.isfinite(points) & (np.abs(points) > 1e-300)

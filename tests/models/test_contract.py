@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from contract import weighted_points
-from oracles import interpreted, model_log_likelihood
+from oracles import interpreted, lead_answer, model_log_likelihood
 
 import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
@@ -15,11 +15,18 @@ from lifezoo.models.core.quantities import Questions
 from lifezoo.models.zoo import MODELS
 
 LEUKEMIA = lz.dataset("leukemia")
-DATA = lz.LifeData(LEUKEMIA.time + 3, LEUKEMIA.event, count=1 + np.arange(42) % 2, group=LEUKEMIA.group)
+
+
+def data_for(model):
+    """A repairable system has one end, so only its failures have counts."""
+    counts = 1 + np.arange(42) % 2 * (LEUKEMIA.event | (not MODELS[model].repairable))
+    return lz.LifeData(LEUKEMIA.time + 3, LEUKEMIA.event, count=counts, group=LEUKEMIA.group)
+
+
 PAIRS = [
     (name, prior)
     for name, model in MODELS.items()
-    for prior in example_priors(model, model.samples(DATA, None))
+    for prior in example_priors(model, model.samples(data_for(name), None))
 ]
 QUESTIONS = [
     ("life", 0.1),
@@ -29,17 +36,18 @@ QUESTIONS = [
     ("predict",),
     ("forecast", 8.0),
 ]
+PROCESS_QUESTIONS = [("hazard", 12.0), ("mtbf",), ("forecast", 8.0)]
 
 pytestmark = pytest.mark.parametrize(("model", "prior"), PAIRS, ids=[f"{m}-{p.name}" for m, p in PAIRS])
 
 
 def test_both_methods_answer_alike(model, prior):
-    exact, sampled = (lz.fit(DATA, model, prior, method=method, seed=2) for method in ("exact", "nuts"))
+    exact, sampled = (lz.fit(data_for(model), model, prior, method=method, seed=2) for method in ("exact", "nuts"))
     assert (exact.check().ok, sampled.check().ok) == (None, True)
     assert list(exact.summary().index) == [parameter.name for parameter in MODELS[model].parameters]
     assert list(sampled.summary().columns[:6]) == ["median", "lower", "upper", "mean", "sd", "r_hat"]
     assert str(prior) in " ".join(repr(exact).split())
-    for name, *arguments in QUESTIONS:
+    for name, *arguments in PROCESS_QUESTIONS if MODELS[model].repairable else QUESTIONS:
         truth, estimate = (getattr(fit, name)(*arguments) for fit in (exact, sampled))
         assert (truth["lower"] <= truth["median"]).all() and (truth["median"] <= truth["upper"]).all()
         assert (np.isinf(truth) == np.isinf(estimate)).all().all()
@@ -49,7 +57,7 @@ def test_both_methods_answer_alike(model, prior):
 
 
 def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
-    built, problem = lz.build(DATA, model, prior), lz.fit(DATA, model, prior, method="exact")._problem
+    built, problem = lz.build(data_for(model), model, prior), lz.fit(data_for(model), model, prior, method="exact")._problem
     names = [parameter.name for parameter in MODELS[model].parameters]
     (observed,) = built.observed_RVs
     outputs = [built.logp(), built.logp(observed, sum=False)[0], *(built[name] for name in names)]
@@ -79,15 +87,15 @@ def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
     start = np.hstack(list(built.initial_point().values()))
     for flat in np.random.default_rng(0).normal(start, 0.2, (3, size)):
         total, (by_unit, rest), values, here = coordinates(flat)
-        assert by_unit.shape == (DATA.n_units,)
-        assert by_unit.sum() + rest == pytest.approx(model_log_likelihood(model, DATA, values), rel=1e-9)
+        assert by_unit.shape == (data_for(model).n_units,)
+        assert by_unit.sum() + rest == pytest.approx(model_log_likelihood(model, data_for(model), values), rel=1e-9)
         slopes = [(coordinates(flat + h)[3] - coordinates(flat - h)[3]) / 2e-6 for h in 1e-6 * np.eye(size)]
         gaps.append(total - np.log(abs(np.linalg.det(slopes))) - problem.density.log_posterior(*here))
     assert np.ptp(gaps) < 1e-6
 
 
 def test_exact_quantiles_and_draws_match_importance_sampling(model, prior):
-    fit, p = lz.fit(DATA, model, prior, method="exact", seed=3), np.array([0.01, 0.3, 0.9])
+    fit, p = lz.fit(data_for(model), model, prior, method="exact", seed=3), np.array([0.01, 0.3, 0.9])
     problem = fit._problem
     values, weights = weighted_points(problem)
     allowed = 0.002 if len(problem.axes) < 3 else 0.01  # beyond two, the posterior is itself estimated
@@ -105,8 +113,8 @@ def test_exact_quantiles_and_draws_match_importance_sampling(model, prior):
 
 
 def test_saved_and_pickled_fits_answer_identically(model, prior, tmp_path):
-    fit = lz.fit(DATA, model, prior, method="exact", seed=4)
+    fit = lz.fit(data_for(model), model, prior, method="exact", seed=4)
     fit.save(tmp_path / "fit.nc")
     for copy in (lz.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit))):
         assert (copy.data, copy.prior, copy.notes) == (fit.data, fit.prior, fit.notes)
-        pd.testing.assert_frame_equal(copy.life([0.1, 0.5]), fit.life([0.1, 0.5]), check_exact=True)
+        pd.testing.assert_frame_equal(*(lead_answer(one, [0.1, 0.5]) for one in (copy, fit)), check_exact=True)
