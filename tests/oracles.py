@@ -7,6 +7,7 @@ import lifezoo as lz
 from lifezoo.models.backend import NUMPY
 from lifezoo.models.zoo import MODELS
 
+MODELS_OF_LIVES = {name: model for name, model in MODELS.items() if not model.repairable}
 MIXED = lz.LifeData.from_intervals(
     lower=[1.2, 2.5, 3.1, 0.0, 2.0, 4.0, 2.2, 1.5, 0.9, 1.8],
     upper=[1.2, 2.5, 3.1, 1.5, 3.0, np.inf, np.inf, 2.5, np.inf, 1.8],
@@ -77,8 +78,9 @@ def log_likelihood(law, data):
 def process_log_likelihood(data, shape, scale):
     """The intensity at each failure, less each system's mean count by its last row."""
     ends = [data.time[data.group == label].max() for label in np.unique(data.group)]
-    intensities = shape / scale * (data.time / scale) ** (shape - 1)
-    return np.log(intensities) @ (data.count * data.event) - ((np.array(ends) / scale) ** shape).sum()
+    failures = np.repeat(data.time, data.count * data.event)
+    logs = sum(np.log(shape / scale) + (shape - 1) * np.log(t / scale) for t in failures)
+    return logs - sum((end / scale) ** shape for end in ends)
 
 
 def lead_answer(fit, p):

@@ -151,13 +151,20 @@ class Demonstration:
 
     def _polished(self, units: int) -> tuple[int, float, tuple[int, int]]:
         """Settle the size on one large set of quasi-random points, which sizes near it can share."""
-        base, target = self._pass(self.failures + (units - self.failures) * 3 // 4), self.questions.reliability(self.life)
+        base, target = (
+            self._pass(self.failures + (units - self.failures) * 3 // 4),
+            self.questions.reliability(self.life),
+        )
         sizes = np.unique(np.linspace(base.units, 2 * units + 2, 40).astype(int))
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
             met = target(values) > target.scale.working(np.array(self.reliability))
             # An error that is too large asks for more points, until there are as many as can be had.
-            return (values, weights, met), met[None] * 1.0, np.array([1e-12 if weights.size < _MOST_NODES else 1.0])
+            return (
+                (values, weights, met),
+                met[None] * 1.0,
+                np.array([1e-12 if weights.size < _MOST_NODES else 1.0]),
+            )
 
         values, weights, met = base.posterior().average("the test plan", evaluate)
         start = base.log_chance(values)

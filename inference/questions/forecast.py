@@ -258,7 +258,9 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
         logs = model.family.log_added_hazard(ages[kinds], horizon, located(args, list(design[:, kinds])))
         return np.exp(np.minimum(np.nan_to_num(logs, nan=700.0, neginf=-np.inf), most))
 
-    kinds, units = _recombined(posterior, lambda *given: -np.expm1(-hazards(*given)), units)
+    kinds = np.arange(units.size)
+    if not model.repairable:
+        kinds, units = _recombined(posterior, lambda *given: -np.expm1(-hazards(*given)), units)
 
     def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
         kept = weights > 1e-13

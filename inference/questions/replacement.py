@@ -162,7 +162,9 @@ class Replacement:
             kept = weights > 1e-18
             cycles, shares = self._cycles(values, kept), weights[kept] / weights[kept].sum()
             age = self._choose(cycles, shares)
-            costs, errors = zip(*(self._typical(cycles, shares, a) for a in (age, np.inf, age * _STEP)), strict=True)
+            costs, errors = zip(
+                *(self._typical(cycles, shares, a) for a in (age, np.inf, age * _STEP)), strict=True
+            )
             by_node = np.zeros((3, *weights.shape))
             by_node[:, kept] = errors
             return (age, *costs[:2]), by_node, np.full(3, _ALLOWED)

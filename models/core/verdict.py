@@ -66,7 +66,12 @@ class Verdict:
     ) -> "Verdict":
         """The verdict where each sample's lives scale with 1/rate, from the orders of 1/rate and rate."""
         return cls(
-            high, low, lambda i, p: rates[i][0], lambda i, t: rates[i][1], lambda i, k: rates[i][0] / k, renewal=lambda i: rates[i][1]
+            high,
+            low,
+            lambda i, p: rates[i][0],
+            lambda i, t: rates[i][1],
+            lambda i, k: rates[i][0] / k,
+            renewal=lambda i: rates[i][1],
         )
 
 

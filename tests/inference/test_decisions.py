@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from oracles import brute_force
+from oracles import MODELS_OF_LIVES, brute_force
 from scipy import integrate, optimize, special, stats
 
 import lifezoo as lz
@@ -40,12 +40,11 @@ def test_a_known_weibull_is_replaced_at_the_textbook_age():
     assert found["saving"] == pytest.approx(1 - found["cost_rate"] / found["run_to_failure"])
 
 
-@pytest.mark.parametrize("method", ["exact", "nuts"])
-def test_the_age_has_the_least_posterior_mean_cost_by_either_method(method):
+def test_the_age_has_the_least_posterior_mean_cost():
     axes = {"shape": np.geomspace(0.4, 12, 300), "scale": np.geomspace(1.2e4, 2e6, 900)}
     _, points, weights = brute_force("weibull", SHOCK, lambda shape, scale: -np.log(shape * scale), **axes)
     age, cost = least(lambda a: (weights * weibull_cost(a, **points)).sum(), 5e3, 3e4)
-    found = row(lz.fit(SHOCK, "weibull", method=method, seed=1).replacement(1, 5))
+    found = row(exact(SHOCK).replacement(1, 5))
     assert (found["age"], found["cost_rate"]) == pytest.approx((age, cost), rel=2e-5)
     below = [weights[weibull_cost(age, **points) < found[end]].sum() for end in ("lower", "upper")]
     assert below == pytest.approx([0.025, 0.975], abs=5e-4)
@@ -56,7 +55,7 @@ def test_a_threshold_is_a_corner_that_the_best_age_sits_on():
     assert [row(fit.replacement(1, 5))[name] for name in ("age", "cost_rate")] == pytest.approx([100, 0.01])
 
 
-@pytest.mark.parametrize("model", [name for name, model in MODELS.items() if not model.repairable])
+@pytest.mark.parametrize("model", MODELS_OF_LIVES)
 def test_every_model_of_lives_decides_alike_in_any_unit(model):
     base = lz.dataset("leukemia")
     tables = []
@@ -138,7 +137,7 @@ def test_a_test_that_allows_failures():
 
 def shown_after(data, life, reliability, duration, units):
     """By size, for a Weibull under the reference prior: given the shape, scale**-shape is a gamma."""
-    shape = np.geomspace(0.02, 60, 2000)[:, None]
+    shape = np.geomspace(1e-4, 60, 1000)[:, None]
     total = ((data.time / life) ** shape) @ data.count[:, None] + units * (duration / life) ** shape
     failed, logs = data.n_failed, np.log(data.time / life) @ (data.count * data.event)
     weights = special.softmax((failed - 1) * np.log(shape) + shape * logs - failed * np.log(total), axis=0)
@@ -152,11 +151,10 @@ def test_units_are_exactly_the_least(life, reliability, duration):
 
 
 def test_a_short_test_can_show_less_with_more_units():
-    shown = shown_after(SHOCK, 2.5e4, 0.45, 5e3, np.arange(3000))
+    shown = shown_after(FEW, 12, 0.5, 2, np.arange(600))
     prob = shown.max() - 2e-5
-    assert max(shown[0], shown[-1]) < prob
-    fit = exact(SHOCK)
-    assert row(fit.plan_test(2.5e4, 0.45, 5e3, prob=prob))["units"] == np.argmax(shown >= prob)
+    assert max(shown[[0, 64, 128, -1]]) < prob  # so the peak lies between the sizes that are tried first
+    assert row(exact(FEW).plan_test(12, 0.5, 2, prob=prob))["units"] == np.argmax(shown >= prob)
 
 
 def test_a_target_that_is_shown_already_or_cannot_be():

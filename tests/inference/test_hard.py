@@ -3,10 +3,9 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from oracles import errors_off
+from oracles import errors_off, lead_answer
 from scipy import special, stats
 from scipy.integrate import quad
-from oracles import lead_answer
 
 import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior

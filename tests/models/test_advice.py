@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
+from oracles import MODELS_OF_LIVES
 
 import lifezoo as lz
-from lifezoo.models.zoo import MODELS
 
 INF = np.inf
 # The lower ends, the upper ends, and the counts or the ages at entry.
@@ -45,7 +45,7 @@ def advised_lives(case, model, unit):
 
 
 # The priors of ordered_rates are all proper.
-@pytest.mark.parametrize("model", [name for name in MODELS if name != "ordered_rates"])
+@pytest.mark.parametrize("model", [name for name in MODELS_OF_LIVES if name != "ordered_rates"])
 def test_advice_leads_to_usable_lives_in_any_unit(model):
     followed = 0
     for case, (lower, _, more) in DEGENERATE.items():

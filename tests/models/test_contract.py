@@ -42,7 +42,9 @@ pytestmark = pytest.mark.parametrize(("model", "prior"), PAIRS, ids=[f"{m}-{p.na
 
 
 def test_both_methods_answer_alike(model, prior):
-    exact, sampled = (lz.fit(data_for(model), model, prior, method=method, seed=2) for method in ("exact", "nuts"))
+    exact, sampled = (
+        lz.fit(data_for(model), model, prior, method=method, seed=2) for method in ("exact", "nuts")
+    )
     assert (exact.check().ok, sampled.check().ok) == (None, True)
     assert list(exact.summary().index) == [parameter.name for parameter in MODELS[model].parameters]
     assert list(sampled.summary().columns[:6]) == ["median", "lower", "upper", "mean", "sd", "r_hat"]
@@ -54,10 +56,15 @@ def test_both_methods_answer_alike(model, prior):
         # A median's Monte Carlo error is about 0.6% of the interval's width, and a count can tip by one.
         allowed = 0.03 * (truth["upper"] - truth["lower"]) + (name == "forecast")
         assert ((truth["median"] - estimate["median"]).abs() <= allowed).all(), name
+    if prior.name == MODELS[model].priors[0].name and not MODELS[model].repairable:
+        pd.testing.assert_frame_equal(exact.replacement(1, 5), sampled.replacement(1, 5), check_exact=True)
 
 
 def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
-    built, problem = lz.build(data_for(model), model, prior), lz.fit(data_for(model), model, prior, method="exact")._problem
+    built, problem = (
+        lz.build(data_for(model), model, prior),
+        lz.fit(data_for(model), model, prior, method="exact")._problem,
+    )
     names = [parameter.name for parameter in MODELS[model].parameters]
     (observed,) = built.observed_RVs
     outputs = [built.logp(), built.logp(observed, sum=False)[0], *(built[name] for name in names)]
@@ -88,7 +95,9 @@ def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
     for flat in np.random.default_rng(0).normal(start, 0.2, (3, size)):
         total, (by_unit, rest), values, here = coordinates(flat)
         assert by_unit.shape == (data_for(model).n_units,)
-        assert by_unit.sum() + rest == pytest.approx(model_log_likelihood(model, data_for(model), values), rel=1e-9)
+        assert by_unit.sum() + rest == pytest.approx(
+            model_log_likelihood(model, data_for(model), values), rel=1e-9
+        )
         slopes = [(coordinates(flat + h)[3] - coordinates(flat - h)[3]) / 2e-6 for h in 1e-6 * np.eye(size)]
         gaps.append(total - np.log(abs(np.linalg.det(slopes))) - problem.density.log_posterior(*here))
     assert np.ptp(gaps) < 1e-6
@@ -117,4 +126,6 @@ def test_saved_and_pickled_fits_answer_identically(model, prior, tmp_path):
     fit.save(tmp_path / "fit.nc")
     for copy in (lz.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit))):
         assert (copy.data, copy.prior, copy.notes) == (fit.data, fit.prior, fit.notes)
-        pd.testing.assert_frame_equal(*(lead_answer(one, [0.1, 0.5]) for one in (copy, fit)), check_exact=True)
+        pd.testing.assert_frame_equal(
+            *(lead_answer(one, [0.1, 0.5]) for one in (copy, fit)), check_exact=True
+        )

@@ -1,5 +1,7 @@
 """Repairable systems, against the closed forms of one system and the process's own likelihood."""
 
+import re
+
 import numpy as np
 import pytest
 from oracles import process_log_likelihood
@@ -51,7 +53,9 @@ def test_a_far_forecast_has_no_mean():
 
 
 def test_counts_start_stop_rows_and_order_describe_the_same_fleet():
-    counted = lz.LifeData([3, 7, 4, 5, 2, 9], [1, 1, 0, 1, 1, 0], count=[1, 1, 1, 2, 1, 1], group=list("ccbaaa"))
+    counted = lz.LifeData(
+        [3, 7, 4, 5, 2, 9], [1, 1, 0, 1, 1, 0], count=[1, 1, 1, 2, 1, 1], group=list("ccbaaa")
+    )
     spells = lz.LifeData(FLEET.time, FLEET.event, entry=[5, 0, 2, 5, 0, 3, 0], group=FLEET.group)
     for fit in map(exact, (counted, spells)):
         assert fit.summary().to_numpy() == pytest.approx(exact(FLEET).summary().to_numpy(), rel=1e-9)
@@ -83,6 +87,14 @@ def test_the_mean_cumulative_function_divides_by_the_systems_watched():
 def test_data_that_cannot_be_used(data, error, words):
     with pytest.raises(error, match=words):
         exact(data)
+
+
+@pytest.mark.parametrize("data", [lz.LifeData([4.0, 9], [1, 0]), lz.LifeData([4.0, 9], [0, 0], group=[1, 2])])
+def test_the_advised_prior_works(data):
+    with pytest.raises(lz.ImproperPosteriorError) as refusal:
+        exact(data)
+    named = re.search(r'the prior (\w+) works|a prior like "(.+)" works', str(refusal.value))
+    assert 1 < exact(data, named[1] or named[2]).mtbf()["median"].iloc[0] < 1000
 
 
 @pytest.mark.parametrize(

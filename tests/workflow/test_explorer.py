@@ -6,10 +6,10 @@ from io import BytesIO
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from oracles import MODELS_OF_LIVES
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo.models.zoo import MODELS
 
 widgets = pytest.importorskip("ipywidgets")
 
@@ -85,8 +85,8 @@ def test_an_optional_bound_can_be_switched_on_and_off():
 
 def test_every_model_and_prior_shows_and_its_code_reproduces_it():
     panel = lz.explore(LEUKEMIA)
-    assert list(panel.model_menu.options) == list(MODELS)
-    for name, model in MODELS.items():
+    assert list(panel.model_menu.options) == list(MODELS_OF_LIVES)
+    for name, model in MODELS_OF_LIVES.items():
         panel.model_menu.value = name
         for entry in model.priors:
             panel.prior_menu.value = entry.name

@@ -278,7 +278,8 @@ def test_labels_are_never_read_as_mathematics():
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_gets_every_plot(model):
     fit = exact("leukemia", model)
-    kinds = ["survival", "hazard", "probability", "posterior"] + ["joint"] * (len(fit.summary()) > 1)
+    own = ["cumulative", "forecast"] if MODELS[model].repairable else ["survival", "probability"]
+    kinds = [*own, "hazard", "posterior"] + ["joint"] * (len(fit.summary()) > 1)
     for kind in kinds:
         assert_readable(fit.plot(kind))
 

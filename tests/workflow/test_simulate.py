@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from oracles import MODELS_OF_LIVES
 from scipy import stats
 
 import lifezoo as lz
@@ -58,7 +59,7 @@ def test_the_weibull_reference_prior_has_nominal_coverage_under_failure_censorin
 
 
 @pytest.mark.parametrize("estimator", ["mean", "median", "quadratic", "mle"])
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", MODELS_OF_LIVES)
 def test_one_replicate_is_one_fit(model, estimator):
     truth = MODELS[model].example
     table = lz.simulate(model, truth, 15, [None], reps=1, estimator=estimator, prob=0.9).set_index(

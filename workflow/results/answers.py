@@ -344,7 +344,9 @@ class Answers:
             As for `life`: one over the intensity at the greatest age watched, which is the index.
         """
         keys = [(float(self.data.lower.max()),)]
-        return self._answer(self._record.questions(), Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf())
+        return self._answer(
+            self._record.questions(), Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf()
+        )
 
     @quietly
     def acceleration(

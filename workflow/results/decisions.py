@@ -75,7 +75,9 @@ def _replacement_notes(choice: Replacement) -> list[str]:
 
 
 def _plan_notes(test: Demonstration, plan: Plan) -> list[str]:
-    target = f"a reliability above {test.reliability:g} at {number_text(test.life, 6)}{_where(test.questions)}"
+    target = (
+        f"a reliability above {test.reliability:g} at {number_text(test.life, 6)}{_where(test.questions)}"
+    )
     if not plan.units:
         return [Note(f"No test is needed: the fit already shows {target}, with probability {plan.now:.4g}.")]
     if plan.units == np.inf:

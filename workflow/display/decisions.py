@@ -1,0 +1,63 @@
+"""Decisions that a report or the command line is asked for, by their arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ...models.errors import listed, unknown_name
+from ..results.decisions import Decisions
+from ..tables import number_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ARGUMENTS = {  # the first two have no default
+    "replacement": ("planned", "unplanned"),
+    "plan_test": ("life", "reliability", "duration", "failures", "prob"),
+}
+MEANINGS = {
+    "replacement": (
+        "cost_rate is the cost per unit of time when units are replaced at that age, between lower and upper. "
+        "saving is its share below the cost if they run_to_failure."
+    ),
+    "plan_test": (
+        "p_pass is the chance that this many units pass. The target's probability is p_now, and would be "
+        "p_after if they did."
+    ),
+}
+
+
+def requests(**given: Any) -> dict[str, dict[str, Any]]:
+    """The decisions that were asked for, with the names of their arguments checked."""
+    asked = {name: arguments for name, arguments in given.items() if arguments is not None}
+    for name, arguments in asked.items():
+        needed = _ARGUMENTS[name][:2]
+        for key in set(arguments) - set(_ARGUMENTS[name]) if isinstance(arguments, Mapping) else ():
+            raise unknown_name(f"argument of {name}", key, _ARGUMENTS[name])
+        if not (isinstance(arguments, Mapping) and set(needed) <= set(arguments)):
+            raise ValueError(f"{name} needs {listed(needed)}, each by its name.")
+    return {name: dict(arguments) for name, arguments in asked.items()}
+
+
+def decided(fit: Decisions, name: str, arguments: dict[str, Any], places: list[Any]) -> pd.DataFrame:
+    """One decision at each condition, in rows that say what was asked."""
+    import pandas as pd
+
+    tables = [getattr(fit, name)(**arguments, at=at) for at in places or [None]]
+    call = f"{name}({', '.join(f'{key}={number_text(value, 9)}' for key, value in arguments.items())})"
+    labels = [
+        call
+        + (
+            f" of {key[0]}"
+            if isinstance(key, tuple)
+            else f" at {fit._record.conditions(at)[0]}"
+            if at
+            else ""
+        )
+        for table, at in zip(tables, places or [None], strict=True)
+        for key in table.index
+    ]
+    frame = pd.DataFrame([row for table in tables for row in table.to_numpy()], labels, tables[0].columns)
+    frame.attrs["notes"] = list(dict.fromkeys(note for table in tables for note in table.attrs["notes"]))
+    return frame
