@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -121,12 +121,13 @@ class Fit(Decisions):
         problem = as_problem(self.data, self._problem.model, prior, self._problem.order)
         return Fit(run(problem, self._record.settings, None))
 
-    def plot(self, kind: str = "survival", **options: Any) -> Any:
+    def plot(self, kind: str | None = None, **options: Any) -> Any:
         """Draw the fit with matplotlib.
 
         Parameters
         ----------
-        kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", "stress", "residuals"}
+        kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", ...}, optional
+            As for `lifezoo.plot`. By default "survival", or "cumulative" for repairable systems.
         **options
             ``ax`` for the axes to draw on, ``prob`` for the probability of bands, and ``at`` for the
             conditions under a formula. docs/notebooks.md lists the rest.
@@ -139,7 +140,14 @@ class Fit(Decisions):
 
         return plot(self, kind, **options)
 
-    def report(self, path: str | os.PathLike[str], at: Any = None) -> None:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        at: Any = None,
+        *,
+        replacement: Mapping[str, float] | None = None,
+        plan_test: Mapping[str, float] | None = None,
+    ) -> None:
         """Write one self-contained page: data, prior, answers, plots, check, prior sensitivity and notes.
 
         Parameters
@@ -147,10 +155,13 @@ class Fit(Decisions):
         path : str or path
         at : dict or DataFrame, optional
             For a fit with a formula, the use conditions. By default the tested ones, or a typical one.
+        replacement, plan_test : dict, optional
+            The arguments of a decision to include, such as ``{"planned": 1, "unplanned": 5}``.
         """
+        from .display.decisions import requests
         from .display.report import write_report
 
-        write_report(self, path, at)
+        write_report(self, path, at, requests(replacement=replacement, plan_test=plan_test))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which `load` restores and ArviZ opens.

@@ -15,6 +15,7 @@ from scipy import special
 from ...models.backend import Array, Backend, Values
 from ...models.core.quantities import Questions
 from ...models.errors import ConvergenceError
+from ...models.priors.factors import Coupling
 from ..exact.nodes import LAST_POWER, SCRAMBLINGS, mean_error
 from ..exact.posterior import ExactPosterior
 from ..exact.sobol import Sobol
@@ -24,7 +25,7 @@ _MOST_NODES = SCRAMBLINGS * 2 ** (LAST_POWER - 2)
 
 
 @dataclass(frozen=True, eq=False)
-class _Pass:
+class _Pass(Coupling):
     """The chance that at most `failures` of the units fail, joined to a prior's own coupling."""
 
     questions: Questions

@@ -183,7 +183,7 @@ class Replacement:
         return Quantity("the cost rate", formula, LOG, self.questions.renewal_order, limits=(-760.0, 760.0))
 
     def curve(self, ages: np.ndarray, prob: float) -> np.ndarray:
-        """By age, the lower bound, the cost that is minimised and the upper bound, as well as a plot needs."""
+        """By age, the lower bound, the cost that is minimised and the upper bound, for a plot."""
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             kept = weights > 1e-18

@@ -161,6 +161,10 @@ class Model:
         """The link by which the life quantile `name` stands in for `scale_name`."""
         raise NotImplementedError
 
+    def describe(self, data: LifeData) -> str:
+        """The data in a few words."""
+        return str(data)
+
     def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
         """What a user should know about this posterior in particular."""
         return []

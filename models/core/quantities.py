@@ -177,8 +177,8 @@ class Questions:
         problem = self.problem
         if not problem.model.repairable:
             raise ValueError(
-                f"mtbf() is about repairable systems, and {problem.model.name} is about units that fail once. "
-                "Ask for mean_life(), or fit power_law_process."
+                f"mtbf() is about repairable systems, and {problem.model.name} is about units that fail "
+                "once. Ask for mean_life(), or fit power_law_process."
             )
         intensity = self.hazard(float(problem.data.lower.max()))
         order = problem.verdict.high["mtbf"]

@@ -386,8 +386,8 @@ class RegressionTails:
         from scipy.linalg import null_space
         from scipy.optimize import minimize
 
-        data, (_, up, down) = self.sample.data, self._prior_costs()
-        basis = null_space(self._held((up < inf) | (down < inf)))
+        data, (units, up, down) = self.sample.data, self._prior_costs()
+        basis = null_space(units[np.minimum(up, down) == inf])
         if not (size := float(np.linalg.norm(reach := target @ basis))) > _MOVED:
             return inf
         x, across = self._x @ basis, null_space(reach[None])

@@ -13,9 +13,10 @@ import numpy as np
 from ..core.location_scale_model import objective_priors
 from ..core.model import Oracle, Parameter, Posed, Samples
 from ..core.verdict import Improper, Verdict
-from ..data.histories import gaps
+from ..data.histories import ends, gaps
 from ..data.life_data import LifeData
 from ..data.sample import Sample
+from ..errors import plural
 from ..priors.named import PriorDensity
 from .weibull import Weibull
 
@@ -59,6 +60,10 @@ class PowerLawProcess(Weibull):
             raise Improper(next((new for old, new in _REASONS if old in str(reason)), str(reason))) from None
         mtbf = min(verdict.low["shape"], _rarity(samples[0], prior))
         return replace(verdict, high=verdict.high | {"mtbf": mtbf})
+
+    def describe(self, data: LifeData) -> str:
+        systems = plural(ends(data).size, "system")
+        return f"{plural(data.n_failed, 'failure')} of {systems}, watched up to age {data.lower.max():,g}"
 
     def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
         if "shape" in problem.fixed:

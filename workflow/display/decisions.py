@@ -18,8 +18,8 @@ _ARGUMENTS = {  # the first two have no default
 }
 MEANINGS = {
     "replacement": (
-        "cost_rate is the cost per unit of time when units are replaced at that age, between lower and upper. "
-        "saving is its share below the cost if they run_to_failure."
+        "cost_rate is the cost per unit of time when units are replaced at that age, between lower and "
+        "upper. saving is its share below the cost if they run_to_failure."
     ),
     "plan_test": (
         "p_pass is the chance that this many units pass. The target's probability is p_now, and would be "

@@ -18,14 +18,16 @@ from ...models.core.problem import example_priors
 from ..atomic import replacing, writable_target
 from ..inputs import quietly
 from ..plots.drawing import draw, new_axes
-from ..plots.forecast import usual_horizon
+from ..plots.forecast import running_ages, usual_horizon
 from ..plots.ruler import roundest
 from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting, heading
 from ..results.answers import Answers, record_of
+from ..results.decisions import Decisions
 from ..results.sensitivity import side_by_side
 from ..tables import STATISTICS, folded, number_text
 from ..version import __version__
+from .decisions import MEANINGS, decided
 from .text import bullets_html, facts, of_kind, table_html
 
 _MOST_ROWS = 200
@@ -35,15 +37,15 @@ _WHOLE, _TALL, _HALF = (6.8, 3.8), (6.8, 4.6), (4.4, 3.7)
 
 
 @quietly
-def write_report(fit: Answers, path: str | os.PathLike[str], at: Any = None) -> None:
+def write_report(fit: Decisions, path: str | os.PathLike[str], at: Any, asked: dict[str, Any]) -> None:
     """Write the page. A file that is already there is replaced only once the new one is complete."""
     writable_target(path)  # before the work, not after it
-    page = _page(fit, at)
+    page = _page(fit, at, asked)
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(fit: Answers, at: Any) -> str:
+def _page(fit: Decisions, at: Any, asked: dict[str, Any]) -> str:
     layer = Layer(fit)
     scene = Scene([layer], 0.95, at=at)
     settings = scene.settings(layer) if layer.design else []
@@ -51,6 +53,7 @@ def _page(fit: Answers, at: Any) -> str:
     chief = scene.settings(layer, single=True)[0].given if settings else None
     sections = {
         "Answers": _answers_by_condition(fit, settings) if settings else _answers(fit),
+        "Decisions": _decisions(fit, asked, [one.given for one in settings] if at is not None else [chief]),
         "Notes": bullets_html(of_kind(fit.notes, "check", "size", keep=False)),
         "Fit to the data": _regression_plots(fit, at, settings) if settings else _fit_to_data(fit),
         "Parameters": _parameters(fit),
@@ -70,7 +73,7 @@ def _page(fit: Answers, at: Any) -> str:
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{escape(title)} fit to {escape(str(fit.data))}</title>
+<title>{escape(title)} fit to {escape(facts(fit)["Data"])}</title>
 <style>
 {(files(__package__) / "report.css").read_text("utf-8")}</style>
 </head>
@@ -146,6 +149,8 @@ def _answers_by_condition(fit: Answers, settings: list[Setting]) -> str:
 
 
 def _answers(fit: Answers, at: Any = None) -> str:
+    if record_of(fit).problem.model.repairable:
+        return _process_answers(fit)
     data = fit.data
     oldest = float(np.where(data._running, data.lower, data.upper).max()) or 1.0
     if at:  # the test's own ages say nothing of life at another condition
@@ -162,6 +167,27 @@ def _answers(fit: Answers, at: Any = None) -> str:
     return answers + _legend(fit) + _notes_on(*(lives | chances).values())
 
 
+def _process_answers(fit: Answers) -> str:
+    oldest = float(fit.data.lower.max()) or 1.0
+    tables = {
+        "Mean time between failures at {}": fit.mtbf(),
+        "Intensity of failures at {}": fit.hazard(oldest),
+    }
+    return _statistics(_labelled(tables)) + _legend(fit) + _notes_on(*tables.values())
+
+
+def _decisions(fit: Decisions, asked: dict[str, Any], places: list[Any]) -> str:
+    parts = []
+    for name, arguments in asked.items():
+        table = decided(fit, name, arguments, places)
+        parts += [_table(table_html(table)), f'<p class="small">{MEANINGS[name]}</p>']
+        parts.append(bullets_html(table.attrs["notes"]))
+        if name == "replacement":
+            caption = "The cost in the long run, if units are replaced at each age."
+            parts += [_figure(fit, name, caption, at=at, **arguments) for at in places]
+    return "".join(parts)
+
+
 def _legend(fit: Answers) -> str:
     data = fit.data
     unit = f"Lives and ages are in the data's units: {escape(data._time_label)}. " * (
@@ -174,6 +200,9 @@ def _legend(fit: Answers) -> str:
 
 
 def _fit_to_data(fit: Answers) -> str:
+    if record_of(fit).problem.model.repairable:
+        counts = _figure(fit, "cumulative", "A curve that bends down means that the systems are improving.")
+        return counts + _figure(fit, "hazard", "The rate at which one system fails, at each age.")
     survival = _figure(fit, "survival", "The fraction that outlasts each age, over the data's own estimate.")
     paper = _figure(fit, "probability", "Points that stray in a pattern speak against the model.", _HALF)
     hazard = _figure(fit, "hazard", "The failure rate of the units that have reached each age.", _HALF)
@@ -212,12 +241,14 @@ def _parameters(fit: Answers) -> str:
 
 
 def _forecast(fit: Answers) -> str:
-    if not fit.data._running.any():
+    model = record_of(fit).problem.model
+    if not (ages := running_ages(fit.data, model)).size:
         return ""
-    horizon = usual_horizon(fit.data)
+    horizon = usual_horizon(ages)
     forecast = fit.forecast([horizon / 10, horizon / 2, horizon])
     counts = _labelled({"Failures within a further {}": forecast})
     caption = "Failures to come among the units still running, if none is replaced."
+    caption = "Failures to come, if every system runs on." if model.repairable else caption
     return (
         f'{_statistics(counts)}<p class="small">p_none is the probability that none fails.</p>'
         f"{_notes_on(forecast)}{_figure(fit, 'forecast', caption, horizon=horizon)}"
@@ -246,7 +277,7 @@ def _sensitivity(fit: Answers, at: Any) -> str:
     if len(priors) == 1:
         return "<p>The model's other priors need values from you. Try some with lz.compare_priors.</p>"
     frame, conclusion, records = side_by_side(
-        fit.data, problem.model, priors, "life(0.1)", 0.95, problem.order, at=at
+        fit.data, problem.model, priors, problem.model.headline, 0.95, problem.order, at=at
     )
     names = {label: brief_prior(record.problem) for label, record in records.items()}
     used = frame.index[0][1]
@@ -256,8 +287,10 @@ def _sensitivity(fit: Answers, at: Any) -> str:
     parts = [f'<p class="banner">{escape(conclusion)}</p>']
     if records:
         fits = {names[label]: Answers(other) for label, other in records.items()}
-        caption = "The B10 and median lives under each prior."
-        parts.append(_figure(fits, "posterior", caption, quantities=["life(0.1)", "life(0.5)"], at=at))
+        caption, shown = "The B10 and median lives under each prior.", ["life(0.1)", "life(0.5)"]
+        if problem.model.repairable:
+            caption, shown = "The current mean time between failures under each prior.", ["mtbf()"]
+        parts.append(_figure(fits, "posterior", caption, quantities=shown, at=at))
         parts.append(_statistics(numbers))
     return "".join(parts) + bullets_html(list(reasons))
 
@@ -268,6 +301,6 @@ def _data(fit: Answers) -> str:
     rows = frame.to_html(border=0, index=False, float_format="{:,.12g}".format)
     shown = "The rows as read" if len(data) <= _MOST_ROWS else f"The first {_MOST_ROWS} of {len(data):,} rows"
     return (
-        f"<p>{escape(str(data))}.</p>{bullets_html(list(data.notes))}"
+        f"<p>{escape(facts(fit)['Data'])}.</p>{bullets_html(list(data.notes))}"
         f'<details><summary>{shown}</summary><div class="table rows">{rows}</div></details>'
     )

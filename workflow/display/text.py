@@ -50,7 +50,7 @@ def facts(fit: Answers) -> dict[str, str]:
     proper = _PROPER[record.problem.verdict.basis]
     return {
         "Model": fit.model + (f", with log life ~ {fit.formula}" if fit.formula else ""),
-        "Data": str(fit.data),
+        "Data": record.problem.model.describe(fit.data),
         "Prior": f"{fit.prior}{meaning}",
         "Method": method,
         "Proper": proper,

@@ -3,6 +3,7 @@
 import struct
 import zlib
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.transforms import Bbox
 
 from ...inference.questions.nonparametric import Estimate
 from ...models.data.life_data import LifeData
+from ..plots.cumulative import draw_cumulative
 from ..plots.curves import draw_survival
 from ..plots.marginals import Panel, draw_marginal, panels_of
 from ..plots.ruler import Ruler
@@ -77,7 +79,10 @@ class Canvas:
                 strip.ax, _brief(panel), 0.95, lead=current, points=90, before=strip.ruler
             )
         del self._known[_MOST_KNOWN:]
-        draw_survival(self._strips[-1].ax, Scene(layers, 0.95, self._known, at), points=50)
+        draw = (
+            draw_cumulative if current.record.problem.model.repairable else partial(draw_survival, points=50)
+        )
+        draw(self._strips[-1].ax, Scene(layers, 0.95, self._known, at))
         for strip in self._strips:
             strip.update_frame(self._agg)
         for strip in self._strips:

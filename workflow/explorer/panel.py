@@ -58,7 +58,8 @@ class Explorer(widgets.VBox):
     ) -> None:
         self._data, self._order = data, None if order is None else list(order)
         given = as_prior(prior)
-        self._formula, self._models = formula, dict(MODELS)
+        repairable = model is not None and model_named(model).repairable  # which reads the rows differently
+        self._formula, self._models = formula, {n: m for n, m in MODELS.items() if m.repairable == repairable}
         if formula is not None:
             if model is not None:
                 with_formula(model_named(model), formula, data)  # raises if the model takes none
@@ -167,7 +168,7 @@ class Explorer(widgets.VBox):
         self._picture = widgets.Image(format="png", layout={"width": "100%", "margin": "8px 0 0 0"})
         buttons = widgets.HBox([self._pin, self._clear, self._nuts], layout={"margin": "0 0 0 auto"})
         bar = widgets.HBox([self.model_menu, self.prior_menu, buttons], layout={"flex_flow": "row wrap"})
-        heading = widgets.HTML(f"{_text.STYLE}<b>{escape(str(self._data))}</b>")
+        heading = widgets.HTML(f"{_text.STYLE}<b>{escape(model.describe(self._data))}</b>")
         outputs = [self._picture, self._caption, self._status, self._summary, self._code]
         return [heading, bar, self._meaning, self._slider_box, *outputs]
 

@@ -50,7 +50,9 @@ def rows_of(fit: Answers, at: Any = None) -> Rows:
     """The statistics of the parameters and of the B10 life, as text."""
     record = record_of(fit)
     quantities = {p.name: record.questions()[0].parameter(p.name) for p in record.problem.model.parameters}
-    quantities |= {"B10 life" + f" of {g}" * (g is not None): q for q, g in record.named("life(0.1)", at)}
+    model = record.problem.model
+    lead = "current MTBF" if model.repairable else "B10 life"
+    quantities |= {lead + f" of {g}" * (g is not None): q for q, g in record.named(model.headline, at)}
     numbers = [statistics(record.posterior, quantity, Interval()) for quantity in quantities.values()]
     text = formatted(table(numbers, [(name,) for name in quantities], ["quantity"], _COLUMNS))
     return dict(zip(quantities, text.to_numpy().tolist(), strict=True))
@@ -87,8 +89,9 @@ def caption(fit: Answers, pinned: bool, where: str = "") -> str:
         for number, group in enumerate(record_of(fit).problem.order or [])
     )
     draws = ", NUTS draws (bars)" if fit.method == "nuts" else ""
+    curve = "failures" if record_of(fit).problem.model.repairable else "survival"
     return (
-        muted(f"Exact posteriors{draws} and the prior's shape (dashed); survival over the data; 95% bands.")
+        muted(f"Exact posteriors{draws} and the prior's shape (dashed); {curve} over the data; 95% bands.")
         + muted(f" {where}") * bool(where)
         + keys
     )

@@ -183,7 +183,8 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
             ax.stairs(rates, np.maximum(edges, start), baseline=None, label="observed rate, in bins", **look)
             seen.append(rates)
     _add_note(ax, scene, "The observed rate counts only time at risk.")
-    dress(ax, scene.time_label, "hazard (failures per unit of time)")
+    rate = "intensity" if all(c.questions.problem.model.repairable for c in scene.curves) else "hazard"
+    dress(ax, scene.time_label, f"{rate} (failures per unit of time)")
     set_range(ax.xaxis, start, end, log=log)
     # A hazard can be infinite at age 0, and an upper bound can run away, so neither sets the limits.
     settled = bands if log else bands[..., ages > start + 0.03 * (end - start)]
@@ -197,7 +198,7 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
 
 def paper_of(scene: Scene, paper: str | None) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
     """The name of a probability paper, and its map from cumulative hazard to height."""
-    families: dict[str, Any] = {name: model.family for name, model in MODELS.items()}
+    families: dict[str, Any] = {name: model.family for name, model in MODELS.items() if not model.repairable}
     papers = {name: f.standard_quantile for name, f in families.items() if hasattr(f, "standard_quantile")}
     if paper is None:
         models = {layer.fit.model for layer in scene.layers}

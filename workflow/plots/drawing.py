@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 
 from ...models.errors import unknown_name
 from ..inputs import probability, quietly
+from .cost import draw_cost
 from .coverage import COLUMNS, draw_coverage
+from .cumulative import draw_cumulative
 from .curves import draw_hazard, draw_probability, draw_survival
 from .forecast import draw_forecast
 from .joint import draw_joint
@@ -32,6 +34,8 @@ _OPTIONS = {
     "forecast": ("horizon", "at"),
     "stress": ("stress", "p", "at"),
     "residuals": (),
+    "replacement": ("planned", "unplanned", "at"),
+    "cumulative": (),
     "coverage": (),
 }
 _ON_ONE_AXES: dict[str, Callable[..., None]] = {
@@ -41,6 +45,8 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "joint": draw_joint,
     "forecast": draw_forecast,
     "stress": draw_stress,
+    "replacement": draw_cost,
+    "cumulative": draw_cumulative,
 }
 _MOST_COLUMNS = 3
 
@@ -63,7 +69,8 @@ def plot(
         a DataFrame from `simulate`.
     kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", ...}, optional
         Also "stress" and "residuals" for fits with a formula, and "coverage" for a study, whose default
-        it is. By default "survival" for fits.
+        it is. "replacement" is the cost against the age of replacement. "cumulative" is the default for
+        repairable systems, and "survival" for other fits.
     ax : matplotlib.axes.Axes or a sequence of them, optional
         Where to draw: one for each panel of "posterior", "residuals" and "coverage". By default, a new
         figure.
@@ -86,6 +93,8 @@ def plot(
         parameters; by default the first two, after any intercept. With a formula, questions serve too.
     horizon : float, optional
         For "forecast", the further time to cover. By default about half the oldest survivor's age.
+    planned, unplanned : float
+        For "replacement", the costs, as for `Fit.replacement`.
     stress : str, optional
         For "stress", the covariate along the axis. By default the first that ``at`` leaves out, or else
         the formula's first. The others are held at their values in ``at``, or at typical ones.
@@ -124,7 +133,10 @@ def draw(
 ) -> Any:
     """Draw on the axes that `axes_for` gives for the number of panels."""
     study = _is_study(what)
-    kind = ("coverage" if study else "survival") if kind is None else kind
+    layers = [] if study else layers_of(what)
+    models = [layer.record.problem.model for layer in layers]
+    if kind is None:
+        kind = "coverage" if study else "cumulative" if models[0].repairable else "survival"
     if not isinstance(kind, str) or kind not in _OPTIONS:
         raise unknown_name("kind of plot", kind, _OPTIONS)
     if study != (kind == "coverage"):
@@ -132,6 +144,13 @@ def draw(
             "The table from lz.simulate has one kind of plot, 'coverage', and fits have all the others. "
             "Leave kind out to get the usual one."
         )
+    for model in models:
+        if kind in ("survival", "probability"):
+            model.require_lives(f"A {kind} plot")
+        elif kind == "cumulative" and not model.repairable:
+            raise ValueError(
+                f"A cumulative plot is of repairable systems. For {model.name}, plot 'survival'."
+            )
     for name in options.keys() - _OPTIONS[kind]:
         known = ", ".join(["ax", "prob", "legend", *_OPTIONS[kind]])
         raise TypeError(f"A {kind} plot has no option {name!r}. It takes: {known}.")
@@ -141,7 +160,7 @@ def draw(
     else:
         options = dict(options)
         at = options.pop("at", None)
-        scene = Scene(layers_of(what), probability(prob), at=at, with_tested=kind == "probability")
+        scene = Scene(layers, probability(prob), at=at, with_tested=kind == "probability")
         axes = _draw_fits(scene, kind, options, axes_for)
     if legend:
         add_legend(axes, legend)

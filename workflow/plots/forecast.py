@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from ...models.core.model import Model
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData
 from .ruler import roundest
@@ -14,9 +15,14 @@ from .scene import Layer, Scene
 from .style import COLOURS, add_heading, condition_pen, dress, literal, pen, percent, set_range
 
 
-def usual_horizon(data: LifeData) -> float:
+def running_ages(data: LifeData, model: Model) -> np.ndarray:
+    """The ages of the rows that run on. A repairable system does so even after a failure."""
+    return data.lower if model.repairable else data.lower[data._running]
+
+
+def usual_horizon(ages: np.ndarray) -> float:
     """A round time near half the age of the oldest unit still running."""
-    oldest = float(data.lower[data._running].max(initial=0.0)) or 2.0
+    oldest = float(ages.max(initial=0.0)) or 2.0
     return roundest(0.35 * oldest, 0.7 * oldest)
 
 
@@ -59,13 +65,14 @@ def _counts(scene: Scene) -> list[_Count]:
 
 def _horizons(counts: list[_Count], horizon: float | None) -> np.ndarray:
     """About ten round times up to the horizon."""
-    if not any(count.data._running.any() for count in counts):
+    ages = np.concatenate([running_ages(count.data, count.layer.record.problem.model) for count in counts])
+    if not ages.size:
         raise ValueError(
             "No unit is still running, so there is nothing to forecast. For a new unit, use fit.predict()."
         )
     refuse_durations("horizon", horizon)
     if horizon is None:
-        horizon = max(usual_horizon(count.data) for count in counts if count.data._running.any())
+        horizon = usual_horizon(ages)
     if not isinstance(horizon, Real) or not 0 < horizon < np.inf:
         raise ValueError(f"horizon must be one positive time, the end of the forecast, not {horizon!r}.")
     steps = np.asarray(ticker.MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(0, horizon))
@@ -91,7 +98,7 @@ def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None) -> None:
         )
         look = {"marker": "o", "markersize": 4, "markevery": slice(1, None), "linewidth": 1.6, **curve.pen}
         ax.plot(np.append(0, x), np.append(0, table["mean"]), label=curve.label or "expected number", **look)
-        top = max(top, table["upper"].max(), table["mean"].max())
+        top = max(top, table[["upper", "mean"]].replace(np.inf, 0).max(axis=None))
     if first := next((count for count in counts if count.layer.design), None):
         asked = [] if scene.at is None else first.layer.record.conditions(scene.at, whole=False)
         whose = "All survivors" if not asked else f"The survivors at {'; '.join(map(str, asked))}"

@@ -55,7 +55,7 @@ def _where(questions: Questions) -> str:
 
 
 def _replacement_notes(choice: Replacement) -> list[str]:
-    (age, _, never), where, notes = choice.best, _where(choice.questions), []
+    (age, _, never), where, notes = choice.best, _where(choice.questions), list[str]()
     if age == np.inf:
         reason = (
             "a planned replacement costs no less than a failure"
@@ -67,8 +67,8 @@ def _replacement_notes(choice: Replacement) -> list[str]:
         notes.append(Note(f"Replacing before failure does not pay{where}: {reason}."))
     if not choice.by_mean:
         text = (
-            f"The posterior mean cost{where} may be infinite at every age, since nothing rules out very short "
-            "lives firmly enough. The age and the costs are those of the posterior median instead."
+            f"The posterior mean cost{where} may be infinite at every age, since nothing rules out very "
+            "short lives firmly enough. The age and the costs are those of the posterior median instead."
         )
         notes.append(Note(text, "moments"))
     return notes
@@ -88,7 +88,7 @@ def _plan_notes(test: Demonstration, plan: Plan) -> list[str]:
                 f"{plan.tried:,} units, a pass leaves its probability below {test.prob:g}. {advice}"
             )
         ]
-    notes = []
+    notes: list[str] = []
     if plan.p_pass < 0.05:
         text = f"A test of {plural(int(plan.units), 'unit')}{_where(test.questions)} is unlikely to pass"
         notes.append(Note(f"{text}: its chance is {plan.p_pass:.2g}."))
