@@ -15,6 +15,7 @@ from lifezoo.workflow.fitting import Fit as Fit
 from lifezoo.workflow.fitting import build as build
 from lifezoo.workflow.fitting import fit as fit
 from lifezoo.workflow.groups import fit_groups as fit_groups
+from lifezoo.workflow.modes import fit_modes as fit_modes
 from lifezoo.workflow.plots import plot as plot
 from lifezoo.workflow.reading import read as read
 from lifezoo.workflow.simulation import simulate as simulate

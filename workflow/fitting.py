@@ -250,17 +250,22 @@ def fit(
     >>> fit = lz.fit(lz.dataset("shock_absorbers"), "weibull", method="exact")
     >>> fit.life(0.1)
     """
+    settings = as_settings(method, seed, draws, chains, tune)
+    return Fit(run(as_problem(data, model, prior, order, formula), settings, progress))
+
+
+def as_settings(method: str, seed: Any, draws: int, chains: int, tune: int | None) -> Settings:
+    """Check how a fit is to be made."""
     if method not in ("nuts", "exact"):
         raise unknown_name("method", method, ("nuts", "exact"))
     sampled = method == "nuts"
-    settings = Settings(
+    return Settings(
         method,
         as_seed(seed),
         whole_number("draws", draws, 10 if sampled else 1),
         whole_number("chains", chains, 2 if sampled else 1),
         None if tune is None else whole_number("tune", tune, 20),
     )
-    return Fit(run(as_problem(data, model, prior, order, formula), settings, progress))
 
 
 @quietly

@@ -48,7 +48,7 @@ def formula_columns(*formulas: str | None) -> list[str]:
     return list(dict.fromkeys(name for columns in named for name in columns))
 
 
-def as_data(data: Any, *formulas: str | None) -> LifeData:
+def as_data(data: Any, *formulas: str | None, mode: str | None = None) -> LifeData:
     """Return LifeData for itself, failure times, or a table or file with the columns of the formulas."""
     if isinstance(data, LifeData):
         return data
@@ -59,7 +59,7 @@ def as_data(data: Any, *formulas: str | None) -> LifeData:
     if _is_table(data) or isinstance(data, str | os.PathLike):
         from .reading import read
 
-        return read(data, covariates=formula_columns(*formulas))
+        return read(data, covariates=formula_columns(*formulas), mode=mode)
     return LifeData(data)
 
 

@@ -1,12 +1,15 @@
 """load: a saved fit."""
 
 import os
+from typing import Any
 
 from .fitting import Fit
+from .modes import ModesFit
 from .results.netcdf import read
+from .results.system import SystemRecord
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+def load(path: str | os.PathLike[str]) -> Fit | Any:
     """Restore a fit that `Fit.save` wrote.
 
     Parameters
@@ -16,11 +19,12 @@ def load(path: str | os.PathLike[str]) -> Fit:
     Returns
     -------
     Fit
-        It has the same draws, and gives the same answers.
+        It has the same draws, and gives the same answers. A system from `fit_modes` comes back as one.
 
     Raises
     ------
     DataError
         If the file is damaged, is not a saved fit, or needs a newer lifezoo.
     """
-    return Fit(read(path))
+    record = read(path)
+    return ModesFit(record) if isinstance(record, SystemRecord) else Fit(record)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import DataError, listed, plural
 from .columns import Columns, RowNamer, aligned, row_by_position
 from .covariates import MARKED, Covariates, as_columns
+from .modes import distinct_modes, mode_labels
 from .rounding import in_full, snapped
 
 if TYPE_CHECKING:
@@ -46,6 +47,8 @@ class LifeData:
         A label for each row.
     covariates : DataFrame or dict, optional
         Named columns of numbers or labels, for a formula to use.
+    mode : array_like, optional
+        How each failure came about, for `fit_modes`. Whatever a survivor's row holds is passed over.
 
     Attributes
     ----------
@@ -55,6 +58,8 @@ class LifeData:
     entry, count : numpy.ndarray
     group : numpy.ndarray or None
     covariates : pandas.DataFrame or None
+    mode : numpy.ndarray or None
+        It holds None for a survivor, and for a failure whose mode is not known.
     notes : tuple of str
         How the data were read, and their source.
 
@@ -71,6 +76,7 @@ class LifeData:
     entry: np.ndarray
     count: np.ndarray
     group: np.ndarray | None
+    mode: np.ndarray | None = None
     notes: tuple[str, ...]
     _time_label: str
     _covariates: Covariates | None = None
@@ -84,11 +90,13 @@ class LifeData:
         count: ArrayLike | None = None,
         group: ArrayLike | None = None,
         covariates: Any = None,
+        mode: Any = None,
     ) -> None:
         if event is not None and censored is not None:
             raise DataError("Give event= or censored=, not both: each is the opposite of the other.")
-        (time, event, censored, entry, count, group), covariates, notes = _aligned(
-            covariates, time=time, event=event, censored=censored, entry=entry, count=count, group=group
+        shared = {"entry": entry, "count": count, "group": group, "mode": mode}
+        (time, event, censored, entry, count, group, mode), covariates, notes = _aligned(
+            covariates, time=time, event=event, censored=censored, **shared
         )
         columns = Columns()
         lower = columns.times("time", time)
@@ -97,7 +105,7 @@ class LifeData:
             failed = columns.flags("event", event, "1 for a failure and 0 for a survivor")
         elif censored is not None:
             failed = ~columns.flags("censored", censored, "1 for a survivor and 0 for a failure")
-        self._validate(columns, lower, np.where(failed, lower, np.inf), entry, count, group, covariates)
+        self._validate(columns, lower, np.where(failed, lower, np.inf), entry, count, group, covariates, mode)
         self.notes = notes + self.notes
 
     @classmethod
@@ -109,6 +117,7 @@ class LifeData:
         count: ArrayLike | None = None,
         group: ArrayLike | None = None,
         covariates: Any = None,
+        mode: Any = None,
     ) -> LifeData:
         """Make data from the bounds on each life.
 
@@ -117,19 +126,21 @@ class LifeData:
         lower, upper : array_like
             Equal bounds are an exact failure, an infinite ``upper`` is a survivor, and a ``lower`` of
             zero is a failure at some time before ``upper``.
-        entry, count, group, covariates : optional
+        entry, count, group, covariates, mode : optional
             As for `LifeData`.
 
         Returns
         -------
         LifeData
         """
-        (lower, upper, *rest), covariates, notes = _aligned(
-            covariates, lower=lower, upper=upper, entry=entry, count=count, group=group
+        (lower, upper, *rest, mode), covariates, notes = _aligned(
+            covariates, lower=lower, upper=upper, entry=entry, count=count, group=group, mode=mode
         )
         columns = Columns()
         starts, ends = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-        return cls._from_table(starts, snapped(ends, starts), *rest, covariates=covariates, notes=notes)
+        return cls._from_table(
+            starts, snapped(ends, starts), *rest, covariates=covariates, mode=mode, notes=notes
+        )
 
     @classmethod
     def _from_table(
@@ -141,6 +152,7 @@ class LifeData:
         group: ArrayLike | None = None,
         *,
         covariates: Any = None,
+        mode: Any = None,
         name_row: RowNamer = row_by_position,
         notes: tuple[str, ...] = (),
         time_label: str = "time",
@@ -149,7 +161,7 @@ class LifeData:
         columns = Columns(name_row)
         data = cls.__new__(cls)
         bounds = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-        data._validate(columns, *bounds, entry, count, group, as_columns(covariates))
+        data._validate(columns, *bounds, entry, count, group, as_columns(covariates), mode)
         data.notes, data._time_label = notes + data.notes, time_label
         return data
 
@@ -162,14 +174,15 @@ class LifeData:
         count: np.ndarray,
         group: np.ndarray | None = None,
         covariates: Covariates | None = None,
+        mode: np.ndarray | None = None,
     ) -> LifeData:
         """Wrap arrays that are known to be valid."""
         data = cls.__new__(cls)
-        data._store(lower, upper, entry, count, group, covariates)
+        data._store(lower, upper, entry, count, group, covariates, mode)
         return data
 
     def _with(self, **columns: np.ndarray) -> LifeData:
-        """The same rows, with other valid values of lower, upper, entry or count."""
+        """The same rows, with other valid values of lower, upper, entry or count, and with no modes."""
         kept = {name: getattr(self, name) for name in ("lower", "upper", "entry", "count")} | columns
         data = self._trusted(**kept, group=self.group, covariates=self._covariates)
         data._time_label = self._time_label
@@ -184,11 +197,13 @@ class LifeData:
         count: Any,
         group: Any,
         covariates: dict[str, Any],
+        mode: Any,
     ) -> None:
         entries = np.zeros(lower.size) if entry is None else columns.times("entry", entry)
         counts = np.ones(lower.size, dtype=np.int64) if count is None else columns.counts(count)
         labels = None if group is None else columns.labels(group)
         table = Covariates.of(covariates, columns) if covariates else None
+        modes = None if mode is None else mode_labels(columns, mode, np.isfinite(upper))
         # Only what would be refused is mended here, so that a saved fit's rows load as they were.
         if (lower > upper).any():
             upper = np.maximum(upper, snapped(upper, lower))
@@ -212,10 +227,12 @@ class LifeData:
         if not used.any():
             raise DataError("There are no data: every count is zero. Give at least one unit.")
         if used.all():
-            self._store(lower, upper, entries, counts, labels, table)
+            self._store(lower, upper, entries, counts, labels, table, modes)
             return
-        labels = None if labels is None else labels[used]
-        self._store(lower[used], upper[used], entries[used], counts[used], labels, table and table.take(used))
+        labels, modes = (None if column is None else column[used] for column in (labels, modes))
+        self._store(
+            lower[used], upper[used], entries[used], counts[used], labels, table and table.take(used), modes
+        )
         self.notes = (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
 
     def _store(
@@ -226,18 +243,19 @@ class LifeData:
         count: np.ndarray,
         group: np.ndarray | None,
         covariates: Covariates | None,
+        mode: np.ndarray | None,
     ) -> None:
         self.lower, self.upper, self.entry, self.count, self.group = lower, upper, entry, count, group
-        self.notes, self._time_label, self._covariates = (), "time", covariates
-        for array in (lower, upper, entry, count, group):
+        self.notes, self._time_label, self._covariates, self.mode = (), "time", covariates, mode
+        for array in (lower, upper, entry, count, group, mode):
             if array is not None:
                 array.flags.writeable = False  # a fit keeps its data, so they must not change under it
 
     def _take(self, rows: np.ndarray) -> LifeData:
-        group = None if self.group is None else self.group[rows]
+        group, mode = (None if column is None else column[rows] for column in (self.group, self.mode))
         table = self._covariates and self._covariates.take(rows)
         part = self._trusted(
-            self.lower[rows], self.upper[rows], self.entry[rows], self.count[rows], group, table
+            self.lower[rows], self.upper[rows], self.entry[rows], self.count[rows], group, table, mode
         )
         part._time_label = self._time_label
         return part
@@ -294,13 +312,13 @@ class LifeData:
         return self._units(self.event)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the rows as a table that `lifezoo.read` reads back.
+        """Return the rows as a table that `lifezoo.read` reads back, given ``mode=`` if there are modes.
 
         Returns
         -------
         pandas.DataFrame
             ``time`` and ``event``, or ``lower`` and ``upper`` if any failure time is inexact; then
-            ``entry``, ``count`` and ``group`` where they are used; then any covariates.
+            ``entry``, ``count``, ``group`` and ``mode`` where they are used; then any covariates.
         """
         import pandas as pd
 
@@ -314,6 +332,8 @@ class LifeData:
             table["count"] = self.count
         if self.group is not None:
             table["group"] = self.group
+        if self.mode is not None:
+            table["mode"] = self.mode
         if (covariates := self.covariates) is None:
             return pd.DataFrame(table)
         frame = pd.DataFrame(table).join(covariates, rsuffix="_covariate")
@@ -324,7 +344,7 @@ class LifeData:
         return self.lower.size
 
     def __eq__(self, other: object) -> bool:
-        names = ("lower", "upper", "entry", "count", "group")
+        names = ("lower", "upper", "entry", "count", "group", "mode")
         return (
             isinstance(other, LifeData)
             and self._covariates == other._covariates
@@ -345,6 +365,8 @@ class LifeData:
             text += f"; {self._units(self.entry > 0):,} entered late"
         if self.group is not None:
             text += f"; {plural(np.unique(self.group).size, 'group')}"
+        if self.mode is not None:
+            text += f"; {plural(len(distinct_modes(self.mode)), 'failure mode')}"
         if self._covariates:
             text += f"; covariates {listed(self._covariates.columns)}"
         return text

@@ -25,6 +25,7 @@ from ..plots.settings import Setting, heading
 from ..results.answers import Answers, record_of
 from ..results.decisions import Decisions
 from ..results.sensitivity import side_by_side
+from ..results.system import SystemAnswers
 from ..tables import STATISTICS, folded, number_text
 from ..version import __version__
 from .decisions import MEANINGS, decided
@@ -45,13 +46,13 @@ def write_report(fit: Decisions, path: str | os.PathLike[str], at: Any, asked: d
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(fit: Decisions, at: Any, asked: dict[str, Any]) -> str:
+def _sections(fit: Decisions, at: Any, asked: dict[str, Any]) -> dict[str, str]:
     layer = Layer(fit)
     scene = Scene([layer], 0.95, at=at)
     settings = scene.settings(layer) if layer.design else []
     # Prior sensitivity is judged at one condition.
     chief = scene.settings(layer, single=True)[0].given if settings else None
-    sections = {
+    return {
         "Answers": _answers_by_condition(fit, settings) if settings else _answers(fit),
         "Decisions": _decisions(fit, asked, [one.given for one in settings] if at is not None else [chief]),
         "Notes": bullets_html(of_kind(fit.notes, "check", "size", keep=False)),
@@ -62,6 +63,42 @@ def _page(fit: Decisions, at: Any, asked: dict[str, Any]) -> str:
         "Prior sensitivity": _sensitivity(fit, chief),
         "Data": _data(fit),
     }
+
+
+def _system_sections(fit: SystemAnswers, asked: dict[str, Any]) -> dict[str, str]:
+    summary, caption = fit.summary(), "The system, and each mode as if it were the only one."
+    return {
+        "Answers": _answers(fit),
+        "Which mode to fix": _worth_of_modes(fit) if len(fit.modes) > 1 else "",
+        "Decisions": _decisions(fit, asked, [None]),
+        "Notes": bullets_html(of_kind(fit.notes, "check", "size", keep=False)),
+        "Fit to the data": _figure(fit, "probability", caption, _TALL)
+        + _figure(fit, "hazard", "The system's failure rate is the sum of its modes'."),
+        "Parameters": _statistics(summary) + _notes_on(summary),
+        "Forecast": _forecast(fit),
+        "Check": _check(fit),
+        "Data": _data(fit),
+    }
+
+
+def _worth_of_modes(fit: SystemAnswers) -> str:
+    oldest = float(fit.data.lower.max())
+    age = roundest(0.8 * oldest, 1.1 * oldest)
+    shares = fit.shares(age)
+    systems = {"as it is": fit} | {f"without {label}": fit.without(label) for label in fit.modes}
+    parts = [f"<h3>Share of the failures by age {number_text(age)}</h3>", _statistics(shares.droplevel(0))]
+    notes = [shares]
+    for title, tables in (
+        ("B10 life", [one.life(0.1) for one in systems.values()]),
+        (f"Reliability at {number_text(age)}", [one.reliability(age) for one in systems.values()]),
+    ):
+        parts += [f"<h3>{title}</h3>", _statistics(pd.DataFrame([t.iloc[0] for t in tables], list(systems)))]
+        notes += tables
+    return "".join(parts) + _notes_on(*notes)
+
+
+def _page(fit: Decisions, at: Any, asked: dict[str, Any]) -> str:
+    sections = _system_sections(fit, asked) if isinstance(fit, SystemAnswers) else _sections(fit, at, asked)
     body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
     title, _, meaning = record_of(fit).problem.model.title.partition(": ")

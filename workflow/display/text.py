@@ -8,9 +8,11 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from ...inference.checking.check import NOTHING_SAMPLED
+from ...models.errors import plural
 from ...models.notes import Kind
 from ...models.threads import exclusively
 from ..results.answers import Answers, record_of
+from ..results.system import SystemAnswers
 from ..tables import Interval, folded, formatted
 
 if TYPE_CHECKING:
@@ -44,14 +46,21 @@ def facts(fit: Answers) -> dict[str, str]:
     else:
         assert record.exact is not None
         method = f"exact, {record.exact.description}"
-    meaning = next(
-        (f": {entry.meaning}" for entry in record.problem.model.priors if entry.name == fit.prior.name), ""
-    )
+    if isinstance(fit, SystemAnswers):
+        model = "; ".join(
+            f"{one.model} for {label} ({plural(one.data.n_failed, 'failure')})"
+            for label, one in fit.modes.items()
+        )
+        prior = "; ".join(f"{one.prior} for {label}" for label, one in fit.modes.items())
+    else:
+        model = fit.model + (f", with log life ~ {fit.formula}" if fit.formula else "")
+        meanings = (f": {one.meaning}" for one in record.problem.model.priors if one.name == fit.prior.name)
+        prior = f"{fit.prior}{next(meanings, '')}"
     proper = _PROPER[record.problem.verdict.basis]
     return {
-        "Model": fit.model + (f", with log life ~ {fit.formula}" if fit.formula else ""),
+        "Model": model,
         "Data": record.problem.model.describe(fit.data),
-        "Prior": f"{fit.prior}{meaning}",
+        "Prior": prior,
         "Method": method,
         "Proper": proper,
     }

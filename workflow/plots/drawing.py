@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from ...models.errors import unknown_name
 from ..inputs import probability, quietly
+from ..results.system import SystemRecord
 from .cost import draw_cost
 from .coverage import COLUMNS, draw_coverage
 from .cumulative import draw_cumulative
@@ -48,6 +49,7 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "replacement": draw_cost,
     "cumulative": draw_cumulative,
 }
+_CURVES = ("survival", "hazard", "probability")
 _MOST_COLUMNS = 3
 
 
@@ -160,7 +162,9 @@ def draw(
     else:
         options = dict(options)
         at = options.pop("at", None)
-        scene = Scene(layers, probability(prob), at=at, with_tested=kind == "probability")
+        scene = Scene(
+            layers, probability(prob), at=at, with_tested=kind == "probability", with_modes=kind in _CURVES
+        )
         axes = _draw_fits(scene, kind, options, axes_for)
     if legend:
         add_legend(axes, legend)
@@ -170,6 +174,12 @@ def draw(
 def _draw_fits(
     scene: Scene, kind: str, options: dict[str, Any], axes_for: Callable[[int], list[Axes]]
 ) -> list[Axes]:
+    if kind not in (*_CURVES, "forecast", "replacement") and any(
+        isinstance(one.record, SystemRecord) for one in scene.layers
+    ):
+        raise ValueError(
+            f"A system of failure modes has no {kind} plot. Plot one of its .modes, or all of them."
+        )
     if kind == "posterior":
         panels = panels_of(scene, options.get("quantities"))
         axes = axes_for(len(panels))
@@ -180,7 +190,7 @@ def _draw_fits(
     else:
         axes = axes_for(1)
         _ON_ONE_AXES[kind](axes[0], scene, **options)
-        if kind in ("survival", "hazard", "probability"):
+        if kind in _CURVES:
             add_heading(axes[0], scene.heading)
     return axes
 

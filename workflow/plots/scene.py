@@ -18,10 +18,12 @@ from ...models.core.quantities import Quantity, Questions
 from ...models.data.life_data import LifeData
 from ...models.families.family import Arguments, Family
 from ...models.formulas.design import Design
+from ...models.modes.system import ModeQuestions
 from ...models.priors.named import OWN, Prior
 from ..labels import distinct
 from ..results.answers import Answers, record_of
 from ..results.record import Record
+from ..results.system import SystemRecord
 from .settings import Setting, asked_settings, heading, usual_settings
 from .style import COLOURS, INK, condition_pen, literal, pen
 
@@ -96,6 +98,7 @@ class Scene:
     known : keeps estimates between scenes of the same data.
     at : the conditions that the user asked about, for the layers that have a formula.
     with_tested : whether a lone regression shows its data's own conditions beside those.
+    with_modes : whether a lone system shows its failure modes.
     """
 
     layers: list[Layer]
@@ -103,6 +106,7 @@ class Scene:
     known: list[tuple[LifeData, Estimate]] = field(default_factory=list)
     at: Any = None
     with_tested: bool = False
+    with_modes: bool = False
 
     def __post_init__(self) -> None:
         if self.at is not None and not any(layer.record.problem.model.design for layer in self.layers):
@@ -123,9 +127,12 @@ class Scene:
 
     @cached_property
     def curves(self) -> list[Curve]:
-        return [
-            c for layer in self.layers for c in (self._by_condition if layer.design else _by_group)(layer)
-        ]
+        return [curve for layer in self.layers for curve in self._curves_of(layer)]
+
+    def _curves_of(self, layer: Layer) -> list[Curve]:
+        if isinstance(layer.record, SystemRecord):
+            return _of_system(layer, layer.record, self.with_modes and len(self.layers) == 1)
+        return self._by_condition(layer) if layer.design else _by_group(layer)
 
     def _by_condition(self, layer: Layer) -> list[Curve]:
         settings, problem, curves = self.settings(layer), layer.record.problem, []
@@ -181,6 +188,25 @@ def _by_group(layer: Layer) -> list[Curve]:
         own = pen(number) if not layer.label else pen(layer.index + len(COLOURS) * number)
         curves.append(Curve(layer, questions, label, own, sample.data))
     return curves
+
+
+def _of_system(layer: Layer, record: SystemRecord, with_modes: bool) -> list[Curve]:
+    """The system, over the failures of the modes that it has, and each mode over its own."""
+    data, (questions,) = layer.fit.data, record.questions()
+    failures = data._with(upper=np.min([mode.problem.data.upper for mode in record.modes.values()], axis=0))
+    if not with_modes or len(record.modes) == 1:
+        return [Curve(layer, questions, layer.label, pen(layer.index), failures)]
+    return [Curve(layer, questions, "system", pen(0) | {"color": INK}, failures)] + [
+        Curve(
+            layer,
+            ModeQuestions(mode.problem, place=i),
+            literal(label),
+            condition_pen(i),
+            mode.problem.data,
+            False,
+        )
+        for i, (label, mode) in enumerate(record.modes.items())
+    ]
 
 
 def layers_of(what: Any) -> list[Layer]:

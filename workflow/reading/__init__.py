@@ -37,6 +37,7 @@ def read(
     count: str | int | None = None,
     group: str | int | None = None,
     covariates: bool | str | int | Sequence[str | int] | None = None,
+    mode: str | int | None = None,
     start: str | int | None = None,
     end: str | int | None = None,
     as_of: str | date | np.datetime64 | None = None,
@@ -72,6 +73,9 @@ def read(
     covariates : str, sequence or True, optional
         Columns to keep for a formula, as a list or separated by commas. None of them is taken for another
         role. True keeps all the columns that are left over.
+    mode : str or int, optional
+        The column that says how each unit failed. It is used only if named. In a table of ages with no
+        status, a row whose mode is empty, 0 or a word such as Censored is a survivor.
     start, end : str or int, optional
         The columns of dates whose difference is the age, in place of ``time``. An empty ``end`` is a unit
         still running at ``as_of``.
@@ -121,6 +125,7 @@ def read(
         "entry": entry,
         "count": count,
         "group": group,
+        "mode": mode,
         "start": start,
         "end": end,
         "shipped": shipped,

@@ -10,6 +10,8 @@ from .rows import Rows, read_numbers
 from .status import Kind
 from .table import Column, Table
 
+ALL_FAILED = "There is no status column, so every unit counts as failed."
+
 
 def from_ages(roles: Roles) -> Rows:
     """Read a time or two bounds, with a status, an entry age and a count where there are any."""
@@ -105,7 +107,7 @@ def _without_status(table: Table, times: Numbers) -> list[str]:
     if times.above.any():
         notes.append("Read times marked with + or > as still running, and the others as failures.")
     else:
-        notes.append("There is no status column, so every unit counts as failed.")
+        notes.append(ALL_FAILED)
     values = times.values
     if values.size > 4 and values[-1] > 0 and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0):
         notes.append(

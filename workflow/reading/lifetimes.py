@@ -1,20 +1,17 @@
 """Choose a table's layout, and make its rows into LifeData with notes on how they were read."""
 
-import re
-
-import numpy as np
-
 from ...models.data.life_data import LifeData
 from .ages import from_ages
 from .covariates import read_covariates, take_leftovers
 from .dated import from_dates
+from .labels import group_labels, read_modes
 from .nevada import from_chart
-from .options import Request, listing, option
+from .options import Request
 from .peers import without_excluded_rows
 from .roles import Roles
 from .rows import MEANINGS, Rows
 from .side_by_side import from_lists
-from .table import Column, Table
+from .table import Table
 from .tallies import from_inspections, from_tallies
 from .unused import check_unused
 
@@ -32,7 +29,8 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     if request.keep_leftovers:
         take_leftovers(roles)
     covariates = read_covariates(roles, rows.line)
-    group = _labels(table, roles["group"])[rows.line] if "group" in roles else None
+    group = group_labels(table, roles["group"])[rows.line] if "group" in roles else None
+    mode = read_modes(roles, rows) if "mode" in roles else None
     return LifeData._from_table(
         rows.lower,
         rows.upper,
@@ -40,6 +38,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         rows.count,
         group,
         covariates=covariates,
+        mode=mode,
         name_row=lambda row: table.name_row(rows.line[row]),
         notes=(*_notes(roles, rows), *table.notes),
         time_label=rows.time_label,
@@ -62,31 +61,3 @@ def _notes(roles: Roles, rows: Rows) -> list[str]:
         *rows.notes,
         *([f"Left unused: {', '.join(spare)}."] if spare else []),
     ]
-
-
-def _labels(table: Table, column: Column) -> np.ndarray:
-    table.require(
-        np.array([text != "" for text in column.texts])[column.codes],
-        lambda row: f"{column.holds(row)}. Give every row a group.",
-    )
-    if table.is_frame:
-        return column.cells
-    texts = column.texts
-    if table.garbled:
-        table.require(
-            np.array([text.isascii() for text in texts])[column.codes],
-            lambda row: (
-                f"{column} is in an unknown code page. Give its {option('encoding')}, such as cp1251."
-            ),
-        )
-    # Plain numbers sort as numbers, but part numbers such as 007 and 1.10 must stay as written.
-    if all(re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{0,8}[1-9])?", text) for text in texts):
-        return np.array(texts).astype(float if "." in "".join(texts) else int)[column.codes]
-    keys = [text.casefold().removesuffix(".") for text in texts]
-    usual: dict[str, str] = {}
-    for index in np.argsort(-np.bincount(column.codes), kind="stable"):
-        usual.setdefault(keys[index], texts[index])
-    labels = [usual[key] for key in keys]
-    if merged := [text for text, label in zip(texts, labels, strict=True) if text != label]:
-        table.notes.append(f"Merged {listing(merged)} in {column} with the label's more common spelling.")
-    return np.array(labels)[column.codes]

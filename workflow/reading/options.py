@@ -19,6 +19,7 @@ OPTIONS: dict[str, str] = {
     "entry": "column of ages at which units came under observation",
     "count": "column of the number of units in each row",
     "group": "column of group labels",
+    "mode": "column of failure modes",
     "covariates": "columns of conditions to keep, separated by commas; those of a formula always are",
     "start": "column of dates on which units entered service",
     "end": "column of dates of failure, empty for a unit still running",

@@ -14,7 +14,8 @@ from .status import FLAGS, WORDS, Kind, keys_of, kinds, status_key
 from .table import Column, Table, as_text
 
 STATUS_ROLES = ("event", "censored", "status")
-LABEL_ROLES = ("group",)  # these describe a row in any layout, and their column may have another role too
+# These describe a row in any layout, and their column may have another role too.
+LABEL_ROLES = ("group", "mode")
 
 
 class Roles(dict[str, Column]):

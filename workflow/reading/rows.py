@@ -28,6 +28,7 @@ MEANINGS = {
     "entry": "the age at entry",
     "count": "the count",
     "group": "the group",
+    "mode": "the failure mode",
 }
 
 

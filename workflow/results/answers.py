@@ -228,7 +228,7 @@ class Answers:
         """
         keys = [(value,) for value in numbers("p", p).tolist()]
         return self._answer(
-            self._record.questions(group, at), Interval(prob, interval), ["p"], keys, Questions.life
+            self._record.questions(group, at), Interval(prob, interval), ["p"], keys, lambda q, p: q.life(p)
         )
 
     @quietly
@@ -279,7 +279,7 @@ class Answers:
             Interval(prob, interval),
             ["t", "age"],
             pairs,
-            Questions.reliability,
+            lambda q, t, age: q.reliability(t, age),
         )
 
     @quietly
@@ -302,7 +302,7 @@ class Answers:
         """
         keys = [(value,) for value in numbers("t", t).tolist()]
         return self._answer(
-            self._record.questions(group, at), Interval(prob, interval), ["t"], keys, Questions.hazard
+            self._record.questions(group, at), Interval(prob, interval), ["t"], keys, lambda q, t: q.hazard(t)
         )
 
     @quietly

@@ -13,6 +13,7 @@ import xarray as xr
 
 from ...models.data.covariates import Covariates
 from ...models.data.life_data import LifeData
+from ...models.data.modes import distinct_modes
 from ...models.errors import DataError
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
@@ -23,6 +24,7 @@ from ..inputs import quietly
 from ..version import __version__
 from . import idata as _idata
 from .record import Record, Settings, restore
+from .system import SystemRecord
 
 FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF"
@@ -97,18 +99,55 @@ def _checksum_of_version_1(description: str, *groups: xr.Dataset) -> str:
     return digest.hexdigest()
 
 
-@quietly
-def save(record: Record, path: str | os.PathLike[str]) -> None:
-    """Write a fit, atomically."""
-    data, problem = record.problem.data, record.problem
+def _pack_data(data: LifeData) -> tuple[dict[str, Any], xr.Dataset]:
+    """What the JSON says of the data, and their rows."""
     columns = {name: np.array(getattr(data, name)) for name in _COLUMNS}
-    labels = None
+    labels, modes = None, None
     if data.group is not None:
         labels, columns["group"] = np.unique(data.group, return_inverse=True)
+    if data.mode is not None:
+        modes = {label: place for place, label in enumerate([None, *distinct_modes(data.mode)])}
+        columns["mode"] = np.array([modes[label] for label in data.mode.tolist()])
     covariates, arrays = _pack_covariates(data._covariates)
-    columns |= arrays
-    description = json.dumps(
-        {
+    described = {
+        "groups": None if labels is None else labels.tolist(),
+        "modes": modes and list(modes),
+        "covariates": covariates,
+        "notes": data.notes,
+        "time_label": data._time_label,
+    }
+    return described, xr.Dataset({name: ("row", column) for name, column in (columns | arrays).items()})
+
+
+def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
+    lower, upper, entry, count = (rows[name].to_numpy() for name in _COLUMNS)
+    group = None if stored["groups"] is None else np.array(stored["groups"])[rows["group"].to_numpy()]
+    mode = np.array(stored["modes"], object)[rows["mode"].to_numpy()] if stored.get("modes") else None
+    data = LifeData._from_table(
+        lower,
+        upper,
+        entry,
+        count,
+        group,
+        mode=mode,
+        notes=tuple(stored["notes"]),
+        time_label=stored["time_label"],
+    )
+    data._covariates = _unpack_covariates(stored.get("covariates", []), rows)
+    return data
+
+
+def _tree(record: Record) -> xr.DataTree:
+    """A system holds the data, and a whole fit for each of its modes."""
+    problem = record.problem
+    described, rows = _pack_data(problem.data)
+    described["settings"] = asdict(record.settings)
+    groups: dict[str, Any] = {"lifezoo_data": rows}
+    if isinstance(record, SystemRecord):
+        described["system"] = list(record.modes)
+        groups |= {f"mode_{i}": _tree(mode) for i, mode in enumerate(record.modes.values())}
+    else:
+        described |= {
             "model": problem.model.name,
             "formula": str(problem.model.design.formula) if problem.model.design else None,
             "prior": {
@@ -116,27 +155,27 @@ def save(record: Record, path: str | os.PathLike[str]) -> None:
                 "values": {k: _encode(k, v) for k, v in problem.prior.values.items()},
             },
             "order": problem.order,
-            "settings": asdict(record.settings),
-            "groups": None if labels is None else labels.tolist(),
-            "covariates": covariates,
             "draws": list(record.values),
-            "notes": data.notes,
-            "time_label": data._time_label,
         }
-    )
-    groups = {
-        "posterior": _legible(_idata.parameter_group(problem, record.values)),
-        "sample_stats": _idata.statistics_group(record.values, record.statistics),
-        "lifezoo_data": xr.Dataset({name: ("row", column) for name, column in columns.items()}),
-        "lifezoo_draws": _idata.by_draw({f"value_{i}": v for i, v in enumerate(record.values.values())}),
-    }
-    tree = xr.DataTree.from_dict(groups)
+        groups |= {
+            "posterior": _legible(_idata.parameter_group(problem, record.values)),
+            "sample_stats": _idata.statistics_group(record.values, record.statistics),
+            "lifezoo_draws": _idata.by_draw({f"value_{i}": v for i, v in enumerate(record.values.values())}),
+        }
+    tree, description = xr.DataTree.from_dict(groups), json.dumps(described)
     tree.attrs = {
         "lifezoo_format_version": FORMAT_VERSION,
         "lifezoo_version": __version__,
         "lifezoo_fit": description,
-        "lifezoo_checksum": _checksum(description, *(groups[name] for name in _CHECKED)),
+        "lifezoo_checksum": _checksum(description, *(groups[name] for name in _CHECKED if name in groups)),
     }
+    return tree
+
+
+@quietly
+def save(record: Record, path: str | os.PathLike[str]) -> None:
+    """Write a fit, atomically."""
+    tree = _tree(record)
     # HDF5 never sees the file: it crashes when a write fails, locks what it opens, and xarray reads meaning
     # into a path and shares open handles by it.
     content = io.BytesIO()
@@ -179,32 +218,33 @@ def read(path: str | os.PathLike[str]) -> Record:
             f"{path} has format version {version}, newer than version {FORMAT_VERSION}, which this lifezoo "
             "reads. Upgrade lifezoo."
         )
+    return _record(tree, version, path)
+
+
+def _record(tree: Any, version: Any, path: Path) -> Record:
     try:
-        rows, draws, statistics = (tree[name].to_dataset() for name in _CHECKED)
+        groups = [tree[name].to_dataset() for name in _CHECKED if name in tree]
         description = tree.attrs["lifezoo_fit"]
         intact = tree.attrs["lifezoo_checksum"] == (
-            _checksum_of_version_1(description, rows, draws)
+            _checksum_of_version_1(description, *groups[:2])
             if version == 1
-            else _checksum(description, rows, draws, statistics)
+            else _checksum(description, *groups)
         )
+        stored = json.loads(description) if intact else {}  # keys that came after version 1 are optional
+        modes = {label: tree[f"mode_{i}"] for i, label in enumerate(stored.get("system", ()))}
     except KeyError as error:
         raise _damaged(path) from error
-    if not intact:
+    if not intact or len(groups) != (1 if modes else len(_CHECKED)):
         raise _damaged(path)
-    stored = json.loads(description)  # keys that came after version 1 are optional
-    lower, upper, entry, count = (rows[name].to_numpy() for name in _COLUMNS)
-    group = None if stored["groups"] is None else np.array(stored["groups"])[rows["group"].to_numpy()]
-    data = LifeData._from_table(
-        lower, upper, entry, count, group, notes=tuple(stored["notes"]), time_label=stored["time_label"]
-    )
-    data._covariates = _unpack_covariates(stored.get("covariates", []), rows)
+    data, settings = _unpack_data(stored, groups[0]), Settings(**stored["settings"])
+    if modes:
+        return SystemRecord(
+            data, {label: _record(own, version, path) for label, own in modes.items()}, settings
+        )
     prior = Prior(
         stored["prior"]["name"], {key: _decode(value) for key, value in stored["prior"]["values"].items()}
     )
-    settings = Settings(**stored["settings"])
-    values, sampler = (
-        {str(name): array.to_numpy() for name, array in g.items()} for g in (draws, statistics)
-    )
+    values, sampler = ({str(name): array.to_numpy() for name, array in g.items()} for g in groups[1:])
     if "draws" in stored:
         values = {name: values[f"value_{index}"] for index, name in enumerate(stored["draws"])}
     return restore(

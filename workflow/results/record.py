@@ -155,8 +155,8 @@ def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
 
 
 @quietly
-def run(problem: Problem, settings: Settings, progress: bool | None) -> Record:
-    """Fit a problem that has been posed."""
+def run(problem: Problem, settings: Settings, progress: bool | None, about: str = "") -> Record:
+    """Fit a problem that has been posed. Warnings start with `about`."""
     exact = _exact_for(problem, settings.method)
     if settings.method == "exact":
         result = Record(problem, settings, exact)
@@ -164,9 +164,9 @@ def run(problem: Problem, settings: Settings, progress: bool | None) -> Record:
         result = _sampled(problem, settings, exact, is_interactive() if progress is None else progress)
     with exclusively():  # or else a compiler in another thread could record the warning as its own
         if problem.verdict.basis == "unknown":
-            warnings.warn(problem.verdict.detail, PosteriorWarning, stacklevel=4)
+            warnings.warn(about + problem.verdict.detail, PosteriorWarning, stacklevel=4)
         if result.in_doubt:
-            warnings.warn(result.check.message, PosteriorWarning, stacklevel=4)
+            warnings.warn(about + result.check.message, PosteriorWarning, stacklevel=4)
     return result
 
 

@@ -1,0 +1,190 @@
+"""The exact posterior of a system: the product of its modes' independent posteriors.
+
+Scrambled Sobol points are carried through each mode's own quantiles, so all weigh the same. From there on
+`Sobol` serves: independent scramblings give each answer's error, and it takes points until that is small.
+"""
+
+import warnings
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from itertools import starmap
+
+import numpy as np
+from scipy import special
+
+from ...models.backend import Values
+from ...models.core.closed_forms import Moments
+from ...models.core.problem import Problem
+from ...models.core.quantities import PROBABILITY, Quantity
+from ...models.core.verdict import exceeds
+from ...models.errors import PosteriorWarning
+from ...models.modes.first_failure import joined, own
+from ...models.modes.system import Combined, SystemQuestions
+from .moments import moments_on_nodes
+from .nodes import FIRST_POWER, SCRAMBLINGS, Nodes, heavy_tailed, mean_error
+from .part import Part
+from .posterior import ExactPosterior
+from .sobol import Sobol
+from .tally import Tally
+
+_REACH = 6.5  # in normal scores, within which a mode's quantiles are tabulated
+_MOMENT_ERROR = 0.01 / 3  # a standard error, as a share of the sd or else of the mean
+# Powers of two, and by how much the scores are stretched so that the nodes reach a heavy tail.
+_MOMENT_TRIALS = ((FIRST_POWER, 1.0), (FIRST_POWER + 2, 1.5), (FIRST_POWER + 4, 2.0))
+
+
+class _Points:
+    """As an `Integral`, for working values that need no weighing."""
+
+    first = FIRST_POWER
+
+    def __init__(self, modes: Sequence[ExactPosterior]) -> None:
+        self._modes = modes
+        self._found: dict[tuple[int, float], tuple[Values, Nodes]] = {}
+
+    def at(self, power: int, stretch: float = 1.0) -> tuple[Values, Nodes]:
+        from scipy.stats import qmc
+
+        if (power, stretch) not in self._found:
+            engines = (qmc.Sobol(2 * len(self._modes), seed=k) for k in range(SCRAMBLINGS))
+            z = special.ndtri(np.array([engine.random_base2(power) for engine in engines]) + 2.0**-31)
+            logs = (1 - stretch**2) * (z**2).sum(axis=-1) / 2
+            pairs = np.clip(stretch * z, -_REACH, _REACH).reshape(logs.size, -1, 2).transpose(1, 2, 0)
+            values = joined([mode.at_scores(pair) for mode, pair in zip(self._modes, pairs, strict=True)])
+            shaped = {name: value.reshape(logs.shape) for name, value in values.items()}
+            self._found[power, stretch] = shaped, Nodes(np.moveaxis(z, -1, 0), logs)
+        return self._found[power, stretch]
+
+    def nodes(self, power: int) -> Nodes:
+        return self.at(power)[1]
+
+
+class _Whole(Sobol):
+    """The product as the one part of a posterior. It answers for quantiles, densities and averages."""
+
+    def __init__(self, points: _Points) -> None:
+        self.integral, self._points, self._tallies = points, points, {}  # type: ignore[assignment]
+
+    @property
+    def log_mass(self) -> float:
+        return 0.0
+
+    def _values(self, power: int) -> Values:
+        return self._points.at(power)[0]
+
+    def fine(self, quantity: Quantity) -> Tally:
+        """The tally that densities come from."""
+        return self._tallier(quantity)(FIRST_POWER + 4)
+
+    def error_of(self, quantity: Quantity) -> float:
+        return 3 * self._settled(quantity).error
+
+
+class _Searched(ExactPosterior):
+    """The product as a search sees it. Far tails that are only passed through need no warning."""
+
+    def __init__(self, whole: _Whole) -> None:
+        self.laws, self.parts, self._whole = {}, [whole], whole
+
+    def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        return self._whole.fine(quantity).quantiles(p)
+
+
+def _central(moments: Moments, count: int) -> np.ndarray:
+    mean, sd, skewness = moments
+    return np.where(np.arange(3) < count, [mean, sd**2, skewness * sd**3 if sd else 0.0], 0.0)
+
+
+def _of_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The mean and the central moments of a product of independent variables, with nothing cancelling."""
+    (a, u, s), (b, v, t) = x, y
+    third = a**3 * t + b**3 * s + s * t + 3 * (a * u * t + b * v * s) + 6 * a * b * u * v
+    return np.array([a * b, a * a * v + b * b * u + u * v, third])
+
+
+class Product(ExactPosterior):
+    """The posterior of a problem from `system_of`, from those of its modes in the same order."""
+
+    def __init__(self, problem: Problem, modes: Sequence[ExactPosterior]) -> None:
+        self.problem, self.engine, self.laws = problem, Sobol, {}
+        self._modes, self._points = modes, _Points(modes)
+        self._whole = _Whole(self._points)
+
+    @property
+    def closed(self) -> bool:
+        return False
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return [self._whole]
+
+    @cached_property
+    def error(self) -> float:
+        """That of the B10 and median lives, with what a mode's own quasi-Monte Carlo adds."""
+        ours = max(self._whole.error_of(SystemQuestions(self.problem).life(p)) for p in (0.1, 0.5))
+        return float(np.linalg.norm([ours, *(mode.error for mode in self._modes if mode.engine is Sobol)]))
+
+    def _terms(self, quantity: Quantity) -> list[tuple[ExactPosterior, Quantity]]:
+        return list(zip(self._modes, quantity.terms, strict=True)) if isinstance(quantity, Combined) else []
+
+    def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        if len(terms := self._terms(quantity)) == 1:
+            return terms[0][0].quantiles(terms[0][1], p, rough=rough)
+        return super().quantiles(quantity, p, rough=rough)
+
+    def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
+        if len(terms := self._terms(quantity)) == 1:
+            return terms[0][0].shortest_interval(terms[0][1], prob)
+        self.cdf(quantity, np.zeros(1))  # which warns if the bulk is not known well enough
+        return ExactPosterior.shortest_interval(_Searched(self._whole), quantity, prob)
+
+    def far_flung(self, quantity: Quantity) -> bool:
+        return any(mode.far_flung(term) for mode, term in self._terms(quantity))
+
+    def finite_moments(self, quantity: Quantity, count: int) -> Moments:
+        terms = self._terms(quantity)
+        if len(terms) == 1:
+            return terms[0][0].finite_moments(terms[0][1], count)
+        if isinstance(quantity, Combined) and quantity.rule != "least":
+            each = (_central(mode.finite_moments(term, count), count) for mode, term in terms)
+            mean, variance, third = reduce(np.add if quantity.rule == "sum" else _of_product, each)
+            return mean, np.sqrt(variance), third / variance**1.5
+        for power, stretch in _MOMENT_TRIALS:
+            values, nodes = self._points.at(power, stretch)
+            found, powers, _ = moments_on_nodes(quantity, count, values, nodes.weights)
+            if np.ptp(powers[0]) == 0:
+                return found
+            sizes = np.abs(powers) * nodes.weights
+            errors = mean_error(powers, nodes.weights) / sizes.sum(axis=(1, 2)) / [1, 2, 5][:count]
+            light = quantity.scale is PROBABILITY or not heavy_tailed(sizes[-1])
+            if light and errors.max() <= _MOMENT_ERROR and self._reach(quantity, count, values, nodes):
+                return found
+        message = f"The mean and sd of {quantity.label} rest on values too rare to reach, and show as NaN."
+        warnings.warn(message, PosteriorWarning, stacklevel=2)
+        return np.nan, np.nan, np.nan
+
+    def _reach(self, quantity: Quantity, count: int, values: Values, nodes: Nodes) -> bool:
+        """Whether the nodes miss nothing remote, since they give the moments of something greater."""
+        if not isinstance(quantity, Combined) or not (quantity.remote or self.far_flung(quantity)):
+            return True
+
+        def reached(place: int, bound: Quantity) -> bool:
+            if not exceeds(bound.order, count):
+                return False
+            ours = moments_on_nodes(bound, count, own(values, place), nodes.weights)[0]
+            theirs = self._modes[place].finite_moments(bound, count)
+            return np.allclose(ours[:count], theirs[:count], rtol=0.02, atol=0)
+
+        return any(starmap(reached, enumerate(quantity.terms))) or (
+            bool(quantity.ceilings) and all(starmap(reached, enumerate(quantity.ceilings)))
+        )
+
+    def sheets(self, z: np.ndarray) -> list[tuple[float, Values]]:
+        return []
+
+    def points(self, count: int) -> Values:
+        power = max(FIRST_POWER, (count // SCRAMBLINGS).bit_length())
+        return {name: value.ravel()[:count] for name, value in self._points.at(power)[0].items()}
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Values:
+        return joined([mode.draw(rng, shape) for mode in self._modes])

@@ -1,0 +1,1 @@
+"""Independent failure modes, and the system that fails with the first of them."""
