@@ -27,8 +27,8 @@ from .results.system import NO_FORMULA, SystemAnswers, SystemRecord, label_among
 class ModesFit(SystemAnswers):
     """A system that fails with the first of its modes. `fit_modes` and `load` make one.
 
-    It answers `life`, `reliability`, `hazard`, `mean_life`, `predict`, `forecast`, `marginal` and
-    `replacement` for the system, as a `Fit` does.
+    It answers `life`, `reliability`, `hazard`, `mean_life`, `predict`, `forecast`, `marginal`,
+    `replacement` and `plan_test` for the system, as a `Fit` does.
 
     Attributes
     ----------

@@ -107,7 +107,7 @@ class Product(ExactPosterior):
 
     def __init__(self, problem: Problem, modes: Sequence[ExactPosterior]) -> None:
         self.problem, self.engine, self.laws = problem, Sobol, {}
-        self._modes, self._points = modes, _Points(modes)
+        self.modes, self._points = modes, _Points(modes)
         self._whole = _Whole(self._points)
 
     @property
@@ -122,10 +122,10 @@ class Product(ExactPosterior):
     def error(self) -> float:
         """That of the B10 and median lives, with what a mode's own quasi-Monte Carlo adds."""
         ours = max(self._whole.error_of(SystemQuestions(self.problem).life(p)) for p in (0.1, 0.5))
-        return float(np.linalg.norm([ours, *(mode.error for mode in self._modes if mode.engine is Sobol)]))
+        return float(np.linalg.norm([ours, *(mode.error for mode in self.modes if mode.engine is Sobol)]))
 
     def _terms(self, quantity: Quantity) -> list[tuple[ExactPosterior, Quantity]]:
-        return list(zip(self._modes, quantity.terms, strict=True)) if isinstance(quantity, Combined) else []
+        return list(zip(self.modes, quantity.terms, strict=True)) if isinstance(quantity, Combined) else []
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if len(terms := self._terms(quantity)) == 1:
@@ -172,7 +172,7 @@ class Product(ExactPosterior):
             if not exceeds(bound.order, count):
                 return False
             ours = moments_on_nodes(bound, count, own(values, place), nodes.weights)[0]
-            theirs = self._modes[place].finite_moments(bound, count)
+            theirs = self.modes[place].finite_moments(bound, count)
             return np.allclose(ours[:count], theirs[:count], rtol=0.02, atol=0)
 
         return any(starmap(reached, enumerate(quantity.terms))) or (
@@ -182,9 +182,13 @@ class Product(ExactPosterior):
     def sheets(self, z: np.ndarray) -> list[tuple[float, Values]]:
         return []
 
+    def even(self, power: int) -> Values:
+        """Equally likely working values, by scrambling and point."""
+        return self._points.at(power)[0]
+
     def points(self, count: int) -> Values:
         power = max(FIRST_POWER, (count // SCRAMBLINGS).bit_length())
-        return {name: value.ravel()[:count] for name, value in self._points.at(power)[0].items()}
+        return {name: value.ravel()[:count] for name, value in self.even(power).items()}
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Values:
-        return joined([mode.draw(rng, shape) for mode in self._modes])
+        return joined([mode.draw(rng, shape) for mode in self.modes])

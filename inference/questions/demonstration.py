@@ -25,7 +25,7 @@ _MOST_NODES = SCRAMBLINGS * 2 ** (LAST_POWER - 2)
 
 
 @dataclass(frozen=True, eq=False)
-class _Pass(Coupling):
+class Pass(Coupling):
     """The chance that at most `failures` of the units fail, joined to a prior's own coupling."""
 
     questions: Questions
@@ -92,16 +92,27 @@ class Demonstration:
     prob: float
     _shown: dict[int, float] = field(default_factory=dict)
 
-    def _pass(self, units: int) -> _Pass:
-        return _Pass(self.questions, self.duration, self.failures, units)
+    def _pass(self, units: int) -> Pass:
+        return Pass(self.questions, self.duration, self.failures, units)
+
+    def _near(self, units: int) -> tuple[ExactPosterior, Pass]:
+        """A posterior at or near that after a pass, and the pass that it is exactly after."""
+        test = self._pass(units)
+        return test.posterior() if units > self.failures else self.exact, test
+
+    def _met(self, values: Values) -> np.ndarray:
+        target = self.questions.reliability(self.life)
+        return target(values) > target.scale.working(np.array(self.reliability))
+
+    def _probability(self, units: int) -> float:
+        target = self.questions.reliability(self.life)
+        below = self._near(units)[0].cdf(target, target.scale.working(np.array([self.reliability])))
+        return 1 - float(below[0])
 
     def shown(self, units: int) -> float:
         """The probability of the target, given that this many units pass."""
         if units not in self._shown:
-            posterior = self._pass(units).posterior() if units > self.failures else self.exact
-            target = self.questions.reliability(self.life)
-            below = posterior.cdf(target, target.scale.working(np.array([self.reliability])))
-            self._shown[units] = 1 - float(below[0])
+            self._shown[units] = self._probability(units)
         return self._shown[units]
 
     def _ladder(self) -> Iterator[int]:
@@ -152,22 +163,18 @@ class Demonstration:
 
     def _polished(self, units: int) -> tuple[int, float, tuple[int, int]]:
         """Settle the size on one large set of quasi-random points, which sizes near it can share."""
-        base, target = (
-            self._pass(self.failures + (units - self.failures) * 3 // 4),
-            self.questions.reliability(self.life),
+        fewest = self.failures + (units - self.failures) * 3 // 4
+        sizes, (posterior, base) = (
+            np.unique(np.linspace(fewest, 2 * units + 2, 40).astype(int)),
+            self._near(fewest),
         )
-        sizes = np.unique(np.linspace(base.units, 2 * units + 2, 40).astype(int))
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
-            met = target(values) > target.scale.working(np.array(self.reliability))
             # An error that is too large asks for more points, until there are as many as can be had.
-            return (
-                (values, weights, met),
-                met[None] * 1.0,
-                np.array([1e-12 if weights.size < _MOST_NODES else 1.0]),
-            )
+            met, allowed = self._met(values), 1e-12 if weights.size < _MOST_NODES else 1.0
+            return (values, weights, met), met[None] * 1.0, np.array([allowed])
 
-        values, weights, met = base.posterior().average("the test plan", evaluate)
+        values, weights, met = posterior.average("the test plan", evaluate)
         start = base.log_chance(values)
 
         def shown(size: int) -> tuple[float, float]:

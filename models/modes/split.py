@@ -9,6 +9,8 @@ from ..data.life_data import LifeData
 from ..data.modes import distinct_modes
 from ..errors import DataError
 
+MOST_MODES = 20
+
 
 def by_mode(data: LifeData) -> dict[Any, LifeData]:
     """Each mode's view of the rows, in which a unit that failed otherwise is a survivor at that age."""
@@ -19,6 +21,11 @@ def by_mode(data: LifeData) -> dict[Any, LifeData]:
         )
     if not data.n_failed:
         raise DataError("No unit has failed, so there are no modes to tell apart. Use lz.fit.")
+    if len(labels := distinct_modes(data.mode)) > MOST_MODES:
+        raise DataError(
+            f"There are {len(labels):,} failure modes, and the limit is {MOST_MODES}. Check that the column "
+            "holds modes, and merge the rare ones under one label."
+        )
     apart, rows = "so the modes cannot be fitted one by one", Columns()
     rows.require(
         data._exact | data._running,
@@ -34,7 +41,4 @@ def by_mode(data: LifeData) -> dict[Any, LifeData]:
             "mode, or mark it as a survivor if it is one, or fit all modes as one."
         ),
     )
-    return {
-        label: data._with(upper=np.where(data.mode == label, data.upper, np.inf))
-        for label in distinct_modes(data.mode)
-    }
+    return {label: data._with(upper=np.where(data.mode == label, data.upper, np.inf)) for label in labels}

@@ -59,7 +59,7 @@ def test_counts_start_stop_rows_and_order_describe_the_same_fleet():
     spells = lz.LifeData(FLEET.time, FLEET.event, entry=[5, 0, 2, 5, 0, 3, 0], group=FLEET.group)
     for fit in map(exact, (counted, spells)):
         assert fit.summary().to_numpy() == pytest.approx(exact(FLEET).summary().to_numpy(), rel=1e-9)
-        values = {name: float(draws[0, 0]) for name, draws in fit.idata.posterior.data_vars.items()}
+        values = {name: float(fit.idata.posterior[name][0, 0]) for name in ("shape", "scale")}
         total = fit.idata.log_likelihood["time"][0, 0].sum()
         assert float(total) == pytest.approx(process_log_likelihood(FLEET, values["shape"], values["scale"]))
 

@@ -83,6 +83,20 @@ def test_the_forecast_counts_only_units_that_are_running(rates):
         assert row["p_none"] == pytest.approx(chance(0, failures), rel=3e-3)
 
 
+@pytest.mark.parametrize(("failures", "reliability"), [(0, 0.95), (3, 0.95), (40, 0.93)])
+def test_a_system_s_test_is_that_of_its_total_rate(rates, failures, reliability):
+    rate = np.linspace(1e-6, 0.25, 50_001)
+    before = stats.gamma.pdf(rate, 8, scale=1 / EXPOSURE)
+
+    def after(units):
+        joint = before * stats.binom.cdf(failures, units, -np.expm1(-4 * rate))
+        return joint[rate < -np.log(reliability)].sum() / joint.sum(), joint.sum() / before.sum()
+
+    row = rates.plan_test(1.0, reliability, 4.0, failures).iloc[0]
+    assert after(row["units"] - 1)[0] - 2e-3 < 0.9 < after(row["units"])[0] + 2e-3
+    assert row[["p_after", "p_pass"]].tolist() == pytest.approx(after(row["units"]), rel=3e-3)
+
+
 def test_a_moment_exists_as_the_failures_of_all_modes_together_allow():
     def mean_life(modes):
         data = lz.LifeData(np.arange(1.0, len(modes) + 1), mode=list(modes))
@@ -151,6 +165,16 @@ def test_the_system_s_replacement_age_has_the_least_mean_cost(weibulls, brute):
     row = weibulls.replacement(planned=1, unplanned=8).iloc[0]
     assert row["age"] == pytest.approx(ages[1 + costs.argmin()], rel=0.02)
     assert row["cost_rate"] == pytest.approx(costs.min(), rel=0.01)
+
+
+def test_a_test_of_weibull_modes_agrees_with_a_brute_force(weibulls, brute):
+    row = weibulls.plan_test(100, 0.8, 150, failures=1).iloc[0]
+    chance = stats.binom.cdf(1, row["units"], -np.expm1(-spent(brute, 150)))
+    met = spent(brute, 100) < -np.log(0.8)
+    expected = chance.mean(), met.mean(), chance @ met / chance.sum()
+    assert row["units"] > 5 and row[["p_pass", "p_now", "p_after"]].tolist() == pytest.approx(
+        expected, rel=0.01
+    )
 
 
 @pytest.mark.parametrize(("shape", "sigma"), [(0.3, 0.05), (25.0, 2.0), (2.0, 0.5)])
@@ -230,6 +254,7 @@ def test_numbered_modes_stay_whole_numbers():
         (lz.LifeData([1, 2, 3], mode=["a", "b", "Censored"]), "row 3.*survivor"),
         (lz.LifeData.from_intervals([1, 2], [1, 3], mode=["a", "b"]), "row 2.*between 2 and 3"),
         (lz.LifeData.from_intervals([0, 2], [1, 2], mode=["a", "b"]), "row 1.*between 0 and 1"),
+        (lz.LifeData(np.ones(21), mode=np.arange(1, 22)), "21 failure modes, and the limit is 20"),
         (lz.LifeData([1, 2], event=0, mode=""), "No unit has failed"),
     ],
 )
@@ -261,7 +286,6 @@ def test_a_mode_can_share_its_name_with_a_parameter():
         (lambda s: s.without("d"), "Unknown mode 'd'"),
         (lambda s: s.without("a", "b", "c"), "no mode is left"),
         (lambda s: s.life(at={"volts": 1}), "no formula"),
-        (lambda s: s.plan_test(10, 0.9), "Plan for one"),
         (lambda s: lz.fit_modes(RATES, "power_law_process"), "cannot describe a failure mode"),
         (lambda s: s.shares(0), "above 0"),
         (lambda s: s.plot("joint", ax=Figure().add_subplot()), "no joint plot"),
@@ -299,7 +323,11 @@ def test_with_no_status_the_modes_say_which_units_failed():
     letters = "hours,cause\n1,A\n2,C\n3,S\n"
     with pytest.raises(lz.DataError, match="could be a mode or a survivor"):
         lz.read(io.StringIO(letters), mode="cause")
-    assert lz.read(io.StringIO(letters), mode="cause", event="cause", failed="A,C").mode.tolist() == ["A", "C", None]
+    assert lz.read(io.StringIO(letters), mode="cause", event="cause", failed="A,C").mode.tolist() == [
+        "A",
+        "C",
+        None,
+    ]
 
 
 def test_a_saved_or_pickled_system_answers_the_same(rates, tmp_path):
@@ -324,7 +352,7 @@ def test_the_command_line_fits_modes_and_writes_their_report(field, weibulls, tm
     result, page = json.loads(capsys.readouterr().out), (tmp_path / "page.html").read_text("utf-8")
     assert result["answers"]["B10 life"]["median"] == weibulls.life(0.1)["median"].item()
     assert result["summary"]["shape of wear"]["median"] == weibulls.summary().loc[("wear", "shape"), "median"]
-    assert "share of wear" in result["answers"]
+    assert "share of wear by 280" in result["answers"]
     assert "without &lt;early&gt;" in page and "<early>" not in page
     assert main([*start, "--without", "<early>", "--mode-prior", "wear", "shape=3"]) == 0
     assert json.loads(capsys.readouterr().out)["summary"]["shape of wear"]["median"] == pytest.approx(3)

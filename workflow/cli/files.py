@@ -55,6 +55,8 @@ def records(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return {
-        str(key): {name: plain(value) for name, value in row.items()}
+        " of ".join(map(str, key[::-1])) if isinstance(key, tuple) else str(key): {
+            name: plain(value) for name, value in row.items()
+        }
         for key, row in frame.to_dict("index").items()
     }

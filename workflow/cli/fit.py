@@ -6,13 +6,13 @@ import argparse
 import json
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from .answers import answers_of
 from .conditions import condition, usual_conditions
+from .decisions import add_decision_arguments, asked_decisions
 from .files import add_file, read_file, records
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .modes import add_mode_arguments, check_mode_arguments, fit_by_mode
 
 _CHECK_FAILED = 3
 _USUAL_MODEL = "weibull"
@@ -26,14 +26,7 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--at", help="a condition to answer at; repeat it for several", **repeated)
     fit.add_argument("--acceleration", help="a test condition, for its factor over each --at", **repeated)
     fit.add_argument("--method", choices=["nuts", "exact"], default="nuts")
-    fit.add_argument(
-        "--life",
-        type=float,
-        nargs="+",
-        default=[0.1],
-        metavar="P",
-        help="fractions failed (default 0.1: B10)",
-    )
+    fit.add_argument("--life", type=float, nargs="+", metavar="P", help="fractions failed (default 0.1: B10)")
     fit.add_argument("--reliability", type=float, nargs="+", metavar="T", help="times to survive")
     fit.add_argument(
         "--forecast", type=float, nargs="+", metavar="H", help="horizons over which to count failures"
@@ -44,6 +37,8 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     )
     fit.add_argument("--report", metavar="OUT.html", help="write a self-contained page")
     fit.add_argument("--save", metavar="OUT.nc", help="save the fit, for lz.load or ArviZ")
+    add_decision_arguments(fit)
+    add_mode_arguments(fit)
     add_file(fit)
 
 
@@ -53,36 +48,23 @@ def _conditions(given: list[list[tuple[str, str]]] | None, flag: str) -> list[di
     return [dict(pairs) for pairs in given or ()]
 
 
-def _answers(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: list[Any]) -> pd.DataFrame:
-    import pandas as pd
+def _fitted(arguments: argparse.Namespace) -> Any:
+    from ...models.errors import PosteriorWarning
+    from ..fitting import fit
 
-    from ..results.answers import record_of
-
-    record, bounds = record_of(fit), {"prob": arguments.prob, "interval": arguments.interval}
-    groups = {
-        "" if group is None else f" of {group}": {"group": group} for group in record.problem.order or [None]
-    }
-    places = {f" at {record.conditions(at)[0]}" * bool(at): {"at": at} for at in uses} or groups
-    asked = [(f"B{100 * p:g} life", fit.life, p, places) for p in arguments.life]
-    asked += [(f"reliability at {t:g}", fit.reliability, t, places) for t in arguments.reliability or ()]
-    asked += [(f"failures within {h:g}", fit.forecast, h, groups) for h in arguments.forecast or ()]
-    tables = {
-        label + suffix: question(value, **where, **bounds)
-        for label, question, value, wheres in asked
-        for suffix, where in wheres.items()
-    }
-    for factor in (fit.acceleration(use, test, **bounds) for use in uses for test in tests):
-        tables["acceleration of {1} over {0}".format(*factor.index[0])] = factor
-    frame = pd.DataFrame([table.iloc[0] for table in tables.values()], index=list(tables))
-    frame.attrs["notes"] = [note for table in tables.values() for note in table.attrs["notes"]]
-    return frame
+    data, model = read_file(arguments, arguments.formula), arguments.model or _USUAL_MODEL
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PosteriorWarning)  # the output says so itself
+        if arguments.mode is not None:
+            return fit_by_mode(data, model, arguments)
+        options = {name: getattr(arguments, name) for name in ("formula", "method", "seed", "order")}
+        return fit(data, model, arguments.prior, **options)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ...models.errors import PosteriorWarning
-    from .. import fitting
     from ..atomic import writable_target
-    from ..display.text import all_notes, fit_text
+    from ..display.decisions import decided
+    from ..display.text import all_notes, facts, fit_text
     from ..results.answers import record_of
     from ..tables import Interval
 
@@ -95,50 +77,40 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("--at gives values to the covariates of a formula. Give --formula too.")
     if tests and not uses:
         raise ValueError("--acceleration is from a test condition to a use condition. Give that with --at.")
-    options = {
-        "formula": arguments.formula,
-        "method": arguments.method,
-        "seed": arguments.seed,
-        "order": arguments.order,
-    }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PosteriorWarning)  # the output says so itself
-        fit: Any = fitting.fit(
-            read_file(arguments, arguments.formula),
-            arguments.model or _USUAL_MODEL,
-            arguments.prior,
-            **options,
-        )
+    check_mode_arguments(arguments)
+    asked, fit = asked_decisions(arguments), _fitted(arguments)
     problem = record_of(fit).problem
     places, chosen = usual_conditions(problem) if fit.formula and not uses else (uses, "")
-    answers, check, verdict = _answers(fit, arguments, places, tests), fit.check(), problem.verdict
+    answers, check, verdict = answers_of(fit, arguments, places, tests), fit.check(), problem.verdict
     answers.attrs["notes"] += [chosen] * bool(chosen)
-    if not arguments.model:
+    decisions = {name: decided(fit, name, given, places, interval.prob) for name, given in asked.items()}
+    if not (arguments.model or arguments.mode_model):
         usual = f"No --model was given, so this is the {fit.model} model. 'lifezoo compare' ranks them all."
         answers.attrs["notes"].append(usual)
     if arguments.save:
         fit.save(arguments.save)
     if arguments.report:
         where = {"at": {name: [at[name] for at in uses] for name in uses[0]}} if uses else {}
-        fit.report(arguments.report, **where)
+        fit.report(arguments.report, **where, **asked)
     if arguments.json:
         result: dict[str, Any] = {
             "model": fit.model,
-            "prior": str(fit.prior),
+            "prior": facts(fit)["Prior"] if arguments.mode is not None else str(fit.prior),
             "method": fit.method,
-            "data": str(fit.data),
+            "data": facts(fit)["Data"],
         }
         result |= {"formula": fit.formula} if fit.formula else {}
         result |= {"seed": fit.seed if fit.method == "nuts" else arguments.seed}
         summary = fit.summary(interval.prob, interval=interval.kind)
         result |= {"prob": interval.prob, "interval": interval.kind}
         result |= {"summary": records(summary), "answers": records(answers)}
+        result |= {"decisions": {name: records(table) for name, table in decisions.items()}} if asked else {}
         result |= {
             "verdict": {"basis": verdict.basis, "detail": verdict.detail},
             "check": {"ok": check.ok, "message": check.message},
-            "notes": [*fit.data.notes, *all_notes(fit, summary, answers)],
+            "notes": [*fit.data.notes, *all_notes(fit, summary, answers, *decisions.values())],
         }
         print(json.dumps(result, indent=2, allow_nan=False))
     else:
-        print(fit_text(fit, answers, interval))
+        print(fit_text(fit, answers, interval, decisions.values()))
     return _CHECK_FAILED if check.ok is False else 0

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ...models.errors import listed, unknown_name
+from ..results.answers import record_of
 from ..results.decisions import Decisions
-from ..tables import number_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,10 +16,11 @@ _ARGUMENTS = {  # the first two have no default
     "replacement": ("planned", "unplanned"),
     "plan_test": ("life", "reliability", "duration", "failures", "prob"),
 }
-MEANINGS = {
+_TITLES = {"replacement": "When to replace", "plan_test": "How many to test"}
+_MEANINGS = {
     "replacement": (
         "cost_rate is the cost per unit of time when units are replaced at that age, between lower and "
-        "upper. saving is its share below the cost if they run_to_failure."
+        "upper with probability {}. saving is its share below the cost if they run_to_failure."
     ),
     "plan_test": (
         "p_pass is the chance that this many units pass. The target's probability is p_now, and would be "
@@ -40,24 +41,21 @@ def requests(**given: Any) -> dict[str, dict[str, Any]]:
     return {name: dict(arguments) for name, arguments in asked.items()}
 
 
-def decided(fit: Decisions, name: str, arguments: dict[str, Any], places: list[Any]) -> pd.DataFrame:
-    """One decision at each condition, in rows that say what was asked."""
+def decided(
+    fit: Decisions, name: str, arguments: dict[str, Any], places: list[Any], prob: float = 0.95
+) -> pd.DataFrame:
+    """One decision at each condition, in rows that say where. `prob` is that of the bounds on a cost."""
     import pandas as pd
 
-    tables = [getattr(fit, name)(**arguments, at=at) for at in places or [None]]
-    call = f"{name}({', '.join(f'{key}={number_text(value, 9)}' for key, value in arguments.items())})"
-    labels = [
-        call
-        + (
-            f" of {key[0]}"
-            if isinstance(key, tuple)
-            else f" at {fit._record.conditions(at)[0]}"
-            if at
-            else ""
-        )
-        for table, at in zip(tables, places or [None], strict=True)
-        for key in table.index
-    ]
+    tables, labels = [], []
+    for at in places or [None]:
+        table = getattr(fit, name)(**({"prob": prob} if name == "replacement" else {}), **arguments, at=at)
+        where = f" at {record_of(fit).conditions(at)[0]}" if at else ""
+        labels += [f"{key[1]} of {key[0]}" if isinstance(key, tuple) else key + where for key in table.index]
+        tables.append(table)
     frame = pd.DataFrame([row for table in tables for row in table.to_numpy()], labels, tables[0].columns)
     frame.attrs["notes"] = list(dict.fromkeys(note for table in tables for note in table.attrs["notes"]))
+    given = ", ".join(f"{key}={value:.9g}" for key, value in arguments.items())
+    frame.attrs["title"] = f"{_TITLES[name]} ({given})"
+    frame.attrs["meaning"] = _MEANINGS[name].format(f"{100 * prob:.6g}%")
     return frame

@@ -28,7 +28,7 @@ from ..results.sensitivity import side_by_side
 from ..results.system import SystemAnswers
 from ..tables import STATISTICS, folded, number_text
 from ..version import __version__
-from .decisions import MEANINGS, decided
+from .decisions import decided
 from .text import bullets_html, facts, of_kind, table_html
 
 _MOST_ROWS = 200
@@ -217,8 +217,8 @@ def _decisions(fit: Decisions, asked: dict[str, Any], places: list[Any]) -> str:
     parts = []
     for name, arguments in asked.items():
         table = decided(fit, name, arguments, places)
-        parts += [_table(table_html(table)), f'<p class="small">{MEANINGS[name]}</p>']
-        parts.append(bullets_html(table.attrs["notes"]))
+        parts += [f"<h3>{escape(table.attrs['title'])}</h3>", _table(table_html(table))]
+        parts += [f'<p class="small">{table.attrs["meaning"]}</p>', bullets_html(table.attrs["notes"])]
         if name == "replacement":
             caption = "The cost in the long run, if units are replaced at each age."
             parts += [_figure(fit, name, caption, at=at, **arguments) for at in places]

@@ -103,7 +103,12 @@ def bullets_html(notes: list[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>" if notes else ""
 
 
-def fit_text(fit: Answers, answers: pd.DataFrame | None = None, interval: Interval = _USUAL) -> str:
+def fit_text(
+    fit: Answers,
+    answers: pd.DataFrame | None = None,
+    interval: Interval = _USUAL,
+    decisions: Iterable[pd.DataFrame] = (),
+) -> str:
     """The fit, with any further answers under its table. With those, columns that are all inf are folded."""
     lines = []
     for name, value in facts(fit).items():
@@ -117,6 +122,9 @@ def fit_text(fit: Answers, answers: pd.DataFrame | None = None, interval: Interv
     shown = [(frame, "") if answers is None else folded(frame) for frame in tables]
     parts = ["\n".join(lines), *(f"{table_text(frame)}\n{note}".rstrip() for frame, note in shown)]
     parts.append(_legend(interval))
+    for table in decisions:
+        parts.append(f"{table.attrs['title']}\n{table_text(table)}\n{fill(table.attrs['meaning'], _WIDTH)}")
+        tables.append(table)
     if fit.check() is not NOTHING_SAMPLED:
         parts.append(fill(fit.check().message, _WIDTH))
     if notes := other_notes(fit, *tables):

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...inference.exact.posterior import ExactPosterior
+from ...inference.exact.product import Product
 from ...inference.questions.demonstration import MOST_UNITS, Demonstration, Plan
 from ...inference.questions.replacement import Replacement
+from ...inference.questions.system_demonstration import SystemDemonstration
 from ...models.core.quantities import Questions
 from ...models.errors import ConvergenceError, plural
 from ...models.notes import Note
@@ -192,7 +194,8 @@ class Decisions(Answers):
         rule = whole_number("failures", failures, 0), probability(prob)
 
         def decide(questions: Questions) -> tuple[list[float], list[str]]:
-            test = Demonstration(exact, questions, *target, length, *rule)
+            kind: Any = SystemDemonstration if isinstance(exact, Product) else Demonstration
+            test = kind(exact, questions, *target, length, *rule)
             plan = test.plan()
             return [plan.units, plan.p_pass, plan.now, plan.shown], _plan_notes(test, plan)
 

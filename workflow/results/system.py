@@ -122,7 +122,8 @@ class SystemAnswers(Decisions):
             notes.append(Note("The modes are taken to be independent, which the data cannot show.", "model"))
         odd = [label for label in self.modes if label == 0 or str(label).casefold() in {"0", *DOUBTFUL}]
         if odd and not self.data._running.any():
-            text = f"Every unit counts as failed. If the mode {listed(odd, 'or')} marks survivors, give event= too."
+            which = listed(odd, "or")
+            text = f"Every unit counts as failed. If the mode {which} marks survivors, give event= too."
             notes.insert(0, Note(text, "data"))
         return notes
 
@@ -144,13 +145,6 @@ class SystemAnswers(Decisions):
         if not kept:
             raise ValueError(f"Without {listed(gone)} no mode is left, so nothing would fail. Keep one.")
         return type(self)(SystemRecord(self.data, kept, self._record.settings))
-
-    def plan_test(self, *_: Any, **__: Any) -> pd.DataFrame:
-        """Refuse, since a pass would tie the modes' posteriors together."""
-        raise ValueError(
-            "A test of the system would tell of all its modes at once, which then cannot be fitted apart. Plan "
-            "for one with .modes[label].plan_test, or fit all failures as one with lz.fit."
-        )
 
     def _stacked(self, ask: Callable[[Answers], Any]) -> Any:
         import pandas as pd

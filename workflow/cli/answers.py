@@ -1,0 +1,47 @@
+"""The table of answers that lifezoo fit prints."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_USUAL_LIFE = 0.1
+
+
+def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: list[Any]) -> pd.DataFrame:
+    """What was asked for at each use condition, and what this kind of fit is usually asked."""
+    import pandas as pd
+
+    from ..results.answers import record_of
+    from ..results.system import SystemAnswers
+
+    record, bounds = record_of(fit), {"prob": arguments.prob, "interval": arguments.interval}
+    groups = {
+        "" if group is None else f" of {group}": {"group": group} for group in record.problem.order or [None]
+    }
+    places = {f" at {record.conditions(at)[0]}" * bool(at): {"at": at} for at in uses} or groups
+    repairable, tables = record.problem.model.repairable, {}
+    if repairable:
+        now = fit.mtbf(**bounds)
+        tables[f"mean time between failures at {now.index[0]:g}"] = now
+        tables[f"intensity at {now.index[0]:g}"] = fit.hazard(now.index[0], **bounds)
+    lives = arguments.life or [_USUAL_LIFE] * (not repairable)
+    asked = [(f"B{100 * p:g} life", fit.life, p, places) for p in lives]
+    asked += [(f"reliability at {t:g}", fit.reliability, t, places) for t in arguments.reliability or ()]
+    asked += [(f"failures within {h:g}", fit.forecast, h, groups) for h in arguments.forecast or ()]
+    tables |= {
+        label + suffix: question(value, **where, **bounds)
+        for label, question, value, wheres in asked
+        for suffix, where in wheres.items()
+    }
+    for factor in (fit.acceleration(use, test, **bounds) for use in uses for test in tests):
+        tables["acceleration of {1} over {0}".format(*factor.index[0])] = factor
+    if isinstance(fit, SystemAnswers) and len(fit.modes) > 1:
+        shares = fit.shares(oldest := float(fit.data.lower.max()), **bounds)
+        tables |= {f"share of {label} by {oldest:g}": shares.iloc[[i]] for i, label in enumerate(fit.modes)}
+    frame = pd.DataFrame([table.iloc[0] for table in tables.values()], index=list(tables))
+    frame.attrs["notes"] = [note for table in tables.values() for note in table.attrs["notes"]]
+    return frame
