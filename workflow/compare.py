@@ -28,7 +28,7 @@ def compare_priors(
     model: str,
     priors: Sequence[Any] | None = None,
     *,
-    quantity: str = "life(0.1)",
+    quantity: str | None = None,
     prob: float = 0.95,
     order: Sequence[Any] | None = None,
     formula: str | None = None,
@@ -42,8 +42,9 @@ def compare_priors(
         As for `fit`.
     priors : list, optional
         Any priors that `fit` takes. By default, all the model's named ones.
-    quantity : str, default "life(0.1)"
-        What the conclusion is about: a parameter, or a question as `Fit.marginal` names it.
+    quantity : str, optional
+        What the conclusion is about: a parameter, or a question as `Fit.marginal` names it. By default
+        ``"life(0.1)"``, or ``"mtbf()"`` for repairable systems.
     prob : float, default 0.95
         The probability of the intervals.
     at : dict or DataFrame, optional
@@ -59,6 +60,7 @@ def compare_priors(
     """
     data = as_data(data, formula)
     chosen = with_formula(model_named(model), formula, data)
+    quantity = chosen.headline if quantity is None else quantity
     frame, conclusion, records = side_by_side(data, chosen, priors, quantity, prob, order, at)
     return comparison(frame, conclusion, {label: Fit(record) for label, record in records.items()})
 

@@ -107,7 +107,7 @@ class Product(ExactPosterior):
 
     def __init__(self, problem: Problem, modes: Sequence[ExactPosterior]) -> None:
         self.problem, self.engine, self.laws = problem, Sobol, {}
-        self.modes, self._points = modes, _Points(modes)
+        self.factors, self._points = modes, _Points(modes)
         self._whole = _Whole(self._points)
 
     @property
@@ -122,10 +122,10 @@ class Product(ExactPosterior):
     def error(self) -> float:
         """That of the B10 and median lives, with what a mode's own quasi-Monte Carlo adds."""
         ours = max(self._whole.error_of(SystemQuestions(self.problem).life(p)) for p in (0.1, 0.5))
-        return float(np.linalg.norm([ours, *(mode.error for mode in self.modes if mode.engine is Sobol)]))
+        return float(np.linalg.norm([ours, *(mode.error for mode in self.factors if mode.engine is Sobol)]))
 
     def _terms(self, quantity: Quantity) -> list[tuple[ExactPosterior, Quantity]]:
-        return list(zip(self.modes, quantity.terms, strict=True)) if isinstance(quantity, Combined) else []
+        return list(zip(self.factors, quantity.terms, strict=True)) if isinstance(quantity, Combined) else []
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if len(terms := self._terms(quantity)) == 1:
@@ -172,7 +172,7 @@ class Product(ExactPosterior):
             if not exceeds(bound.order, count):
                 return False
             ours = moments_on_nodes(bound, count, own(values, place), nodes.weights)[0]
-            theirs = self.modes[place].finite_moments(bound, count)
+            theirs = self.factors[place].finite_moments(bound, count)
             return np.allclose(ours[:count], theirs[:count], rtol=0.02, atol=0)
 
         return any(starmap(reached, enumerate(quantity.terms))) or (
@@ -191,4 +191,4 @@ class Product(ExactPosterior):
         return {name: value.ravel()[:count] for name, value in self.even(power).items()}
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Values:
-        return joined([mode.draw(rng, shape) for mode in self.modes])
+        return joined([mode.draw(rng, shape) for mode in self.factors])

@@ -7,6 +7,7 @@ is integrated afresh, so the answer holds however far a pass would move it.
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..exact.posterior import ExactPosterior
 from ..exact.sobol import Sobol
 
 MOST_UNITS = 10**9
+_SHORT_SUM = 30  # failures, up to which adding the terms is far quicker than the beta function
 _MOST_NODES = SCRAMBLINGS * 2 ** (LAST_POWER - 2)
 
 
@@ -39,8 +41,13 @@ class Pass(Coupling):
         if not k or n <= k:
             return -n * hazard if n > k else np.zeros(np.shape(hazard))
         fails = -np.expm1(-hazard)
-        # Where the sum underflows, its last term is nearly all of it.
+        # Where the sum leaves the range of doubles, its last term is nearly all of it.
         last = k * np.log(fails) - (n - k) * hazard - np.log(n + 1) - special.betaln(k + 1, n - k + 1)
+        if k <= _SHORT_SUM:
+            odds, total = np.expm1(hazard), 1.0
+            for j in range(k, 0, -1):
+                total = 1 + total * odds * ((n - j + 1) / j)
+            return np.where(total < np.inf, np.log(total) - n * hazard, last)
         chance = np.where(
             fails < 0.5, special.betaincc(k + 1, n - k, fails), special.betainc(n - k, k + 1, np.exp(-hazard))
         )
@@ -177,6 +184,7 @@ class Demonstration:
         values, weights, met = posterior.average("the test plan", evaluate)
         start = base.log_chance(values)
 
+        @cache
         def shown(size: int) -> tuple[float, float]:
             tilted = np.nan_to_num(weights * np.exp(self._pass(size).log_chance(values) - start))
             tilted /= tilted.sum()

@@ -5,7 +5,6 @@ ties the modes together. It is reached by weighing the posterior after some numb
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -18,7 +17,7 @@ from ..exact.product import Product
 from .demonstration import Demonstration, Pass
 
 _EVEN, _USABLE = 0.4, 0.02  # effective numbers of points, as shares of them all
-_HALVINGS = 8
+_TRIALS = 16
 
 
 @dataclass(eq=False)
@@ -28,13 +27,13 @@ class SystemDemonstration(Demonstration):
     exact: Product
 
     def __post_init__(self) -> None:
-        self._after = lru_cache(2 * _HALVINGS)(self._after_survivors)
+        self._known = {0: self.exact}
 
-    def _after_survivors(self, units: int) -> Product:
-        if not units:
-            return self.exact
-        each = (Pass(Questions(mode.problem), self.duration, 0, units) for mode in self.exact.modes)
-        return Product(self.exact.problem, [one.posterior() for one in each])
+    def _after(self, survivors: int) -> Product:
+        if survivors not in self._known:
+            each = (Pass(Questions(one.problem), self.duration, 0, survivors) for one in self.exact.factors)
+            self._known[survivors] = Product(self.exact.problem, [one.posterior() for one in each])
+        return self._known[survivors]
 
     def _weighed(self, units: int, survivors: int) -> tuple[Values, np.ndarray]:
         """Points after so many survivors, and the log weights that make them the posterior after a pass."""
@@ -44,10 +43,11 @@ class SystemDemonstration(Demonstration):
 
     def _survivors(self, units: int) -> int:
         """How many tell about as much as a pass. They are too few if the weights favour low hazards."""
-        if not self.failures or units <= self.failures:
-            return max(units - self.failures, 0)
-        low, high, trial, efficiency = 0, units - self.failures, 0, {}
-        for _ in range(_HALVINGS):
+        most, efficiency = max(units - self.failures, 0), {}
+        low, high = 0, most  # beyond that the weights would have no bound
+        for _ in range(_TRIALS):
+            known = [size for size in self._known if low <= size <= high and size not in efficiency]
+            trial = max(known) if known else (low + high + 1) // 2 if self.failures else most
             values, logs = self._weighed(units, trial)
             weights = special.softmax(logs)
             efficiency[trial] = float(np.nan_to_num(1 / (weights**2).sum() / weights.size))
@@ -55,7 +55,6 @@ class SystemDemonstration(Demonstration):
                 break
             lasts = self.questions.reliability(self.duration)(values)
             low, high = (low, trial) if (weights * lasts).sum() < lasts.mean() else (trial, high)
-            trial = (low + high + 1) // 2
         if max(efficiency.values()) < _USABLE:
             raise ConvergenceError(
                 f"A test of {units:,} units that allows {self.failures:,} failures is too unlike these data "
@@ -73,7 +72,7 @@ class SystemDemonstration(Demonstration):
 
     def _p_pass(self, units: int) -> float:
         survivors = self._survivors(units)
-        pairs = zip(self._after(survivors).modes, self.exact.modes, strict=True)
+        pairs = zip(self._after(survivors).factors, self.exact.factors, strict=True)
         logs = self._weighed(units, survivors)[1]
         survive = sum(after.log_mass - before.log_mass for after, before in pairs)
         return min(float(np.exp(survive + special.logsumexp(logs)) / logs.size), 1.0)
