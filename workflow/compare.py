@@ -16,10 +16,12 @@ from ..models.regression.model import FAMILIES, with_formula
 from ..models.zoo import MODELS, model_named
 from .comparison import Comparison, comparison
 from .fitting import Fit
-from .inputs import as_data, as_problem, as_seed, quietly
+from .inputs import USUAL_LIFE, as_data, as_problem, as_seed, quietly
 from .labels import distinct
 from .results.record import Settings, run
 from .results.sensitivity import side_by_side
+
+USUAL = [name for name, model in MODELS.items() if not model.repairable]
 
 
 @quietly
@@ -28,7 +30,7 @@ def compare_priors(
     model: str,
     priors: Sequence[Any] | None = None,
     *,
-    quantity: str | None = None,
+    quantity: str = USUAL_LIFE,
     prob: float = 0.95,
     order: Sequence[Any] | None = None,
     formula: str | None = None,
@@ -42,9 +44,9 @@ def compare_priors(
         As for `fit`.
     priors : list, optional
         Any priors that `fit` takes. By default, all the model's named ones.
-    quantity : str, optional
-        What the conclusion is about: a parameter, or a question as `Fit.marginal` names it. By default
-        ``"life(0.1)"``, or ``"mtbf()"`` for repairable systems.
+    quantity : str, default "life(0.1)"
+        What the conclusion is about: a parameter, or a question as `Fit.marginal` names it. For
+        repairable systems the default is "mtbf()".
     prob : float, default 0.95
         The probability of the intervals.
     at : dict or DataFrame, optional
@@ -60,14 +62,14 @@ def compare_priors(
     """
     data = as_data(data, formula)
     chosen = with_formula(model_named(model), formula, data)
-    quantity = chosen.headline if quantity is None else quantity
+    quantity = chosen.headline if quantity is USUAL_LIFE else quantity
     frame, conclusion, records = side_by_side(data, chosen, priors, quantity, prob, order, at)
     return comparison(frame, conclusion, {label: Fit(record) for label, record in records.items()})
 
 
 def _entries(models: Any) -> dict[str, tuple[Model, Prior | None]]:
     """Each model with its prior, by label."""
-    given = MODELS if models is None else [models] if isinstance(models, str | Model) else models
+    given = USUAL if models is None else [models] if isinstance(models, str | Model) else models
     pairs = list(given.items() if isinstance(given, Mapping) and models is not None else given)
     if not all(isinstance(item, str | Model | tuple | list) for item in pairs):
         raise TypeError("models takes names, or (name, prior) pairs. For a fit, give (fit.model, fit.prior).")
@@ -133,6 +135,7 @@ def compare_models(
         table[label] = {"prior": str(prior or model.priors[0].name), "note": ""}
         own_order = order if model.groups > 1 else None
         try:
+            model.require_lives("compare_models")
             record = run(as_problem(data, model, prior, own_order, text), settings, False)
             fits[label], table[label]["prior"] = Fit(record), str(record.problem.prior)
             merged = as_problem(rows, record.problem.model, record.problem.prior, own_order)

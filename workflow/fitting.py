@@ -12,7 +12,7 @@ import numpy as np
 from ..inference.stack import inference_data
 from ..models.errors import unknown_name
 from .display.text import fit_html, fit_text
-from .inputs import as_problem, as_seed, quietly, whole_number
+from .inputs import USUAL_PLOT, as_problem, as_seed, quietly, whole_number
 from .results import idata as _idata
 from .results.decisions import Decisions
 from .results.record import Record, Settings, run
@@ -121,7 +121,7 @@ class Fit(Decisions):
         problem = as_problem(self.data, self._problem.model, prior, self._problem.order)
         return Fit(run(problem, self._record.settings, None))
 
-    def plot(self, kind: str | None = None, **options: Any) -> Any:
+    def plot(self, kind: str = USUAL_PLOT, **options: Any) -> Any:
         """Draw the fit with matplotlib.
 
         Parameters
@@ -138,7 +138,7 @@ class Fit(Decisions):
         """
         from .plots import plot
 
-        return plot(self, kind, **options)
+        return plot(self, None if kind is USUAL_PLOT else kind, **options)
 
     def report(
         self,

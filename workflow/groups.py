@@ -22,7 +22,7 @@ from ..models.priors.named import Prior
 from ..models.priors.text import as_prior
 from ..models.regression.model import with_formula
 from ..models.zoo import model_named
-from .inputs import as_data, one_condition, quietly
+from .inputs import USUAL_LIFE, as_data, one_condition, quietly
 from .tables import STATISTICS, Interval, statistics
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def fit_groups(
     model: str | Factory,
     prior: Any = None,
     *,
-    quantities: str | Sequence[str] = "life(0.1)",
+    quantities: str | Sequence[str] = USUAL_LIFE,
     prob: float = 0.95,
     formula: str | None = None,
     at: Any = None,
@@ -98,7 +98,7 @@ def fit_groups(
     names = [parameter.name for parameter in whole.parameters]
     condition = one_condition(whole, at, data)
     asked = [quantities] if isinstance(quantities, str) else list(() if quantities is None else quantities)
-    asked = [zoo_model.headline] if asked == [Model.headline] else asked
+    asked = [zoo_model.headline] if quantities is USUAL_LIFE else asked
     names = list(dict.fromkeys(names + asked))
     _try_request(whole, data, chosen, names, condition)
     labels, which, rows = np.unique(data.group, return_inverse=True, return_counts=True)

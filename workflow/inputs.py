@@ -31,6 +31,13 @@ _TABLES = {
 }
 
 
+class Usual(str):
+    """A default that suits lives, and gives way to another for repairable systems."""
+
+
+USUAL_LIFE, USUAL_PLOT = Usual("life(0.1)"), Usual("survival")
+
+
 def _is_table(data: Any) -> bool:
     """Whether this has named columns. A library that is not imported yet cannot have made it."""
     if isinstance(data, np.ndarray):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-_USUAL_LIFE = 0.1
+USUAL_LIVES = [0.1]
 
 
 def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: list[Any]) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
         now = fit.mtbf(**bounds)
         tables[f"mean time between failures at {now.index[0]:g}"] = now
         tables[f"intensity at {now.index[0]:g}"] = fit.hazard(now.index[0], **bounds)
-    lives = arguments.life or [_USUAL_LIFE] * (not repairable)
+    lives = [] if repairable and arguments.life is USUAL_LIVES else arguments.life
     asked = [(f"B{100 * p:g} life", fit.life, p, places) for p in lives]
     asked += [(f"reliability at {t:g}", fit.reliability, t, places) for t in arguments.reliability or ()]
     asked += [(f"failures within {h:g}", fit.forecast, h, groups) for h in arguments.forecast or ()]

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from .answers import answers_of
+from .answers import USUAL_LIVES, answers_of
 from .conditions import condition, usual_conditions
 from .decisions import add_decision_arguments, asked_decisions
 from .files import add_file, read_file, records
@@ -26,7 +26,14 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--at", help="a condition to answer at; repeat it for several", **repeated)
     fit.add_argument("--acceleration", help="a test condition, for its factor over each --at", **repeated)
     fit.add_argument("--method", choices=["nuts", "exact"], default="nuts")
-    fit.add_argument("--life", type=float, nargs="+", metavar="P", help="fractions failed (default 0.1: B10)")
+    fit.add_argument(
+        "--life",
+        type=float,
+        nargs="+",
+        default=USUAL_LIVES,
+        metavar="P",
+        help="fractions failed (default 0.1: B10)",
+    )
     fit.add_argument("--reliability", type=float, nargs="+", metavar="T", help="times to survive")
     fit.add_argument(
         "--forecast", type=float, nargs="+", metavar="H", help="horizons over which to count failures"
