@@ -15,6 +15,7 @@ _LOG_AGES = 700.0
 _CUTS = np.exp([-18, -12, -8, -5.5, -3.5, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.9, 5, 6.5])
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _BLOCK = 512
+_MOST_STEPS = 192  # the more modes there are, the closer their cuts lie
 
 
 def joined(each: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -114,8 +115,10 @@ class FirstFailure(Family):
 
         def odds(args: Arguments) -> np.ndarray:
             cuts = np.minimum(self._cuts(args), np.log(t))
-            steps = cuts[:, :-1, None] + np.diff(cuts)[..., None] * np.arange(4) / 4
-            ages = np.exp(np.hstack([steps.reshape(len(cuts), -1), cuts[:, -1:]]))
+            last = cuts.shape[1] - 1
+            places = np.linspace(0, last, min(4 * last, _MOST_STEPS) + 1)
+            before = np.minimum(places.astype(int), last - 1)
+            ages = np.exp(cuts[:, before] + np.diff(cuts)[:, before] * (places - before))
             logs = np.array([one.log_cumulative_hazard(ages, its) for one, its in self._each(args)])
             hazards = np.exp(np.fmin(logs, 600.0))
             fine, coarse = _failed_by_mode(hazards), _failed_by_mode(hazards[..., ::2])

@@ -66,9 +66,15 @@ class PowerLawProcess(Weibull):
         return f"{plural(data.n_failed, 'failure')} of {systems}, watched up to age {data.lower.max():,g}"
 
     def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
-        if "shape" in problem.fixed:
-            return []
-        return [
-            f"P(shape < 1) = {oracle.probability_below('shape', 1.0):.4g}. That is the probability that "
-            "failures are becoming rarer with age."
-        ]
+        notes, data = [], problem.samples[0].data
+        if data.group is None and (sightings := int(data._running.sum())) > 1:
+            notes.append(
+                f"All rows are taken to be of one system, yet {sightings:,} of them are no failure. If they "
+                "end the watch of several systems, these answers are wrong: name each row's with group=."
+            )
+        if "shape" not in problem.fixed:
+            notes.append(
+                f"P(shape < 1) = {oracle.probability_below('shape', 1.0):.4g}. That is the probability that "
+                "failures are becoming rarer with age."
+            )
+        return notes

@@ -1,12 +1,16 @@
 """Replacement ages and test plans, against closed forms and dense grids."""
 
+import json
+
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from oracles import MODELS_OF_LIVES, brute_force
 from scipy import integrate, optimize, special, stats
 
 import lifezoo as lz
 from lifezoo.models.zoo import MODELS
+from lifezoo.workflow.cli import main
 
 SHOCK = lz.dataset("shock_absorbers")
 FEW = lz.LifeData([2.0, 5, 9, 11, 12], [1, 1, 1, 0, 0])  # 3 failures in a total time of 39
@@ -186,3 +190,28 @@ def test_a_regression_s_test_runs_at_the_condition():
 def test_bad_arguments_are_named(name, arguments, words):
     with pytest.raises(ValueError, match=words):
         getattr(exact(FEW, "exponential"), name)(*arguments)
+
+
+def test_the_plot_shows_the_cost_at_each_age():
+    known = exact(lz.LifeData([1000.0], count=[10**8]), prior={"shape": 2.5})
+    curve, _, best = known.plot("replacement", planned=1, unplanned=5, ax=Figure().add_subplot()).lines
+    assert curve.get_ydata() == pytest.approx(weibull_cost(curve.get_xdata(), 2.5, 1000), rel=1e-5)
+    assert best.get_xdata()[0] == pytest.approx(493.047, abs=1e-3)
+
+
+def test_the_command_line_and_the_report_decide(tmp_path, capsys):
+    FEW.to_frame().to_csv(file := tmp_path / "few.csv", index=False)
+    start = ["fit", str(file), "--model", "exponential", "--method", "exact", "--prob", "0.8"]
+    asked = "--replacement planned=1 unplanned=50 --plan-test life=1 reliability=0.9 duration=4 failures=0"
+    assert main([*start, *asked.split(), "--json", "--report", str(tmp_path / "few.html")]) == 0
+    found, page = json.loads(capsys.readouterr().out)["decisions"], (tmp_path / "few.html").read_text("utf-8")
+    assert found["plan_test"]["test"]["units"] == np.ceil((stats.gamma.ppf(0.9, 3) / -np.log(0.9) - 39) / 4)
+    cost = found["replacement"]["replacement"]
+    assert cost["age"] is None and cost["upper"] == pytest.approx(stats.gamma.ppf(0.9, 3) * 50 / 39, rel=1e-4)
+    assert "does not pay" in page and "How many to test (life=1, reliability=0.9, duration=4" in page
+    assert main([*start, *asked.split()]) == 0 and "does not pay" in capsys.readouterr().out
+    for words, message in {
+        "planned=1": "needs planned and unplanned",
+        "planned=1 planned=2": "twice",
+    }.items():
+        assert main([*start, "--replacement", *words.split()]) == 1 and message in capsys.readouterr().err

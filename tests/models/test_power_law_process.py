@@ -1,14 +1,17 @@
 """Repairable systems, against the closed forms of one system and the process's own likelihood."""
 
+import json
 import re
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from oracles import process_log_likelihood
 from scipy import stats
 
 import lifezoo as lz
 from lifezoo.models.data.histories import gaps, mean_cumulative
+from lifezoo.workflow.cli import main
 
 AGES, END = np.array([3.0, 8, 8, 21, 40, 66, 90]), 100.0
 ONE = lz.LifeData([*AGES, END], [1] * 7 + [0])
@@ -125,3 +128,26 @@ def test_it_is_compared_across_priors_and_groups_but_not_with_lives():
     assert list(table.fits) == ["exponential"] and "repaired" in table.loc["power_law_process", "note"]
     with pytest.raises(ValueError, match="mean_life"):
         lz.fit(ONE, "exponential", method="exact").mtbf()
+
+
+def test_a_fleet_without_its_groups_is_noted():
+    fleets = lz.LifeData(FLEET.time, FLEET.event), FLEET, ONE
+    assert ["one system" in " ".join(exact(data).notes) for data in fleets] == [True, False, False]
+
+
+def test_the_usual_plot_lies_over_the_failures_so_far():
+    ax = exact(ONE).plot(ax=Figure().add_subplot())
+    assert ax.patches[0].get_data().values.tolist() == [0, 1, 3, 4, 5, 6, 7]
+    assert np.interp(END, *ax.lines[0].get_data()) == pytest.approx(stats.gamma.median(7), rel=0.01)
+
+
+def test_the_command_line_reports_and_saves_it(tmp_path, capsys):
+    file, page, saved = (tmp_path / name for name in ("one.csv", "one.html", "one.nc"))
+    ONE.to_frame().to_csv(file, index=False)
+    start = ["fit", str(file), "--model", "power_law_process", "--method", "exact"]
+    assert main([*start, "--json", "--report", str(page), "--save", str(saved)]) == 0
+    answers = json.loads(capsys.readouterr().out)["answers"]
+    assert answers["intensity at 100"]["mean"] == pytest.approx(SHAPE.mean() * 7 / END, rel=1e-5)
+    assert answers["mean time between failures at 100"]["median"] == lz.load(saved).mtbf()["median"].item()
+    assert "Mean time between failures at 100" in page.read_text("utf-8")
+    assert main([*start, "--life", "0.1"]) == 1 and "repaired" in capsys.readouterr().err

@@ -204,6 +204,16 @@ def test_a_system_s_formulas_hold_however_unlike_its_modes_are(shape, sigma):
             assert np.exp(family.log_odds(end, args)[0]) == pytest.approx(odds, rel=2e-3)
 
 
+def test_shares_hold_for_the_most_modes_allowed():
+    shapes, scales = np.geomspace(0.3, 40, 20), np.random.default_rng(2).uniform(100, 300, 20)
+    args = joined([{"mu": np.log(b), "log_sigma": -np.log(a)} for a, b in zip(shapes, scales, strict=True)])
+    hazards = (np.geomspace(1e-25, 400, 200_001)[:, None] / scales) ** shapes
+    shares = np.exp(-hazards.sum(axis=1)) @ (shapes * hazards)
+    with np.errstate(all="ignore"):
+        odds = np.exp(FirstFailure([WeibullFamily()] * 20).log_odds(np.inf, args))
+    assert odds / (1 + odds) == pytest.approx(shares / shares.sum(), rel=5e-3, abs=1e-5)
+
+
 def test_a_late_life_can_have_a_mean_that_no_mode_s_has(field):
     """With bounded scales, each mode has spent a hazard of 1 by the bound however small its shape is."""
     system = lz.fit_modes(field, "weibull", "scale=Uniform(100, 3000)", method="exact")

@@ -9,7 +9,7 @@ from ...inference.questions.replacement import Replacement
 from ..results.decisions import replacement_of
 from ..tables import number_text
 from .scene import Scene
-from .style import add_heading, dress, percent, set_range
+from .style import INK, add_heading, dress, percent, set_range
 
 
 def _last_age(choice: Replacement) -> float:
@@ -42,8 +42,10 @@ def draw_cost(ax: Axes, scene: Scene, planned: Any = None, unplanned: Any = None
         if age < np.inf:
             ax.plot(age, cost, "o", color=colour, label=f"best age, {number_text(age)}" if alone else None)
         top = max(top, 1.6 * max(never, middle[-1]), min(1.1 * high[-1], 3 * middle[-1]))
+    if len(curves) > 1:
+        ax.plot([], [], ":", color=INK, linewidth=1.2, label="running to failure")
     costs = f"A planned replacement costs {number_text(planned)}, and a failure {number_text(unplanned)}"
     add_heading(ax, "\n".join(filter(None, [scene.heading, costs])))
-    dress(ax, f"{scene.time_label} at replacement", f"cost per unit of {scene.time_label}")
+    dress(ax, f"{scene.time_label} at replacement", "cost per unit of time")
     set_range(ax.xaxis, 0, ages[-1])
     set_range(ax.yaxis, 0, top)

@@ -34,20 +34,23 @@ def _number(name: str, value: Any, high: float = np.inf) -> float:
     return float(value)
 
 
-def _exact(record: Record, decision: str) -> ExactPosterior:
+def _exact(record: Record, questions: Questions, decision: str) -> tuple[ExactPosterior, Questions]:
+    """What a decision rests on. A system of one mode is that mode, whose integrals are the finer."""
     record.problem.model.require_lives(decision)
-    if record.exact is None:
+    if (exact := record.exact) is None:
         raise ConvergenceError(
             f"{decision} needs the exact posterior, which did not converge for this fit. Use a more "
             "informative prior."
         )
-    return record.exact
+    if isinstance(exact, Product) and len(exact.factors) == 1:
+        return exact.factors[0], Questions(exact.factors[0].problem)
+    return exact, questions
 
 
 def replacement_of(record: Record, questions: Questions, planned: Any, unplanned: Any) -> Replacement:
     """The choice of an age, at costs as a user gave them."""
     costs = _number("The cost planned", planned), _number("The cost unplanned", unplanned)
-    return Replacement(_exact(record, "replacement"), questions, *costs)
+    return Replacement(*_exact(record, questions, "replacement"), *costs)
 
 
 def _where(questions: Questions) -> str:
@@ -188,12 +191,12 @@ class Decisions(Answers):
         --------
         >>> fit.plan_test(life=10_000, reliability=0.94, duration=15_000)
         """
-        exact = _exact(self._record, "plan_test")
         target = _number("life", life), _number("reliability", reliability, 1.0)
         length = target[0] if duration is None else _number("duration", duration)
         rule = whole_number("failures", failures, 0), probability(prob)
 
         def decide(questions: Questions) -> tuple[list[float], list[str]]:
+            exact, questions = _exact(self._record, questions, "plan_test")
             kind: Any = SystemDemonstration if isinstance(exact, Product) else Demonstration
             test = kind(exact, questions, *target, length, *rule)
             plan = test.plan()
