@@ -188,8 +188,8 @@ class Repairs(Count):
     running = 2**53  # no count that doubles can tell from the next is larger
 
     @cached_property
-    def cumulants(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return (self.hazard @ self.units,) * 3
+    def cumulants(self) -> tuple[np.ndarray, ...]:
+        return (self.hazard @ self.units,) * 4
 
     def _each(self, survivors: bool) -> np.ndarray:
         return self.hazard * (np.inf if survivors else 1.0)
