@@ -192,7 +192,7 @@ def test_tables_of_other_libraries_go_to_the_reader(monkeypatch):
 
     seen = []
     monkeypatch.setattr(
-        "lifezoo.workflow.reading.read", lambda table: seen.append(table) or lz.LifeData([1, 2])
+        "lifezoo.workflow.reading.read", lambda table, **_: seen.append(table) or lz.LifeData([1, 2])
     )
     for table in (UNITS.to_records(index=False), pyarrow.Table.from_pandas(UNITS)):
         lz.fit(table, "exponential", method="exact")

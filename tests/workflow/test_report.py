@@ -97,7 +97,7 @@ def test_a_failure_leaves_the_old_file(tmp_path, monkeypatch):
 
     path = tmp_path / "fit.html"
     path.write_text("old")
-    monkeypatch.setattr(_report, "_page", lambda fit, at: "new")
+    monkeypatch.setattr(_report, "_page", lambda *_: "new")
     monkeypatch.setattr("os.fsync", broken)
     with pytest.raises(OSError, match="disk full"):
         lz.fit(MICE, "exponential", method="exact").report(path)

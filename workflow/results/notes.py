@@ -14,8 +14,7 @@ from ...models.core.posing import pose
 from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.verdict import exceeds
-from ...models.errors import plural
-from ...models.errors import listed
+from ...models.errors import listed, plural
 from ...models.notes import Kind, Note
 from ...models.priors.named import OWN, Prior
 from ...models.priors.own_factor import OwnFactor
