@@ -110,8 +110,9 @@ def hear_witness(exact: ExactPosterior, rng: np.random.Generator) -> Hearing:
     inside = np.array(regions) * weights
     found = inside.sum(axis=1)
     errors = np.sqrt(weights.size) * inside.std(axis=1)
-    # The gap is taken in logs, and capped so that it takes several points to condemn, however heavy.
-    z = np.minimum(np.log(found / whole / allowed), 2.5) * found / errors
+    # A far region's points are a Poisson count. Their deviance is capped, so that it takes four to condemn.
+    ratio = np.maximum(found / whole / allowed, 1.0)
+    z = np.sqrt(np.minimum(2 * (np.log(ratio) - 1 + 1 / ratio), 6.25)) * found / errors
     excess = np.where(z > WITNESS_Z, found / allowed, 0.0)
     if not excess.any():
         return Hearing(None, float(found[0] / whole))

@@ -103,3 +103,10 @@ def test_nutpie_s_own_wrappers_sample_the_same_target(monkeypatch):
     monkeypatch.setattr("lifezoo.inference.sampling.compile._KNOWN_NUTPIE", ())
     monkeypatch.setattr(_nuts, "_compiled", type(_nuts._compiled)())
     assert all(lz.fit(lives, "exponential", seed=1).check().ok for lives in (BEARINGS, [1e6, 3e6]))
+
+
+def test_a_few_lucky_points_in_a_far_tail_do_not_condemn():
+    """Seven of the witness's points fall in a tail of 1e-6, where one is expected."""
+    times, entries, counts = [3, 0, 1, 3, 0, 0, 0], [0, 0, 0, 1.5, 0, 0, 0], [1, 1, 40, 2, 1, 1, 2]
+    data = lz.LifeData.from_intervals(times, [3, 0, 1, 3, 3, np.inf, 0], entries, counts, np.arange(7) % 2)
+    assert lz.fit(data, "ordered_rates", method="exact", seed=0).check().ok is None
