@@ -84,6 +84,11 @@ class ExactPosterior(Posterior):
         points = min(part.effective_points for part in self.parts)
         return 1.05 * tail + 1e-7 + 3 * np.sqrt(tail / points) + 3 / points
 
+    def quantiles_for(self, draws: int, quantity: Quantity, p: np.ndarray) -> np.ndarray:
+        """Quantiles fine enough to judge so many draws by. Sobol's first points mostly outnumber them."""
+        enough = self.engine is Sobol and min(part.effective_points for part in self.parts) > 2 * draws
+        return self.quantiles(quantity, p, rough=enough)
+
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if quantity.parameter in self.laws:
             return self.laws[quantity.parameter].quantiles(p)
