@@ -149,14 +149,15 @@ class Product(ExactPosterior):
             each = (_central(mode.finite_moments(term, count), count) for mode, term in terms)
             mean, variance, third = reduce(np.add if quantity.rule == "sum" else _of_product, each)
             return mean, np.sqrt(variance), third / variance**1.5
+        bounded = quantity.scale is PROBABILITY  # it has no tail to reach, and stretching wastes points
         for power, stretch in _MOMENT_TRIALS:
-            values, nodes = self._points.at(power, stretch)
+            values, nodes = self._points.at(power, 1.0 if bounded else stretch)
             found, powers, _ = moments_on_nodes(quantity, count, values, nodes.weights)
             if np.ptp(powers[0]) == 0:
                 return found
             sizes = np.abs(powers) * nodes.weights
             errors = mean_error(powers, nodes.weights) / sizes.sum(axis=(1, 2)) / [1, 2, 5][:count]
-            light = quantity.scale is PROBABILITY or not heavy_tailed(sizes[-1])
+            light = bounded or not heavy_tailed(sizes[-1])
             if light and errors.max() <= _MOMENT_ERROR and self._reach(quantity, count, values, nodes):
                 return found
         message = f"The mean and sd of {quantity.label} rest on values too rare to reach, and show as NaN."
