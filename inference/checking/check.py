@@ -136,7 +136,10 @@ def check(draws: Draws, hearing: Hearing | None, *, foreign: bool = False) -> Ch
     faults, rows = _sampler_faults(draws), list[tuple[Any, ...]]()
     for quantity in draws.free + (_lives(draws) if foreign else []) if draws.exact else []:
         assert draws.exact is not None
-        sampled, exact = draws.of(quantity), draws.exact.quantiles_for(chains * length, quantity, PROBABILITIES)
+        sampled, exact = (
+            draws.of(quantity),
+            draws.exact.quantiles_for(chains * length, quantity, PROBABILITIES),
+        )
         own = draws.diagnostics.get(quantity.label)
         tail_size = own[2] if own else min(row[2] for row in draws.diagnostics.values())
         shares, errors, z = _compare(sampled, exact, tail_size)
