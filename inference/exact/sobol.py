@@ -97,8 +97,8 @@ class Sobol:
                 raise ConvergenceError(
                     f"Quasi-Monte Carlo could not find the mass of the {problem.model.name} posterior under "
                     f"the prior {problem.prior}. The posterior is nearly improper, or far from any simple "
-                    "shape. Use a more informative prior or fewer parameters, and give rounded times that tie as "
-                    "intervals."
+                    "shape. Use a more informative prior or fewer parameters, and give rounded times that "
+                    "tie as intervals."
                 )
             self.integral = integral
             probes = np.linspace(-4, 4, 33)[None]
