@@ -16,6 +16,11 @@ Values = dict[str, Array]
 LARGEST_EXPONENT = 700.0
 
 
+def shape_of(values: Values) -> tuple[int, ...]:
+    """The shape that values broadcast to. There can be more of them than np.broadcast takes."""
+    return np.broadcast_shapes(*{np.shape(value) for value in values.values()})
+
+
 @dataclass(frozen=True)
 class Backend:
     """Elementwise functions of one array library."""

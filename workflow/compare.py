@@ -12,7 +12,8 @@ from ..models.errors import ConvergenceError
 from ..models.formulas.grammar import parse_formula
 from ..models.priors.named import Prior
 from ..models.priors.text import as_prior
-from ..models.regression.model import FAMILIES, with_formula
+from ..models.regression.model import FAMILIES
+from ..models.with_formula import with_formula
 from ..models.zoo import MODELS, model_named
 from .comparison import Comparison, comparison
 from .fitting import Fit

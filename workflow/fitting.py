@@ -15,9 +15,12 @@ from .display.text import fit_html, fit_text
 from .inputs import USUAL_PLOT, as_problem, as_seed, quietly, whole_number
 from .results import idata as _idata
 from .results.decisions import Decisions
+from .results.lots import lots_table
 from .results.record import Record, Settings, run
+from .tables import Interval
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pymc as pm
 
     from ..models.factory.public import Factory
@@ -51,7 +54,8 @@ class Fit(Decisions):
     @cached_property
     @quietly
     def _groups(self) -> dict[str, Any]:
-        return _idata.groups(self._problem, self._values, self._record.statistics)
+        with self._record.waiting():
+            return _idata.groups(self._problem, self._values, self._record.statistics, self._exact)
 
     @cached_property
     def idata(self) -> Any:
@@ -105,6 +109,33 @@ class Fit(Decisions):
         }
         lives = _idata.predictive_group(self._problem, values, rng)
         return self._extended(prior=_idata.parameter_group(self._problem, values), prior_predictive=lives)
+
+    @quietly
+    def lots(
+        self,
+        quantity: str = "life(0.1)",
+        prob: float = 0.95,
+        *,
+        interval: str = "equal-tailed",
+        at: Any = None,
+    ) -> pd.DataFrame:
+        """Answer one question for every lot of a formula with ``(1|lot)``.
+
+        Parameters
+        ----------
+        quantity : str, default "life(0.1)"
+            ``"life(p)"``, ``"reliability(t)"``, ``"hazard(t)"`` or ``"mean_life()"``, as for `marginal`.
+        prob, interval
+            As for `summary`.
+        at : dict, optional
+            One value of each other covariate in the formula.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`, with a row for each lot, and that lot's ``units`` and ``failures``.
+        """
+        return lots_table(self, quantity, Interval(prob, interval), at)
 
     def with_prior(self, prior: Any) -> Fit:
         """Fit the same data and model under another prior, by the same method and with the same seed.

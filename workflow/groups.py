@@ -20,7 +20,7 @@ from ..models.errors import DataError, ImproperPosteriorError
 from ..models.formulas.design import Condition, Design
 from ..models.priors.named import Prior
 from ..models.priors.text import as_prior
-from ..models.regression.model import with_formula
+from ..models.with_formula import with_formula
 from ..models.zoo import model_named
 from .inputs import USUAL_LIFE, as_data, one_condition, quietly
 from .tables import STATISTICS, Interval, statistics
@@ -95,6 +95,15 @@ def fit_groups(
             "or give LifeData a group= label for each row."
         )
     whole = with_formula(zoo_model, formula, data)
+    if (
+        whole.design
+        and whole.design.lots.size
+        and at is not None
+        and whole.design.conditions(at, data)[0].lot is not None
+    ):
+        raise ValueError(
+            "Each group has lots of its own, so the answers are for a new one. Leave it out of at=."
+        )
     names = [parameter.name for parameter in whole.parameters]
     condition = one_condition(whole, at, data)
     asked = [quantities] if isinstance(quantities, str) else list(() if quantities is None else quantities)

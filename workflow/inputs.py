@@ -17,7 +17,7 @@ from ..models.data.life_data import LifeData
 from ..models.errors import DataError
 from ..models.formulas.design import Condition
 from ..models.formulas.grammar import parse_formula
-from ..models.regression.model import with_formula
+from ..models.with_formula import with_formula
 from ..models.zoo import model_named
 
 # The engines work in logs, where overflow and log(0) are meant and handled.

@@ -23,7 +23,7 @@ from ..models.data.life_data import LifeData
 from ..models.errors import DataError, ImproperPosteriorError, unknown_name
 from ..models.formulas.design import Condition
 from ..models.priors.text import as_prior
-from ..models.regression.model import with_formula
+from ..models.with_formula import with_formula
 from ..models.zoo import model_named
 from .allocations import allocations
 from .inputs import as_seed, one_condition, probability, quietly, refuse_prior_durations, whole_number

@@ -14,6 +14,7 @@ from ...models.core.quantities import LOG, Quantity, Questions
 from ..exact.posterior import ExactPosterior
 from ..sampling.draws import Draws, representable
 from ..stack import effective_sizes
+from .effects import check_effects
 from .witness import testify
 
 if TYPE_CHECKING:
@@ -155,6 +156,8 @@ def check(draws: Draws, hearing: Hearing | None, *, foreign: bool = False) -> Ch
             label = f"log_{quantity.label}" if in_logs else quantity.label
             columns = PROBABILITIES, *(shown if in_logs else quantity.scale.natural(shown)), shares, errors, z
             rows += [(label, *row) for row in np.column_stack(columns).tolist()]
+    effect_faults, effect_rows = check_effects(draws, PROBABILITIES, LARGEST_Z)
+    faults, rows = faults + effect_faults, rows + effect_rows
     if hearing and hearing.fault:
         return replace(hearing.failure, _rows=rows)
     if faults:
@@ -171,12 +174,13 @@ def check(draws: Draws, hearing: Hearing | None, *, foreign: bool = False) -> Ch
             "Not checked: the chains' diagnostics are clean, but there is no exact posterior to compare.",
         )
     partly = f", but reached only {hearing.reached:.0%} of the mass inside" * (hearing.reached < 0.5)
+    unseen = " The draws hold no effects to check." * bool(draws.problem.lots and not effect_rows)
     largest = max(abs(row[-1]) for row in rows)
     return Check(
         True,
         f"Check passed: {len(rows)} quantiles agree with the exact posterior within {largest:.1f} Monte "
         f"Carlo errors (limit {LARGEST_Z:g}); {draws.divergences} divergences. An independent search found "
-        f"no mass outside it{partly}.",
+        f"no mass outside it{partly}.{unseen}",
         rows,
     )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.backend import Values
+from ...models.backend import Values, shape_of
 from ...models.core.posing import pose
 from ...models.core.problem import Problem
 from ...models.core.recombine import recombined
@@ -12,11 +12,13 @@ from ...models.data.life_data import LifeData
 from ...models.errors import DataError, ImproperPosteriorError
 from ...models.factory.observed import Observed
 from ...models.formulas.design import label, table_of
+from ...models.pooling.density import PooledDensity
 from ..exact.posterior import ExactPosterior
 from ..stack import leave_one_out
 
 _LARGEST_PARETO_K = 0.7
 _ROWS_AT_ONCE = 500
+_SMALL_LOT = 12  # rows
 _MILD = 1.0  # the range of a row's log likelihood over the draws, below which its weights have no tail
 
 
@@ -83,7 +85,20 @@ def _lone_rows(problem: Problem) -> np.ndarray:
 
 
 def _life_terms(problem: Problem, rows: np.ndarray, values: Values, lifetimes: bool | None) -> np.ndarray:
-    return Observed(problem, by_unit=False).log_likelihood(values, lifetimes=lifetimes, rows=rows)
+    observed, density, sample = Observed(problem, by_unit=False), problem.condensed(1), problem.samples[0]
+    if not isinstance(density, PooledDensity):
+        return observed.log_likelihood(values, lifetimes=lifetimes, rows=rows)
+    # One unit moves a small lot's effect too far for importance sampling, so that effect is integrated out.
+    terms, small = (
+        np.empty((*shape_of(values), rows.size)),
+        np.bincount(sample.lots)[sample.lots[rows]] <= _SMALL_LOT,
+    )
+    small |= rows.size == 1
+    if small.any():
+        terms[..., small] = density.left_out(values, sample, rows[small])
+    if not small.all():
+        terms[..., ~small] = observed.log_likelihood(values, rows=rows[~small])
+    return terms
 
 
 def _refit(problem: Problem, row: int) -> float:
@@ -121,7 +136,7 @@ def _mild_scores(problem: Problem, draws: Values) -> np.ndarray:
     A few weighted draws give such a row the average that all the draws would. Rows held back verify that.
     """
     size, scores = len(problem.data), np.full(len(problem.data), np.nan)
-    if size <= _ROWS_AT_ONCE:
+    if size <= _ROWS_AT_ONCE or problem.lots:
         return scores
     flat = {name: np.ravel(x) for name, x in zip(draws, np.broadcast_arrays(*draws.values()), strict=True)}
     count = min(max(96, 2 * len(problem.axes) * (len(problem.axes) + 3)), size)

@@ -116,18 +116,20 @@ class Integral:
     first : the power of two at which the mass is known well enough, and every answer starts.
     """
 
-    def __init__(self, f: LogDensity, peak: Summits, leads: Sequence[int], mass_error: float) -> None:
+    def __init__(
+        self, f: LogDensity, peak: Summits, leads: Sequence[int], mass_error: float, least: int = FIRST_POWER
+    ) -> None:
         best = _best_trial(f, peak, leads)
         self._f, self.shear, self._proposal = f, best.shear, best.proposal
         self._nodes: dict[int, Nodes] = {}
-        self.first = FIRST_POWER
+        self._least = self.first = least
         while self.first < LAST_POWER and not self.nodes(self.first).mass_error <= mass_error:
             self.first += 1
 
     def nodes(self, power: int) -> Nodes:
         """2**power points in each scrambling. They grow by fixed steps, so they are always the same."""
         if power not in self._nodes:
-            start = 0 if power == FIRST_POWER else 2 ** (power - 1)
+            start = 0 if power == self._least else 2 ** (power - 1)
             z = (self._proposal.points(start, 2**power, k) for k in range(SCRAMBLINGS))
             weighed = (_weigh(self._f, self.shear, self._proposal, one) for one in z)
             points, logs = map(np.array, zip(*weighed, strict=True))

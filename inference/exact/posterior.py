@@ -33,7 +33,7 @@ class ExactPosterior(Posterior):
                 f"can be verified for at most {MOST_PARAMETERS}. Use fewer terms, or fix some parameters."
             )
         self.problem = problem
-        self.engine: type[Part] = Quadrature if len(problem.axes) <= 2 else Sobol
+        self.engine: type[Part] = Quadrature if len(problem.axes) <= 2 and not problem.lots else Sobol
         self.laws = problem.model.closed_forms(problem) if closed_forms else {}
 
     @property
@@ -79,14 +79,19 @@ class ExactPosterior(Posterior):
         """How the posterior was found and how well, as a phrase."""
         return "in closed form" if self.closed else self.engine.describe(self.error)
 
+    @property
+    def effective_points(self) -> float:
+        """How many independent draws a rough answer is worth, at the least."""
+        return min(part.effective_points for part in self.parts)
+
     def most_beyond(self, tail: float) -> float:
         """The most mass that can honestly lie beyond a rough quantile with this tail."""
-        points = min(part.effective_points for part in self.parts)
+        points = self.effective_points
         return 1.05 * tail + 1e-7 + 3 * np.sqrt(tail / points) + 3 / points
 
     def quantiles_for(self, draws: int, quantity: Quantity, p: np.ndarray) -> np.ndarray:
         """Quantiles fine enough to judge so many draws by. Sobol's first points mostly outnumber them."""
-        enough = self.engine is Sobol and min(part.effective_points for part in self.parts) > 2 * draws
+        enough = self.engine is Sobol and self.effective_points > 1.5 * draws
         return self.quantiles(quantity, p, rough=enough)
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:

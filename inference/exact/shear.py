@@ -132,7 +132,7 @@ def _common_basis(found: Summits) -> np.ndarray:
 @cache
 def _probes(size: int) -> tuple[np.ndarray, np.ndarray]:
     """Points for one slice, in pairs so that a symmetric slice keeps its centre, and their log density."""
-    y = special.stdtrit(_FREEDOM, sobol(size, 0, 64 if size < 4 else 256, 0))
+    y = special.stdtrit(_FREEDOM, sobol(size, 0, 64 if size < 5 else 256, 0))
     y = np.vstack([y, -y])
     return y, -(_FREEDOM + 1) / 2 * np.log1p(y * y / _FREEDOM).sum(axis=1)
 

@@ -26,7 +26,7 @@ from ..posterior import Average, T
 from ..splines import REACH
 from .modes import LIGHT, NO_LEADS, Cell, Leads, in_cell
 from .moments import far_flung, moments_on_nodes, tilted_moments
-from .nodes import LAST_POWER, Integral, heavy_tailed, mean_error
+from .nodes import FIRST_POWER, LAST_POWER, Integral, heavy_tailed, mean_error
 from .part import FINENESSES, TAILS, Tilt, has_shelf, same_shape
 from .shear import LogDensity, Shear
 from .tally import Tally
@@ -115,8 +115,11 @@ class Sobol:
         )
         # After the shape-like axis, a bounded one is the likeliest to bend a ridge.
         others = sorted(range(1, len(axes)), key=lambda index: axes[index].range == (-inf, inf))
+        least = FIRST_POWER - bool(self.problem.lots)  # a pooled point costs an integral for each lot
         try:
-            integral = Integral(_log_density(self.density, tilt), peak, [0, *others][:_MOST_LEADS], _MASS_AIM)
+            integral = Integral(
+                _log_density(self.density, tilt), peak, [0, *others][:_MOST_LEADS], _MASS_AIM, least
+            )
         except (FloatingPointError, np.linalg.LinAlgError):
             return None
         return integral if integral.nodes(integral.first).mass_error < usable else None

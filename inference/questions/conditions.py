@@ -9,6 +9,7 @@ from ...models.core.quantities import Questions
 from ...models.data.life_data import LifeData
 from ...models.formulas.design import Design, table_of
 from ..posterior import Posterior
+from .lots import median_effects
 
 MOST_TESTED = 12
 _HALF = np.array([0.5])
@@ -29,6 +30,8 @@ def columns_of(designs: Sequence[Design], data: LifeData) -> dict[str, np.ndarra
 def tested(designs: Sequence[Design], data: LifeData) -> list[tuple[Given, np.ndarray]]:
     """Each distinct condition with its rows, or nothing if they are too many or too rarely repeated."""
     columns = columns_of(designs, data)
+    if not columns:
+        return [({}, np.arange(len(data)))]
     codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in columns.values()])
     _, first, which = np.unique(codes, axis=0, return_index=True, return_inverse=True)
     if first.size > min(MOST_TESTED, data.n_units / 2):
@@ -56,7 +59,7 @@ def rows_at(given: Mapping[str, Any], designs: Sequence[Design], data: LifeData)
     """Whether each row has these values."""
     rows = np.ones(len(data), dtype=bool)
     for design in designs:
-        own = {v.column: given[v.column] for v in design.formula.variables if v.column in given}
+        own = {name: given[name] for name in design.formula.columns if name in given}
         if own:
             rows &= design.matching(design.conditions(own, data, whole=False)[0], data)
     return rows
@@ -72,7 +75,7 @@ def _median(posterior: Posterior, name: str) -> float:
 def _slopes(posterior: Posterior) -> np.ndarray:
     design = posterior.problem.model.design
     assert design is not None
-    return np.array([_median(posterior, name) for name in design.names[1:]])
+    return np.array([_median(posterior, name) for name in design.names[1:]], dtype=float)
 
 
 def _scaled(data: LifeData, shift: np.ndarray, spread: float = 1.0) -> LifeData:
@@ -86,12 +89,13 @@ def _scaled(data: LifeData, shift: np.ndarray, spread: float = 1.0) -> LifeData:
     return data._with(lower=scale(data.lower), upper=scale(data.upper), entry=scale(data.entry))
 
 
-def moved(posterior: Posterior, rows: np.ndarray) -> LifeData:
-    """The data as if each unit had run under a row of the design, by the median of each effect."""
+def moved(posterior: Posterior, rows: np.ndarray, lot: int | None = None) -> LifeData:
+    """The data as if each unit had run under a row of the design, and in any lot named, by medians."""
     problem = posterior.problem
     own = problem.samples[0].design
     assert own is not None
-    return _scaled(problem.data, (own - rows)[:, 1:] @ _slopes(posterior))
+    between = 0.0 if lot is None else median_effects(posterior, lot)
+    return _scaled(problem.data, (own - rows)[:, 1:] @ _slopes(posterior) + between)
 
 
 class Residuals(NamedTuple):
@@ -108,7 +112,7 @@ def residuals(posterior: Posterior) -> Residuals:
     assert design is not None and own is not None
     # The intercept's own median would not do: far from the data, it need not match the effects' medians.
     life = posterior.quantiles(Questions.typical(problem)[0].life(0.5), _HALF, rough=True)[0]
-    fitted = life + (own - design.means)[:, 1:] @ _slopes(posterior)
+    fitted = life + (own - design.means)[:, 1:] @ _slopes(posterior) + median_effects(posterior)
     spread = {
         p.name: _median(posterior, p.name) for p in problem.model.parameters if p.name not in design.names
     }

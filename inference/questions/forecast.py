@@ -14,16 +14,18 @@ from scipy import special
 
 from ...models.backend import Values
 from ...models.core.condense import gauss_rule
-from ...models.core.likelihood import located
+from ...models.core.likelihood import located, shifted
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.recombine import recombined
 from ...models.data import histories
 from ..posterior import Posterior
+from .lots import on_fewer_nodes
 
 _LARGEST_EXACT_COUNT = 1024
 _SERIES_ERROR = 0.1  # over the cube of a node's sd: about four times the worst that is seen
 _BLOCK = 2**14
 _MOST_KINDS = 400  # of survivors, beyond which they are recombined
+_MOST_POOLED = 40  # kinds of survivor, beyond which the effects are found at fewer nodes
 _ALLOWED = 2e-4  # the error in a tail's probability, relative to it
 
 
@@ -199,7 +201,10 @@ class Repairs(Count):
 
 
 def _survivors(questions: Questions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ages, the numbers and the design's columns of the units still running, condensed."""
+    """The ages, the numbers and the design's columns of the units still running, condensed.
+
+    Under pooling, the last column is the lot.
+    """
     design, sample = questions.problem.model.design, questions.problem.samples[questions.sample]
     data = sample.data
     if questions.problem.model.repairable:
@@ -208,6 +213,7 @@ def _survivors(questions: Questions) -> tuple[np.ndarray, np.ndarray, np.ndarray
         return ages, units, np.empty((0, ages.size))
     rows = data._running & (design.matching(questions.at, data) if design and questions.at else True)
     columns = sample.design[rows, 1:] if design else np.empty((rows.sum(), 0))
+    columns = columns if sample.lots is None else np.column_stack([columns, sample.lots[rows]])
     table, which = np.unique(np.column_stack([columns, data.lower[rows]]), axis=0, return_inverse=True)
     units = np.bincount(which.ravel(), data.count[rows], len(table)) * 1.0
     if not units.size:
@@ -227,7 +233,7 @@ def _recombined(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A few kinds of survivor, and numbers of them, that give the count the cumulants that all give."""
     every = np.arange(units.size)
-    if units.size <= _MOST_KINDS:
+    if units.size <= _MOST_KINDS or posterior.problem.lots:  # effects vary in too many ways to be summed so
         return every, units
     points = posterior.points(2000)
     scores = np.array([(x - np.median(x)) / (x.std() or 1.0) for x in np.broadcast_arrays(*points.values())])
@@ -255,7 +261,11 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
 
     def hazards(values: Values, kinds: np.ndarray) -> np.ndarray:
         args = {k: np.reshape(arg, (-1, 1)) for k, arg in model.arguments(values)[questions.sample].items()}
-        logs = model.family.log_added_hazard(ages[kinds], horizon, located(args, list(design[:, kinds])))
+        columns = list(design[:, kinds])
+        if posterior.problem.lots and kinds.size:
+            lots, places = np.unique(columns.pop().astype(int), return_inverse=True)
+            args = shifted(args, posterior.problem.density.effects(values, lots), places)
+        logs = model.family.log_added_hazard(ages[kinds], horizon, located(args, columns * bool(kinds.size)))
         return np.exp(np.minimum(np.nan_to_num(logs, nan=700.0, neginf=-np.inf), most))
 
     kinds = np.arange(units.size)
@@ -276,7 +286,8 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
         allowed = np.maximum(_ALLOWED * np.minimum(p, 1 - p), 1e-6)
         return count, by_node, np.append(allowed, 1e-5 * (count.weights @ means) + 1e-12)
 
-    return posterior.average(f"forecast({horizon:g})", evaluate)
+    costly = posterior.problem.lots and units.size > _MOST_POOLED
+    return posterior.average(f"forecast({horizon:g})", on_fewer_nodes(evaluate, 2) if costly else evaluate)
 
 
 @dataclass(frozen=True, eq=False)

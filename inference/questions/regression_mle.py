@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...models.core.problem import Problem
+from ...models.pooling.model import Pooled
+from ...models.pooling.verdict import PooledTails
 from ...models.priors.factors import Fixed, Kernel
 from ...models.priors.named import PriorDensity
 from ...models.regression.model import Regression
 from ..exact.sobol import summit
 
 _STEP = 1e-3  # of the differences, in standard errors
+_NO_SD, _LEVEL = -30.0, 1e-6  # the log of an sd that is as good as 0, and a gain that is none
 _WIDEST = 1e3  # a peak with a standard error above this, in logs, is a level stretch
 
 
@@ -27,8 +30,33 @@ def regression_mle(problem: Problem, model: Regression) -> dict[str, float]:
         raise _no_maximum(reason)
     if spread and tails.scatter_free() is not None:
         raise _no_maximum("the formula can fit every row with no scatter")
+    if spread and isinstance(tails, PooledTails) and tails.absorbed() is not None:
+        raise _no_maximum("the effects can fit every row with no scatter")
+    if isinstance(model, Pooled) and model.sd not in fixed:
+        return _pooled_maximum(problem, model, flat)
+    return _maximum(problem, model, flat)
+
+
+def _pooled_maximum(problem: Problem, model: Pooled, flat: PriorDensity) -> dict[str, float]:
+    """With the effects integrated out. The maximum often lies where the lots do not differ at all."""
+    alike = _maximum(problem, model, PriorDensity(flat.factors | {model.sd: Fixed(_NO_SD)})) | {model.sd: 0.0}
+    try:
+        apart = _maximum(problem, model, flat)
+    except ValueError:
+        free = _under(problem, model, flat)
+        if summit(free, free.density).heights[0] > alike["log_likelihood"] + _LEVEL:
+            raise
+        return alike
+    return apart if apart["log_likelihood"] > alike["log_likelihood"] + _LEVEL else alike
+
+
+def _under(problem: Problem, model: Regression, flat: PriorDensity) -> Problem:
     axes, link = model.axes(problem.samples, flat)
-    free = replace(problem, prior_density=flat, axes=axes, link=link)
+    return replace(problem, prior_density=flat, axes=axes, link=link)
+
+
+def _maximum(problem: Problem, model: Regression, flat: PriorDensity) -> dict[str, float]:
+    free = _under(problem, model, flat)
     peak = summit(free, free.condensed(1))
     point, root, steps = peak.points[0], peak.roots[0], _STEP * peak.roots[0].T
     # The climber's stencil is wide, which leaves it a little off the top of a skewed peak.

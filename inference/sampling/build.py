@@ -1,25 +1,32 @@
 """The PyMC model that users get: the plain one, or a warped one where NUTS would fail on that."""
 
 import warnings
+from functools import partial
+from math import log, pi
 from typing import Any
 
 import numpy as np
 
-from ...models.backend import NUMPY, Values, tensor_backend
+from ...models.backend import NUMPY, Array, Values, tensor_backend
 from ...models.core.density import Ratio
 from ...models.core.problem import Problem
 from ...models.errors import ConvergenceError, PosteriorWarning
 from ...models.factory.plain import (
+    Effects,
     deterministic,
     draw_prior,
     free_axes,
+    lot_names,
     observe,
     plain_model,
     with_stand_in,
 )
+from ...models.pooling.density import SCORE
 from ...models.threads import exclusively
 from ..exact.part import Warp
 from ..exact.posterior import ExactPosterior
+from .chart import Chart, rough_warp
+from .effects import EffectMap
 from .template import with_constants
 
 _SEVERAL_MODES = (
@@ -31,29 +38,77 @@ _SEVERAL_MODES = (
 def build_model(problem: Problem) -> Any:
     """Return the model with free variables under the parameters' names, unless NUTS would then fail."""
     exact, warp = _guides(problem)
+    effects = partial(_mapped_effects, _effect_map(problem, exact))
     if warp:
-        return _warped_model(problem, warp)
+        return _warped_model(problem, warp, effects)
     if exact and len(exact.parts) > 1 and (exact.shares[1] > 1e-5 or exact.parts[0].hard):
         warnings.warn(_SEVERAL_MODES, PosteriorWarning, stacklevel=4)
-    return plain_model(problem, exact.parts[0].middle if exact else None)
+    return plain_model(problem, exact.parts[0].middle if exact else None, effects=effects)
 
 
-def other_free_variables(problem: Problem, values: Values) -> dict[str, np.ndarray]:
+def other_free_variables(
+    problem: Problem, values: Values, exact: ExactPosterior | None
+) -> dict[str, np.ndarray]:
     """The built model's free variables that are no parameters, at these working values.
 
     PyMC draws afresh whatever depends on a free variable that a trace lacks.
     """
-    values, (_, warp) = with_stand_in(problem, values), _guides(problem)
+    values, (exact, warp), found = with_stand_in(problem, values), _guides(problem, exact), {}
+    if effects := _effect_map(problem, exact):
+        args = {name: np.asarray(arg)[..., None] for name, arg in problem.model.arguments(values)[0].items()}
+        found[lot_names(problem)[2]] = effects.inverse(args, problem.density.effects(values))
     if warp:
-        return {_z_name(problem): _unwarped(problem, warp, values)}
+        return found | {_z_name(problem): _unwarped(problem, warp, values)}
     names = {axis.name for axis in free_axes(problem)} - {p.name for p in problem.model.parameters}
-    return {name: np.exp(values[name]) for name in names}
+    return found | {name: np.exp(values[name]) for name in names}
 
 
-def _guides(problem: Problem) -> tuple[ExactPosterior | None, Warp | None]:
+def _effect_map(problem: Problem, exact: ExactPosterior | None) -> EffectMap | None:
+    if not problem.lots:
+        return None
+    chart = (
+        Chart(exact.parts[0].cell.axes, exact.parts[0].warp)
+        if exact
+        else Chart(problem.axes, rough_warp(problem))
+    )
+    return chart.with_effects(problem.condensed(1)).effects
+
+
+def _mapped_effects(effects: EffectMap | None, problem: Problem, values: Values) -> Array:
+    """The effects, from a free variable whose density makes them Normal at any value of the parameters."""
+    import pymc as pm
+
+    assert effects is not None
+    (args,), xp, (dimension, _, name) = problem.model.arguments(values), tensor_backend(), lot_names(problem)
+    tensors = with_constants(effects, xp.asarray)
+
+    def logp(z: Array, *given: Array) -> Array:
+        return tensors.log_prior(dict(zip(args, given, strict=True)), z, xp)[1] - log(2 * pi) / 2
+
+    def random(*given: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+        own = dict(zip(args, given, strict=True))
+        with np.errstate(all="ignore"):
+            return effects.inverse(own, np.exp(own["log_sd"]) * rng.standard_normal(size))
+
+    inputs = {key: xp.asarray(arg) for key, arg in args.items()}
+    z = pm.CustomDist(
+        name,
+        *inputs.values(),
+        logp=logp,
+        random=random,
+        dims=dimension,
+        shape=len(problem.lots),
+        class_name="Effects",
+    )
+    return tensors.at(inputs, z, xp)[0]
+
+
+def _guides(
+    problem: Problem, exact: ExactPosterior | None = None
+) -> tuple[ExactPosterior | None, Warp | None]:
     """The exact posterior if it can be had, and the warp if one is needed."""
     try:
-        exact = ExactPosterior(problem)
+        exact = exact or ExactPosterior(problem)
         hard = problem.model.narrow_ridge or exact.parts[0].hard
         return exact, exact.parts[0].warp if len(exact.parts) == 1 and hard else None
     except ConvergenceError:
@@ -61,7 +116,7 @@ def _guides(problem: Problem) -> tuple[ExactPosterior | None, Warp | None]:
 
 
 @exclusively()
-def _warped_model(problem: Problem, warp: Warp) -> Any:
+def _warped_model(problem: Problem, warp: Warp, effects: Effects) -> Any:
     import pymc as pm
 
     xp = tensor_backend()
@@ -74,7 +129,7 @@ def _warped_model(problem: Problem, warp: Warp) -> Any:
             log_slopes.append(log_slope)
         warped, names = problem.density.complete(warped, xp), [axis.name for axis in free_axes(problem)]
         free = {name: deterministic(problem, name, warped[name], logs=True) for name in names}
-        pm.Potential("prior", xp.asarray(sum(observe(problem, free, logs=True).values())))
+        pm.Potential("prior", xp.asarray(sum(observe(problem, free, effects, logs=True).values())))
         # For each variable that pm.do sets, a direction of z is left with no density. A normal holds it.
         idle = [abs(free[name] - warped[name]) > 1e-10 * abs(warped[name]) for name in names]
         if isinstance(problem.link, Ratio) and free_axes(problem) != list(
@@ -82,7 +137,7 @@ def _warped_model(problem: Problem, warp: Warp) -> Any:
         ):  # at a given ratio, the second entry moves either one
             idle = [idle[0] | idle[1], idle[0] & idle[1]]
         terms = map(xp.where, idle, tensors.idle_densities(z, xp), log_slopes)
-        pm.Potential("jacobian", log_jacobian + sum(terms))
+        pm.Potential("jacobian", log_jacobian + sum(terms) - warped.get(SCORE, 0.0) ** 2 / 2)
     return model
 
 

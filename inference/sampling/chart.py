@@ -7,16 +7,20 @@ that the maps leave out: the witness looks for those.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
-from ...models.backend import Array, Backend, Values
+from ...models.backend import NUMPY, Array, Backend, Values
 from ...models.core.density import Axis, Density
 from ...models.core.problem import Problem
+from ...models.pooling.density import PooledDensity
 from ..exact.part import Warp
+from ..exact.proposal import sobol
 from ..exact.shear import Shear
 from ..exact.slices import start
 from ..exact.sobol import summit
 from ..exact.warp import GridWarp
 from ..splines import Spline
+from .effects import EffectMap, fitted_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +30,25 @@ class Chart:
     axes: tuple[Axis, ...]
     warp: Warp
     log_constant: float = 0.0
+    effects: EffectMap | None = None  # under pooling, for the entries of z that follow the axes'
 
     def at(self, density: Density, z: Array, xp: Backend) -> tuple[Values, Array]:
         """The working values for z, and the log prior as a density in z."""
-        coordinates, log_jacobian = self.warp.coordinates(z, xp)
+        coordinates, log_jacobian = self.warp.coordinates(z[: len(self.axes)] if self.effects else z, xp)
         values, log_prior = replace(density, axes=self.axes).values_and_log_prior(coordinates, xp)
         return values, log_prior + log_jacobian + self.log_constant
+
+    def with_effects(self, density: Density) -> "Chart":
+        """The chart with a map for the lots' effects, if the density has any."""
+        if not isinstance(density, PooledDensity):
+            return self
+        z = special.ndtri(sobol(len(self.axes), 0, 32 if len(self.axes) < 12 else 64, 0)).T
+        return replace(self, effects=fitted_map(density, self.at(density, z, NUMPY)[0]))
 
 
 def rough_warp(problem: Problem) -> Warp:
     """A linear map from the model's guesses, for a posterior that no exact engine can give."""
-    if len(problem.axes) > 2:
+    if len(problem.axes) > 2 or problem.lots:
         return Shear.linear(summit(problem, problem.density))
     (centre, spread), *second = (start(problem, axis, {}, 2) for axis in problem.axes)
     z = np.array([-1.0, 1.0])

@@ -11,18 +11,23 @@ import numpy as np
 
 from ...models.threads import exclusively
 
-Sampler = Callable[[np.ndarray], Any]  # from the numbers, gives what nutpie.sample takes
+Sampler = Callable[[np.ndarray, int], Any]  # from the numbers and z's length, gives what nutpie.sample takes
 
 # nutpie's own wrappers take longer to compile than the model does, and are never cached. For the
 # releases whose calling convention is known, the lean ones below take their place.
 _KNOWN_NUTPIE = ("0.16.8", "0.16.11")
 
 
+def any_size() -> bool:
+    """Whether one compiled sampler serves every length of z."""
+    return version("nutpie") in _KNOWN_NUTPIE
+
+
 def compile_sampler(model: Any, when_slow: Callable[[], None]) -> Sampler:
     """Compile the model's log density and gradient. `when_slow` is called before a long wait."""
     with exclusively(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(BLAS|Cannot cache|object mode).*")
-        if version("nutpie") in _KNOWN_NUTPIE:
+        if any_size():
             return _lean(model, when_slow)
         when_slow()
         return _standard(model)
@@ -32,7 +37,7 @@ def _standard(model: Any) -> Sampler:
     import nutpie
 
     compiled = nutpie.compile_pymc_model(model)
-    return lambda numbers: compiled.with_data(numbers=numbers)
+    return lambda numbers, _: compiled.with_data(numbers=numbers)
 
 
 def _lean(model: Any, when_slow: Callable[[], None]) -> Sampler:
@@ -41,22 +46,24 @@ def _lean(model: Any, when_slow: Callable[[], None]) -> Sampler:
     from pytensor.graph.replace import graph_replace
 
     (z,), numbers = model.value_vars, pt.dvector("numbers")
-    size = z.type.shape[0]
     logp = graph_replace(model.logp(), {model["numbers"]: numbers})
     graph = z, numbers, logp, pt.grad(logp, z)
     fields = {
         "compiled_logp_func": _logp_callback(graph, when_slow),
         "compiled_expand_func": _copy_callback(),
-        "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
-        "n_expanded": size,
-        "_n_dim": size,
-        "shape_info": (["z"], [slice(0, size)], [(size,)]),
-        "_shapes": {"z": (size,)},
     }
     compiled = CompiledPyMCModel(
         **dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel)) | fields
     )
-    return lambda values: dataclasses.replace(compiled, user_data=np.append(float(values.size), values))
+    return lambda values, size: dataclasses.replace(
+        compiled,
+        user_data=np.append(float(values.size), values),
+        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
+        n_expanded=size,
+        _n_dim=size,
+        shape_info=(["z"], [slice(0, size)], [(size,)]),
+        _shapes={"z": (size,)},
+    )
 
 
 def _logp_callback(graph: tuple[Any, ...], when_slow: Callable[[], None]) -> Any:

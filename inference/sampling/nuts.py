@@ -12,11 +12,13 @@ from ...models.backend import NUMPY, Array, Backend, Values, tensor_backend
 from ...models.core.density import Density
 from ...models.core.likelihood import Block, Terms
 from ...models.core.problem import Problem
+from ...models.pooling.density import by_key
 from ...models.threads import exclusively
 from ..exact.posterior import ExactPosterior
 from .chart import Chart, rough_warp
-from .compile import compile_sampler
+from .compile import any_size, compile_sampler
 from .draws import Draws
+from .effects import log_joint
 from .template import pack, unpack
 
 _RAREST = 1e-7  # a mode with less of the mass would never be drawn
@@ -53,15 +55,41 @@ def _uniform_blocks(terms: Terms) -> Terms:
 
 def _in_chart(density: Density, chart: Chart, z: Array, xp: Backend) -> tuple[Values, Array]:
     values, log_prior = chart.at(density, z, xp)
-    return values, log_prior + density.log_likelihood(values, xp)
+    if not chart.effects:
+        return values, log_prior + density.log_likelihood(values, xp)
+    own, rest = _by_lot(chart, values, z) if xp is NUMPY else (values, z[len(chart.axes) :])
+    return values, log_prior + log_joint(density, chart.effects, own, rest, xp)
+
+
+def _by_lot(chart: Chart, values: Values, z: np.ndarray) -> tuple[Values, np.ndarray]:
+    """The values and the lots' part of z, with a last axis for the lots."""
+    return {name: np.asarray(value)[..., None] for name, value in values.items()}, np.moveaxis(
+        z[len(chart.axes) :], 0, -1
+    )
+
+
+def _drawn(density: Density, chart: Chart, z: np.ndarray) -> Values:
+    """The parameters for each z, and the lots' effects."""
+    values = chart.at(density, z, NUMPY)[0]
+    if not chart.effects:
+        return values
+    own, rest = _by_lot(chart, values, z)
+    effects = chart.effects.at(density.model.arguments(own)[0], rest, NUMPY)[0]
+    return values | by_key(effects)
+
+
+def _size(density: Density, chart: Chart) -> Any:
+    """The length of z."""
+    return len(density.axes) + chart.effects.place.shape[0] if chart.effects else max(len(density.axes), 2)
 
 
 def _values_at(density: Density, charts: tuple[Chart, ...], z: np.ndarray, seed: int) -> Values:
     """The parameters for each z. With several charts, one is drawn by the model's density through each."""
     zeros = np.zeros(z.shape[1:])
     if len(charts) == 1:
-        return {name: value + zeros for name, value in charts[0].at(density, z, NUMPY)[0].items()}
-    values, heights = zip(*(_in_chart(density, chart, z, NUMPY) for chart in charts), strict=True)
+        return {name: value + zeros for name, value in _drawn(density, charts[0], z).items()}
+    values = [_drawn(density, chart, z) for chart in charts]
+    heights = [_in_chart(density, chart, z, NUMPY)[1] for chart in charts]
     noise = np.random.default_rng(seed).gumbel(size=(len(charts), *zeros.shape))
     chosen = (np.fmax(heights, -np.inf) + noise).argmax(axis=0)
     return {name: np.choose(chosen, [own[name] + zeros for own in values]) for name in values[0]}
@@ -74,7 +102,7 @@ def sampler_model(density: Density, charts: tuple[Chart, ...]) -> Any:
     xp = replace(tensor_backend(), trims=True)
     with pm.Model(model=None) as model:
         density, charts = unpack((density, charts), pm.Data("numbers", pack((density, charts))[1]))
-        z = pm.Flat("z", shape=max(len(density.axes), 2))
+        z = pm.Flat("z", shape=(_size(density, charts[0]),))
         if len(density.axes) == 1:
             # On a line NUTS turns back early. A second, unused coordinate doubles its effective draws.
             pm.Potential("spare", -(z[1] ** 2) / 2)
@@ -85,8 +113,11 @@ def sampler_model(density: Density, charts: tuple[Chart, ...]) -> Any:
 
 @exclusively()
 def _sampler_for(density: Density, charts: tuple[Chart, ...], progress: bool) -> Any:
-    density = replace(density, terms=tuple(_uniform_blocks(terms) for terms in density.terms))
+    terms = tuple(_uniform_blocks(terms) for terms in density.terms)
+    density = Density(density.model, density.axes, density.fixed, density.link, density.prior, terms)
+    size = _size(density, charts[0])
     structure, numbers = pack((density, charts))
+    structure = structure, None if any_size() else size
 
     def announce() -> None:
         if progress:
@@ -97,7 +128,7 @@ def _sampler_for(density: Density, charts: tuple[Chart, ...], progress: bool) ->
         if len(_compiled) > _MOST_COMPILED:
             _compiled.popitem(last=False)
     _compiled.move_to_end(structure)
-    return _compiled[structure](numbers)
+    return _compiled[structure](numbers, size)
 
 
 def is_interactive() -> bool:
@@ -170,8 +201,11 @@ def sample(
         )
     else:
         density, charts = problem.density, (Chart(problem.axes, rough_warp(problem)),)
+    charts = tuple(chart.with_effects(density) for chart in charts)
     if tune is None:
-        tune = 100 if exact else 1000  # a warped posterior leaves little but the step size to adapt
+        tune = (
+            (150 if problem.lots else 100) if exact else 1000
+        )  # a warped posterior leaves little but the step size to adapt
     sizes = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
     for accept in (0.8, 0.95, 0.99):  # the usual cure for divergences is a shorter step
         values, statistics = run_chains(density, charts, progress=progress, accept=accept, **sizes)

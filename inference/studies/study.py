@@ -15,7 +15,8 @@ from ...models.errors import ImproperPosteriorError
 from ...models.families.family import Family
 from ...models.formulas.design import Condition
 from ...models.priors.named import Prior
-from ...models.regression.model import Regression, with_formula
+from ...models.regression.model import Regression
+from ...models.with_formula import with_formula
 from ..exact.posterior import ExactPosterior
 from ..questions.mle import maximum_likelihood
 from .designs import Design, draw, draw_allocated

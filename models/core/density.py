@@ -215,6 +215,18 @@ class Density:
         family, arguments = self.model.family, self.model.arguments(values)
         return sum(log_likelihood(family, *pair, xp) for pair in zip(self.terms, arguments, strict=True))
 
+    def quicker(self, fineness: int) -> Density:
+        """The density to fewer digits, if its likelihood is itself an integral."""
+        return self
+
+    def effect(self, values: Values, lot: int | None) -> Array:
+        """What a lot, or a new one, adds to log life."""
+        return 0.0
+
+    def effects(self, values: Values, lots: np.ndarray | None = None) -> np.ndarray:
+        """A joint draw of these lots' effects, by default of all, along a new last axis."""
+        raise NotImplementedError
+
     def entry_rounding(self, values: Values) -> Array:
         """How much of the log likelihood is lost to cancellation at late entries."""
         entries = tuple(tuple(block for block in terms if block.kind == "entry") for terms in self.terms)

@@ -55,6 +55,11 @@ def located(args: Arguments, design: Sequence[Array]) -> Arguments:
     return own | {"mu": sum((slope * x for slope, x in zip(slopes, design, strict=True)), own["mu"])}
 
 
+def shifted(args: Arguments, effects: Array, rows: Any = slice(None)) -> Arguments:
+    """The arguments with these rows' effects, if there are any, added to log life."""
+    return args if effects is None else args | {"mu": args["mu"] + effects[..., rows]}
+
+
 def _is_column(value: Array) -> bool:
     return isinstance(value, np.ndarray) and value.shape[-1:] == (1,)
 
@@ -168,13 +173,15 @@ def _in_chunks(family: Family, block: Block, columns: Arguments, shape: tuple[in
     return total
 
 
-def pointwise_log_likelihood(family: Family, sample: Sample, args: Arguments) -> np.ndarray:
-    """Return the log likelihood of one unit of each row, along a new last axis."""
+def pointwise_log_likelihood(
+    family: Family, sample: Sample, args: Arguments, effects: Array = None
+) -> np.ndarray:
+    """Return the log likelihood of one unit of each row, along a new last axis, as `effects` are."""
     result, columns = (
         np.zeros((*np.broadcast(*args.values()).shape, len(sample.data))),
         _each(args, (..., None)),
     )
     with np.errstate(all="ignore"):
         for rows, block in blocks_by_row(family, sample):
-            result[..., rows] += log_terms(family, block, columns, NUMPY)
+            result[..., rows] += log_terms(family, block, shifted(columns, effects, rows), NUMPY)
     return result

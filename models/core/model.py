@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from math import inf, log
 from typing import Any, Protocol
 
+import numpy as np
+
 from ..backend import Array, Values
 from ..data.life_data import LifeData
 from ..data.sample import Sample
@@ -168,6 +170,15 @@ class Model:
     def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
         """What a user should know about this posterior in particular."""
         return []
+
+    # What a model with latent variables adds.
+    def with_latent(self, density: Density, samples: Samples) -> Density:
+        """The density with them integrated out."""
+        return density
+
+    def draw_latent(self, values: Values, rng: np.random.Generator, size: int) -> Values:
+        """Draws of them from their prior, given the parameters."""
+        return {}
 
     # Shortcuts, which make answers quicker or exact and never change them.
     def terms(self, sample: Sample) -> Terms:

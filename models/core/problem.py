@@ -58,13 +58,19 @@ class Problem:
         """Working values of the first axis at which the density has a corner."""
         return tuple(self.axes[0].corners.tolist())
 
+    @property
+    def lots(self) -> list[Any]:
+        """The labels of the lots that are pooled, if any are."""
+        return self.model.design.lots.tolist() if self.model.design else []
+
     def positive(self, name: str) -> bool:
         return self.model.positive(name)
 
     @cached_property
     def density(self) -> Density:
         terms = tuple(self.model.terms(sample) for sample in self.samples)
-        return Density(self.model.lifetimes, self.axes, self.fixed, self.link, self.prior_density, terms)
+        plain = Density(self.model.lifetimes, self.axes, self.fixed, self.link, self.prior_density, terms)
+        return self.model.with_latent(plain, self.samples)
 
     def guessed(self, given: dict[str, tuple[float, float]]) -> np.ndarray:
         """Coordinates and spreads: these working values and spreads, and the model's guess for the rest."""
@@ -83,7 +89,8 @@ class Problem:
     @cached_property
     def condensed_locally(self) -> bool:
         """Whether `condensed` holds only near the peak that is reached from the model's guess."""
-        return any(is_scattered(block) for blocks in self.density.terms for block in blocks)
+        # Under pooling the likelihood is no sum over rows, so no row can stand in for another.
+        return not self.lots and any(is_scattered(block) for blocks in self.density.terms for block in blocks)
 
     @cached_property
     def _peak(self) -> Summits:
@@ -97,6 +104,8 @@ class Problem:
 
     def condensed(self, fineness: int) -> Density:
         """The density with large samples condensed; the density itself if there are none."""
+        if fineness not in self._condensed and self.lots:
+            self._condensed[fineness] = self.density.quicker(fineness)
         if fineness not in self._condensed:
             small = self._binned(fineness)
             small = near_peak(small, self._peak, fineness) if self.condensed_locally else small
@@ -121,7 +130,8 @@ class Problem:
                     break
                 values[parameter.name][outside] = self.factors[parameter.name].draw(rng, int(outside.sum()))
         missing = any(parameter.name not in values for parameter in self.model.parameters)
-        return self.density.complete(values) if missing else values
+        values = self.density.complete(values) if missing else values
+        return values | self.model.draw_latent(values, rng, size)
 
 
 def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Problem:

@@ -93,23 +93,39 @@ class Questions:
 
     @property
     def _where(self) -> Any:
-        return at.row if (at := self._condition) else self.sample
+        design, at = self.problem.model.design, self._condition
+        return design.weights(at) if design and at else self.sample
 
     def _label(self, call: str) -> str:
         return f"{call} at {self.at}" if self.at and self.at.given else call
 
     def arguments(self, values: Values) -> Arguments:
         arguments, at = self.problem.model.arguments(values)[self.sample], self._condition
-        return located(arguments, at.row[1:].tolist()) if at else arguments
+        if not at:
+            return arguments
+        arguments = located(arguments, at.row[1:].tolist())
+        return arguments | {"mu": arguments["mu"] + self.problem.density.effect(values, at.lot)}
 
     def acceleration(self, test: Condition) -> Quantity:
         """How many times longer lives are here than under the test condition."""
-        design, difference = self.problem.model.design, self._where - test.row
-        assert design is not None
+        design, density, use = self.problem.model.design, self.problem.density, self._condition
+        assert design is not None and use is not None
+        difference = self._where - design.weights(test)
+
+        def effect(values: Values, lot: int | None) -> Array:
+            if use.lot == test.lot:
+                return 0.0
+            return (
+                density.effect(values, None)
+                if lot is None
+                else density.effects(values, np.array([lot]))[..., 0]
+            )
+
         return Quantity(
             "acceleration",
             lambda values: sum(
-                gap * values[name] for name, gap in zip(design.names, difference, strict=True)
+                (gap * values[name] for name, gap in zip(design.names, difference, strict=False)),
+                effect(values, use.lot) - effect(values, test.lot),
             ),
             LOG,
             self.problem.verdict.acceleration(difference),

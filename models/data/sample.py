@@ -38,6 +38,7 @@ class Sample:
     rows : where the rows stand in the whole data, or None for all of them.
     lifetimes : False for times that the likelihood holds but that are not lives.
     design : under a formula, each row's value of each coefficient's column.
+    lots : under pooling, the number of each row's lot.
     """
 
     data: LifeData
@@ -45,6 +46,7 @@ class Sample:
     rows: np.ndarray | None = None
     lifetimes: bool = True
     design: Any = None
+    lots: Any = None
 
     def __post_init__(self) -> None:
         if len(self.data):
@@ -52,7 +54,8 @@ class Sample:
 
     def take(self, rows: np.ndarray) -> "Sample":
         """Some of the rows."""
-        return Sample(self.data._take(rows), design=None if self.design is None else self.design[rows])
+        design, lots = (None if column is None else column[rows] for column in (self.design, self.lots))
+        return Sample(self.data._take(rows), design=design, lots=lots)
 
     @cached_property
     def failed(self) -> int:

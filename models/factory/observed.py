@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array, Values, tensor_backend
-from ..core.likelihood import blocks_by_row, located, log_terms, pointwise_log_likelihood
+from ..backend import Array, Values, shape_of, tensor_backend
+from ..core.likelihood import blocks_by_row, located, log_terms, pointwise_log_likelihood, shifted
 from ..core.model import Samples
 from ..core.problem import Problem
 from ..data.life_data import LifeData
+from ..data.sample import Sample
 
 OBSERVED = "time"
 MOST_UNITS = 100_000  # counts are expanded to one entry per unit up to here
@@ -56,26 +57,44 @@ class Observed:
         `rows` picks entries, in increasing order. `lifetimes` picks the terms of lives, or the others.
         """
         rows = np.arange(len(self.data)) if rows is None else rows
-        model, total = self.problem.model, np.zeros((*np.broadcast(*values.values()).shape, rows.size))
+        model, total = self.problem.model, np.zeros((*shape_of(values), rows.size))
         for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
             if lifetimes in (None, sample.lifetimes):
                 _, places, own = np.intersect1d(
                     rows, self._rows(index), assume_unique=True, return_indices=True
                 )
-                total[..., places] += pointwise_log_likelihood(model.family, sample.take(own), args)
+                part = sample.take(own)
+                total[..., places] += pointwise_log_likelihood(
+                    model.family, part, args, self._effects(part, values)
+                )
         return total
 
-    def draw(self, values: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        """An uncensored life for each entry, given its age at entry. Values broadcast along the last axis."""
+    def _effects(self, sample: Sample, values: Values) -> Array:
+        """The effect of each entry's lot along a new last axis, or None if nothing is pooled."""
+        if sample.lots is None:
+            return None
+        lots, places = np.unique(sample.lots, return_inverse=True)
+        return self.problem.density.effects(values, lots)[..., places]
+
+    def draw(self, values: Values, rng: np.random.Generator) -> np.ndarray:
+        """An uncensored life for each entry, given its age at entry, along a new last axis."""
+        columns = {name: np.asarray(value)[..., None] for name, value in values.items()}
+        return self._draw(columns, self._effects(self._samples[0], values), rng, shape_of(values))
+
+    def _draw(
+        self, values: Values, effects: Array, rng: np.random.Generator, shape: tuple[int, ...]
+    ) -> np.ndarray:
         model, lives = self.problem.model, np.empty((*shape, len(self.data)))
         for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
             if sample.lifetimes:
                 size = (*shape, len(sample.data))
-                args = args if sample.design is None else located(args, sample.design.T[1:])
+                args = args if sample.design is None else located(shifted(args, effects), sample.design.T[1:])
                 lives[..., self._rows(index)] = model.family.draw(sample.data.entry, args, rng, size)
         return lives
 
-    def _tensor_log_likelihood(self, times: Array, values: Values, *, lifetimes: bool) -> Array:
+    def _tensor_log_likelihood(
+        self, times: Array, values: Values, effects: Array = None, *, lifetimes: bool
+    ) -> Array:
         import pytensor.tensor as pt
 
         model, total = self.problem.model, pt.zeros(len(self.data))
@@ -84,11 +103,13 @@ class Observed:
                 rows = self._rows(index)[own]
                 whole = rows.size == len(self.data)
                 time = block.time if block.kind == "entry" else times if whole else times[rows]
-                terms = log_terms(model.family, replace(block, time=time), args, tensor_backend())
+                terms = log_terms(
+                    model.family, replace(block, time=time), shifted(args, effects, rows), tensor_backend()
+                )
                 total = total + terms if whole else pt.inc_subtensor(total[rows], terms)
         return total if self.by_unit else total * self.data.count
 
-    def register(self, values: Values) -> Any:
+    def register(self, values: Values, effects: Array = None) -> Any:
         """Add the observed lives to the PyMC model in context, and any other terms as a Potential."""
         import pymc as pm
 
@@ -96,13 +117,17 @@ class Observed:
         names = [parameter.name for parameter in self.problem.model.parameters]
 
         def logp(times: Array, *working: Array) -> Array:
-            return self._tensor_log_likelihood(times, dict(zip(names, working, strict=True)), lifetimes=True)
+            given = dict(zip(names, working, strict=False))
+            return self._tensor_log_likelihood(
+                times, given, None if effects is None else working[-1], lifetimes=True
+            )
 
         def random(*working: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
-            values = {name: np.atleast_1d(w)[..., :1] for name, w in zip(names, working, strict=True)}
-            return self.draw(values, rng, tuple(size)[:-1])
+            values = {name: np.atleast_1d(w)[..., :1] for name, w in zip(names, working, strict=False)}
+            return self._draw(values, None if effects is None else working[-1], rng, tuple(size)[:-1])
 
         inputs = [tensor_backend().asarray(values[name]) for name in names]
+        inputs += [] if effects is None else [effects[self._samples[0].lots]]
         if not all(sample.lifetimes for sample in self._samples):
             times = tensor_backend().asarray(self.times)
             pm.Potential("censoring", self._tensor_log_likelihood(times, values, lifetimes=False).sum())

@@ -9,9 +9,10 @@ import numpy as np
 from ..backend import NUMPY, Array, Backend, Values, tensor_backend
 from ..core.density import Axis, Mixing, Ratio
 from ..core.problem import Problem
+from ..pooling.density import SCORE
 from ..priors.named import OWN
 from ..threads import exclusively
-from .observed import Observed
+from .observed import OBSERVED, Observed
 
 _LARGEST_LOG = log(np.finfo(float).max)
 
@@ -22,12 +23,43 @@ def free_axes(problem: Problem) -> list[Axis]:
     if isinstance(problem.link, Ratio) and problem.axes[0] == Axis("ratio"):
         return [Axis(name) for name in problem.factors]
     stand_ins = problem.link.stand_ins if isinstance(problem.link, Mixing) else {}
-    return [Axis(stand_ins[axis.name]) if axis.name in stand_ins else axis for axis in problem.axes]
+    return [
+        Axis(stand_ins[axis.name]) if axis.name in stand_ins else axis
+        for axis in problem.axes
+        if axis.name != SCORE
+    ]
 
 
 def variable_name(name: str) -> str:
     """A parameter's name in PyMC and xarray, which forbid a slash in a level's label."""
     return name.replace("/", "\N{DIVISION SLASH}").replace("::", ":\N{RATIO}")
+
+
+Effects = Callable[[Problem, Values], Array]  # adds the lots' free variable, and gives their effects
+
+
+def lot_names(problem: Problem) -> tuple[str, str, str]:
+    """The names of the lots' coordinate, of their effects, and of the free variable behind those."""
+    assert problem.model.design is not None
+    name = variable_name(str(problem.model.design.formula.grouping))
+    name = name if name.isprintable() else repr(name)[1:-1]
+    taken = (*map(variable_name, problem.model.example), OBSERVED, "chain", "draw", "prior", "jacobian", "z")
+    return name + "_level" * (name in taken), f"effect({name})", f"z({name})"
+
+
+def _standard_effects(problem: Problem, values: Values) -> Array:
+    import pymc as pm
+
+    dimension, _, name = lot_names(problem)
+    return pm.math.exp(problem.model.arguments(values)[0]["log_sd"]) * pm.Normal(name, dims=dimension)
+
+
+def _add_effects(problem: Problem, values: Values, effects: Effects) -> Array:
+    import pymc as pm
+
+    dimension, name, _ = lot_names(problem)
+    pm.modelcontext(None).add_coord(dimension, problem.lots)
+    return pm.Deterministic(name, effects(problem, values), dims=dimension)
 
 
 def with_stand_in(problem: Problem, values: Values, xp: Backend = NUMPY) -> Values:
@@ -60,7 +92,13 @@ def draw_prior(problem: Problem, rng: np.random.Generator, size: tuple[int, ...]
 
 
 @exclusively()
-def plain_model(problem: Problem, centre: Values | None = None, *, as_written: bool = False) -> Any:
+def plain_model(
+    problem: Problem,
+    centre: Values | None = None,
+    *,
+    as_written: bool = False,
+    effects: Effects = _standard_effects,
+) -> Any:
     """Return the model with free variables under their own names.
 
     Chains start at the working values `centre`, by default the model's guesses. `as_written` frees the
@@ -96,21 +134,25 @@ def plain_model(problem: Problem, centre: Values | None = None, *, as_written: b
                 potential.append(-free[name])  # factors are densities in the log
         if stand_ins:
             free[stand_ins[0].name] = with_stand_in(problem, problem.fixed | free, xp)[stand_ins[0].name]
-        potential += [part for name, part in observe(problem, free).items() if name not in registered]
+        potential += [
+            part for name, part in observe(problem, free, effects).items() if name not in registered
+        ]
         if potential:
             named = as_written and problem.prior.name != OWN
             pm.Potential(f"{problem.prior.name}_prior" if named else "prior", xp.asarray(sum(potential)))
     return model
 
 
-def observe(problem: Problem, free: Values, *, logs: bool = False) -> Values:
+def observe(problem: Problem, free: Values, effects: Effects, *, logs: bool = False) -> Values:
     """Add the other parameters and the likelihood to the model in context. Return the log prior's parts."""
     xp = tensor_backend()
     names = [parameter.name for parameter in problem.model.parameters]
     values = free | {name: deterministic(problem, name, value) for name, value in problem.fixed.items()}
     derived = problem.link.derive(values, xp) if problem.link and set(names) - set(values) else {}
     named = {name: deterministic(problem, name, value, logs=logs) for name, value in derived.items()}
-    Observed.of(problem).register(values | named)
+    Observed.of(problem).register(
+        values | named, _add_effects(problem, values | named, effects) if problem.lots else None
+    )
     # The prior is that of the free variables, which setting a derived parameter does not change.
     return problem.density.log_prior_parts(values | derived, xp)
 

@@ -14,7 +14,7 @@ from ..core.problem import Problem
 from ..core.tails import DISTANCES, ascend, walk
 from ..data.life_data import LifeData
 from ..errors import DataError, PosteriorWarning
-from ..regression.model import with_formula
+from ..with_formula import with_formula
 from .plain import plain_model
 
 _FAR = 11.0  # in logs: chains do not make their way along a shelf or into a funnel this long

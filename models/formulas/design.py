@@ -16,6 +16,7 @@ from ..notes import Note
 from .grammar import FUNCTIONS, MOST_COEFFICIENTS, Formula, Function, Term, Variable
 
 INTERCEPT = "intercept"
+MOST_LOTS = 2000
 _COLLINEAR = 1e-7  # a column with less than this share of its spread to itself is made of the others
 
 
@@ -32,12 +33,14 @@ class Condition:
     ----------
     row : the value of each coefficient's column, the intercept's 1 first.
     listed : whether it came in a frame or in lists, so that answers are indexed by it.
+    lot : under pooling, the lot's number, or None for a new lot.
     """
 
     given: dict[str, Any]
     row: np.ndarray
     notes: tuple[Note, ...] = ()
     listed: bool = False
+    lot: int | None = None
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={label(value)}" for name, value in self.given.items())
@@ -127,6 +130,21 @@ def level_numbers(table: Covariates, name: str, values: np.ndarray, levels: np.n
     return found
 
 
+def _lots(table: Covariates, name: str | None) -> np.ndarray:
+    if name is None:
+        return np.empty(0)
+    lots = np.unique(present(table, name))
+    if lots.dtype.kind == "f" and (lots == lots.round()).all() and np.abs(lots).max() < 2**53:
+        lots = lots.astype(np.int64)
+    if lots.size == 1:
+        raise DataError(f"{name} is {label(lots[0].item())} in every row, so there is nothing to pool.")
+    if lots.size > MOST_LOTS:
+        raise ValueError(
+            f"{name} has {lots.size:,} levels, and the limit is {MOST_LOTS:,}. Merge some."
+        )
+    return lots
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """What a formula learnt from the data, and so can apply to others.
@@ -137,6 +155,7 @@ class Design:
     ranges : the least and greatest value of each column that is used as a number.
     means, spreads : of each coefficient's column, weighted by the counts. The intercept's are 1 and 0.
     root : a triangular R, such that RᵀR is the mean outer product of a row.
+    lots : the sorted labels of the formula's grouping; none if it has none.
     """
 
     formula: Formula
@@ -145,6 +164,7 @@ class Design:
     means: np.ndarray
     spreads: np.ndarray
     root: np.ndarray
+    lots: np.ndarray
 
     @classmethod
     def of(cls, formula: Formula, data: LifeData) -> "Design":
@@ -154,7 +174,7 @@ class Design:
             v.column: _numbers(table, Variable(v.column)) for v in formula.variables if v not in levels
         }
         ranges = {name: (float(x.min()), float(x.max())) for name, x in numbers.items()}
-        design = cls(formula, levels, ranges, unset, unset, unset)
+        design = cls(formula, levels, ranges, unset, unset, unset, _lots(table, formula.grouping))
         design._require_few_levels()
         matrix, weights = design.matrix(table), data.count / data.n_units
         means = np.append(1.0, weights @ matrix[:, 1:])
@@ -237,12 +257,29 @@ class Design:
                 matrix[:, index] *= values[variable] if place is None else values[variable] == place
         return matrix
 
+    def _lots_in(self, table: Covariates) -> np.ndarray:
+        name = str(self.formula.grouping)
+        return level_numbers(table, name, present(table, name), self.lots)
+
+    def lot_numbers(self, data: LifeData) -> np.ndarray:
+        """Each row's place among the lots."""
+        return self._lots_in(table_of(data, self.formula))
+
+    def weights(self, condition: Condition) -> np.ndarray:
+        """A condition's row and then, under pooling, a 1 among the lots, of which the last is a new one."""
+        if not self.lots.size:
+            return condition.row
+        lot = self.lots.size if condition.lot is None else condition.lot
+        return np.append(condition.row, np.arange(self.lots.size + 1) == lot)
+
     def _given(self, at: Any, data: LifeData, argument: str) -> tuple[Covariates, bool]:
         """A dict or row of values, or a dict or frame of columns; and whether it was one of the last two."""
         is_row = hasattr(at, "iloc") and at.ndim == 1 and at.name not in self.formula.columns
         given = as_columns(at.to_dict() if is_row else at, argument)
         known = [*self.formula.columns, *(data._covariates.columns if data._covariates else ())]
-        for name in given if isinstance(at, Mapping) else ():
+        # A frame may have other columns, unless one of them could be the lot's under a wrong name.
+        unlotted = self.lots.size and self.formula.grouping not in given
+        for name in given if isinstance(at, Mapping) or unlotted else ():
             if name not in known:
                 raise unknown_name(f"covariate in {argument}=", name, self.formula.columns)
         names = [name for name in self.formula.columns if name in given]
@@ -258,7 +295,9 @@ class Design:
         table, several = self._given({} if at is None else at, data, argument)
         absent = dict.fromkeys(v.column for v in self.formula.variables if v.column not in table.columns)
         if absent and whole:
-            example = ", ".join(f"{name!r}: ..." for name in self.formula.columns)
+            example = ", ".join(
+                f"{name!r}: ..." for name in dict.fromkeys(v.column for v in self.formula.variables)
+            )
             raise ValueError(
                 f"Life depends on {listed(absent)} in this fit, so say what the question is about: "
                 f"{argument}={{{example}}}."
@@ -267,11 +306,11 @@ class Design:
             if variable.column in table.columns:
                 self._values(table, variable)
         names, conditions = [name for name in self.formula.columns if name in table.columns], []
+        lots = self._lots_in(table).tolist() if self.formula.grouping in names else None
         for index, row in enumerate(self.matrix(table) if whole else np.empty((table.origin.size, 0))):
             given = {name: table.columns[name][index].item() for name in names}
-            conditions.append(
-                Condition(given, row, tuple(self._range_notes(given) if whole else ()), several)
-            )
+            notes = (*self._range_notes(given), *self._new_lot_notes(given)) if whole else ()
+            conditions.append(Condition(given, row, notes, several, lots[index] if lots else None))
         return conditions
 
     def matching(self, condition: Condition, data: LifeData) -> np.ndarray:
@@ -282,6 +321,16 @@ class Design:
             texts = label(value), label(to_float(value))
             rows &= np.array([label(one) in texts for one in distinct.tolist()])[which]
         return rows
+
+    def _new_lot_notes(self, given: dict[str, Any]) -> list[Note]:
+        if (name := self.formula.grouping) is None or name in given:
+            return []
+        return [
+            Note(
+                f"This answer is for a new {name}, so it includes the spread from one {name} to the next. "
+                f"For one in the data, add {name!r}: {self.lots[0].item()!r} to at=."
+            )
+        ]
 
     def _range_notes(self, given: dict[str, Any]) -> list[Note]:
         return [

@@ -21,7 +21,7 @@ from ..families.family import Arguments
 from ..families.location_scale import LogLocationScale
 from ..families.weibull import WeibullFamily
 from ..formulas.design import INTERCEPT, Design, table_of
-from ..formulas.grammar import Formula, parse_formula
+from ..formulas.grammar import Formula
 from ..priors.factors import Factor, Fixed, Kernel, normal_kernel
 from ..priors.named import NamedPrior, PriorDensity
 from .verdict import RegressionTails
@@ -83,6 +83,9 @@ class Regression(Model):
 
     @cached_property
     def priors(self) -> tuple[NamedPrior, ...]:  # type: ignore[override]
+        return self._named_priors()
+
+    def _named_priors(self) -> tuple[NamedPrior, ...]:
         names, size = self.design.names, len(self.design.names)
         flat: dict[str, Factor] = dict.fromkeys(names, Kernel())
         weak = {
@@ -198,15 +201,3 @@ class Regression(Model):
 
     def __repr__(self) -> str:
         return f"<model {self.name} ~ {self.design.formula}>"
-
-
-def with_formula(model: Model, formula: str | None, data: LifeData) -> Model:
-    """The model under a formula for these data's covariates, or itself if there is none."""
-    if formula is None:
-        return model
-    parsed = parse_formula(formula)
-    if model.name not in FAMILIES or not (model.paper or isinstance(model, LocationScaleModel)):
-        raise ValueError(f"{model.name} takes no formula. Use one of {', '.join(FAMILIES)}.")
-    if parsed.grouping is not None:
-        raise ValueError("Pooling with (1|group) is not supported. Give the groups as C(column).")
-    return Regression(model, parsed, data)

@@ -370,16 +370,18 @@ class RegressionTails:
         That grows as exp(w sigma), but no faster than 1 / S: exp(w) for the log-logistic, and exp(w² / 2)
         for the lognormal.
         """
-        sigma, target = self._bound(1), -row @ self._units
-        if self._normal and sigma < inf:
-            return self._data_costs(inf).beside(self._prior_costs()).least(target)
-        if self._normal:
+        target = -row @ self._units
+        if self._normal and self._bound(1) == inf:
             return max(self._least_squares(target), self.exponential(-row))
-        steep = isinstance(self.family, WeibullFamily)
+        return self._renewal_costs().beside(self._prior_costs()).least(target)
+
+    def _renewal_costs(self) -> Costs:
+        if self._normal:
+            return self._data_costs(inf)
+        sigma, steep = self._bound(1), isinstance(self.family, WeibullFamily)
         costs = self._data_costs(1 / sigma if steep else max(1 / sigma, 1.0))
-        if sigma == inf:  # a late entrant's likelihood tends to a Pareto's, whatever mu is
-            costs = costs._replace(down=np.where(self._late, 0.0, costs.down))
-        return costs.beside(self._prior_costs()).least(target)
+        # A late entrant's likelihood tends to a Pareto's, whatever mu is.
+        return costs._replace(down=np.where(self._late, 0.0, costs.down)) if sigma == inf else costs
 
     def _least_squares(self, target: np.ndarray) -> float:
         """The least sum of squared moves against the data, with `target @ v == 1`: one over a leverage."""

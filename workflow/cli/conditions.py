@@ -33,3 +33,13 @@ def usual_conditions(problem: Any) -> tuple[list[dict[str, Any]], str]:
     return [{name: getattr(value, "item", lambda v=value: v)() for name, value in typical.items()}], (
         f"No --at was given, so the answers are at the rows' median numbers and commonest labels. {advice}"
     )
+
+
+def in_every_lot(problem: Any, places: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each condition for a new lot, and then for each lot of the data."""
+    if not problem.lots:
+        raise ValueError("--lots answers for each lot that is pooled. Give --formula '(1|lot)' too.")
+    name = problem.model.design.formula.grouping
+    if any(name in place for place in places):
+        raise ValueError(f"--lots answers for every {name}. Leave {name} out of --at.")
+    return [one for place in places for one in (place, *(place | {name: lot} for lot in problem.lots))]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .answers import USUAL_LIVES, answers_of
-from .conditions import condition, usual_conditions
+from .conditions import condition, in_every_lot, usual_conditions
 from .decisions import add_decision_arguments, asked_decisions
 from .files import add_file, read_file, records
 from .modes import add_mode_arguments, check_mode_arguments, fit_by_mode
@@ -25,6 +25,7 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     repeated: dict[str, Any] = {"type": condition, "nargs": "+", "action": "append", "metavar": "NAME=VALUE"}
     fit.add_argument("--at", help="a condition to answer at; repeat it for several", **repeated)
     fit.add_argument("--acceleration", help="a test condition, for its factor over each --at", **repeated)
+    fit.add_argument("--lots", action="store_true", help="under (1|lot), answer for every lot too")
     fit.add_argument("--method", choices=["nuts", "exact"], default="nuts")
     fit.add_argument(
         "--life",
@@ -88,6 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
     asked, fit = asked_decisions(arguments), _fitted(arguments)
     problem = record_of(fit).problem
     places, chosen = usual_conditions(problem) if fit.formula and not uses else (uses, "")
+    places = in_every_lot(problem, places) if arguments.lots else places
     answers, check, verdict = answers_of(fit, arguments, places, tests), fit.check(), problem.verdict
     answers.attrs["notes"] += [chosen] * bool(chosen)
     decisions = {name: decided(fit, name, given, places, interval.prob) for name, given in asked.items()}

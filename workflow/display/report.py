@@ -24,16 +24,17 @@ from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting, heading
 from ..results.answers import Answers, record_of
 from ..results.decisions import Decisions
+from ..results.lots import lots_table
 from ..results.sensitivity import side_by_side
 from ..results.system import SystemAnswers
-from ..tables import STATISTICS, folded, number_text
+from ..tables import STATISTICS, Interval, folded, number_text
 from ..version import __version__
 from .decisions import decided
 from .text import bullets_html, facts, of_kind, table_html
 
 _MOST_ROWS = 200
 _DPI = 160
-_MOST_STRESSES = 4
+_MOST_STRESSES, _MOST_LOTS = 4, 40
 _WHOLE, _TALL, _HALF = (6.8, 3.8), (6.8, 4.6), (4.4, 3.7)
 
 
@@ -54,6 +55,7 @@ def _sections(fit: Decisions, at: Any, asked: dict[str, Any]) -> dict[str, str]:
     chief = scene.settings(layer, single=True)[0].given if settings else None
     return {
         "Answers": _answers_by_condition(fit, settings) if settings else _answers(fit),
+        "Lot by lot": _lots(fit, chief),
         "Decisions": _decisions(fit, asked, [one.given for one in settings] if at is not None else [chief]),
         "Notes": bullets_html(of_kind(fit.notes, "check", "size", keep=False)),
         "Fit to the data": _regression_plots(fit, at, settings) if settings else _fit_to_data(fit),
@@ -182,7 +184,7 @@ def _answers_by_condition(fit: Answers, settings: list[Setting]) -> str:
         table = pd.DataFrame([life.iloc[0] for life in lives])
         parts = [f"<h3>{escape(heading(settings))}</h3>", _statistics(table), _legend(fit), _notes_on(*lives)]
     hint = '<p class="small">No use condition was given. fit.report(path, at=) answers at one.</p>'
-    return "".join(parts) + hint * (not settings[0].asked)
+    return "".join(parts) + hint * bool(settings[0].given and not settings[0].asked)
 
 
 def _answers(fit: Answers, at: Any = None) -> str:
@@ -225,6 +227,19 @@ def _decisions(fit: Decisions, asked: dict[str, Any], places: list[Any]) -> str:
     return "".join(parts)
 
 
+def _lots(fit: Answers, at: Any) -> str:
+    problem = record_of(fit).problem
+    if not (problem.model.design and problem.lots):
+        return ""
+    at = {name: value for name, value in at.items() if name != problem.model.design.formula.grouping}
+    caption = "Pooling draws each one towards the others, and the further the less its own units say."
+    forest = _figure(fit, "forest", caption, _TALL, at=at)
+    if len(problem.lots) > _MOST_LOTS:
+        return f'{forest}<p class="small">fit.lots() gives the table of all {len(problem.lots):,}.</p>'
+    lives = lots_table(fit, "life(0.1)", Interval(), at)
+    return f"{forest}<h3>The B10 life</h3>{_statistics(lives)}{_notes_on(lives)}"
+
+
 def _legend(fit: Answers) -> str:
     data = fit.data
     unit = f"Lives and ages are in the data's units: {escape(data._time_label)}. " * (
@@ -247,15 +262,18 @@ def _fit_to_data(fit: Answers) -> str:
 
 
 def _regression_plots(fit: Answers, at: Any, settings: list[Setting]) -> str:
-    use = None if at is None else settings[0].given
+    use, design = None if at is None else settings[0].given, record_of(fit).problem.model.design
+    assert design is not None
+    follow = f"Points should follow the {'band' if design.lots.size else 'line'} of their condition."
+    stresses = list(dict.fromkeys(variable.column for variable in design.formula.variables))
     parts = [
         _figure(fit, "stress", f"Life against {name}, over the data.", _TALL, stress=name, at=use)
-        for name in list(settings[0].given)[:_MOST_STRESSES]
+        for name in stresses[:_MOST_STRESSES]
     ]
     return "".join(
         [
             *parts,
-            _figure(fit, "probability", "Points should follow the line of their condition.", _TALL, at=at),
+            _figure(fit, "probability", follow, _TALL, at=at),
             _figure(
                 fit,
                 "residuals",

@@ -15,7 +15,8 @@ from ...models.data.life_data import LifeData
 from ...models.errors import ConvergenceError, DataError, PosteriorWarning
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
-from ...models.regression.model import FAMILIES, with_formula
+from ...models.regression.model import FAMILIES
+from ...models.with_formula import with_formula
 from ...models.zoo import MODELS, model_named
 from ..fitting import Fit, fit
 from ..inputs import quietly
@@ -255,7 +256,7 @@ class Explorer(widgets.VBox):
 
     def _shown(self) -> list[str] | None:
         """A regression has room for the B10 life, one term and the spread."""
-        if not (self._at and self._current):
+        if self._at is None or not self._current:
             return None
         assert self._model.design is not None
         free, terms = self._current[0].record.problem.free, self._model.design.names

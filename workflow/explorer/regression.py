@@ -16,7 +16,7 @@ _USUAL_SD, _REACH = 2.5, 5.0  # in log life over one sd of the term's column
 
 def condition(model: Model, data: LifeData, at: Any) -> tuple[dict[str, Any] | None, str]:
     """The one condition to follow, and a sentence that names it."""
-    if not (model.design and model.design.formula.variables):
+    if not (model.design and model.design.formula.columns):
         if at is not None:
             raise ValueError("at= needs a formula with covariates. Give formula= too.")
         return None, ""
@@ -24,8 +24,9 @@ def condition(model: Model, data: LifeData, at: Any) -> tuple[dict[str, Any] | N
     settings = usual_settings(designs, data, True) if at is None else asked_settings(at, designs, data)
     if len(settings) > 1:
         raise ValueError("The explorer follows one condition. Give at= one value of each covariate.")
+    where = heading(settings).splitlines()[0]
     bare = " No data are drawn there." * (settings[0].data is None)
-    return settings[0].given, f"Life and survival: a{heading(settings).splitlines()[0][1:]}.{bare}"
+    return settings[0].given, f"Life and survival: {where[0].lower()}{where[1:]}.{bare}"
 
 
 def suits(model: Model, prior: Prior) -> bool:

@@ -19,6 +19,7 @@ from .coverage import COLUMNS, draw_coverage
 from .cumulative import draw_cumulative
 from .curves import draw_hazard, draw_probability, draw_survival
 from .forecast import draw_forecast
+from .forest import draw_forest
 from .joint import draw_joint
 from .marginals import draw_marginal, panels_of
 from .residuals import draw_residuals
@@ -37,6 +38,7 @@ _OPTIONS = {
     "residuals": (),
     "replacement": ("planned", "unplanned", "at"),
     "cumulative": (),
+    "forest": ("quantity", "at"),
     "coverage": (),
 }
 _ON_ONE_AXES: dict[str, Callable[..., None]] = {
@@ -48,6 +50,7 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "stress": draw_stress,
     "replacement": draw_cost,
     "cumulative": draw_cumulative,
+    "forest": draw_forest,
 }
 _CURVES = ("survival", "hazard", "probability")
 _MOST_COLUMNS = 3
@@ -70,9 +73,9 @@ def plot(
         A dict's keys label its fits. A comparison comes from `compare_priors` or `compare_models`, and
         a DataFrame from `simulate`.
     kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", ...}, optional
-        Also "stress" and "residuals" for fits with a formula, and "coverage" for a study, whose default
-        it is. "replacement" is the cost against the age of replacement. "cumulative" is the default for
-        repairable systems, and "survival" for other fits.
+        Also "stress" and "residuals" for fits with a formula, "forest" for a pooled fit, and "coverage"
+        for a study, whose default it is. "replacement" is the cost against the age of replacement.
+        "cumulative" is the default for repairable systems, and "survival" for other fits.
     ax : matplotlib.axes.Axes or a sequence of them, optional
         Where to draw: one for each panel of "posterior", "residuals" and "coverage". By default, a new
         figure.
@@ -93,6 +96,8 @@ def plot(
         For "posterior", parameters or questions as `Fit.marginal` names them. By default the
         parameters, or the B10 and median lives when the fits are of different models. For "joint", two
         parameters; by default the first two, after any intercept. With a formula, questions serve too.
+    quantity : str, optional
+        For "forest", the question that is put to each lot, as for `Fit.lots`. By default the B10 life.
     horizon : float, optional
         For "forecast", the further time to cover. By default about half the oldest survivor's age.
     planned, unplanned : float

@@ -50,7 +50,9 @@ def named(scene: Scene, layer: Layer, name: str) -> dict[str, Quantity]:
         for questions in record.questions(at=setting.given if layer.design else None):
             quantity = questions.named(name)
             call = quantity.label.removesuffix(f" at {questions.at}")
-            found[call if quantity.parameter else f"{call} at {setting.name}"] = quantity
+            found[
+                call if quantity.parameter else f"{call} {'at' if setting.given else 'for'} {setting.name}"
+            ] = quantity
     return found
 
 

@@ -48,9 +48,9 @@ class Layer:
 
     @property
     def design(self) -> Design | None:
-        """That of its formula, if life depends on any covariate."""
+        """That of its formula, if life depends on any covariate or on the lot."""
         design = self.record.problem.model.design
-        return design if design and design.formula.variables else None
+        return design if design and design.formula.columns else None
 
     @cached_property
     def values(self) -> Values:

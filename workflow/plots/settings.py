@@ -21,6 +21,7 @@ class Setting:
     why : how it was chosen, if the user did not ask for it.
     moves : whether every unit is shown there, at its equivalent age.
     outside : whether it lies outside the tested range.
+    new : under pooling, the words for a new lot, unless one is given.
     """
 
     given: Given
@@ -28,6 +29,7 @@ class Setting:
     why: str = ""
     moves: bool = False
     outside: bool = False
+    new: str = ""
 
     @property
     def asked(self) -> bool:
@@ -35,12 +37,18 @@ class Setting:
 
     @property
     def name(self) -> str:
-        return name_of(self.given)
+        return name_of(self.given) or self.new
 
 
 def name_of(given: Given) -> str:
     """Values as a user would write them."""
     return ", ".join(f"{name}={label(value)}" for name, value in given.items())
+
+
+def new_lot(given: Given, designs: Sequence[Design]) -> str:
+    """The words for a new lot, if the condition leaves a pooled lot out."""
+    pooled = (design.formula.grouping for design in designs)
+    return next((f"a new {name}" for name in pooled if name is not None and name not in given), "")
 
 
 def given_in(at: Any, designs: Sequence[Design], data: LifeData, *, whole: bool = True) -> list[Given]:
@@ -55,8 +63,9 @@ def asked_settings(at: Any, designs: Sequence[Design], data: LifeData) -> list[S
     settings, repeated = {}, bool(tested(designs, data))
     for given in given_in(at, designs, data):
         rows = np.flatnonzero(rows_at(given, designs, data) & repeated)
-        outside = any(design.conditions(given, data)[0].notes for design in designs)
-        settings[name_of(given)] = Setting(given, data._take(rows) if rows.size else None, outside=outside)
+        outside = any(note.kind == "range" for d in designs for note in d.conditions(given, data)[0].notes)
+        own = data._take(rows) if rows.size else None
+        settings[name_of(given)] = Setting(given, own, outside=outside, new=new_lot(given, designs))
     return list(settings.values())
 
 
@@ -64,18 +73,28 @@ def usual_settings(designs: Sequence[Design], data: LifeData, single: bool) -> l
     """The tested conditions, or one typical condition if they are many or only one is wanted."""
     found, usual = tested(designs, data), typical(designs, data)
     if not found:
-        return [Setting(usual, None, "typical values", moves=True)]
+        return [Setting(usual, None, "typical values", moves=True, new=new_lot(usual, designs))]
     why = "the tested condition with most failures" if single else "each tested condition"
-    return [Setting(given, data._take(rows), why) for given, rows in found if given == usual or not single]
+    return [
+        Setting(given, data._take(rows), why, new=new_lot(given, designs))
+        for given, rows in found
+        if given == usual or not single
+    ]
 
 
 def heading(settings: Sequence[Setting]) -> str:
     """A line or two that say which conditions these are."""
+    new = next((one.new for one in settings if one.new), "")
+    shown = any(one.new and (one.data or one.moves) for one in settings)
+    mixed = "\nThe data mix all the pooled levels, so they spread wider than any one level's curve." * shown
+    if not any(one.given for one in settings):
+        return f"For {new}{mixed}"
     usual, asked = ([one for one in settings if one.asked == wanted] for wanted in (False, True))
-    parts = [usual[0].why + f" ({usual[0].name})" * (len(settings) == 1)] if usual else []
+    parts = [usual[0].why + f" ({usual[0].name})" * (len(settings) == 1)] if usual and usual[0].given else []
     if asked:
         names = asked[0].name if len(asked) == 1 else f"{len(asked)} chosen conditions"
         outside = sum(one.outside for one in asked)
         parts.append(names + f", {f'{outside} ' * (len(asked) > 1)}outside the tested range" * bool(outside))
     moves = "\nThe fit has moved every unit's age to the typical values." * any(one.moves for one in usual)
-    return f"At {', and at '.join(parts)}{moves}"
+    lot = f", {'and ' * (not settings[-1].new)}for {new}" * bool(new)
+    return f"At {', and at '.join(parts)}{lot}{moves}{mixed}"

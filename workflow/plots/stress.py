@@ -14,7 +14,7 @@ from ...models.formulas.design import Design, label, table_of
 from ...models.formulas.grammar import ZERO_CELSIUS
 from ..inputs import numbers
 from .scene import Layer, Scene
-from .settings import given_in, name_of
+from .settings import given_in, name_of, new_lot
 from .style import (
     COLOURS,
     INK,
@@ -118,7 +118,7 @@ def _fractions(p: Any, several: bool) -> list[float]:
 
 def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None) -> None:
     """Life quantiles with their bands, over the data. The other covariates are held still."""
-    first = next((layer for layer in scene.layers if layer.design), None)
+    first = next((layer for layer in scene.layers if layer.design and layer.design.formula.variables), None)
     if first is None or not all(layer.record.problem.model.design for layer in scene.layers):
         raise ValueError("A stress plot needs fits with covariates. Fit with formula=, as in 'log(volts)'.")
     data = first.fit.data
@@ -158,6 +158,7 @@ def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None
     words = f"Posterior medians with {percent(scene.prob)} credible bounds" if len(series) <= 4 else "Medians"
     if holds[0] and len(holds) == 1:
         words += f", at {name_of(holds[0])}" + " (typical)" * (not holds[0].keys() & asked[0].keys())
+    words += f", for {new}" if (new := new_lot(asked[0], designs)) else ""
     if any_moved:
         where = "these" if len(holds) == 1 else name_of(holds[0])
         words += f"\nFaint units ran at other values. The fit has moved them to {where}."
@@ -227,6 +228,7 @@ def _draw_data(
         table = table_of(data, design.formula)
         still = {name: np.full(len(data), value) for name, value in holds[0].items() if name in table.columns}
         there = design.matrix(replace(table, columns=table.columns | still))
-        shown = moved(layer.record.posterior, there)._take(np.flatnonzero(rest))
+        lot = design.conditions(holds[0], data, whole=False)[0].lot
+        shown = moved(layer.record.posterior, there, lot)._take(np.flatnonzero(rest))
         heights.append(draw_units(ax, x[rest], shown, INK, faint=True))
     return np.concatenate(heights), bool(rest.any())

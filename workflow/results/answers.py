@@ -75,7 +75,8 @@ class Answers:
     @cached_property
     @quietly
     def notes(self) -> list[str]:
-        return notes_on(self._record)
+        with self._record.waiting():
+            return notes_on(self._record)
 
     def check(self, idata: Any = None) -> Check:
         """Compare draws with the exact posterior, and that with an independent search for mass.
@@ -108,7 +109,8 @@ class Answers:
         columns: tuple[str, ...] = STATISTICS,
     ) -> pd.DataFrame:
         """A table with a row for each key, within each group or condition."""
-        rows = [row(questions, *key) for questions in asked for key in keys]
+        with self._record.waiting():
+            rows = [row(questions, *key) for questions in asked for key in keys]
         conditions = [questions.at for questions in asked if questions.at]
         if conditions and conditions[0].listed:
             names = [*conditions[0].given, *names]
@@ -183,7 +185,8 @@ class Answers:
         """
         kind, questions = Interval(prob, interval), Questions(self._problem)
         names = [parameter.name for parameter in self._problem.model.parameters]
-        rows = [self._row(questions.parameter(name), kind) for name in names]
+        with self._record.waiting():
+            rows = [self._row(questions.parameter(name), kind) for name in names]
         values = [cells[0] for cells, _ in rows]
         if self._draws:
             absent = (np.nan,) * len(DIAGNOSTICS)

@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...inference.exact.posterior import ExactPosterior
 from ...inference.sampling.build import other_free_variables
 from ...inference.sampling.draws import representable
-from ...models.backend import NUMPY, Values
+from ...models.backend import NUMPY, Values, shape_of
 from ...models.core.problem import Problem
+from ...models.errors import listed
 from ...models.factory.observed import OBSERVED, Observed
-from ...models.factory.plain import variable_name
+from ...models.factory.plain import lot_names, variable_name
+from ...models.formulas.design import label
+from ...models.pooling.density import SCORE, by_key
 from ...models.threads import exclusively
 
 if TYPE_CHECKING:
@@ -56,7 +60,38 @@ def parameter_group(problem: Problem, values: Values) -> xr.Dataset:
         arrays[name] = np.exp(values[name]) if problem.positive(name) else values[name]
         if problem.positive(name) and not representable(values[name]):
             arrays[f"log_{name}"] = values[name]
-    return by_draw(arrays)
+    return (
+        _by_lot(problem, by_draw(arrays), problem.density.effects(values))
+        if problem.lots
+        else by_draw(arrays)
+    )
+
+
+def _by_lot(problem: Problem, group: xr.Dataset, array: np.ndarray, name: str | None = None) -> xr.Dataset:
+    """The group with one more variable that runs over the lots: by default, their effects."""
+    dimension, effects, _ = lot_names(problem)
+    return group.assign({name or effects: ((*_DRAW, dimension), array)}).assign_coords(
+        {dimension: problem.lots}
+    )
+
+
+def _read_effects(problem: Problem, posterior: Any) -> Values:
+    """The draws of each lot's effect, if there are any."""
+    dimension, name, _ = lot_names(problem)
+    if name not in posterior.data_vars:
+        return {}
+    variable = posterior[name]
+    others = [d for d in variable.dims if d not in _DRAW]
+    labels = list(map(label, variable[others[0]].to_numpy().tolist())) if len(others) == 1 else []
+    places, wanted = {text: place for place, text in enumerate(labels)}, list(map(label, problem.lots))
+    if sorted(labels) != sorted(wanted):
+        raise ValueError(
+            f"{name} must run over chain, draw and {dimension}, whose labels are {listed(wanted)}."
+        )
+    effects = np.asarray(variable.transpose(*_DRAW, ...), dtype=float)[..., [places[text] for text in wanted]]
+    if not np.isfinite(effects).all():
+        raise ValueError(f"Some draws of {name} are missing. Give every draw.")
+    return by_key(effects)
 
 
 @exclusively()
@@ -96,6 +131,10 @@ def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarr
             raise ValueError(f"This fit's prior fixes {name}, and the draws have other values of it.")
     zeros = np.zeros(values[problem.free[0]].shape)
     values |= {name: value + zeros for name, value in problem.fixed.items()}
+    if problem.lots:
+        values |= {SCORE: np.random.default_rng(0).standard_normal(zeros.shape)} | _read_effects(
+            problem, posterior
+        )
     diverging = getattr(getattr(idata, "sample_stats", None), "diverging", None)
     if diverging is None:
         return values, {"diverging": zeros > 0}
@@ -104,10 +143,12 @@ def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarr
     return values, {"diverging": np.asarray(diverging.transpose(*_DRAW), dtype=bool)}
 
 
-def _posterior(problem: Problem, values: Values) -> xr.Dataset:
+def _posterior(problem: Problem, values: Values, exact: ExactPosterior | None) -> xr.Dataset:
     """The parameters, and what else PyMC needs to use these draws in the model that `build` gives."""
-    others = other_free_variables(problem, values)
-    return parameter_group(problem, values).assign(
+    others, group = other_free_variables(problem, values, exact), parameter_group(problem, values)
+    if problem.lots:
+        group = _by_lot(problem, group, others.pop(free := lot_names(problem)[2]), free)
+    return group.assign(
         {name: ((*_DRAW, f"{name}_dim_0")[: array.ndim], array) for name, array in others.items()}
     )
 
@@ -116,7 +157,7 @@ def _log_prior(problem: Problem, values: Values) -> xr.Dataset:
     """By factor, as densities in the parameters themselves, up to constants."""
     parts = problem.density.log_prior_parts(values, NUMPY)
     in_logs = [name for name in parts if name in values and problem.positive(name)]
-    zeros = np.zeros(np.broadcast(*values.values()).shape)
+    zeros = np.zeros(shape_of(values))
     return by_draw(
         {name: part - (values[name] if name in in_logs else 0.0) + zeros for name, part in parts.items()}
     )
@@ -159,21 +200,21 @@ def _data_groups(problem: Problem) -> dict[str, xr.Dataset]:
 
 def statistics_group(values: Values, statistics: dict[str, np.ndarray] | None) -> xr.Dataset:
     """The sampler's statistics. Independent draws have only this: none diverged."""
-    shape = np.broadcast(*values.values()).shape
+    shape = shape_of(values)
     return by_draw(statistics or {"diverging": np.zeros(shape, dtype=bool)})
 
 
 def groups(
-    problem: Problem, values: Values, statistics: dict[str, np.ndarray] | None
+    problem: Problem, values: Values, statistics: dict[str, np.ndarray] | None, exact: ExactPosterior | None
 ) -> dict[str, xr.Dataset]:
     """Every group that a fit has without being asked."""
     result = {
-        "posterior": _posterior(problem, values),
+        "posterior": _posterior(problem, values, exact),
         "sample_stats": statistics_group(values, statistics),
         "log_prior": _log_prior(problem, values),
         **_data_groups(problem),
     }
-    if pointwise_fits(problem, np.broadcast(*values.values()).size):
+    if pointwise_fits(problem, int(np.prod(shape_of(values)))):
         # Only the lives are scored, as in every other model, so that az.compare can rank them together.
         # Tied failures of a repairable system differ, since only the first ends a gap.
         rows = Observed(problem, by_unit=problem.model.repairable)
@@ -187,11 +228,10 @@ def groups(
 
 def predictive_group(problem: Problem, values: Values, rng: np.random.Generator) -> xr.Dataset:
     """An uncensored life for every draw and unit."""
-    shape = np.broadcast(*values.values()).shape
+    shape = shape_of(values)
     if not pointwise_fits(problem, int(np.prod(shape))):
         raise ValueError(
             f"Predictive draws for {problem.data.n_units:,} units are past the limit of {MOST_POINTWISE:,} "
             "values. Use fit.predict() or fit.forecast(), or fit with fewer draws."
         )
-    columns = {name: np.asarray(value)[..., None] for name, value in values.items()}
-    return by_draw({OBSERVED: Observed.of(problem).draw(columns, rng, shape)}, "unit")
+    return by_draw({OBSERVED: Observed.of(problem).draw(values, rng)}, "unit")

@@ -15,9 +15,10 @@ from ...models.data.covariates import Covariates
 from ...models.data.life_data import LifeData
 from ...models.data.modes import distinct_modes
 from ...models.errors import DataError
+from ...models.pooling.density import packed, unpacked
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
-from ...models.regression.model import with_formula
+from ...models.with_formula import with_formula
 from ...models.zoo import model_named
 from ..atomic import replacing
 from ..inputs import quietly
@@ -155,12 +156,12 @@ def _tree(record: Record) -> xr.DataTree:
                 "values": {k: _encode(k, v) for k, v in problem.prior.values.items()},
             },
             "order": problem.order,
-            "draws": list(record.values),
+            "draws": list(values := packed(record.values)),
         }
         groups |= {
             "posterior": _legible(_idata.parameter_group(problem, record.values)),
             "sample_stats": _idata.statistics_group(record.values, record.statistics),
-            "lifezoo_draws": _idata.by_draw({f"value_{i}": v for i, v in enumerate(record.values.values())}),
+            "lifezoo_draws": _idata.by_draw({f"value_{i}": v for i, v in enumerate(values.values())}),
         }
     tree, description = xr.DataTree.from_dict(groups), json.dumps(described)
     tree.attrs = {
@@ -246,7 +247,7 @@ def _record(tree: Any, version: Any, path: Path) -> Record:
     )
     values, sampler = ({str(name): array.to_numpy() for name, array in g.items()} for g in groups[1:])
     if "draws" in stored:
-        values = {name: values[f"value_{index}"] for index, name in enumerate(stored["draws"])}
+        values = unpacked({name: values[f"value_{index}"] for index, name in enumerate(stored["draws"])})
     return restore(
         data,
         with_formula(model_named(stored["model"]), stored.get("formula"), data),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -28,6 +29,7 @@ from ...models.threads import exclusively
 from ...models.zoo import MODELS
 from ..inputs import as_problem, as_seed, quietly
 from .idata import read_draws
+from .waiting import counting
 
 _LONGER = 4  # the length of the run that decides whether a failed check was chance
 
@@ -51,6 +53,11 @@ class Record:
     settings: Settings
     exact: ExactPosterior | None
     draws: Draws | None = None
+    progress: bool | None = None
+
+    def waiting(self) -> AbstractContextManager[None]:
+        """A context for work that can take long under pooling."""
+        return _waiting(self.problem, self.progress)
 
     @property
     def posterior(self) -> Posterior:
@@ -78,7 +85,8 @@ class Record:
     @cached_property
     @quietly
     def hearing(self) -> Hearing | None:
-        return hear_witness(self.exact, self.rng(4)) if self.exact else None
+        with self.waiting():
+            return hear_witness(self.exact, self.rng(4)) if self.exact else None
 
     @cached_property
     @quietly
@@ -113,8 +121,8 @@ class Record:
 
     def questions(self, group: Any = None, at: Any = None, *, whole: bool = True) -> list[Questions]:
         """The questions of each sample of lives or of the one named, or those of each condition."""
-        problem = self.problem
-        if at is not None:
+        problem, design = self.problem, self.problem.model.design
+        if at is not None or (whole and design and problem.lots and not design.formula.variables):
             conditions = self.conditions(at, whole=whole)
             if group is None:
                 return [Questions(problem, at=condition) for condition in conditions]
@@ -141,6 +149,10 @@ class Record:
         return restore, kept
 
 
+def _waiting(problem: Problem, progress: bool | None) -> AbstractContextManager[None]:
+    return counting(bool(problem.lots) and (is_interactive() if progress is None else progress))
+
+
 def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
     """The exact posterior, computed far enough to know that it converges. NUTS can do without it."""
     try:
@@ -157,9 +169,10 @@ def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
 @quietly
 def run(problem: Problem, settings: Settings, progress: bool | None, about: str = "") -> Record:
     """Fit a problem that has been posed. Warnings start with `about`."""
-    exact = _exact_for(problem, settings.method)
+    with _waiting(problem, progress):
+        exact = _exact_for(problem, settings.method)
     if settings.method == "exact":
-        result = Record(problem, settings, exact)
+        result = Record(problem, settings, exact, progress=progress)
     else:
         result = _sampled(problem, settings, exact, is_interactive() if progress is None else progress)
     with exclusively():  # or else a compiler in another thread could record the warning as its own
@@ -172,12 +185,12 @@ def run(problem: Problem, settings: Settings, progress: bool | None, about: str 
 
 def _sampled(problem: Problem, settings: Settings, exact: ExactPosterior | None, progress: bool) -> Record:
     draw = partial(sample, problem, exact, chains=settings.chains, tune=settings.tune, progress=progress)
-    result = Record(problem, settings, exact, draw(seed=settings.seed, draws=settings.draws))
+    result = Record(problem, settings, exact, draw(seed=settings.seed, draws=settings.draws), progress)
     if result.check.ok or not result.hearing or result.hearing.fault:
         return result
     # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
     longer = draw(seed=int(result.rng(3).integers(2**31)), draws=_LONGER * settings.draws)
-    second = Record(problem, settings, exact, longer.thinned(_LONGER))
+    second = Record(problem, settings, exact, longer.thinned(_LONGER), progress)
     return second if check(longer, result.hearing).ok and second.check.ok else result
 
 
@@ -193,7 +206,8 @@ def restore(
 ) -> Record:
     """Rebuild a fit around draws that were kept."""
     problem = as_problem(data, model, prior, order)
-    exact = _exact_for(problem, settings.method)
+    with _waiting(problem, None):
+        exact = _exact_for(problem, settings.method)
     draws = Draws(problem, values, statistics, exact) if values and statistics else None
     result = Record(problem, settings, exact, draws)
     if values:

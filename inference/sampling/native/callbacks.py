@@ -11,6 +11,7 @@ from .tensors import Translator
 _DOUBLES = REAL.as_pointer()
 _FAILURE, _DIVERGENCE = 1, 3  # nutpie takes any positive code for a rejected step
 _FIRST_CELLS = 8192
+_MANY_BLOCKS = 450
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,11 @@ def _compiled(module: Any, name: str) -> Callback:
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     parsed = binding.parse_assembly(str(module))
     parsed.verify()
-    passes = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(speed_level=1))
+    options = binding.create_pipeline_tuning_options(speed_level=1)
+    # Unrolled and vectorised, a long function of many loops takes several times as long to compile.
+    if sum(len(function.blocks) for function in module.functions) > _MANY_BLOCKS:
+        options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
+    passes = binding.create_pass_builder(machine, options)
     passes.getModulePassManager().run(parsed, passes)
     engine = binding.create_mcjit_compiler(parsed, machine)
     engine.finalize_object()

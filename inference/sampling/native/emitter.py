@@ -67,7 +67,8 @@ class Emitter:
             function = ir.Function(self.module, ir.FunctionType(kind, [x.type for x in args]), name)
             function.attributes.add("readnone")
             function.attributes.add("nounwind")
-        return self.b.call(self.module.globals[name], args)
+        # The flag lets a constant power become products and a square root.
+        return self.b.call(self.module.globals[name], args, fastmath=("afn",) * name.startswith("llvm.pow"))
 
     def special(self, name: str, *args: Value) -> Value:
         """Call a function of scipy.special."""

@@ -1,0 +1,1 @@
+"""A Normal effect on log life for each lot."""

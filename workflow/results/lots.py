@@ -1,0 +1,45 @@
+"""The table of every lot's answer."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ...inference.questions.lots import counts, in_each_lot, pooled_density
+from ...models.core.quantities import Questions
+from ...models.formulas.design import Condition
+from ..tables import STATISTICS, Interval, table
+from .answers import Answers, record_of
+from .notes import absence_note
+from .record import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def across_lots(record: Record, quantity: str, at: Any) -> Condition:
+    """The one condition at which a question is put to every lot."""
+    pooled_density(record.problem)
+    first, *others = record.conditions(at)
+    if others or first.lot is not None:
+        raise ValueError("This answers for every lot. Give at= one value of each covariate, and no lot.")
+    if Questions(record.problem, at=first).named(quantity).parameter:
+        raise ValueError(f"All the lots share {quantity}. Ask a question about lives, such as 'life(0.1)'.")
+    return first
+
+
+def lots_table(fit: Answers, quantity: str, interval: Interval, at: Any) -> pd.DataFrame:
+    """A row for each lot: the statistics, and its units and failures."""
+    record = record_of(fit)
+    problem, condition = record.problem, across_lots(record, quantity, at)
+    assert problem.model.design is not None
+    name, asked = str(problem.model.design.formula.grouping), in_each_lot(problem, condition)
+    quantities = [questions.named(quantity) for questions in asked]
+    with record.waiting():
+        rows = [fit._row(one, interval) for one in quantities]
+    frame = table([cells[0] for cells, _ in rows], [(lot,) for lot in problem.lots], [name], STATISTICS)
+    frame = fit._noted(frame, rows, STATISTICS, [questions.at for questions in asked[:1] if questions.at])
+    label = Questions(problem, at=condition).named(quantity).label
+    absent = absence_note(f"{label}, where they show as inf,", min(one.order for one in quantities))
+    frame.attrs["notes"] += [absent] if absent else []
+    frame["units"], frame["failures"] = counts(problem)
+    return frame
