@@ -139,9 +139,7 @@ def _lots(table: Covariates, name: str | None) -> np.ndarray:
     if lots.size == 1:
         raise DataError(f"{name} is {label(lots[0].item())} in every row, so there is nothing to pool.")
     if lots.size > MOST_LOTS:
-        raise ValueError(
-            f"{name} has {lots.size:,} levels, and the limit is {MOST_LOTS:,}. Merge some."
-        )
+        raise ValueError(f"{name} has {lots.size:,} levels, and the limit is {MOST_LOTS:,}. Merge some.")
     return lots
 
 
