@@ -13,7 +13,7 @@ from scipy import stats
 
 import lifezoo as lz
 
-SIZES = np.array([1, 2, 3, 5, 8, 12])
+SIZES, WATCHED = np.array([1, 2, 3, 5, 8, 12]), (1, 5)
 LAWS = {
     "exponential": stats.gumbel_l,
     "weibull": stats.gumbel_l,
@@ -23,15 +23,15 @@ LAWS = {
 STUDIES = {name: (name, False) for name in LAWS} | {"weibull_inspected": ("weibull", True)}
 
 
-def prior_of(model, sd_rate=1):
+def prior_of(model, sd):
     spread = {"exponential": "", "lognormal": ", sigma=LogNormal(-0.7, 0.3)"}.get(
         model, ", shape=LogNormal(0.7, 0.3)"
     )
-    return f"intercept=Normal(0, 0.7), sd(lot)=Exponential({sd_rate}){spread}"
+    return f"intercept=Normal(0, 0.7), sd(lot)={sd}{spread}"
 
 
 def simulated(study, rng):
-    """The true values, by quantity and lot, and the data. An inspected study has intervals and late entry."""
+    """The true values, lives in logs, and the data. An inspected study has intervals and late entry."""
     model, inspected = STUDIES[study]
     law, lots = LAWS[model], np.repeat(np.arange(SIZES.size), SIZES)
     intercept, sd = rng.normal(0, 0.7), rng.exponential()
@@ -51,34 +51,33 @@ def simulated(study, rng):
         data = lz.LifeData.from_intervals(lower, upper, entry=entry, covariates={"lot": lots})
     else:
         data = lz.LifeData(np.minimum(lives, ends), lives < ends, covariates={"lot": lots})
-    b10 = np.exp(levels + sigma * law.ppf(0.1))
-    truth = {("intercept", None): intercept, ("sd(lot)", None): sd, ("life(0.1)", None): b10[-1]}
-    truth |= {("life(0.1)", lot): b10[lot] for lot in (1, 5)}
-    spread = {"exponential": {}, "lognormal": {("sigma", None): sigma}}.get(
-        model, {("shape", None): 1 / sigma}
-    )
-    return truth | spread, data
+    b10 = levels + sigma * law.ppf(0.1)
+    spread = {"exponential": {}, "lognormal": {"sigma": sigma}}.get(model, {"shape": 1 / sigma})
+    lives = {f"B10 of lot {lot}": b10[lot] for lot in WATCHED} | {"B10 of a new lot": b10[-1]}
+    return {"intercept": intercept, "sd(lot)": sd} | spread | lives, data
 
 
-def p_values(study, method, reps, sd_rate=1):
-    """By quantity, the p-value of its ranks being uniform; and how many fits diverged or failed their check."""
-    model, ranks, troubled = STUDIES[study][0], [], 0
+def sampled(fit, rng):
+    """The fit's draws of what `simulated` gives."""
+    draws = {name: array.values for name, array in fit.idata.posterior.data_vars.items()}
+    sigma = draws["sigma"] if "sigma" in draws else 1 / draws.get("shape", 1.0)
+    b10 = draws["intercept"] + sigma * LAWS[fit.model].ppf(0.1)
+    lives = {f"B10 of lot {lot}": b10 + draws["effect(lot)"][..., lot] for lot in WATCHED}
+    return draws | lives | {"B10 of a new lot": b10 + draws["sd(lot)"] * rng.standard_normal(b10.shape)}
+
+
+def p_values(study, method, reps, sd="Exponential(1)"):
+    """By quantity, the p-value of its ranks being uniform, and how many fits diverged or failed the check."""
+    model, ranks, troubled = STUDIES[study][0], {}, 0
+    options = {"formula": "(1|lot)", "method": method, "draws": 1000 if method == "nuts" else 250}
     for rep in range(reps):
-        truth, data = simulated(study, np.random.default_rng([rep, len(study)]))
-        fit = lz.fit(
-            data, model, prior_of(model, sd_rate), formula="(1|lot)", method=method, seed=rep, progress=False
-        )
-        troubled += method == "nuts" and (
-            not fit.check().ok or any("divergent" in note for note in fit.notes)
-        )
-        ranks.append(
-            [
-                fit.marginal(name, at=None if lot is None else {"lot": lot}).cdf(x)
-                for (name, lot), x in truth.items()
-            ]
-        )
-    names = [name + f" of lot {lot}" * (lot is not None) for name, lot in truth]
-    return dict(zip(names, p_value(np.transpose(ranks), 4000).tolist(), strict=True)), troubled
+        truth, data = simulated(study, rng := np.random.default_rng([rep, len(study)]))
+        fit = lz.fit(data, model, prior_of(model, sd), seed=rep, progress=False, **options)
+        troubled += bool(fit.check().ok is False or fit.idata.sample_stats["diverging"].any())
+        draws = sampled(fit, rng)
+        for name, value in truth.items():
+            ranks.setdefault(name, []).append(np.mean(draws[name] < value))
+    return {name: float(p_value(own, 4 * options["draws"])) for name, own in ranks.items()}, troubled
 
 
 if __name__ == "__main__":

@@ -264,7 +264,7 @@ class Sobol:
 
     def at_scores(self, z: np.ndarray) -> Values:
         """Nodes, chosen by their weights at these normal scores of the lead. Few are chosen twice."""
-        wanted = ceil(log2(max(4 * z.shape[1], 1)))
+        wanted = ceil(log2(max((1 if self.problem.lots else 4) * z.shape[1], 1)))
         nodes = self.integral.nodes(min(max(self.integral.first, wanted), LAST_POWER))
         points = nodes.coordinates.reshape(len(self.cell.axes), -1)
         order = np.argsort(points[self.warp.lead.argmax()])

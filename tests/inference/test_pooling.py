@@ -187,7 +187,8 @@ def test_ranks_are_uniform():
 
 
 def test_calibration_fails_when_the_lots_are_pooled_too_hard():
-    assert pooled_calibration.p_values("weibull", "exact", 10, sd_rate=50)[0]["sd(lot)"] < LEVEL
+    found = pooled_calibration.p_values("weibull", "exact", 10, sd="Uniform(0.01, 0.02)")[0]
+    assert max(found["sd(lot)"], found["B10 of a new lot"]) < LEVEL
 
 
 def sampled(sd):
@@ -220,7 +221,7 @@ def test_sampled_effects_survive_saving(scattered, tmp_path):
 
 
 def checked(fit, change):
-    draws = xr.Dataset({name: array for name, array in fit.idata.posterior.data_vars.items()})
+    draws = xr.Dataset(dict(fit.idata.posterior.data_vars))
     return fit.check(inference_data({"posterior": change(draws)}))
 
 

@@ -10,7 +10,7 @@ from lifezoo.workflow.inputs import as_problem
 
 LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
 INF = np.inf
-# Lot, lower, upper, entry, count and x. Lot 1 has no failure, lot 2 was never seen working, lot 3 entered late.
+# Lot, lower, upper, entry, count and x. Lot 1 has no failure, lot 2 has no survivor, lot 3 entered late.
 PLAIN = [(0, 1.0, 1.0, 0, 2, 0.5), (0, 2.0, INF, 0, 5, -1), (1, 1.5, INF, 0, 30, 0), (2, 0.1, 0.1, 0, 1, 1)]
 PLAIN += [(3, 2.5, 2.5, 1.0, 1, 0), (3, 3.0, INF, 0.5, 2, 1), (0, 0.4, 0.4, 0, 1, 0), (0, 0.7, 0.7, 0, 1, 1)]
 INSPECTED = [row for row in PLAIN if row[0] != 2] + [(2, 0, 0.5, 0, 3, 1), (0, 0.5, 1.5, 0.2, 2, 0)]

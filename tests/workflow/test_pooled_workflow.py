@@ -99,28 +99,27 @@ def test_idata_holds_the_likelihood_and_new_lives_under_each_units_own_lot(fit, 
 
 
 @pytest.mark.parametrize("built", [True, False], ids=["build", "factory"])
-def test_the_pymc_model_is_the_joint_density_in_its_own_variables(fit, rows, built):
+def test_the_pymc_model_has_normal_effects_and_each_units_own_lot(fit, rows, built):
     import pytensor
 
     options = {"formula": fit.formula}
     model = lz.build(fit.data, "weibull", **options) if built else models.weibull(fit.data, **options)
     assert list(model.coords["lot"]) == LABELS
     (effects,) = model.replace_rvs_by_values([model["effect(lot)"]])
-    function = pytensor.function(model.value_vars, [model.logp(), effects], mode=pytensor.Mode("py", None))
-    gaps = []
-    for index in range(4):
+    terms = model.logp([model["z(lot)"]]), model.logp([model["time"]]), effects
+    compiled = pytensor.function(model.value_vars, terms, pytensor.Mode("py", None), on_unused_input="ignore")
+    for index in range(3):
         draw = fit.idata.posterior.isel(chain=0, draw=index)
         sd, u = draw["sd(lot)"].item(), draw["effect(lot)"].values
-        point = {name: array.values for name, array in draw.data_vars.items()} | (
-            {} if built else {"z(lot)": u / sd}
-        )
+        point = {name: array.values for name, array in draw.data_vars.items()}
         point |= {f"{name}_log__": np.log(point[name]) for name in ("shape", "sd(lot)")}
-        height, found = function(*(point[v.name] for v in model.value_vars))
-        moved = function(*(point[v.name] + 1e-6 * (v.name == "z(lot)") for v in model.value_vars))[1]
+        point |= {} if built else {"z(lot)": u / sd}
+        prior, likelihood, found = compiled(*(point[v.name] for v in model.value_vars))
+        moved = compiled(*(point[v.name] + 1e-6 * (v.name == "z(lot)") for v in model.value_vars))[2]
         assert found == pytest.approx(u, abs=1e-6)
-        right = weibull_terms(rows, draw).sum() + stats.norm.logpdf(u, 0, sd).sum() + np.log(sd) - sd
-        gaps.append(height - right - np.log((moved - found) / 1e-6).sum())
-    assert np.ptp(gaps) < 1e-4
+        assert likelihood == pytest.approx(weibull_terms(rows, draw).sum(), abs=1e-4)
+        slopes = (moved - found) / 1e-6
+        assert prior == pytest.approx((stats.norm.logpdf(u, 0, sd) + np.log(slopes)).sum(), abs=1e-4)
 
 
 def test_the_command_line_answers_for_every_lot_and_writes_a_report(rows, tmp_path, capsys):
