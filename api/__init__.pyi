@@ -1,4 +1,5 @@
 from lifezoo.models.data.life_data import LifeData as LifeData
+from lifezoo.models.defined.model import define as define
 from lifezoo.models.errors import ConvergenceError as ConvergenceError
 from lifezoo.models.errors import DataError as DataError
 from lifezoo.models.errors import ImproperPosteriorError as ImproperPosteriorError

@@ -20,6 +20,11 @@ poisson_exponential: "Factory"
 weibull: "Factory"
 lognormal: "Factory"
 loglogistic: "Factory"
+gamma: "Factory"
+gompertz: "Factory"
+birnbaum_saunders: "Factory"
+threshold_weibull: "Factory"
+limited_failure: "Factory"
 power_law_process: "Factory"
 
 

@@ -20,6 +20,10 @@ class ImproperPosteriorError(ValueError):
     __module__ = "lifezoo"
 
 
+class UnderivedPriorError(ValueError):
+    """An objective prior was asked of a law for which it cannot be derived."""
+
+
 class ConvergenceError(ArithmeticError):
     """The posterior exists, but quadrature could not compute it to a usable accuracy."""
 

@@ -118,9 +118,11 @@ def _even(step):
 
 
 def _widening(step):
-    gaps = np.exp(np.arange(-35.0, 34, step))
+    # A tilt moves a ridge by a few of its widths, so the steps are finer at the usual widths.
+    logs = np.union1d(np.arange(-35.0, 34, step), np.arange(-5.0, 0, step / 4 if step == 1 else step))
+    gaps, widths = np.exp(logs), np.exp(logs) * np.gradient(logs)
     offsets = np.concatenate([-gaps[::-1], gaps])
-    return offsets, abs(offsets), np.digitize(np.log(abs(offsets)), [29.5, 31.5])
+    return offsets, np.concatenate([widths[::-1], widths]), np.digitize(np.log(abs(offsets)), [29.5, 31.5])
 
 
 _STENCILS = {1: [_even(0.5)], 2: [_even(0.5), _widening(1)], 3: [_even(3.0), _even(3.0), _widening(2)]}
@@ -168,11 +170,21 @@ class Outward:
         # Where the density underflows far along the last axis, its last point counts as the outer ring.
         ring = np.where((abs(offsets) > 200) & ~(np.roll(held, 1, -1) & np.roll(held, -1, -1)), 2, ring)
         self.log_mass, self.ring = log_mass[held], ring[held]
+        # Signed bands of width 3 along the first axis, where the others are in the body.
+        first = _STENCILS[size][0][0].reshape(-1, *[1] * (size - 1))
+        self.band = np.where(rings == 0, np.sign(first) * (abs(first) // 3), 0) if size == 2 else 0 * ring
+        self.band = np.broadcast_to(self.band, held.shape)[held]
         self.values = density.values(*(u[held] for u in np.broadcast_arrays(*known)))
 
     def finite(self, log_factor=0.0):
         """Whether the posterior times this factor has a finite integral."""
         logs = self.log_mass + log_factor
+        for side in (-1, 1):
+            # A wide lognormal prior outweighs any power, but only beyond the rings, as its bend shows.
+            bands = [self.band == side * k for k in (5, 6, 7, 8)]
+            bends = np.diff([special.logsumexp(logs[band]) for band in bands], 2)
+            if (bends < -0.5).all() and np.ptp(bends) < 0.4 * abs(bends[0]):
+                logs = np.where(bands[2] | bands[3], -np.inf, logs)
         body, near, far = (special.logsumexp(logs[(self.ring == i) & (logs > -np.inf)]) for i in range(3))
         return bool(max(body, near, far) < np.inf and (far < near - 0.025 or far < body - 60))
 
@@ -203,7 +215,7 @@ def _orders(model, verdict, values, samples):
             yield f"moment({k})", log_size(family.moment(k, args)), verdict.moment(i, k)
 
 
-def _faults_of_verdict(model, data, samples, prior):
+def faults_of_verdict(model, data, samples, prior):
     try:
         verdict = judge(model, data, samples, prior).verdict
     except Improper:
@@ -268,7 +280,7 @@ def verdict_faults(model, cases=SMALL_SAMPLES):
         for prior in example_priors(model, samples):
             try:
                 with np.errstate(all="ignore"):
-                    found = list(_faults_of_verdict(model, data, samples, prior))
+                    found = list(faults_of_verdict(model, data, samples, prior))
             except lz.DataError:
                 continue
             faults += [f"{fault} ({case}, {prior})" for fault in found]

@@ -15,6 +15,16 @@ MIXED = lz.LifeData.from_intervals(
     count=[2, 1, 1, 2, 3, 2, 3, 1, 2, 2],
 )
 
+NEVER_PROPER = {("birnbaum_saunders", "reference"), ("birnbaum_saunders", "jeffreys")}
+
+
+def suited(data, model):
+    """The data, with an earlier failure added if the model has no posterior where the first are tied."""
+    if model != "threshold_weibull":
+        return data
+    columns = {"time": 0.7 * data.time[data.event].min(), "event": True, "count": 1}
+    return lz.LifeData(**{name: np.append(getattr(data, name), one) for name, one in columns.items()})
+
 
 class NaivePoissonExponential:
     """The textbook formulas, which are fine for moderate theta."""
@@ -31,6 +41,20 @@ class NaivePoissonExponential:
 
     def ppf(self, p):
         return -np.log(-np.log1p((1 - p) * np.expm1(-self.theta)) / self.theta) / self.lam
+
+
+class LimitedFailure:
+    def __init__(self, shape, scale, fraction):
+        self.weibull, self.fraction = stats.weibull_min(shape, scale=scale), fraction
+
+    def pdf(self, t):
+        return self.fraction * self.weibull.pdf(t)
+
+    def sf(self, t):
+        return 1 - self.fraction + self.fraction * self.weibull.sf(t)
+
+    def ppf(self, p):
+        return self.weibull.ppf(np.minimum(p / self.fraction, 1.0))
 
 
 class FromSurvival:
@@ -55,6 +79,11 @@ LAWS = {
     "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
     "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
     "loglogistic": lambda shape, scale: stats.fisk(shape, scale=scale),
+    "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
+    "gompertz": lambda shape, scale: stats.gompertz(shape, scale=scale),
+    "birnbaum_saunders": lambda shape, scale: stats.fatiguelife(shape, scale=scale),
+    "threshold_weibull": lambda shape, scale, threshold: stats.weibull_min(shape, threshold, scale),
+    "limited_failure": LimitedFailure,
 }
 
 

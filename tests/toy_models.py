@@ -8,7 +8,8 @@ from lifezoo.models.priors.named import NamedPrior, PriorDensity
 
 class GompertzFamily(Family):
     def log_sf(self, t, args, xp):
-        return -xp.exp(args["log_shape"]) * xp.expm1(xp.minimum(t * xp.capped_exp(-args["log_scale"]), 600.0))
+        log_x = xp.log(t) - args["log_scale"]
+        return -xp.capped_exp(args["log_shape"] + xp.capped_exp(log_x) + xp.log_gumbel_cdf(log_x))
 
 
 class Gompertz(Model):

@@ -9,6 +9,7 @@ import pandas as pd
 from ..inference.checking.loo import distinct_rows, indistinct, ranking, score
 from ..models.core.model import Model
 from ..models.errors import ConvergenceError
+from ..models.factory.public import ModelLike
 from ..models.formulas.grammar import parse_formula
 from ..models.priors.named import Prior
 from ..models.priors.text import as_prior
@@ -22,13 +23,14 @@ from .labels import distinct
 from .results.record import Settings, run
 from .results.sensitivity import side_by_side
 
-USUAL = [name for name, model in MODELS.items() if not model.repairable]
+# A third parameter takes seconds for each refit, and is a claim about the product that a user should make.
+USUAL = [name for name, model in MODELS.items() if len(model.parameters) <= 2 and not model.repairable]
 
 
 @quietly
 def compare_priors(
     data: Any,
-    model: str,
+    model: ModelLike,
     priors: Sequence[Any] | None = None,
     *,
     quantity: str = USUAL_LIFE,
@@ -76,7 +78,7 @@ def _entries(models: Any) -> dict[str, tuple[Model, Prior | None]]:
         raise TypeError("models takes names, or (name, prior) pairs. For a fit, give (fit.model, fit.prior).")
     listed: list[Any] = [(item, None) if isinstance(item, str | Model) else item for item in pairs]
     if not listed:
-        raise ValueError("models is empty. List at least one, or leave it out to compare them all.")
+        raise ValueError("models is empty. List at least one, or leave it out to compare the usual ones.")
     entries = [(model_named(name), as_prior(prior)) for name, prior in listed]
     names = [model.name for model, _ in entries]
     labels = [m.name if names.count(m.name) == 1 else f"{m.name}, {p or 'default'}" for m, p in entries]
@@ -112,8 +114,8 @@ def compare_models(
     data, order
         As for `fit`.
     models : list or dict, optional
-        Names, ``(name, prior)`` pairs, or a dict from name to prior. By default, every model under its
-        default prior, or with a formula the four that take one.
+        Names, ``(name, prior)`` pairs, or a dict from name to prior. By default, every model of one or
+        two parameters under its default prior, or with a formula the four that take one.
     seed : int, default 0
         The seed of the draws.
     formula : str or list, optional

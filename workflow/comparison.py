@@ -30,9 +30,13 @@ class Comparison(pd.DataFrame):
         """The numbers as text, and the notes, which are too long for a column."""
         frame = pd.DataFrame(self)
         labels = frame.index.get_level_values(-1)
+        pairs = [(label, note) for label, note in zip(labels, frame.get("note", []), strict=False) if note]
+        # Where many models are refused, their advice would bury the table. The column keeps it.
+        brief = frame.index.name == "model" and len(pairs) > 3
         notes = [
-            f"{label}: {note}" for label, note in zip(labels, frame.get("note", []), strict=False) if note
+            f"{label}: {note.split('. ')[0].rstrip('.') + '.' if brief else note}" for label, note in pairs
         ]
+        notes += ["The column note says what to do about each."] * brief
         return formatted(frame.drop(columns="note", errors="ignore")), list(dict.fromkeys(notes))
 
     def __repr__(self) -> str:

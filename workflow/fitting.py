@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
 
-    from ..models.factory.public import Factory
+    from ..models.factory.public import ModelLike
 
 
 class Fit(Decisions):
@@ -218,7 +218,7 @@ class Fit(Decisions):
 
 def fit(
     data: Any,
-    model: str | Factory,
+    model: ModelLike,
     prior: Any = None,
     *,
     formula: str | None = None,
@@ -236,8 +236,8 @@ def fit(
     ----------
     data : LifeData, DataFrame, path or array_like
         A list, array or Series is taken as failure times.
-    model : str
-        ``lifezoo models`` lists them.
+    model : str or model
+        A name, which ``lifezoo models`` lists, or the result of `define`.
     prior : str, dict or the result of `prior`, optional
         A named prior, or a dict from parameters to PreliZ distributions, PyMC ``.dist()``s,
         `between` intervals or fixed numbers. A key such as ``"life(0.1)"`` stands in for the scale.
@@ -302,7 +302,7 @@ def as_settings(method: str, seed: Any, draws: int, chains: int, tune: int | Non
 @quietly
 def build(
     data: Any,
-    model: str | Factory,
+    model: ModelLike,
     prior: Any = None,
     *,
     order: Sequence[Any] | None = None,

@@ -28,13 +28,13 @@ from .tables import STATISTICS, Interval, statistics
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..models.factory.public import Factory
+    from ..models.factory.public import ModelLike
 
 
 @quietly
 def fit_groups(
     data: Any,
-    model: str | Factory,
+    model: ModelLike,
     prior: Any = None,
     *,
     quantities: str | Sequence[str] = USUAL_LIFE,

@@ -124,7 +124,7 @@ def fit_modes(
     data : LifeData, DataFrame or path
         With a mode and an exact age for each failure. A table needs a column called ``mode``;
         ``lz.read(source, mode="cause")`` names another.
-    model : str or dict
+    model : str, model or dict
         One model for all, or a dict with each mode's.
     prior : optional
         One prior for all, as for `fit`, or a dict from modes to priors. A mode left out has its default.

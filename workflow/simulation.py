@@ -31,12 +31,12 @@ from .inputs import as_seed, one_condition, probability, quietly, refuse_prior_d
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..models.factory.public import Factory
+    from ..models.factory.public import ModelLike
 
 
 @quietly
 def simulate(
-    model: str | Factory,
+    model: ModelLike,
     truth: Mapping[str, float],
     n: int | Sequence[int] | None = None,
     priors: Any = None,
@@ -60,7 +60,7 @@ def simulate(
 
     Parameters
     ----------
-    model : str
+    model : str or model
         As for `fit`.
     truth : dict
         The true value of every parameter.
@@ -211,6 +211,8 @@ def _truth(model: Model, truth: Any) -> dict[str, float]:
         if not _is_number(value) or (parameter.positive and value <= 0):
             kind = "positive" if parameter.positive else "finite"
             raise ValueError(f"The true {parameter.name} must be a {kind} number, not {value!r}.")
+        if value > parameter.upper:
+            raise ValueError(f"The true {parameter.name} must be at most {parameter.upper:g}, not {value!r}.")
     values = {name: float(given[name]) for name in names}
     arguments = model.arguments(working_values(model, values))
     if model.family.signed and (earliest := min(model.family.life(0.0, args) for args in arguments)) < 0:

@@ -59,9 +59,10 @@ def _without_one_unit(problem: Problem, row: int) -> Problem:
         ) from None
 
 
-def _pivotal_rows(data: LifeData) -> np.ndarray:
-    """The rows whose loss could change the verdict or the support. Of many, each kind's extremes."""
-    if len(data) <= 200:
+def _pivotal_rows(problem: Problem) -> np.ndarray:
+    """The rows whose loss could change the verdict or the support. If costly, each kind's extremes."""
+    data = problem.data
+    if len(data) <= 200 and problem.verdict.basis == "derived":
         return np.arange(len(data))
     kinds = data._exact, data._running, data._left, data._interval, data.entry == 0
     found = [np.flatnonzero(kind) for kind in kinds if kind.any()]
@@ -113,7 +114,7 @@ def score(problem: Problem, draws: Values) -> Scores:
     """Score every row, from independent draws of the full posterior."""
     data = problem.data
     unsafe = np.zeros(len(data), dtype=bool)
-    for row in np.union1d(_pivotal_rows(data), _lone_rows(problem)):
+    for row in np.union1d(_pivotal_rows(problem), _lone_rows(problem)):
         # Importance sampling cannot see parameter values that only the left-out unit forbids.
         unsafe[row] = _without_one_unit(problem, row).axes != problem.axes
     by_row = _mild_scores(problem, draws)

@@ -101,6 +101,8 @@ def _first_islands(
         islands += [beside({index: everywhere[index]}, width) for width in (spread, wide, 2 * wide)]
         for rank in rng.integers(4, draws.size - 4, _SCOUTS * bool(factor and factor.landmarks())):
             islands.append(beside({index: (draws[rank], draws[rank + 4] - draws[rank - 4])}, wide))
+    if problem.model.definition:  # a user's law can have modes of its own, anywhere
+        islands += [(centre + 4 * rng.standard_normal(centre.size), wide) for _ in range(2 * _SCOUTS)]
     if len(everywhere) > 1:
         islands.append(beside(everywhere, wide))
     centres, spreads = np.array(islands).swapaxes(0, 1)

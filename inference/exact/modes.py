@@ -2,7 +2,8 @@
 
 A prior that disagrees with the data makes one mode near the likelihood's peak and another near its own,
 with a valley between that no local search crosses. So climbers start at both peaks, and from points of
-the path between them, along which the prior's informative factors are raised to a power.
+the path between them, along which the prior's informative factors are raised to a power. A law that a user
+defined can have several modes under any prior, so its climbers also start from all around the data's guess.
 """
 
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from ...models.priors.named import OWN
 _POWERS_FROM_DATA = (1e-5, 0.03, 30.0)
 _POWERS_FROM_PRIOR = (1e4, 10.0, 0.1)
 _MOST_PEAKS = 8
+_SCATTER = (0.7, 1.5, 3.0, 5.0, 9.0)  # distances from the guess, mostly in logs
 LIGHT = 25.0  # a mode this far below the heaviest, in logs, can matter only to a moment
 _LEAST_VALLEY = 0.05
 _BETWEEN = special.expit(np.linspace(-7, 7, 29))
@@ -73,6 +75,8 @@ def _conjugate(problem: Problem) -> bool:
 
 def may_have_modes(problem: Problem) -> bool:
     """Whether a search is needed. Named priors that leave a gamma in each slice have one mode."""
+    if problem.model.definition:
+        return True
     return bool(informative(problem)) and (problem.prior.name == OWN or not _conjugate(problem))
 
 
@@ -105,6 +109,18 @@ def _tempered(density: Density, names: list[str], powers: np.ndarray) -> Surface
     return surface
 
 
+def _scattered(problem: Problem) -> list[np.ndarray]:
+    """Starts around the model's guess. In half of them, the last axis is guessed from the others."""
+    rng, (centres, spreads) = np.random.default_rng(0), problem.guessed({})
+    steps = np.tile(np.outer(_SCATTER, [-1, 1]).ravel(), centres.size)
+    points = centres + np.column_stack([rng.permutation(steps) for _ in centres])
+    starts = [np.array([point, spreads]) for point in points]
+    for point in points if centres.size > 1 else ():
+        others = zip(problem.axes[:-1], point, spreads, strict=False)
+        starts.append(problem.guessed({axis.name: (axis.value(u, NUMPY)[0], sd) for axis, u, sd in others}))
+    return starts
+
+
 def _search(problem: Problem, density: Density) -> tuple[Summits, Summits]:
     """The summits of the posterior, and the path's ends at the prior's peaks."""
     names = informative(problem)
@@ -112,8 +128,9 @@ def _search(problem: Problem, density: Density) -> tuple[Summits, Summits]:
     pinned = [{name: peak} for name, own in peaks.items() for peak in own]
     if len(together := {name: own[0] for name, own in peaks.items() if own}) > 1:
         pinned.append(together)
-    origins = [(problem.guessed({}), _POWERS_FROM_DATA)]
+    origins: list[tuple[np.ndarray, tuple[float, ...]]] = [(problem.guessed({}), _POWERS_FROM_DATA)]
     origins += [(problem.guessed(given), _POWERS_FROM_PRIOR) for given in pinned]
+    origins += [(start, (1.0,)) for start in (_scattered(problem) if problem.model.definition else ())]
     points, spreads = np.array([origin for origin, powers in origins for _ in powers]).swapaxes(0, 1)
     powers = np.concatenate([powers for _, powers in origins])
     roots = spreads[:, None] * np.eye(len(problem.axes))

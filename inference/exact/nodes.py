@@ -16,6 +16,7 @@ SCRAMBLINGS = 8
 FIRST_POWER, LAST_POWER = 11, 16  # of two, for the points in each scrambling
 _LARGEST_PARETO_K = 0.7
 _GOOD_EFFICIENCY = 0.6
+_FEW, _EVEN = 3, 12.0  # in this few dimensions, no weight need be this many times the mean
 
 
 def standard_error(sums: np.ndarray, totals: np.ndarray) -> np.ndarray:
@@ -108,6 +109,23 @@ def _best_trial(f: LogDensity, peak: Summits, leads: Sequence[int]) -> _Trial:
     return best
 
 
+def _reinforced(f: LogDensity, trial: _Trial) -> Proposal:
+    """Give parts to a bent tail that holds too little mass for a small trial to notice."""
+    proposal, tried = trial.proposal, []
+    for attempt in range(5):
+        z = proposal.points(0, 2**15, 2 * SCRAMBLINGS + attempt)
+        logs = _weigh(f, trial.shear, proposal, z)[1]
+        weights = special.softmax(logs) * logs.size
+        tried.append(((weights**4).mean(), proposal))
+        if weights.max() < _EVEN or attempt == 4:
+            break
+        # The points that were served worst count for more than their weights.
+        kept = np.union1d(np.arange(2**12), np.flatnonzero(weights > 2))
+        emphasis = np.where(weights > 2, np.log(np.minimum(weights, 30) / 8), 0.0)
+        proposal = refit(z[kept], (logs + emphasis)[kept], 10)
+    return min(tried, key=lambda pair: pair[0])[1]
+
+
 class Integral:
     """A density's map and proposal, and its nodes at each size. Raises FloatingPointError if it has none.
 
@@ -121,6 +139,8 @@ class Integral:
     ) -> None:
         best = _best_trial(f, peak, leads)
         self._f, self.shear, self._proposal = f, best.shear, best.proposal
+        if peak.points.size <= _FEW:
+            self._proposal = _reinforced(f, best)
         self._nodes: dict[int, Nodes] = {}
         self._least = self.first = least
         while self.first < LAST_POWER and not self.nodes(self.first).mass_error <= mass_error:

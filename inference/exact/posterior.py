@@ -1,6 +1,7 @@
 """The exact posterior: closed forms where a model has them, and otherwise a mixture of integrated cells."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from .quadrature import Quadrature
 from .sobol import Sobol
 
 MOST_PARAMETERS = 30
+_USUAL_TAIL = 0.025
 
 
 class ExactPosterior(Posterior):
@@ -97,13 +99,16 @@ class ExactPosterior(Posterior):
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if quantity.parameter in self.laws:
             return self.laws[quantity.parameter].quantiles(p)
-        each = np.array([part.quantiles(quantity, p, rough=rough) for part in self.parts])
-        if len(each) == 1:
-            return each[0]
+        if len(self.parts) == 1:
+            return self.parts[0].quantiles(quantity, p, rough=rough)
+        tail = float(np.minimum(p, 1 - p).min(initial=_USUAL_TAIL))
+        each = np.array(
+            [part.quantiles(quantity, p, rough=rough or light) for part, light in self._weighed(tail)]
+        )
         from scipy.optimize.elementwise import find_root
 
         def miss(x: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-            below = self.cdf(quantity, np.ravel(x)).reshape(np.shape(x))
+            below = self._mixed_cdf(quantity, np.ravel(x), tail).reshape(np.shape(x))
             return special.ndtri(np.clip(below, 1e-15, 1 - 1e-15)) - wanted
 
         # The mixture's quantile lies between its parts', or at one of them to within their error.
@@ -115,7 +120,15 @@ class ExactPosterior(Posterior):
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
         if quantity.parameter in self.laws:
             return self.laws[quantity.parameter].cdf(x)
-        return np.minimum(self.shares @ [part.cdf(quantity, x) for part in self.parts], 1.0)
+        return self._mixed_cdf(quantity, x, _USUAL_TAIL)
+
+    def _weighed(self, tail: float) -> Iterator[tuple[Part, bool]]:
+        """Each part, and whether it is too light to hold a quantile with this tail, or to move one much."""
+        return zip(self.parts, (self.shares < tail / 2).tolist(), strict=True)
+
+    def _mixed_cdf(self, quantity: Quantity, x: np.ndarray, tail: float) -> np.ndarray:
+        each = [part.cdf(quantity, x, rough=light) for part, light in self._weighed(tail)]
+        return np.minimum(self.shares @ each, 1.0)
 
     def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """The density on the working scale."""

@@ -246,7 +246,7 @@ class Quadrature:
         _warn_if_far(quantity.label, excess, worst)
         return result
 
-    def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
+    def cdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
         marginal = self._other_route(quantity)
         return marginal.cdf(x) if marginal else self._mixture_at(quantity, x, 3e-7, False)
 

@@ -164,7 +164,7 @@ class Sobol:
                 x = first if power == self.integral.first else quantity(self._values(power))
                 nodes = self.integral.nodes(power)
                 found = self._tallies[*identity, power] = Tally.of(
-                    np.broadcast_to(x, nodes.logs.shape), nodes
+                    np.broadcast_to(x, nodes.logs.shape), nodes, quantity.limits
                 )
             return found
 
@@ -192,9 +192,10 @@ class Sobol:
             )
         return points
 
-    def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
-        tally = self._settled(quantity)
-        _warn_if_far(quantity.label, tally.error)
+    def cdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        tally = self._settled(quantity, rough)
+        if not rough:
+            _warn_if_far(quantity.label, tally.error)
         return tally.cdf(x)
 
     def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:

@@ -17,14 +17,25 @@ _BLUR = 0.15  # of the density, in normal scores
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Quantiles at evenly spaced normal scores, and the standard errors of every so many of them."""
+    """Quantiles at evenly spaced normal scores, and the standard errors of every so many of them.
+
+    Attributes
+    ----------
+    drifts : those errors in normal scores.
+    limits : the quantity's. An interval that reaches one has no width to measure an error by.
+    """
 
     points: np.ndarray
     errors: np.ndarray
+    drifts: np.ndarray
+    limits: tuple[float, float]
 
     @classmethod
-    def of(cls, x: np.ndarray, nodes: Nodes) -> "Tally":
+    def of(cls, x: np.ndarray, nodes: Nodes, limits: tuple[float, float]) -> "Tally":
         order = np.argsort(x, axis=None)
+        if np.isin(limits, x.ravel()[order[[0, -1]]]).any():
+            # The scramblings take turns among ties, or they would seem to disagree.
+            order = np.arange(x.size).reshape(x.shape).T.ravel()[np.argsort(x.T, axis=None, kind="stable")]
         order = order[nodes.weights.ravel()[order] > 0]
         ordered, weights = x.ravel()[order], nodes.weights.ravel()[order]
         below, p = np.cumsum(weights) - weights / 2, special.ndtr(_SCORES[::_STRIDE])
@@ -37,7 +48,9 @@ class Tally:
         errors = np.sqrt(np.convolve(relative**2, np.ones(3) / 3, "same")) * np.minimum(p, 1 - p)
         spans = np.interp(p + 2 * errors, below, ordered) - np.interp(p - 2 * errors, below, ordered)
         unknown = nodes.doubtful | (np.minimum(cuts, order.size - cuts) < _LEAST_BEYOND)
-        return cls(np.interp(special.ndtr(_SCORES), below, ordered), np.where(unknown, np.inf, spans / 4))
+        drifts = errors * np.sqrt(2 * np.pi) * np.exp(_SCORES[::_STRIDE] ** 2 / 2)
+        points = np.interp(special.ndtr(_SCORES), below, ordered)
+        return cls(points, np.where(unknown, np.inf, spans / 4), np.where(unknown, np.inf, drifts), limits)
 
     def quantiles(self, p: np.ndarray) -> np.ndarray:
         return np.interp(special.ndtri(p), _SCORES, self.points)
@@ -45,9 +58,13 @@ class Tally:
     def error_at(self, p: np.ndarray) -> np.ndarray:
         """Quantiles' standard errors, over the width of the 95% interval or of a wider one that they end."""
         tail = np.minimum(np.minimum(p, 1 - p), 0.025)
-        widths = self.quantiles(1 - tail) - self.quantiles(tail)
-        errors = np.interp(special.ndtri(p), _SCORES[::_STRIDE], self.errors)
-        return np.where(errors == 0, 0.0, np.fmin(errors / widths, np.inf))
+        low, high = self.quantiles(tail), self.quantiles(1 - tail)
+        errors, drifts = (
+            np.interp(special.ndtri(p), _SCORES[::_STRIDE], e) for e in (self.errors, self.drifts)
+        )
+        endless = (low <= self.limits[0]) | (high >= self.limits[1])
+        shares = np.where(endless, drifts / (-2 * special.ndtri(tail)), errors / (high - low))
+        return np.where(errors == 0, 0.0, np.fmin(shares, np.inf))
 
     @cached_property
     def error(self) -> float:

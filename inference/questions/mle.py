@@ -32,6 +32,11 @@ def maximum_likelihood(problem: Problem) -> dict[str, float]:
     """
     if isinstance(problem.model, Regression):
         return regression_mle(problem, problem.model)
+    if where := problem.model.why_unbounded(problem.samples, problem.fixed):
+        raise ValueError(
+            f"The likelihood of these data has no maximum: it grows without bound as {where}. Use the "
+            "posterior, or fix a parameter in the prior."
+        )
     estimates = None if problem.fixed else problem.model.mle(problem.samples)
     if estimates is not None:
         return _from_closed_form(problem, estimates)

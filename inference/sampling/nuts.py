@@ -4,6 +4,7 @@ import sys
 from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,12 @@ def _values_at(density: Density, charts: tuple[Chart, ...], z: np.ndarray, seed:
     return {name: np.choose(chosen, [own[name] + zeros for own in values]) for name in values[0]}
 
 
+def _log_sum(xp: Backend, a: Array, b: Array) -> Array:
+    """logaddexp, which newer PyTensors wrap in an operation that only their slow back ends take."""
+    high, low = xp.where(a > b, a, b), xp.where(a > b, b, a)
+    return high + xp.softplus(xp.where(low > -np.inf, low - high, low))
+
+
 def sampler_model(density: Density, charts: tuple[Chart, ...]) -> Any:
     """The PyMC model that NUTS runs on: the density in warped coordinates, with every number as data."""
     import pymc as pm
@@ -107,7 +114,7 @@ def sampler_model(density: Density, charts: tuple[Chart, ...]) -> Any:
             # On a line NUTS turns back early. A second, unused coordinate doubles its effective draws.
             pm.Potential("spare", -(z[1] ** 2) / 2)
         first, *others = (_in_chart(density, chart, z, xp)[1] for chart in charts)
-        pm.Potential("posterior", pm.math.logaddexp(first, *others) if others else first)
+        pm.Potential("posterior", reduce(partial(_log_sum, xp), others, first))
     return model
 
 

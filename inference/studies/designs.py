@@ -61,6 +61,8 @@ def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Gen
     limits = np.minimum(design.limits(lives, rng), losses.min(axis=0, initial=inf))
     lower, upper = np.minimum(lives, limits).ravel(), np.where(lives <= limits, lives, inf).ravel()
     if not np.isfinite(lower).all():
+        if model.family.endless:
+            raise DataError(f"Under {model.name} some units never fail, so the test must end at a set time.")
         raise DataError("A simulated life is beyond the range of doubles. Use a less extreme truth.")
     group = np.repeat(np.arange(1, model.groups + 1), n) if model.groups > 1 else None
     return LifeData._trusted(lower, upper, np.zeros(lower.size), np.ones(lower.size, dtype=np.int64), group)
@@ -89,4 +91,5 @@ def example_problem(model: Model, units: LifeData | None = None) -> Problem:
         lives = np.random.default_rng(0).exponential(size=len(units))
         return pose(model, units._with(lower=lives, upper=lives, entry=np.zeros(lives.size)), "weak")
     truth = working_values(model, model.example)
-    return pose(model, draw(model, truth, Design(), 20, np.random.default_rng(0)))
+    design = Design(time=10.0 if model.family.endless else inf)
+    return pose(model, draw(model, truth, design, 20, np.random.default_rng(0)))

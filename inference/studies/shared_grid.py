@@ -60,6 +60,8 @@ def _factorises(problem: Problem, means: bool) -> bool:
     """Whether the prior is a smooth factor for each of two parameters, and the tails are short."""
     if len(problem.axes) != 2 or problem.link or problem.prior_density.coupling or problem.kinks:
         return False
+    if problem.model.definition:  # its likelihood can have modes that only the exact engine looks for
+        return False
     for axis in problem.axes:
         name = axis.name
         if type(axis) is not Axis or not problem.positive(name) or problem.factors[name].landmarks():

@@ -111,7 +111,8 @@ def _has_usable_lives(problem: Problem) -> bool:
             points.append(found if family.signed else np.exp(found))
         early, middle = points
         low, high = sorted([sample.typical_time, sample.rough_mean_life])
-        if not (early[0] > 0 and min(early[1], middle[0]) > low / _REACH and middle[2] < high * _REACH):
+        floor = 0.0 if family.signed else low * 1e-100  # a rough bound below this can be 0 in truth
+        if not (early[0] > floor and min(early[1], middle[0]) > low / _REACH and middle[2] < high * _REACH):
             return False
     return True
 

@@ -55,7 +55,8 @@ class Axis:
         if isinstance(self.low, float) and self.low == -FAR and self.high == FAR:
             return u, 0.0
         rise, fall = xp.softplus(self.low - u), xp.softplus(u - self.high)
-        w = u + rise - fall
+        # Past the top, the gap is computed by itself, so that a fraction near 1 keeps its digits.
+        w = xp.where(u > self.high, self.high - xp.softplus(self.high - u), u - fall) + rise
         return (np.clip(w, self.low, self.high) if xp is NUMPY else w), -rise - fall
 
     def _unbounded(self, w: Array) -> Array:

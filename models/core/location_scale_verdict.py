@@ -17,7 +17,7 @@ from ..families.weibull import WeibullFamily
 from ..priors.factors import Factor, Fixed
 from .verdict import NO_EXPOSURE, NO_FAILURES, Improper, exceeds, require
 
-_JUST_ABOVE = 1e-6  # marks an order at which the moment itself still exists
+JUST_ABOVE = 1e-6  # marks an order at which the moment itself still exists
 
 
 def _log(time: float) -> float:
@@ -67,7 +67,7 @@ class Tails:
 
     def require_resolvable(self) -> None:
         """Refuse so many exact ties that the spread of lives is below the precision of doubles."""
-        earliest, latest = self._common_age
+        earliest, latest = self.common_age
         if earliest > latest or not self.sample.exact or isinstance(self.spread, Fixed):
             return
         log_shape = np.concatenate([np.linspace(-20, 20, 401), np.geomspace(20.1, 700, 400)])
@@ -110,7 +110,7 @@ class Tails:
         return prior - (2 if self._normal else 1)  # the likelihood tends to a Pareto's
 
     @cached_property
-    def _common_age(self) -> tuple[float, float]:
+    def common_age(self) -> tuple[float, float]:
         """The range of log ages at which every unit could have failed; empty if the first is larger."""
         oldest, first = _log(self.sample.oldest), _log(self.sample.first_failure)
         low, high = (
@@ -122,7 +122,7 @@ class Tails:
     @cached_property
     def narrow(self) -> float:
         """The order of 1/sigma."""
-        earliest, latest = self._common_age
+        earliest, latest = self.common_age
         if earliest > latest:
             return inf
         pinned = earliest == latest and not isinstance(self.location, Fixed)
@@ -161,7 +161,7 @@ class Tails:
             data = 0.0
         elif side > 0:
             # Given sigma the moment has a pole at this order, which a prior that vanishes there outweighs.
-            data = failed / self.largest_sigma + _JUST_ABOVE * (self._edge_power > 0)
+            data = failed / self.largest_sigma + JUST_ABOVE * (self._edge_power > 0)
         elif isinstance(self.family, WeibullFamily):
             return inf
         else:
@@ -169,7 +169,7 @@ class Tails:
             data = lives._units((lives.entry == 0) & (lives.lower > 0)) / self.largest_sigma
         if data or not 0 < prior < inf:
             return prior + data
-        return prior + _JUST_ABOVE * exceeds(self.wide, 1 + self.location.log_power(side))
+        return prior + JUST_ABOVE * exceeds(self.wide, 1 + self.location.log_power(side))
 
     @property
     def _edge_power(self) -> float:
@@ -178,7 +178,7 @@ class Tails:
     def _at_gaussian_tie(self, order: float, pull: float, power: float) -> float:
         """The order at which exp(sigma**2) cancels the prior's, leaving exp(pull sigma) / sigma**power."""
         slope = self.spread.drift() + order * pull if 0 < order < inf else inf
-        return order + _JUST_ABOVE * (slope < -1e-12 or (slope < 1e-12 and power > 1))
+        return order + JUST_ABOVE * (slope < -1e-12 or (slope < 1e-12 and power > 1))
 
     def exponential(self, z: float, side: int = 1) -> float:
         """The order of exp(side * (mu + sigma * z))."""
@@ -215,7 +215,7 @@ class Tails:
         """The order of the hazard at a time."""
         if t == 0:
             return inf if self._normal or self.largest_sigma <= 1 else 0.0
-        earliest, latest = self._common_age
+        earliest, latest = self.common_age
         beyond = log(t) - earliest
         if beyond < 0:
             return inf

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import inf, log
+from math import inf, log, log1p
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..priors.factors import Factor, Fixed
 from ..priors.named import NamedPrior, Prior, PriorDensity
 from .closed_forms import GammaLaw, Law
 from .density import Axis, Density, Lifetimes, Link
+from .life_link import ScaleFromLife
 from .likelihood import Terms, merged_terms
 from .verdict import Verdict
 
@@ -97,6 +98,7 @@ class Model:
     repairable = False  # whether rows are the failures of systems that run on, rather than lives
     headline = "life(0.1)"  # the question that displays and comparisons lead with
     narrow_ridge = False  # whether the parameters themselves are too correlated for plain NUTS
+    definition: dict[str, Any] | None = None  # the arguments of `define`, if that made it
 
     @property
     def example(self) -> dict[str, float]:
@@ -161,7 +163,18 @@ class Model:
 
     def life_link(self, name: str) -> Link:
         """The link by which the life quantile `name` stands in for `scale_name`."""
-        raise NotImplementedError
+        (scale,) = (p for p in self.parameters if p.name == self.scale_name)
+        (shape,) = self.example.keys() - {scale.name}
+        hazard = -log1p(-(self.life_probability(name) or 0.0))
+
+        def log_quantile(shapes: Array) -> Array:
+            return self.family.life(hazard, self.arguments({shape: shapes, scale.name: 0.0})[0])
+
+        return ScaleFromLife.tabulate(name, scale.name, shape, scale.time_power, log_quantile)
+
+    def why_unbounded(self, samples: Samples, fixed: dict[str, float]) -> str | None:
+        """Where the likelihood grows without bound, if it does so out of reach of a search from its peak."""
+        return None
 
     def describe(self, data: LifeData) -> str:
         """The data in a few words."""
@@ -169,6 +182,10 @@ class Model:
 
     def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
         """What a user should know about this posterior in particular."""
+        return []
+
+    def doubts(self, problem: Posed, draws: Callable[[], Values]) -> list[str]:
+        """Reasons to distrust the model's own formulas where these posterior draws lie. Each is a warning."""
         return []
 
     # What a model with latent variables adds.

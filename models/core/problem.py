@@ -143,7 +143,7 @@ def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Probl
         raise ValueError("The prior fixes every parameter, which leaves nothing to fit. Leave one free.")
     problem = Problem(model, data, samples, prior, density, verdict or UNKNOWN, axes, link)
     if verdict is None:
-        return replace(problem, verdict=numerical_verdict(model, problem.condensed(1), problem.guessed({})))
+        return replace(problem, verdict=numerical_verdict(problem))
     if examined := [name for name, factor in density.factors.items() if isinstance(factor, OwnFactor)]:
         detail = (
             f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were "

@@ -46,6 +46,7 @@ class Quantity:
     limits : working values beyond these look the same to the user, so they are clipped.
     parameter : the parameter's name, if it is one.
     remote : see `Verdict`.
+    endless : whether it is a life that can be infinite, because some units never fail.
     """
 
     label: str
@@ -56,6 +57,7 @@ class Quantity:
     limits: tuple[float, float] = (-1e300, 1e300)
     parameter: str | None = None
     remote: bool = False
+    endless: bool = False
 
     def __call__(self, values: Values) -> Array:
         return np.fmin(np.fmax(self.formula(values), self.limits[0]), self.limits[1])
@@ -164,6 +166,8 @@ class Questions:
             lambda values: values[axis] if axis else family.life(hazard, self.arguments(values)),
             self._life_scale,
             verdict.life(self._where, p),
+            limits=_BEYOND_DOUBLES if family.endless else Quantity.limits,
+            endless=family.endless,
             remote=verdict.remote,
         )
 
@@ -210,6 +214,7 @@ class Questions:
             self._life_scale,
             verdict.moment(self._where, k),
             limits=(-1e300, 1e300) if family.signed else (k * _BEYOND_DOUBLES[0], k * _BEYOND_DOUBLES[1]),
+            endless=family.endless,
             remote=verdict.remote,
         )
 

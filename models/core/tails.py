@@ -1,5 +1,6 @@
 """Walks outwards from a posterior's peak along each axis, which follow any ridge that they meet."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,13 @@ class Walks(NamedTuple):
     """By axis, side, track and distance: coordinates, and the log mass per unit of distance there.
 
     The first track is the crest, and the others run along its flanks. The masses are Laplace's, relative to
-    that of the peak.
+    that of the peak. `resolved`, by axis, side and distance, says whether doubles could still tell the crest
+    from its flanks, and the axis from its bound.
     """
 
     points: np.ndarray
     log_masses: np.ndarray
+    resolved: np.ndarray
 
 
 def ascend(
@@ -48,8 +51,8 @@ def ascend(
     return found._replace(points=whole(rows, found.points[:, None])[:, 0])
 
 
-def walk(density: Density, peak: Summits) -> Walks:
-    """Follow the profile of each axis both ways."""
+def walk(density: Density, peak: Summits, adapt: Callable[[np.ndarray], np.ndarray] | None = None) -> Walks:
+    """Follow the profile of each axis both ways. `adapt` guesses the last coordinate from the rest."""
     linear = [not density.model.positive(axis.name) for axis in density.axes]
     size = len(density.axes)
     held, sides = np.repeat(np.arange(size), 2), np.tile([-1, 1], size)
@@ -59,26 +62,68 @@ def walk(density: Density, peak: Summits) -> Walks:
     centre, rows = peak.points[0, held], np.arange(2 * size)
     here = np.repeat(peak.points, rows.size, axis=0)
     spreads, trend, before = np.repeat(peak.spreads, rows.size, axis=0), np.zeros(here.shape), 0.0
-    points, masses = [], []
+    points, masses, resolved = [], [], []
     for distance in DISTANCES:
         offsets = np.where(endless, peak.spreads[0, held] * np.sinh(distance), distance)
         # One climber goes on in a straight line, and another from where the walk is, in case that is a wall.
         starts = np.vstack([here + trend * (distance - before), here])
         starts[np.arange(len(starts)), np.tile(held, 2)] = np.tile(centre + sides * offsets, 2)
-        found = ascend(density, starts, np.vstack([spreads, spreads]), np.tile(held, 2))
-        found = found.take(found.heights.reshape(2, -1).argmax(axis=0) * rows.size + rows)
+        if adapt and size > 1:  # a third starts from the model's guess, which keeps up with any curve
+            starts = np.vstack([starts, starts[: rows.size]])
+            starts[-rows.size : -2, -1] = adapt(starts[-rows.size : -2])
+        climbers = len(starts) // rows.size
+        found = ascend(density, starts, np.tile(spreads, (climbers, 1)), np.tile(held, climbers))
+        found = found.take(found.heights.reshape(climbers, -1).argmax(axis=0) * rows.size + rows)
         trend, here, before = (found.points - here) / (distance - before), found.points, distance
         spreads[np.arange(size) != held[:, None]] = np.clip(found.spreads, 1e-12, 1e100).ravel()
         aside = np.zeros((rows.size, size - 1, size))
-        aside.mT[np.arange(size) != held[:, None]] = found.roots.reshape(rows.size * (size - 1), size - 1)
+        aside.mT[np.arange(size) != held[:, None]] = _upright(found.roots).reshape(
+            size * rows.size - rows.size, size - 1
+        )
         tracks = np.hstack([here[:, None], *(here[:, None] + step * aside for step in _FLANKS)])
         width = np.linalg.slogdet(found.roots)[1] + np.log(offsets) * endless - np.log(2 * np.pi) / 2
         points.append(tracks)
         masses.append(
             density.log_posterior(*np.moveaxis(tracks, -1, 0)) + width[:, None] - peak.log_masses[0]
         )
+        resolved.append(_is_resolved(density, found, held))
     shape = size, 2, -1, DISTANCES.size
-    return Walks(np.stack(points, axis=2).reshape(*shape, size), np.stack(masses, axis=2).reshape(shape))
+    return Walks(
+        np.stack(points, axis=2).reshape(*shape, size),
+        np.stack(masses, axis=2).reshape(shape),
+        np.stack(resolved, axis=1).reshape(size, 2, -1),
+    )
+
+
+def outposts(peak: np.ndarray, distance: float) -> np.ndarray:
+    """By axis and side, points immensely far out, with each other axis in turn stepped across the peak.
+
+    With many failures no walk comes near a small shape, under which a scale can still be as large as this.
+    """
+    units, steps = np.eye(peak.size), np.arange(-26.0, 27, 2)[:, None]
+    beside = (steps[:, None] * units).reshape(-1, peak.size)
+    return peak + np.array([[beside + side * distance * unit for side in (-1, 1)] for unit in units])
+
+
+def _upright(roots: np.ndarray) -> np.ndarray:
+    """Triangular roots of the same peaks. A climber's own turn freely, and a flank would jump with them."""
+    lower = np.linalg.qr(roots.mT, mode="r").mT
+    return lower * np.copysign(1.0, np.diagonal(lower, axis1=1, axis2=2))[:, None]
+
+
+def is_sharp(points: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """Whether each peak is far wider than the rounding of its coordinates, which as logs keep five digits."""
+    relative = np.nan_to_num(roots / (1 + np.abs(points))[..., None], posinf=0.0, neginf=0.0)
+    thinnest = np.linalg.svd(relative, compute_uv=False).min(axis=1, initial=1.0)
+    return (thinnest > 1e-11) & (np.abs(points) < 1e11).all(axis=1)
+
+
+def _is_resolved(density: Density, found: Summits, held: np.ndarray) -> np.ndarray:
+    moving = np.arange(len(density.axes)) != held[:, None]
+    sharp = is_sharp(found.points[moving].reshape(found.roots.shape[:2]), found.roots)
+    lows, highs = np.array([(axis.low, axis.high) for axis in density.axes]).T
+    past = np.maximum(lows - found.points, found.points - highs)[~moving]
+    return (found.heights > -np.inf) & sharp & (past < 30)
 
 
 def _is_open(axis: Axis, side: int) -> bool:

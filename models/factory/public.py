@@ -84,6 +84,9 @@ class Factory:
         return f"<lifezoo.models.{self.__name__}>"
 
 
+ModelLike = str | Factory | Model  # a name, a model of `lifezoo.models`, or the result of `define`
+
+
 def _survey(problem: Problem) -> tuple[Values, str]:
     """The highest peak, and what would defeat chains that start from it."""
     density, names = problem.condensed(1), [axis.name for axis in problem.axes]

@@ -25,6 +25,7 @@ class Family(ABC):
     """
 
     signed = False  # whether lives can be negative; if not, `life` and `moment` return logs
+    endless = False  # whether some units never fail, so that their lives are infinite
 
     @abstractmethod
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
@@ -38,6 +39,10 @@ class Family(ABC):
     def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         """Log distribution function."""
         return xp.log1mexp(self.log_sf(t, args, xp))
+
+    def log_pdf_of_log(self, log_t: Array, args: Arguments) -> Array:
+        """Log density of the log of a life."""
+        return self.log_pdf(np.exp(log_t), args, NUMPY) + log_t
 
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
         """The age at which the cumulative hazard is reached: its log, unless `signed`."""

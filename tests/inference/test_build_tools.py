@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pymc as pm
 import pytest
-from oracles import LAWS, interpreted, log_likelihood, model_log_likelihood
+from oracles import LAWS, interpreted, log_likelihood, model_log_likelihood, suited
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor import dmatrix
@@ -229,5 +229,5 @@ def test_sub_models_of_different_sizes_stand_side_by_side():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_plain_model_starts_from_guesses_alone(name):
-    model = plain_model(pose(MODELS[name], LEUKEMIA))
+    model = plain_model(pose(MODELS[name], suited(LEUKEMIA, name)))
     assert np.isfinite(interpreted(model, [model.logp()])(model.initial_point())).all()

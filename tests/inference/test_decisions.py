@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from oracles import MODELS_OF_LIVES, brute_force
+from oracles import MODELS_OF_LIVES, brute_force, suited
 from scipy import integrate, optimize, special, stats
 
 import lifezoo as lz
@@ -64,7 +64,7 @@ def test_every_model_of_lives_decides_alike_in_any_unit(model):
     base = lz.dataset("leukemia")
     tables = []
     for unit in (1.0, 1e-6):
-        fit = exact(lz.LifeData((base.time + 9) * unit, base.event, group=base.group), model)
+        fit = exact(suited(lz.LifeData((base.time + 9) * unit, base.event, group=base.group), model), model)
         tables.append(fit.replacement(1, 8).to_numpy() * [1 / unit, *[unit] * 4, 1])
     assert tables[0] == pytest.approx(tables[1], rel=2e-3)
     assert len(tables[0]) == MODELS[model].groups and (tables[0][:, 1] <= tables[0][:, 4]).all()

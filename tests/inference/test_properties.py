@@ -14,7 +14,8 @@ from lifezoo.models.zoo import MODELS
 REFUSALS = (lz.DataError, lz.ImproperPosteriorError)
 P = np.array([0.01, 0.5, 0.95])
 times = st.one_of(st.integers(0, 4).map(float), st.integers(1, 10**5).map(lambda k: k / 1000))
-models = st.sampled_from(list(MODELS))
+# The identities below need quadrature's precision, which models of three parameters do not have.
+models = st.sampled_from([name for name, model in MODELS.items() if len(model.parameters) < 3])
 pairs = st.sampled_from(
     [
         (name, p.name)

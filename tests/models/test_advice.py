@@ -44,8 +44,11 @@ def advised_lives(case, model, unit):
     return np.array([fit.life([0.1, 0.5])[["lower", "median", "upper"]] for fit in fits]) / unit
 
 
-# The priors of ordered_rates are all proper.
-@pytest.mark.parametrize("model", [name for name in MODELS_OF_LIVES if name != "ordered_rates"])
+# The priors of ordered_rates are all proper. Ties need bounds on a threshold Weibull's shape, and the
+# median life of a limited failure population can be infinite.
+@pytest.mark.parametrize(
+    "model", [n for n, m in MODELS_OF_LIVES.items() if n != "ordered_rates" and len(m.example) < 3]
+)
 def test_advice_leads_to_usable_lives_in_any_unit(model):
     followed = 0
     for case, (lower, _, more) in DEGENERATE.items():

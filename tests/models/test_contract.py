@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from contract import weighted_points
-from oracles import interpreted, lead_answer, model_log_likelihood
+from oracles import NEVER_PROPER, interpreted, lead_answer, model_log_likelihood, suited
 
 import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
@@ -20,13 +20,14 @@ LEUKEMIA = lz.dataset("leukemia")
 def data_for(model):
     """A repairable system has one end, so only its failures have counts."""
     counts = 1 + np.arange(42) % 2 * (LEUKEMIA.event | (not MODELS[model].repairable))
-    return lz.LifeData(LEUKEMIA.time + 3, LEUKEMIA.event, count=counts, group=LEUKEMIA.group)
+    return suited(lz.LifeData(LEUKEMIA.time + 3, LEUKEMIA.event, count=counts, group=LEUKEMIA.group), model)
 
 
 PAIRS = [
     (name, prior)
     for name, model in MODELS.items()
     for prior in example_priors(model, model.samples(data_for(name), None))
+    if (name, prior.name) not in NEVER_PROPER
 ]
 QUESTIONS = [
     ("life", 0.1),
@@ -55,7 +56,8 @@ def test_both_methods_answer_alike(model, prior):
         assert (np.isinf(truth) == np.isinf(estimate)).all().all()
         # A median's Monte Carlo error is about 0.6% of the interval's width, and a count can tip by one.
         allowed = 0.03 * (truth["upper"] - truth["lower"]) + (name == "forecast")
-        assert ((truth["median"] - estimate["median"]).abs() <= allowed).all(), name
+        close = (truth["median"] - estimate["median"]).abs() <= allowed
+        assert (close | (truth["median"] == estimate["median"])).all(), name
     if prior.name == MODELS[model].priors[0].name and not MODELS[model].repairable:
         pd.testing.assert_frame_equal(exact.replacement(1, 5), sampled.replacement(1, 5), check_exact=True)
 

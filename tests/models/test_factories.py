@@ -3,11 +3,12 @@
 import subprocess
 import sys
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pymc as pm
 import pytest
-from oracles import errors_off, interpreted, model_log_likelihood
+from oracles import errors_off, interpreted, model_log_likelihood, suited
 from planted_faults import TWO_MODES
 from scipy import stats
 
@@ -35,7 +36,9 @@ def test_the_zoo_is_listed_with_the_five_papers_first():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_free_variables_are_the_parameters(name):
-    model = getattr(models, name)(LEUKEMIA)
+    funnel = pytest.warns(lz.PosteriorWarning, match="funnel in threshold")  # at the first failure
+    with funnel if name == "threshold_weibull" else nullcontext():
+        model = getattr(models, name)(suited(LEUKEMIA, name))
     assert sorted(rv.name for rv in model.free_RVs) == sorted(MODELS[name].example)
     assert [rv.name for rv in model.observed_RVs] == ["time"]
     assert f"{MODELS[name].priors[0].name}_prior" in [potential.name for potential in model.potentials]

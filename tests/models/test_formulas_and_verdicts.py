@@ -24,7 +24,6 @@ def test_verdicts_match_the_posterior_integrated_outward(model):
     assert verdict_faults(model) == []
 
 
-@pytest.mark.xfail(strict=True, reason="the numerical verdict denies even the bounded fraction a mean")
 def test_the_numerical_verdict_of_three_parameters():
     assert verdict_faults(CURED, ["three failures"]) == []
 

@@ -75,3 +75,8 @@ def test_the_table_is_the_same_when_a_worker_is_killed_mid_run(client, job, tmp_
 def test_a_cluster_serves_in_place_of_its_client_and_stays_open(client):
     pd.testing.assert_frame_equal(groups(client=client.cluster), groups(workers=1), check_exact=True)
     assert client.submit(abs, -1).result() == 1
+
+
+def test_a_defined_model_travels_to_the_workers(client):
+    design = lz.define(survival="exp(-(t/s)**2)"), {"s": 2}, 5, "jeffreys"
+    pd.testing.assert_frame_equal(lz.simulate(*design, reps=8, client=client), lz.simulate(*design, reps=8))

@@ -6,7 +6,7 @@ from io import BytesIO
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from oracles import MODELS_OF_LIVES
+from oracles import MODELS_OF_LIVES, NEVER_PROPER
 from scipy import stats
 
 import lifezoo as lz
@@ -91,6 +91,12 @@ def test_every_model_and_prior_shows_and_its_code_reproduces_it():
         for entry in model.priors:
             panel.prior_menu.value = entry.name
             assert list(panel.sliders) == [hyper.name for hyper in entry.hyperparameters]
+            if (
+                name,
+                entry.name,
+            ) in NEVER_PROPER or name == "threshold_weibull":  # its first failures are tied
+                assert "improper" in panel._status.value
+                continue
             assert (panel.fit.model, panel.fit.prior.name, panel._status.value) == (name, entry.name, "")
             assert_code_gives_the_fit(panel)
 

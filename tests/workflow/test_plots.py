@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
+from oracles import suited
 from scipy import stats
 
 import lifezoo as lz
@@ -277,7 +278,7 @@ def test_labels_are_never_read_as_mathematics():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_gets_every_plot(model):
-    fit = exact("leukemia", model)
+    fit = lz.fit(suited(lz.dataset("leukemia"), model), model, method="exact")
     own = ["cumulative", "forecast"] if MODELS[model].repairable else ["survival", "probability"]
     kinds = [*own, "hazard", "posterior"] + ["joint"] * (len(fit.summary()) > 1)
     for kind in kinds:

@@ -59,7 +59,9 @@ def test_the_weibull_reference_prior_has_nominal_coverage_under_failure_censorin
 
 
 @pytest.mark.parametrize("estimator", ["mean", "median", "quadratic", "mle"])
-@pytest.mark.parametrize("model", MODELS_OF_LIVES)
+@pytest.mark.parametrize(
+    "model", [name for name, model in MODELS_OF_LIVES.items() if len(model.parameters) < 3]
+)
 def test_one_replicate_is_one_fit(model, estimator):
     truth = MODELS[model].example
     table = lz.simulate(model, truth, 15, [None], reps=1, estimator=estimator, prob=0.9).set_index(

@@ -5,23 +5,29 @@ from __future__ import annotations
 import argparse
 import json
 
+from .definition import add_definition, defined
 from .files import add_file, read_file, records
 
 
 def add_arguments(compare: argparse.ArgumentParser) -> None:
-    compare.add_argument("--models", nargs="+", metavar="MODEL", help="by default, all")
+    compare.add_argument(
+        "--models", nargs="+", metavar="MODEL", help="by default, those of one or two parameters"
+    )
     compare.add_argument(
         "--formula", action="append", help="repeat it to compare several; 1 is no covariates"
     )
     add_file(compare)
+    add_definition(compare)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..compare import compare_models
+    from ..compare import USUAL, compare_models
 
     formulas = [None if text.strip() == "1" else text for text in arguments.formula or ["1"]]
     data = read_file(arguments, *formulas)
     models = arguments.models and " ".join(arguments.models).replace(",", " ").split()
+    if own := defined(arguments):
+        models = [*(models or USUAL), own]
     table = compare_models(data, models, seed=arguments.seed or 0, order=arguments.order, formula=formulas)
     if arguments.json:
         result = {

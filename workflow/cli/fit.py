@@ -11,6 +11,7 @@ from typing import Any
 from .answers import USUAL_LIVES, answers_of
 from .conditions import condition, in_every_lot, usual_conditions
 from .decisions import add_decision_arguments, asked_decisions
+from .definition import add_definition, defined
 from .files import add_file, read_file, records
 from .modes import add_mode_arguments, check_mode_arguments, fit_by_mode
 
@@ -48,6 +49,7 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     add_decision_arguments(fit)
     add_mode_arguments(fit)
     add_file(fit)
+    add_definition(fit)
 
 
 def _conditions(given: list[list[tuple[str, str]]] | None, flag: str) -> list[dict[str, Any]]:
@@ -56,11 +58,11 @@ def _conditions(given: list[list[tuple[str, str]]] | None, flag: str) -> list[di
     return [dict(pairs) for pairs in given or ()]
 
 
-def _fitted(arguments: argparse.Namespace) -> Any:
+def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
     from ...models.errors import PosteriorWarning
     from ..fitting import fit
 
-    data, model = read_file(arguments, arguments.formula), arguments.model or _USUAL_MODEL
+    data = read_file(arguments, arguments.formula)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PosteriorWarning)  # the output says so itself
         if arguments.mode is not None:
@@ -77,6 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..tables import Interval
 
     interval = Interval(arguments.prob, arguments.interval)
+    model = defined(arguments, arguments.model) or arguments.model
     for path in filter(None, (arguments.save, arguments.report)):
         if writable_target(path) == Path(arguments.file).resolve():
             raise ValueError(f"{path} is the data file. Choose another name for the output.")
@@ -86,15 +89,15 @@ def run(arguments: argparse.Namespace) -> int:
     if tests and not uses:
         raise ValueError("--acceleration is from a test condition to a use condition. Give that with --at.")
     check_mode_arguments(arguments)
-    asked, fit = asked_decisions(arguments), _fitted(arguments)
+    asked, fit = asked_decisions(arguments), _fitted(arguments, model or _USUAL_MODEL)
     problem = record_of(fit).problem
     places, chosen = usual_conditions(problem) if fit.formula and not uses else (uses, "")
     places = in_every_lot(problem, places) if arguments.lots else places
     answers, check, verdict = answers_of(fit, arguments, places, tests), fit.check(), problem.verdict
     answers.attrs["notes"] += [chosen] * bool(chosen)
     decisions = {name: decided(fit, name, given, places, interval.prob) for name, given in asked.items()}
-    if not (arguments.model or arguments.mode_model):
-        usual = f"No --model was given, so this is the {fit.model} model. 'lifezoo compare' ranks them all."
+    if not (model or arguments.mode_model):
+        usual = f"No --model was given, so this is the {fit.model} model. 'lifezoo compare' ranks the others."
         answers.attrs["notes"].append(usual)
     if arguments.save:
         fit.save(arguments.save)

@@ -22,7 +22,7 @@ def check_mode_arguments(arguments: argparse.Namespace) -> None:
             raise ValueError(f"Failure modes take no --{name}. Leave out either that or --mode.")
 
 
-def fit_by_mode(data: Any, model: str, arguments: argparse.Namespace) -> Any:
+def fit_by_mode(data: Any, model: Any, arguments: argparse.Namespace) -> Any:
     """--model and --prior serve the modes that have none of their own."""
     from ...models.modes.split import by_mode
     from ..modes import fit_modes

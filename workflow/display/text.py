@@ -53,7 +53,8 @@ def facts(fit: Answers) -> dict[str, str]:
         )
         prior = "; ".join(f"{one.prior} for {label}" for label, one in fit.modes.items())
     else:
-        model = fit.model + (f", with log life ~ {fit.formula}" if fit.formula else "")
+        model = record.problem.model.title if record.problem.model.definition else fit.model
+        model += f", with log life ~ {fit.formula}" if fit.formula else ""
         meanings = (f": {one.meaning}" for one in record.problem.model.priors if one.name == fit.prior.name)
         prior = f"{fit.prior}{next(meanings, '')}"
     proper = _PROPER[record.problem.verdict.basis]

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
 
+from ...models.factory.public import ModelLike
 from ..inputs import as_data
 
 
 def explore(
     data: Any,
-    model: str | None = None,
+    model: ModelLike | None = None,
     prior: Any = None,
     *,
     order: Sequence[Any] | None = None,
@@ -22,7 +23,7 @@ def explore(
     ----------
     data, order, formula
         As for `fit`.
-    model : str, optional
+    model : str or model, optional
         The model to start with. By default, the first in the zoo that suits the data and the prior.
     prior : str, dict or the result of `prior`, optional
         The prior to start with. By default, the model's first named prior.

@@ -13,6 +13,7 @@ from ...models.core.model import Model, Samples
 from ...models.core.problem import named_prior, prior_density, time_unit
 from ...models.data.life_data import LifeData
 from ...models.errors import ConvergenceError, DataError, PosteriorWarning
+from ...models.factory.public import ModelLike
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
 from ...models.regression.model import FAMILIES
@@ -51,7 +52,7 @@ class Explorer(widgets.VBox):
     def __init__(
         self,
         data: LifeData,
-        model: str | None,
+        model: ModelLike | None,
         prior: Any,
         order: Sequence[Any] | None,
         formula: str | None = None,
@@ -59,14 +60,16 @@ class Explorer(widgets.VBox):
     ) -> None:
         self._data, self._order = data, None if order is None else list(order)
         given = as_prior(prior)
-        repairable = model is not None and model_named(model).repairable  # which reads the rows differently
+        named = None if model is None else model_named(model)
+        repairable = named is not None and named.repairable  # which reads the rows differently
         self._formula, self._models = formula, {n: m for n, m in MODELS.items() if m.repairable == repairable}
+        self._models |= {named.name: named} if named else {}
         if formula is not None:
-            if model is not None:
-                with_formula(model_named(model), formula, data)  # raises if the model takes none
+            if named is not None:
+                with_formula(named, formula, data)  # raises if the model takes none
             self._models = {name: with_formula(MODELS[name], formula, data) for name in FAMILIES}
         self._samples = self._suitable_models()
-        first = self._first_model(given) if model is None else model_named(model)
+        first = named or self._first_model(given)
         first = self._models.get(first.name, first)
         self._at, self._where = condition(first, data, at)
         first.samples(data, self._order_for(first))  # raises the reason if the model does not suit the data
@@ -231,14 +234,15 @@ class Explorer(widgets.VBox):
                 return
         options: dict[str, Any] = {"order": self._order_for(model), "formula": self._formula}
         options |= {"method": method, "seed": _SEED}
-        self.code = _text.call(model.name, prior, options)
+        asked = model if model.definition else model.name
+        self.code = _text.call(asked, prior, options)
         self._code.value = f"<code>{escape(self.code)}</code>"
         self.fit = self._current = None
         # What a callback raises or warns goes to a log that nobody reads, so it is shown here instead.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", PosteriorWarning)
             try:
-                result = fit(self._data, model.name, prior, progress=False, **options)
+                result = fit(self._data, asked, prior, progress=False, **options)
                 self.fit, self._current = result, (Layer(result, quick=True), _text.rows_of(result, self._at))
                 self._show()
             except Exception as error:

@@ -3,6 +3,7 @@
 from html import escape
 from typing import Any
 
+from ...models.core.model import Model
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import parse_prior
 from ..display.text import bullets_html, other_notes
@@ -97,7 +98,7 @@ def caption(fit: Answers, pinned: bool, where: str = "") -> str:
     )
 
 
-def call(model: str, prior: Prior, options: dict[str, object]) -> str:
+def call(model: str | Model, prior: Prior, options: dict[str, object]) -> str:
     """The line of Python for a fit to `data`. A prior that text cannot hold is left to the name `prior`."""
     if prior.name == OWN:
         written = _literal(str(prior)) if _survives_as_text(prior) else "prior"
@@ -105,7 +106,8 @@ def call(model: str, prior: Prior, options: dict[str, object]) -> str:
         values = "".join(f", {name}={_literal(value)}" for name, value in prior.values.items())
         written = f"lz.prior({_literal(prior.name)}{values})" if values else _literal(prior.name)
     keywords = "".join(f", {name}={_literal(value)}" for name, value in options.items() if value is not None)
-    return f"lz.fit(data, {_literal(model)}, {written}{keywords})"
+    named = _literal(model) if isinstance(model, str) else repr(model)
+    return f"lz.fit(data, {named}, {written}{keywords})"
 
 
 def _survives_as_text(prior: Prior) -> bool:

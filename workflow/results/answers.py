@@ -25,7 +25,7 @@ from ...models.priors.named import Prior
 from ..inputs import numbers, quietly
 from ..tables import STATISTICS, Interval, statistics, table
 from .marginal import Marginal, of_new_life, of_quantity
-from .notes import absence_note, moment_note, notes_on
+from .notes import absence_note, endless_note, moment_note, notes_on
 from .record import Record
 from .vetted import Vetted
 
@@ -158,7 +158,9 @@ class Answers:
         cells, doubts = self._row(quantity, interval)
         values, notes = cells[0], [moment_note(quantity, self._draws), *doubts]
         ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
-        if quantity.scale is LOG and (0 in ends or np.inf in ends):
+        if quantity.endless and np.inf in ends:
+            notes = [endless_note(quantity.label), *doubts]
+        elif quantity.scale is LOG and (0 in ends or np.inf in ends):
             text = f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
             notes.append(Note(text, "range"))
         return cells, notes
@@ -403,7 +405,9 @@ class Answers:
 
         def row(questions: Questions, _: str) -> _Row:
             life = of_new_life(self._record.posterior, questions)
-            return life.statistics(kind), [absence_note(life.label, life.source.order), *life.take_notes()]
+            endless = self._problem.model.family.endless
+            absence = endless_note(life.label) if endless else absence_note(life.label, life.source.order)
+            return life.statistics(kind), [absence, *life.take_notes()]
 
         return self._table(self._record.questions(group, at), ["quantity"], [("new_life",)], row)
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...models.core.model import Model
 from ...models.data.covariates import Covariates
 from ...models.data.life_data import LifeData
 from ...models.data.modes import distinct_modes
@@ -82,6 +83,14 @@ def _legible(group: xr.Dataset) -> xr.Dataset:
     return group.rename({name: repr(name)[1:-1] for name in map(str, group) if not name.isprintable()})
 
 
+def _model(stored: dict[str, Any]) -> Model:
+    if "definition" not in stored:
+        return model_named(stored["model"])
+    from ...models.defined.model import define
+
+    return define(**stored["definition"])
+
+
 def _checksum(description: str, *groups: xr.Dataset) -> str:
     digest = hashlib.sha256(description.encode())
     for group in groups:
@@ -150,6 +159,7 @@ def _tree(record: Record) -> xr.DataTree:
     else:
         described |= {
             "model": problem.model.name,
+            **({"definition": problem.model.definition} if problem.model.definition else {}),
             "formula": str(problem.model.design.formula) if problem.model.design else None,
             "prior": {
                 "name": problem.prior.name,
@@ -250,7 +260,7 @@ def _record(tree: Any, version: Any, path: Path) -> Record:
         values = unpacked({name: values[f"value_{index}"] for index, name in enumerate(stored["draws"])})
     return restore(
         data,
-        with_formula(model_named(stored["model"]), stored.get("formula"), data),
+        with_formula(_model(stored), stored.get("formula"), data),
         prior,
         stored["order"],
         settings,

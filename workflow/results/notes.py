@@ -55,6 +55,15 @@ def absence_note(name: str, order: float) -> Note | None:
     return None if exceeds(order, 2) else Note(text, "moments")
 
 
+def endless_note(name: str) -> Note:
+    """That a life is infinite because some units never fail."""
+    return Note(
+        f"Some units never fail, so {name} is inf where it reaches beyond the fraction that can fail. "
+        "Ask for the reliability at an age, or the life at a smaller fraction.",
+        "range",
+    )
+
+
 def moment_note(quantity: Quantity, draws: Draws | None) -> Note | None:
     """Why a quantity's mean or sd is infinite, or is not taken from the draws."""
     name, absence = quantity.label, absence_note(quantity.label, quantity.order)
@@ -146,7 +155,7 @@ def notes_on(record: Record) -> list[str]:
     free, levels = list(map(Questions(problem).parameter, problem.free)), np.array([0.5, 0.025, 0.975])
     failures = any(sample.failed for sample in problem.samples if sample.lifetimes)
     kinds: dict[Kind, Sequence[str | None]] = {
-        "check": [record.check.message] * record.in_doubt,
+        "check": [record.check.message] * record.in_doubt + record.doubts,
         "verdict": [problem.verdict.detail],
         "sampling": _sampling_notes(draws) if draws else [],
         "data": [] if failures else [_NO_FAILURES],

@@ -93,7 +93,7 @@ class Record:
     def check(self) -> Check:
         if self.draws:
             return check(self.draws, self.hearing)
-        # Only a prior that can pull against the data hides modes, so only then is the witness worth its time.
+        # The witness is worth its time only where modes can hide.
         assert self.exact is not None
         hearing = self.hearing if may_have_modes(self.problem) and not self.exact.closed else None
         return hearing.failure if hearing and hearing.fault else NOTHING_SAMPLED
@@ -107,6 +107,12 @@ class Record:
         except ConvergenceError:  # a closed form holds where the witness has no quadrature to examine
             hearing = None
         return check(draws, hearing, foreign=True)
+
+    @cached_property
+    @quietly
+    def doubts(self) -> list[str]:
+        """What the model has to say against its own formulas, where this posterior lies."""
+        return self.problem.model.doubts(self.problem, lambda: self.values)
 
     @property
     def in_doubt(self) -> bool:
@@ -178,6 +184,8 @@ def run(problem: Problem, settings: Settings, progress: bool | None, about: str 
     with exclusively():  # or else a compiler in another thread could record the warning as its own
         if problem.verdict.basis == "unknown":
             warnings.warn(about + problem.verdict.detail, PosteriorWarning, stacklevel=4)
+        for doubt in result.doubts:
+            warnings.warn(about + doubt, PosteriorWarning, stacklevel=4)
         if result.in_doubt:
             warnings.warn(about + result.check.message, PosteriorWarning, stacklevel=4)
     return result

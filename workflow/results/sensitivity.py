@@ -11,7 +11,7 @@ from ...models.core.model import Model, Samples
 from ...models.core.problem import complete_prior, example_priors
 from ...models.core.quantities import Quantity
 from ...models.data.life_data import LifeData
-from ...models.errors import ConvergenceError, DataError, ImproperPosteriorError
+from ...models.errors import ConvergenceError, DataError, ImproperPosteriorError, UnderivedPriorError
 from ...models.priors.named import Prior
 from ...models.priors.text import as_prior
 from ..inputs import as_problem
@@ -56,7 +56,7 @@ def side_by_side(
     for label, (prior, notes[label]) in candidates.items():
         try:
             records[label] = run(as_problem(data, model, prior, order), Settings("exact", 0), False)
-        except (ImproperPosteriorError, DataError, ConvergenceError) as reason:
+        except (ImproperPosteriorError, UnderivedPriorError, DataError, ConvergenceError) as reason:
             notes[label] = str(reason)
     rows: dict[str, dict[str, list[float]]] = {parameter.name: {} for parameter in model.parameters}
     for label, record in records.items():

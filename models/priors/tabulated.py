@@ -1,0 +1,130 @@
+"""A prior factor that is known at points: a spline through them, and each tail's own law beyond."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..backend import NUMPY, Array, Backend
+from .factors import Factor
+
+_UNIT, _STEP, _SIDE = 3.0, 0.06, 120
+KNOTS = _UNIT * np.sinh(_STEP * np.arange(-_SIDE, _SIDE + 1))  # 0.18 apart in the middle, and out to 2,000
+_BACK = np.array([6, 3, 0])  # the knots, counted from an end, that its tail is fitted to
+
+
+@dataclass(frozen=True)
+class Tail:
+    """At a distance d past the knot `end`, the log density has risen by
+
+    slope d + bend log(1 + d / |end|) + surge (exp(rate d) - 1).
+    """
+
+    end: float
+    slope: float = 0.0
+    bend: float = 0.0
+    surge: float = 0.0
+    rate: float = 0.0
+
+    @classmethod
+    def through(cls, knots: np.ndarray, logs: np.ndarray) -> "Tail":
+        """Fit three points, of which the last is the outermost."""
+        end, far = float(knots[-1]), np.abs(knots)
+        steps, rises, ratios = np.diff(far), np.diff(logs), np.diff(np.log(far))
+        slopes = rises / steps
+        if abs(slopes[1]) > max(1.5 * abs(slopes[0]), 10.0) and slopes[0] * slopes[1] > 0:
+            rate = float(np.log(slopes[1] / slopes[0]) / steps.mean())
+            return cls(end, surge=float(-rises[1] / np.expm1(-rate * steps[1])), rate=rate)
+        slope, bend = np.linalg.solve(np.column_stack([steps, ratios]), rises)
+        # Whether a posterior exists can turn on a power being exactly 0, so rounding is taken out of it.
+        if abs(slope - round(2 * slope) / 2) < 0.01:
+            slope = round(2 * slope) / 2
+            bend = (rises[1] - slope * steps[1]) / ratios[1]
+        if abs(bend - round(2 * bend) / 2) < 0.03:
+            bend = round(2 * bend) / 2
+        return cls(end, float(slope), float(bend))
+
+    @property
+    def settled(self) -> bool:
+        """Whether the table went far enough to show the tail's law: a round power, or a surge."""
+        return bool(self.surge) or not (2 * self.slope % 1 or 2 * self.bend % 1)
+
+    def rise(self, d: Array, xp: Backend) -> Array:
+        surge = self.surge * xp.expm1(xp.minimum(self.rate * d, 500.0))
+        return self.slope * d + self.bend * xp.log1p(d / abs(self.end)) + surge
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated(Factor):
+    """A log density in the working value or, for a fraction, in its log odds.
+
+    `cubics` holds four coefficients for each step between knots, from the knot `low.end` on.
+    """
+
+    cubics: np.ndarray
+    first: float
+    pieces: float
+    low: Tail
+    high: Tail
+    fraction: bool
+
+    @classmethod
+    def through(cls, logs: np.ndarray, *, fraction: bool = False) -> "Tabulated | None":
+        """From the log density at `KNOTS`, NaN where it is unknown. None if too little is known."""
+        known = np.isfinite(logs)
+        start = _SIDE - int(np.append(known[_SIDE::-1], False).argmin()) + 1
+        stop = _SIDE + int(np.append(known[_SIDE:], False).argmin())
+        if min(_SIDE - start, stop - 1 - _SIDE) < 2 * _BACK[0]:
+            return None
+        spline = CubicSpline(np.arange(stop - start), logs[start:stop])
+        low, high = (Tail.through(KNOTS[ends], logs[ends]) for ends in (start + _BACK, stop - 1 - _BACK))
+        return cls(spline.c.T.ravel(), float(start - _SIDE), float(stop - start - 1), low, high, fraction)
+
+    def log_density(self, w: Array, xp: Backend) -> Array:
+        if not self.fraction:
+            return self._at(xp.asarray(w), xp)
+        log_rest = xp.log1mexp(xp.minimum(xp.asarray(w), -1e-300))
+        return self._at(w - log_rest, xp) - log_rest
+
+    def _at(self, v: Array, xp: Backend) -> Array:
+        held = xp.where(v > self.low.end, xp.where(v < self.high.end, v, self.high.end), self.low.end)
+        place = xp.log(held / _UNIT + (1 + (held / _UNIT) ** 2) ** 0.5) / _STEP - self.first
+        piece = xp.minimum(place, self.pieces - 0.5).astype("int64")
+        a, b, c, d = (xp.asarray(self.cubics)[4 * piece + k] for k in range(4))
+        x = place - piece
+        below, above = xp.where(v < held, held - v, 0.0), xp.where(v > held, v - held, 0.0)
+        return ((a * x + b) * x + c) * x + d + self.low.rise(below, xp) + self.high.rise(above, xp)
+
+    def is_guessed(self, w: np.ndarray) -> np.ndarray:
+        """Where the density is continued from an end at which its tail had not settled."""
+        v = w - NUMPY.log1mexp(np.minimum(w, -1e-300)) if self.fraction else w
+        return (v < self.low.end) & (not self.low.settled) | (v > self.high.end) & (not self.high.settled)
+
+    def _tail(self, side: float) -> Tail:
+        return self.high if side > 0 else self.low
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return -inf, 0.0 if self.fraction else inf
+
+    def power(self, side: int) -> float:
+        tail = self._tail(side)
+        return -tail.surge * inf if tail.surge else -tail.slope
+
+    def decay(self, exponent: float) -> float:
+        tail = self._tail(exponent)
+        return inf if tail.surge < 0 and tail.rate >= abs(exponent) else 0.0
+
+    def index(self, side: int) -> float:
+        return inf if self.power(side) > 0 else -1.0 - self._tail(side).bend * (self.power(side) == 0)
+
+    def log_power(self, side: int) -> float:
+        return self._tail(side).bend
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        edges = np.sinh(np.linspace(-16, 16, 32001))
+        logs = self._at((edges[1:] + edges[:-1]) / 2, NUMPY)
+        mass = np.append(0.0, np.cumsum(np.exp(logs - logs.max()) * np.diff(edges)))
+        v = np.interp(rng.random(size) * mass[-1], mass, edges)
+        return -NUMPY.softplus(-v) if self.fraction else v

@@ -1,0 +1,100 @@
+"""The gamma: the time until several independent shocks have come."""
+
+from math import exp, inf
+
+import numpy as np
+
+from ..backend import Array, Backend, Values
+from ..core.location_scale_verdict import Tails
+from ..core.model import Parameter, Samples
+from ..core.shape_scale_model import (
+    ONE_AGE,
+    ShapeScaleModel,
+    flat_in_log_scale,
+    require_both_limits,
+    weak_prior,
+)
+from ..core.verdict import Verdict, require
+from ..errors import plural
+from ..families.gamma import GammaFamily
+from ..families.weibull import WeibullFamily
+from ..priors.factors import Fixed, Kernel
+from ..priors.named import NamedPrior, PriorDensity
+from ..priors.shape_prior import ShapePrior
+
+
+def _reference(log_shape: Array, xp: Backend) -> Array:
+    """log(a sqrt(trigamma(a) - 1/a)): twelve positive terms, and an asymptotic series for the rest."""
+    a = xp.exp(log_shape)
+    shifted, r = a[..., None] + np.arange(12.0), 1 / (a + 12)
+    rest = r**2 * (1 / 2 + r * (1 / 6 - r**2 * (1 / 30 - r**2 * (1 / 42 - r**2 / 30))))
+    return log_shape + xp.log((1 / (shifted**2 * (shifted + 1))).sum(-1) + rest) / 2
+
+
+class Gamma(ShapeScaleModel):
+    name = "gamma"
+    title = "Gamma: a failure rate that rises or falls to a plateau"
+    rank = 9
+    family = GammaFamily()
+    parameters = (
+        Parameter("shape", "above 1 the failure rate rises, and below 1 it falls", example=3.0),
+        Parameter("scale", "the mean life over the shape", 1, example=0.4),
+    )
+    priors = (
+        NamedPrior(
+            "reference",
+            "Berger and Bernardo's reference prior",
+            lambda: flat_in_log_scale(ShapePrior(_reference)),
+        ),
+        NamedPrior("jeffreys", "Jeffreys' prior", lambda: flat_in_log_scale(ShapePrior(_reference, 0.5))),
+        weak_prior(0.2, 50),
+    )
+    scale_name = "scale"
+
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict | None:
+        (sample,), shape, scale = samples, prior.factors["shape"], prior.factors.get("scale")
+        if scale is None:
+            return None
+        require_both_limits(sample, scale)
+        data, oldest, first = sample.data, sample.oldest, sample.first_failure
+        from_new = data._units((data.entry == 0) & (data.lower > 0))
+        wide = shape.power(-1) + (from_new if scale.proper else min(from_new, sample.two_sided - 1))
+        seen = f"{plural(sample.two_sided, 'failure')} known exactly or between two inspections"
+        seen = seen if from_new else "no unit watched working from new"
+        require(wide, f"with {seen}, this prior cannot rule out an endlessly wide spread of lives")
+        # Along the ridge of a constant mean life, the lives' relative sd is 1 / sqrt(shape).
+        ridge = shape.power(1) + scale.power(-1) + ((oldest == first) - sample.exact) / 2
+        ridge = ridge if oldest <= first else inf
+        narrow = ridge if sample.failed else shape.power(1)
+        require(narrow, ONE_AGE)
+        if not scale.proper:
+            Tails(WeibullFamily(), sample, shape, -1, Kernel(), 0.0).require_resolvable()
+        small = ridge if oldest else scale.power(-1)
+        large = Tails(WeibullFamily(), sample, shape, -1, scale, 0.0).exponential(0.0)  # F is a power of t
+        life = large if sample.failed else min(large, narrow)
+
+        def hazard(_: int, t: float) -> float:
+            if t == 0:
+                least = exp(shape.support[0])
+                return 0.0 if least < 1 else small if shape == Fixed(0.0) else inf
+            return inf if t < oldest else small if t > oldest else 2 * ridge + (oldest < first)
+
+        return Verdict(
+            {"shape": narrow, "scale": large},
+            {"shape": wide, "scale": small},
+            lambda i, p: life,
+            hazard,
+            lambda i, k: life / k,
+            remote=not isinstance(shape, Fixed),
+        )
+
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+        (sample,) = samples
+        spread = (sample.failed + 1) ** -0.5
+        if name == "shape":
+            return 0.7, 1.5 * spread
+        log_shape = known.get("shape", 0.7)
+        if name == "scale" and sample.data.entry.all():  # late entrants keep the scale near their own ages
+            log_shape = np.maximum(log_shape, 0.0)
+        unit, width = {"log_shape": log_shape, "log_scale": 0.0}, np.maximum(-log_shape / 2, -log_shape)
+        return self.located(sample, name, unit), max(spread, 0.2) * np.exp(width)

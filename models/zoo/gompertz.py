@@ -1,0 +1,97 @@
+"""The Gompertz: a failure rate that grows exponentially with age."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ..backend import Array, Values
+from ..core.model import Parameter, Samples
+from ..core.shape_scale_model import ONE_AGE, ShapeScaleModel, require_both_limits, weak_prior
+from ..core.verdict import NO_FAILURES, Verdict, exceeds, require
+from ..data.columns import Columns
+from ..data.life_data import LifeData
+from ..data.sample import Sample
+from ..families.gompertz import GompertzFamily
+from ..priors.factors import Factor
+from ..priors.named import PriorDensity
+from ..priors.objective import derived_priors
+
+
+def _ridges(sample: Sample, scale: Factor) -> tuple[np.ndarray, np.ndarray]:
+    """Ages on which lives can close in as the shape falls to 0, and the power of it that each costs."""
+    data, decay = sample.data, scale.decay(-1)
+    if decay == inf:
+        return np.empty(0), np.empty(0)
+    order = np.flatnonzero(~data._running)[np.argsort(data.upper[~data._running])]
+    ends, counts = data.upper[order], data.count[order]
+    ages = np.append(sample.oldest, ends[ends > sample.oldest])
+    earlier = np.searchsorted(ends, ages)
+    units, total = (np.append(0, np.cumsum(terms))[earlier] for terms in (counts, counts * ends))
+    return ages, units + (decay - total) / ages
+
+
+class Gompertz(ShapeScaleModel):
+    name = "gompertz"
+    title = "Gompertz: a failure rate that grows exponentially with age"
+    rank = 10
+    family = GompertzFamily()
+    parameters = (
+        Parameter("shape", "smaller for lives that are more alike; large for exponential", example=0.2),
+        Parameter("scale", "the time in which the failure rate grows by a factor e", 1, example=0.6),
+    )
+    priors = (*derived_priors(family, "shape", "scale")[:2], weak_prior(1e-5, 10))
+    scale_name = "scale"
+
+    def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
+        Columns().require(
+            (data.upper > data.entry) | (data.upper == 0),
+            lambda i: (
+                "the unit failed at the moment it entered, where the gompertz likelihood can be unbounded. "
+                "Give the failure as an interval up to the first time it could have been seen "
+                "(LifeData.from_intervals), or use the exponential model."
+            ),
+        )
+        return (Sample(data),)
+
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict | None:
+        (sample,), shape, scale = samples, prior.factors["shape"], prior.factors.get("scale")
+        if scale is None:
+            return None
+        require_both_limits(sample, scale)
+        if not sample.exposure:
+            return None
+        oldest, first = sample.oldest, sample.first_failure
+        ages, costs = _ridges(sample, scale)
+        narrow = shape.power(-1) + min(sample.failed, costs.min(initial=inf))
+        small = inf
+        if not exceeds(narrow, 0):
+            # No power of the shape is lost, so those of its log decide. That log grows as 1 / scale.
+            require(shape.index(-1) if not sample.failed else inf, NO_FAILURES)
+            narrow, small = 0.0, shape.index(-1) + scale.power(-1) + (oldest == first) - sample.exact
+            require(small, ONE_AGE)
+        life = sample.failed + scale.power(1)
+
+        def hazard(_: int, t: float) -> float:
+            if t <= oldest:
+                return inf if t < oldest else small + (oldest < first)
+            passed = ages < t
+            return float(((costs[passed] + shape.power(-1)) / (t / ages[passed] - 1)).min(initial=inf))
+
+        return Verdict(
+            {"shape": shape.power(1) + scale.power(1), "scale": min(life, shape.power(1) + scale.power(1))},
+            {"shape": narrow, "scale": small},
+            lambda i, p: life,
+            hazard,
+            lambda i, k: life / k,
+        )
+
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+        (sample,) = samples
+        spread = (sample.failed + 1) ** -0.5
+        if name == "shape":
+            return -1.5, 3 * spread
+        log_shape = known.get("shape", -1.5)
+        standard = {"log_shape": log_shape, "log_scale": 0.0}
+        return self.located(sample, name, standard), spread / (1 + np.maximum(-log_shape, 0.0))

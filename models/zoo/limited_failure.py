@@ -1,0 +1,95 @@
+"""The limited failure population: only a fraction of units carry the flaw, and their lives are Weibull."""
+
+from dataclasses import dataclass
+from math import exp, inf, log
+
+import numpy as np
+
+from ..backend import Array, Values
+from ..core.location_scale_verdict import Tails
+from ..core.model import Oracle, Parameter, Posed, Samples
+from ..core.shape_scale_model import ShapeScaleModel, weak_prior
+from ..core.verdict import Improper, Verdict
+from ..data.life_data import LifeData
+from ..data.sample import Sample
+from ..families.limited_failure import LimitedFailureFamily
+from ..families.weibull import WeibullFamily
+from ..priors.factors import Fixed, Kernel
+from ..priors.named import PriorDensity
+
+
+@dataclass(frozen=True)
+class _Uniform(Kernel):
+    """Uniform between 0 and 1."""
+
+    slope: float = 1.0
+    high: float = 0.0
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return -rng.standard_exponential(size)
+
+
+def _failures(data: LifeData) -> Sample:
+    """What the data say far out in shape and scale, where any unit that was seen to last can be immune."""
+    lower = np.where(data._running, 0.0, data.lower)
+    return Sample(LifeData._trusted(lower, data.upper, np.zeros(len(data)), data.count, None))
+
+
+class LimitedFailure(ShapeScaleModel):
+    name = "limited_failure"
+    title = "Limited failure population: a fraction have Weibull lives, and the rest never fail"
+    rank = 13
+    family = LimitedFailureFamily()
+    parameters = (
+        Parameter("shape", "the Weibull's shape, among the units that can fail", example=2.0),
+        Parameter("scale", "the age by which 63.2% of those fail", 1),
+        Parameter("fraction", "the share of units that can fail", upper=1.0, example=0.7),
+    )
+    priors = (weak_prior(0.2, 10, " and in the fraction", fraction=_Uniform()),)
+
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
+        shape, scale, fraction = (prior.factors[name] for name in self.example)
+        sample, least = _failures(samples[0].data), exp(fraction.support[0])
+        if least >= 1:
+            raise ValueError("The prior must let fraction be below 1. If every unit can fail, use weibull.")
+        if sample.failed and not (sample.two_sided or scale.proper):
+            raise Improper("every failure is left-censored, so nothing rules out a scale of zero")
+        tails = Tails(WeibullFamily(), sample, shape, -1, scale, 0.0)
+        tails.require_proper()
+        tails.require_resolvable()
+        earliest, latest = tails.common_age
+
+        def hazard(_: int, t: float) -> float:
+            if t == 0:
+                return tails.hazard(t)
+            return tails.narrow + (earliest < latest) if earliest <= log(t) <= latest else inf
+
+        return Verdict(
+            {"shape": tails.narrow, "scale": tails.exponential(0.0), "fraction": inf},
+            {
+                "shape": tails.wide,
+                "scale": tails.exponential(0.0, -1),
+                "fraction": sample.failed + fraction.power(-1),
+            },
+            lambda i, p: tails.life(p / least) if p < least * (1 - 1e-12) else 0.0,
+            hazard,
+            lambda i, k: 0.0,
+            remote=tails.exponential(0.0) > 0 and not isinstance(shape, Fixed),
+        )
+
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+        (sample,) = samples
+        data, spread = sample.data, (sample.failed + 1) ** -0.5
+        if name == "fraction":
+            return log((sample.failed + 1) / (data.n_units + 3)), spread
+        if name == "shape":
+            return 0.3, spread
+        failed = ~data._running
+        age = np.average(data.upper[failed], weights=data.count[failed]) if failed.any() else None
+        return log(age or sample.typical_time), max(spread, 0.2) * np.exp(-known.get("shape", 0.0))
+
+    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
+        return [
+            "Some units never fail, so the mean life is inf, and so is a life quantile beyond the fraction "
+            "that can fail. Ask for the reliability at an age instead."
+        ]
