@@ -154,6 +154,7 @@ class Design:
     means, spreads : of each coefficient's column, weighted by the counts. The intercept's are 1 and 0.
     root : a triangular R, such that RᵀR is the mean outer product of a row.
     lots : the sorted labels of the formula's grouping; none if it has none.
+    reach : the greatest leverage of any row of the data.
     """
 
     formula: Formula
@@ -163,6 +164,7 @@ class Design:
     spreads: np.ndarray
     root: np.ndarray
     lots: np.ndarray
+    reach: float = np.inf
 
     @classmethod
     def of(cls, formula: Formula, data: LifeData) -> "Design":
@@ -183,7 +185,12 @@ class Design:
         root[0] = means
         design = replace(design, means=means, spreads=spreads, root=root)
         design._require_independent()
-        return design
+        return replace(design, reach=float(design._leverage(matrix).max()))
+
+    def _leverage(self, rows: np.ndarray) -> np.ndarray:
+        """Each row's squared distance from the data's mean, in the data's own spread."""
+        whitening = np.linalg.inv(self.root[1:, 1:] / self.spreads[1:])
+        return ((((rows - self.means)[..., 1:] / self.spreads[1:]) @ whitening) ** 2).sum(axis=-1)
 
     def _kept_levels(self, term: Term, variable: Variable) -> range:
         """The first level is the baseline only if the term is also there without this variable."""
@@ -307,7 +314,7 @@ class Design:
         lots = self._lots_in(table).tolist() if self.formula.grouping in names else None
         for index, row in enumerate(self.matrix(table) if whole else np.empty((table.origin.size, 0))):
             given = {name: table.columns[name][index].item() for name in names}
-            notes = (*self._range_notes(given), *self._new_lot_notes(given)) if whole else ()
+            notes = (*self._range_notes(given, row), *self._new_lot_notes(given)) if whole else ()
             conditions.append(Condition(given, row, notes, several, lots[index] if lots else None))
         return conditions
 
@@ -330,8 +337,8 @@ class Design:
             )
         ]
 
-    def _range_notes(self, given: dict[str, Any]) -> list[Note]:
-        return [
+    def _range_notes(self, given: dict[str, Any], row: np.ndarray) -> list[Note]:
+        alone = [
             Note(
                 f"{name}={label(given[name])} lies outside the tested range, {low:g} to {high:g}. This is an "
                 "extrapolation: it rests on the formula, which the data cannot confirm there.",
@@ -339,6 +346,17 @@ class Design:
             )
             for name, (low, high) in self.ranges.items()
             if not low <= float(given[name]) <= high
+        ]
+        names = list(dict.fromkeys(variable.column for variable in self.formula.variables))
+        if alone or len(names) < 2 or self._leverage(row) <= self.reach * (1 + 1e-6):
+            return alone
+        together = " with ".join(f"{name}={label(given[name])}" for name in names)
+        return [
+            Note(
+                f"{together} lies outside the tested combinations, though each value is in range. This is "
+                "an extrapolation: it rests on the formula, which the data cannot confirm there.",
+                "range",
+            )
         ]
 
     @property

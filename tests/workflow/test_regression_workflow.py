@@ -94,3 +94,15 @@ def test_the_command_line(tmp_path, capsys):
     assert "a level that the data lack" in capsys.readouterr().err
     assert main(["compare", str(path), "--models", "exponential", "--formula", "oven", "--formula", "1"]) == 0
     assert "exponential ~ oven predicts best" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("heat", "damp", "noted"),
+    [(60, 60, True), (65, 65, True), (85, 60, False), (80, 75, False), (85, 85, False)],
+)
+def test_a_corner_that_no_test_reached_is_an_extrapolation(heat, damp, noted):
+    cells = {"heat": [85, 85, 60] * 4, "damp": [85, 60, 85] * 4}
+    data = lz.LifeData(np.arange(1.0, 13), covariates=cells)
+    fit = lz.fit(data, "exponential", formula="heat + damp", method="exact")
+    notes = fit.life(0.1, at={"heat": heat, "damp": damp}).attrs["notes"]
+    assert any("outside the tested combinations" in note for note in notes) == noted
