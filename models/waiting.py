@@ -1,6 +1,87 @@
-"""A count of work done, which whoever started a long job may listen to."""
+"""A sign of life during long work. How many steps the accuracy will take is not known beforehand."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
+from time import perf_counter
+from typing import Any
 
-LISTENER: ContextVar[Callable[[int], object]] = ContextVar("listener", default=lambda _: None)
+_DELAY, _PERIOD = 2.0, 0.5  # seconds
+
+
+def is_shown(progress: bool | None) -> bool:
+    """Whether to show progress: as asked, and otherwise on a terminal or in a notebook."""
+    if progress is not None:
+        return progress
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
+
+
+class _Wait:
+    def __init__(self, shown: bool) -> None:
+        self._delay = _DELAY if shown else float("inf")
+        self._line: Any = None
+        self.restart()
+
+    def restart(self) -> None:
+        self._began, self._steps = perf_counter(), 0
+        self._due = self._began + self._delay
+
+    def step(self) -> None:
+        self._steps += 1
+        if (now := perf_counter()) < self._due:
+            return
+        self._due = now + _PERIOD
+        text = f"Integrating: {self._steps:,} steps in {now - self._began:.0f} s"
+        if self._line is None:
+            from tqdm import tqdm
+
+            self._line = tqdm(desc=text, bar_format="{desc}", leave=False)
+        else:
+            self._line.set_description_str(text)
+
+    def clear(self) -> None:
+        if self._line is not None:
+            self._line.close()
+            self._line = None
+
+
+_WAIT: ContextVar[_Wait | None] = ContextVar("wait", default=None)
+
+
+def count_step() -> None:
+    """Count one piece of work."""
+    if wait := _WAIT.get():
+        wait.step()
+
+
+@contextmanager
+def _held(wait: _Wait) -> Iterator[None]:
+    token = _WAIT.set(wait)
+    try:
+        yield
+    finally:
+        _WAIT.reset(token)
+        wait.clear()
+
+
+@contextmanager
+def waiting(progress: bool | None) -> Iterator[None]:
+    """Show the steps once the wait is long. Of nested calls, the outermost decides."""
+    if _WAIT.get():
+        yield
+        return
+    with _held(_Wait(is_shown(progress))):
+        yield
+
+
+@contextmanager
+def standing_aside() -> Iterator[None]:
+    """Leave the screen to work that has a bar of its own."""
+    if wait := _WAIT.get():
+        wait.clear()
+    with _held(_Wait(False)):
+        yield
+    if wait:
+        wait.restart()

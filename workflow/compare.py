@@ -18,7 +18,7 @@ from ..models.with_formula import with_formula
 from ..models.zoo import MODELS, model_named
 from .comparison import Comparison, comparison
 from .fitting import Fit
-from .inputs import USUAL_LIFE, as_data, as_problem, as_seed, quietly
+from .inputs import USUAL_LIFE, as_data, as_problem, as_seed, computing
 from .labels import distinct
 from .results.record import Settings, run
 from .results.sensitivity import side_by_side
@@ -27,7 +27,7 @@ from .results.sensitivity import side_by_side
 USUAL = [name for name, model in MODELS.items() if len(model.parameters) <= 2 and not model.repairable]
 
 
-@quietly
+@computing
 def compare_priors(
     data: Any,
     model: ModelLike,
@@ -94,7 +94,7 @@ def _formulas(given: Any) -> dict[str, str | None]:
     return {f" ~ {text}" if text and len(texts) > 1 else "": text for text in texts}
 
 
-@quietly
+@computing
 def compare_models(
     data: Any,
     models: Any = None,
@@ -139,7 +139,7 @@ def compare_models(
         own_order = order if model.groups > 1 else None
         try:
             model.require_lives("compare_models")
-            record = run(as_problem(data, model, prior, own_order, text), settings, False)
+            record = run(as_problem(data, model, prior, own_order, text), settings, progress=False)
             fits[label], table[label]["prior"] = Fit(record), str(record.problem.prior)
             merged = as_problem(rows, record.problem.model, record.problem.prior, own_order)
             scores[label] = score(merged, record.values)

@@ -12,7 +12,7 @@ import numpy as np
 from ..inference.stack import inference_data
 from ..models.errors import unknown_name
 from .display.text import fit_html, fit_text
-from .inputs import USUAL_PLOT, as_problem, as_seed, quietly, whole_number
+from .inputs import USUAL_PLOT, as_problem, as_seed, computing, whole_number
 from .results import idata as _idata
 from .results.decisions import Decisions
 from .results.lots import lots_table
@@ -52,10 +52,9 @@ class Fit(Decisions):
         self._predictive_groups: dict[str, Any] = {}
 
     @cached_property
-    @quietly
+    @computing
     def _groups(self) -> dict[str, Any]:
-        with self._record.waiting():
-            return _idata.groups(self._problem, self._values, self._record.statistics, self._exact)
+        return _idata.groups(self._problem, self._values, self._record.statistics, self._exact)
 
     @cached_property
     def idata(self) -> Any:
@@ -66,7 +65,7 @@ class Fit(Decisions):
         self.__dict__.pop("idata", None)
         return self.idata
 
-    @quietly
+    @computing
     def sample_posterior_predictive(self, seed: int | None = None) -> Any:
         """Add the ``posterior_predictive`` group to `idata`: an uncensored life for each draw and unit.
 
@@ -83,7 +82,7 @@ class Fit(Decisions):
         lives = _idata.predictive_group(self._problem, self._values, self._record.rng(1, seed))
         return self._extended(posterior_predictive=lives)
 
-    @quietly
+    @computing
     def sample_prior_predictive(self, draws: int = 1000, seed: int | None = None) -> Any:
         """Add the ``prior`` and ``prior_predictive`` groups to `idata`.
 
@@ -110,7 +109,7 @@ class Fit(Decisions):
         lives = _idata.predictive_group(self._problem, values, rng)
         return self._extended(prior=_idata.parameter_group(self._problem, values), prior_predictive=lives)
 
-    @quietly
+    @computing
     def lots(
         self,
         quantity: str = "life(0.1)",
@@ -150,7 +149,7 @@ class Fit(Decisions):
         Fit
         """
         problem = as_problem(self.data, self._problem.model, prior, self._problem.order)
-        return Fit(run(problem, self._record.settings, None))
+        return Fit(run(problem, self._record.settings, progress=self._progress))
 
     def plot(self, kind: str = USUAL_PLOT, **options: Any) -> Any:
         """Draw the fit with matplotlib.
@@ -282,7 +281,7 @@ def fit(
     >>> fit.life(0.1)
     """
     settings = as_settings(method, seed, draws, chains, tune)
-    return Fit(run(as_problem(data, model, prior, order, formula), settings, progress))
+    return Fit(run(as_problem(data, model, prior, order, formula), settings, progress=progress))
 
 
 def as_settings(method: str, seed: Any, draws: int, chains: int, tune: int | None) -> Settings:
@@ -299,7 +298,7 @@ def as_settings(method: str, seed: Any, draws: int, chains: int, tune: int | Non
     )
 
 
-@quietly
+@computing
 def build(
     data: Any,
     model: ModelLike,

@@ -22,7 +22,7 @@ from ..models.priors.named import Prior
 from ..models.priors.text import as_prior
 from ..models.with_formula import with_formula
 from ..models.zoo import model_named
-from .inputs import USUAL_LIFE, as_data, one_condition, quietly
+from .inputs import USUAL_LIFE, as_data, computing, one_condition
 from .tables import STATISTICS, Interval, statistics
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from ..models.factory.public import ModelLike
 
 
-@quietly
+@computing
 def fit_groups(
     data: Any,
     model: ModelLike,

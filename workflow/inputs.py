@@ -3,9 +3,10 @@
 import os
 import secrets
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -17,11 +18,27 @@ from ..models.data.life_data import LifeData
 from ..models.errors import DataError
 from ..models.formulas.design import Condition
 from ..models.formulas.grammar import parse_formula
+from ..models.waiting import waiting
 from ..models.with_formula import with_formula
 from ..models.zoo import model_named
 
-# The engines work in logs, where overflow and log(0) are meant and handled.
-quietly = np.errstate(all="ignore")
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def computing(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a way into the engines. They work in logs, where overflow and log(0) are meant and handled.
+
+    A long wait is shown as the call's `progress` says, or else the `_progress` of the fit that it is about.
+    """
+
+    @wraps(function)
+    def entered(*args: P.args, **kwargs: P.kwargs) -> T:
+        progress: Any = kwargs.get("progress", getattr(args[0], "_progress", None) if args else None)
+        with np.errstate(all="ignore"), waiting(progress):
+            return function(*args, **kwargs)
+
+    return entered
 
 
 _TABLES = {
@@ -70,7 +87,7 @@ def as_data(data: Any, *formulas: str | None, mode: str | None = None) -> LifeDa
     return LifeData(data)
 
 
-@quietly
+@computing
 def as_problem(
     data: Any, model: object, prior: Any, order: Sequence[Any] | None, formula: str | None = None
 ) -> Problem:

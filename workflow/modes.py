@@ -157,7 +157,7 @@ def fit_modes(
     seeds = np.random.SeedSequence(settings.seed).generate_state(len(problems)) // 2
     records = {}
     for (label, problem), own in zip(problems.items(), seeds.tolist(), strict=True):
-        records[label] = run(problem, replace(settings, seed=own), progress, f"Mode {label}: ")
+        records[label] = run(problem, replace(settings, seed=own), f"Mode {label}: ", progress=progress)
     return ModesFit(SystemRecord(data, records, settings))
 
 

@@ -26,7 +26,7 @@ from ..models.priors.text import as_prior
 from ..models.with_formula import with_formula
 from ..models.zoo import model_named
 from .allocations import allocations
-from .inputs import as_seed, one_condition, probability, quietly, refuse_prior_durations, whole_number
+from .inputs import as_seed, computing, one_condition, probability, refuse_prior_durations, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from ..models.factory.public import ModelLike
 
 
-@quietly
+@computing
 def simulate(
     model: ModelLike,
     truth: Mapping[str, float],

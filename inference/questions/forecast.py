@@ -18,6 +18,7 @@ from ...models.core.likelihood import located, shifted
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.recombine import recombined
 from ...models.data import histories
+from ...models.waiting import count_step
 from ..posterior import Posterior
 from .lots import on_fewer_nodes
 
@@ -260,6 +261,7 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
     kind, most = (Repairs, 40.0) if model.repairable else (Count, 6.5)
 
     def hazards(values: Values, kinds: np.ndarray) -> np.ndarray:
+        count_step()
         args = {k: np.reshape(arg, (-1, 1)) for k, arg in model.arguments(values)[questions.sample].items()}
         columns = list(design[:, kinds])
         if posterior.problem.lots and kinds.size:

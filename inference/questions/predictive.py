@@ -8,6 +8,7 @@ from ...models.backend import NUMPY, Array, Values
 from ...models.core.closed_forms import standardise
 from ...models.core.quantities import Questions
 from ...models.core.verdict import exceeds
+from ...models.waiting import count_step
 from ..posterior import Posterior
 
 _LOG_RANGE = (-744.0, 709.0)
@@ -35,6 +36,7 @@ class Predictive:
 
     def given(self, what: str, t: Array, values: Values) -> np.ndarray:
         """The "pdf" or the "cdf" at given parameters."""
+        count_step()
         family = self.posterior.problem.model.family
         formula = family.log_pdf if what == "pdf" else family.log_cdf
         result = np.exp(formula(t, self.questions.arguments(values), NUMPY))

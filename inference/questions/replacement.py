@@ -15,6 +15,7 @@ from ...models.backend import NUMPY, Values
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.verdict import exceeds
 from ...models.families.family import Arguments, Family
+from ...models.waiting import count_step
 from ..posterior import Posterior
 
 LEAST_SAVING = 1e-5  # a smaller share of the cost is within the error of the integrals
@@ -34,6 +35,7 @@ class _Cycles:
     args: Arguments
 
     def _log_sf(self, t: np.ndarray | float) -> np.ndarray:
+        count_step()
         return np.fmax(self.family.log_sf(t, self.args, NUMPY), -np.inf)
 
     def _area(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:

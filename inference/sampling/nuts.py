@@ -15,6 +15,7 @@ from ...models.core.likelihood import Block, Terms
 from ...models.core.problem import Problem
 from ...models.pooling.density import by_key
 from ...models.threads import exclusively
+from ...models.waiting import standing_aside
 from ..exact.posterior import ExactPosterior
 from .chart import Chart, rough_warp
 from .compile import any_size, compile_sampler
@@ -138,12 +139,6 @@ def _sampler_for(density: Density, charts: tuple[Chart, ...], progress: bool) ->
     return _compiled[structure](numbers, size)
 
 
-def is_interactive() -> bool:
-    """Whether someone is watching: a terminal or a notebook."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
-
-
 def run_chains(
     density: Density,
     charts: tuple[Chart, ...],
@@ -215,7 +210,8 @@ def sample(
         )  # a warped posterior leaves little but the step size to adapt
     sizes = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
     for accept in (0.8, 0.95, 0.99):  # the usual cure for divergences is a shorter step
-        values, statistics = run_chains(density, charts, progress=progress, accept=accept, **sizes)
+        with standing_aside():
+            values, statistics = run_chains(density, charts, progress=progress, accept=accept, **sizes)
         if not statistics["diverging"].any():
             break
     return Draws(problem, values, statistics, exact)

@@ -12,7 +12,7 @@ from uuid import uuid4
 import numpy as np
 
 from ...models.errors import STRICT, PosteriorWarning
-from ..sampling.nuts import is_interactive
+from ...models.waiting import is_shown, standing_aside
 
 T = TypeVar("T")
 
@@ -74,7 +74,7 @@ def spread(
         raise TypeError(f"client must be a Dask Client or cluster, not a {type(client).__name__}.")
     results: dict[int, T] = {}
     finished = _locally(tasks, sizes, workers) if client is None else _on_cluster(tasks, client)
-    with closing(finished), _bar(sum(sizes), unit, progress) as advance:
+    with standing_aside(), closing(finished), _bar(sum(sizes), unit, progress) as advance:
         for index, result in finished:
             results[index] = result
             advance(sizes[index])
@@ -83,7 +83,7 @@ def spread(
 
 @contextmanager
 def _bar(total: int, unit: str, progress: bool | None) -> Iterator[Callable[[int], object]]:
-    if not (is_interactive() if progress is None else progress):
+    if not is_shown(progress):
         yield lambda _: None
         return
     from tqdm import tqdm

@@ -9,6 +9,7 @@ import numpy as np
 from ..backend import NUMPY, Array, Backend
 from ..data.sample import Sample
 from ..families.family import Arguments, Family
+from ..waiting import count_step
 
 _CHUNK = 2**15  # elements evaluated at once: small enough to stay in the processor's cache
 
@@ -146,6 +147,7 @@ def _each(args: Arguments, index: Any) -> Arguments:
 
 
 def _weighted_sum(family: Family, block: Block, columns: Arguments) -> Array:
+    count_step()
     if block.kind == "exact" and not block.design:
         summed = family.summed_log_pdf(block.time, block.weight, _each(columns, (..., 0)))
         if summed is not None:

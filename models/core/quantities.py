@@ -12,6 +12,7 @@ from ..backend import Array, Values
 from ..errors import unknown_name
 from ..families.family import Arguments
 from ..formulas.design import Condition
+from ..waiting import count_step
 from .likelihood import located
 from .problem import Problem
 
@@ -60,6 +61,7 @@ class Quantity:
     endless: bool = False
 
     def __call__(self, values: Values) -> Array:
+        count_step()
         return np.fmin(np.fmax(self.formula(values), self.limits[0]), self.limits[1])
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..backend import NUMPY
 from ..climb import Summits, climb
 from ..families.family import Arguments, Family
+from ..waiting import count_step
 from .density import Density
 from .likelihood import Block, log_terms
 
@@ -37,6 +38,7 @@ def recombined(
     count = len(features(rows[:1])) + 1
     while True:
         groups = min(_SHRINKING * count, rows.size)
+        count_step()
         sums = np.zeros((count, groups))
         for start in range(0, rows.size, groups):
             some = rows[start : start + groups]

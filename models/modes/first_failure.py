@@ -9,6 +9,7 @@ from scipy import special
 
 from ..backend import NUMPY, Array, Backend
 from ..families.family import Arguments, Family
+from ..waiting import count_step
 
 _LOG_AGES = 700.0
 # Cutting the ages wherever any mode reaches one of these cumulative hazards leaves all smooth between cuts.
@@ -45,6 +46,7 @@ class FirstFailure(Family):
         self.families = tuple(families)
 
     def _each(self, args: Arguments) -> list[tuple[Family, Arguments]]:
+        count_step()
         return [(family, own(args, place)) for place, family in enumerate(self.families)]
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:

@@ -17,7 +17,7 @@ from ..core.density import Density
 from ..data.sample import Sample
 from ..families.location_scale import LogLocationScale
 from ..families.loglogistic import LogLogisticFamily
-from ..waiting import LISTENER
+from ..waiting import count_step
 from . import rule, table
 from .integrand import Integrand, Rows
 
@@ -77,13 +77,13 @@ class PooledDensity(Density):
         columns = {name: np.broadcast_to(arg, shape).reshape(-1, 1) for name, arg in args.items()}
         given = [np.broadcast_to(x, (*shape, rows.size)).reshape(-1, rows.size) for x in each]
         result = np.empty((int(np.prod(shape)), rows.size))
-        step = max(_CELLS // max(rows.lot.size, rows.size), 1)
+        stride = max(_CELLS // max(rows.lot.size, rows.size), 1)
         with np.errstate(all="ignore"):
-            for start in range(0, len(result), step):
-                own = slice(start, start + step)
+            for start in range(0, len(result), stride):
+                own = slice(start, start + stride)
                 f = Integrand.of(family, rows, {name: column[own] for name, column in columns.items()})
                 result[own] = find(f, *(x[own].ravel() for x in given)).reshape(-1, rows.size)
-                LISTENER.get()(f.level.size)
+                count_step()
         return result.reshape(*shape, rows.size)
 
     def log_marginals(self, values: Values, rows: Rows) -> np.ndarray:

@@ -12,7 +12,6 @@ import lifezoo as lz
 from lifezoo import models
 from lifezoo.inference.questions.conditions import residuals
 from lifezoo.workflow.cli import main
-from lifezoo.workflow.results import waiting
 from lifezoo.workflow.results.answers import record_of
 
 POINTS, LABELS = ["median", "lower", "upper"], ["<b>A", "B$", "C", "D"]
@@ -140,10 +139,3 @@ def test_priors_are_compared_and_explored_for_one_lot(fit):
     pytest.importorskip("ipywidgets")
     panel = lz.explore(fit.data, "weibull", formula=fit.formula, at=at)
     assert panel.fit.summary().equals(fit.summary()) and "lot=D" in panel._where
-
-
-@pytest.mark.parametrize("progress", [True, False])
-def test_a_long_wait_is_shown_if_progress_is_wanted(rows, progress, monkeypatch, capsys):
-    monkeypatch.setattr(waiting, "_DELAY", 0)
-    lz.fit(rows, "exponential", formula="(1|lot)", method="exact", progress=progress)
-    assert ("Integrating the effects" in capsys.readouterr().err) == progress

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.core.problem import example_priors
 from ..atomic import replacing, writable_target
-from ..inputs import quietly
+from ..inputs import computing
 from ..plots.drawing import draw, new_axes
 from ..plots.forecast import running_ages, usual_horizon
 from ..plots.ruler import roundest
@@ -38,7 +38,7 @@ _MOST_STRESSES, _MOST_LOTS = 4, 40
 _WHOLE, _TALL, _HALF = (6.8, 3.8), (6.8, 4.6), (4.4, 3.7)
 
 
-@quietly
+@computing
 def write_report(fit: Decisions, path: str | os.PathLike[str], at: Any, asked: dict[str, Any]) -> None:
     """Write the page. A file that is already there is replaced only once the new one is complete."""
     writable_target(path)  # before the work, not after it

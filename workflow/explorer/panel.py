@@ -5,6 +5,7 @@ from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
+from time import perf_counter
 from typing import Any, cast
 
 import ipywidgets as widgets
@@ -20,7 +21,7 @@ from ...models.regression.model import FAMILIES
 from ...models.with_formula import with_formula
 from ...models.zoo import MODELS, model_named
 from ..fitting import Fit, fit
-from ..inputs import quietly
+from ..inputs import computing
 from ..plots.scene import Layer, brief_prior
 from ..plots.style import COLOURS
 from . import text as _text
@@ -48,6 +49,8 @@ class Explorer(widgets.VBox):
 
     fit: Fit | None
     code: str
+    _progress = False  # the panel has a status line of its own
+    _quick: Model | None = None  # a model whose last fit needed no word of patience
 
     def __init__(
         self,
@@ -123,9 +126,7 @@ class Explorer(widgets.VBox):
     def run_nuts(self) -> None:
         """Sample the current posterior, and show the check of the draws against the exact one."""
         if self.fit is not None:
-            self._status.value = _text.banner(
-                "Sampling. The first run of a model compiles it, which can take a minute."
-            )
+            self._status.value = _text.banner("Sampling.")
             self._nuts.disabled = True
             self._refit("nuts")
 
@@ -220,7 +221,7 @@ class Explorer(widgets.VBox):
         self._meaning.value = _text.muted(f"{self._model.title}. Prior: {meaning}.")
         self._refit()
 
-    @quietly
+    @computing
     def _refit(self, method: str = "exact") -> None:
         model = self._model
         prior = self._hyperparameters.prior if self._hyperparameters else self._own[model.name]
@@ -238,6 +239,9 @@ class Explorer(widgets.VBox):
         self.code = _text.call(asked, prior, options)
         self._code.value = f"<code>{escape(self.code)}</code>"
         self.fit = self._current = None
+        began = perf_counter()
+        if method == "exact" and model is not self._quick:
+            self._status.value = _text.banner("Fitting.")
         # What a callback raises or warns goes to a log that nobody reads, so it is shown here instead.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", PosteriorWarning)
@@ -253,6 +257,7 @@ class Explorer(widgets.VBox):
                 if expected:
                     return
                 raise
+        self._quick = model if method == "nuts" or perf_counter() - began < 1 else None
         verdict = result.check()
         doubts = {str(w.message) for w in caught if w.category is PosteriorWarning} - {verdict.message}
         banners = [_text.banner(verdict.message, "good" if verdict.ok else "bad")] if method == "nuts" else []
@@ -272,7 +277,7 @@ class Explorer(widgets.VBox):
         now = self.fit and (self.fit.model, self.fit.prior)
         return any((pin.model, pin.prior) == now for pin in self.pinned)
 
-    @quietly
+    @computing
     def _show(self) -> None:
         self._pin.disabled = not self._current or self._is_pinned()
         self._clear.disabled, self._nuts.disabled = not self._pins, not self._current

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...models.errors import unknown_name
-from ..inputs import probability, quietly
+from ..inputs import computing, probability
 from ..results.system import SystemRecord
 from .cost import draw_cost
 from .coverage import COLUMNS, draw_coverage
@@ -129,7 +129,7 @@ def plot(
         raise
 
 
-@quietly
+@computing
 def draw(
     what: Any,
     kind: str | None,

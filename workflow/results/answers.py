@@ -22,7 +22,7 @@ from ...models.errors import unknown_name
 from ...models.formulas.design import Condition
 from ...models.notes import Note
 from ...models.priors.named import Prior
-from ..inputs import numbers, quietly
+from ..inputs import computing, numbers
 from ..tables import STATISTICS, Interval, statistics, table
 from .marginal import Marginal, of_new_life, of_quantity
 from .notes import absence_note, endless_note, moment_note, notes_on
@@ -42,6 +42,7 @@ class Answers:
     def __init__(self, record: Record) -> None:
         self._record = record
         self._problem, self._exact, self._draws = record.problem, record.exact, record.draws
+        self._progress = record._progress
 
     @property
     def _values(self) -> Values:
@@ -73,10 +74,9 @@ class Answers:
         return self._record.settings.seed
 
     @cached_property
-    @quietly
+    @computing
     def notes(self) -> list[str]:
-        with self._record.waiting():
-            return notes_on(self._record)
+        return notes_on(self._record)
 
     def check(self, idata: Any = None) -> Check:
         """Compare draws with the exact posterior, and that with an independent search for mass.
@@ -109,8 +109,7 @@ class Answers:
         columns: tuple[str, ...] = STATISTICS,
     ) -> pd.DataFrame:
         """A table with a row for each key, within each group or condition."""
-        with self._record.waiting():
-            rows = [row(questions, *key) for questions in asked for key in keys]
+        rows = [row(questions, *key) for questions in asked for key in keys]
         conditions = [questions.at for questions in asked if questions.at]
         if conditions and conditions[0].listed:
             names = [*conditions[0].given, *names]
@@ -165,7 +164,7 @@ class Answers:
             notes.append(Note(text, "range"))
         return cells, notes
 
-    @quietly
+    @computing
     def summary(self, prob: float = 0.95, *, interval: str = _EQUAL) -> pd.DataFrame:
         """Summarise the parameters.
 
@@ -187,8 +186,7 @@ class Answers:
         """
         kind, questions = Interval(prob, interval), Questions(self._problem)
         names = [parameter.name for parameter in self._problem.model.parameters]
-        with self._record.waiting():
-            rows = [self._row(questions.parameter(name), kind) for name in names]
+        rows = [self._row(questions.parameter(name), kind) for name in names]
         values = [cells[0] for cells, _ in rows]
         if self._draws:
             absent = (np.nan,) * len(DIAGNOSTICS)
@@ -201,7 +199,7 @@ class Answers:
             table(values, [(name,) for name in names], ["parameter"], columns), rows, STATISTICS
         )
 
-    @quietly
+    @computing
     def life(
         self,
         p: ArrayLike = 0.1,
@@ -236,7 +234,7 @@ class Answers:
             self._record.questions(group, at), Interval(prob, interval), ["p"], keys, lambda q, p: q.life(p)
         )
 
-    @quietly
+    @computing
     def reliability(
         self,
         t: ArrayLike,
@@ -287,7 +285,7 @@ class Answers:
             lambda q, t, age: q.reliability(t, age),
         )
 
-    @quietly
+    @computing
     def hazard(
         self, t: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
     ) -> pd.DataFrame:
@@ -310,7 +308,7 @@ class Answers:
             self._record.questions(group, at), Interval(prob, interval), ["t"], keys, lambda q, t: q.hazard(t)
         )
 
-    @quietly
+    @computing
     def mean_life(
         self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
     ) -> pd.DataFrame:
@@ -334,7 +332,7 @@ class Answers:
             lambda q, _: q.moment(1),
         )
 
-    @quietly
+    @computing
     def mtbf(self, prob: float = 0.95, *, interval: str = _EQUAL) -> pd.DataFrame:
         """Estimate a repairable system's current mean time between failures.
 
@@ -353,7 +351,7 @@ class Answers:
             self._record.questions(), Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf()
         )
 
-    @quietly
+    @computing
     def acceleration(
         self, use: Any, test: Any, prob: float = 0.95, *, interval: str = _EQUAL
     ) -> pd.DataFrame:
@@ -385,7 +383,7 @@ class Answers:
         frame = table([cells[0] for cells, _ in rows], keys, ["use", "test"], STATISTICS)
         return self._noted(frame, rows, STATISTICS, [*uses, *tests])
 
-    @quietly
+    @computing
     def predict(
         self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
     ) -> pd.DataFrame:
@@ -411,7 +409,7 @@ class Answers:
 
         return self._table(self._record.questions(group, at), ["quantity"], [("new_life",)], row)
 
-    @quietly
+    @computing
     def forecast(
         self,
         horizon: ArrayLike,
@@ -459,7 +457,7 @@ class Answers:
             self._record.questions(group, at, whole=False), ["horizon"], keys, row, (*STATISTICS, "p_none")
         )
 
-    @quietly
+    @computing
     def marginal(self, quantity: str, *, group: Any = None, at: Any = None) -> Marginal:
         """Return the whole posterior distribution of one quantity.
 
@@ -490,12 +488,12 @@ class Answers:
         if others and not (asked and asked.parameter):
             raise ValueError(f"Say which group {quantity} is for: group= one of {self._problem.order}.")
         if asked is None:
-            return Marginal(of_new_life(self._record.posterior, first))
+            return Marginal(of_new_life(self._record.posterior, first), self._progress)
         if asked.parameter in self._problem.fixed:
             raise ValueError(f"The prior fixes {quantity}, so it has no posterior distribution.")
-        return Marginal(of_quantity(self._record.posterior, self._exact, asked))
+        return Marginal(of_quantity(self._record.posterior, self._exact, asked), self._progress)
 
-    @quietly
+    @computing
     def estimate(self, loss: str = "squared") -> pd.Series:
         """Return the Bayes estimate of each parameter.
 
@@ -531,7 +529,7 @@ class Answers:
             result.attrs["mcse"] = summary.attrs["mcse"][column]
         return result
 
-    @quietly
+    @computing
     def mle(self) -> pd.Series:
         """Return the maximum likelihood estimates, for comparison.
 

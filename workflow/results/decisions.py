@@ -15,7 +15,7 @@ from ...inference.questions.system_demonstration import SystemDemonstration
 from ...models.core.quantities import Questions
 from ...models.errors import ConvergenceError, plural
 from ...models.notes import Note
-from ..inputs import probability, quietly, whole_number
+from ..inputs import computing, probability, whole_number
 from ..tables import Interval, natural, number_text
 from .answers import Answers
 from .record import Record
@@ -116,7 +116,7 @@ class Decisions(Answers):
         frame.attrs.pop("mcse", None)
         return frame
 
-    @quietly
+    @computing
     def replacement(
         self, planned: float, unplanned: float, prob: float = 0.95, *, group: Any = None, at: Any = None
     ) -> pd.DataFrame:
@@ -152,7 +152,7 @@ class Decisions(Answers):
 
         return self._decided("replacement", _REPLACEMENT, decide, group, at)
 
-    @quietly
+    @computing
     def plan_test(
         self,
         life: float,

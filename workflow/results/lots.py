@@ -34,8 +34,7 @@ def lots_table(fit: Answers, quantity: str, interval: Interval, at: Any) -> pd.D
     assert problem.model.design is not None
     name, asked = str(problem.model.design.formula.grouping), in_each_lot(problem, condition)
     quantities = [questions.named(quantity) for questions in asked]
-    with record.waiting():
-        rows = [fit._row(one, interval) for one in quantities]
+    rows = [fit._row(one, interval) for one in quantities]
     frame = table([cells[0] for cells, _ in rows], [(lot,) for lot in problem.lots], [name], STATISTICS)
     frame = fit._noted(frame, rows, STATISTICS, [questions.at for questions in asked[:1] if questions.at])
     label = Questions(problem, at=condition).named(quantity).label

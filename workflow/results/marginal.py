@@ -11,7 +11,7 @@ from ...inference.questions.predictive import Predictive
 from ...inference.questions.sampling_error import PredictiveErrors, QuantityErrors
 from ...models.core.quantities import Quantity, Questions
 from ...models.errors import ConvergenceError
-from ..inputs import numbers, quietly
+from ..inputs import computing, numbers
 from ..tables import Interval, natural
 from .vetted import Vetted
 
@@ -77,8 +77,8 @@ class Marginal:
         The ``notes`` on the latest answer and, for a NUTS fit, the ``mcse`` of each of its numbers.
     """
 
-    def __init__(self, source: Vetted) -> None:
-        self._source = source
+    def __init__(self, source: Vetted, progress: bool | None = False) -> None:
+        self._source, self._progress = source, progress
         self.attrs: dict[str, Any] = {"notes": []}
 
     def _noted(self, answer: np.ndarray, shape: tuple[int, ...] = ()) -> Any:
@@ -91,17 +91,17 @@ class Marginal:
     def _moment(self, k: int) -> float:
         return float(self._noted(self._source.ask("moments", k)[:, -1]))
 
-    @quietly
+    @computing
     def pdf(self, x: ArrayLike) -> Any:
         """Return the density at x."""
         return self._noted(self._source.ask("pdf", numbers("x", x)), np.shape(x))
 
-    @quietly
+    @computing
     def cdf(self, x: ArrayLike) -> Any:
         """Return the probability that the quantity is at most x."""
         return self._noted(self._source.ask("cdf", numbers("x", x)), np.shape(x))
 
-    @quietly
+    @computing
     def quantile(self, p: ArrayLike) -> Any:
         """Return the value below which the quantity lies with probability p."""
         flat = numbers("p", p)
@@ -109,23 +109,23 @@ class Marginal:
             raise ValueError("p must lie between 0 and 1, and at least 1e-9 from either.")
         return self._noted(self._source.ask("quantiles", flat), np.shape(p))
 
-    @quietly
+    @computing
     def interval(self, prob: float = 0.95, *, interval: str = "equal-tailed") -> tuple[float, float]:
         """Return the ends of a credible interval. The arguments are those of `Fit.summary`."""
         lower, upper = self._noted(self._source.points(Interval(prob, interval))[:, 1:], (2,))
         return float(lower), float(upper)
 
-    @quietly
+    @computing
     def mean(self) -> float:
         """Return the mean, which is infinite if it does not exist."""
         return self._moment(1)
 
-    @quietly
+    @computing
     def sd(self) -> float:
         """Return the standard deviation, which is infinite if it does not exist."""
         return self._moment(2)
 
-    @quietly
+    @computing
     def skewness(self) -> float:
         """Return the skewness, which is infinite if it does not exist."""
         return self._moment(3)

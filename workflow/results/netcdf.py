@@ -22,7 +22,7 @@ from ...models.priors.named import Prior
 from ...models.with_formula import with_formula
 from ...models.zoo import model_named
 from ..atomic import replacing
-from ..inputs import quietly
+from ..inputs import computing
 from ..version import __version__
 from . import idata as _idata
 from .record import Record, Settings, restore
@@ -183,7 +183,7 @@ def _tree(record: Record) -> xr.DataTree:
     return tree
 
 
-@quietly
+@computing
 def save(record: Record, path: str | os.PathLike[str]) -> None:
     """Write a fit, atomically."""
     tree = _tree(record)

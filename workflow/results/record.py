@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -16,7 +15,7 @@ from ...inference.exact.modes import may_have_modes
 from ...inference.exact.posterior import ExactPosterior
 from ...inference.posterior import Posterior
 from ...inference.sampling.draws import Draws
-from ...inference.sampling.nuts import is_interactive, sample
+from ...inference.sampling.nuts import sample
 from ...models.backend import Values
 from ...models.core.model import Model
 from ...models.core.problem import Problem
@@ -26,10 +25,10 @@ from ...models.errors import ConvergenceError, PosteriorWarning, unknown_name
 from ...models.formulas.design import Condition
 from ...models.priors.named import Prior
 from ...models.threads import exclusively
+from ...models.waiting import is_shown
 from ...models.zoo import MODELS
-from ..inputs import as_problem, as_seed, quietly
+from ..inputs import as_problem, as_seed, computing
 from .idata import read_draws
-from .waiting import counting
 
 _LONGER = 4  # the length of the run that decides whether a failed check was chance
 
@@ -53,11 +52,7 @@ class Record:
     settings: Settings
     exact: ExactPosterior | None
     draws: Draws | None = None
-    progress: bool | None = None
-
-    def waiting(self) -> AbstractContextManager[None]:
-        """A context for work that can take long under pooling."""
-        return _waiting(self.problem, self.progress)
+    _progress: bool | None = None
 
     @property
     def posterior(self) -> Posterior:
@@ -74,7 +69,7 @@ class Record:
         return np.random.default_rng([self.settings.seed if seed is None else as_seed(seed), purpose])
 
     @cached_property
-    @quietly
+    @computing
     def values(self) -> Values:
         """Working values by chain and draw."""
         if self.draws:
@@ -83,13 +78,12 @@ class Record:
         return self.exact.draw(self.rng(0), (self.settings.chains, self.settings.draws))
 
     @cached_property
-    @quietly
+    @computing
     def hearing(self) -> Hearing | None:
-        with self.waiting():
-            return hear_witness(self.exact, self.rng(4)) if self.exact else None
+        return hear_witness(self.exact, self.rng(4)) if self.exact else None
 
     @cached_property
-    @quietly
+    @computing
     def check(self) -> Check:
         if self.draws:
             return check(self.draws, self.hearing)
@@ -98,7 +92,7 @@ class Record:
         hearing = self.hearing if may_have_modes(self.problem) and not self.exact.closed else None
         return hearing.failure if hearing and hearing.fault else NOTHING_SAMPLED
 
-    @quietly
+    @computing
     def check_of(self, idata: Any) -> Check:
         """The check of draws that were made elsewhere."""
         draws = Draws(self.problem, *read_draws(self.problem, idata), self.exact)
@@ -109,7 +103,7 @@ class Record:
         return check(draws, hearing, foreign=True)
 
     @cached_property
-    @quietly
+    @computing
     def doubts(self) -> list[str]:
         """What the model has to say against its own formulas, where this posterior lies."""
         return self.problem.model.doubts(self.problem, lambda: self.values)
@@ -155,10 +149,6 @@ class Record:
         return restore, kept
 
 
-def _waiting(problem: Problem, progress: bool | None) -> AbstractContextManager[None]:
-    return counting(bool(problem.lots) and (is_interactive() if progress is None else progress))
-
-
 def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
     """The exact posterior, computed far enough to know that it converges. NUTS can do without it."""
     try:
@@ -172,15 +162,14 @@ def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
     return exact
 
 
-@quietly
-def run(problem: Problem, settings: Settings, progress: bool | None, about: str = "") -> Record:
+@computing
+def run(problem: Problem, settings: Settings, about: str = "", *, progress: bool | None) -> Record:
     """Fit a problem that has been posed. Warnings start with `about`."""
-    with _waiting(problem, progress):
-        exact = _exact_for(problem, settings.method)
+    exact = _exact_for(problem, settings.method)
     if settings.method == "exact":
-        result = Record(problem, settings, exact, progress=progress)
+        result = Record(problem, settings, exact, _progress=progress)
     else:
-        result = _sampled(problem, settings, exact, is_interactive() if progress is None else progress)
+        result = _sampled(problem, settings, exact, progress)
     with exclusively():  # or else a compiler in another thread could record the warning as its own
         if problem.verdict.basis == "unknown":
             warnings.warn(about + problem.verdict.detail, PosteriorWarning, stacklevel=4)
@@ -191,8 +180,12 @@ def run(problem: Problem, settings: Settings, progress: bool | None, about: str 
     return result
 
 
-def _sampled(problem: Problem, settings: Settings, exact: ExactPosterior | None, progress: bool) -> Record:
-    draw = partial(sample, problem, exact, chains=settings.chains, tune=settings.tune, progress=progress)
+def _sampled(
+    problem: Problem, settings: Settings, exact: ExactPosterior | None, progress: bool | None
+) -> Record:
+    draw = partial(
+        sample, problem, exact, chains=settings.chains, tune=settings.tune, progress=is_shown(progress)
+    )
     result = Record(problem, settings, exact, draw(seed=settings.seed, draws=settings.draws), progress)
     if result.check.ok or not result.hearing or result.hearing.fault:
         return result
@@ -202,7 +195,7 @@ def _sampled(problem: Problem, settings: Settings, exact: ExactPosterior | None,
     return second if check(longer, result.hearing).ok and second.check.ok else result
 
 
-@quietly
+@computing
 def restore(
     data: LifeData,
     model: str | Model,
@@ -214,8 +207,7 @@ def restore(
 ) -> Record:
     """Rebuild a fit around draws that were kept."""
     problem = as_problem(data, model, prior, order)
-    with _waiting(problem, None):
-        exact = _exact_for(problem, settings.method)
+    exact = _exact_for(problem, settings.method)
     draws = Draws(problem, values, statistics, exact) if values and statistics else None
     result = Record(problem, settings, exact, draws)
     if values:

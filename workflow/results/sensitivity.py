@@ -55,7 +55,7 @@ def side_by_side(
     records, notes = {}, {}
     for label, (prior, notes[label]) in candidates.items():
         try:
-            records[label] = run(as_problem(data, model, prior, order), Settings("exact", 0), False)
+            records[label] = run(as_problem(data, model, prior, order), Settings("exact", 0), progress=False)
         except (ImproperPosteriorError, UnderivedPriorError, DataError, ConvergenceError) as reason:
             notes[label] = str(reason)
     rows: dict[str, dict[str, list[float]]] = {parameter.name: {} for parameter in model.parameters}

@@ -20,7 +20,7 @@ from ...models.errors import listed, unknown_name
 from ...models.modes.first_failure import joined
 from ...models.modes.system import SystemQuestions, system_of
 from ...models.notes import Note
-from ..inputs import numbers, quietly
+from ..inputs import computing, numbers
 from ..tables import Interval
 from .answers import Answers
 from .decisions import Decisions
@@ -56,7 +56,7 @@ class SystemRecord(Record):
         if each := [record.draws for record in records if record.draws]:
             diverging = np.array([one.statistics["diverging"] for one in each]).max(axis=0)
             draws = Draws(problem, joined([one.values for one in each]), {"diverging": diverging}, exact)
-        super().__init__(problem, settings, exact, draws)
+        super().__init__(problem, settings, exact, draws, records[0]._progress)
 
     @cached_property
     def check(self) -> Check:
@@ -172,7 +172,7 @@ class SystemAnswers(Decisions):
         """Return each mode's maximum likelihood estimates, as `Fit.mle` does."""
         return self._stacked(Answers.mle)
 
-    @quietly
+    @computing
     def shares(
         self, t: ArrayLike | None = None, prob: float = 0.95, *, interval: str = "equal-tailed"
     ) -> pd.DataFrame:
