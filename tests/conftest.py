@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -5,6 +6,8 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if sys.version_info < (3, 12):
     os.environ.setdefault("NUMBA_OPT", "1")  # on this stack, most of the run is spent compiling
+
+gc.set_threshold(100_000, 20, 100)  # each full collection walks all of PyMC, pandas and matplotlib
 
 import matplotlib  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402

@@ -129,17 +129,20 @@ def _reinforced(f: LogDensity, trial: _Trial) -> Proposal:
 class Integral:
     """A density's map and proposal, and its nodes at each size. Raises FloatingPointError if it has none.
 
+    A `ridged` density may have a thin, bent tail, as where a law's own parameters trade off. A formula's
+    coefficients make only funnels, which the map straightens.
+
     Attributes
     ----------
     first : the power of two at which the mass is known well enough, and every answer starts.
     """
 
     def __init__(
-        self, f: LogDensity, peak: Summits, leads: Sequence[int], mass_error: float, least: int = FIRST_POWER
+        self, f: LogDensity, peak: Summits, leads: Sequence[int], mass_error: float, least: int, ridged: bool
     ) -> None:
         best = _best_trial(f, peak, leads)
         self._f, self.shear, self._proposal = f, best.shear, best.proposal
-        if peak.points.size <= _FEW:
+        if ridged and peak.points.size <= _FEW:
             self._proposal = _reinforced(f, best)
         self._nodes: dict[int, Nodes] = {}
         self._least = self.first = least

@@ -117,9 +117,8 @@ class Sobol:
         others = sorted(range(1, len(axes)), key=lambda index: axes[index].range == (-inf, inf))
         least = FIRST_POWER - bool(self.problem.lots)  # a pooled point costs an integral for each lot
         try:
-            integral = Integral(
-                _log_density(self.density, tilt), peak, [0, *others][:_MOST_LEADS], _MASS_AIM, least
-            )
+            f, ridged = _log_density(self.density, tilt), self.problem.model.design is None
+            integral = Integral(f, peak, [0, *others][:_MOST_LEADS], _MASS_AIM, least, ridged)
         except (FloatingPointError, np.linalg.LinAlgError):
             return None
         return integral if integral.nodes(integral.first).mass_error < usable else None

@@ -336,7 +336,8 @@ class LifeData:
             table["mode"] = self.mode
         if (covariates := self.covariates) is None:
             return pd.DataFrame(table)
-        frame = pd.DataFrame(table).join(covariates, rsuffix="_covariate")
+        apart = covariates.rename(columns={name: f"{name}_covariate" for name in table})
+        frame = pd.DataFrame(table).join(apart)
         frame.attrs[MARKED] = list(frame.columns[len(table) :])
         return frame
 

@@ -8,7 +8,7 @@ from scipy import special
 import lifezoo as lz
 from lifezoo.models.zoo import MODELS
 
-EXACT_REPS, SAMPLED_REPS, DRAWS, CHAINS = 150, 50, 200, 2
+EXACT_REPS, SAMPLED_REPS, DRAWS, CHAINS = 150, 50, 1000, 2
 QUICK = [name for name, model in MODELS.items() if model.rank <= 8]  # the rest take minutes
 
 

@@ -165,7 +165,7 @@ def test_one_sided_bounds_leave_the_other_end_open():
 @pytest.mark.parametrize("model", ["weibull", "lognormal", "poisson_exponential"])
 def test_the_mean_life_is_the_area_under_the_survival_curve(model):
     prior = {"weibull": "shape=Uniform(1, 6)", "lognormal": "sigma=Uniform(0.2, 1)"}.get(model)
-    fit, t = exact(MICE, model, prior), np.geomspace(1e-3, 400, 160)
+    fit, t = exact(MICE, model, prior), np.geomspace(1e-3, 400, 64)
     area = np.trapezoid(fit.reliability(t)["mean"] * t, np.log(t)) + t[0]
     assert fit.mean_life()["mean"].iloc[0] == pytest.approx(area, rel=1e-4)
     assert fit.predict()["mean"].iloc[0] == pytest.approx(area, rel=1e-4)

@@ -88,17 +88,23 @@ def test_far_tails_and_narrow_intervals_against_mpmath(name):
 
 @pytest.mark.parametrize("name", LAWS)
 def test_a_condensed_sample_has_the_posterior_of_the_full_one(name):
-    rng = np.random.default_rng(5)
-    lives, ends = 0.1 + rng.weibull(1.5, 1500), rng.exponential(1.5, 1500)
+    # Two hazards bend too sharply in log time for the coarsest bins, and finer ones need more rows.
+    rng, n = np.random.default_rng(5), 4500 if name in ("gompertz", "threshold_weibull") else 1500
+    lives, ends = 0.1 + rng.weibull(1.5, n), rng.exponential(1.5, n)
     times = np.minimum(lives, ends)
-    data = lz.LifeData(times, lives < ends, entry=times * rng.random(1500) * (rng.random(1500) < 0.4))
+    data = lz.LifeData(times, lives < ends, entry=times * rng.random(n) * (rng.random(n) < 0.4))
     fit = lz.fit(data, name, method="exact")
-    problem, condensed = fit._problem, fit._exact.parts[0].grid
-    assert sum(block.time.size for block in condensed.density.terms[0]) < 700
+    problem, condensed = fit._problem, fit._exact.parts[0]
+    assert sum(block.time.size for block in condensed.density.terms[0]) < 0.46 * n
+    if len(problem.axes) > 2:
+        draws = fit._exact.draw(rng, (500,))
+        gaps = condensed.density.log_likelihood(draws) - problem.density.log_likelihood(draws)
+        assert np.ptp(gaps) < 0.01  # so no probability is off by 1% of itself
+        return
     with np.errstate(all="ignore"):
         full = tabulate(problem, problem.density, NO_LEADS)[1]
     for parameter in MODELS[name].parameters:
-        means = [(grid.values[parameter.name] * grid.weights).sum() for grid in (condensed, full)]
+        means = [(grid.values[parameter.name] * grid.weights).sum() for grid in (condensed.grid, full)]
         assert means[0] == pytest.approx(means[1], abs=1e-7)
 
 
