@@ -20,6 +20,12 @@ DATA = {
     "weibull": "bearing_cage",
     "lognormal": "heat_exchangers",
     "loglogistic": "shock_absorbers",
+    "gamma": "mice",
+    "gompertz": "shock_absorbers",
+    "birnbaum_saunders": "bearings",
+    "threshold_weibull": "bearings",
+    "limited_failure": "shock_absorbers",
+    "power_law_process": "carriers",
 }
 
 
@@ -31,7 +37,11 @@ def main() -> int:
     for name, model in MODELS.items():
         data = lz.dataset(DATA.get(name, "leukemia"))
         for prior in example_priors(model, model.samples(data, None)):
-            results = [lz.fit(data, name, prior, seed=fits + k, progress=False) for k in range(seeds)]
+            try:
+                results = [lz.fit(data, name, prior, seed=fits + k, progress=False) for k in range(seeds)]
+            except lz.ImproperPosteriorError:
+                print(f"{name:20} {prior.name:14} has no posterior", flush=True)
+                continue
             failed = sum(not fit.check().ok for fit in results)
             first = failed + sum("thinning" in fit._draws.statistics for fit in results)
             spread = np.std([fit.check().table["z"] for fit in results])

@@ -25,7 +25,8 @@ def censored_rows(size: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
 def exact_answers(time: np.ndarray, event: np.ndarray, model: str) -> tuple[lz.Fit, object, object]:
     """From raw arrays to the summary and the B10 life."""
     fit = lz.fit(lz.LifeData(time, event), model, method="exact")
-    return fit, fit.summary(), (fit.check(), fit.life(0.1))
+    fit.check()
+    return fit, fit.summary(), fit.life(0.1)
 
 
 def voltage_test(seed: int) -> pd.DataFrame:
@@ -60,7 +61,8 @@ def regression_answers(
     covariates = rows.drop(columns=["time", "failed"])
     data = lz.LifeData(rows["time"], rows["failed"], covariates=covariates)
     fit = lz.fit(data, "weibull", formula=" + ".join(covariates), method="exact")
-    return fit, fit.summary(), (fit.check(), fit.life(0.1, at=at or dict.fromkeys(covariates, 0.0)))
+    fit.check()
+    return fit, fit.summary(), fit.life(0.1, at=at or dict.fromkeys(covariates, 0.0))
 
 
 if __name__ == "__main__":

@@ -38,12 +38,16 @@ class Chart:
         values, log_prior = replace(density, axes=self.axes).values_and_log_prior(coordinates, xp)
         return values, log_prior + log_jacobian + self.log_constant
 
+    def values(self, density: Density, z: np.ndarray) -> Values:
+        coordinates, _ = self.warp.coordinates(z[: len(self.axes)] if self.effects else z, NUMPY)
+        return replace(density, axes=self.axes).values(*coordinates)
+
     def with_effects(self, density: Density) -> "Chart":
         """The chart with a map for the lots' effects, if the density has any."""
         if not isinstance(density, PooledDensity):
             return self
         z = special.ndtri(sobol(len(self.axes), 0, 32 if len(self.axes) < 12 else 64, 0)).T
-        return replace(self, effects=fitted_map(density, self.at(density, z, NUMPY)[0]))
+        return replace(self, effects=fitted_map(density, self.values(density, z)))
 
 
 def rough_warp(problem: Problem) -> Warp:

@@ -72,7 +72,7 @@ def _by_lot(chart: Chart, values: Values, z: np.ndarray) -> tuple[Values, np.nda
 
 def _drawn(density: Density, chart: Chart, z: np.ndarray) -> Values:
     """The parameters for each z, and the lots' effects."""
-    values = chart.at(density, z, NUMPY)[0]
+    values = chart.values(density, z)
     if not chart.effects:
         return values
     own, rest = _by_lot(chart, values, z)

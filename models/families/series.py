@@ -16,6 +16,7 @@ _LOG_SWITCH = float(np.log(40.0))
 _ZETA2 = np.pi**2 / 6
 _K = np.arange(130.0)
 _LOG_FACTORIAL = gammaln(_K + 1)
+_FACTORIAL = np.cumprod(np.maximum(_K, 1))
 
 
 def _harmonic(shift: int, order: int) -> np.ndarray:
@@ -64,11 +65,25 @@ def _poisson_sums(log_theta: Array, weights: np.ndarray, xp: Backend) -> tuple[A
     # Both clips lie outside the branch that uses them, so neither touches its gradient.
     held = xp.asarray(xp.maximum(xp.minimum(log_theta, _LOG_SWITCH + 0.01), -740.0))
     theta, k, log_factorial, by_term = xp.exp(held), _K, _LOG_FACTORIAL, weights.T.copy()
+    if xp is NUMPY:
+        return theta, np.exp(-theta)[..., None] * (_powers(theta) @ (by_term / _FACTORIAL[:, None]))
     if xp.trims:
         needed = (16 + theta + 9 * theta**0.5).astype("int64")  # the rest weigh under 1e-19
         k, log_factorial, by_term = (xp.asarray(table)[:needed] for table in (k, log_factorial, by_term))
     poisson = xp.exp(held[..., None] * k - theta[..., None] - log_factorial)
-    return theta, poisson @ by_term if xp is NUMPY else (poisson[..., None] * by_term).sum(axis=-2)
+    return theta, (poisson[..., None] * by_term).sum(axis=-2)
+
+
+def _powers(theta: np.ndarray) -> np.ndarray:
+    """theta**k along a last axis, by doubling, which is several times quicker than exponentials."""
+    powers, known = np.ones((_K.size, np.size(theta))), 1
+    while known < _K.size:
+        more = min(known, _K.size - known)
+        factor = np.ravel(theta) * powers[known - 1]
+        # A power that cannot matter is dropped before it is subnormal, where arithmetic is slow.
+        np.multiply(powers[:more], np.where(factor < 1e-30, 0.0, factor), out=powers[known : known + more])
+        known += more
+    return powers.T.reshape(*np.shape(theta), _K.size)
 
 
 def _sums(log_theta: Array, xp: Backend) -> _Sums:
