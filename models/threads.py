@@ -2,7 +2,9 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
 
 _SETTINGS = threading.RLock()
 
@@ -16,3 +18,37 @@ def exclusively() -> Iterator[None]:
     """
     with _SETTINGS:
         yield
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.special  # noqa: F401, for the BLAS that it brings
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _Limit:
+    """BLAS's thread count belongs to the process, so the first thread in sets it and the last restores it."""
+
+    def __init__(self) -> None:
+        self.lock, self.users, self.undo = threading.Lock(), 0, ExitStack()
+
+
+_LIMIT = _Limit()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """On thin matrices more threads only spin beside the chains, and could change the rounding."""
+    with _LIMIT.lock:
+        if not _LIMIT.users:
+            _LIMIT.undo.enter_context(_thread_pools().limit(limits=1))
+        _LIMIT.users += 1
+    try:
+        yield
+    finally:
+        with _LIMIT.lock:
+            _LIMIT.users -= 1
+            if not _LIMIT.users:
+                _LIMIT.undo.close()

@@ -18,6 +18,7 @@ from ..models.data.life_data import LifeData
 from ..models.errors import DataError
 from ..models.formulas.design import Condition
 from ..models.formulas.grammar import parse_formula
+from ..models.threads import one_blas_thread
 from ..models.waiting import waiting
 from ..models.with_formula import with_formula
 from ..models.zoo import model_named
@@ -35,7 +36,7 @@ def computing(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def entered(*args: P.args, **kwargs: P.kwargs) -> T:
         progress: Any = kwargs.get("progress", getattr(args[0], "_progress", None) if args else None)
-        with np.errstate(all="ignore"), waiting(progress):
+        with np.errstate(all="ignore"), one_blas_thread(), waiting(progress):
             return function(*args, **kwargs)
 
     return entered

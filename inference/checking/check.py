@@ -122,6 +122,12 @@ def hear_witness(exact: ExactPosterior, rng: np.random.Generator) -> Hearing:
     return Hearing(f"an independent search contradicts the exact posterior: it found {where}", 1.0)
 
 
+def prepare(exact: ExactPosterior, size: int) -> None:
+    """Find the quantiles that so many draws will be judged by, which `exact` keeps."""
+    for name in exact.problem.free:
+        exact.quantiles_for(size, Questions(exact.problem).parameter(name), PROBABILITIES)
+
+
 def check(draws: Draws, hearing: Hearing | None, *, foreign: bool = False) -> Check:
     """Judge the draws by ArviZ's diagnostics, and by the share that falls below each exact quantile.
 

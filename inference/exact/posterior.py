@@ -94,7 +94,14 @@ class ExactPosterior(Posterior):
     def quantiles_for(self, draws: int, quantity: Quantity, p: np.ndarray) -> np.ndarray:
         """Quantiles fine enough to judge so many draws by. Sobol's first points mostly outnumber them."""
         enough = self.engine is Sobol and self.effective_points > 1.5 * draws
-        return self.quantiles(quantity, p, rough=enough)
+        kept, key = self._marks if quantity.parameter else {}, (quantity.label, enough, p.tobytes())
+        if key not in kept:
+            kept[key] = self.quantiles(quantity, p, rough=enough)
+        return kept[key]
+
+    @cached_property
+    def _marks(self) -> dict[tuple[str, bool, bytes], np.ndarray]:
+        return {}
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if quantity.parameter in self.laws:

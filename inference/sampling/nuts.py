@@ -2,7 +2,7 @@
 
 import sys
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
@@ -149,8 +149,12 @@ def run_chains(
     tune: int,
     progress: bool,
     accept: float = 0.8,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Return the working values and the sampler's statistics, by chain and draw."""
+    """Return the working values and the sampler's statistics, by chain and draw.
+
+    The chains run in threads of their own, and this one calls `meanwhile`.
+    """
     with exclusively():
         import nutpie
         import pyarrow
@@ -166,6 +170,11 @@ def run_chains(
         return_raw_trace=True,
         blocking=False,  # a blocking run would turn an interrupt into a shorter trace, silently
     )
+    try:
+        meanwhile()
+    except BaseException:
+        sampler.cancel()
+        raise
     try:
         positions, statistics = sampler.wait().get_arrow_trace()
     except KeyboardInterrupt:
@@ -192,6 +201,7 @@ def sample(
     chains: int,
     tune: int | None,
     progress: bool,
+    meanwhile: Callable[[], object],
 ) -> Draws:
     """Sample a posterior, guided by the exact one if there is one."""
     if exact:
@@ -211,7 +221,9 @@ def sample(
     sizes = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
     for accept in (0.8, 0.95, 0.99):  # the usual cure for divergences is a shorter step
         with standing_aside():
-            values, statistics = run_chains(density, charts, progress=progress, accept=accept, **sizes)
+            values, statistics = run_chains(
+                density, charts, progress=progress, accept=accept, meanwhile=meanwhile, **sizes
+            )
         if not statistics["diverging"].any():
             break
     return Draws(problem, values, statistics, exact)

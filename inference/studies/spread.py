@@ -1,9 +1,7 @@
 """Independent tasks, run in this process, on the local cores or on a Dask cluster."""
 
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from functools import cache
 from numbers import Integral
 from time import perf_counter
 from typing import Any, TypeVar
@@ -12,6 +10,7 @@ from uuid import uuid4
 import numpy as np
 
 from ...models.errors import STRICT, PosteriorWarning
+from ...models.threads import one_blas_thread
 from ...models.waiting import is_shown, standing_aside
 
 T = TypeVar("T")
@@ -21,24 +20,15 @@ CANNOT_COMPUTE = (ValueError, ArithmeticError, PosteriorWarning)
 
 _WORTH_WORKERS = 3.0  # seconds of work left; starting workers takes about one
 _TRIAL = 0.2  # seconds of work from which to judge the rest
-_BLAS = threading.RLock()  # its thread count belongs to the process, and a Dask worker has threads
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 @contextmanager
 def strictly() -> Iterator[None]:
     """Run a task alike in any process.
 
-    A missed accuracy is an error, since a warning given in a worker reaches nobody. BLAS keeps to one
-    thread, since on small matrices more only spin, and their number could change the rounding.
+    A missed accuracy is an error, since a warning given in a worker reaches nobody.
     """
-    with _BLAS, _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+    with one_blas_thread(), np.errstate(all="ignore"):
         token = STRICT.set(True)
         try:
             yield

@@ -29,7 +29,9 @@ class PoissonExponentialFamily(Family):
     def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array:
         log_theta, log_lam = args["log_theta"], args["log_lam"]
         lam, first, n = NUMPY.capped_exp(log_lam), t.min(), weight.sum()
-        log_sum = np.log(np.exp(np.multiply.outer(lam, first - t)) @ weight) - lam * first
+        # Beside the first term, which is 1, nothing is lost by keeping clear of slow subnormal numbers.
+        terms = np.exp(np.maximum(np.multiply.outer(lam, first - t), -600.0))
+        log_sum = np.log(terms @ weight) - lam * first
         linear = n * (log_theta - NUMPY.log_gumbel_cdf(log_theta)) + (n * log_lam - lam * (t @ weight))
         return linear - np.exp(np.clip(log_theta + log_sum, -700.0, 700.0))
 

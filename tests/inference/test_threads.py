@@ -11,11 +11,13 @@ import pymc as pm
 import pytensor
 import pytest
 from pytensor.configparser import _ChangeFlagsDecorator
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import lifezoo as lz
 from lifezoo.inference.sampling import nuts as _nuts
 from lifezoo.inference.studies.spread import strictly
-from lifezoo.models.threads import _SETTINGS
+from lifezoo.models.threads import _SETTINGS, one_blas_thread
+from lifezoo.models.zoo import MODELS
 
 MICE = lz.dataset("mice")
 
@@ -72,3 +74,27 @@ def test_a_strict_task_leaves_other_threads_their_warnings():
         finally:
             done.set()
         assert isinstance(future.exception(), lz.PosteriorWarning)
+
+
+def test_blas_has_one_thread_until_the_last_of_overlapping_calls_ends():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(2, "blas"):
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        during = counts()
+        second.__exit__(None, None, None)
+        assert (during, counts()) == ({1}, {2})
+
+
+@pytest.mark.parametrize("model", ["poisson_exponential", "weibull"])
+def test_studies_in_threads_give_the_serial_table(model):
+    def study(seed):
+        return lz.simulate(model, MODELS[model].example, 12, reps=8, seed=seed, workers=1, progress=False)
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(study, range(4)))
+    assert all(table.equals(study(seed)) for seed, table in enumerate(together))

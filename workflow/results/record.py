@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...inference.checking.check import NOTHING_SAMPLED, Check, Hearing, check, hear_witness
+from ...inference.checking.check import NOTHING_SAMPLED, Check, Hearing, check, hear_witness, prepare
 from ...inference.exact.modes import may_have_modes
 from ...inference.exact.posterior import ExactPosterior
 from ...inference.posterior import Posterior
@@ -183,15 +183,28 @@ def run(problem: Problem, settings: Settings, about: str = "", *, progress: bool
 def _sampled(
     problem: Problem, settings: Settings, exact: ExactPosterior | None, progress: bool | None
 ) -> Record:
+    result = Record(problem, settings, exact, None, progress)
+
+    def meanwhile() -> None:
+        if result.hearing and exact:
+            prepare(exact, settings.chains * settings.draws)
+
     draw = partial(
-        sample, problem, exact, chains=settings.chains, tune=settings.tune, progress=is_shown(progress)
+        sample,
+        problem,
+        exact,
+        meanwhile=meanwhile,
+        chains=settings.chains,
+        tune=settings.tune,
+        progress=is_shown(progress),
     )
-    result = Record(problem, settings, exact, draw(seed=settings.seed, draws=settings.draws), progress)
+    result.draws = draw(seed=settings.seed, draws=settings.draws)
     if result.check.ok or not result.hearing or result.hearing.fault:
         return result
     # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
     longer = draw(seed=int(result.rng(3).integers(2**31)), draws=_LONGER * settings.draws)
     second = Record(problem, settings, exact, longer.thinned(_LONGER), progress)
+    second.hearing = result.hearing
     return second if check(longer, result.hearing).ok and second.check.ok else result
 
 
