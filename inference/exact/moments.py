@@ -9,7 +9,7 @@ from math import comb
 
 import numpy as np
 
-from ...models.backend import Array, Values
+from ...models.backend import NUMPY, Array, Values
 from ...models.core.closed_forms import Moments, standardise
 from ...models.core.quantities import LINEAR, LOG, PROBABILITY, Quantity
 from .modes import LIGHT
@@ -58,7 +58,7 @@ def moments_on_nodes(
         x, unit = np.exp(np.minimum(working - log_unit, 230.0)), np.exp(log_unit)
     else:
         x, unit = np.clip(quantity.scale.natural(working), -1e100, 1e100), 1.0
-    mean = (x * weights).sum()
+    mean = np.clip((x * weights).sum(), x.min(), x.max())  # the weights' sum is 1 only to rounding
     gap = x - mean
     powers = np.stack([gap, gap * gap, gap * gap * gap][:count] if count > 1 else [gap])
     sizes = (np.abs(powers) * weights).sum(axis=(1, 2))
@@ -85,12 +85,16 @@ def tilted_moments(posterior: Part, quantity: Quantity, count: int, narrow: floa
     low, centre, high = level(posterior.quantiles(quantity, np.array([0.25, 0.5, 0.75]), rough=True))
     unit, signed = high - low, quantity.scale is LINEAR
     if not signed and (count == 1 or not 0 < unit < narrow):
-        logs = np.array([log_mean(level, k) for k in range(1, count + 1)] + [np.nan] * (3 - count))
+        # Near 1, the integrals' errors would swamp all that a probability varies, so its complement serves.
+        flipped = quantity.scale is PROBABILITY and centre > -np.log(2)
+        exponent = (lambda w: NUMPY.log_gumbel_cdf(-w)) if flipped else level
+        logs = np.array([log_mean(exponent, k) for k in range(1, count + 1)] + [np.nan] * (3 - count))
         if logs[0] == -np.inf:
-            return 0.0, 0.0, np.nan
+            return float(flipped), 0.0, np.nan
         log_unit = logs[1] / 2 if count > 1 else logs[0]
         _, sd, skewness = standardise(*np.exp(logs - log_unit * np.arange(1, 4)))
-        return np.exp(logs[0]), sd * np.exp(log_unit), skewness
+        mean = -np.expm1(logs[0]) if flipped else np.exp(logs[0])
+        return mean, sd * np.exp(log_unit), -skewness if flipped else skewness
 
     # Raw moments of a signed or narrow x would cancel. Its distance from the centre is sinh(a), whose
     # powers are sums of exp(k a), each of which is positive and smooth.

@@ -98,6 +98,7 @@ class Count:
         generating, variances = np.zeros(z.size, complex), self.cumulants[1]
         nodes = nodes[np.argsort(variances[nodes])]
         for part in np.array_split(nodes, 1 + nodes.size * max(self.units.size, z.size) // _BLOCK):
+            count_step()
             # The wider a node's count, the sooner its generating function dies away round the circle.
             alive = variances[part].min(initial=np.inf) * (radius - z.real) < 36
             generating[alive] += self.weights[part] @ np.exp(self._log_generating(chance[part], z[alive]))
@@ -112,19 +113,31 @@ class Count:
         near = ratio < 0.6
         count = int(np.log(1e-15 / (1 + self.running)) / np.log(ratio[near].max(initial=1e-9) + 1e-9)) + 1
         power, sums = np.ones_like(gaps), []
-        for order in range(1, count + 1):
+        for degree in range(1, count + 1):
             power *= gaps
-            sums.append(power @ self.units / order)
+            sums.append(power @ self.units / degree)
         series, step = np.zeros_like(base), np.where(near, step, 0.0)
         for term in reversed(sums):
             series += term[:, None]
             series *= step
         result = self.units.sum() * np.log(base) - series
-        node, place = np.nonzero(~near)
+        (node, place), (order, starts) = np.nonzero(~near), self._alike
+        ordered, units = chance[:, order], self.units[order[starts]]
         for some in np.array_split(np.arange(node.size), 1 + node.size * self.units.size // _BLOCK):
-            logs = np.log(1 + chance[node[some]] * (z[place[some], None] - 1) + 1e-300)
-            result[node[some], place[some]] = logs @ self.units
+            factors = 1 + ordered[node[some]] * (z[place[some], None] - 1)
+            products = np.multiply.reduceat(factors, starts, axis=1) if starts.size else factors
+            result[node[some], place[some]] = np.log(products + 1e-300) @ units
         return result
+
+    @cached_property
+    def _alike(self) -> tuple[np.ndarray, np.ndarray]:
+        """An order of the ages, and where its runs of one whole number of units start.
+
+        A run needs only one complex log, whose branch a whole power does not see.
+        """
+        order = np.argsort(self.units, kind="stable")
+        units = self.units[order]
+        return order, np.flatnonzero((np.diff(units, prepend=-np.inf) != 0) | (units % 1 != 0))
 
     def _series_cdf(self, counts: np.ndarray) -> np.ndarray:
         return self.series_by_node(counts) @ self.weights

@@ -279,3 +279,22 @@ def test_a_study_of_units_that_never_fail_needs_an_end():
     assert table["parameter"].tolist() == list(truth) and np.isfinite(table["median"]).all()
     with pytest.raises(ValueError, match="never fail"):
         lz.simulate("limited_failure", truth, 30, reps=1)
+
+
+def test_a_reliability_that_is_almost_surely_one_has_its_small_moments():
+    times = np.round(90 + 100 * stats.weibull_min.ppf((np.arange(50) + 0.5) / 50, 1.4), 1)
+    ages, n = np.array([0.0, 30, 60]), times.size
+    # Given the threshold and the shape, the hazard accumulated by an age is a gamma variable.
+    shapes, cells = np.geomspace(0.5, 8, 200), (np.arange(600) + 0.5) / 600
+    thresholds = times[0] * (1 - cells**3)
+    gaps = times - thresholds[:, None]
+    totals = (gaps[..., None] ** shapes).sum(axis=1)
+    logs = (n - 1) * np.log(shapes) + np.outer(np.log(gaps).sum(axis=1), shapes - 1) - n * np.log(totals)
+    logs += stats.norm.logpdf(np.log(shapes), np.log(2) / 2, np.log(50) / 3.92) + 2 * np.log(cells)[:, None]
+    weights = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
+    spent = np.maximum(ages[:, None] - thresholds, 0)[..., None] ** shapes / totals
+    first, second = ((-np.expm1(-n * np.log1p(k * spent)) * weights).sum(axis=(1, 2)) for k in (1, 2))
+
+    found = lz.fit(times, "threshold_weibull", method="exact").reliability(ages)
+    assert (1 - found["mean"]).tolist() == pytest.approx(first, rel=0.05, abs=0)
+    assert found["sd"].tolist() == pytest.approx(np.sqrt(2 * first - second - first**2), rel=0.05, abs=0)
