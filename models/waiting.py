@@ -1,27 +1,36 @@
 """A sign of life during long work. How many steps the accuracy will take is not known beforehand."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from time import perf_counter
-from typing import Any
 
 _DELAY, _PERIOD = 2.0, 0.5  # seconds
 
 
+def _in_notebook() -> bool:
+    return hasattr(sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None, "kernel")
+
+
 def is_shown(progress: bool | None) -> bool:
     """Whether to show progress: as asked, and otherwise on a terminal or in a notebook."""
-    if progress is not None:
-        return progress
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
+    watched = _in_notebook() or bool(sys.stderr and sys.stderr.isatty())
+    return watched if progress is None else progress
+
+
+def _line() -> Callable[[str], object]:
+    """A line that each text replaces. A notebook would keep stderr's as an empty red box."""
+    if _in_notebook():
+        handle = sys.modules["IPython"].display.display({"text/plain": ""}, raw=True, display_id=True)
+        return lambda text: handle.update({"text/plain": text}, raw=True)
+    return lambda text: print(f"\r{text:50}\r", end="", file=sys.stderr, flush=True)
 
 
 class _Wait:
     def __init__(self, shown: bool) -> None:
         self._delay = _DELAY if shown else float("inf")
-        self._line: Any = None
+        self._show: Callable[[str], object] | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -33,18 +42,12 @@ class _Wait:
         if (now := perf_counter()) < self._due:
             return
         self._due = now + _PERIOD
-        text = f"Integrating: {self._steps:,} steps in {now - self._began:.0f} s"
-        if self._line is None:
-            from tqdm import tqdm
-
-            self._line = tqdm(desc=text, bar_format="{desc}", leave=False)
-        else:
-            self._line.set_description_str(text)
+        self._show = self._show or _line()
+        self._show(f"Integrating: {self._steps:,} steps in {now - self._began:.0f} s")
 
     def clear(self) -> None:
-        if self._line is not None:
-            self._line.close()
-            self._line = None
+        if self._show:
+            self._show("")
 
 
 _WAIT: ContextVar[_Wait | None] = ContextVar("wait", default=None)

@@ -32,9 +32,10 @@ def run(paths: list[Path]) -> list[nbformat.NotebookNode]:
 
 
 def tidy(notebook: nbformat.NotebookNode) -> None:
-    """Number the cells from 1, drop the live widgets, and shrink the pictures."""
+    """Number the cells from 1, drop the live widgets and cleared progress, and shrink the pictures."""
     for number, cell in enumerate((cell for cell in notebook.cells if cell.cell_type == "code"), 1):
         cell.execution_count = number
+        cell.outputs = [output for output in cell.outputs if output.get("data") != {"text/plain": ""}]
         for output in cell.outputs:
             if "execution_count" in output:
                 output.execution_count = number

@@ -1,5 +1,7 @@
 """Long work shows that it is alive, unless the user asked for silence."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -56,4 +58,14 @@ def test_a_study_shows_its_own_bar_alone(capsys):
 def test_quick_work_is_silent(capsys, monkeypatch):
     monkeypatch.setattr(waiting, "_DELAY", 1e6)
     lz.fit(DATA, "weibull", method="exact", progress=True)
+    assert not capsys.readouterr().err
+
+
+def test_a_notebook_gets_one_output_that_ends_empty(capsys, monkeypatch):
+    display, sent = pytest.importorskip("IPython.display"), []
+    handle = SimpleNamespace(update=lambda bundle, raw: sent.append(bundle["text/plain"]))
+    monkeypatch.setattr("IPython.get_ipython", lambda: SimpleNamespace(kernel=None))
+    monkeypatch.setattr(display, "display", lambda *_, **__: sent.append("opened") or handle)
+    lz.fit(DATA, "weibull", method="exact")
+    assert sent.count("opened") == 1 and sent[1].startswith(SIGN) and sent[-1] == ""
     assert not capsys.readouterr().err
