@@ -65,11 +65,15 @@ def regression_answers(
     return fit, fit.summary(), fit.life(0.1, at=at or dict.fromkeys(covariates, 0.0))
 
 
+def peak_memory() -> int:
+    """This process's, in bytes. getrusage would count the parent's at the fork too."""
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
 if __name__ == "__main__":
     model, size = sys.argv[1], int(sys.argv[2])
     if model == "regression":
         regression_answers(regression_rows(size, 0))
     else:
         exact_answers(*censored_rows(size, 0), model)
-    # getrusage would count the parent's memory at the fork too.
-    print(1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]))
+    print(peak_memory())
