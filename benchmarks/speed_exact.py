@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-import lifelines
+import lifelines  # pyright: ignore[reportMissingImports]
 import numpy as np
 import pandas as pd
 import surpyval

@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import lifelines
+import lifelines  # pyright: ignore[reportMissingImports]
 import numpy as np
 import pandas as pd
 from large_samples import censored_rows
