@@ -1,5 +1,7 @@
 """The prior that is used is the prior that was given: PreliZ's and PyMC's distributions, against SciPy's."""
 
+from inspect import signature
+
 import numpy as np
 import preliz as pz
 import pymc as pm
@@ -85,7 +87,7 @@ OTHER_PARAMETERS = [
     ("HalfNormal", {"tau": 4}),
     ("Gamma", {"mu": 2, "sigma": 0.5}),
     ("InverseGamma", {"mu": 2, "sigma": 0.5}),
-    ("Exponential", {"scale": 4}),
+    ("Exponential", {"scale" if "scale" in signature(pz.Exponential).parameters else "beta": 4}),
     ("Beta", {"mu": 0.3, "sigma": 0.1}),
     ("Beta", {"mu": 0.3, "nu": 8}),
     ("StudentT", {"nu": 3, "mu": 1, "lam": 4}),
