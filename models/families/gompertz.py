@@ -34,7 +34,7 @@ class GompertzFamily(Family):
         # The floor keeps the gradient finite for a failure at time zero.
         log_sf = self.log_sf(xp.maximum(t, 1e-300), args, xp)
         # The rate must not outgrow what a late entry leaves of a capped cumulative hazard.
-        return xp.minimum(self._log_rate(t, args, xp), 1e200) + log_sf
+        return xp.minimum(self._log_rate(t, args, xp), np.float64(1e200)) + log_sf
 
     def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Array:
         x, log_shape = t * np.exp(-args["log_scale"]), args["log_shape"]

@@ -73,7 +73,7 @@ def jupyter_lab(folder):
         )
     try:
         deadline = time.monotonic() + PATIENCE
-        while "is running at" not in log.read_text():
+        while not any(path.read_text().strip().endswith("}") for path in runtime.glob("jpserver-*.json")):
             assert server.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.1)
         (record,) = runtime.glob("jpserver-*.json")
