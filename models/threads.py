@@ -1,10 +1,23 @@
 """What lets fits run in several threads at once."""
 
+import functools
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
-from typing import Any
+from contextlib import ExitStack, contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property(functools.cached_property):
+        """Without Python 3.11's lock, which all instances share and can deadlock with `exclusively`."""
+
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            self.lock = nullcontext()
+
 
 _SETTINGS = threading.RLock()
 
@@ -20,7 +33,7 @@ def exclusively() -> Iterator[None]:
         yield
 
 
-@cache
+@functools.cache
 def _thread_pools() -> Any:
     import scipy.special  # noqa: F401, for the BLAS that it brings
     from threadpoolctl import ThreadpoolController

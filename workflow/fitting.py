@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..inference.stack import inference_data
 from ..models.errors import unknown_name
+from ..models.threads import cached_property
 from .display.text import fit_html, fit_text
 from .inputs import USUAL_PLOT, as_problem, as_seed, computing, whole_number
 from .results import idata as _idata

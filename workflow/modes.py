@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -16,6 +15,7 @@ from ..models.data.life_data import LifeData
 from ..models.errors import ImproperPosteriorError, listed, plural
 from ..models.modes.split import by_mode
 from ..models.priors.named import Prior
+from ..models.threads import cached_property
 from ..models.zoo import model_named
 from .display.text import fit_html, fit_text
 from .fitting import Fit, as_settings

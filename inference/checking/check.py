@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ...models.core.quantities import LOG, Quantity, Questions
+from ...models.threads import cached_property
 from ..exact.posterior import ExactPosterior
 from ..sampling.draws import Draws, representable
 from ..stack import effective_sizes

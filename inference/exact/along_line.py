@@ -1,11 +1,10 @@
 """The distribution of a quantity that depends on the first coordinate alone."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
 
 from ...models.core.quantities import Quantity
+from ...models.threads import cached_property
 from .grid import Grid
 from .panels import Panels
 

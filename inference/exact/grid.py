@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from ...models.backend import Values
 from ...models.core.density import Density
 from ...models.core.problem import Problem
+from ...models.threads import cached_property
 from .modes import Leads
 from .panels import ORDER, WEIGHTS, Panels, integrate, nodes_of, roughness
 from .slices import Slices, guesses, landmarks, scores, slices_of

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from ...models.backend import NUMPY
 from ...models.climb import Summits
+from ...models.threads import cached_property
 from .proposal import Proposal, pareto_k, refit
 from .shear import LogDensity, Shear, straighten
 

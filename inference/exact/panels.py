@@ -1,11 +1,12 @@
 """Adaptive Gauss-Lobatto integration of many one-dimensional densities at once."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from ...models.threads import cached_property
 from .search import RowDensity, cover
 
 ORDER = 16

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -14,6 +13,7 @@ from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import LINEAR, Quantity
 from ...models.errors import ConvergenceError, PosteriorWarning
+from ...models.threads import cached_property
 from ..posterior import Average, Posterior, T
 from .modes import find_cells
 from .moments import far_flung, mixed_moments

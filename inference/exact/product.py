@@ -6,7 +6,7 @@ Scrambled Sobol points are carried through each mode's own quantiles, so all wei
 
 import warnings
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import starmap
 
 import numpy as np
@@ -20,6 +20,7 @@ from ...models.core.verdict import exceeds
 from ...models.errors import PosteriorWarning
 from ...models.modes.first_failure import joined, own
 from ...models.modes.system import Combined, SystemQuestions
+from ...models.threads import cached_property
 from .moments import moments_on_nodes
 from .nodes import FIRST_POWER, SCRAMBLINGS, Nodes, heavy_tailed, mean_error
 from .part import Part

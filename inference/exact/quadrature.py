@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
 from ...models.errors import ConvergenceError, PosteriorWarning
+from ...models.threads import cached_property
 from ..posterior import Average, T
 from .along_line import AlongLine
 from .grid import Grid, Stack, tabulate

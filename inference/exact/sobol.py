@@ -8,7 +8,6 @@ are fixed, and every answer starts from the same points, so it never depends on 
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from hashlib import sha1
 from math import ceil, inf, log2
 
@@ -22,6 +21,7 @@ from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.errors import ConvergenceError, PosteriorWarning
+from ...models.threads import cached_property
 from ..posterior import Average, T
 from ..splines import REACH
 from .modes import LIGHT, NO_LEADS, Cell, Leads, in_cell

@@ -1,11 +1,11 @@
 """One quantity's distribution over weighted nodes, with the error of each quantile."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from ...models.threads import cached_property
 from .nodes import SCRAMBLINGS, Nodes, standard_error
 
 _STEP, _STRIDE = 0.005, 25  # between the normal scores of the quantiles kept, and of those whose error is

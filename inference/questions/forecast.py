@@ -7,7 +7,7 @@ Edgeworth series takes over.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -18,6 +18,7 @@ from ...models.core.likelihood import located, shifted
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.recombine import recombined
 from ...models.data import histories
+from ...models.threads import cached_property
 from ...models.waiting import count_step
 from ..posterior import Posterior
 from .lots import on_fewer_nodes

@@ -5,7 +5,6 @@ a peak from a limit, a ridge, or a slope that the simplex stalled on.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ...models.data.sample import Sample
 from ...models.priors.factors import Fixed, Kernel
 from ...models.priors.named import PriorDensity
 from ...models.regression.model import Regression
+from ...models.threads import cached_property
 from ..exact.slices import start
 from .regression_mle import regression_mle
 

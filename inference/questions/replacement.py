@@ -6,7 +6,6 @@ up to a. Their ratio is the cost per unit of time.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -15,6 +14,7 @@ from ...models.backend import NUMPY, Values
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.verdict import exceeds
 from ...models.families.family import Arguments, Family
+from ...models.threads import cached_property
 from ...models.waiting import count_step
 from ..posterior import Posterior
 

@@ -4,13 +4,13 @@ Each class mirrors a distribution's methods. A method takes what that one took, 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from math import isqrt
 
 import numpy as np
 from scipy.special import ndtr
 
 from ...models.core.quantities import LINEAR, PROBABILITY, Quantity
+from ...models.threads import cached_property
 from ..sampling.draws import Draws, shortest_among
 from .forecast import Forecast
 from .predictive import Predictive

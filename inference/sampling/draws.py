@@ -1,7 +1,6 @@
 """A posterior known through draws."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ...models.core.closed_forms import Moments
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity, Questions, Scale
 from ...models.core.verdict import exceeds
+from ...models.threads import cached_property
 from ..exact.moments import moments_on_nodes
 from ..exact.posterior import ExactPosterior
 from ..posterior import Average, Posterior, T

@@ -1,7 +1,6 @@
 """The verdict of the Weibull, lognormal and log-logistic models, as docs/verdicts.md derives it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from math import exp, inf, log, log1p, sqrt
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..families.loglogistic import LogLogisticFamily
 from ..families.lognormal import LogNormalFamily
 from ..families.weibull import WeibullFamily
 from ..priors.factors import Factor, Fixed
+from ..threads import cached_property
 from .verdict import NO_EXPOSURE, NO_FAILURES, Improper, exceeds, require
 
 JUST_ABOVE = 1e-6  # marks an order at which the moment itself still exists

@@ -1,7 +1,6 @@
 """A model, data and a prior, put together and judged: what every engine starts from."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -14,6 +13,7 @@ from ..errors import unknown_name
 from ..priors.factors import Factor, Fixed
 from ..priors.named import OWN, NamedPrior, Prior, PriorDensity
 from ..priors.own_factor import OwnFactor, own_factor
+from ..threads import cached_property
 from .condense import condense
 from .density import Axis, Density, Link
 from .model import Model, Samples

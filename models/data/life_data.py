@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import DataError, listed, plural
+from ..threads import cached_property
 from .columns import Columns, RowNamer, aligned, row_by_position
 from .covariates import MARKED, Covariates, as_columns
 from .modes import distinct_modes, mode_labels

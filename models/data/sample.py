@@ -1,11 +1,11 @@
 """One set of lifetimes from one distribution, and the statistics that verdicts are stated in."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..threads import cached_property
 from .life_data import LifeData
 from .rounding import WIDEST_ROUNDING, snapped
 

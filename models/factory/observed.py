@@ -1,7 +1,7 @@
 """The likelihood as one observed PyMC variable, and its NumPy twins."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..core.model import Samples
 from ..core.problem import Problem
 from ..data.life_data import LifeData
 from ..data.sample import Sample
+from ..threads import cached_property
 
 OBSERVED = "time"
 MOST_UNITS = 100_000  # counts are expanded to one entry per unit up to here

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -13,6 +12,7 @@ from ..data.covariates import Covariates, as_columns
 from ..data.life_data import LifeData
 from ..errors import DataError, listed, unknown_name
 from ..notes import Note
+from ..threads import cached_property
 from .grammar import FUNCTIONS, MOST_COEFFICIENTS, Formula, Function, Term, Variable
 
 INTERCEPT = "intercept"

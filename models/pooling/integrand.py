@@ -5,7 +5,6 @@ The effect is v, in units of sigma. A case is one lot at one value of the parame
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import log, pi
 from typing import Any
 
@@ -19,6 +18,7 @@ from ..families.family import Arguments
 from ..families.location_scale import LogLocationScale
 from ..families.lognormal import LogNormalFamily
 from ..families.weibull import WeibullFamily
+from ..threads import cached_property
 
 _MANY = 256  # rows, of which fewer are not condensed
 _NARROW = 1e-4  # in units of sigma: the midpoint rule is the better one for a shorter interval

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from math import inf
 from typing import Any
 
@@ -21,6 +20,7 @@ from ..formulas.grammar import Formula
 from ..priors.factors import Fixed, gamma_kernel
 from ..priors.named import NamedPrior, PriorDensity
 from ..regression.model import Predictor, Regression
+from ..threads import cached_property
 from .density import SCORE, PooledDensity, effect_key
 from .integrand import Rows
 from .verdict import PooledTails

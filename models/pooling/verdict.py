@@ -1,7 +1,6 @@
 """The verdict of a pooled model, as docs/verdicts.md derives it. The sd between lots is tau."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from math import inf, log, sqrt
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..families.weibull import WeibullFamily
 from ..priors.factors import Factor, Fixed
 from ..regression.polyhedra import Cone, Costs, cone
 from ..regression.verdict import RegressionTails
+from ..threads import cached_property
 
 _FEW = 12  # floors and ceilings of each lot, which usually leave nothing
 _CHORDS = np.append(0.0, np.geomspace(1e-3, 1.0, 50))  # the corners of a polygon just inside a ball

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from math import exp, inf, isnan, sqrt
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..data.columns import refuse_durations
 from ..errors import unknown_name
-from ..threads import exclusively
+from ..threads import cached_property, exclusively
 from .fidelity import LogPdf, density_mismatch, examine
 from .graphs import constants, python_mode, varies
 

@@ -5,13 +5,13 @@ A factor is a density in the working value w of one parameter: log x where x is 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from math import inf, log
 from typing import Any
 
 import numpy as np
 
 from ..backend import Array, Backend, Values
+from ..threads import cached_property
 
 FAR = 1e300  # stands for "no bound" where an infinity would poison a gradient
 

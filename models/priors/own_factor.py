@@ -1,13 +1,13 @@
 """A user's own distribution as a factor of the prior, with its tails examined numerically."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from math import inf, log
 from typing import Any
 
 import numpy as np
 
 from ..backend import NUMPY, Array, Backend
+from ..threads import cached_property
 from .distributions import Between, Distribution, Opaque
 from .factors import Factor, Fixed, gamma_kernel, inverse_gamma_kernel, normal_kernel
 

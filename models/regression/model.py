@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from math import log1p
 from typing import Any
 
@@ -24,6 +23,7 @@ from ..formulas.design import INTERCEPT, Design, table_of
 from ..formulas.grammar import Formula
 from ..priors.factors import Factor, Fixed, Kernel, normal_kernel
 from ..priors.named import NamedPrior, PriorDensity
+from ..threads import cached_property
 from .verdict import RegressionTails
 
 FAMILIES = ("exponential", "weibull", "lognormal", "loglogistic")

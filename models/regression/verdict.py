@@ -1,7 +1,6 @@
 """The verdict of a regression, as docs/verdicts.md derives it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from math import exp, inf, log, log1p, sqrt
 
@@ -16,6 +15,7 @@ from ..families.lognormal import LogNormalFamily
 from ..families.weibull import WeibullFamily
 from ..formulas.design import Design, label, table_of
 from ..priors.factors import Factor, Fixed
+from ..threads import cached_property
 from .polyhedra import Cone, Costs, cone
 
 _MOVED = 1e-6

@@ -1,7 +1,6 @@
 """The threshold Weibull: nothing fails before a threshold, and life beyond it is Weibull."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import exp, inf, log
 
 import numpy as np
@@ -20,6 +19,7 @@ from ..families.threshold_weibull import ThresholdWeibullFamily
 from ..families.weibull import WeibullFamily
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import PriorDensity
+from ..threads import cached_property
 
 
 @dataclass(frozen=True)

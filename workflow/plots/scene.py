@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from ...models.families.family import Arguments, Family
 from ...models.formulas.design import Design
 from ...models.modes.system import ModeQuestions
 from ...models.priors.named import OWN, Prior
+from ...models.threads import cached_property
 from ..labels import distinct
 from ..results.answers import Answers, record_of
 from ..results.record import Record

@@ -1,13 +1,13 @@
 """Find the header among titles and export details, and cut the rows below it into columns."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from ...models.errors import DataError, plural
+from ...models.threads import cached_property
 from . import table as _table
 from .dates import is_date
 from .names import AXES, is_peer_name, is_unit, names_shipments, role_of

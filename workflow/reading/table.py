@@ -7,7 +7,6 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import cached_property
 from numbers import Number
 from typing import Any
 
@@ -16,6 +15,7 @@ import pandas as pd
 
 from ...models.data.columns import Columns, RowNamer
 from ...models.errors import DataError
+from ...models.threads import cached_property
 from .options import quote
 
 MAX_ROWS = 10_000_000

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from ...models.errors import unknown_name
 from ...models.formulas.design import Condition
 from ...models.notes import Note
 from ...models.priors.named import Prior
+from ...models.threads import cached_property
 from ..inputs import computing, numbers
 from ..tables import STATISTICS, Interval, statistics, table
 from .marginal import Marginal, of_new_life, of_quantity

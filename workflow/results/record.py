@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from ...models.data.life_data import LifeData
 from ...models.errors import ConvergenceError, PosteriorWarning, unknown_name
 from ...models.formulas.design import Condition
 from ...models.priors.named import Prior
-from ...models.threads import exclusively
+from ...models.threads import cached_property, exclusively
 from ...models.waiting import is_shown
 from ...models.zoo import MODELS
 from ..inputs import as_problem, as_seed, computing

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
 from math import inf
 from typing import TYPE_CHECKING, Any, Self
 
@@ -20,6 +19,7 @@ from ...models.errors import listed, unknown_name
 from ...models.modes.first_failure import joined
 from ...models.modes.system import SystemQuestions, system_of
 from ...models.notes import Note
+from ...models.threads import cached_property
 from ..inputs import computing, numbers
 from ..tables import Interval
 from .answers import Answers
