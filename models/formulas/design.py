@@ -1,5 +1,6 @@
 """A formula applied to data: a column of numbers for each coefficient, for those data or any condition."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -18,6 +19,7 @@ from .grammar import FUNCTIONS, MOST_COEFFICIENTS, Formula, Function, Term, Vari
 INTERCEPT = "intercept"
 MOST_LOTS = 2000
 _COLLINEAR = 1e-7  # a column with less than this share of its spread to itself is made of the others
+_CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number
 
 
 def label(value: Any) -> str:
@@ -116,11 +118,24 @@ def _has_levels(table: Covariates, variable: Variable) -> bool:
 
 
 def level_numbers(table: Covariates, name: str, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Each value's place among the levels. A number may be given as text, and text as a number."""
+    """Each value's place among the levels. Text levels match by spelling, and numbers by value too."""
     places = {label(level): place for place, level in enumerate(levels.tolist())}
+    by_value: dict[float, list[str]] = {}
+    for text, level in zip(places, levels.tolist(), strict=True):
+        if (number := to_float(level)) is not None:
+            by_value.setdefault(number, []).append(text)
+
+    def place(value: Any) -> int:
+        text, number = label(value), to_float(value)
+        equal = [] if number is None else by_value.get(number, [])
+        if isinstance(value, float) and len(equal) > 1:  # 2023.10 and 2023.1 are one float
+            raise DataError(f"The number {text} could be the {name} {listed(equal, 'or')}. Give it as text.")
+        if text not in places and equal and levels.dtype.kind != "U" and not _CODE.fullmatch(text):
+            text = equal[0]
+        return places.get(text, -1)
+
     distinct, which = np.unique(values, return_inverse=True)
-    keys = [(label(value), label(to_float(value))) for value in distinct.tolist()]
-    found = np.array([places.get(text, places.get(number, -1)) for text, number in keys])[which]
+    found = np.array([place(value) for value in distinct.tolist()])[which]
     table.checker.require(
         found >= 0,
         lambda i: (
@@ -320,11 +335,14 @@ class Design:
 
     def matching(self, condition: Condition, data: LifeData) -> np.ndarray:
         """The rows of the data that have a condition's values."""
-        columns, rows = table_of(data, self.formula).columns, np.ones(len(data), dtype=bool)
+        table, rows = table_of(data, self.formula), np.ones(len(data), dtype=bool)
+        labelled = {self.formula.grouping, *(v.column for v in self.levels if not v.functions[1:])}
         for name, value in condition.given.items():
-            distinct, which = np.unique(columns[name], return_inverse=True)
-            texts = label(value), label(to_float(value))
-            rows &= np.array([label(one) in texts for one in distinct.tolist()])[which]
+            if name in labelled:
+                levels, which = np.unique(table.columns[name], return_inverse=True)
+                rows &= which == level_numbers(table, name, np.array([value]), levels)[0]
+            else:
+                rows &= _numbers(table, Variable(name)) == float(value)
         return rows
 
     def _new_lot_notes(self, given: dict[str, Any]) -> list[Note]:
