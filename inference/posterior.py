@@ -10,7 +10,7 @@ from ..models.backend import Values
 from ..models.core.closed_forms import Moments
 from ..models.core.problem import Problem
 from ..models.core.quantities import Quantity, Questions
-from ..models.core.verdict import exceeds
+from ..models.core.verdict import exceeds, missing_moment
 
 T = TypeVar("T")
 
@@ -52,11 +52,11 @@ class Posterior(ABC):
         return []
 
     def moments(self, quantity: Quantity, count: int = 2) -> tuple[float, ...]:
-        """The first `count` of the mean, sd and skewness. The verdict says which are infinite."""
+        """The first `count` of the mean, sd and skewness. The verdict says which are infinite or unknown."""
         finite = sum(exceeds(quantity.order, k) for k in range(1, count + 1))
         found = self.finite_moments(quantity, finite)[:finite] if finite else ()
-        infinite = (quantity.sign * np.inf, np.inf, quantity.sign * np.inf)
-        return (*map(float, found), *infinite[finite:count])
+        missing = (quantity.sign**k * missing_moment(quantity.order, k) for k in range(finite + 1, count + 1))
+        return (*map(float, found), *missing)
 
     def quadratic_estimate(self, name: str) -> float:
         """E[1/x] / E[1/x**2] for a parameter, or NaN where those do not exist."""

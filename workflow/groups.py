@@ -23,6 +23,7 @@ from ..models.priors.text import as_prior
 from ..models.with_formula import with_formula
 from ..models.zoo import model_named
 from .inputs import USUAL_LIFE, as_data, computing, one_condition
+from .results.notes import unknown_note
 from .tables import STATISTICS, Interval, statistics
 
 if TYPE_CHECKING:
@@ -187,8 +188,9 @@ def _fit_each(
                 continue
             for name in names:
                 try:
-                    found = statistics(posterior, Questions(posterior.problem, at=at).named(name), interval)
-                    rows.append([*found, *counts, ""])
+                    quantity = Questions(posterior.problem, at=at).named(name)
+                    found = statistics(posterior, quantity, interval)
+                    rows.append([*found, *counts, str(unknown_note(name, quantity.order) or "")])
                 except CANNOT_COMPUTE as reason:
                     rows.append([*missing, *counts, str(reason)])
     return rows

@@ -118,6 +118,8 @@ def _row_text(row: dict[str, Any]) -> dict[str, Any]:
         own = 4 if name == "sd" else digits
         if name in _DIAGNOSTICS and value == value:
             return format(value, _DIAGNOSTICS[name])
+        if name in STATISTICS and np.isnan(value) and not np.isnan(row.get("median", np.nan)):
+            return "NaN"  # only a row with no answer at all is left blank
         if name not in STATISTICS or not 0 < abs(value) < np.inf:
             return number_text(value)
         if not written_out:

@@ -7,7 +7,7 @@ import numpy as np
 from ...models.backend import NUMPY, Array, Values
 from ...models.core.closed_forms import standardise
 from ...models.core.quantities import Questions
-from ...models.core.verdict import exceeds
+from ...models.core.verdict import OrderBetween, exceeds, upper_bound
 from ...models.waiting import count_step
 from ..posterior import Posterior
 
@@ -31,8 +31,12 @@ class Predictive:
     @property
     def order(self) -> float:
         """0 if there is no mean, 2 if there is only a mean, and otherwise infinite."""
-        mean, square = (self.questions.moment(k).order for k in (1, 2))
-        return 0.0 if not exceeds(mean, 1) else np.inf if exceeds(square, 1) else 2.0
+
+        def order(mean: float, square: float) -> float:
+            return 0.0 if not exceeds(mean, 1) else np.inf if exceeds(square, 1) else 2.0
+
+        given = [self.questions.moment(k).order for k in (1, 2)]
+        return OrderBetween(order(*given), order(*map(upper_bound, given)))
 
     def given(self, what: str, t: Array, values: Values) -> np.ndarray:
         """The "pdf" or the "cdf" at given parameters."""
@@ -112,6 +116,7 @@ class Predictive:
     def moments(self, count: int = 2) -> tuple[float, ...]:
         """The first `count` of the mean, sd and skewness."""
         given = [self.questions.moment(k) for k in range(1, count + 1)]
-        raw = [self.posterior.moments(quantity, 1)[0] for quantity in given if exceeds(quantity.order, 1)]
-        found = standardise(*raw, *[np.nan] * (3 - len(raw)))
-        return tuple(float(found[k]) if k < len(raw) and raw[k] < np.inf else np.inf for k in range(count))
+        raw = [self.posterior.moments(quantity, 1)[0] for quantity in given]
+        found = standardise(*raw, *[np.nan] * (3 - count))
+        # An infinite moment makes every higher one infinite, known or not.
+        return tuple(np.inf if np.inf in raw[: k + 1] else float(found[k]) for k in range(count))

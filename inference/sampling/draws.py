@@ -77,9 +77,7 @@ class Draws(Posterior):
             unit = np.ldexp(1.0, np.frexp(np.ptp(series))[1])
             bulk, tail = (effective_sizes(series / unit, method) for method in ("bulk", "tail"))
             sd = self.moments(parameter)[1]
-            error = (
-                sd / np.sqrt(effective_sizes(natural / np.ptp(natural), "mean")) if sd < np.inf else np.inf
-            )
+            error = sd / np.sqrt(effective_sizes(natural / np.ptp(natural), "mean")) if sd < np.inf else sd
             result[parameter.label] = (r_hat(series / unit), float(bulk), float(tail), float(error))
         return result
 

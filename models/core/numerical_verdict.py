@@ -12,9 +12,10 @@ from ..climb import Summits
 from .density import Density
 from .model import Model, Samples
 from .tails import DISTANCES, Walks, ascend, is_sharp, outposts, walk
-from .verdict import Improper, Verdict
+from .verdict import Improper, OrderBetween, Verdict
 
-UNKNOWN = Verdict({}, {}, lambda i, p: 0.0, lambda i, t: 0.0, lambda i, k: 0.0, basis="unknown")
+_ANY = OrderBetween(0.0, inf)
+UNKNOWN = Verdict({}, {}, lambda i, p: _ANY, lambda i, t: _ANY, lambda i, k: _ANY, basis="unknown")
 
 
 class Searchable(Protocol):
@@ -124,10 +125,10 @@ def numerical_verdict(problem: Searchable) -> Verdict:
     if unsure:
         detail = (
             f"That this posterior exists is not established: its tail in {unsure} falls too slowly to tell. "
-            "Means and sds show as inf. Use a more informative prior."
+            "Means and sds show as NaN. Use a more informative prior."
         )
         return replace(
-            UNKNOWN, high=dict.fromkeys(parameters, 0.0), low=dict.fromkeys(parameters, 0.0), detail=detail
+            UNKNOWN, high=dict.fromkeys(parameters, _ANY), low=dict.fromkeys(parameters, _ANY), detail=detail
         )
     places = _stretches(walks.resolved)[:, :, None]
     masses = np.take_along_axis(walks.log_masses, places, axis=3)

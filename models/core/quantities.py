@@ -15,6 +15,7 @@ from ..formulas.design import Condition
 from ..waiting import count_step
 from .likelihood import located
 from .problem import Problem
+from .verdict import OrderBetween
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Quantity:
 
     Attributes
     ----------
-    order : moments exist below this order; `sign` is that of an infinite mean.
+    order : moments exist below this order, which can be an `OrderBetween`.
+    sign : that of an infinite mean.
     limits : working values beyond these look the same to the user, so they are clipped.
     parameter : the parameter's name, if it is one.
     remote : see `Verdict`.
@@ -226,7 +228,8 @@ class Questions:
         if renewal := self.problem.verdict.renewal:
             return renewal(self._where)
         # It is below 1 / (t S(t)) for every early t, which one unit's likelihood cancels and another's holds.
-        return inf if self.problem.samples[self.sample].from_new > 1 and not self._condition else 0.0
+        shown = self.problem.samples[self.sample].from_new > 1 and not self._condition
+        return inf if shown else OrderBetween(0.0, inf)
 
     def named(self, text: str) -> Quantity:
         """The quantity for a parameter's name or a call such as ``life(0.1)``, ``B10`` or ``hazard(50)``."""

@@ -5,10 +5,10 @@ model raises the order a hair where slower factors make that moment finite.
 docs/verdicts.md derives the conditions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from math import inf
-from typing import Any, Literal
+from math import inf, nan
+from typing import Any, Literal, Self
 
 from ..data.sample import Sample
 from ..priors.factors import Factor
@@ -21,6 +21,41 @@ class Improper(Exception):
 def exceeds(order: float, k: float) -> bool:
     """Whether order > k. A tie to within rounding is the borderline case, which diverges."""
     return order > k + 1e-9
+
+
+class OrderBetween(float):
+    """An order that is known only between two bounds. As a number it is the lower one.
+
+    Moments below the lower bound exist, those from the upper one on do not, and the rest are not known.
+    """
+
+    upper: float
+
+    def __new__(cls, lower: float, upper: float = inf) -> Self:
+        order = super().__new__(cls, lower)
+        order.upper = upper
+        return order
+
+
+def upper_bound(order: float) -> float:
+    """The order from which moments are shown not to exist."""
+    return order.upper if isinstance(order, OrderBetween) else order
+
+
+def least(orders: Iterable[float]) -> float:
+    """The least of some orders, with its upper bound, which `min` would lose."""
+    orders = list(orders)
+    return OrderBetween(min(orders), min(map(upper_bound, orders)))
+
+
+def is_unknown(order: float, k: float) -> bool:
+    """Whether the k-th moment is shown neither to exist nor not to."""
+    return not exceeds(order, k) and exceeds(upper_bound(order), k)
+
+
+def missing_moment(order: float, k: float) -> float:
+    """What stands for a k-th moment that is not shown to exist: inf if it is shown not to, else NaN."""
+    return nan if is_unknown(order, k) else inf
 
 
 def require(order: float, reason: str) -> None:

@@ -1,6 +1,6 @@
 """Several modes' problems as one, of which the usual questions can be asked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from math import expm1, inf, log1p
@@ -12,7 +12,7 @@ from ..backend import Values
 from ..core.model import Model
 from ..core.problem import Problem
 from ..core.quantities import PROBABILITY, Quantity, Questions
-from ..core.verdict import Verdict
+from ..core.verdict import OrderBetween, Verdict, least, upper_bound
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..families.family import Arguments
@@ -42,17 +42,23 @@ class SystemModel(Model):
         return (joined([mode.model.arguments(own(values, i))[0] for i, mode in enumerate(self.modes)]),)
 
 
-def _life_order(verdicts: Sequence[Verdict], p: float) -> float:
+def _life_order(verdicts: Sequence[Verdict], p: float, bound: Callable[[float], float]) -> float:
     """The system outlasts an age if its hazard can be split so that every mode does, on its own part.
 
     The modes are independent, so their orders add, and the split with the least sum rules. Parts are rounded
     up, which can only lower an order.
     """
     parts = [-expm1(log1p(-p) * (step + 1) / _SPLITS) for step in range(_SPLITS)]
-    least, *others = (np.array([verdict.life(0, part) for part in [*parts[:-1], p]]) for verdict in verdicts)
+    sums, *others = (np.array([bound(one.life(0, part)) for part in [*parts[:-1], p]]) for one in verdicts)
     for orders in others:
-        least = np.array([(least[: step + 1] + orders[step::-1]).min() for step in range(_SPLITS)])
-    return float(least[-1])
+        sums = np.array([(sums[: step + 1] + orders[step::-1]).min() for step in range(_SPLITS)])
+    return float(sums[-1])
+
+
+def _moment_order(verdicts: Sequence[Verdict], k: int) -> float:
+    """The system's moment is below each mode's, so their orders add."""
+    orders = [one.moment(0, k) for one in verdicts]
+    return OrderBetween(sum(orders), sum(map(upper_bound, orders)))
 
 
 def system_of(modes: Sequence[Problem], data: LifeData) -> Problem:
@@ -62,9 +68,11 @@ def system_of(modes: Sequence[Problem], data: LifeData) -> Problem:
     verdict = Verdict(
         high={},
         low={},
-        life=lambda _, p: _life_order(verdicts, p),
-        hazard=lambda _, t: min(one.hazard(0, t) for one in verdicts),
-        moment=lambda _, k: sum(one.moment(0, k) for one in verdicts),  # it is below each of theirs
+        life=lambda _, p: OrderBetween(
+            _life_order(verdicts, p, float), _life_order(verdicts, p, upper_bound)
+        ),
+        hazard=lambda _, t: least(one.hazard(0, t) for one in verdicts),
+        moment=lambda _, k: _moment_order(verdicts, k),
         remote=any(one.remote for one in verdicts),
         basis=weakest.basis,
         detail=weakest.detail,

@@ -247,7 +247,7 @@ def _legend(fit: Answers) -> str:
     )
     return (
         f'<p class="small">{unit}Each answer lies between lower and upper with '
-        "probability 95%. A mean or sd of inf does not exist.</p>"
+        "probability 95%. A mean or sd of inf does not exist, and one of NaN is not known.</p>"
     )
 
 

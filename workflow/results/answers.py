@@ -25,7 +25,7 @@ from ...models.threads import cached_property
 from ..inputs import computing, numbers
 from ..tables import STATISTICS, Interval, statistics, table
 from .marginal import Marginal, of_new_life, of_quantity
-from .notes import absence_note, endless_note, moment_note, notes_on
+from .notes import absence_note, endless_note, estimate_note, moment_note, notes_on, unknown_note
 from .record import Record
 from .vetted import Vetted
 
@@ -181,12 +181,14 @@ class Answers:
         pandas.DataFrame
             A row per parameter: ``median``, ``lower``, ``upper``, ``mean`` and ``sd``. A NUTS fit adds
             ArviZ's ``r_hat``, ``ess_bulk``, ``ess_tail`` and ``mcse_mean``. A moment that does not
-            exist is ``inf``. For a NUTS fit, ``attrs["mcse"]`` lists each column's Monte Carlo errors
-            by row. Where one would be large the exact value is shown, and ``attrs["notes"]`` says so.
+            exist is ``inf``, and one that is not known to is NaN. For a NUTS fit, ``attrs["mcse"]`` lists
+            each column's Monte Carlo errors by row. Where one would be large the exact value is shown, and
+            ``attrs["notes"]`` says so.
         """
         kind, questions = Interval(prob, interval), Questions(self._problem)
         names = [parameter.name for parameter in self._problem.model.parameters]
         rows = [self._row(questions.parameter(name), kind) for name in names]
+        unknown = [unknown_note(name, questions.parameter(name).order) for name in self._problem.free]
         values = [cells[0] for cells, _ in rows]
         if self._draws:
             absent = (np.nan,) * len(DIAGNOSTICS)
@@ -195,9 +197,10 @@ class Answers:
                 for name, row in zip(names, values, strict=True)
             ]
         columns = STATISTICS + DIAGNOSTICS * bool(self._draws)
-        return self._noted(
-            table(values, [(name,) for name in names], ["parameter"], columns), rows, STATISTICS
-        )
+        frame = table(values, [(name,) for name in names], ["parameter"], columns)
+        frame = self._noted(frame, rows, STATISTICS)
+        frame.attrs["notes"] += filter(None, unknown)
+        return frame
 
     @computing
     def life(
@@ -520,10 +523,7 @@ class Answers:
                 estimates[name] = self._record.posterior.quadratic_estimate(name)
         result = pd.Series(estimates, name=loss)
         result.attrs["notes"] = [
-            Note(
-                f"{name} has no estimate under {loss} loss: a moment that it needs does not exist.", "moments"
-            )
-            for name in result.index[~np.isfinite(result)]
+            estimate_note(self._problem, name, loss) for name in result.index[~np.isfinite(result)]
         ]
         if self._draws and loss != "quadratic":
             result.attrs["mcse"] = summary.attrs["mcse"][column]

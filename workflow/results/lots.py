@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...inference.questions.lots import counts, in_each_lot, pooled_density
 from ...models.core.quantities import Questions
+from ...models.core.verdict import least
 from ...models.formulas.design import Condition
 from ..tables import STATISTICS, Interval, table
 from .answers import Answers, record_of
@@ -38,7 +39,7 @@ def lots_table(fit: Answers, quantity: str, interval: Interval, at: Any) -> pd.D
     frame = table([cells[0] for cells, _ in rows], [(lot,) for lot in problem.lots], [name], STATISTICS)
     frame = fit._noted(frame, rows, STATISTICS, [questions.at for questions in asked[:1] if questions.at])
     label = Questions(problem, at=condition).named(quantity).label
-    absent = absence_note(f"{label}, where they show as inf,", min(one.order for one in quantities))
+    absent = absence_note(f"{label}, in some lots,", least(one.order for one in quantities))
     frame.attrs["notes"] += [absent] if absent else []
     frame["units"], frame["failures"] = counts(problem)
     return frame

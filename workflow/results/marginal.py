@@ -11,6 +11,7 @@ from ...inference.questions.predictive import Predictive
 from ...inference.questions.sampling_error import PredictiveErrors, QuantityErrors
 from ...models.core.quantities import Quantity, Questions
 from ...models.errors import ConvergenceError
+from ...models.notes import Note
 from ..inputs import computing, numbers
 from ..tables import Interval, natural
 from .vetted import Vetted
@@ -89,7 +90,11 @@ class Marginal:
         return values.reshape(shape)[()]
 
     def _moment(self, k: int) -> float:
-        return float(self._noted(self._source.ask("moments", k)[:, -1]))
+        value = float(self._noted(self._source.ask("moments", k)[:, -1]))
+        if np.isnan(value):
+            text = f"This posterior moment of {self._source.label} is not known, so it shows as NaN."
+            self.attrs["notes"].append(Note(text, "moments"))
+        return value
 
     @computing
     def pdf(self, x: ArrayLike) -> Any:
@@ -117,17 +122,17 @@ class Marginal:
 
     @computing
     def mean(self) -> float:
-        """Return the mean, which is infinite if it does not exist."""
+        """Return the mean: inf if it does not exist, and NaN if that is not known."""
         return self._moment(1)
 
     @computing
     def sd(self) -> float:
-        """Return the standard deviation, which is infinite if it does not exist."""
+        """Return the standard deviation, which can be inf or NaN as `mean` can."""
         return self._moment(2)
 
     @computing
     def skewness(self) -> float:
-        """Return the skewness, which is infinite if it does not exist."""
+        """Return the skewness, which can be inf or NaN as `mean` can."""
         return self._moment(3)
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from ...inference.sampling.draws import Draws
 from ...models.core.posing import pose
 from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity, Questions
-from ...models.core.verdict import exceeds
+from ...models.core.verdict import exceeds, is_unknown, least, upper_bound
 from ...models.errors import listed, plural
 from ...models.notes import Kind, Note
 from ...models.priors.named import OWN, Prior
@@ -46,13 +46,33 @@ class _Oracle:
         return _Oracle(ExactPosterior(pose(problem.model, problem.data, prior, problem.order)))
 
 
+def unknown_note(name: str, order: float) -> Note | None:
+    """That it is not known whether a mean or sd exists."""
+    unknown = [moment for k, moment in enumerate(("mean", "sd"), 1) if is_unknown(order, k)]
+    if not unknown:
+        return None
+    subject = f"the posterior {listed(unknown)} of {name}"
+    verbs = "exist, so they show" if unknown[1:] else "exists, so it shows"
+    rest = "" if exceeds(upper_bound(order), 2) else " The sd does not exist."
+    return Note(f"It is not known whether {subject} {verbs} as NaN.{rest}", "moments")
+
+
 def absence_note(name: str, order: float) -> Note | None:
-    """That a mean or sd does not exist."""
+    """That a mean or sd does not exist, or is not known to."""
+    if unknown := unknown_note(name, order):
+        return unknown
     if not exceeds(order, 1):
         text = f"The posterior mean and sd of {name} do not exist: its tail is too heavy."
         return Note(f"{text} Use the median and the interval.", "moments")
     text = f"The posterior sd of {name} does not exist: its tail is too heavy."
     return None if exceeds(order, 2) else Note(text, "moments")
+
+
+def estimate_note(problem: Problem, name: str, loss: str) -> Note:
+    """Why a parameter has no finite Bayes estimate."""
+    order, k = (problem.verdict.low[name], 2) if loss == "quadratic" else (problem.verdict.high[name], 1)
+    reason = "is not known" if exceeds(upper_bound(order), k) else "does not exist"
+    return Note(f"{name} has no estimate under {loss} loss: a moment that it needs {reason}.", "moments")
 
 
 def endless_note(name: str) -> Note:
@@ -173,22 +193,21 @@ def notes_on(record: Record) -> list[str]:
 
 
 def _life_notes(posterior: Posterior) -> list[str]:
-    """Which moments of the answers about lives are infinite."""
+    """Which moments of the answers about lives are infinite or unknown."""
     problem = posterior.problem
     if problem.model.repairable:
         return []
     samples = Questions.typical(problem)
     kinds = {
-        "life quantiles": min(questions.life(p).order for questions in samples for p in (0.01, 0.99)),
-        "the mean life": min(questions.moment(1).order for questions in samples),
-        "a new unit's life": min(Predictive(posterior, questions).order for questions in samples),
+        "life quantiles": least(questions.life(p).order for questions in samples for p in (0.01, 0.99)),
+        "the mean life": least(questions.moment(1).order for questions in samples),
+        "a new unit's life": least(Predictive(posterior, questions).order for questions in samples),
     }
-    notes = []
+    notes, uppers = [], {name: upper_bound(order) for name, order in kinds.items()}
     for missing, low, high in (("no mean or sd", -1, 1), ("no sd", 1, 2)):
-        names = [name for name, order in kinds.items() if exceeds(order, low) and not exceeds(order, high)]
-        if names:
-            listed = f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
-            notes.append(
-                f"For {listed}, the posterior can have {missing}. One that does not exist shows as inf."
-            )
+        if names := [name for name, top in uppers.items() if exceeds(top, low) and not exceeds(top, high)]:
+            text = f"For {listed(names)}, the posterior can have {missing}."
+            notes.append(f"{text} One that does not exist shows as inf.")
+    if names := [name for name, order in kinds.items() if is_unknown(order, 1) or is_unknown(order, 2)]:
+        notes.append(f"For {listed(names)}, a mean or sd that is not known to exist shows as NaN.")
     return notes

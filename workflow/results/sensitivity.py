@@ -17,6 +17,7 @@ from ...models.priors.text import as_prior
 from ..inputs import as_problem
 from ..labels import distinct
 from ..tables import STATISTICS, Interval, number_text, statistics
+from .notes import unknown_note
 from .record import Record, Settings, run
 
 _EXAMPLE = "These values are only an example scaled to the data, and are left out of the conclusion."
@@ -59,13 +60,16 @@ def side_by_side(
         except (ImproperPosteriorError, UnderivedPriorError, DataError, ConvergenceError) as reason:
             notes[label] = str(reason)
     rows: dict[str, dict[str, list[float]]] = {parameter.name: {} for parameter in model.parameters}
+    unknown = {}
     for label, record in records.items():
         parameters = {p.name: record.questions()[0].parameter(p.name) for p in model.parameters}
         for name, asked in (parameters | _asked(record, quantity, at)).items():
             rows.setdefault(name, {})[label] = statistics(record.posterior, asked, interval)
+            unknown[name, label] = unknown_note(name, asked.order)
     keys = [(name, label) for name in rows for label in candidates]
+    said = {key: " ".join(filter(None, [notes[key[1]], unknown.get(key)])) for key in keys}
     frame = pd.DataFrame(
-        [[*rows[name].get(label, [np.nan] * len(STATISTICS)), notes[label]] for name, label in keys],
+        [[*rows[name].get(label, [np.nan] * len(STATISTICS)), said[name, label]] for name, label in keys],
         pd.MultiIndex.from_tuples(keys, names=["quantity", "prior"]),
         [*STATISTICS, "note"],
     )
