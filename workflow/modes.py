@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
-
-import numpy as np
 
 from ..models.core.problem import Problem
 from ..models.data.life_data import LifeData
@@ -153,11 +150,9 @@ def fit_modes(
         raise ValueError(NO_FORMULA)
     settings, data = as_settings(method, seed, draws, chains, tune), as_data(data, mode="mode")
     problems = _posed(by_mode(data), model, prior)
-    # Chains with one seed would move together, and their paired draws would not be independent.
-    seeds = np.random.SeedSequence(settings.seed).generate_state(len(problems)) // 2
     records = {}
-    for (label, problem), own in zip(problems.items(), seeds.tolist(), strict=True):
-        records[label] = run(problem, replace(settings, seed=own), f"Mode {label}: ", progress=progress)
+    for label, problem in problems.items():
+        records[label] = run(problem, settings, f"Mode {label}: ", progress=progress)
     return ModesFit(SystemRecord(data, records, settings))
 
 

@@ -27,6 +27,7 @@ from ..models.with_formula import with_formula
 from ..models.zoo import model_named
 from .allocations import allocations
 from .inputs import as_seed, computing, one_condition, probability, refuse_prior_durations, whole_number
+from .streams import fingerprint
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,7 +138,8 @@ def simulate(
             tuple(targets.values()),
             estimator,
             prob,
-            seed,
+            # Priors, censoring schemes and designs are compared on the same random numbers.
+            fingerprint([seed, chosen, values]),
             units,
         )
         _try_priors(study, keys["n"])
@@ -171,7 +173,7 @@ def simulate(
     if lacking := list(dict.fromkeys(str(row["parameter"]) for row in rows if row["no_estimate"])):
         advice = "" if estimator == "median" else " The estimator 'median' always exists."
         notes.append(f"Some samples had no finite estimate of {', '.join(lacking)}: see no_estimate.{advice}")
-    frame.attrs = {"prob": study.prob, "seed": study.seed, "notes": notes}
+    frame.attrs = {"prob": prob, "seed": seed, "notes": notes}
     return frame
 
 

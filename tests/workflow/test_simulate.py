@@ -15,6 +15,7 @@ from lifezoo.inference.studies import spread as _spread
 from lifezoo.inference.studies import study as _study
 from lifezoo.inference.studies.designs import Design, draw, working_values
 from lifezoo.models.zoo import MODELS
+from lifezoo.workflow.streams import fingerprint
 
 FIGURES = ["estimate", "bias", "mae", "mse", "coverage", "length", "median"]
 RATE = {"rate": 2.0}
@@ -22,7 +23,8 @@ RATE = {"rate": 2.0}
 
 def sample(model, truth, n, replicate=0, design=None):
     """The sample that a study with seed 1 sees."""
-    zoo_model, rng = MODELS[model], np.random.default_rng([1, n, replicate])
+    zoo_model = MODELS[model]
+    rng = np.random.default_rng([fingerprint([1, zoo_model, truth]), n, replicate])
     return draw(zoo_model, working_values(zoo_model, truth), design or Design(), n, rng)
 
 

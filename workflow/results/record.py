@@ -28,6 +28,7 @@ from ...models.threads import cached_property, exclusively
 from ...models.waiting import is_shown
 from ...models.zoo import MODELS
 from ..inputs import as_problem, as_seed, computing
+from ..streams import fingerprint, stream
 from .idata import read_draws
 
 _LONGER = 4  # the length of the run that decides whether a failed check was chance
@@ -65,8 +66,14 @@ class Record:
     def statistics(self) -> dict[str, np.ndarray] | None:
         return self.draws.statistics if self.draws else None
 
+    @cached_property
+    def _fingerprint(self) -> int:
+        problem = self.problem
+        return fingerprint([problem.data, problem.model, problem.prior, problem.order])
+
     def rng(self, purpose: int, seed: Any = None) -> np.random.Generator:
-        return np.random.default_rng([self.settings.seed if seed is None else as_seed(seed), purpose])
+        """This problem's own random stream for one purpose, from the fit's seed unless another is given."""
+        return stream(self.settings.seed if seed is None else as_seed(seed), self._fingerprint, purpose)
 
     @cached_property
     @computing
@@ -143,7 +150,8 @@ class Record:
         return list(zip(asked, self.problem.order or [None] * len(asked), strict=True))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        problem, values = self.problem, self.draws and self.draws.values
+        # An exact fit keeps any draws that it has: those from a file may not follow from its seed.
+        problem, values = self.problem, self.draws.values if self.draws else vars(self).get("values")
         model = problem.model.name if problem.model in MODELS.values() else problem.model
         kept = problem.data, model, problem.prior, problem.order, self.settings, values, self.statistics
         return restore, kept
@@ -198,11 +206,12 @@ def _sampled(
         tune=settings.tune,
         progress=is_shown(progress),
     )
-    result.draws = draw(seed=settings.seed, draws=settings.draws)
+    first_seed, second_seed = result.rng(3).integers(2**63, size=2).tolist()
+    result.draws = draw(seed=first_seed, draws=settings.draws)
     if result.check.ok or not result.hearing or result.hearing.fault:
         return result
     # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
-    longer = draw(seed=int(result.rng(3).integers(2**31)), draws=_LONGER * settings.draws)
+    longer = draw(seed=second_seed, draws=_LONGER * settings.draws)
     second = Record(problem, settings, exact, longer.thinned(_LONGER), progress)
     second.hearing = result.hearing
     return second if check(longer, result.hearing).ok and second.check.ok else result

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...inference.checking.check import NOTHING_SAMPLED, Check
 from ...inference.exact.product import Product
 from ...inference.sampling.draws import Draws
+from ...models.backend import Values
 from ...models.core.quantities import Questions
 from ...models.data.life_data import LifeData
 from ...models.data.modes import DOUBTFUL
@@ -45,7 +46,7 @@ def label_among(label: Any, labels: Iterable[Any]) -> Any:
 
 
 class SystemRecord(Record):
-    """The modes' records as one. Draws are paired in order, since the modes' chains are independent."""
+    """The modes' records as one. Draws are paired in order, since the modes' streams are independent."""
 
     def __init__(self, data: LifeData, modes: Mapping[Any, Record], settings: Settings) -> None:
         self.modes, records = dict(modes), list(modes.values())
@@ -57,6 +58,10 @@ class SystemRecord(Record):
             diverging = np.array([one.statistics["diverging"] for one in each]).max(axis=0)
             draws = Draws(problem, joined([one.values for one in each]), {"diverging": diverging}, exact)
         super().__init__(problem, settings, exact, draws, records[0]._progress)
+
+    @cached_property
+    def values(self) -> Values:
+        return joined([record.values for record in self.modes.values()])
 
     @cached_property
     def check(self) -> Check:
