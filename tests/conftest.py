@@ -1,6 +1,8 @@
 import gc
 import os
+import runpy
 import sys
+from pathlib import Path
 
 # The matrices are small, and idle BLAS threads would only fight the other test process.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,12 +11,24 @@ if sys.version_info < (3, 12):
 
 gc.set_threshold(100_000, 20, 100)  # each full collection walks all of PyMC, pandas and matplotlib
 
+# TEST_STREAMS=1, 2, ... runs every test on other random numbers, which finds assertions that rest on luck.
+STREAMS = os.environ.get("TEST_STREAMS")
+if STREAMS:
+    folder = Path(__file__).parent / "other_streams"
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+    runpy.run_path(str(folder / "sitecustomize.py"))
+
 import matplotlib  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
 matplotlib.use("agg")  # not through the environment, which the notebooks' kernel would inherit
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded", derandomize=not STREAMS, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if STREAMS:
+        config.option.hypothesis_seed = STREAMS
