@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..inference.checking.loo import distinct_rows, indistinct, ranking, score
+from ..inference.questions.cautions import pooled_groups
 from ..models.core.model import Model
 from ..models.errors import ConvergenceError
 from ..models.factory.public import ModelLike
@@ -20,6 +21,7 @@ from .comparison import Comparison, comparison
 from .fitting import Fit
 from .inputs import USUAL_LIFE, as_data, as_problem, as_seed, computing
 from .labels import distinct
+from .results.answers import record_of
 from .results.record import Settings, run
 from .results.sensitivity import side_by_side
 
@@ -46,7 +48,8 @@ def compare_priors(
     data, model, order, formula
         As for `fit`.
     priors : list, optional
-        Any priors that `fit` takes. By default, all the model's named ones.
+        Any priors that `fit` takes. By default, all the model's named ones, and under pooling a narrower
+        and a wider prior on the spread between lots.
     quantity : str, default "life(0.1)"
         What the conclusion is about: a parameter, or a question as `Fit.marginal` names it. For
         repairable systems the default is "mtbf()".
@@ -67,7 +70,13 @@ def compare_priors(
     chosen = with_formula(model_named(model), formula, data)
     quantity = chosen.headline if quantity is USUAL_LIFE else quantity
     frame, conclusion, records = side_by_side(data, chosen, priors, quantity, prob, order, at)
-    return comparison(frame, conclusion, {label: Fit(record) for label, record in records.items()})
+    return _compared(frame, conclusion, {label: Fit(record) for label, record in records.items()})
+
+
+def _compared(frame: pd.DataFrame, conclusion: str, fits: dict[str, Fit]) -> Comparison:
+    """The comparison, which says so if every fit in it pools the data's groups."""
+    pooled = [pooled_groups(record_of(fit).problem) for fit in fits.values()]
+    return comparison(frame, f"{conclusion} {pooled[0]}" if pooled and all(pooled) else conclusion, fits)
 
 
 def _entries(models: Any) -> dict[str, tuple[Model, Prior | None]]:
@@ -150,7 +159,7 @@ def compare_models(
     frame = frame.reindex(columns=["prior", *columns, "note"]).rename_axis("model")
     for label, row in ranked.items():
         frame.loc[label, columns] = row
-    return comparison(frame, _model_conclusion(frame.loc[list(ranked)]), fits)
+    return _compared(frame, _model_conclusion(frame.loc[list(ranked)]), fits)
 
 
 def _model_conclusion(ranked: pd.DataFrame) -> str:

@@ -177,6 +177,12 @@ class Fit(Decisions):
         *,
         replacement: Mapping[str, float] | None = None,
         plan_test: Mapping[str, float] | None = None,
+        life: float | Sequence[float] | None = None,
+        reliability: float | Sequence[float] | None = None,
+        forecast: float | Sequence[float] | None = None,
+        acceleration: Any = None,
+        prob: float = 0.95,
+        interval: str = "equal-tailed",
     ) -> None:
         """Write one self-contained page: data, prior, answers, plots, check, prior sensitivity and notes.
 
@@ -187,11 +193,20 @@ class Fit(Decisions):
             For a fit with a formula, the use conditions. By default the tested ones, or a typical one.
         replacement, plan_test : dict, optional
             The arguments of a decision to include, such as ``{"planned": 1, "unplanned": 5}``.
+        life, reliability, forecast : float or list, optional
+            Fractions failed to add to the usual ones, and ages and horizons to replace the usual ones.
+        acceleration : dict or DataFrame, optional
+            Test conditions, for the factor of each over each use condition.
+        prob, interval
+            As for `summary`.
         """
-        from .display.decisions import requests
         from .display.report import write_report
+        from .display.request import Request
 
-        write_report(self, path, at, requests(replacement=replacement, plan_test=plan_test))
+        asked: dict[str, Any] = {"life": life, "reliability": reliability, "forecast": forecast}
+        write_report(
+            self, path, at, Request.of(prob, interval, replacement, plan_test, acceleration, **asked)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which `load` restores and ArviZ opens.

@@ -65,19 +65,25 @@ class ModesFit(SystemAnswers):
         *,
         replacement: Mapping[str, float] | None = None,
         plan_test: Mapping[str, float] | None = None,
+        life: Any = None,
+        reliability: Any = None,
+        forecast: Any = None,
+        prob: float = 0.95,
+        interval: str = "equal-tailed",
     ) -> None:
         """Write one self-contained page: the system's answers, the shares, each mode's worth and the check.
 
         Parameters
         ----------
         path : str or path
-        replacement, plan_test : dict, optional
+        replacement, plan_test, life, reliability, forecast, prob, interval
             As for `Fit.report`.
         """
-        from .display.decisions import requests
         from .display.report import write_report
+        from .display.request import Request
 
-        write_report(self, path, None, requests(replacement=replacement, plan_test=plan_test))
+        asked: dict[str, Any] = {"life": life, "reliability": reliability, "forecast": forecast}
+        write_report(self, path, None, Request.of(prob, interval, replacement, plan_test, **asked))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write every mode's fit to one netCDF file, which `load` restores.

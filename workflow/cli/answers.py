@@ -15,6 +15,7 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
     """What was asked for at each use condition, and what this kind of fit is usually asked."""
     import pandas as pd
 
+    from ..display.request import forecast_places
     from ..results.answers import record_of
     from ..results.system import SystemAnswers
 
@@ -31,7 +32,9 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
     lives = [] if repairable and arguments.life is USUAL_LIVES else arguments.life
     asked = [(f"B{100 * p:g} life", fit.life, p, places) for p in lives]
     asked += [(f"reliability at {t:g}", fit.reliability, t, places) for t in arguments.reliability or ()]
-    asked += [(f"failures within {h:g}", fit.forecast, h, groups) for h in arguments.forecast or ()]
+    running, idle = forecast_places(fit, uses) if arguments.at and arguments.forecast else ({}, [])
+    counted = {suffix: {"at": at} for suffix, at in running.items()} if arguments.at else groups
+    asked += [(f"failures within {h:g}", fit.forecast, h, counted) for h in arguments.forecast or ()]
     tables |= {
         label + suffix: question(value, **where, **bounds)
         for label, question, value, wheres in asked
@@ -43,5 +46,5 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
         shares = fit.shares(oldest := float(fit.data.lower.max()), **bounds)
         tables |= {f"share of {label} by {oldest:g}": shares.iloc[[i]] for i, label in enumerate(fit.modes)}
     frame = pd.DataFrame([table.iloc[0] for table in tables.values()], index=list(tables))
-    frame.attrs["notes"] = [note for table in tables.values() for note in table.attrs["notes"]]
+    frame.attrs["notes"] = [note for table in tables.values() for note in table.attrs["notes"]] + idle
     return frame

@@ -58,6 +58,19 @@ def _conditions(given: list[list[tuple[str, str]]] | None, flag: str) -> list[di
     return [dict(pairs) for pairs in given or ()]
 
 
+def _columns(conditions: list[dict[str, Any]], flag: str) -> dict[str, list[Any]] | None:
+    if any(one.keys() != conditions[0].keys() for one in conditions):
+        raise ValueError(f"For --report, every {flag} must name the same columns. Make a report for each.")
+    return {name: [one[name] for one in conditions] for name in conditions[0]} if conditions else None
+
+
+def _report_options(arguments: argparse.Namespace, uses: list[Any], tests: list[Any]) -> dict[str, Any]:
+    options = {name: getattr(arguments, name) for name in ("reliability", "forecast", "prob", "interval")}
+    options["life"] = None if arguments.life is USUAL_LIVES else arguments.life
+    where = {"at": _columns(uses, "--at"), "acceleration": _columns(tests, "--acceleration")}
+    return options | where if uses else options
+
+
 def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
     from ...models.errors import PosteriorWarning
     from ..fitting import fit
@@ -89,6 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
     if tests and not uses:
         raise ValueError("--acceleration is from a test condition to a use condition. Give that with --at.")
     check_mode_arguments(arguments)
+    reported = _report_options(arguments, uses, tests) if arguments.report else {}
     asked, fit = asked_decisions(arguments), _fitted(arguments, model or _USUAL_MODEL)
     problem = record_of(fit).problem
     places, chosen = usual_conditions(problem) if fit.formula and not uses else (uses, "")
@@ -102,8 +116,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.save:
         fit.save(arguments.save)
     if arguments.report:
-        where = {"at": {name: [at[name] for at in uses] for name in uses[0]}} if uses else {}
-        fit.report(arguments.report, **where, **asked)
+        fit.report(arguments.report, **reported, **asked)
     if arguments.json:
         result: dict[str, Any] = {
             "model": fit.model,

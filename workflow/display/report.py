@@ -25,12 +25,13 @@ from ..plots.settings import Setting, heading
 from ..results.answers import Answers, record_of
 from ..results.decisions import Decisions
 from ..results.lots import lots_table
-from ..results.sensitivity import side_by_side
+from ..results.sensitivity import other_sd_priors, side_by_side
 from ..results.system import SystemAnswers
-from ..tables import STATISTICS, Interval, folded, number_text
+from ..tables import STATISTICS, folded, number_text
 from ..version import __version__
 from .decisions import decided
-from .text import bullets_html, facts, of_kind, table_html
+from .request import Request, forecast_places
+from .text import all_notes, bullets_html, facts, legend, of_kind, table_html
 
 _MOST_ROWS = 200
 _DPI = 160
@@ -39,7 +40,7 @@ _WHOLE, _TALL, _HALF = (6.8, 3.8), (6.8, 4.6), (4.4, 3.7)
 
 
 @computing
-def write_report(fit: Decisions, path: str | os.PathLike[str], at: Any, asked: dict[str, Any]) -> None:
+def write_report(fit: Decisions, path: str | os.PathLike[str], at: Any, asked: Request) -> None:
     """Write the page. A file that is already there is replaced only once the new one is complete."""
     writable_target(path)  # before the work, not after it
     page = _page(fit, at, asked)
@@ -47,59 +48,66 @@ def write_report(fit: Decisions, path: str | os.PathLike[str], at: Any, asked: d
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _sections(fit: Decisions, at: Any, asked: dict[str, Any]) -> dict[str, str]:
+def _sections(fit: Decisions, at: Any, asked: Request) -> dict[str, str]:
     layer = Layer(fit)
-    scene = Scene([layer], 0.95, at=at)
+    scene = Scene([layer], asked.interval.prob, at=at)
     settings = scene.settings(layer) if layer.design else []
     # Prior sensitivity is judged at one condition.
     chief = scene.settings(layer, single=True)[0].given if settings else None
+    uses = [one.given for one in settings] if at is not None else []
     return {
-        "Answers": _answers_by_condition(fit, settings) if settings else _answers(fit),
-        "Lot by lot": _lots(fit, chief),
-        "Decisions": _decisions(fit, asked, [one.given for one in settings] if at is not None else [chief]),
-        "Notes": bullets_html(of_kind(fit.notes, "check", "size", keep=False)),
-        "Fit to the data": _regression_plots(fit, at, settings) if settings else _fit_to_data(fit),
-        "Parameters": _parameters(fit),
-        "Forecast": _forecast(fit),
+        "Answers": _answers_by_condition(fit, asked, settings) if settings else _answers(fit, asked),
+        "Acceleration": _acceleration(fit, asked, uses),
+        "Lot by lot": _lots(fit, asked, chief),
+        "Decisions": _decisions(fit, asked, uses or [chief]),
+        "Notes": bullets_html(of_kind(all_notes(fit), "check", "size", keep=False)),
+        "Fit to the data": _regression_plots(fit, asked, at, settings)
+        if settings
+        else _fit_to_data(fit, asked),
+        "Parameters": _parameters(fit, asked),
+        "Forecast": _forecasts_at(fit, asked, uses) if uses else _forecast(fit, asked),
         "Check": _check(fit),
-        "Prior sensitivity": _sensitivity(fit, chief),
+        "Prior sensitivity": _sensitivity(fit, asked, chief),
         "Data": _data(fit),
     }
 
 
-def _system_sections(fit: SystemAnswers, asked: dict[str, Any]) -> dict[str, str]:
-    summary, caption = fit.summary(), "The system, and each mode as if it were the only one."
+def _system_sections(fit: SystemAnswers, asked: Request) -> dict[str, str]:
+    summary, caption = fit.summary(**asked.bounds), "The system, and each mode as if it were the only one."
     return {
-        "Answers": _answers(fit),
-        "Which mode to fix": _worth_of_modes(fit) if len(fit.modes) > 1 else "",
+        "Answers": _answers(fit, asked),
+        "Which mode to fix": _worth_of_modes(fit, asked) if len(fit.modes) > 1 else "",
         "Decisions": _decisions(fit, asked, [None]),
-        "Notes": bullets_html(of_kind(fit.notes, "check", "size", keep=False)),
-        "Fit to the data": _figure(fit, "probability", caption, _TALL)
-        + _figure(fit, "hazard", "The system's failure rate is the sum of its modes'."),
+        "Notes": bullets_html(of_kind(all_notes(fit), "check", "size", keep=False)),
+        "Fit to the data": _figure(fit, asked, "probability", caption, _TALL)
+        + _figure(fit, asked, "hazard", "The system's failure rate is the sum of its modes'."),
         "Parameters": _statistics(summary) + _notes_on(summary),
-        "Forecast": _forecast(fit),
+        "Forecast": _forecast(fit, asked),
         "Check": _check(fit),
         "Data": _data(fit),
     }
 
 
-def _worth_of_modes(fit: SystemAnswers) -> str:
+def _worth_of_modes(fit: SystemAnswers, asked: Request) -> str:
     oldest = float(fit.data.lower.max())
     age = roundest(0.8 * oldest, 1.1 * oldest)
-    shares = fit.shares(age)
+    shares = fit.shares(age, **asked.bounds)
     systems = {"as it is": fit} | {f"without {label}": fit.without(label) for label in fit.modes}
     parts = [f"<h3>Share of the failures by age {number_text(age)}</h3>", _statistics(shares.droplevel(0))]
     notes = [shares]
     for title, tables in (
-        ("B10 life", [one.life(0.1) for one in systems.values()]),
-        (f"Reliability at {number_text(age)}", [one.reliability(age) for one in systems.values()]),
+        ("B10 life", [one.life(0.1, **asked.bounds) for one in systems.values()]),
+        (
+            f"Reliability at {number_text(age)}",
+            [one.reliability(age, **asked.bounds) for one in systems.values()],
+        ),
     ):
         parts += [f"<h3>{title}</h3>", _statistics(pd.DataFrame([t.iloc[0] for t in tables], list(systems)))]
         notes += tables
     return "".join(parts) + _notes_on(*notes)
 
 
-def _page(fit: Decisions, at: Any, asked: dict[str, Any]) -> str:
+def _page(fit: Decisions, at: Any, asked: Request) -> str:
     sections = _system_sections(fit, asked) if isinstance(fit, SystemAnswers) else _sections(fit, at, asked)
     body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
@@ -122,15 +130,18 @@ def _page(fit: Decisions, at: Any, asked: dict[str, Any]) -> str:
 <main>
 {body}
 </main>
-<footer>Made with lifezoo {__version__}. Intervals are 95% equal-tailed credible intervals.</footer>
+<footer>Made with lifezoo {__version__}. Plots and the prior sensitivity show
+{100 * asked.interval.prob:.6g}% equal-tailed credible intervals.</footer>
 </body>
 </html>
 """
 
 
-def _figure(what: Any, kind: str, caption: str, size: tuple[float, float] = _WHOLE, **options: Any) -> str:
+def _figure(
+    what: Any, asked: Request, kind: str, caption: str, size: tuple[float, float] = _WHOLE, **options: Any
+) -> str:
     figure, png = Figure(dpi=_DPI, facecolor="white"), BytesIO()
-    draw(what, kind, 0.95, options, partial(new_axes, figure, size=size), "below")
+    draw(what, kind, asked.interval.prob, options, partial(new_axes, figure, size=size), "below")
     FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})  # savefig would draw twice
     source, width = b64encode(png.getvalue()).decode(), round(100 * figure.get_figwidth())
     return (
@@ -169,144 +180,189 @@ def _notes_on(*tables: pd.DataFrame) -> str:
     )
 
 
-def _answers_by_condition(fit: Answers, settings: list[Setting]) -> str:
+def _answers_by_condition(fit: Answers, asked: Request, settings: list[Setting]) -> str:
     """Every answer at each condition asked for, or else the chief lives at each tested one."""
-    if settings[0].asked or len(settings) == 1:
+    if settings[0].asked or len(settings) == 1 or asked.life or asked.reliability:
         parts = [
-            f"<h3>{escape(heading([one]).splitlines()[0])}</h3>{_answers(fit, one.given)}" for one in settings
+            f"<h3>{escape(heading([one]).splitlines()[0])}</h3>{_answers(fit, asked, one.given)}"
+            for one in settings
         ]
     else:
         lives = [
-            fit.life(p, at=one.given).set_axis([f"{name} at {one.name}"])
+            fit.life(p, at=one.given, **asked.bounds).set_axis([f"{name} at {one.name}"])
             for name, p in (("B10 life", 0.1), ("Median life", 0.5))
             for one in settings
         ]
         table = pd.DataFrame([life.iloc[0] for life in lives])
-        parts = [f"<h3>{escape(heading(settings))}</h3>", _statistics(table), _legend(fit), _notes_on(*lives)]
+        parts = [
+            f"<h3>{escape(heading(settings))}</h3>",
+            _statistics(table),
+            _legend(fit, asked),
+            _notes_on(*lives),
+        ]
     hint = '<p class="small">No use condition was given. fit.report(path, at=) answers at one.</p>'
     return "".join(parts) + hint * bool(settings[0].given and not settings[0].asked)
 
 
-def _answers(fit: Answers, at: Any = None) -> str:
+def _answers(fit: Answers, asked: Request, at: Any = None) -> str:
     if record_of(fit).problem.model.repairable:
-        return _process_answers(fit)
+        return _process_answers(fit, asked)
     data = fit.data
     oldest = float(np.where(data._running, data.lower, data.upper).max()) or 1.0
     if at:  # the test's own ages say nothing of life at another condition
         oldest = float(np.clip(fit.life(0.5, at=at)["median"].iloc[0], 1e-300, 1e300))
     ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
-    lives = {f"B{p} life ({p}% have failed)": fit.life(p / 100, at=at) for p in (1, 10)}
-    lives |= {
-        "Median life": fit.life(0.5, at=at),
-        "Mean life": fit.mean_life(at=at),
-        "Life of a new unit": fit.predict(at=at),
+    how = asked.bounds | {"at": at}
+    lives = {
+        f"B{100 * p:g} life ({100 * p:g}% have failed)": fit.life(p, **how)
+        for p in sorted({0.01, 0.1, *asked.life})
     }
-    chances = {"Reliability at {}": fit.reliability(ages, at=at)}
+    lives |= {
+        "Median life": fit.life(0.5, **how),
+        "Mean life": fit.mean_life(**how),
+        "Life of a new unit": fit.predict(**how),
+    }
+    chances = {"Reliability at {}": fit.reliability(asked.reliability or ages, **how)}
     answers = "".join(_statistics(_labelled(tables)) for tables in (lives, chances))
-    return answers + _legend(fit) + _notes_on(*(lives | chances).values())
+    return answers + _legend(fit, asked) + _notes_on(*(lives | chances).values())
 
 
-def _process_answers(fit: Answers) -> str:
+def _process_answers(fit: Answers, asked: Request) -> str:
     oldest = float(fit.data.lower.max()) or 1.0
     tables = {
-        "Mean time between failures at {}": fit.mtbf(),
-        "Intensity of failures at {}": fit.hazard(oldest),
+        "Mean time between failures at {}": fit.mtbf(**asked.bounds),
+        "Intensity of failures at {}": fit.hazard(oldest, **asked.bounds),
     }
-    return _statistics(_labelled(tables)) + _legend(fit) + _notes_on(*tables.values())
+    tables |= {f"B{100 * p:g} life": fit.life(p, **asked.bounds) for p in asked.life}
+    if asked.reliability:
+        tables["Reliability at {}"] = fit.reliability(asked.reliability, **asked.bounds)
+    return _statistics(_labelled(tables)) + _legend(fit, asked) + _notes_on(*tables.values())
 
 
-def _decisions(fit: Decisions, asked: dict[str, Any], places: list[Any]) -> str:
+def _acceleration(fit: Answers, asked: Request, uses: list[Any]) -> str:
+    if asked.acceleration is None:
+        return ""
+    if not uses:
+        raise ValueError("acceleration= is from a test condition to a use condition. Give that as at=.")
+    tables = [fit.acceleration(use, asked.acceleration, **asked.bounds) for use in uses]
+    rows = {f"{test} over {use}": row for table in tables for (use, test), row in table.iterrows()}
+    return _statistics(pd.DataFrame(rows).T) + _notes_on(*tables)
+
+
+def _decisions(fit: Decisions, asked: Request, places: list[Any]) -> str:
     parts = []
-    for name, arguments in asked.items():
-        table = decided(fit, name, arguments, places)
+    for name, arguments in asked.decisions.items():
+        table = decided(fit, name, arguments, places, asked.interval.prob)
         parts += [f"<h3>{escape(table.attrs['title'])}</h3>", _table(table_html(table))]
         parts += [f'<p class="small">{table.attrs["meaning"]}</p>', bullets_html(table.attrs["notes"])]
         if name == "replacement":
             caption = "The cost in the long run, if units are replaced at each age."
-            parts += [_figure(fit, name, caption, at=at, **arguments) for at in places]
+            parts += [_figure(fit, asked, name, caption, at=at, **arguments) for at in places]
     return "".join(parts)
 
 
-def _lots(fit: Answers, at: Any) -> str:
+def _lots(fit: Answers, asked: Request, at: Any) -> str:
     problem = record_of(fit).problem
     if not (problem.model.design and problem.lots):
         return ""
     at = {name: value for name, value in at.items() if name != problem.model.design.formula.grouping}
     caption = "Pooling draws each one towards the others, and the further the less its own units say."
-    forest = _figure(fit, "forest", caption, _TALL, at=at)
+    forest = _figure(fit, asked, "forest", caption, _TALL, at=at)
     if len(problem.lots) > _MOST_LOTS:
         return f'{forest}<p class="small">fit.lots() gives the table of all {len(problem.lots):,}.</p>'
-    lives = lots_table(fit, "life(0.1)", Interval(), at)
-    return f"{forest}<h3>The B10 life</h3>{_statistics(lives)}{_notes_on(lives)}"
+    quantities = {f"The B{100 * p:g} life": f"life({p})" for p in asked.life or [0.1]}
+    quantities |= {f"Reliability at {number_text(t)}": f"reliability({t})" for t in asked.reliability}
+    tables = {title: lots_table(fit, name, asked.interval, at) for title, name in quantities.items()}
+    parts = [f"<h3>{title}</h3>{_statistics(table)}" for title, table in tables.items()]
+    return forest + "".join(parts) + _notes_on(*tables.values())
 
 
-def _legend(fit: Answers) -> str:
+def _legend(fit: Answers, asked: Request) -> str:
     data = fit.data
     unit = f"Lives and ages are in the data's units: {escape(data._time_label)}. " * (
         data._time_label != "time"
     )
     return (
-        f'<p class="small">{unit}Each answer lies between lower and upper with '
-        "probability 95%. A mean or sd of inf does not exist, and one of NaN is not known.</p>"
+        f'<p class="small">{unit}Here {legend(asked.interval)} '
+        "A mean or sd of inf does not exist, and one of NaN is not known.</p>"
     )
 
 
-def _fit_to_data(fit: Answers) -> str:
+def _fit_to_data(fit: Answers, asked: Request) -> str:
     if record_of(fit).problem.model.repairable:
-        counts = _figure(fit, "cumulative", "A curve that bends down means that the systems are improving.")
-        return counts + _figure(fit, "hazard", "The rate at which one system fails, at each age.")
-    survival = _figure(fit, "survival", "The fraction that outlasts each age, over the data's own estimate.")
-    paper = _figure(fit, "probability", "Points that stray in a pattern speak against the model.", _HALF)
-    hazard = _figure(fit, "hazard", "The failure rate of the units that have reached each age.", _HALF)
+        counts = _figure(
+            fit, asked, "cumulative", "A curve that bends down means that the systems are improving."
+        )
+        return counts + _figure(fit, asked, "hazard", "The rate at which one system fails, at each age.")
+    survival = _figure(
+        fit, asked, "survival", "The fraction that outlasts each age, over the data's own estimate."
+    )
+    paper = _figure(
+        fit, asked, "probability", "Points that stray in a pattern speak against the model.", _HALF
+    )
+    hazard = _figure(fit, asked, "hazard", "The failure rate of the units that have reached each age.", _HALF)
     return f'{survival}<div class="pair">{paper}{hazard}</div>'
 
 
-def _regression_plots(fit: Answers, at: Any, settings: list[Setting]) -> str:
+def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> str:
     use, design = None if at is None else settings[0].given, record_of(fit).problem.model.design
     assert design is not None
     follow = f"Points should follow the {'band' if design.lots.size else 'line'} of their condition."
     stresses = list(dict.fromkeys(variable.column for variable in design.formula.variables))
     parts = [
-        _figure(fit, "stress", f"Life against {name}, over the data.", _TALL, stress=name, at=use)
+        _figure(fit, asked, "stress", f"Life against {name}, over the data.", _TALL, stress=name, at=use)
         for name in stresses[:_MOST_STRESSES]
     ]
     return "".join(
         [
             *parts,
-            _figure(fit, "probability", follow, _TALL, at=at),
+            _figure(fit, asked, "probability", follow, _TALL, at=at),
             _figure(
                 fit,
+                asked,
                 "residuals",
                 "A bend on the left speaks against the family; a trend on the right, the formula.",
             ),
-            _figure(fit, "survival", "The fraction that outlasts each age.", _TALL, at=at),
+            _figure(fit, asked, "survival", "The fraction that outlasts each age.", _TALL, at=at),
         ]
     )
 
 
-def _parameters(fit: Answers) -> str:
+def _parameters(fit: Answers, asked: Request) -> str:
     problem = record_of(fit).problem
     meanings = "; ".join(f"<b>{escape(p.name)}</b> is {escape(p.meaning)}" for p in problem.model.parameters)
-    summary = fit.summary()
+    summary = fit.summary(**asked.bounds)
     parts = [_statistics(summary), f'<p class="small">{meanings}.</p>', _notes_on(summary)]
-    parts.append(_figure(fit, "posterior", "What the data and the prior together say about each parameter."))
+    parts.append(
+        _figure(fit, asked, "posterior", "What the data and the prior together say about each parameter.")
+    )
     if len(problem.free) > 1:
-        parts.append(_figure(fit, "joint", "The most probable pairs of values."))
+        parts.append(_figure(fit, asked, "joint", "The most probable pairs of values."))
     return "".join(parts)
 
 
-def _forecast(fit: Answers) -> str:
+def _forecasts_at(fit: Answers, asked: Request, uses: list[Any]) -> str:
+    places, idle = forecast_places(fit, uses)
+    parts = [
+        f"<h3>The survivors{escape(name)}</h3>{_forecast(fit, asked, at or None)}"
+        for name, at in places.items()
+    ]
+    return "".join(parts) + bullets_html(list(idle))
+
+
+def _forecast(fit: Answers, asked: Request, at: Any = None) -> str:
     model = record_of(fit).problem.model
     if not (ages := running_ages(fit.data, model)).size:
-        return ""
-    horizon = usual_horizon(ages)
-    forecast = fit.forecast([horizon / 10, horizon / 2, horizon])
+        return "<p>No unit is still running, so there is nothing to forecast.</p>" if asked.forecast else ""
+    horizon = max(asked.forecast, default=0.0) or usual_horizon(ages)
+    forecast = fit.forecast(asked.forecast or [horizon / 10, horizon / 2, horizon], at=at, **asked.bounds)
     counts = _labelled({"Failures within a further {}": forecast})
     caption = "Failures to come among the units still running, if none is replaced."
     caption = "Failures to come, if every system runs on." if model.repairable else caption
     return (
         f'{_statistics(counts)}<p class="small">p_none is the probability that none fails.</p>'
-        f"{_notes_on(forecast)}{_figure(fit, 'forecast', caption, horizon=horizon)}"
+        f"{bullets_html(of_kind(forecast.attrs['notes'], 'sampling', 'range', 'data'))}"
+        f"{_figure(fit, asked, 'forecast', caption, horizon=horizon, at=at)}"
     )
 
 
@@ -324,15 +380,16 @@ def _check(fit: Answers) -> str:
     return f"{_verdict(fit)}<details><summary>Sampled and exact quantiles</summary>{table}</details>"
 
 
-def _sensitivity(fit: Answers, at: Any) -> str:
+def _sensitivity(fit: Answers, asked: Request, at: Any) -> str:
     problem = record_of(fit).problem
     examples = zip(problem.model.priors, example_priors(problem.model, problem.samples), strict=True)
     others = [prior for entry, prior in examples if not any(h.required for h in entry.hyperparameters)]
+    others += other_sd_priors(problem.model, fit.prior)
     priors = [fit.prior, *(prior for prior in others if prior != fit.prior)]
     if len(priors) == 1:
         return "<p>The model's other priors need values from you. Try some with lz.compare_priors.</p>"
     frame, conclusion, records = side_by_side(
-        fit.data, problem.model, priors, problem.model.headline, 0.95, problem.order, at=at
+        fit.data, problem.model, priors, problem.model.headline, asked.interval.prob, problem.order, at=at
     )
     names = {label: brief_prior(record.problem) for label, record in records.items()}
     used = frame.index[0][1]
@@ -345,7 +402,7 @@ def _sensitivity(fit: Answers, at: Any) -> str:
         caption, shown = "The B10 and median lives under each prior.", ["life(0.1)", "life(0.5)"]
         if problem.model.repairable:
             caption, shown = "The current mean time between failures under each prior.", ["mtbf()"]
-        parts.append(_figure(fits, "posterior", caption, quantities=shown, at=at))
+        parts.append(_figure(fits, asked, "posterior", caption, quantities=shown, at=at))
         parts.append(_statistics(numbers))
     return "".join(parts) + bullets_html(list(reasons))
 

@@ -8,6 +8,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from ...inference.checking.check import NOTHING_SAMPLED
+from ...inference.questions.cautions import cautions
 from ...models.errors import plural
 from ...models.notes import Kind
 from ...models.threads import exclusively
@@ -33,7 +34,7 @@ _MEANINGS = {
 }
 
 
-def _legend(interval: Interval) -> str:
+def legend(interval: Interval) -> str:
     return _MEANINGS[interval.kind].format(f"{100 * interval.prob:.6g}%")
 
 
@@ -69,7 +70,8 @@ def facts(fit: Answers) -> dict[str, str]:
 
 def all_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:
     """The notes of a fit and of its answers, each once."""
-    return list(dict.fromkeys([*fit.notes, *(note for table in tables for note in table.attrs["notes"])]))
+    own = [*cautions(record_of(fit).problem), *fit.notes]
+    return list(dict.fromkeys([*own, *(note for table in tables for note in table.attrs["notes"])]))
 
 
 def of_kind(notes: Iterable[str], *kinds: Kind, keep: bool = True) -> list[str]:
@@ -122,7 +124,7 @@ def fit_text(
     tables = [fit.summary(interval.prob, interval=interval.kind), *([] if answers is None else [answers])]
     shown = [(frame, "") if answers is None else folded(frame) for frame in tables]
     parts = ["\n".join(lines), *(f"{table_text(frame)}\n{note}".rstrip() for frame, note in shown)]
-    parts.append(_legend(interval))
+    parts.append(legend(interval))
     for table in decisions:
         parts.append(f"{table.attrs['title']}\n{table_text(table)}\n{fill(table.attrs['meaning'], _WIDTH)}")
         tables.append(table)
@@ -143,5 +145,5 @@ def fit_html(fit: Answers) -> str:
         verdict is not NOTHING_SAMPLED
     )
     summary = fit.summary()
-    table = f"{table_html(summary)}<p><small>{_legend(_USUAL)}</small></p>"
+    table = f"{table_html(summary)}<p><small>{legend(_USUAL)}</small></p>"
     return f"<div><p>{lines}{reading}</p>{table}{check}{bullets_html(other_notes(fit, summary))}</div>"

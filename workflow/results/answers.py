@@ -453,7 +453,11 @@ class Answers:
             idle = questions.at and not count.source.support[1]
             empty = f"No unit is still running at {questions.at}. A forecast is of the data's own survivors."
             absent = absence_note(count.label, count.source.order)
-            return cells, [absent, *count.take_notes(), Note(empty, "data") if idle else None]
+            notes = [absent, *count.take_notes(), Note(empty, "data") if idle else None]
+            if (design := self._problem.model.design) and design.formula.variables and not questions.at:
+                own = "This forecast is of the data's own survivors, each under the conditions of its row."
+                notes.append(Note(own, "data"))
+            return cells, notes
 
         keys = [(value,) for value in numbers("horizon", horizon).tolist()]
         return self._table(

@@ -12,7 +12,9 @@ from ...models.core.problem import complete_prior, example_priors
 from ...models.core.quantities import Quantity
 from ...models.data.life_data import LifeData
 from ...models.errors import ConvergenceError, DataError, ImproperPosteriorError, UnderivedPriorError
-from ...models.priors.named import Prior
+from ...models.pooling.model import Pooled
+from ...models.priors.distributions import Distribution
+from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
 from ..inputs import as_problem
 from ..labels import distinct
@@ -21,6 +23,22 @@ from .notes import unknown_note
 from .record import Record, Settings, run
 
 _EXAMPLE = "These values are only an example scaled to the data, and are left out of the conclusion."
+_USUAL_SD, *_OTHER_SDS = (Distribution("Exponential", (rate,)) for rate in (1.0, 4.0, 0.25))
+
+
+def other_sd_priors(model: Model, prior: Prior | None = None) -> list[Prior]:
+    """Under pooling, a narrower and a wider prior on the lots' sd, beside the user's other beliefs."""
+    kept = prior.values if prior and prior.name == OWN else {}
+    return [Prior(OWN, {**kept, model.sd: sd}) for sd in _OTHER_SDS] if isinstance(model, Pooled) else []
+
+
+def _unvaried(model: Model, priors: list[Prior]) -> str:
+    """Words for a prior on the lots' sd that all of these share."""
+    if not isinstance(model, Pooled):
+        return ""
+    beliefs = [prior.values.get(model.sd, _USUAL_SD) for prior in priors]
+    shared = all(belief == beliefs[0] for belief in beliefs)
+    return f", apart from that of {model.sd}, which was not varied," if shared else ""
 
 
 def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[Prior, str]]:
@@ -28,6 +46,7 @@ def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[
     if priors is None:
         pairs = zip(model.priors, example_priors(model, samples), strict=True)
         found = [(prior, _EXAMPLE * any(h.required for h in entry.hyperparameters)) for entry, prior in pairs]
+        found += [(prior, "") for prior in other_sd_priors(model)]
     else:
         listed = [priors] if isinstance(priors, str | Prior | Mapping) else list(priors)
         found = [(complete_prior(model, samples, as_prior(prior)), "") for prior in listed]
@@ -80,24 +99,25 @@ def side_by_side(
             np.array([rows[name][label][:3] for label in judged]),
             [(records[label].posterior, _asked(records[label], quantity, at)[name]) for label in judged],
             interval,
+            _unvaried(model, [candidates[label][0] for label in judged]),
         )
         for name in (list(_asked(records[judged[0]], quantity, at)) if judged else [quantity])
     ]
     return frame, " ".join(sentences), records
 
 
-def _conclusion(name: str, points: np.ndarray, asked: Asked, interval: Interval) -> str:
+def _conclusion(name: str, points: np.ndarray, asked: Asked, interval: Interval, unvaried: str) -> str:
     if len(points) < 2:
         count = "only one" if len(points) else "no"
         return f"Nothing can be compared for {name}: {count} prior gives a posterior to judge."
     share, factor, scale = shift = largest_shift(points, asked, interval.levels)
     ranges = [" to ".join(_point_text(end, scale) for end in (min(ends), max(ends))) for ends in points.T]
-    verdict = "matters" if shift.matters else "makes little difference"
+    verdict = " matters" if shift.matters else f"{unvaried} makes little difference"
     size = (f"{share:.0%} of" if share < 10 else "many times") + " a typical interval's width"
     size += f", in {scale}" * bool(scale)
     size += f": a factor of {number_text(factor, 3)}" * bool(LARGE_FACTOR < factor < np.inf)
     return (
-        f"The choice of prior {verdict} for {name}: its median runs from {ranges[0]}, its lower bound from "
+        f"The choice of prior{verdict} for {name}: its median runs from {ranges[0]}, its lower bound from "
         f"{ranges[1]} and its upper bound from {ranges[2]}. The largest shift is {size}."
     )
 

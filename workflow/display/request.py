@@ -1,0 +1,58 @@
+"""What a report or the command line is asked to answer."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...models.notes import Note
+from ..inputs import numbers
+from ..results.answers import Answers, record_of
+from ..tables import Interval
+from .decisions import requests
+
+
+@dataclass(frozen=True)
+class Request:
+    """The interval, each question's arguments, the test conditions of accelerations, and the decisions."""
+
+    interval: Interval
+    life: list[float]
+    reliability: list[float]
+    forecast: list[float]
+    acceleration: Any = None
+    decisions: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        prob: float,
+        interval: str,
+        replacement: Any,
+        plan_test: Any,
+        acceleration: Any = None,
+        **asked: Any,
+    ) -> "Request":
+        lists = {name: [] if x is None else numbers(name, x).tolist() for name, x in asked.items()}
+        decisions = requests(replacement=replacement, plan_test=plan_test)
+        return cls(Interval(prob, interval), **lists, acceleration=acceleration, decisions=decisions)
+
+    @property
+    def bounds(self) -> dict[str, Any]:
+        """The interval, as the questions take it."""
+        return {"prob": self.interval.prob, "interval": self.interval.kind}
+
+
+def forecast_places(fit: Answers, uses: list[Any]) -> tuple[dict[str, Any], list[Note]]:
+    """The conditions that have survivors to forecast, by their words, and a note on each of the others."""
+    record, places, notes = record_of(fit), {}, []
+    for at in uses:
+        design, condition = record.problem.model.design, record.conditions(at)[0]
+        assert design is not None
+        if (design.matching(condition, fit.data) & fit.data._running).any():
+            places[f" at {condition}" if at else ""] = at
+        else:
+            text = (
+                f"There is no forecast at {condition}: it counts failures among the data's own survivors, "
+                "and none runs there. The reliability gives the share of new units that last."
+            )
+            notes.append(Note(text, "data"))
+    return places, notes
