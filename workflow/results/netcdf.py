@@ -4,6 +4,8 @@ import hashlib
 import io
 import json
 import os
+import subprocess
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -32,6 +34,18 @@ FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF"
 _COLUMNS = ("lower", "upper", "entry", "count")
 _CHECKED = ("lifezoo_data", "lifezoo_draws", "sample_stats")
+_SEAL = b"lifezoo sha256 "  # with a digest of all that precedes it, this ends the file, where HDF5 ignores it
+
+# Damage can make HDF5 crash, or loop where Python cannot interrupt it. faulthandler's timer still fires.
+_TRIAL = """
+import faulthandler, io, sys
+sys.path[:] = sys.argv[1:]
+import h5netcdf, h5py, xarray
+content = sys.stdin.buffer.read()
+print("started", flush=True)
+faulthandler.dump_traceback_later(10 + len(content) / 1e6, exit=True)
+xarray.open_datatree(io.BytesIO(content), engine="h5netcdf").load()
+"""
 
 
 def _encode(name: str, value: Any) -> Any:
@@ -192,7 +206,24 @@ def save(record: Record, path: str | os.PathLike[str]) -> None:
     content = io.BytesIO()
     tree.to_netcdf(content, engine="h5netcdf")
     with replacing(path) as temporary:
-        temporary.write_bytes(content.getvalue())
+        temporary.write_bytes(content.getvalue() + _SEAL + _digest(content.getvalue()))
+
+
+def _digest(body: bytes) -> bytes:
+    # HDF5 sets the flags in bytes 20 to 23 while a program has the file open for writing.
+    return hashlib.sha256(body[:20] + body[24:]).digest()
+
+
+def _safe_to_parse(content: bytes) -> bool:
+    """Whether the seal holds or, if there is none, another process can read the file in good time."""
+    body, seal, digest = content.rpartition(_SEAL)
+    if seal and len(digest) == hashlib.sha256().digest_size:
+        return _digest(body) == digest
+    command = [sys.executable, "-P", "-c", _TRIAL, *map(str, sys.path)]
+    trial = subprocess.run(command, input=content, capture_output=True, check=False)
+    if b"started" not in trial.stdout:
+        raise OSError(f"Cannot start Python to examine the file: {trial.stderr.decode(errors='replace')}")
+    return trial.returncode == 0
 
 
 def _opened(path: Path) -> xr.DataTree:
@@ -203,9 +234,11 @@ def _opened(path: Path) -> xr.DataTree:
             raise DataError(
                 f"{path} is not a saved lifezoo fit. lz.load reads what fit.save writes; lz.read reads data."
             )
-        content = io.BytesIO(_SIGNATURE + file.read())
+        content = _SIGNATURE + file.read()
+    if not _safe_to_parse(content):
+        raise _damaged(path)
     try:
-        with xr.open_datatree(content, engine="h5netcdf") as tree:
+        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
             return tree.load() if "lifezoo_format_version" in tree.attrs else xr.DataTree()
     except (OSError, KeyError, ValueError, RuntimeError) as error:
         raise _damaged(path) from error
