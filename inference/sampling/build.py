@@ -18,6 +18,7 @@ from ...models.factory.plain import (
     free_axes,
     lot_names,
     observe,
+    open_model,
     plain_model,
     with_stand_in,
 )
@@ -120,7 +121,7 @@ def _warped_model(problem: Problem, warp: Warp, effects: Effects) -> Any:
     import pymc as pm
 
     xp = tensor_backend()
-    with pm.Model() as model:
+    with open_model() as model:
         z, tensors = _z(problem, warp, len(problem.axes)), with_constants(warp, xp.asarray)
         coordinates, log_jacobian = tensors.coordinates(z, xp)
         warped, log_slopes = {}, []

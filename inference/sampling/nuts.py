@@ -132,7 +132,10 @@ def _sampler_for(density: Density, charts: tuple[Chart, ...], progress: bool) ->
             print(f"Compiling the {density.model.name} sampler. This can take a minute.", file=sys.stderr)
 
     if structure not in _compiled:
-        _compiled[structure] = compile_sampler(sampler_model(density, charts), announce)
+        import pytensor
+
+        with pytensor.config.change_flags(floatX="float64"):  # nutpie passes doubles
+            _compiled[structure] = compile_sampler(sampler_model(density, charts), announce)
         if len(_compiled) > _MOST_COMPILED:
             _compiled.popitem(last=False)
     _compiled.move_to_end(structure)

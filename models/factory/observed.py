@@ -143,6 +143,7 @@ class Observed:
             logp=logp,
             random=random,
             observed=self.times,
+            dtype="float64",  # a floatX of float32 would round the times, and not their intervals' ends
             dims=dimension,
             shape=entries.shape,
             class_name="Lifetimes",

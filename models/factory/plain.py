@@ -1,6 +1,7 @@
 """A problem as the PyMC model that a person would write."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import inf, log
 from typing import Any
 
@@ -91,6 +92,16 @@ def draw_prior(problem: Problem, rng: np.random.Generator, size: tuple[int, ...]
     return {name: (value + np.zeros(count)).reshape(shape) for name, value in values.items()}
 
 
+@contextmanager
+def open_model() -> Iterator[Any]:
+    """The PyMC model in context, whose name then prefixes the variables' names, or else a new one."""
+    import pymc as pm
+
+    outer = pm.Model.get_context(error_if_none=False)
+    with pm.Model() if outer is None else outer as model:
+        yield model
+
+
 @exclusively()
 def plain_model(
     problem: Problem,
@@ -108,7 +119,7 @@ def plain_model(
 
     xp, centre = tensor_backend(), centre or problem.density.values(*problem.guessed({})[0])
     seed = pm.DiscreteUniform.dist(0, 2**53)  # shared, so that the variables come from one draw of the prior
-    with pm.Model() as model:
+    with open_model() as model:
         free: Values = {}
         potential, registered, axes = [], set(), free_axes(problem)
         stand_ins = [axis for axis in axes if axis.name not in problem.model.example] * as_written
@@ -188,6 +199,7 @@ def _variable(
     import pymc as pm
     from pymc.distributions import transforms
     from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
+    from pymc.pytensorf import floatX
 
     positive, xp = problem.positive(name), tensor_backend()
     natural: Callable[[Array], Array] = np.exp if positive else np.float64
@@ -195,9 +207,9 @@ def _variable(
     bounds = [(xp.exp if positive else xp.asarray)(xp.asarray(end)) for end in ends if end is not None]
 
     def interval(*inputs: Array) -> tuple[Array, Array]:
-        given = list(inputs[-len(bounds) :])
+        given = [floatX(bound) for bound in inputs[-len(bounds) :]]  # the variable's own precision
         low, high = (None if end is None else given.pop(0) for end in ends)
-        return (xp.asarray(0.0) if positive and low is None else low), high
+        return (floatX(xp.asarray(0.0)) if positive and low is None else low), high
 
     transform = transforms.Interval(bounds_fn=interval) if bounds else transforms.log if positive else None
 

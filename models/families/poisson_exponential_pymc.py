@@ -8,7 +8,7 @@ from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
+from pymc.pytensorf import floatX, normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from ..backend import Array, tensor_backend
@@ -39,7 +39,7 @@ class _PoissonExponentialRV(SymbolicRandomVariable):
             size = implicit_size_from_params(log_theta, lam, ndims_params=cls.ndims_params)
         next_rng, uniform = _UNIFORM.make_node(rng, size, np.float64(0), np.float64(1)).outputs
         inputs = [rng, size, log_theta, lam]
-        return cls(inputs=inputs, outputs=[next_rng, _quantile(uniform, log_theta, lam)])(*inputs)
+        return cls(inputs=inputs, outputs=[next_rng, floatX(_quantile(uniform, log_theta, lam))])(*inputs)
 
 
 class PoissonExponential(PositiveContinuous):
