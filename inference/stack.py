@@ -9,6 +9,7 @@ import numpy as np
 from ..models.threads import exclusively
 
 _TAIL_PROB = 0.89  # ArviZ 1's default, so that our tail ESS is the one in its summary
+_USUAL = {"data.sample_dims": ("chain", "draw"), "stats.module": "base"}  # whatever the user's rcParams say
 
 
 @cache
@@ -66,5 +67,6 @@ def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # The caller refits whatever ArviZ would warn about. Other threads' warnings must still be heard.
         warnings.filterwarnings("ignore", module="arviz|xarray|numpy")
         warnings.filterwarnings("ignore", message=".*Pareto")
-        result = _arviz().loo(inference_data(groups), pointwise=True, reff=1.0)
+        with _arviz().rc_context({"stats.ic_scale": "log"} | (_USUAL if is_current() else {})):
+            result = _arviz().loo(inference_data(groups), pointwise=True, reff=1.0)
     return np.asarray(result.elpd_i if is_current() else result.loo_i), np.asarray(result.pareto_k)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -58,9 +59,12 @@ class Fit(Decisions):
 
     @cached_property
     def idata(self) -> Any:
-        return inference_data(self._groups | self._predictive_groups)
+        return inference_data(_idata.with_predictions(self._problem, self._groups, self._predictive_groups))
 
     def _extended(self, **groups: Any) -> Any:
+        if reason := _idata.why_unobserved(self._problem, predicted=True):
+            message = f"idata has no observed_data, since {reason}. Check the fit with fit.plot()."
+            warnings.warn(message, stacklevel=4)
         self._predictive_groups |= groups
         self.__dict__.pop("idata", None)
         return self.idata
@@ -77,7 +81,8 @@ class Fit(Decisions):
         Returns
         -------
         xarray.DataTree or arviz.InferenceData
-            The extended `idata`.
+            The extended `idata`, less what would make ArviZ's checks mislead on censored or late units.
+            docs/notebooks.md says what that is.
         """
         lives = _idata.predictive_group(self._problem, self._values, self._record.rng(1, seed))
         return self._extended(posterior_predictive=lives)
@@ -223,9 +228,11 @@ class Fit(Decisions):
     def __reduce__(self) -> tuple[Any, ...]:
         return Fit, (self._record,)
 
+    @computing
     def __repr__(self) -> str:
         return fit_text(self)
 
+    @computing
     def _repr_html_(self) -> str:
         return fit_html(self)
 

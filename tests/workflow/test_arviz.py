@@ -88,15 +88,6 @@ def test_random_censoring_is_scored_on_its_lives_alone():
     np.testing.assert_allclose(paired["log_likelihood_censoring"]["censoring"], rest)
 
 
-@only_current
-def test_power_scaling_takes_in_the_censoring_times_once_they_are_added():
-    idata = exact(LEUKEMIA, "random_censoring").idata
-    before = az.psense_summary(idata)["likelihood"].astype(float)
-    idata["log_likelihood"]["censoring"] = idata["log_likelihood_censoring"]["censoring"]
-    after = az.psense_summary(idata)["likelihood"].astype(float)
-    assert before["mean_censoring"] < 0.03 < min(before["mean_life"], after["mean_censoring"])
-
-
 def test_loo_of_a_sampled_fit(sampled):
     assert (az.loo(sampled.idata, pointwise=True).pareto_k < 0.7).all()
 

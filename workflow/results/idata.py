@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import special
 
 from ...inference.exact.posterior import ExactPosterior
 from ...inference.sampling.build import other_free_variables
 from ...inference.sampling.draws import representable
+from ...inference.stack import is_current
 from ...models.backend import NUMPY, Values, shape_of
 from ...models.core.problem import Problem
 from ...models.errors import listed
@@ -158,9 +160,39 @@ def _log_prior(problem: Problem, values: Values) -> xr.Dataset:
     parts = problem.density.log_prior_parts(values, NUMPY)
     in_logs = [name for name in parts if name in values and problem.positive(name)]
     zeros = np.zeros(shape_of(values))
-    return by_draw(
-        {name: part - (values[name] if name in in_logs else 0.0) + zeros for name, part in parts.items()}
-    )
+    parts = {name: part - (values[name] if name in in_logs else 0.0) + zeros for name, part in parts.items()}
+    # ArviZ's power-scaling fails on a tail of equal values, as a flat prior gives, so noise parts them.
+    if np.unique(np.round(sum(parts.values(), zeros), 9)).size < zeros.size / 10:
+        parts["tie_breaker"] = 1e-8 * np.random.default_rng(0).random(zeros.shape)
+    return by_draw(parts)
+
+
+def why_unobserved(problem: Problem, *, predicted: bool) -> str | None:
+    """Why `observed_data` is left out, if it is: ArviZ would misread it, or misjudge predictions by it."""
+    data = problem.data
+    if not (data._exact | data._running).all():
+        return "ArviZ would take left- and interval-censored failures for exact ones"
+    if predicted and data.entry.any():
+        return "ArviZ's observed curves ignore late entry"
+    if predicted and data._running.any() and not is_current():
+        return "ArviZ 0.23 would take survivors for failures"
+    early = data.lower[data._running].min(initial=np.inf) < data.lower[data._exact].max(initial=0)
+    if predicted and early and (problem.model.design or problem.order):
+        return "ArviZ's one Kaplan-Meier curve is biased when unlike units are censored at different ages"
+    return None
+
+
+def with_predictions(
+    problem: Problem, own: dict[str, xr.Dataset], predictions: dict[str, xr.Dataset]
+) -> dict[str, xr.Dataset]:
+    """The groups together, less whatever would make ArviZ's predictive checks mislead."""
+    result = own | predictions
+    if why_unobserved(problem, predicted=bool(predictions)):
+        del result["observed_data"]
+    elif "posterior_predictive" in result and "log_likelihood" in result and problem.data._running.any():
+        # loo_pit would take survivors for failures. It needs one name in all three groups, and loo does not.
+        result["log_likelihood"] = result["log_likelihood"].rename({OBSERVED: f"censored_{OBSERVED}"})
+    return result
 
 
 @exclusively()
@@ -215,14 +247,16 @@ def groups(
         **_data_groups(problem),
     }
     if pointwise_fits(problem, int(np.prod(shape_of(values)))):
-        # Only the lives are scored, as in every other model, so that az.compare can rank them together.
         # Tied failures of a repairable system differ, since only the first ends a gap.
         rows = Observed(problem, by_unit=problem.model.repairable)
         by_row = rows.log_likelihood(values, lifetimes=True)
-        result["log_likelihood"] = by_draw({OBSERVED: np.repeat(by_row, rows.data.count, axis=-1)}, "unit")
         if not all(sample.lifetimes for sample in problem.samples):
-            total = rows.log_likelihood(values, lifetimes=False) @ problem.data.count
-            result["log_likelihood_censoring"] = by_draw({"censoring": total})
+            # Power-scaling needs the censoring term, and ignores constants. Less its own leave-one-out
+            # score, the term drops out of az.loo, so that az.compare ranks every model by the lives alone.
+            censoring = rows.log_likelihood(values, lifetimes=False)
+            by_row += censoring + special.logsumexp(-censoring, axis=(0, 1), b=1 / censoring[..., 0].size)
+            result["log_likelihood_censoring"] = by_draw({"censoring": censoring @ rows.data.count})
+        result["log_likelihood"] = by_draw({OBSERVED: np.repeat(by_row, rows.data.count, axis=-1)}, "unit")
     return result
 
 
