@@ -2,6 +2,7 @@ from lifezoo.models.data.life_data import LifeData as LifeData
 from lifezoo.models.defined.model import define as define
 from lifezoo.models.errors import ConvergenceError as ConvergenceError
 from lifezoo.models.errors import DataError as DataError
+from lifezoo.models.errors import DataWarning as DataWarning
 from lifezoo.models.errors import ImproperPosteriorError as ImproperPosteriorError
 from lifezoo.models.errors import PosteriorWarning as PosteriorWarning
 from lifezoo.models.families.poisson_exponential_law import PoissonExponentialLaw as PoissonExponentialLaw

@@ -1,5 +1,7 @@
-"""The errors and the warning that lifezoo raises."""
+"""The errors and the warnings that lifezoo raises."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from contextvars import ContextVar
 from difflib import get_close_matches
@@ -39,6 +41,20 @@ class PosteriorWarning(UserWarning):
         super().__init__(*args)
         if STRICT.get():
             raise self
+
+
+class DataWarning(UserWarning):
+    """The data were read one way, but could mean something else. The message says how to settle it."""
+
+    __module__ = "lifezoo"
+
+
+def warn_of_data(message: str) -> None:
+    """Issue a DataWarning, attributed to the line that called lifezoo."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "lifezoo":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> ValueError:

@@ -1,5 +1,7 @@
 """Turn what a user passes for a column into an array, or name the row that is wrong."""
 
+import hashlib
+import reprlib
 import sys
 from collections.abc import Callable, Iterator, Mapping, Set
 from datetime import date, time, timedelta
@@ -8,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, plural
 from .rounding import in_full
 
 RowNamer = Callable[[int], str]
+_MOST_CHARACTERS = 25_000_000  # in one padded array of labels, which is then 100 MB
 
 
 def row_by_position(index: int) -> str:
@@ -73,6 +76,7 @@ class Columns:
 
     def __init__(self, name_row: RowNamer = row_by_position) -> None:
         self.name_row = name_row
+        self.notes: list[str] = []
         self._first: tuple[str, int] | None = None
 
     def require(self, valid: np.ndarray, fault: Callable[[int], str]) -> None:
@@ -118,8 +122,24 @@ class Columns:
             present = np.array([not is_missing(label) for label in labels.tolist()])
             self.require(present, lambda i: "group is missing. Give every row a group.")
         if labels.dtype.kind == "O":
+            if any(isinstance(label, str) for label in labels):
+                return self.texts("group", list(map(str, labels)))
             labels = np.array(labels.tolist())
         return labels.copy() if labels.dtype.kind in "iufb" else labels.astype(str)
+
+    def texts(self, name: str, labels: list[str]) -> np.ndarray:
+        """Return labels as a NumPy text array, which pads every row to the length of the longest.
+
+        Labels so long that this would exhaust memory are cut, and end in a digest that keeps them distinct.
+        """
+        width = max(64, _MOST_CHARACTERS // len(labels), 4 * sum(map(len, labels)) // len(labels))
+        short = {}
+        for label in {label for label in labels if len(label) > width}:
+            digest = hashlib.sha256(label.encode(errors="replace")).hexdigest()
+            short[label] = f"{label[: width - 20]}... {digest[:16]}"
+        if short:
+            self.notes.append(f"Cut {plural(len(short), 'label')} in {name} to {width:,} characters.")
+        return np.array([short.get(label, label) for label in labels])
 
     @property
     def length(self) -> int:
@@ -135,12 +155,16 @@ class Columns:
             if not dates:
                 refuse_durations(name, values.data, DataError)
             values = np.ma.filled(values.astype(object), np.nan)
+        if type(values).__module__.startswith("polars") and str(getattr(values, "dtype", "")) == "String":
+            values = values.to_list()
+        # As text, NumPy would pad every row to the longest, and spell a NaN among words as "nan".
+        kinds = set(map(type, values)) if isinstance(values, list | tuple) else set()
         try:
-            array = np.asarray(values)
+            array = np.asarray(values, object if str in kinds and not kinds & {list, tuple} else None)
         except ValueError:
             raise DataError(f"{name} must hold one value per row, not nested lists.") from None
         if array.dtype.kind == "U" and isinstance(values, list | tuple):
-            array = np.array(values, dtype=object)  # NumPy would spell a NaN among words as "nan"
+            array = np.array(values, dtype=object)
         if array.ndim == 2 and array.shape[1] == 1:
             array = array[:, 0]
         if array.ndim > 1:
@@ -168,7 +192,7 @@ class Columns:
             parsed = [np.nan if is_missing(item) else to_float(item) for item in items]
             self.require(
                 np.array([number is not None for number in parsed]),
-                lambda i: f"{name} is {items[i]!r}, which is not a number. {hint}",
+                lambda i: f"{name} is {reprlib.repr(items[i])}, which is not a number. {hint}",
             )
             numbers = np.array(parsed, dtype=float)
         self.require(~np.isnan(numbers), lambda i: f"{name} is missing. {hint}")

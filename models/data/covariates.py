@@ -36,8 +36,9 @@ def as_columns(table: Any, argument: str = "covariates") -> dict[str, Any]:
     return {str(name): column for name, column in pairs}
 
 
-def _tidy(array: np.ndarray) -> np.ndarray:
+def _tidy(name: str, values: Any, reader: Columns) -> np.ndarray:
     """Numbers, dates or text. A missing value becomes NaN or empty text."""
+    array = reader.array(name, values, dates=True)
     if array.dtype.kind != "O":
         return array.copy() if array.dtype.kind in "iufbmM" else array.astype(str)
     items = array.tolist()
@@ -52,7 +53,7 @@ def _tidy(array: np.ndarray) -> np.ndarray:
         if hasattr(present[0], "year") or kind.startswith("timedelta"):
             naive = [item.replace(tzinfo=None) if hasattr(item, "tzinfo") else item for item in items]
             return np.array([None if is_missing(item) else item for item in naive], dtype=kind)
-    return np.array(["" if is_missing(item) else str(item) for item in items])
+    return reader.texts(name, ["" if is_missing(item) else str(item) for item in items])
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ class Covariates:
 
     @classmethod
     def of(cls, given: Mapping[str, Any], reader: Columns) -> "Covariates":
-        columns = {name: _tidy(reader.array(name, values, dates=True)) for name, values in given.items()}
+        columns = {name: _tidy(name, values, reader) for name, values in given.items()}
         categorical = getattr(sys.modules.get("pandas"), "CategoricalDtype", ())
         categories = (name for name, c in given.items() if isinstance(getattr(c, "dtype", None), categorical))
         return cls(columns, frozenset(categories), np.arange(reader.length), reader.name_row)
@@ -106,4 +107,4 @@ class Covariates:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Covariates, (self.columns, self.categories, self.origin)  # a file's namer holds the file
+        return Covariates, (self.columns, self.categories, self.origin)  # name_row would pickle the file

@@ -1,16 +1,44 @@
 """Rows as the histories of repairable systems, each of which is watched until its last row."""
 
+import re
+
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, warn_of_data
 from .columns import Columns
 from .life_data import LifeData
 
 _MOST_COUNTED = 100_000
+_GAP_NAME = re.compile(
+    r"between|btwn|zwischen|inter.?(arrival|failure|event|occurrence)|since.?(the.)?(last|prev|prior|repair)"
+    r"|to.?next|gap.?time|(?<![a-z])(entre|m?[tdh]bf|gaps?)(?![a-z])"
+)
 
 
 def _systems(data: LifeData) -> np.ndarray:
     return np.zeros(len(data), int) if data.group is None else np.unique(data.group, return_inverse=True)[1]
+
+
+def check_ages(data: LifeData) -> None:
+    """Refuse times that are named as the gaps between failures, and warn of those ordered as gaps may be."""
+    if data.entry.any():
+        return
+    advice = (
+        "A repairable system needs its age at each failure: give each system's running total of the times"
+    )
+    name = data._time_column.casefold()
+    if _GAP_NAME.search(name) and not re.search("cum|total", name):
+        raise DataError(
+            f"{data._time_column!r} names the times between failures. {advice}, as np.cumsum does, or rename "
+            "the column if it holds ages."
+        )
+    system, ages = _systems(data)[data._exact], data.lower[data._exact]
+    order = np.argsort(system, kind="stable")
+    if ((np.diff(ages[order]) < 0) & (np.diff(system[order]) == 0)).any():
+        warn_of_data(
+            "A system's failures are not in order of age, so these may be the times between failures. "
+            f"{advice}. If they are ages, sort the rows, and name each row's system with group= (--group)."
+        )
 
 
 def gaps(data: LifeData) -> LifeData:

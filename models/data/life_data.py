@@ -12,7 +12,7 @@ from ..errors import DataError, listed, plural
 from ..threads import cached_property
 from .columns import Columns, RowNamer, aligned, row_by_position
 from .covariates import MARKED, Covariates, as_columns
-from .modes import distinct_modes, mode_labels
+from .modes import distinct_modes, marks_survivors, mode_labels
 from .rounding import in_full, snapped
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ class LifeData:
         Named columns of numbers or labels, for a formula to use.
     mode : array_like, optional
         How each failure came about, for `fit_modes`. Whatever a survivor's row holds is passed over.
+        Without ``event`` or ``censored``, a mode that is 0, empty or 'censored' marks a survivor.
 
     Attributes
     ----------
@@ -79,6 +80,7 @@ class LifeData:
     mode: np.ndarray | None = None
     notes: tuple[str, ...]
     _time_label: str
+    _time_column = ""  # the name of the column or Series that the times came from. It is not saved.
     _covariates: Covariates | None = None
 
     def __init__(
@@ -105,8 +107,13 @@ class LifeData:
             failed = columns.flags("event", event, "1 for a failure and 0 for a survivor")
         elif censored is not None:
             failed = ~columns.flags("censored", censored, "1 for a survivor and 0 for a failure")
+        elif mode is not None:
+            mode = columns.array("mode", mode, dates=True)
+            failed = ~marks_survivors(mode.tolist(), "mode", "Give event= too.")
+            if not failed.all():
+                notes += ("There is no event=, so a unit is running if its mode is 0 or names no mode.",)
         self._validate(columns, lower, np.where(failed, lower, np.inf), entry, count, group, covariates, mode)
-        self.notes = notes + self.notes
+        self.notes, self._time_column = notes + self.notes, str(getattr(time, "name", ""))
 
     @classmethod
     def from_intervals(
@@ -204,7 +211,7 @@ class LifeData:
         labels = None if group is None else columns.labels(group)
         table = Covariates.of(covariates, columns) if covariates else None
         modes = None if mode is None else mode_labels(columns, mode, np.isfinite(upper))
-        # Only what would be refused is mended here, so that a saved fit's rows load as they were.
+        # Rounding errors are corrected only if they would be refused, so a saved fit's rows load unchanged.
         if (lower > upper).any():
             upper = np.maximum(upper, snapped(upper, lower))
         columns.require(
@@ -228,12 +235,13 @@ class LifeData:
             raise DataError("There are no data: every count is zero. Give at least one unit.")
         if used.all():
             self._store(lower, upper, entries, counts, labels, table, modes)
+            self.notes = tuple(columns.notes)
             return
         labels, modes = (None if column is None else column[used] for column in (labels, modes))
         self._store(
             lower[used], upper[used], entries[used], counts[used], labels, table and table.take(used), modes
         )
-        self.notes = (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
+        self.notes = (*columns.notes, f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.")
 
     def _store(
         self,
@@ -257,7 +265,7 @@ class LifeData:
         part = self._trusted(
             self.lower[rows], self.upper[rows], self.entry[rows], self.count[rows], group, table, mode
         )
-        part._time_label = self._time_label
+        part._time_label, part._time_column = self._time_label, self._time_column
         return part
 
     @cached_property

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .columns import Columns, is_missing
+from ..errors import DataError, listed
+from .columns import Columns, is_missing, to_float
 
 # What people write where there is no mode to give. It is never taken for a mode's name.
 _BLANKS = frozenset(
@@ -18,6 +19,18 @@ DOUBTFUL = frozenset({"c", "r", "s", "suspension"})
 def is_blank(label: Any) -> bool:
     """Whether a cell names no mode."""
     return is_missing(label) or (isinstance(label, str) and label.strip(" \t-–—?.").casefold() in _BLANKS)
+
+
+def marks_survivors(labels: list[Any], name: str, advice: str) -> np.ndarray:
+    """Which labels mean a survivor where there is no status: 0, and the blanks other than 'unknown'."""
+    keys = [str(label).strip(" .").casefold() for label in labels]
+    if doubtful := {repr(label) for label, key in zip(labels, keys, strict=True) if key in DOUBTFUL}:
+        raise DataError(
+            f"In {name}, {listed(sorted(doubtful))} could be a mode or a survivor, and there is no status. "
+            + advice
+        )
+    unknown = np.array([key == "unknown" or "?" in key for key in keys])
+    return np.array([is_blank(label) or to_float(label) == 0 for label in labels]) & ~unknown
 
 
 def mode_labels(columns: Columns, values: Any, failed: np.ndarray) -> np.ndarray:

@@ -13,14 +13,14 @@ import numpy as np
 from ..core.location_scale_model import objective_priors
 from ..core.model import Oracle, Parameter, Posed, Samples
 from ..core.verdict import Improper, Verdict
-from ..data.histories import ends, gaps
+from ..data.histories import check_ages, ends, gaps
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..errors import plural
 from ..priors.named import PriorDensity
 from .weibull import Weibull
 
-_REASONS = (  # the Weibull's, by words of theirs, in the terms of a process
+_REASONS = (  # a phrase in the Weibull's reason for an improper posterior, and that reason for a process
     ("from new", "no system was watched from new, so nothing rules out a shape near zero"),
     ("wide spread", "with so few failures, this prior cannot rule out a shape near zero"),
     ("same age", "every failure came at the last age watched, which allows an endlessly large shape"),
@@ -28,7 +28,7 @@ _REASONS = (  # the Weibull's, by words of theirs, in the terms of a process
 
 
 def _rarity(sample: Sample, prior: PriorDensity) -> float:
-    """The order of (scale / the greatest age watched)^shape, which is large where failures are rare."""
+    """The order below which (scale / the greatest age watched)^shape has finite posterior moments."""
     shape, scale, data = prior.factors["shape"], prior.factors["scale"], sample.data
     if (steepest := shape.support[1]) < 700:
         return sample.failed + scale.power(1) / exp(steepest)
@@ -51,7 +51,9 @@ class PowerLawProcess(Weibull):
     priors = objective_priors("shape", "scale", -1)
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
-        return (Sample(gaps(data)),)
+        watched = gaps(data)
+        check_ages(data)
+        return (Sample(watched),)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         try:

@@ -28,7 +28,10 @@ def add_file(command: argparse.ArgumentParser) -> None:
 
 
 def plain_switches(argv: Sequence[str]) -> list[str]:
-    """Take '--dayfirst false' as '--no-dayfirst'. As an optional value, it would swallow the file's name."""
+    """Rewrite '--dayfirst false' as '--no-dayfirst'.
+
+    If argparse gave the flag an optional value, '--dayfirst FILE' would take the file as that value.
+    """
     switches = dict.fromkeys(["true", "yes"], "--dayfirst") | dict.fromkeys(["false", "no"], "--no-dayfirst")
     words: list[str] = []
     for word in argv:

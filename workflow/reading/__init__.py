@@ -1,9 +1,7 @@
 """Lifetime data from files and DataFrames.
 
-A source becomes a `Table` of cells (`_source`, `_text`, `_workbook`, `_header`). Its columns are given
-`Roles` (`_roles`, `_names`, `_peers`), and one layout (`_ages`, `_dated`, `_nevada`, `_tallies`,
-`_side_by_side`) turns their cells (`_numbers`, `_status`, `_dates`) into `Rows`. `_lifetimes` chooses the
-layout, has `_unused` examine the columns that are left, and adds what all layouts share.
+`source` makes a `Table` of cells. `lifetimes` gives its columns `Roles`, has one layout (`ages`, `dated`,
+`nevada`, `tallies` or `side_by_side`) turn them into `Rows`, and has `unused` judge the columns left over.
 """
 
 from __future__ import annotations
@@ -44,6 +42,7 @@ def read(
     unit: str = "days",
     dayfirst: bool | None = None,
     shipped: str | int | None = None,
+    warranty: float | None = None,
     failed: str | float | Sequence[str | float] | None = None,
     ignore: str | int | Sequence[str | int] | None = None,
     decimal: str | None = None,
@@ -88,6 +87,8 @@ def read(
     shipped : str or int, optional
         The column of the number shipped, in a Nevada chart: a row for each shipment, and a column for each
         period of returns. Ages are then in periods.
+    warranty : float, optional
+        The age after which failures go unreported, in the ages' unit. Older survivors are censored there.
     failed : str, number or sequence, optional
         The status values that mean a failure, as a list or separated by commas. Others are survivors,
         except Left, Interval and negative codes.
@@ -111,35 +112,15 @@ def read(
         If the data cannot be read without a guess. The message names the line and the way out.
     OSError
         If the file cannot be opened.
+
+    Warns
+    -----
+    DataWarning
+        If the table may mean something else, as when an unused column could be a count.
     """
+    request = Request.checked(locals())
     # Imported here so that the command line can list OPTIONS without loading pandas.
     from .lifetimes import lifetimes
     from .source import load
 
-    columns = {
-        "time": time,
-        "event": event,
-        "censored": censored,
-        "lower": lower,
-        "upper": upper,
-        "entry": entry,
-        "count": count,
-        "group": group,
-        "mode": mode,
-        "start": start,
-        "end": end,
-        "shipped": shipped,
-    }
-    request = Request.checked(
-        columns,
-        failed=failed,
-        ignore=ignore,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        as_of=as_of,
-        unit=unit,
-        dayfirst=dayfirst,
-        covariates=covariates,
-    )
     return lifetimes(load(source, request), request)

@@ -8,9 +8,10 @@ from .peers import adopt_convention
 from .roles import Roles
 from .rows import Rows, read_numbers
 from .status import Kind
-from .table import Column, Table
+from .table import Table
 
 ALL_FAILED = "There is no status column, so every unit counts as failed."
+_MARKED = "Read times marked with + or > as still running, and the others as failures."
 
 
 def from_ages(roles: Roles) -> Rows:
@@ -23,25 +24,24 @@ def from_ages(roles: Roles) -> Rows:
     numbers, _ = read_numbers(roles, "time", "lower", "upper", "entry", "count")
     kind, notes = roles.kinds(), []
     if "time" in roles:
-        lower, upper = _from_times(table, roles["time"], numbers["time"], roles.status, kind)
+        lower, upper = _from_times(roles, numbers["time"], kind)
         if roles.status is None:
-            notes = _without_status(table, numbers["time"])
+            notes = [_MARKED if numbers["time"].above.any() else ALL_FAILED]
+        if lower.size > 3 and 0 < lower[-2] < lower[-1] and np.isclose(lower[-1], lower[:-1].sum(), 1e-6, 0):
+            table.warnings.append(
+                f"The time in {table.name_row(lower.size - 1)} is the sum of those above it, and was read as "
+                "a unit. Remove it if it is a total."
+            )
     else:
         if roles.restate_bounds:
             roles.restate_bounds(numbers["lower"].values, numbers["upper"].values, kind)
-        lower, upper = _from_bounds(table, roles, numbers, roles.status, kind)
+        lower, upper = _from_bounds(roles, numbers, kind)
     entry, count = (numbers[role].values if role in numbers else None for role in ("entry", "count"))
-    if entry is not None and np.isin(entry[entry > 0], lower[np.isinf(upper)]).any():
-        notes.append(
-            "Some rows enter at the age where another is censored. If they continue one life, the fit is "
-            "right, but the number of units and any forecast count each row as a unit."
-        )
     return Rows(lower, upper, np.arange(lower.size), roles.time_label, entry, count, notes)
 
 
-def _from_times(
-    table: Table, column: Column, times: Numbers, status: Column | None, kind: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _from_times(roles: Roles, times: Numbers, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    table, column, status = roles.table, roles["time"], roles.status
     running, left = times.above | (kind == Kind.RUNNING), times.below | (kind == Kind.LEFT)
     if status is not None:
         table.require(
@@ -60,12 +60,9 @@ def _from_times(
 
 
 def _from_bounds(
-    table: Table,
-    roles: dict[str, Column],
-    numbers: dict[str, Numbers],
-    status: Column | None,
-    kind: np.ndarray,
+    roles: Roles, numbers: dict[str, Numbers], kind: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    table, status = roles.table, roles.status
     lower, upper = numbers["lower"].values, numbers["upper"].values
     no_lower, no_upper = np.isnan(lower), ~np.isfinite(upper)
 
@@ -100,18 +97,3 @@ def _refuse_left_at_zero(table: Table, left: np.ndarray, age: np.ndarray) -> Non
         ~left | (age > 0),
         lambda _: "the unit failed before age 0. Give the age at which it was found failed.",
     )
-
-
-def _without_status(table: Table, times: Numbers) -> list[str]:
-    notes = []
-    if times.above.any():
-        notes.append("Read times marked with + or > as still running, and the others as failures.")
-    else:
-        notes.append(ALL_FAILED)
-    values = times.values
-    if values.size > 4 and values[-1] > 0 and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0):
-        notes.append(
-            f"The time in {table.name_row(values.size - 1)} is the sum of those above it, and was read as a "
-            "unit. Remove it if it is a total."
-        )
-    return notes

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import DataError
+from .names import LABELS, MEASURES, words
 from .numbers import decimal_mark, holds_numbers, is_number, parse, possible_marks
-from .options import quote
+from .options import listing, quote
 from .roles import Roles
-from .rows import refuse_short_rows
-from .table import MISSING, Column
+from .rows import Rows, refuse_short_rows
+from .table import MISSING, Column, Table
 
 _NO_LABEL = {"", "na", "n/a", "nan", "nat", "null"}  # but "none" and "-" can be levels
 # Part numbers such as 007, serials too long for a double, and bounds such as 5+ are not measurements.
@@ -42,18 +43,43 @@ def _values(roles: Roles, column: Column) -> Any:
     missing = np.array([text.casefold() in MISSING for text in texts])
     numeric = column.stored | [is_number(text) and not _CODE.fullmatch(text) for text in texts]
     labels = np.array(["" if text.casefold() in _NO_LABEL else text for text in texts], dtype=object)
+    if "NA" in texts and any(labels) and all(re.fullmatch("[A-Z]{2,}|", label) for label in labels):
+        labels[texts.index("NA")] = "NA"  # beside EU and APAC, it is North America
+        table.notes.append(f"Read 'NA' in {column} as a label. Leave the cell empty if it is missing.")
     if 2 * numeric[column.codes].sum() < (~missing[column.codes]).sum() or not numeric.any():
-        return labels.astype(str)[column.codes]
+        return labels[column.codes]
     only_numbers = replace(column, cells=np.where(numeric[column.codes], column.cells, ""))
     numbers = parse(table, only_numbers, _mark(roles, only_numbers)).values
+    if _are_labels(table, column, numbers):
+        return labels[column.codes]
     if (numeric | missing).all():
         whole = (numbers == np.floor(numbers)).all() and np.abs(numbers).max() < 2**53
         return numbers.astype(np.int64) if whole else numbers
-    # With points for commas, a formula sees the stray word among numbers and does not make levels of them.
+    # Decimal commas become points, so that a formula can refuse the stray word among these numbers.
     cells = labels[column.codes]
     marked = numeric[column.codes] & np.array(["," in text for text in texts])[column.codes]
     cells[marked] = [repr(number).removesuffix(".0") for number in numbers[marked].tolist()]
-    return cells.astype(str)
+    return cells
+
+
+def _are_labels(table: Table, column: Column, numbers: np.ndarray) -> bool:
+    """Say whether numbers must stay as written, as the lots 2023.1 and 2023.10 must."""
+    name = set(words(column.name))
+    if name & MEASURES or column.stored.all():
+        return False
+    by_cell = np.empty(column.distinct.size)
+    by_cell[column.codes] = numbers
+    distinct, repeats = np.unique(by_cell, return_counts=True)
+    spellings = ({column.texts[code] for code in np.flatnonzero(by_cell == n)} for n in distinct[repeats > 1])
+    equal = next((texts for texts in spellings if len(texts) > 1), None)
+    if name & LABELS:
+        return bool(equal) or any(re.search(r"[.,]\d*[1-9]0+$", text) for text in column.texts)
+    if equal:
+        table.warnings.append(
+            f"{column} holds {listing(sorted(equal))}, which are one number but different labels, and was "
+            "read as labels. If it is a measurement, write each number in one way."
+        )
+    return bool(equal)
 
 
 def _mark(roles: Roles, column: Column) -> str:
@@ -62,3 +88,33 @@ def _mark(roles: Roles, column: Column) -> str:
         return marks
     others = filter(holds_numbers, [*roles.values(), *roles.claimed, *roles.covariates.values()])
     return decimal_mark(replace(roles.table, notes=[]), [column, *others])
+
+
+def check_split_lives(roles: Roles, rows: Rows) -> None:
+    """Note rows that may continue one life, and warn if a condition changes from one to the next."""
+    if rows.entry is None:
+        return
+    ends, continues = np.isinf(rows.upper), rows.entry > 0
+    late, entry = continues.sum(), rows.entry
+    continues &= np.isin(rows.entry, rows.lower[ends])
+    if not continues.any():
+        return
+    rows.notes.append(
+        "Some rows enter at the age where another is censored. If they continue one life, the number of "
+        "units and any forecast still count each row as a unit."
+    )
+
+    def change(*columns: Column) -> bool:
+        codes = [column.codes[rows.line] for column in columns]
+        before = set(zip(rows.lower[ends], *(code[ends] for code in codes), strict=True))
+        return not before.issuperset(zip(entry[continues], *(c[continues] for c in codes), strict=True))
+
+    # An unused column that differs in every row is more likely a row's number than a condition.
+    unused = [c for c in roles.free if c.distinct.size < c.cells.size or MEASURES & set(words(c.name))]
+    conditions = [*roles.covariates.values(), *unused, *filter(None, [roles.get("group")])]
+    if 2 * continues.sum() > late and change(*conditions):
+        roles.table.warnings.append(
+            f"{listing(c.name for c in list(filter(change, conditions)) or conditions)} may change during a "
+            "life, which no model here allows for. Each row is fitted as a unit that had always run under "
+            "that row's conditions, so damage done under earlier ones is not carried over."
+        )

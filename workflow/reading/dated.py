@@ -1,7 +1,6 @@
 """Field records: a date on which each unit entered service, and another on which it failed."""
 
-import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from .rows import Rows, read_numbers
 from .status import WORDS, Kind, status_key
 from .table import MISSING, Column, Table, as_text
 
-_ORIGIN = datetime(2000, 1, 1)
+_ORIGIN = datetime(1970, 1, 1)  # Unix's day 0, which is the most common placeholder
 _DAY = SECONDS["days"]
 
 
@@ -46,6 +45,7 @@ def from_dates(roles: Roles) -> Rows | None:
     dayfirst = _order(roles, fields, notes)
     moments = {role: _moments(table, roles[role], fields[role], dayfirst) for role in dated}
 
+    _doubt_placeholders(roles, moments)
     start, end = moments["start"], moments["end"]
     table.require(
         ~np.isnan(start.wall),
@@ -59,6 +59,7 @@ def from_dates(roles: Roles) -> Rows | None:
     kind = _kinds(roles, no_end)
     age = np.where(no_end, _age_when_seen(roles, moments, dayfirst, notes), age) / SECONDS[request.unit]
     running = no_end | (kind == Kind.RUNNING)
+    _doubt_unused_dates(roles, dayfirst, start, age * SECONDS[request.unit])
     if at_once := int((~running & (age == 0)).sum()):
         notes.append(
             f"In {plural(at_once, 'row')} the end is the start, which is a failure at age 0. "
@@ -111,6 +112,7 @@ def _order(roles: Roles, fields: dict[str, list[Written | None]], notes: list[st
     if roles.request.dayfirst is not None:
         return roles.request.dayfirst
     used = {roles[role]: dates for role, dates in fields.items()}
+    _doubt_year_first(roles, used)
 
     def cell(column: Column, code: int) -> str:
         row = int((column.codes == code).argmax())
@@ -124,16 +126,10 @@ def _order(roles: Roles, fields: dict[str, list[Written | None]], notes: list[st
                     found.setdefault(date.dayfirst, (column, code))
         return found
 
-    either = [(c, code, d) for c, dates in used.items() for code, d in enumerate(dates) if d and d.either_way]
-    choice = f"Give {option('dayfirst', True)} or {option('dayfirst', False)}"
-    if either and all(
-        re.match(r"\d\d-(0\d|1[0-2])-([0-2]\d|3[01])\b", c.texts[code]) for c, code, _ in either
-    ):
-        raise DataError(
-            f"In {cell(*either[0][:2])}, whose year could be first or last. {choice} if it is last, or write "
-            "years with four digits."
-        )
-    orders, doubtful = shown(used), [(column, code) for column, code, date in either if date.is_ambiguous]
+    doubtful = [
+        (c, code) for c, dates in used.items() for code, d in enumerate(dates) if d and d.is_ambiguous
+    ]
+    orders = shown(used)
     if len(orders) > 1:
         raise DataError(
             f"In {cell(*orders[True])}, with the day first, but in {cell(*orders[False])}, with the month "
@@ -145,13 +141,71 @@ def _order(roles: Roles, fields: dict[str, list[Written | None]], notes: list[st
         if len(orders) != 1:
             raise DataError(
                 f"In {cell(*doubtful[0])}, and the table does not show whether the day or the month comes "
-                f"first. {choice}."
+                f"first. Give {option('dayfirst', True)} or {option('dayfirst', False)}."
             )
     for dayfirst, where in orders.items():
         notes.append(
             f"Read dates with the {'day' if dayfirst else 'month'} first, because in {cell(*where)}."
         )
     return next(iter(orders), None)
+
+
+def _doubt_year_first(roles: Roles, used: dict[Column, list[Written | None]]) -> None:
+    """Doubt dates such as 23/01/05 if they make sense with the year first too."""
+    latest = written(roles.request.as_of or "") or Written(datetime.now().year, 12, 31)
+    days, years = {}, []
+    for column, dates in used.items():
+        other = [date and written(f"20{text}") for date, text in zip(dates, column.texts, strict=True)]
+        for date, swapped in zip(dates, other, strict=True):
+            if date and not (
+                date.short_year and swapped and swapped.moment(None) and swapped.year <= latest.year
+            ):
+                return
+            years += [(date.year, swapped.year)] if date and swapped else []
+        days[column] = np.array([_seconds(date, None)[0] for date in other], dtype=float)[column.codes]
+    if not years or (days[roles["end"]] < days[roles["start"]]).any():
+        return
+    message = (
+        f"In {roles.table.name_row(0)}, {roles['start'].holds(0)}, whose year could be first or last. Write "
+        f"years with four digits, or if it is last, give {option('dayfirst', True)} or "
+        f"{option('dayfirst', False)}."
+    )
+    span_if_last, span_if_first = np.ptp(years, axis=0)
+    if span_if_first <= span_if_last:
+        raise DataError(message)
+    roles.table.warnings.append(message)
+
+
+def _doubt_placeholders(roles: Roles, moments: dict[str, _Moments]) -> None:
+    """Warn of a date at the turn of a year that is far from the others, as a default for 'unknown' is."""
+    days = {role: np.floor(one.wall / _DAY) for role, one in moments.items()}
+    distinct = np.unique(np.concatenate([day[~np.isnan(day)] for day in days.values()]))
+    turns = np.array([f"{_ORIGIN + timedelta(day):%m-%d}" in ("01-01", "12-31") for day in distinct], bool)
+    span = 0 if turns.all() else np.ptp(distinct[~turns])
+    for day in distinct[turns]:
+        gaps, is_epoch = np.abs(distinct - day), abs(day) <= 1
+        limit = 366 if is_epoch else max(span, 5 * 366)
+        if (is_epoch or gaps.max() > limit) and not ((gaps > 1) & (gaps <= limit)).any():
+            role, row = next(
+                (role, row) for role in days for row in np.flatnonzero(days[role] == day).tolist()
+            )
+            roles.table.warnings.append(
+                f"In {roles.table.name_row(row)}, {roles[role].holds(row)}, far from the other dates, and "
+                "was read as it stands. If it is a placeholder, correct it, empty it or remove the row."
+            )
+
+
+def _doubt_unused_dates(roles: Roles, dayfirst: bool | None, start: _Moments, age: np.ndarray) -> None:
+    """Warn of unused dates that all fall within their units' lives, where they could start or end a watch."""
+    for column in filter(holds_dates, roles.free):
+        wall = np.array([_seconds(written(text), dayfirst)[0] for text in column.texts], dtype=float)
+        since = wall[column.codes] - start.wall
+        if not (since > age + _DAY).any() and ((since >= _DAY) & (since <= age - _DAY)).any():
+            roles.table.warnings.append(
+                f"The unused column {column} holds dates within the units' lives. Give "
+                f"{option('entry', column.name)} if failures were recorded only from then, "
+                f"{option('as_of', column.name)} if only until then, or else {option('ignore', column.name)}."
+            )
 
 
 def _seconds(date: Written | None, dayfirst: bool | None) -> tuple[float | None, ...]:
@@ -237,8 +291,8 @@ def _kinds(roles: Roles, no_end: np.ndarray) -> np.ndarray:
     try:
         kind = roles.kinds(optional=no_end)
     except DataError:
-        # A status of one's own needs no explaining if it only repeats whether there is an end.
-        keys = np.array(list(map(status_key, status.texts)))[status.codes]
+        # Unknown status words are harmless if they only repeat whether there is an end date.
+        keys = np.array(list(map(status_key, status.texts)), dtype=object)[status.codes]
         ended, others = set(keys[~no_end]), set(keys[no_end])
         if roles.request.failed or len(ended) > 1 or not others or ended & others:
             raise

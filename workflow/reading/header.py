@@ -20,12 +20,13 @@ HEAD = 200  # the header must be within this many lines of the top
 
 @dataclass
 class Grid:
-    """Rows of unequal length, end to end."""
+    """A file's cells in one flat array, with the width and the line number of each row."""
 
     cells: np.ndarray
     widths: np.ndarray
     lines: np.ndarray
     merged: np.ndarray | None = None  # True for each cell that repeats the one that it is merged with
+    positions: list[int] | None = None  # each column's place in a sheet, whose empty columns are left out
 
     @cached_property
     def starts(self) -> np.ndarray:
@@ -65,7 +66,7 @@ def find_header(rows: list[list[str]], request: Request) -> Header | None:
 
 
 def _by_options(rows: list[list[str]], request: Request) -> Header | None:
-    """Take the fullest row with the columns of dates or shipments, whose neighbours may be named by dates."""
+    """Take the fullest row that has the name given as ``start``, ``end`` or ``shipped``."""
     names = [name for role, name in request.columns.items() if role in ("start", "end", "shipped")]
     wanted = {as_text(name).casefold() for name in names if not name.isdigit()}
     found = [index for index, row in enumerate(rows[:-1]) if wanted & {cell.casefold() for cell in row}]
@@ -171,10 +172,10 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
             _refuse_long_rows(table, extents, names)
     for index in range(max(extents.max(), len(names))):
         name, cells = names[index] if index < len(names) else "", grid.column(index, rows)
+        position = grid.positions[index] if grid.positions else index
         if name or (cells != "").any():
-            table.columns.append(
-                Column(name or str(index + 1), cells, bool(name), index, grid.merged_in(index, rows))
-            )
+            merged = grid.merged_in(index, rows)
+            table.columns.append(Column(name or str(position + 1), cells, bool(name), position, merged))
     return table
 
 
@@ -203,7 +204,7 @@ def _is_units_row(row: list[str], names: list[str]) -> bool:
 
 
 def _names_the_periods(row: list[str], names: list[str], request: Request) -> bool:
-    """A Nevada chart may have one heading, such as Returns, over a second row that names each period."""
+    """Say whether a row names a Nevada chart's periods, under one heading such as Returns."""
     shipped, names = request.columns.get("shipped", "").casefold(), [name.casefold() for name in names]
     if not shipped or shipped not in names:
         return False
@@ -212,7 +213,7 @@ def _names_the_periods(row: list[str], names: list[str], request: Request) -> bo
 
 
 def _refuse_long_rows(table: Table, extents: np.ndarray, names: list[str]) -> None:
-    """A separator within a cell shifts the cells after it, so that each is read under the wrong name."""
+    """Refuse a line with too many fields, since a separator within a cell shifts the cells after it."""
     width = max(index + 1 for index, name in enumerate(names) if name)
     advice = "Name every column in the header, and put quotes round any cell that holds the separator"
     if table.separator == ",":

@@ -1,11 +1,11 @@
 """Columns that label rows: groups and failure modes."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
-from ...models.data.modes import DOUBTFUL, is_blank
-from ...models.errors import DataError
+from ...models.data.modes import is_blank, marks_survivors
 from .ages import ALL_FAILED
 from .options import listing, option
 from .roles import Roles
@@ -42,28 +42,24 @@ def _spelled(table: Table, column: Column, texts: list[str]) -> np.ndarray:
     labels = [usual[key] for key in keys]
     if merged := [text for text, label in zip(texts, labels, strict=True) if text != label]:
         table.notes.append(f"Merged {listing(merged)} in {column} with the label's more common spelling.")
-    return np.array(labels)[column.codes]
+    return np.array(labels, dtype=object)[column.codes]
 
 
 def read_modes(roles: Roles, rows: Rows) -> np.ndarray:
-    """Each row's mode. Where nothing else says which units failed, `rows` learns that from the modes."""
+    """Return each row's mode. If there is no status, mark the rows with no mode as survivors in `rows`."""
     table, column = roles.table, roles["mode"]
     blank = np.array([is_blank(text) for text in column.texts])
     if roles.status is None and "time" in roles and (rows.lower == rows.upper).all():
-        keys = [status_key(text) for text in column.texts]
-        if doubtful := [text for text, key in zip(column.texts, keys, strict=True) if key in DOUBTFUL]:
-            raise DataError(
-                f"In {column}, {listing(doubtful)} could be a mode or a survivor, and there is no status "
-                f"column. Give {option('event', column.name)}, and list the modes in {option('failed')}."
-            )
-        unknown = np.array([text.casefold() == "unknown" or "?" in text for text in column.texts])
-        blank |= [key == "0" or WORDS.get(key) == Kind.RUNNING for key in keys]
-        if (survivors := blank & ~unknown).any():
+        advice = f"Give {option('event', column.name)}, and list the modes in {option('failed')}."
+        survivors = marks_survivors(column.texts, str(column), advice)
+        survivors |= [WORDS.get(status_key(text)) == Kind.RUNNING for text in column.texts]
+        blank |= survivors
+        if survivors.any():
             rows.upper = np.where(survivors[column.codes][rows.line], np.inf, rows.upper)
-            marks = listing(np.array(column.texts)[survivors].tolist())
+            marks = listing(compress(column.texts, survivors))
             rows.notes = [note for note in rows.notes if note != ALL_FAILED]
             rows.notes.append(f"There is no status column, so a unit is running if {column} holds {marks}.")
-    # A blank is spelled as some mode, so that numbers are still seen to be numbers.
+    # Blanks borrow another row's mode for the moment, so that numbered modes stay numbers.
     stand_in = next((text for text, empty in zip(column.texts, blank, strict=True) if not empty), "")
     texts = [stand_in if empty else text for text, empty in zip(column.texts, blank, strict=True)]
     labels = _spelled(table, column, texts).astype(object)

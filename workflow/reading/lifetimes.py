@@ -1,12 +1,15 @@
 """Choose a table's layout, and make its rows into LifeData with notes on how they were read."""
 
+import numpy as np
+
 from ...models.data.life_data import LifeData
+from ...models.errors import warn_of_data
 from .ages import from_ages
-from .covariates import read_covariates, take_leftovers
+from .covariates import check_split_lives, read_covariates, take_leftovers
 from .dated import from_dates
 from .labels import group_labels, read_modes
 from .nevada import from_chart
-from .options import Request
+from .options import Request, option
 from .peers import without_excluded_rows
 from .roles import Roles
 from .rows import MEANINGS, Rows
@@ -25,13 +28,16 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     roles = Roles(table, request)
     rows = next(filter(None, (layout(roles) for layout in _LAYOUTS)), None) or from_ages(roles)
     roles.find("group")
+    mode = read_modes(roles, rows) if "mode" in roles else None
     check_unused(roles, rows)
+    check_split_lives(roles, rows)
+    if request.warranty:
+        _censor_at_warranty(table, rows, request.warranty)
     if request.keep_leftovers:
         take_leftovers(roles)
     covariates = read_covariates(roles, rows.line)
     group = group_labels(table, roles["group"])[rows.line] if "group" in roles else None
-    mode = read_modes(roles, rows) if "mode" in roles else None
-    return LifeData._from_table(
+    data = LifeData._from_table(
         rows.lower,
         rows.upper,
         rows.entry,
@@ -40,9 +46,25 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         covariates=covariates,
         mode=mode,
         name_row=lambda row: table.name_row(rows.line[row]),
-        notes=(*_notes(roles, rows), *table.notes),
+        notes=(*_notes(roles, rows), *table.notes, *table.warnings),
         time_label=rows.time_label,
     )
+    data._time_column = roles["time"].name if "time" in roles else ""
+    for message in table.warnings:
+        warn_of_data(message)
+    return data
+
+
+def _censor_at_warranty(table: Table, rows: Rows, warranty: float) -> None:
+    table.take(rows.line).require(
+        np.isinf(rows.upper) | (rows.upper <= warranty),
+        lambda row: (
+            f"a failure by age {rows.upper[row]:g} is beyond the warranty of {warranty:g}. Correct "
+            f"{option('warranty')}, or remove such failures, since only some of them get reported."
+        ),
+    )
+    rows.lower = np.minimum(rows.lower, warranty)
+    rows.notes.append(f"Survivors past the warranty are censored at {warranty:g}, and forecast from there.")
 
 
 def _notes(roles: Roles, rows: Rows) -> list[str]:

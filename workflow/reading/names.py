@@ -38,7 +38,7 @@ _STATUS_EXTRAS = word_set("is has was status flag indicator code type unit right
 _FAILED = word_set("event failed failure fail dead death died broken")
 _CENSORED = word_set("censored suspended suspension survived survivor running alive")
 _EITHER_WAY = word_set("cens censor censoring cnsr")
-_COUNTS = word_set("count counts qty quantity freq frequency n")
+_COUNTS = word_set("count counts qty quantity quantities freq frequency frequencies n")
 _COUNT_PHRASES = (
     {"units", "number in state", "number in group"}
     | {
@@ -74,7 +74,7 @@ _SHIPPED = word_set(
     "shipped shipment shipments ship sold sales delivered deliveries produced production installed"
 )
 _SHIPPED_EXTRAS = _COUNTS | word_set("number num no of units items parts total volume size")
-# Names under which other programs write ages. One alone says little.
+# Other programs' column names. Two of them in a row mark it as the header.
 _PEERS = word_set(
     "x c xl xr start stop end tstart tstop time1 time2 failures failed suspensions suspended censored event"
 )
@@ -88,16 +88,21 @@ _NOT_LIFE = word_set(
     "calendar per rate duty daily annual timestamp stamp date length depth operator patient driver "
     "start begin zone centimeters centimetres"
 )
-_PLAIN = word_set(
+MEASURES = word_set(
     "temp temperature celsius fahrenheit kelvin degc volt volts voltage kv current amps load stress strain "
     "pressure humidity rh speed rpm torque force power dose dosage thickness diameter width height bmi ph "
-    "kg g lb lbs mg oz hz khz mhz mm cm mpa kpa psi kn body loss price cost score grade stage "
+    "kg g lb lbs mg oz hz khz mhz mm cm mpa kpa psi kn body loss price cost score grade stage"
+)
+LABELS = word_set(
+    "material supplier vendor design model version variant site plant line rig tester machine shift side "
+    "position operator region lot batch serial sn id"
+)
+_OTHER_COVARIATES = word_set(
     "sex gender male female race smoker smoking married treatment treated trt rx arm drug placebo therapy "
     "surgery prior previous cylinders nodes layers stages children repairs visits coated coating lubricated "
-    "by level block orientation blood wbc platelet "
-    "material supplier vendor design model version variant site plant line rig tester machine shift side "
-    "position operator region lot batch serial sn id comment comments note notes remark remarks"
+    "by level block orientation blood wbc platelet comment comments note notes remark remarks"
 )
+_PLAIN = MEASURES | LABELS | _OTHER_COVARIATES
 SUMMARY = re.compile(
     r"(.* )?(sub-?)?totals?:?|(sum|mean|average|avg|median|std ?dev|mttf|mtbf):?", re.IGNORECASE
 )

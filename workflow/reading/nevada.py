@@ -1,19 +1,18 @@
 """Nevada charts: a row for each shipment, and a column for each period of returns."""
 
 import re
-from datetime import datetime
-from itertools import pairwise
+from statistics import mode
 
 import numpy as np
 
 from ...models.errors import DataError, plural
-from .dates import MONTHS, from_serial, written
+from .dates import MONTHS, written
 from .names import AXES, SUMMARY, is_plain, names_shipments, words
-from .numbers import decimal_mark, holds_numbers, is_number
-from .options import listing, option, quote
+from .numbers import decimal_mark, holds_numbers, rough
+from .options import option, quote
+from .periods import Periods, readings
 from .roles import STATUS_ROLES, Roles, holds_flags
 from .rows import Rows, refuse_short_rows, whole_numbers
-from .status import status_key
 from .table import MISSING, Column, like_number
 
 _DERIVED = re.compile(
@@ -29,6 +28,8 @@ def from_chart(roles: Roles) -> Rows | None:
         return None
     if roles.request.failed:
         raise DataError(f"A Nevada chart has no status. Leave out {option('failed')}.")
+    if (roles.request.warranty or 0) % 1 > 0:
+        raise DataError(f"In a Nevada chart, {option('warranty')} is a whole number of the columns' periods.")
     table, shipped = roles.table, roles["shipped"]
     roles.find("group")
     periods = _periods(roles)
@@ -36,19 +37,29 @@ def from_chart(roles: Roles) -> Rows | None:
     refuse_short_rows(table, [shipped, *periods] if table.separator == " " else [shipped])
     decimal = table.decimal or _mark_of_whole_numbers(shipped) or decimal_mark(table, [shipped, *periods])
     units = whole_numbers(table, shipped, decimal)
-    returns = np.column_stack([whole_numbers(table, column, decimal) for column in periods])
-    notes, size = [], units.size
-    is_total = size > 1 and any(SUMMARY.fullmatch(column.text(-1)) for column in labels)
+    is_total = units.size > 1 and any(SUMMARY.fullmatch(column.text(-1)) for column in labels)
     if is_total and (units[-1] == units[:-1].sum() or not shipped.filled[-1]):
-        size -= 1
-        notes.append(f"Left out the totals in {table.name_row(size)}.")
-        units, returns = units[:size], returns[:size]
+        units = units[:-1]
+        table.notes.append(f"Left out the totals in {table.name_row(units.size)}.")
+    size = units.size
     table.require(
         shipped.filled[:size],
         lambda row: f"{shipped.holds(row)}. Give the number shipped, 0 if none were, or remove the row.",
     )
-    age = np.arange(len(periods)) - np.arange(size)[:, None] + 1  # at the end of each cell's period
-    _check_triangle(roles, periods, returns, age)
+    if not units.any():
+        raise DataError(f"There are no data: {shipped} is 0 in every row. Give at least one unit.")
+    cells = _without_totals(roles, {c: whole_numbers(table, c, decimal)[:size] for c in periods})
+    periods, returns = list(cells), np.column_stack(list(cells.values()))
+    across = next(iter(readings([column.name for column in periods], table.epoch)), None)
+    if across and (bad := across.out_of_step(across.step)):
+        raise DataError(
+            f"The column {periods[bad]} follows {periods[bad - 1]}, so the periods are out of step. "
+            "Give every period a column, oldest first, even if nothing came back in it."
+        )
+    first = _first_periods(roles, labels, periods, across, returns)
+    age = np.arange(len(periods)) - first[:, None] + 1  # at the end of each cell's period
+    filled = np.column_stack([column.filled[:size] for column in periods])
+    _check_triangle(roles, periods, returns, filled, age)
     left = units - returns.sum(axis=1)
     table.require(
         left >= 0,
@@ -57,38 +68,26 @@ def from_chart(roles: Roles) -> Rows | None:
             "than were shipped: give each period's own returns, not running totals."
         ),
     )
-    label = _check_calendar(roles, labels, periods, size)
-    if not periods[-1].filled[:size].any():
-        notes.append(
-            f"{periods[-1]} is empty, and was read as a period with no returns. If it has not ended, give "
-            f"{option('ignore', periods[-1].name)}."
-        )
-    if size > 1 and len(periods) > 1 and not any(c.filled[row] for row, c in enumerate(periods[:size])):
-        notes.append(
-            f"Every shipment's first period is empty. If ages start a period later, give "
-            f"{option('ignore', periods[0].name)}."
-        )
-    if (unit := roles.request.unit) != "days":
-        if label not in ("periods", unit):
-            raise DataError(
-                f"The chart's periods are {label}, and so are its ages. Leave out {option('unit')}."
-            )
-        label = unit
-    if not units.any():
-        raise DataError(f"There are no data: {shipped} is 0 in every row. Give at least one unit.")
+    _check_running_totals(roles, periods, returns, age)
+    if roles.request.warranty is None:
+        _check_expiry(roles, units, returns, filled, age)
+    label, unit = across.name if across else "periods", roles.request.unit
+    if unit != "days" and label not in ("periods", unit):
+        raise DataError(f"The chart's periods are {label}, and so are its ages. Leave out {option('unit')}.")
+    label = label if unit == "days" else unit
 
     roles.claimed += periods
     roles.described.append(f"{periods[0]} to {periods[-1]} as {plural(len(periods), 'period')} of returns")
-    roles.aside += labels  # their places in the chart leave no doubt about them
+    roles.aside += roles.free  # labels and totals, which need no further judging
     counts = np.column_stack([returns, left])
     lower, upper = np.column_stack([age - 1, age[:, -1]]), np.column_stack([age, np.full(size, np.inf)])
-    cells = np.nonzero(counts)
-    notes.insert(0, f"Ages are in {label}. A return in a shipment's k-th period failed between k - 1 and k.")
-    return Rows(lower[cells], upper[cells], cells[0], label, count=counts[cells], notes=notes)
+    used = np.nonzero(counts)
+    note = f"Ages are in {label}. A return in a shipment's k-th period failed between k - 1 and k."
+    return Rows(lower[used], upper[used], used[0], label, count=counts[used], notes=[note])
 
 
 def _mark_of_whole_numbers(column: Column) -> str | None:
-    """A number of units written 1,200 or 1.200 cannot be 1.2."""
+    """Infer the decimal mark from a number of units such as 1,200 or 1.200, which cannot be 1.2."""
     grouped = (re.fullmatch(r"[1-9]\d{0,2}([.,])(?!000)\d{3}", text) for text in column.sample)
     return next(("." if found[1] == "," else "," for found in grouped if found), None)
 
@@ -112,99 +111,148 @@ def _periods(roles: Roles) -> list[Column]:
     ] or list(filter(_names_a_period, free))
     if not periods:
         raise DataError(f"There are no columns of returns after {shipped}. Give a column for each period.")
-    odd = [column.name for column in periods if not _names_a_period(column)]
-    if odd and (len(odd) < len(periods) or any(map(is_plain, odd))):
-        raise DataError(
-            f"{listing(odd)} may not be a period of returns. Name each period by its month, date or number, "
-            f"or give {option('ignore', ','.join(odd))}."
-        )
     return periods
 
 
-def _check_triangle(roles: Roles, periods: list[Column], returns: np.ndarray, age: np.ndarray) -> None:
-    table, (size, width) = roles.table, returns.shape
-    filled = np.column_stack([column.filled[:size] for column in periods])
-    early = (age < 1) & (returns > 0)
-    if size > 1 and (filled == (age[:, ::-1] >= 1)).all():  # counted from the left, though only zeros show it
-        early = (age < 1) & filled
+def _without_totals(roles: Roles, cells: dict[Column, np.ndarray]) -> dict[Column, np.ndarray]:
+    """Leave out the sums among columns that are named unlike the rest, such as Q2 after June."""
 
-    def fault(row: int) -> str:
-        first = f"whose first period is {periods[row]}" if row < width else "which has no period yet"
-        return (
-            f"{periods[early[row].argmax()].holds(row)}, before this shipment, {first}. List the shipments "
-            "oldest first, each one column further right than the last, and remove any row of totals."
+    def style(column: Column) -> object:
+        if written(column.name) or not MONTHS.keys().isdisjoint(words(column.name)):
+            return "calendar"
+        return _names_a_period(column) and (re.sub(r"[\W\d]", "", column.name.casefold()),)
+
+    usual, kept = mode(map(style, cells)), dict[Column, np.ndarray]()
+    for column, values in cells.items():
+        sums = np.cumsum([*reversed(kept.values())], axis=0)
+        is_sum = values.any() and any((values == total).all() for total in sums)
+        is_last_sum = not usual and len(kept) > 1 and values.size > 1 and (values == sums[-1]).all()
+        if style(column) != usual and is_sum:
+            roles.table.notes.append(f"Left out {column}, which is the sum of periods before it.")
+        elif style(column) != usual or is_last_sum or (not usual and is_plain(column.name)):
+            raise DataError(
+                f"{column} may not be a period of returns. Name all periods alike, by month, date or number, "
+                f"or give {option('ignore', column.name)}."
+            )
+        else:
+            kept[column] = values
+    return kept
+
+
+def _first_periods(
+    roles: Roles, labels: list[Column], periods: list[Column], across: Periods | None, returns: np.ndarray
+) -> np.ndarray:
+    """Return the column in which each shipment's ages start, by its label or else by its row."""
+    rows, dated = np.arange(len(returns)), {}
+    for column in labels:
+        noun = _PERIOD.search(" ".join(words(column.name)))
+        prefix = f"{noun[1]} " if noun and holds_numbers(column) and len(column.text(0)) < 5 else ""
+        found = readings([prefix + column.text(row) for row in range(rows.size)], roles.table.epoch)
+        if found := [down for down in found if noun or (down.unit and down.length < 12)]:
+            dated[column] = found
+    if not dated:
+        return rows
+    column = min(dated, key=lambda column: dated[column][0].length)  # the month, if there is a year too
+    down = next((one for one in dated[column] if across and one.unit == across.unit), dated[column][0])
+    nouns = {one.noun or one.name for one in (down, across) if one and (one.noun or one.starts.size > 1)}
+    differ = across and (down.noun or across.noun) and len(nouns - {"periods"}) > 1
+    if across is None or bool(across.unit) != bool(down.unit):  # only the rows' own steps can be checked
+        across = down._replace(starts=down.starts if down.unit else down.starts[:1])
+    step = across.step if across.starts.size > 1 else down.step
+    advice = f"To place each shipment one column after the last, give {option('ignore', column.name)}."
+    if differ or down.unit != across.unit or (down.length > 1 and down.length % step):
+        raise DataError(f"The shipments in {column} and the returns go by different periods. {advice}")
+    if bad := down.out_of_step(max(step, down.length)):
+        raise DataError(
+            f"In {roles.table.name_row(bad)}, {column.holds(bad)} after {quote(column.text(bad - 1))}, so "
+            f"the shipments are not one period apart. Give every period a row, oldest first. {advice}"
         )
+    lead = down.starts[0] - across.starts[0]
+    if down.unit and not (down.has_year and across.has_year):
+        year = 12 if down.unit == "month" else 365
+        lead = (lead + 2 * step - 1) % year - 2 * step + 1
+    lead = int(lead / step)  # -1 if the returns start in the period after the first shipment
+    if not down.unit and (returns[:, :lead].any() if lead > 0 else down.has_year and lead < -9):
+        lead = 0  # the rows and the columns are numbered from different origins
+    if lead < -1 or returns[:, : max(lead, 0)].any():
+        raise DataError(
+            f"The returns start in {periods[0]}, but the shipments in {quote(column.text(0))}. Give a column "
+            f"to each period since the first shipment, with 0 if nothing came back. {advice}"
+        )
+    return max(lead, 0) + rows * max(down.length // step, 1)
 
-    table.require(~early.any(axis=1), fault)
+
+def _check_triangle(
+    roles: Roles, periods: list[Column], returns: np.ndarray, filled: np.ndarray, age: np.ndarray
+) -> None:
+    table, several = roles.table, len(returns) > 1
+    left_aligned = several and (filled == (age[:, ::-1] >= 1)).all()
+    early = (age < 1) & (filled if left_aligned else returns > 0)
+    table.require(
+        ~early.any(axis=1),
+        lambda row: (
+            f"{periods[early[row].argmax()].holds(row)}, before this shipment. List the shipments oldest "
+            "first, start each one's returns in its own period, and remove any row of totals."
+        ),
+    )
     table.require(
         age[:, -1] >= 0,
         lambda _: (
-            f"the shipment starts after the chart's {plural(width, 'period')} of returns. Give one row and "
-            "one column for each period, and remove shipments that are yet to come."
+            f"the shipment starts after the chart's {plural(len(periods), 'period')} of returns. Give one "
+            "row and one column for each period, and remove shipments that are yet to come."
         ),
     )
-
-
-def _steps(labels: list[str], epoch: datetime) -> tuple[list[int], str] | None:
-    """Return the steps from each label to the next and their unit, if the labels can be put in order."""
-    labels = [status_key(label) if is_number(label) else label for label in labels]
-    dates = [date for label in labels if (date := written(label) or from_serial(label, epoch))]
-    if len(dates) == len(labels):
-        readings = []
-        for dayfirst in (True, False):
-            days = [moment for date in dates if (moment := date.moment(dayfirst))]
-            if len(days) == len(dates):
-                steps = [(b - a).days for a, b in pairwise(days)]
-                months = [12 * (b.year - a.year) + b.month - a.month for a, b in pairwise(days)]
-                weekly = set(steps) in ({1}, {7}, {14}) or (len(steps) > 2 and set(steps) == {28})
-                readings.append((steps, "days") if weekly or 0 in months else (months, "months"))
-        return min(readings, key=lambda found: (len(set(found[0])), found[1] == "days"), default=None)
-    parts = [re.findall(r"[^\W\d]+|\d+", label.casefold()) for label in labels]
-    months = [next((MONTHS[part] for part in found if part in MONTHS), 0) for found in parts]
-    numbers = [[int(part) for part in found if part.isdecimal() and len(part) < 9] for found in parts]
-    if all(months):
-        steps = [(b - a + 3) % 12 - 3 for a, b in pairwise(months)]
-        return (steps, "months") if 0 not in steps else None  # weeks may be named as "Jan 8"
-    if (
-        all(re.fullmatch(r"\d{4}[-/.]\d\d?|\d\d?[-/.]\d{4}", label) for label in labels)
-        and max(map(min, numbers)) <= 12
-    ):
-        return [12 * (max(b) - max(a)) + min(b) - min(a) for a, b in pairwise(numbers)], "months"
-    if {len(found) for found in numbers} in ({1}, {2}):  # a number, or a year and a number within it
-        within = [min(found) % 100 if min(found) > 190_000 else min(found) for found in numbers]
-        return [1 if b <= 1 and a in (4, 12, 52, 53) else b - a for a, b in pairwise(within)], ""
-    return None
-
-
-def _check_calendar(roles: Roles, labels: list[Column], periods: list[Column], size: int) -> str:
-    """Refuse a missing or misplaced period, which would shift every age after it, and name the period."""
-    across = _steps([column.name for column in periods], roles.table.epoch) if len(periods) > 1 else None
-    if across and (bad := _uneven(across[0])):
-        raise DataError(
-            f"The column {periods[bad]} follows {periods[bad - 1]}, so the periods are out of step. "
-            "Give every period a column, oldest first, even if nothing came back in it."
+    if not filled[:, -1].any() and age[-1, -1] <= (roles.request.warranty or np.inf):
+        table.warnings.append(
+            f"{periods[-1]} is empty, and was read as a period with no returns. Write 0 in it if so. If it "
+            f"has not ended, give {option('ignore', periods[-1].name)}."
         )
-    for column in labels if size > 1 else ():
-        down = _steps([column.text(row) for row in range(size)], roles.table.epoch)
-        if not down or not (down[1] or _PERIOD.search(" ".join(words(column.name)))):
-            continue
-        if words(column.name) == ["year"] and 0 in down[0]:
-            continue
-        step = across[0][0] if across and across[1] == down[1] == "months" else None
-        if bad := _uneven(down[0], step or (None if down[1] else 1)):
-            raise DataError(
-                f"In {roles.table.name_row(bad)}, {column.holds(bad)} after {quote(column.text(bad - 1))}, "
-                "so the shipments are not one period apart. Give every period a row, oldest first, with 0 if "
-                f"nothing was shipped, or give {option('ignore', column.name)}."
-            )
-    names = {(1, "months"): "months", (3, "months"): "quarters", (7, "days"): "weeks", (1, "days"): "days"}
-    return names.get((across[0][0], across[1]), "periods") if across else "periods"
+    if several and len(periods) > 1 and not filled[1:][age[1:] == 1].any() and filled[1:].any():
+        skipped = ",".join(column.name for column, old in zip(periods, age[0] > 1, strict=True) if not old)
+        table.warnings.append(
+            "The shipments' first periods are empty, and were read as having no returns. Write 0 in them if "
+            f"so. If ages start later, label each row with its period, or give {option('ignore', skipped)}."
+        )
 
 
-def _uneven(steps: list[int], expected: int | None = None) -> int:
-    """Return the position of the first label that is out of step, or 0."""
-    expected = expected or min((step for step in steps if step > 0), default=1)
-    return next((position for position, step in enumerate(steps, 1) if step != expected), 0)
+def _check_running_totals(roles: Roles, periods: list[Column], returns: np.ndarray, age: np.ndarray) -> None:
+    """Doubt returns that never fall. Wear-out does that too, so only a total or a heading settles it."""
+    changes = np.diff(returns)[(age[:, :-1] >= 1) & (age[:, 1:] <= (roles.request.warranty or np.inf))]
+    totals = [rough(roles.table, c)[: len(returns)] for c in roles.free if c not in periods]
+    if (
+        not returns[:, :-1].any()
+        or (changes < 0).any()
+        or any((returns.sum(axis=1) == t).all() for t in totals)
+    ):
+        return
+    message = "No shipment's returns ever fall, so they may be running totals. Give each period's own returns"
+    headed = re.search(r"(?i)\bcum|ytd|to date", " ".join([periods[-1].name, *roles.table.notes]))
+    if headed or any((returns[:, -1] == total).all() for total in totals):
+        raise DataError(f"{message}.")
+    remarks = roles.table.warnings if changes.size >= 10 else roles.table.notes
+    remarks.append(f"{message}, or confirm that these are with a Total column of each row's sum.")
+
+
+def _check_expiry(
+    roles: Roles, units: np.ndarray, returns: np.ndarray, filled: np.ndarray, age: np.ndarray
+) -> None:
+    """Doubt a chart whose returns stop at one age, as they do when a warranty ends."""
+    oldest = age[returns > 0].max(initial=0)
+    beyond, at_risk = age > oldest, np.broadcast_to(units[:, None], age.shape)
+    if not oldest or not beyond.any():
+        return
+    rate = min(returns[cells].sum() / at_risk[cells].sum() for cells in (age == oldest, (age > 0) & ~beyond))
+    expected = rate * at_risk[beyond].sum()
+    blank = not filled[beyond].any()
+    message = (
+        f"No shipment has returns after its first {plural(oldest, 'period')}. If the warranty ends there, "
+        f"give {option('warranty', int(oldest))}. If it does not, give its true length, or inf."
+    )
+    only_blanks = blank and filled[(age > 0) & ~beyond].all()
+    if blank and beyond.sum() > 2 and (only_blanks or expected > 7):
+        raise DataError(message)
+    if only_blanks or expected > 3:  # no returns where 3 are expected has a probability of 5%
+        roles.table.warnings.append(message)
 
 
 def _refuse_unnamed_chart(roles: Roles) -> None:

@@ -58,7 +58,8 @@ def holds_numbers(column: Column) -> bool:
 
 def rough(table: Table, column: Column) -> np.ndarray:
     """Return values to judge a column by, before the decimal mark is known. All are NaN if some are text."""
-    for mark in table.decimal or (",." if table.separator == ";" else ".,"):
+    marks = table.decimal or (",." if table.separator == ";" else ".,")
+    for mark in marks if holds_numbers(column) else "":
         with suppress(DataError):
             return parse(table, column, mark).values
     return np.full(column.cells.size, np.nan)
@@ -118,7 +119,7 @@ def decimal_mark(table: Table, columns: Iterable[Column]) -> str:
 
 
 def _points_may_group(table: Table, text: str) -> bool:
-    """1.234 is an ordinary decimal, except among semicolons or beside whole numbers such as 950."""
+    """Say whether 1.234 may be 1234, as it may among semicolons or beside whole numbers such as 950."""
     if table.separator in (";", ","):
         return table.separator == ";"
     return re.search(r"^[1-9]\d\d[ +]*$", text, re.MULTILINE) is not None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -27,12 +28,14 @@ OPTIONS: dict[str, str] = {
     "unit": "unit of ages made from dates: seconds, minutes, hours, days (default), weeks, months or years",
     "dayfirst": "whether 01/02/2024 is 1 February; needed only where no date in the table shows it",
     "shipped": "column of the number shipped, in a Nevada chart",
+    "warranty": "age after which failures go unreported, such as 12 for a year in a monthly Nevada chart",
     "failed": "status values that mean a failure, separated by commas; others are survivors",
     "ignore": "columns to leave unused, separated by commas",
     "decimal": "decimal mark, '.' or ','",
     "encoding": "encoding of a text file, such as cp1251",
     "sheet": "sheet of a workbook, by name or by number from 1",
 }
+_COLUMNS = "time event censored lower upper entry count group mode start end shipped"
 SECONDS = {
     "seconds": 1,
     "minutes": 60,
@@ -55,13 +58,13 @@ def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def option(name: str, value: str | bool | None = None) -> str:
+def option(name: str, value: str | int | None = None) -> str:
     """Spell an option for both Python and the command line."""
     if value is None:
         return f"{name}= ({flag(name)})"
     if isinstance(value, bool):
         return f"{name}={value} ({flag(name if value else f'no_{name}')})"
-    return f"{name}={value!r} ({flag(name)} {shlex.quote(value)})"
+    return f"{name}={value!r} ({flag(name)} {shlex.quote(str(value))})"
 
 
 def quote(text: str) -> str:
@@ -78,7 +81,7 @@ def listing(texts: Iterable[str], most: int = 12) -> str:
 
 @dataclass(frozen=True)
 class Request:
-    """What the caller said about the file, with every value as text."""
+    """What the caller said about the file."""
 
     columns: dict[str, str]
     failed: tuple[str, ...]
@@ -89,31 +92,21 @@ class Request:
     as_of: str | None
     unit: str
     dayfirst: bool | None
-    covariates: tuple[str, ...] = ()
-    keep_leftovers: bool = False
+    warranty: float | None
+    covariates: tuple[str, ...]
+    keep_leftovers: bool
 
     @classmethod
-    def checked(
-        cls,
-        columns: Mapping[str, object],
-        *,
-        failed: object,
-        ignore: object,
-        decimal: str | None,
-        encoding: str | None,
-        sheet: object,
-        as_of: object,
-        unit: object,
-        dayfirst: object,
-        covariates: Any,
-    ) -> Request:
-        """Refuse options that no file could satisfy."""
-        named = {}
-        for role, name in columns.items():
-            if isinstance(name, Iterable) and not isinstance(name, str):
+    def checked(cls, given: Mapping[str, Any]) -> Request:
+        """Take the arguments of `read`, and refuse those that no file could satisfy."""
+        named = {role: str(given[role]) for role in _COLUMNS.split() if given[role] is not None}
+        for role in named:
+            if isinstance(given[role], Iterable) and not isinstance(given[role], str):
                 raise DataError(f"{option(role)} takes the name of a column. Pass values to lz.LifeData.")
-            if name is not None:
-                named[role] = str(name)
+        unit, dayfirst, decimal, encoding = (
+            given[key] for key in ("unit", "dayfirst", "decimal", "encoding")
+        )
+        sheet, as_of = (None if given[key] is None else str(given[key]) for key in ("sheet", "as_of"))
         for first, second in _EXCLUSIVE:
             if first in named and second in named:
                 raise DataError(f"Give {option(first)} or {option(second)}, not both.")
@@ -142,19 +135,19 @@ class Request:
                 raise DataError(
                     f"{option('encoding')} is {encoding!r}, which is unknown. Use a name such as cp1251."
                 ) from None
+        failed, ignore = _several(given["failed"]), _several(given["ignore"])
+        dates = as_of, plural_unit, None if dayfirst is None else bool(dayfirst)
+        kept = _covariate_names(given["covariates"]), given["covariates"] is True
         return cls(
-            named,
-            _several(failed),
-            _several(ignore),
-            decimal,
-            encoding,
-            None if sheet is None else str(sheet),
-            None if as_of is None else str(as_of),
-            plural_unit,
-            None if dayfirst is None else bool(dayfirst),
-            _covariate_names(covariates),
-            covariates is True,
+            named, failed, ignore, decimal, encoding, sheet, *dates, _warranty(given["warranty"]), *kept
         )
+
+
+def _warranty(given: object) -> float | None:
+    with suppress(ValueError):
+        if given is None or float(str(given)) > 0:
+            return None if given is None else float(str(given))
+    raise DataError(f"{option('warranty')} is {given!r}. Give a positive number, in the unit of the ages.")
 
 
 def _covariate_names(given: Any) -> tuple[str, ...]:

@@ -47,16 +47,7 @@ def adopt_convention(roles: Roles) -> None:
     columns = [c for c in roles.table.columns if c.named and c not in roles.aside and c not in labels]
     keys = [c.name.casefold() if c.name.startswith("_") else " ".join(words(c.name)) for c in columns]
     named = {key: column for key, column in zip(keys, columns, strict=True) if keys.count(key) == 1}
-    for recognise in (
-        _scikit_survival,
-        _stata,
-        _surpyval,
-        _reliability,
-        _weibull_pp,
-        _two_ages,
-        _lifelines,
-        _r,
-    ):
+    for recognise in _CONVENTIONS:
         if (convention := recognise(roles, named)) is None:
             continue
         offered = {role: column for role, column in convention.roles.items() if column is not None}
@@ -191,7 +182,13 @@ def _two_ages(roles: Roles, named: Named) -> _Convention | None:
     calendar = is_calendar(np.concatenate([a, b]))
     unbounded = bool((~np.isfinite(a) | ~np.isfinite(b)).any())
     if not calendar and status is not None:
-        if pair[1] == "time2" and "3" in keys_of(status) and not (a < b).all():
+        codes = rough(roles.table, status)
+        dummy = (b[codes != 3] == 1).all()  # R writes a time2 of 1 in every row that is not an interval
+        if (
+            pair[1] == "time2"
+            and np.isin(codes, range(4)).all()
+            and (dummy or 3 in codes and not (a < b).all())
+        ):
             return _r_intervals(first, second, status)
         if (a < b).all() and not unbounded and "end" not in pair[1]:
             return spells
@@ -239,20 +236,14 @@ def _lifelines(roles: Roles, named: Named) -> _Convention | None:
 def _r(roles: Roles, named: Named) -> _Convention | None:
     """Beside the time and the status of a clinical table, the patients' ages are a covariate."""
     time = next((named[key] for key in ("time", "futime", "stime", "survtime") if key in named), None)
-    if (
-        time is None
-        or "age" not in named
-        or not holds_numbers(time)
-        or set(roles.named(*AXES)) != {time, named["age"]}
-    ):
+    if time is None or "age" not in named or set(roles.named(*AXES)) != {time, named["age"]}:
         return None
     ages = rough(roles.table, named["age"])
     ages = ages[~np.isnan(ages)]
-    if (
-        not (roles.status or roles.named(*STATUS_ROLES))
-        or not ages.size
-        or np.median(ages) < 18
-        or ages.max() > 110
-    ):
+    adults = ages.size and np.median(ages) >= 18 and ages.max() <= 110
+    if not (adults and holds_numbers(time) and (roles.status or roles.named(*STATUS_ROLES))):
         return None
     return _Convention("R's survival tables, where 'age' is a covariate", {"time": time})
+
+
+_CONVENTIONS = (_scikit_survival, _stata, _surpyval, _reliability, _weibull_pp, _two_ages, _lifelines, _r)

@@ -32,16 +32,16 @@ class Roles(dict[str, Column]):
         self.ignored = [column_named(table, name, "ignore") for name in names]
         self.covariates = self._named_covariates()
         self.aside = [*self.ignored, *self.covariates.values()]
-        self.settled = set(self)  # the roles that no leftover column can put in doubt
+        self.settled = set(self)  # the roles for which unused columns are not judged as rivals
         self.claimed: list[Column] = []  # columns that a layout reads under no role
-        self.described: list[str] = []  # and how it read them
+        self.described: list[str] = []  # the notes' words for those columns
         self.coding = ""  # what the status's values meant, in words
         # What another program's convention adds to the usual reading:
         self.codes: dict[str, Kind] | None = None
         self.restate_bounds: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
 
     def _named_covariates(self) -> dict[str, Column]:
-        """By the caller's spelling, which is the one that a formula will use."""
+        """Return the covariates under the caller's spelling, which is the one that a formula uses."""
         table, busy = self.table, [*self.values(), *self.ignored]
         marked = {name: column_named(table, name, "covariates") for name in table.covariates}
         names = split_commas(self.request.covariates, [column.name for column in table.columns])
@@ -120,7 +120,7 @@ class Roles(dict[str, Column]):
         return span is not None and all(key.isdecimal() and int(key) in span for key in keys_of(column))
 
     def _refuse_calendar(self, time: Column) -> None:
-        """The week or the year in which something happened is not its age."""
+        """Refuse a time column that may hold calendar weeks or years, and not ages."""
         period = is_incidental(time.name) and "age" not in words(time.name)
         if period or not holds_numbers(time):
             years = "year" in words(time.name) and (rough(self.table, time) > 1800).all()
@@ -221,7 +221,7 @@ def _unusual_time(table: Table, free: list[Column]) -> list[Column]:
 
 
 def _spells_out_status(column: Column) -> bool:
-    """Words such as Failed and Suspended identify a status column whatever its name."""
+    """Say whether a column of any name holds only status words, such as Failed and Suspended."""
     keys = {status_key(text) for text in column.sample}
     if not keys <= WORDS.keys():
         return False

@@ -118,7 +118,7 @@ def numbers_the_rows(column: Column) -> bool:
 
 
 def refuse_short_rows(table: Table, used: list[Column]) -> None:
-    """A line that stops early may have lost any of its cells, and an absent upper bound is a survivor."""
+    """Refuse a line that ends early: any cell may be the lost one, and no upper bound means a survivor."""
     if (widths := table.widths) is not None:
         last = max(used, key=lambda column: column.position)
         table.require(

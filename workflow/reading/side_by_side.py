@@ -54,7 +54,7 @@ def from_lists(roles: Roles) -> Rows | None:
         return None
     filled = np.column_stack([column.filled for column in ages.values()])
     lists = any(word in _PLURALS for column in named for word in words(column.name))
-    # Two ages for one unit would be when it failed and when it would have been withdrawn.
+    # If each row is one unit, two ages in it are a failure time and a planned censoring time, not lists.
     per_unit = any(not _COMMENT.search(column.name) for column in others) or (filled.all() and not lists)
     if not filled.any() or (per_unit and (filled.sum(axis=1) > 1).any()):
         return None

@@ -82,7 +82,7 @@ def _content(source: Any) -> bytes | str:
         if os.path.isdir(path):
             raise DataError(f"{path!r} is a folder. Name a file in it.")
         if not os.path.exists(path):
-            hint = " For a published data set, use lz.dataset." * path.isidentifier()
+            hint = " For a published data set, use lz.dataset." if path.isidentifier() else ""
             raise FileNotFoundError(f"There is no file {path}.{hint}")
         if os.path.getsize(path) > _table.MAX_BYTES:
             raise too_large()

@@ -152,10 +152,12 @@ def _by_convention(table: Table, column: Column, keys: list[str], role: str) -> 
             f"If they are numbers of units, give failures and survivors their own rows and a count column."
         )
     flags = FLAGS | ({"f": False} if "t" in keys else {})  # beside T, F is false and not a failure
-    if role == "status" and (codes or ("cens" not in column.name.casefold() and flags.keys() & set(keys))):
+    # Under "censor", yes is a survivor. True is the event in scikit-survival's data, and often so is 1.
+    answers = {"yes", "y", "no", "n"} if "cens" in column.name.casefold() else set()
+    if role == "status" and (flags.keys() - answers) & set(keys):
         raise DataError(
             f"{column} holds {listing(column.texts, 4)}, and conventions differ on which is a failure. Give "
-            f"{option('event', column.name)} if 1 or yes is a failure, or {option('censored', column.name)} "
+            f"{option('event', column.name)} if 1 or true is a failure, or {option('censored', column.name)} "
             "if it is a survivor."
         )
     sides = {"r": Kind.RUNNING} if {"l", "i"} & set(keys) else {}  # alone, R may be replaced or repaired

@@ -139,6 +139,7 @@ class Table:
     name_row: RowNamer
     notes: list[str] = field(default_factory=list)
     separator: str | None = None
+    warnings: list[str] = field(default_factory=list)  # each becomes a DataWarning and a note
     widths: np.ndarray | None = None  # the number of fields in each line of a text file
     is_frame: bool = False
     garbled: bool = False  # text outside ASCII was probably decoded with the wrong code page

@@ -77,7 +77,7 @@ def from_tallies(roles: Roles) -> Rows | None:
 
 
 def _check_at_risk(roles: Roles, at_risk: np.ndarray, leaving: np.ndarray) -> None:
-    """The numbers at risk show any units that came late, or that the other columns leave out."""
+    """Refuse numbers at risk that imply late entries, or units that the other columns leave out."""
     left = at_risk - leaving
     valid = (left == np.append(at_risk[1:], 0)) | (left == 0)  # a new stratum starts where none are left
     for column in roles.table.columns:

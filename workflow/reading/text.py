@@ -141,7 +141,7 @@ def _split(text: str, separator: str) -> Grid:
 
 
 def _refuse_swallowed_rows(record: list[str], separator: str, line: int, spaced: bool) -> None:
-    """Two stray quotes, such as ditto marks, would turn the rows between them into one cell."""
+    """Refuse a cell that holds rows of data, as two stray quotes such as ditto marks would make."""
 
     def shape(cell: str) -> str:
         return "number" if is_number(cell.strip()) else "status" if status_key(cell.strip()) in WORDS else ""

@@ -1,9 +1,11 @@
-"""Refuse a reading while a leftover column makes another one plausible.
+"""Judge whether a column that was left unused could be the time, a status, a count, a bound or an entry age.
 
-Each doubt looks at a column's name and at its values, and returns the reason and the way out, or None.
+The table is refused if the column's name and values agree on such a role, or if its values alone leave no
+other explanation. If they merely fit the role, there is a warning, unless the column is named as a covariate.
 """
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +16,13 @@ from .names import (
     hints_at_time,
     is_incidental,
     is_plain,
+    mentions_time,
     names_shipments,
     role_of,
     words,
 )
-from .numbers import holds_numbers, is_number, rough
-from .options import listing, option, quote
+from .numbers import rough
+from .options import listing, option
 from .roles import Roles, holds_flags, rivals
 from .rows import Rows, numbers_the_rows
 from .status import FLAGS, WORDS, Kind, keys_of, status_key
@@ -27,241 +30,269 @@ from .table import MISSING, Column, Table
 from .tallies import beyond_flags, tally_of
 
 _STATUS_NAME = re.compile(
-    r"\b(fail|cens|susp|surviv|status|event|dead|death|died|alive|running|broke|outcome|remov|return"
-    r"|ausf[aä]ll|ausgefallen|zensiert|d[eé]faill|panne|fall[ao]\b|statut)"
+    r"\b(fail|cens|susp|surviv|status|event|dead|death|died|alive|running|broke|outcome|remov|return)"
 )
-_VAGUE_NAME = re.compile(
-    r"\b(state|result|condition|delta|flag|indicator|observed|code|d|e|[fp]?stat|fustat|zustand|[eé]tat"
-    r"|estado|disposition|relapse|churn(ed)?)\b"
-)
+_VAGUE_NAME = re.compile(r"\b(state|result|condition|fate|delta|flag|indicator|observed|code|d|e|fustat)\b")
 _DETAIL_NAME = re.compile(r"\b(mode|cause|reason|date|description|mechanism|location|id)\b")
-_FATES = re.compile(
-    r"replaced|removed|returned|repaired|scrapped|retired|withdrawn|defective|active|intact|in use"
-)
 _COUNT_NAME = re.compile(
-    r"\b(counts?|cnt|qty|quantity|freq|frequency|units|pcs|pieces|amount|repeats|multiplicity|occurrences"
-    r"|inspected|tested|examined|checked|sampled|exposed|at risk|anzahl|menge|st[uü]ck(zahl)?|cantidad)\b"
-    r"|^(number|num|no|nr|nb|n)\b|^(failures|events|deaths|suspensions|survivors)$"
-    r"|^(how many.*|total|on test|nombre)$"
-    r"|^(population|fleet|(fleet|group|batch|lot|sample) size|vehicles|items|parts|cases|samples|specimens)$"
+    r"\b(counts?|qty|quantit\w+|freq\w*|units|inspected|tested|at risk|(fleet|group|batch|lot|sample) size)\b"
+    r"|^(number|num|no|nr|n)\b|^(failures|events|deaths|suspensions|survivors|total|#)$"
 )
-_WEIGHT_NAME = re.compile(
-    r"^((case|sampl\w+|survey|freq\w*|prob\w*|ipt?c?w?|stabili[sz]ed|inverse|row|obs\w*|unit|final) )*"
-    r"([fpa]?weights?|wts?|wgt|ipt?c?w|w)( col\w*| \d)?$"
-)
-_START_NAME = re.compile(
-    r"\b(t?start|begin|entry|enter|l?trunc)|\b(last|previous|prev) (ok|good|seen|check|insp|working)"
-    r"|\b(age|hours|time|km|miles|mileage|cycles) (at|when) (install|purchase|enrol|recruit|first)"
-    r"|^(initial|baseline|install\w*) (age|hours|time|km|miles|mileage|cycles)$"
-)
-_SHORT_START_NAME = re.compile(r"tl|xl|t ?0|time ?0|lb|t? ?min")
-_UPPER_NAME = re.compile(r"xr|ub|t? ?max|until|(next|first) (bad|failed|insp\w*)|found failed( at)?")
+_SERIALS = ("no", "nr", "#")
+_WEIGHT_NAME = re.compile(r"^((case|sampl|survey|freq|prob)\w* )?([fpa]?weights?|wts?|wgt|ipt?c?w|w)( \d)?$")
+_ENTRY_NAME = re.compile(r"\b(t?start|begin|entry|enter|l?trunc|at install)|^(tl|xl|t(ime)? ?0|lb|t ?min)$")
 _RIGHT_TRUNCATION = re.compile(r"^(tr|rt)$|\br ?trunc|\b(right|upper) ?trunc|\btrunc\w* (right|upper|r)\b")
-_INEXACT_NAME = re.compile(r"\b(left|interval) ?cens")
+
+
+class _Unused(NamedTuple):
+    """An unused column, with its name in lower-case words and its number, or NaN, in each row."""
+
+    column: Column
+    name: str
+    values: np.ndarray
+
+    @property
+    def is_covariate(self) -> bool:
+        """Whether the name's main noun is a covariate's: true of 'Oven temp C', but not of 'Parts in lot'."""
+        phrase = re.split(" (?:in|per|at) ", self.name)[0].split()
+        nouns = [word for word in phrase if len(word) > 2 and word not in ("number", "name", "type", "code")]
+        unit = self.column.name.partition("(")[2]
+        return is_plain(" ".join([*phrase[-1:], *nouns[-1:], unit]))
+
+
+class _Doubt(NamedTuple):
+    """What a column may be, with the way to say so, and whether to refuse the table."""
+
+    reason: str
+    is_strong: bool
 
 
 def check_unused(roles: Roles, rows: Rows) -> None:
-    """Raise if a column that nobody set aside could be the time, a bound, a count or a status."""
-    unused = roles.free
-    for column in [*unused, *(c for c in roles.covariates.values() if c not in roles.ignored)]:
-        _refuse_summary_row(roles.table, column)
-    guessed = "time" in roles and "time" not in roles.settled
-    if others := [column for column in unused if guessed and _could_be_the_time(roles, column)]:
-        raise rivals("time", sorted([roles["time"], *others], key=lambda column: column.position))
-    for column in unused:
-        name = " ".join(words(column.name)) if column.named else ""
-        for doubt in (_truncation, _status, _inexact, _survivors, _count, _bound):
-            if reason := doubt(roles, rows, column, name):
-                raise DataError(
-                    f"The column {quote(column.name) if column.named else column.name} (holding "
-                    f"{listing(column.sample[:3])}) {reason}, or set it aside with "
-                    f"{option('ignore', column.name)}."
-                )
+    """Raise, or add a warning to the table, for each unused column that could change the reading."""
+    table = roles.table
+    for column in [*roles.free, *(c for c in roles.covariates.values() if c not in roles.ignored)]:
+        _refuse_summary_row(table, column)
+    unused = [
+        _Unused(c, (" ".join(words(c.name)) or c.name) if c.named else "", rough(table, c)[rows.line])
+        for c in roles.free
+    ]
+    if "time" in roles and "time" not in roles.settled:
+        others = [one.column for one in unused if _could_be_the_time(roles["time"], rows, one)]
+        if others:
+            raise rivals("time", sorted([roles["time"], *others], key=lambda column: column.position))
+    for one in unused:
+        doubts = [doubt for judge in _JUDGES if (doubt := judge(roles, rows, one))]
+        if not doubts:
+            continue
+        column, strong = one.column, [doubt for doubt in doubts if doubt.is_strong]
+        reasons = ". It also ".join(doubt.reason for doubt in strong[:1] or doubts)
+        message = (
+            f"The unused {'column ' if column.named else ''}{column} (holding {listing(column.texts[:3])}) "
+            f"{reasons}. If it is something else, give {option('ignore', column.name)}."
+        )
+        if strong:
+            raise DataError(message)
+        table.warnings.append(message)
 
 
-def _could_be_the_time(roles: Roles, column: Column) -> bool:
-    time, table = roles["time"], roles.table
-    if not column.named or not holds_numbers(column) or holds_flags(column) or tally_of(column):
-        return False
-    if _START_NAME.search(" ".join(words(column.name))):
+def _could_be_the_time(time: Column, rows: Rows, unused: _Unused) -> bool:
+    column, name, values = unused
+    numeric = (values > 0).any() and not (values < 0).any() and not holds_flags(column)
+    if not name or not numeric or tally_of(column) or _ENTRY_NAME.search(name):
         return False
     if hints_at_time(column.name, is_incidental(time.name)) or role_of(column.name) == "time":
-        likely = is_incidental(time.name) or not is_incidental(column.name)
-    elif words(time.name) == ["age"] and not is_plain(column.name) and not numbers_the_rows(column):
-        # Where the ages could be people's, the life may be under a name that says nothing.
-        ages, values = rough(table, time), rough(table, column)
-        varied = (
-            np.unique(values).size > min(values.size / 2, 20)
-            and np.nanmax(values, initial=0) > 3 * values.min()
-        )
-        likely = bool(((ages >= 15) & (ages <= 105)).all() and varied)
-    else:
-        likely = words(column.name) == ["t2"] and words(time.name) in (["t"], ["t1"])
-    return likely and not (rough(table, column) < 0).any()
+        return is_incidental(time.name) or not is_incidental(column.name)
+    if words(time.name) == ["age"] and not is_plain(column.name) and not numbers_the_rows(column):
+        # If the ages could be patients', any widely spread column could be the survival time.
+        varied = np.unique(values).size > min(values.size / 2, 20) and np.nanmax(values) > 3 * values.min()
+        return bool(varied and ((rows.lower >= 15) & (rows.lower <= 105)).all())
+    return name == "t2" and words(time.name) in (["t"], ["t1"])
 
 
-def _truncation(roles: Roles, rows: Rows, column: Column, name: str) -> str | None:
-    if not _RIGHT_TRUNCATION.search(name):
+def _truncation(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
+    _, name, limits = unused
+    abbreviates_something_else = len(name) == 2 and np.mean(limits < rows.lower) > 0.5
+    if not _RIGHT_TRUNCATION.search(name) or not np.isfinite(limits).any() or abbreviates_something_else:
         return None
-    limits = rough(roles.table, column)[rows.line]
-    if not np.isfinite(limits).any() or (len(name) == 2 and np.mean(limits < rows.lower) > 0.5):
-        return None
-    return (
-        "looks like right truncation, which no model here allows for, and without it lives would come out "
-        "too short. Use data that were not selected by failing early"
-    )
+    reason = "looks like right truncation, which no model here allows for: lives would come out too short"
+    return _Doubt(f"{reason}. Use data that were not selected by failing early", True)
 
 
-def _status(roles: Roles, rows: Rows, column: Column, name: str) -> str | None:
-    if roles.status is not None or "status" in roles.settled:
+def _status(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
+    column, name, _ = unused
+    if roles.status is not None or "status" in roles.settled or not column.filled.any():
         return None
+    codes, running = column.codes[rows.line], np.isinf(rows.upper)
     if "end" in roles:  # the dates show who is still running, but not who left service unfailed
-        ended = {status_key(column.texts[code]) for code in np.unique(column.codes[np.isfinite(rows.upper)])}
+        ended = {status_key(column.texts[code]) for code in np.unique(codes[~running])}
         flags = _STATUS_NAME.search(name) and not _DETAIL_NAME.search(name) and holds_flags(column)
-        doubtful = _spells_survivors(ended) or (len(ended) > 1 and (flags or ended & {"failed", "failure"}))
-    elif "upper" in roles and np.isinf(rows.upper).any() and not _STATUS_NAME.search(name):
-        doubtful = _spells_survivors(keys_of(column))
+        strong = _spells_survivors(ended) or (len(ended) > 1 and bool(flags or ended & {"failed", "failure"}))
+    elif "upper" in roles and running.any() and not _STATUS_NAME.search(name):
+        strong = _spells_survivors(keys_of(column))
     else:
-        doubtful = _like_status(column, name)
-    if not doubtful:
-        return None
-    if tally_of(column) == "n_failed" and beyond_flags(column):
-        return (
-            "looks like a status or a number of failures. If every unit in the table failed, give "
-            f"{option('count', column.name)}. Otherwise add a column of Suspensions"
-        )
-    return (
-        "looks like a status, and without it survivors would count as failures. Give "
+        strong = _is_status(column, name)
+    if running.any():  # the survivors' one value is also on some of the rows that were read as failures
+        alike = codes == codes[running][0]
+        possible = "end" in roles and alike[running].all() and running.sum() < alike.sum() < alike.size
+        possible = possible and not unused.is_covariate
+    else:
+        oldest = rows.lower == rows.lower.max()  # a test that is stopped leaves its survivors at one age
+        marks_the_oldest = 1 < oldest.sum() < oldest.size and (oldest == (codes == codes[oldest][0])).all()
+        few = 1 < column.distinct.size <= min(3, codes.size - 1) and not (np.abs(unused.values) > 9).any()
+        possible = marks_the_oldest or (not unused.is_covariate and (few or not column.filled.all()))
+    if strong and tally_of(column) == "n_failed" and beyond_flags(column):
+        advice = f"Give {option('count', column.name)} if every unit failed, or add a column of Suspensions"
+        return _Doubt(f"may be a number of failures. {advice}", True)
+    reason = (
+        f"{'looks like' if strong else 'may be'} a status, without which survivors count as failures. Give "
         f"{option('event', column.name)} if 1 is a failure or {option('censored', column.name)} if it is a "
         f"survivor, adding {option('failed')} for codes of your own"
     )
+    return _Doubt(reason, strong) if strong or possible else None
 
 
 def _spells_survivors(keys: set[str]) -> bool:
-    """Short words such as OK and Pass may be the result of some other test."""
+    """Say whether some value surely means a survivor. OK and Pass may be the result of another test."""
     return any(WORDS.get(key) == Kind.RUNNING and (len(key) > 5 or key == "+") for key in keys - {"passed"})
 
 
-def _like_status(column: Column, name: str) -> bool:
-    keys = {status_key(text) for text in column.sample}
-    filled = keys - {""}
-    if not filled:
-        return False
-    survivors = {key for key in filled if WORDS.get(key) == Kind.RUNNING}
-    if _STATUS_NAME.search(name):
-        # A failure mode or date on every row agrees that every unit failed.
-        return not _DETAIL_NAME.search(name) or bool(survivors or keys & (MISSING | {"0"}))
-    if _spells_survivors(filled):
+def _is_status(column: Column, name: str) -> bool:
+    keys, filled = set(map(status_key, column.sample)), keys_of(column)
+    survivors = any(WORDS.get(key) == Kind.RUNNING for key in filled)
+    if _STATUS_NAME.search(name):  # but a failure mode or date on every row agrees that every unit failed
+        return not _DETAIL_NAME.search(name) or survivors or bool(keys & (MISSING | {"0"}))
+    if _spells_survivors(filled) or (len(keys) > 1 and filled & {"failed", "failure"}):
         return True
-    vague = _VAGUE_NAME.search(name) is not None and not is_plain(column.name)
-    if len(keys) == 1 or (len(keys) < 4 and numbers_the_rows(column) and column.position == 0):
-        return vague and bool(survivors)
-    if filled & {"failed", "failure"} or filled == {"f", "s"} or filled == {"f", "c"}:
-        return True
-    if is_plain(column.name):
-        return False
-    if filled <= WORDS.keys() | FLAGS.keys() | {"*", "x"}:
-        return True
-    codes = filled <= {"-1", "0", "1", "2", "3"}
-    if codes and filled & {"-1", "0"} and not numbers_the_rows(column):
-        return True
-    if len(keys) <= 5 and any(_FATES.fullmatch(key) or (key in survivors and len(key) > 1) for key in filled):
-        return True
-    return (len(keys) <= 3 or codes) and (vague or (not column.named and column.position > 0))
+    if is_plain(column.name) or (numbers_the_rows(column) and column.position == 0):
+        return filled in ({"f", "s"}, {"f", "c"})
+    hinted = _VAGUE_NAME.search(name) is not None or (not name and column.position > 0)
+    if len(keys) == 1:
+        return hinted and survivors
+    known = filled <= WORDS.keys() | FLAGS.keys() | {"*", "x"}
+    coded = filled <= {"-1", "0", "1", "2", "3"} and not filled.isdisjoint({"-1", "0"})
+    return known or (coded and not numbers_the_rows(column)) or (hinted and len(keys) <= 3)
 
 
-def _inexact(roles: Roles, rows: Rows, column: Column, name: str) -> str | None:
-    """A second status may say which of the failures were only found later."""
-    if "time" not in roles:
-        return None
-    keys = keys_of(column)
-    flagged = _INEXACT_NAME.search(name) and any(FLAGS.get(key, True) for key in keys)
-    spelled = keys & {"left censored", "interval censored"} or (
-        "left" in keys and keys & {"exact", "interval"}
-    )
-    if flagged or (spelled and not roles.settled & {"event", "censored"}):
-        return (
-            "marks failures whose times are not exact. Write Left for them in the one status column, name "
-            f"their bounds with {option('lower')} and {option('upper')}"
-        )
+def _second_status(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
+    """Doubt a column that adds to the status: which failures are inexact, or how many more units survived."""
+    column, keys = unused.column, keys_of(unused.column)
+    if tally_of(column) == "n_running" and beyond_flags(column) and "end" not in roles:
+        reason = "Name neither a status nor a count, so that it is read beside a column called Failures"
+        return _Doubt(f"looks like numbers of survivors, which would be lost. {reason}", True)
+    flagged = re.search(r"\b(left|interval) ?cens", unused.name) and any(FLAGS.get(key, True) for key in keys)
+    spelled = keys & {"left censored", "interval censored"} or {"left", "exact"} <= keys
+    if "time" in roles and (flagged or (spelled and not roles.settled & {"event", "censored"})):
+        advice = f"Write Left for them in the status column, or give {option('lower')} and {option('upper')}"
+        return _Doubt(f"marks failures whose times are not exact. {advice}", True)
     return None
 
 
-def _survivors(roles: Roles, rows: Rows, column: Column, name: str) -> str | None:
-    if tally_of(column) != "n_running" or not beyond_flags(column) or "end" in roles:
+def _count(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
+    column, name, values = unused
+    known, weight = values[~np.isnan(values)], _WEIGHT_NAME.search(name)
+    counted = rows.count is not None and not weight
+    if (counted and (roles.status or np.isinf(rows.upper).any())) or "count" in roles.settled:
         return None
-    return (
-        "looks like numbers of survivors, which would be lost. Name neither a status nor a count, so that "
-        "it is read beside a column called Failures"
-    )
+    row_numbers = numbers_the_rows(column) and (column.position == 0 or known.size > 4 or name in _SERIALS)
+    if (known == 1).all() or (known < 0).any() or np.isinf(known).any() or row_numbers:
+        return None
+    shipped = names_shipments(name) and name not in ("ship", "production") and not is_calendar(known)
+    serial = name in _SERIALS and known.size > 2 and np.mean(np.diff(known) > 0) > 0.8
+    flag = holds_flags(column) and name.endswith("ed")
+    named = bool(weight or shipped or _COUNT_NAME.search(name)) and not (serial or flag or counted)
+    named = named and not numbers_the_rows(column)
+    named = named and (not is_plain(column.name) or re.search("size|qty|quantity|units", name) is not None)
+    if (known % 1 > 0).any():
+        # The masses of people or parts lie in a narrow range, far above 1.
+        mass = name in ("weight", "wt") and known.max() < 5 * known.min() > 100
+        reason = "looks like weights, but a row can stand only for a whole number of units. Give whole counts"
+        weighs = named and not mass and (weight or re.fullmatch("freq|counts?|n .*", name))
+        return _Doubt(reason, True) if weighs else None
+    measured = unused.is_covariate or mentions_time(column.name)
+    if not named and (measured or serial or not _could_be_counts(rows, values)):
+        return None
+    failures, survivors = values[np.isfinite(rows.upper)], values[np.isinf(rows.upper)]
+    few_fail = failures.size > 2 and survivors.size > 0 and survivors.min() > 20 * failures.max() > 0
+    chart = f", or {option('shipped', column.name)} for a Nevada chart" if shipped else ""
+    advice = f"Give {option('count', column.name)} if the units in a row all fared alike{chart}"
+    return _Doubt(f"may be a number of units, but each row counts once. {advice}", named or few_fail)
 
 
-def _count(roles: Roles, rows: Rows, column: Column, name: str) -> str | None:
-    weight = _WEIGHT_NAME.search(name)
-    shipped = names_shipments(name) and name not in ("ship", "production")
-    named = weight or shipped or _COUNT_NAME.search(name) or column.name == "#"
-    if not named or "count" in roles.settled or (rows.count is not None and not weight):
-        return None
-    keys = keys_of(column)
-    measured = is_plain(column.name) and not re.search(
-        r"\b(size|qty|quantity|units|(batch|lot) count)\b", name
-    )
-    if measured or not keys - {"1"} or numbers_the_rows(column):
-        return None
-    if not all(is_number(key) or key.startswith("=") for key in keys):
-        return None
-    values = rough(roles.table, column)
-    if (values < 0).any() or (holds_flags(column) and not weight and re.search("ed$", name)):
-        return None
-    if (values % 1 > 0).any():
-        # What people or parts weigh lies in a narrow range, well above the weight of a case.
-        mass = name in ("weight", "wt") and np.nanmax(values) < 5 * np.nanmin(values) > 100
-        if mass or not (weight or re.fullmatch("freq|counts?|n .*", name)):
-            return None
-        return "looks like weights, and a row can stand only for a whole number of units. Give whole counts"
-    serial = name in ("no", "nr", "") and values.size > 2 and np.mean(np.diff(values) > 0) > 0.8
-    if serial or (shipped and is_calendar(values)):
-        return None
-    chart = f", {option('shipped', column.name)} for a Nevada chart" * shipped
-    return (
-        "may be a number of units, and without it each row would count once. "
-        f"Give {option('count', column.name)} if the units in a row all fared alike{chart}"
-    )
+def _could_be_counts(rows: Rows, values: np.ndarray) -> bool:
+    known = np.nan_to_num(values, nan=1)  # a count of 1 is sometimes left blank
+    if known.max() < 2 or is_calendar(values):
+        return False
+    if np.mean(known == 1) > 0.5:  # most rows are single units
+        return True
+    if np.isnan(values).any() or _are_serials(values) or _in_blocks(values):
+        return False
+    # Large numbers of units fail together only where ages are grouped, into intervals or equal steps.
+    grouped = np.mean(rows.lower == rows.upper) < 0.5 or np.unique(np.diff(np.unique(rows.lower))).size == 1
+    least = known.min()
+    round_settings = np.mean(known % 5 == 0) > 0.9 and known.size >= 20 and np.ptp(known) > 0
+    return not round_settings and (least < 15 or grouped or least < min(known.max() / 4, 1000))
 
 
-def _bound(roles: Roles, rows: Rows, column: Column, name: str) -> str | None:
+def _are_serials(values: np.ndarray) -> bool:
+    """Say whether values are serial numbers: mostly consecutive, and either sorted or equally frequent."""
+    distinct, repeats = np.unique(values[np.isfinite(values)], return_counts=True)
+    consecutive = distinct.size > 5 and np.mean(np.diff(distinct) == 1) > 0.6
+    return bool(consecutive and (np.ptp(repeats) == 0 or (values[1:] >= values[:-1]).all()))
+
+
+def _in_blocks(values: np.ndarray) -> bool:
+    """Say whether values are the levels of an experiment, each of which fills several rows in a run."""
+    runs = np.diff(np.flatnonzero(np.diff(values, prepend=-1, append=-1)))
+    return bool(runs.size > 1 and (runs.min() > 2 or np.median(runs) > 3))
+
+
+def _bound(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
+    column, name, values = unused
+    ages = np.where(rows.lower > 0, rows.lower, rows.upper)
+    given = ~np.isnan(values)
     role = role_of(column.name) if "time" in roles else None
-    if "end" in roles or "shipped" in roles or not holds_numbers(column) or keys_of(column) == {"0"}:
+    if not (values > 0).any() or "shipped" in roles or np.allclose(values[given], ages[given], rtol=0.01):
         return None
-    if role in ("lower", "upper"):
-        if roles.named("lower" if role == "upper" else "upper"):
-            return None  # the caller chose a time over a pair of bounds
-    elif is_plain(column.name) and not _START_NAME.fullmatch(name) and not name.startswith("previous"):
+    if role in ("lower", "upper") and roles.named("lower" if role == "upper" else "upper"):
+        return None  # the caller chose a time over a pair of bounds
+    below, above = np.mean(values[given] <= ages[given]), np.mean(values[given] >= ages[given])
+    could_enter, could_end = "entry" not in roles and below == 1, "time" in roles and above == 1
+    # Under a full name such as "Start age", a few mistyped ages do not clear the column.
+    fits = "entry" not in roles and "end" not in roles and below >= (0.5 if len(name) > 4 else 1)
+    named = fits and _ENTRY_NAME.search(name) and not is_plain(column.name)
+    strong = bool(named or role in ("lower", "upper") or (could_end and np.isinf(values).any()))
+    possible = could_end and role != "time" and _could_be_upper(roles, rows, unused)
+    # Entry ages below a twentieth of the lives would hardly change a fit.
+    if could_enter and np.nanmin(values) >= 0:
+        possible = np.mean(values[values > 0] / ages[values > 0]) > 0.05
+    patients = name == "age" and np.nanmedian(values) >= 18 and np.nanmax(values) <= 110
+    other = unused.is_covariate or patients or _WEIGHT_NAME.search(name) or holds_flags(column)
+    numbered = numbers_the_rows(column) or (values.min() > 0 and _are_serials(values))
+    if not strong and (other or numbered or not possible):
         return None
-    elif "time" in roles and _UPPER_NAME.fullmatch(name):
-        if (rough(roles.table, column)[rows.line] < rows.lower).any():
-            return None
-    elif "entry" not in roles and (_START_NAME.search(name) or _SHORT_START_NAME.fullmatch(name)):
-        # Calendar years and the like are told from ages at entry by coming after the ends of the lives.
-        ends = np.where(np.isfinite(rows.upper), rows.upper, rows.lower)
-        late = np.mean(rough(roles.table, column)[rows.line] > ends)
-        if late > (0.5 if _START_NAME.search(name) else 0) or re.search(r"\b(year|date)\b", name) and late:
-            return None
-    else:
-        return None
-    return (
-        f"may be an age at entry or a bound on the life. Give {option('entry', column.name)}, name both "
-        f"bounds with {option('lower')} and {option('upper')}"
+    reason = f"name both bounds with {option('lower')} and {option('upper')}"
+    if could_end:
+        return _Doubt(f"is never below the time, so it may be a bound on the life. If so, {reason}", strong)
+    reason = f"Give {option('entry', column.name)}, or {reason}"
+    return _Doubt(f"may be an age at entry or a lower bound on the life. {reason}", strong)
+
+
+def _could_be_upper(roles: Roles, rows: Rows, unused: _Unused) -> bool:
+    """Say whether values overlap the ages in range, or lie just above a possible lower bound."""
+    others = (rough(roles.table, column)[rows.line] for column in roles.free if column is not unused.column)
+    return np.nanmin(unused.values) < 1.25 * rows.lower.max() or any(
+        not (lower > unused.values).any() and np.mean(lower > unused.values / 3) > 0.2 for lower in others
     )
+
+
+_JUDGES = (_truncation, _status, _second_status, _count, _bound)
 
 
 def _refuse_summary_row(table: Table, column: Column) -> None:
-    """A total labelled in an unused column would otherwise pass for one long-lived unit."""
-    size = column.cells.size
-    for row in range(max(size - 10, 1), size):
-        text = column.text(row)
+    """Refuse a row labelled as a total, which would otherwise be read as one long-lived unit."""
+    for row in range(max(column.cells.size - 10, 1), column.cells.size):
         # A word that recurs, as in "total" and "partial", describes the units.
-        if SUMMARY.fullmatch(text) and (column.cells == column.cells[row]).sum() == 1:
+        if SUMMARY.fullmatch(column.text(row)) and (column.codes == column.codes[row]).sum() == 1:
             raise DataError(
                 f"In {table.name_row(row)}, {column.holds(row)}, so the row looks like a summary. Remove it, "
                 f"or if it is a unit, set the column aside with {option('ignore', column.name)}."
