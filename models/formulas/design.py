@@ -1,7 +1,8 @@
 """A formula applied to data: a column of numbers for each coefficient, for those data or any condition."""
 
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -11,10 +12,11 @@ import numpy as np
 from ..data.columns import Columns, to_float
 from ..data.covariates import Covariates, as_columns
 from ..data.life_data import LifeData
-from ..errors import DataError, listed, unknown_name
+from ..errors import DataError, DataWarning, listed, unknown_name
 from ..notes import Note
 from ..threads import cached_property
 from .grammar import FUNCTIONS, MOST_COEFFICIENTS, Formula, Function, Term, Variable
+from .temperature import doubt_of_column, doubt_of_value
 
 INTERCEPT = "intercept"
 MOST_LOTS = 2000
@@ -145,6 +147,13 @@ def level_numbers(table: Covariates, name: str, values: np.ndarray, levels: np.n
     return found
 
 
+def _warned(doubts: Iterable[str | None]) -> tuple[str, ...]:
+    found = tuple(filter(None, doubts))
+    for doubt in found:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return found
+
+
 def _lots(table: Covariates, name: str | None) -> np.ndarray:
     if name is None:
         return np.empty(0)
@@ -170,6 +179,7 @@ class Design:
     root : a triangular R, such that RᵀR is the mean outer product of a row.
     lots : the sorted labels of the formula's grouping; none if it has none.
     reach : the greatest leverage of any row of the data.
+    doubts : that a temperature seems to be in another unit.
     """
 
     formula: Formula
@@ -180,6 +190,7 @@ class Design:
     root: np.ndarray
     lots: np.ndarray
     reach: float = np.inf
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, formula: Formula, data: LifeData) -> "Design":
@@ -200,7 +211,8 @@ class Design:
         root[0] = means
         design = replace(design, means=means, spreads=spreads, root=root)
         design._require_independent()
-        return replace(design, reach=float(design._leverage(matrix).max()))
+        doubts = _warned(doubt_of_column(v, numbers[v.column]) for v in formula.variables if v not in levels)
+        return replace(design, reach=float(design._leverage(matrix).max()), doubts=doubts)
 
     def _leverage(self, rows: np.ndarray) -> np.ndarray:
         """Each row's squared distance from the data's mean, in the data's own spread."""
@@ -356,7 +368,12 @@ class Design:
         ]
 
     def _range_notes(self, given: dict[str, Any], row: np.ndarray) -> list[Note]:
-        alone = [
+        doubts = _warned(
+            doubt_of_value(v, float(given[v.column]), *self.ranges[v.column])
+            for v in self.formula.variables
+            if v not in self.levels
+        )
+        alone = [Note(doubt, "range") for doubt in doubts] + [
             Note(
                 f"{name}={label(given[name])} lies outside the tested range, {low:g} to {high:g}. This is an "
                 "extrapolation: it rests on the formula, which the data cannot confirm there.",

@@ -34,6 +34,12 @@ class Function(NamedTuple):
     domain: str
 
 
+# Each states a temperature's unit inside arrhenius(), and converts it to Celsius.
+_UNITS = {
+    "celsius": Function(lambda x: x, lambda x: x > -ZERO_CELSIUS, "above -273.15"),
+    "kelvin": Function(lambda x: x - ZERO_CELSIUS, lambda x: x > 0, "above zero"),
+    "fahrenheit": Function(lambda x: (x - 32) / 1.8, lambda x: x > -459.67, "above -459.67"),
+}
 FUNCTIONS = {
     "log": Function(np.log, lambda x: x > 0, "above zero"),
     "sqrt": Function(np.sqrt, lambda x: x >= 0, "of at least zero"),
@@ -43,6 +49,7 @@ FUNCTIONS = {
         lambda celsius: celsius > -ZERO_CELSIUS,
         "in degrees Celsius, above -273.15",
     ),
+    **_UNITS,
 }
 
 
@@ -178,6 +185,8 @@ class _Parser:
             if names[-1] not in FUNCTIONS and names != ["C"]:
                 listed = f"The functions are {', '.join(FUNCTIONS)}, and C outermost."
                 raise self._error(f"{names[-1]!r} is not a function that it can use there", listed)
+            if names[-1] in _UNITS and names[-2:-1] != ["arrhenius"]:
+                raise self._error("a unit goes directly inside arrhenius", "Write arrhenius(kelvin(x)).")
             if len(names) > _DEEPEST:
                 raise self._error("its functions nest too deeply", "Write it more simply.")
             names.append(self._name())

@@ -54,7 +54,7 @@ def _sections(fit: Decisions, at: Any, asked: Request) -> dict[str, str]:
     settings = scene.settings(layer) if layer.design else []
     # Prior sensitivity is judged at one condition.
     chief = scene.settings(layer, single=True)[0].given if settings else None
-    uses = [one.given for one in settings] if at is not None else []
+    uses: list[Any] = [one.given for one in settings] if at is not None else []
     return {
         "Answers": _answers_by_condition(fit, asked, settings) if settings else _answers(fit, asked),
         "Acceleration": _acceleration(fit, asked, uses),

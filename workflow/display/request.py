@@ -31,7 +31,9 @@ class Request:
         acceleration: Any = None,
         **asked: Any,
     ) -> "Request":
-        lists = {name: [] if x is None else numbers(name, x).tolist() for name, x in asked.items()}
+        lists: dict[str, Any] = {
+            name: [] if x is None else numbers(name, x).tolist() for name, x in asked.items()
+        }
         decisions = requests(replacement=replacement, plan_test=plan_test)
         return cls(Interval(prob, interval), **lists, acceleration=acceleration, decisions=decisions)
 
