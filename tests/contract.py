@@ -221,6 +221,7 @@ def faults_of_verdict(model, data, samples, prior):
     except Improper:
         verdict = None
     if verdict and verdict.basis == "unknown":
+        yield "not judged"
         return
     credulous = copy.copy(model)
     credulous.verdict = lambda *_: UNKNOWN

@@ -27,7 +27,7 @@ def advice(model: Model, data: LifeData, samples: Samples, refused: Prior) -> st
             problem = judge(model, data, samples, complete_prior(model, samples, prior))
         except (Improper, ValueError):
             return False
-        return not usefully or _has_usable_lives(problem)
+        return problem.verdict.basis != "unknown" and (not usefully or _has_usable_lives(problem))
 
     named = [Prior(entry.name) for entry in model.priors if _needs_no_values(entry)]
     wide = Prior(OWN, {p.name: _wide_belief(model, samples, p) for p in model.parameters})

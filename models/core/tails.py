@@ -1,26 +1,35 @@
-"""Walks outwards from a posterior's peak along each axis, which follow any ridge that they meet."""
+"""The tails of a posterior's marginal densities, by Laplace's approximation.
+
+A walk holds one coordinate at growing distances from the mode and maximises over the others, as a profile
+likelihood does, so it follows a curved ridge. The marginal density there is about the maximum times the
+ridge's width, which is the root of the determinant of the inverse Hessian (Tierney and Kadane, 1986).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..backend import NUMPY
 from ..climb import Summits, climb
 from .density import Axis, Density
 
 # In logs of a positive parameter, of the gap to a bound, or of the distance along an unbounded one.
 DISTANCES = np.array([1.0, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64])
-_FLANKS = (-20, -8, -3, 3, 8, 20)  # in sds across the crest, where a life can grow though it shrinks on top
+LONG_DISTANCES = np.append(DISTANCES, [90.0, 128, 181, 256])
+# In conditional sds from the profile. A quantity can grow there though it shrinks along the profile itself.
+_FLANKS = (-20, -8, -3, 3, 8, 20)
 
 
 class Walks(NamedTuple):
-    """By axis, side, track and distance: coordinates, and the log mass per unit of distance there.
+    """Points and log marginal densities, by axis, side, track and distance.
 
-    The first track is the crest, and the others run along its flanks. The masses are Laplace's, relative to
-    that of the peak. `resolved`, by axis, side and distance, says whether doubles could still tell the crest
-    from its flanks, and the axis from its bound.
+    The first track is the profile, or crest. The others, its flanks, run beside it. `log_masses` are per unit
+    of distance, and relative to Laplace's approximation of the mass at the mode. `resolved`, by axis, side
+    and distance, says whether the ridge's width and the gap to a bound are still above rounding error.
     """
 
+    distances: np.ndarray
     points: np.ndarray
     log_masses: np.ndarray
     resolved: np.ndarray
@@ -29,7 +38,7 @@ class Walks(NamedTuple):
 def ascend(
     density: Density, starts: np.ndarray, spreads: np.ndarray, held: np.ndarray | None = None
 ) -> Summits:
-    """Climb the posterior from each start, keeping the coordinate that `held` numbers, if it is given."""
+    """Maximise the density from each start, holding the coordinate that `held` numbers, if it is given."""
     moving = np.arange(starts.shape[1]) != (np.full(len(starts), -1) if held is None else held)[:, None]
     places = np.nonzero(moving)[1].reshape(len(starts), -1)
 
@@ -51,7 +60,12 @@ def ascend(
     return found._replace(points=whole(rows, found.points[:, None])[:, 0])
 
 
-def walk(density: Density, peak: Summits, adapt: Callable[[np.ndarray], np.ndarray] | None = None) -> Walks:
+def walk(
+    density: Density,
+    peak: Summits,
+    adapt: Callable[[np.ndarray], np.ndarray] | None = None,
+    distances: np.ndarray = DISTANCES,
+) -> Walks:
     """Follow the profile of each axis both ways. `adapt` guesses the last coordinate from the rest."""
     linear = [not density.model.positive(axis.name) for axis in density.axes]
     size = len(density.axes)
@@ -63,12 +77,12 @@ def walk(density: Density, peak: Summits, adapt: Callable[[np.ndarray], np.ndarr
     here = np.repeat(peak.points, rows.size, axis=0)
     spreads, trend, before = np.repeat(peak.spreads, rows.size, axis=0), np.zeros(here.shape), 0.0
     points, masses, resolved = [], [], []
-    for distance in DISTANCES:
+    for distance in distances:
         offsets = np.where(endless, peak.spreads[0, held] * np.sinh(distance), distance)
-        # One climber goes on in a straight line, and another from where the walk is, in case that is a wall.
+        # One search starts by linear extrapolation, and one from the last maximum, in case that overshoots.
         starts = np.vstack([here + trend * (distance - before), here])
         starts[np.arange(len(starts)), np.tile(held, 2)] = np.tile(centre + sides * offsets, 2)
-        if adapt and size > 1:  # a third starts from the model's guess, which keeps up with any curve
+        if adapt and size > 1:  # a third starts from the model's guess, which follows a sharp curve
             starts = np.vstack([starts, starts[: rows.size]])
             starts[-rows.size : -2, -1] = adapt(starts[-rows.size : -2])
         climbers = len(starts) // rows.size
@@ -86,9 +100,10 @@ def walk(density: Density, peak: Summits, adapt: Callable[[np.ndarray], np.ndarr
         masses.append(
             density.log_posterior(*np.moveaxis(tracks, -1, 0)) + width[:, None] - peak.log_masses[0]
         )
-        resolved.append(_is_resolved(density, found, held))
-    shape = size, 2, -1, DISTANCES.size
+        resolved.append(is_resolved(density, found, held))
+    shape = size, 2, -1, distances.size
     return Walks(
+        distances,
         np.stack(points, axis=2).reshape(*shape, size),
         np.stack(masses, axis=2).reshape(shape),
         np.stack(resolved, axis=1).reshape(size, 2, -1),
@@ -96,9 +111,9 @@ def walk(density: Density, peak: Summits, adapt: Callable[[np.ndarray], np.ndarr
 
 
 def outposts(peak: np.ndarray, distance: float) -> np.ndarray:
-    """By axis and side, points immensely far out, with each other axis in turn stepped across the peak.
+    """By axis and side, points at this distance from the mode, with each axis in turn varied around it.
 
-    With many failures no walk comes near a small shape, under which a scale can still be as large as this.
+    With many failures no profile comes near a small shape, under which a scale's tail is heaviest.
     """
     units, steps = np.eye(peak.size), np.arange(-26.0, 27, 2)[:, None]
     beside = (steps[:, None] * units).reshape(-1, peak.size)
@@ -106,24 +121,22 @@ def outposts(peak: np.ndarray, distance: float) -> np.ndarray:
 
 
 def _upright(roots: np.ndarray) -> np.ndarray:
-    """Triangular roots of the same peaks. A climber's own turn freely, and a flank would jump with them."""
+    """Cholesky factors of the same covariances. Other roots rotate between steps, and flanks with them."""
     lower = np.linalg.qr(roots.mT, mode="r").mT
     return lower * np.copysign(1.0, np.diagonal(lower, axis1=1, axis2=2))[:, None]
 
 
-def is_sharp(points: np.ndarray, roots: np.ndarray) -> np.ndarray:
-    """Whether each peak is far wider than the rounding of its coordinates, which as logs keep five digits."""
-    relative = np.nan_to_num(roots / (1 + np.abs(points))[..., None], posinf=0.0, neginf=0.0)
+def is_resolved(density: Density, found: Summits, held: np.ndarray | None = None) -> np.ndarray:
+    """Whether each maximum is far wider than its rounding error, and can be told from the axes' bounds."""
+    free = found.points if held is None else found.points[np.arange(len(density.axes)) != held[:, None]]
+    free = np.abs(free).reshape(found.roots.shape[:2])
+    relative = np.nan_to_num(found.roots / (1 + free)[..., None], posinf=0.0, neginf=0.0)
     thinnest = np.linalg.svd(relative, compute_uv=False).min(axis=1, initial=1.0)
-    return (thinnest > 1e-11) & (np.abs(points) < 1e11).all(axis=1)
-
-
-def _is_resolved(density: Density, found: Summits, held: np.ndarray) -> np.ndarray:
-    moving = np.arange(len(density.axes)) != held[:, None]
-    sharp = is_sharp(found.points[moving].reshape(found.roots.shape[:2]), found.roots)
-    lows, highs = np.array([(axis.low, axis.high) for axis in density.axes]).T
-    past = np.maximum(lows - found.points, found.points - highs)[~moving]
-    return (found.heights > -np.inf) & sharp & (past < 30)
+    recovered = [
+        axis.coordinate(axis.value(u, NUMPY)[0]) for axis, u in zip(density.axes, found.points.T, strict=True)
+    ]
+    distinct = np.isclose(np.transpose(recovered), found.points, rtol=1e-9, atol=0.01).all(axis=1)
+    return (found.heights > -np.inf) & (thinnest > 1e-11) & (free < 1e11).all(axis=1) & distinct
 
 
 def _is_open(axis: Axis, side: int) -> bool:

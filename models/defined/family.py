@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..backend import NUMPY, Array, Backend, Values
 from ..families.family import Arguments, Family
@@ -13,6 +14,10 @@ from .text import E, Expr, parse
 
 KINDS = ("survival", "cdf", "cumulative_hazard")
 _REACH = 96.0  # a root is sought out to the sinh of this
+# A trapezoid rule over log age, whose nodes thin out to 1e10 so that it holds a tail that barely converges.
+_STEPS, _STEP = np.linspace(-11, 11, 265, retstep=True)
+_ANGLES = _STEPS + (_STEPS / 7.6) ** 7
+_OFFSETS, _WEIGHTS = np.sinh(_ANGLES), _STEP * np.cosh(_ANGLES) * (1 + 7 * _STEPS**6 / 7.6**7)
 
 
 @dataclass(frozen=True)
@@ -115,6 +120,20 @@ class FormulaFamily(Family):
         standard, log_scale = self._standard(args)
         return crossing(lambda log_t: self.reached(cumulative_hazard, log_t, standard)) + log_scale
 
+    @np.errstate(all="ignore")
     def moment(self, order: int, args: Arguments) -> Array:
+        """The log of the integral of k t^k S(t) over log t, or NaN where S has lost its digits."""
         standard, log_scale = self._standard(args)
-        return super().moment(order, standard) + order * log_scale
+        middle, late = (np.asarray(self.life(hazard, standard)) for hazard in (1.0, 3.0))
+        width = np.minimum(late - middle, 1.0)[..., None]
+        log_age = middle[..., None] + width * _OFFSETS
+        log_sf = self._log("sf", log_age, {key: np.asarray(arg)[..., None] for key, arg in standard.items()})
+        terms = log_sf + order * log_age + np.log(order * width * _WEIGHTS)
+        total = logsumexp(terms, axis=-1)
+        counts = terms > total[..., None] - 15
+        # Rounding shows as a survival that drops to exactly 0, or stops falling, while its terms still count.
+        vanishes = (counts[..., :-1] & (log_sf[..., 1:] == -np.inf)).any(axis=-1)
+        stalls = counts[..., -1] & (log_sf[..., -1] >= log_sf[..., -2])
+        total = np.select([vanishes | stalls, counts[..., -1]], [np.nan, np.inf], total)
+        # Lives that are all but equal, or beyond all bounds, leave nothing to integrate.
+        return np.where((late - middle < 1e-7) | (late == np.inf), order * late, total) + order * log_scale

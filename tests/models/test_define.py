@@ -115,11 +115,6 @@ def test_an_improper_posterior_is_refused(text, data, prior, words):
         pose(lz.define(**text), data, prior)
 
 
-def test_a_very_vague_proper_prior_is_not_called_improper():
-    verdict = pose(lz.define(**POISSON), BEARINGS, "theta=Gamma(0.001, 0.001)").verdict
-    assert verdict.basis == "unknown" and "not established" in verdict.detail
-
-
 def test_other_laws_ask_for_the_users_priors():
     model = lz.define(cumulative_hazard="lam*t**k")
     with pytest.raises(ValueError, match="neither is a pure scale.*own prior for lam and k"):

@@ -8,6 +8,7 @@ import pytest
 from contract import formula_faults, verdict_faults
 from toy_models import CURED, EXPONENTIATED_WEIBULL, GOMPERTZ
 
+from lifezoo.models.core.numerical_verdict import UNKNOWN
 from lifezoo.models.core.verdict import Improper, Verdict
 from lifezoo.models.zoo import MODELS
 
@@ -99,6 +100,12 @@ def never_proper(right, samples, prior):
 def test_an_improper_posterior_called_proper_is_caught(name, case):
     faults = verdict_faults(patched(MODELS[name], "verdict", always_proper), [case])
     assert any(fault.startswith("called proper") for fault in faults)
+
+
+@pytest.mark.parametrize("model", [MODELS["weibull"], GOMPERTZ], ids=str)
+def test_a_model_that_always_says_unknown_is_caught(model):
+    faults = verdict_faults(patched(model, "verdict", lambda *_: UNKNOWN))
+    assert faults and all(fault.startswith("not judged") for fault in faults)
 
 
 @pytest.mark.parametrize("model", [GOMPERTZ, CURED], ids=str)

@@ -114,7 +114,7 @@ def test_the_numerical_verdict_refuses_what_is_improper(model, data, prior, word
 
 
 def test_a_tail_too_slow_to_judge_is_not_established():
-    verdict = pose(underived("poisson_exponential"), BEARINGS, "gamma").verdict
+    verdict = pose(underived("weibull"), lz.LifeData([5, 5, 5]), "shape=InverseGamma(2.02, 1)").verdict
     assert verdict.basis == "unknown" and "not established" in verdict.detail
 
 
