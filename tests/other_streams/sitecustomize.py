@@ -14,7 +14,8 @@ _default_rng = np.random.default_rng
 
 def _other_rng(seed=None):
     caller = sys._getframe(1).f_globals.get("__name__", "")
-    if not isinstance(seed, int | np.integer | list | tuple):
+    # The manual's examples run in no module. Their simulated data stay, since the text describes them.
+    if not caller or not isinstance(seed, int | np.integer | list | tuple):
         return _default_rng(seed)
     # Sobol scramblings and the library's seed 0 are constants of its methods, which no user's seed changes.
     if caller.startswith("scipy.") or (caller.startswith("lifezoo.") and seed == 0):
