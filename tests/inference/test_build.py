@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from margins import follows
 from oracles import MIXED, errors_off, interpreted
 from scipy import stats
 
@@ -46,8 +47,8 @@ def test_plain_pm_sample_gets_the_poisson_exponential_right_even_on_the_shelf(pr
 
 def test_a_proper_prior_is_a_distribution_that_pymc_can_draw_from():
     (rate,) = lz.build(BEARINGS, "exponential", "gamma(11, 4)").free_RVs
-    draws = pm.draw(rate, 2000, random_seed=1, mode="FAST_COMPILE")
-    assert stats.kstest(draws, stats.gamma(11, scale=1 / 4).cdf).pvalue > 1e-3
+    draws = pm.draw(rate, 3200, random_seed=1, mode="FAST_COMPILE")
+    assert follows(draws, stats.gamma(11, scale=1 / 4).cdf)
 
 
 def test_the_observed_variable_of_random_censoring_scores_the_lives_alone():

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pymc as pm
 import pytest
+from margins import follows
 from oracles import LAWS, interpreted, log_likelihood, model_log_likelihood, suited
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
@@ -52,7 +53,7 @@ def built(case):
 
 @cache
 def fitted(case):
-    return lz.fit(*CASES[case][0], method="exact", seed=1, chains=1, draws=100)
+    return lz.fit(*CASES[case][0], method="exact", seed=1, chains=1, draws=160)
 
 
 def assert_lives_follow(lives, case, values):
@@ -65,7 +66,7 @@ def assert_lives_follow(lives, case, values):
         law = LAWS[model](
             **{name: np.maximum(x, 1e-9) if name == "theta" else x for name, x in values.items()}
         )
-        assert stats.kstest(law.sf(np.ravel(lives[..., 0])), "uniform").pvalue > 1e-3
+        assert follows(law.sf(np.ravel(lives[..., 0])), "uniform")
 
 
 def parameters(group, case):
@@ -160,7 +161,7 @@ def test_pymc_computes_the_fits_log_likelihood(case):
     np.testing.assert_allclose(computed["time"], idata.log_likelihood["time"], rtol=1e-7)
 
 
-def prior_draws(model, draws=150):
+def prior_draws(model, draws=240):
     with np.errstate(all="ignore"):
         return pm.sample_prior_predictive(draws, model=model, **FORWARD)
 
@@ -173,27 +174,25 @@ def between(low, high):
 def test_prior_predictive_draws_from_a_proper_prior(case):
     idata = prior_draws(built(case))
     for name, belief in CASES[case][0][2].items():
-        assert (
-            stats.kstest(np.ravel(idata.prior[name]), between(belief.lower, belief.upper).cdf).pvalue > 1e-3
-        )
+        assert follows(np.ravel(idata.prior[name]), between(belief.lower, belief.upper).cdf)
     assert_lives_follow(idata.prior_predictive["time"], case, parameters(idata.prior, case))
 
 
 def test_prior_predictive_reaches_beyond_doubles():
     logs = np.ravel(prior_draws(built("shelf")).prior["log_theta"])
-    assert stats.kstest(logs, stats.loggamma(0.01, loc=-np.log(0.01)).cdf).pvalue > 1e-3
+    assert follows(logs, stats.loggamma(0.01, loc=-np.log(0.01)).cdf)
 
 
 def test_prior_predictive_keeps_what_ties_the_parameters():
     prior = prior_draws(lz.build(LEUKEMIA, "ordered_rates", "hard(beta=2, gamma=30)")).prior
     gap = np.ravel(prior["rate_1"] - prior["rate_2"])
-    assert stats.kstest(gap, stats.expon(scale=1 / 30).cdf).pvalue > 1e-3
-    assert stats.kstest(np.ravel(prior["rate_2"]), stats.expon(scale=1 / 2).cdf).pvalue > 1e-3
+    assert follows(gap, stats.expon(scale=1 / 30).cdf)
+    assert follows(np.ravel(prior["rate_2"]), stats.expon(scale=1 / 2).cdf)
 
 
 def test_prior_predictive_of_a_prior_that_is_cut_at_zero():
     rates = prior_draws(lz.build(BEARINGS, "exponential", {"rate": pm.Normal.dist(0, 2)})).prior["rate"]
-    assert stats.kstest(np.ravel(rates), stats.halfnorm(scale=2).cdf).pvalue > 1e-3
+    assert follows(np.ravel(rates), stats.halfnorm(scale=2).cdf)
 
 
 @pytest.mark.parametrize("data", [SHOCKS, FEW], ids=["plain", "warped"])

@@ -12,24 +12,32 @@ EXACT_REPS, SAMPLED_REPS, DRAWS, CHAINS = 150, 50, 1000, 2
 QUICK = [name for name, model in MODELS.items() if model.rank <= 8]  # the rest take minutes
 
 
+def is_calibrated(model, method, reps, **options):
+    """A right posterior fails once in 1,000 for each parameter, so a run four times as long then decides.
+
+    That doubles the z of a real fault. Bad luck fails both runs about three times in 100,000.
+    """
+    return any(min(p_values(model, method, size, **options).values()) > LEVEL for size in (reps, 4 * reps))
+
+
 @pytest.mark.parametrize("model", QUICK)
 def test_exact_ranks_are_uniform(model):
-    assert min(p_values(model, "exact", EXACT_REPS).values()) > LEVEL
+    assert is_calibrated(model, "exact", EXACT_REPS)
 
 
 @pytest.mark.parametrize("model", QUICK)
 def test_sampled_ranks_are_uniform(model):
-    assert min(p_values(model, "nuts", SAMPLED_REPS, draws=DRAWS, chains=CHAINS).values()) > LEVEL
+    assert is_calibrated(model, "nuts", SAMPLED_REPS, draws=DRAWS, chains=CHAINS)
 
 
 def test_a_model_with_no_study_of_its_own_is_calibrated_too(monkeypatch):
     monkeypatch.delitem(STUDIES, "exponential")
-    assert p_values("exponential", "exact", EXACT_REPS)["rate"] > LEVEL
+    assert is_calibrated("exponential", "exact", EXACT_REPS)
 
 
 def test_calibration_fails_under_the_wrong_prior():
     assert STUDIES["exponential"][1] == "gamma(2, 2)"
-    assert p_values("exponential", "exact", EXACT_REPS, prior="gamma(6, 2)")["rate"] < LEVEL
+    assert not is_calibrated("exponential", "exact", EXACT_REPS, prior="gamma(6, 2)")
 
 
 def test_calibration_fails_when_each_unit_counts_four_times(monkeypatch):
@@ -37,7 +45,7 @@ def test_calibration_fails_when_each_unit_counts_four_times(monkeypatch):
         return fit(lz.LifeData(data.time, data.event, count=4 * data.count), *arguments, **options)
 
     monkeypatch.setattr(lz, "fit", overconfident)
-    assert p_values("exponential", "exact", SAMPLED_REPS)["rate"] < LEVEL
+    assert not is_calibrated("exponential", "exact", 2 * SAMPLED_REPS)
 
 
 def share_failed(reps, draws, width=1.0, bias=0.0, runs=1000):
@@ -71,4 +79,4 @@ def test_a_wrong_width_or_centre_is_nearly_always_caught(size, fault):
 
 @pytest.mark.parametrize("size", [EXACT, SAMPLED], ids=str)
 def test_a_right_posterior_nearly_always_passes(size):
-    assert share_failed(*size) <= 5 * LEVEL  # more than 5 in 1,000 has a chance of 0.0006
+    assert share_failed(*size, runs=3000) <= 4 * LEVEL  # more than 12 in 3,000 has a chance of 2e-5

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lifezoo as lz
-from lifezoo.inference.checking.check import check
+from lifezoo.inference.checking.check import check, hear_witness
 from lifezoo.inference.sampling import nuts as _nuts
 from lifezoo.inference.sampling.draws import Draws
 from lifezoo.models.priors.factors import Kernel
@@ -72,9 +72,10 @@ def test_bad_luck_is_overruled_only_by_a_longer_run(monkeypatch, tmp_path):
 
 
 def test_gaps_of_correct_fits_are_standard_normal():
-    checks = [lz.fit(BEARINGS, "poisson_exponential", seed=seed).check() for seed in range(40)]
+    checks = [lz.fit(BEARINGS, "poisson_exponential", seed=seed).check() for seed in range(80)]
     gaps = np.concatenate([one.table["z"] for one in checks])
     assert all(one.ok for one in checks)
+    # One fit's gaps are correlated, and their mean has an sd near 0.55. So 0.3 is five errors of 80 fits.
     assert abs(gaps.mean()) < 0.3 and 0.8 < gaps.std() < 1.2
 
 
@@ -106,7 +107,9 @@ def test_nutpie_s_own_wrappers_sample_the_same_target(monkeypatch):
 
 
 def test_a_few_lucky_points_in_a_far_tail_do_not_condemn():
-    """Seven of the witness's points fall in a tail of 1e-6, where one is expected."""
+    """With this generator, seven of the witness's points fall in a tail of 1e-6, where one is expected."""
     times, entries, counts = [3, 0, 1, 3, 0, 0, 0], [0, 0, 0, 1.5, 0, 0, 0], [1, 1, 40, 2, 1, 1, 2]
     data = lz.LifeData.from_intervals(times, [3, 0, 1, 3, 3, np.inf, 0], entries, counts, np.arange(7) % 2)
-    assert lz.fit(data, "ordered_rates", method="exact", seed=0).check().ok is None
+    exact = lz.fit(data, "ordered_rates", method="exact", seed=0)._exact
+    with np.errstate(all="ignore"):
+        assert hear_witness(exact, np.random.default_rng([0, 4])).fault is None

@@ -112,7 +112,8 @@ def test_a_large_fleet_with_covariates_has_the_forecast_of_a_direct_sum():
     counts, found = (rng.random(chance.shape) < chance).sum(axis=1), fit.forecast(40).iloc[0]
     assert found["mean"] == pytest.approx(counts.mean(), abs=4 * counts.std() / counts.size**0.5)
     assert found["sd"] == pytest.approx(counts.std(), rel=0.05)
-    assert found[POINTS].tolist() == pytest.approx(np.quantile(counts, LEVELS), abs=0.2 * counts.std())
+    # A 2.5% point of 4,000 draws has an error of 0.042 sd. Allow five, and the rounding to a whole count.
+    assert found[POINTS].tolist() == pytest.approx(np.quantile(counts, LEVELS), abs=0.21 * counts.std() + 1)
 
 
 def test_many_rows_get_the_exponentials_own_leave_one_out_score():

@@ -30,7 +30,8 @@ def chains(seed, memory=0.0):
 
 @pytest.fixture(scope="module")
 def runs():
-    return [chains(seed, memory=0.5) for seed in range(60)]
+    # The sd of 120 runs has a relative error of 1 / sqrt(238), so 0.7 and 1.4 are over 4.6 errors from 1.
+    return [chains(seed, memory=0.5) for seed in range(120)]
 
 
 @pytest.mark.parametrize(

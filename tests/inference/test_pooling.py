@@ -192,8 +192,10 @@ def test_calibration_fails_when_the_lots_are_pooled_too_hard():
 
 
 def sampled(sd):
-    rng, lot = np.random.default_rng(2), np.repeat(np.arange(10), 12)
-    lives = np.exp(sd * rng.standard_normal(10))[lot] * rng.weibull(3, lot.size)
+    """Ten lots whose effects and lives are evenly spaced quantiles, so that they do scatter by `sd`."""
+    lot = np.arange(120) % 10
+    effects = sd * stats.norm.ppf((lot + 0.5) / 10)
+    lives = np.exp(effects) * stats.weibull_min(3).ppf((np.arange(120) + 0.5) / 120)
     data = lz.LifeData(np.minimum(lives, end := np.median(lives)), lives < end, covariates={"lot": lot + 100})
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compiling, "_by_numba", lambda _: pytest.fail("The slow compiler was reached."))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from calibration import p_value
+from margins import FALSE_ALARM
 from oracles import MIXED, unit_likelihood
 from scipy import optimize, stats
 
@@ -90,16 +91,20 @@ def test_every_kind_of_row_against_a_grid(model):
     assert found[["mean", "sd", "p_none"]].tolist() == pytest.approx(right, abs=0.02)
 
 
-@pytest.mark.parametrize(("prior", "tests", "covers"), [("reference", 60, True), ("jeffreys", 25, False)])
-def test_only_reference_intervals_cover_exactly(prior, tests, covers):
+def test_only_reference_intervals_cover_exactly():
     """The posterior probability below the truth is uniform over repeated tests, even with five units."""
     rng, x = np.random.default_rng(0), np.array([0, 0, 1, 2, 2.0])
-    below = []
-    for _ in range(tests):
-        data = lz.LifeData(np.exp(3 - x) * rng.weibull(2, x.size), covariates={"x": x})
+    tests = [lz.LifeData(np.exp(3 - x) * rng.weibull(2, x.size), covariates={"x": x}) for _ in range(120)]
+
+    def below(data, prior):
         fit = exact(data, "weibull", "x", prior)
-        below.append([fit.marginal("x").cdf(-1), fit.marginal("shape").cdf(2)])
-    assert (p_value(np.transpose(below)).min() > 0.005) == covers
+        return fit.marginal("x").cdf(-1), fit.marginal("shape").cdf(2)
+
+    ranks = np.array([below(data, "reference") for data in tests])
+    assert p_value(ranks.T).min() > FALSE_ALARM
+    # Jeffreys' prior is shape² times as high. That lowers the shape's rank in any test, so it is not uniform.
+    for middling in np.argsort(np.abs(ranks[:, 1] - 0.5))[:3]:
+        assert below(tests[middling], "jeffreys")[1] < ranks[middling, 1] - 0.1
 
 
 @pytest.mark.parametrize("model", ["weibull", "lognormal", "loglogistic"])

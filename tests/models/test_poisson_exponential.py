@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from margins import follows
 from oracles import NaivePoissonExponential
 from pytensor.compile.mode import Mode
 from scipy import stats
@@ -72,11 +73,11 @@ def test_pymc_distribution(shape):
 
 def test_random_draws_follow_the_law():
     from_pymc = pm.draw(
-        lz.PoissonExponential.dist(5.0, [2.0, 20.0], size=(3000, 2)), random_seed=1, mode=PLAIN
+        lz.PoissonExponential.dist(5.0, [2.0, 20.0], size=(5000, 2)), random_seed=1, mode=PLAIN
     )
     for draws in (
         from_pymc[:, 0],
         10 * from_pymc[:, 1],
-        lz.PoissonExponentialLaw(5, 2).rvs(3000, random_state=1),
+        lz.PoissonExponentialLaw(5, 2).rvs(5000, random_state=1),
     ):
-        assert stats.kstest(draws, lambda t: 1 - NaivePoissonExponential(5, 2).sf(t)).pvalue > 1e-3
+        assert follows(draws, lambda t: 1 - NaivePoissonExponential(5, 2).sf(t))

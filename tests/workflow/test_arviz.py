@@ -3,6 +3,7 @@
 import arviz as az
 import numpy as np
 import pytest
+from margins import FALSE_ALARM, follows
 from matplotlib import pyplot as plt
 from scipy import stats
 
@@ -134,11 +135,9 @@ def test_power_scaling_tells_a_weak_prior_from_a_conflicting_one(sampled):
 
 
 def test_posterior_predictive_is_the_lomax():
-    lives = exact(MICE, "exponential").sample_posterior_predictive().posterior_predictive["time"]
-    assert lives.shape == (4, 1000, 22)
-    assert (
-        stats.kstest(lives.values[..., 0].ravel(), stats.lomax(22, scale=MICE.time.sum()).cdf).pvalue > 1e-3
-    )
+    lives = exact(MICE, "exponential", draws=1600).sample_posterior_predictive().posterior_predictive["time"]
+    assert lives.shape == (4, 1600, 22)
+    assert follows(lives.values[..., 0].ravel(), stats.lomax(22, scale=MICE.time.sum()).cdf)
 
 
 def test_posterior_predictive_check(sampled):
@@ -156,12 +155,9 @@ def test_predictive_check_of_censored_data():
 
 
 def test_prior_predictive_check():
-    idata = exact(MICE, "exponential", "gamma(a=11, b=4)").sample_prior_predictive(2000)
-    assert stats.kstest(idata.prior["rate"].values.ravel(), stats.gamma(11, scale=1 / 4).cdf).pvalue > 1e-3
-    assert (
-        stats.kstest(idata.prior_predictive["time"].values[0, :, 0], stats.lomax(11, scale=4).cdf).pvalue
-        > 1e-3
-    )
+    idata = exact(MICE, "exponential", "gamma(a=11, b=4)").sample_prior_predictive(3200)
+    assert follows(idata.prior["rate"].values.ravel(), stats.gamma(11, scale=1 / 4).cdf)
+    assert follows(idata.prior_predictive["time"].values[0, :, 0], stats.lomax(11, scale=4).cdf)
     if CURRENT:
         az.plot_ppc_dist(idata, group="prior_predictive", num_samples=5)
     else:
@@ -171,7 +167,7 @@ def test_prior_predictive_check():
 
 def test_prior_draws_respect_the_order():
     def wrong_order(prior):
-        drawn = exact(LEUKEMIA, "ordered_rates", prior).sample_prior_predictive(20_000).prior
+        drawn = exact(LEUKEMIA, "ordered_rates", prior).sample_prior_predictive(36_000).prior
         assert (drawn["rate_1"] > 0).all()
         return int((drawn["rate_1"] < drawn["rate_2"]).sum())
 
@@ -179,8 +175,8 @@ def test_prior_draws_respect_the_order():
     # The wrong order has mass gamma * theta, of which a share 1 / (1 + beta * theta) keeps rate_1 positive.
     kept = 0.3 / (1 + 2 * 0.1)
     assert (
-        stats.binomtest(wrong_order("soft(beta=2, gamma=3, theta=0.1)"), 20_000, kept / (0.7 + kept)).pvalue
-        > 1e-3
+        stats.binomtest(wrong_order("soft(beta=2, gamma=3, theta=0.1)"), 36_000, kept / (0.7 + kept)).pvalue
+        > FALSE_ALARM
     )
 
 

@@ -20,11 +20,20 @@ def idata_of(diverging=None, **variables):
     return inference_data({"posterior": group(variables), **statistics})
 
 
-def normal_draws(shape, seed=1):
+def even_levels(shape):
+    """Two arrays of uniforms that cover the square evenly, in random order.
+
+    Independent draws would fail the check by chance once in 1,000.
+    """
+    points = stats.qmc.Halton(2, scramble=False).random(np.prod(shape) + 1)[1:]
+    return np.random.default_rng(1).permutation(points).T.reshape(2, *shape)
+
+
+def normal_draws(shape):
     """The textbook posterior of a normal sample's mean and sd under 1/sigma."""
-    rng, logs = np.random.default_rng(seed), np.log(LIVES)
-    sigma = np.sqrt(logs.var() * logs.size / rng.chisquare(logs.size - 1, shape))
-    return {"mu": rng.normal(logs.mean(), sigma / np.sqrt(logs.size)), "sigma": sigma}
+    logs, (first, second) = np.log(LIVES), even_levels(shape)
+    sigma = np.sqrt(logs.var() * logs.size / stats.chi2.ppf(first, logs.size - 1))
+    return {"mu": stats.norm.ppf(second, logs.mean(), sigma / np.sqrt(logs.size)), "sigma": sigma}
 
 
 @pytest.fixture(scope="module")
@@ -56,9 +65,9 @@ def test_jeffreys_draws_pass_a_jeffreys_fit_and_mdip_draws_fail_it():
 
 
 def test_a_sampled_fit_judges_the_draws_given_and_not_its_own():
-    fit, rng = lz.fit(LIVES, "exponential", "jeffreys", seed=1), np.random.default_rng(1)
+    fit = lz.fit(LIVES, "exponential", "jeffreys", seed=1)
     right, wrong = (
-        stats.gamma(count, scale=1 / LIVES.sum()).rvs((4, 1000), random_state=rng) for count in (6, 7)
+        stats.gamma(count, scale=1 / LIVES.sum()).ppf(even_levels((4, 1000))[0]) for count in (6, 7)
     )
     assert [fit.check(idata_of(rate=rate)).ok for rate in (right, wrong)] == [True, False]
     assert fit.check().ok

@@ -19,9 +19,10 @@ POINTS, LABELS = ["median", "lower", "upper"], ["<b>A", "B$", "C", "D"]
 
 @pytest.fixture(scope="module")
 def rows():
-    rng, lot = np.random.default_rng(0), np.repeat(np.arange(4), 12)
-    x = np.tile([-1.0, 1.0], 24)
-    lives = np.exp(4 + 0.2 * x + np.array([-1.0, 0, 0.3, 2.5])[lot]) * rng.weibull(3, lot.size)
+    """Each lot's lives are evenly spaced quantiles, so that none fails in the last lot."""
+    lot, x = np.repeat(np.arange(4), 12), np.tile([-1.0, 1.0], 24)
+    scatter = np.tile(stats.weibull_min(3).ppf((np.arange(12) + 0.5) / 12), 4)
+    lives = np.exp(4 + 0.2 * x + np.array([-1.0, 0, 0.3, 2.5])[lot]) * scatter
     return pd.DataFrame(
         {"time": np.minimum(lives, 70), "failed": lives < 70, "x": x, "lot": np.take(LABELS, lot)}
     )
@@ -94,7 +95,8 @@ def test_idata_holds_the_likelihood_and_new_lives_under_each_units_own_lot(fit, 
     assert fit.idata.log_likelihood["time"][1, 7].values == pytest.approx(weibull_terms(rows, draw))
     lives = fit.sample_posterior_predictive().posterior_predictive["time"].values
     right = fit.predict(at={"x": -1, "lot": LABELS[:2]})["median"].tolist()
-    assert np.median(lives[..., [0, 12]], axis=(0, 1)) == pytest.approx(right, rel=0.06)
+    share_below = (lives[..., [0, 12]] < right).mean(axis=(0, 1))
+    assert share_below == pytest.approx(0.5, abs=4.5 * 0.5 / np.sqrt(1000))
 
 
 @pytest.mark.parametrize("built", [True, False], ids=["build", "factory"])

@@ -65,13 +65,14 @@ def test_arviz_gets_each_unit_s_covariates_likelihood_and_lives():
 
 def test_two_allocations_give_the_intervals_of_their_failures():
     plans = {name: {"oven": ["a", "b"], "units": n} for name, n in {"even": [8, 8], "cool": [12, 4]}.items()}
-    options = {"design": plans, "formula": "oven", "at": {"oven": "a"}, "quantities": "life(0.1)", "reps": 3}
+    options = {"design": plans, "formula": "oven", "at": {"oven": "a"}, "quantities": "life(0.1)", "reps": 12}
     options |= {"priors": "reference", "censoring": {"failures": 0.5}}
     truth = {"intercept": 9, "oven[b]": -6}
     table = lz.simulate("exponential", truth, workers=1, **options)
     lives, ends = table[table.parameter == "life(0.1)"], stats.gamma([4, 6]).interval(0.95)
     assert lives.ratio.tolist() == pytest.approx(ends[1] / ends[0], rel=1e-3)
     assert lives.truth.tolist() == pytest.approx([-np.log(0.9) * np.exp(9)] * 2)
+    # With 6 and 2 failures an estimate has variance 0.18 + 0.64, so 1.5 is over five errors of their average.
     assert table[table.parameter == "oven[b]"].estimate.tolist() == pytest.approx([-6, -6], abs=1.5)
     assert lz.simulate("exponential", truth, workers=2, **options).equals(table)
 

@@ -29,7 +29,7 @@ def sample(model, truth, n, replicate=0, design=None):
 
 
 def test_every_figure_matches_the_exponentials_theory():
-    n, reps = 12, 2000
+    n, reps = 12, 5000
     row = lz.simulate("exponential", RATE, n, ["jeffreys"], reps=reps, prob=0.9, workers=1).iloc[0]
     estimate = stats.invgamma(n, scale=2 * n)
     theory = {
@@ -41,11 +41,12 @@ def test_every_figure_matches_the_exponentials_theory():
         "length": np.ptp(stats.gamma(n).interval(0.9)) / n * estimate.mean(),
         "median": estimate.median(),
     }
-    for figure, value in theory.items():
-        assert abs(row[figure] - value) < 4 * row[f"{figure}_se"], figure
+    for figure, value in theory.items():  # squared errors are so skewed that four errors would be too few
+        assert abs(row[figure] - value) < 5 * row[f"{figure}_se"], figure
+    # Each of these two errors is itself good to 2%.
     assert row["estimate_se"] == pytest.approx(estimate.std() / reps**0.5, rel=0.1)
     assert row["coverage_se"] == pytest.approx((0.09 / reps) ** 0.5, rel=0.1)
-    # The gap behind the median's error spans 90 samples, so it is good to about a tenth.
+    # The gap behind the median's error spans 140 samples, so it is good to about 8%.
     assert row["median_se"] == pytest.approx(0.5 / estimate.pdf(estimate.median()) / reps**0.5, rel=0.4)
 
 
@@ -158,7 +159,8 @@ def test_the_designs_censor_as_they_say():
         assert sample("exponential", RATE, 100, design=design) == lz.LifeData(
             np.minimum(lives, end), lives <= end
         )
-    assert sample("exponential", RATE, 100, design=Design(failures=7, random=0.1)).n_failed == 7
+    # Each unit fails before it is lost with chance 2/7, so fewer than 7 do so with chance 2e-8.
+    assert sample("exponential", RATE, 100, design=Design(failures=7, random=0.2)).n_failed == 7
     assert sample("exponential", RATE, 100, design=Design(failures=100, time=0.3)) == by_time
     for data in (
         sample("exponential", RATE, 10_000, design=Design(random=1.5)),
