@@ -312,8 +312,10 @@ def wrong_answers(name, answer, truth, draws):
         ("sd", truth.sd, truth.sd_error, truth.sd, sd_noise),
     )
     for column, right, error, size, spread in moments:
+        if not error < 0.03:
+            continue
         value, allowed = answer[column], max(0.01, 3 * error) * size + spread
-        if error < 0.03 and (np.isnan(value) or np.isfinite(value) and abs(value - right) > allowed):
+        if np.isnan(value) or np.isfinite(value) and abs(value - right) > allowed:
             yield f"{name} {column} {value:.6g}; right is {right:.6g}"
 
 

@@ -83,7 +83,7 @@ def test_replacing_does_not_pay_without_wear_or_without_a_dearer_failure():
 
 
 STRESS = np.repeat([1.0, 2, 3], 6)
-LIVES = np.exp(5 - STRESS) * np.random.default_rng(1).weibull(2.5, 18)
+LIVES = np.exp(5 - STRESS) * stats.weibull_min(2.5).ppf(np.tile(np.arange(0.5, 6) / 6, 3))
 TESTED = lz.LifeData(LIVES, covariates={"x": STRESS})
 
 
@@ -113,7 +113,8 @@ def test_beyond_the_tested_range_the_median_cost_is_least():
     found = row(fit.replacement(1, 5, at={"x": 0}))
     assert "posterior median" in found["notes"] and "extrapolation" in found["notes"]
     medians = [np.median(weibull_cost(found["age"] * k, shape, scale)) for k in (0.9, 1, 1.1)]
-    assert found["cost_rate"] == pytest.approx(medians[1], rel=3e-3)
+    share_below = (weibull_cost(found["age"], shape, scale) < found["cost_rate"]).mean()
+    assert share_below == pytest.approx(0.5, abs=5 * 0.5 / np.sqrt(shape.size))
     assert medians[0] == pytest.approx(medians[2], rel=4e-3) and medians[1] < min(medians[::2])
 
 

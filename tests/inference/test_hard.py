@@ -14,11 +14,20 @@ from lifezoo.models.zoo import MODELS
 BEARINGS = lz.dataset("bearings")
 
 
+def least_ess(fit):
+    """A floor that the bulk ESS of 4,000 draws stays above for almost any seed.
+
+    Over seeds its log has an sd of 0.14. With two parameters its median is at least 2,600, and the floor is
+    five sd lower. With three the map is rougher: the median can be 2,100, with a long tail that takes seven.
+    """
+    return 1300 if len(fit.summary()) < 3 else 800
+
+
 def sampled(*arguments):
     fit = lz.fit(*arguments, seed=6)
     assert fit.check().ok
     assert fit.summary()["r_hat"].max() < 1.01
-    assert fit.summary()["ess_bulk"].min() > 1500
+    assert fit.summary()["ess_bulk"].min() > least_ess(fit)
     return fit
 
 
@@ -140,9 +149,10 @@ def test_units_change_neither_the_answer_nor_the_diagnostics(model, unit):
         expected, rel=1e-5 if len(MODELS[model].parameters) < 3 else 0.01, abs=0
     )
     # A Gompertz's parameters have no sd under its default prior.
-    table = sampled(scaled, model, "shape=between(0.5, 2)" if model == "gompertz" else None).summary()
+    fit = sampled(scaled, model, "shape=between(0.5, 2)" if model == "gompertz" else None)
+    table = fit.summary()
     finite = table[np.isfinite(table["sd"])]
-    assert len(finite) and (finite["mcse_mean"] / finite["sd"]).between(0.01, 0.03).all()
+    assert len(finite) and (finite["mcse_mean"] / finite["sd"]).between(0.01, least_ess(fit) ** -0.5).all()
 
 
 def test_zero_failures_by_weibayes_gives_the_customary_bound():

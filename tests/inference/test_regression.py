@@ -64,10 +64,8 @@ def test_complete_lognormal_data_give_students_t(prior, freedom, columns):
 
 @pytest.mark.parametrize("model", LAWS)
 def test_every_kind_of_row_against_a_grid(model):
-    rng, known = np.random.default_rng(0), model == "exponential"
-    sizes = (600, 600, 1) if known else (70, 70, 50)
-    # A point at random in each cell, so that quantiles are not those of a lattice.
-    u, v, w = (np.indices(sizes) + rng.random((3, *sizes))).reshape(3, -1) / np.array(sizes)[:, None]
+    known = model == "exponential"
+    u, v, w = stats.qmc.Sobol(3, scramble=False).random_base2(18).T  # a lattice would put steps in quantiles
     sigma = np.ones(w.size) if known else np.exp(-1.7 + 2.9 * w)
     slope = sigma * (5 * v - 2.5)
     intercept = 1 + sigma * (5 * u - 2.3) - slope
@@ -82,12 +80,15 @@ def test_every_kind_of_row_against_a_grid(model):
     assert_close(fit.summary().loc["x"], quantiles(slope))
     assert_close(fit.life(0.1, at={"x": 3}), quantiles(LAWS[model](intercept + 3 * slope, sigma).ppf(0.1)))
     assert_close(fit.acceleration({"x": 0}, {"x": 2}), quantiles(np.exp(-2 * slope)))
-    drawn, failures = rng.choice(weights.size, 100_000, p=weights), 0
+    held, mean, variance, none = weights > 1e-15, 0, 0, 1
     for x, age, units in zip(*(c[DATA.upper == np.inf] for c in (X, DATA.lower, DATA.count)), strict=True):
-        law = LAWS[model](intercept[drawn] + slope[drawn] * x, sigma[drawn])
-        failures = failures + rng.binomial(units, 1 - law.sf(age + 1) / law.sf(age))
-    found = fit.forecast(1).iloc[0]
-    right = [failures.mean(), failures.std(), (failures == 0).mean()]
+        law = LAWS[model](intercept[held] + slope[held] * x, sigma[held])
+        lasts = law.sf(age + 1) / law.sf(age)
+        mean += units * (1 - lasts)
+        variance += units * lasts * (1 - lasts)
+        none *= lasts**units
+    first, second, p_none = np.array([mean, variance + mean**2, none]) @ weights[held]
+    found, right = fit.forecast(1).iloc[0], [first, np.sqrt(second - first**2), p_none]
     assert found[["mean", "sd", "p_none"]].tolist() == pytest.approx(right, abs=0.02)
 
 

@@ -68,16 +68,16 @@ def test_log_likelihood_has_an_entry_for_each_unit():
 
 
 def test_loo_matches_exact_leave_one_out():
-    result = az.loo(exact(LEUKEMIA, "exponential").idata, pointwise=True)
+    result = az.loo(exact(LEUKEMIA, "exponential", draws=2000).idata, pointwise=True)
     others = stats.lomax(LEUKEMIA.n_failed - LEUKEMIA.event, scale=LEUKEMIA.time.sum() - LEUKEMIA.time)
     expected = np.where(LEUKEMIA.event, others.logpdf(LEUKEMIA.time), others.logsf(LEUKEMIA.time))
-    # The largest Monte Carlo error of an entry is about 0.006.
+    # The largest Monte Carlo error of an entry is about 0.004.
     np.testing.assert_allclose(result.elpd_i if CURRENT else result.loo_i, expected, atol=0.025)
 
 
 def test_random_censoring_is_scored_on_its_lives_alone():
     # Under these priors both models give the lives the same posterior.
-    paired = exact(LEUKEMIA, "random_censoring", "inverse_gamma(a1=2, b1=30, a2=2, b2=30)").idata
+    paired = exact(LEUKEMIA, "random_censoring", "inverse_gamma(a1=2, b1=30, a2=2, b2=30)", draws=2000).idata
     alone = exact(LEUKEMIA, "exponential", "gamma(a=2, b=30)").idata
     time, event, result = LEUKEMIA.time, LEUKEMIA.event, az.loo(paired, pointwise=True)
     others = stats.lomax(2 + event.sum() - event, scale=30 + time.sum() - time)

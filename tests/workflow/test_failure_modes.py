@@ -108,8 +108,10 @@ def test_a_moment_exists_as_the_failures_of_all_modes_together_allow():
 
 @pytest.fixture(scope="module")
 def field():
-    rng = np.random.default_rng(5)
-    lives = np.array([900 * rng.weibull(0.7, 40), 300 * rng.weibull(3.5, 40), np.full(40, 280.0)])
+    """Each mode's lives are evenly spaced quantiles. Steps of 11 pair them evenly too."""
+    hazards = -np.log((np.arange(40) + 0.5) / 40)
+    early, wear = 900 * hazards ** (1 / 0.7), 300 * hazards[11 * np.arange(40) % 40] ** (1 / 3.5)
+    lives = np.array([early, wear, np.full(40, 280.0)])
     cause = np.array(["<early>", "wear", ""])[lives.argmin(axis=0)]
     return pd.DataFrame({"time": lives.min(axis=0).round(2), "mode": cause})
 
