@@ -71,6 +71,8 @@ def test_known_lives_come_back_or_the_reader_objects(seed):
 def test_minitab_s_frequencies():
     rows = [(0, 1, 7), (1, 2, 5), (2, 3, 4), (1, INF, 998), (2, INF, 990), (3, INF, 980)]
     assert units(lz.read(FILES / "frequencies.csv")) == expand(*rows)
+    with pytest.raises(lz.DataError, match="line 2, 'Start time' is 'about 0'"):
+        read((FILES / "frequencies.csv").read_text().replace("\n0", "\nabout 0"))
 
 
 def test_values_alone_can_refuse_a_table():

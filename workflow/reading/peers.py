@@ -12,7 +12,7 @@ import numpy as np
 from ...models.errors import DataError, plural
 from .dates import is_calendar
 from .names import AXES, is_incidental, role_of, words
-from .numbers import holds_numbers, rough
+from .numbers import decimal_mark, holds_numbers, parse, rough
 from .options import Request, option
 from .roles import LABEL_ROLES, STATUS_ROLES, Roles, holds_flags
 from .status import SURPYVAL, Kind, keys_of, status_key
@@ -178,6 +178,8 @@ def _two_ages(roles: Roles, named: Named) -> _Convention | None:
         spells.source = None
         return spells
     if np.isnan(a).all():
+        if not roles.named("time") and "time" not in roles:  # name the cell that is not a number
+            parse(roles.table, first, decimal_mark(roles.table, [first]))
         return None
     calendar = is_calendar(np.concatenate([a, b]))
     unbounded = bool((~np.isfinite(a) | ~np.isfinite(b)).any())
