@@ -191,17 +191,12 @@ def numerical_verdict(problem: Searchable) -> Verdict:
         return least([_order(walks, logs(values)), _remote_order(heights, logs(remote_values))])
 
     def size_of(life: Array) -> Array:
-        if not family.signed:
-            return life
-        sizes = np.log1p(np.abs(life))
-        if np.shape(sizes) == walks.log_masses.shape:  # on the crest alone, it can be near 0 by chance
-            sizes[:, :, 0] = np.median(sizes, axis=2)
-        return sizes
+        return _log_size(walks, life) if family.signed else life
 
     def of(name: str, side: int) -> float:
         formula: Callable[[Values], Array] = parameters[name].formula or (lambda values: values[name])
         if not parameters[name].positive:
-            return order(lambda v: np.log1p(np.abs(formula(v)))) if side > 0 else 0.0
+            return order(lambda v: _log_size(walks, formula(v))) if side > 0 else 0.0
         if any(axis.name == name and abs(axis.range[side > 0]) < inf for axis in density.axes):
             return inf
         return order(lambda v: side * formula(v))
@@ -220,6 +215,14 @@ def numerical_verdict(problem: Searchable) -> Verdict:
             "or as far as doubles can follow them."
         ),
     )
+
+
+def _log_size(walks: Walks, signed: Array) -> Array:
+    """log(1 + |x|). On one track x can cancel, so along walks it is at least its size within a few sds."""
+    sizes, masses = np.log1p(np.abs(signed)), walks.log_masses
+    if np.shape(sizes) != masses.shape:
+        return sizes
+    return np.maximum(sizes, np.where(masses > masses[:, :, :1] - 10, sizes, 0.0).max(axis=2, keepdims=True))
 
 
 @np.errstate(all="ignore")

@@ -1,5 +1,6 @@
 """The numerical verdict, against derived verdicts and closed forms, where its tails are hard to read."""
 
+import copy
 import re
 
 import numpy as np
@@ -12,6 +13,7 @@ from lifezoo.models.core.numerical_verdict import UNKNOWN
 from lifezoo.models.core.posing import pose
 from lifezoo.models.core.verdict import Improper, exceeds, is_unknown, upper_bound
 from lifezoo.models.priors.text import as_prior
+from lifezoo.models.with_formula import with_formula
 from lifezoo.models.zoo import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
@@ -134,6 +136,17 @@ def test_a_moment_is_infinite_only_where_that_is_shown():
     assert not exceeds(upper_bound(tie), 1)
     assert is_unknown(close, 1) and not is_unknown(close, 2)
     assert exceeds(upper_bound(light), 2)
+
+
+@pytest.mark.parametrize("name", ["weibull", "lognormal"])
+def test_a_slope_that_cancels_along_the_profile_keeps_its_moments(name):
+    x = np.repeat([0.0, 1, 2], 10)
+    lives = np.exp(3 - x) * np.random.default_rng(1).weibull(2, 30)
+    data = lz.LifeData(lives, event=np.arange(30) % 5 == 0, covariates={"x": x})
+    numerical = copy.copy(derived := with_formula(MODELS[name], "x", data))
+    numerical.verdict = lambda *_: None
+    found, right = (pose(model, data, "reference").verdict.high["x"] for model in (numerical, derived))
+    assert found == pytest.approx(right, rel=0.05)
 
 
 @pytest.mark.parametrize("text", INVERSE_GAUSSIANS)
