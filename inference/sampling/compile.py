@@ -3,8 +3,8 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,36 @@ from ...models.threads import exclusively
 
 Sampler = Callable[[np.ndarray, int], Any]  # from the numbers and z's length, gives what nutpie.sample takes
 
-# nutpie's own wrappers take longer to compile than the model does, and are never cached. For the
-# releases whose calling convention is known, the lean ones below take their place.
-_KNOWN_NUTPIE = ("0.16.8", "0.16.11")
+_LOGP_SIGNATURE = "(uint64, float64*, float64*, float64*, void*) -> int64"
+_STORE_SIGNATURE = "(uint64, uint64, float64*, float64*, void*) -> int64"
 
 
+@cache
 def any_size() -> bool:
-    """Whether one compiled sampler serves every length of z."""
-    return version("nutpie") in _KNOWN_NUTPIE
+    """Whether nutpie can call our own callbacks, so that one compiled sampler serves every length of z.
+
+    Its own wrappers take longer to compile than the model does. The probe samples a half-normal, whose wall
+    tests the rejection of steps. It has one dimension, so that swapped pointers could overrun no array.
+    """
+    with exclusively(), suppress(Exception):
+        import nutpie
+        import pytensor.tensor as pt
+        from nutpie.compile_pymc import _make_c_expand_func, _make_c_logp_func
+
+        from .native.callbacks import logp_callback
+
+        unused = abs, np.zeros(()), [], {}  # these calls return a C signature, and compile nothing
+        signatures = str(_make_c_logp_func(1, *unused)[1]), str(_make_c_expand_func(1, 1, *unused)[1])
+        if signatures != (_LOGP_SIGNATURE, _STORE_SIGNATURE):
+            return False
+        z, numbers = pt.dvectors(2)
+        callback = logp_callback(z, numbers, pt.where(z > 0, -numbers * z**2, -np.inf)[0], -2 * numbers * z)
+        settings = {"draws": 20, "tune": 20, "chains": 1, "seed": 1, "progress_bar": False}
+        trace = nutpie.sample(_sampler(callback)(np.array([3.0]), 1), return_raw_trace=True, **settings)
+        (draws,), (statistics,) = trace.get_arrow_trace()
+        x, logp = np.ravel(draws.column("z").to_pylist()), statistics.column("logp").to_pylist()
+        return bool(np.ptp(x) > 0 and np.allclose(logp, -3 * x**2))
+    return False
 
 
 def compile_sampler(model: Any, when_slow: Callable[[], None]) -> Sampler:
@@ -28,35 +50,25 @@ def compile_sampler(model: Any, when_slow: Callable[[], None]) -> Sampler:
     with exclusively(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*(BLAS|Cannot cache|object mode).*")
         if any_size():
-            return _lean(model, when_slow)
+            return _sampler(_logp_callback(model, when_slow))
         when_slow()
-        return _standard(model)
+        import nutpie
 
-
-def _standard(model: Any) -> Sampler:
-    import nutpie
-
-    compiled = nutpie.compile_pymc_model(model)
+        compiled = nutpie.compile_pymc_model(model)
     return lambda numbers, _: compiled.with_data(numbers=numbers)
 
 
-def _lean(model: Any, when_slow: Callable[[], None]) -> Sampler:
-    import pytensor.tensor as pt
+def _sampler(logp: Any) -> Sampler:
+    """Fill in nutpie's record of a compiled model, with our callbacks in place of its own."""
     from nutpie.compile_pymc import CompiledPyMCModel
-    from pytensor.graph.replace import graph_replace
 
-    (z,), numbers = model.value_vars, pt.dvector("numbers")
-    logp = graph_replace(model.logp(), {model["numbers"]: numbers})
-    graph = z, numbers, logp, pt.grad(logp, z)
-    fields = {
-        "compiled_logp_func": _logp_callback(graph, when_slow),
-        "compiled_expand_func": _copy_callback(),
-    }
-    compiled = CompiledPyMCModel(
-        **dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel)) | fields
-    )
+    from .native.callbacks import copy_callback
+
+    blank = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
     return lambda values, size: dataclasses.replace(
-        compiled,
+        CompiledPyMCModel(**blank),
+        compiled_logp_func=logp,
+        compiled_expand_func=copy_callback(),
         user_data=np.append(float(values.size), values),
         initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
         n_expanded=size,
@@ -66,15 +78,22 @@ def _lean(model: Any, when_slow: Callable[[], None]) -> Sampler:
     )
 
 
-def _logp_callback(graph: tuple[Any, ...], when_slow: Callable[[], None]) -> Any:
-    from .native.callbacks import logp_callback
-    from .native.emitter import Unsupported
+def _logp_callback(model: Any, when_slow: Callable[[], None]) -> Any:
+    """Our own machine code if it compiles and passes its check, and otherwise PyTensor's."""
+    import pytensor.tensor as pt
+    from pytensor.graph.replace import graph_replace
 
-    try:
-        return logp_callback(*graph)
-    except Unsupported:
-        when_slow()
-        return _by_numba(graph)
+    from .native.callbacks import logp_callback
+    from .native.verify import agrees
+
+    (z,), numbers = model.value_vars, pt.dvector("numbers")
+    logp = graph_replace(model.logp(), {model["numbers"]: numbers})
+    graph = z, numbers, logp, pt.grad(logp, z)
+    with suppress(Exception):  # a fault in the model itself is raised again below
+        if agrees(callback := logp_callback(*graph), graph, model):
+            return callback
+    when_slow()
+    return _by_numba(graph)
 
 
 def _by_numba(graph: tuple[Any, ...]) -> Any:
@@ -99,10 +118,3 @@ def _by_numba(graph: tuple[Any, ...]) -> Any:
         return 0 if total - total == 0 else 3  # a positive code is a divergence, not a failure
 
     return callback
-
-
-@cache
-def _copy_callback() -> Any:
-    from .native.callbacks import copy_callback
-
-    return copy_callback()

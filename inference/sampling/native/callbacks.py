@@ -1,17 +1,17 @@
 """The two C functions that nutpie calls, as machine code."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
 
-from .emitter import ONE, OUT_OF_SCRATCH, REAL, WHOLE, ZERO, Emitter
+from .emitter import DIVERGENCE, FAILURE, ONE, OUT_OF_SCRATCH, REAL, WHOLE, ZERO, Emitter
 from .tensors import Translator
 
 _DOUBLES = REAL.as_pointer()
-_FAILURE, _DIVERGENCE = 1, 3  # nutpie takes any positive code for a rejected step
 _FIRST_CELLS = 8192
-_MANY_BLOCKS = 450
+_MANY_LOOPS = 100
 
 
 @dataclass(frozen=True)
@@ -23,28 +23,29 @@ class Callback:
 
 
 def _body(module: Any, z: Any, numbers: Any, logp: Any, slopes: Any) -> Any:
+    """The function that stores the log density and its gradient, and returns 0 if all are finite."""
     function = ir.Function(module, ir.FunctionType(WHOLE, [WHOLE, *[_DOUBLES] * 5, WHOLE]), "body")
     size, position, gradient, height, data, *_ = function.args
     for pointer in function.args[1:-1]:
         pointer.add_attribute("noalias")
     e = Emitter(function)
-    given = {
-        z: e.view(position, [size]),
-        numbers: e.view(e.b.gep(data, [ONE]), [e.cast(e.b.load(data), WHOLE)]),
-    }
+    e.require(size, "==", size if z.type.shape[0] is None else WHOLE(z.type.shape[0]))
+    count = e.cast(e.b.load(data), WHOLE)
+    given = {z: e.view(position, [size]), numbers: e.view(e.b.gep(data, [ONE]), [count])}
     value, slope = Translator(e).translate(given, logp, slopes)
+    e.require(slope.shape[0], "==", size)
     e.b.store(value.at(()), height)
     total = e.variable(value.at(()))
     with e.each([size]) as index:
         e.b.store(one := slope.at(index), e.b.gep(gradient, index))
         e.b.store(e.b.fadd(e.b.load(total), one), total)
     found = e.b.load(total)
-    e.b.ret(e.choose(e.b.fsub(found, found), "==", ZERO, ZERO, WHOLE(_DIVERGENCE)))
+    e.b.ret(e.choose(e.b.fsub(found, found), "==", ZERO, ZERO, WHOLE(DIVERGENCE)))
     return function
 
 
 def _with_scratch(module: Any, body: Any) -> None:
-    """The function "logp", which runs the body on more and more memory until that is enough."""
+    """Add the function "logp", which retries the body with more scratch memory until that is enough."""
     allocate = ir.Function(module, ir.FunctionType(_DOUBLES, [WHOLE]), "malloc")
     release = ir.Function(module, ir.FunctionType(ir.VoidType(), [_DOUBLES]), "free")
     function = ir.Function(module, ir.FunctionType(WHOLE, [WHOLE, *[_DOUBLES] * 4]), "logp")
@@ -56,7 +57,7 @@ def _with_scratch(module: Any, body: Any) -> None:
     cells.add_incoming(first, start)
     scratch = b.call(allocate, [b.mul(cells, WHOLE(8))])
     with b.if_then(b.icmp_unsigned("==", b.ptrtoint(scratch, WHOLE), ZERO)):
-        b.ret(WHOLE(_FAILURE))
+        b.ret(WHOLE(FAILURE))
     code = b.call(body, [*function.args, scratch, cells])
     b.call(release, [scratch])
     with b.if_then(b.icmp_signed("!=", code, WHOLE(OUT_OF_SCRATCH))):
@@ -68,13 +69,14 @@ def _with_scratch(module: Any, body: Any) -> None:
 def _compiled(module: Any, name: str) -> Callback:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    binding.initialize_native_asmparser()
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(opt=1, jit=True)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    parsed = binding.parse_assembly(str(module))
+    parsed = binding.parse_assembly(text := str(module))
     parsed.verify()
     options = binding.create_pipeline_tuning_options(speed_level=1)
     # Unrolled and vectorised, a long function of many loops takes several times as long to compile.
-    if sum(len(function.blocks) for function in module.functions) > _MANY_BLOCKS:
+    if text.count(" = phi ") > _MANY_LOOPS:
         options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
     passes = binding.create_pass_builder(machine, options)
     passes.getModulePassManager().run(parsed, passes)
@@ -93,8 +95,9 @@ def logp_callback(z: Any, numbers: Any, logp: Any, slopes: Any) -> Callback:
     return _compiled(module, "logp")
 
 
+@cache
 def copy_callback() -> Callback:
-    """Stores each position as it is."""
+    """The function that nutpie calls to store a draw. It copies z."""
     function = ir.Function(ir.Module(), ir.FunctionType(WHOLE, [WHOLE, WHOLE, *[_DOUBLES] * 3]), "store")
     (size, _, position, stored, _), e = function.args, Emitter(function)
     with e.each([size]) as index:

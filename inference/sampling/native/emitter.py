@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from llvmlite import binding, ir
 
-Value = Any  # one of LLVM's: a double, or a 64-bit integer, which also stands for a boolean
+Value = Any  # an LLVM value: a double, or a 64-bit integer, which also stands for a boolean
 REAL, WHOLE = ir.DoubleType(), ir.IntType(64)
 ZERO, ONE = WHOLE(0), WHOLE(1)
 OUT_OF_SCRATCH = -1
+FAILURE, DIVERGENCE = 1, 3  # nutpie rejects the step on any positive code
 
 
 class Unsupported(Exception):
@@ -22,7 +23,7 @@ class Unsupported(Exception):
 
 @dataclass(frozen=True)
 class Tensor:
-    """A shape, and a function that writes the code for one element wherever that is wanted."""
+    """A lazy array: its shape, and a function that emits the code for the element at an index."""
 
     shape: tuple[Value, ...]
     at: Callable[[Sequence[Value]], Value]
@@ -42,13 +43,22 @@ class Emitter:
         *_, self._scratch, self._capacity = function.args
         self._used = ZERO
 
+    def require(self, x: Value, sign: str, y: Value) -> None:
+        """End the function with FAILURE unless two integers compare so. A negative one counts as huge."""
+        if sign != "==" or x != y:
+            with self.b.if_then(self.b.not_(self.b.icmp_unsigned(sign, x, y)), likely=False):
+                self.b.ret(WHOLE(FAILURE))
+
     def cast(self, x: Value, kind: Any) -> Value:
         if x.type == kind:
             return x
-        return self.b.sitofp(x, REAL) if kind == REAL else self.call("llvm.fptosi.sat.i64.f64", x, kind=WHOLE)
+        if kind == REAL:
+            return self.b.sitofp(x, REAL)
+        # LLVM turns NaN into 0, which would pass for a valid index.
+        return self.choose(x, "!=", x, WHOLE(-(2**63)), self.call("llvm.fptosi.sat.i64.f64", x, kind=WHOLE))
 
     def holds(self, x: Value, sign: str, y: Value) -> Value:
-        """A comparison, as LLVM's one bit."""
+        """Compare two numbers. With NaN, only "!=" holds."""
         if REAL not in (x.type, y.type):
             return self.b.icmp_signed(sign, x, y)
         compare = self.b.fcmp_unordered if sign == "!=" else self.b.fcmp_ordered
@@ -57,32 +67,28 @@ class Emitter:
     def choose(self, x: Value, sign: str, y: Value, yes: Value, no: Value) -> Value:
         return self.b.select(self.holds(x, sign, y), yes, no)
 
-    def clamp(self, x: Value, low: Value, high: Value) -> Value:
-        x = self.choose(x, ">", high, high, x)
-        return self.choose(x, "<", low, low, x)
+    def from_end(self, place: Value, length: Value) -> Value:
+        return self.choose(place, "<", ZERO, self.b.add(place, length), place)
 
     def call(self, name: str, *args: Value, kind: Any = REAL) -> Value:
-        """Call an intrinsic, or a function of C's mathematics."""
+        """Call an intrinsic, or a function of C's maths library."""
         if name not in self.module.globals:
             function = ir.Function(self.module, ir.FunctionType(kind, [x.type for x in args]), name)
             function.attributes.add("readnone")
             function.attributes.add("nounwind")
-        # The flag lets a constant power become products and a square root.
-        return self.b.call(self.module.globals[name], args, fastmath=("afn",) * name.startswith("llvm.pow"))
+        flags = ("afn",) if name.startswith("llvm.pow") else ()  # lets a constant power become products
+        return self.b.call(self.module.globals[name], args, fastmath=flags)
 
     def special(self, name: str, *args: Value) -> Value:
-        """Call a function of scipy.special."""
+        """Call a function of scipy.special, at the address that its Cython interface exports."""
         from scipy.special import cython_special
 
-        wanted = f"double ({'double, ' * len(args)}int __pyx_skip_dispatch)".encode()
-        unwrap = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+        wanted = f"double ({'double, ' * len(args)}int __pyx_skip_dispatch)"
+        signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+        address_in = signature(("PyCapsule_GetPointer", ctypes.pythonapi))
         for key, capsule in cython_special.__pyx_capi__.items():
-            if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name and wanted.decode() in repr(
-                capsule
-            ):
-                binding.add_symbol(
-                    f"scipy_{name}", unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, wanted)
-                )
+            if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name and wanted in repr(capsule):
+                binding.add_symbol(f"scipy_{name}", address_in(capsule, wanted.encode()))
                 return self.call(f"scipy_{name}", *args, ir.IntType(32)(0))
         raise Unsupported(name)
 
@@ -108,7 +114,7 @@ class Emitter:
             yield [loops.enter_context(self._loop(count)) for count in shape]
 
     def variable(self, start: Value) -> Value:
-        """A place for a running total."""
+        """A local variable, such as a running total."""
         place = self._entry.alloca(start.type)
         self.b.store(start, place)
         return place
@@ -131,7 +137,9 @@ class Emitter:
     def write(self, tensor: Tensor, kind: Any) -> Value:
         """Compute every element into scratch memory, and return where. The function ends if that runs out."""
         memory = self.b.bitcast(self.b.gep(self._scratch, [self._used]), kind.as_pointer())
-        self._used = self.b.add(self._used, self.size(tensor.shape))
+        used = self.b.add(self._used, self.size(tensor.shape))
+        # Empty assembly hides the sum from LLVM's loop strength reduction, which would spend seconds on it.
+        self._used = self.b.asm(ir.FunctionType(WHOLE, [WHOLE]), "", "=r,0", [used], side_effect=False)
         with self.b.if_then(self.b.icmp_unsigned(">=", self._used, self._capacity), likely=False):
             self.b.ret(WHOLE(OUT_OF_SCRATCH))
         with self.each(tensor.shape) as index:

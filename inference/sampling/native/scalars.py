@@ -8,13 +8,12 @@ from typing import Any
 from .emitter import ONE, REAL, WHOLE, ZERO, Emitter, Unsupported, Value, kind_of
 
 _SIGNS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "==", "NEQ": "!="}
-_INTRINSICS = {name: f"llvm.{name.lower()}.f64" for name in ("Exp", "Log", "Sqrt", "Pow", "Floor", "Ceil")}
-_FROM_C = ("Expm1", "Log1p", "Erf", "Erfc", "Tanh", "Sinh", "Cosh", "Sin", "Cos", "Tan")
-_NAMED = _INTRINSICS | {name: name.lower() for name in _FROM_C} | {"ArcSinh": "asinh", "ArcTan": "atan"}
+_NAMED = {name: f"llvm.{name.lower()}.f64" for name in ("Exp", "Log", "Sqrt", "Pow")}
+_NAMED |= {name: name.lower() for name in ("Expm1", "Log1p", "Erf", "Erfc")}  # from C's library
 
 
 def combine(e: Emitter, name: str, x: Value, y: Value) -> Value:
-    """One of the operations that a reduction can repeat."""
+    """Apply an arithmetic or logical operation to two numbers. A maximum or minimum passes NaN on."""
     real = x.type == REAL
     if name in ("Maximum", "Minimum"):
         best = e.choose(x, ">" if name == "Maximum" else "<", y, x, y)
@@ -22,11 +21,7 @@ def combine(e: Emitter, name: str, x: Value, y: Value) -> Value:
     method = {"Add": "add", "Sub": "sub", "Mul": "mul", "AND": "and_", "OR": "or_"}.get(name)
     if method is None:
         raise Unsupported(name)
-    return getattr(e.b, "f" * real + method)(x, y)
-
-
-def _sigmoid(e: Emitter, x: Value) -> Value:
-    return e.b.fdiv(REAL(1.0), e.b.fadd(REAL(1.0), e.call(_NAMED["Exp"], e.b.fneg(x))))
+    return getattr(e.b, f"f{method}" if real else method)(x, y)
 
 
 def _softplus(e: Emitter, x: Value) -> Value:
@@ -35,6 +30,7 @@ def _softplus(e: Emitter, x: Value) -> Value:
 
 
 def _log1mexp(e: Emitter, x: Value) -> Value:
+    """log(1 - exp(x)), by Mächler's (2012) two formulas."""
     result = e.variable(x)
     with e.b.if_else(e.holds(x, "<", REAL(-log(2)))) as (far, near):
         with far:
@@ -44,26 +40,14 @@ def _log1mexp(e: Emitter, x: Value) -> Value:
     return e.b.load(result)
 
 
-def _floor_divide(e: Emitter, x: Value, y: Value) -> Value:
-    return e.cast(e.call(_NAMED["Floor"], e.b.fdiv(e.cast(x, REAL), e.cast(y, REAL))), x.type)
-
-
-def _negative(e: Emitter, x: Value) -> Value:
-    return e.b.fneg(x) if x.type == REAL else e.b.neg(x)
-
-
 _RULES: dict[str, Callable[..., Value]] = {
-    "Identity": lambda e, x: x,
     "Cast": lambda e, x: x,
-    "Neg": _negative,
-    "Abs": lambda e, x: e.choose(x, "<", ZERO, _negative(e, x), x),
+    "Neg": lambda e, x: combine(e, "Mul", x, x.type(-1)),
+    "Abs": lambda e, x: e.cast(e.call("llvm.fabs.f64", e.cast(x, REAL)), x.type),
     "Sign": lambda e, x: e.choose(x, "<", ZERO, x.type(-1), e.choose(x, ">", ZERO, x.type(1), x)),
     "Sqr": lambda e, x: combine(e, "Mul", x, x),
     "TrueDiv": lambda e, x, y: e.b.fdiv(x, y),
-    "IntDiv": _floor_divide,
-    "Reciprocal": lambda e, x: e.b.fdiv(REAL(1.0), x),
-    "Clip": lambda e, x, low, high: e.clamp(x, low, high),
-    "Sigmoid": _sigmoid,
+    "Sigmoid": lambda e, x: e.b.fdiv(REAL(1.0), e.b.fadd(REAL(1.0), e.call(_NAMED["Exp"], e.b.fneg(x)))),
     "Softplus": _softplus,
     "Log1mexp": _log1mexp,
 }
@@ -79,12 +63,17 @@ def _truth(e: Emitter, name: str, args: list[Value]) -> Value:
     return e.holds(args[0], "==" if name == "Invert" else "!=", ZERO)
 
 
-def apply(e: Emitter, op: Any, dtype: str, args: list[Value], *, slope: bool) -> Value:
+def scalar_name(op: Any) -> str:
+    """The name of an operation, or of the one that it applies to elements, in any version of PyTensor."""
+    return type(getattr(op, "scalar_op", op)).__name__.replace("ScalarM", "M")
+
+
+def apply(e: Emitter, op: Any, dtype: str, args: list[Value], in_gradient: bool) -> Value:
     """The result of a scalar operation, in the type `dtype`.
 
-    In a `slope`, zero times anything is zero: the branch that a switch did not take may be infinite.
+    In a gradient, zero times anything is zero: the branch that a switch did not take may be infinite.
     """
-    name, kind = type(op).__name__.replace("ScalarM", "M"), kind_of(dtype)
+    name, kind = scalar_name(op), kind_of(dtype)
     if dtype == "bool" and name in (*_SIGNS, "IsInf", "IsNan", "Invert", "Cast"):
         return e.b.zext(_truth(e, name, args), WHOLE)
     if name == "Switch":
@@ -101,7 +90,7 @@ def apply(e: Emitter, op: Any, dtype: str, args: list[Value], *, slope: bool) ->
         result = reduce(lambda x, y: combine(e, name, x, y), args)
     else:
         raise Unsupported(name)
-    if slope and kind == REAL and name in ("Mul", "TrueDiv"):
+    if in_gradient and kind == REAL and name in ("Mul", "TrueDiv"):
         for x in args if name == "Mul" else args[:1]:
             result = e.choose(x, "==", ZERO, REAL(0.0), result)
     return e.choose(result, "!=", ZERO, ONE, ZERO) if dtype == "bool" else result
