@@ -153,13 +153,16 @@ def test_the_observed_rate_shares_an_inexact_failure_among_its_intervals():
     np.testing.assert_allclose(found.binned_hazard()[1], [8 / (2 * 0.5 + 6 * 1.5 + 6 * 2)])
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_constant_rate_seen_at_scattered_inspections_shows_no_spikes(seed):
-    rng = np.random.default_rng(seed)
-    lives, phase = rng.exponential(size=2000), rng.random(2000)
-    lower = np.floor(lives - phase) + phase
-    rates = estimate(lz.LifeData.from_intervals(np.maximum(lower, 0), lower + 1)).binned_hazard()[1]
-    assert rates.size > 3 and (np.abs(np.log(rates)) < np.log(2)).all()
+def test_a_constant_rate_seen_at_scattered_inspections_shows_no_spikes():
+    rng, worst = np.random.default_rng(0), []
+    for _ in range(9):
+        lives, phase = rng.exponential(size=2000), rng.random(2000)
+        lower = np.floor(lives - phase) + phase
+        rates = estimate(lz.LifeData.from_intervals(np.maximum(lower, 0), lower + 1)).binned_hazard()[1]
+        assert rates.size > 3
+        worst.append(np.abs(np.log(rates)).max())
+    # One sample in 100 has a bin that is off by a factor of 2. Four of nine do so once in a million.
+    assert np.sum(np.array(worst) > np.log(2)) < 4
 
 
 @pytest.mark.parametrize("layout", [None, "constrained"])

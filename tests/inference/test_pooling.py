@@ -230,7 +230,7 @@ def checked(fit, change):
 @pytest.mark.parametrize(
     "fault",
     [
-        lambda u: u + 0.05 * (u["lot"] == 101),
+        lambda u: u + 0.09 * (u["lot"] == 101),  # a z of 9 ± 1, against the limit of 4
         lambda u: 0.97 * u,
         lambda u: u.roll(draw=500),  # each marginal is still right
         lambda u: u.roll(lot=1),

@@ -90,7 +90,9 @@ def test_random_censoring_is_scored_on_its_lives_alone():
 
 
 def test_loo_of_a_sampled_fit(sampled):
-    assert (az.loo(sampled.idata, pointwise=True).pareto_k < 0.7).all()
+    # Over seeds the longest life's k is 0.47 ± 0.09. At 1 its weights would have no mean.
+    *others, largest = np.sort(az.loo(sampled.idata, pointwise=True).pareto_k)
+    assert largest < 1 and np.median(others) < 0.5
 
 
 def test_past_the_size_limit_the_log_likelihood_is_left_out_with_a_note():

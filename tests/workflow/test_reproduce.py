@@ -30,7 +30,8 @@ def test_ahmad_and_bhat_reproduce_from_the_command_line(tmp_path, capsys):
 
 
 def test_radha(tmp_path):
-    entries = run("exponential", tmp_path, 0, reps=100)
+    # An MSE is judged only if it is good to a fifth. This many samples give about sqrt(2 / 400), or 7%.
+    entries = run("exponential", tmp_path, 0, reps=400)
     right = {
         "99% equal-tailed, lower": 0.3051074,
         "95% highest density, lower": 0.336303,

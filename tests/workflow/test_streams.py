@@ -114,7 +114,7 @@ def test_the_modes_of_two_systems_are_all_independent(method):
 
 
 def test_compared_models_have_independent_draws():
-    fits = lz.compare_models(TIMES, ["weibull", "lognormal"]).fits
+    fits = lz.compare_models(TIMES, ["weibull", "loglogistic"]).fits
     assert_uncorrelated(*map(draws, fits.values()))
 
 
