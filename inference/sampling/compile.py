@@ -31,7 +31,7 @@ def any_size() -> bool:
 
         from .native.callbacks import logp_callback
 
-        unused = abs, np.zeros(()), [], {}  # these calls return a C signature, and compile nothing
+        unused: Any = abs, np.zeros(()), [], {}  # these calls return a C signature, and compile nothing
         signatures = str(_make_c_logp_func(1, *unused)[1]), str(_make_c_expand_func(1, 1, *unused)[1])
         if signatures != (_LOGP_SIGNATURE, _STORE_SIGNATURE):
             return False

@@ -62,6 +62,10 @@ def test_sound_code_is_kept(falls_back):
     assert not falls_back()
 
 
+def test_the_log_of_a_small_integer_raises_no_doubt(falls_back):
+    assert not falls_back(lambda z, numbers: pt.log(2) - (z**2).sum())
+
+
 def test_points_outside_the_support_are_passed_over(falls_back):
     assert not falls_back(lambda z, numbers: pt.log(z[0] + 0.3) - (z**2).sum())
 

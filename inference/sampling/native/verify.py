@@ -22,6 +22,8 @@ def called(callback: Any, z: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 def _interpreted(outputs: list[Any], given: dict[Any, Any]) -> np.ndarray:
     """The outputs in one flat array, computed node by node with no rewriting of the graph."""
     known = {x: x.data for x in ancestors(outputs) if isinstance(x, Constant)} | given
+    # NumPy would compute the log of an 8-bit integer, as in PyMC's log(2), in half precision.
+    known |= {x: np.int64(value) for x, value in known.items() if getattr(x, "dtype", None) == "int8"}
     for node in io_toposort(list(given), outputs):
         cells = [[None] for _ in node.outputs]
         node.op.perform(node, [known[x] for x in node.inputs], cells)
