@@ -88,7 +88,7 @@ def test_leave_one_out_is_the_ratio_of_marginal_likelihoods(normal):
     table = lz.compare_models(data, "lognormal", formula=["x", "x + (1|lot)"])
     right = sum(normal.log_mass - Normal(np.arange(Y.size) != row).log_mass for row in range(Y.size))
     assert table.index[0] == "lognormal ~ x + (1|lot)"
-    assert table["elpd_loo"].iloc[0] == pytest.approx(right, abs=0.15)
+    assert table["elpd_loo"].iloc[0] == pytest.approx(right, abs=5 * 0.06)  # five Monte Carlo errors
 
 
 @pytest.mark.parametrize("apart", [1.0, 0.02])

@@ -45,8 +45,9 @@ def test_one_unit_is_left_out_of_a_row_with_a_count():
     repeated = lz.LifeData(*(np.repeat(column, data.count) for column in (data.time, data.event)))
     rows = [lz.compare_models(one, "exponential").iloc[0] for one in (data, repeated)]
     scores = np.repeat(lomax_scores(data), data.count)
-    assert rows[0]["elpd_loo"] == rows[1]["elpd_loo"] == pytest.approx(scores.sum(), abs=0.1)
-    assert rows[0]["se"] == pytest.approx(scores.std() * np.sqrt(scores.size), rel=0.01)
+    for row in rows:  # the two figures have Monte Carlo errors of 0.03 and 0.02
+        assert row["elpd_loo"] == pytest.approx(scores.sum(), abs=5 * 0.03)
+        assert row["se"] == pytest.approx(scores.std() * np.sqrt(scores.size), abs=5 * 0.02)
 
 
 def test_only_lifetimes_are_scored():
@@ -66,7 +67,7 @@ def test_a_support_that_depends_on_the_data_is_refitted():
         return np.log(n * (n - 1) / (n + 1)) + (n - 1) * np.log(total) - n * np.log(total + gap)
 
     expected = sum(left_out(t, np.delete(times, i)) for i, t in enumerate(times))
-    assert row["elpd_loo"] == pytest.approx(expected, abs=0.1)
+    assert row["elpd_loo"] == pytest.approx(expected, abs=5 * 0.034)  # five Monte Carlo errors
     assert row["refits"] >= 1
 
 

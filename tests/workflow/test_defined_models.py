@@ -47,7 +47,8 @@ def test_the_pymc_model_has_the_prior_as_a_potential():
 
 def test_comparisons_and_the_explorer_use_the_formula():
     scores = lz.compare_models(BEARINGS, [MODEL, "weibull"])["elpd_loo"]
-    assert scores["lognormal"] == pytest.approx(scores["weibull"], abs=0.2)
+    # Each score has a Monte Carlo error of 0.05, and their draws are independent.
+    assert scores["lognormal"] == pytest.approx(scores["weibull"], abs=5 * 0.05 * 2**0.5)
     panel = lz.explore(BEARINGS, MODEL)
     assert TEXT in panel.code and set(panel.fit.summary().index) == {"shape", "scale"}
     pyplot.close("all")

@@ -123,8 +123,11 @@ def weibulls(field):
 
 @pytest.fixture(scope="module")
 def brute(field):
-    """By mode, shapes from a fine grid and rates from their gamma, under the reference prior."""
-    rng, time, size = np.random.default_rng(0), field["time"].to_numpy() / 300, 400_000
+    """By mode, shapes from a fine grid and rates from their gamma, under the reference prior.
+
+    A million draws give an sd to about 0.08%, which is a sixth of the tightest margin below.
+    """
+    rng, time, size = np.random.default_rng(0), field["time"].to_numpy() / 300, 1_000_000
     shapes, drawn = np.geomspace(0.02, 30, 20_000), []
     sums = (time ** shapes[:, None]).sum(axis=1)
     for label in ("<early>", "wear"):

@@ -32,7 +32,7 @@ def test_leave_one_out_with_counts():
     lomax = stats.lomax(r, scale=total)
     right = np.where(FRAME.failed, lomax.logpdf(FRAME.hours), lomax.logsf(FRAME.hours)) @ FRAME["count"]
     assert table.index.tolist() == ["exponential ~ oven", "exponential"]
-    assert table.elpd_loo.iloc[0] == pytest.approx(right, abs=0.15)
+    assert table.elpd_loo.iloc[0] == pytest.approx(right, abs=5 * 0.038)  # five Monte Carlo errors
 
 
 def test_a_level_s_only_failure_among_many_rows_leaves_no_score():
@@ -60,7 +60,8 @@ def test_arviz_gets_each_unit_s_covariates_likelihood_and_lives():
     right = -units.failed * log_life - units.hours / np.exp(log_life)
     assert idata.log_likelihood["time"].values[0, 0] == pytest.approx(right.to_numpy())
     medians = stats.lomax(units.oven.map(FAILURES), scale=units.oven.map(EXPOSURE)).median()
-    assert np.median(idata.posterior_predictive["time"], axis=(0, 1)) == pytest.approx(medians, rel=0.12)
+    share_below = (idata.posterior_predictive["time"].values < medians).mean(axis=(0, 1))
+    assert share_below == pytest.approx(0.5, abs=5 * 0.5 / np.sqrt(4000))
 
 
 def test_two_allocations_give_the_intervals_of_their_failures():

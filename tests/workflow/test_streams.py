@@ -162,3 +162,11 @@ def test_draws_that_were_saved_under_older_streams_outlast_a_pickle():
     assert fit.method == "exact"
     for copy in fit, pickle.loads(pickle.dumps(fit)):
         assert np.array_equal(draws(copy, "steel[é]"), saved)
+
+
+def test_a_saved_system_keeps_its_modes_draws(tmp_path):
+    system = lz.fit_modes(lives(mode=list("ababab")), "exponential", method="exact", seed=1)
+    system.save(tmp_path / "system.nc")
+    copy = lz.load(tmp_path / "system.nc").without("a")
+    (kept,) = copy._values.values()
+    assert np.array_equal(np.exp(kept.ravel()), draws(system.modes["b"]))
