@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo.models.backend import NUMPY
+from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.zoo import MODELS
 
 UNITS = 12
@@ -124,7 +124,7 @@ def general_study(model):
         args, hazards = model.arguments(working)[0], rng.exponential(size=UNITS)
         lives = np.zeros(UNITS)
         for step in 4.0 / 2 ** np.arange(50):  # bisection, as far as the latest censoring time and beyond
-            lives += step * (-model.family.log_sf(lives + step, args, NUMPY) < hazards)
+            lives += step * (-model.law.log_sf(lives + step, args, NUMPY) < hazards)
         return truth, censored(rng, lives)
 
     return simulate, prior

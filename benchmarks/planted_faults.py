@@ -31,7 +31,7 @@ def dropped_mode(rank: int):
     """The search loses the mode of this rank in mass."""
 
     def faulty(problem):
-        cells = sorted(find_cells(problem), key=lambda cell: -_part(problem, cell).log_mass)
+        cells = sorted(find_cells(problem), key=lambda cell: -_part(problem, cell).log_evidence)
         return cells[:rank] + cells[rank + 1 :]
 
     return patch.object(_exact, "find_cells", faulty)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 import lifezoo as lz
-from lifezoo.workflow.inputs import as_problem
+from lifezoo.workflow.support.inputs import as_problem
 
 TIMES = np.array([1.0, 2.0, 4.0, 8.0])  # a few, in a progression, so that exact fits and touching are common
 LEAST_ORDER = 0.2  # true orders here are multiples of a half, and powers of logs blur them by less than this

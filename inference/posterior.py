@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..models.backend import Values
 from ..models.core.closed_forms import Moments
 from ..models.core.problem import Problem
 from ..models.core.quantities import Quantity, Questions
 from ..models.core.verdict import exceeds, missing_moment
+from ..models.numerics.backend import Values
 
 T = TypeVar("T")
 
@@ -53,15 +53,17 @@ class Posterior(ABC):
 
     def moments(self, quantity: Quantity, count: int = 2) -> tuple[float, ...]:
         """The first `count` of the mean, sd and skewness. The verdict says which are infinite or unknown."""
-        finite = sum(exceeds(quantity.order, k) for k in range(1, count + 1))
+        finite = sum(exceeds(quantity.tail_index, k) for k in range(1, count + 1))
         found = self.finite_moments(quantity, finite)[:finite] if finite else ()
-        missing = (quantity.sign**k * missing_moment(quantity.order, k) for k in range(finite + 1, count + 1))
+        missing = (
+            quantity.sign**k * missing_moment(quantity.tail_index, k) for k in range(finite + 1, count + 1)
+        )
         return (*map(float, found), *missing)
 
     def quadratic_estimate(self, name: str) -> float:
         """E[1/x] / E[1/x**2] for a parameter, or NaN where those do not exist."""
         inverse = Questions(self.problem).reciprocal(name)
-        if not exceeds(inverse.order, 2):
+        if not exceeds(inverse.tail_index, 2):
             return np.nan
         mean, sd = self.moments(inverse)
         return 1 / (mean * (1 + (sd / mean) ** 2))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.backend import NUMPY, Array, Backend
+from ..models.numerics.backend import NUMPY, Array, Backend
 
 REACH = 5.5  # beyond this normal score the splines are straight
 

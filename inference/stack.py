@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models.threads import exclusively
+from ..models.support.threads import exclusively
 
 _TAIL_PROB = 0.89  # ArviZ 1's default, so that our tail ESS is the one in its summary
 _USUAL = {"data.sample_dims": ("chain", "draw"), "stats.module": "base"}  # whatever the user's rcParams say

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import integrate, optimize, special, stats
 
 import lifezoo as lz
-from lifezoo.models.backend import NUMPY
-from lifezoo.models.core.numerical_verdict import UNKNOWN
 from lifezoo.models.core.problem import example_priors, judge
 from lifezoo.models.core.verdict import Improper
+from lifezoo.models.numerics.backend import NUMPY
+from lifezoo.models.verdicts.numerical import UNKNOWN
 
 HAZARDS = np.array([1e-4, 0.01, 0.3, 1.0, 4.0, 15.0])  # cumulative, at the ages where formulas are tried
 TOLERANCE = 1e-6
@@ -104,7 +104,7 @@ def formula_faults(model, points=5):
     with np.errstate(all="ignore"):
         for values in working_points(model, points):
             for args in model.arguments(values):
-                for name, found, true in _formulas(model.family, args):
+                for name, found, true in _formulas(model.law, args):
                     if not np.allclose(found, true, rtol=TOLERANCE, atol=0):
                         faults[name] = f"{found} in place of {true}, at {values}"
     return faults
@@ -165,11 +165,11 @@ class Outward:
                 centre = _peak(partial(height, *(u[..., None] for u in known)), np.broadcast(*known).shape)
             known = [*(u[..., None] for u in known), centre[..., None] + offsets]
             log_volume, ring = log_volume[..., None] + np.log(widths), np.maximum(ring[..., None], rings)
-        log_mass = height(*known) + log_volume
-        held = log_mass > -1e200
+        log_evidence = height(*known) + log_volume
+        held = log_evidence > -1e200
         # Where the density underflows far along the last axis, its last point counts as the outer ring.
         ring = np.where((abs(offsets) > 200) & ~(np.roll(held, 1, -1) & np.roll(held, -1, -1)), 2, ring)
-        self.log_mass, self.ring = log_mass[held], ring[held]
+        self.log_evidence, self.ring = log_evidence[held], ring[held]
         # Signed bands of width 3 along the first axis, where the others are in the body.
         first = _STENCILS[size][0][0].reshape(-1, *[1] * (size - 1))
         self.band = np.where(rings == 0, np.sign(first) * (abs(first) // 3), 0) if size == 2 else 0 * ring
@@ -178,7 +178,7 @@ class Outward:
 
     def finite(self, log_factor=0.0):
         """Whether the posterior times this factor has a finite integral."""
-        logs = self.log_mass + log_factor
+        logs = self.log_evidence + log_factor
         for side in (-1, 1):
             # A wide lognormal prior outweighs any power, but only beyond the rings, as its bend shows.
             bands = [self.band == side * k for k in (5, 6, 7, 8)]
@@ -191,7 +191,7 @@ class Outward:
 
 def _orders(model, verdict, values, samples):
     """Each quantity's name, the log of its size at the values, and its order according to the verdict."""
-    family = model.family
+    family = model.law
     for parameter in (*model.parameters, *model.derived):
         name = parameter.name
         value = parameter.formula(values) if parameter.formula else values[name]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo.models.backend import NUMPY
+from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.zoo import MODELS
 
 MODELS_OF_LIVES = {name: model for name, model in MODELS.items() if not model.repairable}
@@ -62,7 +62,7 @@ class FromSurvival:
 
     def __init__(self, model, values):
         working = {p.name: np.log(values[p.name]) if p.positive else values[p.name] for p in model.parameters}
-        self.family, self.args = model.family, model.arguments(working)[0]
+        self.family, self.args = model.law, model.arguments(working)[0]
 
     def sf(self, t):
         return np.exp(self.family.log_sf(t, self.args, NUMPY))

@@ -1,12 +1,12 @@
 """Models from outside the zoo, which give nothing but a log survival function, domains and a prior."""
 
+from lifezoo.models.core.law import Law
 from lifezoo.models.core.model import Model, Parameter
-from lifezoo.models.families.family import Family
 from lifezoo.models.priors.factors import Kernel, gamma_kernel, normal_kernel
 from lifezoo.models.priors.named import NamedPrior, PriorDensity
 
 
-class GompertzFamily(Family):
+class GompertzLaw(Law):
     def log_sf(self, t, args, xp):
         log_x = xp.log(t) - args["log_scale"]
         return -xp.capped_exp(args["log_shape"] + xp.capped_exp(log_x) + xp.log_gumbel_cdf(log_x))
@@ -15,7 +15,7 @@ class GompertzFamily(Family):
 class Gompertz(Model):
     name = "toy_gompertz"
     title = "Gompertz: a failure rate that grows exponentially with age"
-    family = GompertzFamily()
+    law = GompertzLaw()
     parameters = (
         Parameter("shape", "smaller for lives that are more alike", example=0.2),
         Parameter("scale", "the time in which the failure rate grows e-fold", 1, example=0.6),
@@ -30,7 +30,7 @@ class Gompertz(Model):
     )
 
 
-class CuredFamily(Family):
+class CuredLaw(Law):
     def log_sf(self, t, args, xp):
         hazard = xp.capped_exp(xp.capped_exp(args["log_b1"]) * (xp.log(t) - args["log_scale"]))
         return xp.log1p(xp.exp(args["log_fraction"]) * xp.expm1(-hazard))
@@ -41,7 +41,7 @@ class Cured(Model):
 
     name = "toy_cured"
     title = "Cured Weibull: only a fraction of units can fail"
-    family = CuredFamily()
+    law = CuredLaw()
     parameters = (
         Parameter("scale", "the age by which 63.2% of that fraction fail", 1),
         Parameter("b1", "the Weibull's shape", example=2.0),
@@ -58,7 +58,7 @@ class Cured(Model):
     )
 
 
-class ExponentiatedWeibullFamily(Family):
+class ExponentiatedWeibullLaw(Law):
     def log_sf(self, t, args, xp):
         z = xp.capped_exp(args["log_shape"]) * (xp.log(t) - args["log_scale"])
         return xp.log1mexp(xp.capped_exp(args["log_power"]) * xp.log_gumbel_cdf(z))
@@ -67,7 +67,7 @@ class ExponentiatedWeibullFamily(Family):
 class ExponentiatedWeibull(Model):
     name = "toy_exponentiated_weibull"
     title = "Exponentiated Weibull: the last of several Weibull lives"
-    family = ExponentiatedWeibullFamily()
+    law = ExponentiatedWeibullLaw()
     parameters = (
         Parameter("shape", "the Weibull's shape", example=1.5),
         Parameter("power", "the number of lives", example=2.0),

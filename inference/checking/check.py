@@ -10,12 +10,12 @@ import numpy as np
 from scipy.special import xlogy
 
 from ...models.core.quantities import LOG, Quantity, Questions
-from ...models.threads import cached_property
+from ...models.support.threads import cached_property
 from ..exact.posterior import ExactPosterior
 from ..sampling.draws import Draws, representable
 from ..stack import effective_sizes
 from .effects import check_effects
-from .witness import testify
+from .search import importance_sample
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +74,7 @@ class Check:
 NOTHING_SAMPLED = Check(None, "No check is needed: this is the exact posterior, and nothing was sampled.")
 
 
-class Hearing(NamedTuple):
+class SearchResult(NamedTuple):
     """What the witness says of the exact posterior: its fault, if any, and the share that was reached."""
 
     fault: str | None
@@ -89,14 +89,14 @@ class Hearing(NamedTuple):
         )
 
 
-def hear_witness(exact: ExactPosterior, rng: np.random.Generator) -> Hearing:
+def search_for_mass(exact: ExactPosterior, rng: np.random.Generator) -> SearchResult:
     """Look for a region that holds more mass than the exact posterior allows it.
 
     The witness's weights are compared in absolute terms, so mass that it misses can raise no alarm.
     """
-    problem, testimony = exact.problem, testify(exact.problem, exact.density, rng)
-    top = max(testimony.log_weights.max(), exact.log_mass)
-    weights, whole = np.exp(testimony.log_weights - top), np.exp(exact.log_mass - top)
+    problem, testimony = exact.problem, importance_sample(exact.problem, exact.density, rng)
+    top = max(testimony.log_weights.max(), exact.log_evidence)
+    weights, whole = np.exp(testimony.log_weights - top), np.exp(exact.log_evidence - top)
     regions, allowed, names = [np.ones(weights.size, dtype=bool)], [1.01], ["more mass than it holds"]
     levels = np.concatenate([_WITNESS_TAILS, 1 - _WITNESS_TAILS])
     for name in problem.free:
@@ -116,10 +116,10 @@ def hear_witness(exact: ExactPosterior, rng: np.random.Generator) -> Hearing:
     z = np.sqrt(np.minimum(2 * (np.log(ratio) - 1 + 1 / ratio), 6.25)) * found / errors
     excess = np.where(z > WITNESS_Z, found / allowed, 0.0)
     if not excess.any():
-        return Hearing(None, float(found[0] / whole))
+        return SearchResult(None, float(found[0] / whole))
     worst = int(excess.argmax())
     where = names[worst].format(f"{found[worst] / found[0]:.3g}")
-    return Hearing(f"an independent search contradicts the exact posterior: it found {where}", 1.0)
+    return SearchResult(f"an independent search contradicts the exact posterior: it found {where}", 1.0)
 
 
 def prepare(exact: ExactPosterior, size: int) -> None:
@@ -128,7 +128,7 @@ def prepare(exact: ExactPosterior, size: int) -> None:
         exact.quantiles_for(size, Questions(exact.problem).parameter(name), PROBABILITIES)
 
 
-def check(draws: Draws, hearing: Hearing | None, *, foreign: bool = False) -> Check:
+def check(draws: Draws, search: SearchResult | None, *, foreign: bool = False) -> Check:
     """Judge the draws by ArviZ's diagnostics, and by the share that falls below each exact quantile.
 
     `foreign` draws were made elsewhere, so they may be few, or of another posterior altogether.
@@ -164,8 +164,8 @@ def check(draws: Draws, hearing: Hearing | None, *, foreign: bool = False) -> Ch
             rows += [(label, *row) for row in np.column_stack(columns).tolist()]
     effect_faults, effect_rows = check_effects(draws, PROBABILITIES, LARGEST_Z)
     faults, rows = faults + effect_faults, rows + effect_rows
-    if hearing and hearing.fault:
-        return replace(hearing.failure, _rows=rows)
+    if search and search.fault:
+        return replace(search.failure, _rows=rows)
     if faults:
         way_out = (
             "Use method='exact', or more draws"
@@ -174,12 +174,12 @@ def check(draws: Draws, hearing: Hearing | None, *, foreign: bool = False) -> Ch
         )
         way_out = "See that their data, model and prior are this fit's, or draw more" if foreign else way_out
         return Check(False, f"Check FAILED: {'; '.join(faults)}. Do not trust these draws. {way_out}.", rows)
-    if not (draws.exact and hearing):
+    if not (draws.exact and search):
         return Check(
             None,
             "Not checked: the chains' diagnostics are clean, but there is no exact posterior to compare.",
         )
-    partly = f", but reached only {hearing.reached:.0%} of the mass inside" * (hearing.reached < 0.5)
+    partly = f", but reached only {search.reached:.0%} of the mass inside" * (search.reached < 0.5)
     unseen = " The draws hold no effects to check." * bool(draws.problem.lots and not effect_rows)
     largest = max(abs(row[-1]) for row in rows)
     return Check(

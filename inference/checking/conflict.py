@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...models.backend import Values
-from ...models.climb import climb
 from ...models.core.problem import Problem
 from ...models.core.quantities import Questions
+from ...models.numerics.backend import Values
+from ...models.numerics.newton import maximise
 from ...models.priors.factors import Kernel
 from ...models.priors.named import PriorDensity
 from ..exact.modes import informative
@@ -30,8 +30,8 @@ class Conflict(NamedTuple):
 def _likelihood_peak(problem: Problem) -> tuple[Problem, Values, float]:
     """The problem with no prior, its likelihood's peak and the height. A weak tether keeps those finite."""
     flat = PriorDensity({parameter.name: Kernel() for parameter in problem.model.parameters})
-    axes, link = problem.model.axes(problem.samples, flat)
-    free = replace(problem, prior_density=flat, axes=axes, link=link)
+    axes, reparameterisation = problem.model.axes(problem.samples, flat)
+    free = replace(problem, prior_density=flat, axes=axes, reparameterisation=reparameterisation)
     density, (centre, spread) = free.condensed(1), free.guessed({})
 
     def tethered(_: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -39,7 +39,7 @@ def _likelihood_peak(problem: Problem) -> tuple[Problem, Values, float]:
         pull = (((points - centre) / np.maximum(3 * spread, 1.5)) ** 2).sum(axis=-1) / 2
         return np.fmax(height - pull, -np.inf)
 
-    values = density.values(*climb(tethered, centre[None], np.diag(spread)[None]).points[0])
+    values = density.values(*maximise(tethered, centre[None], np.diag(spread)[None]).points[0])
     return free, values, float(density.log_likelihood(values))
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...models.formulas.design import label
-from ...models.pooling.density import PooledDensity, effect_key
+from ...models.effects.density import PooledDensity, effect_key
+from ...models.predictors.design import label
 from ..sampling.draws import Draws
 
 _INTEGRALS = 16_000  # the draws are thinned to about this many effects in all

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.backend import Values, shape_of
-from ...models.core.posing import pose
+from ...models.assembly.posing import pose
 from ...models.core.problem import Problem
 from ...models.core.recombine import recombined
 from ...models.data.life_data import LifeData
-from ...models.errors import DataError, ImproperPosteriorError
+from ...models.effects.density import PooledDensity
 from ...models.factory.observed import Observed
-from ...models.formulas.design import label, table_of
-from ...models.pooling.density import PooledDensity
+from ...models.numerics.backend import Values, shape_of
+from ...models.predictors.design import label, table_of
+from ...models.support.errors import DataError, ImproperPosteriorError
 from ..exact.posterior import ExactPosterior
 from ..stack import leave_one_out
 

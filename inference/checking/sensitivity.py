@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.backend import NUMPY
 from ...models.core.quantities import LOG, PROBABILITY, Quantity
+from ...models.numerics.backend import NUMPY
 from ..posterior import Posterior
 
 _MATTERS = 0.15  # of an interval's width

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ...models.core.quantities import Quantity
-from ...models.threads import cached_property
+from ...models.support.threads import cached_property
 from .grid import Grid
 from .panels import Panels
 

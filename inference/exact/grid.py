@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...models.backend import Values
 from ...models.core.density import Density
 from ...models.core.problem import Problem
-from ...models.threads import cached_property
+from ...models.numerics.backend import Values
+from ...models.support.threads import cached_property
 from .modes import Leads
 from .panels import ORDER, WEIGHTS, Panels, integrate, nodes_of, roughness
 from .slices import Slices, guesses, landmarks, scores, slices_of
@@ -30,7 +30,7 @@ class Grid:
     slices: Slices
     left: np.ndarray
     right: np.ndarray
-    log_mass: np.ndarray
+    log_integral: np.ndarray
     table: np.ndarray
     level: int = 0
 
@@ -47,7 +47,8 @@ class Grid:
     def _panel_density(self) -> np.ndarray:
         """The marginal density at the nodes, times each panel's half width."""
         scaled = (
-            np.exp(self.log_mass - self.log_mass.max()).reshape(-1, ORDER) * (self.right - self.left)[:, None]
+            np.exp(self.log_integral - self.log_integral.max()).reshape(-1, ORDER)
+            * (self.right - self.left)[:, None]
         )
         return scaled / (scaled @ WEIGHTS).sum()
 
@@ -83,21 +84,26 @@ class Grid:
         """Return the grid with the marked panels cut in three."""
         edges = np.linspace(self.left[panels], self.right[panels], 4)
         left, right = edges[:-1].ravel(), edges[1:].ravel()
-        log_mass, _, table = self.slices.cut(nodes_of(left, right).ravel(), self.level)
+        log_integral, _, table = self.slices.cut(nodes_of(left, right).ravel(), self.level)
         kept = np.repeat(~panels, ORDER)
         left, right = np.append(self.left[~panels], left), np.append(self.right[~panels], right)
         order = np.argsort(left)
         rows = (order[:, None] * ORDER + np.arange(ORDER)).ravel()
-        log_mass, table = np.append(self.log_mass[kept], log_mass), np.vstack([self.table[kept], table])
+        log_integral, table = (
+            np.append(self.log_integral[kept], log_integral),
+            np.vstack([self.table[kept], table]),
+        )
         return Grid(
-            self.density, self.slices, left[order], right[order], log_mass[rows], table[rows], self.level
+            self.density, self.slices, left[order], right[order], log_integral[rows], table[rows], self.level
         )
 
     @cached_property
     def finer(self) -> Grid:
         """The grid with twice the columns."""
         _, _, table = self.slices.cut(self.u, self.level + 1)
-        return Grid(self.density, self.slices, self.left, self.right, self.log_mass, table, self.level + 1)
+        return Grid(
+            self.density, self.slices, self.left, self.right, self.log_integral, table, self.level + 1
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,11 +168,11 @@ def tabulate(problem: Problem, density: Density, leads: Leads) -> tuple[Panels, 
         return slices.rough(u.ravel()).reshape(u.shape)
 
     line = integrate(marginal, *guesses(problem, leads, 0, {}, 1), outer_marks(problem), rough)
-    u, log_mass, errors, table = map(np.concatenate, zip(*visited, strict=True))
+    u, log_integral, errors, table = map(np.concatenate, zip(*visited, strict=True))
     order = np.argsort(u, kind="stable")
     rows = order[np.searchsorted(u[order], nodes_of(line.left, line.right).ravel())]
-    grid = Grid(density, slices, line.left, line.right, log_mass[rows], table[rows])
+    grid = Grid(density, slices, line.left, line.right, log_integral[rows], table[rows])
     counted = grid.row_weights > 1e-14
     rounding = density.entry_rounding(density.values(grid.u, grid.table[:, grid.table.shape[1] // 2]))
     error = line.error[0] + (errors[rows] + rounding)[counted] @ grid.row_weights[counted]
-    return line, grid, float(error) if np.isfinite(line.log_mass[0]) else np.inf
+    return line, grid, float(error) if np.isfinite(line.log_integral[0]) else np.inf

@@ -12,10 +12,10 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY
-from ...models.climb import Summits, Surface, climb, climb_slices
 from ...models.core.density import Axis, Density
 from ...models.core.problem import Problem
+from ...models.numerics.backend import NUMPY
+from ...models.numerics.newton import Maxima, Surface, maximise, maximise_slices
 from ...models.priors.factors import Factor
 from ...models.priors.named import OWN
 
@@ -121,7 +121,7 @@ def _scattered(problem: Problem) -> list[np.ndarray]:
     return starts
 
 
-def _search(problem: Problem, density: Density) -> tuple[Summits, Summits]:
+def _search(problem: Problem, density: Density) -> tuple[Maxima, Maxima]:
     """The summits of the posterior, and the path's ends at the prior's peaks."""
     names = informative(problem)
     peaks = {axis.name: peaks_of(problem.factors[axis.name]) for axis in problem.axes if axis.name in names}
@@ -133,35 +133,35 @@ def _search(problem: Problem, density: Density) -> tuple[Summits, Summits]:
     origins += [(start, (1.0,)) for start in (_scattered(problem) if problem.model.definition else ())]
     points, spreads = np.array([origin for origin, powers in origins for _ in powers]).swapaxes(0, 1)
     powers = np.concatenate([powers for _, powers in origins])
-    roots = spreads[:, None] * np.eye(len(problem.axes))
-    path = climb(_tempered(density, names, powers), points, roots, 25, 0.05)
+    scales = spreads[:, None] * np.eye(len(problem.axes))
+    path = maximise(_tempered(density, names, powers), points, scales, 25, 0.05)
     posterior = _tempered(density, [], powers)
-    ends = Summits(path.points, posterior(np.arange(powers.size), path.points[:, None])[:, 0], roots)
-    return climb(posterior, path.points, roots), ends.take(powers == _POWERS_FROM_PRIOR[0])
+    ends = Maxima(path.points, posterior(np.arange(powers.size), path.points[:, None])[:, 0], scales)
+    return maximise(posterior, path.points, scales), ends.take(powers == _POWERS_FROM_PRIOR[0])
 
 
-def _distinct(summits: Summits, surface: Surface) -> Summits:
+def _distinct(maxima: Maxima, surface: Surface) -> Maxima:
     """The summits from which every higher one lies across a dip, highest first."""
-    summits = summits.take(np.argsort(-summits.heights))
-    kept, rest = [], np.flatnonzero(summits.heights > -np.inf)
+    maxima = maxima.take(np.argsort(-maxima.heights))
+    kept, rest = [], np.flatnonzero(maxima.heights > -np.inf)
     while rest.size:
         kept.append(rest[0])
-        ends, rest = summits.points[rest[1:], None], rest[1:]
+        ends, rest = maxima.points[rest[1:], None], rest[1:]
         if rest.size:
-            way = surface(rest, ends + _BETWEEN[:, None] * (summits.points[kept[-1]] - ends))
-            rest = rest[way.min(axis=1) < summits.heights[rest] - _LEAST_VALLEY]
-    return summits.take(np.array(kept, dtype=int))
+            way = surface(rest, ends + _BETWEEN[:, None] * (maxima.points[kept[-1]] - ends))
+            rest = rest[way.min(axis=1) < maxima.heights[rest] - _LEAST_VALLEY]
+    return maxima.take(np.array(kept, dtype=int))
 
 
-def _valley(surface: Surface, pair: Summits, index: int) -> tuple[float, float]:
+def _valley(surface: Surface, pair: Maxima, index: int) -> tuple[float, float]:
     """The depth and place of the lowest pass between two summits, on the profile along one axis."""
     way = pair.points[0] + _BETWEEN[:, None] * (pair.points[1] - pair.points[0])
     others = np.arange(way.shape[1]) != index
     if others.any():
         origins = np.vstack([way, *(np.where(others, end, way) for end in pair.points)])
-        roots = np.tile(np.diag(pair.spreads.min(axis=0)[others]), (len(origins), 1, 1))
-        tops = climb_slices(
-            partial(surface, np.zeros(1, int)), index, origins[:, index], origins[:, others], roots
+        scales = np.tile(np.diag(pair.spreads.min(axis=0)[others]), (len(origins), 1, 1))
+        tops = maximise_slices(
+            partial(surface, np.zeros(1, int)), index, origins[:, index], origins[:, others], scales
         )
         profile = tops.heights.reshape(3, -1).max(axis=0)
     else:
@@ -170,7 +170,7 @@ def _valley(surface: Surface, pair: Summits, index: int) -> tuple[float, float]:
 
 
 def _divide(
-    surface: Surface, modes: Summits, box: np.ndarray, cuttable: range, depth: float
+    surface: Surface, modes: Maxima, box: np.ndarray, cuttable: range, depth: float
 ) -> list[tuple[np.ndarray, float]]:
     """Cut a box of coordinates at valleys until no part holds two modes."""
     for other in range(1, len(modes.heights)):
@@ -195,20 +195,20 @@ def find_cells(problem: Problem) -> list[Cell]:
     if not may_have_modes(problem):
         return [Cell(axes, NO_LEADS)]
     density, cuttable = problem.condensed(1), range(1 if _conjugate(problem) else len(axes))
-    summits, ends = _search(problem, density)
+    maxima, ends = _search(problem, density)
     surface = _tempered(density, [], np.empty(0))
-    modes = _distinct(summits, surface)
+    modes = _distinct(maxima, surface)
     if problem.condensed_locally and modes.heights.size > 1:  # only the whole likelihood can weigh them
         surface = _tempered(problem.density, [], np.empty(0))
-        modes = _distinct(climb(surface, modes.points, modes.roots), surface)
-    heaviest = modes.log_masses.max(initial=-np.inf)
-    places = Summits(*map(np.concatenate, zip(modes, ends, strict=True)))
+        modes = _distinct(maximise(surface, modes.points, modes.scales), surface)
+    heaviest = modes.log_integrals.max(initial=-np.inf)
+    places = Maxima(*map(np.concatenate, zip(modes, ends, strict=True)))
     values = np.column_stack([axis.value(u, NUMPY)[0] for axis, u in zip(axes, places.points.T, strict=True)])
     # A prior's peak counts as light: it only shows where a moment may lie.
-    log_shares = np.append(modes.log_masses - heaviest, np.minimum(ends.log_masses - heaviest, -LIGHT))
+    log_shares = np.append(modes.log_integrals - heaviest, np.minimum(ends.log_integrals - heaviest, -LIGHT))
     leads = Leads(values, np.clip(places.spreads, 1e-200, 1e200), log_shares)
     whole = np.tile([-np.inf, np.inf], (len(axes), 1))
-    weighty = modes.take(modes.log_masses > heaviest - LIGHT)
+    weighty = modes.take(modes.log_integrals > heaviest - LIGHT)
     return [
         Cell(
             tuple(axis.within(*span) for axis, span in zip(axes, box, strict=True)),

@@ -9,9 +9,9 @@ from math import comb
 
 import numpy as np
 
-from ...models.backend import NUMPY, Array, Values
 from ...models.core.closed_forms import Moments, standardise
 from ...models.core.quantities import LINEAR, LOG, PROBABILITY, Quantity
+from ...models.numerics.backend import NUMPY, Array, Values
 from .modes import LIGHT
 from .part import Part
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY
-from ...models.climb import Summits
-from ...models.threads import cached_property
+from ...models.numerics.backend import NUMPY
+from ...models.numerics.newton import Maxima
+from ...models.support.threads import cached_property
 from .proposal import Proposal, pareto_k, refit
 from .shear import LogDensity, Shear, straighten
 
@@ -43,17 +43,17 @@ class Nodes:
     logs: np.ndarray
 
     @cached_property
-    def log_mass(self) -> float:
+    def log_integral(self) -> float:
         return float(self.logs.max() + np.log(np.exp(self.logs - self.logs.max()).mean()))
 
     @cached_property
     def weights(self) -> np.ndarray:
-        return np.exp(self.logs - self.log_mass) / self.logs.size
+        return np.exp(self.logs - self.log_integral) / self.logs.size
 
     @cached_property
     def doubtful(self) -> bool:
         """Whether the scramblings' agreement says nothing of the error."""
-        return not np.isfinite(self.log_mass) or heavy_tailed(self.weights)
+        return not np.isfinite(self.log_integral) or heavy_tailed(self.weights)
 
     @property
     def mass_error(self) -> float:
@@ -88,7 +88,7 @@ class _Trial:
         return float(np.nan_to_num(1 / (special.softmax(self.logs) ** 2).sum() / self.logs.size))
 
 
-def _best_trial(f: LogDensity, peak: Summits, leads: Sequence[int]) -> _Trial:
+def _best_trial(f: LogDensity, peak: Maxima, leads: Sequence[int]) -> _Trial:
     """Try one lead after another, and then mixtures of more and more parts, until the weights are even."""
     trials = []
     for lead in leads:
@@ -138,7 +138,7 @@ class Integral:
     """
 
     def __init__(
-        self, f: LogDensity, peak: Summits, leads: Sequence[int], mass_error: float, least: int, ridged: bool
+        self, f: LogDensity, peak: Maxima, leads: Sequence[int], mass_error: float, least: int, ridged: bool
     ) -> None:
         best = _best_trial(f, peak, leads)
         self._f, self.shear, self._proposal = f, best.shear, best.proposal

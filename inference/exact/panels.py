@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...models.threads import cached_property
+from ...models.support.threads import cached_property
 from .search import RowDensity, cover
 
 ORDER = 16
@@ -59,7 +59,7 @@ class Panels:
     left: np.ndarray
     right: np.ndarray
     density: np.ndarray
-    log_mass: np.ndarray
+    log_integral: np.ndarray
     error: np.ndarray
 
     @cached_property
@@ -71,7 +71,7 @@ class Panels:
         """The row's mass before each panel, and after it."""
         mass = self.density @ WEIGHTS * self._half
         place = np.arange(self.row.size) - np.searchsorted(self.row, self.row) + 1
-        padded = np.zeros((self.log_mass.size, place.max() + 2))
+        padded = np.zeros((self.log_integral.size, place.max() + 2))
         padded[self.row, place] = mass
         before, after = padded.cumsum(axis=1), padded[:, ::-1].cumsum(axis=1)[:, ::-1]
         return before[self.row, place - 1], after[self.row, place + 1]
@@ -93,7 +93,7 @@ class Panels:
 
     def quantiles(self, log_odds: np.ndarray) -> np.ndarray:
         """Each row's quantiles at these log odds, by monotone Hermite interpolation."""
-        rows = self.log_mass.size
+        rows = self.log_integral.size
         x, key, slope = self._line if rows == 1 else self._log_odds(24)
         wanted = np.minimum(np.maximum(log_odds, -40.0), 40.0) + 100.0 * np.arange(rows)[:, None]
         upper = np.minimum(np.maximum(np.searchsorted(key, wanted), 1), key.size - 1)
@@ -144,9 +144,9 @@ def integrate(
         scale = np.exp(peak - top[row])
         total = np.bincount(row, mass * scale, size)
         scale /= np.maximum(total, 1e-300)[row]
-        log_mass, share, error = top + np.log(total), mass * scale, rough_part * scale
+        log_integral, share, error = top + np.log(total), mass * scale, rough_part * scale
         # Rows that hardly count need less accuracy, and none can have more than its rounding allows.
-        slack = np.exp(np.minimum(np.maximum(log_mass.max() - log_mass - 9, 0.0), 14.0))
+        slack = np.exp(np.minimum(np.maximum(log_integral.max() - log_integral - 9, 0.0), 14.0))
         tolerance = (_TOLERANCE * slack + 1e-14 * np.abs(top))[row]
         split = (error > tolerance) | ((error > 1e4 * tolerance * share) & (share > 1e-4 * tolerance))
         split &= (np.bincount(row) < _MOST_PANELS)[row] & (right - left > 1e-13 * np.abs(left))
@@ -158,7 +158,9 @@ def integrate(
         state = tuple(np.concatenate([old[~split], new]) for old, new in zip(state, added, strict=True))
     order = np.lexsort((left, row))
     errors = np.where(vanished, np.bincount(row, error, size), np.inf)
-    return Panels(row[order], left[order], right[order], (shape * scale[:, None])[order], log_mass, errors)
+    return Panels(
+        row[order], left[order], right[order], (shape * scale[:, None])[order], log_integral, errors
+    )
 
 
 def _measure(f: RowDensity, row: np.ndarray, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, ...]:

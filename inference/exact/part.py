@@ -5,11 +5,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...models.backend import Array, Backend, Values
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
+from ...models.numerics.backend import Array, Backend, Values
 from ..posterior import Average, T
 from .modes import Cell
 
@@ -47,7 +47,7 @@ class Part(Protocol):
         """The density over the cell's axes, with large samples condensed."""
 
     @property
-    def log_mass(self) -> float:
+    def log_evidence(self) -> float:
         """The log of the integral of prior times likelihood, over working values."""
 
     @property

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ...models.backend import Values
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import LINEAR, Quantity
-from ...models.errors import ConvergenceError, PosteriorWarning
-from ...models.threads import cached_property
+from ...models.numerics.backend import Values
+from ...models.support.errors import ConvergenceError, PosteriorWarning
+from ...models.support.threads import cached_property
 from ..posterior import Average, Posterior, T
 from .modes import find_cells
 from .moments import far_flung, mixed_moments
@@ -47,21 +47,21 @@ class ExactPosterior(Posterior):
     def parts(self) -> list[Part]:
         """A part for each mode, heaviest first."""
         parts = [self.engine(self.problem, cell) for cell in find_cells(self.problem)]
-        return sorted(parts, key=lambda part: -part.log_mass)
+        return sorted(parts, key=lambda part: -part.log_evidence)
 
     def integrate(self) -> None:
         """Integrate now, raising ConvergenceError if it fails."""
         _ = self.parts
 
     @cached_property
-    def log_mass(self) -> float:
+    def log_evidence(self) -> float:
         """The log of the integral of prior times likelihood, over working values."""
-        return float(np.logaddexp.reduce([part.log_mass for part in self.parts]))
+        return float(np.logaddexp.reduce([part.log_evidence for part in self.parts]))
 
     @cached_property
     def shares(self) -> np.ndarray:
         """Each part's probability."""
-        shares = np.exp([part.log_mass - self.parts[0].log_mass for part in self.parts])
+        shares = np.exp([part.log_evidence - self.parts[0].log_evidence for part in self.parts])
         return shares / shares.sum()
 
     @cached_property

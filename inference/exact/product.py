@@ -12,15 +12,15 @@ from itertools import starmap
 import numpy as np
 from scipy import special
 
-from ...models.backend import Values
+from ...models.assembly.joint import Combined, SystemQuestions
 from ...models.core.closed_forms import Moments
 from ...models.core.problem import Problem
 from ...models.core.quantities import PROBABILITY, Quantity
 from ...models.core.verdict import exceeds
-from ...models.errors import PosteriorWarning
-from ...models.modes.first_failure import joined, own
-from ...models.modes.system import Combined, SystemQuestions
-from ...models.threads import cached_property
+from ...models.laws.series import joined, own
+from ...models.numerics.backend import Values
+from ...models.support.errors import PosteriorWarning
+from ...models.support.threads import cached_property
 from .moments import moments_on_nodes
 from .nodes import FIRST_POWER, SCRAMBLINGS, Nodes, heavy_tailed, mean_error
 from .part import Part
@@ -67,7 +67,7 @@ class _Whole(Sobol):
         self.integral, self._points, self._tallies = points, points, {}  # type: ignore[assignment]
 
     @property
-    def log_mass(self) -> float:
+    def log_evidence(self) -> float:
         return 0.0
 
     def _values(self, power: int) -> Values:
@@ -171,7 +171,7 @@ class Product(ExactPosterior):
             return True
 
         def reached(place: int, bound: Quantity) -> bool:
-            if not exceeds(bound.order, count):
+            if not exceeds(bound.tail_index, count):
                 return False
             ours = moments_on_nodes(bound, count, own(values, place), nodes.weights)[0]
             theirs = self.factors[place].finite_moments(bound, count)

@@ -71,7 +71,7 @@ class Proposal:
 
     shares: np.ndarray
     centres: np.ndarray
-    roots: np.ndarray
+    scales: np.ndarray
 
     @classmethod
     def guarded(cls, shares: np.ndarray, centres: np.ndarray, covariances: np.ndarray) -> "Proposal":
@@ -92,16 +92,16 @@ class Proposal:
         source = _remembered if (stop - start) * size <= _MOST_KEPT else _standard
         chance, points = source(size, start, stop, scrambling, single := self.shares.size == 2)
         if single:
-            return self.centres[1] + points @ self.roots[1].T
+            return self.centres[1] + points @ self.scales[1].T
         part, z = np.searchsorted(np.cumsum(self.shares)[:-1], chance, side="right"), np.empty_like(points)
-        for index, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
+        for index, (centre, root) in enumerate(zip(self.centres, self.scales, strict=True)):
             z[part == index] = centre + points[part == index] @ root.T
         return z
 
     def log_parts(self, z: np.ndarray) -> np.ndarray:
         """Each part's log density times its share."""
         size, logs = z.shape[1], []
-        for index, root in enumerate(self.roots):
+        for index, root in enumerate(self.scales):
             freedom = _freedom(size) if index else _GUARD_FREEDOM
             y = (z - self.centres[index]) @ np.linalg.inv(root).T
             constant = lgamma((freedom + size) / 2) - lgamma(freedom / 2) - size * log(freedom * pi) / 2

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...models.backend import Values
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
-from ...models.errors import ConvergenceError, PosteriorWarning
-from ...models.threads import cached_property
+from ...models.numerics.backend import Values
+from ...models.support.errors import ConvergenceError, PosteriorWarning
+from ...models.support.threads import cached_property
 from ..posterior import Average, T
 from .along_line import AlongLine
 from .grid import Grid, Stack, tabulate
@@ -129,9 +129,9 @@ class Quadrature:
                 break
 
     @property
-    def log_mass(self) -> float:
+    def log_evidence(self) -> float:
         """The log of the integral of prior times likelihood, over working values."""
-        return float(self.line.log_mass[0]) + sum(axis.log_constant for axis in self.cell.axes)
+        return float(self.line.log_integral[0]) + sum(axis.log_constant for axis in self.cell.axes)
 
     def _condensed_well(self, whole: Density) -> bool:
         """Whether the condensed likelihood has the shape of the full one across the posterior."""

@@ -11,8 +11,8 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY, Array, Backend
-from ...models.climb import Summits, climb_slices
+from ...models.numerics.backend import NUMPY, Array, Backend
+from ...models.numerics.newton import Maxima, maximise_slices
 from ..splines import REACH, Bend, Spline, increasing
 from .part import IDLE_SPREAD
 from .proposal import sobol
@@ -50,7 +50,7 @@ class Shear:
         return cls(outer, guides, np.eye(len(basis) + 1)[lead], rows.ravel(), log_volume)
 
     @classmethod
-    def linear(cls, peak: Summits) -> "Shear":
+    def linear(cls, peak: Maxima) -> "Shear":
         """The map that fits a normal peak."""
         z, root = np.array([-1.0, 1.0]), peak.triangular(0)
         line, basis = peak.points[0] + z[:, None] * root[:, 0], root[1:, 1:].T
@@ -92,40 +92,40 @@ class Shear:
         return [logs[i] for i in range(self.guides.width // 2 + 1)]
 
 
-def _ladder(f: LogDensity, peak: Summits, lead: int) -> tuple[np.ndarray, Summits]:
+def _ladder(f: LogDensity, peak: Maxima, lead: int) -> tuple[np.ndarray, Maxima]:
     """Values of the lead that span its mass, and the summit of the slice at each."""
     from scipy.interpolate import CubicSpline
 
     centre, root = peak.points[0], peak.triangular(lead)
     u = centre[lead] + _RUNGS * root[0, 0]
     starts = np.delete(centre, lead) + _RUNGS[:, None] * root[1:, 0]
-    found = climb_slices(f, lead, u, starts, np.tile(root[1:, 1:], (u.size, 1, 1)))
+    found = maximise_slices(f, lead, u, starts, np.tile(root[1:, 1:], (u.size, 1, 1)))
     for _ in range(40):
-        masses, path, middles = found.log_masses, Bend.through(u, found.points), (u[1:] + u[:-1]) / 2
+        masses, path, middles = found.log_integrals, Bend.through(u, found.points), (u[1:] + u[:-1]) / 2
         heavy = np.pad(masses > masses.max() - _FALL, 1)
         # Rungs are added beyond a heavy end, and wherever the mass or the slices change too fast to follow.
         ends = np.array([0, u.size - 1])[heavy[[1, -2]]]
         doubt = path.at(middles, NUMPY) - CubicSpline(u, found.points)(middles)
-        swerve = np.linalg.norm(np.linalg.solve(found.roots[1:], doubt[..., None]), axis=(1, 2))
+        swerve = np.linalg.norm(np.linalg.solve(found.scales[1:], doubt[..., None]), axis=(1, 2))
         change = np.abs(np.diff(masses - found.heights)) / centre.size + np.abs(np.diff(masses)) / 14 + swerve
         gaps = np.flatnonzero((heavy[1:-2] | heavy[2:-1]) & ~(change < 1) & (u.size < _MOST_RUNGS))
         if not ends.size + gaps.size:
             break
         added = np.append(u[ends] + 1.3 * (u[ends] - u[np.where(ends == 0, 1, ends - 1)]), middles[gaps])
-        roots = found.roots[np.append(ends, gaps + (masses[gaps + 1] > masses[gaps]))]
-        both = zip(found, climb_slices(f, lead, added, path.at(added, NUMPY), roots), strict=True)
+        scales = found.scales[np.append(ends, gaps + (masses[gaps + 1] > masses[gaps]))]
+        both = zip(found, maximise_slices(f, lead, added, path.at(added, NUMPY), scales), strict=True)
         u, order = np.unique(np.append(u, added), return_index=True)
-        found = Summits(*map(np.concatenate, both)).take(order)
-    kept = found.log_masses > found.log_masses.max() - 200
+        found = Maxima(*map(np.concatenate, both)).take(order)
+    kept = found.log_integrals > found.log_integrals.max() - 200
     return u[kept], found.take(kept)
 
 
-def _common_basis(found: Summits) -> np.ndarray:
+def _common_basis(found: Maxima) -> np.ndarray:
     """Rows along which every slice's coordinates are nearly independent, from a narrow one and a wide one."""
-    masses = found.log_masses
+    masses = found.log_integrals
     heavy = np.flatnonzero(masses > masses.max() - 6)
-    middle = found.roots[masses.argmax()]
-    low, high = (np.linalg.solve(middle, found.roots[end]) for end in heavy[[0, -1]])
+    middle = found.scales[masses.argmax()]
+    low, high = (np.linalg.solve(middle, found.scales[end]) for end in heavy[[0, -1]])
     return (middle @ np.linalg.eigh(high @ high.T - low @ low.T)[1]).T
 
 
@@ -137,12 +137,12 @@ def _probes(size: int) -> tuple[np.ndarray, np.ndarray]:
     return y, -(_FREEDOM + 1) / 2 * np.log1p(y * y / _FREEDOM).sum(axis=1)
 
 
-def _marginal(u: np.ndarray, log_masses: np.ndarray) -> Spline:
+def _marginal(u: np.ndarray, log_integrals: np.ndarray) -> Spline:
     """The lead as a function of its normal score."""
     from scipy.interpolate import Akima1DInterpolator
 
     fine = np.interp(np.linspace(0, u.size - 1, 8 * u.size - 7), np.arange(u.size), u)
-    logs = Akima1DInterpolator(u, np.maximum(log_masses - log_masses.max(), -300))(fine)
+    logs = Akima1DInterpolator(u, np.maximum(log_integrals - log_integrals.max(), -300))(fine)
     density = np.exp(logs - logs.max())
     steps = np.diff(fine) * (density[1:] + 4 * np.sqrt(density[1:] * density[:-1]) + density[:-1]) / 6
     z = special.ndtri(np.append(0.0, np.cumsum(steps)) / steps.sum())
@@ -152,14 +152,14 @@ def _marginal(u: np.ndarray, log_masses: np.ndarray) -> Spline:
     return Spline.through(z[rows], fine[rows], slope[rows])
 
 
-def straighten(f: LogDensity, peak: Summits, lead: int) -> Shear:
+def straighten(f: LogDensity, peak: Maxima, lead: int) -> Shear:
     """Fit the map to a density, from its summit."""
     u, found = _ladder(f, peak, lead)
     if u.size < 3:
         raise FloatingPointError("The density has no width along its lead.")
     basis = _common_basis(found)
     inverse, (y, log_proposal) = np.linalg.inv(basis), _probes(len(basis))
-    centres, spreads = found.points @ inverse, np.linalg.norm(found.roots.mT @ inverse, axis=1)
+    centres, spreads = found.points @ inverse, np.linalg.norm(found.scales.mT @ inverse, axis=1)
     # A skewed or flat-topped slice is not what its summit suggests, so importance sampling corrects each.
     for _ in range(6):
         rest = (centres[:, None] + spreads[:, None] * y) @ basis

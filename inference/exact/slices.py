@@ -9,11 +9,11 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY, Array
 from ...models.core.closed_forms import log_gamma_quantile
 from ...models.core.density import Axis, Density
 from ...models.core.model import Conditional
 from ...models.core.problem import Problem
+from ...models.numerics.backend import NUMPY, Array
 from .modes import Leads
 from .panels import integrate
 from .search import find_peaks
@@ -73,13 +73,13 @@ class GammaSlices:
     def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         law = self.conditional(self.density.axes[0].value(u, NUMPY)[0])
         a, slope = law.shape, law.slope + np.zeros(u.size)
-        log_mass = self.density.log_posterior(u, (log(a) - law.log_rate) / slope)
-        log_mass += lgamma(a) - a * log(a) + a - np.log(np.abs(slope))
-        log_mass[~(log_mass < np.inf)] = -np.inf
+        log_integral = self.density.log_posterior(u, (log(a) - law.log_rate) / slope)
+        log_integral += lgamma(a) - a * log(a) + a - np.log(np.abs(slope))
+        log_integral[~(log_integral < np.inf)] = -np.inf
         if level is None:
-            return log_mass, np.zeros(u.size), np.zeros((u.size, 1))
+            return log_integral, np.zeros(u.size), np.zeros((u.size, 1))
         table = _gamma_table(a, level)[:: 1 if slope[0] > 0 else -1]
-        return log_mass, np.zeros(u.size), (table - law.log_rate[:, None]) / slope[:, None]
+        return log_integral, np.zeros(u.size), (table - law.log_rate[:, None]) / slope[:, None]
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class NumericSlices:
         marks = landmarks(self.problem, self.problem.axes[1])
         panels = integrate(lambda rows, v: self.log_density(u[rows, None], v), *self._guesses(u), marks)
         table = np.zeros((u.size, 1)) if level is None else panels.quantiles(_log_odds(level))
-        return panels.log_mass, panels.error, table
+        return panels.log_integral, panels.error, table
 
 
 def slices_of(problem: Problem, density: Density, leads: Leads) -> Slices:

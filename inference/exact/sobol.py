@@ -14,14 +14,14 @@ from math import ceil, inf, log2
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY, Values
-from ...models.climb import Summits, climb, climb_slices
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity, Questions
-from ...models.errors import ConvergenceError, PosteriorWarning
-from ...models.threads import cached_property
+from ...models.numerics.backend import NUMPY, Values
+from ...models.numerics.newton import Maxima, maximise, maximise_slices
+from ...models.support.errors import ConvergenceError, PosteriorWarning
+from ...models.support.threads import cached_property
 from ..posterior import Average, T
 from ..splines import REACH
 from .modes import LIGHT, NO_LEADS, Cell, Leads, in_cell
@@ -50,7 +50,9 @@ def _log_density(density: Density, tilt: Tilt | None) -> LogDensity:
     return f
 
 
-def summit(problem: Problem, density: Density, leads: Leads = NO_LEADS, tilt: Tilt | None = None) -> Summits:
+def highest_mode(
+    problem: Problem, density: Density, leads: Leads = NO_LEADS, tilt: Tilt | None = None
+) -> Maxima:
     """The heaviest peak that is reached from the leads, or from the model's guess if there are none."""
     if leads.log_shares.size:
         starts = np.column_stack([axis.inside(leads.values[:, i]) for i, axis in enumerate(problem.axes)])
@@ -58,8 +60,8 @@ def summit(problem: Problem, density: Density, leads: Leads = NO_LEADS, tilt: Ti
     else:
         starts, spreads = problem.guessed({})[:, None]
     f = _log_density(density, tilt)
-    found = climb(lambda _, points: f(points), starts, spreads[:, None] * np.eye(len(problem.axes)), 200)
-    return found.take(np.argsort(-found.log_masses)[:1])
+    found = maximise(lambda _, points: f(points), starts, spreads[:, None] * np.eye(len(problem.axes)), 200)
+    return found.take(np.argsort(-found.log_integrals)[:1])
 
 
 def _settle(
@@ -110,7 +112,7 @@ class Sobol:
     def _integrate(self, tilt: Tilt | None, usable: float) -> Integral | None:
         """The integral of the tilted density, if its relative error is usable."""
         axes, leads = self.cell.axes, self.cell.leads
-        peak = summit(
+        peak = highest_mode(
             self.problem, self.density, leads if tilt else leads.take(leads.log_shares > -LIGHT), tilt
         )
         # After the shape-like axis, a bounded one is the likeliest to bend a ridge.
@@ -124,9 +126,9 @@ class Sobol:
         return integral if integral.nodes(integral.first).mass_error < usable else None
 
     @property
-    def log_mass(self) -> float:
+    def log_evidence(self) -> float:
         constant = sum(axis.log_constant for axis in self.cell.axes)
-        return self.integral.nodes(self.integral.first).log_mass + constant
+        return self.integral.nodes(self.integral.first).log_integral + constant
 
     @cached_property
     def error(self) -> float:
@@ -216,7 +218,7 @@ class Sobol:
             working = quantity.formula(values)
             return count * (working if quantity.scale is LOG else np.log1p(np.abs(working)))
 
-        heavy = quantity.order < count + 0.9 or far_flung(self, quantity, count)
+        heavy = quantity.tail_index < count + 0.9 or far_flung(self, quantity, count)
         if not (heavy or (quantity.remote and self._overlooks(self.integral, highest_power))):
             found, error = _settle(evaluate, self.integral.first, min(self.integral.first + 4, LAST_POWER))
             if error <= _PROMISE:
@@ -229,11 +231,13 @@ class Sobol:
         z = np.outer([0.0, -REACH, REACH], np.eye(shear.lead.size)[0])
         crest = shear.points(z, NUMPY)[0]
         _, log_spreads, basis = shear.slice_at(crest[:, lead], NUMPY)
-        roots = (np.exp(log_spreads)[..., None] * np.delete(basis, lead, axis=1)).mT
+        scales = (np.exp(log_spreads)[..., None] * np.delete(basis, lead, axis=1)).mT
         nearest = np.repeat([0, 1, 2], [1, _REMOTE_STEPS.size, _REMOTE_STEPS.size])
         held = crest[nearest, lead] + np.concatenate([[0.0], -_REMOTE_STEPS, _REMOTE_STEPS])
         starts = np.delete(crest, lead, axis=1)[nearest]
-        masses = climb_slices(_log_density(self.density, tilt), lead, held, starts, roots[nearest]).log_masses
+        masses = maximise_slices(
+            _log_density(self.density, tilt), lead, held, starts, scales[nearest]
+        ).log_integrals
         return bool((masses[1:] > masses[0] - 8).any())
 
     def log_expectation(self, label: str, tilt: Tilt, remote: bool = False) -> float:
@@ -241,7 +245,7 @@ class Sobol:
         if not tilted or (remote and self._overlooks(tilted, tilt)):
             warnings.warn(f"Quasi-Monte Carlo did not converge for {label}.", PosteriorWarning, stacklevel=2)
             return np.nan
-        return tilted.nodes(tilted.first).log_mass - self.integral.nodes(self.integral.first).log_mass
+        return tilted.nodes(tilted.first).log_integral - self.integral.nodes(self.integral.first).log_integral
 
     @staticmethod
     def average(label: str, parts: Sequence["Sobol"], shares: np.ndarray, evaluate: Average[T]) -> T:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...models.threads import cached_property
+from ...models.support.threads import cached_property
 from .nodes import SCRAMBLINGS, Nodes, standard_error
 
 _STEP, _STRIDE = 0.005, 25  # between the normal scores of the quantiles kept, and of those whose error is

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...models.backend import Array
 from ...models.core.problem import Problem
+from ...models.numerics.backend import Array
 from .grid import Grid, outer_marks
 from .modes import Leads
 from .panels import ORDER, Panels, integrate
@@ -29,12 +29,12 @@ def log_expectation(
         slices = NumericSlices(lambda u, v: tilted(grid.density.log_posterior(u, v), u, v), problem, leads)
     doubts = []
 
-    def finish(log_mass: np.ndarray, u: np.ndarray) -> np.ndarray:
-        return (tilted(log_mass, u.ravel(), 0.0) if by_row else log_mass).reshape(u.shape)
+    def finish(log_integral: np.ndarray, u: np.ndarray) -> np.ndarray:
+        return (tilted(log_integral, u.ravel(), 0.0) if by_row else log_integral).reshape(u.shape)
 
     def marginal(_: np.ndarray, u: np.ndarray) -> np.ndarray:
-        log_mass, errors, _ = slices.cut(u.ravel(), None)
-        doubts.append((finish(log_mass, u).ravel(), errors))
+        log_integral, errors, _ = slices.cut(u.ravel(), None)
+        doubts.append((finish(log_integral, u).ravel(), errors))
         return doubts[-1][0].reshape(u.shape)
 
     def rough(_: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -50,8 +50,8 @@ def log_expectation(
     centres, spreads = np.append(best, others)[None], np.append(min(high - low, 1.0), widths)[None]
     line = integrate(marginal, centres, spreads, marks, rough)
     heights, errors = map(np.concatenate, zip(*doubts, strict=True))
-    if line.log_mass[0] == -np.inf:
+    if line.log_integral[0] == -np.inf:
         return -np.inf
     if not line.error[0] + errors[heights >= heights.max() - 5].max() < 1e-4:
         return np.nan
-    return float(line.log_mass[0] - whole.log_mass[0])
+    return float(line.log_integral[0] - whole.log_integral[0])

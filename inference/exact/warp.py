@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY, Array, Backend
+from ...models.numerics.backend import NUMPY, Array, Backend
 from ..splines import REACH, Spline, increasing
 from .grid import Grid
 from .panels import DERIVATIVE, ORDER, Panels
@@ -45,7 +45,7 @@ def fitted_warp(grid: Grid, line: Panels) -> GridWarp:
     """The map under which one part of the exact posterior is nearly a standard normal."""
     z = special.ndtri(line.cdf(grid.u))
     rows = increasing(z, 1e-5)
-    slope = np.exp(-(z**2) / 2 + line.log_mass[0] - grid.log_mass) / np.sqrt(2 * np.pi)
+    slope = np.exp(-(z**2) / 2 + line.log_integral[0] - grid.log_integral) / np.sqrt(2 * np.pi)
     marginal = z[rows], grid.u[rows], slope[rows]
     if grid.table.shape[1] == 1:
         return GridWarp(Spline.through(*marginal), None)

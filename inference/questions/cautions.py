@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...models.core.problem import Problem
-from ...models.formulas.design import table_of
-from ...models.notes import Note
+from ...models.predictors.design import table_of
+from ...models.support.notes import Note
 
 _STEPPED = (
     "Some rows enter at the age where a row with other covariates is censored. If that is one unit whose "

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models.core.quantities import Questions
 from ...models.data.life_data import LifeData
-from ...models.formulas.design import Design, table_of
+from ...models.predictors.design import Design, table_of
 from ..posterior import Posterior
 from .lots import median_effects
 
@@ -108,7 +108,7 @@ class Residuals(NamedTuple):
 def residuals(posterior: Posterior) -> Residuals:
     """(log age - location) / sigma, at the medians of sigma, of each effect and of the mean row's life."""
     problem = posterior.problem
-    design, own, family = problem.model.design, problem.samples[0].design, problem.model.family
+    design, own, law = problem.model.design, problem.samples[0].design, problem.model.law
     assert design is not None and own is not None
     # The intercept's own median would not do: far from the data, it need not match the effects' medians.
     life = posterior.quantiles(Questions.typical(problem)[0].life(0.5), _HALF, rough=True)[0]
@@ -117,6 +117,6 @@ def residuals(posterior: Posterior) -> Residuals:
         p.name: _median(posterior, p.name) for p in problem.model.parameters if p.name not in design.names
     }
     log_sigma = problem.model.arguments(dict.fromkeys(design.names, 0.0) | spread)[0]["log_sigma"]
-    location = fitted - family.life(np.log(2), {"mu": 0.0, "log_sigma": log_sigma})
+    location = fitted - law.life(np.log(2), {"mu": 0.0, "log_sigma": log_sigma})
     lives = np.exp(fitted.clip(-_FARTHEST, _FARTHEST))
     return Residuals(lives, _scaled(problem.data, location, np.exp(log_sigma)))

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...models.backend import Array, Backend, Values
 from ...models.core.quantities import Questions
-from ...models.errors import ConvergenceError
+from ...models.numerics.backend import Array, Backend, Values
 from ...models.priors.factors import Coupling
+from ...models.support.errors import ConvergenceError
 from ..exact.nodes import LAST_POWER, SCRAMBLINGS, mean_error
 from ..exact.posterior import ExactPosterior
 from ..exact.sobol import Sobol
@@ -36,8 +36,8 @@ class Pass(Coupling):
     units: int
 
     def log_chance(self, values: Values) -> Array:
-        family, n, k = self.questions.problem.model.family, self.units, self.failures
-        hazard = np.exp(family.log_added_hazard(0.0, self.duration, self.questions.arguments(values)))
+        law, n, k = self.questions.problem.model.law, self.units, self.failures
+        hazard = np.exp(law.log_added_hazard(0.0, self.duration, self.questions.arguments(values)))
         if not k or n <= k:
             return -n * hazard if n > k else np.zeros(np.shape(hazard))
         fails = -np.expm1(-hazard)
@@ -205,7 +205,7 @@ class Demonstration:
 
     def _p_pass(self, units: int) -> float:
         test = self._pass(units)
-        if (chance := float(np.exp(test.posterior().log_mass - self.exact.log_mass))) < 0.01:
+        if (chance := float(np.exp(test.posterior().log_evidence - self.exact.log_evidence))) < 0.01:
             return chance  # the present posterior's nodes are sparse where so unlikely a pass is possible
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:

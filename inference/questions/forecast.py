@@ -12,14 +12,14 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ...models.backend import Values
 from ...models.core.condense import gauss_rule
 from ...models.core.likelihood import located, shifted
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.recombine import recombined
-from ...models.data import histories
-from ...models.threads import cached_property
-from ...models.waiting import count_step
+from ...models.numerics.backend import Values
+from ...models.observations import repairs as histories
+from ...models.support.progress import count_step
+from ...models.support.threads import cached_property
 from ..posterior import Posterior
 from .lots import on_fewer_nodes
 
@@ -281,7 +281,7 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
         if posterior.problem.lots and kinds.size:
             lots, places = np.unique(columns.pop().astype(int), return_inverse=True)
             args = shifted(args, posterior.problem.density.effects(values, lots), places)
-        logs = model.family.log_added_hazard(ages[kinds], horizon, located(args, columns * bool(kinds.size)))
+        logs = model.law.log_added_hazard(ages[kinds], horizon, located(args, columns * bool(kinds.size)))
         return np.exp(np.minimum(np.nan_to_num(logs, nan=700.0, neginf=-np.inf), most))
 
     kinds = np.arange(units.size)
@@ -332,16 +332,16 @@ class Forecast:
         return self.posterior.problem.model.repairable and self.horizon > 0
 
     @property
-    def order(self) -> float:
+    def tail_index(self) -> float:
         """Moments exist below this order. Repairs have no bound, and share the final intensity's."""
         if not self._repaired:
             return np.inf
-        return self.questions.hazard(self.posterior.problem.data.lower.max() + self.horizon).order
+        return self.questions.hazard(self.posterior.problem.data.lower.max() + self.horizon).tail_index
 
     def _expected_repairs(self, values: Values) -> np.ndarray:
         ages, units, _ = _survivors(self.questions)
         args = {name: np.asarray(arg)[..., None] for name, arg in self.questions.arguments(values).items()}
-        logs = self.posterior.problem.model.family.log_added_hazard(ages, self.horizon, args)
+        logs = self.posterior.problem.model.law.log_added_hazard(ages, self.horizon, args)
         return special.logsumexp(logs + np.log(units), axis=-1)
 
     def quantiles(self, p: np.ndarray) -> np.ndarray:
@@ -361,7 +361,7 @@ class Forecast:
     def moments(self, count: int = 2) -> tuple[float, ...]:
         if not self._repaired:
             return self.count.moments()[:count]
-        expected = Quantity(f"forecast({self.horizon:g})", self._expected_repairs, LOG, self.order)
+        expected = Quantity(f"forecast({self.horizon:g})", self._expected_repairs, LOG, self.tail_index)
         mean, sd = self.posterior.moments(expected)
         return (mean, float(np.hypot(np.sqrt(mean), sd)))[:count]
 

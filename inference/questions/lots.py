@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ...models.backend import Array, Values
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity, Questions
-from ...models.formulas.design import Condition
-from ...models.pooling.density import SCORE, PooledDensity, effect_key
+from ...models.effects.density import SCORE, PooledDensity, effect_key
+from ...models.numerics.backend import Array, Values
+from ...models.predictors.design import Condition
 from ..posterior import Average, Posterior, T
 
 _EFFECTS, _LEAST_POINTS, _MOST_POINTS = 200_000, 400, 8000

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...models.backend import NUMPY
+from ...models.assembly.formula import Regression
 from ...models.core.density import Axis, Density
 from ...models.core.problem import Problem
 from ...models.data.sample import Sample
+from ...models.numerics.backend import NUMPY
 from ...models.priors.factors import Fixed, Kernel
 from ...models.priors.named import PriorDensity
-from ...models.regression.model import Regression
-from ...models.threads import cached_property
+from ...models.support.threads import cached_property
 from ..exact.slices import start
 from .regression_mle import regression_mle
 
@@ -41,7 +41,7 @@ def maximum_likelihood(problem: Problem) -> dict[str, float]:
     if estimates is not None:
         return _from_closed_form(problem, estimates)
     surface = _Surface.of(problem)
-    free, height = surface.summit()
+    free, height = surface.highest_mode()
     values = surface.density.complete(free)
     return {
         p.name: float(np.exp(values[p.name]) if p.positive else values[p.name])
@@ -105,8 +105,8 @@ class _Surface:
             next(iter(lives), p.name) if p.name == model.scale_name else p.name for p in model.parameters
         ]
         flat = PriorDensity({name: Fixed(fixed[name]) if name in fixed else Kernel() for name in names})
-        axes, link = model.axes(problem.samples, flat)
-        density = replace(problem.density, axes=axes, link=link, prior=flat)
+        axes, reparameterisation = model.axes(problem.samples, flat)
+        density = replace(problem.density, axes=axes, reparameterisation=reparameterisation, prior=flat)
         return cls(problem, density, np.array([start(problem, axis, {}, 1)[0][0] for axis in axes]))
 
     @cached_property
@@ -122,7 +122,7 @@ class _Surface:
         height = float(self.density.log_likelihood(self.density.values(*point)))
         return height if -1e300 < height < np.inf else -1e300
 
-    def climb(self, point: np.ndarray, held: int | None = None) -> tuple[np.ndarray, float]:
+    def maximise(self, point: np.ndarray, held: int | None = None) -> tuple[np.ndarray, float]:
         """The top that one simplex reaches, with an axis held if one is named."""
         from scipy.optimize import minimize
 
@@ -162,7 +162,7 @@ class _Surface:
             starts[:, index] = point[index] + side * step
             found, reached = max(((x, self.height(x)) for x in starts), key=lambda pair: pair[1])
             if abs(reached - height) > tolerance / 100:
-                found, reached = self.climb(found, held=index)
+                found, reached = self.maximise(found, held=index)
             if reached > height + tolerance:
                 return _Walk("rises", self._ascend(found, reached, index, side))
             if reached < height - tolerance:
@@ -176,17 +176,17 @@ class _Surface:
     def _ascend(self, point: np.ndarray, height: float, index: int, side: int) -> np.ndarray:
         """Go up a profile, which can follow a narrow, bending ridge where a simplex cannot."""
         for _ in range(40):
-            ahead, reached = self.climb(point + 0.5 * side * (np.arange(point.size) == index), held=index)
+            ahead, reached = self.maximise(point + 0.5 * side * (np.arange(point.size) == index), held=index)
             if reached <= height:
                 break
             point, height = ahead, reached
         return point
 
-    def summit(self) -> tuple[dict[str, float], float]:
+    def highest_mode(self) -> tuple[dict[str, float], float]:
         """Each axis's working value at the maximum, and the height there."""
-        top, height = self.climb(self.guess)
+        top, height = self.maximise(self.guess)
         for _ in range(_RESTARTS):  # a simplex can collapse on a ridge, so restart it until it gains nothing
-            before, (top, height) = height, self.climb(top)
+            before, (top, height) = height, self.maximise(top)
             if height - before > 1e-9 + 1e-13 * abs(height):
                 continue
             walks = [[self.walk(top, height, index, side) for side in (-1, 1)] for index in range(top.size)]
@@ -194,7 +194,7 @@ class _Surface:
             if not higher:
                 self._refuse_spike(top)
                 return self._read(top, height, walks), height
-            top, height = self.climb(max(higher, key=self.height))
+            top, height = self.maximise(max(higher, key=self.height))
         # Along a bending ridge to a limit, the gains dwindle but never cease.
         sides = np.sign(top - self.guess) * (np.abs(top - self.guess) > _FAR)
         if height - before > 1e-3 or not sides.any() or any(map(_fits_one_age, self.problem.samples)):
@@ -206,11 +206,11 @@ class _Surface:
         }, height
 
     def _refuse_spike(self, top: np.ndarray) -> None:
-        family, arguments = self.problem.model.family, self.problem.model.arguments(self.density.values(*top))
+        law, arguments = self.problem.model.law, self.problem.model.arguments(self.density.values(*top))
         for sample, args in zip(self.problem.samples, arguments, strict=True):
             first = sample.first_failure
-            spread = family.life(2.0, args) - family.life(0.1, args)  # in logs, unless lives are signed
-            if _fits_one_age(sample) and spread < _NARROWEST * (first if family.signed else 1):
+            spread = law.life(2.0, args) - law.life(0.1, args)  # in logs, unless lives are signed
+            if _fits_one_age(sample) and spread < _NARROWEST * (first if law.signed else 1):
                 raise _no_maximum("grows without bound")
 
     def _read(self, top: np.ndarray, height: float, walks: list[list[_Walk]]) -> dict[str, float]:

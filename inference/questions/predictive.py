@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.backend import NUMPY, Array, Values
 from ...models.core.closed_forms import standardise
 from ...models.core.quantities import Questions
 from ...models.core.verdict import OrderBetween, exceeds, upper_bound
-from ...models.waiting import count_step
+from ...models.numerics.backend import NUMPY, Array, Values
+from ...models.support.progress import count_step
 from ..posterior import Posterior
 
 _LOG_RANGE = (-744.0, 709.0)
@@ -26,25 +26,25 @@ class Predictive:
 
     @property
     def support(self) -> tuple[float, float]:
-        return -np.inf if self.posterior.problem.model.family.signed else 0.0, np.inf
+        return -np.inf if self.posterior.problem.model.law.signed else 0.0, np.inf
 
     @property
-    def order(self) -> float:
+    def tail_index(self) -> float:
         """0 if there is no mean, 2 if there is only a mean, and otherwise infinite."""
 
         def order(mean: float, square: float) -> float:
             return 0.0 if not exceeds(mean, 1) else np.inf if exceeds(square, 1) else 2.0
 
-        given = [self.questions.moment(k).order for k in (1, 2)]
+        given = [self.questions.moment(k).tail_index for k in (1, 2)]
         return OrderBetween(order(*given), order(*map(upper_bound, given)))
 
     def given(self, what: str, t: Array, values: Values) -> np.ndarray:
         """The "pdf" or the "cdf" at given parameters."""
         count_step()
-        family = self.posterior.problem.model.family
-        formula = family.log_pdf if what == "pdf" else family.log_cdf
+        law = self.posterior.problem.model.law
+        formula = law.log_pdf if what == "pdf" else law.log_cdf
         result = np.exp(formula(t, self.questions.arguments(values), NUMPY))
-        return np.nan_to_num(result if family.signed else np.where(t > 0, result, result * (t == 0)), nan=0.0)
+        return np.nan_to_num(result if law.signed else np.where(t > 0, result, result * (t == 0)), nan=0.0)
 
     def _averaged(self, what: str, t: np.ndarray) -> np.ndarray:
         def one(time: float) -> float:
@@ -74,7 +74,7 @@ class Predictive:
         from scipy.optimize import brentq
 
         life = self.questions.life(p)
-        signed = self.posterior.problem.model.family.signed
+        signed = self.posterior.problem.model.law.signed
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             # The mixture's quantile lies between the least and the greatest of its components'.

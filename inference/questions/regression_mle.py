@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...models.assembly.formula import Regression
+from ...models.assembly.pooled import Pooled
 from ...models.core.problem import Problem
-from ...models.pooling.model import Pooled
-from ...models.pooling.verdict import PooledTails
 from ...models.priors.factors import Fixed, Kernel
 from ...models.priors.named import PriorDensity
-from ...models.regression.model import Regression
-from ..exact.sobol import summit
+from ...models.verdicts.pooled import PooledTails
+from ..exact.sobol import highest_mode
 
 _STEP = 1e-3  # of the differences, in standard errors
 _NO_SD, _LEVEL = -30.0, 1e-6  # the log of an sd that is as good as 0, and a gain that is none
@@ -44,21 +44,21 @@ def _pooled_maximum(problem: Problem, model: Pooled, flat: PriorDensity) -> dict
         apart = _maximum(problem, model, flat)
     except ValueError:
         free = _under(problem, model, flat)
-        if summit(free, free.density).heights[0] > alike["log_likelihood"] + _LEVEL:
+        if highest_mode(free, free.density).heights[0] > alike["log_likelihood"] + _LEVEL:
             raise
         return alike
     return apart if apart["log_likelihood"] > alike["log_likelihood"] + _LEVEL else alike
 
 
 def _under(problem: Problem, model: Regression, flat: PriorDensity) -> Problem:
-    axes, link = model.axes(problem.samples, flat)
-    return replace(problem, prior_density=flat, axes=axes, link=link)
+    axes, reparameterisation = model.axes(problem.samples, flat)
+    return replace(problem, prior_density=flat, axes=axes, reparameterisation=reparameterisation)
 
 
 def _maximum(problem: Problem, model: Regression, flat: PriorDensity) -> dict[str, float]:
     free = _under(problem, model, flat)
-    peak = summit(free, free.condensed(1))
-    point, root, steps = peak.points[0], peak.roots[0], _STEP * peak.roots[0].T
+    peak = highest_mode(free, free.condensed(1))
+    point, root, steps = peak.points[0], peak.scales[0], _STEP * peak.scales[0].T
     # The climber's stencil is wide, which leaves it a little off the top of a skewed peak.
     for _ in range(50):
         ahead, behind = (free.density.log_posterior(*(point + side * steps).T) for side in (1, -1))

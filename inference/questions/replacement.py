@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY, Values
+from ...models.core.law import Arguments, Law
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.verdict import exceeds
-from ...models.families.family import Arguments, Family
-from ...models.threads import cached_property
-from ...models.waiting import count_step
+from ...models.numerics.backend import NUMPY, Values
+from ...models.support.progress import count_step
+from ...models.support.threads import cached_property
 from ..posterior import Posterior
 
 LEAST_SAVING = 1e-5  # a smaller share of the cost is within the error of the integrals
@@ -31,12 +31,12 @@ _STEP = 1.1  # the cost is also resolved at this multiple of the best age, and s
 class _Cycles:
     """Replacement cycles under many values of the parameters, which lie along one axis."""
 
-    family: Family
+    law: Law
     args: Arguments
 
     def _log_sf(self, t: np.ndarray | float) -> np.ndarray:
         count_step()
-        return np.fmax(self.family.log_sf(t, self.args, NUMPY), -np.inf)
+        return np.fmax(self.law.log_sf(t, self.args, NUMPY), -np.inf)
 
     def _area(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The integral of S. In the fourth root of age, a panel may span any number of decades."""
@@ -52,8 +52,8 @@ class _Cycles:
     def knots(self) -> np.ndarray:
         """Zero, and then ages between which S is smooth, among the units that ever fail."""
         mortal = -np.expm1(self._log_sf(_OLDEST))
-        lives = np.array([self.family.life(-np.log1p(-mortal * share), self.args) for share in _KNOTS])
-        ages = np.clip(np.nan_to_num(lives if self.family.signed else np.exp(lives)), 0.0, _OLDEST)
+        lives = np.array([self.law.life(-np.log1p(-mortal * share), self.args) for share in _KNOTS])
+        ages = np.clip(np.nan_to_num(lives if self.law.signed else np.exp(lives)), 0.0, _OLDEST)
         return np.maximum.accumulate(np.vstack([np.zeros(ages.shape[1]), ages]))
 
     @cached_property
@@ -63,7 +63,7 @@ class _Cycles:
 
     def _length(self, age: float) -> np.ndarray:
         if age == np.inf:
-            return self._areas[-1] if self.family.signed else np.exp(self.family.moment(1, self.args))
+            return self._areas[-1] if self.law.signed else np.exp(self.law.moment(1, self.args))
         last = (self.knots[1:] < age).sum(axis=0), np.arange(self.knots.shape[1])
         return self._areas[last] + self._area(self.knots[last], np.array(age))
 
@@ -131,12 +131,12 @@ class Replacement:
     @cached_property
     def by_mean(self) -> bool:
         """Whether the cost has a posterior mean. If not, its median is minimised."""
-        return exceeds(self.questions.renewal_order, 1)
+        return exceeds(self.questions.renewal_tail_index, 1)
 
     def _cycles(self, values: Values, kept: np.ndarray) -> _Cycles:
         args = self.questions.arguments(values)
         args = {name: np.broadcast_to(arg, kept.shape)[kept] for name, arg in args.items()}
-        return _Cycles(self.questions.problem.model.family, args)
+        return _Cycles(self.questions.problem.model.law, args)
 
     def _typical(self, cycles: _Cycles, weights: np.ndarray, age: float) -> tuple[float, np.ndarray]:
         return (_mean if self.by_mean else _median)(cycles.cost(age, self.planned, self.unplanned), weights)
@@ -182,7 +182,9 @@ class Replacement:
             cycles = self._cycles(values, np.ones(shape, bool))
             return np.log(cycles.cost(age, self.planned, self.unplanned)).reshape(shape)
 
-        return Quantity("the cost rate", formula, LOG, self.questions.renewal_order, limits=(-760.0, 760.0))
+        return Quantity(
+            "the cost rate", formula, LOG, self.questions.renewal_tail_index, limits=(-760.0, 760.0)
+        )
 
     def curve(self, ages: np.ndarray, prob: float) -> np.ndarray:
         """By age, the lower bound, the cost that is minimised and the upper bound, for a plot."""

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...models.core.quantities import LINEAR, PROBABILITY, Quantity
-from ...models.threads import cached_property
+from ...models.support.threads import cached_property
 from ..sampling.draws import Draws, shortest_among
 from .forecast import Forecast
 from .predictive import Predictive

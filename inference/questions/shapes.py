@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.backend import NUMPY, Values
 from ...models.core.problem import Problem
 from ...models.core.quantities import Questions
+from ...models.numerics.backend import NUMPY, Values
 from ..posterior import Posterior
 
 _SCORES = np.array(np.meshgrid(np.linspace(-4.2, 4.2, 421), np.linspace(-4.2, 4.2, 85), indexing="ij"))
@@ -28,7 +28,7 @@ def band(table: np.ndarray, prob: float) -> np.ndarray:
 
 def life_band(asked: Sequence[Questions], points: Values, p: float, prob: float) -> np.ndarray:
     """The `band` of the log of a life quantile, at each of a regression's conditions."""
-    lives = [one.problem.model.family.life(-np.log1p(-p), one.arguments(points)) for one in asked]
+    lives = [one.problem.model.law.life(-np.log1p(-p), one.arguments(points)) for one in asked]
     return band(np.array([np.ravel(life) for life in lives]), prob)
 
 
@@ -38,7 +38,7 @@ def log_prior_along(problem: Problem, points: Values, name: str, working: np.nda
     values |= {p.name: Questions(problem).parameter(p.name)(values) for p in problem.model.derived}
     for key in problem.factors.keys() - values.keys():  # a life quantile that stands in for the scale
         hazard = -np.log1p(-(problem.model.life_probability(key) or 0.0))
-        moving = problem.model.family.life(hazard, Questions(problem).arguments(values))
+        moving = problem.model.law.life(hazard, Questions(problem).arguments(values))
         values[key] = np.median(points[key]) if name in problem.factors and key in points else moving
     total = sum(problem.density.log_prior_parts(values, NUMPY).values()) + np.zeros(working.size)
     # A bound on a derived quantity, such as a hard order, is kept by its axis and not by a factor.

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...models.backend import Values
 from ...models.core.quantities import Questions
-from ...models.errors import ConvergenceError
+from ...models.numerics.backend import Values
+from ...models.support.errors import ConvergenceError
 from ..exact.nodes import FIRST_POWER
 from ..exact.product import Product
 from .demonstration import Demonstration, Pass
@@ -74,5 +74,5 @@ class SystemDemonstration(Demonstration):
         survivors = self._survivors(units)
         pairs = zip(self._after(survivors).factors, self.exact.factors, strict=True)
         logs = self._weighed(units, survivors)[1]
-        survive = sum(after.log_mass - before.log_mass for after, before in pairs)
+        survive = sum(after.log_evidence - before.log_evidence for after, before in pairs)
         return min(float(np.exp(survive + special.logsumexp(logs)) / logs.size), 1.0)

@@ -53,7 +53,7 @@ class _Likelihood:
         slope = -np.diff(self.pull(odds) - self.passed, prepend=0, append=0)
         return np.diff(optimize.isotonic_regression(running_total(hazards) + slope / bend, weights=bend).x)
 
-    def climb(self, hazards: np.ndarray, odds: np.ndarray, step: np.ndarray) -> np.ndarray:
+    def maximise(self, hazards: np.ndarray, odds: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Halve a step until it gains. The gain is summed directly, as a difference would lose its digits."""
         sums, cost = self.sums(step), self.passed @ step
         promised = self.count @ (odds * sums) - cost
@@ -88,7 +88,7 @@ def best_hazards(
         previous = found
         for propose in (likelihood.pooled, likelihood.rescaled):
             odds = likelihood.odds(found)
-            found = likelihood.climb(found, odds, propose(found, odds) - found)
+            found = likelihood.maximise(found, odds, propose(found, odds) - found)
         if settled := bool(np.abs(np.cumsum(found - previous)).max() < tolerance * found.sum()):
             break
     hazards[used] = found

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...models.backend import NUMPY, Array, Values, tensor_backend
 from ...models.core.density import Ratio
 from ...models.core.problem import Problem
-from ...models.errors import ConvergenceError, PosteriorWarning
+from ...models.effects.density import SCORE
+from ...models.effects.transport import EffectMap
 from ...models.factory.plain import (
     Effects,
     deterministic,
@@ -22,12 +22,12 @@ from ...models.factory.plain import (
     plain_model,
     with_stand_in,
 )
-from ...models.pooling.density import SCORE
-from ...models.threads import exclusively
+from ...models.numerics.backend import NUMPY, Array, Values, tensor_backend
+from ...models.support.errors import ConvergenceError, PosteriorWarning
+from ...models.support.threads import exclusively
 from ..exact.part import Warp
 from ..exact.posterior import ExactPosterior
 from .chart import Chart, rough_warp
-from .effects import EffectMap
 from .template import with_constants
 
 _SEVERAL_MODES = (
@@ -133,7 +133,7 @@ def _warped_model(problem: Problem, warp: Warp, effects: Effects) -> Any:
         pm.Potential("prior", xp.asarray(sum(observe(problem, free, effects, logs=True).values())))
         # For each variable that pm.do sets, a direction of z is left with no density. A normal holds it.
         idle = [abs(free[name] - warped[name]) > 1e-10 * abs(warped[name]) for name in names]
-        if isinstance(problem.link, Ratio) and free_axes(problem) != list(
+        if isinstance(problem.reparameterisation, Ratio) and free_axes(problem) != list(
             problem.axes
         ):  # at a given ratio, the second entry moves either one
             idle = [idle[0] | idle[1], idle[0] & idle[1]]

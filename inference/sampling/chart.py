@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY, Array, Backend, Values
 from ...models.core.density import Axis, Density
 from ...models.core.problem import Problem
-from ...models.pooling.density import PooledDensity
+from ...models.effects.density import PooledDensity
+from ...models.effects.transport import EffectMap, fitted_map
+from ...models.numerics.backend import NUMPY, Array, Backend, Values
 from ..exact.part import Warp
 from ..exact.proposal import sobol
 from ..exact.shear import Shear
 from ..exact.slices import start
-from ..exact.sobol import summit
+from ..exact.sobol import highest_mode
 from ..exact.warp import GridWarp
 from ..splines import Spline
-from .effects import EffectMap, fitted_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Chart:
 def rough_warp(problem: Problem) -> Warp:
     """A linear map from the model's guesses, for a posterior that no exact engine can give."""
     if len(problem.axes) > 2 or problem.lots:
-        return Shear.linear(summit(problem, problem.density))
+        return Shear.linear(highest_mode(problem, problem.density))
     (centre, spread), *second = (start(problem, axis, {}, 2) for axis in problem.axes)
     z = np.array([-1.0, 1.0])
     if not second:

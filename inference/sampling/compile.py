@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.threads import exclusively
+from ...models.support.threads import exclusively
 
 Sampler = Callable[[np.ndarray, int], Any]  # from the numbers and z's length, gives what nutpie.sample takes
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.backend import Values
 from ...models.core.closed_forms import Moments
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity, Questions, Scale
 from ...models.core.verdict import exceeds
-from ...models.threads import cached_property
+from ...models.numerics.backend import Values
+from ...models.support.threads import cached_property
 from ..exact.moments import moments_on_nodes
 from ..exact.posterior import ExactPosterior
 from ..posterior import Average, Posterior, T
@@ -103,7 +103,7 @@ class Draws(Posterior):
 
     def settles(self, quantity: Quantity, k: int) -> bool:
         """Whether an average of draws can give the k-th moment: that of twice the order must exist."""
-        return exceeds(quantity.order, 2 * k) and not self.too_rare(quantity)
+        return exceeds(quantity.tail_index, 2 * k) and not self.too_rare(quantity)
 
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         sampled = self.average(

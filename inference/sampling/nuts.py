@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ...models.backend import NUMPY, Array, Backend, Values, tensor_backend
 from ...models.core.density import Density
 from ...models.core.likelihood import Block, Terms
 from ...models.core.problem import Problem
-from ...models.pooling.density import by_key
-from ...models.threads import exclusively
-from ...models.waiting import standing_aside
+from ...models.effects.density import by_key
+from ...models.effects.transport import log_joint
+from ...models.numerics.backend import NUMPY, Array, Backend, Values, tensor_backend
+from ...models.support.progress import standing_aside
+from ...models.support.threads import exclusively
 from ..exact.posterior import ExactPosterior
 from .chart import Chart, rough_warp
 from .compile import any_size, compile_sampler
 from .draws import Draws
-from .effects import log_joint
 from .template import pack, unpack
 
 _RAREST = 1e-7  # a mode with less of the mass would never be drawn
@@ -122,7 +122,9 @@ def sampler_model(density: Density, charts: tuple[Chart, ...]) -> Any:
 @exclusively()
 def _sampler_for(density: Density, charts: tuple[Chart, ...], progress: bool) -> Any:
     terms = tuple(_uniform_blocks(terms) for terms in density.terms)
-    density = Density(density.model, density.axes, density.fixed, density.link, density.prior, terms)
+    density = Density(
+        density.model, density.axes, density.fixed, density.reparameterisation, density.prior, terms
+    )
     size = _size(density, charts[0])
     structure, numbers = pack((density, charts))
     structure = structure, None if any_size() else size

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.backend import Array
+from ...models.numerics.backend import Array
 from ...models.priors.own_factor import OwnFactor
 
 

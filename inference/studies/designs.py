@@ -5,13 +5,13 @@ from math import ceil, inf, log
 
 import numpy as np
 
-from ...models.backend import Values
+from ...models.assembly.posing import pose
 from ...models.core.likelihood import located
 from ...models.core.model import Model
-from ...models.core.posing import pose
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData
-from ...models.errors import DataError
+from ...models.numerics.backend import Values
+from ...models.support.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ def censors_itself(model: Model) -> bool:
 
 def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Generator) -> LifeData:
     """One test of n units per group. Groups are labelled from 1."""
-    times = np.array([model.family.draw(0.0, args, rng, (n,)) for args in model.arguments(truth)])
+    times = np.array([model.law.draw(0.0, args, rng, (n,)) for args in model.arguments(truth)])
     lives, losses = times[: model.groups], times[model.groups :]
     limits = np.minimum(design.limits(lives, rng), losses.min(axis=0, initial=inf))
     lower, upper = np.minimum(lives, limits).ravel(), np.where(lives <= limits, lives, inf).ravel()
     if not np.isfinite(lower).all():
-        if model.family.endless:
+        if model.law.endless:
             raise DataError(f"Under {model.name} some units never fail, so the test must end at a set time.")
         raise DataError("A simulated life is beyond the range of doubles. Use a less extreme truth.")
     group = np.repeat(np.arange(1, model.groups + 1), n) if model.groups > 1 else None
@@ -74,7 +74,7 @@ def draw_allocated(
     """One test of these units, each under its own covariates. Each of their groups is its own test."""
     matrix, size = model.samples(units, None)[0].design, len(units)
     assert matrix is not None
-    lives = model.family.draw(0.0, located(model.arguments(truth)[0], matrix.T[1:]), rng, (size,))
+    lives = model.law.draw(0.0, located(model.arguments(truth)[0], matrix.T[1:]), rng, (size,))
     limits = np.empty(size)
     for label in np.unique(units.group) if units.group is not None else ():
         own = units.group == label
@@ -91,5 +91,5 @@ def example_problem(model: Model, units: LifeData | None = None) -> Problem:
         lives = np.random.default_rng(0).exponential(size=len(units))
         return pose(model, units._with(lower=lives, upper=lives, entry=np.zeros(lives.size)), "weak")
     truth = working_values(model, model.example)
-    design = Design(time=10.0 if model.family.endless else inf)
+    design = Design(time=10.0 if model.law.endless else inf)
     return pose(model, draw(model, truth, design, 20, np.random.default_rng(0)))

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...models.backend import NUMPY
 from ...models.core.density import Axis
 from ...models.core.likelihood import log_likelihood
 from ...models.core.problem import Problem
 from ...models.core.verdict import exceeds
+from ...models.numerics.backend import NUMPY
 from ...models.priors.factors import Factor
 from ..exact.modes import peaks_of
 from ..exact.panels import ORDER, WEIGHTS, Panels, nodes_of, roughness
@@ -58,7 +58,12 @@ def summarise(problems: Sequence[Problem], p: np.ndarray, *, means: bool) -> lis
 
 def _factorises(problem: Problem, means: bool) -> bool:
     """Whether the prior is a smooth factor for each of two parameters, and the tails are short."""
-    if len(problem.axes) != 2 or problem.link or problem.prior_density.coupling or problem.kinks:
+    if (
+        len(problem.axes) != 2
+        or problem.reparameterisation
+        or problem.prior_density.coupling
+        or problem.kinks
+    ):
         return False
     if problem.model.definition:  # its likelihood can have modes that only the exact engine looks for
         return False
@@ -113,13 +118,13 @@ def _lay_out(factors: tuple[Factor, ...], wanted: tuple[float, ...]) -> _Line:
 
 
 def _likelihood(problem: Problem, first: _Line, second: _Line) -> np.ndarray:
-    family, (one, two) = problem.model.family, problem.axes
+    law, (one, two) = problem.model.law, problem.axes
     arguments = problem.model.arguments({one.name: first.nodes[:, None], two.name: second.nodes[None]})
     logs = np.zeros((first.nodes.size, second.nodes.size))
     for terms, args in zip(problem.density.terms, arguments, strict=True):
         for block in terms:
-            summed = family.summed_log_pdf(block.time, block.weight, args) if block.kind == "exact" else None
-            logs += log_likelihood(family, (block,), args, NUMPY) if summed is None else summed
+            summed = law.summed_log_pdf(block.time, block.weight, args) if block.kind == "exact" else None
+            logs += log_likelihood(law, (block,), args, NUMPY) if summed is None else summed
     logs -= np.fmax.reduce(logs, axis=None)
     return np.exp(np.fmax(logs, _FLOOR, out=logs), out=logs)
 

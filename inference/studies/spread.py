@@ -9,9 +9,9 @@ from uuid import uuid4
 
 import numpy as np
 
-from ...models.errors import STRICT, PosteriorWarning
-from ...models.threads import one_blas_thread
-from ...models.waiting import is_shown, standing_aside
+from ...models.support.errors import STRICT, PosteriorWarning
+from ...models.support.progress import is_shown, standing_aside
+from ...models.support.threads import one_blas_thread
 
 T = TypeVar("T")
 

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.backend import Values
+from ...models.assembly.formula import Regression
+from ...models.assembly.posing import pose
+from ...models.assembly.with_formula import with_formula
+from ...models.core.law import Law
 from ...models.core.model import Model
-from ...models.core.posing import pose
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity, Questions
 from ...models.data.life_data import LifeData
-from ...models.errors import ImproperPosteriorError
-from ...models.families.family import Family
-from ...models.formulas.design import Condition
+from ...models.numerics.backend import Values
+from ...models.predictors.design import Condition
 from ...models.priors.named import Prior
-from ...models.regression.model import Regression
-from ...models.with_formula import with_formula
+from ...models.support.errors import ImproperPosteriorError
 from ..exact.posterior import ExactPosterior
 from ..questions.mle import maximum_likelihood
 from .designs import Design, draw, draw_allocated
@@ -166,7 +166,7 @@ class Study:
 
 def _passes(problem: Problem) -> int:
     """How many times a grid must be gone over to give the likelihood."""
-    sums = type(problem.model.family).summed_log_pdf is not Family.summed_log_pdf
+    sums = type(problem.model.law).summed_log_pdf is not Law.summed_log_pdf
     blocks = [block for terms in problem.density.terms for block in terms]
     return sum(1 if sums and block.kind == "exact" else block.time.size for block in blocks)
 

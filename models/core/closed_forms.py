@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..backend import Array
+from ..numerics.backend import Array
 
 Moments = tuple[float, float, float]  # mean, sd and skewness; any that does not exist is meaningless
 
@@ -25,7 +25,7 @@ def log_gamma_quantile(shape: float, below: Array, above: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class GammaLaw:
+class GammaPosterior:
     """x**slope is Gamma(shape, exp(log_rate)). As a conditional, its last two fields are arrays."""
 
     shape: float
@@ -60,7 +60,7 @@ class GammaLaw:
 
 
 @dataclass(frozen=True)
-class LomaxGapLaw:
+class LomaxGapPosterior:
     """top - x is Lomax(shape, scale)."""
 
     top: float
@@ -82,4 +82,4 @@ class LomaxGapLaw:
         return self.top - gap, gap * spread, -2 * (a + 1) / (a - 3) / spread
 
 
-Law = GammaLaw | LomaxGapLaw
+ClosedForm = GammaPosterior | LomaxGapPosterior

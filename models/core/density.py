@@ -9,10 +9,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ..backend import NUMPY, Array, Backend, Values
-from ..families.family import Arguments, Family
+from ..numerics.backend import NUMPY, Array, Backend, Values
 from ..priors.factors import FAR, Factor
 from ..priors.named import PriorDensity
+from .law import Arguments, Law
 from .likelihood import ENTRY_MARGIN, Terms, log_likelihood
 
 
@@ -23,7 +23,7 @@ class Lifetimes(Protocol):
     def name(self) -> str: ...
 
     @property
-    def family(self) -> Family: ...
+    def law(self) -> Law: ...
 
     def arguments(self, values: Values) -> tuple[Arguments, ...]: ...
 
@@ -122,7 +122,7 @@ class GapAxis(Axis):
         return self.top - (np.exp(self.high) if self.high < FAR else np.inf), self.top
 
 
-class Link(ABC):
+class Reparameterisation(ABC):
     """Gives a parameter from an axis that stands in for it. Its Jacobian on working scales is constant."""
 
     @abstractmethod
@@ -131,7 +131,7 @@ class Link(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Mixing(Link):
+class Mixing(Reparameterisation):
     """Gives the coefficients with flat priors from axes that are centred and uncorrelated.
 
     Attributes
@@ -166,7 +166,7 @@ class Mixing(Link):
 
 
 @dataclass(frozen=True)
-class Ratio(Link):
+class Ratio(Reparameterisation):
     """The axis "ratio" stands in for its numerator."""
 
     numerator: str
@@ -183,14 +183,14 @@ class Density:
     model: Lifetimes
     axes: tuple[Axis, ...]
     fixed: dict[str, float]
-    link: Link | None
+    reparameterisation: Reparameterisation | None
     prior: PriorDensity
     terms: tuple[Terms, ...]
 
     def complete(self, free: Values, xp: Backend = NUMPY) -> Values:
         """Add the fixed and the derived parameters to the axes' values."""
         values = self.fixed | free
-        return values | self.link.derive(values, xp) if self.link else values
+        return values | self.reparameterisation.derive(values, xp) if self.reparameterisation else values
 
     def unpack(self, coordinates: tuple[Array, ...], xp: Backend) -> tuple[Values, Array]:
         """Every parameter's working value, and the log Jacobian of the axes."""
@@ -213,8 +213,8 @@ class Density:
         return parts
 
     def log_likelihood(self, values: Values, xp: Backend = NUMPY) -> Array:
-        family, arguments = self.model.family, self.model.arguments(values)
-        return sum(log_likelihood(family, *pair, xp) for pair in zip(self.terms, arguments, strict=True))
+        law, arguments = self.model.law, self.model.arguments(values)
+        return sum(log_likelihood(law, *pair, xp) for pair in zip(self.terms, arguments, strict=True))
 
     def quicker(self, fineness: int) -> Density:
         """The density to fewer digits, if its likelihood is itself an integral."""

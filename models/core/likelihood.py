@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import NUMPY, Array, Backend
 from ..data.sample import Sample
-from ..families.family import Arguments, Family
-from ..waiting import count_step
+from ..numerics.backend import NUMPY, Array, Backend
+from ..support.progress import count_step
+from .law import Arguments, Law
 
 _CHUNK = 2**15  # elements evaluated at once: small enough to stay in the processor's cache
 
@@ -65,23 +65,23 @@ def _is_column(value: Array) -> bool:
     return isinstance(value, np.ndarray) and value.shape[-1:] == (1,)
 
 
-def log_terms(family: Family, block: Block, args: Arguments, xp: Backend) -> Array:
+def log_terms(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
     """Return each term's log likelihood, before its weight."""
     args = located(args, block.design)
     if block.kind == "interval":
-        return family.log_interval(block.time, block.upper, args, xp)
+        return law.log_interval(block.time, block.upper, args, xp)
     if block.kind == "entry":
-        return -family.log_sf(block.time, args, xp)
-    formula = {"exact": family.log_pdf, "survivor": family.log_sf, "left": family.log_cdf}[block.kind]
+        return -law.log_sf(block.time, args, xp)
+    formula = {"exact": law.log_pdf, "survivor": law.log_sf, "left": law.log_cdf}[block.kind]
     return formula(block.time, args, xp)
 
 
-def blocks_by_row(family: Family, sample: Sample) -> list[tuple[np.ndarray, Block]]:
+def blocks_by_row(law: Law, sample: Sample) -> list[tuple[np.ndarray, Block]]:
     """Split the rows into blocks, each with the numbers of the rows that it comes from."""
     data, design = sample.data, () if sample.design is None else sample.design.T[1:]
     # A survivor watched for no time says nothing, unless it is new and lives can be negative.
     silent = data._running & (data.lower == data.entry)
-    if family.signed:
+    if law.signed:
         silent &= data.entry > 0
     kinds = (
         ("exact", data._exact, data.lower),
@@ -100,9 +100,9 @@ def blocks_by_row(family: Family, sample: Sample) -> list[tuple[np.ndarray, Bloc
     return blocks
 
 
-def merged_terms(family: Family, sample: Sample) -> Terms:
+def merged_terms(law: Law, sample: Sample) -> Terms:
     """Return sorted blocks with ties merged, so that row order and repetition cannot matter."""
-    return tuple(merge(block) for _, block in blocks_by_row(family, sample))
+    return tuple(merge(block) for _, block in blocks_by_row(law, sample))
 
 
 def merge(block: Block) -> Block:
@@ -128,17 +128,17 @@ def merge(block: Block) -> Block:
     return Block(block.kind, key.real.copy(), weight, None if block.upper is None else key.imag.copy())
 
 
-def log_likelihood(family: Family, terms: Terms, args: Arguments, xp: Backend) -> Array:
+def log_likelihood(law: Law, terms: Terms, args: Arguments, xp: Backend) -> Array:
     """Return the total log likelihood. With NumPy the arguments may be arrays that broadcast."""
     if xp is not NUMPY:
-        return sum((log_terms(family, block, args, xp) * block.weight).sum() for block in terms)
+        return sum((log_terms(law, block, args, xp) * block.weight).sum() for block in terms)
     shape, columns = np.broadcast(*args.values()).shape, _each(args, (..., None))
     total = np.zeros(shape)
     for block in terms:
         if block.time.size * total.size <= _CHUNK:
-            total += _weighted_sum(family, block, columns)
+            total += _weighted_sum(law, block, columns)
         else:
-            total += _in_chunks(family, block, columns, shape)
+            total += _in_chunks(law, block, columns, shape)
     return total
 
 
@@ -146,22 +146,22 @@ def _each(args: Arguments, index: Any) -> Arguments:
     return {name: np.asarray(arg)[index] for name, arg in args.items()}
 
 
-def _weighted_sum(family: Family, block: Block, columns: Arguments) -> Array:
+def _weighted_sum(law: Law, block: Block, columns: Arguments) -> Array:
     count_step()
     if block.kind == "exact" and not block.design:
-        summed = family.summed_log_pdf(block.time, block.weight, _each(columns, (..., 0)))
+        summed = law.summed_log_pdf(block.time, block.weight, _each(columns, (..., 0)))
         if summed is not None:
             return summed
     if block.kind in ("exact", "survivor"):
-        return family.summed_terms(
+        return law.summed_terms(
             block.time, block.weight, located(columns, block.design), block.kind == "exact"
         )
-    return log_terms(family, block, columns, NUMPY) @ block.weight
+    return log_terms(law, block, columns, NUMPY) @ block.weight
 
 
-def _in_chunks(family: Family, block: Block, columns: Arguments, shape: tuple[int, ...]) -> Array:
+def _in_chunks(law: Law, block: Block, columns: Arguments, shape: tuple[int, ...]) -> Array:
     if not shape:
-        return _in_chunks(family, block, _each(columns, None), (1,))[0]
+        return _in_chunks(law, block, _each(columns, None), (1,))[0]
     total = np.zeros(shape)
     # Only the leading axis is cut, so what depends on it alone is still computed once per row.
     sliced = {name: c for name, c in columns.items() if c.ndim > len(shape) and c.shape[0] > 1}
@@ -171,19 +171,17 @@ def _in_chunks(family: Family, block: Block, columns: Arguments, shape: tuple[in
         part = block.take(slice(first, first + width))
         for start in range(0, shape[0], step):
             rows = slice(start, start + step)
-            total[rows] += _weighted_sum(family, part, columns | _each(sliced, rows))
+            total[rows] += _weighted_sum(law, part, columns | _each(sliced, rows))
     return total
 
 
-def pointwise_log_likelihood(
-    family: Family, sample: Sample, args: Arguments, effects: Array = None
-) -> np.ndarray:
+def pointwise_log_likelihood(law: Law, sample: Sample, args: Arguments, effects: Array = None) -> np.ndarray:
     """Return the log likelihood of one unit of each row, along a new last axis, as `effects` are."""
     result, columns = (
         np.zeros((*np.broadcast(*args.values()).shape, len(sample.data))),
         _each(args, (..., None)),
     )
     with np.errstate(all="ignore"):
-        for rows, block in blocks_by_row(family, sample):
-            result[..., rows] += log_terms(family, block, shifted(columns, effects, rows), NUMPY)
+        for rows, block in blocks_by_row(law, sample):
+            result[..., rows] += log_terms(law, block, shifted(columns, effects, rows), NUMPY)
     return result

@@ -10,21 +10,21 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..backend import Array, Values
+from ..assembly.life_quantile import ScaleFromLife
 from ..data.life_data import LifeData
 from ..data.sample import Sample
-from ..families.family import Arguments, Family
-from ..formulas.design import Design
+from ..numerics.backend import Array, Values
+from ..predictors.design import Design
 from ..priors.factors import Factor, Fixed
 from ..priors.named import NamedPrior, Prior, PriorDensity
-from .closed_forms import GammaLaw, Law
-from .density import Axis, Density, Lifetimes, Link
-from .life_link import ScaleFromLife
+from .closed_forms import ClosedForm, GammaPosterior
+from .density import Axis, Density, Lifetimes, Reparameterisation
+from .law import Arguments, Law
 from .likelihood import Terms, merged_terms
 from .verdict import Verdict
 
 Samples = tuple[Sample, ...]
-Conditional = Callable[[Array], GammaLaw]
+Conditional = Callable[[Array], GammaPosterior]
 
 _LIFE = re.compile(r"life\((.+)\)|[bB](\d+(?:\.\d+)?)")
 
@@ -85,7 +85,7 @@ class Model:
 
     name: str
     title: str
-    family: Family
+    law: Law
     parameters: tuple[Parameter, ...]
     priors: tuple[NamedPrior, ...]  # the default first
 
@@ -138,7 +138,9 @@ class Model:
         """The family's arguments for each sample."""
         return ({"log_" * p.positive + p.name: values[p.name] for p in self.parameters},)
 
-    def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
+    def axes(
+        self, samples: Samples, prior: PriorDensity
+    ) -> tuple[tuple[Axis, ...], Reparameterisation | None]:
         """The free axes, shapes before scales, and the link if one of them stands in for a parameter."""
         stand_ins = [name for name in prior.factors if name not in self.example]
         axes = []
@@ -146,7 +148,7 @@ class Model:
             name = p.name if p.name in prior.factors else stand_ins[0]
             if not isinstance(prior.factors[name], Fixed):
                 axes.append(Axis.over(name, prior.factors[name], top=p.working(p.upper)))
-        return tuple(axes), self.life_link(stand_ins[0]) if stand_ins else None
+        return tuple(axes), self.life_reparameterisation(stand_ins[0]) if stand_ins else None
 
     def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
         """A rough centre and spread of one working value, given those known. Engines search from it."""
@@ -161,14 +163,14 @@ class Model:
         """The derived verdict, raising `Improper` if there is no posterior. None asks for a numerical one."""
         return None
 
-    def life_link(self, name: str) -> Link:
+    def life_reparameterisation(self, name: str) -> Reparameterisation:
         """The link by which the life quantile `name` stands in for `scale_name`."""
         (scale,) = (p for p in self.parameters if p.name == self.scale_name)
         (shape,) = self.example.keys() - {scale.name}
         hazard = -log1p(-(self.life_probability(name) or 0.0))
 
         def log_quantile(shapes: Array) -> Array:
-            return self.family.life(hazard, self.arguments({shape: shapes, scale.name: 0.0})[0])
+            return self.law.life(hazard, self.arguments({shape: shapes, scale.name: 0.0})[0])
 
         return ScaleFromLife.tabulate(name, scale.name, shape, scale.time_power, log_quantile)
 
@@ -184,7 +186,7 @@ class Model:
         """What a user should know about this posterior in particular."""
         return []
 
-    def doubts(self, problem: Posed, draws: Callable[[], Values]) -> list[str]:
+    def accuracy_warnings(self, problem: Posed, draws: Callable[[], Values]) -> list[str]:
         """Reasons to distrust the model's own formulas where these posterior draws lie. Each is a warning."""
         return []
 
@@ -200,9 +202,9 @@ class Model:
     # Shortcuts, which make answers quicker or exact and never change them.
     def terms(self, sample: Sample) -> Terms:
         """The terms of a sample's likelihood."""
-        return merged_terms(self.family, sample)
+        return merged_terms(self.law, sample)
 
-    def closed_forms(self, problem: Posed) -> dict[str, Law]:
+    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
         """The parameters whose marginal posterior has a closed form."""
         return {}
 

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import NUMPY, Array, Values
-from ..climb import Summits
 from ..data.life_data import LifeData
-from ..errors import unknown_name
+from ..numerics.backend import NUMPY, Array, Values
+from ..numerics.newton import Maxima
 from ..priors.factors import Factor, Fixed
 from ..priors.named import OWN, NamedPrior, Prior, PriorDensity
 from ..priors.own_factor import OwnFactor, own_factor
-from ..threads import cached_property
+from ..support.errors import unknown_name
+from ..support.threads import cached_property
+from ..verdicts.numerical import UNKNOWN, numerical_verdict
 from .condense import condense
-from .density import Axis, Density, Link
+from .density import Axis, Density, Reparameterisation
 from .model import Model, Samples
-from .numerical_verdict import UNKNOWN, numerical_verdict
 from .recombine import is_scattered, near_peak, peak_of
 from .verdict import Verdict
 
@@ -33,7 +33,7 @@ class Problem:
     prior_density: PriorDensity
     verdict: Verdict
     axes: tuple[Axis, ...]
-    link: Link | None
+    reparameterisation: Reparameterisation | None
 
     @property
     def factors(self) -> dict[str, Factor]:
@@ -69,7 +69,9 @@ class Problem:
     @cached_property
     def density(self) -> Density:
         terms = tuple(self.model.terms(sample) for sample in self.samples)
-        plain = Density(self.model.lifetimes, self.axes, self.fixed, self.link, self.prior_density, terms)
+        plain = Density(
+            self.model.lifetimes, self.axes, self.fixed, self.reparameterisation, self.prior_density, terms
+        )
         return self.model.with_latent(plain, self.samples)
 
     def guessed(self, given: dict[str, tuple[float, float]]) -> np.ndarray:
@@ -93,12 +95,12 @@ class Problem:
         return not self.lots and any(is_scattered(block) for blocks in self.density.terms for block in blocks)
 
     @cached_property
-    def _peak(self) -> Summits:
+    def _peak(self) -> Maxima:
         return peak_of(self._binned(1), self.guessed({}))
 
     def _binned(self, fineness: int) -> Density:
         # Where lives can be negative, a threshold puts a corner in each term, which takes finer bins.
-        fineness *= 4 if self.model.family.signed else 1
+        fineness *= 4 if self.model.law.signed else 1
         terms = tuple(tuple(condense(block, fineness) for block in blocks) for blocks in self.density.terms)
         return replace(self.density, terms=terms)
 
@@ -138,10 +140,10 @@ def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Probl
     """The problem under a completed prior. Raises `Improper`, with no advice."""
     density = prior_density(model, prior)
     verdict = model.verdict(samples, density)
-    axes, link = model.axes(samples, density)
+    axes, reparameterisation = model.axes(samples, density)
     if not axes:
         raise ValueError("The prior fixes every parameter, which leaves nothing to fit. Leave one free.")
-    problem = Problem(model, data, samples, prior, density, verdict or UNKNOWN, axes, link)
+    problem = Problem(model, data, samples, prior, density, verdict or UNKNOWN, axes, reparameterisation)
     if verdict is None:
         return replace(problem, verdict=numerical_verdict(problem))
     if examined := [name for name, factor in density.factors.items() if isinstance(factor, OwnFactor)]:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array, Values
-from ..errors import unknown_name
-from ..families.family import Arguments
-from ..formulas.design import Condition
-from ..waiting import count_step
+from ..numerics.backend import Array, Values
+from ..predictors.design import Condition
+from ..support.errors import unknown_name
+from ..support.progress import count_step
+from .law import Arguments
 from .likelihood import located
 from .problem import Problem
 from .verdict import OrderBetween
@@ -44,7 +44,7 @@ class Quantity:
 
     Attributes
     ----------
-    order : moments exist below this order, which can be an `OrderBetween`.
+    tail_index : moments exist below this order, which can be an `OrderBetween`.
     sign : that of an infinite mean.
     limits : working values beyond these look the same to the user, so they are clipped.
     parameter : the parameter's name, if it is one.
@@ -55,7 +55,7 @@ class Quantity:
     label: str
     formula: Callable[[Values], Array]
     scale: Scale
-    order: float
+    tail_index: float
     sign: int = 1
     limits: tuple[float, float] = (-1e300, 1e300)
     parameter: str | None = None
@@ -140,7 +140,7 @@ class Questions:
 
     @property
     def _life_scale(self) -> Scale:
-        return LINEAR if self.problem.model.family.signed else LOG
+        return LINEAR if self.problem.model.law.signed else LOG
 
     def parameter(self, name: str) -> Quantity:
         model, verdict = self.problem.model, self.problem.verdict
@@ -159,7 +159,7 @@ class Questions:
 
     def life(self, p: float) -> Quantity:
         self.problem.model.require_lives("A life quantile")
-        family, verdict = self.problem.model.family, self.problem.verdict
+        law, verdict = self.problem.model.law, self.problem.verdict
         hazard = -log1p(-_number("p", p, 1.0, zero=False))
         # A quantile that carries the prior is known directly, where going through the scale would cancel.
         axis = next(
@@ -167,30 +167,30 @@ class Questions:
         )
         return Quantity(
             self._label(f"life({p:g})"),
-            lambda values: values[axis] if axis else family.life(hazard, self.arguments(values)),
+            lambda values: values[axis] if axis else law.life(hazard, self.arguments(values)),
             self._life_scale,
             verdict.life(self._where, p),
-            limits=_BEYOND_DOUBLES if family.endless else Quantity.limits,
-            endless=family.endless,
+            limits=_BEYOND_DOUBLES if law.endless else Quantity.limits,
+            endless=law.endless,
             remote=verdict.remote,
         )
 
     def reliability(self, t: float, age: float = 0.0) -> Quantity:
         self.problem.model.require_lives("Reliability")
-        family, t, age = self.problem.model.family, _number("t", t), _number("age", age)
+        law, t, age = self.problem.model.law, _number("t", t), _number("age", age)
         return Quantity(
             self._label(f"reliability({t:g}, age={age:g})" if age else f"reliability({t:g})"),
-            lambda values: -family.log_added_hazard(age, t, self.arguments(values)),
+            lambda values: -law.log_added_hazard(age, t, self.arguments(values)),
             PROBABILITY,
             inf,
             limits=(-8.0, 45.0),
         )
 
     def hazard(self, t: float) -> Quantity:
-        family, t = self.problem.model.family, _number("t", t)
+        law, t = self.problem.model.law, _number("t", t)
         return Quantity(
             self._label(f"hazard({t:g})"),
-            lambda values: family.log_hazard(t, self.arguments(values)),
+            lambda values: law.log_hazard(t, self.arguments(values)),
             LOG,
             self.problem.verdict.hazard(self._where, t),
             limits=_BEYOND_DOUBLES,
@@ -211,19 +211,19 @@ class Questions:
     def moment(self, k: int) -> Quantity:
         """A new unit's k-th raw moment, given the parameters. The first is the mean life."""
         self.problem.model.require_lives("The mean life")
-        family, verdict = self.problem.model.family, self.problem.verdict
+        law, verdict = self.problem.model.law, self.problem.verdict
         return Quantity(
             self._label("mean_life" if k == 1 else f"moment({k})"),
-            lambda values: family.moment(k, self.arguments(values)),
+            lambda values: law.moment(k, self.arguments(values)),
             self._life_scale,
             verdict.moment(self._where, k),
-            limits=(-1e300, 1e300) if family.signed else (k * _BEYOND_DOUBLES[0], k * _BEYOND_DOUBLES[1]),
-            endless=family.endless,
+            limits=(-1e300, 1e300) if law.signed else (k * _BEYOND_DOUBLES[0], k * _BEYOND_DOUBLES[1]),
+            endless=law.endless,
             remote=verdict.remote,
         )
 
     @property
-    def renewal_order(self) -> float:
+    def renewal_tail_index(self) -> float:
         """The order of the replacements per unit of time, 1 / E[min(life, a)], at any age a."""
         if renewal := self.problem.verdict.renewal:
             return renewal(self._where)

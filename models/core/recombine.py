@@ -11,11 +11,11 @@ from math import comb, log
 
 import numpy as np
 
-from ..backend import NUMPY
-from ..climb import Summits, climb
-from ..families.family import Arguments, Family
-from ..waiting import count_step
+from ..numerics.backend import NUMPY
+from ..numerics.newton import Maxima, maximise
+from ..support.progress import count_step
 from .density import Density
+from .law import Arguments, Law
 from .likelihood import Block, log_terms
 
 _LEAST_TERMS = 600
@@ -85,43 +85,43 @@ def _thinned(_: int, block: Block) -> Block:
     return replace(few, weight=few.weight * (block.weight.sum() / few.weight.sum()))
 
 
-def peak_of(density: Density, guess: np.ndarray) -> Summits:
+def peak_of(density: Density, guess: np.ndarray) -> Maxima:
     """The posterior's peak, approached on a few rows and then on them all."""
 
-    def top(one: Density, start: Summits, gain: float) -> Summits:
-        return climb(
-            lambda _, x: one.log_posterior(*np.moveaxis(x, -1, 0)), start.points, start.roots, gain=gain
+    def top(one: Density, start: Maxima, gain: float) -> Maxima:
+        return maximise(
+            lambda _, x: one.log_posterior(*np.moveaxis(x, -1, 0)), start.points, start.scales, gain=gain
         )
 
-    start = Summits(guess[:1], np.zeros(1), np.diag(guess[1])[None])
+    start = Maxima(guess[:1], np.zeros(1), np.diag(guess[1])[None])
     rough = top(_with_blocks(density, _thinned), start, 0.1)
     # A few rows can lack what holds a parameter back, such as a rare level's failures.
     sound = (rough.spreads < 3).all() and (np.abs(rough.points - start.points) < 30).all()
     return top(density, rough if sound else start, 3000.0 if sound else 1.0)
 
 
-def near_peak(density: Density, peak: Summits, fineness: int) -> Density:
+def near_peak(density: Density, peak: Maxima, fineness: int) -> Density:
     """The density with each scattered block recombined, where that makes it much smaller."""
     size = len(density.axes)
     count = _probe_count(size, fineness)
     z = np.random.default_rng(0).standard_normal((count, size)) * _REACH
     z[0] = 0.0
-    arguments = density.model.arguments(density.values(*(peak.points + z @ peak.roots[0].T).T))
+    arguments = density.model.arguments(density.values(*(peak.points + z @ peak.scales[0].T).T))
 
     def change(sample: int, block: Block) -> Block:
         if fineness > 16 or block.time.size < 4 * count:
             return block
-        rows, weight = recombined(_terms_of(density.model.family, block, arguments[sample]), block.weight)
+        rows, weight = recombined(_terms_of(density.model.law, block, arguments[sample]), block.weight)
         return replace(block.take(rows), weight=weight)
 
     return _with_blocks(density, change)
 
 
-def _terms_of(family: Family, block: Block, args: Arguments) -> Callable[[np.ndarray], np.ndarray]:
+def _terms_of(law: Law, block: Block, args: Arguments) -> Callable[[np.ndarray], np.ndarray]:
     columns = {name: np.asarray(arg)[..., None] for name, arg in args.items()}
 
     def features(rows: np.ndarray) -> np.ndarray:
-        terms = log_terms(family, block.take(rows), columns, NUMPY)
+        terms = log_terms(law, block.take(rows), columns, NUMPY)
         terms[1:] -= terms[0]
         return terms
 

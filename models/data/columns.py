@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, plural
+from ..support.errors import DataError, plural
 from .rounding import in_full
 
 RowNamer = Callable[[int], str]

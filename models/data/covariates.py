@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
+from ..support.errors import DataError
 from .columns import Columns, RowNamer, is_missing, row_by_position
 
 MARKED = "lifezoo_covariates"  # the key in a DataFrame's attrs that lists its covariates for the reader

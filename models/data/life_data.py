@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import DataError, listed, plural
-from ..threads import cached_property
+from ..support.errors import DataError, listed, plural
+from ..support.threads import cached_property
 from .columns import Columns, RowNamer, aligned, row_by_position
 from .covariates import MARKED, Covariates, as_columns
 from .modes import distinct_modes, marks_survivors, mode_labels

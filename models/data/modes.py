@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, listed
+from ..support.errors import DataError, listed
 from .columns import Columns, is_missing, to_float
 
 # What people write where there is no mode to give. It is never taken for a mode's name.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backend import Array
+from ..numerics.backend import Array
 
 ROUNDING = 1e-11  # a relative gap that no measurement of a life resolves
 WIDEST_ROUNDING = 2e-6  # what single precision, or a difference of two clock readings, can leave

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..threads import cached_property
+from ..support.threads import cached_property
 from .life_data import LifeData
 from .rounding import WIDEST_ROUNDING, snapped
 

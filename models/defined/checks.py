@@ -7,9 +7,9 @@ from math import log
 
 import numpy as np
 
-from ..backend import NUMPY, Values
 from ..core.likelihood import Terms
-from .family import Definition, FormulaFamily
+from ..numerics.backend import NUMPY, Values
+from .law import Definition, FormulaLaw
 from .precise import evaluate, precise_log
 
 # Round values, the plainest first, so that a refusal shows one that is easy to check.
@@ -23,10 +23,10 @@ _MOST_SUSPECTS = 40
 _TOLERANCE = 1e-4  # in a log
 
 
-def _trials(family: FormulaFamily, definition: Definition, reaches: tuple[int, ...]) -> Values:
+def _trials(law: FormulaLaw, definition: Definition, reaches: tuple[int, ...]) -> Values:
     """Columns of working values, drawn from the first so many of the round values."""
     rng, found = np.random.default_rng(0), {}
-    for name in family.names:
+    for name in law.names:
         values = _REAL if name in definition.real else np.log(_POSITIVE)
         values = np.log(_FRACTIONS) if name in definition.fraction else values
         found[name] = values[np.hstack([0, *(rng.integers(reach, size=60) for reach in reaches)])][:, None]
@@ -42,9 +42,9 @@ def _described(point: dict[str, float], definition: Definition) -> str:
 
 
 @np.errstate(all="ignore")
-def require_distribution(family: FormulaFamily, definition: Definition) -> None:
+def require_distribution(law: FormulaLaw, definition: Definition) -> None:
     """Raise ValueError, with a time and parameters, unless survival falls from 1 to 0."""
-    for point, fault in _faults(family, definition):
+    for point, fault in _faults(law, definition):
         raise ValueError(
             f"{definition.kind}={definition.text!r} is not a lifetime distribution: at "
             f"{_described(point, definition)}, {fault}"
@@ -52,17 +52,17 @@ def require_distribution(family: FormulaFamily, definition: Definition) -> None:
 
 
 def _misfits(
-    family: FormulaFamily, definition: Definition, values: Values, times: np.ndarray
+    law: FormulaLaw, definition: Definition, values: Values, times: np.ndarray
 ) -> Iterator[tuple[dict[str, float], str]]:
     """Doubles point out the suspects, and each is tried in high precision, so rounding convicts none."""
     ages = np.log(times)
-    zeros = np.zeros((len(values[family.names[0]]), ages.size))
-    sf, cdf, pdf = (family.programs[key](values | {"t": ages}) + zeros for key in family.formulas)
+    zeros = np.zeros((len(values[law.names[0]]), ages.size))
+    sf, cdf, pdf = (law.programs[key](values | {"t": ages}) + zeros for key in law.formulas)
     suspects = np.argwhere(np.isnan(sf + cdf + pdf) | (np.maximum(sf, cdf) > 1e-9))
     # The plainest, and then some from all over, since the plainest may all be overflow.
     for row, column in [*suspects[:5], *suspects[:: len(suspects) // _MOST_SUSPECTS + 1]]:
         point = {"t": ages[column]} | _row(values, row)
-        survival, density = (evaluate(family.formulas[k], point, definition.real) for k in ("sf", "pdf"))
+        survival, density = (evaluate(law.formulas[k], point, definition.real) for k in ("sf", "pdf"))
         if survival is None:
             continue
         if survival != survival and np.isnan(sf[row, column]):
@@ -73,35 +73,35 @@ def _misfits(
             yield point, "the probability of survival rises with age"
 
 
-def _faults(family: FormulaFamily, definition: Definition) -> Iterator[tuple[dict[str, float], str]]:
+def _faults(law: FormulaLaw, definition: Definition) -> Iterator[tuple[dict[str, float], str]]:
     domain = (
         "It must be one at every t > 0 and for all values of its parameters. Check that it is the "
         f"{definition.kind.replace('_', ' ')}, and declare with fraction= a parameter that is below 1."
     )
-    values = _trials(family, definition, (3, _ORDINARY, 9, 13, 13))
+    values = _trials(law, definition, (3, _ORDINARY, 9, 13, 13))
     few = {name: column[:121:12] for name, column in values.items()}
     for point, fault in chain(
-        _misfits(family, definition, values, _TIMES), _misfits(family, definition, few, _CLOSE_TIMES)
+        _misfits(law, definition, values, _TIMES), _misfits(law, definition, few, _CLOSE_TIMES)
     ):
         yield point, f"{fault}. {domain}"
-    values = _trials(family, definition, (3, _ORDINARY))
+    values = _trials(law, definition, (3, _ORDINARY))
     for side, key, fault in (
         (-1, "cdf", "a fraction {:.3g} has failed already. Survival must start from 1."),
         (1, "sf", "a fraction {:.3g} still survives. If some units never fail, use limited_failure."),
     ):
         # A limit can be approached very slowly, so it is judged much further out than the time that is shown.
-        left = family.programs[key](values | {"t": side * np.array([690.0, 1e100])}) + np.zeros((121, 2))
+        left = law.programs[key](values | {"t": side * np.array([690.0, 1e100])}) + np.zeros((121, 2))
         for row in np.flatnonzero((left[:, 0] > -20) & ~(left[:, 1] < -20)):
             point = {"t": side * 300 * log(10)} | _row(values, int(row))
             yield point, fault.format(np.exp(left[row, 0]))
 
 
 @np.errstate(all="ignore")
-def sensitivities(family: FormulaFamily, definition: Definition) -> np.ndarray:
+def sensitivities(law: FormulaLaw, definition: Definition) -> np.ndarray:
     """The slopes of log S at ordinary points, against the log age and then each working value."""
-    values = _trials(family, definition, (_ORDINARY,))
-    values = {"t": family.life(np.array([0.2, 0.7, 2.0]), family.arguments(values))} | values
-    sf, step = family.programs["sf"], 1e-5
+    values = _trials(law, definition, (_ORDINARY,))
+    values = {"t": law.life(np.array([0.2, 0.7, 2.0]), law.arguments(values))} | values
+    sf, step = law.programs["sf"], 1e-5
     slopes = [
         (sf(values | {k: v + step}) - sf(values | {k: v - step})) / (2 * step) for k, v in values.items()
     ]
@@ -118,9 +118,9 @@ def time_powers(slopes: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def lost_digits(family: FormulaFamily, definition: Definition, terms: Terms, draws: Values) -> str | None:
+def lost_digits(law: FormulaLaw, definition: Definition, terms: Terms, draws: Values) -> str | None:
     """Say where the formula is inaccurate: at the data's extremes under the outermost draws, or in a tail."""
-    draws = {name: np.reshape(draws[name], (-1, 1)) for name in family.names}
+    draws = {name: np.reshape(draws[name], (-1, 1)) for name in law.names}
     rows = dict.fromkeys(int(pick(column)) for column in draws.values() for pick in (np.argmin, np.argmax))
     needs = {"exact": ["pdf"], "left": ["cdf"], "interval": ["sf", "cdf"]}
     probes = [
@@ -132,12 +132,12 @@ def lost_digits(family: FormulaFamily, definition: Definition, terms: Terms, dra
     ]
     middle = {name: float(np.median(column)) for name, column in draws.items()}
     for key, hazard in (("cdf", 1e-10), ("sf", 25.0), ("sf", 50.0), ("sf", 200.0)):
-        if abs(age := float(family.life(hazard, family.arguments(middle)))) < 700:
+        if abs(age := float(law.life(hazard, law.arguments(middle)))) < 700:
             harm = "The data do not reach there, but answers so far into the tail may be wrong."
             probes += [(each, {"t": age} | middle, harm) for each in (key, "pdf")]
     for key, point, harm in probes:
-        quick = float(family.programs[key](point, NUMPY))
-        right = precise_log(family.formulas[key], point, definition.real)
+        quick = float(law.programs[key](point, NUMPY))
+        right = precise_log(law.formulas[key], point, definition.real)
         # Where even the precise digits cancel, a finite value can only have come from an exact rewriting.
         if not (np.isfinite(quick) if right is None else np.isclose(quick, right, 1e-9, _TOLERANCE)):
             truly = "" if right is None else f", and is {right:.6g}"

@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import NUMPY, Array, Values
 from ..core.condense import condense
-from ..core.density import Axis, Link
+from ..core.density import Axis, Reparameterisation
 from ..core.likelihood import log_likelihood
 from ..core.model import Model, Parameter, Posed, Samples
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
-from ..errors import UnderivedPriorError, unknown_name
 from ..factory.public import Factory
+from ..numerics.backend import NUMPY, Array, Values
 from ..priors.factors import Kernel
 from ..priors.named import NamedPrior, PriorDensity
 from ..priors.objective import MEANINGS, derived_priors
 from ..priors.tabulated import Tabulated
+from ..support.errors import UnderivedPriorError, unknown_name
 from .checks import lost_digits, require_distribution, sensitivities, time_powers
-from .family import KINDS, Definition, FormulaFamily, crossing
+from .law import KINDS, Definition, FormulaLaw, crossing
 
 _MOST_PARAMETERS = 6
 # What a PyMC model, its draws and the questions call their own things.
@@ -40,28 +40,28 @@ class _Missing(Kernel):
 class Defined(Model):
     """A model from a formula. Call it for its PyMC model, as with those of ``lifezoo.models``."""
 
-    family: FormulaFamily
+    law: FormulaLaw
 
     def __init__(self, definition: Definition) -> None:
         self._definition, self.name, self.definition = definition, definition.name, definition.keywords
         self.title = f"{definition.name}: {definition.kind.replace('_', ' ')} {definition.text}"
-        self.family = FormulaFamily(definition)
-        _check_parameters(self.family.names, definition)
-        require_distribution(self.family, definition)
-        slopes = sensitivities(self.family, definition)
-        self._powers = dict(zip(self.family.names, time_powers(slopes).tolist(), strict=True))
+        self.law = FormulaLaw(definition)
+        _check_parameters(self.law.names, definition)
+        require_distribution(self.law, definition)
+        slopes = sensitivities(self.law, definition)
+        self._powers = dict(zip(self.law.names, time_powers(slopes).tolist(), strict=True))
         timed = [name for name, power in self._powers.items() if power]
         if len(timed) == 1 and timed[0] not in definition.fraction:
-            self.family.scale = timed[0], self._powers[timed[0]]
+            self.law.scale = timed[0], self._powers[timed[0]]
         # The parameter that moves survival most steadily is the one that is matched to the data's ages.
-        signs = dict(zip(self.family.names, np.sign(slopes[:, 1:]).mean(axis=0), strict=True))
-        steadiness = dict(zip(self.family.names, np.abs(slopes[:, 1:]).min(axis=0), strict=True))
+        signs = dict(zip(self.law.names, np.sign(slopes[:, 1:]).mean(axis=0), strict=True))
+        steadiness = dict(zip(self.law.names, np.abs(slopes[:, 1:]).min(axis=0), strict=True))
         self._anchor = max(
-            self.family.names,
+            self.law.names,
             key=lambda k: (k in timed, k not in definition.fraction, abs(signs[k]), steadiness[k]),
         )
         self._lengthens = signs[self._anchor] > 0
-        self.parameters = tuple(map(self._parameter, self.family.names))
+        self.parameters = tuple(map(self._parameter, self.law.names))
         self.priors = self._priors()
         self._rough_fit = lru_cache(4)(self._fit_roughly)
 
@@ -78,15 +78,15 @@ class Defined(Model):
         return Parameter(name, meaning, whole, not real, 1.0 if fraction else inf, 0.5 if fraction else 1.0)
 
     def _priors(self) -> tuple[NamedPrior, ...]:
-        scale, power = self.family.scale or (None, 1.0)
-        shapes = [name for name in self.family.names if name != scale]
-        missing = PriorDensity(dict.fromkeys(self.family.names, _Missing()))
+        scale, power = self.law.scale or (None, 1.0)
+        shapes = [name for name in self.law.names if name != scale]
+        missing = PriorDensity(dict.fromkeys(self.law.names, _Missing()))
         if len(shapes) > 1:
             self._lack = (
                 "they need a law with one parameter, or with a shape and a scale or rate, and it has "
                 + (
-                    f"{len(self.family.names)} parameters"
-                    if len(self.family.names) > 2
+                    f"{len(self.law.names)} parameters"
+                    if len(self.law.names) > 2
                     else "two parameters of which neither is a pure scale, as s is in t/s, or a pure rate"
                 )
             )
@@ -101,7 +101,7 @@ class Defined(Model):
                 return missing
 
         entries = derived_priors(
-            self.family, shape, scale, power, real=definition.real, fraction=shape in definition.fraction
+            self.law, shape, scale, power, real=definition.real, fraction=shape in definition.fraction
         )
         return tuple(replace(entry, density=partial(or_missing, entry.density)) for entry in entries)
 
@@ -116,15 +116,17 @@ class Defined(Model):
         )
         return (Sample(data),)
 
-    def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
+    def axes(
+        self, samples: Samples, prior: PriorDensity
+    ) -> tuple[tuple[Axis, ...], Reparameterisation | None]:
         if missing := [name for name, factor in prior.factors.items() if isinstance(factor, _Missing)]:
             example = ", ".join(f"{name}=between(lower, upper)" for name in missing)
             raise UnderivedPriorError(
                 f"Objective priors cannot be derived for {self.name}: {self._lack}. Give your own prior for "
                 f'{" and ".join(missing)}, such as "{example}".'
             )
-        axes, link = super().axes(samples, prior)
-        return tuple(sorted(axes, key=lambda axis: axis.name == self._anchor)), link
+        axes, reparameterisation = super().axes(samples, prior)
+        return tuple(sorted(axes, key=lambda axis: axis.name == self._anchor)), reparameterisation
 
     @np.errstate(all="ignore")
     def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
@@ -143,8 +145,8 @@ class Defined(Model):
         columns, age = {k: np.asarray(v)[..., None] for k, v in others.items()}, log(sample.typical_time)
 
         def passed(w: Array) -> Array:
-            args = self.family.arguments(columns | {self._anchor: w})
-            return self.family.reached(hazard, age, args) != self._lengthens
+            args = self.law.arguments(columns | {self._anchor: w})
+            return self.law.reached(hazard, age, args) != self._lengthens
 
         return crossing(passed)
 
@@ -153,7 +155,7 @@ class Defined(Model):
         unit, rng, size = (
             log(sample.rough_mean_life),
             np.random.default_rng(0),
-            1 if self.family.scale else 200,
+            1 if self.law.scale else 200,
         )
         offsets = {p.name: rng.normal(0, 2, size) * (np.arange(size) > 0) for p in self.parameters}
         values = {
@@ -166,14 +168,14 @@ class Defined(Model):
             matched = self._matched(sample, values, np.ones(1))[..., 0]
             values[self._anchor] = np.where(np.isfinite(matched), matched, values[self._anchor])
             terms = tuple(condense(block, 1) for block in self.terms(sample))
-            heights = log_likelihood(self.family, terms, self.family.arguments(values), NUMPY)
+            heights = log_likelihood(self.law, terms, self.law.arguments(values), NUMPY)
             best = int(np.fmax(heights - sum(x**2 for x in offsets.values()) / 8, -inf).argmax())
         return {name: float(column[best]) for name, column in values.items()}
 
-    def doubts(self, problem: Posed, draws: Callable[[], Values]) -> list[str]:
+    def accuracy_warnings(self, problem: Posed, draws: Callable[[], Values]) -> list[str]:
         values = draws()
         return [
-            *filter(None, [lost_digits(self.family, self._definition, problem.density.terms[0], values)]),
+            *filter(None, [lost_digits(self.law, self._definition, problem.density.terms[0], values)]),
             *(
                 f"{share:.1%} of the posterior lies at values of {name} so extreme that the prior "
                 f"{problem.prior} could only be extrapolated there. Give your own prior for {name}."

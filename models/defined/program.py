@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 from sympy import Add, Mul
 
-from ..backend import NUMPY, Array, Backend, Values
+from ..numerics.backend import NUMPY, Array, Backend, Values
 from .algebra import Algebra, Rise
 from .text import E, Expr, Log, Phi, constant_value
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import sympy
 
-from ..errors import unknown_name
+from ..support.errors import unknown_name
 
 Expr = Any
 

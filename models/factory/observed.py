@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array, Values, shape_of, tensor_backend
 from ..core.likelihood import blocks_by_row, located, log_terms, pointwise_log_likelihood, shifted
 from ..core.model import Samples
 from ..core.problem import Problem
 from ..data.life_data import LifeData
 from ..data.sample import Sample
-from ..threads import cached_property
+from ..numerics.backend import Array, Values, shape_of, tensor_backend
+from ..support.threads import cached_property
 
 OBSERVED = "time"
 MOST_UNITS = 100_000  # counts are expanded to one entry per unit up to here
@@ -66,7 +66,7 @@ class Observed:
                 )
                 part = sample.take(own)
                 total[..., places] += pointwise_log_likelihood(
-                    model.family, part, args, self._effects(part, values)
+                    model.law, part, args, self._effects(part, values)
                 )
         return total
 
@@ -90,7 +90,7 @@ class Observed:
             if sample.lifetimes:
                 size = (*shape, len(sample.data))
                 args = args if sample.design is None else located(shifted(args, effects), sample.design.T[1:])
-                lives[..., self._rows(index)] = model.family.draw(sample.data.entry, args, rng, size)
+                lives[..., self._rows(index)] = model.law.draw(sample.data.entry, args, rng, size)
         return lives
 
     def _tensor_log_likelihood(
@@ -100,12 +100,12 @@ class Observed:
 
         model, total = self.problem.model, pt.zeros(len(self.data))
         for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
-            for own, block in blocks_by_row(model.family, sample) if sample.lifetimes == lifetimes else ():
+            for own, block in blocks_by_row(model.law, sample) if sample.lifetimes == lifetimes else ():
                 rows = self._rows(index)[own]
                 whole = rows.size == len(self.data)
                 time = block.time if block.kind == "entry" else times if whole else times[rows]
                 terms = log_terms(
-                    model.family, replace(block, time=time), shifted(args, effects, rows), tensor_backend()
+                    model.law, replace(block, time=time), shifted(args, effects, rows), tensor_backend()
                 )
                 total = total + terms if whole else pt.inc_subtensor(total[rows], terms)
         return total if self.by_unit else total * self.data.count

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import NUMPY, Array, Backend, Values, tensor_backend
 from ..core.density import Axis, Mixing, Ratio
 from ..core.problem import Problem
-from ..pooling.density import SCORE
+from ..effects.density import SCORE
+from ..numerics.backend import NUMPY, Array, Backend, Values, tensor_backend
 from ..priors.named import OWN
-from ..threads import exclusively
+from ..support.threads import exclusively
 from .observed import OBSERVED, Observed
 
 _LARGEST_LOG = log(np.finfo(float).max)
@@ -21,9 +21,9 @@ _LARGEST_LOG = log(np.finfo(float).max)
 def free_axes(problem: Problem) -> list[Axis]:
     """What the plain model's free variables stand for."""
     # An unbounded ratio only serves quadrature, so the user gets the parameter that it stands in for.
-    if isinstance(problem.link, Ratio) and problem.axes[0] == Axis("ratio"):
+    if isinstance(problem.reparameterisation, Ratio) and problem.axes[0] == Axis("ratio"):
         return [Axis(name) for name in problem.factors]
-    stand_ins = problem.link.stand_ins if isinstance(problem.link, Mixing) else {}
+    stand_ins = problem.reparameterisation.stand_ins if isinstance(problem.reparameterisation, Mixing) else {}
     return [
         Axis(stand_ins[axis.name]) if axis.name in stand_ins else axis
         for axis in problem.axes
@@ -65,21 +65,23 @@ def _add_effects(problem: Problem, values: Values, effects: Effects) -> Array:
 
 def with_stand_in(problem: Problem, values: Values, xp: Backend = NUMPY) -> Values:
     """Add the ratio or life quantile that stands in for a parameter, if the values lack it."""
-    if isinstance(problem.link, Mixing):
-        return values | problem.link.invert(values)
+    if isinstance(problem.reparameterisation, Mixing):
+        return values | problem.reparameterisation.invert(values)
     for axis in problem.axes:
-        if axis.name not in values and problem.link:
+        if axis.name not in values and problem.reparameterisation:
             name, slope = _linked(problem, axis)
-            at_zero = problem.link.derive(values | {axis.name: 0.0}, xp)[name]
+            at_zero = problem.reparameterisation.derive(values | {axis.name: 0.0}, xp)[name]
             return values | {axis.name: (values[name] - at_zero) * slope}
     return values
 
 
 def _linked(problem: Problem, stand_in: Axis) -> tuple[str, float]:
     """The parameter that an axis stands in for. A link is linear in that axis, with a slope of 1 or -1."""
-    assert problem.link is not None
+    assert problem.reparameterisation is not None
     zeros = dict.fromkeys([*problem.model.example, stand_in.name], 0.0)
-    at_zero, at_one = (problem.link.derive(zeros | {stand_in.name: w}, NUMPY) for w in (0.0, 1.0))
+    at_zero, at_one = (
+        problem.reparameterisation.derive(zeros | {stand_in.name: w}, NUMPY) for w in (0.0, 1.0)
+    )
     (name,) = at_zero
     return name, float(np.sign(at_one[name] - at_zero[name]))
 
@@ -125,10 +127,12 @@ def plain_model(
         stand_ins = [axis for axis in axes if axis.name not in problem.model.example] * as_written
         for axis in [axis for axis in axes if axis not in stand_ins] + stand_ins:
             name, ends = axis.name, [end if abs(end) < inf else None for end in axis.range]
-            if problem.link and axis in stand_ins:
+            if problem.reparameterisation and axis in stand_ins:
                 (name, slope), known = _linked(problem, axis), problem.fixed | free
                 ends = [
-                    end if end is None else problem.link.derive(known | {axis.name: end}, xp)[name]
+                    end
+                    if end is None
+                    else problem.reparameterisation.derive(known | {axis.name: end}, xp)[name]
                     for end in ends
                 ]
                 ends = ends[:: int(slope)]
@@ -159,7 +163,11 @@ def observe(problem: Problem, free: Values, effects: Effects, *, logs: bool = Fa
     xp = tensor_backend()
     names = [parameter.name for parameter in problem.model.parameters]
     values = free | {name: deterministic(problem, name, value) for name, value in problem.fixed.items()}
-    derived = problem.link.derive(values, xp) if problem.link and set(names) - set(values) else {}
+    derived = (
+        problem.reparameterisation.derive(values, xp)
+        if problem.reparameterisation and set(names) - set(values)
+        else {}
+    )
     named = {name: deterministic(problem, name, value, logs=logs) for name, value in derived.items()}
     Observed.of(problem).register(
         values | named, _add_effects(problem, values | named, effects) if problem.lots else None

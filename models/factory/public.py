@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..backend import NUMPY, Values
+from ..assembly.posing import pose
+from ..assembly.with_formula import with_formula
 from ..core.model import Model
-from ..core.posing import pose
 from ..core.problem import Problem
-from ..core.tails import DISTANCES, ascend, walk
 from ..data.life_data import LifeData
-from ..errors import DataError, PosteriorWarning
-from ..with_formula import with_formula
+from ..numerics.backend import NUMPY, Values
+from ..support.errors import DataError, PosteriorWarning
+from ..verdicts.profiles import DISTANCES, ascend, walk
 from .plain import plain_model
 
 _FAR = 11.0  # in logs: chains do not make their way along a shelf or into a funnel this long
@@ -98,16 +98,16 @@ def _survey(problem: Problem) -> tuple[Values, str]:
             start, spread = problem.guessed({name: (value, sample.std())})[:, None]
             held = ascend(density, start, spread, np.array([index]))
             starts, spreads = np.vstack([starts, held.points]), np.vstack([spreads, spread])
-    summits = ascend(density, starts, spreads)
-    peak = summits.take(np.argsort(-summits.log_masses)[:1])
+    maxima = ascend(density, starts, spreads)
+    peak = maxima.take(np.argsort(-maxima.log_integrals)[:1])
     centre = density.unpack(tuple(peak.points[0]), NUMPY)[0]
     if problem.model.narrow_ridge:
         return centre, "a narrow ridge, from columns that are uncentred or nearly collinear"
-    far = walk(density, peak).log_masses[:, :, 0] + np.log(DISTANCES)
+    far = walk(density, peak).log_integrals[:, :, 0] + np.log(DISTANCES)
     far = far[..., DISTANCES >= _FAR].max(axis=(1, 2)) > np.log(1e-3)
     if far.any():
         return centre, f"a long shelf, ridge or funnel in {names[int(far.argmax())]}"
-    between = density.log_posterior(*((summits.points + peak.points) / 2).T) < summits.heights - 1
-    if (between & (summits.log_masses > peak.log_masses - 12)).any():
+    between = density.log_posterior(*((maxima.points + peak.points) / 2).T) < maxima.heights - 1
+    if (between & (maxima.log_integrals > peak.log_integrals - 12)).any():
         return centre, "more than one mode"
     return centre, ""

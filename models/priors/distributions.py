@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.columns import refuse_durations
-from ..errors import unknown_name
-from ..threads import cached_property, exclusively
+from ..support.errors import unknown_name
+from ..support.threads import cached_property, exclusively
 from .fidelity import LogPdf, density_mismatch, examine
 from .graphs import constants, python_mode, varies
 

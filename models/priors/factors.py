@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array, Backend, Values
-from ..threads import cached_property
+from ..numerics.backend import Array, Backend, Values
+from ..support.threads import cached_property
 
 FAR = 1e300  # stands for "no bound" where an infinity would poison a gradient
 
@@ -152,10 +152,10 @@ class Kernel(Factor):
         if not self.proper or self.support != (-inf, inf):
             return None
         if self.precision:
-            family = pm.LogNormal if positive else pm.Normal
-            return family.dist(np.float64(self.centre), np.float64(self.precision**-0.5))
-        family = pm.Gamma if self.direction > 0 else pm.InverseGamma
-        return family.dist(np.float64(self.slope * self.direction), np.float64(self.rate))
+            law = pm.LogNormal if positive else pm.Normal
+            return law.dist(np.float64(self.centre), np.float64(self.precision**-0.5))
+        law = pm.Gamma if self.direction > 0 else pm.InverseGamma
+        return law.dist(np.float64(self.slope * self.direction), np.float64(self.rate))
 
 
 @dataclass(frozen=True)

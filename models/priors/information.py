@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..families.family import Arguments, Family
+from ..core.law import Arguments, Law
 
 # Panels end at these log odds of having failed, so that they follow the law wherever its shape takes it.
 _ODDS = 6 * np.sinh(np.linspace(-2.3, 2.55, 41))
@@ -32,13 +32,13 @@ class Information(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def information(family: Family, arguments: Arguments, shape: str | None, *, scaled: bool) -> Information:
+def information(law: Law, arguments: Arguments, shape: str | None, *, scaled: bool) -> Information:
     """Integrate at each of the arguments' values. `shape` names the argument whose score is wanted."""
     args = {name: np.reshape(value, (-1, 1)) for name, value in arguments.items()}
-    edges = family.life(np.logaddexp(0.0, _ODDS), args)
+    edges = law.life(np.logaddexp(0.0, _ODDS), args)
     widths = np.repeat(np.diff(edges), _NODES.size, axis=1)
     ages = np.repeat(edges[:, :-1], _NODES.size, axis=1) + widths * np.tile(_NODES + 1, _ODDS.size - 1) / 2
-    centre = family.log_pdf_of_log(ages, args)
+    centre = law.log_pdf_of_log(ages, args)
     weights = np.exp(centre) * widths * np.tile(_WEIGHTS, _ODDS.size - 1) / 2
 
     def mean(values: np.ndarray) -> np.ndarray:
@@ -49,8 +49,8 @@ def information(family: Family, arguments: Arguments, shape: str | None, *, scal
 
         def moved(by: np.ndarray) -> np.ndarray:
             if name is None:
-                return family.log_pdf_of_log(ages + by, args)
-            return family.log_pdf_of_log(ages, args | {name: args[name] + by})
+                return law.log_pdf_of_log(ages + by, args)
+            return law.log_pdf_of_log(ages, args | {name: args[name] + by})
 
         rises = np.stack([moved(k * step) - centre if k else 0 * centre for k in _OFFSETS], axis=-1)
         return rises @ _SLOPE / step, (np.abs(rises @ _ROUGHNESS) + 1e-16 * np.abs(centre)) / step
@@ -70,7 +70,7 @@ def information(family: Family, arguments: Arguments, shape: str | None, *, scal
         by_scale, scale_error = score(None, _STEP * widths)
         on_scale = log_square(by_scale, scale_error)
     if shape:
-        nudged = family.log_pdf_of_log(ages, args | {shape: args[shape] + 1e-7})
+        nudged = law.log_pdf_of_log(ages, args | {shape: args[shape] + 1e-7})
         by_shape, error = score(shape, _STEP / np.fmax(np.sqrt(mean((nudged - centre) ** 2)) / 1e-7, 1.0))
         if scaled:
             # The residual is formed before it is squared, since a determinant would lose twice the digits.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..threads import exclusively
+from ..support.threads import exclusively
 from .distributions import FAMILIES, Distribution, Opaque
 from .graphs import evaluated, frozen, varies
 

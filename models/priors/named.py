@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Values
 from ..data.columns import refuse_durations
-from ..errors import unknown_name
+from ..numerics.backend import Values
+from ..support.errors import unknown_name
 from .distributions import Between, Distribution, Opaque, between
 from .factors import Coupling, Factor
 from .libraries import adopt

@@ -7,9 +7,9 @@ scale times a function of the shape, which is tabulated when it is first asked f
 from collections.abc import Collection
 from functools import cache, partial
 
-from ..backend import NUMPY
-from ..errors import UnderivedPriorError
-from ..families.family import Family
+from ..core.law import Law
+from ..numerics.backend import NUMPY
+from ..support.errors import UnderivedPriorError
 from .factors import Factor, Kernel
 from .information import Information, information
 from .named import NamedPrior, PriorDensity
@@ -23,7 +23,7 @@ MEANINGS = {
 
 
 def derived_priors(
-    family: Family,
+    law: Law,
     shape: str | None,
     scale: str | None,
     time_power: float = 1.0,
@@ -48,7 +48,7 @@ def derived_priors(
     def table() -> Information:
         assert shape
         args = {key: working * (name == shape) for name, key in keys.items()}
-        return information(family, args, keys[shape], scaled=bool(scale))
+        return information(law, args, keys[shape], scaled=bool(scale))
 
     @cache
     def density(prior: str) -> PriorDensity:

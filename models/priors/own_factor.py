@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import NUMPY, Array, Backend
-from ..threads import cached_property
+from ..numerics.backend import NUMPY, Array, Backend
+from ..support.threads import cached_property
 from .distributions import Between, Distribution, Opaque
 from .factors import Factor, Fixed, gamma_kernel, inverse_gamma_kernel, normal_kernel
 

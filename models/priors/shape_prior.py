@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
-from ..backend import Array, Backend
+from ..numerics.backend import Array, Backend
 from .factors import Factor
 
 

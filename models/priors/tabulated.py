@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend
 from .factors import Factor
 
 _UNIT, _STEP, _SIDE = 3.0, 0.06, 120

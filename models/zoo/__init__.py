@@ -11,7 +11,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from ..core.model import Model
-from ..errors import unknown_name
+from ..support.errors import unknown_name
 
 
 def _discovered() -> dict[str, Model]:

@@ -4,21 +4,21 @@ from math import inf, log, pi, sqrt
 
 import numpy as np
 
-from ..backend import Array, Backend, Values
-from ..core.location_scale_verdict import Tails
 from ..core.model import Parameter, Samples
-from ..core.shape_scale_model import (
+from ..core.verdict import Verdict, require
+from ..laws.birnbaum_saunders import BirnbaumSaundersLaw
+from ..laws.lognormal import LogNormalLaw
+from ..numerics.backend import Array, Backend, Values
+from ..priors.factors import Fixed, Kernel
+from ..priors.named import NamedPrior, PriorDensity
+from ..verdicts.location_scale import Tails
+from .bases.shape_scale import (
     ONE_AGE,
     ShapeScaleModel,
     flat_in_log_scale,
     require_both_limits,
     weak_prior,
 )
-from ..core.verdict import Verdict, require
-from ..families.birnbaum_saunders import BirnbaumSaundersFamily
-from ..families.lognormal import LogNormalFamily
-from ..priors.factors import Fixed, Kernel
-from ..priors.named import NamedPrior, PriorDensity
 
 
 class _Jeffreys(Kernel):
@@ -37,7 +37,7 @@ class BirnbaumSaunders(ShapeScaleModel):
     name = "birnbaum_saunders"
     title = "Birnbaum-Saunders: fatigue, as a crack grows with each cycle"
     rank = 11
-    family = BirnbaumSaundersFamily()
+    law = BirnbaumSaundersLaw()
     parameters = (
         Parameter("shape", "the spread: when small, the sd of log life", example=0.5),
         Parameter("scale", "the median life", 1),
@@ -61,7 +61,7 @@ class BirnbaumSaunders(ShapeScaleModel):
             "data tends to a positive constant, and this prior has infinite mass there",
         )
         require_both_limits(sample, scale)
-        tails = Tails(LogNormalFamily(), sample, shape, 1, scale, 0.0)  # its limit as the shape falls to 0
+        tails = Tails(LogNormalLaw(), sample, shape, 1, scale, 0.0)  # its limit as the shape falls to 0
         require(tails.narrow, ONE_AGE)
         tails.require_resolvable()
         if not sample.exposure:

@@ -3,18 +3,18 @@
 from dataclasses import dataclass
 from math import log, log1p
 
-from ..backend import Array, Backend, Values
-from ..core.closed_forms import Law
-from ..core.density import Link
+from ..core.closed_forms import ClosedForm
+from ..core.density import Reparameterisation
 from ..core.model import Parameter, Posed, Samples
-from ..core.rate_model import RateModel, rate_mle, rate_posterior
 from ..core.verdict import Verdict, rate_orders
+from ..numerics.backend import Array, Backend, Values
 from ..priors.factors import gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+from .bases.rates import RateModel, rate_mle, rate_posterior
 
 
 @dataclass(frozen=True)
-class _RateFromLife(Link):
+class _RateFromLife(Reparameterisation):
     life: str
     log_cumulative_hazard: float
 
@@ -57,10 +57,10 @@ class Exponential(RateModel):
             samples[0].failed + 1
         ) ** -0.5
 
-    def life_link(self, name: str) -> Link:
+    def life_reparameterisation(self, name: str) -> Reparameterisation:
         return _RateFromLife(name, log(-log1p(-(self.life_probability(name) or 0.0))))
 
-    def closed_forms(self, problem: Posed) -> dict[str, Law]:
+    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
         law = rate_posterior(problem.samples[0], problem.factors.get("rate"))
         return {"rate": law} if law else {}
 

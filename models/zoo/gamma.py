@@ -4,23 +4,23 @@ from math import exp, inf
 
 import numpy as np
 
-from ..backend import Array, Backend, Values
-from ..core.location_scale_verdict import Tails
 from ..core.model import Parameter, Samples
-from ..core.shape_scale_model import (
+from ..core.verdict import Verdict, require
+from ..laws.gamma import GammaLaw
+from ..laws.weibull import WeibullLaw
+from ..numerics.backend import Array, Backend, Values
+from ..priors.factors import Fixed, Kernel
+from ..priors.named import NamedPrior, PriorDensity
+from ..priors.shape_prior import ShapePrior
+from ..support.errors import plural
+from ..verdicts.location_scale import Tails
+from .bases.shape_scale import (
     ONE_AGE,
     ShapeScaleModel,
     flat_in_log_scale,
     require_both_limits,
     weak_prior,
 )
-from ..core.verdict import Verdict, require
-from ..errors import plural
-from ..families.gamma import GammaFamily
-from ..families.weibull import WeibullFamily
-from ..priors.factors import Fixed, Kernel
-from ..priors.named import NamedPrior, PriorDensity
-from ..priors.shape_prior import ShapePrior
 
 
 def _reference(log_shape: Array, xp: Backend) -> Array:
@@ -35,7 +35,7 @@ class Gamma(ShapeScaleModel):
     name = "gamma"
     title = "Gamma: a failure rate that rises or falls to a plateau"
     rank = 9
-    family = GammaFamily()
+    law = GammaLaw()
     parameters = (
         Parameter("shape", "above 1 the failure rate rises, and below 1 it falls", example=3.0),
         Parameter("scale", "the mean life over the shape", 1, example=0.4),
@@ -68,9 +68,9 @@ class Gamma(ShapeScaleModel):
         narrow = ridge if sample.failed else shape.power(1)
         require(narrow, ONE_AGE)
         if not scale.proper:
-            Tails(WeibullFamily(), sample, shape, -1, Kernel(), 0.0).require_resolvable()
+            Tails(WeibullLaw(), sample, shape, -1, Kernel(), 0.0).require_resolvable()
         small = ridge if oldest else scale.power(-1)
-        large = Tails(WeibullFamily(), sample, shape, -1, scale, 0.0).exponential(0.0)  # F is a power of t
+        large = Tails(WeibullLaw(), sample, shape, -1, scale, 0.0).exponential(0.0)  # F is a power of t
         life = large if sample.failed else min(large, narrow)
 
         def hazard(_: int, t: float) -> float:

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array, Values
 from ..core.model import Parameter, Samples
-from ..core.shape_scale_model import ONE_AGE, ShapeScaleModel, require_both_limits, weak_prior
 from ..core.verdict import NO_FAILURES, Verdict, exceeds, require
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
-from ..families.gompertz import GompertzFamily
+from ..laws.gompertz import GompertzLaw
+from ..numerics.backend import Array, Values
 from ..priors.factors import Factor
 from ..priors.named import PriorDensity
 from ..priors.objective import derived_priors
+from .bases.shape_scale import ONE_AGE, ShapeScaleModel, require_both_limits, weak_prior
 
 
 def _ridges(sample: Sample, scale: Factor) -> tuple[np.ndarray, np.ndarray]:
@@ -36,12 +36,12 @@ class Gompertz(ShapeScaleModel):
     name = "gompertz"
     title = "Gompertz: a failure rate that grows exponentially with age"
     rank = 10
-    family = GompertzFamily()
+    law = GompertzLaw()
     parameters = (
         Parameter("shape", "smaller for lives that are more alike; large for exponential", example=0.2),
         Parameter("scale", "the time in which the failure rate grows by a factor e", 1, example=0.6),
     )
-    priors = (*derived_priors(family, "shape", "scale")[:2], weak_prior(1e-5, 10))
+    priors = (*derived_priors(law, "shape", "scale")[:2], weak_prior(1e-5, 10))
     scale_name = "scale"
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:

@@ -5,17 +5,17 @@ from math import exp, inf, log
 
 import numpy as np
 
-from ..backend import Array, Values
-from ..core.location_scale_verdict import Tails
 from ..core.model import Oracle, Parameter, Posed, Samples
-from ..core.shape_scale_model import ShapeScaleModel, weak_prior
 from ..core.verdict import Improper, Verdict
 from ..data.life_data import LifeData
 from ..data.sample import Sample
-from ..families.limited_failure import LimitedFailureFamily
-from ..families.weibull import WeibullFamily
+from ..laws.limited_failure import LimitedFailureLaw
+from ..laws.weibull import WeibullLaw
+from ..numerics.backend import Array, Values
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import PriorDensity
+from ..verdicts.location_scale import Tails
+from .bases.shape_scale import ShapeScaleModel, weak_prior
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class LimitedFailure(ShapeScaleModel):
     name = "limited_failure"
     title = "Limited failure population: a fraction have Weibull lives, and the rest never fail"
     rank = 13
-    family = LimitedFailureFamily()
+    law = LimitedFailureLaw()
     parameters = (
         Parameter("shape", "the Weibull's shape, among the units that can fail", example=2.0),
         Parameter("scale", "the age by which 63.2% of those fail", 1),
@@ -54,7 +54,7 @@ class LimitedFailure(ShapeScaleModel):
             raise ValueError("The prior must let fraction be below 1. If every unit can fail, use weibull.")
         if sample.failed and not (sample.two_sided or scale.proper):
             raise Improper("every failure is left-censored, so nothing rules out a scale of zero")
-        tails = Tails(WeibullFamily(), sample, shape, -1, scale, 0.0)
+        tails = Tails(WeibullLaw(), sample, shape, -1, scale, 0.0)
         tails.require_proper()
         tails.require_resolvable()
         earliest, latest = tails.common_age

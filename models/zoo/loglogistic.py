@@ -1,15 +1,15 @@
 """The log-logistic: log life is logistic."""
 
-from ..core.location_scale_model import LocationScaleModel, objective_priors
 from ..core.model import Parameter
-from ..families.loglogistic import LogLogisticFamily
+from ..laws.loglogistic import LogLogisticLaw
+from .bases.location_scale import LocationScaleModel, objective_priors
 
 
 class LogLogistic(LocationScaleModel):
     name = "loglogistic"
     title = "Log-logistic: a failure rate that rises, then falls"
     rank = 8
-    family = LogLogisticFamily()
+    law = LogLogisticLaw()
     parameters = (
         Parameter("shape", "larger for lives that are more alike", example=3.0),
         Parameter("scale", "the median life", 1),

@@ -1,15 +1,15 @@
 """The lognormal: log life is normal."""
 
-from ..core.location_scale_model import LocationScaleModel, objective_priors
 from ..core.model import Parameter
-from ..families.lognormal import LogNormalFamily
+from ..laws.lognormal import LogNormalLaw
+from .bases.location_scale import LocationScaleModel, objective_priors
 
 
 class LogNormal(LocationScaleModel):
     name = "lognormal"
     title = "Lognormal: log life is normal"
     rank = 7
-    family = LogNormalFamily()
+    law = LogNormalLaw()
     parameters = (
         Parameter("mu", "the mean of log life", positive=False, example=0.2),
         Parameter("sigma", "the sd of log life", example=0.6),

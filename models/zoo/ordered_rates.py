@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import Array, Backend, Values
-from ..core.closed_forms import GammaLaw, Law
-from ..core.density import Axis, Density, Link, Ratio
+from ..core.closed_forms import ClosedForm, GammaPosterior
+from ..core.density import Axis, Density, Ratio, Reparameterisation
+from ..core.law import Arguments
 from ..core.model import Conditional, Oracle, Parameter, Posed, Samples
-from ..core.rate_model import RateModel, rate_mle, rate_posterior
 from ..core.verdict import Verdict, rate_orders
 from ..data.life_data import LifeData
 from ..data.sample import Sample
-from ..errors import DataError
-from ..families.family import Arguments
+from ..numerics.backend import Array, Backend, Values
 from ..priors.factors import FAR, Coupling, Kernel, gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+from ..support.errors import DataError
+from .bases.rates import RateModel, rate_mle, rate_posterior
 
 _NAMES = ("rate_1", "rate_2")
 
@@ -148,7 +148,9 @@ class OrderedRates(RateModel):
         low = {"rate_1": slow_1, "rate_2": slow_2, "ratio": inf if hard else min(slow_1, fast_2)}
         return Verdict.of_rates(high, low, orders)
 
-    def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
+    def axes(
+        self, samples: Samples, prior: PriorDensity
+    ) -> tuple[tuple[Axis, ...], Reparameterisation | None]:
         if prior.coupling:
             # Along the ratio, the kink and the hard bound are both the single point zero.
             ratio = Axis("ratio", low=_order_of(prior).least_ratio, corners=np.zeros(1))
@@ -164,7 +166,7 @@ class OrderedRates(RateModel):
             return np.minimum(logs[1], logs[0] - known["ratio"]), spread
         return logs[_NAMES.index(name)], spread
 
-    def closed_forms(self, problem: Posed) -> dict[str, Law]:
+    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
         if _order_of(problem.prior_density).above:
             return {}
         pairs = zip(_NAMES, problem.samples, strict=True)
@@ -173,16 +175,21 @@ class OrderedRates(RateModel):
     def conditional(self, problem: Posed, density: Density) -> Conditional | None:
         first, second = (problem.factors[name] for name in _NAMES)
         plain = all(sample.plain for sample in problem.samples)
-        if not (problem.density.link and plain and isinstance(first, Kernel) and isinstance(second, Kernel)):
+        if not (
+            problem.density.reparameterisation
+            and plain
+            and isinstance(first, Kernel)
+            and isinstance(second, Kernel)
+        ):
             return None
         order, (one, two) = _order_of(problem.prior_density), problem.samples
 
-        def given(log_ratio: Array) -> GammaLaw:
+        def given(log_ratio: Array) -> GammaPosterior:
             # Every term is positive, so neither overflow nor the paper's removable poles can arise.
             excess = np.expm1(log_ratio)
             penalty = np.where(excess > 0, order.above, -order.below) * excess
             total = (one.exposure + first.rate) * np.exp(log_ratio) + two.exposure + second.rate + penalty
-            return GammaLaw(one.failed + two.failed + 2.0, np.log(total))
+            return GammaPosterior(one.failed + two.failed + 2.0, np.log(total))
 
         return given
 

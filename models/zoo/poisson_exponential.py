@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import NUMPY, Array, Backend, Values
 from ..core.model import Model, Oracle, Parameter, Posed, Samples
 from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds, rate_orders, require
 from ..data.sample import Sample
-from ..families.poisson_exponential import PoissonExponentialFamily
-from ..families.series import log_priors
+from ..laws.poisson_exponential import PoissonExponentialFormulas
+from ..numerics.backend import NUMPY, Array, Backend, Values
+from ..numerics.hypergeometric import log_priors
 from ..priors.factors import Factor, Kernel, gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity, prior
 
@@ -88,7 +88,7 @@ class PoissonExponential(Model):
     name = "poisson_exponential"
     title = "Poisson-exponential: a failure rate that rises to a plateau"
     paper, rank = "Moala & Moraes", 5
-    family = PoissonExponentialFamily()
+    law = PoissonExponentialFormulas()
     parameters = (
         Parameter("theta", "the shape: near 0 the life is exponential", example=5.0),
         Parameter("lam", "the plateau of the failure rate", -1, example=2.0),

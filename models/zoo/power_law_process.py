@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.location_scale_model import objective_priors
 from ..core.model import Oracle, Parameter, Posed, Samples
 from ..core.verdict import Improper, Verdict
-from ..data.histories import check_ages, ends, gaps
 from ..data.life_data import LifeData
 from ..data.sample import Sample
-from ..errors import plural
+from ..observations.repairs import check_ages, ends, gaps
 from ..priors.named import PriorDensity
+from ..support.errors import plural
+from .bases.location_scale import objective_priors
 from .weibull import Weibull
 
 _REASONS = (  # a phrase in the Weibull's reason for an improper posterior, and that reason for a process

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import NUMPY, Array, Backend, Values
-from ..core.closed_forms import GammaLaw, Law
-from ..core.density import Axis, Density, Link, Ratio
+from ..core.closed_forms import ClosedForm, GammaPosterior
+from ..core.density import Axis, Density, Ratio, Reparameterisation
+from ..core.law import Arguments
 from ..core.model import Conditional, Parameter, Posed, Samples
-from ..core.rate_model import RateModel, rate_mle, rate_posterior
 from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_orders
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
-from ..families.family import Arguments
+from ..numerics.backend import NUMPY, Array, Backend, Values
 from ..priors.factors import Coupling, Kernel, inverse_gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+from .bases.rates import RateModel, rate_mle, rate_posterior
 
 _NAMES = ("mean_life", "mean_censoring")
 
@@ -94,7 +94,9 @@ class RandomCensoring(RateModel):
         high, low = (dict(zip(_NAMES, side, strict=True)) for side in zip(*orders, strict=True))
         return Verdict.of_rates(high, low, orders)
 
-    def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
+    def axes(
+        self, samples: Samples, prior: PriorDensity
+    ) -> tuple[tuple[Axis, ...], Reparameterisation | None]:
         if prior.coupling:
             return (Axis("ratio"), Axis("mean_life")), Ratio("mean_censoring", "mean_life")
         return super().axes(samples, prior)[0][::-1], None
@@ -107,7 +109,7 @@ class RandomCensoring(RateModel):
         shift = NUMPY.softplus(-known["ratio"] - logs[0] + logs[1]) if "ratio" in known else 0.0
         return logs[which] + shift, (samples[which].failed + 1) ** -0.5
 
-    def closed_forms(self, problem: Posed) -> dict[str, Law]:
+    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
         if problem.prior_density.coupling == _Share(0.5):
             return {}
         pairs = zip(_NAMES, problem.samples, strict=True)
@@ -119,14 +121,14 @@ class RandomCensoring(RateModel):
 
     def conditional(self, problem: Posed, density: Density) -> Conditional | None:
         life, loss = (problem.factors[name] for name in _NAMES)
-        if not (problem.density.link and isinstance(life, Kernel) and isinstance(loss, Kernel)):
+        if not (problem.density.reparameterisation and isinstance(life, Kernel) and isinstance(loss, Kernel)):
             return None
         shape, exposure = (
             problem.samples[0].data.n_units - life.slope - loss.slope,
             problem.samples[0].exposure,
         )
         logs = log(exposure + life.rate), log(exposure + loss.rate)
-        return lambda ratio: GammaLaw(shape, np.logaddexp(logs[0], logs[1] - ratio), -1.0)
+        return lambda ratio: GammaPosterior(shape, np.logaddexp(logs[0], logs[1] - ratio), -1.0)
 
     def mle(self, samples: Samples) -> dict[str, float] | None:
         rates = [rate_mle(sample) for sample in samples]

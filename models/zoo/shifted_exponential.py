@@ -5,18 +5,18 @@ from math import inf, log
 
 import numpy as np
 
-from ..backend import Array, Values
-from ..core.closed_forms import GammaLaw, Law, LomaxGapLaw
-from ..core.density import Axis, Density, GapAxis, Link
+from ..core.closed_forms import ClosedForm, GammaPosterior, LomaxGapPosterior
+from ..core.density import Axis, Density, GapAxis, Reparameterisation
 from ..core.likelihood import Terms
 from ..core.model import Conditional, Model, Oracle, Parameter, Posed, Samples
-from ..core.rate_model import pool
 from ..core.verdict import NO_FAILURES, Improper, Verdict, require
 from ..data.sample import Sample
-from ..errors import DataError, plural
-from ..families.shifted_exponential import ShiftedExponentialFamily
+from ..laws.shifted_exponential import ShiftedExponentialLaw
+from ..numerics.backend import Array, Values
 from ..priors.factors import FAR, Factor, Fixed, Kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+from ..support.errors import DataError, plural
+from .bases.rates import pool
 
 
 def _power(c: float, threshold_min: float = -inf) -> PriorDensity:
@@ -35,7 +35,7 @@ class ShiftedExponential(Model):
     name = "shifted_exponential"
     title = "Shifted exponential: a failure-free period, then a constant rate"
     paper, rank = "Ahmad & Bhat", 2
-    family = ShiftedExponentialFamily()
+    law = ShiftedExponentialLaw()
     parameters = (
         Parameter("threshold", "the age before which nothing fails", 1, positive=False, example=0.5),
         Parameter("scale", "the mean life beyond the threshold", 1),
@@ -97,7 +97,9 @@ class ShiftedExponential(Model):
             signs={"threshold": -1 if early == location else 1},
         )
 
-    def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
+    def axes(
+        self, samples: Samples, prior: PriorDensity
+    ) -> tuple[tuple[Axis, ...], Reparameterisation | None]:
         axes, _ = super().axes(samples, prior)
         threshold = prior.factors["threshold"]
         if isinstance(threshold, Fixed):
@@ -119,7 +121,7 @@ class ShiftedExponential(Model):
         gap = np.abs(first - known.get("threshold", first))
         return np.log(scale + gap * sample.data.n_units / max(sample.failed, 1)), (sample.failed + 1) ** -0.5
 
-    def closed_forms(self, problem: Posed) -> dict[str, Law]:
+    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
         (sample,), threshold, scale = problem.samples, problem.factors["threshold"], problem.factors["scale"]
         data, first = sample.data, sample.first_failure
         if (
@@ -132,8 +134,8 @@ class ShiftedExponential(Model):
         assert isinstance(scale, Kernel)
         shape, total = sample.failed - scale.slope - 1, sample.exposure_after(first) + scale.rate
         return {
-            "threshold": LomaxGapLaw(first, shape, total / data.n_units),
-            "scale": GammaLaw(shape, log(total), -1.0),
+            "threshold": LomaxGapPosterior(first, shape, total / data.n_units),
+            "scale": GammaPosterior(shape, log(total), -1.0),
         }
 
     def _conjugate(self, problem: Posed) -> bool:
@@ -149,9 +151,11 @@ class ShiftedExponential(Model):
         times = np.concatenate([block.time for block in terms] or [[]])
         weights = np.concatenate([-b.weight if b.kind == "entry" else b.weight for b in terms] or [[]])
 
-        def given(threshold: Array) -> GammaLaw:
+        def given(threshold: Array) -> GammaPosterior:
             exposure = np.maximum(times - threshold[..., None], 0.0) @ weights
-            return GammaLaw(problem.samples[0].failed - scale.slope, np.log(exposure + scale.rate), -1.0)
+            return GammaPosterior(
+                problem.samples[0].failed - scale.slope, np.log(exposure + scale.rate), -1.0
+            )
 
         # Where the exposure can vanish, it is better to integrate the scale numerically.
         sample = problem.samples[0]

@@ -5,21 +5,21 @@ from math import exp, inf, log
 
 import numpy as np
 
-from ..backend import Array, Values
-from ..core.density import Axis, Link
-from ..core.location_scale_verdict import JUST_ABOVE, Tails
+from ..core.density import Axis, Reparameterisation
 from ..core.model import Oracle, Parameter, Posed, Samples
-from ..core.shape_scale_model import ShapeScaleModel, weak_prior
 from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds
 from ..data.life_data import LifeData
 from ..data.rounding import ROUNDING
 from ..data.sample import Sample
-from ..errors import DataError
-from ..families.threshold_weibull import ThresholdWeibullFamily
-from ..families.weibull import WeibullFamily
+from ..laws.threshold_weibull import ThresholdWeibullLaw
+from ..laws.weibull import WeibullLaw
+from ..numerics.backend import Array, Values
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import PriorDensity
-from ..threads import cached_property
+from ..support.errors import DataError
+from ..support.threads import cached_property
+from ..verdicts.location_scale import JUST_ABOVE, Tails
+from .bases.shape_scale import ShapeScaleModel, weak_prior
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class ThresholdWeibull(ShapeScaleModel):
     name = "threshold_weibull"
     title = "Threshold Weibull: a failure-free period, then a Weibull life"
     rank = 12
-    family = ThresholdWeibullFamily()
+    law = ThresholdWeibullLaw()
     parameters = (
         Parameter("shape", "the Weibull's shape, beyond the threshold", example=2.0),
         Parameter("scale", "the further time by which 63.2% fail", 1),
@@ -93,7 +93,7 @@ class ThresholdWeibull(ShapeScaleModel):
         # Given the threshold the model is a Weibull, and each tail is heaviest at an end of the range.
         spent = int(exact == 1 and edge < inf)
         lowest, highest = (
-            _Tails(WeibullFamily(), _beyond(sample.data, age), shape, -1, scale, 0.0, spent)
+            _Tails(WeibullLaw(), _beyond(sample.data, age), shape, -1, scale, 0.0, spent)
             for age in (bottom, top if fixed else top * (1 - 1e-9))
         )
         late = sample.data.entry.any() and shape.power(-1) < inf
@@ -125,7 +125,9 @@ class ThresholdWeibull(ShapeScaleModel):
             remote=large > 0 and not isinstance(shape, Fixed),
         )
 
-    def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], Link | None]:
+    def axes(
+        self, samples: Samples, prior: PriorDensity
+    ) -> tuple[tuple[Axis, ...], Reparameterisation | None]:
         axes = {axis.name: axis for axis in super().axes(samples, prior)[0]}
         if "threshold" in axes:
             data, first = samples[0].data, samples[0].first_failure

@@ -4,14 +4,14 @@ from math import exp, log
 
 import numpy as np
 
-from ..backend import Array
-from ..core.closed_forms import GammaLaw, Law
+from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Density
-from ..core.location_scale_model import LocationScaleModel, objective_priors
 from ..core.model import Conditional, Parameter, Posed
-from ..families.weibull import WeibullFamily
+from ..laws.weibull import WeibullLaw
+from ..numerics.backend import Array
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+from .bases.location_scale import LocationScaleModel, objective_priors
 
 
 def _weibayes(shape: float) -> PriorDensity:
@@ -22,7 +22,7 @@ class Weibull(LocationScaleModel):
     name = "weibull"
     title = "Weibull: a failure rate that rises or falls as a power of age"
     rank = 6
-    family = WeibullFamily()
+    law = WeibullLaw()
     parameters = (
         Parameter("shape", "above 1 for wear-out, below 1 for early failures", example=2.0),
         Parameter("scale", "the age by which 63.2% fail", 1),
@@ -55,13 +55,13 @@ class Weibull(LocationScaleModel):
         top = logs.max()
         events = sample.failed - (scale.slope / exp(problem.fixed["shape"]) if known_shape else 0.0)
 
-        def given(log_shape: Array) -> GammaLaw:
+        def given(log_shape: Array) -> GammaPosterior:
             shape = np.exp(log_shape)
             exposure = np.exp(np.multiply.outer(shape, logs - top)) @ weights
-            return GammaLaw(events, shape * top + np.log(exposure), -shape)
+            return GammaPosterior(events, shape * top + np.log(exposure), -shape)
 
         return given
 
-    def closed_forms(self, problem: Posed) -> dict[str, Law]:
+    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
         given = self.conditional(problem, problem.density) if "shape" in problem.fixed else None
         return {"scale": given(problem.fixed["shape"])} if given else {}

@@ -13,7 +13,7 @@ from pytensor.tensor import dmatrix
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo.models.core.posing import pose
+from lifezoo.models.assembly.posing import pose
 from lifezoo.models.factory.plain import plain_model
 from lifezoo.models.zoo import MODELS
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lifezoo as lz
-from lifezoo.inference.checking.check import check, hear_witness
+from lifezoo.inference.checking.check import check, search_for_mass
 from lifezoo.inference.sampling import nuts as _nuts
 from lifezoo.inference.sampling.draws import Draws
 from lifezoo.models.priors.factors import Kernel
@@ -52,7 +52,7 @@ def test_chains_that_miss_the_shelf_fail():
     with np.errstate(all="ignore"):
         assert (
             "0.00% of the draws of theta lie below its exact 2.5% point"
-            in check(draws, fit._record.hearing).message
+            in check(draws, fit._state.search).message
         )
 
 
@@ -112,4 +112,4 @@ def test_a_few_lucky_points_in_a_far_tail_do_not_condemn():
     data = lz.LifeData.from_intervals(times, [3, 0, 1, 3, 3, np.inf, 0], entries, counts, np.arange(7) % 2)
     exact = lz.fit(data, "ordered_rates", method="exact", seed=0)._exact
     with np.errstate(all="ignore"):
-        assert hear_witness(exact, np.random.default_rng([0, 4])).fault is None
+        assert search_for_mass(exact, np.random.default_rng([0, 4])).fault is None

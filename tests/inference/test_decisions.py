@@ -102,8 +102,8 @@ TESTED = lz.LifeData(LIVES, covariates={"x": STRESS})
     ],
 )
 def test_the_tails_say_whether_the_cost_has_a_mean(model, prior, x, has_mean):
-    (questions,) = lz.fit(TESTED, model, prior, formula="x", method="exact")._record.questions(at={"x": x})
-    assert (questions.renewal_order > 1) == has_mean
+    (questions,) = lz.fit(TESTED, model, prior, formula="x", method="exact")._state.questions(at={"x": x})
+    assert (questions.renewal_tail_index > 1) == has_mean
 
 
 def test_beyond_the_tested_range_the_median_cost_is_least():

@@ -11,14 +11,14 @@ import lifezoo as lz
 from lifezoo.inference.checking import loo
 from lifezoo.inference.questions.forecast import Count
 from lifezoo.models.core import recombine
-from lifezoo.workflow.results.answers import record_of
+from lifezoo.workflow.results.answers import state_of
 
 LEVELS = [0.5, 0.025, 0.975]
 POINTS = ["median", "lower", "upper"]
 
 
 def terms_used(fit):
-    return sum(block.time.size for block in record_of(fit).exact.density.terms[0])
+    return sum(block.time.size for block in state_of(fit).exact.density.terms[0])
 
 
 def lognormal_lives(n, rare=0):
@@ -121,7 +121,7 @@ def test_many_rows_get_the_exponentials_own_leave_one_out_score():
     rest = times.sum() - times
     right = stats.lomax(times.size - 1, scale=rest).logpdf(times)
     fit = lz.fit(times, "exponential", method="exact", seed=0)
-    quick = loo._mild_scores(record_of(fit).problem, record_of(fit).values)
+    quick = loo._mild_scores(state_of(fit).problem, state_of(fit).values)
     assert np.isnan(quick).mean() < 0.05
     assert np.nanmax(np.abs(quick - right)) < 0.005
     # A draw z sd from the centre lowers the total by z² / 4,000, so its error is sqrt(2 / 4,000) = 0.022.

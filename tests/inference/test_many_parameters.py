@@ -10,15 +10,15 @@ from scipy import stats
 from toy_models import CURED
 
 import lifezoo as lz
-from lifezoo.inference.checking.check import hear_witness
+from lifezoo.inference.checking.check import search_for_mass
 from lifezoo.inference.exact import sobol
 from lifezoo.inference.exact.posterior import ExactPosterior
-from lifezoo.models.core import advice
+from lifezoo.models.assembly import advice
+from lifezoo.models.assembly.posing import pose
+from lifezoo.models.core.law import Law
 from lifezoo.models.core.model import Model, Parameter
-from lifezoo.models.core.posing import pose
 from lifezoo.models.core.quantities import LINEAR, Quantity, Questions
 from lifezoo.models.core.verdict import Verdict
-from lifezoo.models.families.family import Family
 from lifezoo.models.priors.factors import Kernel
 from lifezoo.models.priors.named import NamedPrior, PriorDensity
 
@@ -41,7 +41,7 @@ def regression(rows, columns, prior=None):
     y = x @ rng.normal(0, 0.3, columns) + 0.5 * rng.normal(size=rows)
     x, y, names = x[np.argsort(y)], np.sort(y), [f"c{k}" for k in range(columns)]
 
-    class Rows(Family):
+    class Rows(Law):
         def log_sf(self, t, args, xp):
             raise NotImplementedError
 
@@ -74,7 +74,7 @@ def test_a_funnel_matches_its_closed_form(rows, columns):
         law = stats.t(freedom, best[k], np.sqrt(inverse[k, k] * squares / freedom))
         assert_close(exact.quantiles(ask(f"c{k}"), P), law.ppf(P))
     assert exact.moments(ask(f"c{k}")) == pytest.approx([law.mean(), law.std()], abs=0.02 * law.std())
-    assert hear_witness(exact, np.random.default_rng(0)).fault is None
+    assert search_for_mass(exact, np.random.default_rng(0)).fault is None
 
 
 @pytest.mark.parametrize("x", [-2.0, 0.0, 1e-4, 3.0])

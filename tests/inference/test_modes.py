@@ -13,7 +13,7 @@ from scipy import stats
 
 import lifezoo as lz
 from lifezoo.inference.exact import posterior as _exact
-from lifezoo.models.climb import climb
+from lifezoo.models.numerics.newton import maximise
 
 BEARINGS = lz.dataset("bearings")
 FAR_PRIORS = [
@@ -130,9 +130,9 @@ def test_the_climb_finds_a_far_skewed_peak_in_any_dimension(size):
         z = (points - peak) @ mix
         return 50 * (z - np.exp(np.minimum(z, 700))).sum(axis=-1)
 
-    found = climb(surface, np.zeros((1, size)), np.eye(size)[None])
+    found = maximise(surface, np.zeros((1, size)), np.eye(size)[None])
     assert np.abs((found.points[0] - peak) @ mix).max() < 0.02  # the sd along each is 0.14
-    assert found.log_masses[0] == pytest.approx(
+    assert found.log_integrals[0] == pytest.approx(
         -size * (50 + np.log(50) / 2) - np.linalg.slogdet(mix)[1], abs=0.2
     )
 

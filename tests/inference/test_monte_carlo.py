@@ -10,8 +10,8 @@ from scipy import signal, stats
 
 import lifezoo as lz
 from lifezoo.inference.sampling.draws import Draws
-from lifezoo.workflow.fitting import Fit
-from lifezoo.workflow.results.record import Record, Settings
+from lifezoo.workflow.fitting.fit import Fit
+from lifezoo.workflow.results.state import FitState, Settings
 
 FAILED, RUNNING = 40, 5000
 FLEET = lz.fit(lz.LifeData([1.0, 1.0], [1, 0], count=[FAILED, RUNNING]), "exponential", method="exact")
@@ -25,7 +25,7 @@ def chains(seed, memory=0.0):
     scores = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise)[:, 100:]
     values = {"rate": np.log(RATE.ppf(stats.norm.cdf(scores)))}
     draws = Draws(FLEET._problem, values, {"diverging": np.zeros((4, 1000), bool)}, FLEET._exact)
-    return Fit(Record(FLEET._problem, Settings("nuts", seed), FLEET._exact, draws))
+    return Fit(FitState(FLEET._problem, Settings("nuts", seed), FLEET._exact, draws))
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +105,7 @@ def test_a_marginal_is_exact_far_in_its_tails():
 
 def test_with_no_exact_posterior_the_doubt_is_still_said():
     fit = chains(0)
-    table = Fit(replace(fit._record, exact=None, draws=replace(fit._draws, exact=None))).life(0.1, 0.9999)
+    table = Fit(replace(fit._state, exact=None, draws=replace(fit._draws, exact=None))).life(0.1, 0.9999)
     assert table.attrs["mcse"]["lower"] == [np.inf]
     assert "use more draws" in table.attrs["notes"][0]
 
@@ -120,6 +120,6 @@ def test_the_shock_absorbers_bound_and_the_report(tmp_path):
     bound = lz.fit(shocks, "weibull", seed=1).life(0.001, prob=0.999, interval="lower")
     assert bound["lower"].iloc[0] == pytest.approx(110, abs=0.5)
     fit = chains(0)
-    Fit(replace(fit._record, draws=fit._draws.thinned(40))).report(tmp_path / "fit.html")
+    Fit(replace(fit._state, draws=fit._draws.thinned(40))).report(tmp_path / "fit.html")
     page = (tmp_path / "fit.html").read_text("utf-8")
     assert all(f"error of {name}" in page for name in ("rate", "life(0.1)", "forecast("))

@@ -10,7 +10,7 @@ from scipy import optimize, special, stats
 import lifezoo as lz
 from lifezoo.inference.sampling import compile as compiling
 from lifezoo.inference.stack import inference_data
-from lifezoo.workflow.results.answers import record_of
+from lifezoo.workflow.results.answers import state_of
 
 POINTS, LEVELS = ["median", "lower", "upper"], np.array([0.5, 0.025, 0.975])
 LOT = np.repeat(np.arange(6), [1, 2, 3, 4, 4, 6])
@@ -49,7 +49,7 @@ class Normal:
         logs += (
             np.linalg.slogdet(2 * np.pi * self.covariance)[1] / 2 - self.y.sum() + np.log(self.sd) - self.sd
         )
-        self.log_mass, self.mass = special.logsumexp(logs) + np.log(0.03 * 0.05), special.softmax(logs)
+        self.log_evidence, self.mass = special.logsumexp(logs) + np.log(0.03 * 0.05), special.softmax(logs)
 
     def log_b10(self, x, lot):
         shared = self.precisions * (self.turn.T @ (self.lot == lot)) * self.sd[..., None] ** 2
@@ -75,7 +75,7 @@ def test_the_lognormal_has_its_closed_form_marginal_likelihood(normal, quadratur
     fit = lz.fit(data, "lognormal", formula="x + (1|lot)", method="exact")
     # The fit integrates over standardised coefficients, and over a score whose density is not normalised.
     constant = np.log(2 * np.pi) / 2 + np.log(covariates["x"].std())
-    assert record_of(fit).exact.log_mass - constant == pytest.approx(normal.log_mass, abs=0.006)
+    assert state_of(fit).exact.log_evidence - constant == pytest.approx(normal.log_evidence, abs=0.006)
     assert_near(fit.summary().loc["sigma"], marginal_quantiles(normal.log_sigma, normal.mass.sum(axis=1)))
     assert_near(fit.summary().loc["sd(lot)"], marginal_quantiles(normal.log_sd, normal.mass.sum(axis=0)))
     assert_near(fit.life(0.1, at={"x": 1}).iloc[0], normal.log_b10(1, None))
@@ -86,7 +86,7 @@ def test_the_lognormal_has_its_closed_form_marginal_likelihood(normal, quadratur
 def test_leave_one_out_is_the_ratio_of_marginal_likelihoods(normal):
     data = lz.LifeData(np.exp(Y), covariates={"x": X, "lot": LOT})
     table = lz.compare_models(data, "lognormal", formula=["x", "x + (1|lot)"])
-    right = sum(normal.log_mass - Normal(np.arange(Y.size) != row).log_mass for row in range(Y.size))
+    right = sum(normal.log_evidence - Normal(np.arange(Y.size) != row).log_evidence for row in range(Y.size))
     assert table.index[0] == "lognormal ~ x + (1|lot)"
     assert table["elpd_loo"].iloc[0] == pytest.approx(right, abs=5 * 0.06)  # five Monte Carlo errors
 

@@ -7,9 +7,9 @@ import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
 from lifezoo.inference.studies import shared_grid as _shared_grid
 from lifezoo.inference.studies.designs import Design, draw, working_values
-from lifezoo.models.backend import NUMPY
-from lifezoo.models.core.posing import pose
+from lifezoo.models.assembly.posing import pose
 from lifezoo.models.core.quantities import Questions
+from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.zoo import MODELS
 
 PE = MODELS["poisson_exponential"]

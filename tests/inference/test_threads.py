@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import lifezoo as lz
 from lifezoo.inference.sampling import nuts as _nuts
 from lifezoo.inference.studies.spread import strictly
-from lifezoo.models.threads import _SETTINGS, one_blas_thread
+from lifezoo.models.support.threads import _SETTINGS, one_blas_thread
 from lifezoo.models.zoo import MODELS
 
 MICE = lz.dataset("mice")

@@ -83,8 +83,11 @@ def test_pymc_model_has_the_likelihood_and_the_posterior(model, prior):
         total, by_unit, *values = evaluate(point)
         values = dict(zip(names, map(float, values), strict=True))
         working = {name: np.log(value) if problem.positive(name) else value for name, value in values.items()}
-        if problem.link:
-            working["ratio"] = working[problem.link.numerator] - working[problem.link.denominator]
+        if problem.reparameterisation:
+            working["ratio"] = (
+                working[problem.reparameterisation.numerator]
+                - working[problem.reparameterisation.denominator]
+            )
         return (
             total,
             (by_unit, censoring(point)[0]),

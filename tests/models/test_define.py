@@ -5,8 +5,8 @@ import pytest
 from scipy import special, stats
 
 import lifezoo as lz
-from lifezoo.models.backend import NUMPY
-from lifezoo.models.core.posing import pose
+from lifezoo.models.assembly.posing import pose
+from lifezoo.models.numerics.backend import NUMPY
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
 BEARINGS, SHOCKS = lz.dataset("bearings"), lz.dataset("shock_absorbers")
@@ -32,7 +32,7 @@ LAWS = [
 @pytest.mark.parametrize(("text", "values", "law", "scale"), LAWS)
 def test_both_far_tails_and_the_scale_are_right(text, values, law, scale):
     model = lz.define(**text)
-    family = model.family
+    family = model.law
     args = family.arguments({p.name: p.working(v) for p, v in zip(model.parameters, values, strict=True)})
     t = np.array([law.ppf(1e-30), law.median(), law.isf(1e-100)])
     assert family.log_pdf(t, args, NUMPY) == pytest.approx(law.logpdf(t), rel=1e-8)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lifezoo as lz
-from lifezoo.workflow.inputs import as_problem
+from lifezoo.workflow.support.inputs import as_problem
 
 TIMES = np.array([9.0, 7, 8, 4, 5, 3, 2, 1.5])
 FRAME = pd.DataFrame(

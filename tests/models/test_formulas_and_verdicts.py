@@ -8,8 +8,8 @@ import pytest
 from contract import formula_faults, verdict_faults
 from toy_models import CURED, EXPONENTIATED_WEIBULL, GOMPERTZ
 
-from lifezoo.models.core.numerical_verdict import UNKNOWN
 from lifezoo.models.core.verdict import Improper, Verdict
+from lifezoo.models.verdicts.numerical import UNKNOWN
 from lifezoo.models.zoo import MODELS
 
 every_model = pytest.mark.parametrize("model", [*MODELS.values(), GOMPERTZ], ids=lambda model: model.name)
@@ -38,7 +38,7 @@ def patched(thing, method, change):
 
 def with_formula(model, method, change):
     twin = copy.copy(model)
-    twin.family = patched(model.family, method, change)
+    twin.family = patched(model.law, method, change)
     return twin
 
 

@@ -13,8 +13,8 @@ from pytensor.compile.mode import Mode
 import lifezoo as lz
 from lifezoo.inference.exact.grid import tabulate
 from lifezoo.inference.exact.modes import NO_LEADS
-from lifezoo.models.backend import NUMPY, tensor_backend
 from lifezoo.models.core import likelihood as _likelihood
+from lifezoo.models.numerics.backend import NUMPY, tensor_backend
 from lifezoo.models.zoo import MODELS
 
 
@@ -23,8 +23,8 @@ def both_backends(name, data, values):
     model = MODELS[name]
     working = {p.name: np.log(values[p.name]) if p.positive else values[p.name] for p in model.parameters}
     rows = SimpleNamespace(data=data, design=None)  # a Sample would close an interval as narrow as rounding
-    terms, symbols = _likelihood.merged_terms(model.family, rows), {key: pt.dscalar(key) for key in working}
-    graph = _likelihood.log_likelihood(model.family, terms, model.arguments(symbols)[0], tensor_backend())
+    terms, symbols = _likelihood.merged_terms(model.law, rows), {key: pt.dscalar(key) for key in working}
+    graph = _likelihood.log_likelihood(model.law, terms, model.arguments(symbols)[0], tensor_backend())
     inputs = list(symbols.values())
     function = pytensor.function(
         inputs, [graph, *pt.grad(graph, inputs)], mode=Mode(linker="py", optimizer=None)
@@ -32,7 +32,7 @@ def both_backends(name, data, values):
     with np.errstate(all="ignore"):
         value, *gradient = function(*working.values())
         return (
-            _likelihood.log_likelihood(model.family, terms, model.arguments(working)[0], NUMPY),
+            _likelihood.log_likelihood(model.law, terms, model.arguments(working)[0], NUMPY),
             value,
             gradient,
         )

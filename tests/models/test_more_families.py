@@ -10,9 +10,9 @@ from oracles import LAWS, MIXED, brute_force, log_likelihood
 from scipy import optimize, special, stats
 
 import lifezoo as lz
-from lifezoo.models.backend import NUMPY, tensor_backend
-from lifezoo.models.core.posing import pose
-from lifezoo.models.families.incomplete_gamma import log_tails, summed_log_tails
+from lifezoo.models.assembly.posing import pose
+from lifezoo.models.numerics.backend import NUMPY, tensor_backend
+from lifezoo.models.numerics.incomplete_gamma import log_tails, summed_log_tails
 from lifezoo.models.priors.text import as_prior
 from lifezoo.models.zoo import MODELS
 
@@ -155,7 +155,11 @@ def test_mass_closer_to_the_first_failure_than_doubles_resolve_is_kept():
 @pytest.mark.parametrize("name", ["gamma", "gompertz", "birnbaum_saunders"])
 def test_a_life_stands_in_for_the_scale(name):
     shapes = logs(0.02, 500, 40)
-    found = MODELS[name].life_link("B1").derive({"shape": np.log(shapes), "B1": 2.0}, NUMPY)["scale"]
+    found = (
+        MODELS[name]
+        .life_reparameterisation("B1")
+        .derive({"shape": np.log(shapes), "B1": 2.0}, NUMPY)["scale"]
+    )
     assert found == pytest.approx(2 - np.log(LAWS[name](shapes, 1.0).ppf(0.01)), rel=1e-9, abs=1e-9)
 
 

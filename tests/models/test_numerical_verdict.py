@@ -8,12 +8,12 @@ import pytest
 from scipy import stats
 
 import lifezoo as lz
+from lifezoo.models.assembly.posing import pose
+from lifezoo.models.assembly.with_formula import with_formula
 from lifezoo.models.core import advice, problem
-from lifezoo.models.core.numerical_verdict import UNKNOWN
-from lifezoo.models.core.posing import pose
 from lifezoo.models.core.verdict import Improper, exceeds, is_unknown, upper_bound
 from lifezoo.models.priors.text import as_prior
-from lifezoo.models.with_formula import with_formula
+from lifezoo.models.verdicts.numerical import UNKNOWN
 from lifezoo.models.zoo import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
@@ -163,7 +163,7 @@ def test_the_inverse_gaussians_mean_life_is_its_scale(text):
 @pytest.mark.parametrize("k", [1, 2])
 def test_a_moment_holds_a_tail_that_barely_converges(k):
     excess = np.array([1e-5, 0.01, 0.05, 3, 1e4])
-    family, shapes = lz.define(**LOGLOGISTIC).family, k * (1 + excess)
+    family, shapes = lz.define(**LOGLOGISTIC).law, k * (1 + excess)
     found = np.exp(family.moment(k, {"log_shape": np.log(shapes), "log_scale": 0.0}))
     assert found == pytest.approx(stats.fisk(shapes).moment(k), rel=1e-6)
     assert (family.moment(k, {"log_shape": np.log([0.5 * k, k]), "log_scale": 0.0}) == np.inf).all()

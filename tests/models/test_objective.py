@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from lifezoo.models.backend import NUMPY, tensor_backend
-from lifezoo.models.families.family import Family
-from lifezoo.models.families.poisson_exponential import PoissonExponentialFamily
-from lifezoo.models.families.series import log_priors
+from lifezoo.models.core.law import Law
+from lifezoo.models.laws.poisson_exponential import PoissonExponentialFormulas
+from lifezoo.models.numerics.backend import NUMPY, tensor_backend
+from lifezoo.models.numerics.hypergeometric import log_priors
 from lifezoo.models.priors.objective import derived_priors
 
 SHAPES = np.array([-300, -30, -10, -3, -1, 0.3, 1, 2, 3, 5, 20, 100, 1000, 5000])
 
 
-class Lomax(Family):
+class Lomax(Law):
     def log_sf(self, t, args, xp):
         return -xp.exp(args["log_a"]) * xp.log1p(t * xp.exp(-args["log_s"]))
 
@@ -22,7 +22,7 @@ def factors(*law):
 
 
 def test_the_poisson_exponential_priors_match_their_series_far_beyond_doubles():
-    found = factors(PoissonExponentialFamily(), "theta", "lam", -1)
+    found = factors(PoissonExponentialFormulas(), "theta", "lam", -1)
     for name, right in zip(("jeffreys", "reference", "mdip"), log_priors(SHAPES), strict=True):
         assert np.ptp(found[name]["theta"].log_density(SHAPES, NUMPY) - right - SHAPES) < 3e-4
     assert [found[name]["lam"].slope for name in found] == [0, 0, 2]

@@ -5,8 +5,8 @@ import pytest
 from scipy import special, stats
 
 import lifezoo as lz
-from lifezoo.models.pooling.density import SCORE
-from lifezoo.workflow.inputs import as_problem
+from lifezoo.models.effects.density import SCORE
+from lifezoo.workflow.support.inputs import as_problem
 
 LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
 INF = np.inf
@@ -113,11 +113,11 @@ def test_a_heavy_priors_orders_are_those_found_by_integrating_outward(failing):
     rows = [*exact_rows(*[[1, 2]] * failing), (9, 3, INF, 0, 2, 0)]
     problem = posed(rows, "exponential", "sd(lot)=HalfCauchy(1)", "(1|lot)")
 
-    def log_mass(sd):
+    def log_evidence(sd):
         at = values(problem, 1.0, sd, intercept=sd * np.linspace(-8, 8, 801))
         return special.logsumexp(problem.density.log_likelihood(at)) + np.log(sd)
 
-    fall = (log_mass(1e3) - log_mass(1e4)) / np.log(10)
+    fall = (log_evidence(1e3) - log_evidence(1e4)) / np.log(10)
     assert problem.verdict.high["sd(lot)"] == pytest.approx(1 + fall, abs=0.05)
     assert problem.verdict.high["intercept"] == pytest.approx(1 + fall, abs=0.05)
 

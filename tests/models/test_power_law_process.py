@@ -10,7 +10,7 @@ from oracles import process_log_likelihood
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo.models.data.histories import gaps, mean_cumulative
+from lifezoo.models.observations.repairs import gaps, mean_cumulative
 from lifezoo.workflow.cli import main
 
 AGES, END = np.array([3.0, 8, 8, 21, 40, 66, 90]), 100.0

@@ -5,7 +5,7 @@ import pytest
 from random_designs import Case, compared, named_prior, random_case
 
 import lifezoo as lz
-from lifezoo.workflow.inputs import as_problem
+from lifezoo.workflow.support.inputs import as_problem
 
 
 def verdict(data, model, prior, formula):

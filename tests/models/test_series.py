@@ -11,8 +11,8 @@ import pytensor.tensor as pt
 import pytest
 from scipy.integrate import quad
 
-from lifezoo.models.backend import tensor_backend
-from lifezoo.models.families.series import log_priors, log_series
+from lifezoo.models.numerics.backend import tensor_backend
+from lifezoo.models.numerics.hypergeometric import log_priors, log_series
 
 THETAS = [
     1e-300,

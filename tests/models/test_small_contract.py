@@ -9,33 +9,33 @@ from scipy import stats
 from toy_models import CURED, EXPONENTIATED_WEIBULL, GOMPERTZ
 
 import lifezoo as lz
-from lifezoo.models.backend import NUMPY, tensor_backend
-from lifezoo.models.core.posing import pose
-from lifezoo.models.families.family import Family
+from lifezoo.models.assembly.posing import pose
+from lifezoo.models.core.law import Law
+from lifezoo.models.numerics.backend import NUMPY, tensor_backend
 from lifezoo.models.zoo import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
 BEARINGS, SHOCKS = lz.dataset("bearings"), lz.dataset("shock_absorbers")
 
 
-class Lomax(Family):
+class Lomax(Law):
     def log_sf(self, t, args, xp):
         return xp.log((1 + t / xp.exp(args["log_scale"])) ** -xp.exp(args["log_shape"]))
 
 
-class Fatigue(Family):
+class Fatigue(Law):
     def log_sf(self, t, args, xp):
         scale = xp.exp(args["log_scale"])
         return xp.log_ndtr(((scale / t) ** 0.5 - (t / scale) ** 0.5) / xp.exp(args["log_shape"]))
 
 
-class LogLogistic(Family):
+class LogLogistic(Law):
     def log_sf(self, t, args, xp):
         return -xp.softplus(xp.exp(args["log_shape"]) * (xp.log(t) - args["log_scale"]))
 
 
 LAWS = [
-    (GOMPERTZ.family, {"shape": 0.01, "scale": 3e4}, stats.gompertz(0.01, scale=3e4)),
+    (GOMPERTZ.law, {"shape": 0.01, "scale": 3e4}, stats.gompertz(0.01, scale=3e4)),
     (Lomax(), {"shape": 3.5, "scale": 0.02}, stats.lomax(3.5, scale=0.02)),
     (Fatigue(), {"shape": 0.05, "scale": 7.0}, stats.fatiguelife(0.05, scale=7)),
     (LogLogistic(), {"shape": 4.0, "scale": 7.0}, stats.fisk(4, scale=7)),
@@ -61,7 +61,7 @@ def test_a_moment_that_does_not_exist_is_infinite():
     assert LogLogistic().moment(2, {"log_shape": np.log([1.5, 2.5]), "log_scale": 0.0}) == pytest.approx(
         [np.inf, np.log(stats.fisk(2.5).moment(2))], rel=1e-4
     )
-    assert CURED.family.life(2.0, {"log_b1": 0.0, "log_scale": 0.0, "log_fraction": -1.0}) == np.inf
+    assert CURED.law.life(2.0, {"log_b1": 0.0, "log_scale": 0.0, "log_fraction": -1.0}) == np.inf
 
 
 def test_a_two_parameter_model_matches_a_dense_grid():
@@ -124,4 +124,4 @@ def test_axes_follow_the_parameters_whatever_their_names_or_the_order_of_a_prior
         for beliefs in ([("b1", (1, 3)), ("scale", (1e4, 5e4))], [("scale", (1e4, 5e4)), ("b1", (1, 3))])
     )
     assert [axis.name for axis in one.axes] == ["b1", "fraction", "scale"] and one.axes == other.axes
-    assert one.link is None and one.axes[1].range == (-np.inf, 0)
+    assert one.reparameterisation is None and one.axes[1].range == (-np.inf, 0)

@@ -157,7 +157,7 @@ def tail_slope(lives, name, prior, points):
     factors = prior_density(model, chosen)
     axes, link = model.axes(samples, factors)
     problem = Problem(model, lives, samples, chosen, factors, None, axes, link)
-    density = Density(model, axes, {}, link, factors, (merged_terms(model.family, Sample(lives)),))
+    density = Density(model, axes, {}, link, factors, (merged_terms(model.law, Sample(lives)),))
     with np.errstate(all="ignore"):
         heights = slices_of(problem, density, NO_LEADS).cut(np.array(points, float), None)[0]
     return np.diff(heights)[0] / abs(np.diff(points)[0])

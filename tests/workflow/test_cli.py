@@ -56,7 +56,7 @@ def test_json_has_null_for_a_moment_that_does_not_exist(run):
 
 
 def test_json_is_alone_on_standard_output_at_a_terminal(run, monkeypatch):
-    monkeypatch.setattr("lifezoo.workflow.results.record.is_shown", lambda _: True)
+    monkeypatch.setattr("lifezoo.workflow.results.state.is_shown", lambda _: True)
     monkeypatch.setattr(_nuts, "_compiled", type(_nuts._compiled)())
     quick = _nuts.compile_sampler
     monkeypatch.setattr(_nuts, "compile_sampler", lambda model, slow: slow() or quick(model, slow))

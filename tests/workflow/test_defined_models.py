@@ -55,7 +55,9 @@ def test_comparisons_and_the_explorer_use_the_formula():
 
 
 def test_a_study_covers_as_that_of_the_built_in_model_does(monkeypatch):
-    monkeypatch.setattr("lifezoo.workflow.simulation.fingerprint", lambda _: 1)  # the same samples for both
+    monkeypatch.setattr(
+        "lifezoo.workflow.studies.simulation.fingerprint", lambda _: 1
+    )  # the same samples for both
     found, right = (
         lz.simulate(model, {"shape": 2, "scale": 3}, 10, "reference", reps=4) for model in (MODEL, "weibull")
     )

@@ -10,7 +10,7 @@ from toy_models import GOMPERTZ
 import lifezoo as lz
 from lifezoo.models.core import problem
 from lifezoo.workflow.cli import main
-from lifezoo.workflow.tables import STATISTICS, formatted
+from lifezoo.workflow.support.tables import STATISTICS, formatted
 
 LIVES = [3.0, 5, 8, 13, 21, 34]
 

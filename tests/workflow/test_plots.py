@@ -203,7 +203,7 @@ def test_joint_region_holds_its_probability(prior):
     outline = fit.plot("joint", prob=0.9).collections[0].get_paths()[0]
     columns = []
     for name in ("theta", "lam"):
-        quantity = fit._record.questions()[0].parameter(name)
+        quantity = fit._state.questions()[0].parameter(name)
         ruler = ruler_for(quantity.scale, [Layer(fit).of(quantity)])
         columns.append(ruler.data(ruler.place(fit._values[name].ravel())))
     assert outline.contains_points(np.column_stack(columns)).mean() == pytest.approx(0.9, abs=0.01)
@@ -219,7 +219,7 @@ def test_nuts_draws_lie_under_the_exact_curve():
     assert {"NUTS draws", "exact posterior"} <= set(legend_of(ax))
     assert np.isin(line(fit.plot("joint"), "NUTS draws")[0], fit.idata.posterior["theta"]).all()
 
-    unchecked = lz.Fit(replace(fit._record, exact=None))
+    unchecked = lz.Fit(replace(fit._state, exact=None))
     for kind in ("survival", "posterior", "joint"):
         assert_readable(unchecked.plot(kind))
 

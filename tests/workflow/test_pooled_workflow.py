@@ -12,7 +12,7 @@ import lifezoo as lz
 from lifezoo import models
 from lifezoo.inference.questions.conditions import residuals
 from lifezoo.workflow.cli import main
-from lifezoo.workflow.results.answers import record_of
+from lifezoo.workflow.results.answers import state_of
 
 POINTS, LABELS = ["median", "lower", "upper"], ["<b>A", "B$", "C", "D"]
 
@@ -76,7 +76,7 @@ def test_the_forest_shows_each_lot_alone_beside_its_pooled_answer(rows):
 
 
 def test_residuals_leave_out_each_lots_effect(fit, rows):
-    found = residuals(record_of(fit).posterior).data
+    found = residuals(state_of(fit).posterior).data
     assert np.abs(pd.Series(np.log(found.lower)[:36]).groupby(rows["lot"]).median()).max() < 1.2
 
 

@@ -15,7 +15,7 @@ from lifezoo.inference.studies import spread as _spread
 from lifezoo.inference.studies import study as _study
 from lifezoo.inference.studies.designs import Design, draw, working_values
 from lifezoo.models.zoo import MODELS
-from lifezoo.workflow.streams import fingerprint
+from lifezoo.workflow.support.streams import fingerprint
 
 FIGURES = ["estimate", "bias", "mae", "mse", "coverage", "length", "median"]
 RATE = {"rate": 2.0}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lifezoo as lz
-from lifezoo.models import waiting
+from lifezoo.models.support import progress as waiting
 
 SIGN = "Integrating: "
 TIMES = np.array([90.0, 150, 210, 260, 330, 380, 460, 540, 610, 720, 850, 990])

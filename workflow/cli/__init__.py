@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from ..version import __version__
+from ..support.version import __version__
 from . import compare, fit, zoo
 from .files import plain_switches
 

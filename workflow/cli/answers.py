@@ -16,15 +16,15 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
     import pandas as pd
 
     from ..display.request import forecast_places
-    from ..results.answers import record_of
+    from ..results.answers import state_of
     from ..results.system import SystemAnswers
 
-    record, bounds = record_of(fit), {"prob": arguments.prob, "interval": arguments.interval}
+    state, bounds = state_of(fit), {"prob": arguments.prob, "interval": arguments.interval}
     groups = {
-        "" if group is None else f" of {group}": {"group": group} for group in record.problem.order or [None]
+        "" if group is None else f" of {group}": {"group": group} for group in state.problem.order or [None]
     }
-    places = {f" at {record.conditions(at)[0]}" * bool(at): {"at": at} for at in uses} or groups
-    repairable, tables = record.problem.model.repairable, {}
+    places = {f" at {state.conditions(at)[0]}" * bool(at): {"at": at} for at in uses} or groups
+    repairable, tables = state.problem.model.repairable, {}
     if repairable:
         now = fit.mtbf(**bounds)
         tables[f"mean time between failures at {now.index[0]:g}"] = now

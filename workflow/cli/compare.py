@@ -6,7 +6,7 @@ import argparse
 import json
 
 from .definition import add_definition, defined
-from .files import add_file, read_file, records
+from .files import add_file, read_file, states
 
 
 def add_arguments(compare: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_arguments(compare: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..compare import USUAL, compare_models
+    from ..studies.compare import USUAL, compare_models
 
     formulas = [None if text.strip() == "1" else text for text in arguments.formula or ["1"]]
     data = read_file(arguments, *formulas)
@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         result = {
             "data": str(data),
-            "models": records(table),
+            "models": states(table),
             "conclusion": table.conclusion,
             "notes": data.notes,
         }

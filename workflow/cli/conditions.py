@@ -18,7 +18,7 @@ def usual_conditions(problem: Any) -> tuple[list[dict[str, Any]], str]:
     """Where to answer when nobody said, and a note that tells so."""
     import pandas as pd
 
-    from ...models.formulas.design import table_of
+    from ...models.predictors.design import table_of
 
     design, advice = problem.model.design, "Ask about use conditions with --at NAME=VALUE."
     columns = table_of(problem.data, design.formula).columns

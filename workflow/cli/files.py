@@ -44,8 +44,8 @@ def plain_switches(argv: Sequence[str]) -> list[str]:
 
 
 def read_file(arguments: argparse.Namespace, *formulas: str | None) -> Any:
-    from ..inputs import formula_columns
     from ..reading import OPTIONS, read
+    from ..support.inputs import formula_columns
 
     given = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
     needed = [name for name in formula_columns(*formulas) if name != "group" or not arguments.group]
@@ -53,7 +53,7 @@ def read_file(arguments: argparse.Namespace, *formulas: str | None) -> Any:
     return read(arguments.file, **given)
 
 
-def records(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+def states(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
     def plain(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 

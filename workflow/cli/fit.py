@@ -12,7 +12,7 @@ from .answers import USUAL_LIVES, answers_of
 from .conditions import condition, in_every_lot, usual_conditions
 from .decisions import add_decision_arguments, asked_decisions
 from .definition import add_definition, defined
-from .files import add_file, read_file, records
+from .files import add_file, read_file, states
 from .modes import add_mode_arguments, check_mode_arguments, fit_by_mode
 
 _CHECK_FAILED = 3
@@ -72,8 +72,8 @@ def _report_options(arguments: argparse.Namespace, uses: list[Any], tests: list[
 
 
 def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
-    from ...models.errors import PosteriorWarning
-    from ..fitting import fit
+    from ...models.support.errors import PosteriorWarning
+    from ..fitting.fit import fit
 
     data = read_file(arguments, arguments.formula)
     with warnings.catch_warnings():
@@ -85,11 +85,11 @@ def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..atomic import writable_target
     from ..display.decisions import decided
     from ..display.text import all_notes, facts, fit_text
-    from ..results.answers import record_of
-    from ..tables import Interval
+    from ..results.answers import state_of
+    from ..support.atomic import writable_target
+    from ..support.tables import Interval
 
     interval = Interval(arguments.prob, arguments.interval)
     model = defined(arguments, arguments.model) or arguments.model
@@ -104,7 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_mode_arguments(arguments)
     reported = _report_options(arguments, uses, tests) if arguments.report else {}
     asked, fit = asked_decisions(arguments), _fitted(arguments, model or _USUAL_MODEL)
-    problem = record_of(fit).problem
+    problem = state_of(fit).problem
     places, chosen = usual_conditions(problem) if fit.formula and not uses else (uses, "")
     places = in_every_lot(problem, places) if arguments.lots else places
     answers, check, verdict = answers_of(fit, arguments, places, tests), fit.check(), problem.verdict
@@ -128,8 +128,8 @@ def run(arguments: argparse.Namespace) -> int:
         result |= {"seed": fit.seed if fit.method == "nuts" else arguments.seed}
         summary = fit.summary(interval.prob, interval=interval.kind)
         result |= {"prob": interval.prob, "interval": interval.kind}
-        result |= {"summary": records(summary), "answers": records(answers)}
-        result |= {"decisions": {name: records(table) for name, table in decisions.items()}} if asked else {}
+        result |= {"summary": states(summary), "answers": states(answers)}
+        result |= {"decisions": {name: states(table) for name, table in decisions.items()}} if asked else {}
         result |= {
             "verdict": {"basis": verdict.basis, "detail": verdict.detail},
             "check": {"ok": check.ok, "message": check.message},

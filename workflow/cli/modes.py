@@ -24,8 +24,8 @@ def check_mode_arguments(arguments: argparse.Namespace) -> None:
 
 def fit_by_mode(data: Any, model: Any, arguments: argparse.Namespace) -> Any:
     """--model and --prior serve the modes that have none of their own."""
-    from ...models.modes.split import by_mode
-    from ..modes import fit_modes
+    from ...models.observations.causes import by_mode
+    from ..fitting.modes import fit_modes
     from ..results.system import label_among
 
     labels = list(by_mode(data))

@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 
 from ...models.data.life_data import LifeData
-from ...models.errors import unknown_name
+from ...models.support.errors import unknown_name
 
 # Name: the time axis, what the data are, and their source.
 _CATALOGUE = {

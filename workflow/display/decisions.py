@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ...models.errors import listed, unknown_name
-from ..results.answers import record_of
+from ...models.support.errors import listed, unknown_name
+from ..results.answers import state_of
 from ..results.decisions import Decisions
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def decided(
     tables, labels = [], []
     for at in places or [None]:
         table = getattr(fit, name)(**({"prob": prob} if name == "replacement" else {}), **arguments, at=at)
-        where = f" at {record_of(fit).conditions(at)[0]}" if at else ""
+        where = f" at {state_of(fit).conditions(at)[0]}" if at else ""
         labels += [f"{key[1]} of {key[0]}" if isinstance(key, tuple) else key + where for key in table.index]
         tables.append(table)
     frame = pd.DataFrame([row for table in tables for row in table.to_numpy()], labels, tables[0].columns)

@@ -15,20 +15,20 @@ from matplotlib.figure import Figure
 
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.core.problem import example_priors
-from ..atomic import replacing, writable_target
-from ..inputs import computing
 from ..plots.drawing import draw, new_axes
 from ..plots.forecast import running_ages, usual_horizon
 from ..plots.ruler import roundest
 from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting, heading
-from ..results.answers import Answers, record_of
+from ..results.answers import Answers, state_of
 from ..results.decisions import Decisions
 from ..results.lots import lots_table
 from ..results.sensitivity import other_sd_priors, side_by_side
 from ..results.system import SystemAnswers
-from ..tables import STATISTICS, folded, number_text
-from ..version import __version__
+from ..support.atomic import replacing, writable_target
+from ..support.inputs import computing
+from ..support.tables import STATISTICS, folded, number_text
+from ..support.version import __version__
 from .decisions import decided
 from .request import Request, forecast_places
 from .text import all_notes, bullets_html, facts, legend, of_kind, table_html
@@ -111,9 +111,9 @@ def _page(fit: Decisions, at: Any, asked: Request) -> str:
     sections = _system_sections(fit, asked) if isinstance(fit, SystemAnswers) else _sections(fit, at, asked)
     body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
-    title, _, meaning = record_of(fit).problem.model.title.partition(": ")
-    doubt = _verdict(fit) if record_of(fit).in_doubt else ""
-    if (verdict := record_of(fit).problem.verdict).basis == "unknown":
+    title, _, meaning = state_of(fit).problem.model.title.partition(": ")
+    doubt = _verdict(fit) if state_of(fit).unverified else ""
+    if (verdict := state_of(fit).problem.verdict).basis == "unknown":
         doubt += f'<p class="banner bad">{escape(verdict.detail)}</p>'
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -205,7 +205,7 @@ def _answers_by_condition(fit: Answers, asked: Request, settings: list[Setting])
 
 
 def _answers(fit: Answers, asked: Request, at: Any = None) -> str:
-    if record_of(fit).problem.model.repairable:
+    if state_of(fit).problem.model.repairable:
         return _process_answers(fit, asked)
     data = fit.data
     oldest = float(np.where(data._running, data.lower, data.upper).max()) or 1.0
@@ -262,7 +262,7 @@ def _decisions(fit: Decisions, asked: Request, places: list[Any]) -> str:
 
 
 def _lots(fit: Answers, asked: Request, at: Any) -> str:
-    problem = record_of(fit).problem
+    problem = state_of(fit).problem
     if not (problem.model.design and problem.lots):
         return ""
     at = {name: value for name, value in at.items() if name != problem.model.design.formula.grouping}
@@ -289,7 +289,7 @@ def _legend(fit: Answers, asked: Request) -> str:
 
 
 def _fit_to_data(fit: Answers, asked: Request) -> str:
-    if record_of(fit).problem.model.repairable:
+    if state_of(fit).problem.model.repairable:
         counts = _figure(
             fit, asked, "cumulative", "A curve that bends down means that the systems are improving."
         )
@@ -305,7 +305,7 @@ def _fit_to_data(fit: Answers, asked: Request) -> str:
 
 
 def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> str:
-    use, design = None if at is None else settings[0].given, record_of(fit).problem.model.design
+    use, design = None if at is None else settings[0].given, state_of(fit).problem.model.design
     assert design is not None
     follow = f"Points should follow the {'band' if design.lots.size else 'line'} of their condition."
     stresses = list(dict.fromkeys(variable.column for variable in design.formula.variables))
@@ -329,7 +329,7 @@ def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Sett
 
 
 def _parameters(fit: Answers, asked: Request) -> str:
-    problem = record_of(fit).problem
+    problem = state_of(fit).problem
     meanings = "; ".join(f"<b>{escape(p.name)}</b> is {escape(p.meaning)}" for p in problem.model.parameters)
     summary = fit.summary(**asked.bounds)
     parts = [_statistics(summary), f'<p class="small">{meanings}.</p>', _notes_on(summary)]
@@ -351,7 +351,7 @@ def _forecasts_at(fit: Answers, asked: Request, uses: list[Any]) -> str:
 
 
 def _forecast(fit: Answers, asked: Request, at: Any = None) -> str:
-    model = record_of(fit).problem.model
+    model = state_of(fit).problem.model
     if not (ages := running_ages(fit.data, model)).size:
         return "<p>No unit is still running, so there is nothing to forecast.</p>" if asked.forecast else ""
     horizon = max(asked.forecast, default=0.0) or usual_horizon(ages)
@@ -381,24 +381,24 @@ def _check(fit: Answers) -> str:
 
 
 def _sensitivity(fit: Answers, asked: Request, at: Any) -> str:
-    problem = record_of(fit).problem
+    problem = state_of(fit).problem
     examples = zip(problem.model.priors, example_priors(problem.model, problem.samples), strict=True)
     others = [prior for entry, prior in examples if not any(h.required for h in entry.hyperparameters)]
     others += other_sd_priors(problem.model, fit.prior)
     priors = [fit.prior, *(prior for prior in others if prior != fit.prior)]
     if len(priors) == 1:
         return "<p>The model's other priors need values from you. Try some with lz.compare_priors.</p>"
-    frame, conclusion, records = side_by_side(
+    frame, conclusion, states = side_by_side(
         fit.data, problem.model, priors, problem.model.headline, asked.interval.prob, problem.order, at=at
     )
-    names = {label: brief_prior(record.problem) for label, record in records.items()}
+    names = {label: brief_prior(state.problem) for label, state in states.items()}
     used = frame.index[0][1]
     names[used] = f"{names.get(used, used)} (used here)"
     reasons = dict.fromkeys(f"{label}: {note}" for (_, label), note in frame["note"].items() if note)
     numbers = frame.loc[frame["median"].notna(), list(STATISTICS)].rename(index=names, level=1)
     parts = [f'<p class="banner">{escape(conclusion)}</p>']
-    if records:
-        fits = {names[label]: Answers(other) for label, other in records.items()}
+    if states:
+        fits = {names[label]: Answers(other) for label, other in states.items()}
         caption, shown = "The B10 and median lives under each prior.", ["life(0.1)", "life(0.5)"]
         if problem.model.repairable:
             caption, shown = "The current mean time between failures under each prior.", ["mtbf()"]

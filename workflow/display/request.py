@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...models.notes import Note
-from ..inputs import numbers
-from ..results.answers import Answers, record_of
-from ..tables import Interval
+from ...models.support.notes import Note
+from ..results.answers import Answers, state_of
+from ..support.inputs import numbers
+from ..support.tables import Interval
 from .decisions import requests
 
 
@@ -45,9 +45,9 @@ class Request:
 
 def forecast_places(fit: Answers, uses: list[Any]) -> tuple[dict[str, Any], list[Note]]:
     """The conditions that have survivors to forecast, by their words, and a note on each of the others."""
-    record, places, notes = record_of(fit), {}, []
+    state, places, notes = state_of(fit), {}, []
     for at in uses:
-        design, condition = record.problem.model.design, record.conditions(at)[0]
+        design, condition = state.problem.model.design, state.conditions(at)[0]
         assert design is not None
         if (design.matching(condition, fit.data) & fit.data._running).any():
             places[f" at {condition}" if at else ""] = at

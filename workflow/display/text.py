@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...inference.questions.cautions import cautions
-from ...models.errors import plural
-from ...models.notes import Kind
-from ...models.threads import exclusively
-from ..results.answers import Answers, record_of
+from ...models.support.errors import plural
+from ...models.support.notes import Kind
+from ...models.support.threads import exclusively
+from ..results.answers import Answers, state_of
 from ..results.system import SystemAnswers
-from ..tables import Interval, folded, formatted
+from ..support.tables import Interval, folded, formatted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,13 +40,13 @@ def legend(interval: Interval) -> str:
 
 def facts(fit: Answers) -> dict[str, str]:
     """What was fitted to what, and how."""
-    record = record_of(fit)
-    settings = record.settings
+    state = state_of(fit)
+    settings = state.settings
     if fit.method == "nuts":
         method = f"NUTS, {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
     else:
-        assert record.exact is not None
-        method = f"exact, {record.exact.description}"
+        assert state.exact is not None
+        method = f"exact, {state.exact.description}"
     if isinstance(fit, SystemAnswers):
         model = "; ".join(
             f"{one.model} for {label} ({plural(one.data.n_failed, 'failure')})"
@@ -54,14 +54,14 @@ def facts(fit: Answers) -> dict[str, str]:
         )
         prior = "; ".join(f"{one.prior} for {label}" for label, one in fit.modes.items())
     else:
-        model = record.problem.model.title if record.problem.model.definition else fit.model
+        model = state.problem.model.title if state.problem.model.definition else fit.model
         model += f", with log life ~ {fit.formula}" if fit.formula else ""
-        meanings = (f": {one.meaning}" for one in record.problem.model.priors if one.name == fit.prior.name)
+        meanings = (f": {one.meaning}" for one in state.problem.model.priors if one.name == fit.prior.name)
         prior = f"{fit.prior}{next(meanings, '')}"
-    proper = _PROPER[record.problem.verdict.basis]
+    proper = _PROPER[state.problem.verdict.basis]
     return {
         "Model": model,
-        "Data": record.problem.model.describe(fit.data),
+        "Data": state.problem.model.describe(fit.data),
         "Prior": prior,
         "Method": method,
         "Proper": proper,
@@ -70,7 +70,7 @@ def facts(fit: Answers) -> dict[str, str]:
 
 def all_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:
     """The notes of a fit and of its answers, each once."""
-    own = [*cautions(record_of(fit).problem), *fit.notes]
+    own = [*cautions(state_of(fit).problem), *fit.notes]
     return list(dict.fromkeys([*own, *(note for table in tables for note in table.attrs["notes"])]))
 
 

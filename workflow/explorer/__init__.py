@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from ...models.factory.public import ModelLike
-from ..inputs import as_data
+from ..support.inputs import as_data
 
 
 def explore(

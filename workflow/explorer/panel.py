@@ -10,20 +10,20 @@ from typing import Any, cast
 
 import ipywidgets as widgets
 
+from ...models.assembly.formula import FAMILIES
+from ...models.assembly.with_formula import with_formula
 from ...models.core.model import Model, Samples
 from ...models.core.problem import named_prior, prior_density, time_unit
 from ...models.data.life_data import LifeData
-from ...models.errors import ConvergenceError, DataError, PosteriorWarning
 from ...models.factory.public import ModelLike
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
-from ...models.regression.model import FAMILIES
-from ...models.with_formula import with_formula
+from ...models.support.errors import ConvergenceError, DataError, PosteriorWarning
 from ...models.zoo import MODELS, model_named
-from ..fitting import Fit, fit
-from ..inputs import computing
+from ..fitting.fit import Fit, fit
 from ..plots.scene import Layer, brief_prior
 from ..plots.style import COLOURS
+from ..support.inputs import computing
 from . import text as _text
 from .canvas import Canvas
 from .regression import TermPrior, condition, suits, term_priors
@@ -268,7 +268,7 @@ class Explorer(widgets.VBox):
         if self._at is None or not self._current:
             return None
         assert self._model.design is not None
-        free, terms = self._current[0].record.problem.free, self._model.design.names
+        free, terms = self._current[0].state.problem.free, self._model.design.names
         chosen = self._term_priors.get(self.prior_menu.value)
         term = [chosen.term] if chosen else [name for name in free if name in terms[1:]][:1]
         return ["life(0.1)", *term, *(name for name in free if name not in terms)]
@@ -297,7 +297,7 @@ class Explorer(widgets.VBox):
         mixed = len({layer.fit.model for layer, _ in entries}) > 1
         self._summary.value = _text.summary_html(
             [
-                (layer, f"{layer.fit.model}, " * mixed + brief_prior(layer.record.problem), rows)
+                (layer, f"{layer.fit.model}, " * mixed + brief_prior(layer.state.problem), rows)
                 for layer, rows in entries
             ]
         )

@@ -9,8 +9,8 @@ from ...models.priors.text import parse_prior
 from ..display.text import bullets_html, other_notes
 from ..plots.scene import Layer
 from ..plots.style import COLOURS, pen
-from ..results.answers import Answers, record_of
-from ..tables import Interval, formatted, statistics, table
+from ..results.answers import Answers, state_of
+from ..support.tables import Interval, formatted, statistics, table
 
 STYLE = """<style>
 .lifezoo { max-width: 980px; padding: 10px 14px; box-sizing: border-box; border-radius: 6px;
@@ -49,12 +49,12 @@ def muted(text: str) -> str:
 
 def rows_of(fit: Answers, at: Any = None) -> Rows:
     """The statistics of the parameters and of the B10 life, as text."""
-    record = record_of(fit)
-    quantities = {p.name: record.questions()[0].parameter(p.name) for p in record.problem.model.parameters}
-    model = record.problem.model
+    state = state_of(fit)
+    quantities = {p.name: state.questions()[0].parameter(p.name) for p in state.problem.model.parameters}
+    model = state.problem.model
     lead = "current MTBF" if model.repairable else "B10 life"
-    quantities |= {lead + f" of {g}" * (g is not None): q for q, g in record.named(model.headline, at)}
-    numbers = [statistics(record.posterior, quantity, Interval()) for quantity in quantities.values()]
+    quantities |= {lead + f" of {g}" * (g is not None): q for q, g in state.named(model.headline, at)}
+    numbers = [statistics(state.posterior, quantity, Interval()) for quantity in quantities.values()]
     text = formatted(table(numbers, [(name,) for name in quantities], ["quantity"], _COLUMNS))
     return dict(zip(quantities, text.to_numpy().tolist(), strict=True))
 
@@ -87,10 +87,10 @@ def caption(fit: Answers, pinned: bool, where: str = "") -> str:
     """What the marks in the picture mean."""
     keys = "".join(
         f" &ensp;{_key(number * len(COLOURS) if pinned else number)}{escape(str(group))}"
-        for number, group in enumerate(record_of(fit).problem.order or [])
+        for number, group in enumerate(state_of(fit).problem.order or [])
     )
     draws = ", NUTS draws (bars)" if fit.method == "nuts" else ""
-    curve = "failures" if record_of(fit).problem.model.repairable else "survival"
+    curve = "failures" if state_of(fit).problem.model.repairable else "survival"
     return (
         muted(f"Exact posteriors{draws} and the prior's shape (dashed); {curve} over the data; 95% bands.")
         + muted(f" {where}") * bool(where)

@@ -4,8 +4,8 @@ import os
 from importlib import import_module
 from pathlib import Path
 
-from ...models.errors import unknown_name
-from ..inputs import as_seed, whole_number
+from ...models.support.errors import unknown_name
+from ..support.inputs import as_seed, whole_number
 from .ledger import Entry, Ledger
 
 _MODELS = {

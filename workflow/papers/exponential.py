@@ -3,9 +3,9 @@
 from typing import Any
 
 from ...models.priors import named
-from .. import fitting
 from ..datasets import dataset
-from ..simulation import simulate
+from ..fitting import fit as fitting
+from ..studies.simulation import simulate
 from .ledger import Entry, Ledger, printed_values, rounded, rounding, simulated
 
 _ENDS = ("lower", "upper")

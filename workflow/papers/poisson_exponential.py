@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.integrate import quad
 
-from ...models.families.poisson_exponential_law import PoissonExponentialLaw
-from .. import fitting
+from ...models.laws.poisson_exponential_numpy import PoissonExponentialLaw
 from ..datasets import dataset
-from ..simulation import simulate
+from ..fitting import fit as fitting
+from ..studies.simulation import simulate
 from .figures import GREY, UNDERLAY, by_size, legend_below, panels, style
 from .ledger import (
     Entry,

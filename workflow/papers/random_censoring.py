@@ -7,9 +7,9 @@ from scipy.stats import chi2
 
 from ...models.data.life_data import LifeData
 from ...models.priors import named
-from .. import fitting
 from ..datasets import dataset
-from ..simulation import simulate
+from ..fitting import fit as fitting
+from ..studies.simulation import simulate
 from .figures import by_size, legend_below, panels, style
 from .ledger import Ledger, formula, with_error
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import fitting
 from ..datasets import dataset
+from ..fitting import fit as fitting
 from .figures import panels, style
 from .ledger import Ledger, printed_values, rounded
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ...inference.questions.replacement import Replacement
 from ..results.decisions import replacement_of
-from ..tables import number_text
+from ..support.tables import number_text
 from .scene import Scene
 from .style import INK, add_heading, dress, percent, set_range
 
@@ -26,7 +26,7 @@ def draw_cost(ax: Axes, scene: Scene, planned: Any = None, unplanned: Any = None
     """Each curve has a dot at its best age, and a dotted line at the cost of running to failure."""
     if planned is None or unplanned is None:
         raise TypeError("A replacement plot needs both costs, as in planned=1, unplanned=5.")
-    curves = [(c, replacement_of(c.layer.record, c.questions, planned, unplanned)) for c in scene.curves]
+    curves = [(c, replacement_of(c.layer.state, c.questions, planned, unplanned)) for c in scene.curves]
     ages, top = max(_last_age(choice) for _, choice in curves) * np.linspace(0.05, 1, 60) ** 1.5, 0.0
     for curve, choice in curves:
         (age, cost, never), colour, alone = choice.best, curve.pen["color"], len(curves) == 1

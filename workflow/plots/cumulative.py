@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...models.data.histories import mean_cumulative
+from ...models.observations.repairs import mean_cumulative
 from .scene import Scene
 from .style import INK, dress, percent, set_range
 
@@ -13,7 +13,7 @@ def draw_cumulative(ax: Axes, scene: Scene) -> None:
     oldest = max(float(layer.fit.data.lower.max()) for layer in scene.layers) or 1.0
     ages, top, shown = 1.05 * oldest * np.linspace(1e-3, 1, 150) ** 2, 0.0, []
     for curve in scene.curves:
-        low, middle, high = np.exp(curve.band(curve.family.log_cumulative_hazard, ages, scene.prob))
+        low, middle, high = np.exp(curve.band(curve.law.log_cumulative_hazard, ages, scene.prob))
         band = None if curve.label else f"{percent(scene.prob)} credible band"
         ax.fill_between(ages, low, high, color=curve.pen["color"], alpha=0.18, linewidth=0, label=band)
         ax.plot(ages, middle, linewidth=1.8, label=curve.label or "posterior median", **curve.pen)

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 
 from ...inference.questions.nonparametric import Estimate
 from ...inference.questions.shapes import life_band
-from ...models.backend import NUMPY
 from ...models.data.columns import refuse_durations
-from ...models.errors import unknown_name
+from ...models.numerics.backend import NUMPY
+from ...models.support.errors import unknown_name
 from ...models.zoo import MODELS
 from .scene import Curve, Scene
 from .style import FAINT, INK, dress, percent, set_range, tick_text
@@ -100,7 +100,7 @@ def draw_survival(
     start, end, log = _window(scene, span, log)
     ages, lowest = _ages(start, end, log, points), 1.0
     for curve in scene.curves:
-        band = np.exp(curve.band(partial(curve.family.log_sf, xp=NUMPY), ages, scene.prob))
+        band = np.exp(curve.band(partial(curve.law.log_sf, xp=NUMPY), ages, scene.prob))
         _draw_band(ax, scene, curve, ages, band)
         lowest = min(lowest, np.nanmin(band))
     for estimate, colour in _bridged(scene):
@@ -132,7 +132,7 @@ def _bridged(scene: Scene) -> list[tuple[Estimate, str]]:
 def _log_survival(curve: Curve, ages: np.ndarray) -> np.ndarray:
     """The posterior median, interpolated if the ages are very many."""
     knots = np.unique(np.quantile(ages[ages > 0], np.linspace(0, 1, 400), method="nearest"))
-    median = curve.band(partial(curve.family.log_sf, xp=NUMPY), knots, 0.5)[1]
+    median = curve.band(partial(curve.law.log_sf, xp=NUMPY), knots, 0.5)[1]
     return np.interp(ages, np.append(0, knots), np.append(0, median))
 
 
@@ -171,7 +171,7 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
     """The failure rate, over its average in bins of age."""
     start, end, log = _window(scene, span, log)
     ages = _ages(start, end, log, 200)
-    bands = np.array([np.exp(c.band(c.family.log_hazard, ages, scene.prob)) for c in scene.curves])
+    bands = np.array([np.exp(c.band(c.law.log_hazard, ages, scene.prob)) for c in scene.curves])
     bands = np.minimum(bands, 1e300)
     for curve, band in zip(scene.curves, bands, strict=True):
         _draw_band(ax, scene, curve, ages, band)
@@ -198,8 +198,8 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
 
 def paper_of(scene: Scene, paper: str | None) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
     """The name of a probability paper, and its map from cumulative hazard to height."""
-    families: dict[str, Any] = {name: model.family for name, model in MODELS.items() if not model.repairable}
-    papers = {name: f.standard_quantile for name, f in families.items() if hasattr(f, "standard_quantile")}
+    laws: dict[str, Any] = {name: model.law for name, model in MODELS.items() if not model.repairable}
+    papers = {name: f.standard_quantile for name, f in laws.items() if hasattr(f, "standard_quantile")}
     if paper is None:
         models = {layer.fit.model for layer in scene.layers}
         paper = models.pop() if len(models) == 1 and models <= papers.keys() else next(iter(papers))
@@ -240,9 +240,7 @@ def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | Non
     ages = np.geomspace(start, end, 200)
     use_paper(ax, quantile)
     shown = [np.zeros(0)]
-    bands = [
-        -np.expm1(-np.exp(c.band(c.family.log_cumulative_hazard, ages, scene.prob))) for c in scene.curves
-    ]
+    bands = [-np.expm1(-np.exp(c.band(c.law.log_cumulative_hazard, ages, scene.prob))) for c in scene.curves]
     for curve, band in zip(scene.curves, bands, strict=True):
         _draw_band(ax, scene, curve, ages, band)
     for estimate, colour in _bridged(scene):

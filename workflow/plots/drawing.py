@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...models.errors import unknown_name
-from ..inputs import computing, probability
+from ...models.support.errors import unknown_name
 from ..results.system import SystemRecord
+from ..support.inputs import computing, probability
 from .cost import draw_cost
 from .coverage import COLUMNS, draw_coverage
 from .cumulative import draw_cumulative
@@ -141,7 +141,7 @@ def draw(
     """Draw on the axes that `axes_for` gives for the number of panels."""
     study = _is_study(what)
     layers = [] if study else layers_of(what)
-    models = [layer.record.problem.model for layer in layers]
+    models = [layer.state.problem.model for layer in layers]
     if kind is None:
         kind = "coverage" if study else "cumulative" if models[0].repairable else "survival"
     if not isinstance(kind, str) or kind not in _OPTIONS:
@@ -180,7 +180,7 @@ def _draw_fits(
     scene: Scene, kind: str, options: dict[str, Any], axes_for: Callable[[int], list[Axes]]
 ) -> list[Axes]:
     if kind not in (*_CURVES, "forecast", "replacement") and any(
-        isinstance(one.record, SystemRecord) for one in scene.layers
+        isinstance(one.state, SystemRecord) for one in scene.layers
     ):
         raise ValueError(
             f"A system of failure modes has no {kind} plot. Plot one of its .modes, or all of them."

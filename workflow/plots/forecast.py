@@ -49,7 +49,7 @@ def _counts(scene: Scene) -> list[_Count]:
         elif scene.at is None:
             counts.append(_Count(layer, data, {}, layer.label, pen(layer.index)))
         else:
-            conditions = layer.record.conditions(scene.at, whole=False)
+            conditions = layer.state.conditions(scene.at, whole=False)
             for number, condition in enumerate(conditions):
                 rows = np.flatnonzero(design.matching(condition, data) & data._running)
                 if not rows.size:
@@ -65,7 +65,7 @@ def _counts(scene: Scene) -> list[_Count]:
 
 def _horizons(counts: list[_Count], horizon: float | None) -> np.ndarray:
     """About ten round times up to the horizon."""
-    ages = np.concatenate([running_ages(count.data, count.layer.record.problem.model) for count in counts])
+    ages = np.concatenate([running_ages(count.data, count.layer.state.problem.model) for count in counts])
     if not ages.size:
         raise ValueError(
             "No unit is still running, so there is nothing to forecast. For a new unit, use fit.predict()."
@@ -100,7 +100,7 @@ def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None) -> None:
         ax.plot(np.append(0, x), np.append(0, table["mean"]), label=curve.label or "expected number", **look)
         top = max(top, table[["upper", "mean"]].replace(np.inf, 0).max(axis=None))
     if first := next((count for count in counts if count.layer.design), None):
-        asked = [] if scene.at is None else first.layer.record.conditions(scene.at, whole=False)
+        asked = [] if scene.at is None else first.layer.state.conditions(scene.at, whole=False)
         whose = "All survivors" if not asked else f"The survivors at {'; '.join(map(str, asked))}"
         add_heading(ax, f"{whose}, each under its own conditions")
     dress(ax, f"further {scene.time_label}", "further failures, cumulative")

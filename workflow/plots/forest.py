@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from ...inference.questions.lots import Forest, counts
 from ...models.core.quantities import LOG
-from ...models.formulas.design import label
+from ...models.predictors.design import label
 from ..results.lots import across_lots
-from ..tables import Interval
+from ..support.tables import Interval
 from .scene import Scene
 from .style import COLOURS, FAINT, INK, MUTED, add_heading, dress, literal, percent, set_range
 
@@ -40,11 +40,11 @@ def draw_forest(ax: Axes, scene: Scene, quantity: str = "life(0.1)") -> None:
     """The lots are in the order of their pooled medians."""
     if len(scene.layers) > 1:
         raise ValueError("A forest plot shows one fit. Draw the others on their own axes.")
-    layer, record = scene.layers[0], scene.layers[0].record
+    layer, state = scene.layers[0], scene.layers[0].state
     given = scene.settings(layer, single=True)[0].given if layer.design and scene.at is None else scene.at
-    problem, at = record.problem, across_lots(record, quantity, given)
+    problem, at = state.problem, across_lots(state, quantity, given)
     assert problem.model.design is not None
-    forest = Forest.of(record.posterior, at, quantity, Interval(scene.prob).levels)
+    forest = Forest.of(state.posterior, at, quantity, Interval(scene.prob).levels)
     name, size = literal(problem.model.design.formula.grouping, 20), len(problem.lots)
     order, named = np.argsort(forest.pooled[0], kind="stable"), size <= _MOST_NAMED
     y, last, mark = np.arange(size)[::-1] * 1.0, -max(1.3, size / 20), 4.5 if named else max(200 / size, 1.0)

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
 from ...inference.questions.shapes import regions
-from ...models.backend import Values
 from ...models.core.quantities import Quantity, Questions
-from ...models.formulas.design import INTERCEPT
+from ...models.numerics.backend import Values
+from ...models.predictors.design import INTERCEPT
 from .marginals import named
 from .ruler import Ruler, ruler_for
 from .scene import Layer, Scene
@@ -29,8 +29,8 @@ def parameters_of(scene: Scene, names: Sequence[str] | None) -> dict[str, Quanti
     first = scene.layers[0]
     free = [
         name
-        for name in first.record.problem.free
-        if all(name in layer.record.problem.free for layer in scene.layers)
+        for name in first.state.problem.free
+        if all(name in layer.state.problem.free for layer in scene.layers)
     ]
     if len(free) < 2:
         raise ValueError(
@@ -41,7 +41,7 @@ def parameters_of(scene: Scene, names: Sequence[str] | None) -> dict[str, Quanti
     names = free[:2] if names is None else names
     if len(names) != 2 or len(set(names) & set(free)) != 2:
         raise ValueError(f"For a joint plot, quantities must list two of {', '.join(free)}, not {names!r}.")
-    return {name: Questions(first.record.problem).parameter(name) for name in names}
+    return {name: Questions(first.state.problem).parameter(name) for name in names}
 
 
 def _of_regression(scene: Scene, free: list[str], names: Sequence[str] | None) -> dict[str, Quantity]:
@@ -67,9 +67,9 @@ def draw_joint(ax: Axes, scene: Scene, quantities: Sequence[str] | None = None) 
     rulers = [ruler_for(q.scale, [layer.of(q) for layer in scene.layers]) for q in pair]
     alone = len(scene.layers) == 1
     for layer in scene.layers:
-        if layer.record.draws and (alone or not layer.record.exact):
+        if layer.state.draws and (alone or not layer.state.exact):
             _draw_dots(ax, layer, pair, rulers)
-        if layer.record.exact:
+        if layer.state.exact:
             _draw_regions(ax, layer, pair, rulers, scene.prob, alone)
     dress(ax, *(literal(ruler.title(title), 48) for ruler, title in zip(rulers, titled, strict=True)))
     rulers[0].apply(ax.xaxis)
@@ -77,11 +77,11 @@ def draw_joint(ax: Axes, scene: Scene, quantities: Sequence[str] | None = None) 
 
 
 def _draw_dots(ax: Axes, layer: Layer, pair: list[Quantity], rulers: list[Ruler]) -> None:
-    assert layer.record.draws is not None
+    assert layer.state.draws is not None
     x, y = (ruler.data(ruler.place(layer.of(q))) for ruler, q in zip(rulers, pair, strict=True))
     thin, diverged = (
         slice(None, None, -(-x.size // _MOST_DOTS)),
-        layer.record.draws.statistics["diverging"].ravel(),
+        layer.state.draws.statistics["diverging"].ravel(),
     )
     colour = pen(layer.index)["color"] if layer.label else INK
     look: dict[str, Any] = {"markersize": 2, "markeredgewidth": 0, "alpha": 0.35}
@@ -97,10 +97,10 @@ def _place(ruler: Ruler, quantity: Quantity, values: Values) -> np.ndarray:
 def _draw_regions(
     ax: Axes, layer: Layer, pair: list[Quantity], rulers: list[Ruler], prob: float, filled: bool
 ) -> None:
-    assert layer.record.exact is not None
+    assert layer.state.exact is not None
     shares = [prob, *([0.5] if filled and prob > 0.5 else [])]
     places = [partial(_place, ruler, quantity) for ruler, quantity in zip(rulers, pair, strict=True)]
-    x, y, height, levels = regions(layer.record.exact, places, shares)
+    x, y, height, levels = regions(layer.state.exact, places, shares)
     x, y, look = rulers[0].data(x), rulers[1].data(y), pen(layer.index)
     lines = {"colors": look["color"], "linestyles": look["linestyle"], "linewidths": 1.2 if filled else 1.6}
     for number, (share, level) in enumerate(zip(shares, levels, strict=True)):

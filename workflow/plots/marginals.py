@@ -20,7 +20,7 @@ def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Pane
     """Each panel's title, and what each layer shows in it."""
     if quantities is None:
         one_model = len({(layer.fit.model, layer.fit.formula) for layer in scene.layers}) == 1
-        free = dict.fromkeys(name for layer in scene.layers for name in layer.record.problem.free)
+        free = dict.fromkeys(name for layer in scene.layers for name in layer.state.problem.free)
         # Parameters of different models mean different things even under one name.
         quantities = (
             [*free, *["life(0.1)"] * (scene.at is not None)] if one_model else ["life(0.1)", "life(0.5)"]
@@ -41,13 +41,13 @@ def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Pane
 
 def named(scene: Scene, layer: Layer, name: str) -> dict[str, Quantity]:
     """A quantity by its title in plain text: once for each group or condition if it is about lives."""
-    record = layer.record
+    state = layer.state
     if not scene.designs(layer):
-        return {q.label + f" of {group}" * (group is not None): q for q, group in record.named(name)}
+        return {q.label + f" of {group}" * (group is not None): q for q, group in state.named(name)}
     found = {}
     # A fit without a formula gives its one answer at every condition of the others.
     for setting in scene.settings(layer, single=True):
-        for questions in record.questions(at=setting.given if layer.design else None):
+        for questions in state.questions(at=setting.given if layer.design else None):
             quantity = questions.named(name)
             call = quantity.label.removesuffix(f" at {questions.at}")
             found[
@@ -75,19 +75,19 @@ def draw_marginal(
         places = np.sort(ruler.place(sample))
         marks = places[(np.array([1 - prob, 1.0, 1 + prob]) / 2 * (places.size - 1)).round().astype(int)]
         look, height = pen(layer.index), 0.0
-        if layer.record.draws and (layer is lead or not layer.record.exact):
+        if layer.state.draws and (layer is lead or not layer.state.exact):
             height = _draw_histogram(ax, ruler, places, look["color"], layer.label or "NUTS draws")
-        if layer.record.exact:
+        if layer.state.exact:
             x, density = _exact_curve(layer, quantity, entries[0][1], ruler, places, marks, points)
             height = max(height, density.max())
             ax.plot(ruler.data(x), density, linewidth=1.8, label=layer.label or "exact posterior", **look)
-            if layer is lead and not layer.record.draws:
+            if layer is lead and not layer.state.draws:
                 inside = (x >= marks[0]) & (x <= marks[2])
                 shade = {"color": look["color"], "alpha": 0.16, "linewidth": 0}
                 ax.fill_between(ruler.data(x[inside]), density[inside], **shade)
         if layer is lead:
             _draw_interval(ax, ruler.data(marks), look["color"], prob)
-            if quantity.parameter in layer.record.problem.free:
+            if quantity.parameter in layer.state.problem.free:
                 _draw_prior(ax, ruler, layer, quantity, marks, height)
         top = max(top, height)
     dress(ax, literal(ruler.title(title), _TITLE_WIDTH), "posterior density", grid=False)
@@ -115,7 +115,7 @@ def _exact_curve(
     points: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Places and the density there. Extra points follow the mass, so a narrow peak or an edge stays sharp."""
-    assert layer.record.exact is not None
+    assert layer.state.exact is not None
     by_mass = places[np.linspace(0, places.size - 1, points // 4).astype(int)]
     edges = places[[0, -1]] + 1e-3 * (ruler.high - ruler.low) * np.array([-1, 1])
     x = np.unique(np.concatenate([np.linspace(ruler.low, ruler.high, points), by_mass, edges, marks]))
@@ -125,7 +125,7 @@ def _exact_curve(
     if quantity.scale is not shared.scale:
         own = np.fmax(quantity.scale.working(shared.scale.natural(working)), -700.0)
         slope = shared.scale.slope(working) / quantity.scale.slope(own)
-    density = layer.record.exact.pdf(quantity, own, rough=True) * slope * ruler.stretch(working)
+    density = layer.state.exact.pdf(quantity, own, rough=True) * slope * ruler.stretch(working)
     return x, np.nan_to_num(density, posinf=0.0)
 
 
@@ -161,7 +161,7 @@ def _draw_prior(
     """An improper prior has no height of its own, so it is scaled to sit under the posterior's peak."""
     x = np.linspace(ruler.low, ruler.high, 300)
     working = ruler.working(x)
-    log_shape = log_prior_along(layer.record.problem, layer.values, quantity.label, working)
+    log_shape = log_prior_along(layer.state.problem, layer.values, quantity.label, working)
     log_shape += np.log(ruler.stretch(working))
     central = log_shape[(x >= marks[0]) & (x <= marks[2]) & np.isfinite(log_shape)]
     if central.size:

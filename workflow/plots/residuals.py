@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ...inference.questions.conditions import residuals
 from ...inference.questions.nonparametric import estimate
-from ...models.backend import NUMPY
+from ...models.numerics.backend import NUMPY
 from .curves import draw_positions, paper_of, rule_paper, use_paper
 from .scene import Scene
 from .style import INK, MUTED, dress, pen, set_range
@@ -19,27 +19,27 @@ _STANDARD = {"mu": 0.0, "log_sigma": 0.0}
 
 def draw_residuals(axes: Sequence[Axes], scene: Scene) -> None:
     """If the model holds, the residuals follow the line on the left and show no trend on the right."""
-    if not all(layer.record.problem.model.design for layer in scene.layers):
+    if not all(layer.state.problem.model.design for layer in scene.layers):
         raise ValueError("A residuals plot needs fits with formula=. Without one, use kind='probability'.")
     paper, against = axes
     name, quantile = paper_of(scene, None)
     use_paper(paper, quantile)
-    found = [residuals(layer.record.posterior) for layer in scene.layers]
+    found = [residuals(layer.state.posterior) for layer in scene.layers]
     colours = [pen(layer.index)["color"] if layer.label else INK for layer in scene.layers]
     marks = [draw_units(against, *one, c, logs=True) for one, c in zip(found, colours, strict=True)]
     heights = np.concatenate([*marks, [-1.0, 1.0]])
     ends = np.array([heights.min(), heights.max()]) + np.ptp(heights) * np.array([-0.06, 0.06])
     z, shown, across = np.linspace(ends[0], ends[1], 200), [], []
     for layer, (_, data), colour in zip(scene.layers, found, colours, strict=True):
-        family = layer.record.problem.model.family
-        log_survival = partial(family.log_sf, args=_STANDARD, xp=NUMPY)
+        law = layer.state.problem.model.law
+        log_survival = partial(law.log_sf, args=_STANDARD, xp=NUMPY)
         failed, label = -np.expm1(log_survival(np.exp(z))), layer.label or "the model"
         paper.plot(z, failed, linewidth=1.5, label=label, **pen(layer.index))
         own = estimate(data).bridged(log_survival)
         ages, fractions = own.plotting_positions()
         across.append(np.log(ages))
         shown.append(draw_positions(paper, np.log(ages), fractions, colour, f"failures ({own.name})"))
-        middle, colour = family.life(np.log(2), _STANDARD), colour if layer.label else MUTED
+        middle, colour = law.life(np.log(2), _STANDARD), colour if layer.label else MUTED
         against.axhline(middle, color=colour, linewidth=1, linestyle=(0, (4, 2)), label="the model's median")
     points = np.concatenate(shown)
     dress(paper, "standardised residual", f"failed ({name.capitalize()} paper)")

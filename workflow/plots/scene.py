@@ -11,19 +11,19 @@ import numpy as np
 from ...inference.questions.conditions import moved
 from ...inference.questions.nonparametric import Estimate, estimate
 from ...inference.questions.shapes import band
-from ...models.backend import Array, Values
+from ...models.assembly.joint import ModeQuestions
+from ...models.core.law import Arguments, Law
 from ...models.core.problem import Problem, named_prior, time_unit
 from ...models.core.quantities import Quantity, Questions
 from ...models.data.life_data import LifeData
-from ...models.families.family import Arguments, Family
-from ...models.formulas.design import Design
-from ...models.modes.system import ModeQuestions
+from ...models.numerics.backend import Array, Values
+from ...models.predictors.design import Design
 from ...models.priors.named import OWN, Prior
-from ...models.threads import cached_property
-from ..labels import distinct
-from ..results.answers import Answers, record_of
-from ..results.record import Record
+from ...models.support.threads import cached_property
+from ..results.answers import Answers, state_of
+from ..results.state import FitState
 from ..results.system import SystemRecord
+from ..support.labels import distinct
 from .settings import Setting, asked_settings, heading, usual_settings
 from .style import COLOURS, INK, condition_pen, literal, pen
 
@@ -43,20 +43,20 @@ class Layer:
     quick: bool = False  # for a picture that must follow a slider
 
     @property
-    def record(self) -> Record:
-        return record_of(self.fit)
+    def state(self) -> FitState:
+        return state_of(self.fit)
 
     @property
     def design(self) -> Design | None:
         """That of its formula, if life depends on any covariate or on the lot."""
-        design = self.record.problem.model.design
+        design = self.state.problem.model.design
         return design if design and design.formula.columns else None
 
     @cached_property
     def values(self) -> Values:
         """Equally likely working values: the sampler's draws, or a lattice over the exact posterior."""
         more = self.design and not self.quick and len(self.fit.data) <= _MOST_ROWS
-        return self.record.posterior.points(_MORE_POINTS if more else _POINTS)
+        return self.state.posterior.points(_MORE_POINTS if more else _POINTS)
 
     def of(self, quantity: Quantity) -> np.ndarray:
         """The quantity's working value at each of `values`."""
@@ -80,8 +80,8 @@ class Curve:
         return self.questions.problem.samples[self.questions.sample].group
 
     @property
-    def family(self) -> Family:
-        return self.questions.problem.model.family
+    def law(self) -> Law:
+        return self.questions.problem.model.law
 
     def band(self, formula: Callable[[Array, Arguments], Array], at: np.ndarray, prob: float) -> np.ndarray:
         """The lower bound, the median and the upper bound of a formula at each point."""
@@ -109,8 +109,8 @@ class Scene:
     with_modes: bool = False
 
     def __post_init__(self) -> None:
-        if self.at is not None and not any(layer.record.problem.model.design for layer in self.layers):
-            self.layers[0].record.conditions(self.at)  # which says that it takes none
+        if self.at is not None and not any(layer.state.problem.model.design for layer in self.layers):
+            self.layers[0].state.conditions(self.at)  # which says that it takes none
 
     def designs(self, layer: Layer) -> list[Design]:
         """The formulas of the fits to a layer's data, which share their conditions."""
@@ -130,27 +130,27 @@ class Scene:
         return [curve for layer in self.layers for curve in self._curves_of(layer)]
 
     def _curves_of(self, layer: Layer) -> list[Curve]:
-        if isinstance(layer.record, SystemRecord):
-            return _of_system(layer, layer.record, self.with_modes and len(self.layers) == 1)
+        if isinstance(layer.state, SystemRecord):
+            return _of_system(layer, layer.state, self.with_modes and len(self.layers) == 1)
         return self._by_condition(layer) if layer.design else _by_group(layer)
 
     def _by_condition(self, layer: Layer) -> list[Curve]:
-        settings, problem, curves = self.settings(layer), layer.record.problem, []
+        settings, problem, curves = self.settings(layer), layer.state.problem, []
         asked = [setting for setting in settings if setting.asked]
         # Fits of the same data show the same points, which the first of them moves.
         mover = next(one for one in self.layers if one.design and one.fit.data == problem.data)
         for number, setting in enumerate(settings):
             data = setting.data
             if setting.moves:
-                row = mover.record.conditions(setting.given)[0].row
-                data = moved(mover.record.posterior, row)
+                row = mover.state.conditions(setting.given)[0].row
+                data = moved(mover.state.posterior, row)
             own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
             if not layer.label and len(asked) == 1 < len(settings) and setting.asked:
                 own["color"] = INK
             label = ", ".join(filter(None, [layer.label, literal(setting.name) * (len(settings) > 1)]))
             banded = len(asked or settings) <= _MOST_BANDS and (setting.asked or not asked)
             beyond = setting.asked and not (data and data.n_failed)
-            (questions,) = layer.record.questions(at=setting.given)
+            (questions,) = layer.state.questions(at=setting.given)
             curves.append(Curve(layer, questions, label, own, data, banded, beyond))
         return curves
 
@@ -180,7 +180,7 @@ class Scene:
 
 
 def _by_group(layer: Layer) -> list[Curve]:
-    asked, curves = layer.record.questions(), []
+    asked, curves = layer.state.questions(), []
     for number, questions in enumerate(asked):
         sample = questions.problem.samples[questions.sample]
         label = ", ".join(filter(None, [layer.label, literal(sample.group) if len(asked) > 1 else ""]))
@@ -190,11 +190,11 @@ def _by_group(layer: Layer) -> list[Curve]:
     return curves
 
 
-def _of_system(layer: Layer, record: SystemRecord, with_modes: bool) -> list[Curve]:
+def _of_system(layer: Layer, state: SystemRecord, with_modes: bool) -> list[Curve]:
     """The system, over the failures of the modes that it has, and each mode over its own."""
-    data, (questions,) = layer.fit.data, record.questions()
-    failures = data._with(upper=np.min([mode.problem.data.upper for mode in record.modes.values()], axis=0))
-    if not with_modes or len(record.modes) == 1:
+    data, (questions,) = layer.fit.data, state.questions()
+    failures = data._with(upper=np.min([mode.problem.data.upper for mode in state.modes.values()], axis=0))
+    if not with_modes or len(state.modes) == 1:
         return [Curve(layer, questions, layer.label, pen(layer.index), failures)]
     return [Curve(layer, questions, "system", pen(0) | {"color": INK}, failures)] + [
         Curve(
@@ -205,7 +205,7 @@ def _of_system(layer: Layer, record: SystemRecord, with_modes: bool) -> list[Cur
             mode.problem.data,
             False,
         )
-        for i, (label, mode) in enumerate(record.modes.items())
+        for i, (label, mode) in enumerate(state.modes.items())
     ]
 
 
@@ -226,7 +226,7 @@ def layers_of(what: Any) -> list[Layer]:
         raise ValueError("There are no fits to plot. If this is a comparison, its notes say why.")
     labels = list(fits) if isinstance(fits, Mapping) else _labels(listed)
     labels = distinct(
-        literal(brief_prior(record_of(fit).problem) if label == str(fit.prior) else label)
+        literal(brief_prior(state_of(fit).problem) if label == str(fit.prior) else label)
         for label, fit in zip(labels, listed, strict=True)
     )
     return [Layer(fit, label, i) for i, (label, fit) in enumerate(zip(labels, listed, strict=True))]

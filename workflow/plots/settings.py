@@ -8,7 +8,7 @@ import numpy as np
 
 from ...inference.questions.conditions import Given, rows_at, tested, typical
 from ...models.data.life_data import LifeData
-from ...models.formulas.design import Design, label
+from ...models.predictors.design import Design, label
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 from ...inference.questions.conditions import Given, columns_of, moved, rows_at, typical
 from ...inference.questions.shapes import life_band
-from ...models.errors import unknown_name
-from ...models.formulas.design import Design, label, table_of
-from ...models.formulas.grammar import ZERO_CELSIUS
-from ..inputs import numbers
+from ...models.predictors.design import Design, label, table_of
+from ...models.predictors.grammar import ZERO_CELSIUS
+from ...models.support.errors import unknown_name
+from ..support.inputs import numbers
 from .scene import Layer, Scene
 from .settings import given_in, name_of, new_lot
 from .style import (
@@ -119,7 +119,7 @@ def _fractions(p: Any, several: bool) -> list[float]:
 def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None) -> None:
     """Life quantiles with their bands, over the data. The other covariates are held still."""
     first = next((layer for layer in scene.layers if layer.design and layer.design.formula.variables), None)
-    if first is None or not all(layer.record.problem.model.design for layer in scene.layers):
+    if first is None or not all(layer.state.problem.model.design for layer in scene.layers):
         raise ValueError("A stress plot needs fits with covariates. Fit with formula=, as in 'log(volts)'.")
     data = first.fit.data
     if any(layer.fit.data != data for layer in scene.layers):
@@ -176,7 +176,7 @@ class _Line:
     look: dict[str, Any]
 
     def logs(self, name: str, values: list[Any]) -> np.ndarray:
-        asked = self.layer.record.questions(at=self.held | {name: values})
+        asked = self.layer.state.questions(at=self.held | {name: values})
         band = life_band(asked, self.layer.values, self.p, self.prob).clip(-_FARTHEST, _FARTHEST)
         return np.broadcast_to(band, (3, len(values)))  # a formula may lack this stress
 
@@ -229,6 +229,6 @@ def _draw_data(
         still = {name: np.full(len(data), value) for name, value in holds[0].items() if name in table.columns}
         there = design.matrix(replace(table, columns=table.columns | still))
         lot = design.conditions(holds[0], data, whole=False)[0].lot
-        shown = moved(layer.record.posterior, there, lot)._take(np.flatnonzero(rest))
+        shown = moved(layer.state.posterior, there, lot)._take(np.flatnonzero(rest))
         heights.append(draw_units(ax, x[rest], shown, INK, faint=True))
     return np.concatenate(heights), bool(rest.any())

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.errors import DataError
+from ...models.support.errors import DataError
 from .names import LABELS, MEASURES, words
 from .numbers import decimal_mark, holds_numbers, is_number, parse, possible_marks
 from .options import listing, quote

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.errors import DataError, plural
+from ...models.support.errors import DataError, plural
 from .dates import Written, from_serial, holds_dates, written
 from .numbers import UNSAVED, holds_numbers, is_number
 from .options import SECONDS, option, quote

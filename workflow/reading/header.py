@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.errors import DataError, plural
-from ...models.threads import cached_property
+from ...models.support.errors import DataError, plural
+from ...models.support.threads import cached_property
 from . import table as _table
 from .dates import is_date
 from .names import AXES, is_peer_name, is_unit, names_shipments, role_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...models.data.life_data import LifeData
-from ...models.errors import warn_of_data
+from ...models.support.errors import warn_of_data
 from .ages import from_ages
 from .covariates import check_split_lives, read_covariates, take_leftovers
 from .dated import from_dates

@@ -5,7 +5,7 @@ from statistics import mode
 
 import numpy as np
 
-from ...models.errors import DataError, plural
+from ...models.support.errors import DataError, plural
 from .dates import MONTHS, written
 from .names import AXES, SUMMARY, is_plain, names_shipments, words
 from .numbers import decimal_mark, holds_numbers, rough

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.errors import DataError
+from ...models.support.errors import DataError
 from .options import option, quote
 from .table import MISSING, Column, Table, like_number
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from ...models.errors import DataError
+from ...models.support.errors import DataError
 
 OPTIONS: dict[str, str] = {
     "time": "column of ages at failure or when last seen running",

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.errors import DataError, plural
+from ...models.support.errors import DataError, plural
 from .dates import is_calendar
 from .names import AXES, is_incidental, role_of, words
 from .numbers import decimal_mark, holds_numbers, parse, rough

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...models.errors import DataError
+from ...models.support.errors import DataError
 from .dates import holds_dates
 from .names import AXES, bracketed, is_incidental, mentions_time, role_of, words
 from .numbers import holds_numbers, rough

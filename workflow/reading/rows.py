@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...models.errors import DataError
+from ...models.support.errors import DataError
 from .numbers import Numbers, decimal_mark, parse, possible_marks
 from .options import option, quote
 from .roles import Roles

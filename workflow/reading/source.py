@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.data.covariates import MARKED
-from ...models.errors import DataError, plural
+from ...models.support.errors import DataError, plural
 from . import table as _table
 from .header import HEAD
 from .options import Request, option

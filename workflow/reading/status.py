@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...models.errors import DataError
+from ...models.support.errors import DataError
 from .numbers import UNSAVED, is_number
 from .options import listing, option, split_commas
 from .table import MISSING, Column, Table, as_text

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ...models.data.columns import Columns, RowNamer
-from ...models.errors import DataError
-from ...models.threads import cached_property
+from ...models.support.errors import DataError
+from ...models.support.threads import cached_property
 from .options import quote
 
 MAX_ROWS = 10_000_000

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...models.errors import DataError, plural
+from ...models.support.errors import DataError, plural
 from .names import word_set, words
 from .options import option
 from .roles import Roles

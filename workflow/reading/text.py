@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ...models.errors import DataError
+from ...models.support.errors import DataError
 from .header import HEAD, Grid, find_header, to_table
 from .names import role_of
 from .numbers import is_number

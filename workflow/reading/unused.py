@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.errors import DataError
+from ...models.support.errors import DataError
 from .dates import is_calendar
 from .names import (
     SUMMARY,

@@ -18,7 +18,7 @@ from openpyxl.worksheet._reader import WorkSheetParser
 from openpyxl.worksheet.table import Table as TableDefinition
 from openpyxl.xml.functions import fromstring
 
-from ...models.errors import DataError, plural
+from ...models.support.errors import DataError, plural
 from . import table as _table
 from .dates import is_date
 from .header import HEAD, Grid, to_table

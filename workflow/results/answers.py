@@ -13,21 +13,21 @@ from ...inference.questions.forecast import Forecast
 from ...inference.questions.mle import maximum_likelihood
 from ...inference.questions.sampling_error import ForecastErrors
 from ...inference.sampling.draws import DIAGNOSTICS
-from ...models.backend import Values
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.data.columns import aligned
 from ...models.data.life_data import LifeData
-from ...models.errors import unknown_name
-from ...models.formulas.design import Condition
-from ...models.notes import Note
+from ...models.numerics.backend import Values
+from ...models.predictors.design import Condition
 from ...models.priors.named import Prior
-from ...models.threads import cached_property
-from ..inputs import computing, numbers
-from ..tables import STATISTICS, Interval, statistics, table
+from ...models.support.errors import unknown_name
+from ...models.support.notes import Note
+from ...models.support.threads import cached_property
+from ..support.inputs import computing, numbers
+from ..support.tables import STATISTICS, Interval, statistics, table
 from .marginal import Marginal, of_new_life, of_quantity
+from .monte_carlo import WithErrors
 from .notes import absence_note, endless_note, estimate_note, moment_note, notes_on, unknown_note
-from .record import Record
-from .vetted import Vetted
+from .state import FitState
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,14 +39,14 @@ _Row = tuple[np.ndarray, Sequence[str | None]]  # the values over their Monte Ca
 class Answers:
     """The part of `Fit` that displays rest on. It answers from the draws if there are any, or exactly."""
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
-        self._problem, self._exact, self._draws = record.problem, record.exact, record.draws
-        self._progress = record._progress
+    def __init__(self, state: FitState) -> None:
+        self._state = state
+        self._problem, self._exact, self._draws = state.problem, state.exact, state.draws
+        self._progress = state._progress
 
     @property
     def _values(self) -> Values:
-        return self._record.values
+        return self._state.values
 
     @property
     def data(self) -> LifeData:
@@ -67,16 +67,16 @@ class Answers:
 
     @property
     def method(self) -> str:
-        return self._record.settings.method
+        return self._state.settings.method
 
     @property
     def seed(self) -> int:
-        return self._record.settings.seed
+        return self._state.settings.seed
 
     @cached_property
     @computing
     def notes(self) -> list[str]:
-        return notes_on(self._record)
+        return notes_on(self._state)
 
     def check(self, idata: Any = None) -> Check:
         """Compare draws with the exact posterior, and that with an independent search for mass.
@@ -98,7 +98,7 @@ class Answers:
         TypeError, ValueError
             If `idata` has no draws of a parameter, or has values that it cannot take.
         """
-        return self._record.check if idata is None else self._record.check_of(idata)
+        return self._state.check if idata is None else self._state.check_of(idata)
 
     def _table(
         self,
@@ -138,7 +138,7 @@ class Answers:
     def _row(self, quantity: Quantity, interval: Interval) -> _Row:
         if not self._draws or quantity.parameter in self._problem.fixed:
             return np.array(
-                [statistics(self._record.posterior, quantity, interval), [0.0] * len(STATISTICS)]
+                [statistics(self._state.posterior, quantity, interval), [0.0] * len(STATISTICS)]
             ), []
         source = of_quantity(self._draws, self._exact, quantity)
         return source.statistics(interval), source.take_notes()
@@ -188,7 +188,7 @@ class Answers:
         kind, questions = Interval(prob, interval), Questions(self._problem)
         names = [parameter.name for parameter in self._problem.model.parameters]
         rows = [self._row(questions.parameter(name), kind) for name in names]
-        unknown = [unknown_note(name, questions.parameter(name).order) for name in self._problem.free]
+        unknown = [unknown_note(name, questions.parameter(name).tail_index) for name in self._problem.free]
         values = [cells[0] for cells, _ in rows]
         if self._draws:
             absent = (np.nan,) * len(DIAGNOSTICS)
@@ -234,7 +234,7 @@ class Answers:
         """
         keys = [(value,) for value in numbers("p", p).tolist()]
         return self._answer(
-            self._record.questions(group, at), Interval(prob, interval), ["p"], keys, lambda q, p: q.life(p)
+            self._state.questions(group, at), Interval(prob, interval), ["p"], keys, lambda q, p: q.life(p)
         )
 
     @computing
@@ -273,7 +273,7 @@ class Answers:
         if ages.size == 1:
             keys = [(time,) for time in times.tolist()]
             return self._answer(
-                self._record.questions(group, at),
+                self._state.questions(group, at),
                 Interval(prob, interval),
                 ["t"],
                 keys,
@@ -281,7 +281,7 @@ class Answers:
             )
         pairs = list(zip(*(array.tolist() for array in np.broadcast_arrays(times, ages)), strict=True))
         return self._answer(
-            self._record.questions(group, at),
+            self._state.questions(group, at),
             Interval(prob, interval),
             ["t", "age"],
             pairs,
@@ -308,7 +308,7 @@ class Answers:
         """
         keys = [(value,) for value in numbers("t", t).tolist()]
         return self._answer(
-            self._record.questions(group, at), Interval(prob, interval), ["t"], keys, lambda q, t: q.hazard(t)
+            self._state.questions(group, at), Interval(prob, interval), ["t"], keys, lambda q, t: q.hazard(t)
         )
 
     @computing
@@ -328,7 +328,7 @@ class Answers:
             As for `life`.
         """
         return self._answer(
-            self._record.questions(group, at),
+            self._state.questions(group, at),
             Interval(prob, interval),
             ["quantity"],
             [("mean_life",)],
@@ -351,7 +351,7 @@ class Answers:
         """
         keys = [(float(self.data.lower.max()),)]
         return self._answer(
-            self._record.questions(), Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf()
+            self._state.questions(), Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf()
         )
 
     @computing
@@ -374,7 +374,7 @@ class Answers:
         """
         kind, uses, tests = (
             Interval(prob, interval),
-            *map(self._record.conditions, (use, test), ("use", "test")),
+            *map(self._state.conditions, (use, test), ("use", "test")),
         )
         if 1 not in (len(uses), len(tests)) and len(uses) != len(tests):
             raise ValueError(
@@ -405,12 +405,14 @@ class Answers:
         kind = Interval(prob, interval)
 
         def row(questions: Questions, _: str) -> _Row:
-            life = of_new_life(self._record.posterior, questions)
-            endless = self._problem.model.family.endless
-            absence = endless_note(life.label) if endless else absence_note(life.label, life.source.order)
+            life = of_new_life(self._state.posterior, questions)
+            endless = self._problem.model.law.endless
+            absence = (
+                endless_note(life.label) if endless else absence_note(life.label, life.source.tail_index)
+            )
             return life.statistics(kind), [absence, *life.take_notes()]
 
-        return self._table(self._record.questions(group, at), ["quantity"], [("new_life",)], row)
+        return self._table(self._state.questions(group, at), ["quantity"], [("new_life",)], row)
 
     @computing
     def forecast(
@@ -443,16 +445,16 @@ class Answers:
         kind = Interval(prob, interval)
 
         def row(questions: Questions, span: float) -> _Row:
-            count = Vetted(
+            count = WithErrors(
                 f"forecast({span:g})",
-                self._record.posterior,
+                self._state.posterior,
                 lambda under: Forecast(under, questions, span, kind.levels),
                 ForecastErrors,
             )
             cells = np.hstack([count.statistics(kind), count.ask("p_none")])
             idle = questions.at and not count.source.support[1]
             empty = f"No unit is still running at {questions.at}. A forecast is of the data's own survivors."
-            absent = absence_note(count.label, count.source.order)
+            absent = absence_note(count.label, count.source.tail_index)
             notes = [absent, *count.take_notes(), Note(empty, "data") if idle else None]
             if (design := self._problem.model.design) and design.formula.variables and not questions.at:
                 own = "This forecast is of the data's own survivors, each under the conditions of its row."
@@ -461,7 +463,7 @@ class Answers:
 
         keys = [(value,) for value in numbers("horizon", horizon).tolist()]
         return self._table(
-            self._record.questions(group, at, whole=False), ["horizon"], keys, row, (*STATISTICS, "p_none")
+            self._state.questions(group, at, whole=False), ["horizon"], keys, row, (*STATISTICS, "p_none")
         )
 
     @computing
@@ -488,17 +490,17 @@ class Answers:
         --------
         >>> 1 - fit.marginal("ratio").cdf(1)  # P(rate_1 > rate_2)
         """
-        first, *others = self._record.questions(group, at)
+        first, *others = self._state.questions(group, at)
         if others and at is not None:
             raise ValueError("A marginal is about one condition. Give at= one value of each covariate.")
         asked = None if quantity in ("predict", "predict()") else first.named(quantity)
         if others and not (asked and asked.parameter):
             raise ValueError(f"Say which group {quantity} is for: group= one of {self._problem.order}.")
         if asked is None:
-            return Marginal(of_new_life(self._record.posterior, first), self._progress)
+            return Marginal(of_new_life(self._state.posterior, first), self._progress)
         if asked.parameter in self._problem.fixed:
             raise ValueError(f"The prior fixes {quantity}, so it has no posterior distribution.")
-        return Marginal(of_quantity(self._record.posterior, self._exact, asked), self._progress)
+        return Marginal(of_quantity(self._state.posterior, self._exact, asked), self._progress)
 
     @computing
     def estimate(self, loss: str = "squared") -> pd.Series:
@@ -524,7 +526,7 @@ class Answers:
         estimates = summary[column].to_dict()
         if loss == "quadratic":
             for name in self._problem.free:
-                estimates[name] = self._record.posterior.quadratic_estimate(name)
+                estimates[name] = self._state.posterior.quadratic_estimate(name)
         result = pd.Series(estimates, name=loss)
         result.attrs["notes"] = [
             estimate_note(self._problem, name, loss) for name in result.index[~np.isfinite(result)]
@@ -562,6 +564,6 @@ class Answers:
         return result
 
 
-def record_of(fit: Answers) -> Record:
+def state_of(fit: Answers) -> FitState:
     """The engines' view of a fit, which is no part of its public attributes."""
-    return fit._record
+    return fit._state

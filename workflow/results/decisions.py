@@ -13,12 +13,12 @@ from ...inference.questions.demonstration import MOST_UNITS, Demonstration, Plan
 from ...inference.questions.replacement import Replacement
 from ...inference.questions.system_demonstration import SystemDemonstration
 from ...models.core.quantities import Questions
-from ...models.errors import ConvergenceError, plural
-from ...models.notes import Note
-from ..inputs import computing, probability, whole_number
-from ..tables import Interval, natural, number_text
+from ...models.support.errors import ConvergenceError, plural
+from ...models.support.notes import Note
+from ..support.inputs import computing, probability, whole_number
+from ..support.tables import Interval, natural, number_text
 from .answers import Answers
-from .record import Record
+from .state import FitState
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,10 +34,10 @@ def _number(name: str, value: Any, high: float = np.inf) -> float:
     return float(value)
 
 
-def _exact(record: Record, questions: Questions, decision: str) -> tuple[ExactPosterior, Questions]:
+def _exact(state: FitState, questions: Questions, decision: str) -> tuple[ExactPosterior, Questions]:
     """What a decision rests on. A system of one mode is that mode, whose integrals are the finer."""
-    record.problem.model.require_lives(decision)
-    if (exact := record.exact) is None:
+    state.problem.model.require_lives(decision)
+    if (exact := state.exact) is None:
         raise ConvergenceError(
             f"{decision} needs the exact posterior, which did not converge for this fit. Use a more "
             "informative prior."
@@ -47,10 +47,10 @@ def _exact(record: Record, questions: Questions, decision: str) -> tuple[ExactPo
     return exact, questions
 
 
-def replacement_of(record: Record, questions: Questions, planned: Any, unplanned: Any) -> Replacement:
+def replacement_of(state: FitState, questions: Questions, planned: Any, unplanned: Any) -> Replacement:
     """The choice of an age, at costs as a user gave them."""
     costs = _number("The cost planned", planned), _number("The cost unplanned", unplanned)
-    return Replacement(*_exact(record, questions, "replacement"), *costs)
+    return Replacement(*_exact(state, questions, "replacement"), *costs)
 
 
 def _where(questions: Questions) -> str:
@@ -112,7 +112,7 @@ class Decisions(Answers):
             values, notes = decide(questions)
             return np.array([values, np.zeros(len(columns))]), notes
 
-        frame = self._table(self._record.questions(group, at), ["decision"], [(name,)], row, columns)
+        frame = self._table(self._state.questions(group, at), ["decision"], [(name,)], row, columns)
         frame.attrs.pop("mcse", None)
         return frame
 
@@ -144,7 +144,7 @@ class Decisions(Answers):
         ends = Interval(prob).levels[1:]
 
         def decide(questions: Questions) -> tuple[list[float], list[str]]:
-            choice = replacement_of(self._record, questions, planned, unplanned)
+            choice = replacement_of(self._state, questions, planned, unplanned)
             age, cost, never = choice.best
             rate = choice.cost(age)
             bounds = natural(rate, choice.posterior.quantiles(rate, ends))
@@ -196,7 +196,7 @@ class Decisions(Answers):
         rule = whole_number("failures", failures, 0), probability(prob)
 
         def decide(questions: Questions) -> tuple[list[float], list[str]]:
-            exact, questions = _exact(self._record, questions, "plan_test")
+            exact, questions = _exact(self._state, questions, "plan_test")
             kind: Any = SystemDemonstration if isinstance(exact, Product) else Demonstration
             test = kind(exact, questions, *target, length, *rule)
             plan = test.plan()

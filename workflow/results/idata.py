@@ -11,14 +11,14 @@ from ...inference.exact.posterior import ExactPosterior
 from ...inference.sampling.build import other_free_variables
 from ...inference.sampling.draws import representable
 from ...inference.stack import is_current
-from ...models.backend import NUMPY, Values, shape_of
 from ...models.core.problem import Problem
-from ...models.errors import listed
+from ...models.effects.density import SCORE, by_key
 from ...models.factory.observed import OBSERVED, Observed
 from ...models.factory.plain import lot_names, variable_name
-from ...models.formulas.design import label
-from ...models.pooling.density import SCORE, by_key
-from ...models.threads import exclusively
+from ...models.numerics.backend import NUMPY, Values, shape_of
+from ...models.predictors.design import label
+from ...models.support.errors import listed
+from ...models.support.threads import exclusively
 
 if TYPE_CHECKING:
     import xarray as xr

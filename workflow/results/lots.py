@@ -7,31 +7,31 @@ from typing import TYPE_CHECKING, Any
 from ...inference.questions.lots import counts, in_each_lot, pooled_density
 from ...models.core.quantities import Questions
 from ...models.core.verdict import least
-from ...models.formulas.design import Condition
-from ..tables import STATISTICS, Interval, table
-from .answers import Answers, record_of
+from ...models.predictors.design import Condition
+from ..support.tables import STATISTICS, Interval, table
+from .answers import Answers, state_of
 from .notes import absence_note
-from .record import Record
+from .state import FitState
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def across_lots(record: Record, quantity: str, at: Any) -> Condition:
+def across_lots(state: FitState, quantity: str, at: Any) -> Condition:
     """The one condition at which a question is put to every lot."""
-    pooled_density(record.problem)
-    first, *others = record.conditions(at)
+    pooled_density(state.problem)
+    first, *others = state.conditions(at)
     if others or first.lot is not None:
         raise ValueError("This answers for every lot. Give at= one value of each covariate, and no lot.")
-    if Questions(record.problem, at=first).named(quantity).parameter:
+    if Questions(state.problem, at=first).named(quantity).parameter:
         raise ValueError(f"All the lots share {quantity}. Ask a question about lives, such as 'life(0.1)'.")
     return first
 
 
 def lots_table(fit: Answers, quantity: str, interval: Interval, at: Any) -> pd.DataFrame:
     """A row for each lot: the statistics, and its units and failures."""
-    record = record_of(fit)
-    problem, condition = record.problem, across_lots(record, quantity, at)
+    state = state_of(fit)
+    problem, condition = state.problem, across_lots(state, quantity, at)
     assert problem.model.design is not None
     name, asked = str(problem.model.design.formula.grouping), in_each_lot(problem, condition)
     quantities = [questions.named(quantity) for questions in asked]
@@ -39,7 +39,7 @@ def lots_table(fit: Answers, quantity: str, interval: Interval, at: Any) -> pd.D
     frame = table([cells[0] for cells, _ in rows], [(lot,) for lot in problem.lots], [name], STATISTICS)
     frame = fit._noted(frame, rows, STATISTICS, [questions.at for questions in asked[:1] if questions.at])
     label = Questions(problem, at=condition).named(quantity).label
-    absent = absence_note(f"{label}, in some lots,", least(one.order for one in quantities))
+    absent = absence_note(f"{label}, in some lots,", least(one.tail_index for one in quantities))
     frame.attrs["notes"] += [absent] if absent else []
     frame["units"], frame["failures"] = counts(problem)
     return frame

@@ -10,11 +10,11 @@ from ...inference.posterior import Posterior
 from ...inference.questions.predictive import Predictive
 from ...inference.questions.sampling_error import PredictiveErrors, QuantityErrors
 from ...models.core.quantities import Quantity, Questions
-from ...models.errors import ConvergenceError
-from ...models.notes import Note
-from ..inputs import computing, numbers
-from ..tables import Interval, natural
-from .vetted import Vetted
+from ...models.support.errors import ConvergenceError
+from ...models.support.notes import Note
+from ..support.inputs import computing, numbers
+from ..support.tables import Interval, natural
+from .monte_carlo import WithErrors
 
 
 class OfQuantity:
@@ -49,9 +49,9 @@ class OfQuantity:
         return self._posterior.moments(self._quantity, count)
 
 
-def of_quantity(posterior: Posterior, exact: ExactPosterior | None, quantity: Quantity) -> Vetted:
+def of_quantity(posterior: Posterior, exact: ExactPosterior | None, quantity: Quantity) -> WithErrors:
     """The distribution of a function of the parameters."""
-    return Vetted(
+    return WithErrors(
         quantity.label,
         posterior,
         lambda under: OfQuantity(under, exact, quantity),
@@ -59,9 +59,9 @@ def of_quantity(posterior: Posterior, exact: ExactPosterior | None, quantity: Qu
     )
 
 
-def of_new_life(posterior: Posterior, questions: Questions) -> Vetted:
+def of_new_life(posterior: Posterior, questions: Questions) -> WithErrors:
     """The predictive distribution of a life."""
-    return Vetted(
+    return WithErrors(
         "a new unit's life", posterior, lambda under: Predictive(under, questions), PredictiveErrors
     )
 
@@ -78,7 +78,7 @@ class Marginal:
         The ``notes`` on the latest answer and, for a NUTS fit, the ``mcse`` of each of its numbers.
     """
 
-    def __init__(self, source: Vetted, progress: bool | None = False) -> None:
+    def __init__(self, source: WithErrors, progress: bool | None = False) -> None:
         self._source, self._progress = source, progress
         self.attrs: dict[str, Any] = {"notes": []}
 

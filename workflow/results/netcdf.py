@@ -13,21 +13,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...models.assembly.with_formula import with_formula
 from ...models.core.model import Model
 from ...models.data.covariates import Covariates
 from ...models.data.life_data import LifeData
 from ...models.data.modes import distinct_modes
-from ...models.errors import DataError
-from ...models.pooling.density import packed, unpacked
+from ...models.effects.density import packed, unpacked
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
-from ...models.with_formula import with_formula
+from ...models.support.errors import DataError
 from ...models.zoo import model_named
-from ..atomic import replacing
-from ..inputs import computing
-from ..version import __version__
+from ..support.atomic import replacing
+from ..support.inputs import computing
+from ..support.version import __version__
 from . import idata as _idata
-from .record import Record, Settings, restore
+from .state import FitState, Settings, restore
 from .system import SystemRecord
 
 FORMAT_VERSION = 2
@@ -161,15 +161,15 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
     return data
 
 
-def _tree(record: Record) -> xr.DataTree:
+def _tree(state: FitState) -> xr.DataTree:
     """A system holds the data, and a whole fit for each of its modes."""
-    problem = record.problem
+    problem = state.problem
     described, rows = _pack_data(problem.data)
-    described["settings"] = asdict(record.settings)
+    described["settings"] = asdict(state.settings)
     groups: dict[str, Any] = {"lifezoo_data": rows}
-    if isinstance(record, SystemRecord):
-        described["system"] = list(record.modes)
-        groups |= {f"mode_{i}": _tree(mode) for i, mode in enumerate(record.modes.values())}
+    if isinstance(state, SystemRecord):
+        described["system"] = list(state.modes)
+        groups |= {f"mode_{i}": _tree(mode) for i, mode in enumerate(state.modes.values())}
     else:
         described |= {
             "model": problem.model.name,
@@ -180,11 +180,11 @@ def _tree(record: Record) -> xr.DataTree:
                 "values": {k: _encode(k, v) for k, v in problem.prior.values.items()},
             },
             "order": problem.order,
-            "draws": list(values := packed(record.values)),
+            "draws": list(values := packed(state.values)),
         }
         groups |= {
-            "posterior": _legible(_idata.parameter_group(problem, record.values)),
-            "sample_stats": _idata.statistics_group(record.values, record.statistics),
+            "posterior": _legible(_idata.parameter_group(problem, state.values)),
+            "sample_stats": _idata.statistics_group(state.values, state.statistics),
             "lifezoo_draws": _idata.by_draw({f"value_{i}": v for i, v in enumerate(values.values())}),
         }
     tree, description = xr.DataTree.from_dict(groups), json.dumps(described)
@@ -198,9 +198,9 @@ def _tree(record: Record) -> xr.DataTree:
 
 
 @computing
-def save(record: Record, path: str | os.PathLike[str]) -> None:
+def save(state: FitState, path: str | os.PathLike[str]) -> None:
     """Write a fit, atomically."""
-    tree = _tree(record)
+    tree = _tree(state)
     # HDF5 never sees the file: it crashes when a write fails, locks what it opens, and xarray reads meaning
     # into a path and shares open handles by it.
     content = io.BytesIO()
@@ -248,7 +248,7 @@ def _damaged(path: Path) -> DataError:
     return DataError(f"{path} is truncated or damaged. Copy it again, or fit and save it again.")
 
 
-def read(path: str | os.PathLike[str]) -> Record:
+def read(path: str | os.PathLike[str]) -> FitState:
     """Restore what `save` wrote."""
     path = Path(path).expanduser()
     tree = _opened(path)
@@ -262,10 +262,10 @@ def read(path: str | os.PathLike[str]) -> Record:
             f"{path} has format version {version}, newer than version {FORMAT_VERSION}, which this lifezoo "
             "reads. Upgrade lifezoo."
         )
-    return _record(tree, version, path)
+    return _state(tree, version, path)
 
 
-def _record(tree: Any, version: Any, path: Path) -> Record:
+def _state(tree: Any, version: Any, path: Path) -> FitState:
     try:
         groups = [tree[name].to_dataset() for name in _CHECKED if name in tree]
         description = tree.attrs["lifezoo_fit"]
@@ -283,7 +283,7 @@ def _record(tree: Any, version: Any, path: Path) -> Record:
     data, settings = _unpack_data(stored, groups[0]), Settings(**stored["settings"])
     if modes:
         return SystemRecord(
-            data, {label: _record(own, version, path) for label, own in modes.items()}, settings
+            data, {label: _state(own, version, path) for label, own in modes.items()}, settings
         )
     prior = Prior(
         stored["prior"]["name"], {key: _decode(value) for key, value in stored["prior"]["values"].items()}

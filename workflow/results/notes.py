@@ -10,17 +10,17 @@ from ...inference.exact.posterior import ExactPosterior
 from ...inference.posterior import Posterior
 from ...inference.questions.predictive import Predictive
 from ...inference.sampling.draws import Draws
-from ...models.core.posing import pose
+from ...models.assembly.posing import pose
 from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity, Questions
 from ...models.core.verdict import exceeds, is_unknown, least, upper_bound
-from ...models.errors import listed, plural
-from ...models.notes import Kind, Note
 from ...models.priors.named import OWN, Prior
 from ...models.priors.own_factor import OwnFactor
-from ..tables import STATISTICS, Interval, natural, number_text, statistics
+from ...models.support.errors import listed, plural
+from ...models.support.notes import Kind, Note
+from ..support.tables import STATISTICS, Interval, natural, number_text, statistics
 from .idata import size_note
-from .record import Record
+from .state import FitState
 
 _NO_FAILURES = (
     "No unit has failed, so the data support only lower bounds on life: the rest comes from the prior."
@@ -86,8 +86,8 @@ def endless_note(name: str) -> Note:
 
 def moment_note(quantity: Quantity, draws: Draws | None) -> Note | None:
     """Why a quantity's mean or sd is infinite, or is not taken from the draws."""
-    name, absence = quantity.label, absence_note(quantity.label, quantity.order)
-    if not (draws and exceeds(quantity.order, 1)):
+    name, absence = quantity.label, absence_note(quantity.label, quantity.tail_index)
+    if not (draws and exceeds(quantity.tail_index, 1)):
         return absence
     if absence:
         text = f"{absence} Averages of draws would mislead, so the mean shown is the exact one."
@@ -95,7 +95,7 @@ def moment_note(quantity: Quantity, draws: Draws | None) -> Note | None:
         text = (
             f"The mean and sd of {name} may rest on values too rare to be drawn, so they are the exact ones."
         )
-    elif not exceeds(quantity.order, 4):
+    elif not exceeds(quantity.tail_index, 4):
         text = f"The tail of {name} is too heavy for draws to estimate its sd, so that is the exact one."
     else:
         return None
@@ -169,13 +169,13 @@ def _sampling_notes(draws: Draws) -> list[str]:
     return notes
 
 
-def notes_on(record: Record) -> list[str]:
+def notes_on(state: FitState) -> list[str]:
     """Everything that a user should know about a fit, as a `Note` each."""
-    problem, exact, draws, posterior = record.problem, record.exact, record.draws, record.posterior
+    problem, exact, draws, posterior = state.problem, state.exact, state.draws, state.posterior
     free, levels = list(map(Questions(problem).parameter, problem.free)), np.array([0.5, 0.025, 0.975])
     failures = any(sample.failed for sample in problem.samples if sample.lifetimes)
     kinds: dict[Kind, Sequence[str | None]] = {
-        "check": [record.check.message] * record.in_doubt + record.doubts,
+        "check": [state.check.message] * state.unverified + state.accuracy_warnings,
         "verdict": [problem.verdict.detail],
         "sampling": _sampling_notes(draws) if draws else [],
         "data": [] if failures else [_NO_FAILURES],
@@ -185,7 +185,7 @@ def notes_on(record: Record) -> list[str]:
         "moments": [*(moment_note(quantity, draws) for quantity in free), *_life_notes(posterior)],
         "range": [range_note(q, posterior.quantiles(q, levels, rough=True)) for q in free],
         "prior": _prior_notes(problem),
-        "size": [size_note(problem, record.settings.draws * record.settings.chains)],
+        "size": [size_note(problem, state.settings.draws * state.settings.chains)],
     }
     return [
         Note(note, getattr(note, "kind", kind)) for kind, notes in kinds.items() for note in notes if note
@@ -199,9 +199,9 @@ def _life_notes(posterior: Posterior) -> list[str]:
         return []
     samples = Questions.typical(problem)
     kinds = {
-        "life quantiles": least(questions.life(p).order for questions in samples for p in (0.01, 0.99)),
-        "the mean life": least(questions.moment(1).order for questions in samples),
-        "a new unit's life": least(Predictive(posterior, questions).order for questions in samples),
+        "life quantiles": least(questions.life(p).tail_index for questions in samples for p in (0.01, 0.99)),
+        "the mean life": least(questions.moment(1).tail_index for questions in samples),
+        "a new unit's life": least(Predictive(posterior, questions).tail_index for questions in samples),
     }
     notes, uppers = [], {name: upper_bound(order) for name, order in kinds.items()}
     for missing, low, high in (("no mean or sd", -1, 1), ("no sd", 1, 2)):

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from ...inference.checking.sensitivity import LARGE_FACTOR, Asked, largest_shift
+from ...models.assembly.pooled import Pooled
 from ...models.core.model import Model, Samples
 from ...models.core.problem import complete_prior, example_priors
 from ...models.core.quantities import Quantity
 from ...models.data.life_data import LifeData
-from ...models.errors import ConvergenceError, DataError, ImproperPosteriorError, UnderivedPriorError
-from ...models.pooling.model import Pooled
 from ...models.priors.distributions import Distribution
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
-from ..inputs import as_problem
-from ..labels import distinct
-from ..tables import STATISTICS, Interval, number_text, statistics
+from ...models.support.errors import ConvergenceError, DataError, ImproperPosteriorError, UnderivedPriorError
+from ..support.inputs import as_problem
+from ..support.labels import distinct
+from ..support.tables import STATISTICS, Interval, number_text, statistics
 from .notes import unknown_note
-from .record import Record, Settings, run
+from .state import FitState, Settings, run
 
 _EXAMPLE = "These values are only an example scaled to the data, and are left out of the conclusion."
 _USUAL_SD, *_OTHER_SDS = (Distribution("Exponential", (rate,)) for rate in (1.0, 4.0, 0.25))
@@ -57,8 +57,8 @@ def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[
     return dict(zip(distinct(str(prior) for prior, _ in found), found, strict=True))
 
 
-def _asked(record: Record, name: str, at: Any) -> dict[str, Quantity]:
-    return {q.label + f" of {group}" * (group is not None): q for q, group in record.named(name, at)}
+def _asked(state: FitState, name: str, at: Any) -> dict[str, Quantity]:
+    return {q.label + f" of {group}" * (group is not None): q for q, group in state.named(name, at)}
 
 
 def side_by_side(
@@ -69,22 +69,22 @@ def side_by_side(
     prob: float,
     order: Sequence[Any] | None,
     at: Any = None,
-) -> tuple[pd.DataFrame, str, dict[str, Record]]:
+) -> tuple[pd.DataFrame, str, dict[str, FitState]]:
     """The table of `compare_priors`, its conclusion, and the fits by label."""
     interval, candidates = Interval(prob), _candidates(model, model.samples(data, order), priors)
-    records, notes = {}, {}
+    states, notes = {}, {}
     for label, (prior, notes[label]) in candidates.items():
         try:
-            records[label] = run(as_problem(data, model, prior, order), Settings("exact", 0), progress=False)
+            states[label] = run(as_problem(data, model, prior, order), Settings("exact", 0), progress=False)
         except (ImproperPosteriorError, UnderivedPriorError, DataError, ConvergenceError) as reason:
             notes[label] = str(reason)
     rows: dict[str, dict[str, list[float]]] = {parameter.name: {} for parameter in model.parameters}
     unknown = {}
-    for label, record in records.items():
-        parameters = {p.name: record.questions()[0].parameter(p.name) for p in model.parameters}
-        for name, asked in (parameters | _asked(record, quantity, at)).items():
-            rows.setdefault(name, {})[label] = statistics(record.posterior, asked, interval)
-            unknown[name, label] = unknown_note(name, asked.order)
+    for label, state in states.items():
+        parameters = {p.name: state.questions()[0].parameter(p.name) for p in model.parameters}
+        for name, asked in (parameters | _asked(state, quantity, at)).items():
+            rows.setdefault(name, {})[label] = statistics(state.posterior, asked, interval)
+            unknown[name, label] = unknown_note(name, asked.tail_index)
     keys = [(name, label) for name in rows for label in candidates]
     said = {key: " ".join(filter(None, [notes[key[1]], unknown.get(key)])) for key in keys}
     frame = pd.DataFrame(
@@ -92,18 +92,18 @@ def side_by_side(
         pd.MultiIndex.from_tuples(keys, names=["quantity", "prior"]),
         [*STATISTICS, "note"],
     )
-    judged = [label for label in records if not notes[label]]
+    judged = [label for label in states if not notes[label]]
     sentences = [
         _conclusion(
             name,
             np.array([rows[name][label][:3] for label in judged]),
-            [(records[label].posterior, _asked(records[label], quantity, at)[name]) for label in judged],
+            [(states[label].posterior, _asked(states[label], quantity, at)[name]) for label in judged],
             interval,
             _unvaried(model, [candidates[label][0] for label in judged]),
         )
-        for name in (list(_asked(records[judged[0]], quantity, at)) if judged else [quantity])
+        for name in (list(_asked(states[judged[0]], quantity, at)) if judged else [quantity])
     ]
-    return frame, " ".join(sentences), records
+    return frame, " ".join(sentences), states
 
 
 def _conclusion(name: str, points: np.ndarray, asked: Asked, interval: Interval, unvaried: str) -> str:

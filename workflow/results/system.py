@@ -12,20 +12,20 @@ from numpy.typing import ArrayLike
 from ...inference.checking.check import NOTHING_SAMPLED, Check
 from ...inference.exact.product import Product
 from ...inference.sampling.draws import Draws
-from ...models.backend import Values
+from ...models.assembly.joint import SystemQuestions, system_of
 from ...models.core.quantities import Questions
 from ...models.data.life_data import LifeData
 from ...models.data.modes import DOUBTFUL
-from ...models.errors import listed, unknown_name
-from ...models.modes.first_failure import joined
-from ...models.modes.system import SystemQuestions, system_of
-from ...models.notes import Note
-from ...models.threads import cached_property
-from ..inputs import computing, numbers
-from ..tables import Interval
+from ...models.laws.series import joined
+from ...models.numerics.backend import Values
+from ...models.support.errors import listed, unknown_name
+from ...models.support.notes import Note
+from ...models.support.threads import cached_property
+from ..support.inputs import computing, numbers
+from ..support.tables import Interval
 from .answers import Answers
 from .decisions import Decisions
-from .record import Record, Settings
+from .state import FitState, Settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,31 +45,31 @@ def label_among(label: Any, labels: Iterable[Any]) -> Any:
     raise unknown_name("mode", label, known)
 
 
-class SystemRecord(Record):
+class SystemRecord(FitState):
     """The modes' records as one. Draws are paired in order, since the modes' streams are independent."""
 
-    def __init__(self, data: LifeData, modes: Mapping[Any, Record], settings: Settings) -> None:
-        self.modes, records = dict(modes), list(modes.values())
-        problem = system_of([record.problem for record in records], data)
-        exacts = [record.exact for record in records if record.exact]
-        exact = Product(problem, exacts) if len(exacts) == len(records) else None
+    def __init__(self, data: LifeData, modes: Mapping[Any, FitState], settings: Settings) -> None:
+        self.modes, states = dict(modes), list(modes.values())
+        problem = system_of([state.problem for state in states], data)
+        exacts = [state.exact for state in states if state.exact]
+        exact = Product(problem, exacts) if len(exacts) == len(states) else None
         draws = None
-        if each := [record.draws for record in records if record.draws]:
+        if each := [state.draws for state in states if state.draws]:
             diverging = np.array([one.statistics["diverging"] for one in each]).max(axis=0)
             draws = Draws(problem, joined([one.values for one in each]), {"diverging": diverging}, exact)
-        super().__init__(problem, settings, exact, draws, records[0]._progress)
+        super().__init__(problem, settings, exact, draws, states[0]._progress)
 
     @cached_property
     def values(self) -> Values:
-        return joined([record.values for record in self.modes.values()])
+        return joined([state.values for state in self.modes.values()])
 
     @cached_property
     def check(self) -> Check:
-        checks = {label: record.check for label, record in self.modes.items()}
+        checks = {label: state.check for label, state in self.modes.items()}
         if all(one is NOTHING_SAMPLED for one in checks.values()):
             return NOTHING_SAMPLED
         rows = [(f"{label}: {name}", *row) for label, one in checks.items() for name, *row in one._rows]
-        doubts = {label: checks[label] for label, record in self.modes.items() if record.in_doubt}
+        doubts = {label: checks[label] for label, state in self.modes.items() if state.unverified}
         if not doubts:
             return Check(True, "Check passed: each mode's draws agree with its exact posterior.", rows)
         ok = False if any(one.ok is False for one in doubts.values()) else None
@@ -95,11 +95,11 @@ class SystemRecord(Record):
 class SystemAnswers(Decisions):
     """Questions about lives are the system's. Those about parameters are each mode's, side by side."""
 
-    _record: SystemRecord
+    _state: SystemRecord
 
     @cached_property
     def modes(self) -> Mapping[Any, Answers]:
-        return {label: Answers(record) for label, record in self._record.modes.items()}
+        return {label: Answers(state) for label, state in self._state.modes.items()}
 
     @property
     def model(self) -> str:
@@ -146,10 +146,10 @@ class SystemAnswers(Decisions):
             Another system. Its forecast is for the units that are still running in the data.
         """
         gone = [label_among(label, self.modes) for label in labels]
-        kept = {label: record for label, record in self._record.modes.items() if label not in gone}
+        kept = {label: state for label, state in self._state.modes.items() if label not in gone}
         if not kept:
             raise ValueError(f"Without {listed(gone)} no mode is left, so nothing would fail. Keep one.")
-        return type(self)(SystemRecord(self.data, kept, self._record.settings))
+        return type(self)(SystemRecord(self.data, kept, self._state.settings))
 
     def _stacked(self, ask: Callable[[Answers], Any]) -> Any:
         import pandas as pd

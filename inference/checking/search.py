@@ -1,0 +1,221 @@
+"""The witness: a second search for the posterior's mass, which is told nothing by the exact engine.
+
+Islands of Student-t points start from the prior and from the data. Each moves to its own importance
+weights, flattened so that it can travel, until it settles on a mode. Fresh points from all the islands
+then estimate the mass of any region without bias. It has its own coordinates and Jacobian, and only the
+formulas of the prior and the likelihood in common with the engines.
+
+In three or more dimensions weights are too uneven to steer by. There the islands climb by Newton's method
+instead, the one routine that is then shared, and each summit is strung out along the first axis.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf, lgamma, log, pi
+
+import numpy as np
+from scipy import special
+
+from ...models.core.density import Density
+from ...models.core.problem import Problem
+from ...models.numerics.backend import NUMPY, Array, Values
+from ...models.numerics.newton import maximise, maximise_slices
+
+_FREEDOM = 4.0
+_MOST_MOVES = 60
+_POINTS = 1200
+_WIDENING = 1.2
+_MOST_STRINGS, _LONGEST_STRING = 6, 60
+_FALL = 16.0  # a string ends where a slice holds this much less than the heaviest, in logs
+_SCOUTS = 6  # islands that start at single draws of a prior, in case it has several peaks
+
+
+@dataclass(frozen=True, eq=False)
+class ImportanceSample:
+    """Points, and log weights whose exponentials sum to an estimate of the unnormalised posterior's mass."""
+
+    values: Values
+    log_weights: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Space:
+    """A free coordinate for each axis: itself, the log of its distance from a bound, or a logit."""
+
+    density: Density
+
+    def place(self, index: int, value: Array) -> Array:
+        """The coordinates of working values; NaN outside the bounds."""
+        low, high = self.density.axes[index].range
+        if (low, high) == (-inf, inf):
+            return value
+        return (np.log(value - low) if low > -inf else 0.0) - (np.log(high - value) if high < inf else 0.0)
+
+    def at(self, points: np.ndarray) -> tuple[Values, np.ndarray]:
+        """The parameters at points whose last axis runs over the coordinates, and the log density there."""
+        free, total = {}, np.zeros(points.shape[:-1])
+        for axis, y in zip(self.density.axes, np.moveaxis(points, -1, 0), strict=True):
+            low, high = axis.range
+            if low > -inf and high < inf:
+                free[axis.name] = low + (high - low) * special.expit(y)
+                total += log(high - low) + special.log_expit(y) + special.log_expit(-y)
+            elif low > -inf or high < inf:
+                free[axis.name] = low + np.exp(y) if low > -inf else np.nextafter(high - np.exp(-y), -inf)
+                total += y if low > -inf else -y
+            else:
+                free[axis.name] = y
+        values = self.density.complete(free)
+        total += sum(self.density.log_prior_parts(values, NUMPY).values()) + self.density.log_likelihood(
+            values
+        )
+        return values, np.where(total < inf, total, -inf)
+
+
+def _first_islands(
+    problem: Problem, space: _Space, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and spreads: at the data, at each proper prior with the rest left wide, and at them all."""
+    guesses = []
+    for index, axis in enumerate(problem.axes):
+        value, spread = problem.model.guess(problem.samples, axis.name, problem.fixed)
+        centre = space.place(index, np.float64(value))
+        guesses.append(
+            (centre, spread * (axis.unit if centre == value else 1)) if abs(centre) < inf else (0, 2)
+        )
+    centre, spread = np.array(guesses, dtype=float).T
+    wide = np.maximum(3 * spread, 2.0)
+    islands, everywhere = [(centre, spread), (centre, np.sqrt(spread * wide)), (centre, wide)], {}
+
+    def beside(held: dict[int, tuple[float, float]], width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        moved = np.array([centre, width])
+        moved[:, list(held)] = np.transpose(list(held.values()))
+        return moved[0], moved[1]
+
+    for index, axis in enumerate(problem.axes):
+        factor = problem.factors.get(axis.name)
+        draws = space.place(index, factor.sample[::10]) if factor else np.empty(0)
+        if (draws := draws[np.isfinite(draws)]).size < 20:
+            continue
+        low, middle, high = draws[np.array([1, 3, 5]) * draws.size // 6]
+        everywhere[index] = middle, (high - low) / 2
+        islands += [beside({index: everywhere[index]}, width) for width in (spread, wide, 2 * wide)]
+        for rank in rng.integers(4, draws.size - 4, _SCOUTS * bool(factor and factor.landmarks())):
+            islands.append(beside({index: (draws[rank], draws[rank + 4] - draws[rank - 4])}, wide))
+    if problem.model.definition:  # a user's law can have modes of its own, anywhere
+        islands += [(centre + 4 * rng.standard_normal(centre.size), wide) for _ in range(2 * _SCOUTS)]
+    if len(everywhere) > 1:
+        islands.append(beside(everywhere, wide))
+    centres, spreads = np.array(islands).swapaxes(0, 1)
+    return centres, np.maximum(spreads, 1e-200)[:, None] * np.eye(centre.size)
+
+
+def _student(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    return rng.standard_normal(shape) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (*shape[:-1], 1)))
+
+
+def _log_student(z: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Each island's log density at its standardised points."""
+    size, power = z.shape[-1], (_FREEDOM + z.shape[-1]) / 2
+    constant = lgamma(power) - lgamma(_FREEDOM / 2) - size * log(_FREEDOM * pi) / 2
+    volume = np.log(np.abs(np.diagonal(scales, axis1=1, axis2=2))).sum(axis=1, keepdims=True)
+    return constant - volume - power * np.log1p((z * z).sum(axis=-1) / _FREEDOM)
+
+
+def _settle(space: _Space, centres: np.ndarray, scales: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Move the islands, in place, until their weights are even. Return the log mass that each last saw."""
+    count, size = centres.shape
+    points = 24 + 8 * size + size**2
+    masses, moving = np.full(count, -inf), np.arange(count)
+    for move in range(_MOST_MOVES):
+        z = _student(rng, (moving.size, points, size))
+        logs = space.at(centres[moving, None] + z @ scales[moving].mT)[1] - _log_student(z, scales[moving])
+        ranked = np.sort(logs, axis=1)
+        top = np.maximum(ranked[:, -1:], -1e300)
+        weights = np.exp(logs - top)
+        masses[moving] = top[:, 0] + np.log(weights.mean(axis=1))
+        even = weights.sum(axis=1) ** 2 > 0.4 * points * (weights**2).sum(axis=1)
+        # The best quarter count alike, which tempers a far or narrow mode into a gentle pull.
+        weights = np.exp(np.minimum(logs - np.maximum(ranked[:, -points // 4, None], -1e300), 0.0)) + 1e-300
+        weights /= weights.sum(axis=1, keepdims=True)
+        # The spread is taken about the old centre, so that an island lengthens along its way.
+        shape = np.linalg.cholesky((z.mT * weights[:, None]) @ z + 0.02 * np.eye(size))
+        centres[moving] += (weights[:, None] @ z @ scales[moving].mT)[:, 0]
+        grown = scales[moving] @ shape
+        sound = (np.abs(grown).max(axis=(1, 2)) < 1e100) & (np.diagonal(grown, 0, 1, 2).min(axis=1) > 1e-250)
+        scales[moving[sound]] = grown[sound]
+        moving = moving[sound & ~(even & (move > 0))]
+        if not moving.size:
+            break
+    return masses
+
+
+def _strings(
+    space: _Space, centres: np.ndarray, scales: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Climb from the islands. Return the centres, roots and log masses of a string through each summit."""
+
+    def f(points: np.ndarray) -> np.ndarray:
+        return space.at(points)[1]
+
+    starts = centres + (scales @ rng.standard_normal((*centres.shape, 1)))[..., 0] / 2
+    maxima = maximise(lambda _, points: f(points), starts, scales, 200, 0.01)
+    strings: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+    maxima = maxima.take(np.argsort(-maxima.log_integrals))
+    while maxima.heights.size and len(strings) < _MOST_STRINGS:
+        strings.append(_string(f, maxima.points[0], maxima.triangular(0), rng))
+        gaps = np.linalg.solve(maxima.scales[0], (maxima.points - maxima.points[0]).T)
+        apart = np.linalg.norm(gaps, axis=0) > 1
+        maxima = maxima.take(apart & (maxima.log_integrals > strings[0][2].max() - 40))
+    centres, scales, masses = map(np.concatenate, zip(*strings, strict=True))
+    return centres, scales, masses
+
+
+def _string(
+    f: Callable[[np.ndarray], np.ndarray],
+    highest_mode: np.ndarray,
+    root: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Islands at even steps of the first axis, each shaped to its slice, to follow a funnel or a bend."""
+    size, step = highest_mode.size, 1.3 * root[:, 0]
+    places = np.arange(-6, 7)
+    starts, shapes = highest_mode + places[:, None] * step, np.tile(root[1:, 1:], (places.size, 1, 1))
+    islands = np.empty((0, size)), np.empty((0, size - 1, size - 1)), np.empty(0)
+    while len(starts) and len(islands[0]) < _LONGEST_STRING:
+        # Starts are scattered, so that a slice with two peaks is climbed on both sides.
+        rest = starts[:, 1:] + (shapes @ rng.standard_normal((len(starts), size - 1, 1)))[..., 0] / size
+        tops = maximise_slices(f, 0, starts[:, 0], rest, shapes)
+        fresh = np.column_stack([starts[:, 0], tops.points]), tops.scales, tops.log_integrals
+        centres, shapes, masses = map(np.concatenate, zip(islands, fresh, strict=True))
+        order = np.argsort(centres[:, 0])
+        islands = centres, shapes, masses = centres[order], shapes[order], masses[order]
+        ends = np.array([0, -1])[masses[[0, -1]] > masses.max() - _FALL]
+        onward = centres[ends] - centres[3 * ends + 1]
+        starts = (centres[ends, None] + np.arange(1, 7)[:, None] * onward[:, None]).reshape(-1, size)
+        shapes = np.repeat(shapes[ends], 6, axis=0)
+    centres, shapes, masses = islands
+    scales = np.zeros((len(centres), size, size))
+    scales[:, :, 0] = np.gradient(0.6 * centres, axis=0)
+    scales[:, 1:, 1:] = np.linalg.qr(shapes.mT, mode="r").mT
+    kept = masses >= masses.max() - _FALL
+    return centres[kept], scales[kept] / _WIDENING, masses[kept] + np.log(step[0])
+
+
+def importance_sample(problem: Problem, density: Density, rng: np.random.Generator) -> ImportanceSample:
+    """Look for the posterior's mass. `density` is the problem's own, or the same with its data condensed."""
+    space = _Space(density)
+    centres, scales = _first_islands(problem, space, rng)
+    if len(problem.axes) > 2:
+        centres, scales, masses = _strings(space, centres, scales, rng)
+    else:
+        masses = _settle(space, centres, scales, rng)
+    # Even a very light mode gets points, since it can rule a mean.
+    worth = np.flatnonzero(masses >= masses.max() - 30)
+    centres, scales = centres[worth], _WIDENING * scales[worth]
+    each = max(_POINTS * max(centres.shape[1] // 2, 1) // worth.size, 150)
+    z = _student(rng, (worth.size, each, centres.shape[1]))
+    points = (centres[:, None] + z @ scales.mT).reshape(-1, centres.shape[1])
+    standardised = (points - centres[:, None]) @ np.linalg.inv(scales).mT
+    proposal = np.logaddexp.reduce(_log_student(standardised, scales), axis=0) + log(each)
+    values, heights = space.at(points)
+    return ImportanceSample(values, np.fmax(heights - proposal, -inf))

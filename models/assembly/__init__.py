@@ -1,0 +1,1 @@
+"""Puts laws, predictors, observations and priors together into models and problems."""

@@ -1,0 +1,33 @@
+"""From what a user gives to a problem, or to a refusal with advice."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..core.model import Model
+from ..core.problem import Problem, complete_prior, judge
+from ..core.verdict import Improper
+from ..data.life_data import LifeData
+from ..priors.text import as_prior
+from ..support.errors import ImproperPosteriorError
+from .advice import advice
+
+
+def pose(model: Model, data: LifeData, prior: Any = None, order: Sequence[Any] | None = None) -> Problem:
+    """Resolve the prior and give the verdict.
+
+    Raises
+    ------
+    ImproperPosteriorError
+        With the reason, and a prior that works on these data.
+    """
+    if order is not None and model.groups == 1:
+        raise ValueError(f"order= names the groups of a model that has several, and {model.name} has one.")
+    samples = model.samples(data, order)
+    chosen = complete_prior(model, samples, as_prior(prior))
+    try:
+        return judge(model, data, samples, chosen)
+    except Improper as reason:
+        raise ImproperPosteriorError(
+            f"The {model.name} model has no posterior under the prior {chosen} (it is improper): "
+            f"{reason}. {advice(model, data, samples, chosen)}"
+        ) from None

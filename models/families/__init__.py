@@ -1,1 +1,0 @@
-"""A lifetime law per file: formulas only."""

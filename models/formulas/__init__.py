@@ -1,1 +1,0 @@
-"""Formulas on log life: their grammar, and the design that they make of data."""

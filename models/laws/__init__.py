@@ -1,0 +1,1 @@
+"""Lifetime distributions, one to a file. A law of laws combines others."""

@@ -1,0 +1,64 @@
+"""The Birnbaum-Saunders: (sqrt(t / scale) - sqrt(scale / t)) / shape is a standard normal."""
+
+from math import log, pi, sqrt
+
+import numpy as np
+from scipy import special
+
+from ..core.law import Arguments, Law
+from ..numerics.backend import NUMPY, Array, Backend
+from .lognormal import LogNormalLaw
+
+_NORMAL = LogNormalLaw()
+_LARGEST = 300.0  # of the log of a normal score, whose square must stay within doubles
+# The raw moments at a scale of 1, as polynomials in the square of the shape.
+_MOMENTS = {1: (1, 1 / 2), 2: (1, 2, 3 / 2), 3: (1, 9 / 2, 9, 15 / 2)}
+
+
+class BirnbaumSaundersLaw(Law):
+    """Its arguments are `log_shape` and `log_scale`."""
+
+    def _score(self, t: Array, args: Arguments, xp: Backend) -> tuple[Array, Array]:
+        """The normal score, and the log of its slope in t."""
+        log_ratio = xp.log(t) - args["log_scale"]
+        side = xp.where(log_ratio > 0, 1.0, -1.0)
+        log_size = side * log_ratio / 2 - args["log_shape"]
+        z = -side * xp.exp(xp.minimum(log_size, _LARGEST)) * xp.expm1(-side * log_ratio)
+        return z, log_size + xp.softplus(-side * log_ratio) - xp.log(t) - log(2)
+
+    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return xp.log_ndtr(-self._score(t, args, xp)[0])
+
+    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return xp.log_ndtr(self._score(t, args, xp)[0])
+
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        z, log_slope = self._score(t, args, xp)
+        return xp.where(t > 0, _NORMAL.standard_log_pdf(z, xp) + log_slope, -np.inf)
+
+    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Array:
+        half, log_shape = (np.log(t) - args["log_scale"]) / 2, args["log_shape"]
+        if not all(np.abs(value).max(initial=0.0) < 100 for value in (half, log_shape)):
+            return super().summed_terms(t, weight, args, failed)
+        sinh, twice = np.sinh(half), 2 * np.exp(-log_shape)
+        if not failed:
+            return NUMPY.log_ndtr(-twice * sinh) @ weight
+        sinh *= sinh
+        twice, constant = np.atleast_1d(twice)[..., 0], np.log(t * sqrt(8 * pi)) @ weight
+        return (
+            (np.log1p(sinh) @ weight - twice**2 * (sinh @ weight)) / 2
+            + np.log(twice) * weight.sum()
+            - constant
+        )
+
+    def log_hazard(self, t: Array, args: Arguments) -> Array:
+        z, log_slope = self._score(t, args, NUMPY)
+        return np.where(t > 0, _NORMAL.standard_log_hazard(z) + log_slope, -np.inf)
+
+    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+        z = _NORMAL.standard_quantile(cumulative_hazard)
+        return args["log_scale"] + 2 * np.arcsinh(NUMPY.capped_exp(args["log_shape"]) * z / 2)
+
+    def moment(self, order: int, args: Arguments) -> Array:
+        terms = [log(c) + 2 * k * np.asarray(args["log_shape"]) for k, c in enumerate(_MOMENTS[order])]
+        return order * args["log_scale"] + special.logsumexp(terms, axis=0)

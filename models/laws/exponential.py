@@ -1,0 +1,36 @@
+"""The exponential: density rate * exp(-rate * t)."""
+
+from math import lgamma
+
+import numpy as np
+
+from ..core.law import Arguments, Law
+from ..numerics.backend import Array, Backend
+
+
+class ExponentialLaw(Law):
+    """Its one argument is `log_rate`."""
+
+    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return -xp.capped_exp(args["log_rate"]) * t
+
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return args["log_rate"] + self.log_sf(t, args, xp)
+
+    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return xp.log_gumbel_cdf(args["log_rate"] + xp.log(t))
+
+    def log_interval(self, lower: Array, upper: Array, args: Arguments, xp: Backend) -> Array:
+        return self.log_sf(lower, args, xp) + self.log_cdf(upper - lower, args, xp)
+
+    def log_hazard(self, t: Array, args: Arguments) -> Array:
+        return args["log_rate"] + np.zeros_like(t)
+
+    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+        return args["log_rate"] + np.log(span + np.zeros_like(age))
+
+    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+        return np.log(cumulative_hazard) - args["log_rate"]
+
+    def moment(self, order: int, args: Arguments) -> Array:
+        return lgamma(order + 1) - order * args["log_rate"]

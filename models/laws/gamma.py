@@ -1,0 +1,51 @@
+"""The gamma: density t**(shape - 1) exp(-t / scale), over its integral."""
+
+import numpy as np
+from scipy import special
+
+from ..core.law import Arguments, Law
+from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.incomplete_gamma import log_density_of_log, log_tail_over_density, log_tails
+
+
+class GammaLaw(Law):
+    """Its arguments are `log_shape` and `log_scale`."""
+
+    def log_tails(self, t: Array, args: Arguments, xp: Backend) -> tuple[Array, Array]:
+        return log_tails(args["log_shape"], xp.log(t) - args["log_scale"], xp)
+
+    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return self.log_tails(t, args, xp)[1]
+
+    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return self.log_tails(t, args, xp)[0]
+
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return log_density_of_log(args["log_shape"], xp.log(t) - args["log_scale"], xp) - xp.log(t)
+
+    def log_hazard(self, t: Array, args: Arguments) -> Array:
+        log_shape, log_scale, log_t = np.broadcast_arrays(args["log_shape"], args["log_scale"], np.log(t))
+        log_x = log_t - log_scale
+        result = np.array(self.log_pdf(t, args, NUMPY) - self.log_sf(t, args, NUMPY))
+        late = log_x > np.maximum(log_shape, 7.0)  # where those two are huge, and cancel
+        held = np.minimum(log_x, 200.0)[late]
+        result[late] = -log_tail_over_density(log_shape[late], held, NUMPY) - held - log_scale[late]
+        return np.where(t > 0, result, np.where(log_shape == 0, -log_scale, -np.sign(log_shape) * np.inf))
+
+    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+        hazard, log_shape = np.broadcast_arrays(cumulative_hazard, args["log_shape"])
+        shape, log_p = np.exp(log_shape), NUMPY.log1mexp(-hazard)
+        # The first term of the series where a life is tiny, and Wilson and Hilferty's cube for a huge shape.
+        tiny = (log_p + special.gammaln(1 + shape)) / shape
+        cube = log_shape + 3 * np.log1p(-special.ndtri_exp(-hazard) / (3 * np.sqrt(shape)) - 1 / (9 * shape))
+        log_x, usual = np.where(log_shape > 15, cube, tiny), (log_shape <= 15) & (tiny > -40)
+        early, late, remote = usual & (hazard < 0.7), usual & (hazard >= 0.7), usual & (hazard > 600)
+        log_x[early] = np.log(special.gammaincinv(shape[early], np.exp(log_p[early])))
+        log_x[late] = np.log(special.gammainccinv(shape[late], np.exp(-hazard[late])))
+        if remote.any():
+            log_x[remote] = super().life(hazard[remote], {"log_shape": log_shape[remote], "log_scale": 0.0})
+        return log_x + args["log_scale"]
+
+    def moment(self, order: int, args: Arguments) -> Array:
+        rising = sum(np.logaddexp(args["log_shape"], np.log(k)) for k in range(1, order))
+        return order * args["log_scale"] + args["log_shape"] + rising

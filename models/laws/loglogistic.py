@@ -1,0 +1,28 @@
+"""The log-logistic, by the formulas of its standard variable."""
+
+import numpy as np
+
+from ..numerics.backend import NUMPY, Array, Backend
+from .location_scale import LogLocationScale
+
+
+class LogLogisticLaw(LogLocationScale):
+    """Z is logistic."""
+
+    def standard_log_sf(self, z: Array, xp: Backend) -> Array:
+        return -xp.softplus(z)
+
+    def standard_log_cdf(self, z: Array, xp: Backend) -> Array:
+        return -xp.softplus(-z)
+
+    def standard_log_pdf(self, z: Array, xp: Backend) -> Array:
+        return z - 2 * xp.softplus(z)
+
+    def standard_log_hazard(self, z: Array) -> Array:
+        return self.standard_log_cdf(z, NUMPY)
+
+    def standard_quantile(self, cumulative_hazard: Array) -> Array:
+        return cumulative_hazard + NUMPY.log1mexp(-cumulative_hazard)
+
+    def log_mgf(self, s: Array) -> Array:
+        return np.where(s < 1, -np.log(np.sinc(s)), np.inf)

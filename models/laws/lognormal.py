@@ -1,0 +1,36 @@
+"""The lognormal, by the formulas of its standard variable."""
+
+from math import log, pi
+
+import numpy as np
+from scipy import special
+
+from ..core.law import Arguments
+from ..numerics.backend import NUMPY, Array, Backend
+from .location_scale import LogLocationScale
+
+
+class LogNormalLaw(LogLocationScale):
+    """Z is normal."""
+
+    def standard_log_pdf(self, z: Array, xp: Backend) -> Array:
+        return -(z**2 + log(2 * pi)) / 2
+
+    def standard_log_sf(self, z: Array, xp: Backend) -> Array:
+        return xp.log_ndtr(-z)
+
+    def standard_log_cdf(self, z: Array, xp: Backend) -> Array:
+        return xp.log_ndtr(z)
+
+    def standard_log_hazard(self, z: Array) -> Array:
+        late = -np.log(special.erfcx(z / np.sqrt(2)) * np.sqrt(pi / 2))
+        return np.where(z > 0, late, self.standard_log_pdf(z, NUMPY) - special.log_ndtr(-z))
+
+    def _log_hazard_at_zero(self, args: Arguments) -> Array:
+        return -np.inf
+
+    def standard_quantile(self, cumulative_hazard: Array) -> Array:
+        return -special.ndtri_exp(-cumulative_hazard)
+
+    def log_mgf(self, s: Array) -> Array:
+        return s**2 / 2

@@ -1,0 +1,55 @@
+"""The Poisson-exponential: density theta lam exp(-lam t - theta exp(-lam t)) / (1 - exp(-theta))."""
+
+import numpy as np
+
+from ..core.law import Arguments, Law
+from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.hypergeometric import raw_moment
+
+
+def scaled_life(cumulative_hazard: Array, log_theta: Array, xp: Backend) -> Array:
+    """lam times the age at which the cumulative hazard is reached."""
+    log_theta = xp.maximum(log_theta, -40.0)
+    theta, log_norm = xp.capped_exp(log_theta), xp.log_gumbel_cdf(log_theta)
+    # Two forms of one solution, of which the first is accurate where it is small.
+    spent = xp.softplus(xp.log1mexp(-cumulative_hazard) + theta + log_norm) / theta
+    tail = log_norm - cumulative_hazard
+    late = log_theta - xp.where(tail < -37, tail, xp.log(-xp.log1mexp(tail)))
+    return xp.where(spent < 0.5, -xp.log1p(-spent), late)
+
+
+class PoissonExponentialFormulas(Law):
+    """Its arguments are `log_theta` and `log_lam`."""
+
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        log_theta, log_lam = args["log_theta"], args["log_lam"]
+        x = log_theta - xp.capped_exp(log_lam) * t
+        return (log_lam - xp.log_gumbel_cdf(log_theta)) + x - xp.capped_exp(x)
+
+    def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array:
+        log_theta, log_lam = args["log_theta"], args["log_lam"]
+        lam, first, n = NUMPY.capped_exp(log_lam), t.min(), weight.sum()
+        # Beside the first term, which is 1, nothing is lost by keeping clear of slow subnormal numbers.
+        terms = np.exp(np.maximum(np.multiply.outer(lam, first - t), -600.0))
+        log_sum = np.log(terms @ weight) - lam * first
+        linear = n * (log_theta - NUMPY.log_gumbel_cdf(log_theta)) + (n * log_lam - lam * (t @ weight))
+        return linear - np.exp(np.clip(log_theta + log_sum, -700.0, 700.0))
+
+    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        log_theta, log_lam = args["log_theta"], args["log_lam"]
+        return xp.log_gumbel_cdf(log_theta - xp.capped_exp(log_lam) * t) - xp.log_gumbel_cdf(log_theta)
+
+    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        log_theta, log_lam = args["log_theta"], args["log_lam"]
+        spent = xp.log_gumbel_cdf(log_theta + xp.log_gumbel_cdf(log_lam + xp.log(t)))
+        return spent - xp.log_gumbel_cdf(log_theta) - xp.capped_exp(log_theta - xp.capped_exp(log_lam) * t)
+
+    def log_hazard(self, t: Array, args: Arguments) -> Array:
+        x = np.maximum(args["log_theta"] - NUMPY.capped_exp(args["log_lam"]) * t, -40.0)
+        return args["log_lam"] + x - NUMPY.capped_exp(x) - NUMPY.log_gumbel_cdf(x)
+
+    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+        return np.log(scaled_life(cumulative_hazard, args["log_theta"], NUMPY)) - args["log_lam"]
+
+    def moment(self, order: int, args: Arguments) -> Array:
+        return np.log(raw_moment(args["log_theta"], order)) - order * args["log_lam"]

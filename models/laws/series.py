@@ -1,0 +1,139 @@
+"""The life of a unit that fails with the first of several independent modes. Their hazards add."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..core.law import Arguments, Law
+from ..numerics.backend import NUMPY, Array, Backend
+from ..support.progress import count_step
+
+_LOG_AGES = 700.0
+# Cutting the ages wherever any mode reaches one of these cumulative hazards leaves all smooth between cuts.
+_CUTS = np.exp([-18, -12, -8, -5.5, -3.5, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.9, 5, 6.5])
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_BLOCK = 512
+_MOST_STEPS = 192  # the more modes there are, the closer their cuts lie
+
+
+def joined(each: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The modes' values or arguments as the system's."""
+    return {f"{place}:{name}": value for place, own in enumerate(each) for name, value in own.items()}
+
+
+def own(whole: Mapping[str, Any], place: int) -> dict[str, Any]:
+    """One mode's part of what was `joined`."""
+    prefix = f"{place}:"
+    return {name.removeprefix(prefix): value for name, value in whole.items() if name.startswith(prefix)}
+
+
+def _in_blocks(formula: Callable[[Arguments], np.ndarray], args: Arguments) -> np.ndarray:
+    """Apply a formula to columns of arguments, a few at a time, since it needs many ages for each."""
+    arrays = np.broadcast_arrays(*args.values())
+    flat = {name: array.reshape(-1, 1) for name, array in zip(args, arrays, strict=True)}
+    starts = range(0, arrays[0].size, _BLOCK)
+    found = [formula({name: column[i : i + _BLOCK] for name, column in flat.items()}) for i in starts]
+    return np.concatenate(found).reshape(arrays[0].shape + found[0].shape[1:])
+
+
+class FirstFailure(Law):
+    """Its arguments are those of its families, `joined`. None of them may be signed."""
+
+    def __init__(self, laws: Sequence[Law]) -> None:
+        self.laws = tuple(laws)
+
+    def _each(self, args: Arguments) -> list[tuple[Law, Arguments]]:
+        count_step()
+        return [(law, own(args, place)) for place, law in enumerate(self.laws)]
+
+    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return sum(law.log_sf(t, its, xp) for law, its in self._each(args))
+
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return self.log_hazard(t, args) + self.log_sf(t, args, xp)
+
+    def log_hazard(self, t: Array, args: Arguments) -> Array:
+        return reduce(np.logaddexp, (law.log_hazard(t, its) for law, its in self._each(args)))
+
+    def log_cumulative_hazard(self, t: Array, args: Arguments) -> Array:
+        return reduce(np.logaddexp, (one.log_cumulative_hazard(t, its) for one, its in self._each(args)))
+
+    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+        return reduce(np.logaddexp, (one.log_added_hazard(age, span, its) for one, its in self._each(args)))
+
+    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+        from scipy.optimize.elementwise import find_root
+
+        # By then no mode has more than the whole hazard, and some mode has at least an equal part of it.
+        low, high = (
+            reduce(np.minimum, (law.life(hazard, its) for law, its in self._each(args)))
+            for hazard in (cumulative_hazard / len(self.laws), cumulative_hazard)
+        )
+        if len(self.laws) == 1:
+            return high
+
+        def excess(log_age: Array, wanted: Array, *columns: Array) -> Array:
+            reached = self.log_cumulative_hazard(np.exp(log_age), dict(zip(args, columns, strict=True)))
+            return np.clip(reached - wanted, -1e3, 1e3)
+
+        ends = np.clip(low, -_LOG_AGES, _LOG_AGES), np.clip(high, -_LOG_AGES, _LOG_AGES)
+        given = np.log(cumulative_hazard), *args.values()
+        root = find_root(excess, ends, args=given, tolerances={"xatol": 1e-11, "fatol": 1e-12})
+        return np.where(root.success, root.x, np.where(root.f_bracket[0] >= 0, low, high))
+
+    def _cuts(self, args: Arguments) -> np.ndarray:
+        """Log ages in order, for columns of arguments."""
+        cuts = []
+        for law, its in self._each(args):
+            # Where some units never fail by a mode, its cuts are spread over those that do.
+            ever = -np.expm1(law.log_sf(np.exp(_LOG_AGES), its, NUMPY))
+            hazards = np.where(ever < 1, -np.log1p(ever * np.expm1(-np.minimum(_CUTS, 20))), _CUTS)
+            cuts.append(law.life(hazards, its))
+        return np.sort(np.fmax(np.fmin(np.hstack(cuts), _LOG_AGES), -_LOG_AGES), axis=1)
+
+    def moment(self, order: int, args: Arguments) -> Array:
+        if len(self.laws) == 1:
+            return self.laws[0].moment(order, own(args, 0))
+
+        def integral(args: Arguments) -> np.ndarray:
+            """That of order * t**order * S(t) over log t. Before the first cut, S is 1."""
+            cuts = self._cuts(args)
+            halves = np.diff(cuts)[..., None] / 2
+            log_age = (cuts[:, :-1, None] + halves * (1 + _POINTS)).reshape(len(cuts), -1)
+            logs = np.fmax(self.log_sf(np.exp(log_age), args, NUMPY), -np.inf) + order * log_age
+            top = np.maximum(logs.max(axis=1), order * cuts[:, 0])
+            inside = (np.exp(logs - top[:, None]) * (halves * _WEIGHTS).reshape(logs.shape)).sum(axis=1)
+            total = top + np.log(order * inside + np.exp(order * cuts[:, 0] - top))
+            beyond = self.log_sf(np.exp(_LOG_AGES), args, NUMPY)[:, 0] + order * _LOG_AGES
+            return np.where(beyond > total - 15, np.inf, total)
+
+        return _in_blocks(integral, args)
+
+    def log_odds(self, t: float, args: Arguments) -> np.ndarray:
+        """Along a last axis, the log odds that a unit which has failed by age t did so by each mode."""
+
+        def odds(args: Arguments) -> np.ndarray:
+            cuts = np.minimum(self._cuts(args), np.log(t))
+            last = cuts.shape[1] - 1
+            places = np.linspace(0, last, min(4 * last, _MOST_STEPS) + 1)
+            before = np.minimum(places.astype(int), last - 1)
+            ages = np.exp(cuts[:, before] + np.diff(cuts)[:, before] * (places - before))
+            logs = np.array([one.log_cumulative_hazard(ages, its) for one, its in self._each(args)])
+            hazards = np.exp(np.fmin(logs, 600.0))
+            fine, coarse = _failed_by_mode(hazards), _failed_by_mode(hazards[..., ::2])
+            failed = np.log(fine) + np.nan_to_num(np.clip(np.log(fine / coarse), -1, 1)) / 3  # Richardson
+            others = [np.logaddexp.reduce(np.delete(failed, i, axis=0)) for i in range(len(failed))]
+            return (failed - others).T
+
+        return _in_blocks(odds, args)
+
+
+def _failed_by_mode(hazards: np.ndarray) -> np.ndarray:
+    """Split each step's failures as its hazard is split, from cumulative hazards by mode, node and age."""
+    added = np.maximum(np.diff(hazards, prepend=0.0), 0.0)
+    total = added.sum(axis=0)
+    before = np.cumsum(np.hstack([np.zeros((len(total), 1)), total[:, :-1]]), axis=1)
+    return (added * (np.exp(-before) * special.exprel(-total))).sum(axis=-1)

@@ -1,0 +1,45 @@
+"""The shifted exponential: a threshold, and an exponential life beyond it."""
+
+from math import comb, factorial
+
+import numpy as np
+
+from ..core.law import Arguments, Law
+from ..numerics.backend import Array, Backend
+
+
+class ShiftedExponentialLaw(Law):
+    """Its arguments are `threshold` and `log_scale`."""
+
+    signed = True
+
+    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return -xp.maximum(t - args["threshold"], 0.0) * xp.capped_exp(-args["log_scale"])
+
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        return xp.where(t >= args["threshold"], self.log_sf(t, args, xp) - args["log_scale"], -np.inf)
+
+    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        log_age = xp.log(xp.maximum(t - args["threshold"], 1e-300))
+        return xp.where(t > args["threshold"], xp.log_gumbel_cdf(log_age - args["log_scale"]), -np.inf)
+
+    def log_interval(self, lower: Array, upper: Array, args: Arguments, xp: Backend) -> Array:
+        return self.log_sf(lower, args, xp) + self.log_cdf(
+            upper, args | {"threshold": xp.maximum(lower, args["threshold"])}, xp
+        )
+
+    def log_hazard(self, t: Array, args: Arguments) -> Array:
+        return np.where(t >= args["threshold"], -args["log_scale"], -np.inf)
+
+    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+        start = np.maximum(np.where(age > 0, age, -np.inf), args["threshold"])
+        return np.log(np.maximum(age + span - start, 0.0)) - args["log_scale"]
+
+    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+        return args["threshold"] + cumulative_hazard * np.exp(args["log_scale"])
+
+    def moment(self, order: int, args: Arguments) -> Array:
+        threshold, scale = args["threshold"], np.exp(args["log_scale"])
+        return sum(
+            comb(order, k) * factorial(k) * scale**k * threshold ** (order - k) for k in range(order + 1)
+        )

@@ -1,1 +1,0 @@
-"""Independent failure modes, and the system that fails with the first of them."""

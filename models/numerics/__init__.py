@@ -1,0 +1,1 @@
+"""Special functions, optimisation, and the array operations that NumPy and PyTensor share."""

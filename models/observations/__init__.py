@@ -1,0 +1,1 @@
+"""How lives come to be seen: each row's likelihood under any law, and its simulation."""

@@ -1,0 +1,88 @@
+"""Rows as the histories of repairable systems, each of which is watched until its last row."""
+
+import re
+
+import numpy as np
+
+from ..data.columns import Columns
+from ..data.life_data import LifeData
+from ..support.errors import DataError, warn_of_data
+
+_MOST_COUNTED = 100_000
+_GAP_NAME = re.compile(
+    r"between|btwn|zwischen|inter.?(arrival|failure|event|occurrence)|since.?(the.)?(last|prev|prior|repair)"
+    r"|to.?next|gap.?time|(?<![a-z])(entre|m?[tdh]bf|gaps?)(?![a-z])"
+)
+
+
+def _systems(data: LifeData) -> np.ndarray:
+    return np.zeros(len(data), int) if data.group is None else np.unique(data.group, return_inverse=True)[1]
+
+
+def check_ages(data: LifeData) -> None:
+    """Refuse times that are named as the gaps between failures, and warn of those ordered as gaps may be."""
+    if data.entry.any():
+        return
+    advice = (
+        "A repairable system needs its age at each failure: give each system's running total of the times"
+    )
+    name = data._time_column.casefold()
+    if _GAP_NAME.search(name) and not re.search("cum|total", name):
+        raise DataError(
+            f"{data._time_column!r} names the times between failures. {advice}, as np.cumsum does, or rename "
+            "the column if it holds ages."
+        )
+    system, ages = _systems(data)[data._exact], data.lower[data._exact]
+    order = np.argsort(system, kind="stable")
+    if ((np.diff(ages[order]) < 0) & (np.diff(system[order]) == 0)).any():
+        warn_of_data(
+            "A system's failures are not in order of age, so these may be the times between failures. "
+            f"{advice}. If they are ages, sort the rows, and name each row's system with group= (--group)."
+        )
+
+
+def gaps(data: LifeData) -> LifeData:
+    """A row for each failure or sighting, which enters where its system's row before it ends."""
+    rows = Columns()
+    rows.require(
+        data._exact | data._running,
+        lambda i: "the failure's age is known only to an interval. A repairable system needs each exactly.",
+    )
+    rows.require(
+        data._exact | (data.count == 1),
+        lambda i: (
+            "a count means tied failures of one system, and this row is no failure. Give each system a row "
+            "and a group of its own."
+        ),
+    )
+    if len(data) < data.n_units > _MOST_COUNTED:
+        raise DataError(f"Counts may add up to {_MOST_COUNTED:,} failures. Give each of more a row.")
+    source = np.repeat(np.arange(len(data)), data.count)
+    units, system = data._take(source), _systems(data)[source]
+    order = np.lexsort((units._running, units.entry, units.lower, system))
+    before = np.empty(source.size)
+    before[order] = np.where(np.diff(system[order], prepend=-1), -1.0, np.roll(units.lower[order], 1))
+    unwatched = units._exact & (units.lower == units.entry) & (before < units.lower)
+    rows.require(
+        np.bincount(source, unwatched) == 0,
+        lambda i: (
+            "the system failed at the moment its watch began, where the likelihood is zero or unbounded. "
+            "Give the age at which it had run before failing, or leave the row out."
+        ),
+    )
+    return units._with(entry=np.maximum(units.entry, before), count=np.ones(source.size, np.int64))
+
+
+def ends(data: LifeData) -> np.ndarray:
+    """The age at which each system was last seen."""
+    system = _systems(data)
+    last = np.zeros(system.max() + 1)
+    np.maximum.at(last, system, data.lower)
+    return last
+
+
+def mean_cumulative(watched: LifeData) -> tuple[np.ndarray, np.ndarray]:
+    """Nelson's estimate from `gaps`: the ages of failures, and the failures per system up to each."""
+    ages, failures = np.unique(watched.lower[watched._exact], return_counts=True)
+    entered, left = (np.searchsorted(np.sort(times), ages) for times in (watched.entry, watched.lower))
+    return ages, np.cumsum(failures / np.maximum(entered - left, 1))

@@ -1,1 +1,0 @@
-"""A Normal effect on log life for each lot."""

@@ -1,0 +1,1 @@
+"""Formulas: their grammar, their design matrices, and the parameters that they predict."""

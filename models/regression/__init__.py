@@ -1,1 +1,0 @@
-"""The models whose log life follows a formula, and their verdict."""

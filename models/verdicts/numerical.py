@@ -1,0 +1,263 @@
+"""Whether a posterior and its moments exist, from its log density alone.
+
+Each coordinate's marginal density is followed outwards by Laplace's approximation (see `tails`). Its tail
+has finite mass if it falls faster than 1/distance. A quantity's tail index is the fall in log density for
+each unit that the quantity's log rises. What the walks do not settle is reported as not known.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import inf, log1p
+from typing import Protocol
+
+import numpy as np
+
+from ..core.density import Density
+from ..core.model import Model, Samples
+from ..core.verdict import Improper, OrderBetween, Verdict, least
+from ..numerics.backend import NUMPY, Array, Values
+from ..numerics.newton import Maxima
+from .profiles import DISTANCES, LONG_DISTANCES, Walks, ascend, is_resolved, outposts, walk
+
+_TIE = 0.999  # an index this close to a moment's order counts as equal to it, and that moment diverges
+_ANY = OrderBetween(0.0, inf)
+UNKNOWN = Verdict({}, {}, lambda i, p: _ANY, lambda i, t: _ANY, lambda i, k: _ANY, basis="unknown")
+
+
+class Searchable(Protocol):
+    """What the verdict needs of a problem."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def samples(self) -> Samples: ...
+
+    def condensed(self, fineness: int) -> Density: ...
+
+    def guessed(self, given: dict[str, tuple[float, float]]) -> np.ndarray: ...
+
+
+def _length(usable: np.ndarray) -> np.ndarray:
+    """How many of each walk's points come before the first that is not usable, and at least one."""
+    return np.maximum(np.cumprod(usable, axis=-1).sum(axis=-1), 1)
+
+
+def _explore(problem: Searchable, distances: np.ndarray) -> tuple[Density, Maxima, Walks]:
+    """Walk out from the posterior's mode, and start again if a walk passes a far higher one."""
+    density, (start, spread) = problem.condensed(1), problem.guessed({})[:, None]
+    last, logged = density.axes[-1], [density.model.positive(axis.name) for axis in density.axes]
+
+    def adapt(points: np.ndarray) -> np.ndarray:
+        known = density.fixed | {
+            axis.name: axis.value(u, NUMPY)[0] for axis, u in zip(density.axes[:-1], points.T, strict=False)
+        }
+        return last.inside(problem.model.guess(problem.samples, last.name, known)[0])
+
+    for _ in range(3):
+        peak = ascend(density, start, spread)
+        # A search that ends beyond the longest walk has found no mode, or only one of rounding or overflow.
+        strayed = (np.abs(peak.points - start)[0, logged] > LONG_DISTANCES[-1]).any()
+        if strayed or not is_resolved(density, peak)[0]:
+            peak = Maxima(start, density.log_posterior(*start.T), spread[:, None] * np.eye(spread.size))
+        walks = walk(density, peak, adapt, distances)
+        crest = np.where(walks.resolved, np.fmax(walks.log_integrals[:, :, 0], -inf), -inf)
+        axis, side, k = np.unravel_index(crest.argmax(), crest.shape)
+        if not (
+            crest[axis, side, k] > 5 and crest[axis, side, k] > walks.log_integrals[axis, side, 0, -1] + 5
+        ):
+            break
+        if not walks.resolved[axis, side, k:][:3].all():
+            break
+        start = walks.points[axis, side, 0, k][None]
+    return density, peak, walks
+
+
+def _is_vague(density: Density, near: np.ndarray, far: np.ndarray) -> bool:
+    """Whether a prior with finite mass in this direction will fall much faster than between these points."""
+    start, end = density.values(*near), density.values(*far)
+    for name, factor in density.prior.factors.items():
+        side = int(np.sign(end[name] - start[name]))
+        must_fall = abs(end[name] - start[name]) > 1 and (factor.power(side) > 0 or factor.index(side) > 0)
+        fall = factor.log_density(start[name], NUMPY) - factor.log_density(end[name], NUMPY)
+        if must_fall and (fall < 1 or factor.power(side) == inf):
+            return True
+    return False
+
+
+def _no_limit(name: str, upper: bool) -> Improper:
+    return Improper(
+        f"neither the data nor this prior set {'an upper' if upper else 'a lower'} limit on {name}"
+    )
+
+
+def _refuse_if_endless(density: Density, peak: np.ndarray) -> None:
+    """Raise `Improper` if the density falls no faster than 1/distance between the distances e^12 and e^20."""
+    near, far = (
+        density.log_posterior(*np.moveaxis(outposts(peak, np.exp(k)), -1, 0)).max(axis=-1) + k
+        for k in (12, 20)
+    )
+    for index, side in np.argwhere((near > -1e3) & (far > near - 0.1)):
+        raise _no_limit(density.axes[index].name, bool(side))
+
+
+def _slopes(walks: Walks, logs: np.ndarray) -> np.ndarray:
+    """The power of the distance at which a density falls over each step. A finite mass needs more than 1."""
+    return -np.diff(logs) / np.diff(np.log(walks.distances[: logs.size]))
+
+
+def _falls_off(walks: Walks, masses: np.ndarray, priors: np.ndarray) -> bool:
+    """Whether a marginal density ends in a fall that is fast enough, and that can be expected to last.
+
+    How low it is does not count: with many rows, a ridge of infinite mass can lie far below the mode.
+    """
+    if masses.size < 2 or masses[-1] < -1e12:  # the walk has met a bound of the density's support
+        return not masses[-1] > 0
+    slopes = _slopes(walks, masses)
+    # A fall that comes after a long level stretch, and not from the prior, can be a formula losing digits.
+    level = np.flatnonzero((slopes < 0.5) & (walks.distances[1 : masses.size] >= 16))
+    if level.size and priors[level[-1]] - priors[-1] < 1:
+        return False
+    levelling_off = slopes.size > 1 and slopes[-1] < 0.65 * slopes[-2]
+    return slopes[-1] > 1.4 and not levelling_off and masses[-1] < 0
+
+
+def _is_bounded(walks: Walks, logs: np.ndarray) -> bool:
+    """Whether a function has stopped rising by the end of a walk, or is converging."""
+    rises = -_slopes(walks, logs)
+    return rises.size > 1 and rises[-1] < max(0.1, 0.65 * rises[-2])
+
+
+def _prior_suffices(
+    density: Density, walks: Walks, index: int, points: np.ndarray, masses: np.ndarray
+) -> bool:
+    """Whether the density along a walk is a proper prior times a bounded likelihood, so has finite mass.
+
+    If only this coordinate's prior is proper, the likelihood is that with the others integrated out.
+    """
+    if density.prior.proper:
+        return _is_bounded(walks, density.log_likelihood(density.values(*points.T)))
+    axis = density.axes[index]
+    factor = density.prior.factors.get(axis.name)
+    if not (factor and factor.proper and density.model.positive(axis.name)):
+        return False
+    value, log_jacobian = axis.value(points[:, index], NUMPY)
+    return _is_bounded(walks, masses - factor.log_density(value, NUMPY) - log_jacobian)
+
+
+def _unsettled(density: Density, walks: Walks) -> str | None:
+    """The first axis whose tail cannot be judged. Raises `Improper` where the density does not fall."""
+    unsure, ends = None, _length(walks.resolved)
+    for index, side in np.ndindex(ends.shape):
+        axis, end = density.axes[index], ends[index, side]
+        whole, path = walks.log_integrals[index, side, 0], walks.points[index, side, 0]
+        masses, points = whole[:end], path[:end]
+        priors = density.values_and_log_prior(tuple(points.T), NUMPY)[1] + np.zeros(end)
+        if _falls_off(walks, masses, priors) or _prior_suffices(density, walks, index, points, masses):
+            continue
+        slopes = _slopes(walks, masses)[-2:]
+        # A slope that is small but growing belongs to a slow exponential fall, whose mass is finite.
+        level = end > 2 and (slopes < 0.15).all() and not 0.003 < slopes[0] < slopes[1]
+        far_enough = walks.distances[end - 1] >= 11 or whole[-1] > 1e6
+        if level and far_enough and not density.prior.proper and not _is_vague(density, *points[[-3, -1]]):
+            near, far = (axis.value(path[k, index], NUMPY)[0] for k in (0, -1))
+            raise _no_limit(axis.name, far > near)
+        unsure = unsure or axis.name
+    return unsure
+
+
+@np.errstate(all="ignore")
+def numerical_verdict(problem: Searchable) -> Verdict:
+    """Judge a posterior by how fast its tails fall. Raises `Improper` where one does not fall."""
+    model = problem.model
+    parameters = {parameter.name: parameter for parameter in (*model.parameters, *model.derived)}
+    for distances in (DISTANCES, LONG_DISTANCES):
+        density, peak, walks = _explore(problem, distances)
+        unsure = _unsettled(density, walks) if peak.heights[0] > -inf else density.axes[0].name
+        if not unsure:
+            break
+    if unsure and not density.prior.proper:
+        _refuse_if_endless(density, peak.points[0])
+    if unsure:
+        detail = (
+            f"That this posterior exists is not established: its tail in {unsure} falls too slowly to tell. "
+            "Means and sds show as NaN. Use a more informative prior."
+        )
+        return replace(
+            UNKNOWN, high=dict.fromkeys(parameters, _ANY), low=dict.fromkeys(parameters, _ANY), detail=detail
+        )
+    values, law = density.values(*np.moveaxis(walks.points, -1, 0)), model.law
+    remote = np.vstack([peak.points, outposts(peak.points[0], 1e9).reshape(-1, len(density.axes))])
+    heights, remote_values = density.log_posterior(*remote.T), density.values(*remote.T)
+
+    def order(logs: Callable[[Values], Array]) -> float:
+        return least([_order(walks, logs(values)), _remote_order(heights, logs(remote_values))])
+
+    def size_of(life: Array) -> Array:
+        return _log_size(walks, life) if law.signed else life
+
+    def of(name: str, side: int) -> float:
+        formula: Callable[[Values], Array] = parameters[name].formula or (lambda values: values[name])
+        if not parameters[name].positive:
+            return order(lambda v: _log_size(walks, formula(v))) if side > 0 else 0.0
+        if any(axis.name == name and abs(axis.range[side > 0]) < inf for axis in density.axes):
+            return inf
+        return order(lambda v: side * formula(v))
+
+    return Verdict(
+        {name: of(name, 1) for name in parameters},
+        {name: of(name, -1) for name in parameters},
+        lambda i, p: order(lambda v: size_of(law.life(-log1p(-p), model.arguments(v)[i]))),
+        lambda i, t: order(lambda v: law.log_hazard(t, model.arguments(v)[i])),
+        lambda i, k: order(lambda v: size_of(law.moment(k, model.arguments(v)[i]))),
+        remote=True,
+        basis="numerical",
+        detail=(
+            "That this posterior is proper, and which moments exist, was found numerically: its tails were "
+            f"followed to a factor of {np.exp(walks.distances[-1]):.0e} from its peak in each parameter, "
+            "or as far as doubles can follow them."
+        ),
+    )
+
+
+def _log_size(walks: Walks, signed: Array) -> Array:
+    """log(1 + |x|). On one track x can cancel, so along walks it is at least its size within a few sds."""
+    sizes, masses = np.log1p(np.abs(signed)), walks.log_integrals
+    if np.shape(sizes) != masses.shape:
+        return sizes
+    return np.maximum(sizes, np.where(masses > masses[:, :, :1] - 10, sizes, 0.0).max(axis=2, keepdims=True))
+
+
+@np.errstate(all="ignore")
+def _order(walks: Walks, logs: Array) -> float:
+    """Bounds on a quantity's tail index, from its logs along the walks. A NaN log ends its walk."""
+    logs = logs + np.zeros(walks.log_integrals.shape)
+    ends = _length(walks.resolved & ~np.isnan(logs[:, :, 0]))
+    places = np.maximum(ends[..., None, None] + np.array([-3, -2, -1]), 0)
+    masses, logs = (np.take_along_axis(x, places, axis=3) for x in (walks.log_integrals, logs))
+    # A flank whose density is negligible beside the crest's has left the support, and shows nothing.
+    inside = masses > masses[:, :, :1] - 300
+    if ((logs == inf) & inside).any():
+        return 0.0
+    falls, rises = -np.diff(masses), np.diff(logs)
+    # A flank is far lighter than the crest, so it matters only where the quantity is larger and grows faster.
+    telling = (rises > 1.25 * np.maximum(rises[:, :, :1], 0.0)) & (logs > logs[:, :, :1])[..., -1:]
+    telling[:, :, 0] = True
+    telling &= (rises > 1e-3) & inside.all(axis=-1, keepdims=True)
+    earlier, later = np.moveaxis(np.where(telling, np.maximum(falls / rises, 0.0), inf), -1, 0)
+    # The factor by which the estimate changes as the distance doubles, which takes two steps.
+    trend = np.where((earlier < inf) & (later < inf), (later / earlier) ** 2, 1.0)
+    # Against a density that falls only as a power of the distance, a steady rise wins in the end.
+    outrun = (trend < 0.8) & (falls[..., 1] < 1.3 * falls[..., 0])
+    # Slowly varying factors move the estimate as far again. One that grows fast may have no limit.
+    lower = 0.98 * later * np.fmax(np.fmin(trend, 1.0) ** 2, 0.8)
+    upper = np.where(trend < 1.3, _TIE * later * np.maximum(trend, 1.0) ** 2, inf)
+    return OrderBetween(*(float(np.where(outrun, 0.0, bound).min()) for bound in (lower, upper)))
+
+
+def _remote_order(heights: np.ndarray, logs: Array) -> float:
+    """The power of a quantity that would make a remote point as dense as the mode, which is the first."""
+    logs = logs + np.zeros(heights.shape)
+    falls, rises = heights[0] - heights, logs - logs[0]
+    telling = (falls > 0) & (rises > 1e6) & (rises < 1e12)
+    order = float((falls[telling] / rises[telling]).min(initial=inf))
+    return OrderBetween(0.98 * order, _TIE * order)

@@ -1,0 +1,404 @@
+"""The verdict of a regression, as docs/verdicts.md derives it."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import exp, inf, log, log1p, sqrt
+
+import numpy as np
+
+from ..core.verdict import NO_EXPOSURE, NO_FAILURES, require
+from ..data.sample import Sample
+from ..laws.location_scale import LogLocationScale
+from ..laws.loglogistic import LogLogisticLaw
+from ..laws.lognormal import LogNormalLaw
+from ..laws.weibull import WeibullLaw
+from ..predictors.design import Design, label, table_of
+from ..priors.factors import Factor, Fixed
+from ..support.errors import listed, plural
+from ..support.threads import cached_property
+from .polyhedra import Cone, Costs, cone
+
+_MOVED = 1e-6
+_MOST_HEAVY = 5  # the subsets of more heavy-tailed priors than this are too many to go through
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionTails:
+    """The posterior's tails in sigma and in the coefficients.
+
+    Directions among the coefficients are taken in a basis in which the design's columns are orthonormal.
+
+    Attributes
+    ----------
+    spread : the factor on log sigma if `direction` is 1, or on the log shape if it is -1.
+    factors : those on the coefficients, in the design's order.
+    """
+
+    law: LogLocationScale
+    design: Design
+    sample: Sample
+    spread: Factor
+    direction: int
+    factors: tuple[Factor, ...]
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        """The rows that read each coefficient off a direction."""
+        return np.linalg.inv(self.design.cholesky)
+
+    @cached_property
+    def _x(self) -> np.ndarray:
+        return self.sample.design @ self._units
+
+    @cached_property
+    def _flat(self) -> np.ndarray:
+        return np.array([not factor.proper for factor in self.factors])
+
+    @cached_property
+    def _exposed(self) -> np.ndarray:
+        """The rows that were seen working, and so rule out very short lives."""
+        return self.sample.data.lower > self.sample.data.entry
+
+    @cached_property
+    def _late(self) -> np.ndarray:
+        return self.sample.data.entry > 0
+
+    @property
+    def _floored(self) -> np.ndarray:
+        """The rows whose likelihood vanishes as their lives shorten. A late log-logistic's does not."""
+        return self._exposed & ~(self._late & isinstance(self.law, LogLogisticLaw))
+
+    @cached_property
+    def _sides(self) -> np.ndarray:
+        """The order of each coefficient under its prior alone, upwards and downwards; -1 where flat."""
+        return np.array([[factor.index(side) for factor in self.factors] for side in (1, -1)])
+
+    def _walls(self, free: np.ndarray) -> Costs:
+        """Bars every move but those of these coefficients into a flat or heavy tail of their priors."""
+        rows = self._units / np.linalg.norm(self._units, axis=1, keepdims=True)
+        return Costs(rows, *np.where(free & (self._sides < inf), 0.0, inf))
+
+    def _recession(self, free: np.ndarray, floored: np.ndarray) -> Cone:
+        """The directions of these coefficients along which no row's likelihood vanishes."""
+        x, failed, (rows, up, down) = self._x, self.sample.data.event, self._walls(free)
+        equal = np.vstack([x[failed & floored], rows[np.minimum(up, down) > 0]])
+        positive = [x[floored & ~failed], -x[failed & ~floored], rows[up < down], -rows[down < up]]
+        return cone(equal, np.vstack(positive))
+
+    @cached_property
+    def _escapes(self) -> list[tuple[np.ndarray, int, float]]:
+        """Each set of coefficients that can be large at once: the flat ones, and some with heavy tails.
+
+        Beside each set are the number of those heavy tails and the sum of their orders.
+        """
+        orders = self._sides.min(axis=0)
+        heavy = np.flatnonzero(~self._flat & (orders < inf))
+        if heavy.size > _MOST_HEAVY:  # all for the price of the cheapest, which can only lower an order
+            return [(self._flat, 0, 0.0), (orders < inf, 1, orders[heavy].min())]
+        subsets = (list(some) for size in range(heavy.size + 1) for some in combinations(heavy, size))
+        return [(self._flat | np.isin(range(orders.size), s), len(s), orders[s].sum()) for s in subsets]
+
+    @cached_property
+    def _openings(self) -> list[tuple[np.ndarray, Cone, float]]:
+        """The sets that the data leave a cone open to, and the order that the priors give it."""
+        cones = ((free, self._recession(free, self._floored), n + sum_) for free, n, sum_ in self._escapes)
+        return [(free, found, fall - found.dimension) for free, found, fall in cones if found.dimension]
+
+    def _open_order(self, row: np.ndarray) -> float:
+        return min((order for _, found, order in self._openings if found.moves(row)), default=inf)
+
+    def unbounded(self, free: np.ndarray) -> str | None:
+        """In words, how these coefficients can grow without end at no cost in likelihood."""
+        found = self._recession(free, self._floored)
+        if not found.dimension:
+            return None
+        if not self.sample.failed or not self._floored.any():
+            late = "no unit was watched working from new, so nothing rules out lives of zero"
+            return NO_FAILURES if not self.sample.failed else late if self._exposed.any() else NO_EXPOSURE
+        moves = self._x @ found.inside / np.linalg.norm(found.inside)
+        sizes = np.abs(self._units @ found.inside) * self.design.spreads
+        names = np.array(self.design.names)[sizes > _MOVED * sizes.max()]
+        terms = f" (the data set no limit on the coefficient of {listed(names)})" * bool(names.size)
+        if (moves > _MOVED).any():
+            return f"no unit failed {self._where(moves > _MOVED)}, so life there has no upper bound{terms}"
+        if (moves < -_MOVED).any():
+            seen = "seen working" + " from new" * bool((self._exposed & (moves < -_MOVED)).any())
+            return (
+                f"no unit was {seen} {self._where(moves < -_MOVED)}, so life there has no lower bound{terms}"
+            )
+        return f"the units that say anything about life cannot tell the terms apart{terms}"
+
+    def _where(self, rows: np.ndarray) -> str:
+        """The rows, by the fewest covariates that pick them out."""
+        columns = table_of(self.sample.data, self.design.formula).columns
+        for name, column in columns.items():
+            values = np.unique(column[rows])
+            if not np.isin(column[~rows], values).any():
+                return f"at {name} = {listed(map(label, values.tolist()), 'or')}"
+        places = zip(*(column[rows].tolist() for column in columns.values()), strict=True)
+        texts = (", ".join(f"{n} = {label(v)}" for n, v in zip(columns, one, strict=True)) for one in places)
+        return f"at {listed((f'({text})' for text in dict.fromkeys(texts)), 'or', 3)}"
+
+    def require_proper(self) -> None:
+        for free, _, order in self._openings:
+            heavy = ", and the prior's tails are too heavy to make up for it" * bool(
+                (free > self._flat).any()
+            )
+            require(order, f"{self.unbounded(free)}{heavy}" if order < 1 else "")
+        few = (
+            f"with {plural(self.sample.two_sided, 'failure')} known exactly or between two inspections, and "
+            f"{plural(int(self._flat.sum()), 'coefficient')} with a flat prior, this prior cannot rule out"
+        )
+        late = "too few units were watched working from new to rule out"
+        require(self.wide, f"{few if self._plainly_wide <= 0 else late} an endlessly wide spread of lives")
+        require(
+            self.narrow, "the formula can fit every row with no scatter, and this prior cannot rule that out"
+        )
+
+    def _bound(self, side: int) -> float:
+        """The greatest sigma (side 1) or shape (side -1) that the prior allows."""
+        end = side * self.direction * self.spread.support[side * self.direction > 0]
+        return exp(end) if end < 700 else inf
+
+    @property
+    def _normal(self) -> bool:
+        return isinstance(self.law, LogNormalLaw)
+
+    def _pareto_costs(self, free: np.ndarray) -> Costs:
+        """The powers of sigma that a Weibull's failures cost, at coefficients of sigma log sigma times v.
+
+        The last coordinate is log sigma, by which a late entrant's log hazard can rise.
+        """
+        data, (rows, up, down) = self.sample.data, self._walls(free)
+        return Costs.of(
+            np.column_stack([self._x, self._late]), data.count * data.event, np.where(self._exposed, inf, 0)
+        ).beside(Costs(np.pad(rows, ((0, 0), (0, 1))), up, down))
+
+    @cached_property
+    def _late_failures(self) -> int:
+        return self.sample.data._units(self.sample.data.event & self._late)
+
+    @cached_property
+    def _plainly_wide(self) -> float:
+        """The order of sigma, but for late entry."""
+        return self.spread.power(self.direction) + self.sample.two_sided - self._flat.sum()
+
+    @cached_property
+    def _slides(self) -> list[tuple[np.ndarray, Cone | None, float]]:
+        """The order of sigma as each set of coefficients slides late entrants' lives towards a Pareto's.
+
+        A lognormal's coefficients do so as sigma squared, within the cone that is given.
+        """
+        if self._plainly_wide == inf or not self._late.any() or isinstance(self.law, LogLogisticLaw):
+            return []
+        data, slides = self.sample.data, list[tuple[np.ndarray, Cone | None, float]]()
+        for free, heavy, price in self._escapes:
+            if self._normal:
+                found = self._recession(free, self._exposed & ~self._late)
+                sliding = data._units(data.event & self._late & (self._x @ found.inside < -_MOVED))
+                slides.append((free, found, 2 * price + heavy - sliding - found.dimension))
+            else:
+                cost = self._pareto_costs(free).least(np.eye(free.size + 1)[-1])
+                slides.append((free, None, price + cost - self._late_failures))
+        return [(free, found, self._plainly_wide + change) for free, found, change in slides]
+
+    @cached_property
+    def wide(self) -> float:
+        """The order of sigma."""
+        return min([self._plainly_wide, *(order for *_, order in self._slides)])
+
+    @cached_property
+    def _log_times(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Each row's bounds on log life, less a middle value."""
+        data, middle = self.sample.data, log(self.sample.typical_time)
+        return np.log(np.where(self._exposed, data.lower, 1.0)) - middle, np.log(data.upper) - middle, middle
+
+    def _lifted(self, rows: np.ndarray, log_times: np.ndarray) -> np.ndarray:
+        """Rows that give (mu - log time) / sigma, from the coefficients over sigma and then the shape."""
+        return np.column_stack([rows, -log_times])
+
+    def _supports(self) -> np.ndarray:
+        """Lifted rows that are positive while each coefficient lies within its prior's bounds."""
+        rows = [np.empty((0, len(self.factors) + 1))]
+        for index, factor in enumerate(self.factors):
+            for sign, end in zip((1, -1), factor.support, strict=True):
+                if abs(end) < inf:
+                    end -= self._log_times[2] * (index == 0)
+                    row = np.append(self._units[index], -end)
+                    rows.append(sign * row[None] / np.linalg.norm(row))
+        return np.vstack(rows)
+
+    def scatter_free(self, *limits: np.ndarray) -> int | None:
+        """The dimension of the set of coefficients that fit every row with no scatter, if any do.
+
+        `limits` are further lifted rows that must be positive.
+        """
+        data, (low, high, _), x = self.sample.data, self._log_times, self._x
+        floors, ceilings = self._exposed & ~data._exact, data.event & ~data._exact
+        positive = [self._lifted(x[floors], low[floors]), -self._lifted(x[ceilings], high[ceilings])]
+        positive += [self._supports(), np.eye(x.shape[1] + 1)[-1:], *limits]
+        found = cone(self._lifted(x[data._exact], high[data._exact]), np.vstack(positive))
+        return found.dimension - 1 if found.inside[-1] > 1e-9 else None
+
+    @cached_property
+    def narrow(self) -> float:
+        """The order of 1/sigma."""
+        prior = self.spread.power(-self.direction)
+        if prior == inf or (dimension := self.scatter_free()) is None:
+            return inf
+        free = sum(not isinstance(factor, Fixed) for factor in self.factors)
+        return prior - self.sample.exact + free - dimension
+
+    def coefficient(self, index: int) -> float:
+        """The order of a coefficient's absolute value."""
+        own, row = max(self._sides[:, index].min(), 0.0), self._units[index]
+        slid = (
+            order / (2 if found else 1)
+            for free, found, order in self._slides
+            if (found.moves(row) if found else free[index])
+        )
+        return min(self.wide + own, self._open_order(row), *slid)
+
+    def _data_costs(self, shape: float) -> Costs:
+        """How fast the log likelihood falls as the coefficients move, at this shape."""
+        data = self.sample.data
+        each = data.count * (inf if self._normal else shape)
+        down = np.where(self._floored, inf if isinstance(self.law, WeibullLaw) else each, 0.0)
+        if self._normal:  # the squares of a late entrant's two terms cancel
+            late = self._exposed & self._late
+            down[late] = data.count[late] * np.log(data.lower[late] / data.entry[late]) * shape**2
+        return Costs.of(self._x, np.where(data.event, each, 0.0), down)
+
+    def _prior_costs(self, factor: float = 1.0) -> Costs:
+        powers = np.array([[max(f.power(side), 0.0) for side in (1, -1)] for f in self.factors]) * factor
+        sizes = np.linalg.norm(self._units, axis=1)
+        return Costs(self._units / sizes[:, None], *(powers.T * sizes))
+
+    def exponential(self, row: np.ndarray, z: float = 0.0) -> float:
+        """The order of exp(row @ coefficients + z * sigma)."""
+        sigma, decay = self._bound(1), self.spread.decay(self.direction)
+        with_sigma = decay / z if z > 0 else inf
+        rate = self.spread.decay(2 * self.direction)
+        if sigma == inf and (rate == 0 if self._normal else decay < inf):
+            # Sigma can grow with the coefficients, and then the data hold nothing back.
+            by_prior = (
+                max(f.power(1 if c > 0 else -1), 0.0) / abs(c)
+                for f, c in zip(self.factors, row, strict=True)
+                if c
+            )
+            return min(with_sigma, min(by_prior, default=inf))
+        if self._normal and rate < inf:
+            return self._under_gaussian_sigma(row, rate)
+        return self._data_costs(1 / sigma).beside(self._prior_costs()).least(row @ self._units)
+
+    def _under_gaussian_sigma(self, row: np.ndarray, rate: float) -> float:
+        """A lognormal's squares cost v²/2σ² and the prior rate σ², which balance at a multiple of |v|."""
+        from scipy.optimize import minimize
+
+        data, (units, up, down), target = self.sample.data, self._prior_costs(), row @ self._units
+        if not row[(up < inf) | (down < inf)].any():
+            return inf
+        size = float(np.linalg.norm(target))
+        basis = np.linalg.inv(units) @ np.hstack([np.eye(up.size), -np.eye(up.size)])
+        slopes = np.append(up, down)
+        basis, slopes = basis[:, slopes < inf], slopes[slopes < inf]
+
+        def cost(steps: np.ndarray) -> float:
+            moves = self._x @ (basis @ steps)
+            squares = data.count @ (moves**2 * np.where(moves > 0, data.event, self._exposed & ~self._late))
+            return sqrt(2 * rate * squares) + slopes @ steps
+
+        def reach(steps: np.ndarray) -> float:
+            return target @ basis @ steps / size - 1
+
+        found = minimize(
+            cost,
+            np.ones(slopes.size),
+            bounds=[(0, None)] * slopes.size,
+            constraints={"type": "eq", "fun": reach},
+        )
+        return float(found.fun) / size if abs(reach(found.x)) < 1e-6 else inf
+
+    def life(self, row: np.ndarray, p: float) -> float:
+        """The order of a life quantile."""
+        return self.exponential(row, float(self.law.standard_quantile(-log1p(-p))))
+
+    def moment(self, row: np.ndarray, k: int) -> float:
+        """The order of the k-th moment of a life, given the parameters."""
+        if isinstance(self.law, LogLogisticLaw):
+            return self.exponential(row) / k if k * self._bound(1) < 1 - 1e-12 else 0.0
+        rate = self.spread.decay((2 if self._normal else 1) * self.direction)
+        if rate == inf:
+            return self.exponential(row) / k
+        if not (self._normal and rate and (order := self.exponential(row))):
+            return 0.0
+        # The root in j of (j k / order)² + j k² / (2 rate) = 1.
+        half = k * k / (4 * rate)
+        return 1 / (half + sqrt(half**2 + (k / order) ** 2))
+
+    def hazard(self, row: np.ndarray, t: float) -> float:
+        """The order of the hazard at a time."""
+        shape, target = self._bound(-1), row @ self._units
+        weibull = isinstance(self.law, WeibullLaw)
+        if t == 0 and not (weibull and self.spread.support == (0, 0)):
+            return inf if self._normal or self._bound(1) <= 1 else 0.0
+        data, (low, high, middle) = self.sample.data, self._log_times
+        # With no scatter the hazard is large only at ages that the life has reached.
+        reached = (
+            self.narrow < inf and self.scatter_free(np.append(-target, log(t) - middle)[None]) is not None
+        )
+        sharp = self.narrow if reached else inf
+        if not weibull:
+            return min(sharp / 2, self._open_order(target)) if self._normal else sharp
+        slid = inf
+        if self._slides:
+            last = np.eye(row.size + 1)[-1:]
+            widening, drift = Costs.of(last, 0.0, inf), last[0] * (self._plainly_wide - self._late_failures)
+            slid = self._pareto_costs(self._flat).beside(widening).least(np.append(-target, -1.0), drift)
+        if shape < inf:
+            return min(self._data_costs(1.0).beside(self._prior_costs(1 / shape)).least(-target), slid)
+        costs = Costs.of(self._lifted(self._x, high)[data.event], data.count[data.event], 0.0).beside(
+            Costs.of(self._lifted(self._x, low)[self._exposed], 0.0, inf),
+            Costs.of(self._supports(), 0.0, inf),
+            Costs.of(np.eye(target.size + 1)[-1:], self.spread.decay(-self.direction), inf),
+        )
+        return min(costs.least(np.append(-target, log(t) - middle)), sharp, slid)
+
+    def renewal(self, row: np.ndarray) -> float:
+        """The order of 1 / E[min(life, a)], as mu falls by w sigmas.
+
+        That grows as exp(w sigma), but no faster than 1 / S: exp(w) for the log-logistic, and exp(w² / 2)
+        for the lognormal.
+        """
+        target = -row @ self._units
+        if self._normal and self._bound(1) == inf:
+            return max(self._least_squares(target), self.exponential(-row))
+        return self._renewal_costs().beside(self._prior_costs()).least(target)
+
+    def _renewal_costs(self) -> Costs:
+        if self._normal:
+            return self._data_costs(inf)
+        sigma, steep = self._bound(1), isinstance(self.law, WeibullLaw)
+        costs = self._data_costs(1 / sigma if steep else max(1 / sigma, 1.0))
+        # A late entrant's likelihood tends to a Pareto's, whatever mu is.
+        return costs._replace(down=np.where(self._late, 0.0, costs.down)) if sigma == inf else costs
+
+    def _least_squares(self, target: np.ndarray) -> float:
+        """The least sum of squared moves against the data, with `target @ v == 1`: one over a leverage."""
+        from scipy.linalg import null_space
+        from scipy.optimize import minimize
+
+        data, (units, up, down) = self.sample.data, self._prior_costs()
+        basis = null_space(units[np.minimum(up, down) == inf])
+        if not (size := float(np.linalg.norm(reach := target @ basis))) > _MOVED:
+            return inf
+        x, across = self._x @ basis, null_space(reach[None])
+        start, x = x @ reach / size**2, x @ across
+
+        def squares(steps: np.ndarray) -> tuple[float, np.ndarray]:
+            moves = start + x @ steps
+            pulls = data.count * moves * np.where(moves > 0, data.event, self._exposed & ~self._late)
+            return float(pulls @ moves), 2 * pulls @ x
+
+        origin = np.zeros(across.shape[1])
+        return float(minimize(squares, origin, jac=True).fun) if origin.size else squares(origin)[0]

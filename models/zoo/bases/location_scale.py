@@ -1,0 +1,125 @@
+"""What the Weibull, lognormal and log-logistic models share, under two sets of names."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import inf, log, log1p
+from typing import Any
+
+import numpy as np
+
+from ...core.density import Reparameterisation
+from ...core.law import Arguments
+from ...core.model import Model, Samples
+from ...core.verdict import Verdict
+from ...data.columns import Columns
+from ...data.life_data import LifeData
+from ...data.sample import Sample
+from ...laws.location_scale import LogLocationScale
+from ...numerics.backend import Array, Backend, Values
+from ...priors.distributions import between
+from ...priors.factors import Fixed, Kernel, normal_kernel
+from ...priors.named import NamedPrior, PriorDensity
+from ...verdicts.location_scale import Tails
+
+_WEAK_SHAPE = between(0.2, 10.0)
+
+
+@dataclass(frozen=True)
+class _LocationFromLife(Reparameterisation):
+    life: str
+    location: str
+    spread: str
+    direction: int
+    z: float
+
+    def derive(self, values: Values, xp: Backend) -> Values:
+        return {
+            self.location: values[self.life] - self.z * xp.capped_exp(self.direction * values[self.spread])
+        }
+
+
+def objective_priors(spread: str, location: str, direction: int) -> tuple[NamedPrior, ...]:
+    def flat_in_mu(kernel: Kernel) -> Callable[[], PriorDensity]:
+        return lambda: PriorDensity({spread: kernel, location: Kernel()})
+
+    centre, sd = _WEAK_SHAPE.normal(log)
+    mu, shape = ("mu", "1/sigma") if direction > 0 else ("log scale", "the shape")
+    return (
+        NamedPrior("reference", f"flat in {mu} and log {spread}", flat_in_mu(Kernel())),
+        NamedPrior("jeffreys", f"flat in {mu} and in {shape}", flat_in_mu(Kernel(slope=-float(direction)))),
+        NamedPrior(
+            "weak",
+            f"flat in {mu}; {shape} is lognormal, between 0.2 and 10 with probability 95%",
+            flat_in_mu(normal_kernel(-direction * centre, sd)),
+        ),
+    )
+
+
+def require_lived(data: LifeData, name: str, otherwise: str) -> None:
+    """Refuse a failure after no time at risk."""
+    Columns().require(
+        data.upper > data.entry,
+        lambda i: (
+            f"the unit failed at {'time zero' if data.upper[i] == 0 else 'the moment it entered'}, "
+            f"where the {name} likelihood is zero or unbounded. Give the failure as an interval up "
+            f"to the first time it could have been seen (LifeData.from_intervals){otherwise}."
+        ),
+    )
+
+
+class LocationScaleModel(Model):
+    """`spread` names the parameter whose log, times `direction`, is log sigma."""
+
+    law: LogLocationScale
+    scale_name: str = "scale"
+    spread = "shape"
+    direction = -1
+
+    def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
+        require_lived(data, self.name, ", or use the exponential model")
+        return (Sample(data),)
+
+    def arguments(self, values: Values) -> tuple[Arguments, ...]:
+        return ({"mu": values[self.scale_name], "log_sigma": self.direction * values[self.spread]},)
+
+    def _z(self, p: float) -> float:
+        return float(self.law.standard_quantile(-log1p(-p)))
+
+    def _anchor(self, name: str) -> float:
+        """The z at which a location lies: that of a life quantile, or zero for the parameter itself."""
+        p = self.life_probability(name)
+        return 0.0 if p is None else self._z(p)
+
+    def life_reparameterisation(self, name: str) -> Reparameterisation:
+        return _LocationFromLife(name, self.scale_name, self.spread, self.direction, self._anchor(name))
+
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
+        spread, (name,) = prior.factors[self.spread], prior.factors.keys() - {self.spread}
+        tails = Tails(self.law, samples[0], spread, self.direction, prior.factors[name], self._anchor(name))
+        tails.require_proper()
+        tails.require_resolvable()
+        if self.direction > 0:
+            high, low = {"mu": tails.mu(), "sigma": tails.wide}, {"mu": 0.0, "sigma": tails.narrow}
+        else:
+            high = {"shape": tails.narrow, "scale": tails.exponential(0.0)}
+            low = {"shape": tails.wide, "scale": tails.exponential(0.0, -1)}
+        return Verdict(
+            high,
+            low,
+            lambda i, p: tails.life(p),
+            lambda i, t: tails.hazard(t),
+            lambda i, k: tails.moment(k),
+            signs={"mu": tails.mu_sign()},
+            remote=not isinstance(spread, Fixed),
+            renewal=lambda i: inf if samples[0].from_new > 1 else tails.exponential(0.0, -1),
+        )
+
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+        (sample,) = samples
+        spread = (sample.failed + 1) ** -0.5
+        if name == self.spread:
+            return -0.5 * self.direction, spread
+        sigma = np.exp(self.direction * known.get(self.spread, 0.0))
+        failed = (sample.failed + 0.5) / (sample.data.n_units + 1)
+        z = self._anchor(name) - self._z(min(failed, 0.5))
+        return log(sample.typical_time) + sigma * z, sigma * max(spread, 0.2)

@@ -1,0 +1,48 @@
+"""What the models of exponential samples share."""
+
+from math import inf, log
+
+import numpy as np
+
+from ...core.closed_forms import GammaPosterior
+from ...core.likelihood import Block, Terms, blocks_by_row, merge
+from ...core.model import Model
+from ...data.sample import Sample
+from ...laws.exponential import ExponentialLaw
+from ...priors.factors import Factor, Kernel
+
+
+def pool(block: Block, after: float = -inf) -> Block:
+    """Replace the times beyond `after`, in which the log likelihood is linear, by their mean.
+
+    The times must be sorted, unless all of them are pooled.
+    """
+    first = int(np.searchsorted(block.time, after, side="right"))
+    if block.kind in ("left", "interval") or block.time.size - first < 2:
+        return block
+    weight = block.weight[first:].sum()
+    mean = np.einsum("i,i", block.time[first:], block.weight[first:]) / weight
+    return Block(block.kind, np.append(block.time[:first], mean), np.append(block.weight[:first], weight))
+
+
+def rate_posterior(sample: Sample, factor: Factor | None, direction: float = 1.0) -> GammaPosterior | None:
+    """The posterior of rate**direction, where the data and its factor are conjugate."""
+    if not (sample.plain and isinstance(factor, Kernel) and factor.conjugate(direction)):
+        return None
+    return GammaPosterior(
+        sample.failed + factor.slope * direction, log(sample.exposure + factor.rate), direction
+    )
+
+
+def rate_mle(sample: Sample) -> float:
+    """Failures over exposure."""
+    return sample.failed / sample.exposure if sample.exposure else inf
+
+
+class RateModel(Model):
+    """A model whose samples are each exponential."""
+
+    law = ExponentialLaw()
+
+    def terms(self, sample: Sample) -> Terms:
+        return tuple(merge(pool(block)) for _, block in blocks_by_row(self.law, sample))

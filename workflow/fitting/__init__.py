@@ -1,0 +1,1 @@
+"""The ways to make a fit: `fit`, `fit_modes` and `load`."""

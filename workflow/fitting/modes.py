@@ -1,0 +1,203 @@
+"""fit_modes: a fit for each way of failing, and the system that they make up."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+from ...models.core.problem import Problem
+from ...models.data.life_data import LifeData
+from ...models.observations.causes import by_mode
+from ...models.priors.named import Prior
+from ...models.support.errors import ImproperPosteriorError, listed, plural
+from ...models.support.threads import cached_property
+from ...models.zoo import model_named
+from ..display.text import fit_html, fit_text
+from ..results.state import run
+from ..results.system import NO_FORMULA, SystemAnswers, SystemRecord, label_among
+from ..support.inputs import as_data, as_problem
+from .fit import Fit, as_settings
+
+
+class ModesFit(SystemAnswers):
+    """A system that fails with the first of its modes. `fit_modes` and `load` make one.
+
+    It answers `life`, `reliability`, `hazard`, `mean_life`, `predict`, `forecast`, `marginal`,
+    `replacement` and `plan_test` for the system, as a `Fit` does.
+
+    Attributes
+    ----------
+    modes : mapping
+        Each label's `Fit`, which describes units that could fail in no other way.
+    prior : dict
+        Each label's, in the form that `fit_modes` takes.
+    data, model, method, seed, notes
+        As for `Fit`.
+    """
+
+    @cached_property
+    def modes(self) -> Mapping[Any, Fit]:
+        return MappingProxyType({label: Fit(state) for label, state in self._state.modes.items()})
+
+    def plot(self, kind: str = "probability", **options: Any) -> Any:
+        """Draw the modes and the system together, with matplotlib.
+
+        Parameters
+        ----------
+        kind : {"probability", "survival", "hazard", "forecast", "replacement"}
+        **options
+            ``ax`` for the axes to draw on, and ``prob`` for the probability of the system's band. The
+            rest are as for `plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from ..plots import plot
+
+        return plot(self, kind, **options)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        replacement: Mapping[str, float] | None = None,
+        plan_test: Mapping[str, float] | None = None,
+        life: Any = None,
+        reliability: Any = None,
+        forecast: Any = None,
+        prob: float = 0.95,
+        interval: str = "equal-tailed",
+    ) -> None:
+        """Write one self-contained page: the system's answers, the shares, each mode's worth and the check.
+
+        Parameters
+        ----------
+        path : str or path
+        replacement, plan_test, life, reliability, forecast, prob, interval
+            As for `Fit.report`.
+        """
+        from ..display.report import write_report
+        from ..display.request import Request
+
+        asked: dict[str, Any] = {"life": life, "reliability": reliability, "forecast": forecast}
+        write_report(self, path, None, Request.of(prob, interval, replacement, plan_test, **asked))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write every mode's fit to one netCDF file, which `load` restores.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that is already there is replaced only once the new one is complete.
+        """
+        from ..results.netcdf import save
+
+        save(self._state, path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ModesFit, (self._state,)
+
+    def __repr__(self) -> str:
+        return fit_text(self)
+
+    def _repr_html_(self) -> str:
+        return fit_html(self)
+
+
+def fit_modes(
+    data: Any,
+    model: Any,
+    prior: Any = None,
+    *,
+    formula: None = None,
+    method: str = "nuts",
+    seed: int | None = None,
+    draws: int = 1000,
+    chains: int = 4,
+    tune: int | None = None,
+    progress: bool | None = None,
+) -> ModesFit:
+    """Fit each failure mode, with the other modes' failures as survivors, and put the system together.
+
+    Parameters
+    ----------
+    data : LifeData, DataFrame or path
+        With a mode and an exact age for each failure. A table needs a column called ``mode``;
+        ``lz.read(source, mode="cause")`` names another.
+    model : str, model or dict
+        One model for all, or a dict with each mode's.
+    prior : optional
+        One prior for all, as for `fit`, or a dict from modes to priors. A mode left out has its default.
+    formula : None
+        Failure modes take none.
+    method, seed, draws, chains, tune, progress
+        As for `fit`.
+
+    Returns
+    -------
+    ModesFit
+
+    Raises
+    ------
+    DataError
+        If a failure has no mode, or is known only to an interval.
+    ImproperPosteriorError
+        If a mode has too few failures for its prior. The message names it, and a prior that works.
+
+    Examples
+    --------
+    >>> modes = lz.fit_modes(lz.LifeData(time, event=failed, mode=labels), "weibull")
+    >>> modes.without("Surge").life(0.1)
+    """
+    if formula is not None:
+        raise ValueError(NO_FORMULA)
+    settings, data = as_settings(method, seed, draws, chains, tune), as_data(data, mode="mode")
+    problems = _posed(by_mode(data), model, prior)
+    states = {}
+    for label, problem in problems.items():
+        states[label] = run(problem, settings, f"Mode {label}: ", progress=progress)
+    return ModesFit(SystemRecord(data, states, settings))
+
+
+def _keyed(given: Mapping[Any, Any], labels: list[Any]) -> dict[Any, Any]:
+    return {label_among(key, labels): value for key, value in given.items()}
+
+
+def _is_by_mode(prior: Any, labels: list[Any], parameters: set[str]) -> bool:
+    """Whether a dict's keys are modes. A mode can be called "scale", and then its value tells."""
+    names = set(map(str, labels)) - parameters
+    return isinstance(prior, Mapping) and any(
+        str(key) in names or isinstance(value, Mapping | Prior) for key, value in prior.items()
+    )
+
+
+def _posed(parts: dict[Any, LifeData], model: Any, prior: Any) -> dict[Any, Problem]:
+    """Every mode's problem, or one refusal that names all the modes with no posterior."""
+    labels = list(parts)
+    given = _keyed(model, labels) if isinstance(model, Mapping) else dict.fromkeys(labels, model)
+    if missing := [label for label in labels if label not in given]:
+        raise ValueError(f"There is no model for {listed(missing)}. Give one for each mode, or one for all.")
+    models = {label: model_named(one) for label, one in given.items()}
+    parameters = {name for one in models.values() for name in one.example}
+    priors = _keyed(prior, labels) if _is_by_mode(prior, labels, parameters) else dict.fromkeys(labels, prior)
+    problems, refusals = {}, {}
+    for label, part in parts.items():
+        one = models[label]
+        if one.repairable or one.groups > 1 or one.law.signed or len(one.arguments(one.example)) > 1:
+            raise ValueError(
+                f"{one.name} cannot describe a failure mode, which needs one law of positive lives that says "
+                "nothing of the survivors. Use a model such as weibull, lognormal or exponential."
+            )
+        try:
+            problems[label] = as_problem(part, one, priors.get(label), None)
+        except ImproperPosteriorError as reason:
+            refusals[label] = f"Mode {label!r} has {plural(part.n_failed, 'failure')}. {reason}"
+        except ValueError as error:
+            raise type(error)(f"For mode {label!r}: {error}") from None
+    if refusals:
+        way = f"Give a mode its own prior with prior={{{next(iter(refusals))!r}: ...}}."
+        raise ImproperPosteriorError("\n".join([*refusals.values(), way]))
+    return problems

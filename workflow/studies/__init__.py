@@ -1,0 +1,1 @@
+"""Many fits at once: comparisons, fits by group and simulation studies."""

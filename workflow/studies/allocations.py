@@ -1,0 +1,35 @@
+"""A planned test's conditions, with the number of units at each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...models.data.covariates import as_columns
+from ...models.data.life_data import LifeData
+from ...models.predictors.grammar import parse_formula
+
+_UNITS = "units"
+
+
+def allocations(design: Any, formula: str | None) -> dict[str, LifeData]:
+    """Each design by its label, as a row for each unit, grouped by condition. The lives are placeholders."""
+    if design is None or formula is None:
+        raise ValueError("design= and formula= go together: the conditions, and how life depends on them.")
+    if parse_formula(formula).grouping:
+        raise ValueError("simulate cannot draw the effects of (1|group). Give the groups as C(column).")
+    tables = list(design.values()) if isinstance(design, Mapping) else []
+    several = tables and all(isinstance(table, Mapping) or hasattr(table, "columns") for table in tables)
+    return {str(label): _units(table) for label, table in (design if several else {"design": design}).items()}
+
+
+def _units(table: Any) -> LifeData:
+    columns = as_columns(table, "design")
+    if _UNITS not in columns:
+        raise ValueError(f"design needs a column {_UNITS!r}, with the number of units at each condition.")
+    counts = columns.pop(_UNITS)
+    size = max(np.size(column) for column in (counts, *columns.values()))
+    rows = LifeData(np.ones(size), count=counts, group=list(range(size)), covariates=columns)
+    return rows._take(np.repeat(np.arange(len(rows)), rows.count))._with(
+        count=np.ones(rows.n_units, np.int64)
+    )
