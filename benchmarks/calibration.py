@@ -121,7 +121,7 @@ def general_study(model):
                     lognormal(rng, prior[p.name]) if p.positive else rng.normal(p.example, 0.2 / Z)
                 )
             working[p.name] = p.working(truth[p.name])
-        args, hazards = model.arguments(working)[0], rng.exponential(size=UNITS)
+        args, hazards = model.predictors[0].arguments(working), rng.exponential(size=UNITS)
         lives = np.zeros(UNITS)
         for step in 4.0 / 2 ** np.arange(50):  # bisection, as far as the latest censoring time and beyond
             lives += step * (-model.law.log_sf(lives + step, args, NUMPY) < hazards)

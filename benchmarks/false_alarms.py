@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import lifezoo as lz
-from lifezoo.models.core.problem import example_priors
+from lifezoo.models.assembly.judging import example_priors
 from lifezoo.models.zoo import MODELS
 
 DATA = {

@@ -15,7 +15,7 @@ import lifezoo as lz
 from lifezoo.inference.exact import posterior as _exact
 from lifezoo.inference.exact.modes import find_cells
 from lifezoo.models.core.density import Density
-from lifezoo.models.core.quantities import Questions
+from lifezoo.models.core.questions import Questions
 
 
 def even_sample(size: int, shape: float) -> np.ndarray:

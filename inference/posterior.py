@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from ..models.core.closed_forms import Moments
-from ..models.core.problem import Problem
-from ..models.core.quantities import Quantity, Questions
+from ..models.core.quantities import Quantity
+from ..models.core.target import Target
 from ..models.core.verdict import exceeds, missing_moment
 from ..models.numerics.backend import Values
 
@@ -22,7 +22,7 @@ Average = Callable[[Values, np.ndarray], tuple[T, np.ndarray, np.ndarray]]
 class Posterior(ABC):
     """Quantiles, probabilities and densities are on the quantity's working scale; moments are not."""
 
-    problem: Problem
+    target: Target
 
     @abstractmethod
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
@@ -30,6 +30,9 @@ class Posterior(ABC):
 
     @abstractmethod
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray: ...
 
     @abstractmethod
     def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
@@ -60,9 +63,8 @@ class Posterior(ABC):
         )
         return (*map(float, found), *missing)
 
-    def quadratic_estimate(self, name: str) -> float:
-        """E[1/x] / E[1/x**2] for a parameter, or NaN where those do not exist."""
-        inverse = Questions(self.problem).reciprocal(name)
+    def quadratic_estimate(self, inverse: Quantity) -> float:
+        """E[1/x] / E[1/x**2], given 1/x, or NaN where those do not exist."""
         if not exceeds(inverse.tail_index, 2):
             return np.nan
         mean, sd = self.moments(inverse)

@@ -6,6 +6,7 @@ as the truth.
 """
 
 import copy
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -13,9 +14,10 @@ import numpy as np
 from scipy import integrate, optimize, special, stats
 
 import lifezoo as lz
-from lifezoo.models.core.problem import example_priors, judge
+from lifezoo.models.assembly.judging import example_priors, judge
 from lifezoo.models.core.verdict import Improper
 from lifezoo.models.numerics.backend import NUMPY
+from lifezoo.models.parts.predictors import Condition
 from lifezoo.models.verdicts.numerical import UNKNOWN
 
 HAZARDS = np.array([1e-4, 0.01, 0.3, 1.0, 4.0, 15.0])  # cumulative, at the ages where formulas are tried
@@ -103,7 +105,7 @@ def formula_faults(model, points=5):
     faults = {}
     with np.errstate(all="ignore"):
         for values in working_points(model, points):
-            for args in model.arguments(values):
+            for args in [one.arguments(values) for one in model.predictors]:
                 for name, found, true in _formulas(model.law, args):
                     if not np.allclose(found, true, rtol=TOLERANCE, atol=0):
                         faults[name] = f"{found} in place of {true}, at {values}"
@@ -202,17 +204,23 @@ def _orders(model, verdict, values, samples):
     def log_size(x):  # a signed value that overflows is only known to be large
         return np.fmin(np.log(abs(x)), 710) if family.signed else x
 
-    for i, (sample, args) in enumerate(zip(samples, model.arguments(values), strict=True)):
+    for i, (sample, args) in enumerate(
+        zip(samples, [one.arguments(values) for one in model.predictors], strict=True)
+    ):
         if not sample.lifetimes:
             continue
-        if model.repairable:
-            yield "mtbf", -family.log_hazard(sample.data.lower.max(), args), verdict.high["mtbf"]
+        if not model.observation.answers("life"):
+            yield "mtbf", -family.log_hazard(sample.data.lower.max(), args), verdict.mtbf(Condition(sample=i))
         for p in (0.1, 0.9):
-            yield f"life({p})", log_size(family.life(-np.log1p(-p), args)), verdict.life(i, p)
+            yield (
+                f"life({p})",
+                log_size(family.life(-np.log1p(-p), args)),
+                verdict.life(Condition(sample=i), p),
+            )
         for t in (1.1, 4.5):  # within the data and beyond; later ages can draw on values outside the rings
-            yield f"hazard({t})", family.log_hazard(t, args), verdict.hazard(i, t)
+            yield f"hazard({t})", family.log_hazard(t, args), verdict.hazard(Condition(sample=i), t)
         for k in (1, 2):
-            yield f"moment({k})", log_size(family.moment(k, args)), verdict.moment(i, k)
+            yield f"moment({k})", log_size(family.moment(k, args)), verdict.moment(Condition(sample=i), k)
 
 
 def faults_of_verdict(model, data, samples, prior):
@@ -223,8 +231,8 @@ def faults_of_verdict(model, data, samples, prior):
     if verdict and verdict.basis == "unknown":
         yield "not judged"
         return
-    credulous = copy.copy(model)
-    credulous.verdict = lambda *_: UNKNOWN
+    credulous = replace(model, shortcuts=copy.copy(model.shortcuts))
+    credulous.shortcuts.verdict = lambda *_: UNKNOWN
     posterior = Outward(judge(credulous, data, samples, prior))
     if posterior.finite() != bool(verdict):
         yield "called proper" if verdict else "called improper"

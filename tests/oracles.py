@@ -7,7 +7,7 @@ import lifezoo as lz
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.zoo import MODELS
 
-MODELS_OF_LIVES = {name: model for name, model in MODELS.items() if not model.repairable}
+MODELS_OF_LIVES = {name: model for name, model in MODELS.items() if name != "power_law_process"}
 MIXED = lz.LifeData.from_intervals(
     lower=[1.2, 2.5, 3.1, 0.0, 2.0, 4.0, 2.2, 1.5, 0.9, 1.8],
     upper=[1.2, 2.5, 3.1, 1.5, 3.0, np.inf, np.inf, 2.5, np.inf, 1.8],
@@ -62,7 +62,7 @@ class FromSurvival:
 
     def __init__(self, model, values):
         working = {p.name: np.log(values[p.name]) if p.positive else values[p.name] for p in model.parameters}
-        self.family, self.args = model.law, model.arguments(working)[0]
+        self.family, self.args = model.law, model.predictors[0].arguments(working)
 
     def sf(self, t):
         return np.exp(self.family.log_sf(t, self.args, NUMPY))
@@ -114,7 +114,7 @@ def process_log_likelihood(data, shape, scale):
 
 def lead_answer(fit, p):
     """Life quantiles, or for a repairable system the one answer that is also a time."""
-    return fit.mtbf() if MODELS[fit.model].repairable else fit.life(p)
+    return fit.mtbf() if fit.model == "power_law_process" else fit.life(p)
 
 
 def model_log_likelihood(model, data, values):

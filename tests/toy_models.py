@@ -1,25 +1,27 @@
 """Models from outside the zoo, which give nothing but a log survival function, domains and a prior."""
 
-from lifezoo.models.core.law import Law
-from lifezoo.models.core.model import Model, Parameter
+from lifezoo.models.assembly.entry import ZooEntry
+from lifezoo.models.parts.law import Law
+from lifezoo.models.parts.parameter import Parameter
 from lifezoo.models.priors.factors import Kernel, gamma_kernel, normal_kernel
 from lifezoo.models.priors.named import NamedPrior, PriorDensity
 
 
 class GompertzLaw(Law):
+    parameters = (
+        Parameter("shape", "smaller for lives that are more alike", example=0.2),
+        Parameter("scale", "the time in which the failure rate grows e-fold", 1, example=0.6),
+    )
+
     def log_sf(self, t, args, xp):
         log_x = xp.log(t) - args["log_scale"]
         return -xp.capped_exp(args["log_shape"] + xp.capped_exp(log_x) + xp.log_gumbel_cdf(log_x))
 
 
-class Gompertz(Model):
+class Gompertz(ZooEntry):
     name = "toy_gompertz"
     title = "Gompertz: a failure rate that grows exponentially with age"
     law = GompertzLaw()
-    parameters = (
-        Parameter("shape", "smaller for lives that are more alike", example=0.2),
-        Parameter("scale", "the time in which the failure rate grows e-fold", 1, example=0.6),
-    )
     priors = (
         NamedPrior(
             "weak",
@@ -31,22 +33,23 @@ class Gompertz(Model):
 
 
 class CuredLaw(Law):
-    def log_sf(self, t, args, xp):
-        hazard = xp.capped_exp(xp.capped_exp(args["log_b1"]) * (xp.log(t) - args["log_scale"]))
-        return xp.log1p(xp.exp(args["log_fraction"]) * xp.expm1(-hazard))
-
-
-class Cured(Model):
-    """Three parameters, one of them bounded and one named like a B-life."""
-
-    name = "toy_cured"
-    title = "Cured Weibull: only a fraction of units can fail"
-    law = CuredLaw()
     parameters = (
         Parameter("scale", "the age by which 63.2% of that fraction fail", 1),
         Parameter("b1", "the Weibull's shape", example=2.0),
         Parameter("fraction", "the share that can fail", upper=1.0, example=0.6),
     )
+
+    def log_sf(self, t, args, xp):
+        hazard = xp.capped_exp(xp.capped_exp(args["log_b1"]) * (xp.log(t) - args["log_scale"]))
+        return xp.log1p(xp.exp(args["log_fraction"]) * xp.expm1(-hazard))
+
+
+class Cured(ZooEntry):
+    """Three parameters, one of them bounded and one named like a B-life."""
+
+    name = "toy_cured"
+    title = "Cured Weibull: only a fraction of units can fail"
+    law = CuredLaw()
     priors = (
         NamedPrior(
             "weak",
@@ -59,20 +62,21 @@ class Cured(Model):
 
 
 class ExponentiatedWeibullLaw(Law):
-    def log_sf(self, t, args, xp):
-        z = xp.capped_exp(args["log_shape"]) * (xp.log(t) - args["log_scale"])
-        return xp.log1mexp(xp.capped_exp(args["log_power"]) * xp.log_gumbel_cdf(z))
-
-
-class ExponentiatedWeibull(Model):
-    name = "toy_exponentiated_weibull"
-    title = "Exponentiated Weibull: the last of several Weibull lives"
-    law = ExponentiatedWeibullLaw()
     parameters = (
         Parameter("shape", "the Weibull's shape", example=1.5),
         Parameter("power", "the number of lives", example=2.0),
         Parameter("scale", "the Weibull's scale", 1),
     )
+
+    def log_sf(self, t, args, xp):
+        z = xp.capped_exp(args["log_shape"]) * (xp.log(t) - args["log_scale"])
+        return xp.log1mexp(xp.capped_exp(args["log_power"]) * xp.log_gumbel_cdf(z))
+
+
+class ExponentiatedWeibull(ZooEntry):
+    name = "toy_exponentiated_weibull"
+    title = "Exponentiated Weibull: the last of several Weibull lives"
+    law = ExponentiatedWeibullLaw()
     priors = (
         NamedPrior(
             "weak",
@@ -84,4 +88,4 @@ class ExponentiatedWeibull(Model):
     )
 
 
-GOMPERTZ, CURED, EXPONENTIATED_WEIBULL = Gompertz(), Cured(), ExponentiatedWeibull()
+GOMPERTZ, CURED, EXPONENTIATED_WEIBULL = Gompertz().model, Cured().model, ExponentiatedWeibull().model

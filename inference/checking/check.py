@@ -1,21 +1,24 @@
-"""The check: draws against the exact posterior, and the exact posterior against the witness."""
+"""The check: draws against the exact posterior, and that against an independent search for mass."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from html import escape
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy.special import xlogy
 
-from ...models.core.quantities import LOG, Quantity, Questions
+from ...models.core.quantities import LOG, Quantity
+from ...models.core.target import Target
 from ...models.support.threads import cached_property
-from ..exact.posterior import ExactPosterior
+from ..exact.posterior import MOST_PARAMETERS, ExactPosterior
+from ..exact.proposal import pareto_k
 from ..sampling.draws import Draws, representable
 from ..stack import effective_sizes
 from .effects import check_effects
-from .search import importance_sample
+from .search import ImportanceSample, importance_sample
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,9 +28,14 @@ LARGEST_Z = 4.0
 LARGEST_R_HAT = 1.01
 LEAST_ESS = 400
 LARGEST_DIVERGENT_SHARE = 0.01
-WITNESS_Z = 5.0
+SEARCH_Z = 5.0
 _LEAST_LENGTH = 10
-_WITNESS_TAILS = np.array([1e-6, 1e-3, 0.05, 0.5])
+_REFERENCE_SIZE, _LARGEST_PARETO_K = (
+    4000,
+    0.7,
+)  # of an importance sample that stands in for the exact posterior
+_SEARCH_TAILS = np.array([1e-6, 1e-3, 0.05, 0.5])
+Basis = Literal["exact", "independent", "diagnostics"]
 _COLUMNS = ("parameter", "probability", "exact", "sampled", "share_below", "mcse", "z")
 
 
@@ -41,6 +49,9 @@ class Check:
         The verdict; None if there are no draws to judge, or nothing to judge them by.
     message : str
         The verdict in words, with the reasons for a failure.
+    basis : {"exact", "independent", "diagnostics"}
+        What the draws were held against: the exact posterior; an independent importance sample, whose
+        quantiles are then the table's ``exact`` ones; or only R-hat, effective sizes and divergences.
     table : pandas.DataFrame
         For each parameter and probability: the ``exact`` and ``sampled`` quantiles, the share of
         draws below the exact one, that share's Monte Carlo error, and the gap ``z`` in such errors.
@@ -49,6 +60,7 @@ class Check:
     ok: bool | None
     message: str
     _rows: list[tuple[Any, ...]] = field(default_factory=list)
+    basis: Basis = "exact"
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -75,10 +87,11 @@ NOTHING_SAMPLED = Check(None, "No check is needed: this is the exact posterior, 
 
 
 class SearchResult(NamedTuple):
-    """What the witness says of the exact posterior: its fault, if any, and the share that was reached."""
+    """The search's sample, any fault that it found, and its share of the exact posterior's mass."""
 
-    fault: str | None
-    reached: float
+    sample: ImportanceSample
+    fault: str | None = None
+    reached: float = 1.0
 
     @property
     def failure(self) -> Check:
@@ -89,21 +102,39 @@ class SearchResult(NamedTuple):
         )
 
 
-def search_for_mass(exact: ExactPosterior, rng: np.random.Generator) -> SearchResult:
+def search_for_mass(
+    target: Target, exact: ExactPosterior | None, rng: np.random.Generator
+) -> SearchResult | None:
+    """Search independently. With no exact posterior, the result is None unless it can stand in for one."""
+    if len(target.axes) > MOST_PARAMETERS:
+        return None
+    if exact is None:
+        density = target.condensed(4) if target.marginal else target.density
+        sample = importance_sample(target, density, rng, _REFERENCE_SIZE)
+        sound = sample.effective_size >= LEAST_ESS and pareto_k(sample.weights) < _LARGEST_PARETO_K
+        return SearchResult(sample) if sound and not sample.discrepancy else None
+    sample = importance_sample(target, exact.density, rng)
+    if sample.discrepancy:
+        fault = f"the condensed likelihood is off the full data's by {sample.discrepancy:.3g} in its log"
+        return SearchResult(sample, fault)
+    return _against_exact(exact, sample)
+
+
+def _against_exact(exact: ExactPosterior, sample: ImportanceSample) -> SearchResult:
     """Look for a region that holds more mass than the exact posterior allows it.
 
-    The witness's weights are compared in absolute terms, so mass that it misses can raise no alarm.
+    The weights are compared in absolute terms, so mass that the search misses can raise no alarm.
     """
-    problem, testimony = exact.problem, importance_sample(exact.problem, exact.density, rng)
-    top = max(testimony.log_weights.max(), exact.log_evidence)
-    weights, whole = np.exp(testimony.log_weights - top), np.exp(exact.log_evidence - top)
+    target = exact.target
+    top = max(sample.log_weights.max(), exact.log_evidence)
+    weights, whole = np.exp(sample.log_weights - top), np.exp(exact.log_evidence - top)
     regions, allowed, names = [np.ones(weights.size, dtype=bool)], [1.01], ["more mass than it holds"]
-    levels = np.concatenate([_WITNESS_TAILS, 1 - _WITNESS_TAILS])
-    for name in problem.free:
-        quantity = Questions(problem).parameter(name)
-        seen, points = quantity(testimony.values), exact.quantiles(quantity, levels, rough=True)
+    levels = np.concatenate([_SEARCH_TAILS, 1 - _SEARCH_TAILS])
+    for name in target.free:
+        quantity = target.parameter(name)
+        seen, points = quantity(sample.values), exact.quantiles(quantity, levels, rough=True)
         for index, point in enumerate(points):
-            low, tail = index < _WITNESS_TAILS.size, _WITNESS_TAILS[index % _WITNESS_TAILS.size]
+            low, tail = index < _SEARCH_TAILS.size, _SEARCH_TAILS[index % _SEARCH_TAILS.size]
             regions.append(seen < point if low else seen > point)
             allowed.append(exact.most_beyond(tail))
             side = f"{'below' if low else 'above'} {quantity.scale.natural(point):.4g}"
@@ -114,46 +145,56 @@ def search_for_mass(exact: ExactPosterior, rng: np.random.Generator) -> SearchRe
     # A far region's points are a Poisson count. Their deviance is capped, so that it takes four to condemn.
     ratio = np.maximum(found / whole / allowed, 1.0)
     z = np.sqrt(np.minimum(2 * (np.log(ratio) - 1 + 1 / ratio), 6.25)) * found / errors
-    excess = np.where(z > WITNESS_Z, found / allowed, 0.0)
+    excess = np.where(z > SEARCH_Z, found / allowed, 0.0)
     if not excess.any():
-        return SearchResult(None, float(found[0] / whole))
+        return SearchResult(sample, None, float(found[0] / whole))
     worst = int(excess.argmax())
     where = names[worst].format(f"{found[worst] / found[0]:.3g}")
-    return SearchResult(f"an independent search contradicts the exact posterior: it found {where}", 1.0)
+    return SearchResult(sample, f"an independent search contradicts the exact posterior: it found {where}")
 
 
 def prepare(exact: ExactPosterior, size: int) -> None:
     """Find the quantiles that so many draws will be judged by, which `exact` keeps."""
-    for name in exact.problem.free:
-        exact.quantiles_for(size, Questions(exact.problem).parameter(name), PROBABILITIES)
+    for name in exact.target.free:
+        exact.quantiles_for(size, exact.target.parameter(name), PROBABILITIES)
 
 
-def check(draws: Draws, search: SearchResult | None, *, foreign: bool = False) -> Check:
-    """Judge the draws by ArviZ's diagnostics, and by the share that falls below each exact quantile.
+def _reference(
+    draws: Draws, search: SearchResult | None, quantity: Quantity
+) -> tuple[np.ndarray, np.ndarray]:
+    """The quantiles to judge draws by, and how many independent points each is worth."""
+    if draws.exact:
+        return draws.exact.quantiles_for(int(np.prod(draws.shape)), quantity, PROBABILITIES), np.array(np.inf)
+    assert search
+    x, weights, p = quantity(search.sample.values), search.sample.weights, PROBABILITIES
+    quantiles = np.quantile(x, p, weights=weights, method="inverted_cdf")
+    return quantiles, p * (1 - p) / (((x <= quantiles[:, None]) - p[:, None]) ** 2 @ weights**2)
 
-    `foreign` draws were made elsewhere, so they may be few, or of another posterior altogether.
+
+def check(draws: Draws, search: SearchResult | None, probes: Sequence[Quantity] | None = None) -> Check:
+    """Judge the draws by ArviZ's diagnostics, and by the share that falls below each reference quantile.
+
+    Draws that were made elsewhere come with `probes`: functions of several parameters, which show a wrong
+    dependence between right marginals. Such draws may be few, or of another posterior altogether.
     """
-    chains, length = draws.shape
+    (chains, length), foreign = draws.shape, probes is not None
+    basis: Basis = "exact" if draws.exact else "independent" if search else "diagnostics"
     if foreign and (length < _LEAST_LENGTH or chains * length < LEAST_ESS):
         needed = f"{LEAST_ESS} effective draws, in chains of at least {_LEAST_LENGTH}"
-        return Check(
-            False, f"Check FAILED: {chains} by {length} draws are too few to judge. It takes {needed}."
-        )
+        text = f"Check FAILED: {chains} by {length} draws are too few to judge. It takes {needed}."
+        return Check(False, text, basis=basis)
     draws = draws if chains > 1 else _halved(draws)
     faults, rows = _sampler_faults(draws), list[tuple[Any, ...]]()
-    for quantity in draws.free + (_lives(draws) if foreign else []) if draws.exact else []:
-        assert draws.exact is not None
-        sampled, exact = (
-            draws.of(quantity),
-            draws.exact.quantiles_for(chains * length, quantity, PROBABILITIES),
-        )
+    finite = [one for one in probes or () if draws.free[1:] and (np.abs(draws.of(one)) < one.limits[1]).all()]
+    for quantity in draws.free + finite if draws.exact or search else []:
+        sampled, (exact, reference_size) = draws.of(quantity), _reference(draws, search, quantity)
         own = draws.diagnostics.get(quantity.label)
         tail_size = own[2] if own else min(row[2] for row in draws.diagnostics.values())
-        shares, errors, z = _compare(sampled, exact, tail_size)
+        shares, errors, z = _compare(sampled, exact, tail_size, reference_size)
         worst = np.abs(z).argmax()
         if not abs(z[worst]) < LARGEST_Z:
             faults.append(
-                f"{shares[worst]:.2%} of the draws of {quantity.label} lie below its exact "
+                f"{shares[worst]:.2%} of the draws of {quantity.label} lie below its {basis} "
                 f"{100 * PROBABILITIES[worst]:g}% point, {abs(z[worst]):.1f} Monte Carlo errors off"
             )
         if quantity.parameter:
@@ -173,22 +214,39 @@ def check(draws: Draws, search: SearchResult | None, *, foreign: bool = False) -
             else "Use more draws, or a more informative prior"
         )
         way_out = "See that their data, model and prior are this fit's, or draw more" if foreign else way_out
-        return Check(False, f"Check FAILED: {'; '.join(faults)}. Do not trust these draws. {way_out}.", rows)
-    if not (draws.exact and search):
-        return Check(
-            None,
-            "Not checked: the chains' diagnostics are clean, but there is no exact posterior to compare.",
+        text = f"Check FAILED: {'; '.join(faults)}. Do not trust these draws. {way_out}."
+        return Check(False, text, rows, basis)
+    if not search:
+        text = (
+            "Not checked beyond the chains' diagnostics, which are clean: no independent computation of this "
+            "posterior could be made. Diagnostics cannot show mass that every chain missed."
         )
-    partly = f", but reached only {search.reached:.0%} of the mass inside" * (search.reached < 0.5)
-    unseen = " The draws hold no effects to check." * bool(draws.problem.lots and not effect_rows)
-    largest = max(abs(row[-1]) for row in rows)
-    return Check(
-        True,
-        f"Check passed: {len(rows)} quantiles agree with the exact posterior within {largest:.1f} Monte "
-        f"Carlo errors (limit {LARGEST_Z:g}); {draws.divergences} divergences. An independent search found "
-        f"no mass outside it{partly}.{unseen}",
-        rows,
+        return Check(None, text, basis="diagnostics")
+    partly = f", but reached only {search.reached:.0%} of the mass inside" if search.reached < 0.5 else ""
+    outside = f" An independent search found no mass outside it{partly}." if draws.exact else ""
+    unseen = " The draws hold no effects to check." if draws.target.marginal and not effect_rows else ""
+    reference = "the exact posterior" if draws.exact else "an independent importance sample"
+    text = (
+        f"Check passed: {len(rows)} quantiles agree with {reference} within "
+        f"{max(abs(row[-1]) for row in rows):.1f} Monte Carlo errors (limit {LARGEST_Z:g}); "
+        f"{draws.divergences} divergences.{outside}{unseen}"
     )
+    return Check(True, text, rows, basis)
+
+
+def combined(checks: Mapping[Any, Check]) -> Check:
+    """The check of independent components, by label. It passes if each does, on the weakest basis."""
+    if all(one is NOTHING_SAMPLED for one in checks.values()):
+        return NOTHING_SAMPLED
+    rows = [(f"{label}: {name}", *row) for label, one in checks.items() for name, *row in one._rows]
+    basis = max((one.basis for one in checks.values()), key=get_args(Basis).index)
+    if not (
+        others := {label: one for label, one in checks.items() if not one and one is not NOTHING_SAMPLED}
+    ):
+        reference = "exact posterior" if basis == "exact" else "exact posterior or an importance sample"
+        return Check(True, f"Check passed: each mode's draws agree with its {reference}.", rows, basis)
+    ok = False if any(one.ok is False for one in others.values()) else None
+    return Check(ok, " ".join(f"Mode {label}: {one.message}" for label, one in others.items()), rows, basis)
 
 
 def _halved(draws: Draws) -> Draws:
@@ -200,14 +258,8 @@ def _halved(draws: Draws) -> Draws:
     return replace(draws, values=values, statistics=statistics)
 
 
-def _lives(draws: Draws) -> list[Quantity]:
-    """The B10 life, which shows a wrong dependence between parameters whose marginals are right."""
-    life = Questions.typical(draws.problem)[0].named(draws.problem.model.headline)
-    return [life] if draws.free[1:] and (np.abs(draws.of(life)) < life.limits[1]).all() else []
-
-
 def _compare(
-    sampled: np.ndarray, exact: np.ndarray, tail_size: float
+    sampled: np.ndarray, exact: np.ndarray, tail_size: float, reference_size: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     below = (sampled <= exact[:, None, None]) * 1.0
     shares, p = below.mean(axis=(1, 2)), PROBABILITIES
@@ -215,6 +267,7 @@ def _compare(
     size = np.fmin(
         effective_sizes(below, "mean"), np.where(np.minimum(p, 1 - p) < 0.05, tail_size, sampled.size)
     )
+    size = 1 / (1 / size + 1 / reference_size)
     # The root of the binomial deviance stays standard normal with only a few draws in a tail.
     deviance = 2 * size * (xlogy(shares, shares / p) + xlogy(1 - shares, (1 - shares) / (1 - p)))
     return shares, np.sqrt(p * (1 - p) / size), np.sign(shares - p) * np.sqrt(np.maximum(deviance, 0.0))

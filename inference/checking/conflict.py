@@ -1,18 +1,16 @@
 """Whether a prior and the data disagree, whichever of them the posterior follows."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ...models.core.problem import Problem
-from ...models.core.quantities import Questions
+from ...models.core.questions import Questions
 from ...models.numerics.backend import Values
 from ...models.numerics.newton import maximise
 from ...models.priors.factors import Kernel
 from ...models.priors.named import PriorDensity
-from ..exact.modes import informative
 from ..posterior import Posterior
 
 _CHANCE = 0.002  # of so large a disagreement, were the prior right
@@ -30,28 +28,26 @@ class Conflict(NamedTuple):
 def _likelihood_peak(problem: Problem) -> tuple[Problem, Values, float]:
     """The problem with no prior, its likelihood's peak and the height. A weak tether keeps those finite."""
     flat = PriorDensity({parameter.name: Kernel() for parameter in problem.model.parameters})
-    axes, reparameterisation = problem.model.axes(problem.samples, flat)
-    free = replace(problem, prior_density=flat, axes=axes, reparameterisation=reparameterisation)
+    free = problem.under(flat)
     density, (centre, spread) = free.condensed(1), free.guessed({})
 
     def tethered(_: np.ndarray, points: np.ndarray) -> np.ndarray:
-        height = density.log_likelihood(density.values(*np.moveaxis(points, -1, 0)))
+        height = density.likelihood(density.values(*np.moveaxis(points, -1, 0)))
         pull = (((points - centre) / np.maximum(3 * spread, 1.5)) ** 2).sum(axis=-1) / 2
         return np.fmax(height - pull, -np.inf)
 
     values = density.values(*maximise(tethered, centre[None], np.diag(spread)[None]).points[0])
-    return free, values, float(density.log_likelihood(values))
+    return free, values, float(density.likelihood(values))
 
 
-def conflicts(posterior: Posterior) -> list[Conflict]:
+def conflicts(problem: Problem, posterior: Posterior) -> list[Conflict]:
     """The beliefs at odds with the data. What the posterior gives up of each side adds to a chi-square."""
-    problem = posterior.problem
     beliefs = {name: np.array([value]) for name, value in problem.fixed.items()}
-    beliefs |= {name: problem.factors[name].sample for name in informative(problem)}
+    beliefs |= {name: problem.factors[name].sample for name in problem.informative}
     if not beliefs:
         return []
     free, peak, height = _likelihood_peak(problem)
-    typical = np.median(problem.condensed(1).log_likelihood(posterior.points(233)))
+    typical = np.median(problem.condensed(1).likelihood(posterior.points(233)))
     surprise, found = max(2 * (height - typical) - len(problem.axes), 0.0), []
     for name, draws in beliefs.items():
         quantity, alone = Questions(problem).named(name), float(Questions(free).named(name)(peak))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...models.effects.density import PooledDensity, effect_key
-from ...models.predictors.design import label
+from ...models.core.effects import effect_key
+from ...models.parts.predictors import label
 from ..sampling.draws import Draws
 
 _INTEGRALS = 16_000  # the draws are thinned to about this many effects in all
@@ -25,12 +25,12 @@ def _error(by_draw: np.ndarray, variance: float | np.ndarray) -> np.ndarray:
 
 def check_effects(draws: Draws, p: np.ndarray, limit: float) -> tuple[list[str], list[tuple[Any, ...]]]:
     """Faults, and rows of the check's table for the normal scores of all the effects together."""
-    density, lots, design = draws.problem.density, draws.problem.lots, draws.problem.model.design
-    if not (design and isinstance(density, PooledDensity) and effect_key(0) in draws.values):
+    if not ((marginal := draws.target.marginal) and effect_key(0) in draws.values):
         return [], []
+    name, lots = marginal.grouping, marginal.labels
     step = max(int(np.prod(draws.shape)) // max(_INTEGRALS // len(lots), _LEAST_DRAWS), 1)
-    scores = density.scores({name: value[:, ::step].ravel() for name, value in draws.values.items()})
-    name, faults = design.formula.grouping, []
+    scores = marginal.scores({key: value[:, ::step].ravel() for key, value in draws.values.items()})
+    faults = []
     below = (scores[..., None] <= special.ndtri(p)).mean(axis=1)
     shares, errors = below.mean(axis=0), _error(below, p * (1 - p) / len(lots))
     z = (shares - p) / errors

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.assembly.posing import pose
+from ...models.core.effects import MarginalLikelihood
 from ...models.core.problem import Problem
 from ...models.core.recombine import recombined
 from ...models.data.life_data import LifeData
-from ...models.effects.density import PooledDensity
 from ...models.factory.observed import Observed
 from ...models.numerics.backend import Values, shape_of
-from ...models.predictors.design import label, table_of
+from ...models.parts.predictors import label
 from ...models.support.errors import DataError, ImproperPosteriorError
 from ..exact.posterior import ExactPosterior
 from ..stack import leave_one_out
@@ -51,7 +51,7 @@ def _without_one_unit(problem: Problem, row: int) -> Problem:
     except (ImproperPosteriorError, DataError):
         unit = f"survivor at {data.lower[row]:g}" if data._running[row] else f"failure at {data.upper[row]:g}"
         if (design := problem.model.design) and design.formula.columns:
-            columns = table_of(data, design.formula).columns
+            columns = design.columns(data)
             unit += f" ({', '.join(f'{name}={label(c[row].item())}' for name, c in columns.items())})"
         raise ImproperPosteriorError(
             f"Without the {unit} the posterior under {problem.prior} is improper, so it has no leave-one-out "
@@ -86,8 +86,9 @@ def _lone_rows(problem: Problem) -> np.ndarray:
 
 
 def _life_terms(problem: Problem, rows: np.ndarray, values: Values, lifetimes: bool | None) -> np.ndarray:
-    observed, density, sample = Observed(problem, by_unit=False), problem.condensed(1), problem.samples[0]
-    if not isinstance(density, PooledDensity):
+    observed, marginal = Observed(problem, by_unit=False), problem.condensed(1).likelihood
+    sample = problem.samples[0]
+    if not isinstance(marginal, MarginalLikelihood):
         return observed.log_likelihood(values, lifetimes=lifetimes, rows=rows)
     # One unit moves a small lot's effect too far for importance sampling, so that effect is integrated out.
     terms, small = (
@@ -96,7 +97,7 @@ def _life_terms(problem: Problem, rows: np.ndarray, values: Values, lifetimes: b
     )
     small |= rows.size == 1
     if small.any():
-        terms[..., small] = density.left_out(values, sample, rows[small])
+        terms[..., small] = marginal.left_out(values, sample, rows[small])
     if not small.all():
         terms[..., ~small] = observed.log_likelihood(values, rows=rows[~small])
     return terms

@@ -1,29 +1,31 @@
-"""The witness: a second search for the posterior's mass, which is told nothing by the exact engine.
+"""An independent search for the posterior's mass, by adaptive importance sampling (population Monte Carlo).
 
-Islands of Student-t points start from the prior and from the data. Each moves to its own importance
-weights, flattened so that it can travel, until it settles on a mode. Fresh points from all the islands
-then estimate the mass of any region without bias. It has its own coordinates and Jacobian, and only the
-formulas of the prior and the likelihood in common with the engines.
+Student-t proposals start from the prior and from the data. Each is refitted to its own importance weights,
+which are clipped so that it can travel, until it settles on a mode. Fresh points from the mixture of them all
+then estimate the mass of any region without bias. The search has its own coordinates and Jacobian, and only
+the formulas of the prior and the likelihood in common with the engines.
 
-In three or more dimensions weights are too uneven to steer by. There the islands climb by Newton's method
-instead, the one routine that is then shared, and each summit is strung out along the first axis.
+In three or more dimensions the weights are too uneven to steer by. There the proposals move by Newton's
+method, the one routine that is then shared, and each maximum gets a row of proposals along the first axis.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, lgamma, log, pi
 
 import numpy as np
 from scipy import special
 
 from ...models.core.density import Density
-from ...models.core.problem import Problem
+from ...models.core.target import Target
 from ...models.numerics.backend import NUMPY, Array, Values
 from ...models.numerics.newton import maximise, maximise_slices
 
 _FREEDOM = 4.0
 _MOST_MOVES = 60
-_POINTS = 1200
+_POINTS, _MOST_ROUNDS = 1200, 12
+_VERIFIED = 12  # points of each of two kinds at which a condensed likelihood is held against the full one
+_TOLERATED = 0.05  # the relative change of mass that condensing may make
 _WIDENING = 1.2
 _MOST_STRINGS, _LONGEST_STRING = 6, 60
 _FALL = 16.0  # a string ends where a slice holds this much less than the heaviest, in logs
@@ -32,10 +34,24 @@ _SCOUTS = 6  # islands that start at single draws of a prior, in case it has sev
 
 @dataclass(frozen=True, eq=False)
 class ImportanceSample:
-    """Points, and log weights whose exponentials sum to an estimate of the unnormalised posterior's mass."""
+    """Points, and log weights whose exponentials sum to an estimate of the unnormalised posterior's mass.
+
+    Attributes
+    ----------
+    discrepancy : the worst error of a condensed likelihood that the full data show, where it matters.
+    """
 
     values: Values
     log_weights: np.ndarray
+    discrepancy: float
+
+    @property
+    def weights(self) -> np.ndarray:
+        return special.softmax(self.log_weights)
+
+    @property
+    def effective_size(self) -> float:
+        return float(np.nan_to_num(1 / (self.weights**2).sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +67,8 @@ class _Space:
             return value
         return (np.log(value - low) if low > -inf else 0.0) - (np.log(high - value) if high < inf else 0.0)
 
-    def at(self, points: np.ndarray) -> tuple[Values, np.ndarray]:
-        """The parameters at points whose last axis runs over the coordinates, and the log density there."""
+    def values(self, points: np.ndarray) -> tuple[Values, np.ndarray]:
+        """The parameters at points whose last axis runs over the coordinates, and the log Jacobian."""
         free, total = {}, np.zeros(points.shape[:-1])
         for axis, y in zip(self.density.axes, np.moveaxis(points, -1, 0), strict=True):
             low, high = axis.range
@@ -64,20 +80,19 @@ class _Space:
                 total += y if low > -inf else -y
             else:
                 free[axis.name] = y
-        values = self.density.complete(free)
-        total += sum(self.density.log_prior_parts(values, NUMPY).values()) + self.density.log_likelihood(
-            values
-        )
-        return values, np.where(total < inf, total, -inf)
+        return self.density.complete(free), total
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        values, total = self.values(points)
+        total += sum(self.density.log_prior_parts(values, NUMPY).values()) + self.density.likelihood(values)
+        return np.where(total < inf, total, -inf)
 
 
-def _first_islands(
-    problem: Problem, space: _Space, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+def _first_islands(target: Target, space: _Space, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Centres and spreads: at the data, at each proper prior with the rest left wide, and at them all."""
     guesses = []
-    for index, axis in enumerate(problem.axes):
-        value, spread = problem.model.guess(problem.samples, axis.name, problem.fixed)
+    for index, axis in enumerate(target.axes):
+        value, spread = target.guess(axis.name, target.fixed)
         centre = space.place(index, np.float64(value))
         guesses.append(
             (centre, spread * (axis.unit if centre == value else 1)) if abs(centre) < inf else (0, 2)
@@ -91,8 +106,8 @@ def _first_islands(
         moved[:, list(held)] = np.transpose(list(held.values()))
         return moved[0], moved[1]
 
-    for index, axis in enumerate(problem.axes):
-        factor = problem.factors.get(axis.name)
+    for index, axis in enumerate(target.axes):
+        factor = target.factors.get(axis.name)
         draws = space.place(index, factor.sample[::10]) if factor else np.empty(0)
         if (draws := draws[np.isfinite(draws)]).size < 20:
             continue
@@ -101,7 +116,7 @@ def _first_islands(
         islands += [beside({index: everywhere[index]}, width) for width in (spread, wide, 2 * wide)]
         for rank in rng.integers(4, draws.size - 4, _SCOUTS * bool(factor and factor.landmarks())):
             islands.append(beside({index: (draws[rank], draws[rank + 4] - draws[rank - 4])}, wide))
-    if problem.model.definition:  # a user's law can have modes of its own, anywhere
+    if target.multimodal:
         islands += [(centre + 4 * rng.standard_normal(centre.size), wide) for _ in range(2 * _SCOUTS)]
     if len(everywhere) > 1:
         islands.append(beside(everywhere, wide))
@@ -128,7 +143,9 @@ def _settle(space: _Space, centres: np.ndarray, scales: np.ndarray, rng: np.rand
     masses, moving = np.full(count, -inf), np.arange(count)
     for move in range(_MOST_MOVES):
         z = _student(rng, (moving.size, points, size))
-        logs = space.at(centres[moving, None] + z @ scales[moving].mT)[1] - _log_student(z, scales[moving])
+        logs = space.log_density(centres[moving, None] + z @ scales[moving].mT) - _log_student(
+            z, scales[moving]
+        )
         ranked = np.sort(logs, axis=1)
         top = np.maximum(ranked[:, -1:], -1e300)
         weights = np.exp(logs - top)
@@ -153,10 +170,7 @@ def _strings(
     space: _Space, centres: np.ndarray, scales: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Climb from the islands. Return the centres, roots and log masses of a string through each summit."""
-
-    def f(points: np.ndarray) -> np.ndarray:
-        return space.at(points)[1]
-
+    f = space.log_density
     starts = centres + (scales @ rng.standard_normal((*centres.shape, 1)))[..., 0] / 2
     maxima = maximise(lambda _, points: f(points), starts, scales, 200, 0.01)
     strings: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
@@ -201,21 +215,53 @@ def _string(
     return centres[kept], scales[kept] / _WIDENING, masses[kept] + np.log(step[0])
 
 
-def importance_sample(problem: Problem, density: Density, rng: np.random.Generator) -> ImportanceSample:
-    """Look for the posterior's mass. `density` is the problem's own, or the same with its data condensed."""
+def _discrepancy(whole: Density, condensed: Density, values: Values, log_shares: np.ndarray) -> float:
+    """The largest error in the log likelihood among the points whose share of the mass it changes much."""
+    full = whole.likelihood(values)
+    errors = np.nan_to_num(full - condensed.likelihood(values))
+    change = np.abs(np.exp(log_shares + errors) - np.exp(log_shares))
+    return float(
+        np.abs(errors)[(change > _TOLERATED) & (np.abs(errors) > 1e-12 * np.abs(full))].max(initial=0)
+    )
+
+
+def importance_sample(
+    target: Target, density: Density, rng: np.random.Generator, size: int = 0
+) -> ImportanceSample:
+    """Look for the posterior's mass, and draw until the points are worth `size` independent ones or so.
+
+    `density` is the target's own, or the same with its data condensed.
+    """
     space = _Space(density)
-    centres, scales = _first_islands(problem, space, rng)
-    if len(problem.axes) > 2:
+    centres, scales = _first_islands(target, space, rng)
+    if len(target.axes) > 2:
         centres, scales, masses = _strings(space, centres, scales, rng)
     else:
         masses = _settle(space, centres, scales, rng)
     # Even a very light mode gets points, since it can rule a mean.
     worth = np.flatnonzero(masses >= masses.max() - 30)
-    centres, scales = centres[worth], _WIDENING * scales[worth]
-    each = max(_POINTS * max(centres.shape[1] // 2, 1) // worth.size, 150)
-    z = _student(rng, (worth.size, each, centres.shape[1]))
-    points = (centres[:, None] + z @ scales.mT).reshape(-1, centres.shape[1])
-    standardised = (points - centres[:, None]) @ np.linalg.inv(scales).mT
-    proposal = np.logaddexp.reduce(_log_student(standardised, scales), axis=0) + log(each)
-    values, heights = space.at(points)
-    return ImportanceSample(values, np.fmax(heights - proposal, -inf))
+    kept, scales = centres[worth, None], _WIDENING * scales[worth]
+    each, inverses = max(_POINTS * max(centres.shape[1] // 2, 1) // worth.size, 150), np.linalg.inv(scales).mT
+    points, logs = np.empty((0, centres.shape[1])), np.empty(0)
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        fresh = (kept + _student(rng, (worth.size, each, centres.shape[1])) @ scales.mT).reshape(
+            -1, centres.shape[1]
+        )
+        proposal = np.logaddexp.reduce(_log_student((fresh - kept) @ inverses, scales), axis=0) + log(each)
+        points, logs = (
+            np.vstack([points, fresh]),
+            np.append(logs, np.fmax(space.log_density(fresh) - proposal, -inf)),
+        )
+        found = ImportanceSample(space.values(points)[0], logs - log(rounds), 0.0)
+        if found.effective_size >= size:
+            break
+    if density.likelihood is target.likelihood or logs.max() == -inf:
+        return found
+    # The full data are evaluated at points drawn by weight, and wherever the proposals came to rest.
+    drawn, rested = (
+        rng.choice(logs.size, _VERIFIED, p=found.weights),
+        rng.permutation(masses.size)[:_VERIFIED],
+    )
+    values = space.values(np.vstack([points[drawn], centres[rested]]))[0]
+    log_shares = np.append(np.zeros(_VERIFIED), masses[rested] - masses.max())
+    return replace(found, discrepancy=_discrepancy(target.density, density, values, log_shares))

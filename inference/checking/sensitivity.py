@@ -44,7 +44,7 @@ def _on_fair_scale(points: np.ndarray, asked: Asked, levels: np.ndarray) -> tupl
     # Working values stay apart where the points themselves have rounded to 0, 1 or infinity.
     working = np.array(
         [
-            np.log(row) if q.parameter in posterior.problem.fixed else posterior.quantiles(q, levels)
+            np.log(row) if q.parameter in posterior.target.fixed else posterior.quantiles(q, levels)
             for row, (posterior, q) in zip(points, asked, strict=True)
         ]
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...models.core.density import Density
-from ...models.core.problem import Problem
+from ...models.core.target import Target
 from ...models.numerics.backend import Values
 from ...models.support.threads import cached_property
 from .modes import Leads
@@ -150,14 +150,14 @@ class Stack:
         return Stack(tuple(grid.finer for grid in self.grids), self.shares)
 
 
-def outer_marks(problem: Problem) -> np.ndarray:
+def outer_marks(target: Target) -> np.ndarray:
     """The first coordinate's landmarks and kinks."""
-    return landmarks(problem, problem.axes[0], problem.kinks)
+    return landmarks(target, target.axes[0], target.kinks)
 
 
-def tabulate(problem: Problem, density: Density, leads: Leads) -> tuple[Panels, Grid, float]:
+def tabulate(target: Target, density: Density, leads: Leads) -> tuple[Panels, Grid, float]:
     """Integrate a posterior. Return its first marginal, its grid and the estimated relative error."""
-    slices = slices_of(problem, density, leads)
+    slices = slices_of(target, density, leads)
     visited: list[tuple[np.ndarray, ...]] = []
 
     def marginal(_: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -167,12 +167,14 @@ def tabulate(problem: Problem, density: Density, leads: Leads) -> tuple[Panels, 
     def rough(_: np.ndarray, u: np.ndarray) -> np.ndarray:
         return slices.rough(u.ravel()).reshape(u.shape)
 
-    line = integrate(marginal, *guesses(problem, leads, 0, {}, 1), outer_marks(problem), rough)
+    line = integrate(marginal, *guesses(target, leads, 0, {}, 1), outer_marks(target), rough)
     u, log_integral, errors, table = map(np.concatenate, zip(*visited, strict=True))
     order = np.argsort(u, kind="stable")
     rows = order[np.searchsorted(u[order], nodes_of(line.left, line.right).ravel())]
     grid = Grid(density, slices, line.left, line.right, log_integral[rows], table[rows])
     counted = grid.row_weights > 1e-14
-    rounding = density.entry_rounding(density.values(grid.u, grid.table[:, grid.table.shape[1] // 2]))
+    rounding = density.likelihood.entry_rounding(
+        density.values(grid.u, grid.table[:, grid.table.shape[1] // 2])
+    )
     error = line.error[0] + (errors[rows] + rounding)[counted] @ grid.row_weights[counted]
     return line, grid, float(error) if np.isfinite(line.log_integral[0]) else np.inf

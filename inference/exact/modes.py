@@ -13,11 +13,10 @@ import numpy as np
 from scipy import special
 
 from ...models.core.density import Axis, Density
-from ...models.core.problem import Problem
+from ...models.core.target import Target
 from ...models.numerics.backend import NUMPY
 from ...models.numerics.newton import Maxima, Surface, maximise, maximise_slices
 from ...models.priors.factors import Factor
-from ...models.priors.named import OWN
 
 _POWERS_FROM_DATA = (1e-5, 0.03, 30.0)
 _POWERS_FROM_PRIOR = (1e4, 10.0, 0.1)
@@ -64,22 +63,6 @@ class Cell:
     depth: float = np.inf
 
 
-def informative(problem: Problem) -> list[str]:
-    """The free quantities whose prior can pull against the data."""
-    return [name for name, f in problem.factors.items() if name not in problem.fixed and f.informative]
-
-
-def _conjugate(problem: Problem) -> bool:
-    return len(problem.axes) == 2 and problem.model.conditional(problem, problem.condensed(1)) is not None
-
-
-def may_have_modes(problem: Problem) -> bool:
-    """Whether a search is needed. Named priors that leave a gamma in each slice have one mode."""
-    if problem.model.definition:
-        return True
-    return bool(informative(problem)) and (problem.prior.name == OWN or not _conjugate(problem))
-
-
 @lru_cache(maxsize=64)
 def peaks_of(factor: Factor) -> tuple[tuple[float, float], ...]:
     """The working value and spread of each peak of a prior factor that its draws reach, highest first."""
@@ -101,7 +84,7 @@ def _tempered(density: Density, names: list[str], powers: np.ndarray) -> Surface
     def surface(climbers: np.ndarray, points: np.ndarray) -> np.ndarray:
         values, log_jacobian = density.unpack(tuple(np.moveaxis(points, -1, 0)), NUMPY)
         parts = density.log_prior_parts(values, NUMPY)
-        total = log_jacobian + density.log_likelihood(values)
+        total = log_jacobian + density.likelihood(values)
         for name, part in parts.items():
             total = total + (part * powers[climbers, None] if name in names else part)
         return np.where(total < np.inf, total, -np.inf) + np.zeros(points.shape[:-1])
@@ -109,31 +92,31 @@ def _tempered(density: Density, names: list[str], powers: np.ndarray) -> Surface
     return surface
 
 
-def _scattered(problem: Problem) -> list[np.ndarray]:
+def _scattered(target: Target) -> list[np.ndarray]:
     """Starts around the model's guess. In half of them, the last axis is guessed from the others."""
-    rng, (centres, spreads) = np.random.default_rng(0), problem.guessed({})
+    rng, (centres, spreads) = np.random.default_rng(0), target.guessed({})
     steps = np.tile(np.outer(_SCATTER, [-1, 1]).ravel(), centres.size)
     points = centres + np.column_stack([rng.permutation(steps) for _ in centres])
     starts = [np.array([point, spreads]) for point in points]
     for point in points if centres.size > 1 else ():
-        others = zip(problem.axes[:-1], point, spreads, strict=False)
-        starts.append(problem.guessed({axis.name: (axis.value(u, NUMPY)[0], sd) for axis, u, sd in others}))
+        others = zip(target.axes[:-1], point, spreads, strict=False)
+        starts.append(target.guessed({axis.name: (axis.value(u, NUMPY)[0], sd) for axis, u, sd in others}))
     return starts
 
 
-def _search(problem: Problem, density: Density) -> tuple[Maxima, Maxima]:
+def _search(target: Target, density: Density) -> tuple[Maxima, Maxima]:
     """The summits of the posterior, and the path's ends at the prior's peaks."""
-    names = informative(problem)
-    peaks = {axis.name: peaks_of(problem.factors[axis.name]) for axis in problem.axes if axis.name in names}
+    names = target.informative
+    peaks = {axis.name: peaks_of(target.factors[axis.name]) for axis in target.axes if axis.name in names}
     pinned = [{name: peak} for name, own in peaks.items() for peak in own]
     if len(together := {name: own[0] for name, own in peaks.items() if own}) > 1:
         pinned.append(together)
-    origins: list[tuple[np.ndarray, tuple[float, ...]]] = [(problem.guessed({}), _POWERS_FROM_DATA)]
-    origins += [(problem.guessed(given), _POWERS_FROM_PRIOR) for given in pinned]
-    origins += [(start, (1.0,)) for start in (_scattered(problem) if problem.model.definition else ())]
+    origins: list[tuple[np.ndarray, tuple[float, ...]]] = [(target.guessed({}), _POWERS_FROM_DATA)]
+    origins += [(target.guessed(given), _POWERS_FROM_PRIOR) for given in pinned]
+    origins += [(start, (1.0,)) for start in (_scattered(target) if target.multimodal else ())]
     points, spreads = np.array([origin for origin, powers in origins for _ in powers]).swapaxes(0, 1)
     powers = np.concatenate([powers for _, powers in origins])
-    scales = spreads[:, None] * np.eye(len(problem.axes))
+    scales = spreads[:, None] * np.eye(len(target.axes))
     path = maximise(_tempered(density, names, powers), points, scales, 25, 0.05)
     posterior = _tempered(density, [], powers)
     ends = Maxima(path.points, posterior(np.arange(powers.size), path.points[:, None])[:, 0], scales)
@@ -189,17 +172,18 @@ def _divide(
     return [(box, depth)]
 
 
-def find_cells(problem: Problem) -> list[Cell]:
+def find_cells(target: Target) -> list[Cell]:
     """Boxes that together cover every parameter value, with at most one weighty mode in each."""
-    axes = problem.axes
-    if not may_have_modes(problem):
+    axes = target.axes
+    if not target.may_have_modes:
         return [Cell(axes, NO_LEADS)]
-    density, cuttable = problem.condensed(1), range(1 if _conjugate(problem) else len(axes))
-    maxima, ends = _search(problem, density)
+    density = target.condensed(1)
+    cuttable = range(1 if len(axes) == 2 and target.conditional(density) else len(axes))
+    maxima, ends = _search(target, density)
     surface = _tempered(density, [], np.empty(0))
     modes = _distinct(maxima, surface)
-    if problem.condensed_locally and modes.heights.size > 1:  # only the whole likelihood can weigh them
-        surface = _tempered(problem.density, [], np.empty(0))
+    if target.condensed_locally and modes.heights.size > 1:  # only the whole likelihood can weigh them
+        surface = _tempered(target.density, [], np.empty(0))
         modes = _distinct(maximise(surface, modes.points, modes.scales), surface)
     heaviest = modes.log_integrals.max(initial=-np.inf)
     places = Maxima(*map(np.concatenate, zip(modes, ends, strict=True)))

@@ -21,7 +21,7 @@ def far_flung(posterior: Part, quantity: Quantity, count: int) -> bool:
     light = posterior.cell.leads.take(posterior.cell.leads.log_shares <= -LIGHT)
     if not light.log_shares.size:
         return False
-    names = (axis.name for axis in posterior.problem.axes)
+    names = (axis.name for axis in posterior.target.axes)
     working = quantity(posterior.density.complete(dict(zip(names, light.values.T, strict=True))))
     quartiles = posterior.quantiles(quantity, np.array([0.25, 0.75]), rough=True)
     if quantity.scale is LOG:

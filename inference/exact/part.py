@@ -7,8 +7,8 @@ import numpy as np
 
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
-from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
+from ...models.core.target import Target
 from ...models.numerics.backend import Array, Backend, Values
 from ..posterior import Average, T
 from .modes import Cell
@@ -37,9 +37,9 @@ class Part(Protocol):
     """One cell as a distribution of its own. Its questions are those of `Posterior`."""
 
     cell: Cell
-    problem: Problem  # over the cell's axes
+    target: Target  # over the cell's axes
 
-    def __init__(self, problem: Problem, cell: Cell) -> None:
+    def __init__(self, target: Target, cell: Cell) -> None:
         """Integrate the cell, or raise ConvergenceError."""
 
     @property
@@ -94,8 +94,8 @@ class Part(Protocol):
 
 def same_shape(whole: Density, condensed: Density, values: Values, allowed: float = 1e-5) -> bool:
     """Whether the two log likelihoods agree at these values."""
-    full = whole.log_likelihood(values)
-    return bool(np.abs(full - condensed.log_likelihood(values)).max() < allowed + 1e-14 * np.abs(full).max())
+    full = whole.likelihood(values)
+    return bool(np.abs(full - condensed.likelihood(values)).max() < allowed + 1e-14 * np.abs(full).max())
 
 
 def has_shelf(tails: np.ndarray) -> bool:

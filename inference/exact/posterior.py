@@ -9,8 +9,8 @@ from scipy import special
 
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
-from ...models.core.problem import Problem
 from ...models.core.quantities import LINEAR, Quantity
+from ...models.core.target import Target
 from ...models.numerics.backend import Values
 from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ...models.support.threads import cached_property
@@ -28,25 +28,25 @@ _USUAL_TAIL = 0.025
 class ExactPosterior(Posterior):
     """Nothing is integrated until a question needs it. Callers silence floating-point warnings."""
 
-    def __init__(self, problem: Problem, *, closed_forms: bool = True) -> None:
-        if len(problem.axes) > MOST_PARAMETERS:
-            raise ValueError(
-                f"This {problem.model.name} model has {len(problem.axes)} free parameters, and a posterior "
-                f"can be verified for at most {MOST_PARAMETERS}. Use fewer terms, or fix some parameters."
+    def __init__(self, target: Target, *, closed_forms: bool = True) -> None:
+        if len(target.axes) > MOST_PARAMETERS:
+            raise ConvergenceError(
+                f"There is no exact method for {target}: it has {len(target.axes)} dimensions, and the "
+                f"limit is {MOST_PARAMETERS}. Use method='nuts', or fewer terms."
             )
-        self.problem = problem
-        self.engine: type[Part] = Quadrature if len(problem.axes) <= 2 and not problem.lots else Sobol
-        self.laws = problem.model.closed_forms(problem) if closed_forms else {}
+        self.target = target
+        self.engine: type[Part] = Quadrature if len(target.axes) <= 2 and not target.marginal else Sobol
+        self.closed_forms = target.closed_forms() if closed_forms else {}
 
     @property
     def closed(self) -> bool:
         """Whether every free parameter's marginal is a closed form."""
-        return len(self.laws) == len(self.problem.axes)
+        return len(self.closed_forms) == len(self.target.axes)
 
     @cached_property
     def parts(self) -> list[Part]:
         """A part for each mode, heaviest first."""
-        parts = [self.engine(self.problem, cell) for cell in find_cells(self.problem)]
+        parts = [self.engine(self.target, cell) for cell in find_cells(self.target)]
         return sorted(parts, key=lambda part: -part.log_evidence)
 
     def integrate(self) -> None:
@@ -68,8 +68,8 @@ class ExactPosterior(Posterior):
     def density(self) -> Density:
         """The problem's density, with large samples condensed as far as every part allows."""
         densities = (part.density for part in self.parts)
-        finest = max(densities, key=lambda one: sum(b.time.size for terms in one.terms for b in terms))
-        return replace(finest, axes=self.problem.axes)
+        finest = max(densities, key=lambda one: one.likelihood.size)
+        return replace(finest, axes=self.target.axes)
 
     @property
     def error(self) -> float:
@@ -104,8 +104,8 @@ class ExactPosterior(Posterior):
         return {}
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
-        if quantity.parameter in self.laws:
-            return self.laws[quantity.parameter].quantiles(p)
+        if quantity.parameter in self.closed_forms:
+            return self.closed_forms[quantity.parameter].quantiles(p)
         if len(self.parts) == 1:
             return self.parts[0].quantiles(quantity, p, rough=rough)
         tail = float(np.minimum(p, 1 - p).min(initial=_USUAL_TAIL))
@@ -125,8 +125,8 @@ class ExactPosterior(Posterior):
         return np.where(np.isnan(root.x), np.where(root.f_bracket[0] >= 0, *ends), root.x)
 
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
-        if quantity.parameter in self.laws:
-            return self.laws[quantity.parameter].cdf(x)
+        if quantity.parameter in self.closed_forms:
+            return self.closed_forms[quantity.parameter].cdf(x)
         return self._mixed_cdf(quantity, x, _USUAL_TAIL)
 
     def _weighed(self, tail: float) -> Iterator[tuple[Part, bool]]:
@@ -139,8 +139,8 @@ class ExactPosterior(Posterior):
 
     def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
         """The density on the working scale."""
-        if quantity.parameter in self.laws:
-            return self.laws[quantity.parameter].pdf(x)
+        if quantity.parameter in self.closed_forms:
+            return self.closed_forms[quantity.parameter].pdf(x)
         return self.shares @ [part.pdf(quantity, x, rough=rough) for part in self.parts]
 
     def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
@@ -183,8 +183,8 @@ class ExactPosterior(Posterior):
         return not self.closed and (len(self.parts) > 1 or far_flung(self.parts[0], quantity, 2))
 
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
-        if quantity.parameter in self.laws:
-            return self.laws[quantity.parameter].moments()
+        if quantity.parameter in self.closed_forms:
+            return self.closed_forms[quantity.parameter].moments()
         found = mixed_moments([part.moments(quantity, count) for part in self.parts], self.shares)
         if self._possible(quantity, found[0], found[1] if count > 1 else np.inf):
             return found
@@ -201,7 +201,7 @@ class ExactPosterior(Posterior):
 
     def sheets(self, z: np.ndarray) -> list[tuple[float, Values]]:
         pairs = zip(self.shares, self.parts, strict=True)
-        return [(share, part.at_scores(z)) for share, part in pairs if len(self.problem.axes) == 2]
+        return [(share, part.at_scores(z)) for share, part in pairs if len(self.target.axes) == 2]
 
     def at_scores(self, z: np.ndarray) -> Values:
         """The parameters for standard normal points. The first score also chooses the part."""
@@ -224,11 +224,11 @@ class ExactPosterior(Posterior):
         try:
             return self.at_scores(z)
         except ConvergenceError:
-            if not self.closed or len(self.laws) > len(z):
+            if not self.closed or len(self.closed_forms) > len(z):
                 raise
             # Closed forms hold where quadrature cannot reach.
-            laws = zip(self.laws.items(), special.ndtr(z), strict=False)
-            return self.problem.fixed | {name: law.quantiles(p) for (name, law), p in laws}
+            laws = zip(self.closed_forms.items(), special.ndtr(z), strict=False)
+            return self.target.fixed | {name: law.quantiles(p) for (name, law), p in laws}
 
     def modes(self) -> list[tuple[float, Values]]:
         """The probability and the middle of each mode that a real valley sets apart."""

@@ -1,4 +1,4 @@
-"""The exact posterior of a system: the product of its modes' independent posteriors.
+"""The product of independent exact posteriors, such as those of a system's failure modes.
 
 Scrambled Sobol points are carried through each mode's own quantiles, so all weigh the same. From there on
 `Sobol` serves: independent scramblings give each answer's error, and it takes points until that is small.
@@ -12,13 +12,12 @@ from itertools import starmap
 import numpy as np
 from scipy import special
 
-from ...models.assembly.joint import Combined, SystemQuestions
 from ...models.core.closed_forms import Moments
-from ...models.core.problem import Problem
 from ...models.core.quantities import PROBABILITY, Quantity
+from ...models.core.target import Target
 from ...models.core.verdict import exceeds
-from ...models.laws.series import joined, own
 from ...models.numerics.backend import Values
+from ...models.parts.law import joined, own
 from ...models.support.errors import PosteriorWarning
 from ...models.support.threads import cached_property
 from .moments import moments_on_nodes
@@ -85,7 +84,7 @@ class _Searched(ExactPosterior):
     """The product as a search sees it. Far tails that are only passed through need no warning."""
 
     def __init__(self, whole: _Whole) -> None:
-        self.laws, self.parts, self._whole = {}, [whole], whole
+        self.closed_forms, self.parts, self._whole = {}, [whole], whole
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         return self._whole.fine(quantity).quantiles(p)
@@ -104,10 +103,11 @@ def _of_product(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 class Product(ExactPosterior):
-    """The posterior of a problem from `system_of`, from those of its modes in the same order."""
+    """The posterior of a target that factorises. `probes` are the quantities that its error is stated for."""
 
-    def __init__(self, problem: Problem, modes: Sequence[ExactPosterior]) -> None:
-        self.problem, self.engine, self.laws = problem, Sobol, {}
+    def __init__(self, target: Target, modes: Sequence[ExactPosterior], probes: Sequence[Quantity]) -> None:
+        self.probes = probes
+        self.target, self.engine, self.closed_forms = target, Sobol, {}
         self.factors, self._points = modes, _Points(modes)
         self._whole = _Whole(self._points)
 
@@ -121,12 +121,12 @@ class Product(ExactPosterior):
 
     @cached_property
     def error(self) -> float:
-        """That of the B10 and median lives, with what a mode's own quasi-Monte Carlo adds."""
-        ours = max(self._whole.error_of(SystemQuestions(self.problem).life(p)) for p in (0.1, 0.5))
+        """That of the probes, with what a mode's own quasi-Monte Carlo adds."""
+        ours = max(map(self._whole.error_of, self.probes))
         return float(np.linalg.norm([ours, *(mode.error for mode in self.factors if mode.engine is Sobol)]))
 
     def _terms(self, quantity: Quantity) -> list[tuple[ExactPosterior, Quantity]]:
-        return list(zip(self.factors, quantity.terms, strict=True)) if isinstance(quantity, Combined) else []
+        return [(self.factors[i], term) for i, term in quantity.parts.terms.items()] if quantity.parts else []
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if len(terms := self._terms(quantity)) == 1:
@@ -146,9 +146,9 @@ class Product(ExactPosterior):
         terms = self._terms(quantity)
         if len(terms) == 1:
             return terms[0][0].finite_moments(terms[0][1], count)
-        if isinstance(quantity, Combined) and quantity.rule != "least":
+        if quantity.parts and quantity.parts.rule != "least":
             each = (_central(mode.finite_moments(term, count), count) for mode, term in terms)
-            mean, variance, third = reduce(np.add if quantity.rule == "sum" else _of_product, each)
+            mean, variance, third = reduce(np.add if quantity.parts.rule == "sum" else _of_product, each)
             return mean, np.sqrt(variance), third / variance**1.5
         bounded = quantity.scale is PROBABILITY  # it has no tail to reach, and stretching wastes points
         for power, stretch in _MOMENT_TRIALS:
@@ -167,7 +167,7 @@ class Product(ExactPosterior):
 
     def _reach(self, quantity: Quantity, count: int, values: Values, nodes: Nodes) -> bool:
         """Whether the nodes miss nothing remote, since they give the moments of something greater."""
-        if not isinstance(quantity, Combined) or not (quantity.remote or self.far_flung(quantity)):
+        if not quantity.parts or not (quantity.remote or self.far_flung(quantity)):
             return True
 
         def reached(place: int, bound: Quantity) -> bool:
@@ -177,8 +177,11 @@ class Product(ExactPosterior):
             theirs = self.factors[place].finite_moments(bound, count)
             return np.allclose(ours[:count], theirs[:count], rtol=0.02, atol=0)
 
-        return any(starmap(reached, enumerate(quantity.terms))) or (
-            bool(quantity.ceilings) and all(starmap(reached, enumerate(quantity.ceilings)))
+        _, terms, ceilings = quantity.parts
+        return (
+            any(starmap(reached, terms.items()))
+            or bool(ceilings)
+            and all(starmap(reached, enumerate(ceilings)))
         )
 
     def sheets(self, z: np.ndarray) -> list[tuple[float, Values]]:

@@ -10,8 +10,8 @@ from scipy import special
 
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
-from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
+from ...models.core.target import Target
 from ...models.numerics.backend import Values
 from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ...models.support.threads import cached_property
@@ -109,23 +109,23 @@ class Quadrature:
 
     effective_points = np.inf
 
-    def __init__(self, problem: Problem, cell: Cell) -> None:
-        self.cell, self._whole = cell, problem
-        self.problem = problem if cell.axes == problem.axes else replace(problem, axes=cell.axes)
+    def __init__(self, target: Target, cell: Cell) -> None:
+        self.cell, self._whole = cell, target
+        self.target = target if cell.axes == target.axes else replace(target, axes=cell.axes)
         leads = cell.leads.take(cell.leads.log_shares > -LIGHT)
-        for density in map(problem.condensed, FINENESSES):
-            self.line, self.grid, self.error = tabulate(self.problem, in_cell(density, cell), leads)
+        for density in map(target.condensed, FINENESSES):
+            self.line, self.grid, self.error = tabulate(self.target, in_cell(density, cell), leads)
             if not self.error < USABLE_ERROR:
                 found = self.error < 1
                 reached = (
                     f"its relative error is about {self.error:.1g}" if found else "its mass was not found"
                 )
                 raise ConvergenceError(
-                    f"Quadrature of the {problem.model.name} posterior under the prior {problem.prior} did "
+                    f"Quadrature of {target} did "
                     f"not converge: {reached}. The posterior is nearly improper, or the data and the prior "
                     "conflict beyond double precision. Use a more informative prior in the data's units."
                 )
-            if density is problem.density or self._condensed_well(problem.density):
+            if density is target.density or self._condensed_well(target.density):
                 break
 
     @property
@@ -176,7 +176,7 @@ class Quadrature:
         return near if same_sd and np.isclose(near[0], far[0], rtol=1e-6, atol=0) else far
 
     def log_expectation(self, label: str, tilt: Tilt, remote: bool = False) -> float:
-        found = log_expectation(self.problem, self.grid, self.line, self.cell.leads, tilt, remote)
+        found = log_expectation(self.target, self.grid, self.line, self.cell.leads, tilt, remote)
         if np.isnan(found):
             warnings.warn(f"Quadrature did not converge for {label}.", PosteriorWarning, stacklevel=2)
         return found
@@ -258,7 +258,7 @@ class Quadrature:
     def at_scores(self, z: np.ndarray) -> Values:
         """The parameters at normal scores of the first coordinate, and of the second given the first."""
         u = self.line.quantiles(special.log_ndtr(z[0]) - special.log_ndtr(-z[0]))[0]
-        v = self._conditional_quantiles(u, z[1]) if len(self.problem.axes) == 2 else u
+        v = self._conditional_quantiles(u, z[1]) if len(self.target.axes) == 2 else u
         return {name: value + np.zeros(u.size) for name, value in self.grid.density.values(u, v).items()}
 
     @property

@@ -12,7 +12,7 @@ from scipy import special
 from ...models.core.closed_forms import log_gamma_quantile
 from ...models.core.density import Axis, Density
 from ...models.core.model import Conditional
-from ...models.core.problem import Problem
+from ...models.core.target import Target
 from ...models.numerics.backend import NUMPY, Array
 from .modes import Leads
 from .panels import integrate
@@ -87,12 +87,12 @@ class NumericSlices:
     """Each slice is found and integrated on its own, so that a narrow, bending ridge is no harder."""
 
     log_density: LogDensity
-    problem: Problem
+    target: Target
     leads: Leads
 
     def _guesses(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        outer = self.problem.axes[0]
-        return guesses(self.problem, self.leads, 1, {outer.name: outer.value(u, NUMPY)[0]}, u.size)
+        outer = self.target.axes[0]
+        return guesses(self.target, self.leads, 1, {outer.name: outer.value(u, NUMPY)[0]}, u.size)
 
     def rough(self, u: np.ndarray) -> np.ndarray:
         centres, spreads = self._guesses(u)
@@ -103,45 +103,45 @@ class NumericSlices:
         return (height + np.log(width)).reshape(centres.shape).max(axis=1)
 
     def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        marks = landmarks(self.problem, self.problem.axes[1])
+        marks = landmarks(self.target, self.target.axes[1])
         panels = integrate(lambda rows, v: self.log_density(u[rows, None], v), *self._guesses(u), marks)
         table = np.zeros((u.size, 1)) if level is None else panels.quantiles(_log_odds(level))
         return panels.log_integral, panels.error, table
 
 
-def slices_of(problem: Problem, density: Density, leads: Leads) -> Slices:
+def slices_of(target: Target, density: Density, leads: Leads) -> Slices:
     """Return the quickest slices that apply."""
     if len(density.axes) == 1:
         return PointSlices(density.log_posterior)
-    if conditional := problem.model.conditional(problem, density):
+    if conditional := target.conditional(density):
         return GammaSlices(density, conditional)
-    return NumericSlices(density.log_posterior, problem, leads)
+    return NumericSlices(density.log_posterior, target, leads)
 
 
-def start(problem: Problem, axis: Axis, known: dict[str, Array], size: int) -> tuple[np.ndarray, np.ndarray]:
+def start(target: Target, axis: Axis, known: dict[str, Array], size: int) -> tuple[np.ndarray, np.ndarray]:
     """The model's guess for an axis, as coordinates, for each of so many rows."""
-    value, spread = problem.model.guess(problem.samples, axis.name, problem.fixed | known)
+    value, spread = target.guess(axis.name, target.fixed | known)
     return axis.inside(value + np.zeros(size)), np.fmin(np.fmax(spread + np.zeros(size), 1e-200), 1e200)
 
 
 def guesses(
-    problem: Problem, leads: Leads, index: int, known: dict[str, Array], size: int
+    target: Target, leads: Leads, index: int, known: dict[str, Array], size: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Centres and spreads from which to search one axis, by row: the model's guess, and then the leads."""
-    axis = problem.axes[index]
-    own = start(problem, axis, known, size)
+    axis = target.axes[index]
+    own = start(target, axis, known, size)
     if not leads.values.size:
         return own[0][:, None], own[1][:, None]
     centres, spreads = (
         np.column_stack([first, np.tile(rest, (size, 1))])
-        for first, rest in zip(own, leads.along(problem.axes, index), strict=True)
+        for first, rest in zip(own, leads.along(target.axes, index), strict=True)
     )
     return centres, spreads
 
 
-def landmarks(problem: Problem, axis: Axis, extra: tuple[float, ...] = ()) -> np.ndarray:
+def landmarks(target: Target, axis: Axis, extra: tuple[float, ...] = ()) -> np.ndarray:
     """The coordinates that the search along an axis must not step over."""
-    factor = problem.factors.get(axis.name)
+    factor = target.factors.get(axis.name)
     values = (*(factor.landmarks() if factor else ()), *extra)
     if not values:
         return np.empty(0)

@@ -16,8 +16,8 @@ from scipy import special
 
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
-from ...models.core.problem import Problem
-from ...models.core.quantities import LOG, Quantity, Questions
+from ...models.core.quantities import LOG, Quantity
+from ...models.core.target import Target
 from ...models.numerics.backend import NUMPY, Values
 from ...models.numerics.newton import Maxima, maximise, maximise_slices
 from ...models.support.errors import ConvergenceError, PosteriorWarning
@@ -51,16 +51,16 @@ def _log_density(density: Density, tilt: Tilt | None) -> LogDensity:
 
 
 def highest_mode(
-    problem: Problem, density: Density, leads: Leads = NO_LEADS, tilt: Tilt | None = None
+    target: Target, density: Density, leads: Leads = NO_LEADS, tilt: Tilt | None = None
 ) -> Maxima:
     """The heaviest peak that is reached from the leads, or from the model's guess if there are none."""
     if leads.log_shares.size:
-        starts = np.column_stack([axis.inside(leads.values[:, i]) for i, axis in enumerate(problem.axes)])
+        starts = np.column_stack([axis.inside(leads.values[:, i]) for i, axis in enumerate(target.axes)])
         spreads = leads.spreads
     else:
-        starts, spreads = problem.guessed({})[:, None]
+        starts, spreads = target.guessed({})[:, None]
     f = _log_density(density, tilt)
-    found = maximise(lambda _, points: f(points), starts, spreads[:, None] * np.eye(len(problem.axes)), 200)
+    found = maximise(lambda _, points: f(points), starts, spreads[:, None] * np.eye(len(target.axes)), 200)
     return found.take(np.argsort(-found.log_integrals)[:1])
 
 
@@ -89,23 +89,23 @@ def _warn_if_far(label: str, error: float) -> None:
 class Sobol:
     """One cell of a posterior in two or more dimensions, as a `Part`."""
 
-    def __init__(self, problem: Problem, cell: Cell) -> None:
+    def __init__(self, target: Target, cell: Cell) -> None:
         self.cell = cell
-        self.problem = problem if cell.axes == problem.axes else replace(problem, axes=cell.axes)
+        self.target = target if cell.axes == target.axes else replace(target, axes=cell.axes)
         self._tallies: dict[tuple[str, bytes, int], Tally] = {}
-        for density in map(problem.condensed, FINENESSES):
+        for density in map(target.condensed, FINENESSES):
             self.density = in_cell(density, cell)
             if not (integral := self._integrate(None, _USABLE_MASS)):
                 raise ConvergenceError(
-                    f"Quasi-Monte Carlo could not find the mass of the {problem.model.name} posterior under "
-                    f"the prior {problem.prior}. The posterior is nearly improper, or far from any simple "
+                    f"Quasi-Monte Carlo could not find the mass of {target}. "
+                    "The posterior is nearly improper, or far from any simple "
                     "shape. Use a more informative prior or fewer parameters, and give rounded times that "
                     "tie as intervals."
                 )
             self.integral = integral
             probes = np.linspace(-4, 4, 33)[None]
-            if density is problem.density or same_shape(
-                problem.density, density, self.at_scores(probes), _CONDENSED
+            if density is target.density or same_shape(
+                target.density, density, self.at_scores(probes), _CONDENSED
             ):
                 break
 
@@ -113,13 +113,13 @@ class Sobol:
         """The integral of the tilted density, if its relative error is usable."""
         axes, leads = self.cell.axes, self.cell.leads
         peak = highest_mode(
-            self.problem, self.density, leads if tilt else leads.take(leads.log_shares > -LIGHT), tilt
+            self.target, self.density, leads if tilt else leads.take(leads.log_shares > -LIGHT), tilt
         )
         # After the shape-like axis, a bounded one is the likeliest to bend a ridge.
         others = sorted(range(1, len(axes)), key=lambda index: axes[index].range == (-inf, inf))
-        least = FIRST_POWER - bool(self.problem.lots)  # a pooled point costs an integral for each lot
+        least = FIRST_POWER - bool(self.target.marginal)  # a pooled point costs an integral for each lot
         try:
-            f, ridged = _log_density(self.density, tilt), self.problem.model.design is None
+            f, ridged = _log_density(self.density, tilt), self.target.curved
             integral = Integral(f, peak, [0, *others][:_MOST_LEADS], _MASS_AIM, least, ridged)
         except (FloatingPointError, np.linalg.LinAlgError):
             return None
@@ -133,8 +133,7 @@ class Sobol:
     @cached_property
     def error(self) -> float:
         """Three standard errors of the worst parameter's quantiles, over the width of its 95% interval."""
-        names = [one.name for one in self.problem.model.parameters if one.name not in self.problem.fixed]
-        return 3 * max(self._settled(Questions(self.problem).parameter(name)).error for name in names)
+        return 3 * max(self._settled(self.target.parameter(name)).error for name in self.target.free)
 
     @property
     def effective_points(self) -> float:
@@ -268,7 +267,7 @@ class Sobol:
 
     def at_scores(self, z: np.ndarray) -> Values:
         """Nodes, chosen by their weights at these normal scores of the lead. Few are chosen twice."""
-        wanted = ceil(log2(max((1 if self.problem.lots else 4) * z.shape[1], 1)))
+        wanted = ceil(log2(max((1 if self.target.marginal else 4) * z.shape[1], 1)))
         nodes = self.integral.nodes(min(max(self.integral.first, wanted), LAST_POWER))
         points = nodes.coordinates.reshape(len(self.cell.axes), -1)
         order = np.argsort(points[self.warp.lead.argmax()])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.core.problem import Problem
+from ...models.core.target import Target
 from ...models.numerics.backend import Array
 from .grid import Grid, outer_marks
 from .modes import Leads
@@ -14,7 +14,7 @@ _REMOTE_STEPS = np.array([1.0, 2, 3, 4, 6, 8, 12, 16, 24])
 
 
 def log_expectation(
-    problem: Problem, grid: Grid, whole: Panels, leads: Leads, tilt: Tilt, remote: bool
+    target: Target, grid: Grid, whole: Panels, leads: Leads, tilt: Tilt, remote: bool
 ) -> float:
     """log E exp(tilt), or NaN if that does not converge."""
 
@@ -26,7 +26,7 @@ def log_expectation(
     by_row &= not isinstance(grid.slices, NumericSlices)  # those spend their effort by the untilted mass
     slices: Slices = grid.slices
     if not by_row:
-        slices = NumericSlices(lambda u, v: tilted(grid.density.log_posterior(u, v), u, v), problem, leads)
+        slices = NumericSlices(lambda u, v: tilted(grid.density.log_posterior(u, v), u, v), target, leads)
     doubts = []
 
     def finish(log_integral: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -41,12 +41,12 @@ def log_expectation(
         return finish(slices.rough(u.ravel()), u)
 
     low, centre, high = whole.quantiles(np.array([-1.0, 0.0, 1.0]))[0]
-    marks = outer_marks(problem)
+    marks = outer_marks(target)
     if remote:
         marks = np.concatenate([marks, centre - _REMOTE_STEPS, centre + _REMOTE_STEPS])
     starts = np.concatenate([[centre], marks, grid.u[:: ORDER // 2]])
     best = starts[rough(starts, starts).argmax()]
-    others, widths = leads.along(problem.axes, 0)
+    others, widths = leads.along(target.axes, 0)
     centres, spreads = np.append(best, others)[None], np.append(min(high - low, 1.0), widths)[None]
     line = integrate(marginal, centres, spreads, marks, rough)
     heights, errors = map(np.concatenate, zip(*doubts, strict=True))

@@ -5,7 +5,6 @@ is integrated afresh, so the answer holds however far a pass would move it.
 """
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -13,13 +12,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...models.core.quantities import Questions
+from ...models.core.model import Shortcuts
+from ...models.core.questions import Questions
 from ...models.numerics.backend import Array, Backend, Values
 from ...models.priors.factors import Coupling
 from ...models.support.errors import ConvergenceError
 from ..exact.nodes import LAST_POWER, SCRAMBLINGS, mean_error
 from ..exact.posterior import ExactPosterior
 from ..exact.sobol import Sobol
+from ..posterior import Posterior
 
 MOST_UNITS = 10**9
 _SHORT_SUM = 30  # failures, up to which adding the terms is far quicker than the beta function
@@ -60,10 +61,11 @@ class Pass(Coupling):
     def posterior(self) -> ExactPosterior:
         """The posterior after the pass, for which none of the model's shortcuts hold."""
         problem = self.questions.problem
-        model: Any = copy(problem.model)
-        model.conditional = lambda problem, density: None
-        prior = replace(problem.prior_density, coupling=self)
-        return ExactPosterior(replace(problem, model=model, prior_density=prior), closed_forms=False)
+        model, prior = (
+            replace(problem.model, shortcuts=Shortcuts()),
+            replace(problem.prior_density, coupling=self),
+        )
+        return ExactPosterior(replace(problem, model=model, prior_density=prior))
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Plan:
     units : 0 if the target is already shown, and infinite if no test shows it.
     shown : the probability of the target after a pass, or the most that any test reaches.
     tried : the largest test that was examined.
-    doubt : the sizes that the error of quasi-Monte Carlo cannot tell apart, if it is used.
+    doubt : the sizes that the Monte Carlo error cannot tell apart, if there is any.
     """
 
     units: float
@@ -90,7 +92,7 @@ class Plan:
 class Demonstration:
     """Tests of one length, for the target that S(life) exceeds `reliability` with probability `prob`."""
 
-    exact: ExactPosterior
+    posterior: Posterior
     questions: Questions
     life: float
     reliability: float
@@ -102,10 +104,10 @@ class Demonstration:
     def _pass(self, units: int) -> Pass:
         return Pass(self.questions, self.duration, self.failures, units)
 
-    def _near(self, units: int) -> tuple[ExactPosterior, Pass]:
+    def _near(self, units: int) -> tuple[Posterior, Pass]:
         """A posterior at or near that after a pass, and the pass that it is exactly after."""
         test = self._pass(units)
-        return test.posterior() if units > self.failures else self.exact, test
+        return test.posterior() if units > self.failures else self.posterior, test
 
     def _met(self, values: Values) -> np.ndarray:
         target = self.questions.reliability(self.life)
@@ -149,7 +151,7 @@ class Demonstration:
                 if self.shown(units) >= self.prob:
                     return last, units
             except ConvergenceError:
-                if units < 1000:
+                if units < 1000 or not isinstance(self.posterior, ExactPosterior):
                     raise
                 return None
             peaked = self.shown(before) < self.shown(last) > self.shown(units)
@@ -205,14 +207,15 @@ class Demonstration:
 
     def _p_pass(self, units: int) -> float:
         test = self._pass(units)
-        if (chance := float(np.exp(test.posterior().log_evidence - self.exact.log_evidence))) < 0.01:
+        assert isinstance(self.posterior, ExactPosterior)
+        if (chance := float(np.exp(test.posterior().log_evidence - self.posterior.log_evidence))) < 0.01:
             return chance  # the present posterior's nodes are sparse where so unlikely a pass is possible
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             by_node = np.nan_to_num(np.exp(test.log_chance(values))) + np.zeros(weights.shape)
             return float((by_node * weights).sum()), by_node[None], np.array([2e-6 * chance])
 
-        return self.exact.average("the chance of passing", evaluate)
+        return self.posterior.average("the chance of passing", evaluate)
 
     def plan(self) -> Plan:
         """The smallest test."""
@@ -222,6 +225,6 @@ class Demonstration:
             return Plan(np.inf, 0.0, max(self._shown.values()), now, max(self._shown))
         units = self._crossing(*bracket)
         shown, doubt = self.shown(units), (units, units)
-        if self.exact.engine is Sobol:
+        if not isinstance(self.posterior, ExactPosterior) or self.posterior.engine is Sobol:
             units, shown, doubt = self._polished(units)
         return Plan(units, self._p_pass(units), shown, now, units, doubt)

@@ -12,12 +12,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ...models.core.condense import gauss_rule
-from ...models.core.likelihood import located, shifted
-from ...models.core.quantities import LOG, Quantity, Questions
+from ...models.core.condense import condense
+from ...models.core.quantities import LOG, Quantity
+from ...models.core.questions import Questions
 from ...models.core.recombine import recombined
 from ...models.numerics.backend import Values
-from ...models.observations import repairs as histories
+from ...models.parts.terms import Block, survivor
 from ...models.support.progress import count_step
 from ...models.support.threads import cached_property
 from ..posterior import Posterior
@@ -199,7 +199,7 @@ class Count:
         return int(starts[best]), float(below[best])
 
 
-class Repairs(Count):
+class PoissonCount(Count):
     """A mixture of Poissons: the failures of systems that run on."""
 
     running = 2**53  # no count that doubles can tell from the next is larger
@@ -215,32 +215,26 @@ class Repairs(Count):
         return np.outer(chance @ self.units, z - 1)
 
 
-def _survivors(questions: Questions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ages, the numbers and the design's columns of the units still running, condensed.
+_COUNTS = {
+    "binomial": (Count, 6.5),
+    "poisson": (PoissonCount, 40.0),
+}  # with the greatest log hazard that matters
 
-    Under pooling, the last column is the lot.
-    """
-    design, sample = questions.problem.model.design, questions.problem.samples[questions.sample]
-    data = sample.data
-    if questions.problem.model.repairable:
-        ages, systems = np.unique(histories.ends(data), return_counts=True)
-        ages, units = gauss_rule(ages, systems * 1.0, 1)
-        return ages, units, np.empty((0, ages.size))
-    rows = data._running & (design.matching(questions.at, data) if design and questions.at else True)
-    columns = sample.design[rows, 1:] if design else np.empty((rows.sum(), 0))
-    columns = columns if sample.lots is None else np.column_stack([columns, sample.lots[rows]])
-    table, which = np.unique(np.column_stack([columns, data.lower[rows]]), axis=0, return_inverse=True)
-    units = np.bincount(which.ravel(), data.count[rows], len(table)) * 1.0
-    if not units.size:
-        return units, units, table.T[:-1]
-    starts = np.flatnonzero(np.append(True, np.diff(table[:, :-1], axis=0).any(axis=1)))
-    parts = zip(np.split(table[:, -1], starts[1:]), np.split(units, starts[1:]), strict=True)
-    ages, numbers = zip(*(gauss_rule(*part, 1) for part in parts), strict=True)
-    return (
-        np.concatenate(ages),
-        np.concatenate(numbers),
-        np.repeat(table[starts, :-1], list(map(len, ages)), axis=0).T,
-    )
+
+def _at_risk(questions: Questions) -> Block:
+    """The ages, the numbers and the columns of the units that can still fail, condensed."""
+    model, sample = questions.problem.model, questions.problem.samples[questions.sample]
+    rows = model.observation.at_risk(sample.data)
+    if model.design and questions.at:
+        rows = rows & model.design.matching(questions.at, sample.data)
+    return condense(Block.of(survivor, sample, np.flatnonzero(rows), sample.data.lower).merged(), 1)
+
+
+def _log_hazards(questions: Questions, units: Block, horizon: float, values: Values) -> np.ndarray:
+    """Along a last axis, the log of the hazard that each kind of unit accumulates over the horizon."""
+    count_step()
+    args = questions.problem.arguments_by_row(values, units.columns, questions.sample)
+    return questions.law.log_added_hazard(units.time, horizon, args)
 
 
 def _recombined(
@@ -248,7 +242,7 @@ def _recombined(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A few kinds of survivor, and numbers of them, that give the count the cumulants that all give."""
     every = np.arange(units.size)
-    if units.size <= _MOST_KINDS or posterior.problem.lots:  # effects vary in too many ways to be summed so
+    if units.size <= _MOST_KINDS or posterior.target.marginal:  # effects vary in too many ways for that
         return every, units
     points = posterior.points(2000)
     scores = np.array([(x - np.median(x)) / (x.std() or 1.0) for x in np.broadcast_arrays(*points.values())])
@@ -271,21 +265,14 @@ def _recombined(
 
 def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.ndarray) -> Count:
     """The predictive count for one sample's survivors, most accurate around its quantiles at p."""
-    model, (ages, units, design) = posterior.problem.model, _survivors(questions)
-    kind, most = (Repairs, 40.0) if model.repairable else (Count, 6.5)
+    (kind, most), at_risk = _COUNTS[questions.problem.model.observation.counts], _at_risk(questions)
 
     def hazards(values: Values, kinds: np.ndarray) -> np.ndarray:
-        count_step()
-        args = {k: np.reshape(arg, (-1, 1)) for k, arg in model.arguments(values)[questions.sample].items()}
-        columns = list(design[:, kinds])
-        if posterior.problem.lots and kinds.size:
-            lots, places = np.unique(columns.pop().astype(int), return_inverse=True)
-            args = shifted(args, posterior.problem.density.effects(values, lots), places)
-        logs = model.law.log_added_hazard(ages[kinds], horizon, located(args, columns * bool(kinds.size)))
+        logs = _log_hazards(questions, at_risk.take(kinds), horizon, values)
         return np.exp(np.minimum(np.nan_to_num(logs, nan=700.0, neginf=-np.inf), most))
 
-    kinds = np.arange(units.size)
-    if not model.repairable:
+    kinds, units = np.arange(at_risk.time.size), at_risk.weight
+    if kind is Count:
         kinds, units = _recombined(posterior, lambda *given: -np.expm1(-hazards(*given)), units)
 
     def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
@@ -298,11 +285,11 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
         by_node[:-1, kept] = special.ndtr(
             (np.sqrt(cuts + 0.5) - np.sqrt(means)) * 2 * np.sqrt((means + 1) / (variances + 1))
         )
-        by_node[-1, kept] = 0.0 if model.repairable else means  # whose moments are found apart
+        by_node[-1, kept] = means if kind is Count else 0.0  # the moments of repairs are found apart
         allowed = np.maximum(_ALLOWED * np.minimum(p, 1 - p), 1e-6)
         return count, by_node, np.append(allowed, 1e-5 * (count.weights @ means) + 1e-12)
 
-    costly = posterior.problem.lots and units.size > _MOST_POOLED
+    costly = posterior.target.marginal and units.size > _MOST_POOLED
     return posterior.average(f"forecast({horizon:g})", on_fewer_nodes(evaluate, 2) if costly else evaluate)
 
 
@@ -329,24 +316,23 @@ class Forecast:
 
     @property
     def _repaired(self) -> bool:
-        return self.posterior.problem.model.repairable and self.horizon > 0
+        return self.questions.problem.model.observation.counts == "poisson" and self.horizon > 0
 
     @property
     def tail_index(self) -> float:
-        """Moments exist below this order. Repairs have no bound, and share the final intensity's."""
+        """Moments exist below this order. PoissonCount have no bound, and share the final intensity's."""
         if not self._repaired:
             return np.inf
-        return self.questions.hazard(self.posterior.problem.data.lower.max() + self.horizon).tail_index
+        return self.questions.hazard(self.questions.problem.data.lower.max() + self.horizon).tail_index
 
     def _expected_repairs(self, values: Values) -> np.ndarray:
-        ages, units, _ = _survivors(self.questions)
-        args = {name: np.asarray(arg)[..., None] for name, arg in self.questions.arguments(values).items()}
-        logs = self.posterior.problem.model.law.log_added_hazard(ages, self.horizon, args)
-        return special.logsumexp(logs + np.log(units), axis=-1)
+        units = _at_risk(self.questions)
+        logs = _log_hazards(self.questions, units, self.horizon, values)
+        return special.logsumexp(logs + np.log(units.weight), axis=-1)
 
     def quantiles(self, p: np.ndarray) -> np.ndarray:
         found = self.count.quantiles(p)
-        return np.where(found < Repairs.running, found, np.inf) if self._repaired else found
+        return np.where(found < PoissonCount.running, found, np.inf) if self._repaired else found
 
     def shortest_interval(self, prob: float) -> np.ndarray:
         """Whole bounds that hold at least `prob`, both included."""

@@ -5,22 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from ...models.core.effects import SCORE, MarginalLikelihood, effect_key
 from ...models.core.problem import Problem
-from ...models.core.quantities import Quantity, Questions
-from ...models.effects.density import SCORE, PooledDensity, effect_key
+from ...models.core.quantities import Quantity
+from ...models.core.questions import Questions
 from ...models.numerics.backend import Array, Values
-from ...models.predictors.design import Condition
+from ...models.parts.predictors import Condition
 from ..posterior import Average, Posterior, T
 
 _EFFECTS, _LEAST_POINTS, _MOST_POINTS = 200_000, 400, 8000
 _BLOCK = 512  # so many Sobol points in a row are even on their own
 
 
-def pooled_density(problem: Problem) -> PooledDensity:
-    """The density of a problem that has lots."""
-    if not isinstance(problem.density, PooledDensity):
+def pooled(problem: Problem) -> MarginalLikelihood:
+    """The likelihood of a problem that has lots."""
+    if not problem.marginal:
         raise ValueError("This fit pools no lots. Fit with a grouping, as in formula='(1|lot)'.")
-    return problem.density
+    return problem.marginal
 
 
 def counts(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -32,8 +33,7 @@ def counts(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 def in_each_lot(problem: Problem, at: Condition) -> list[Questions]:
     """The questions of a condition that names no lot, for each lot in turn."""
-    assert problem.model.design is not None
-    name = str(problem.model.design.formula.grouping)
+    name = pooled(problem).grouping
     notes = tuple(note for note in at.notes if note.kind == "range")
     return [
         Questions(problem, at=replace(at, given=at.given | {name: label}, notes=notes, lot=lot))
@@ -41,27 +41,26 @@ def in_each_lot(problem: Problem, at: Condition) -> list[Questions]:
     ]
 
 
-def _points(posterior: Posterior) -> Values:
+def _points(posterior: Posterior, lots: int) -> Values:
     """Equally likely values, fewer as the lots are more, with scores that are spread evenly."""
-    count = int(np.clip(_EFFECTS // len(posterior.problem.lots), _LEAST_POINTS, _MOST_POINTS))
+    count = int(np.clip(_EFFECTS // lots, _LEAST_POINTS, _MOST_POINTS))
     points = posterior.points(count)
     step = max(points[SCORE].size // count, 1)
     points = {name: value[::step] for name, value in points.items()}
     return points | {SCORE: special.ndtri(((np.arange(points[SCORE].size) + 0.5) * 2**0.5) % 1)}
 
 
-def _pooled_effects(density: PooledDensity, points: Values) -> np.ndarray:
+def _pooled_effects(marginal: MarginalLikelihood, points: Values) -> np.ndarray:
     if effect_key(0) in points:
-        return density.effects(points)
-    return density.quantiles(points, np.arange(density.rows.size), points[SCORE][:, None])
+        return marginal.effects(points)
+    return marginal.quantiles(points, np.arange(len(marginal.labels)), points[SCORE][:, None])
 
 
-def median_effects(posterior: Posterior, less: int | None = None) -> Array:
+def median_effects(problem: Problem, posterior: Posterior, less: int | None = None) -> Array:
     """For each row of the data, its lot's median effect less that of one lot. 0 if nothing is pooled."""
-    problem = posterior.problem
-    if not problem.lots:
+    if not problem.marginal:
         return 0.0
-    medians = np.median(_pooled_effects(pooled_density(problem), _points(posterior)), axis=0)
+    medians = np.median(_pooled_effects(problem.marginal, _points(posterior, len(problem.lots))), axis=0)
     return medians[problem.samples[0].lots] - (0.0 if less is None else medians[less])
 
 
@@ -81,9 +80,11 @@ class Forest:
     new: np.ndarray
 
     @classmethod
-    def of(cls, posterior: Posterior, at: Condition, name: str, levels: np.ndarray) -> "Forest":
-        problem, density = posterior.problem, pooled_density(posterior.problem)
-        points, new = _points(posterior), Questions(problem, at=at).named(name)
+    def of(
+        cls, problem: Problem, posterior: Posterior, at: Condition, name: str, levels: np.ndarray
+    ) -> "Forest":
+        marginal, new = pooled(problem), Questions(problem, at=at).named(name)
+        points = _points(posterior, len(problem.lots))
         # One lot's formula serves them all, when it is handed their effects side by side.
         first = in_each_lot(problem, at)[0].named(name)
 
@@ -91,15 +92,10 @@ class Forest:
             columns = {key: value[:, None] for key, value in points.items()} | {effect_key(0): effects}
             return new.scale.natural(np.quantile(first(columns), levels, axis=0))
 
-        alone, bounded = (
-            np.full((levels.size, density.rows.size), np.nan),
-            np.flatnonzero(density.bounded.all(0)),
-        )
-        if bounded.size:
-            own = density.alone(points, bounded, points[SCORE][:, None])
-            alone[:, bounded] = quantiles(own * density.sigma(points)[..., None])
+        own = marginal.unpooled(points, points[SCORE])
+        alone = np.where(np.isnan(own[0]), np.nan, quantiles(own))
         for_new = new.scale.natural(posterior.quantiles(new, levels, rough=True))
-        return cls(new, quantiles(_pooled_effects(density, points)), alone, for_new)
+        return cls(new, quantiles(_pooled_effects(marginal, points)), alone, for_new)
 
 
 def on_fewer_nodes(evaluate: Average[T], step: int) -> Average[T]:

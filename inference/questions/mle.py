@@ -1,28 +1,32 @@
 """Maximum likelihood estimates, which the papers compare their Bayes estimates with.
 
-A simplex climbs to the top. The profile likelihood of each axis, followed outwards from there, then tells
-a peak from a limit, a ridge, or a slope that the simplex stalled on.
+Newton's method finds a smooth, sharp peak in any number of dimensions. Where there is none, Nelder and Mead's
+simplex takes over, and the profile likelihood of each axis tells a peak from a limit, a ridge or a stall.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.assembly.formula import Regression
 from ...models.core.density import Axis, Density
 from ...models.core.problem import Problem
+from ...models.core.questions import Questions
 from ...models.data.sample import Sample
-from ...models.numerics.backend import NUMPY
+from ...models.numerics.backend import NUMPY, Values
+from ...models.numerics.newton import maximise
 from ...models.priors.factors import Fixed, Kernel
 from ...models.priors.named import PriorDensity
 from ...models.support.threads import cached_property
 from ..exact.slices import start
-from .regression_mle import regression_mle
 
 _FAR = 7.0  # a profile that stays level this far past the top and the first guess stays so for good
 _SHARPEST = 1e-14  # no distribution that doubles can hold is narrower than this, relative to its times
 _NARROWEST = 1e-12  # a summit with a relative spread below this is made of rounding
 _RESTARTS = 6
+_STEP = 1e-3  # of Newton's last differences, in standard errors
+_WIDEST = 100.0  # a peak with a standard error above this, in logs, is a level stretch
+_NO_SD, _NO_GAIN = -30.0, 1e-6  # the log of an sd that is as good as 0, and a gain that is none
+_MOST_SIMPLEX = 6  # dimensions
 
 
 def maximum_likelihood(problem: Problem) -> dict[str, float]:
@@ -30,28 +34,70 @@ def maximum_likelihood(problem: Problem) -> dict[str, float]:
 
     Of the prior, only fixed values count. Raises ValueError if there is no maximum.
     """
-    if isinstance(problem.model, Regression):
-        return regression_mle(problem, problem.model)
-    if where := problem.model.why_unbounded(problem.samples, problem.fixed):
-        raise ValueError(
-            f"The likelihood of these data has no maximum: it grows without bound as {where}. Use the "
-            "posterior, or fix a parameter in the prior."
-        )
-    estimates = None if problem.fixed else problem.model.mle(problem.samples)
-    if estimates is not None:
+    model, fixed = problem.model, problem.fixed
+    if reason := model.shortcuts.why_no_maximum(problem.samples, fixed):
+        raise _no_maximum(reason)
+    if not fixed and (estimates := model.shortcuts.mle(problem.samples)):
         return _from_closed_form(problem, estimates)
-    surface = _Surface.of(problem)
-    free, height = surface.highest_mode()
-    values = surface.density.complete(free)
-    return {
-        p.name: float(np.exp(values[p.name]) if p.positive else values[p.name])
-        for p in problem.model.parameters
-    } | {"log_likelihood": height}
+    values, height = _maximum(problem, fixed)
+    natural = {
+        p.name: float(np.exp(values[p.name]) if p.positive else values[p.name]) for p in model.parameters
+    }
+    return natural | {"log_likelihood": height}
 
 
-def _no_maximum(how: str) -> ValueError:
+def _maximum(problem: Problem, fixed: dict[str, float]) -> tuple[Values, float]:
+    """The working values at the maximum, and the log likelihood there."""
+    model, lives = problem.model, [name for name in fixed if name not in problem.model.example]
+    names = [next(iter(lives), p.name) if p.name == model.scale_name else p.name for p in model.parameters]
+    flat = problem.under(PriorDensity({n: Fixed(fixed[n]) if n in fixed else Kernel() for n in names}))
+    point, height, regular = _by_newton(flat)
+    if (sd := model.sd) and sd not in fixed:
+        # The maximum often lies on the boundary where the lots do not differ at all.
+        alike, level = _maximum(problem, fixed | {sd: _NO_SD})
+        if level > height - _NO_GAIN:
+            return alike | {sd: -np.inf}, level
+    if regular:
+        return flat.density.values(*point), height
+    if model.design or len(flat.axes) > _MOST_SIMPLEX:  # the simplex reads limits off single parameters
+        raise _no_maximum("it keeps rising, or stays level, as the spread of lives widens")
+    guess = np.array([start(flat, axis, {}, 1)[0][0] for axis in flat.axes])
+    free, height = _Surface(flat, flat.density, guess).maximum()
+    return flat.density.complete(free), height
+
+
+def _by_newton(problem: Problem) -> tuple[np.ndarray, float, bool]:
+    """Where Newton's method ends, the log likelihood there, and whether that is a smooth, sharp peak."""
+
+    def heights(density: Density, points: np.ndarray) -> np.ndarray:
+        found = density.likelihood(density.values(*np.moveaxis(points, -1, 0)))
+        return np.where(found < np.inf, found, -np.inf)
+
+    centre, spread = problem.guessed({})
+    peak = maximise(lambda _, x: heights(problem.condensed(1), x), centre[None], np.diag(spread)[None], 200)
+    point, scale, moved = peak.points[0], peak.scales[0], np.zeros(centre.size)
+    # The optimiser's stencil is wide, which leaves it a little off the top of a skewed peak.
+    for _ in range(50):
+        ahead, behind = (heights(problem.density, point + side * _STEP * scale.T) for side in (1, -1))
+        move = (ahead - behind) / (2 * _STEP)
+        if not np.abs(moved := moved + move).max() < 1 or np.abs(move).max() < 1e-7:
+            break
+        point = point + scale @ move
+    sharp = peak.spreads.min() > _NARROWEST and peak.spreads.max() < _WIDEST and np.abs(move).max() < 1e-6
+    # A wide stencil sees curvature along a level ridge that bends, so it is measured again with a narrow one.
+    steps = 10 * _STEP * scale.T
+    pairs = steps[:, None] - steps, steps[:, None] + steps, -steps[:, None] - steps
+    across, along, back = heights(
+        problem.density if problem.marginal else problem.condensed(4), point + np.array(pairs)
+    )
+    curvature = (across + across.T - along - back) / (20 * _STEP) ** 2
+    regular = sharp and np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0.05
+    return point, float(heights(problem.density, point)), bool(regular)
+
+
+def _no_maximum(reason: str) -> ValueError:
     return ValueError(
-        f"The likelihood of these data has no maximum: it {how}. This happens when they fit every unit "
+        f"The likelihood of these data has no maximum: {reason}. This happens when they fit every unit "
         "failing at one age, or say too little about a parameter. Use the posterior, or fix a parameter "
         "in the prior."
     )
@@ -70,13 +116,11 @@ def _from_closed_form(problem: Problem, estimates: dict[str, float]) -> dict[str
     def height(far: float, mirrored: str = "") -> float:
         """With each infinite working value brought in to `far`, and one of them on the other side."""
         values = {name: np.sign(w) * far if np.isinf(w) else w for name, w in working.items()}
-        return float(
-            problem.density.log_likelihood({n: -w if n == mirrored else w for n, w in values.items()})
-        )
+        return float(problem.density.likelihood({n: -w if n == mirrored else w for n, w in values.items()}))
 
     top = height(700.0)
     if np.isinf(list(working.values())).any() and not top < height(600.0) + 1:
-        raise _no_maximum("grows without bound")
+        raise _no_maximum("it grows without bound")
     level = {name: np.nan for name, w in working.items() if np.isinf(w) and height(700.0, name) > top - 1e-9}
     return estimates | level | {"log_likelihood": top}
 
@@ -97,18 +141,6 @@ class _Surface:
     density: Density
     guess: np.ndarray
 
-    @classmethod
-    def of(cls, problem: Problem) -> "_Surface":
-        model, fixed = problem.model, problem.fixed
-        lives = [name for name in fixed if name not in model.example]
-        names = [
-            next(iter(lives), p.name) if p.name == model.scale_name else p.name for p in model.parameters
-        ]
-        flat = PriorDensity({name: Fixed(fixed[name]) if name in fixed else Kernel() for name in names})
-        axes, reparameterisation = model.axes(problem.samples, flat)
-        density = replace(problem.density, axes=axes, reparameterisation=reparameterisation, prior=flat)
-        return cls(problem, density, np.array([start(problem, axis, {}, 1)[0][0] for axis in axes]))
-
     @cached_property
     def ceiling(self) -> float:
         """The height at which every exact failure has a spike of density to itself."""
@@ -119,7 +151,7 @@ class _Surface:
         return total
 
     def height(self, point: np.ndarray) -> float:
-        height = float(self.density.log_likelihood(self.density.values(*point)))
+        height = float(self.density.likelihood(self.density.values(*point)))
         return height if -1e300 < height < np.inf else -1e300
 
     def maximise(self, point: np.ndarray, held: int | None = None) -> tuple[np.ndarray, float]:
@@ -132,7 +164,7 @@ class _Surface:
         def depth(x: np.ndarray) -> float:
             point[moving] = x
             if (found := self.height(point)) > self.ceiling:
-                raise _no_maximum("grows without bound")
+                raise _no_maximum("it grows without bound")
             return -found
 
         if not moving.any():
@@ -182,7 +214,7 @@ class _Surface:
             point, height = ahead, reached
         return point
 
-    def highest_mode(self) -> tuple[dict[str, float], float]:
+    def maximum(self) -> tuple[dict[str, float], float]:
         """Each axis's working value at the maximum, and the height there."""
         top, height = self.maximise(self.guess)
         for _ in range(_RESTARTS):  # a simplex can collapse on a ridge, so restart it until it gains nothing
@@ -198,7 +230,7 @@ class _Surface:
         # Along a bending ridge to a limit, the gains dwindle but never cease.
         sides = np.sign(top - self.guess) * (np.abs(top - self.guess) > _FAR)
         if height - before > 1e-3 or not sides.any() or any(map(_fits_one_age, self.problem.samples)):
-            raise _no_maximum("keeps rising as far as it can be followed")
+            raise _no_maximum("it keeps rising as far as it can be followed")
         at_top = self.density.values(*top)
         return {
             axis.name: self._limit(axis, side) if side else float(at_top[axis.name])
@@ -206,12 +238,13 @@ class _Surface:
         }, height
 
     def _refuse_spike(self, top: np.ndarray) -> None:
-        law, arguments = self.problem.model.law, self.problem.model.arguments(self.density.values(*top))
-        for sample, args in zip(self.problem.samples, arguments, strict=True):
+        law, values = self.problem.model.law, self.density.values(*top)
+        for questions in Questions.typical(self.problem):
+            sample, args = self.problem.samples[questions.sample], questions.arguments(values)
             first = sample.first_failure
             spread = law.life(2.0, args) - law.life(0.1, args)  # in logs, unless lives are signed
             if _fits_one_age(sample) and spread < _NARROWEST * (first if law.signed else 1):
-                raise _no_maximum("grows without bound")
+                raise _no_maximum("it grows without bound")
 
     def _read(self, top: np.ndarray, height: float, walks: list[list[_Walk]]) -> dict[str, float]:
         endings = [[walk.ending for walk in pair] for pair in walks]

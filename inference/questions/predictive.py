@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.core.closed_forms import standardise
-from ...models.core.quantities import Questions
+from ...models.core.questions import Questions
 from ...models.core.verdict import OrderBetween, exceeds, upper_bound
 from ...models.numerics.backend import NUMPY, Array, Values
 from ...models.support.progress import count_step
@@ -22,11 +22,11 @@ class Predictive:
     questions: Questions
 
     def __post_init__(self) -> None:
-        self.posterior.problem.model.require_lives("The life of a new unit")
+        self.questions.problem.model.require("life", "The life of a new unit")
 
     @property
     def support(self) -> tuple[float, float]:
-        return -np.inf if self.posterior.problem.model.law.signed else 0.0, np.inf
+        return -np.inf if self.questions.law.signed else 0.0, np.inf
 
     @property
     def tail_index(self) -> float:
@@ -41,7 +41,7 @@ class Predictive:
     def given(self, what: str, t: Array, values: Values) -> np.ndarray:
         """The "pdf" or the "cdf" at given parameters."""
         count_step()
-        law = self.posterior.problem.model.law
+        law = self.questions.law
         formula = law.log_pdf if what == "pdf" else law.log_cdf
         result = np.exp(formula(t, self.questions.arguments(values), NUMPY))
         return np.nan_to_num(result if law.signed else np.where(t > 0, result, result * (t == 0)), nan=0.0)
@@ -74,7 +74,7 @@ class Predictive:
         from scipy.optimize import brentq
 
         life = self.questions.life(p)
-        signed = self.posterior.problem.model.law.signed
+        signed = self.questions.law.signed
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             # The mixture's quantile lies between the least and the greatest of its components'.

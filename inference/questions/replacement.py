@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...models.core.law import Arguments, Law
-from ...models.core.quantities import LOG, Quantity, Questions
+from ...models.core.quantities import LOG, Quantity
+from ...models.core.questions import Questions
 from ...models.core.verdict import exceeds
 from ...models.numerics.backend import NUMPY, Values
+from ...models.parts.law import Arguments, Law
 from ...models.support.progress import count_step
 from ...models.support.threads import cached_property
 from ..posterior import Posterior

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.core.problem import Problem
-from ...models.core.quantities import Questions
+from ...models.core.questions import Questions
 from ...models.numerics.backend import NUMPY, Values
 from ..posterior import Posterior
 
@@ -35,7 +35,7 @@ def life_band(asked: Sequence[Questions], points: Values, p: float, prob: float)
 def log_prior_along(problem: Problem, points: Values, name: str, working: np.ndarray) -> np.ndarray:
     """The log prior along one parameter, with the others at the medians of these points."""
     values = {p.name: np.median(points[p.name]) for p in problem.model.parameters} | {name: working}
-    values |= {p.name: Questions(problem).parameter(p.name)(values) for p in problem.model.derived}
+    values |= {p.name: problem.parameter(p.name)(values) for p in problem.model.derived}
     for key in problem.factors.keys() - values.keys():  # a life quantile that stands in for the scale
         hazard = -np.log1p(-(problem.model.life_probability(key) or 0.0))
         moving = problem.model.law.life(hazard, Questions(problem).arguments(values))

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...models.core.density import Ratio
+from ...models.core.effects import SCORE, Transport
 from ...models.core.problem import Problem
-from ...models.effects.density import SCORE
-from ...models.effects.transport import EffectMap
 from ...models.factory.plain import (
     Effects,
     deterministic,
@@ -23,6 +22,7 @@ from ...models.factory.plain import (
     with_stand_in,
 )
 from ...models.numerics.backend import NUMPY, Array, Values, tensor_backend
+from ...models.parts.predictors import with_row_axis
 from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ...models.support.threads import exclusively
 from ..exact.part import Warp
@@ -56,15 +56,16 @@ def other_free_variables(
     """
     values, (exact, warp), found = with_stand_in(problem, values), _guides(problem, exact), {}
     if effects := _effect_map(problem, exact):
-        args = {name: np.asarray(arg)[..., None] for name, arg in problem.model.arguments(values)[0].items()}
-        found[lot_names(problem)[2]] = effects.inverse(args, problem.density.effects(values))
+        assert problem.marginal
+        own = with_row_axis(values, problem.model.example)
+        found[lot_names(problem)[2]] = effects.inverse(own, problem.marginal.effects(values))
     if warp:
         return found | {_z_name(problem): _unwarped(problem, warp, values)}
     names = {axis.name for axis in free_axes(problem)} - {p.name for p in problem.model.parameters}
     return found | {name: np.exp(values[name]) for name in names}
 
 
-def _effect_map(problem: Problem, exact: ExactPosterior | None) -> EffectMap | None:
+def _effect_map(problem: Problem, exact: ExactPosterior | None) -> Transport | None:
     if not problem.lots:
         return None
     chart = (
@@ -75,23 +76,23 @@ def _effect_map(problem: Problem, exact: ExactPosterior | None) -> EffectMap | N
     return chart.with_effects(problem.condensed(1)).effects
 
 
-def _mapped_effects(effects: EffectMap | None, problem: Problem, values: Values) -> Array:
+def _mapped_effects(effects: Transport | None, problem: Problem, values: Values) -> Array:
     """The effects, from a free variable whose density makes them Normal at any value of the parameters."""
     import pymc as pm
 
     assert effects is not None
-    (args,), xp, (dimension, _, name) = problem.model.arguments(values), tensor_backend(), lot_names(problem)
+    xp, (dimension, _, name) = tensor_backend(), lot_names(problem)
+    inputs = {key: xp.asarray(values[key]) for key in problem.model.example}
     tensors = with_constants(effects, xp.asarray)
 
     def logp(z: Array, *given: Array) -> Array:
-        return tensors.log_prior(dict(zip(args, given, strict=True)), z, xp)[1] - log(2 * pi) / 2
+        return tensors.at(dict(zip(inputs, given, strict=True)), z, xp)[1] - log(2 * pi) / 2
 
     def random(*given: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
-        own = dict(zip(args, given, strict=True))
+        own = dict(zip(inputs, given, strict=True))
         with np.errstate(all="ignore"):
-            return effects.inverse(own, np.exp(own["log_sd"]) * rng.standard_normal(size))
+            return effects.inverse(own, np.exp(own[str(problem.model.sd)]) * rng.standard_normal(size))
 
-    inputs = {key: xp.asarray(arg) for key, arg in args.items()}
     z = pm.CustomDist(
         name,
         *inputs.values(),
@@ -110,7 +111,7 @@ def _guides(
     """The exact posterior if it can be had, and the warp if one is needed."""
     try:
         exact = exact or ExactPosterior(problem)
-        hard = problem.model.narrow_ridge or exact.parts[0].hard
+        hard = problem.narrow_ridge or exact.parts[0].hard
         return exact, exact.parts[0].warp if len(exact.parts) == 1 and hard else None
     except ConvergenceError:
         return None, None

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.core.closed_forms import Moments
-from ...models.core.problem import Problem
-from ...models.core.quantities import Quantity, Questions, Scale
+from ...models.core.quantities import Quantity, Scale
+from ...models.core.target import Target
 from ...models.core.verdict import exceeds
 from ...models.numerics.backend import Values
 from ...models.support.threads import cached_property
@@ -35,7 +35,7 @@ def shortest_among(working: np.ndarray, scale: Scale, prob: float) -> np.ndarray
 class Draws(Posterior):
     """Working values and sampler statistics by chain and draw, and the exact posterior if there is one."""
 
-    problem: Problem
+    target: Target
     values: Values
     statistics: dict[str, np.ndarray]
     exact: ExactPosterior | None
@@ -51,7 +51,7 @@ class Draws(Posterior):
     @property
     def free(self) -> list[Quantity]:
         """The parameters that vary."""
-        return [Questions(self.problem).parameter(name) for name in self.problem.free]
+        return [self.target.parameter(name) for name in self.target.free]
 
     def thinned(self, step: int) -> "Draws":
         """Every so many of the draws. The statistic "thinning" records it."""
@@ -59,7 +59,7 @@ class Draws(Posterior):
             {name: array[:, ::step] for name, array in group.items()}
             for group in (self.values, self.statistics | {"thinning": np.full(self.shape, step)})
         )
-        return Draws(self.problem, values, statistics, self.exact)
+        return Draws(self.target, values, statistics, self.exact)
 
     def of(self, quantity: Quantity) -> np.ndarray:
         """The quantity's working value at each draw."""
@@ -87,6 +87,15 @@ class Draws(Posterior):
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
         ordered = np.sort(self.of(quantity), axis=None)
         return np.searchsorted(ordered, x, side="right") / ordered.size
+
+    def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
+        """The exact density if there is one, and otherwise a Gaussian kernel estimate by Silverman's rule."""
+        if self.exact:
+            return self.exact.pdf(quantity, x, rough=rough)
+        working = self.of(quantity).ravel()
+        width = 0.67 * np.ptp(np.quantile(working, [0.25, 0.75])) * working.size**-0.2
+        kernels = [np.exp(-(((point - working) / width) ** 2) / 2).mean() for point in x]
+        return np.array(kernels) / (width * np.sqrt(2 * np.pi))
 
     def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
         return shortest_among(self.of(quantity), quantity.scale, prob)

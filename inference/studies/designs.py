@@ -6,7 +6,6 @@ from math import ceil, inf, log
 import numpy as np
 
 from ...models.assembly.posing import pose
-from ...models.core.likelihood import located
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData
@@ -51,12 +50,12 @@ def working_values(model: Model, natural: dict[str, float]) -> Values:
 
 def censors_itself(model: Model) -> bool:
     """Whether the model has a distribution beyond those of its groups, which is that of censoring times."""
-    return len(model.arguments(working_values(model, model.example))) > model.groups
+    return len(model.predictors) > model.groups
 
 
 def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Generator) -> LifeData:
     """One test of n units per group. Groups are labelled from 1."""
-    times = np.array([model.law.draw(0.0, args, rng, (n,)) for args in model.arguments(truth)])
+    times = np.array([model.law.draw(0.0, one.arguments(truth), rng, (n,)) for one in model.predictors])
     lives, losses = times[: model.groups], times[model.groups :]
     limits = np.minimum(design.limits(lives, rng), losses.min(axis=0, initial=inf))
     lower, upper = np.minimum(lives, limits).ravel(), np.where(lives <= limits, lives, inf).ravel()
@@ -72,9 +71,8 @@ def draw_allocated(
     model: Model, truth: Values, design: Design, units: LifeData, rng: np.random.Generator
 ) -> LifeData:
     """One test of these units, each under its own covariates. Each of their groups is its own test."""
-    matrix, size = model.samples(units, None)[0].design, len(units)
-    assert matrix is not None
-    lives = model.law.draw(0.0, located(model.arguments(truth)[0], matrix.T[1:]), rng, (size,))
+    (sample,), (predictors,), size = model.samples(units, None), model.predictors, len(units)
+    lives = model.law.draw(0.0, predictors.arguments(truth, sample.columns), rng, (size,))
     limits = np.empty(size)
     for label in np.unique(units.group) if units.group is not None else ():
         own = units.group == label

@@ -13,10 +13,11 @@ import numpy as np
 from scipy import special
 
 from ...models.core.density import Axis
-from ...models.core.likelihood import log_likelihood
+from ...models.core.likelihood import Likelihood
 from ...models.core.problem import Problem
 from ...models.core.verdict import exceeds
 from ...models.numerics.backend import NUMPY
+from ...models.parts.terms import exact
 from ...models.priors.factors import Factor
 from ..exact.modes import peaks_of
 from ..exact.panels import ORDER, WEIGHTS, Panels, nodes_of, roughness
@@ -65,7 +66,7 @@ def _factorises(problem: Problem, means: bool) -> bool:
         or problem.kinks
     ):
         return False
-    if problem.model.definition:  # its likelihood can have modes that only the exact engine looks for
+    if problem.multimodal:  # only the exact engine looks for modes
         return False
     for axis in problem.axes:
         name = axis.name
@@ -119,12 +120,13 @@ def _lay_out(factors: tuple[Factor, ...], wanted: tuple[float, ...]) -> _Line:
 
 def _likelihood(problem: Problem, first: _Line, second: _Line) -> np.ndarray:
     law, (one, two) = problem.model.law, problem.axes
-    arguments = problem.model.arguments({one.name: first.nodes[:, None], two.name: second.nodes[None]})
+    values = {one.name: first.nodes[:, None], two.name: second.nodes[None]}
     logs = np.zeros((first.nodes.size, second.nodes.size))
-    for terms, args in zip(problem.density.terms, arguments, strict=True):
+    for predictors, terms in zip(problem.model.predictors, problem.likelihood.terms, strict=True):
         for block in terms:
-            summed = law.summed_log_pdf(block.time, block.weight, args) if block.kind == "exact" else None
-            logs += log_likelihood(law, (block,), args, NUMPY) if summed is None else summed
+            args = predictors.arguments(values)
+            summed = law.summed_log_pdf(block.time, block.weight, args) if block.kind is exact else None
+            logs += Likelihood((predictors,), ((block,),))(values) if summed is None else summed
     logs -= np.fmax.reduce(logs, axis=None)
     return np.exp(np.fmax(logs, _FLOOR, out=logs), out=logs)
 

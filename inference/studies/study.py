@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.assembly.formula import Regression
 from ...models.assembly.posing import pose
-from ...models.assembly.with_formula import with_formula
-from ...models.core.law import Law
 from ...models.core.model import Model
 from ...models.core.problem import Problem
-from ...models.core.quantities import Quantity, Questions
+from ...models.core.quantities import Quantity
+from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Values
-from ...models.predictors.design import Condition
+from ...models.parts.law import Law
+from ...models.parts.predictors import Condition
+from ...models.parts.terms import exact
 from ...models.priors.named import Prior
 from ...models.support.errors import ImproperPosteriorError
 from ..exact.posterior import ExactPosterior
@@ -29,7 +29,7 @@ DONE, IMPROPER, FAILED = range(3)
 _PASSES_PER_PRIOR = 3  # over the shared grid, which cost about as much as one posterior on its own
 
 
-class Target(NamedTuple):
+class Estimand(NamedTuple):
     """A quantity by its name, and the sample or condition that it is about."""
 
     name: str
@@ -63,7 +63,7 @@ class Study:
     truth: Values
     design: Design
     priors: tuple[Prior | None, ...]
-    targets: tuple[Target, ...]
+    targets: tuple[Estimand, ...]
     estimator: str
     prob: float
     seed: int
@@ -75,15 +75,6 @@ class Study:
         if self.units:
             return draw_allocated(self.model, self.truth, self.design, self.units, rng)
         return draw(self.model, self.truth, self.design, n, rng)
-
-    def _model_for(self, data: LifeData) -> Model:
-        """A regression centres its search on its data, so each sample has its own."""
-        model = self.model
-        return (
-            with_formula(model.base, str(model.design.formula), data)
-            if isinstance(model, Regression)
-            else model
-        )
 
     @property
     def _levels(self) -> np.ndarray:
@@ -110,7 +101,7 @@ class Study:
         for k, prior in enumerate(self.priors):
             try:
                 data = data or self.sample(n, replicate)
-                problems[k] = pose(self._model_for(data), data, prior)
+                problems[k] = pose(self.model, data, prior)
             except CANNOT_COMPUTE as reason:
                 give_up(k, slice(None), reason)
         maxima: dict[frozenset[tuple[str, float]], Values | None] = {}
@@ -125,7 +116,7 @@ class Study:
                         estimate = np.exp(points[2]) if self.estimator == "median" else mean
                     else:
                         posterior = posterior or ExactPosterior(problem)
-                        estimate, points = self._exactly(posterior, target.of(problem))
+                        estimate, points = self._exactly(problem, posterior, target.of(problem))
                 except CANNOT_COMPUTE as reason:
                     give_up(k, j, reason)
                     continue
@@ -148,9 +139,10 @@ class Study:
             return [None] * len(problems)
         return summarise(problems, self._levels, means=self.estimator == "mean")
 
-    def _exactly(self, posterior: ExactPosterior, quantity: Quantity) -> tuple[float, np.ndarray]:
+    def _exactly(
+        self, problem: Problem, posterior: ExactPosterior, quantity: Quantity
+    ) -> tuple[float, np.ndarray]:
         """The Bayes estimate, and the quantiles on the working scale."""
-        problem = posterior.problem
         if quantity.parameter in problem.fixed:
             value = problem.fixed[quantity.parameter]
             return quantity.scale.natural(value), np.full(2, value)
@@ -160,24 +152,23 @@ class Study:
         if self.estimator == "median":
             return quantity.scale.natural(points[2]), points
         if self.estimator == "quadratic" and quantity.parameter:
-            return posterior.quadratic_estimate(quantity.parameter), points
+            return posterior.quadratic_estimate(problem.reciprocal(quantity.parameter)), points
         return np.nan, points
 
 
 def _passes(problem: Problem) -> int:
     """How many times a grid must be gone over to give the likelihood."""
     sums = type(problem.model.law).summed_log_pdf is not Law.summed_log_pdf
-    blocks = [block for terms in problem.density.terms for block in terms]
-    return sum(1 if sums and block.kind == "exact" else block.time.size for block in blocks)
+    blocks = [block for terms in problem.density.likelihood.terms for block in terms]
+    return sum(1 if sums and block.kind is exact else block.time.size for block in blocks)
 
 
 def _is_quick(problem: Problem) -> bool:
     """Whether a posterior needs no quadrature in two dimensions."""
-    model = problem.model
     return (
         len(problem.axes) == 1
-        or len(model.closed_forms(problem)) == 2
-        or model.conditional(problem, problem.density) is not None
+        or len(problem.closed_forms()) == 2
+        or bool(problem.conditional(problem.density))
     )
 
 

@@ -5,15 +5,17 @@ from math import isclose, log, log1p
 
 import numpy as np
 
-from ..core.model import Model, Parameter, Samples
-from ..core.problem import Problem, complete_prior, judge, time_unit
-from ..core.quantities import Questions
+from ..core.model import Model, Samples
+from ..core.problem import Problem
+from ..core.questions import Questions
 from ..core.verdict import Improper
 from ..data.life_data import LifeData
 from ..numerics.backend import NUMPY, Values
 from ..numerics.newton import maximise
+from ..parts.parameter import Parameter
 from ..priors.distributions import Between, between
 from ..priors.named import OWN, NamedPrior, Prior
+from .judging import complete_prior, judge, time_unit
 
 _REACH = 1e4  # lives further than this factor from the data's times come from a prior's vagueness alone
 _STEPS = np.linspace(-6.0, 6.0, 49)
@@ -75,7 +77,7 @@ def _examples(model: Model, samples: Samples, wide: Prior, refused: Prior) -> It
 
 
 def _wide_belief(model: Model, samples: Samples, parameter: Parameter) -> Between:
-    centre = float(model.guess(samples, parameter.name, {})[0])
+    centre = float(model.coordinates.guess(samples, parameter.name, {})[0])
     if model.design and parameter.name in model.design.names[1:]:
         # Beside a proper intercept, an effect moves life by its column's whole size, not just its spread.
         index = model.design.names.index(parameter.name)
@@ -124,7 +126,7 @@ def _rough_posterior(problem: Problem) -> tuple[Values, np.ndarray]:
     density, known, coordinates = problem.condensed(1), dict(problem.fixed), []
     log_weights = np.zeros(())
     for axis, steps in zip(problem.axes, (_STEPS[:, None], _STEPS), strict=False):
-        centre, spread = problem.model.guess(problem.samples, axis.name, known)
+        centre, spread = problem.guess(axis.name, known)
         centre = np.clip(axis.coordinate(centre), axis.low - 3, axis.high + 3)
         coordinates.append(centre + spread * np.sinh(steps) / 2)
         known[axis.name] = axis.value(coordinates[-1], NUMPY)[0]

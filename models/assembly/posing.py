@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..core.model import Model
-from ..core.problem import Problem, complete_prior, judge
+from ..core.problem import Problem
 from ..core.verdict import Improper
 from ..data.life_data import LifeData
 from ..priors.text import as_prior
 from ..support.errors import ImproperPosteriorError
 from .advice import advice
+from .judging import complete_prior, judge
 
 
 def pose(model: Model, data: LifeData, prior: Any = None, order: Sequence[Any] | None = None) -> Problem:

@@ -1,1 +1,1 @@
-"""What a model supplies, and what follows from it: likelihood, density, verdict and quantities."""
+"""The one likelihood, and the targets and problems that the engines and the questions work on."""

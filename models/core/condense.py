@@ -4,27 +4,35 @@ A block's log likelihood is a sum of one smooth function of log time. Within eac
 four-point Gauss rule of the bin's own times sums every polynomial up to degree seven exactly.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from .likelihood import Block
+from ..parts.terms import Block
 
 _POINTS = 4
 _BINS = 16
 
 
 def condense(block: Block, fineness: int) -> Block:
-    """Return a block with a few hundred terms times `fineness`, or this one if it is that small."""
-    if block.upper is not None or block.design:
+    """A merged block with a few hundred terms times `fineness` at each condition, or itself if that small."""
+    most = 4 * _POINTS * _BINS * fineness
+    if block.upper is not None or block.time.size <= most:
         return block
-    time, weight = gauss_rule(block.time, block.weight, fineness)
-    return block if time is block.time else Block(block.kind, time, weight)
+    changes = np.any([x[1:] != x[:-1] for x in block.columns] or [[False]], axis=0)
+    edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [block.time.size]])
+    if not (long := np.flatnonzero(np.diff(edges) > most)).size:
+        return block
+    time, weight, kept = block.time.copy(), block.weight.copy(), np.ones(block.time.size, dtype=bool)
+    for start, end in zip(edges[long], edges[long + 1], strict=True):
+        nodes, weights = _gauss_rule(time[start:end], weight[start:end], _BINS * fineness)
+        stop = start + nodes.size
+        time[start:stop], weight[start:stop], kept[stop:end] = nodes, weights, False
+    return replace(block, time=time, weight=weight).take(kept)
 
 
-def gauss_rule(time: np.ndarray, weight: np.ndarray, fineness: int) -> tuple[np.ndarray, np.ndarray]:
+def _gauss_rule(time: np.ndarray, weight: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
     """Condense sorted, distinct times with positive weights."""
-    bins = _BINS * fineness
-    if time.size <= 4 * _POINTS * bins:
-        return time, weight
     zeros = int(time[0] == 0)
     x, w = np.log(time[zeros:]), weight[zeros:]
     # Bins are narrow both in log time, for the tails, and in rank, for the bulk.

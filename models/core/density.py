@@ -5,36 +5,23 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from math import log
-from typing import Protocol
 
 import numpy as np
 
 from ..numerics.backend import NUMPY, Array, Backend, Values
 from ..priors.factors import FAR, Factor
 from ..priors.named import PriorDensity
-from .law import Arguments, Law
-from .likelihood import ENTRY_MARGIN, Terms, log_likelihood
-
-
-class Lifetimes(Protocol):
-    """What a density needs of its model."""
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def law(self) -> Law: ...
-
-    def arguments(self, values: Values) -> tuple[Arguments, ...]: ...
-
-    def positive(self, name: str) -> bool: ...
+from .likelihood import Likelihood
 
 
 @dataclass(frozen=True)
 class Axis:
     """A map from the real line onto one working value's range. Away from a bound it is linear.
 
-    `corners` are the working values at which the density has one.
+    Attributes
+    ----------
+    corners : the working values at which the density has one.
+    linear : whether the working value is the quantity itself, rather than its log.
     """
 
     name: str
@@ -42,14 +29,17 @@ class Axis:
     high: float = FAR
     unit: float = 1.0
     corners: np.ndarray = field(default_factory=lambda: np.empty(0), compare=False)
+    linear: bool = False
 
     @classmethod
-    def over(cls, name: str, factor: Factor, unit: float = 1.0, top: float = FAR) -> Axis:
+    def over(
+        cls, name: str, factor: Factor, unit: float = 1.0, top: float = FAR, *, linear: bool = False
+    ) -> Axis:
         """The axis that covers a factor's support, up to the top of the parameter's domain."""
         low, high = factor.support
         if low >= top:
             raise ValueError(f"The prior for {name} allows no value that it can take.")
-        return cls(name, max(low / unit, -FAR), min(high / unit, top, FAR), unit)
+        return cls(name, max(low / unit, -FAR), min(high / unit, top, FAR), unit, linear=linear)
 
     def _bounded(self, u: Array, xp: Backend) -> tuple[Array, Array]:
         if isinstance(self.low, float) and self.low == -FAR and self.high == FAR:
@@ -127,7 +117,7 @@ class Reparameterisation(ABC):
 
     @abstractmethod
     def derive(self, values: Values, xp: Backend) -> Values:
-        """Return the parameter that is not an axis."""
+        """Return the parameters that are not axes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,31 +128,23 @@ class Mixing(Reparameterisation):
     ----------
     stand_ins : by axis, the coefficient that it stands in for.
     others : the coefficients that are axes themselves, or fixed.
-    weights, offsets : each coefficient is its offset plus its weights on the axes and then on the others.
+    weights : row after row, each coefficient's weights on 1, on the axes and then on the others.
     """
 
     stand_ins: dict[str, str]
     others: tuple[str, ...]
-    weights: tuple[tuple[float, ...], ...]
-    offsets: tuple[float, ...]
+    weights: Array
 
     def derive(self, values: Values, xp: Backend) -> Values:
-        inputs = [values[name] for name in (*self.stand_ins, *self.others)]
-        # The weights on the axes are triangular.
-        return {
-            name: sum((w * x for w, x in zip(self.weights[i][i:], inputs[i:], strict=True)), self.offsets[i])
-            for i, name in enumerate(self.stand_ins.values())
-        }
+        inputs = [1.0, *(values[name] for name in (*self.stand_ins, *self.others))]
+        derived = xp.product(self.weights.reshape((len(self.stand_ins), len(inputs))), inputs)
+        return {name: derived[i] for i, name in enumerate(self.stand_ins.values())}
 
     def invert(self, values: Values) -> Values:
-        found: Values = {}
-        for i, (axis, name) in reversed(list(enumerate(self.stand_ins.items()))):
-            later = [found[other] for other in list(self.stand_ins)[i + 1 :]] + [
-                values[n] for n in self.others
-            ]
-            known = sum(w * x for w, x in zip(self.weights[i][i + 1 :], later, strict=True))
-            found[axis] = (values[name] - self.offsets[i] - known) / self.weights[i][i]
-        return found
+        at_zero = self.derive(values | dict.fromkeys(self.stand_ins, 0.0), NUMPY)
+        on_axes = self.weights.reshape(len(at_zero), -1)[:, 1 : len(at_zero) + 1]
+        axes = NUMPY.product(np.linalg.inv(on_axes), [values[name] - at_zero[name] for name in at_zero])
+        return dict(zip(self.stand_ins, axes, strict=True))
 
 
 @dataclass(frozen=True)
@@ -178,14 +160,13 @@ class Ratio(Reparameterisation):
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """A model's unnormalised posterior over its axes, of which the first is shape-like."""
+    """An unnormalised posterior over its axes, of which the first is shape-like."""
 
-    model: Lifetimes
+    likelihood: Likelihood
+    prior: PriorDensity
     axes: tuple[Axis, ...]
     fixed: dict[str, float]
     reparameterisation: Reparameterisation | None
-    prior: PriorDensity
-    terms: tuple[Terms, ...]
 
     def complete(self, free: Values, xp: Backend = NUMPY) -> Values:
         """Add the fixed and the derived parameters to the axes' values."""
@@ -212,27 +193,6 @@ class Density:
             parts["joint"] = self.prior.coupling.log_density(values, xp)
         return parts
 
-    def log_likelihood(self, values: Values, xp: Backend = NUMPY) -> Array:
-        law, arguments = self.model.law, self.model.arguments(values)
-        return sum(log_likelihood(law, *pair, xp) for pair in zip(self.terms, arguments, strict=True))
-
-    def quicker(self, fineness: int) -> Density:
-        """The density to fewer digits, if its likelihood is itself an integral."""
-        return self
-
-    def effect(self, values: Values, lot: int | None) -> Array:
-        """What a lot, or a new one, adds to log life."""
-        return 0.0
-
-    def effects(self, values: Values, lots: np.ndarray | None = None) -> np.ndarray:
-        """A joint draw of these lots' effects, by default of all, along a new last axis."""
-        raise NotImplementedError
-
-    def entry_rounding(self, values: Values) -> Array:
-        """How much of the log likelihood is lost to cancellation at late entries."""
-        entries = tuple(tuple(block for block in terms if block.kind == "entry") for terms in self.terms)
-        return ENTRY_MARGIN * replace(self, terms=entries).log_likelihood(values) if any(entries) else 0.0
-
     def values_and_log_prior(self, coordinates: tuple[Array, ...], xp: Backend) -> tuple[Values, Array]:
         """The working values, and the log prior as a density in the coordinates."""
         values, log_jacobian = self.unpack(coordinates, xp)
@@ -241,5 +201,5 @@ class Density:
     def log_posterior(self, *coordinates: Array) -> np.ndarray:
         """The log density in the coordinates; -inf wherever it is beyond doubles."""
         values, log_prior = self.values_and_log_prior(coordinates, NUMPY)
-        total = log_prior + self.log_likelihood(values)
+        total = log_prior + self.likelihood(values)
         return np.where(total < np.inf, total, -np.inf)

@@ -1,51 +1,55 @@
-"""A model, data and a prior, put together and judged: what every engine starts from."""
+"""A model, data and a prior whose posterior exists: the target that a model of parts gives."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from math import inf
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..data.life_data import LifeData
-from ..numerics.backend import NUMPY, Array, Values
-from ..numerics.newton import Maxima
-from ..priors.factors import Factor, Fixed
-from ..priors.named import OWN, NamedPrior, Prior, PriorDensity
-from ..priors.own_factor import OwnFactor, own_factor
-from ..support.errors import unknown_name
+from ..numerics.backend import Array, Values
+from ..parts.law import Arguments, own
+from ..parts.predictors import Condition
+from ..priors.named import OWN, Prior, PriorDensity
 from ..support.threads import cached_property
-from ..verdicts.numerical import UNKNOWN, numerical_verdict
-from .condense import condense
-from .density import Axis, Density, Reparameterisation
-from .model import Model, Samples
-from .recombine import is_scattered, near_peak, peak_of
+from .closed_forms import ClosedForm
+from .density import Density
+from .effects import SCORE, by_key
+from .likelihood import Likelihood
+from .model import Conditional, Model, Samples
+from .quantities import LINEAR, LOG, Parts, Quantity
+from .target import Target
 from .verdict import Verdict
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """A posterior that is known to exist."""
+class Problem(Target):
+    """Beyond a target, it knows the law at any condition, which is what questions need.
+
+    Attributes
+    ----------
+    components : by label, the problems whose posteriors multiply to this one, if it factorises so.
+    """
 
     model: Model
     data: LifeData
     samples: Samples
     prior: Prior
-    prior_density: PriorDensity
     verdict: Verdict
-    axes: tuple[Axis, ...]
-    reparameterisation: Reparameterisation | None
+    components: Mapping[Any, "Problem"] = field(default_factory=dict)
 
-    @property
-    def factors(self) -> dict[str, Factor]:
-        return self.prior_density.factors
+    def __str__(self) -> str:
+        return f"the {self.model.name} posterior under the prior {self.prior}"
 
-    @property
-    def fixed(self) -> dict[str, float]:
-        return {name: factor.value for name, factor in self.factors.items() if isinstance(factor, Fixed)}
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        model = self.model
+        terms = (model.shortcuts.sufficient(s, model.observation.terms(model.law, s)) for s in self.samples)
+        return model.likelihood(model.predictors, tuple(terms))
 
     @property
     def free(self) -> list[str]:
-        """The model's parameters that vary."""
         return [parameter.name for parameter in self.model.parameters if parameter.name not in self.fixed]
 
     @property
@@ -54,68 +58,78 @@ class Problem:
         return [sample.group for sample in self.samples] if self.model.groups > 1 else None
 
     @property
-    def kinks(self) -> tuple[float, ...]:
-        """Working values of the first axis at which the density has a corner."""
-        return tuple(self.axes[0].corners.tolist())
-
-    @property
     def lots(self) -> list[Any]:
-        """The labels of the lots that are pooled, if any are."""
+        """The labels of the lots that have random effects, if any do."""
         return self.model.design.lots.tolist() if self.model.design else []
 
     def positive(self, name: str) -> bool:
         return self.model.positive(name)
 
-    @cached_property
-    def density(self) -> Density:
-        terms = tuple(self.model.terms(sample) for sample in self.samples)
-        plain = Density(
-            self.model.lifetimes, self.axes, self.fixed, self.reparameterisation, self.prior_density, terms
-        )
-        return self.model.with_latent(plain, self.samples)
+    def arguments(self, values: Values, at: Condition) -> Arguments:
+        """The law's arguments at a condition."""
+        args = self.model.predictors[at.sample].arguments(values, at.row[1:].tolist())
+        return self.model.law.stretched(args, self.marginal.effect(values, at.lot)) if self.marginal else args
 
-    def guessed(self, given: dict[str, tuple[float, float]]) -> np.ndarray:
-        """Coordinates and spreads: these working values and spreads, and the model's guess for the rest."""
-        known, found = dict[str, Array](self.fixed), []
-        for axis in self.axes:
-            value, spread = given.get(axis.name) or self.model.guess(self.samples, axis.name, known)
-            spread = min(spread / axis.unit, 1.0) if axis.name in given else spread
-            found.append((axis.inside(value), np.clip(spread, 1e-200, 1e200)))
-            known[axis.name] = axis.value(found[-1][0], NUMPY)[0]
-        return np.array(found, dtype=float).T
+    def arguments_by_row(self, values: Values, columns: Sequence[np.ndarray], sample: int = 0) -> Arguments:
+        """The law's arguments for rows with these columns, along a new last axis."""
+        predictors = self.model.predictors[sample]
+        if not (self.marginal and columns[-1].size):
+            return predictors.by_row(values, columns)
+        lots, places = np.unique(columns[-1].astype(int), return_inverse=True)
+        return predictors.by_row(values, (*columns[:-1], places), self.marginal.effects(values, lots))
 
-    @cached_property
-    def _condensed(self) -> dict[int, Density]:
-        return {}
+    def under(self, prior: PriorDensity) -> Self:
+        """The same likelihood under another prior, which has not been judged."""
+        axes, reparameterisation = self.model.coordinates.axes(self.samples, prior)
+        return replace(self, prior_density=prior, axes=axes, reparameterisation=reparameterisation)
 
-    @cached_property
-    def condensed_locally(self) -> bool:
-        """Whether `condensed` holds only near the peak that is reached from the model's guess."""
-        # Under pooling the likelihood is no sum over rows, so no row can stand in for another.
-        return not self.lots and any(is_scattered(block) for blocks in self.density.terms for block in blocks)
+    def parameter(self, name: str) -> Quantity:
+        known = {one.name: one for one in (*self.model.parameters, *self.model.derived)}[name]
+        scale, verdict = LOG if known.positive else LINEAR, self.verdict
+        formula = known.formula or (lambda values: values[name])
+        sign, remote = (verdict.signs or {}).get(name, 1), verdict.remote and bool(known.time_power)
+        whole = Quantity(name, formula, scale, verdict.high[name], sign, parameter=name)
+        for place, component in enumerate(self.components.values()):
+            if inner := own({name: None}, place):
+                term = component.parameter(*inner)
+                return replace(whole, remote=term.remote, parts=Parts("sum", {place: term}))
+        return replace(whole, remote=remote and known.positive)
 
-    @cached_property
-    def _peak(self) -> Maxima:
-        return peak_of(self._binned(1), self.guessed({}))
+    def reciprocal(self, name: str) -> Quantity:
+        """1 over a positive parameter."""
+        direct = self.parameter(name)
+        return Quantity(f"1/{name}", lambda values: -direct(values), LOG, self.verdict.low[name])
 
-    def _binned(self, fineness: int) -> Density:
-        # Where lives can be negative, a threshold puts a corner in each term, which takes finer bins.
-        fineness *= 4 if self.model.law.signed else 1
-        terms = tuple(tuple(condense(block, fineness) for block in blocks) for blocks in self.density.terms)
-        return replace(self.density, terms=terms)
+    def guess(self, name: str, known: Values) -> tuple[Array, Array]:
+        return self.model.coordinates.guess(self.samples, name, known)
 
-    def condensed(self, fineness: int) -> Density:
-        """The density with large samples condensed; the density itself if there are none."""
-        if fineness not in self._condensed and self.lots:
-            self._condensed[fineness] = self.density.quicker(fineness)
-        if fineness not in self._condensed:
-            small = self._binned(fineness)
-            small = near_peak(small, self._peak, fineness) if self.condensed_locally else small
-            sizes = [
-                sum(b.time.size for blocks in one.terms for b in blocks) for one in (small, self.density)
-            ]
-            self._condensed[fineness] = self.density if sizes[0] == sizes[1] else small
-        return self._condensed[fineness]
+    @property
+    def multimodal(self) -> bool:
+        return self.model.law.multimodal
+
+    @property
+    def may_have_modes(self) -> bool:
+        """Named priors that leave a gamma in each slice give one mode."""
+        if self.multimodal or not self.informative:
+            return self.multimodal
+        return self.prior.name == OWN or len(self.axes) != 2 or not self.conditional(self.condensed(1))
+
+    @property
+    def narrow_ridge(self) -> bool:
+        return bool(self.model.design and self.model.design.ill_conditioned)
+
+    @property
+    def curved(self) -> bool:
+        return self.model.design is None
+
+    def closed_forms(self) -> dict[str, ClosedForm]:
+        return self.model.shortcuts.closed_forms(self)
+
+    def conditional(self, density: Density) -> Conditional | None:
+        return self.model.shortcuts.conditional(self, density)
+
+    def layout(self, likelihood: Likelihood) -> Likelihood:
+        return Likelihood(likelihood.predictors, tuple(map(self.model.observation.layout, likelihood.terms)))
 
     def draw_prior(self, rng: np.random.Generator, size: int) -> Values:
         """Draw every parameter's working value from the prior."""
@@ -133,84 +147,7 @@ class Problem:
                 values[parameter.name][outside] = self.factors[parameter.name].draw(rng, int(outside.sum()))
         missing = any(parameter.name not in values for parameter in self.model.parameters)
         values = self.density.complete(values) if missing else values
-        return values | self.model.draw_latent(values, rng, size)
-
-
-def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Problem:
-    """The problem under a completed prior. Raises `Improper`, with no advice."""
-    density = prior_density(model, prior)
-    verdict = model.verdict(samples, density)
-    axes, reparameterisation = model.axes(samples, density)
-    if not axes:
-        raise ValueError("The prior fixes every parameter, which leaves nothing to fit. Leave one free.")
-    problem = Problem(model, data, samples, prior, density, verdict or UNKNOWN, axes, reparameterisation)
-    if verdict is None:
-        return replace(problem, verdict=numerical_verdict(problem))
-    if examined := [name for name, factor in density.factors.items() if isinstance(factor, OwnFactor)]:
-        detail = (
-            f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were "
-            "examined numerically to decide that the posterior is proper and which moments exist."
-        )
-        return replace(problem, verdict=replace(verdict, basis="numerical", detail=detail))
-    return problem
-
-
-def time_unit(samples: Samples) -> float:
-    """The pooled rough mean life, which defaults with units of time are scaled by."""
-    lives = [sample for sample in samples if sample.lifetimes]
-    exposure = sum(sample.exposure for sample in lives) or lives[0].typical_time
-    return exposure / max(sum(sample.failed for sample in lives), 1)
-
-
-def named_prior(model: Model, name: str) -> NamedPrior:
-    """Look a prior up by its name."""
-    for entry in model.priors:
-        if entry.name == name.lower():
-            return entry
-    raise unknown_name(f"prior for {model.name}", name, [entry.name for entry in model.priors])
-
-
-def example_priors(model: Model, samples: Samples) -> list[Prior]:
-    """Every named prior, with example values for the hyperparameters that have no default."""
-    return [entry.complete(Prior(entry.name), time_unit(samples), examples=True) for entry in model.priors]
-
-
-def complete_prior(model: Model, samples: Samples, prior: Prior | None) -> Prior:
-    """Return the prior with its defaults filled in."""
-    prior = prior or Prior(model.priors[0].name)
-    return prior if prior.name == OWN else named_prior(model, prior.name).complete(prior, time_unit(samples))
-
-
-def prior_density(model: Model, prior: Prior) -> PriorDensity:
-    """Return the factors of a completed prior."""
-    if prior.name != OWN:
-        return named_prior(model, prior.name).density(**prior.values)
-    parameters = {parameter.name: parameter for parameter in model.parameters}
-    stand_ins: dict[str | None, str] = {}
-    for name in prior.values:
-        p = model.life_probability(name) if model.scale_name else None
-        if p is None and name not in parameters:
-            others = ["life(p)"] if model.scale_name and not model.repairable else []
-            raise unknown_name(f"parameter of {model.name}", name, [*parameters, *others])
-        if p is not None and not 0 < p < 1:
-            raise ValueError(f"{name} is no life quantile: the fraction failed must lie between 0 and 1.")
-        replaced = name if p is None else model.scale_name
-        if replaced in stand_ins:
-            raise ValueError(
-                f"{name} and {stand_ins[replaced]} both set the scale. Give a prior for one of them."
-            )
-        stand_ins[replaced] = name
-    default = model.priors[0]
-    base = default.density(**default.complete(Prior(default.name), 1.0).values)
-    missing = [name for name in parameters if name not in stand_ins]
-    if missing and base.coupling:
-        raise ValueError(
-            f"The default prior of {model.name} ties its parameters together, so {missing[0]} cannot keep "
-            f"its share of it. Give a prior for {missing[0]} too."
-        )
-    factors = {}
-    for slot, factor in base.factors.items():
-        name = stand_ins.get(slot, slot)
-        positive = name != slot or parameters[slot].positive
-        factors[name] = own_factor(name, prior.values[name], positive) if slot in stand_ins else factor
-    return PriorDensity(factors)
+        if sd := self.model.sd:
+            effects = np.exp(values[sd]) * rng.standard_normal((len(self.lots), size))
+            values |= {SCORE: rng.standard_normal(size)} | by_key(effects.T)
+        return values

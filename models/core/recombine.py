@@ -11,12 +11,11 @@ from math import comb, log
 
 import numpy as np
 
-from ..numerics.backend import NUMPY
 from ..numerics.newton import Maxima, maximise
+from ..parts.predictors import Predictors
+from ..parts.terms import Block
 from ..support.progress import count_step
 from .density import Density
-from .law import Arguments, Law
-from .likelihood import Block, log_terms
 
 _LEAST_TERMS = 600
 _PILOT = 1500  # rows of a block that show roughly where the peak is
@@ -70,17 +69,15 @@ def _probe_count(size: int, fineness: int) -> int:
 
 def is_scattered(block: Block) -> bool:
     """Whether a block is large, and its terms depend on more than one time."""
-    return block.time.size > _LEAST_TERMS and (block.upper is not None or bool(block.design))
+    return block.time.size > _LEAST_TERMS and (block.upper is not None or bool(block.columns))
 
 
-def _with_blocks(density: Density, change: Callable[[int, Block], Block]) -> Density:
-    terms = (
-        tuple(change(i, b) if is_scattered(b) else b for b in own) for i, own in enumerate(density.terms)
-    )
-    return replace(density, terms=tuple(terms))
+def _with_blocks(density: Density, change: Callable[[Predictors, Block], Block]) -> Density:
+    likelihood = density.likelihood.mapped(lambda own, b: change(own, b) if is_scattered(b) else b)
+    return replace(density, likelihood=likelihood)
 
 
-def _thinned(_: int, block: Block) -> Block:
+def _thinned(_: Predictors, block: Block) -> Block:
     few = block.take(np.random.default_rng(0).permutation(block.time.size)[:_PILOT])
     return replace(few, weight=few.weight * (block.weight.sum() / few.weight.sum()))
 
@@ -106,23 +103,18 @@ def near_peak(density: Density, peak: Maxima, fineness: int) -> Density:
     count = _probe_count(size, fineness)
     z = np.random.default_rng(0).standard_normal((count, size)) * _REACH
     z[0] = 0.0
-    arguments = density.model.arguments(density.values(*(peak.points + z @ peak.scales[0].T).T))
+    probes = density.values(*(peak.points + z @ peak.scales[0].T).T)
 
-    def change(sample: int, block: Block) -> Block:
+    def change(predictors: Predictors, block: Block) -> Block:
+        def features(rows: np.ndarray) -> np.ndarray:
+            part = block.take(rows)
+            terms = part.log_terms(predictors.law, predictors.by_row(probes, part.columns))
+            terms[1:] -= terms[0]
+            return terms
+
         if fineness > 16 or block.time.size < 4 * count:
             return block
-        rows, weight = recombined(_terms_of(density.model.law, block, arguments[sample]), block.weight)
+        rows, weight = recombined(features, block.weight)
         return replace(block.take(rows), weight=weight)
 
     return _with_blocks(density, change)
-
-
-def _terms_of(law: Law, block: Block, args: Arguments) -> Callable[[np.ndarray], np.ndarray]:
-    columns = {name: np.asarray(arg)[..., None] for name, arg in args.items()}
-
-    def features(rows: np.ndarray) -> np.ndarray:
-        terms = log_terms(law, block.take(rows), columns, NUMPY)
-        terms[1:] -= terms[0]
-        return terms
-
-    return features

@@ -8,14 +8,22 @@ docs/verdicts.md derives the conditions.
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import inf, nan
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from ..data.sample import Sample
+from ..parts.predictors import Condition
 from ..priors.factors import Factor
 
 
 class Improper(Exception):
-    """Raised by a model with the reason, in the user's terms, why its posterior does not exist."""
+    """Raised by a model with the reason, in the user's terms, why its posterior does not exist.
+
+    `cause` names the kind of reason, for a model that would put it in other words.
+    """
+
+    def __init__(self, reason: str, cause: str = "") -> None:
+        super().__init__(reason)
+        self.cause = cause
 
 
 def exceeds(order: float, k: float) -> bool:
@@ -58,15 +66,15 @@ def missing_moment(order: float, k: float) -> float:
     return nan if is_unknown(order, k) else inf
 
 
-def require(order: float, reason: str) -> None:
+def require(order: float, reason: str, cause: str = "") -> None:
     """Raise unless a tail of this order has finite mass."""
     if not exceeds(order, 0):
-        raise Improper(reason)
+        raise Improper(reason, cause)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The orders of a proper posterior. The functions take the sample's number first, or a design's row.
+    """The orders of a proper posterior. The functions take a `Condition` first.
 
     Attributes
     ----------
@@ -78,22 +86,24 @@ class Verdict:
     remote : whether the moments of lives may be ruled by parameter values of negligible probability.
     basis : whether the orders are "derived", "numerical" from following the tails, or "unknown".
     detail : for a verdict that is not derived, a sentence on how far it looked or what it could not tell.
-    acceleration : the order of the ratio of lives, from the difference between two rows of a design.
+    acceleration : the order of the ratio of lives, in use and under test.
+    mtbf : the order of one over the hazard at the greatest age watched.
     renewal : the order of 1 / E[min(life, a)] at any age a, which the cost of replacement shares. Without
         it, that has a mean if two units were watched working from new.
     """
 
     high: dict[str, float]
     low: dict[str, float]
-    life: Callable[[Any, float], float]
-    hazard: Callable[[Any, float], float]
-    moment: Callable[[Any, int], float]
+    life: Callable[[Condition, float], float]
+    hazard: Callable[[Condition, float], float]
+    moment: Callable[[Condition, int], float]
     signs: dict[str, int] | None = None
     remote: bool = False
     basis: Literal["derived", "numerical", "unknown"] = "derived"
     detail: str = ""
-    acceleration: Callable[[Any], float] = lambda difference: 0.0
-    renewal: Callable[[Any], float] | None = None
+    acceleration: Callable[[Condition, Condition], float] = lambda use, test: OrderBetween(0.0)
+    mtbf: Callable[[Condition], float] = lambda at: OrderBetween(0.0)
+    renewal: Callable[[Condition], float] | None = None
 
     @classmethod
     def of_rates(
@@ -103,10 +113,10 @@ class Verdict:
         return cls(
             high,
             low,
-            lambda i, p: rates[i][0],
-            lambda i, t: rates[i][1],
-            lambda i, k: rates[i][0] / k,
-            renewal=lambda i: rates[i][1],
+            lambda at, p: rates[at.sample][0],
+            lambda at, t: rates[at.sample][1],
+            lambda at, k: rates[at.sample][0] / k,
+            renewal=lambda at: rates[at.sample][1],
         )
 
 

@@ -190,7 +190,9 @@ class LifeData:
 
     def _with(self, **columns: np.ndarray) -> LifeData:
         """The same rows, with other valid values of lower, upper, entry or count, and with no modes."""
-        kept = {name: getattr(self, name) for name in ("lower", "upper", "entry", "count")} | columns
+        kept: dict[str, Any] = {
+            name: getattr(self, name) for name in ("lower", "upper", "entry", "count")
+        } | columns
         data = self._trusted(**kept, group=self.group, covariates=self._covariates)
         data._time_label = self._time_label
         return data

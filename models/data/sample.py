@@ -52,6 +52,12 @@ class Sample:
         if len(self.data):
             object.__setattr__(self, "data", _with_exact_ties(self.data))
 
+    @cached_property
+    def columns(self) -> tuple[np.ndarray, ...]:
+        """What predictors take of each row: the design's columns but the intercept's, and then the lot."""
+        columns = () if self.design is None else tuple(self.design.T[1:])
+        return columns if self.lots is None else (*columns, self.lots * 1.0)
+
     def take(self, rows: np.ndarray) -> "Sample":
         """Some of the rows."""
         design, lots = (None if column is None else column[rows] for column in (self.design, self.lots))

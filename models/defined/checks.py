@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain
 from math import log
+from typing import Any
 
 import numpy as np
 
-from ..core.likelihood import Terms
 from ..numerics.backend import NUMPY, Values
+from ..parts.terms import Terms, exact, interval, left
 from .law import Definition, FormulaLaw
 from .precise import evaluate, precise_log
 
@@ -122,7 +123,7 @@ def lost_digits(law: FormulaLaw, definition: Definition, terms: Terms, draws: Va
     """Say where the formula is inaccurate: at the data's extremes under the outermost draws, or in a tail."""
     draws = {name: np.reshape(draws[name], (-1, 1)) for name in law.names}
     rows = dict.fromkeys(int(pick(column)) for column in draws.values() for pick in (np.argmin, np.argmax))
-    needs = {"exact": ["pdf"], "left": ["cdf"], "interval": ["sf", "cdf"]}
+    needs: dict[Any, list[str]] = {exact: ["pdf"], left: ["cdf"], interval: ["sf", "cdf"]}
     probes = [
         (key, {"t": log(t)} | _row(draws, row), "The posterior may be wrong.")
         for block in terms

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from ..core.law import Arguments, Law
 from ..numerics.backend import NUMPY, Array, Backend, Values
+from ..parts.law import Arguments, Law
 from .algebra import Algebra, derivative
 from .program import Lowering, Program
 from .text import E, Expr, parse
@@ -56,10 +56,9 @@ class FormulaLaw(Law):
     ----------
     formulas : the survival function "sf", "cdf" and "pdf", before any rewriting.
     programs : their logs, and that of the "hazard".
-    scale : the parameter that only sets the unit of time, and its power of that unit, once it is known.
     """
 
-    scale: tuple[str, float] | None = None
+    multimodal = True
 
     def __init__(self, definition: Definition) -> None:
         written, self.names = parse(definition.text)
@@ -110,10 +109,9 @@ class FormulaLaw(Law):
 
     def _standard(self, args: Arguments) -> tuple[Arguments, Array]:
         """The arguments at a scale of 1, which on a grid are far fewer, and the log of the true scale."""
-        if not self.scale:
+        if not self.time_scale:
             return args, 0.0
-        key = self._keys[self.scale[0]]
-        return args | {key: 0.0}, args[key] / self.scale[1]
+        return args | {self.time_scale[0]: 0.0}, self.log_time_scale(args)
 
     @np.errstate(all="ignore")
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:

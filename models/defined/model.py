@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.condense import condense
+from ..assembly.entry import ZooEntry
 from ..core.density import Axis, Reparameterisation
-from ..core.likelihood import log_likelihood
-from ..core.model import Model, Parameter, Posed, Samples
+from ..core.likelihood import Likelihood
+from ..core.model import Known, Samples
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..factory.public import Factory
 from ..numerics.backend import NUMPY, Array, Values
+from ..parts.parameter import Parameter
 from ..priors.factors import Kernel
 from ..priors.named import NamedPrior, PriorDensity
 from ..priors.objective import MEANINGS, derived_priors
@@ -37,7 +38,7 @@ class _Missing(Kernel):
     """Holds the place of a prior that the user must give."""
 
 
-class Defined(Model):
+class Defined(ZooEntry):
     """A model from a formula. Call it for its PyMC model, as with those of ``lifezoo.models``."""
 
     law: FormulaLaw
@@ -51,8 +52,7 @@ class Defined(Model):
         slopes = sensitivities(self.law, definition)
         self._powers = dict(zip(self.law.names, time_powers(slopes).tolist(), strict=True))
         timed = [name for name, power in self._powers.items() if power]
-        if len(timed) == 1 and timed[0] not in definition.fraction:
-            self.law.scale = timed[0], self._powers[timed[0]]
+        self._scale = timed[0] if len(timed) == 1 and timed[0] not in definition.fraction else None
         # The parameter that moves survival most steadily is the one that is matched to the data's ages.
         signs = dict(zip(self.law.names, np.sign(slopes[:, 1:]).mean(axis=0), strict=True))
         steadiness = dict(zip(self.law.names, np.abs(slopes[:, 1:]).min(axis=0), strict=True))
@@ -61,7 +61,9 @@ class Defined(Model):
             key=lambda k: (k in timed, k not in definition.fraction, abs(signs[k]), steadiness[k]),
         )
         self._lengthens = signs[self._anchor] > 0
-        self.parameters = tuple(map(self._parameter, self.law.names))
+        self.law.parameters = tuple(map(self._parameter, self.law.names))
+        if self._scale:
+            self.law.time_scale = self._parameter(self._scale).key, self._powers[self._scale]
         self.priors = self._priors()
         self._rough_fit = lru_cache(4)(self._fit_roughly)
 
@@ -78,7 +80,7 @@ class Defined(Model):
         return Parameter(name, meaning, whole, not real, 1.0 if fraction else inf, 0.5 if fraction else 1.0)
 
     def _priors(self) -> tuple[NamedPrior, ...]:
-        scale, power = self.law.scale or (None, 1.0)
+        scale, power = self._scale, self._powers[self._scale] if self._scale else 1.0
         shapes = [name for name in self.law.names if name != scale]
         missing = PriorDensity(dict.fromkeys(self.law.names, _Missing()))
         if len(shapes) > 1:
@@ -155,7 +157,7 @@ class Defined(Model):
         unit, rng, size = (
             log(sample.rough_mean_life),
             np.random.default_rng(0),
-            1 if self.law.scale else 200,
+            1 if self._scale else 200,
         )
         offsets = {p.name: rng.normal(0, 2, size) * (np.arange(size) > 0) for p in self.parameters}
         values = {
@@ -167,15 +169,17 @@ class Defined(Model):
         if size > 1:
             matched = self._matched(sample, values, np.ones(1))[..., 0]
             values[self._anchor] = np.where(np.isfinite(matched), matched, values[self._anchor])
-            terms = tuple(condense(block, 1) for block in self.terms(sample))
-            heights = log_likelihood(self.law, terms, self.law.arguments(values), NUMPY)
+            likelihood = Likelihood(self.predictors, (self.observation.terms(self.law, sample),))
+            heights = likelihood.condensed(1)(values)
             best = int(np.fmax(heights - sum(x**2 for x in offsets.values()) / 8, -inf).argmax())
         return {name: float(column[best]) for name, column in values.items()}
 
-    def accuracy_warnings(self, problem: Posed, draws: Callable[[], Values]) -> list[str]:
+    def accuracy_warnings(self, problem: Known, draws: Callable[[], Values]) -> list[str]:
         values = draws()
         return [
-            *filter(None, [lost_digits(self.law, self._definition, problem.density.terms[0], values)]),
+            *filter(
+                None, [lost_digits(self.law, self._definition, problem.density.likelihood.terms[0], values)]
+            ),
             *(
                 f"{share:.1%} of the posterior lies at values of {name} so extreme that the prior "
                 f"{problem.prior} could only be extrapolated there. Give your own prior for {name}."
@@ -186,7 +190,7 @@ class Defined(Model):
 
     def __call__(self, data: Any, prior: Any = None) -> Any:
         """Return the PyMC model of a LifeData or of failure times, under a prior as for `lifezoo.fit`."""
-        return Factory(self)(data, prior)
+        return Factory(self.model)(data, prior)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Defined) and other._definition == self._definition
@@ -198,7 +202,7 @@ class Defined(Model):
         return _defined, (self._definition,)
 
     def __repr__(self) -> str:
-        return f"lz.define({', '.join(f'{k}={v!r}' for k, v in self._definition.keywords.items())})"
+        return repr(self.model)
 
 
 def _check_parameters(names: tuple[str, ...], definition: Definition) -> None:

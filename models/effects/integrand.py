@@ -1,121 +1,99 @@
 """Each lot's likelihood as a function of its effect, at many values of the parameters at once.
 
-The effect is v, in units of sigma. A case is one lot at one value of the parameters.
+The effect is v, in units of the law's spread of log life. A case is one lot at one value of the parameters.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import log, pi
 from typing import Any
 
 import numpy as np
 
-from ..core.condense import gauss_rule
-from ..core.law import Arguments
-from ..core.likelihood import ENTRY_MARGIN, located
-from ..data.sample import Sample
-from ..laws.location_scale import LogLocationScale
 from ..laws.lognormal import LogNormalLaw
 from ..laws.weibull import WeibullLaw
-from ..numerics.backend import NUMPY, Array
+from ..numerics.backend import Array, Values
+from ..parts.law import Arguments, Law
+from ..parts.predictors import Predictors
+from ..parts.terms import Block, Terms, entry, exact, survivor
 from ..support.threads import cached_property
 
-_MANY = 256  # rows, of which fewer are not condensed
-_NARROW = 1e-4  # in units of sigma: the midpoint rule is the better one for a shorter interval
+_WIDEST = 300.0  # a log spread beyond this is out of the reach of doubles, and counts as impossible
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """Distinct rows, sorted by lot. Times are logs, and a lot may have no row."""
+class Lots:
+    """The terms of so many lots. Each block is sorted by its last column, the lot. A lot may have none."""
 
     size: int
-    lot: np.ndarray
-    entry: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    count: np.ndarray
-    design: np.ndarray
+    terms: Terms
 
-    @classmethod
-    def of(cls, sample: Sample, size: int, less: Any = 0) -> "Rows":
-        """The sample's rows, with so many units taken from each."""
-        data, units = sample.data, sample.data.count - less
-        table = np.column_stack([sample.lots, data.entry, data.lower, data.upper, sample.design[:, 1:]])
-        said = (data.event | (data.lower > data.entry)) & (units > 0)
-        table, which = np.unique(table[said], axis=0, return_inverse=True)
-        with np.errstate(divide="ignore"):
-            entry, lower, upper = np.log(table[:, 1:4].T)
-        count = np.bincount(which.ravel(), units[said], len(table)) * 1.0
-        return cls(size, table[:, 0].astype(int), entry, lower, upper, count, table[:, 4:])
+    def _edges(self, block: Block) -> np.ndarray:
+        return np.searchsorted(block.columns[-1], np.arange(self.size + 1))
 
-    def take(self, lots: np.ndarray) -> "Rows":
+    def take(self, lots: np.ndarray) -> "Lots":
         """These lots in this order, each as often as it is named."""
-        edges = np.searchsorted(self.lot, np.arange(self.size + 1))
-        rows, lot = _spans(edges, lots)
-        columns = self.entry, self.lower, self.upper, self.count, self.design
-        return Rows(lots.size, lot, *(column[rows] for column in columns))
-
-    def condensed(self, fineness: int) -> "Rows":
-        """With fewer times, where many rows of one lot differ in nothing else."""
-        plain = ~self.failed | (self.lower == self.upper)
-        keys = np.column_stack([self.lot, self.entry, self.failed, self.design])
-        _, which, sizes = np.unique(keys[plain], axis=0, return_inverse=True, return_counts=True)
-        kept, parts = np.ones(self.lot.size, dtype=bool), []
-        table = np.column_stack([self.lot, self.entry, self.lower, self.upper, self.count, self.design])
-        for kind in np.flatnonzero(sizes > _MANY):
-            rows = np.flatnonzero(plain)[which.ravel() == kind]
-            times, weights = gauss_rule(np.exp(self.lower[rows]), self.count[rows], fineness)
-            parts.append(part := np.tile(table[rows[0]], (times.size, 1)))
-            part[:, 2], part[:, 4], kept[rows] = np.log(times), weights, False
-            part[:, 3] = np.where(part[:, 3] < np.inf, part[:, 2], np.inf)
-        table = np.vstack([table[kept], *parts])
-        table = table[np.argsort(table[:, 0], kind="stable")]
-        entry, lower, upper, count = table[:, 1:5].T.copy()
-        return Rows(self.size, table[:, 0].astype(int), entry, lower, upper, count, table[:, 5:])
+        blocks = []
+        for block in self.terms:
+            rows, owner = _spans(self._edges(block), lots)
+            part = block.take(rows)
+            blocks.append(replace(part, columns=(*part.columns[:-1], owner)))
+        return Lots(lots.size, tuple(block for block in blocks if block.time.size))
 
     @cached_property
-    def distinct(self) -> tuple["Rows", np.ndarray]:
-        """One of each set of lots that have the same rows, and the sizes of the sets."""
-        table = np.column_stack([self.entry, self.lower, self.upper, self.count, self.design])
-        parts = np.split(table, np.searchsorted(self.lot, np.arange(1, self.size)))
-        first: dict[bytes, int] = {}
-        twins = [first.setdefault(part.tobytes(), lot) for lot, part in enumerate(parts)]
+    def distinct(self) -> tuple["Lots", np.ndarray]:
+        """One of each set of lots that have the same terms, and the sizes of the sets."""
+        contents = [list[bytes]() for _ in range(self.size)]
+        for block in self.terms:
+            table = np.column_stack([block.time, _last_age(block), block.weight, *block.columns[:-1]])
+            for content, part in zip(contents, np.split(table, self._edges(block)[1:-1]), strict=True):
+                content.append(part.tobytes())
+        first: dict[tuple[bytes, ...], int] = {}
+        twins = [first.setdefault(tuple(content), lot) for lot, content in enumerate(contents)]
         lots, sizes = np.unique(twins, return_counts=True)
         return self.take(lots), sizes * 1.0
 
-    @property
-    def failed(self) -> np.ndarray:
-        return self.upper < np.inf
-
-    @property
-    def exposed(self) -> np.ndarray:
-        return self.lower > self.entry
-
-    def units(self, rows: np.ndarray) -> np.ndarray:
-        """How many units each lot has in these rows."""
-        return np.bincount(self.lot, self.count * rows, self.size) * 1.0
+    @cached_property
+    def failures(self) -> np.ndarray:
+        failed = (block for block in self.terms if block.kind not in (survivor, entry))
+        return sum(
+            (self.total(block, np.ones((1, block.time.size)))[0] for block in failed), np.zeros(self.size)
+        )
 
     @cached_property
-    def _members(self) -> dict[bytes, Any]:
+    def exposure(self) -> Block:
+        """Each row's last age, and with a negative weight its age at entry."""
+        parts = ([_last_age(b), -b.weight if b.kind is entry else b.weight, *b.columns] for b in self.terms)
+        time, weight, *columns = map(np.concatenate, zip(*parts, strict=True))
+        return Block(survivor, time, weight, None, tuple(columns)).take(
+            np.argsort(columns[-1], kind="stable")
+        )
+
+    @cached_property
+    def _members(self) -> dict[Block, Any]:
         return {}
 
-    def sums(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """By point and lot, the sum over units of x, which has a column for each of these rows."""
-        if (members := self._members.get(rows.tobytes())) is None:
+    def total(self, block: Block, x: np.ndarray) -> np.ndarray:
+        """By point and lot, the weighted sum of x, which has a column for each of a block's terms."""
+        if block not in self._members:
             from scipy.sparse import csr_array
 
-            places = self.lot[rows], np.arange(rows.sum())
-            members = csr_array((self.count[rows], places), shape=(self.size, rows.sum()))
-            self._members[rows.tobytes()] = members
-        return (members @ x.T).T
+            entries = block.weight, np.arange(block.time.size), self._edges(block)
+            self._members[block] = csr_array(entries, shape=(self.size, block.time.size))
+        return (self._members[block] @ x.T).T
 
-    def log_sums(self, logs: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """As `sums` for exp(logs), in logs."""
+    def log_total(self, block: Block, logs: np.ndarray) -> np.ndarray:
+        """As `total` for exp(logs), in logs."""
         if -600 < logs.min(initial=0.0) <= logs.max(initial=0.0) < 600:
-            return np.fmax(np.log(self.sums(np.exp(logs), rows)), -1e300)
-        top, (lots, starts) = np.full((len(logs), self.size), -1e300), np.unique(self.lot[rows], True)
+            return np.fmax(np.log(self.total(block, np.exp(logs))), -1e300)
+        lot = block.columns[-1].astype(int)
+        top, (lots, starts) = np.full((len(logs), self.size), -1e300), np.unique(lot, True)
         top[:, lots] = np.maximum.reduceat(logs, starts, axis=1)
-        return np.fmax(top + np.log(self.sums(np.exp(logs - top[:, self.lot[rows]]), rows)), -1e300)
+        return np.fmax(top + np.log(self.total(block, np.exp(logs - top[:, lot]))), -1e300)
+
+
+def _last_age(block: Block) -> np.ndarray:
+    return block.time if block.upper is None else block.upper
 
 
 def _spans(edges: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -127,126 +105,113 @@ def _spans(edges: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class _Ragged:
-    """Terms weight * formula(z - v), of which each case has any number. `owner` is sorted."""
+    """One block's terms at every point, of which each case has any number. `owner`, their case, is sorted."""
 
-    formula: Callable[..., np.ndarray]
-    z: tuple[np.ndarray, ...]
-    weight: np.ndarray
+    law: Law
+    block: Block
+    args: Arguments
     owner: np.ndarray
     edges: np.ndarray
 
+    @classmethod
+    def of(cls, law: Law, block: Block, args: Arguments, points: int, lots: int) -> "_Ragged":
+        owner = (np.arange(points)[:, None] * lots + block.columns[-1].astype(int)).ravel()
+        flat = {key: np.broadcast_to(x, (points, block.time.size)).reshape(-1, 1) for key, x in args.items()}
+        terms = replace(block, columns=()).take(np.tile(np.arange(block.time.size), points))
+        return cls(law, terms, flat, owner, np.searchsorted(owner, np.arange(points * lots + 1)))
+
     def take(self, cases: np.ndarray) -> "_Ragged":
         terms, owner = _spans(self.edges, cases)
-        edges = np.searchsorted(owner, np.arange(cases.size + 1))
-        return _Ragged(self.formula, tuple(z[terms] for z in self.z), self.weight[terms], owner, edges)
+        args, edges = (
+            {k: x[terms] for k, x in self.args.items()},
+            np.searchsorted(owner, np.arange(cases.size + 1)),
+        )
+        return _Ragged(self.law, self.block.take(terms), args, owner, edges)
 
-    def at(self, v: np.ndarray) -> np.ndarray:
+    def at(self, effects: np.ndarray) -> np.ndarray:
         from scipy.sparse import csr_array
 
-        own, size = v[self.owner], self.owner.size
-        totals = csr_array((self.weight, np.arange(size), self.edges), shape=(len(v), size))
-        return totals @ self.formula(*(z[:, None] - own for z in self.z))
+        size, args = self.owner.size, self.law.stretched(self.args, effects[self.owner])
+        totals = csr_array((self.block.weight, np.arange(size), self.edges), shape=(len(effects), size))
+        return totals @ self.block.take((..., None)).log_terms(self.law, args)
 
 
-def _log_between(law: LogLocationScale, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The log probability of an interval of a symmetric variable, from the tail in which it lies."""
-    middle, width = (low + high) / 2, high - low
-    near, far = (law.standard_log_cdf(side * width / 2 - np.abs(middle), NUMPY) for side in (1, -1))
-    result = near + np.log(-np.expm1(far - near))
-    if (narrow := width < _NARROW).any():
-        result[narrow] = law.standard_log_pdf(middle[narrow], NUMPY) + np.log(width[narrow])
-    return result
+def log_spread(predictors: Predictors, values: Values, centre: Sequence[float]) -> tuple[Array, Array]:
+    """At a typical row: log life's location less the log time scale, and the log of its spread."""
+    args = predictors.arguments(values, centre)
+    location, log_sigma = predictors.law.location_and_log_spread(args)
+    return location - predictors.law.log_time_scale(args), np.fmin(np.fmax(log_sigma, -_WIDEST), _WIDEST)
 
 
 @dataclass(frozen=True, eq=False)
 class Integrand:
-    """By case, level - failures v - exp(log_hazard - v) - precision (v - centre)² / 2 + the ragged terms.
+    """By case, a lot's log likelihood at v. Two shortcuts replace sums over its terms.
+
+    A Weibull lot with no inspected rows has level - failures v - exp(log_hazard - v). The exact failures of a
+    lognormal lot have level - precision (v - centre)² / 2.
 
     Attributes
     ----------
-    kappa : the sd of v.
-    rough : the failures and the log cumulative hazard of a Weibull lot that is something like each case.
+    sigma, kappa : the unit of v, and the sd of v.
+    failures, log_hazard : those of the lot or, for other laws, of a Weibull lot that is something like it.
+    ragged : the terms that no shortcut covers.
     """
 
+    sigma: np.ndarray
     kappa: np.ndarray
     level: np.ndarray
-    failures: Any
-    log_hazard: Any
-    precision: Any
-    centre: Any
-    rough: tuple[np.ndarray, np.ndarray]
-    ragged: tuple[_Ragged, ...]
+    failures: np.ndarray
+    log_hazard: np.ndarray
+    precision: Any = None
+    centre: Any = None
+    ragged: tuple[_Ragged, ...] = ()
 
     @classmethod
-    def of(cls, law: LogLocationScale, rows: Rows, args: Arguments) -> "Integrand":
-        """The cases by point and then by lot, for arguments that are columns of one length."""
-        log_sigma = np.clip(args["log_sigma"], -300, 300)
-        mu = located(args, list(rows.design.T))["mu"]
-        mu = mu if rows.design.shape[1] else mu + np.zeros(rows.lot.size)
-        shape, points = np.exp(-log_sigma), len(log_sigma)
-        exact, late = rows.lower == rows.upper, rows.entry > -np.inf
-        inspected, ragged = rows.failed & ~exact, []
+    def of(cls, predictors: Predictors, lots: Lots, values: Values, centre: Sequence[float]) -> "Integrand":
+        """The cases by point and then by lot, for values that are columns of one length."""
+        law, (offset, log_sigma) = predictors.law, log_spread(predictors, values, centre)
+        zeros, sigma = np.zeros((len(values[str(predictors.sd)]), lots.size)), np.exp(log_sigma)
+        level, precision, middle, ragged = zeros, None, None, []
 
-        def z(times: np.ndarray, kind: np.ndarray) -> np.ndarray:
-            return (times[kind] - (mu if kind.all() else mu.compress(kind, axis=1))) * shape
+        def z(block: Block, args: Arguments) -> np.ndarray:
+            return (np.log(block.time) - (law.log_time_scale(args) + offset)) * (1 / sigma)
 
-        def total(x: np.ndarray) -> np.ndarray:
-            return rows.sums(x, exact)
-
-        def gained(start: np.ndarray, end: np.ndarray, kind: np.ndarray) -> np.ndarray:
-            """A Weibull's log cumulative hazard between two times."""
-            if (start[kind] == -np.inf).all():
-                return z(end, kind)
-            return z(end, kind) + np.log(-np.expm1((start[kind] - end[kind]) * shape))
-
-        def add(formula: Callable[..., Array], kind: np.ndarray, *zs: np.ndarray, sign: float = 1.0) -> None:
-            if kind.any():
-                owner = (np.arange(points)[:, None] * rows.size + rows.lot[kind]).ravel()
-                edges = np.searchsorted(owner, np.arange(points * rows.size + 1))
-                weight = np.tile(sign * rows.count[kind], points)
-                ragged.append(_Ragged(formula, tuple(one.ravel() for one in zs), weight, owner, edges))
-
-        def standard(formula: Callable[..., Array]) -> Callable[[np.ndarray], np.ndarray]:
-            return lambda x: formula(x, NUMPY)
-
-        known = rows.units(exact)
-        level = -known * log_sigma - (logs := total(rows.lower[None, exact]))
-        failures = log_hazard = precision = centre = None
-        rough = rows.log_sums(gained(rows.entry, rows.lower, rows.exposed), rows.exposed)
-        if isinstance(law, WeibullLaw):
-            # The failures' mu adds up to the coefficients times their columns' sums.
-            sums = located(args | {"mu": args["mu"] * known}, list(total(rows.design[exact].T)))["mu"]
-            level, failures, log_hazard = level + (logs - sums) * shape, known, rough
-            add(standard(law.standard_log_cdf), inspected, gained(rows.lower, rows.upper, inspected))
-        else:
-            if isinstance(law, LogNormalLaw):
-                precision, centre = known, total(seen := z(rows.lower, exact)) / np.maximum(known, 1)
-                level = level - total((seen - centre[:, rows.lot[exact]]) ** 2 + log(2 * pi)) / 2
-            else:
-                add(standard(law.standard_log_pdf), exact, z(rows.lower, exact))
-            left = inspected & (rows.lower == -np.inf)
-            between, log_sf = inspected & ~left, standard(law.standard_log_sf)
-            add(log_sf, ~rows.failed, z(rows.lower, ~rows.failed))
-            add(log_sf, late, z(rows.entry, late), sign=ENTRY_MARGIN - 1)
-            add(standard(law.standard_log_cdf), left, z(rows.upper, left))
-            ends = z(rows.lower, between), z(rows.upper, between)
-            add(lambda low, high: _log_between(law, low, high), between, *ends)
-        if inspected.any():
-            rough = np.logaddexp(rough, rows.log_sums(gained(rows.lower, rows.upper, inspected), inspected))
-
-        def flat(x: Any) -> Any:
-            return None if x is None else (x + zeros).ravel()
-
-        zeros = np.zeros((points, rows.size))
-        kappa = np.exp(np.clip(args["log_sd"] - log_sigma, -100, 100))
-        like = flat(rows.units(rows.failed)), flat(rough)
-        own = like if rough is log_hazard else (flat(failures), flat(log_hazard))
-        return cls(flat(kappa), flat(level), *own, flat(precision), flat(centre), like, tuple(ragged))
+        log_hazard = zeros - 1e300
+        if lots.terms:
+            exposure = lots.exposure
+            log_hazard = lots.log_total(exposure, z(exposure, predictors.arguments(values, exposure.columns)))
+        plain = all(block.kind in (exact, survivor, entry) for block in lots.terms)
+        for block in lots.terms:
+            if not (isinstance(law, WeibullLaw) and plain):
+                args = predictors.arguments(values, block.columns)
+                if isinstance(law, LogNormalLaw) and block.kind is exact:
+                    precision = lots.total(block, np.ones((1, block.time.size)))
+                    middle = lots.total(block, z(block, args)) / np.maximum(precision, 1e-300)
+                    best = law.stretched(args, sigma * middle[:, block.columns[-1].astype(int)])
+                    level = lots.total(block, block.log_terms(law, best))
+                else:
+                    ragged.append(_Ragged.of(law, block, args, *zeros.shape))
+            elif block.kind is exact:
+                level = lots.total(
+                    block, law.log_hazard(block.time, predictors.arguments(values, block.columns))
+                )
+        level = np.where(np.abs(log_sigma) < _WIDEST, level, -np.inf)
+        kappa = np.exp(np.clip(values[str(predictors.sd)] - log_sigma, -100, 100))
+        each = sigma, kappa, level, lots.failures, log_hazard, precision, middle
+        flat: list[Any] = [None if x is None else np.broadcast_to(x, zeros.shape).ravel() for x in each]
+        return cls(*flat, ragged=tuple(ragged))  # type: ignore[misc]
 
     def take(self, cases: np.ndarray) -> "Integrand":
-        arrays = {name: x[cases] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        rough = self.rough[0][cases], self.rough[1][cases]
-        return replace(self, **arrays, rough=rough, ragged=tuple(part.take(cases) for part in self.ragged))
+        arrays: dict[str, Any] = {k: x[cases] for k, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **arrays, ragged=tuple(part.take(cases) for part in self.ragged))
+
+    @property
+    def is_weibull(self) -> bool:
+        return self.precision is None and not self.ragged
+
+    @property
+    def is_normal(self) -> bool:
+        return self.precision is not None and not self.ragged
 
     @property
     def terms(self) -> int:
@@ -254,24 +219,16 @@ class Integrand:
 
     def log_likelihood(self, v: np.ndarray) -> np.ndarray:
         """Less `level`, for a row of v in each case."""
-        if self.log_hazard is not None:
-            total = np.minimum(self.log_hazard[:, None] - v, 700.0)
-            np.exp(np.maximum(total, -700.0, out=total), out=total)
-            total += self.failures[:, None] * v
-            np.negative(total, out=total)
-        elif self.precision is not None:
-            total = (v - self.centre[:, None]) ** 2 * (-self.precision / 2)[:, None]
-        else:
-            total = np.zeros(v.shape)
-        for part in self.ragged:
-            total += part.at(v)
-        return total
+        if self.is_weibull:
+            return -self.failures[:, None] * v - np.exp(np.clip(self.log_hazard[:, None] - v, -700.0, 700.0))
+        total: Array = sum(part.at(self.sigma[:, None] * v) for part in self.ragged)
+        if self.precision is None:
+            return total
+        return total - (v - self.centre[:, None]) ** 2 * (self.precision / 2)[:, None]
 
     def log_density(self, v: np.ndarray) -> np.ndarray:
         """That of the data and v, less `log_constant`."""
-        total = self.log_likelihood(v)
-        total -= v * v * (0.5 / self.kappa**2)[:, None]
-        return np.fmax(total, -1e300, out=total)
+        return np.fmax(self.log_likelihood(v) - v * v * (0.5 / self.kappa**2)[:, None], -1e300)
 
     @property
     def log_constant(self) -> np.ndarray:

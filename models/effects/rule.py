@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..parts.terms import entry
 from .integrand import Integrand
 
 TOLERANCE, FINE_TOLERANCE = 3e-4, 1e-9
@@ -61,7 +62,7 @@ def wright_omega(x: np.ndarray) -> np.ndarray:
 
 def _first_span(f: Integrand, depth: np.ndarray) -> Span:
     """That of a Weibull lot, whose log density falls as a (x - 1 + exp(-x)) + x² / 2k from its mode."""
-    (failures, log_hazard), k = f.rough, f.kappa**2
+    failures, log_hazard, k = f.failures, f.log_hazard, f.kappa**2
     log_k = np.log(k)
     omega = wright_omega(np.maximum(log_hazard + log_k + failures * k, -600.0))
     mode = np.where(omega > 1, log_hazard + log_k - np.log(omega), omega - failures * k)
@@ -71,7 +72,7 @@ def _first_span(f: Integrand, depth: np.ndarray) -> Span:
         right = np.sqrt(depth / (a / (2 + right) + 0.5 / k))
     normal = np.sqrt(2 * depth / (a + 1 / k))
     left = np.minimum(normal, np.log1p(depth / a + np.sqrt(2 * depth / a)))
-    if not f.ragged and f.log_hazard is not None:
+    if f.is_weibull:
         return Span(mode - left, mode + right, mode + np.clip(np.log(a) - 1, -left, 0), 1.2 + 0 * a)
     # Only a guess, so it is made wide: a lot whose units all entered late can have a second peak at zero.
     reach = f.kappa * np.sqrt(2 * depth)
@@ -81,7 +82,7 @@ def _first_span(f: Integrand, depth: np.ndarray) -> Span:
         mode = np.where(f.precision > 0, np.maximum(weight * f.centre, mode - 3 * spread), mode)
     centre = mode + np.clip(np.log(a), -left, 0) * (failures == 0)
     low, high = centre - 10 * spread, np.maximum(mode + 1.3 * right, centre + 8 * spread)
-    if any((part.weight < 0).any() for part in f.ragged):
+    if any(part.block.kind is entry for part in f.ragged):
         low = np.minimum(low, -reach)
     return Span(low, high, centre, 1.5 * spread)
 
@@ -154,7 +155,7 @@ def _settled(f: Integrand, tolerance: float, depth: np.ndarray) -> tuple[np.ndar
 
 def log_integrals(f: Integrand, tolerance: float) -> np.ndarray:
     """Each case's log likelihood with its effect integrated out."""
-    if f.precision is not None and not f.ragged:
+    if f.is_normal:
         ratio = f.precision * f.kappa**2
         return f.level - (np.log1p(ratio) + f.precision * f.centre**2 / (1 + ratio)) / 2
     depth = np.full(f.level.size, _depth(tolerance))
@@ -200,7 +201,7 @@ def _interpolated(f: Integrand, given: np.ndarray, depth: np.ndarray, *, inverse
 
 def quantiles(f: Integrand, scores: np.ndarray) -> np.ndarray:
     """Each case's v, at a normal score of its distribution given the data and the parameters."""
-    if f.precision is not None and not f.ragged:
+    if f.is_normal:
         precision = f.precision + f.kappa**-2
         return (f.precision * f.centre + scores * np.sqrt(precision)) / precision
     return _interpolated(f, scores, _depth(TOLERANCE) + np.minimum(scores**2 / 2, 300.0), inverse=False)

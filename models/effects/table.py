@@ -37,9 +37,7 @@ class _Centred(Integrand):
     def over(cls, log_omegas: np.ndarray, log_kappas: np.ndarray) -> "_Centred":
         log_omega, log_kappa = (grid.ravel() for grid in np.meshgrid(log_omegas, log_kappas, indexing="ij"))
         failures = np.exp(log_hazard := log_omega - 2 * log_kappa)
-        return cls(
-            np.exp(log_kappa), 0 * failures, failures, log_hazard, None, None, (failures, log_hazard), ()
-        )
+        return cls(np.ones(failures.size), np.exp(log_kappa), 0 * failures, failures, log_hazard)
 
     def log_likelihood(self, v: np.ndarray) -> np.ndarray:
         return -self.failures[:, None] * (v + np.expm1(np.minimum(-v, 600.0)))
@@ -62,7 +60,7 @@ def _corrections() -> np.ndarray:
 
 def log_integrals(f: Integrand, lots: int, tolerance: float) -> np.ndarray:
     """As `rule.log_integrals`, which takes over where the table has no entry. Each point has so many lots."""
-    if f.log_hazard is None or f.ragged:
+    if not f.is_weibull:
         return rule.log_integrals(f, tolerance)
     mode, omega, log_omega = _mode(f, kappa := f.kappa[::lots, None])
     x, y = (
@@ -91,7 +89,7 @@ def _skews() -> np.ndarray:
 
 def quantiles(f: Integrand, scores: np.ndarray) -> np.ndarray:
     """As `rule.quantiles`, which takes over where the table has no entry."""
-    if f.log_hazard is None or f.ragged:
+    if not f.is_weibull:
         return rule.quantiles(f, scores)
     from scipy.ndimage import map_coordinates
 

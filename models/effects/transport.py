@@ -4,16 +4,13 @@ Each lot's likelihood is stood in for by a normal peak or, if the lot bounds its
 a normal cdf. The map needs only to be roughly right: the sampler's target stays the model's own density.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..core.density import Density
-from ..core.law import Arguments
-from ..core.likelihood import SLOPE, log_terms, shifted
 from ..numerics.backend import NUMPY, Array, Backend, Values
-from .density import FLAT, SCORE, PooledDensity
-from .integrand import Integrand
+from ..parts.predictors import Predictors
 
 _WALL_SLOPE = 0.4  # a wall steepens faster than a normal cdf's, so it is approached slowly
 
@@ -33,20 +30,27 @@ def _against_wall(
 
 @dataclass(frozen=True, eq=False)
 class EffectMap:
-    """Each attribute but `walls` has a number for each lot.
+    """A `Transport`. Each array but `walls` has a number for each lot.
 
     Attributes
     ----------
-    place : the peak or wall is this plus `by_sigma` times sigma plus `by_slope` times each slope, less mu.
+    sd, intercept : the names of the effects' sd, and of the intercept of the log time scale.
+    log_sigma, log_sigma_by : log sigma is the first, plus each of the second times its parameter.
+    place : the peak or wall is this, plus `by_sigma` times sigma, plus each of `by_name` times its
+        parameter, less the intercept.
     fixed_variance, variance : its squared width is the first plus the second times sigma squared.
     peaked : 1 for a peak, and otherwise 0.
     side : 1 for a wall below, -1 for one above, and otherwise 0.
     walls, among_walls : the lots that have a wall, which are never none, and each lot's place among them.
     """
 
+    sd: str
+    intercept: str
+    log_sigma: float
+    log_sigma_by: dict[str, float]
     place: Array
     by_sigma: Array
-    by_slope: tuple[Array, ...]
+    by_name: dict[str, Array]
     fixed_variance: Array
     variance: Array
     peaked: Array
@@ -55,11 +59,20 @@ class EffectMap:
     walls: Array
     among_walls: Array
 
-    def at(self, args: Arguments, z: Array, xp: Backend) -> tuple[Array, Array]:
+    @property
+    def size(self) -> Any:
+        return self.place.shape[0]
+
+    def _map(self, values: Values, z: Array, xp: Backend) -> tuple[Array, Array]:
         """The effects, and the log of each one's derivative."""
-        sigma, between = xp.exp(args["log_sigma"]), xp.exp(2 * args["log_sd"])
-        place = self.place + self.by_sigma * sigma - args["mu"]
-        place = sum((own * args[f"{SLOPE}{i}"] for i, own in enumerate(self.by_slope)), place)
+        sigma = xp.exp(
+            sum((slope * values[name] for name, slope in self.log_sigma_by.items()), self.log_sigma)
+        )
+        place, between = (
+            self.place + self.by_sigma * sigma - values[self.intercept],
+            xp.exp(2 * values[self.sd]),
+        )
+        place = sum((slope * values[name] for name, slope in self.by_name.items()), place)
         within = self.fixed_variance + self.variance * sigma**2
         share, root = between / (between + within), (1 + z * z) ** 0.5
         narrow, skew = (share * within) ** 0.5, share * self.skew
@@ -67,20 +80,19 @@ class EffectMap:
         walls, back = self.walls.astype("int64"), self.among_walls.astype("int64")
         own = (x[..., walls] for x in (self.side, z, place, share, narrow, between + within))
         walled, wall_slope = (x[..., back] for x in _against_wall(xp, *own))
-        sided, free = self.side**2, (1 - self.peaked - self.side**2) * xp.exp(args["log_sd"])
+        sided, free = self.side**2, (1 - self.peaked - self.side**2) * xp.exp(values[self.sd])
         effects = self.peaked * peak + sided * walled + free * z
         return effects, xp.log(self.peaked * peak_slope + sided * wall_slope + free)
 
-    def log_prior(self, args: Arguments, z: Array, xp: Backend) -> tuple[Array, Array]:
-        """The effects, and the log density that their Normal law gives each z, up to a constant."""
-        u, log_slopes = self.at(args, z, xp)
-        return u, log_slopes - args["log_sd"] - (u * xp.exp(-args["log_sd"])) ** 2 / 2
+    def at(self, values: Values, z: Array, xp: Backend) -> tuple[Array, Array]:
+        u, log_slopes = self._map(values, z, xp)
+        return u, log_slopes - values[self.sd] - (u * xp.exp(-values[self.sd])) ** 2 / 2
 
-    def inverse(self, args: Arguments, effects: np.ndarray) -> np.ndarray:
+    def inverse(self, values: Values, effects: np.ndarray) -> np.ndarray:
         """The z of these effects, by Newton's method within a shrinking bracket."""
         z, low, high = (np.full(effects.shape, start) for start in (0.0, -np.inf, np.inf))
         for _ in range(100):
-            found, log_slopes = self.at(args, z, NUMPY)
+            found, log_slopes = self._map(values, z, NUMPY)
             step = (effects - found) * np.exp(-log_slopes)
             if not (np.abs(step) > 1e-9 * (1 + np.abs(z))).any():
                 break
@@ -89,36 +101,28 @@ class EffectMap:
         return z
 
 
-def _wall(f: Integrand, side: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """The v at which each case's likelihood is this share of what it is far from its wall."""
-    level = f.log_likelihood(FLAT * side[:, None])[:, 0] + np.log(share)
-    t, step = np.zeros(side.size), np.arcsinh(FLAT)
-    for _ in range(18):
-        step /= 2
-        t += np.where(f.log_likelihood(np.sinh(t)[:, None])[:, 0] > level, -step, step) * side
-    return np.sinh(t)
-
-
-def fitted_map(density: PooledDensity, values: Values) -> EffectMap:
-    """Fit the map to the lots' likelihoods at some values of the parameters, given as flat arrays."""
-    rows, (args,) = density.rows, density.model.arguments(values)
-    below, above = density.bounded
-    side, sigma = below * 1.0 - above, density.sigma(values) + np.zeros(values[SCORE].shape)
-    points = np.zeros((3, sigma.size, rows.size))
-    peaks, walls = np.flatnonzero(below & above), np.flatnonzero(side)
-    for own, score, share in zip(points, (-1.0, 0.0, 1.0), (0.16, 0.5, 0.84), strict=True):
-        if peaks.size:
-            own[:, peaks] = density.alone(values, peaks, np.full((sigma.size, 1), score))
-        if walls.size:
-            sides, shares = side[walls] + np.zeros((sigma.size, 1)), np.array([share])
-            own[:, walls] = density.by_lot(values, rows.take(walls), _wall, sides, shares)
-    side[(np.abs(points) > 0.9 * FLAT).any(axis=(0, 1))] = 0.0  # late entrants' walls can be too low to count
-    low, middle, high = points * sigma[:, None]
-    slopes = [arg + 0 * sigma for name, arg in args.items() if name.startswith(SLOPE)]
-    terms = np.column_stack([sigma, *slopes])
-    places, centres, units = middle + (args["mu"] + 0 * sigma)[:, None], terms.mean(axis=0), terms.std(axis=0)
+def _regression(y: np.ndarray, columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The intercepts and the slopes of least squares, for each column of y. A constant gets no slope."""
+    x = np.reshape(columns, (-1, len(y))).T
+    centres, units = x.mean(axis=0), x.std(axis=0)
     units = np.where(units > 1e-12 * np.abs(centres), units, np.inf)
-    weights = np.linalg.lstsq((terms - centres) / units, places - places.mean(axis=0))[0] / units[:, None]
+    slopes = np.linalg.lstsq((x - centres) / units, y - y.mean(axis=0))[0] / units[:, None]
+    return y.mean(axis=0) - centres @ slopes, slopes
+
+
+def fitted_map(
+    predictors: Predictors, values: Values, sigma: np.ndarray, points: Array, peaked: Array, side: Array
+) -> EffectMap:
+    """Fit the map to the low, middle and high `points` of each lot's peak or wall, at flat arrays."""
+    assert predictors.law.time_scale and predictors.sd
+    scale, (low, middle, high) = predictors.by_key[predictors.law.time_scale[0]], points
+    values = {name: values[name] + np.zeros(sigma.size) for name in predictors.names}
+    shapes = [name for name in values if name not in (scale.intercept, *scale.slopes)]
+    log_sigma, by_shape = _regression(np.log(sigma)[:, None], [values[name] for name in shapes])
+    others = [*scale.slopes, *shapes[1:]]  # sigma itself stands for the first shape
+    place, slopes = _regression(
+        middle + values[scale.intercept][:, None], [sigma, *map(values.__getitem__, others)]
+    )
     # Intervals keep a width of their own as sigma shrinks.
     squares = np.maximum(((high - low) / 2) ** 2, 1e-12 * sigma[:, None] ** 2)
     order = np.argsort(sigma)
@@ -129,30 +133,18 @@ def fitted_map(density: PooledDensity, values: Values) -> EffectMap:
     variance = np.clip(growth, 1e-3 * first / small, first / small)
     skew = np.nan_to_num((high + low - 2 * middle) / (high - low)).mean(axis=0) / (2**0.5 - 1)
     return EffectMap(
-        places.mean(axis=0) - centres @ weights,
-        weights[0],
-        tuple(weights[1:]),
+        predictors.sd,
+        scale.intercept,
+        float(log_sigma[0]),
+        dict(zip(shapes, by_shape[:, 0].tolist(), strict=True)),
+        place,
+        slopes[0],
+        dict(zip(others, slopes[1:], strict=True)),
         first - variance * small,
         variance,
-        (below & above) * 1.0,
+        peaked * 1.0,
         side,
         np.clip(1.2 * skew, -0.6, 0.6),
         np.append(0.0, np.flatnonzero(side)),
         np.cumsum(side**2) * side**2,
     )
-
-
-def log_joint(density: Density, effects: EffectMap, values: Values, z: Array, xp: Backend) -> Array:
-    """The log density of the data, the score and z, given the parameters. It integrates nothing.
-
-    With NumPy, the last axis of z runs over the lots and that of each value has length one.
-    """
-    (args,), (terms,) = density.model.arguments(values), density.terms
-    u, log_priors = effects.log_prior(args, z, xp)
-    total = log_priors.sum(axis=-1)
-    for block in terms:
-        *design, lots = block.design
-        own = shifted(args, u, lots.astype("int64"))
-        logs = log_terms(density.model.law, replace(block, design=tuple(design)), own, xp)
-        total = total + (logs * block.weight).sum(axis=-1)
-    return total - (values[SCORE][..., 0] if xp is NUMPY else values[SCORE]) ** 2 / 2

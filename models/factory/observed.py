@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.likelihood import blocks_by_row, located, log_terms, pointwise_log_likelihood, shifted
+from ..core.effects import by_key
 from ..core.model import Samples
 from ..core.problem import Problem
 from ..data.life_data import LifeData
-from ..data.sample import Sample
 from ..numerics.backend import Array, Values, shape_of, tensor_backend
+from ..parts.terms import entry
 from ..support.threads import cached_property
 
 OBSERVED = "time"
@@ -50,6 +50,7 @@ class Observed:
         """The observed value of each entry: its lower bound, or its upper one if it is left-censored."""
         return np.where(self.data._left, self.data.upper, self.data.lower)
 
+    @np.errstate(all="ignore")
     def log_likelihood(
         self, values: Values, *, lifetimes: bool | None = None, rows: Array = None
     ) -> np.ndarray:
@@ -58,39 +59,23 @@ class Observed:
         `rows` picks entries, in increasing order. `lifetimes` picks the terms of lives, or the others.
         """
         rows = np.arange(len(self.data)) if rows is None else rows
-        model, total = self.problem.model, np.zeros((*shape_of(values), rows.size))
-        for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
-            if lifetimes in (None, sample.lifetimes):
-                _, places, own = np.intersect1d(
-                    rows, self._rows(index), assume_unique=True, return_indices=True
-                )
-                part = sample.take(own)
-                total[..., places] += pointwise_log_likelihood(
-                    model.law, part, args, self._effects(part, values)
-                )
+        problem, total = self.problem, np.zeros((*shape_of(values), rows.size))
+        for index, sample in enumerate(self._samples):
+            if lifetimes not in (None, sample.lifetimes):
+                continue
+            _, places, own = np.intersect1d(rows, self._rows(index), assume_unique=True, return_indices=True)
+            for part, block in problem.model.observation.blocks(problem.model.law, sample.take(own)):
+                args = problem.arguments_by_row(values, block.columns, index)
+                total[..., places[part]] += block.log_terms(problem.model.law, args)
         return total
-
-    def _effects(self, sample: Sample, values: Values) -> Array:
-        """The effect of each entry's lot along a new last axis, or None if nothing is pooled."""
-        if sample.lots is None:
-            return None
-        lots, places = np.unique(sample.lots, return_inverse=True)
-        return self.problem.density.effects(values, lots)[..., places]
 
     def draw(self, values: Values, rng: np.random.Generator) -> np.ndarray:
         """An uncensored life for each entry, given its age at entry, along a new last axis."""
-        columns = {name: np.asarray(value)[..., None] for name, value in values.items()}
-        return self._draw(columns, self._effects(self._samples[0], values), rng, shape_of(values))
-
-    def _draw(
-        self, values: Values, effects: Array, rng: np.random.Generator, shape: tuple[int, ...]
-    ) -> np.ndarray:
-        model, lives = self.problem.model, np.empty((*shape, len(self.data)))
-        for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
-            if sample.lifetimes:
-                size = (*shape, len(sample.data))
-                args = args if sample.design is None else located(shifted(args, effects), sample.design.T[1:])
-                lives[..., self._rows(index)] = model.law.draw(sample.data.entry, args, rng, size)
+        lives = np.empty((*shape_of(values), len(self.data)))
+        for index, sample in enumerate(self._samples[: self.problem.model.groups]):
+            args, size = self.problem.arguments_by_row(values, sample.columns, index), len(sample.data)
+            own = self.problem.model.law.draw(sample.data.entry, args, rng, (*lives.shape[:-1], size))
+            lives[..., self._rows(index)] = own
         return lives
 
     def _tensor_log_likelihood(
@@ -99,14 +84,16 @@ class Observed:
         import pytensor.tensor as pt
 
         model, total = self.problem.model, pt.zeros(len(self.data))
-        for index, (sample, args) in enumerate(zip(self._samples, model.arguments(values), strict=True)):
-            for own, block in blocks_by_row(model.law, sample) if sample.lifetimes == lifetimes else ():
+        for index, (sample, predictors) in enumerate(zip(self._samples, model.predictors, strict=True)):
+            for own, block in (
+                model.observation.blocks(model.law, sample) if sample.lifetimes == lifetimes else ()
+            ):
                 rows = self._rows(index)[own]
                 whole = rows.size == len(self.data)
-                time = block.time if block.kind == "entry" else times if whole else times[rows]
-                terms = log_terms(
-                    model.law, replace(block, time=time), shifted(args, effects, rows), tensor_backend()
-                )
+                if np.array_equal(block.time, self.times[rows]) and block.kind is not entry:
+                    block = replace(block, time=times if whole else times[rows])
+                args = predictors.arguments(values, block.columns, effects)
+                terms = block.log_terms(model.law, args, tensor_backend())
                 total = total + terms if whole else pt.inc_subtensor(total[rows], terms)
         return total if self.by_unit else total * self.data.count
 
@@ -124,11 +111,12 @@ class Observed:
             )
 
         def random(*working: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
-            values = {name: np.atleast_1d(w)[..., :1] for name, w in zip(names, working, strict=False)}
-            return self._draw(values, None if effects is None else working[-1], rng, tuple(size)[:-1])
+            zeros = np.zeros(tuple(size)[:-1])
+            values = {name: np.atleast_1d(w)[..., 0] + zeros for name, w in zip(names, working, strict=False)}
+            return self.draw(values if effects is None else values | by_key(working[-1]), rng)
 
         inputs = [tensor_backend().asarray(values[name]) for name in names]
-        inputs += [] if effects is None else [effects[self._samples[0].lots]]
+        inputs += [] if effects is None else [effects]
         if not all(sample.lifetimes for sample in self._samples):
             times = tensor_backend().asarray(self.times)
             pm.Potential("censoring", self._tensor_log_likelihood(times, values, lifetimes=False).sum())

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..core.density import Axis, Mixing, Ratio
+from ..core.effects import SCORE
 from ..core.problem import Problem
-from ..effects.density import SCORE
 from ..numerics.backend import NUMPY, Array, Backend, Values, tensor_backend
 from ..priors.named import OWN
 from ..support.threads import exclusively
@@ -52,7 +52,7 @@ def _standard_effects(problem: Problem, values: Values) -> Array:
     import pymc as pm
 
     dimension, _, name = lot_names(problem)
-    return pm.math.exp(problem.model.arguments(values)[0]["log_sd"]) * pm.Normal(name, dims=dimension)
+    return pm.math.exp(values[str(problem.model.sd)]) * pm.Normal(name, dims=dimension)
 
 
 def _add_effects(problem: Problem, values: Values, effects: Effects) -> Array:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..assembly.entry import ZooEntry
+from ..assembly.formula import under_formula
 from ..assembly.posing import pose
-from ..assembly.with_formula import with_formula
 from ..core.model import Model
 from ..core.problem import Problem
 from ..data.life_data import LifeData
@@ -67,7 +68,7 @@ class Factory:
         if isinstance(data, str) or any(hasattr(data, sign) for sign in ("columns", "__fspath__")):
             raise DataError(f"{self.__name__} takes a LifeData or failure times. Give lz.read(source).")
         data = data if isinstance(data, LifeData) else LifeData(data)
-        problem = pose(with_formula(self._model, formula, data), data, prior, order)
+        problem = pose(under_formula(self._model, formula, data), data, prior, order)
         centre, trouble = _survey(problem)
         if trouble:
             message = (
@@ -84,7 +85,7 @@ class Factory:
         return f"<lifezoo.models.{self.__name__}>"
 
 
-ModelLike = str | Factory | Model  # a name, a model of `lifezoo.models`, or the result of `define`
+ModelLike = str | Factory | Model | ZooEntry  # a name, a model of `lifezoo.models`, or the result of `define`
 
 
 def _survey(problem: Problem) -> tuple[Values, str]:
@@ -101,7 +102,7 @@ def _survey(problem: Problem) -> tuple[Values, str]:
     maxima = ascend(density, starts, spreads)
     peak = maxima.take(np.argsort(-maxima.log_integrals)[:1])
     centre = density.unpack(tuple(peak.points[0]), NUMPY)[0]
-    if problem.model.narrow_ridge:
+    if problem.narrow_ridge:
         return centre, "a narrow ridge, from columns that are uncentred or nearly collinear"
     far = walk(density, peak).log_integrals[:, :, 0] + np.log(DISTANCES)
     far = far[..., DISTANCES >= _FAR].max(axis=(1, 2)) > np.log(1e-3)

@@ -5,8 +5,9 @@ from math import log, pi, sqrt
 import numpy as np
 from scipy import special
 
-from ..core.law import Arguments, Law
 from ..numerics.backend import NUMPY, Array, Backend
+from ..parts.law import Arguments, Law, weighted_sum
+from ..parts.parameter import Parameter
 from .lognormal import LogNormalLaw
 
 _NORMAL = LogNormalLaw()
@@ -16,7 +17,11 @@ _MOMENTS = {1: (1, 1 / 2), 2: (1, 2, 3 / 2), 3: (1, 9 / 2, 9, 15 / 2)}
 
 
 class BirnbaumSaundersLaw(Law):
-    """Its arguments are `log_shape` and `log_scale`."""
+    parameters = (
+        Parameter("shape", "the spread: when small, the sd of log life", example=0.5),
+        Parameter("scale", "the median life", 1),
+    )
+    time_scale = "log_scale", 1
 
     def _score(self, t: Array, args: Arguments, xp: Backend) -> tuple[Array, Array]:
         """The normal score, and the log of its slope in t."""
@@ -44,12 +49,8 @@ class BirnbaumSaundersLaw(Law):
         if not failed:
             return NUMPY.log_ndtr(-twice * sinh) @ weight
         sinh *= sinh
-        twice, constant = np.atleast_1d(twice)[..., 0], np.log(t * sqrt(8 * pi)) @ weight
-        return (
-            (np.log1p(sinh) @ weight - twice**2 * (sinh @ weight)) / 2
-            + np.log(twice) * weight.sum()
-            - constant
-        )
+        constant = weighted_sum(np.log(twice), weight) - np.log(t * sqrt(8 * pi)) @ weight
+        return (np.log1p(sinh) - twice**2 * sinh) @ weight / 2 + constant
 
     def log_hazard(self, t: Array, args: Arguments) -> Array:
         z, log_slope = self._score(t, args, NUMPY)

@@ -4,12 +4,22 @@ from math import lgamma
 
 import numpy as np
 
-from ..core.law import Arguments, Law
 from ..numerics.backend import Array, Backend
+from ..parts.law import Arguments, Law
+from ..parts.parameter import Parameter
+from .weibull import WeibullLaw
 
 
-class ExponentialLaw(Law):
-    """Its one argument is `log_rate`."""
+class ExponentialLaw(WeibullLaw):
+    """The Weibull of shape 1, whose own formulas hold at age zero too."""
+
+    parameters = (Parameter("rate", "failures per unit of time", -1),)
+    time_scale = "log_rate", -1
+    memoryless = True
+    summed_terms = Law.summed_terms
+
+    def log_sigma(self, args: Arguments) -> Array:
+        return 0.0
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         return -xp.capped_exp(args["log_rate"]) * t

@@ -3,13 +3,18 @@
 import numpy as np
 from scipy import special
 
-from ..core.law import Arguments, Law
 from ..numerics.backend import NUMPY, Array, Backend
 from ..numerics.incomplete_gamma import log_density_of_log, log_tail_over_density, log_tails
+from ..parts.law import Arguments, Law
+from ..parts.parameter import Parameter
 
 
 class GammaLaw(Law):
-    """Its arguments are `log_shape` and `log_scale`."""
+    parameters = (
+        Parameter("shape", "above 1 the failure rate rises, and below 1 it falls", example=3.0),
+        Parameter("scale", "the mean life over the shape", 1, example=0.4),
+    )
+    time_scale = "log_scale", 1
 
     def log_tails(self, t: Array, args: Arguments, xp: Backend) -> tuple[Array, Array]:
         return log_tails(args["log_shape"], xp.log(t) - args["log_scale"], xp)

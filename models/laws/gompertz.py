@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
-from ..core.law import Arguments, Law
 from ..numerics.backend import NUMPY, Array, Backend
+from ..parts.law import Arguments, Law, weighted_sum
+from ..parts.parameter import Parameter
 
 _STEP = 0.4
 _LOG_HAZARDS = np.arange(-30.0, 4.2, _STEP)
@@ -15,7 +16,11 @@ def _log_softplus(x: Array) -> Array:
 
 
 class GompertzLaw(Law):
-    """Its arguments are `log_shape` and `log_scale`."""
+    parameters = (
+        Parameter("shape", "smaller for lives that are more alike; large for exponential", example=0.2),
+        Parameter("scale", "the time in which the failure rate grows by a factor e", 1, example=0.6),
+    )
+    time_scale = "log_scale", 1
 
     def _log_spent(self, t: Array, args: Arguments, xp: Backend) -> Array:
         log_x = xp.log(t) - args["log_scale"]
@@ -40,8 +45,8 @@ class GompertzLaw(Law):
         x, log_shape = t * np.exp(-args["log_scale"]), args["log_shape"]
         if not all(np.abs(value).max(initial=0.0) < 300 for value in (x, *args.values())):
             return super().summed_terms(t, weight, args, failed)
-        rates = x @ weight + np.atleast_1d(log_shape - args["log_scale"])[..., 0] * weight.sum()
-        return rates * failed - np.exp(np.atleast_1d(log_shape)[..., 0]) * (np.expm1(x) @ weight)
+        rates = x @ weight + weighted_sum(log_shape - args["log_scale"], weight) if failed else 0.0
+        return rates - (np.exp(log_shape) * np.expm1(x)) @ weight
 
     def log_hazard(self, t: Array, args: Arguments) -> Array:
         return self._log_rate(t, args, NUMPY)

@@ -4,18 +4,18 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..core.law import Arguments, Law
 from ..numerics.backend import NUMPY, Array, Backend
+from ..parts.law import Arguments, Law
 
 
 class LogLocationScale(Law):
-    """Its arguments are `mu` and `log_sigma`. A subclass gives the formulas for Z."""
+    """A subclass gives the formulas for Z. mu is the log of the time scale, and sigma is 1 / shape."""
 
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self)
+    def log_sigma(self, args: Arguments) -> Array:
+        return -args["log_shape"]
 
-    def __hash__(self) -> int:
-        return hash(type(self))
+    def location_and_log_spread(self, args: Arguments) -> tuple[Array, Array]:
+        return self.log_time_scale(args), self.log_sigma(args)
 
     @abstractmethod
     def standard_log_pdf(self, z: Array, xp: Backend) -> Array: ...
@@ -37,10 +37,10 @@ class LogLocationScale(Law):
         """log E exp(s Z)."""
 
     def _z(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        return (xp.log(t) - args["mu"]) * xp.capped_exp(-args["log_sigma"])
+        return (xp.log(t) - self.log_time_scale(args)) * xp.capped_exp(-self.log_sigma(args))
 
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        return self.standard_log_pdf(self._z(t, args, xp), xp) - (args["log_sigma"] + xp.log(t))
+        return self.standard_log_pdf(self._z(t, args, xp), xp) - (self.log_sigma(args) + xp.log(t))
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         return self.standard_log_sf(self._z(t, args, xp), xp)
@@ -49,14 +49,17 @@ class LogLocationScale(Law):
         return self.standard_log_cdf(self._z(t, args, xp), xp)
 
     def log_hazard(self, t: Array, args: Arguments) -> Array:
-        inside = self.standard_log_hazard(self._z(t, args, NUMPY)) - args["log_sigma"] - np.log(t)
+        inside = self.standard_log_hazard(self._z(t, args, NUMPY)) - self.log_sigma(args) - np.log(t)
         return inside if np.all(t) else np.where(t > 0, inside, self._log_hazard_at_zero(args))
 
     def _log_hazard_at_zero(self, args: Arguments) -> Array:
-        return np.where(args["log_sigma"] == 0, -args["mu"], np.sign(args["log_sigma"]) * np.inf)
+        mu, log_sigma = self.location_and_log_spread(args)
+        return np.where(log_sigma == 0, -mu, np.sign(log_sigma) * np.inf)
 
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
-        return args["mu"] + np.exp(args["log_sigma"]) * self.standard_quantile(cumulative_hazard)
+        return self.log_time_scale(args) + np.exp(self.log_sigma(args)) * self.standard_quantile(
+            cumulative_hazard
+        )
 
     def moment(self, order: int, args: Arguments) -> Array:
-        return order * args["mu"] + self.log_mgf(order * np.exp(args["log_sigma"]))
+        return order * self.log_time_scale(args) + self.log_mgf(order * np.exp(self.log_sigma(args)))

@@ -3,11 +3,18 @@
 import numpy as np
 
 from ..numerics.backend import NUMPY, Array, Backend
+from ..parts.parameter import Parameter
 from .location_scale import LogLocationScale
 
 
 class LogLogisticLaw(LogLocationScale):
     """Z is logistic."""
+
+    parameters = (
+        Parameter("shape", "larger for lives that are more alike", example=3.0),
+        Parameter("scale", "the median life", 1),
+    )
+    time_scale = "log_scale", 1
 
     def standard_log_sf(self, z: Array, xp: Backend) -> Array:
         return -xp.softplus(z)

@@ -5,13 +5,23 @@ from math import log, pi
 import numpy as np
 from scipy import special
 
-from ..core.law import Arguments
 from ..numerics.backend import NUMPY, Array, Backend
+from ..parts.law import Arguments
+from ..parts.parameter import Parameter
 from .location_scale import LogLocationScale
 
 
 class LogNormalLaw(LogLocationScale):
     """Z is normal."""
+
+    parameters = (
+        Parameter("mu", "the mean of log life", positive=False, example=0.2),
+        Parameter("sigma", "the sd of log life", example=0.6),
+    )
+    time_scale = "mu", 1
+
+    def log_sigma(self, args: Arguments) -> Array:
+        return args["log_sigma"]
 
     def standard_log_pdf(self, z: Array, xp: Backend) -> Array:
         return -(z**2 + log(2 * pi)) / 2

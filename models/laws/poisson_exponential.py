@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..core.law import Arguments, Law
 from ..numerics.backend import NUMPY, Array, Backend
 from ..numerics.hypergeometric import raw_moment
+from ..parts.law import Arguments, Law
+from ..parts.parameter import Parameter
 
 
 def scaled_life(cumulative_hazard: Array, log_theta: Array, xp: Backend) -> Array:
@@ -19,7 +20,11 @@ def scaled_life(cumulative_hazard: Array, log_theta: Array, xp: Backend) -> Arra
 
 
 class PoissonExponentialFormulas(Law):
-    """Its arguments are `log_theta` and `log_lam`."""
+    parameters = (
+        Parameter("theta", "the shape: near 0 the life is exponential", example=5.0),
+        Parameter("lam", "the plateau of the failure rate", -1, example=2.0),
+    )
+    time_scale = "log_lam", -1
 
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         log_theta, log_lam = args["log_theta"], args["log_lam"]

@@ -1,15 +1,16 @@
-"""The life of a unit that fails with the first of several independent modes. Their hazards add."""
+"""The series system, which fails with the first of its independent components: S(t) = S_1(t) S_2(t) ...
 
-from collections.abc import Callable, Mapping, Sequence
+This is the law of competing risks, whose hazards add.
+"""
+
+from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..core.law import Arguments, Law
 from ..numerics.backend import NUMPY, Array, Backend
-from ..support.progress import count_step
+from ..parts.law import Arguments, Combination, own
 
 _LOG_AGES = 700.0
 # Cutting the ages wherever any mode reaches one of these cumulative hazards leaves all smooth between cuts.
@@ -17,17 +18,6 @@ _CUTS = np.exp([-18, -12, -8, -5.5, -3.5, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.9,
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _BLOCK = 512
 _MOST_STEPS = 192  # the more modes there are, the closer their cuts lie
-
-
-def joined(each: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """The modes' values or arguments as the system's."""
-    return {f"{place}:{name}": value for place, own in enumerate(each) for name, value in own.items()}
-
-
-def own(whole: Mapping[str, Any], place: int) -> dict[str, Any]:
-    """One mode's part of what was `joined`."""
-    prefix = f"{place}:"
-    return {name.removeprefix(prefix): value for name, value in whole.items() if name.startswith(prefix)}
 
 
 def _in_blocks(formula: Callable[[Arguments], np.ndarray], args: Arguments) -> np.ndarray:
@@ -39,40 +29,38 @@ def _in_blocks(formula: Callable[[Arguments], np.ndarray], args: Arguments) -> n
     return np.concatenate(found).reshape(arrays[0].shape + found[0].shape[1:])
 
 
-class FirstFailure(Law):
-    """Its arguments are those of its families, `joined`. None of them may be signed."""
+class Series(Combination):
+    """None of the components may be signed."""
 
-    def __init__(self, laws: Sequence[Law]) -> None:
-        self.laws = tuple(laws)
-
-    def _each(self, args: Arguments) -> list[tuple[Law, Arguments]]:
-        count_step()
-        return [(law, own(args, place)) for place, law in enumerate(self.laws)]
+    rules = {"life": "least", "moment": "least", "reliability": "product", "hazard": "sum"}
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        return sum(law.log_sf(t, its, xp) for law, its in self._each(args))
+        return sum(law.log_sf(t, its, xp) for law, its in self.each(args))
 
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        return self.log_hazard(t, args) + self.log_sf(t, args, xp)
+        if xp is NUMPY:
+            return self.log_hazard(t, args) + self.log_sf(t, args, xp)
+        hazards = (law.log_pdf(t, its, xp) - law.log_sf(t, its, xp) for law, its in self.each(args))
+        return reduce(xp.logaddexp, hazards) + self.log_sf(t, args, xp)
 
     def log_hazard(self, t: Array, args: Arguments) -> Array:
-        return reduce(np.logaddexp, (law.log_hazard(t, its) for law, its in self._each(args)))
+        return reduce(np.logaddexp, (law.log_hazard(t, its) for law, its in self.each(args)))
 
     def log_cumulative_hazard(self, t: Array, args: Arguments) -> Array:
-        return reduce(np.logaddexp, (one.log_cumulative_hazard(t, its) for one, its in self._each(args)))
+        return reduce(np.logaddexp, (one.log_cumulative_hazard(t, its) for one, its in self.each(args)))
 
     def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
-        return reduce(np.logaddexp, (one.log_added_hazard(age, span, its) for one, its in self._each(args)))
+        return reduce(np.logaddexp, (one.log_added_hazard(age, span, its) for one, its in self.each(args)))
 
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
         from scipy.optimize.elementwise import find_root
 
         # By then no mode has more than the whole hazard, and some mode has at least an equal part of it.
         low, high = (
-            reduce(np.minimum, (law.life(hazard, its) for law, its in self._each(args)))
-            for hazard in (cumulative_hazard / len(self.laws), cumulative_hazard)
+            reduce(np.minimum, (law.life(hazard, its) for law, its in self.each(args)))
+            for hazard in (cumulative_hazard / len(self.components), cumulative_hazard)
         )
-        if len(self.laws) == 1:
+        if len(self.components) == 1:
             return high
 
         def excess(log_age: Array, wanted: Array, *columns: Array) -> Array:
@@ -87,7 +75,7 @@ class FirstFailure(Law):
     def _cuts(self, args: Arguments) -> np.ndarray:
         """Log ages in order, for columns of arguments."""
         cuts = []
-        for law, its in self._each(args):
+        for law, its in self.each(args):
             # Where some units never fail by a mode, its cuts are spread over those that do.
             ever = -np.expm1(law.log_sf(np.exp(_LOG_AGES), its, NUMPY))
             hazards = np.where(ever < 1, -np.log1p(ever * np.expm1(-np.minimum(_CUTS, 20))), _CUTS)
@@ -95,8 +83,8 @@ class FirstFailure(Law):
         return np.sort(np.fmax(np.fmin(np.hstack(cuts), _LOG_AGES), -_LOG_AGES), axis=1)
 
     def moment(self, order: int, args: Arguments) -> Array:
-        if len(self.laws) == 1:
-            return self.laws[0].moment(order, own(args, 0))
+        if len(self.components) == 1:
+            return self.components[0].moment(order, own(args, 0))
 
         def integral(args: Arguments) -> np.ndarray:
             """That of order * t**order * S(t) over log t. Before the first cut, S is 1."""
@@ -121,7 +109,7 @@ class FirstFailure(Law):
             places = np.linspace(0, last, min(4 * last, _MOST_STEPS) + 1)
             before = np.minimum(places.astype(int), last - 1)
             ages = np.exp(cuts[:, before] + np.diff(cuts)[:, before] * (places - before))
-            logs = np.array([one.log_cumulative_hazard(ages, its) for one, its in self._each(args)])
+            logs = np.array([one.log_cumulative_hazard(ages, its) for one, its in self.each(args)])
             hazards = np.exp(np.fmin(logs, 600.0))
             fine, coarse = _failed_by_mode(hazards), _failed_by_mode(hazards[..., ::2])
             failed = np.log(fine) + np.nan_to_num(np.clip(np.log(fine / coarse), -1, 1)) / 3  # Richardson

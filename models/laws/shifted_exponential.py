@@ -4,13 +4,17 @@ from math import comb, factorial
 
 import numpy as np
 
-from ..core.law import Arguments, Law
 from ..numerics.backend import Array, Backend
+from ..parts.law import Arguments, Law
+from ..parts.parameter import Parameter
 
 
 class ShiftedExponentialLaw(Law):
-    """Its arguments are `threshold` and `log_scale`."""
-
+    parameters = (
+        Parameter("threshold", "the age before which nothing fails", 1, positive=False, example=0.5),
+        Parameter("scale", "the mean life beyond the threshold", 1),
+    )
+    time_scale = "log_scale", 1
     signed = True
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
@@ -27,6 +31,9 @@ class ShiftedExponentialLaw(Law):
         return self.log_sf(lower, args, xp) + self.log_cdf(
             upper, args | {"threshold": xp.maximum(lower, args["threshold"])}, xp
         )
+
+    def location_and_log_spread(self, args: Arguments) -> tuple[Array, Array]:
+        return args["log_scale"], 0.0
 
     def log_hazard(self, t: Array, args: Arguments) -> Array:
         return np.where(t >= args["threshold"], -args["log_scale"], -np.inf)

@@ -36,11 +36,17 @@ class Backend:
     log1mexp: Callable[..., Array]
     log_ndtr: Callable[..., Array]
     asarray: Callable[..., Array]
+    product: Callable[[Array, list[Array]], Array]  # of a matrix and a list of values, along a first axis
     trims: bool = False  # whether an array's length may depend on a value, which JAX forbids
 
     def capped_exp(self, x: Array) -> Array:
         """exp(x), held short of overflow so that a zero weight or gradient times it stays zero."""
         return self.exp(self.minimum(x, LARGEST_EXPONENT))
+
+    def logaddexp(self, a: Array, b: Array) -> Array:
+        """log(exp(a) + exp(b)). PyTensor's own is an operation that only its slow back ends take."""
+        high, low = self.where(a > b, a, b), self.where(a > b, b, a)
+        return high + self.softplus(self.where(low > -np.inf, low - high, low))
 
     def log_gumbel_cdf(self, x: Array) -> Array:
         """log(1 - exp(-exp(x))), which is x itself far to the left."""
@@ -71,6 +77,7 @@ NUMPY = Backend(
     _log1mexp,
     special.log_ndtr,
     np.asarray,
+    lambda matrix, values: np.tensordot(matrix, np.broadcast_arrays(*values), 1),
 )
 
 
@@ -99,4 +106,5 @@ def tensor_backend() -> Backend:
         pt.log1mexp,
         log_ndtr,
         asarray,
+        lambda matrix, values: (matrix * pt.stack(list(map(asarray, values)))).sum(axis=1),
     )

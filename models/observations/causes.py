@@ -1,5 +1,7 @@
-"""One set of data for each mode, where the likelihood factorises."""
+"""Lives whose failures each have a known mode: competing risks."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +9,53 @@ import numpy as np
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.modes import distinct_modes
+from ..data.sample import Sample
+from ..numerics.backend import Array, Backend
+from ..parts.law import Arguments, Law, own
+from ..parts.terms import Block, Terms, exact
 from ..support.errors import DataError
+from .lives import Lives
 
 MOST_MODES = 20
+
+
+@dataclass(frozen=True)
+class _FailedBy:
+    """The term of a failure by one component of a law of laws: its density, times the others' survival."""
+
+    place: int
+
+    def __call__(self, law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
+        return sum(
+            (one.log_pdf if place == self.place else one.log_sf)(block.time, own(args, place), xp)
+            for place, one in enumerate(law.components)
+        )
+
+
+class Causes(Lives):
+    """`labels` name the law's components, in order. A failure by any other mode only ends a unit's watch."""
+
+    def __init__(self, labels: Sequence[Any]) -> None:
+        self.labels = tuple(labels)
+
+    def blocks(self, law: Law, sample: Sample) -> list[tuple[np.ndarray, Block]]:
+        data = sample.data
+        failures = [np.flatnonzero(data.mode == label) for label in self.labels]
+        found = [(rows, Block.of(_FailedBy(i), sample, rows, data.lower)) for i, rows in enumerate(failures)]
+        upper = np.where(np.isin(np.arange(len(data)), np.concatenate(failures)), data.upper, np.inf)
+        others = super().blocks(law, replace(sample, data=data._with(upper=upper)))
+        return found + [(rows, block) for rows, block in others if block.kind is not exact]
+
+    def simulate(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
+        data = super().simulate(law, args, sample, rng)
+        args = {key: np.repeat(x, sample.data.count) if np.ndim(x) else x for key, x in args.items()}
+        # Given the age of a failure, each mode's chance is in proportion to its hazard there.
+        logs = np.array([one.log_hazard(data.lower, own(args, i)) for i, one in enumerate(law.components)])
+        modes = np.array(self.labels, object)[(logs + rng.gumbel(size=logs.shape)).argmax(axis=0)]
+        return data._with(mode=np.where(data.event, modes, np.array(None)))
+
+    def layout(self, terms: Terms) -> Terms:
+        return terms
 
 
 def by_mode(data: LifeData) -> dict[Any, LifeData]:

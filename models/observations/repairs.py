@@ -1,4 +1,8 @@
-"""Rows as the histories of repairable systems, each of which is watched until its last row."""
+"""The histories of repairable systems under minimal repair: a non-homogeneous Poisson process.
+
+The law's hazard is the intensity of failures. So each gap between failures is a life that enters late, at the
+failure before it. A system is watched until its last row.
+"""
 
 import re
 
@@ -6,7 +10,10 @@ import numpy as np
 
 from ..data.columns import Columns
 from ..data.life_data import LifeData
-from ..support.errors import DataError, warn_of_data
+from ..data.sample import Sample
+from ..parts.law import Arguments, Law
+from ..support.errors import DataError, plural, warn_of_data
+from .lives import Lives
 
 _MOST_COUNTED = 100_000
 _GAP_NAME = re.compile(
@@ -73,12 +80,42 @@ def gaps(data: LifeData) -> LifeData:
     return units._with(entry=np.maximum(units.entry, before), count=np.ones(source.size, np.int64))
 
 
-def ends(data: LifeData) -> np.ndarray:
-    """The age at which each system was last seen."""
-    system = _systems(data)
-    last = np.zeros(system.max() + 1)
-    np.maximum.at(last, system, data.lower)
-    return last
+class Repairs(Lives):
+    """Rows are the failures and sightings of systems, which `group` tells apart."""
+
+    subject = "systems that are repaired"
+    questions = "hazard(t)", "mtbf()", "forecast(horizon)"
+    plots = "cumulative", "hazard"
+    headline, headline_name = "mtbf()", "current MTBF"
+    rate_name = "intensity"
+    counts = "poisson"
+    uses_groups = True
+
+    def sample(self, data: LifeData) -> Sample:
+        watched = gaps(data)
+        check_ages(data)
+        return Sample(watched)
+
+    def at_risk(self, data: LifeData) -> np.ndarray:
+        """The last row of each system."""
+        order = np.lexsort((data.lower, system := _systems(data)))
+        return np.isin(np.arange(len(data)), order[np.diff(system[order], append=-1) != 0])
+
+    def simulate(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
+        """Each gap is a stretch of watch, in which failures are uniform in the cumulative hazard."""
+        data = sample.data
+        start, end = (np.exp(law.log_cumulative_hazard(ages, args)) for ages in (data.entry, data.lower))
+        gap = np.repeat(np.arange(len(data)), rng.poisson(end - start))
+        own = {key: x[gap] if np.ndim(x) else x for key, x in args.items()}
+        ages = np.exp(law.life(rng.uniform(start[gap], end[gap]), own))
+        rows = data._take(np.append(gap, np.arange(len(data))))
+        return rows._with(
+            lower=np.append(ages, data.lower), upper=np.append(ages, np.full(len(data), np.inf))
+        )
+
+    def describe(self, data: LifeData) -> str:
+        systems = plural(self.at_risk(data).sum(), "system")
+        return f"{plural(data.n_failed, 'failure')} of {systems}, watched up to age {data.lower.max():,g}"
 
 
 def mean_cumulative(watched: LifeData) -> tuple[np.ndarray, np.ndarray]:

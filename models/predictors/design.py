@@ -12,6 +12,7 @@ import numpy as np
 from ..data.columns import Columns, to_float
 from ..data.covariates import Covariates, as_columns
 from ..data.life_data import LifeData
+from ..parts.predictors import Condition, label
 from ..support.errors import DataError, DataWarning, listed, unknown_name
 from ..support.notes import Note
 from ..support.threads import cached_property
@@ -22,32 +23,6 @@ INTERCEPT = "intercept"
 MOST_LOTS = 2000
 _COLLINEAR = 1e-7  # a column with less than this share of its spread to itself is made of the others
 _CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number
-
-
-def label(value: Any) -> str:
-    """A covariate's value as users write it: 40, not 40.0."""
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
-@dataclass(frozen=True, eq=False)
-class Condition:
-    """Values of the covariates that a question is about.
-
-    Attributes
-    ----------
-    row : the value of each coefficient's column, the intercept's 1 first.
-    listed : whether it came in a frame or in lists, so that answers are indexed by it.
-    lot : under pooling, the lot's number, or None for a new lot.
-    """
-
-    given: dict[str, Any]
-    row: np.ndarray
-    notes: tuple[Note, ...] = ()
-    listed: bool = False
-    lot: int | None = None
-
-    def __str__(self) -> str:
-        return ", ".join(f"{name}={label(value)}" for name, value in self.given.items())
 
 
 def table_of(data: LifeData, formula: Formula) -> Covariates:
@@ -293,6 +268,10 @@ class Design:
         name = str(self.formula.grouping)
         return level_numbers(table, name, present(table, name), self.lots)
 
+    def columns(self, data: LifeData) -> dict[str, np.ndarray]:
+        """The data's columns that the formula names."""
+        return table_of(data, self.formula).columns
+
     def lot_numbers(self, data: LifeData) -> np.ndarray:
         """Each row's place among the lots."""
         return self._lots_in(table_of(data, self.formula))
@@ -393,6 +372,11 @@ class Design:
                 "range",
             )
         ]
+
+    @property
+    def ill_conditioned(self) -> bool:
+        """Whether the coefficients themselves are too correlated for plain NUTS."""
+        return bool(np.linalg.cond(self.cholesky / np.linalg.norm(self.cholesky, axis=0)) > 300)
 
     @property
     def centre(self) -> Condition:

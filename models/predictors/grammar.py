@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 KELVIN_PER_EV, ZERO_CELSIUS = 11604.518, 273.15
-MOST_COEFFICIENTS = 20
+MOST_COEFFICIENTS = 100
 _LONGEST, _DEEPEST = 2000, 8
 _NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(rf"\s*(`[^`]+`|{_NAME}|\d[\w.]*|\*\*|\S)")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.law import Arguments, Law
+from ..parts.law import Arguments, Law
 
 # Panels end at these log odds of having failed, so that they follow the law wherever its shape takes it.
 _ODDS = 6 * np.sinh(np.linspace(-2.3, 2.55, 41))

@@ -7,8 +7,8 @@ scale times a function of the shape, which is tabulated when it is first asked f
 from collections.abc import Collection
 from functools import cache, partial
 
-from ..core.law import Law
 from ..numerics.backend import NUMPY
+from ..parts.law import Law
 from ..support.errors import UnderivedPriorError
 from .factors import Factor, Kernel
 from .information import Information, information

@@ -50,7 +50,7 @@ class Tails:
                 raise Improper(NO_EXPOSURE)
             if isinstance(self.law, LogLogisticLaw) and not self._from_new:
                 raise Improper("no unit was watched working from new, so nothing rules out a scale of zero")
-        if not self._from_new and not self.location.proper:
+        if late := not self._from_new and not self.location.proper:
             wide = (
                 "no unit was watched working from new, so nothing rules out an endlessly wide spread of lives"
             )
@@ -59,10 +59,11 @@ class Tails:
                 f"with {plural(sample.two_sided, 'failure')} known exactly or between two "
                 "inspections, this prior cannot rule out an endlessly wide spread of lives"
             )
-        require(self.wide, wide)
+        require(self.wide, wide, "late entry" if late else "wide")
         require(
             self.narrow,
             "the data fit every unit failing at one and the same age, and this prior cannot rule that out",
+            "narrow",
         )
 
     def require_resolvable(self) -> None:

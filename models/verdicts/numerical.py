@@ -8,12 +8,11 @@ each unit that the quantity's log rises. What the walks do not settle is reporte
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf, log1p
-from typing import Protocol
 
 import numpy as np
 
 from ..core.density import Density
-from ..core.model import Model, Samples
+from ..core.problem import Problem
 from ..core.verdict import Improper, OrderBetween, Verdict, least
 from ..numerics.backend import NUMPY, Array, Values
 from ..numerics.newton import Maxima
@@ -21,20 +20,7 @@ from .profiles import DISTANCES, LONG_DISTANCES, Walks, ascend, is_resolved, out
 
 _TIE = 0.999  # an index this close to a moment's order counts as equal to it, and that moment diverges
 _ANY = OrderBetween(0.0, inf)
-UNKNOWN = Verdict({}, {}, lambda i, p: _ANY, lambda i, t: _ANY, lambda i, k: _ANY, basis="unknown")
-
-
-class Searchable(Protocol):
-    """What the verdict needs of a problem."""
-
-    @property
-    def model(self) -> Model: ...
-    @property
-    def samples(self) -> Samples: ...
-
-    def condensed(self, fineness: int) -> Density: ...
-
-    def guessed(self, given: dict[str, tuple[float, float]]) -> np.ndarray: ...
+UNKNOWN = Verdict({}, {}, lambda at, p: _ANY, lambda at, t: _ANY, lambda at, k: _ANY, basis="unknown")
 
 
 def _length(usable: np.ndarray) -> np.ndarray:
@@ -42,16 +28,16 @@ def _length(usable: np.ndarray) -> np.ndarray:
     return np.maximum(np.cumprod(usable, axis=-1).sum(axis=-1), 1)
 
 
-def _explore(problem: Searchable, distances: np.ndarray) -> tuple[Density, Maxima, Walks]:
+def _explore(problem: Problem, distances: np.ndarray) -> tuple[Density, Maxima, Walks]:
     """Walk out from the posterior's mode, and start again if a walk passes a far higher one."""
     density, (start, spread) = problem.condensed(1), problem.guessed({})[:, None]
-    last, logged = density.axes[-1], [density.model.positive(axis.name) for axis in density.axes]
+    last, logged = density.axes[-1], [not axis.linear for axis in density.axes]
 
     def adapt(points: np.ndarray) -> np.ndarray:
         known = density.fixed | {
             axis.name: axis.value(u, NUMPY)[0] for axis, u in zip(density.axes[:-1], points.T, strict=False)
         }
-        return last.inside(problem.model.guess(problem.samples, last.name, known)[0])
+        return last.inside(problem.guess(last.name, known)[0])
 
     for _ in range(3):
         peak = ascend(density, start, spread)
@@ -135,10 +121,10 @@ def _prior_suffices(
     If only this coordinate's prior is proper, the likelihood is that with the others integrated out.
     """
     if density.prior.proper:
-        return _is_bounded(walks, density.log_likelihood(density.values(*points.T)))
+        return _is_bounded(walks, density.likelihood(density.values(*points.T)))
     axis = density.axes[index]
     factor = density.prior.factors.get(axis.name)
-    if not (factor and factor.proper and density.model.positive(axis.name)):
+    if not (factor and factor.proper and not axis.linear):
         return False
     value, log_jacobian = axis.value(points[:, index], NUMPY)
     return _is_bounded(walks, masses - factor.log_density(value, NUMPY) - log_jacobian)
@@ -166,7 +152,7 @@ def _unsettled(density: Density, walks: Walks) -> str | None:
 
 
 @np.errstate(all="ignore")
-def numerical_verdict(problem: Searchable) -> Verdict:
+def numerical_verdict(problem: Problem) -> Verdict:
     """Judge a posterior by how fast its tails fall. Raises `Improper` where one does not fall."""
     model = problem.model
     parameters = {parameter.name: parameter for parameter in (*model.parameters, *model.derived)}
@@ -206,9 +192,9 @@ def numerical_verdict(problem: Searchable) -> Verdict:
     return Verdict(
         {name: of(name, 1) for name in parameters},
         {name: of(name, -1) for name in parameters},
-        lambda i, p: order(lambda v: size_of(law.life(-log1p(-p), model.arguments(v)[i]))),
-        lambda i, t: order(lambda v: law.log_hazard(t, model.arguments(v)[i])),
-        lambda i, k: order(lambda v: size_of(law.moment(k, model.arguments(v)[i]))),
+        lambda at, p: order(lambda v: size_of(law.life(-log1p(-p), problem.arguments(v, at)))),
+        lambda at, t: order(lambda v: law.log_hazard(t, problem.arguments(v, at))),
+        lambda at, k: order(lambda v: size_of(law.moment(k, problem.arguments(v, at)))),
         remote=True,
         basis="numerical",
         detail=(

@@ -67,7 +67,7 @@ def walk(
     distances: np.ndarray = DISTANCES,
 ) -> Walks:
     """Follow the profile of each axis both ways. `adapt` guesses the last coordinate from the rest."""
-    linear = [not density.model.positive(axis.name) for axis in density.axes]
+    linear = [axis.linear for axis in density.axes]
     size = len(density.axes)
     held, sides = np.repeat(np.arange(size), 2), np.tile([-1, 1], size)
     endless = np.array(

@@ -12,7 +12,8 @@ from ..laws.location_scale import LogLocationScale
 from ..laws.loglogistic import LogLogisticLaw
 from ..laws.lognormal import LogNormalLaw
 from ..laws.weibull import WeibullLaw
-from ..predictors.design import Design, label, table_of
+from ..parts.predictors import label
+from ..predictors.design import Design, table_of
 from ..priors.factors import Factor, Fixed
 from ..support.errors import listed, plural
 from ..support.threads import cached_property

@@ -10,24 +10,26 @@ poisson_exponential   Moala & Moraes
 from importlib import import_module
 from pkgutil import iter_modules
 
+from ..assembly.entry import ZooEntry
 from ..core.model import Model
 from ..support.errors import unknown_name
 
 
-def _discovered() -> dict[str, Model]:
+def _discovered() -> dict[str, ZooEntry]:
     modules = [import_module(f"{__name__}.{found.name}") for found in iter_modules(__path__)]
     members = {member for module in modules for member in vars(module).values() if isinstance(member, type)}
-    models = [member() for member in members if issubclass(member, Model) and "name" in vars(member)]
-    return {model.name: model for model in sorted(models, key=lambda model: (model.rank, model.name))}
+    entries = [member() for member in members if issubclass(member, ZooEntry) and "name" in vars(member)]
+    return {entry.name: entry for entry in sorted(entries, key=lambda entry: (entry.rank, entry.name))}
 
 
-MODELS = _discovered()
+ENTRIES = _discovered()
+MODELS = {name: entry.model for name, entry in ENTRIES.items()}
 
 
 def model_named(name: object) -> Model:
     """Look a model up, in any letter case. One from outside the zoo stands for itself."""
-    if isinstance(name, Model):
-        return name
+    if isinstance(name, Model | ZooEntry):
+        return name if isinstance(name, Model) else name.model
     key = str(name).lower().replace("-", "_")
     if key not in MODELS:
         raise unknown_name("model", name, MODELS)

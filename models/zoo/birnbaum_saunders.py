@@ -4,7 +4,7 @@ from math import inf, log, pi, sqrt
 
 import numpy as np
 
-from ..core.model import Parameter, Samples
+from ..core.model import Samples
 from ..core.verdict import Verdict, require
 from ..laws.birnbaum_saunders import BirnbaumSaundersLaw
 from ..laws.lognormal import LogNormalLaw
@@ -14,7 +14,7 @@ from ..priors.named import NamedPrior, PriorDensity
 from ..verdicts.location_scale import Tails
 from .bases.shape_scale import (
     ONE_AGE,
-    ShapeScaleModel,
+    ShapeScaleEntry,
     flat_in_log_scale,
     require_both_limits,
     weak_prior,
@@ -33,15 +33,11 @@ class _Jeffreys(Kernel):
         return 0.0 if side > 0 else -1.0
 
 
-class BirnbaumSaunders(ShapeScaleModel):
+class BirnbaumSaunders(ShapeScaleEntry):
     name = "birnbaum_saunders"
     title = "Birnbaum-Saunders: fatigue, as a crack grows with each cycle"
     rank = 11
     law = BirnbaumSaundersLaw()
-    parameters = (
-        Parameter("shape", "the spread: when small, the sd of log life", example=0.5),
-        Parameter("scale", "the median life", 1),
-    )
     priors = (
         weak_prior(0.05, 3),
         NamedPrior("reference", "1/(shape scale): always refused", lambda: flat_in_log_scale(Kernel())),

@@ -5,12 +5,12 @@ from math import log, log1p
 
 from ..core.closed_forms import ClosedForm
 from ..core.density import Reparameterisation
-from ..core.model import Parameter, Posed, Samples
+from ..core.model import Known, Samples, life_probability
 from ..core.verdict import Verdict, rate_orders
 from ..numerics.backend import Array, Backend, Values
 from ..priors.factors import gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
-from .bases.rates import RateModel, rate_mle, rate_posterior
+from .bases.rates import RateEntry, rate_mle, rate_posterior
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,10 @@ def _gamma(a: float, b: float) -> PriorDensity:
     return PriorDensity({"rate": gamma_kernel(a, b)})
 
 
-class Exponential(RateModel):
+class Exponential(RateEntry):
     name = "exponential"
     title = "Exponential: a constant failure rate"
     paper, rank = "Radha", 1
-    parameters = (Parameter("rate", "failures per unit of time", -1),)
     priors = (
         NamedPrior("jeffreys", "1/rate", lambda: _gamma(0, 0)),
         NamedPrior("flat", "flat in the rate", lambda: _gamma(1, 0)),
@@ -57,10 +56,10 @@ class Exponential(RateModel):
             samples[0].failed + 1
         ) ** -0.5
 
-    def life_reparameterisation(self, name: str) -> Reparameterisation:
-        return _RateFromLife(name, log(-log1p(-(self.life_probability(name) or 0.0))))
+    def scale_from(self, name: str) -> Reparameterisation:
+        return _RateFromLife(name, log(-log1p(-(life_probability(name) or 0.0))))
 
-    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
+    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
         law = rate_posterior(problem.samples[0], problem.factors.get("rate"))
         return {"rate": law} if law else {}
 

@@ -4,11 +4,12 @@ from math import exp, inf
 
 import numpy as np
 
-from ..core.model import Parameter, Samples
+from ..core.model import Samples
 from ..core.verdict import Verdict, require
 from ..laws.gamma import GammaLaw
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Array, Backend, Values
+from ..parts.predictors import Condition
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import NamedPrior, PriorDensity
 from ..priors.shape_prior import ShapePrior
@@ -16,7 +17,7 @@ from ..support.errors import plural
 from ..verdicts.location_scale import Tails
 from .bases.shape_scale import (
     ONE_AGE,
-    ShapeScaleModel,
+    ShapeScaleEntry,
     flat_in_log_scale,
     require_both_limits,
     weak_prior,
@@ -31,15 +32,11 @@ def _reference(log_shape: Array, xp: Backend) -> Array:
     return log_shape + xp.log((1 / (shifted**2 * (shifted + 1))).sum(-1) + rest) / 2
 
 
-class Gamma(ShapeScaleModel):
+class Gamma(ShapeScaleEntry):
     name = "gamma"
     title = "Gamma: a failure rate that rises or falls to a plateau"
     rank = 9
     law = GammaLaw()
-    parameters = (
-        Parameter("shape", "above 1 the failure rate rises, and below 1 it falls", example=3.0),
-        Parameter("scale", "the mean life over the shape", 1, example=0.4),
-    )
     priors = (
         NamedPrior(
             "reference",
@@ -73,7 +70,7 @@ class Gamma(ShapeScaleModel):
         large = Tails(WeibullLaw(), sample, shape, -1, scale, 0.0).exponential(0.0)  # F is a power of t
         life = large if sample.failed else min(large, narrow)
 
-        def hazard(_: int, t: float) -> float:
+        def hazard(_: Condition, t: float) -> float:
             if t == 0:
                 least = exp(shape.support[0])
                 return 0.0 if least < 1 else small if shape == Fixed(0.0) else inf

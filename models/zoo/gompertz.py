@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..core.model import Parameter, Samples
+from ..core.model import Samples
 from ..core.verdict import NO_FAILURES, Verdict, exceeds, require
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..laws.gompertz import GompertzLaw
 from ..numerics.backend import Array, Values
+from ..parts.predictors import Condition
 from ..priors.factors import Factor
 from ..priors.named import PriorDensity
 from ..priors.objective import derived_priors
-from .bases.shape_scale import ONE_AGE, ShapeScaleModel, require_both_limits, weak_prior
+from .bases.shape_scale import ONE_AGE, ShapeScaleEntry, require_both_limits, weak_prior
 
 
 def _ridges(sample: Sample, scale: Factor) -> tuple[np.ndarray, np.ndarray]:
@@ -32,15 +33,11 @@ def _ridges(sample: Sample, scale: Factor) -> tuple[np.ndarray, np.ndarray]:
     return ages, units + (decay - total) / ages
 
 
-class Gompertz(ShapeScaleModel):
+class Gompertz(ShapeScaleEntry):
     name = "gompertz"
     title = "Gompertz: a failure rate that grows exponentially with age"
     rank = 10
     law = GompertzLaw()
-    parameters = (
-        Parameter("shape", "smaller for lives that are more alike; large for exponential", example=0.2),
-        Parameter("scale", "the time in which the failure rate grows by a factor e", 1, example=0.6),
-    )
     priors = (*derived_priors(law, "shape", "scale")[:2], weak_prior(1e-5, 10))
     scale_name = "scale"
 
@@ -73,7 +70,7 @@ class Gompertz(ShapeScaleModel):
             require(small, ONE_AGE)
         life = sample.failed + scale.power(1)
 
-        def hazard(_: int, t: float) -> float:
+        def hazard(_: Condition, t: float) -> float:
             if t <= oldest:
                 return inf if t < oldest else small + (oldest < first)
             passed = ages < t

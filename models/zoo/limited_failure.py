@@ -5,17 +5,18 @@ from math import exp, inf, log
 
 import numpy as np
 
-from ..core.model import Oracle, Parameter, Posed, Samples
+from ..core.model import Known, Oracle, Samples
 from ..core.verdict import Improper, Verdict
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..laws.limited_failure import LimitedFailureLaw
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Array, Values
+from ..parts.predictors import Condition
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import PriorDensity
 from ..verdicts.location_scale import Tails
-from .bases.shape_scale import ShapeScaleModel, weak_prior
+from .bases.shape_scale import ShapeScaleEntry, weak_prior
 
 
 @dataclass(frozen=True)
@@ -35,20 +36,15 @@ def _failures(data: LifeData) -> Sample:
     return Sample(LifeData._trusted(lower, data.upper, np.zeros(len(data)), data.count, None))
 
 
-class LimitedFailure(ShapeScaleModel):
+class LimitedFailure(ShapeScaleEntry):
     name = "limited_failure"
     title = "Limited failure population: a fraction have Weibull lives, and the rest never fail"
     rank = 13
     law = LimitedFailureLaw()
-    parameters = (
-        Parameter("shape", "the Weibull's shape, among the units that can fail", example=2.0),
-        Parameter("scale", "the age by which 63.2% of those fail", 1),
-        Parameter("fraction", "the share of units that can fail", upper=1.0, example=0.7),
-    )
     priors = (weak_prior(0.2, 10, " and in the fraction", fraction=_Uniform()),)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
-        shape, scale, fraction = (prior.factors[name] for name in self.example)
+        shape, scale, fraction = (prior.factors[name] for name in self.model.example)
         sample, least = _failures(samples[0].data), exp(fraction.support[0])
         if least >= 1:
             raise ValueError("The prior must let fraction be below 1. If every unit can fail, use weibull.")
@@ -59,7 +55,7 @@ class LimitedFailure(ShapeScaleModel):
         tails.require_resolvable()
         earliest, latest = tails.common_age
 
-        def hazard(_: int, t: float) -> float:
+        def hazard(_: Condition, t: float) -> float:
             if t == 0:
                 return tails.hazard(t)
             return tails.narrow + (earliest < latest) if earliest <= log(t) <= latest else inf
@@ -88,7 +84,7 @@ class LimitedFailure(ShapeScaleModel):
         age = np.average(data.upper[failed], weights=data.count[failed]) if failed.any() else None
         return log(age or sample.typical_time), max(spread, 0.2) * np.exp(-known.get("shape", 0.0))
 
-    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
+    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
         return [
             "Some units never fail, so the mean life is inf, and so is a life quantile beyond the fraction "
             "that can fail. Ask for the reliability at an age instead."

@@ -9,16 +9,17 @@ import numpy as np
 
 from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Axis, Density, Ratio, Reparameterisation
-from ..core.law import Arguments
-from ..core.model import Conditional, Oracle, Parameter, Posed, Samples
+from ..core.model import Conditional, Known, Oracle, Samples
 from ..core.verdict import Verdict, rate_orders
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..numerics.backend import Array, Backend, Values
+from ..parts.parameter import Parameter
+from ..parts.predictors import Predictor, Predictors
 from ..priors.factors import FAR, Coupling, Kernel, gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
 from ..support.errors import DataError
-from .bases.rates import RateModel, rate_mle, rate_posterior
+from .bases.rates import RateEntry, rate_mle, rate_posterior
 
 _NAMES = ("rate_1", "rate_2")
 
@@ -85,7 +86,7 @@ _THETA = Hyperparameter(
 )
 
 
-class OrderedRates(RateModel):
+class OrderedRates(RateEntry):
     name = "ordered_rates"
     title = "Ordered rates: two exponential groups, the first believed to fail faster"
     paper, rank = "Nagatsuka & Kamakura", 4
@@ -93,6 +94,7 @@ class OrderedRates(RateModel):
         Parameter("rate_1", "the rate of the group believed to fail faster", -1, example=1.5),
         Parameter("rate_2", "the other group's rate", -1),
     )
+    predictors = tuple(Predictors(RateEntry.law, {"log_rate": Predictor(name)}) for name in _NAMES)
     priors = (
         NamedPrior("soft", "rate_1 > rate_2, but the data can overrule that", _soft, (_BETA, _GAMMA, _THETA)),
         NamedPrior(
@@ -131,9 +133,6 @@ class OrderedRates(RateModel):
         rows = [np.flatnonzero(data.group == label) for label in labels]
         return tuple(Sample(data._take(r), label, r) for label, r in zip(labels, rows, strict=True))
 
-    def arguments(self, values: Values) -> tuple[Arguments, ...]:
-        return tuple({"log_rate": values[name]} for name in _NAMES)
-
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         hard = _order_of(prior).least_ratio == 0
         if prior.coupling:
@@ -166,13 +165,13 @@ class OrderedRates(RateModel):
             return np.minimum(logs[1], logs[0] - known["ratio"]), spread
         return logs[_NAMES.index(name)], spread
 
-    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
-        if _order_of(problem.prior_density).above:
+    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
+        if _order_of(problem.density.prior).above:
             return {}
         pairs = zip(_NAMES, problem.samples, strict=True)
         return {name: law for name, sample in pairs if (law := rate_posterior(sample, problem.factors[name]))}
 
-    def conditional(self, problem: Posed, density: Density) -> Conditional | None:
+    def conditional(self, problem: Known, density: Density) -> Conditional | None:
         first, second = (problem.factors[name] for name in _NAMES)
         plain = all(sample.plain for sample in problem.samples)
         if not (
@@ -182,7 +181,7 @@ class OrderedRates(RateModel):
             and isinstance(second, Kernel)
         ):
             return None
-        order, (one, two) = _order_of(problem.prior_density), problem.samples
+        order, (one, two) = _order_of(problem.density.prior), problem.samples
 
         def given(log_ratio: Array) -> GammaPosterior:
             # Every term is positive, so neither overflow nor the paper's removable poles can arise.
@@ -203,7 +202,7 @@ class OrderedRates(RateModel):
             isotonic = [sum(sample.failed for sample in samples) / exposure if exposure else inf] * 2
         return dict(zip((*_NAMES, "isotonic_rate_1", "isotonic_rate_2"), rates + isotonic, strict=True))
 
-    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
+    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
         one, two = problem.samples
         ratio, right = oracle.describe("ratio"), 1 - oracle.probability_below("ratio", 1.0)
         notes = [
@@ -211,7 +210,7 @@ class OrderedRates(RateModel):
             f"{right:.6g}, and their ratio is {ratio['median']:.4g} (95% interval {ratio['lower']:.4g} to "
             f"{ratio['upper']:.4g})."
         ]
-        if _order_of(problem.prior_density).above and one.failed * two.exposure < two.failed * one.exposure:
+        if _order_of(problem.density.prior).above and one.failed * two.exposure < two.failed * one.exposure:
             notes.append(
                 f"The data go against the claimed order, in conflict with the prior: group {two.group!r} "
                 f"failed faster. If the claim was meant the other way, give order={[two.group, one.group]}."

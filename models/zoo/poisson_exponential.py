@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.model import Model, Oracle, Parameter, Posed, Samples
+from ..assembly.entry import ZooEntry
+from ..core.model import Known, Oracle, Samples
 from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds, rate_orders, require
 from ..data.sample import Sample
 from ..laws.poisson_exponential import PoissonExponentialFormulas
@@ -84,15 +85,11 @@ def _spread(sample: Sample, lam: Factor) -> float:
 _A, _B = (Hyperparameter(name, 0.01, (0.001, 10)) for name in "ab")
 
 
-class PoissonExponential(Model):
+class PoissonExponential(ZooEntry):
     name = "poisson_exponential"
     title = "Poisson-exponential: a failure rate that rises to a plateau"
     paper, rank = "Moala & Moraes", 5
     law = PoissonExponentialFormulas()
-    parameters = (
-        Parameter("theta", "the shape: near 0 the life is exponential", example=5.0),
-        Parameter("lam", "the plateau of the failure rate", -1, example=2.0),
-    )
     priors = (
         NamedPrior(
             "reference", "Berger and Bernardo's reference prior", lambda: _pair(ThetaPrior(reference=1.0))
@@ -168,7 +165,7 @@ class PoissonExponential(Model):
         ridge = np.log(np.maximum(log_theta - log(sample.data.n_units) - 1, 1e-3) / sample.first_failure)
         return np.maximum(bulk, ridge), spread / (1 + 0.3 * NUMPY.softplus(log_theta))
 
-    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
+    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
         if problem.prior.name == "box_tiao":
             return [self._cut_note(problem.prior.values["theta_min"], oracle)]
         if problem.factors["theta"].power(-1) >= 0.5:

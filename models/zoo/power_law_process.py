@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from ..core.model import Oracle, Parameter, Posed, Samples
+from ..core.model import Known, Oracle, Samples
 from ..core.verdict import Improper, Verdict
 from ..data.life_data import LifeData
 from ..data.sample import Sample
-from ..observations.repairs import check_ages, ends, gaps
+from ..observations.repairs import Repairs
+from ..parts.parameter import Parameter
 from ..priors.named import PriorDensity
-from ..support.errors import plural
 from .bases.location_scale import objective_priors
 from .weibull import Weibull
 
-_REASONS = (  # a phrase in the Weibull's reason for an improper posterior, and that reason for a process
-    ("from new", "no system was watched from new, so nothing rules out a shape near zero"),
-    ("wide spread", "with so few failures, this prior cannot rule out a shape near zero"),
-    ("same age", "every failure came at the last age watched, which allows an endlessly large shape"),
-)
+_REASONS = {  # the Weibull's causes, in the terms of a process
+    "late entry": "no system was watched from new, so nothing rules out a shape near zero",
+    "wide": "with so few failures, this prior cannot rule out a shape near zero",
+    "narrow": "every failure came at the last age watched, which allows an endlessly large shape",
+}
 
 
 def _rarity(sample: Sample, prior: PriorDensity) -> float:
@@ -42,8 +42,7 @@ class PowerLawProcess(Weibull):
     name = "power_law_process"
     title = "Power-law process: repairable systems whose failures come faster or slower with age"
     rank = 1000
-    repairable = True
-    headline = "mtbf()"
+    observation = Repairs()
     parameters = (
         Parameter("shape", "below 1 if failures are becoming rarer, above 1 if more frequent", example=2.0),
         Parameter("scale", "the age by which a system has had one failure, on average", 1),
@@ -51,23 +50,17 @@ class PowerLawProcess(Weibull):
     priors = objective_priors("shape", "scale", -1)
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
-        watched = gaps(data)
-        check_ages(data)
-        return (Sample(watched),)
+        return (self.observation.sample(data),)  # which allows tied failures, unlike the Weibull's
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         try:
             verdict = super().verdict(samples, prior)
         except Improper as reason:
-            raise Improper(next((new for old, new in _REASONS if old in str(reason)), str(reason))) from None
+            raise Improper(_REASONS.get(reason.cause, str(reason))) from None
         mtbf = min(verdict.low["shape"], _rarity(samples[0], prior))
-        return replace(verdict, high=verdict.high | {"mtbf": mtbf})
+        return replace(verdict, mtbf=lambda at: mtbf)
 
-    def describe(self, data: LifeData) -> str:
-        systems = plural(ends(data).size, "system")
-        return f"{plural(data.n_failed, 'failure')} of {systems}, watched up to age {data.lower.max():,g}"
-
-    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
+    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
         notes, data = [], problem.samples[0].data
         if data.group is None and (sightings := int(data._running.sum())) > 1:
             notes.append(

@@ -9,16 +9,17 @@ import numpy as np
 
 from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Axis, Density, Ratio, Reparameterisation
-from ..core.law import Arguments
-from ..core.model import Conditional, Parameter, Posed, Samples
+from ..core.model import Conditional, Known, Samples
 from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_orders
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..numerics.backend import NUMPY, Array, Backend, Values
+from ..parts.parameter import Parameter
+from ..parts.predictors import Predictor, Predictors
 from ..priors.factors import Coupling, Kernel, inverse_gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
-from .bases.rates import RateModel, rate_mle, rate_posterior
+from .bases.rates import RateEntry, rate_mle, rate_posterior
 
 _NAMES = ("mean_life", "mean_censoring")
 
@@ -43,7 +44,7 @@ def _inverse_gamma(a1: float, b1: float, a2: float, b2: float) -> PriorDensity:
     return PriorDensity(dict(zip(_NAMES, factors, strict=True)), _Share(0.0))
 
 
-class RandomCensoring(RateModel):
+class RandomCensoring(RateEntry):
     name = "random_censoring"
     title = "Random censoring: exponential lives, cut short at exponential times"
     paper, rank = "Abu-Taleb, Smadi & Alawneh", 3
@@ -51,6 +52,7 @@ class RandomCensoring(RateModel):
         Parameter("mean_life", "the mean time to failure", 1),
         Parameter("mean_censoring", "the mean time to censoring", 1, example=2.0),
     )
+    predictors = tuple(Predictors(RateEntry.law, {"log_rate": Predictor(name, power=-1)}) for name in _NAMES)
     priors = (
         NamedPrior("jeffreys", "Jeffreys' prior for the pair", _jeffreys),
         NamedPrior(
@@ -76,9 +78,6 @@ class RandomCensoring(RateModel):
             data.lower, np.where(data._running, data.lower, inf), data.entry, data.count
         )
         return Sample(data), Sample(losses, lifetimes=False)
-
-    def arguments(self, values: Values) -> tuple[Arguments, ...]:
-        return tuple({"log_rate": -values[name]} for name in _NAMES)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         if prior.coupling == _Share(0.5):
@@ -109,8 +108,8 @@ class RandomCensoring(RateModel):
         shift = NUMPY.softplus(-known["ratio"] - logs[0] + logs[1]) if "ratio" in known else 0.0
         return logs[which] + shift, (samples[which].failed + 1) ** -0.5
 
-    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
-        if problem.prior_density.coupling == _Share(0.5):
+    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
+        if problem.density.prior.coupling == _Share(0.5):
             return {}
         pairs = zip(_NAMES, problem.samples, strict=True)
         return {
@@ -119,7 +118,7 @@ class RandomCensoring(RateModel):
             if (law := rate_posterior(sample, problem.factors[name], -1.0))
         }
 
-    def conditional(self, problem: Posed, density: Density) -> Conditional | None:
+    def conditional(self, problem: Known, density: Density) -> Conditional | None:
         life, loss = (problem.factors[name] for name in _NAMES)
         if not (problem.density.reparameterisation and isinstance(life, Kernel) and isinstance(loss, Kernel)):
             return None

@@ -5,14 +5,16 @@ from math import inf, log
 
 import numpy as np
 
+from ..assembly.entry import ZooEntry
 from ..core.closed_forms import ClosedForm, GammaPosterior, LomaxGapPosterior
 from ..core.density import Axis, Density, GapAxis, Reparameterisation
-from ..core.likelihood import Terms
-from ..core.model import Conditional, Model, Oracle, Parameter, Posed, Samples
+from ..core.model import Conditional, Known, Oracle, Samples
 from ..core.verdict import NO_FAILURES, Improper, Verdict, require
 from ..data.sample import Sample
 from ..laws.shifted_exponential import ShiftedExponentialLaw
 from ..numerics.backend import Array, Values
+from ..parts.predictors import Condition
+from ..parts.terms import Terms, entry
 from ..priors.factors import FAR, Factor, Fixed, Kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
 from ..support.errors import DataError, plural
@@ -31,15 +33,11 @@ def _top(sample: Sample, threshold: Factor) -> float:
 _FLOOR = Hyperparameter("threshold_min", lambda _: -inf, (-1, 1), time_power=1, bounds=(-inf, inf))
 
 
-class ShiftedExponential(Model):
+class ShiftedExponential(ZooEntry):
     name = "shifted_exponential"
     title = "Shifted exponential: a failure-free period, then a constant rate"
     paper, rank = "Ahmad & Bhat", 2
     law = ShiftedExponentialLaw()
-    parameters = (
-        Parameter("threshold", "the age before which nothing fails", 1, positive=False, example=0.5),
-        Parameter("scale", "the mean life beyond the threshold", 1),
-    )
     priors = (
         NamedPrior("reference", "1/scale", lambda **floor: _power(1, **floor), (_FLOOR,)),
         NamedPrior("jeffreys", "1/scale²", lambda **floor: _power(2, **floor), (_FLOOR,)),
@@ -83,7 +81,7 @@ class ShiftedExponential(Model):
         location = min(early, threshold.index(1) if top == inf else inf)
         life = min(location, large)
 
-        def hazard(_: int, t: float) -> float:
+        def hazard(_: Condition, t: float) -> float:
             # At the oldest age seen, the threshold has only a scale's width in which to have been passed.
             edge = t == sample.oldest < top and not fixed
             return small + edge if t >= max(bottom, min(top, sample.oldest)) else inf
@@ -108,7 +106,7 @@ class ShiftedExponential(Model):
         data = samples[0].data
         corners = np.concatenate([data.lower[~data._left], data.entry[data.entry > 0]])
         corners = np.unique(corners[corners < samples[0].first_failure])[-64:]
-        axis = Axis.over("threshold", threshold, samples[0].typical_time)
+        axis = Axis.over("threshold", threshold, samples[0].typical_time, linear=True)
         axis = GapAxis.between("threshold", threshold.support[0], top) if top < inf else axis
         return (replace(axis, corners=corners), *axes[1:]), None
 
@@ -121,7 +119,7 @@ class ShiftedExponential(Model):
         gap = np.abs(first - known.get("threshold", first))
         return np.log(scale + gap * sample.data.n_units / max(sample.failed, 1)), (sample.failed + 1) ** -0.5
 
-    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
+    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
         (sample,), threshold, scale = problem.samples, problem.factors["threshold"], problem.factors["scale"]
         data, first = sample.data, sample.first_failure
         if (
@@ -138,18 +136,18 @@ class ShiftedExponential(Model):
             "scale": GammaPosterior(shape, log(total), -1.0),
         }
 
-    def _conjugate(self, problem: Posed) -> bool:
+    def _conjugate(self, problem: Known) -> bool:
         scale = problem.factors["scale"]
         return problem.samples[0].plain and isinstance(scale, Kernel) and scale.conjugate(-1)
 
-    def conditional(self, problem: Posed, density: Density) -> Conditional | None:
+    def conditional(self, problem: Known, density: Density) -> Conditional | None:
         scale = problem.factors["scale"]
         if not self._conjugate(problem):
             return None
         assert isinstance(scale, Kernel)
-        terms = density.terms[0]
+        terms = density.likelihood.terms[0]
         times = np.concatenate([block.time for block in terms] or [[]])
-        weights = np.concatenate([-b.weight if b.kind == "entry" else b.weight for b in terms] or [[]])
+        weights = np.concatenate([-b.weight if b.kind is entry else b.weight for b in terms] or [[]])
 
         def given(threshold: Array) -> GammaPosterior:
             exposure = np.maximum(times - threshold[..., None], 0.0) @ weights
@@ -161,8 +159,8 @@ class ShiftedExponential(Model):
         sample = problem.samples[0]
         return given if scale.rate or sample.exposure_after(sample.first_failure) > 0 else None
 
-    def terms(self, sample: Sample) -> Terms:
-        return tuple(pool(block, sample.first_failure) for block in super().terms(sample))
+    def sufficient(self, sample: Sample, terms: Terms) -> Terms:
+        return tuple(pool(block, sample.first_failure) for block in terms)
 
     def mle(self, samples: Samples) -> dict[str, float] | None:
         (sample,) = samples
@@ -171,7 +169,7 @@ class ShiftedExponential(Model):
         first = sample.first_failure
         return {"threshold": first, "scale": sample.exposure_after(first) / sample.failed}
 
-    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
+    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
         negative = oracle.probability_below("threshold", 0.0)
         if negative < 0.001 or problem.factors["threshold"].support[0] >= 0:
             return []

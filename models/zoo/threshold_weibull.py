@@ -6,7 +6,7 @@ from math import exp, inf, log
 import numpy as np
 
 from ..core.density import Axis, Reparameterisation
-from ..core.model import Oracle, Parameter, Posed, Samples
+from ..core.model import Known, Oracle, Samples
 from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds
 from ..data.life_data import LifeData
 from ..data.rounding import ROUNDING
@@ -14,12 +14,13 @@ from ..data.sample import Sample
 from ..laws.threshold_weibull import ThresholdWeibullLaw
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Array, Values
+from ..parts.predictors import Condition
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import PriorDensity
 from ..support.errors import DataError
 from ..support.threads import cached_property
 from ..verdicts.location_scale import JUST_ABOVE, Tails
-from .bases.shape_scale import ShapeScaleModel, weak_prior
+from .bases.shape_scale import ShapeScaleEntry, weak_prior
 
 
 @dataclass(frozen=True)
@@ -51,20 +52,15 @@ def _edge(sample: Sample, shape: Factor, threshold: Factor) -> float:
     return failed * exp(shape.support[0]) - exact + 1 if reached else inf
 
 
-class ThresholdWeibull(ShapeScaleModel):
+class ThresholdWeibull(ShapeScaleEntry):
     name = "threshold_weibull"
     title = "Threshold Weibull: a failure-free period, then a Weibull life"
     rank = 12
     law = ThresholdWeibullLaw()
-    parameters = (
-        Parameter("shape", "the Weibull's shape, beyond the threshold", example=2.0),
-        Parameter("scale", "the further time by which 63.2% fail", 1),
-        Parameter("threshold", "the age before which nothing fails", 1, example=0.5),
-    )
     priors = (weak_prior(0.2, 10, " and in the threshold", threshold=Kernel(slope=1.0)),)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict | None:
-        (sample,), (shape, scale, threshold) = samples, (prior.factors[name] for name in self.example)
+        (sample,), (shape, scale, threshold) = samples, (prior.factors[name] for name in self.model.example)
         first, fixed = sample.first_failure, isinstance(threshold, Fixed)
         bottom, top = np.minimum(np.exp(threshold.support), first).tolist()
         if not sample.failed and not (scale.proper and threshold.proper):
@@ -103,7 +99,7 @@ class ThresholdWeibull(ShapeScaleModel):
         highest.require_resolvable()
         least = exp(shape.support[0])
 
-        def hazard(_: int, t: float) -> float:
+        def hazard(_: Condition, t: float) -> float:
             if t > top:
                 return min(
                     lowest.hazard(t - bottom), highest.hazard(t - (top if fixed else top * (1 - 1e-9)))
@@ -146,13 +142,13 @@ class ThresholdWeibull(ShapeScaleModel):
         odds = log((sample.data.n_units + 1) / (sample.failed + 1))
         return np.log(beyond) + sigma * odds, sigma * max(spread, 0.2)
 
-    def why_unbounded(self, samples: Samples, fixed: dict[str, float]) -> str | None:
+    def why_no_maximum(self, samples: Samples, fixed: dict[str, float]) -> str | None:
         exact, failed = _at_first(samples[0])
         if "threshold" in fixed or failed * exp(fixed.get("shape", -inf)) >= exact:
             return None
-        return "the threshold nears the first failure under a shape below 1"
+        return "it grows without bound as the threshold nears the first failure under a shape below 1"
 
-    def notes(self, problem: Posed, oracle: Oracle) -> list[str]:
+    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
         (sample,), factors = problem.samples, problem.factors
         if _at_first(sample)[0] < 2 or _edge(sample, factors["shape"], factors["threshold"]) > 0.3:
             return []

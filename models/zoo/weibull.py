@@ -6,27 +6,24 @@ import numpy as np
 
 from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Density
-from ..core.model import Conditional, Parameter, Posed
+from ..core.model import Conditional, Known
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Array
+from ..parts.terms import entry
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
-from .bases.location_scale import LocationScaleModel, objective_priors
+from .bases.location_scale import LocationScaleEntry, objective_priors
 
 
 def _weibayes(shape: float) -> PriorDensity:
     return PriorDensity({"shape": Fixed(log(shape)), "scale": Kernel(slope=-shape)})
 
 
-class Weibull(LocationScaleModel):
+class Weibull(LocationScaleEntry):
     name = "weibull"
     title = "Weibull: a failure rate that rises or falls as a power of age"
     rank = 6
     law = WeibullLaw()
-    parameters = (
-        Parameter("shape", "above 1 for wear-out, below 1 for early failures", example=2.0),
-        Parameter("scale", "the age by which 63.2% fail", 1),
-    )
     priors = (
         *objective_priors("shape", "scale", -1),
         NamedPrior(
@@ -37,7 +34,7 @@ class Weibull(LocationScaleModel):
         ),
     )
 
-    def conditional(self, problem: Posed, density: Density) -> Conditional | None:
+    def conditional(self, problem: Known, density: Density) -> Conditional | None:
         (sample,), scale = problem.samples, problem.factors.get("scale")
         known_shape = "shape" in problem.fixed
         if not (
@@ -47,11 +44,9 @@ class Weibull(LocationScaleModel):
             and (known_shape or not scale.slope)
         ):
             return None
-        terms = density.terms[0]
+        terms = density.likelihood.terms[0]
         logs = np.log(np.concatenate([block.time for block in terms]))
-        weights = np.concatenate(
-            [-block.weight if block.kind == "entry" else block.weight for block in terms]
-        )
+        weights = np.concatenate([-block.weight if block.kind is entry else block.weight for block in terms])
         top = logs.max()
         events = sample.failed - (scale.slope / exp(problem.fixed["shape"]) if known_shape else 0.0)
 
@@ -62,6 +57,6 @@ class Weibull(LocationScaleModel):
 
         return given
 
-    def closed_forms(self, problem: Posed) -> dict[str, ClosedForm]:
+    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
         given = self.conditional(problem, problem.density) if "shape" in problem.fixed else None
         return {"scale": given(problem.fixed["shape"])} if given else {}

@@ -6,10 +6,10 @@ from calibration import LEVEL, STUDIES, UNITS, p_value, p_values
 from scipy import special
 
 import lifezoo as lz
-from lifezoo.models.zoo import MODELS
+from lifezoo.models.zoo import ENTRIES
 
 EXACT_REPS, SAMPLED_REPS, DRAWS, CHAINS = 150, 50, 1000, 2
-QUICK = [name for name, model in MODELS.items() if model.rank <= 8]  # the rest take minutes
+QUICK = [name for name, entry in ENTRIES.items() if entry.rank <= 8]  # the rest take minutes
 
 
 def is_calibrated(model, method, reps, **options):

@@ -8,7 +8,7 @@ import pytest
 from oracles import errors_off
 
 import lifezoo as lz
-from lifezoo.models.core.quantities import Questions
+from lifezoo.models.core.questions import Questions
 
 CASES = json.loads((Path(__file__).parents[1] / "data" / "cases.json").read_text())
 LEVELS = {"median": 0.5, "lower": 0.025, "upper": 0.975}

@@ -101,7 +101,8 @@ def test_the_summary_carries_arviz_diagnostics():
 
 
 def test_nutpie_s_own_wrappers_sample_the_same_target(monkeypatch):
-    monkeypatch.setattr("lifezoo.inference.sampling.compile._KNOWN_NUTPIE", ())
+    for module in ("compile", "nuts"):
+        monkeypatch.setattr(f"lifezoo.inference.sampling.{module}.any_size", lambda: False)
     monkeypatch.setattr(_nuts, "_compiled", type(_nuts._compiled)())
     assert all(lz.fit(lives, "exponential", seed=1).check().ok for lives in (BEARINGS, [1e6, 3e6]))
 
@@ -112,4 +113,4 @@ def test_a_few_lucky_points_in_a_far_tail_do_not_condemn():
     data = lz.LifeData.from_intervals(times, [3, 0, 1, 3, 3, np.inf, 0], entries, counts, np.arange(7) % 2)
     exact = lz.fit(data, "ordered_rates", method="exact", seed=0)._exact
     with np.errstate(all="ignore"):
-        assert search_for_mass(exact, np.random.default_rng([0, 4])).fault is None
+        assert search_for_mass(exact.target, exact, np.random.default_rng([0, 4])).fault is None

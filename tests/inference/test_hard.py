@@ -180,12 +180,15 @@ def test_quadrature_says_when_it_cannot_converge():
         lz.fit(*arguments, method="exact")
 
 
-def test_clean_draws_are_not_passed_where_quadrature_fails(monkeypatch):
+def test_clean_draws_pass_only_against_an_independent_answer(monkeypatch):
     def unconverged(*_, **__):
         raise lz.ConvergenceError("Quadrature did not converge.")
 
     arguments = lz.dataset("leukemia"), "exponential"
     assert lz.fit(*arguments, seed=1).check().ok is True
     monkeypatch.setattr(ExactPosterior, "__init__", unconverged)
+    check = lz.fit(*arguments, seed=1).check()
+    assert check.ok and check.basis == "independent"
+    monkeypatch.setattr("lifezoo.inference.checking.check.pareto_k", lambda _: 1.0)
     with pytest.warns(lz.PosteriorWarning, match="Not checked"):
         assert lz.fit(*arguments, seed=1).check().ok is None

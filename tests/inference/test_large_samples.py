@@ -18,7 +18,7 @@ POINTS = ["median", "lower", "upper"]
 
 
 def terms_used(fit):
-    return sum(block.time.size for block in state_of(fit).exact.density.terms[0])
+    return sum(block.time.size for block in state_of(fit).exact.density.likelihood.terms[0])
 
 
 def lognormal_lives(n, rare=0):

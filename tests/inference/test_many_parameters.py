@@ -14,11 +14,12 @@ from lifezoo.inference.checking.check import search_for_mass
 from lifezoo.inference.exact import sobol
 from lifezoo.inference.exact.posterior import ExactPosterior
 from lifezoo.models.assembly import advice
+from lifezoo.models.assembly.entry import ZooEntry
 from lifezoo.models.assembly.posing import pose
-from lifezoo.models.core.law import Law
-from lifezoo.models.core.model import Model, Parameter
-from lifezoo.models.core.quantities import LINEAR, Quantity, Questions
+from lifezoo.models.core.quantities import LINEAR, Quantity
 from lifezoo.models.core.verdict import Verdict
+from lifezoo.models.parts.law import Law
+from lifezoo.models.parts.parameter import Parameter
 from lifezoo.models.priors.factors import Kernel
 from lifezoo.models.priors.named import NamedPrior, PriorDensity
 
@@ -42,6 +43,8 @@ def regression(rows, columns, prior=None):
     x, y, names = x[np.argsort(y)], np.sort(y), [f"c{k}" for k in range(columns)]
 
     class Rows(Law):
+        parameters = (Parameter("sigma", ""), *(Parameter(n, "", positive=False, example=0.0) for n in names))
+
         def log_sf(self, t, args, xp):
             raise NotImplementedError
 
@@ -50,31 +53,30 @@ def regression(rows, columns, prior=None):
             mu = sum(args[name] * own[:, k] for k, name in enumerate(names))
             return -(((np.log(t) - mu) / np.exp(args["log_sigma"])) ** 2) / 2 - args["log_sigma"]
 
-    class Regression(Model):
+    class Regression(ZooEntry):
         name = title = "toy_regression"
-        family = Rows()
-        parameters = (Parameter("sigma", ""), *(Parameter(n, "", positive=False, example=0.0) for n in names))
+        law = Rows()
         priors = (NamedPrior("flat", "", lambda: PriorDensity(dict.fromkeys(["sigma", *names], Kernel()))),)
 
         def verdict(self, samples, prior):
-            orders = dict.fromkeys(self.example, rows - columns)
+            orders = dict.fromkeys(self.model.example, rows - columns)
             return Verdict(orders, orders, *[lambda *_: 0.0] * 3)
 
     best, (squares,), *_ = np.linalg.lstsq(x, y)
-    exact = ExactPosterior(pose(Regression(), lz.LifeData(np.exp(y)), prior))
+    exact = ExactPosterior(pose(Regression().model, lz.LifeData(np.exp(y)), prior))
     return exact, best, np.linalg.inv(x.T @ x), squares
 
 
 @pytest.mark.parametrize(("rows", "columns"), [(5, 2), (76, 2), (12, 6), (60, 19)])
 def test_a_funnel_matches_its_closed_form(rows, columns):
     exact, best, inverse, squares = regression(rows, columns)
-    ask, freedom = Questions(exact.problem).parameter, rows - columns
+    ask, freedom = exact.target.parameter, rows - columns
     assert_close(exact.quantiles(ask("sigma"), P), np.log(squares / stats.chi2(freedom).isf(P)) / 2)
     for k in (0, columns - 1):
         law = stats.t(freedom, best[k], np.sqrt(inverse[k, k] * squares / freedom))
         assert_close(exact.quantiles(ask(f"c{k}"), P), law.ppf(P))
     assert exact.moments(ask(f"c{k}")) == pytest.approx([law.mean(), law.std()], abs=0.02 * law.std())
-    assert search_for_mass(exact, np.random.default_rng(0)).fault is None
+    assert search_for_mass(exact.target, exact, np.random.default_rng(0)).fault is None
 
 
 @pytest.mark.parametrize("x", [-2.0, 0.0, 1e-4, 3.0])
@@ -139,7 +141,7 @@ def test_nuts_matches_the_grid():
 
 def test_an_answer_does_not_depend_on_earlier_questions():
     fresh, used = (regression(8, 2)[0] for _ in range(2))
-    ask = Questions(used.problem).parameter
+    ask = used.target.parameter
     used.quantiles(ask("c1"), np.array([1e-3])), used.pdf(ask("sigma"), np.zeros(1))
     assert (fresh.quantiles(ask("c1"), P) == used.quantiles(ask("c1"), P)).all()
 
@@ -148,7 +150,7 @@ def test_too_few_points_are_owned_up_to(monkeypatch):
     exact = regression(76, 2)[0]
     monkeypatch.setattr(sobol, "LAST_POWER", 11)
     with pytest.warns(lz.PosteriorWarning, match="did not reach 1%"):
-        exact.quantiles(Questions(exact.problem).parameter("c1"), np.array([1e-9]))
+        exact.quantiles(exact.target.parameter("c1"), np.array([1e-9]))
 
 
 @pytest.mark.parametrize(

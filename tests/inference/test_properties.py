@@ -8,7 +8,6 @@ from oracles import lead_answer
 
 import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
-from lifezoo.models.core.quantities import Questions
 from lifezoo.models.zoo import MODELS
 
 REFUSALS = (lz.DataError, lz.ImproperPosteriorError)
@@ -78,7 +77,7 @@ def test_row_order_does_not_matter(table, model, random):
 @settings(max_examples=40)
 @given(tables(), models)
 def test_counts_equal_repeated_rows(table, model):
-    if MODELS[model].repairable:  # where only failures have counts
+    if model == "power_law_process":  # where only failures have counts
         table[table[:, 1] == np.inf, 3] = 1
     repeated = np.repeat(table, table[:, 3].astype(int), axis=0)
     repeated[:, 3] = 1
@@ -108,8 +107,8 @@ def test_closed_forms_equal_quadrature(table, pair):
     fit = exact(table, *pair)
     assume(fit and fit._exact.closed)
     both = fit._exact, ExactPosterior(fit._problem, closed_forms=False)
-    for name in fit._exact.laws:
-        quantity = Questions(fit._problem).parameter(name)
+    for name in fit._exact.closed_forms:
+        quantity = fit._problem.parameter(name)
         with np.errstate(all="ignore"):
             closed, numeric = (
                 [*quantity.scale.natural(e.quantiles(quantity, P)), *e.moments(quantity)] for e in both
@@ -122,7 +121,7 @@ def test_closed_forms_equal_quadrature(table, pair):
 def test_cdf_inverts_quantile(table, model):
     fit = exact(table, model)
     assume(fit)
-    for name in (*fit.summary().index, "mtbf()" if MODELS[model].repairable else "life(0.2)"):
+    for name in (*fit.summary().index, "mtbf()" if model == "power_law_process" else "life(0.2)"):
         marginal = fit.marginal(name, group=0 if model == "ordered_rates" else None)
         points = marginal.quantile(P)
         inside = np.isfinite(points) & (np.abs(points) > 1e-300)

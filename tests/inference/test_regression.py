@@ -25,8 +25,10 @@ def exact(data, model, formula, prior=None):
     return lz.fit(data, model, prior, formula=formula, method="exact", seed=0)
 
 
-def assert_close(row, right):
-    assert row[ENDS].to_numpy(float).ravel() == pytest.approx(right, abs=0.01 * (right[2] - right[0]))
+def assert_close(row, right, scale=np.asarray):
+    """To 1% of the interval's width, on the scale on which the engine states its error."""
+    found, right = scale(row[ENDS].to_numpy(float).ravel()), scale(right)
+    assert found == pytest.approx(right, abs=0.01 * (right[2] - right[0]))
 
 
 @np.errstate(all="ignore")
@@ -78,8 +80,10 @@ def test_every_kind_of_row_against_a_grid(model):
 
     fit = exact(DATA, model, "x")
     assert_close(fit.summary().loc["x"], quantiles(slope))
-    assert_close(fit.life(0.1, at={"x": 3}), quantiles(LAWS[model](intercept + 3 * slope, sigma).ppf(0.1)))
-    assert_close(fit.acceleration({"x": 0}, {"x": 2}), quantiles(np.exp(-2 * slope)))
+    assert_close(
+        fit.life(0.1, at={"x": 3}), quantiles(LAWS[model](intercept + 3 * slope, sigma).ppf(0.1)), np.log
+    )
+    assert_close(fit.acceleration({"x": 0}, {"x": 2}), quantiles(np.exp(-2 * slope)), np.log)
     held, mean, variance, none = weights > 1e-15, 0, 0, 1
     for x, age, units in zip(*(c[DATA.upper == np.inf] for c in (X, DATA.lower, DATA.count)), strict=True):
         law = LAWS[model](intercept[held] + slope[held] * x, sigma[held])

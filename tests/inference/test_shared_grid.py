@@ -8,7 +8,6 @@ from lifezoo.inference.exact.posterior import ExactPosterior
 from lifezoo.inference.studies import shared_grid as _shared_grid
 from lifezoo.inference.studies.designs import Design, draw, working_values
 from lifezoo.models.assembly.posing import pose
-from lifezoo.models.core.quantities import Questions
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.zoo import MODELS
 
@@ -35,7 +34,7 @@ def vouched(model, data, priors, levels=LEVELS, means=True):
     for problem, summary in zip(problems, summaries, strict=True):
         exact = ExactPosterior(problem)
         for name, (mean, logs) in (summary or {}).items():
-            quantity = Questions(problem).parameter(name)
+            quantity = problem.parameter(name)
             # An absolute error in the log is a relative error, even where theta is below 1e-300.
             np.testing.assert_allclose(logs, exact.quantiles(quantity, levels), rtol=0, atol=1e-4)
             if means:
@@ -111,6 +110,6 @@ def test_the_summed_log_density_is_the_sum_of_the_terms():
     t, weight = np.array([0.5, 0.7, 2.0]), np.array([1.0, 3.0, 2.0])
     log_theta, log_lam = np.array([-2000.0, -3, 0, 4, 30, 900])[:, None], np.log([1e-3, 2, 70, 1801])[None]
     args = {"log_theta": log_theta, "log_lam": log_lam}
-    terms = PE.family.log_pdf(t, {name: value[..., None] for name, value in args.items()}, NUMPY) @ weight
-    summed = PE.family.summed_log_pdf(t, weight, args)
+    terms = PE.law.log_pdf(t, {name: value[..., None] for name, value in args.items()}, NUMPY) @ weight
+    summed = PE.law.summed_log_pdf(t, weight, args)
     np.testing.assert_allclose(np.maximum(summed, -1e300), np.maximum(terms, -1e300), rtol=1e-10)

@@ -10,8 +10,7 @@ from oracles import NEVER_PROPER, interpreted, lead_answer, model_log_likelihood
 
 import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
-from lifezoo.models.core.problem import example_priors
-from lifezoo.models.core.quantities import Questions
+from lifezoo.models.assembly.judging import example_priors
 from lifezoo.models.zoo import MODELS
 
 LEUKEMIA = lz.dataset("leukemia")
@@ -19,7 +18,7 @@ LEUKEMIA = lz.dataset("leukemia")
 
 def data_for(model):
     """A repairable system has one end, so only its failures have counts."""
-    counts = 1 + np.arange(42) % 2 * (LEUKEMIA.event | (not MODELS[model].repairable))
+    counts = 1 + np.arange(42) % 2 * (LEUKEMIA.event | (model != "power_law_process"))
     return suited(lz.LifeData(LEUKEMIA.time + 3, LEUKEMIA.event, count=counts, group=LEUKEMIA.group), model)
 
 
@@ -50,7 +49,7 @@ def test_both_methods_answer_alike(model, prior):
     assert list(exact.summary().index) == [parameter.name for parameter in MODELS[model].parameters]
     assert list(sampled.summary().columns[:6]) == ["median", "lower", "upper", "mean", "sd", "r_hat"]
     assert str(prior) in " ".join(repr(exact).split())
-    for name, *arguments in PROCESS_QUESTIONS if MODELS[model].repairable else QUESTIONS:
+    for name, *arguments in PROCESS_QUESTIONS if model == "power_law_process" else QUESTIONS:
         truth, estimate = (getattr(fit, name)(*arguments) for fit in (exact, sampled))
         assert (truth["lower"] <= truth["median"]).all() and (truth["median"] <= truth["upper"]).all()
         assert (np.isinf(truth) == np.isinf(estimate)).all().all()
@@ -58,7 +57,7 @@ def test_both_methods_answer_alike(model, prior):
         allowed = 0.03 * (truth["upper"] - truth["lower"]) + (name == "forecast")
         close = (truth["median"] - estimate["median"]).abs() <= allowed
         assert (close | (truth["median"] == estimate["median"])).all(), name
-    if prior.name == MODELS[model].priors[0].name and not MODELS[model].repairable:
+    if prior.name == MODELS[model].priors[0].name and model != "power_law_process":
         pd.testing.assert_frame_equal(exact.replacement(1, 5), sampled.replacement(1, 5), check_exact=True)
 
 
@@ -114,11 +113,11 @@ def test_exact_quantiles_and_draws_match_importance_sampling(model, prior):
     values, weights = weighted_points(problem)
     allowed = 0.002 if len(problem.axes) < 3 else 0.01  # beyond two, the posterior is itself estimated
     for name in {parameter.name for parameter in MODELS[model].parameters} - problem.fixed.keys():
-        quantity = Questions(problem).parameter(name)
+        quantity = problem.parameter(name)
         points = fit.marginal(name).quantile(p)
         working = np.log(points) if problem.positive(name) else points
         assert weights @ (values[name][:, None] < working) == pytest.approx(p, abs=allowed)
-        if name in MODELS[model].closed_forms(problem):
+        if name in MODELS[model].shortcuts.closed_forms(problem):
             with np.errstate(all="ignore"):
                 numeric = ExactPosterior(problem, closed_forms=False).quantiles(quantity, p)
             assert quantity.scale.natural(numeric) == pytest.approx(points, rel=1e-5)

@@ -7,6 +7,7 @@ from scipy import special, stats
 import lifezoo as lz
 from lifezoo.models.assembly.posing import pose
 from lifezoo.models.numerics.backend import NUMPY
+from lifezoo.models.parts.predictors import Condition
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
 BEARINGS, SHOCKS = lz.dataset("bearings"), lz.dataset("shock_absorbers")
@@ -40,7 +41,8 @@ def test_both_far_tails_and_the_scale_are_right(text, values, law, scale):
     assert family.log_sf(t[2], args, NUMPY) == pytest.approx(np.log(1e-100), rel=1e-8)
     assert family.life(np.array([1e-30, np.log(2), np.log(1e100)]), args) == pytest.approx(np.log(t))
     assert np.exp(family.moment(1, args)) == pytest.approx(law.mean(), rel=1e-5)
-    assert family.scale == scale
+    keys = {parameter.name: parameter.key for parameter in model.parameters}
+    assert family.time_scale == (scale and (keys[scale[0]], scale[1]))
 
 
 @pytest.mark.parametrize(
@@ -112,7 +114,7 @@ def test_a_law_of_one_shape_has_the_root_of_its_information_as_prior():
 )
 def test_an_improper_posterior_is_refused(text, data, prior, words):
     with pytest.raises(lz.ImproperPosteriorError, match=words):
-        pose(lz.define(**text), data, prior)
+        pose(lz.define(**text).model, data, prior)
 
 
 def test_other_laws_ask_for_the_users_priors():
@@ -154,8 +156,8 @@ def test_the_witness_reports_a_mode_that_the_search_is_made_to_miss(monkeypatch)
 
 def test_a_mean_that_only_remote_shapes_make_infinite_is_known_to_be():
     data = lz.LifeData(np.random.default_rng(0).weibull(2, 2000))
-    assert pose(lz.define(**WEIBULL), data, None).verdict.life(0, 0.1) < 1
-    assert pose(lz.define(**WEIBULL), data, "shape=Uniform(1, 3)").verdict.life(0, 0.1) > 3
+    assert pose(lz.define(**WEIBULL).model, data, None).verdict.life(Condition(), 0.1) < 1
+    assert pose(lz.define(**WEIBULL).model, data, "shape=Uniform(1, 3)").verdict.life(Condition(), 0.1) > 3
 
 
 def test_a_fraction_keeps_its_digits_along_a_ridge_that_ends_at_one():

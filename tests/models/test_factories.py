@@ -15,7 +15,7 @@ from scipy import stats
 import lifezoo as lz
 from lifezoo import models
 from lifezoo.models import ordered_rates, poisson_exponential, weibull
-from lifezoo.models.zoo import MODELS
+from lifezoo.models.zoo import ENTRIES, MODELS
 
 BEARINGS, LEUKEMIA = lz.dataset("bearings"), lz.dataset("leukemia")
 
@@ -28,7 +28,7 @@ def log_density(model, **values):
 
 def test_the_zoo_is_listed_with_the_five_papers_first():
     assert list(models.__all__) == list(MODELS) == list(models.__annotations__)
-    assert [bool(model.paper) for model in MODELS.values()][:6] == [True] * 5 + [False]
+    assert [bool(entry.paper) for entry in ENTRIES.values()][:6] == [True] * 5 + [False]
     assert "mdip" in poisson_exponential.__doc__
     with pytest.raises(AttributeError, match="no 'weibul'"):
         _ = models.weibul

@@ -36,10 +36,13 @@ def patched(thing, method, change):
     return twin
 
 
-def with_formula(model, method, change):
-    twin = copy.copy(model)
-    twin.family = patched(model.law, method, change)
-    return twin
+def with_faulty_formula(model, method, change):
+    law = patched(model.law, method, change)
+    return replace(model, predictors=tuple(replace(one, law=law) for one in model.predictors))
+
+
+def with_faulty_verdict(model, change):
+    return replace(model, shortcuts=patched(model.shortcuts, "verdict", change))
 
 
 FORMULAS = {
@@ -57,7 +60,7 @@ FORMULAS = {
 @pytest.mark.parametrize("model", [MODELS["weibull"], MODELS["shifted_exponential"], GOMPERTZ], ids=str)
 @pytest.mark.parametrize("method", FORMULAS)
 def test_a_formula_that_is_off_by_a_ten_thousandth_is_caught(model, method):
-    faulty = with_formula(model, method, lambda right, *arguments: right(*arguments) + 1e-4)
+    faulty = with_faulty_formula(model, method, lambda right, *arguments: right(*arguments) + 1e-4)
     assert formula_faults(faulty, points=1).keys() >= FORMULAS[method]
 
 
@@ -72,7 +75,7 @@ def test_a_formula_that_is_off_by_a_ten_thousandth_is_caught(model, method):
     ids=["only in the tail", "only beyond the mean", "finite for infinite", "infinite for finite"],
 )
 def test_a_formula_that_is_wrong_in_places_is_caught(name, method, change, fault):
-    assert fault in formula_faults(with_formula(MODELS[name], method, change))
+    assert fault in formula_faults(with_faulty_formula(MODELS[name], method, change))
 
 
 def always_proper(right, samples, prior):
@@ -98,26 +101,26 @@ def never_proper(right, samples, prior):
     ],
 )
 def test_an_improper_posterior_called_proper_is_caught(name, case):
-    faults = verdict_faults(patched(MODELS[name], "verdict", always_proper), [case])
+    faults = verdict_faults(with_faulty_verdict(MODELS[name], always_proper), [case])
     assert any(fault.startswith("called proper") for fault in faults)
 
 
 @pytest.mark.parametrize("model", [MODELS["weibull"], GOMPERTZ], ids=str)
 def test_a_model_that_always_says_unknown_is_caught(model):
-    faults = verdict_faults(patched(model, "verdict", lambda *_: UNKNOWN))
+    faults = verdict_faults(with_faulty_verdict(model, lambda *_: UNKNOWN))
     assert faults and all(fault.startswith("not judged") for fault in faults)
 
 
 @pytest.mark.parametrize("model", [GOMPERTZ, CURED], ids=str)
 def test_a_verdict_that_grants_every_moment_is_caught(model):
     orders = dict.fromkeys(model.example, np.inf)
-    generous = patched(model, "verdict", lambda *_: Verdict(orders, {}, *[lambda *_: np.inf] * 3))
+    generous = with_faulty_verdict(model, lambda *_: Verdict(orders, {}, *[lambda *_: np.inf] * 3))
     assert any(f.startswith("order too high: scale ") for f in verdict_faults(generous, ["one failure"]))
 
 
 @pytest.mark.parametrize("model", [MODELS["weibull"], MODELS["ordered_rates"], GOMPERTZ], ids=str)
 def test_a_proper_posterior_called_improper_is_caught(model):
-    faults = verdict_faults(patched(model, "verdict", never_proper), ["three failures"])
+    faults = verdict_faults(with_faulty_verdict(model, never_proper), ["three failures"])
     assert any(fault.startswith("called improper") for fault in faults)
 
 
@@ -143,5 +146,5 @@ def test_an_order_that_is_off_by_a_half_is_caught(name, part, quantity, shift, w
             return replace(verdict, **{part: lambda *arguments: orders(*arguments) + shift})
         return replace(verdict, **{part: {key: order + shift for key, order in orders.items()}})
 
-    faults = verdict_faults(patched(MODELS[name], "verdict", shifted), ["one failure", "three failures"])
+    faults = verdict_faults(with_faulty_verdict(MODELS[name], shifted), ["one failure", "three failures"])
     assert any(fault.startswith(f"{words}: {quantity} ") for fault in faults)

@@ -13,7 +13,7 @@ from pytensor.compile.mode import Mode
 import lifezoo as lz
 from lifezoo.inference.exact.grid import tabulate
 from lifezoo.inference.exact.modes import NO_LEADS
-from lifezoo.models.core import likelihood as _likelihood
+from lifezoo.models.core.likelihood import Likelihood
 from lifezoo.models.numerics.backend import NUMPY, tensor_backend
 from lifezoo.models.zoo import MODELS
 
@@ -22,9 +22,12 @@ def both_backends(name, data, values):
     """The log likelihood by NumPy and by PyTensor, and its gradient."""
     model = MODELS[name]
     working = {p.name: np.log(values[p.name]) if p.positive else values[p.name] for p in model.parameters}
-    rows = SimpleNamespace(data=data, design=None)  # a Sample would close an interval as narrow as rounding
-    terms, symbols = _likelihood.merged_terms(model.law, rows), {key: pt.dscalar(key) for key in working}
-    graph = _likelihood.log_likelihood(model.law, terms, model.arguments(symbols)[0], tensor_backend())
+    rows = SimpleNamespace(data=data, columns=())  # a Sample would close an interval as narrow as rounding
+    likelihood, symbols = (
+        Likelihood(model.predictors, (model.observation.terms(model.law, rows),)),
+        {key: pt.dscalar(key) for key in working},
+    )
+    graph = likelihood(symbols, tensor_backend())
     inputs = list(symbols.values())
     function = pytensor.function(
         inputs, [graph, *pt.grad(graph, inputs)], mode=Mode(linker="py", optimizer=None)
@@ -32,7 +35,7 @@ def both_backends(name, data, values):
     with np.errstate(all="ignore"):
         value, *gradient = function(*working.values())
         return (
-            _likelihood.log_likelihood(model.law, terms, model.arguments(working)[0], NUMPY),
+            likelihood(working, NUMPY),
             value,
             gradient,
         )
@@ -95,10 +98,10 @@ def test_a_condensed_sample_has_the_posterior_of_the_full_one(name):
     data = lz.LifeData(times, lives < ends, entry=times * rng.random(n) * (rng.random(n) < 0.4))
     fit = lz.fit(data, name, method="exact")
     problem, condensed = fit._problem, fit._exact.parts[0]
-    assert sum(block.time.size for block in condensed.density.terms[0]) < 0.46 * n
+    assert sum(block.time.size for block in condensed.density.likelihood.terms[0]) < 0.46 * n
     if len(problem.axes) > 2:
         draws = fit._exact.draw(rng, (500,))
-        gaps = condensed.density.log_likelihood(draws) - problem.density.log_likelihood(draws)
+        gaps = condensed.density.likelihood(draws) - problem.density.likelihood(draws)
         assert np.ptp(gaps) < 0.01  # so no probability is off by 1% of itself
         return
     with np.errstate(all="ignore"):

@@ -13,6 +13,7 @@ import lifezoo as lz
 from lifezoo.models.assembly.posing import pose
 from lifezoo.models.numerics.backend import NUMPY, tensor_backend
 from lifezoo.models.numerics.incomplete_gamma import log_tails, summed_log_tails
+from lifezoo.models.parts.predictors import Condition
 from lifezoo.models.priors.text import as_prior
 from lifezoo.models.zoo import MODELS
 
@@ -156,9 +157,7 @@ def test_mass_closer_to_the_first_failure_than_doubles_resolve_is_kept():
 def test_a_life_stands_in_for_the_scale(name):
     shapes = logs(0.02, 500, 40)
     found = (
-        MODELS[name]
-        .life_reparameterisation("B1")
-        .derive({"shape": np.log(shapes), "B1": 2.0}, NUMPY)["scale"]
+        MODELS[name].coordinates.scale_from("B1").derive({"shape": np.log(shapes), "B1": 2.0}, NUMPY)["scale"]
     )
     assert found == pytest.approx(2 - np.log(LAWS[name](shapes, 1.0).ppf(0.01)), rel=1e-9, abs=1e-9)
 
@@ -237,7 +236,7 @@ def test_birnbaum_saunders_moments_level_off_at_their_orders(scale_tail, failure
     for x, order in [
         (shape, verdict.high["shape"]),
         (scale, verdict.high["scale"]),
-        (law.ppf(0.9), verdict.life(0, 0.9)),
+        (law.ppf(0.9), verdict.life(Condition(), 0.9)),
     ]:
         near, far = special.logsumexp(mass + order * np.log(x), axis=1)
         assert far == pytest.approx(near, abs=0.01)

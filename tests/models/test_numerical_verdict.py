@@ -1,20 +1,22 @@
 """The numerical verdict, against derived verdicts and closed forms, where its tails are hard to read."""
 
-import copy
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import lifezoo as lz
+from lifezoo.models.assembly import advice, judging
+from lifezoo.models.assembly.formula import under_formula
 from lifezoo.models.assembly.posing import pose
-from lifezoo.models.assembly.with_formula import with_formula
-from lifezoo.models.core import advice, problem
+from lifezoo.models.core.model import Shortcuts
 from lifezoo.models.core.verdict import Improper, exceeds, is_unknown, upper_bound
+from lifezoo.models.parts.predictors import Condition
 from lifezoo.models.priors.text import as_prior
 from lifezoo.models.verdicts.numerical import UNKNOWN
-from lifezoo.models.zoo import MODELS
+from lifezoo.models.zoo import MODELS, model_named
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
 BEARINGS = lz.dataset("bearings")
@@ -35,13 +37,14 @@ def late_entrants(size, entry, from_new=0):
 
 
 def underived(name):
-    return type("Underived", (type(MODELS[name]),), {"verdict": lambda *_: None})()
+    return replace(MODELS[name], shortcuts=Shortcuts())
 
 
 def judged(model, data, prior):
+    model = model_named(model)
     samples = model.samples(data, None)
     try:
-        found = problem.judge(model, data, samples, problem.complete_prior(model, samples, as_prior(prior)))
+        found = judging.judge(model, data, samples, judging.complete_prior(model, samples, as_prior(prior)))
     except Improper:
         return "improper"
     return "unknown" if found.verdict.basis == "unknown" else "proper"
@@ -88,14 +91,14 @@ def test_a_wide_lognormal_prior_is_not_refused_where_the_density_still_rises():
 def test_a_refusal_advises_a_proper_prior(size):
     data = late_entrants(size, 10)
     with pytest.raises(lz.ImproperPosteriorError) as refusal:
-        pose(lz.define(**WEIBULL), data)
+        pose(lz.define(**WEIBULL).model, data)
     (advised,) = re.findall(r'prior (?:like )?"?([^"]+)"? works', str(refusal.value).partition("On these")[2])
     assert judged(MODELS["weibull"], data, advised) == "proper"
 
 
 def test_a_prior_that_could_not_be_judged_is_not_advised(monkeypatch):
-    model = lz.define(**WEIBULL)
-    monkeypatch.setattr(problem, "numerical_verdict", lambda _: UNKNOWN)
+    model = lz.define(**WEIBULL).model
+    monkeypatch.setattr(judging, "numerical_verdict", lambda _: UNKNOWN)
     assert "works" not in advice.advice(model, BEARINGS, model.samples(BEARINGS, None), as_prior("mdip"))
 
 
@@ -130,7 +133,7 @@ def test_a_moment_is_infinite_only_where_that_is_shown():
     model, data = lz.define(survival="exp(-t/s)"), lz.LifeData([5, 6], [0, 0])
     # With no failures the scale keeps its prior's tail: a power, or one lighter than any power.
     tie, close, light = (
-        pose(model, data, f"s={prior}").verdict.high["s"]
+        pose(model_named(model), data, f"s={prior}").verdict.high["s"]
         for prior in ("InverseGamma(1, 1)", "InverseGamma(1.01, 1)", "LogNormal(0, 30)")
     )
     assert not exceeds(upper_bound(tie), 1)
@@ -143,8 +146,8 @@ def test_a_slope_that_cancels_along_the_profile_keeps_its_moments(name):
     x = np.repeat([0.0, 1, 2], 10)
     lives = np.exp(3 - x) * np.random.default_rng(1).weibull(2, 30)
     data = lz.LifeData(lives, event=np.arange(30) % 5 == 0, covariates={"x": x})
-    numerical = copy.copy(derived := with_formula(MODELS[name], "x", data))
-    numerical.verdict = lambda *_: None
+    derived = under_formula(MODELS[name], "x", data)
+    numerical = replace(derived, shortcuts=Shortcuts())
     found, right = (pose(model, data, "reference").verdict.high["x"] for model in (numerical, derived))
     assert found == pytest.approx(right, rel=0.05)
 
@@ -156,7 +159,7 @@ def test_the_inverse_gaussians_mean_life_is_its_scale(text):
     assert fit.mean_life().to_numpy()[0] == pytest.approx(fit.summary().loc["m"].to_numpy(), rel=1e-4)
     assert fit.mean_life()["mean"].item() == fit.predict()["mean"].item() == np.inf
     # The likelihood levels off as m grows, and the prior of log m falls like m**-0.5.
-    order = pose(model, late_entrants(300, 0), "jeffreys").verdict.moment(0, 1)
+    order = pose(model.model, late_entrants(300, 0), "jeffreys").verdict.moment(Condition(), 1)
     assert upper_bound(order) == pytest.approx(0.5, abs=0.1)
 
 

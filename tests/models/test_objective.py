@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from lifezoo.models.core.law import Law
 from lifezoo.models.laws.poisson_exponential import PoissonExponentialFormulas
 from lifezoo.models.numerics.backend import NUMPY, tensor_backend
 from lifezoo.models.numerics.hypergeometric import log_priors
+from lifezoo.models.parts.law import Law
 from lifezoo.models.priors.objective import derived_priors
 
 SHAPES = np.array([-300, -30, -10, -3, -1, 0.3, 1, 2, 3, 5, 20, 100, 1000, 5000])

@@ -79,7 +79,7 @@ def test_any_other_distribution_is_fitted_and_examined_but_not_saved(tmp_path):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_takes_a_distribution_on_each_parameter(model):
-    counts = None if MODELS[model].repairable else FEW.count  # a system has one end
+    counts = None if model == "power_law_process" else FEW.count  # a system has one end
     data = lz.LifeData(FEW.time, FEW.event, count=counts, group=[0, 1, 0, 1])
     prior = {parameter.name: pz.Gamma(alpha=3, beta=2) for parameter in MODELS[model].parameters}
     fit = exact(data, model, prior)

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import lifezoo as lz
-from lifezoo.models.effects.density import SCORE
+from lifezoo.models.core.effects import SCORE
 from lifezoo.workflow.support.inputs import as_problem
 
 LAWS = {"weibull": stats.gumbel_l, "lognormal": stats.norm, "loglogistic": stats.logistic}
@@ -52,13 +52,13 @@ def test_integrals_and_quantiles_are_those_of_a_dense_grid(model, rows):
             values(problem, sigma, sd),
         )
         right = sum(special.logsumexp(logs) for _, logs in grids)
-        assert problem.density.log_likelihood(at) == pytest.approx(right, abs=1e-6)
-        assert problem.condensed(1).log_likelihood(at) == pytest.approx(right, abs=1e-3)
+        assert problem.density.likelihood(at) == pytest.approx(right, abs=1e-6)
+        assert problem.condensed(1).likelihood(at) == pytest.approx(right, abs=1e-3)
         scores = np.array([-2.5, 0.0, 2.5])
         for lot, (u, logs) in enumerate(grids):
             mass = special.softmax(logs)
             points = np.interp(special.ndtr(scores), np.cumsum(mass) - mass / 2, u)
-            found = problem.density.effect(at | {SCORE: scores}, lot)
+            found = problem.marginal.effect(at | {SCORE: scores}, lot)
             assert found == pytest.approx(points, abs=0.002 * np.ptp(points))
 
 
@@ -69,9 +69,11 @@ def test_large_lots_are_condensed_within_each_lot_and_never_across_them():
     data = lz.LifeData(np.minimum(lives, ends), lives < ends, covariates={"lot": lot})
     problem = as_problem(data, "lognormal", None, None, "(1|lot)")
     small, at = problem.condensed(1), values(problem, 0.5, 1.0)
-    assert not problem.condensed_locally and small.rows.lot.size < 1000
-    assert np.bincount(small.rows.lot, small.rows.count) == pytest.approx(1500)
-    assert small.log_likelihood(at) == pytest.approx(problem.density.log_likelihood(at), abs=1e-3)
+    assert not problem.condensed_locally and small.likelihood.size < 1000
+    assert sum(
+        np.bincount(b.columns[-1].astype(int), b.weight) for b in small.likelihood.terms[0]
+    ) == pytest.approx(1500)
+    assert small.likelihood(at) == pytest.approx(problem.density.likelihood(at), abs=1e-3)
 
 
 def exact_rows(*lots):
@@ -93,7 +95,7 @@ def test_effects_that_take_up_all_the_scatter_are_refused(rows):
     with pytest.raises(lz.ImproperPosteriorError, match="an effect for each lot can fit every row.*weak"):
         posed(rows, prior="reference", formula="(1|lot)")
     problem = posed(rows, formula="(1|lot)")
-    heights = [problem.density.log_likelihood(values(problem, sigma, 1.0)) for sigma in (1e-2, 1e-4)]
+    heights = [problem.density.likelihood(values(problem, sigma, 1.0)) for sigma in (1e-2, 1e-4)]
     assert heights[1] > heights[0] - 0.05  # so a prior flat in log sigma has infinite mass there
 
 
@@ -104,7 +106,7 @@ def test_effects_that_take_up_all_the_scatter_are_refused(rows):
 def test_one_unit_that_shows_scatter_within_a_lot_makes_it_proper(extra):
     problem = posed([*exact_rows([1], [2], [5]), extra], prior="reference", formula="(1|lot)")
     assert problem.verdict.basis == "derived"
-    assert problem.density.log_likelihood(values(problem, 1e-3, 1.0)) < -100
+    assert problem.density.likelihood(values(problem, 1e-3, 1.0)) < -100
 
 
 @pytest.mark.parametrize("failing", [1, 2, 4])
@@ -115,7 +117,7 @@ def test_a_heavy_priors_orders_are_those_found_by_integrating_outward(failing):
 
     def log_evidence(sd):
         at = values(problem, 1.0, sd, intercept=sd * np.linspace(-8, 8, 801))
-        return special.logsumexp(problem.density.log_likelihood(at)) + np.log(sd)
+        return special.logsumexp(problem.density.likelihood(at)) + np.log(sd)
 
     fall = (log_evidence(1e3) - log_evidence(1e4)) / np.log(10)
     assert problem.verdict.high["sd(lot)"] == pytest.approx(1 + fall, abs=0.05)

@@ -5,6 +5,7 @@ import pytest
 from random_designs import Case, compared, named_prior, random_case
 
 import lifezoo as lz
+from lifezoo.models.parts.predictors import Condition
 from lifezoo.workflow.support.inputs import as_problem
 
 
@@ -34,7 +35,7 @@ def test_the_intercept_alone_has_the_one_sample_verdict(seed):
                     v.hazard(at, 11),
                     v.hazard(at, 0.3),
                 ]
-                for v, at in ((one, 0), (other, np.ones(1)))
+                for v, at in ((one, Condition()), (other, Condition()))
             ]
             assert orders[1] == pytest.approx(orders[0], abs=1e-4), prior
 
@@ -55,7 +56,9 @@ def test_a_heavy_tail_cannot_close_a_widening_cone():
 def test_late_lognormal_lives_shorten_at_a_linear_cost():
     data = lz.LifeData([3, 4, 5], entry=[0, 0, 2], covariates={"x": [0, 0, 1]})
     found = verdict(data, "lognormal", "sigma=0.5", "x")
-    assert found.acceleration(np.array([0.0, -1.0])) == pytest.approx(np.log(5 / 2) / 0.5**2)
+    assert found.acceleration(*(Condition(row=np.array([1.0, x])) for x in (0, 1))) == pytest.approx(
+        np.log(5 / 2) / 0.5**2
+    )
 
 
 @pytest.mark.parametrize("failed", [[0] * 6, [0, 0, 1, 1, 1, 1]])

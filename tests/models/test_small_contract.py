@@ -1,5 +1,7 @@
 """A family that gives only its log survival function, and a model that derives no verdict."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -10,8 +12,10 @@ from toy_models import CURED, EXPONENTIATED_WEIBULL, GOMPERTZ
 
 import lifezoo as lz
 from lifezoo.models.assembly.posing import pose
-from lifezoo.models.core.law import Law
+from lifezoo.models.core.model import Shortcuts
 from lifezoo.models.numerics.backend import NUMPY, tensor_backend
+from lifezoo.models.parts.law import Law
+from lifezoo.models.parts.predictors import Condition
 from lifezoo.models.zoo import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
@@ -39,7 +43,7 @@ LAWS = [
     (Lomax(), {"shape": 3.5, "scale": 0.02}, stats.lomax(3.5, scale=0.02)),
     (Fatigue(), {"shape": 0.05, "scale": 7.0}, stats.fatiguelife(0.05, scale=7)),
     (LogLogistic(), {"shape": 4.0, "scale": 7.0}, stats.fisk(4, scale=7)),
-    (EXPONENTIATED_WEIBULL.family, {"shape": 0.5, "power": 3, "scale": 2}, stats.exponweib(3, 0.5, scale=2)),
+    (EXPONENTIATED_WEIBULL.law, {"shape": 0.5, "power": 3, "scale": 2}, stats.exponweib(3, 0.5, scale=2)),
 ]
 
 
@@ -75,7 +79,7 @@ def test_a_two_parameter_model_matches_a_dense_grid():
 
 
 def underived(name):
-    return type("Underived", (type(MODELS[name]),), {"verdict": lambda *_: None})()
+    return replace(MODELS[name], shortcuts=Shortcuts())
 
 
 @pytest.mark.parametrize(
@@ -93,7 +97,9 @@ def test_the_numerical_verdict_finds_the_derived_orders(name, data):
     derived, numerical = (pose(model, data).verdict for model in (MODELS[name], underived(name)))
     assert (derived.basis, numerical.basis) == ("derived", "numerical")
     orders = [
-        np.minimum([*verdict.high.values(), verdict.life(0, 0.1), verdict.moment(0, 1)], 6)
+        np.minimum(
+            [*verdict.high.values(), verdict.life(Condition(), 0.1), verdict.moment(Condition(), 1)], 6
+        )
         for verdict in (derived, numerical)
     ]
     assert sorted(orders[1]) == pytest.approx(sorted(orders[0]), rel=0.05)

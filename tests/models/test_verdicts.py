@@ -9,10 +9,8 @@ from scipy.integrate import quad
 import lifezoo as lz
 from lifezoo.inference.exact.modes import NO_LEADS
 from lifezoo.inference.exact.slices import slices_of
-from lifezoo.models.core.density import Density
-from lifezoo.models.core.likelihood import merged_terms
-from lifezoo.models.core.problem import Problem, complete_prior, prior_density
-from lifezoo.models.data.sample import Sample
+from lifezoo.models.assembly.judging import complete_prior, prior_density
+from lifezoo.models.core.problem import Problem
 from lifezoo.models.priors.text import as_prior
 from lifezoo.models.zoo import MODELS
 
@@ -155,11 +153,10 @@ def tail_slope(lives, name, prior, points):
     samples = model.samples(lives, None)
     chosen = complete_prior(model, samples, as_prior(prior))
     factors = prior_density(model, chosen)
-    axes, link = model.axes(samples, factors)
-    problem = Problem(model, lives, samples, chosen, factors, None, axes, link)
-    density = Density(model, axes, {}, link, factors, (merged_terms(model.law, Sample(lives)),))
+    axes, link = model.coordinates.axes(samples, factors)
+    problem = Problem(factors, axes, link, model, lives, samples, chosen, None)
     with np.errstate(all="ignore"):
-        heights = slices_of(problem, density, NO_LEADS).cut(np.array(points, float), None)[0]
+        heights = slices_of(problem, problem.density, NO_LEADS).cut(np.array(points, float), None)[0]
     return np.diff(heights)[0] / abs(np.diff(points)[0])
 
 

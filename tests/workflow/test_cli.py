@@ -61,7 +61,7 @@ def test_json_is_alone_on_standard_output_at_a_terminal(run, monkeypatch):
     quick = _nuts.compile_sampler
     monkeypatch.setattr(_nuts, "compile_sampler", lambda model, slow: slow() or quick(model, slow))
     _, out, err = run("fit", bundled("mice"), "--model", "exponential", "--seed", 1, "--json")
-    assert json.loads(out)["check"]["ok"] and "Compiling the exponential sampler" in err
+    assert json.loads(out)["check"]["ok"] and "Compiling the sampler" in err
 
 
 def test_a_one_sided_bound(run):

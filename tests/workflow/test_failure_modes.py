@@ -13,8 +13,9 @@ from scipy import integrate, optimize, stats
 
 import lifezoo as lz
 from lifezoo.models.laws.lognormal import LogNormalLaw
-from lifezoo.models.laws.series import FirstFailure, joined
+from lifezoo.models.laws.series import Series
 from lifezoo.models.laws.weibull import WeibullLaw
+from lifezoo.models.parts.law import joined
 from lifezoo.workflow.cli import main
 
 LEVELS = [0.5, 0.025, 0.975]
@@ -185,9 +186,12 @@ def test_a_test_of_weibull_modes_agrees_with_a_brute_force(weibulls, brute):
 @pytest.mark.parametrize(("shape", "sigma"), [(0.3, 0.05), (25.0, 2.0), (2.0, 0.5)])
 def test_a_system_s_formulas_hold_however_unlike_its_modes_are(shape, sigma):
     first, second = stats.weibull_min(shape, scale=100), stats.lognorm(sigma, scale=80)
-    family = FirstFailure([WeibullLaw(), LogNormalLaw()])
+    family = Series([WeibullLaw(), LogNormalLaw()])
     args = joined(
-        [{"mu": np.log(100), "log_sigma": -np.log(shape)}, {"mu": np.log(80), "log_sigma": np.log(sigma)}]
+        [
+            {"log_scale": np.log(100), "log_shape": np.log(shape)},
+            {"mu": np.log(80), "log_sigma": np.log(sigma)},
+        ]
     )
 
     def total(f, end=1e4):
@@ -211,11 +215,13 @@ def test_a_system_s_formulas_hold_however_unlike_its_modes_are(shape, sigma):
 
 def test_shares_hold_for_the_most_modes_allowed():
     shapes, scales = np.geomspace(0.3, 40, 20), np.random.default_rng(2).uniform(100, 300, 20)
-    args = joined([{"mu": np.log(b), "log_sigma": -np.log(a)} for a, b in zip(shapes, scales, strict=True)])
+    args = joined(
+        [{"log_scale": np.log(b), "log_shape": np.log(a)} for a, b in zip(shapes, scales, strict=True)]
+    )
     hazards = (np.geomspace(1e-25, 400, 200_001)[:, None] / scales) ** shapes
     shares = np.exp(-hazards.sum(axis=1)) @ (shapes * hazards)
     with np.errstate(all="ignore"):
-        odds = np.exp(FirstFailure([WeibullLaw()] * 20).log_odds(np.inf, args))
+        odds = np.exp(Series([WeibullLaw()] * 20).log_odds(np.inf, args))
     assert odds / (1 + odds) == pytest.approx(shares / shares.sum(), rel=5e-3, abs=1e-5)
 
 

@@ -8,7 +8,7 @@ import pytest
 from toy_models import GOMPERTZ
 
 import lifezoo as lz
-from lifezoo.models.core import problem
+from lifezoo.models.assembly import judging
 from lifezoo.workflow.cli import main
 from lifezoo.workflow.support.tables import STATISTICS, formatted
 
@@ -38,9 +38,9 @@ def test_a_numerical_verdict_is_said_once_and_its_note_keeps_its_kind():
 def test_an_unknown_verdict_warns(monkeypatch):
     from dataclasses import replace
 
-    honest = problem.numerical_verdict
+    honest = judging.numerical_verdict
     monkeypatch.setattr(
-        problem,
+        judging,
         "numerical_verdict",
         lambda *given: replace(honest(*given), basis="unknown", detail="Unsure."),
     )

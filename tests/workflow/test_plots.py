@@ -203,7 +203,7 @@ def test_joint_region_holds_its_probability(prior):
     outline = fit.plot("joint", prob=0.9).collections[0].get_paths()[0]
     columns = []
     for name in ("theta", "lam"):
-        quantity = fit._state.questions()[0].parameter(name)
+        quantity = fit._state.problem.parameter(name)
         ruler = ruler_for(quantity.scale, [Layer(fit).of(quantity)])
         columns.append(ruler.data(ruler.place(fit._values[name].ravel())))
     assert outline.contains_points(np.column_stack(columns)).mean() == pytest.approx(0.9, abs=0.01)
@@ -279,7 +279,7 @@ def test_labels_are_never_read_as_mathematics():
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_gets_every_plot(model):
     fit = lz.fit(suited(lz.dataset("leukemia"), model), model, method="exact")
-    own = ["cumulative", "forecast"] if MODELS[model].repairable else ["survival", "probability"]
+    own = ["cumulative", "forecast"] if model == "power_law_process" else ["survival", "probability"]
     kinds = [*own, "hazard", "posterior"] + ["joint"] * (len(fit.summary()) > 1)
     for kind in kinds:
         assert_readable(fit.plot(kind))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lifezoo as lz
-from lifezoo.models.core import problem
+from lifezoo.models.assembly import judging
 from lifezoo.models.core.verdict import OrderBetween
 from lifezoo.workflow.cli import main
 
@@ -19,7 +19,7 @@ TEXT = "exp(-t/s)"
 def missing(request, monkeypatch):
     """Makes every order lie between two bounds, and gives the mean and sd that must then be shown."""
     *bounds, shown = request.param
-    honest, order = problem.numerical_verdict, OrderBetween(*bounds)
+    honest, order = judging.numerical_verdict, OrderBetween(*bounds)
     orders = {
         "high": {"s": order},
         "low": {"s": OrderBetween(0.0)},
@@ -27,7 +27,7 @@ def missing(request, monkeypatch):
         "hazard": lambda i, t: order,
         "moment": lambda i, k: OrderBetween(bounds[0] / k, bounds[1] / k),
     }
-    monkeypatch.setattr(problem, "numerical_verdict", lambda posed: replace(honest(posed), **orders))
+    monkeypatch.setattr(judging, "numerical_verdict", lambda posed: replace(honest(posed), **orders))
     return shown
 
 

@@ -17,14 +17,13 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
 
     from ..display.request import forecast_places
     from ..results.answers import state_of
-    from ..results.system import SystemAnswers
 
     state, bounds = state_of(fit), {"prob": arguments.prob, "interval": arguments.interval}
     groups = {
         "" if group is None else f" of {group}": {"group": group} for group in state.problem.order or [None]
     }
     places = {f" at {state.conditions(at)[0]}" * bool(at): {"at": at} for at in uses} or groups
-    repairable, tables = state.problem.model.repairable, {}
+    repairable, tables = state.problem.model.observation.answers("mtbf"), {}
     if repairable:
         now = fit.mtbf(**bounds)
         tables[f"mean time between failures at {now.index[0]:g}"] = now
@@ -42,7 +41,7 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
     }
     for factor in (fit.acceleration(use, test, **bounds) for use in uses for test in tests):
         tables["acceleration of {1} over {0}".format(*factor.index[0])] = factor
-    if isinstance(fit, SystemAnswers) and len(fit.modes) > 1:
+    if len(state.components) > 1:
         shares = fit.shares(oldest := float(fit.data.lower.max()), **bounds)
         tables |= {f"share of {label} by {oldest:g}": shares.iloc[[i]] for i, label in enumerate(fit.modes)}
     frame = pd.DataFrame([table.iloc[0] for table in tables.values()], index=list(tables))

@@ -26,7 +26,7 @@ def fit_by_mode(data: Any, model: Any, arguments: argparse.Namespace) -> Any:
     """--model and --prior serve the modes that have none of their own."""
     from ...models.observations.causes import by_mode
     from ..fitting.modes import fit_modes
-    from ..results.system import label_among
+    from ..results.modes import label_among
 
     labels = list(by_mode(data))
     models, priors = (

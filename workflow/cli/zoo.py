@@ -17,10 +17,10 @@ def add_reproduce_arguments(reproduce: argparse.ArgumentParser) -> None:
 
 
 def list_models(_: argparse.Namespace) -> int:
-    from ...models.zoo import MODELS
+    from ...models.zoo import ENTRIES, MODELS
 
     for model in MODELS.values():
-        paper = f"  Paper: {model.paper}\n" * bool(model.paper)
+        paper = f"  Paper: {ENTRIES[model.name].paper}\n" * bool(ENTRIES[model.name].paper)
         print(f"{model.name}\n  {model.title}\n{paper}  Parameters:")
         for parameter in model.parameters:
             print(f"    {parameter.name:30} {parameter.meaning}")

@@ -14,17 +14,16 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ...inference.checking.check import NOTHING_SAMPLED
-from ...models.core.problem import example_priors
+from ...models.assembly.judging import example_priors
 from ..plots.drawing import draw, new_axes
 from ..plots.forecast import running_ages, usual_horizon
 from ..plots.ruler import roundest
 from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting, heading
 from ..results.answers import Answers, state_of
-from ..results.decisions import Decisions
 from ..results.lots import lots_table
+from ..results.modes import Modes
 from ..results.sensitivity import other_sd_priors, side_by_side
-from ..results.system import SystemAnswers
 from ..support.atomic import replacing, writable_target
 from ..support.inputs import computing
 from ..support.tables import STATISTICS, folded, number_text
@@ -40,7 +39,7 @@ _WHOLE, _TALL, _HALF = (6.8, 3.8), (6.8, 4.6), (4.4, 3.7)
 
 
 @computing
-def write_report(fit: Decisions, path: str | os.PathLike[str], at: Any, asked: Request) -> None:
+def write_report(fit: Modes, path: str | os.PathLike[str], at: Any, asked: Request) -> None:
     """Write the page. A file that is already there is replaced only once the new one is complete."""
     writable_target(path)  # before the work, not after it
     page = _page(fit, at, asked)
@@ -48,7 +47,7 @@ def write_report(fit: Decisions, path: str | os.PathLike[str], at: Any, asked: R
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _sections(fit: Decisions, at: Any, asked: Request) -> dict[str, str]:
+def _sections(fit: Modes, at: Any, asked: Request) -> dict[str, str]:
     layer = Layer(fit)
     scene = Scene([layer], asked.interval.prob, at=at)
     settings = scene.settings(layer) if layer.design else []
@@ -72,7 +71,7 @@ def _sections(fit: Decisions, at: Any, asked: Request) -> dict[str, str]:
     }
 
 
-def _system_sections(fit: SystemAnswers, asked: Request) -> dict[str, str]:
+def _system_sections(fit: Modes, asked: Request) -> dict[str, str]:
     summary, caption = fit.summary(**asked.bounds), "The system, and each mode as if it were the only one."
     return {
         "Answers": _answers(fit, asked),
@@ -88,7 +87,7 @@ def _system_sections(fit: SystemAnswers, asked: Request) -> dict[str, str]:
     }
 
 
-def _worth_of_modes(fit: SystemAnswers, asked: Request) -> str:
+def _worth_of_modes(fit: Modes, asked: Request) -> str:
     oldest = float(fit.data.lower.max())
     age = roundest(0.8 * oldest, 1.1 * oldest)
     shares = fit.shares(age, **asked.bounds)
@@ -107,8 +106,8 @@ def _worth_of_modes(fit: SystemAnswers, asked: Request) -> str:
     return "".join(parts) + _notes_on(*notes)
 
 
-def _page(fit: Decisions, at: Any, asked: Request) -> str:
-    sections = _system_sections(fit, asked) if isinstance(fit, SystemAnswers) else _sections(fit, at, asked)
+def _page(fit: Modes, at: Any, asked: Request) -> str:
+    sections = _system_sections(fit, asked) if state_of(fit).components else _sections(fit, at, asked)
     body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
     title, _, meaning = state_of(fit).problem.model.title.partition(": ")
@@ -205,7 +204,7 @@ def _answers_by_condition(fit: Answers, asked: Request, settings: list[Setting])
 
 
 def _answers(fit: Answers, asked: Request, at: Any = None) -> str:
-    if state_of(fit).problem.model.repairable:
+    if state_of(fit).problem.model.observation.answers("mtbf"):
         return _process_answers(fit, asked)
     data = fit.data
     oldest = float(np.where(data._running, data.lower, data.upper).max()) or 1.0
@@ -249,7 +248,7 @@ def _acceleration(fit: Answers, asked: Request, uses: list[Any]) -> str:
     return _statistics(pd.DataFrame(rows).T) + _notes_on(*tables)
 
 
-def _decisions(fit: Decisions, asked: Request, places: list[Any]) -> str:
+def _decisions(fit: Modes, asked: Request, places: list[Any]) -> str:
     parts = []
     for name, arguments in asked.decisions.items():
         table = decided(fit, name, arguments, places, asked.interval.prob)
@@ -289,7 +288,7 @@ def _legend(fit: Answers, asked: Request) -> str:
 
 
 def _fit_to_data(fit: Answers, asked: Request) -> str:
-    if state_of(fit).problem.model.repairable:
+    if "cumulative" in state_of(fit).problem.model.observation.plots:
         counts = _figure(
             fit, asked, "cumulative", "A curve that bends down means that the systems are improving."
         )
@@ -358,7 +357,9 @@ def _forecast(fit: Answers, asked: Request, at: Any = None) -> str:
     forecast = fit.forecast(asked.forecast or [horizon / 10, horizon / 2, horizon], at=at, **asked.bounds)
     counts = _labelled({"Failures within a further {}": forecast})
     caption = "Failures to come among the units still running, if none is replaced."
-    caption = "Failures to come, if every system runs on." if model.repairable else caption
+    caption = (
+        "Failures to come, if every system runs on." if model.observation.counts == "poisson" else caption
+    )
     return (
         f'{_statistics(counts)}<p class="small">p_none is the probability that none fails.</p>'
         f"{bullets_html(of_kind(forecast.attrs['notes'], 'sampling', 'range', 'data'))}"
@@ -389,7 +390,13 @@ def _sensitivity(fit: Answers, asked: Request, at: Any) -> str:
     if len(priors) == 1:
         return "<p>The model's other priors need values from you. Try some with lz.compare_priors.</p>"
     frame, conclusion, states = side_by_side(
-        fit.data, problem.model, priors, problem.model.headline, asked.interval.prob, problem.order, at=at
+        fit.data,
+        problem.model,
+        priors,
+        problem.model.observation.headline,
+        asked.interval.prob,
+        problem.order,
+        at=at,
     )
     names = {label: brief_prior(state.problem) for label, state in states.items()}
     used = frame.index[0][1]
@@ -400,7 +407,7 @@ def _sensitivity(fit: Answers, asked: Request, at: Any) -> str:
     if states:
         fits = {names[label]: Answers(other) for label, other in states.items()}
         caption, shown = "The B10 and median lives under each prior.", ["life(0.1)", "life(0.5)"]
-        if problem.model.repairable:
+        if problem.model.observation.answers("mtbf"):
             caption, shown = "The current mean time between failures under each prior.", ["mtbf()"]
         parts.append(_figure(fits, asked, "posterior", caption, quantities=shown, at=at))
         parts.append(_statistics(numbers))

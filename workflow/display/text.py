@@ -8,12 +8,11 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from ...inference.checking.check import NOTHING_SAMPLED
-from ...inference.questions.cautions import cautions
 from ...models.support.errors import plural
 from ...models.support.notes import Kind
 from ...models.support.threads import exclusively
 from ..results.answers import Answers, state_of
-from ..results.system import SystemAnswers
+from ..support.inputs import computing
 from ..support.tables import Interval, folded, formatted
 
 if TYPE_CHECKING:
@@ -25,6 +24,11 @@ _PROPER = {
     "derived": "yes, by a derived verdict",
     "numerical": "yes, by a numerical verdict",
     "unknown": "unknown: this posterior may not exist",
+}
+_BASES = {
+    "exact": "exact: the draws are held against the exact posterior",
+    "independent": "independent: the draws are held against an importance sample",
+    "diagnostics": "diagnostics: only R-hat, effective sample sizes and divergences stand behind the draws",
 }
 _MEANINGS = {
     "equal-tailed": "lower and upper bound the {} equal-tailed credible interval.",
@@ -38,6 +42,7 @@ def legend(interval: Interval) -> str:
     return _MEANINGS[interval.kind].format(f"{100 * interval.prob:.6g}%")
 
 
+@computing
 def facts(fit: Answers) -> dict[str, str]:
     """What was fitted to what, and how."""
     state = state_of(fit)
@@ -47,12 +52,11 @@ def facts(fit: Answers) -> dict[str, str]:
     else:
         assert state.exact is not None
         method = f"exact, {state.exact.description}"
-    if isinstance(fit, SystemAnswers):
+    if modes := state.problem.components.items():
         model = "; ".join(
-            f"{one.model} for {label} ({plural(one.data.n_failed, 'failure')})"
-            for label, one in fit.modes.items()
+            f"{one.model.name} for {k} ({plural(one.data.n_failed, 'failure')})" for k, one in modes
         )
-        prior = "; ".join(f"{one.prior} for {label}" for label, one in fit.modes.items())
+        prior = "; ".join(f"{one.prior} for {label}" for label, one in modes)
     else:
         model = state.problem.model.title if state.problem.model.definition else fit.model
         model += f", with log life ~ {fit.formula}" if fit.formula else ""
@@ -61,17 +65,17 @@ def facts(fit: Answers) -> dict[str, str]:
     proper = _PROPER[state.problem.verdict.basis]
     return {
         "Model": model,
-        "Data": state.problem.model.describe(fit.data),
+        "Data": state.problem.model.observation.describe(fit.data),
         "Prior": prior,
         "Method": method,
         "Proper": proper,
+        "Basis": _BASES[fit.check().basis] if state.draws else "exact, so there are no draws to check",
     }
 
 
 def all_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:
     """The notes of a fit and of its answers, each once."""
-    own = [*cautions(state_of(fit).problem), *fit.notes]
-    return list(dict.fromkeys([*own, *(note for table in tables for note in table.attrs["notes"])]))
+    return list(dict.fromkeys([*fit.notes, *(note for table in tables for note in table.attrs["notes"])]))
 
 
 def of_kind(notes: Iterable[str], *kinds: Kind, keep: bool = True) -> list[str]:

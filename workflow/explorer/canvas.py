@@ -80,7 +80,9 @@ class Canvas:
             )
         del self._known[_MOST_KNOWN:]
         draw = (
-            draw_cumulative if current.state.problem.model.repairable else partial(draw_survival, points=50)
+            draw_cumulative
+            if "cumulative" in current.state.problem.model.observation.plots
+            else partial(draw_survival, points=50)
         )
         draw(self._strips[-1].ax, Scene(layers, 0.95, self._known, at))
         for strip in self._strips:

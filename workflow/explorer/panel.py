@@ -3,6 +3,7 @@
 import warnings
 from base64 import b64encode
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from html import escape
 from time import perf_counter
@@ -10,12 +11,12 @@ from typing import Any, cast
 
 import ipywidgets as widgets
 
-from ...models.assembly.formula import FAMILIES
-from ...models.assembly.with_formula import with_formula
+from ...models.assembly.formula import under_formula
+from ...models.assembly.judging import named_prior, prior_density, time_unit
 from ...models.core.model import Model, Samples
-from ...models.core.problem import named_prior, prior_density, time_unit
 from ...models.data.life_data import LifeData
 from ...models.factory.public import ModelLike
+from ...models.observations.lives import LIVES
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
 from ...models.support.errors import ConvergenceError, DataError, PosteriorWarning
@@ -64,13 +65,15 @@ class Explorer(widgets.VBox):
         self._data, self._order = data, None if order is None else list(order)
         given = as_prior(prior)
         named = None if model is None else model_named(model)
-        repairable = named is not None and named.repairable  # which reads the rows differently
-        self._formula, self._models = formula, {n: m for n, m in MODELS.items() if m.repairable == repairable}
-        self._models |= {named.name: named} if named else {}
-        if formula is not None:
-            if named is not None:
-                with_formula(named, formula, data)  # raises if the model takes none
-            self._models = {name: with_formula(MODELS[name], formula, data) for name in FAMILIES}
+        observation = named.observation if named else LIVES  # another would read the rows differently
+        self._formula, self._models = formula, dict[str, Model]()
+        for name, one in MODELS.items():
+            with suppress(ValueError):  # a model that cannot take this formula is not offered
+                if one.observation is observation:
+                    self._models[name] = under_formula(one, formula, data)
+        if named or not self._models:  # the reason is raised, for the model named or else the usual one
+            chosen = named or MODELS["weibull"]
+            self._models[chosen.name] = under_formula(chosen, formula, data)
         self._samples = self._suitable_models()
         first = named or self._first_model(given)
         first = self._models.get(first.name, first)
@@ -173,7 +176,7 @@ class Explorer(widgets.VBox):
         self._picture = widgets.Image(format="png", layout={"width": "100%", "margin": "8px 0 0 0"})
         buttons = widgets.HBox([self._pin, self._clear, self._nuts], layout={"margin": "0 0 0 auto"})
         bar = widgets.HBox([self.model_menu, self.prior_menu, buttons], layout={"flex_flow": "row wrap"})
-        heading = widgets.HTML(f"{_text.STYLE}<b>{escape(model.describe(self._data))}</b>")
+        heading = widgets.HTML(f"{_text.STYLE}<b>{escape(model.observation.describe(self._data))}</b>")
         outputs = [self._picture, self._caption, self._status, self._summary, self._code]
         return [heading, bar, self._meaning, self._slider_box, *outputs]
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+from ...models.assembly.judging import prior_density
 from ...models.core.model import Model
-from ...models.core.problem import prior_density
 from ...models.data.life_data import LifeData
 from ...models.priors.distributions import Distribution
 from ...models.priors.named import Hyperparameter, NamedPrior, Prior, PriorDensity, own_prior

@@ -50,10 +50,12 @@ def muted(text: str) -> str:
 def rows_of(fit: Answers, at: Any = None) -> Rows:
     """The statistics of the parameters and of the B10 life, as text."""
     state = state_of(fit)
-    quantities = {p.name: state.questions()[0].parameter(p.name) for p in state.problem.model.parameters}
+    quantities = {p.name: state.problem.parameter(p.name) for p in state.problem.model.parameters}
     model = state.problem.model
-    lead = "current MTBF" if model.repairable else "B10 life"
-    quantities |= {lead + f" of {g}" * (g is not None): q for q, g in state.named(model.headline, at)}
+    lead = model.observation.headline_name
+    quantities |= {
+        lead + f" of {g}" * (g is not None): q for q, g in state.named(model.observation.headline, at)
+    }
     numbers = [statistics(state.posterior, quantity, Interval()) for quantity in quantities.values()]
     text = formatted(table(numbers, [(name,) for name in quantities], ["quantity"], _COLUMNS))
     return dict(zip(quantities, text.to_numpy().tolist(), strict=True))
@@ -90,7 +92,7 @@ def caption(fit: Answers, pinned: bool, where: str = "") -> str:
         for number, group in enumerate(state_of(fit).problem.order or [])
     )
     draws = ", NUTS draws (bars)" if fit.method == "nuts" else ""
-    curve = "failures" if state_of(fit).problem.model.repairable else "survival"
+    curve = "failures" if "cumulative" in state_of(fit).problem.model.observation.plots else "survival"
     return (
         muted(f"Exact posteriors{draws} and the prior's shape (dashed); {curve} over the data; 95% bands.")
         + muted(f" {where}") * bool(where)

@@ -14,8 +14,8 @@ from ...models.support.errors import unknown_name
 from ...models.support.threads import cached_property
 from ..display.text import fit_html, fit_text
 from ..results import idata as _idata
-from ..results.decisions import Decisions
 from ..results.lots import lots_table
+from ..results.modes import Modes
 from ..results.state import FitState, Settings, run
 from ..support.inputs import USUAL_PLOT, as_problem, as_seed, computing, whole_number
 from ..support.tables import Interval
@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from ...models.factory.public import ModelLike
 
 
-class Fit(Decisions):
-    """A posterior, and the answers that follow from it. `fit` and `load` make one.
+class Fit(Modes):
+    """A posterior, and the answers that follow from it. `fit`, `fit_modes` and `load` make one.
 
     Attributes
     ----------
@@ -36,7 +36,7 @@ class Fit(Decisions):
     model : str
     formula : str or None
     prior : object
-        The prior with its defaults filled in. It can be passed to `fit` again.
+        The prior with its defaults filled in. It can be passed to `fit` again. A system has one by mode.
     method : {"nuts", "exact"}
     seed : int
         The seed of the draws, which was made up if none was given.
@@ -55,6 +55,7 @@ class Fit(Decisions):
     @cached_property
     @computing
     def _groups(self) -> dict[str, Any]:
+        self._state.require_single("idata")
         return _idata.groups(self._problem, self._values, self._state.statistics, self._exact)
 
     @cached_property
@@ -84,6 +85,7 @@ class Fit(Decisions):
             The extended `idata`, less what would make ArviZ's checks mislead on censored or late units.
             docs/notebooks.md says what that is.
         """
+        self._state.require_single("Predictive sampling")
         lives = _idata.predictive_group(self._problem, self._values, self._state.rng(1, seed))
         return self._extended(posterior_predictive=lives)
 
@@ -107,6 +109,7 @@ class Fit(Decisions):
         ValueError
             If the prior is improper, and so has no draws.
         """
+        self._state.require_single("Predictive sampling")
         rng, size = self._state.rng(2, seed), whole_number("draws", draws, 1)
         values = {
             name: value + np.zeros((1, size)) for name, value in self._problem.draw_prior(rng, size).items()
@@ -153,6 +156,7 @@ class Fit(Decisions):
         -------
         Fit
         """
+        self._state.require_single("with_prior")
         problem = as_problem(self.data, self._problem.model, prior, self._problem.order)
         return Fit(run(problem, self._state.settings, progress=self._progress))
 
@@ -162,7 +166,8 @@ class Fit(Decisions):
         Parameters
         ----------
         kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", ...}, optional
-            As for `lifezoo.plot`. By default "survival", or "cumulative" for repairable systems.
+            As for `lifezoo.plot`. By default "survival"; "cumulative" for repairable systems, and
+            "probability" for failure modes.
         **options
             ``ax`` for the axes to draw on, ``prob`` for the probability of bands, and ``at`` for the
             conditions under a formula. docs/notebooks.md lists the rest.
@@ -173,7 +178,8 @@ class Fit(Decisions):
         """
         from ..plots import plot
 
-        return plot(self, None if kind is USUAL_PLOT else kind, **options)
+        usual = "probability" if self._state.components else None
+        return plot(self, usual if kind is USUAL_PLOT else kind, **options)
 
     def report(
         self,
@@ -228,11 +234,9 @@ class Fit(Decisions):
     def __reduce__(self) -> tuple[Any, ...]:
         return Fit, (self._state,)
 
-    @computing
     def __repr__(self) -> str:
         return fit_text(self)
 
-    @computing
     def _repr_html_(self) -> str:
         return fit_html(self)
 

@@ -2,109 +2,20 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import Any
 
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData
 from ...models.observations.causes import by_mode
+from ...models.observations.lives import LIVES
 from ...models.priors.named import Prior
 from ...models.support.errors import ImproperPosteriorError, listed, plural
-from ...models.support.threads import cached_property
 from ...models.zoo import model_named
-from ..display.text import fit_html, fit_text
-from ..results.state import run
-from ..results.system import NO_FORMULA, SystemAnswers, SystemRecord, label_among
+from ..results.modes import label_among
+from ..results.state import NO_FORMULA, run, system_of
 from ..support.inputs import as_data, as_problem
 from .fit import Fit, as_settings
-
-
-class ModesFit(SystemAnswers):
-    """A system that fails with the first of its modes. `fit_modes` and `load` make one.
-
-    It answers `life`, `reliability`, `hazard`, `mean_life`, `predict`, `forecast`, `marginal`,
-    `replacement` and `plan_test` for the system, as a `Fit` does.
-
-    Attributes
-    ----------
-    modes : mapping
-        Each label's `Fit`, which describes units that could fail in no other way.
-    prior : dict
-        Each label's, in the form that `fit_modes` takes.
-    data, model, method, seed, notes
-        As for `Fit`.
-    """
-
-    @cached_property
-    def modes(self) -> Mapping[Any, Fit]:
-        return MappingProxyType({label: Fit(state) for label, state in self._state.modes.items()})
-
-    def plot(self, kind: str = "probability", **options: Any) -> Any:
-        """Draw the modes and the system together, with matplotlib.
-
-        Parameters
-        ----------
-        kind : {"probability", "survival", "hazard", "forecast", "replacement"}
-        **options
-            ``ax`` for the axes to draw on, and ``prob`` for the probability of the system's band. The
-            rest are as for `plot`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        from ..plots import plot
-
-        return plot(self, kind, **options)
-
-    def report(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        replacement: Mapping[str, float] | None = None,
-        plan_test: Mapping[str, float] | None = None,
-        life: Any = None,
-        reliability: Any = None,
-        forecast: Any = None,
-        prob: float = 0.95,
-        interval: str = "equal-tailed",
-    ) -> None:
-        """Write one self-contained page: the system's answers, the shares, each mode's worth and the check.
-
-        Parameters
-        ----------
-        path : str or path
-        replacement, plan_test, life, reliability, forecast, prob, interval
-            As for `Fit.report`.
-        """
-        from ..display.report import write_report
-        from ..display.request import Request
-
-        asked: dict[str, Any] = {"life": life, "reliability": reliability, "forecast": forecast}
-        write_report(self, path, None, Request.of(prob, interval, replacement, plan_test, **asked))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write every mode's fit to one netCDF file, which `load` restores.
-
-        Parameters
-        ----------
-        path : str or path
-            A file that is already there is replaced only once the new one is complete.
-        """
-        from ..results.netcdf import save
-
-        save(self._state, path)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ModesFit, (self._state,)
-
-    def __repr__(self) -> str:
-        return fit_text(self)
-
-    def _repr_html_(self) -> str:
-        return fit_html(self)
 
 
 def fit_modes(
@@ -119,7 +30,7 @@ def fit_modes(
     chains: int = 4,
     tune: int | None = None,
     progress: bool | None = None,
-) -> ModesFit:
+) -> Fit:
     """Fit each failure mode, with the other modes' failures as survivors, and put the system together.
 
     Parameters
@@ -138,7 +49,8 @@ def fit_modes(
 
     Returns
     -------
-    ModesFit
+    Fit
+        Its questions and decisions are the system's. ``modes`` has each mode's own fit.
 
     Raises
     ------
@@ -159,7 +71,7 @@ def fit_modes(
     states = {}
     for label, problem in problems.items():
         states[label] = run(problem, settings, f"Mode {label}: ", progress=progress)
-    return ModesFit(SystemRecord(data, states, settings))
+    return Fit(system_of(data, states, settings))
 
 
 def _keyed(given: Mapping[Any, Any], labels: list[Any]) -> dict[Any, Any]:
@@ -186,7 +98,7 @@ def _posed(parts: dict[Any, LifeData], model: Any, prior: Any) -> dict[Any, Prob
     problems, refusals = {}, {}
     for label, part in parts.items():
         one = models[label]
-        if one.repairable or one.groups > 1 or one.law.signed or len(one.arguments(one.example)) > 1:
+        if one.observation is not LIVES or one.predictors[1:] or one.law.signed:
             raise ValueError(
                 f"{one.name} cannot describe a failure mode, which needs one law of positive lives that says "
                 "nothing of the survivors. Use a model such as weibull, lognormal or exponential."

@@ -1,15 +1,12 @@
 """load: a saved fit."""
 
 import os
-from typing import Any
 
 from ..results.netcdf import read
-from ..results.system import SystemRecord
 from .fit import Fit
-from .modes import ModesFit
 
 
-def load(path: str | os.PathLike[str]) -> Fit | Any:
+def load(path: str | os.PathLike[str]) -> Fit:
     """Restore a fit that `Fit.save` wrote.
 
     Parameters
@@ -26,5 +23,4 @@ def load(path: str | os.PathLike[str]) -> Fit | Any:
     DataError
         If the file is damaged, is not a saved fit, or needs a newer lifezoo.
     """
-    state = read(path)
-    return ModesFit(state) if isinstance(state, SystemRecord) else Fit(state)
+    return Fit(read(path))

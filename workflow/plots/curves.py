@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from ...inference.questions.nonparametric import Estimate
 from ...inference.questions.shapes import life_band
 from ...models.data.columns import refuse_durations
+from ...models.laws.location_scale import LogLocationScale
 from ...models.numerics.backend import NUMPY
+from ...models.observations.lives import LIVES
 from ...models.support.errors import unknown_name
 from ...models.zoo import MODELS
 from .scene import Curve, Scene
@@ -183,7 +185,9 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
             ax.stairs(rates, np.maximum(edges, start), baseline=None, label="observed rate, in bins", **look)
             seen.append(rates)
     _add_note(ax, scene, "The observed rate counts only time at risk.")
-    rate = "intensity" if all(c.questions.problem.model.repairable for c in scene.curves) else "hazard"
+    rate = " or ".join(
+        sorted({curve.questions.problem.model.observation.rate_name for curve in scene.curves})
+    )
     dress(ax, scene.time_label, f"{rate} (failures per unit of time)")
     set_range(ax.xaxis, start, end, log=log)
     # A hazard can be infinite at age 0, and an upper bound can run away, so neither sets the limits.
@@ -198,8 +202,12 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
 
 def paper_of(scene: Scene, paper: str | None) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
     """The name of a probability paper, and its map from cumulative hazard to height."""
-    laws: dict[str, Any] = {name: model.law for name, model in MODELS.items() if not model.repairable}
-    papers = {name: f.standard_quantile for name, f in laws.items() if hasattr(f, "standard_quantile")}
+    laws: dict[str, Any] = {name: model.law for name, model in MODELS.items() if model.observation is LIVES}
+    papers = {
+        name: f.standard_quantile
+        for name, f in laws.items()
+        if isinstance(f, LogLocationScale) and not f.memoryless
+    }
     if paper is None:
         models = {layer.fit.model for layer in scene.layers}
         paper = models.pop() if len(models) == 1 and models <= papers.keys() else next(iter(papers))

@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...models.support.errors import unknown_name
-from ..results.system import SystemRecord
 from ..support.inputs import computing, probability
 from .cost import draw_cost
 from .coverage import COLUMNS, draw_coverage
@@ -143,7 +142,7 @@ def draw(
     layers = [] if study else layers_of(what)
     models = [layer.state.problem.model for layer in layers]
     if kind is None:
-        kind = "coverage" if study else "cumulative" if models[0].repairable else "survival"
+        kind = "coverage" if study else models[0].observation.plots[0]
     if not isinstance(kind, str) or kind not in _OPTIONS:
         raise unknown_name("kind of plot", kind, _OPTIONS)
     if study != (kind == "coverage"):
@@ -152,12 +151,8 @@ def draw(
             "Leave kind out to get the usual one."
         )
     for model in models:
-        if kind in ("survival", "probability"):
-            model.require_lives(f"A {kind} plot")
-        elif kind == "cumulative" and not model.repairable:
-            raise ValueError(
-                f"A cumulative plot is of repairable systems. For {model.name}, plot 'survival'."
-            )
+        if kind in (*_CURVES, "cumulative") and kind not in model.observation.plots:
+            raise model.observation.refusal(f"A {kind} plot", model.name)
     for name in options.keys() - _OPTIONS[kind]:
         known = ", ".join(["ax", "prob", "legend", *_OPTIONS[kind]])
         raise TypeError(f"A {kind} plot has no option {name!r}. It takes: {known}.")
@@ -180,7 +175,7 @@ def _draw_fits(
     scene: Scene, kind: str, options: dict[str, Any], axes_for: Callable[[int], list[Axes]]
 ) -> list[Axes]:
     if kind not in (*_CURVES, "forecast", "replacement") and any(
-        isinstance(one.state, SystemRecord) for one in scene.layers
+        one.state.components for one in scene.layers
     ):
         raise ValueError(
             f"A system of failure modes has no {kind} plot. Plot one of its .modes, or all of them."

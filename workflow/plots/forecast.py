@@ -17,7 +17,7 @@ from .style import COLOURS, add_heading, condition_pen, dress, literal, pen, per
 
 def running_ages(data: LifeData, model: Model) -> np.ndarray:
     """The ages of the rows that run on. A repairable system does so even after a failure."""
-    return data.lower if model.repairable else data.lower[data._running]
+    return data.lower[model.observation.at_risk(data)]
 
 
 def usual_horizon(ages: np.ndarray) -> float:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from ...inference.questions.lots import Forest, counts
 from ...models.core.quantities import LOG
-from ...models.predictors.design import label
+from ...models.parts.predictors import label
 from ..results.lots import across_lots
 from ..support.tables import Interval
 from .scene import Scene
@@ -44,7 +44,7 @@ def draw_forest(ax: Axes, scene: Scene, quantity: str = "life(0.1)") -> None:
     given = scene.settings(layer, single=True)[0].given if layer.design and scene.at is None else scene.at
     problem, at = state.problem, across_lots(state, quantity, given)
     assert problem.model.design is not None
-    forest = Forest.of(state.posterior, at, quantity, Interval(scene.prob).levels)
+    forest = Forest.of(problem, state.posterior, at, quantity, Interval(scene.prob).levels)
     name, size = literal(problem.model.design.formula.grouping, 20), len(problem.lots)
     order, named = np.argsort(forest.pooled[0], kind="stable"), size <= _MOST_NAMED
     y, last, mark = np.arange(size)[::-1] * 1.0, -max(1.3, size / 20), 4.5 if named else max(200 / size, 1.0)

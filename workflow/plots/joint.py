@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
 from ...inference.questions.shapes import regions
-from ...models.core.quantities import Quantity, Questions
+from ...models.core.quantities import Quantity
 from ...models.numerics.backend import Values
 from ...models.predictors.design import INTERCEPT
 from .marginals import named
@@ -41,7 +41,7 @@ def parameters_of(scene: Scene, names: Sequence[str] | None) -> dict[str, Quanti
     names = free[:2] if names is None else names
     if len(names) != 2 or len(set(names) & set(free)) != 2:
         raise ValueError(f"For a joint plot, quantities must list two of {', '.join(free)}, not {names!r}.")
-    return {name: Questions(first.state.problem).parameter(name) for name in names}
+    return {name: first.state.problem.parameter(name) for name in names}
 
 
 def _of_regression(scene: Scene, free: list[str], names: Sequence[str] | None) -> dict[str, Quantity]:

@@ -14,8 +14,6 @@ from .scene import Scene
 from .style import INK, MUTED, dress, pen, set_range
 from .units import draw_units
 
-_STANDARD = {"mu": 0.0, "log_sigma": 0.0}
-
 
 def draw_residuals(axes: Sequence[Axes], scene: Scene) -> None:
     """If the model holds, the residuals follow the line on the left and show no trend on the right."""
@@ -24,7 +22,7 @@ def draw_residuals(axes: Sequence[Axes], scene: Scene) -> None:
     paper, against = axes
     name, quantile = paper_of(scene, None)
     use_paper(paper, quantile)
-    found = [residuals(layer.state.posterior) for layer in scene.layers]
+    found = [residuals(layer.state.problem, layer.state.posterior) for layer in scene.layers]
     colours = [pen(layer.index)["color"] if layer.label else INK for layer in scene.layers]
     marks = [draw_units(against, *one, c, logs=True) for one, c in zip(found, colours, strict=True)]
     heights = np.concatenate([*marks, [-1.0, 1.0]])
@@ -32,14 +30,15 @@ def draw_residuals(axes: Sequence[Axes], scene: Scene) -> None:
     z, shown, across = np.linspace(ends[0], ends[1], 200), [], []
     for layer, (_, data), colour in zip(scene.layers, found, colours, strict=True):
         law = layer.state.problem.model.law
-        log_survival = partial(law.log_sf, args=_STANDARD, xp=NUMPY)
+        standard = {parameter.key: 0.0 for parameter in law.parameters}
+        log_survival = partial(law.log_sf, args=standard, xp=NUMPY)
         failed, label = -np.expm1(log_survival(np.exp(z))), layer.label or "the model"
         paper.plot(z, failed, linewidth=1.5, label=label, **pen(layer.index))
         own = estimate(data).bridged(log_survival)
         ages, fractions = own.plotting_positions()
         across.append(np.log(ages))
         shown.append(draw_positions(paper, np.log(ages), fractions, colour, f"failures ({own.name})"))
-        middle, colour = law.life(np.log(2), _STANDARD), colour if layer.label else MUTED
+        middle, colour = law.life(np.log(2), standard), colour if layer.label else MUTED
         against.axhline(middle, color=colour, linewidth=1, linestyle=(0, (4, 2)), label="the model's median")
     points = np.concatenate(shown)
     dress(paper, "standardised residual", f"failed ({name.capitalize()} paper)")

@@ -11,18 +11,18 @@ import numpy as np
 from ...inference.questions.conditions import moved
 from ...inference.questions.nonparametric import Estimate, estimate
 from ...inference.questions.shapes import band
-from ...models.assembly.joint import ModeQuestions
-from ...models.core.law import Arguments, Law
-from ...models.core.problem import Problem, named_prior, time_unit
-from ...models.core.quantities import Quantity, Questions
+from ...models.assembly.judging import named_prior, time_unit
+from ...models.core.problem import Problem
+from ...models.core.quantities import Quantity
+from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Array, Values
+from ...models.parts.law import Arguments, Law
 from ...models.predictors.design import Design
 from ...models.priors.named import OWN, Prior
 from ...models.support.threads import cached_property
 from ..results.answers import Answers, state_of
 from ..results.state import FitState
-from ..results.system import SystemRecord
 from ..support.labels import distinct
 from .settings import Setting, asked_settings, heading, usual_settings
 from .style import COLOURS, INK, condition_pen, literal, pen
@@ -130,7 +130,7 @@ class Scene:
         return [curve for layer in self.layers for curve in self._curves_of(layer)]
 
     def _curves_of(self, layer: Layer) -> list[Curve]:
-        if isinstance(layer.state, SystemRecord):
+        if layer.state.components:
             return _of_system(layer, layer.state, self.with_modes and len(self.layers) == 1)
         return self._by_condition(layer) if layer.design else _by_group(layer)
 
@@ -143,7 +143,7 @@ class Scene:
             data = setting.data
             if setting.moves:
                 row = mover.state.conditions(setting.given)[0].row
-                data = moved(mover.state.posterior, row)
+                data = moved(mover.state.problem, mover.state.posterior, row)
             own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
             if not layer.label and len(asked) == 1 < len(settings) and setting.asked:
                 own["color"] = INK
@@ -190,22 +190,24 @@ def _by_group(layer: Layer) -> list[Curve]:
     return curves
 
 
-def _of_system(layer: Layer, state: SystemRecord, with_modes: bool) -> list[Curve]:
+def _of_system(layer: Layer, state: FitState, with_modes: bool) -> list[Curve]:
     """The system, over the failures of the modes that it has, and each mode over its own."""
     data, (questions,) = layer.fit.data, state.questions()
-    failures = data._with(upper=np.min([mode.problem.data.upper for mode in state.modes.values()], axis=0))
-    if not with_modes or len(state.modes) == 1:
+    failures = data._with(
+        upper=np.min([mode.problem.data.upper for mode in state.components.values()], axis=0)
+    )
+    if not with_modes or len(state.components) == 1:
         return [Curve(layer, questions, layer.label, pen(layer.index), failures)]
     return [Curve(layer, questions, "system", pen(0) | {"color": INK}, failures)] + [
         Curve(
-            layer,
-            ModeQuestions(mode.problem, place=i),
+            Layer(Answers(mode)),
+            mode.questions()[0],
             literal(label),
             condition_pen(i),
             mode.problem.data,
             False,
         )
-        for i, (label, mode) in enumerate(state.modes.items())
+        for i, (label, mode) in enumerate(state.components.items())
     ]
 
 

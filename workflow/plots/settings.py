@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...inference.questions.conditions import Given, rows_at, tested, typical
 from ...models.data.life_data import LifeData
-from ...models.predictors.design import Design, label
+from ...models.parts.predictors import label
+from ...models.predictors.design import Design
+from ...models.predictors.tested import Given, rows_at, tested, typical
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,12 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from ...inference.questions.conditions import Given, columns_of, moved, rows_at, typical
+from ...inference.questions.conditions import moved
 from ...inference.questions.shapes import life_band
-from ...models.predictors.design import Design, label, table_of
+from ...models.parts.predictors import label
+from ...models.predictors.design import Design, table_of
 from ...models.predictors.grammar import ZERO_CELSIUS
+from ...models.predictors.tested import Given, columns_of, rows_at, typical
 from ...models.support.errors import unknown_name
 from ..support.inputs import numbers
 from .scene import Layer, Scene
@@ -33,17 +35,16 @@ _POINTS = 60
 _FARTHEST = 300.0  # in log life
 
 
-def _coldness(celsius: np.ndarray) -> np.ndarray:
-    return -1 / np.maximum(celsius + ZERO_CELSIUS, 1e-9)
+def _arrhenius(zero: float) -> tuple[Any, Any]:
+    """Minus one over the absolute temperature, and its inverse, where absolute zero is at -`zero`."""
+    return lambda x: -1 / np.maximum(x + zero, 1e-9), lambda y: -1 / np.minimum(y, -1e-12) - zero
 
 
-def _celsius(coldness: np.ndarray) -> np.ndarray:
-    return -1 / np.minimum(coldness, -1e-12) - ZERO_CELSIUS
-
-
+_DEGREES = {"arrhenius": ("°C", ZERO_CELSIUS), "kelvin": ("K", 0.0), "fahrenheit": ("°F", 459.67)}
+_DEGREES["celsius"] = _DEGREES["arrhenius"]
 # The map that spaces each kind of axis evenly, and its inverse.
 _AXES: dict[str, Any] = {
-    "arrhenius": (_coldness, _celsius),
+    **{kind: _arrhenius(zero) for kind, (_, zero) in _DEGREES.items()},
     "log": (np.log, np.exp),
     "plain": (np.array,) * 2,
 }
@@ -82,7 +83,8 @@ class _Stress:
     def rule(self, ax: Axes) -> None:
         """Scale and label the axis."""
         grid = self.grid
-        suffix = {"arrhenius": " (°C, Arrhenius axis)", "log": " (log axis)"}.get(self.kind, "")
+        suffix = " (log axis)" if self.kind == "log" else ""
+        suffix = f" ({_DEGREES[self.kind][0]}, Arrhenius axis)" if self.kind in _DEGREES else suffix
         ax.set_xlabel(literal(self.name) + suffix)
         if self.kind == "levels":
             names = [literal(label(level), 20) for level in grid.tolist()]
@@ -94,7 +96,7 @@ class _Stress:
         ends = even(grid[[0, -1]])
         low, high = back(ends + np.ptp(ends) * np.array([-0.08, 0.08]))
         set_range(ax.xaxis, low, min(high, grid[-1] + 3 * np.ptp(grid)), log=self.kind == "log")
-        if self.kind == "arrhenius":
+        if self.kind in _DEGREES:
             formatter = ax.xaxis.get_major_formatter()
             ax.set_xscale("function", functions=(even, back))
             ax.xaxis.set(major_locator=ticker.MaxNLocator(9, steps=[1, 2, 5, 10]), major_formatter=formatter)
@@ -229,6 +231,6 @@ def _draw_data(
         still = {name: np.full(len(data), value) for name, value in holds[0].items() if name in table.columns}
         there = design.matrix(replace(table, columns=table.columns | still))
         lot = design.conditions(holds[0], data, whole=False)[0].lot
-        shown = moved(layer.state.posterior, there, lot)._take(np.flatnonzero(rest))
+        shown = moved(layer.state.problem, layer.state.posterior, there, lot)._take(np.flatnonzero(rest))
         heights.append(draw_units(ax, x[rest], shown, INK, faint=True))
     return np.concatenate(heights), bool(rest.any())

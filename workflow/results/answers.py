@@ -13,12 +13,12 @@ from ...inference.questions.forecast import Forecast
 from ...inference.questions.mle import maximum_likelihood
 from ...inference.questions.sampling_error import ForecastErrors
 from ...inference.sampling.draws import DIAGNOSTICS
-from ...models.core.quantities import LOG, Quantity, Questions
+from ...models.core.quantities import LOG, Quantity
+from ...models.core.questions import Questions
 from ...models.data.columns import aligned
 from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Values
-from ...models.predictors.design import Condition
-from ...models.priors.named import Prior
+from ...models.parts.predictors import Condition
 from ...models.support.errors import unknown_name
 from ...models.support.notes import Note
 from ...models.support.threads import cached_property
@@ -26,7 +26,15 @@ from ..support.inputs import computing, numbers
 from ..support.tables import STATISTICS, Interval, statistics, table
 from .marginal import Marginal, of_new_life, of_quantity
 from .monte_carlo import WithErrors
-from .notes import absence_note, endless_note, estimate_note, moment_note, notes_on, unknown_note
+from .notes import (
+    absence_note,
+    by_component,
+    endless_note,
+    estimate_note,
+    moment_note,
+    notes_on,
+    unknown_note,
+)
 from .state import FitState
 
 if TYPE_CHECKING:
@@ -62,8 +70,8 @@ class Answers:
         return str(design.formula) if design else None
 
     @property
-    def prior(self) -> Prior:
-        return self._problem.prior
+    def prior(self) -> Any:
+        return {label: one.prior for label, one in self._problem.components.items()} or self._problem.prior
 
     @property
     def method(self) -> str:
@@ -91,7 +99,8 @@ class Answers:
         -------
         object
             ``ok`` is the verdict, or None if there are no draws to judge. ``message`` gives it in
-            words, and ``table`` has the quantiles with their gaps in Monte Carlo errors.
+            words. ``basis`` is "exact", "independent" or "diagnostics", for what they were held
+            against, and ``table`` has the quantiles with their gaps in Monte Carlo errors.
 
         Raises
         ------
@@ -135,12 +144,27 @@ class Answers:
             frame.attrs["mcse"] = dict(zip(columns, errors, strict=True))
         return frame
 
+    def _by_component(self, ask: Callable[[Answers], Any]) -> Any:
+        """A table or Series about parameters, with each component's rows under its label."""
+        import pandas as pd
+
+        each = {label: ask(Answers(one)) for label, one in self._state.components.items()}
+        whole = pd.concat(each, names=["mode", "parameter"])
+        whole.attrs = {"notes": by_component({label: one.attrs["notes"] for label, one in each.items()})}
+        if errors := [one.attrs["mcse"] for one in each.values() if "mcse" in one.attrs]:
+            whole.attrs["mcse"] = (
+                {column: [error for one in errors for error in one[column]] for column in errors[0]}
+                if isinstance(errors[0], dict)
+                else [error for one in errors for error in one]
+            )
+        return whole
+
     def _row(self, quantity: Quantity, interval: Interval) -> _Row:
         if not self._draws or quantity.parameter in self._problem.fixed:
             return np.array(
                 [statistics(self._state.posterior, quantity, interval), [0.0] * len(STATISTICS)]
             ), []
-        source = of_quantity(self._draws, self._exact, quantity)
+        source = of_quantity(self._draws, quantity)
         return source.statistics(interval), source.take_notes()
 
     def _answer(
@@ -185,10 +209,14 @@ class Answers:
             each column's Monte Carlo errors by row. Where one would be large the exact value is shown, and
             ``attrs["notes"]`` says so.
         """
-        kind, questions = Interval(prob, interval), Questions(self._problem)
+        if self._state.components:
+            return self._by_component(lambda fit: fit.summary(prob, interval=interval))
+        kind = Interval(prob, interval)
         names = [parameter.name for parameter in self._problem.model.parameters]
-        rows = [self._row(questions.parameter(name), kind) for name in names]
-        unknown = [unknown_note(name, questions.parameter(name).tail_index) for name in self._problem.free]
+        rows = [self._row(self._problem.parameter(name), kind) for name in names]
+        unknown = [
+            unknown_note(name, self._problem.parameter(name).tail_index) for name in self._problem.free
+        ]
         values = [cells[0] for cells, _ in rows]
         if self._draws:
             absent = (np.nan,) * len(DIAGNOSTICS)
@@ -500,7 +528,7 @@ class Answers:
             return Marginal(of_new_life(self._state.posterior, first), self._progress)
         if asked.parameter in self._problem.fixed:
             raise ValueError(f"The prior fixes {quantity}, so it has no posterior distribution.")
-        return Marginal(of_quantity(self._state.posterior, self._exact, asked), self._progress)
+        return Marginal(of_quantity(self._state.posterior, asked), self._progress)
 
     @computing
     def estimate(self, loss: str = "squared") -> pd.Series:
@@ -522,11 +550,13 @@ class Answers:
 
         if loss not in ("squared", "absolute", "quadratic"):
             raise unknown_name("loss", loss, ("squared", "absolute", "quadratic"))
+        if self._state.components:
+            return self._by_component(lambda fit: fit.estimate(loss))
         summary, column = self.summary(), "median" if loss == "absolute" else "mean"
         estimates = summary[column].to_dict()
         if loss == "quadratic":
             for name in self._problem.free:
-                estimates[name] = self._state.posterior.quadratic_estimate(name)
+                estimates[name] = self._state.posterior.quadratic_estimate(self._problem.reciprocal(name))
         result = pd.Series(estimates, name=loss)
         result.attrs["notes"] = [
             estimate_note(self._problem, name, loss) for name in result.index[~np.isfinite(result)]
@@ -554,6 +584,8 @@ class Answers:
         """
         import pandas as pd
 
+        if self._state.components:
+            return self._by_component(Answers.mle)
         result = pd.Series(maximum_likelihood(self._problem), name="mle")
         loose = " and ".join(result.index[result.isna()])
         ridge = (

@@ -1,4 +1,4 @@
-"""The decisions that a fit informs. They rest on the exact posterior, whatever the fit's method."""
+"""The decisions that a fit informs. They rest on the exact posterior if there is one, whatever the method."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...inference.exact.posterior import ExactPosterior
-from ...inference.exact.product import Product
+from ...inference.posterior import Posterior
 from ...inference.questions.demonstration import MOST_UNITS, Demonstration, Plan
 from ...inference.questions.replacement import Replacement
-from ...inference.questions.system_demonstration import SystemDemonstration
-from ...models.core.quantities import Questions
-from ...models.support.errors import ConvergenceError, plural
+from ...inference.questions.reweighting import Reweighted
+from ...models.core.questions import Questions
+from ...models.support.errors import plural
 from ...models.support.notes import Note
 from ..support.inputs import computing, probability, whole_number
 from ..support.tables import Interval, natural, number_text
@@ -34,23 +34,19 @@ def _number(name: str, value: Any, high: float = np.inf) -> float:
     return float(value)
 
 
-def _exact(state: FitState, questions: Questions, decision: str) -> tuple[ExactPosterior, Questions]:
+def _basis(state: FitState, questions: Questions, decision: str) -> tuple[Posterior, Questions]:
     """What a decision rests on. A system of one mode is that mode, whose integrals are the finer."""
-    state.problem.model.require_lives(decision)
-    if (exact := state.exact) is None:
-        raise ConvergenceError(
-            f"{decision} needs the exact posterior, which did not converge for this fit. Use a more "
-            "informative prior."
-        )
-    if isinstance(exact, Product) and len(exact.factors) == 1:
-        return exact.factors[0], Questions(exact.factors[0].problem)
-    return exact, questions
+    state.problem.model.require("life", decision)
+    if len(state.components) == 1:
+        (state,) = state.components.values()
+        questions = Questions(state.problem)
+    return state.exact or state.posterior, questions
 
 
 def replacement_of(state: FitState, questions: Questions, planned: Any, unplanned: Any) -> Replacement:
     """The choice of an age, at costs as a user gave them."""
     costs = _number("The cost planned", planned), _number("The cost unplanned", unplanned)
-    return Replacement(*_exact(state, questions, "replacement"), *costs)
+    return Replacement(*_basis(state, questions, "replacement"), *costs)
 
 
 def _where(questions: Questions) -> str:
@@ -99,7 +95,7 @@ def _plan_notes(test: Demonstration, plan: Plan) -> list[str]:
         notes.append(Note(f"{text}: its chance is {plan.p_pass:.2g}."))
     if (least := plan.doubt[0]) != (most := plan.doubt[1]):
         others = f"as many as {most:,}" if most < MOST_UNITS else "none may be enough"
-        text = f"Within the error of quasi-Monte Carlo, as few as {least:,} units may be needed, or {others}."
+        text = f"Within the Monte Carlo error, as few as {least:,} units may be needed, or {others}."
         notes.append(Note(text, "sampling"))
     return notes
 
@@ -114,6 +110,8 @@ class Decisions(Answers):
 
         frame = self._table(self._state.questions(group, at), ["decision"], [(name,)], row, columns)
         frame.attrs.pop("mcse", None)
+        if not self._exact:
+            frame.attrs["notes"].append(Note("With no exact posterior, this rests on the draws.", "sampling"))
         return frame
 
     @computing
@@ -196,9 +194,9 @@ class Decisions(Answers):
         rule = whole_number("failures", failures, 0), probability(prob)
 
         def decide(questions: Questions) -> tuple[list[float], list[str]]:
-            exact, questions = _exact(self._state, questions, "plan_test")
-            kind: Any = SystemDemonstration if isinstance(exact, Product) else Demonstration
-            test = kind(exact, questions, *target, length, *rule)
+            posterior, questions = _basis(self._state, questions, "plan_test")
+            integrable = isinstance(posterior, ExactPosterior) and not questions.problem.components
+            test = (Demonstration if integrable else Reweighted)(posterior, questions, *target, length, *rule)
             plan = test.plan()
             return [plan.units, plan.p_pass, plan.now, plan.shown], _plan_notes(test, plan)
 

@@ -11,12 +11,12 @@ from ...inference.exact.posterior import ExactPosterior
 from ...inference.sampling.build import other_free_variables
 from ...inference.sampling.draws import representable
 from ...inference.stack import is_current
+from ...models.core.effects import SCORE, by_key
 from ...models.core.problem import Problem
-from ...models.effects.density import SCORE, by_key
 from ...models.factory.observed import OBSERVED, Observed
 from ...models.factory.plain import lot_names, variable_name
 from ...models.numerics.backend import NUMPY, Values, shape_of
-from ...models.predictors.design import label
+from ...models.parts.predictors import label
 from ...models.support.errors import listed
 from ...models.support.threads import exclusively
 
@@ -63,8 +63,8 @@ def parameter_group(problem: Problem, values: Values) -> xr.Dataset:
         if problem.positive(name) and not representable(values[name]):
             arrays[f"log_{name}"] = values[name]
     return (
-        _by_lot(problem, by_draw(arrays), problem.density.effects(values))
-        if problem.lots
+        _by_lot(problem, by_draw(arrays), problem.marginal.effects(values))
+        if problem.marginal
         else by_draw(arrays)
     )
 
@@ -247,8 +247,8 @@ def groups(
         **_data_groups(problem),
     }
     if pointwise_fits(problem, int(np.prod(shape_of(values)))):
-        # Tied failures of a repairable system differ, since only the first ends a gap.
-        rows = Observed(problem, by_unit=problem.model.repairable)
+        # An observation may split a row with a count into units that differ, as it does tied repairs.
+        rows = Observed(problem, by_unit=max(len(one.data) for one in problem.samples) > len(problem.data))
         by_row = rows.log_likelihood(values, lifetimes=True)
         if not all(sample.lifetimes for sample in problem.samples):
             # Power-scaling needs the censoring term, and ignores constants. Less its own leave-one-out

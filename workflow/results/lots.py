@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ...inference.questions.lots import counts, in_each_lot, pooled_density
-from ...models.core.quantities import Questions
+from ...inference.questions.lots import counts, in_each_lot, pooled
+from ...models.core.questions import Questions
 from ...models.core.verdict import least
-from ...models.predictors.design import Condition
+from ...models.parts.predictors import Condition
 from ..support.tables import STATISTICS, Interval, table
 from .answers import Answers, state_of
 from .notes import absence_note
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def across_lots(state: FitState, quantity: str, at: Any) -> Condition:
     """The one condition at which a question is put to every lot."""
-    pooled_density(state.problem)
+    pooled(state.problem)
     first, *others = state.conditions(at)
     if others or first.lot is not None:
         raise ValueError("This answers for every lot. Give at= one value of each covariate, and no lot.")
@@ -32,8 +32,7 @@ def lots_table(fit: Answers, quantity: str, interval: Interval, at: Any) -> pd.D
     """A row for each lot: the statistics, and its units and failures."""
     state = state_of(fit)
     problem, condition = state.problem, across_lots(state, quantity, at)
-    assert problem.model.design is not None
-    name, asked = str(problem.model.design.formula.grouping), in_each_lot(problem, condition)
+    name, asked = pooled(problem).grouping, in_each_lot(problem, condition)
     quantities = [questions.named(quantity) for questions in asked]
     rows = [fit._row(one, interval) for one in quantities]
     frame = table([cells[0] for cells, _ in rows], [(lot,) for lot in problem.lots], [name], STATISTICS)

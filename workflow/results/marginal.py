@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...inference.exact.posterior import ExactPosterior
 from ...inference.posterior import Posterior
 from ...inference.questions.predictive import Predictive
 from ...inference.questions.sampling_error import PredictiveErrors, QuantityErrors
-from ...models.core.quantities import Quantity, Questions
-from ...models.support.errors import ConvergenceError
+from ...models.core.quantities import Quantity
+from ...models.core.questions import Questions
 from ...models.support.notes import Note
 from ..support.inputs import computing, numbers
 from ..support.tables import Interval, natural
@@ -20,19 +19,19 @@ from .monte_carlo import WithErrors
 class OfQuantity:
     """A quantity's distribution on its natural scale, with the methods of `Predictive`."""
 
-    def __init__(self, posterior: Posterior, exact: ExactPosterior | None, quantity: Quantity) -> None:
-        self._posterior, self._exact, self._quantity = posterior, exact, quantity
+    def __init__(self, posterior: Posterior, quantity: Quantity) -> None:
+        self._posterior, self._quantity = posterior, quantity
         low, high = natural(quantity, [-np.inf, np.inf])
         self.support = (low, high)
 
     def pdf(self, x: np.ndarray) -> np.ndarray:
-        if self._exact is None:
-            raise ConvergenceError("This fit has no exact posterior to give a density. Use its draws.")
         scale, density = self._quantity.scale, np.zeros(x.size)
         working = scale.working(x)
         inside = np.isfinite(working)
         if inside.any():
-            density[inside] = self._exact.pdf(self._quantity, working[inside]) / scale.slope(working[inside])
+            density[inside] = self._posterior.pdf(self._quantity, working[inside]) / scale.slope(
+                working[inside]
+            )
         return density
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
@@ -49,12 +48,12 @@ class OfQuantity:
         return self._posterior.moments(self._quantity, count)
 
 
-def of_quantity(posterior: Posterior, exact: ExactPosterior | None, quantity: Quantity) -> WithErrors:
+def of_quantity(posterior: Posterior, quantity: Quantity) -> WithErrors:
     """The distribution of a function of the parameters."""
     return WithErrors(
         quantity.label,
         posterior,
-        lambda under: OfQuantity(under, exact, quantity),
+        lambda under: OfQuantity(under, quantity),
         lambda draws, _: QuantityErrors(draws, quantity),
     )
 
@@ -70,7 +69,7 @@ class Marginal:
     """The posterior distribution of one quantity, as `Fit.marginal` returns it.
 
     For a NUTS fit, answers come from the draws unless their Monte Carlo error is large, and are then
-    exact. So is the density of anything but a new unit's life.
+    exact. So is the density of anything but a new unit's life, or else it is a kernel estimate.
 
     Attributes
     ----------

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...models.assembly.with_formula import with_formula
+from ...models.assembly.formula import under_formula
+from ...models.core.effects import packed, unpacked
 from ...models.core.model import Model
 from ...models.data.covariates import Covariates
 from ...models.data.life_data import LifeData
 from ...models.data.modes import distinct_modes
-from ...models.effects.density import packed, unpacked
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
 from ...models.support.errors import DataError
@@ -27,8 +27,7 @@ from ..support.atomic import replacing
 from ..support.inputs import computing
 from ..support.version import __version__
 from . import idata as _idata
-from .state import FitState, Settings, restore
-from .system import SystemRecord
+from .state import FitState, Settings, restore, system_of
 
 FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF"
@@ -102,7 +101,7 @@ def _model(stored: dict[str, Any]) -> Model:
         return model_named(stored["model"])
     from ...models.defined.model import define
 
-    return define(**stored["definition"])
+    return define(**stored["definition"]).model
 
 
 def _checksum(description: str, *groups: xr.Dataset) -> str:
@@ -167,9 +166,9 @@ def _tree(state: FitState) -> xr.DataTree:
     described, rows = _pack_data(problem.data)
     described["settings"] = asdict(state.settings)
     groups: dict[str, Any] = {"lifezoo_data": rows}
-    if isinstance(state, SystemRecord):
-        described["system"] = list(state.modes)
-        groups |= {f"mode_{i}": _tree(mode) for i, mode in enumerate(state.modes.values())}
+    if state.components:
+        described["system"] = list(state.components)
+        groups |= {f"mode_{i}": _tree(mode) for i, mode in enumerate(state.components.values())}
     else:
         described |= {
             "model": problem.model.name,
@@ -282,9 +281,7 @@ def _state(tree: Any, version: Any, path: Path) -> FitState:
         raise _damaged(path)
     data, settings = _unpack_data(stored, groups[0]), Settings(**stored["settings"])
     if modes:
-        return SystemRecord(
-            data, {label: _state(own, version, path) for label, own in modes.items()}, settings
-        )
+        return system_of(data, {label: _state(own, version, path) for label, own in modes.items()}, settings)
     prior = Prior(
         stored["prior"]["name"], {key: _decode(value) for key, value in stored["prior"]["values"].items()}
     )
@@ -293,7 +290,7 @@ def _state(tree: Any, version: Any, path: Path) -> FitState:
         values = unpacked({name: values[f"value_{index}"] for index, name in enumerate(stored["draws"])})
     return restore(
         data,
-        with_formula(_model(stored), stored.get("formula"), data),
+        under_formula(_model(stored), stored.get("formula"), data),
         prior,
         stored["order"],
         settings,

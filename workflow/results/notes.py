@@ -1,7 +1,8 @@
 """The plain sentences that go with a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +13,16 @@ from ...inference.questions.predictive import Predictive
 from ...inference.sampling.draws import Draws
 from ...models.assembly.posing import pose
 from ...models.core.problem import Problem
-from ...models.core.quantities import LOG, Quantity, Questions
+from ...models.core.quantities import LOG, Quantity
+from ...models.core.questions import Questions
 from ...models.core.verdict import exceeds, is_unknown, least, upper_bound
+from ...models.data.modes import DOUBTFUL, distinct_modes
 from ...models.priors.named import OWN, Prior
 from ...models.priors.own_factor import OwnFactor
 from ...models.support.errors import listed, plural
 from ...models.support.notes import Kind, Note
 from ..support.tables import STATISTICS, Interval, natural, number_text, statistics
+from .cautions import cautions
 from .idata import size_note
 from .state import FitState
 
@@ -29,21 +33,22 @@ _NO_FAILURES = (
 
 @dataclass(frozen=True)
 class _Oracle:
-    """The exact posterior, as a model's notes consult it."""
+    """The posterior, as a model's notes consult it."""
 
-    exact: ExactPosterior
+    problem: Problem
+    posterior: Posterior
 
     def probability_below(self, name: str, value: float) -> float:
-        quantity = Questions(self.exact.problem).parameter(name)
-        return float(self.exact.cdf(quantity, quantity.scale.working(np.array([value])))[0])
+        quantity = self.problem.parameter(name)
+        return float(self.posterior.cdf(quantity, quantity.scale.working(np.array([value])))[0])
 
     def describe(self, name: str) -> dict[str, float]:
-        quantity = Questions(self.exact.problem).parameter(name)
-        return dict(zip(STATISTICS, statistics(self.exact, quantity, Interval()), strict=True))
+        found = statistics(self.posterior, self.problem.parameter(name), Interval())
+        return dict(zip(STATISTICS, found, strict=True))
 
     def under(self, prior: Prior) -> "_Oracle":
-        problem = self.exact.problem
-        return _Oracle(ExactPosterior(pose(problem.model, problem.data, prior, problem.order)))
+        problem = pose(self.problem.model, self.problem.data, prior, self.problem.order)
+        return _Oracle(problem, ExactPosterior(problem))
 
 
 def unknown_note(name: str, order: float) -> Note | None:
@@ -89,6 +94,11 @@ def moment_note(quantity: Quantity, draws: Draws | None) -> Note | None:
     name, absence = quantity.label, absence_note(quantity.label, quantity.tail_index)
     if not (draws and exceeds(quantity.tail_index, 1)):
         return absence
+    if not draws.exact:
+        text = (
+            f"Draws cannot give a reliable mean or sd of {name}, with its heavy tail, so that shows as NaN."
+        )
+        return absence if draws.settles(quantity, 2) else Note(f"{absence or ''} {text}".strip(), "moments")
     if absence:
         text = f"{absence} Averages of draws would mislead, so the mean shown is the exact one."
     elif draws.too_rare(quantity):
@@ -126,10 +136,10 @@ def _prior_notes(problem: Problem) -> list[str]:
     ]
 
 
-def _conflict_notes(posterior: Posterior) -> list[str]:
+def _conflict_notes(problem: Problem, posterior: Posterior) -> list[str]:
     """Beliefs that are at odds with the data, which is often a slip of units."""
-    notes, failures = [], any(sample.failed for sample in posterior.problem.samples)
-    for name, data, prior, found in conflicts(posterior):
+    notes, failures = [], any(sample.failed for sample in problem.samples)
+    for name, data, prior, found in conflicts(problem, posterior):
         alone = f"near {number_text(data)}" if failures else "higher" if data > found else "lower"
         believed = f", the prior puts it near {number_text(prior)}" if prior == prior else ""
         notes.append(
@@ -139,11 +149,10 @@ def _conflict_notes(posterior: Posterior) -> list[str]:
     return notes
 
 
-def _mode_note(exact: ExactPosterior) -> str | None:
+def _mode_note(problem: Problem, exact: ExactPosterior) -> str | None:
     """Where the modes are, if there are several."""
     if exact.closed or len(modes := exact.modes()) < 2:
         return None
-    problem = exact.problem
     names = [name for name in problem.factors if name not in problem.fixed]
     places = [
         f"{number_text(100 * share, 3)}% of it near "
@@ -169,20 +178,54 @@ def _sampling_notes(draws: Draws) -> list[str]:
     return notes
 
 
+def by_component(notes: Mapping[Any, Iterable[str]]) -> list[str]:
+    """Each note once, after the modes that it is about."""
+    about: dict[str, list[Any]] = {}
+    for label, own in notes.items():
+        for note in own:
+            about.setdefault(note, []).append(label)
+    return [
+        Note(f"{listed(labels)}: {note}", getattr(note, "kind", "model")) for note, labels in about.items()
+    ]
+
+
+def _system_notes(state: FitState) -> list[str]:
+    data, labels = state.problem.data, list(state.components)
+    assert data.mode is not None
+    notes = by_component({label: notes_on(one) for label, one in state.components.items()})
+    if removed := [label for label in distinct_modes(data.mode) if label not in labels]:
+        text = (
+            f"This is the system without {listed(removed)}. It supposes that the change leaves the "
+            "other modes as they are, which the data cannot show."
+        )
+        notes.insert(0, Note(text, "model"))
+    elif labels[1:]:
+        notes.append(Note("The modes are taken to be independent, which the data cannot show.", "model"))
+    odd = [label for label in labels if label == 0 or str(label).casefold() in {"0", *DOUBTFUL}]
+    if odd and not data._running.any():
+        text = (
+            f"Every unit counts as failed. If the mode {listed(odd, 'or')} marks survivors, give event= too."
+        )
+        notes.insert(0, Note(text, "data"))
+    return notes
+
+
 def notes_on(state: FitState) -> list[str]:
     """Everything that a user should know about a fit, as a `Note` each."""
+    if state.components:
+        return _system_notes(state)
     problem, exact, draws, posterior = state.problem, state.exact, state.draws, state.posterior
-    free, levels = list(map(Questions(problem).parameter, problem.free)), np.array([0.5, 0.025, 0.975])
+    free, levels = list(map(problem.parameter, problem.free)), np.array([0.5, 0.025, 0.975])
     failures = any(sample.failed for sample in problem.samples if sample.lifetimes)
     kinds: dict[Kind, Sequence[str | None]] = {
         "check": [state.check.message] * state.unverified + state.accuracy_warnings,
         "verdict": [problem.verdict.detail],
         "sampling": _sampling_notes(draws) if draws else [],
-        "data": [] if failures else [_NO_FAILURES],
-        "modes": [_mode_note(exact)] if exact else [],
-        "model": problem.model.notes(problem, _Oracle(exact)) if exact else [],
-        "conflict": _conflict_notes(exact or posterior),
-        "moments": [*(moment_note(quantity, draws) for quantity in free), *_life_notes(posterior)],
+        "data": [*cautions(problem), None if failures else _NO_FAILURES],
+        "modes": [_mode_note(problem, exact)] if exact else [],
+        "model": problem.model.shortcuts.notes(problem, _Oracle(problem, exact or posterior)),
+        "conflict": _conflict_notes(problem, exact or posterior),
+        "moments": [*(moment_note(quantity, draws) for quantity in free), *_life_notes(problem, posterior)],
         "range": [range_note(q, posterior.quantiles(q, levels, rough=True)) for q in free],
         "prior": _prior_notes(problem),
         "size": [size_note(problem, state.settings.draws * state.settings.chains)],
@@ -192,10 +235,9 @@ def notes_on(state: FitState) -> list[str]:
     ]
 
 
-def _life_notes(posterior: Posterior) -> list[str]:
+def _life_notes(problem: Problem, posterior: Posterior) -> list[str]:
     """Which moments of the answers about lives are infinite or unknown."""
-    problem = posterior.problem
-    if problem.model.repairable:
+    if not problem.model.observation.answers("life"):
         return []
     samples = Questions.typical(problem)
     kinds = {

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...inference.checking.sensitivity import LARGE_FACTOR, Asked, largest_shift
-from ...models.assembly.pooled import Pooled
+from ...models.assembly.judging import complete_prior, example_priors
 from ...models.core.model import Model, Samples
-from ...models.core.problem import complete_prior, example_priors
 from ...models.core.quantities import Quantity
 from ...models.data.life_data import LifeData
 from ...models.priors.distributions import Distribution
@@ -29,12 +28,12 @@ _USUAL_SD, *_OTHER_SDS = (Distribution("Exponential", (rate,)) for rate in (1.0,
 def other_sd_priors(model: Model, prior: Prior | None = None) -> list[Prior]:
     """Under pooling, a narrower and a wider prior on the lots' sd, beside the user's other beliefs."""
     kept = prior.values if prior and prior.name == OWN else {}
-    return [Prior(OWN, {**kept, model.sd: sd}) for sd in _OTHER_SDS] if isinstance(model, Pooled) else []
+    return [Prior(OWN, {**kept, model.sd: sd}) for sd in _OTHER_SDS] if model.sd else []
 
 
 def _unvaried(model: Model, priors: list[Prior]) -> str:
     """Words for a prior on the lots' sd that all of these share."""
-    if not isinstance(model, Pooled):
+    if not model.sd:
         return ""
     beliefs = [prior.values.get(model.sd, _USUAL_SD) for prior in priors]
     shared = all(belief == beliefs[0] for belief in beliefs)
@@ -81,7 +80,7 @@ def side_by_side(
     rows: dict[str, dict[str, list[float]]] = {parameter.name: {} for parameter in model.parameters}
     unknown = {}
     for label, state in states.items():
-        parameters = {p.name: state.questions()[0].parameter(p.name) for p in model.parameters}
+        parameters = {p.name: state.problem.parameter(p.name) for p in model.parameters}
         for name, asked in (parameters | _asked(state, quantity, at)).items():
             rows.setdefault(name, {})[label] = statistics(state.posterior, asked, interval)
             unknown[name, label] = unknown_note(name, asked.tail_index)

@@ -1,35 +1,51 @@
-"""The engines' view of a fit, and how one is made. Users see it only through `Fit`."""
+"""What a fit has computed, and how it is made. Users see it only through `Fit`."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...inference.checking.check import NOTHING_SAMPLED, Check, SearchResult, check, prepare, search_for_mass
-from ...inference.exact.modes import may_have_modes
+from ...inference.checking.check import (
+    NOTHING_SAMPLED,
+    Check,
+    SearchResult,
+    check,
+    combined,
+    prepare,
+    search_for_mass,
+)
 from ...inference.exact.posterior import ExactPosterior
+from ...inference.exact.product import Product
+from ...inference.exact.sobol import Sobol
 from ...inference.posterior import Posterior
 from ...inference.sampling.draws import Draws
 from ...inference.sampling.nuts import sample
+from ...models.assembly.joint import competing_risks
 from ...models.core.model import Model
 from ...models.core.problem import Problem
-from ...models.core.quantities import Quantity, Questions
+from ...models.core.quantities import Quantity
+from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Values
-from ...models.predictors.design import Condition
+from ...models.parts.law import joined
+from ...models.parts.predictors import Condition
 from ...models.priors.named import Prior
 from ...models.support.errors import ConvergenceError, PosteriorWarning, unknown_name
 from ...models.support.progress import is_shown
 from ...models.support.threads import cached_property, exclusively
-from ...models.zoo import MODELS
 from ..support.inputs import as_problem, as_seed, computing
 from ..support.streams import fingerprint, stream
 from .idata import read_draws
+
+NO_FORMULA = (
+    "Failure modes take no formula, and so no at=. Fit each condition's rows apart, or fit one mode with "
+    "lz.fit(lz.LifeData(time, event=mode == label, covariates=frame), model, formula=...)."
+)
 
 _LONGER = 4  # the length of the run that decides whether a failed check was chance
 
@@ -47,13 +63,19 @@ class Settings:
 
 @dataclass(eq=False)
 class FitState:
-    """A problem with its exact posterior, the sampler's draws, or both."""
+    """A problem with its exact posterior, the sampler's draws, or both.
+
+    Attributes
+    ----------
+    components : for a problem that factorises, each component's own fit, by label.
+    """
 
     problem: Problem
     settings: Settings
     exact: ExactPosterior | None
     draws: Draws | None = None
     _progress: bool | None = None
+    components: Mapping[Any, FitState] = field(default_factory=dict)
 
     @property
     def posterior(self) -> Posterior:
@@ -81,39 +103,51 @@ class FitState:
         """Working values by chain and draw."""
         if self.draws:
             return self.draws.values
+        if self.components:
+            return joined([one.values for one in self.components.values()])
         assert self.exact is not None
         return self.exact.draw(self.rng(0), (self.settings.chains, self.settings.draws))
 
     @cached_property
     @computing
     def search(self) -> SearchResult | None:
-        return search_for_mass(self.exact, self.rng(4)) if self.exact else None
+        return search_for_mass(self.problem, self.exact, self.rng(4))
 
     @cached_property
     @computing
     def check(self) -> Check:
+        if self.components:
+            return combined({label: one.check for label, one in self.components.items()})
         if self.draws:
             return check(self.draws, self.search)
-        # The witness is worth its time only where modes can hide.
+        # Quadrature with one mode follows the posterior as far as it goes, and so can miss nothing.
         assert self.exact is not None
-        search = self.search if may_have_modes(self.problem) and not self.exact.closed else None
+        can_miss = not self.exact.closed and (self.problem.may_have_modes or self.exact.engine is Sobol)
+        search = self.search if can_miss else None
         return search.failure if search and search.fault else NOTHING_SAMPLED
 
     @computing
     def check_of(self, idata: Any) -> Check:
         """The check of draws that were made elsewhere."""
+        self.require_single("check(idata)")
         draws = Draws(self.problem, *read_draws(self.problem, idata), self.exact)
         try:
             search = self.search
-        except ConvergenceError:  # a closed form holds where the witness has no quadrature to examine
+        except ConvergenceError:  # a closed form holds where the search has no quadrature to examine
             search = None
-        return check(draws, search, foreign=True)
+        headline = Questions.typical(self.problem)[0].named(self.problem.model.observation.headline)
+        return check(draws, search, [headline])
+
+    def require_single(self, what: str) -> None:
+        """Refuse for a system what only its modes can do."""
+        if self.components:
+            raise ValueError(f"{what} is for one mode at a time. Take a mode's fit from .modes[label].")
 
     @cached_property
     @computing
     def accuracy_warnings(self) -> list[str]:
         """What the model has to say against its own formulas, where this posterior lies."""
-        return self.problem.model.accuracy_warnings(self.problem, lambda: self.values)
+        return self.problem.model.shortcuts.accuracy_warnings(self.problem, lambda: self.values)
 
     @property
     def unverified(self) -> bool:
@@ -122,6 +156,8 @@ class FitState:
 
     def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
         """The conditions that a user gave, under the fit's formula."""
+        if self.components:
+            raise ValueError(NO_FORMULA)
         if (design := self.problem.model.design) is None:
             raise ValueError(f"This fit has no formula, so it takes no {argument}=. Fit with formula=.")
         return design.conditions(at, self.problem.data, argument, whole=whole)
@@ -134,7 +170,9 @@ class FitState:
             if group is None:
                 return [Questions(problem, at=condition) for condition in conditions]
         if group is None:
-            return [Questions(problem, i) for i, sample in enumerate(problem.samples) if sample.lifetimes]
+            return [Questions(problem, i) for i in range(problem.model.groups)]
+        if self.components:
+            raise ValueError("The system pools all rows, so it has no group=. For a mode, use .modes[label].")
         if problem.order is None:
             raise ValueError(f"{problem.model.name} pools all rows, so it has no group=. Use lz.fit_groups.")
         for index, label in enumerate(problem.order):
@@ -150,11 +188,36 @@ class FitState:
         return list(zip(asked, self.problem.order or [None] * len(asked), strict=True))
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.components:
+            return system_of, (self.problem.data, self.components, self.settings)
         # An exact fit keeps any draws that it has: those from a file may not follow from its seed.
         problem, values = self.problem, self.draws.values if self.draws else vars(self).get("values")
-        model = problem.model.name if problem.model in MODELS.values() else problem.model
-        kept = problem.data, model, problem.prior, problem.order, self.settings, values, self.statistics
+        kept = (
+            problem.data,
+            problem.model,
+            problem.prior,
+            problem.order,
+            self.settings,
+            values,
+            self.statistics,
+        )
         return restore, kept
+
+
+def system_of(data: LifeData, modes: Mapping[Any, FitState], settings: Settings) -> FitState:
+    """The fit of a system, from those of its modes. Their draws are independent, and paired in order."""
+    problem = competing_risks({label: one.problem for label, one in modes.items()}, data)
+    exacts, each = (
+        [one.exact for one in modes.values() if one.exact],
+        [one.draws for one in modes.values() if one.draws],
+    )
+    exact, draws = None, None
+    if len(exacts) == len(modes):
+        exact = Product(problem, exacts, [Questions(problem).life(p) for p in (0.1, 0.5)])
+    if each:
+        diverging = np.array([one.statistics["diverging"] for one in each]).max(axis=0)
+        draws = Draws(problem, joined([one.values for one in each]), {"diverging": diverging}, exact)
+    return FitState(problem, settings, exact, draws, next(iter(modes.values()))._progress, modes)
 
 
 def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
@@ -208,19 +271,19 @@ def _sampled(
     )
     first_seed, second_seed = result.rng(3).integers(2**63, size=2).tolist()
     result.draws = draw(seed=first_seed, draws=settings.draws)
-    if result.check.ok or not result.search or result.search.fault:
+    if result.check.ok is not False or (result.search and result.search.fault):
         return result
     # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
     longer = draw(seed=second_seed, draws=_LONGER * settings.draws)
     second = FitState(problem, settings, exact, longer.thinned(_LONGER), progress)
     second.search = result.search
-    return second if check(longer, result.search).ok and second.check.ok else result
+    return result if False in (check(longer, result.search).ok, second.check.ok) else second
 
 
 @computing
 def restore(
     data: LifeData,
-    model: str | Model,
+    model: Model,
     prior: Prior,
     order: Sequence[Any] | None,
     settings: Settings,

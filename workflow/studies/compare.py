@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ...inference.checking.loo import distinct_rows, indistinct, ranking, score
-from ...inference.questions.cautions import pooled_groups
-from ...models.assembly.formula import FAMILIES
-from ...models.assembly.with_formula import with_formula
+from ...models.assembly.entry import ZooEntry
+from ...models.assembly.formula import takes_formula, under_formula
 from ...models.core.model import Model
 from ...models.factory.public import ModelLike
+from ...models.observations.lives import LIVES
 from ...models.predictors.grammar import parse_formula
 from ...models.priors.named import Prior
 from ...models.priors.text import as_prior
@@ -19,6 +19,7 @@ from ...models.support.errors import ConvergenceError
 from ...models.zoo import MODELS, model_named
 from ..fitting.fit import Fit
 from ..results.answers import state_of
+from ..results.cautions import pooled_groups
 from ..results.sensitivity import side_by_side
 from ..results.state import Settings, run
 from ..support.inputs import USUAL_LIFE, as_data, as_problem, as_seed, computing
@@ -26,7 +27,8 @@ from ..support.labels import distinct
 from .comparison import Comparison, comparison
 
 # A third parameter takes seconds for each refit, and is a claim about the product that a user should make.
-USUAL = [name for name, model in MODELS.items() if len(model.parameters) <= 2 and not model.repairable]
+_ONE_MODEL = str | Model | ZooEntry
+USUAL = [name for name, model in MODELS.items() if len(model.parameters) <= 2 and model.observation is LIVES]
 
 
 @computing
@@ -67,8 +69,8 @@ def compare_priors(
         the fits.
     """
     data = as_data(data, formula)
-    chosen = with_formula(model_named(model), formula, data)
-    quantity = chosen.headline if quantity is USUAL_LIFE else quantity
+    chosen = under_formula(model_named(model), formula, data)
+    quantity = chosen.observation.headline if quantity is USUAL_LIFE else quantity
     frame, conclusion, states = side_by_side(data, chosen, priors, quantity, prob, order, at)
     return _compared(frame, conclusion, {label: Fit(state) for label, state in states.items()})
 
@@ -81,11 +83,11 @@ def _compared(frame: pd.DataFrame, conclusion: str, fits: dict[str, Fit]) -> Com
 
 def _entries(models: Any) -> dict[str, tuple[Model, Prior | None]]:
     """Each model with its prior, by label."""
-    given = USUAL if models is None else [models] if isinstance(models, str | Model) else models
+    given = USUAL if models is None else [models] if isinstance(models, _ONE_MODEL) else models
     pairs = list(given.items() if isinstance(given, Mapping) and models is not None else given)
-    if not all(isinstance(item, str | Model | tuple | list) for item in pairs):
+    if not all(isinstance(item, _ONE_MODEL | tuple | list) for item in pairs):
         raise TypeError("models takes names, or (name, prior) pairs. For a fit, give (fit.model, fit.prior).")
-    listed: list[Any] = [(item, None) if isinstance(item, str | Model) else item for item in pairs]
+    listed: list[Any] = [(item, None) if isinstance(item, _ONE_MODEL) else item for item in pairs]
     if not listed:
         raise ValueError("models is empty. List at least one, or leave it out to compare the usual ones.")
     entries = [(model_named(name), as_prior(prior)) for name, prior in listed]
@@ -139,7 +141,11 @@ def compare_models(
     """
     formulas = _formulas(formula)
     data, settings = as_data(data, *formulas.values()), Settings("exact", as_seed(seed))
-    entries = _entries(FAMILIES if models is None and any(formulas.values()) else models)
+    entries = _entries(
+        [n for n, m in MODELS.items() if takes_formula(m)]
+        if models is None and any(formulas.values())
+        else models
+    )
     rows = distinct_rows(data)
     fits, scores, table = {}, {}, {}
     for (name, (model, prior)), (suffix, text) in product(entries.items(), formulas.items()):
@@ -147,7 +153,7 @@ def compare_models(
         table[label] = {"prior": str(prior or model.priors[0].name), "note": ""}
         own_order = order if model.groups > 1 else None
         try:
-            model.require_lives("compare_models")
+            model.require("life", "compare_models")
             state = run(as_problem(data, model, prior, own_order, text), settings, progress=False)
             fits[label], table[label]["prior"] = Fit(state), str(state.problem.prior)
             merged = as_problem(rows, state.problem.model, state.problem.prior, own_order)

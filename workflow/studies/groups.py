@@ -12,12 +12,13 @@ import numpy as np
 from ...inference.exact.posterior import ExactPosterior
 from ...inference.studies.designs import example_problem
 from ...inference.studies.spread import CANNOT_COMPUTE, batches, spread, strictly
+from ...models.assembly.formula import under_formula
 from ...models.assembly.posing import pose
-from ...models.assembly.with_formula import with_formula
 from ...models.core.model import Model
-from ...models.core.quantities import Questions
+from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData
-from ...models.predictors.design import Condition, Design
+from ...models.parts.predictors import Condition
+from ...models.predictors.design import Design
 from ...models.priors.named import Prior
 from ...models.priors.text import as_prior
 from ...models.support.errors import DataError, ImproperPosteriorError
@@ -95,7 +96,7 @@ def fit_groups(
             "The data have no groups. Name the column with lz.read(source, group=...), "
             "or give LifeData a group= label for each row."
         )
-    whole = with_formula(zoo_model, formula, data)
+    whole = under_formula(zoo_model, formula, data)
     if (
         whole.design
         and whole.design.lots.size
@@ -108,7 +109,7 @@ def fit_groups(
     names = [parameter.name for parameter in whole.parameters]
     condition = one_condition(whole, at, data)
     asked = [quantities] if isinstance(quantities, str) else list(() if quantities is None else quantities)
-    asked = [zoo_model.headline] if quantities is USUAL_LIFE else asked
+    asked = [zoo_model.observation.headline] if quantities is USUAL_LIFE else asked
     names = list(dict.fromkeys(names + asked))
     _try_request(whole, data, chosen, names, condition)
     labels, which, rows = np.unique(data.group, return_inverse=True, return_counts=True)
@@ -156,7 +157,7 @@ def _try_request(
 
 def _own_model(model: Model, whole: Design | None, part: LifeData) -> Model:
     """The model for one group, whose coefficients must mean what they do in the others."""
-    own = with_formula(model, str(whole.formula) if whole else None, part)
+    own = under_formula(model, str(whole.formula) if whole else None, part)
     if (
         whole
         and own.design
@@ -180,7 +181,7 @@ def _fit_each(
         for part in parts:
             counts = part.n_units, part.n_failed
             try:
-                posterior = ExactPosterior(pose(_own_model(model, design, part), part, prior))
+                posterior = ExactPosterior(problem := pose(_own_model(model, design, part), part, prior))
                 if not posterior.closed:
                     posterior.integrate()
             except CANNOT_COMPUTE as reason:
@@ -188,7 +189,7 @@ def _fit_each(
                 continue
             for name in names:
                 try:
-                    quantity = Questions(posterior.problem, at=at).named(name)
+                    quantity = Questions(problem, at=at).named(name)
                     found = statistics(posterior, quantity, interval)
                     rows.append([*found, *counts, str(unknown_note(name, quantity.tail_index) or "")])
                 except CANNOT_COMPUTE as reason:

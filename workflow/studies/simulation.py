@@ -14,14 +14,14 @@ import numpy as np
 from ...inference.studies.designs import Design, censors_itself, example_problem, working_values
 from ...inference.studies.performance import bound_ratio, performance
 from ...inference.studies.spread import batches, spread
-from ...inference.studies.study import ESTIMATORS, FAILED, IMPROPER, Outcomes, Study, Target
+from ...inference.studies.study import ESTIMATORS, FAILED, IMPROPER, Estimand, Outcomes, Study
+from ...models.assembly.formula import under_formula
 from ...models.assembly.posing import pose
-from ...models.assembly.with_formula import with_formula
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData
-from ...models.predictors.design import Condition
+from ...models.parts.predictors import Condition
 from ...models.priors.text import as_prior
 from ...models.support.errors import DataError, ImproperPosteriorError, unknown_name
 from ...models.zoo import model_named
@@ -123,12 +123,12 @@ def simulate(
     import pandas as pd
 
     zoo_model, reps = model_named(model), whole_number("reps", reps, 1)
-    zoo_model.require_lives("lz.simulate")
+    zoo_model.require("life", "lz.simulate")
     if estimator not in ESTIMATORS:
         raise unknown_name("estimator", estimator, ESTIMATORS)
     prob, seed, arms = probability(prob), as_seed(seed), []
     for keys, units in _plans(n, design, formula):
-        chosen = with_formula(zoo_model, formula, units) if units else zoo_model
+        chosen = under_formula(zoo_model, formula, units) if units else zoo_model
         values, example = _truth(chosen, truth), example_problem(chosen, units)
         labelled = _priors(chosen, priors)
         targets = _targets(example, quantities, estimator, one_condition(chosen, at, example.data))
@@ -223,7 +223,7 @@ def _truth(model: Model, truth: Any) -> dict[str, float]:
         if value > parameter.upper:
             raise ValueError(f"The true {parameter.name} must be at most {parameter.upper:g}, not {value!r}.")
     values = {name: float(given[name]) for name in names}
-    arguments = model.arguments(working_values(model, values))
+    arguments = [one.arguments(working_values(model, values)) for one in model.predictors]
     if model.law.signed and (earliest := min(model.law.life(0.0, args) for args in arguments)) < 0:
         raise ValueError(
             f"This truth gives lives as low as {earliest:g}. Choose one under which none is negative."
@@ -246,21 +246,21 @@ def _priors(model: Model, priors: Any) -> dict[str, Any]:
     return labelled
 
 
-def _targets(example: Problem, quantities: Any, estimator: str, at: Condition | None) -> dict[str, Target]:
+def _targets(example: Problem, quantities: Any, estimator: str, at: Condition | None) -> dict[str, Estimand]:
     """The parameters, and then each further quantity for each group, by label."""
     model = example.model
-    targets = {parameter.name: Target(parameter.name) for parameter in model.parameters}
+    targets = {parameter.name: Estimand(parameter.name) for parameter in model.parameters}
     for name in _listed(() if quantities is None else quantities):
-        if parameter := Target(name, at=at).of(example).parameter:
-            targets[parameter] = Target(parameter)
+        if parameter := Estimand(name, at=at).of(example).parameter:
+            targets[parameter] = Estimand(parameter)
         elif estimator == "quadratic":
             raise ValueError(
                 f"The quadratic estimator is for parameters. For {name}, use the mean or the median."
             )
         elif model.groups == 1:
-            targets[name] = Target(name, at=at)
+            targets[name] = Estimand(name, at=at)
         else:
-            targets |= {f"{name} of {group + 1}": Target(name, group) for group in range(model.groups)}
+            targets |= {f"{name} of {group + 1}": Estimand(name, group) for group in range(model.groups)}
     return targets
 
 

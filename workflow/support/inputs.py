@@ -10,13 +10,13 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from ...models.assembly.formula import under_formula
 from ...models.assembly.posing import pose
-from ...models.assembly.with_formula import with_formula
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData
-from ...models.predictors.design import Condition
+from ...models.parts.predictors import Condition
 from ...models.predictors.grammar import parse_formula
 from ...models.support.errors import DataError
 from ...models.support.progress import waiting
@@ -95,7 +95,7 @@ def as_problem(
     """Put them together and give the verdict."""
     refuse_prior_durations(prior)
     model, data = model_named(model), as_data(data, formula)
-    return pose(with_formula(model, formula, data), data, prior, order)
+    return pose(under_formula(model, formula, data), data, prior, order)
 
 
 def one_condition(model: Model, at: Any, data: LifeData) -> Condition | None:

@@ -61,8 +61,8 @@ def natural(quantity: Quantity, working: Any) -> np.ndarray:
 
 def statistics(posterior: Posterior, quantity: Quantity, interval: Interval) -> list[float]:
     """`STATISTICS` for one quantity."""
-    if quantity.parameter in posterior.problem.fixed:
-        value = float(natural(quantity, quantity(posterior.problem.fixed)))
+    if quantity.parameter in posterior.target.fixed:
+        value = float(natural(quantity, quantity(posterior.target.fixed)))
         return [float(f"{value:.15g}")] * 4 + [0.0]  # the round trip through a log costs the last digit
     points = interval.points(
         lambda p: posterior.quantiles(quantity, p),

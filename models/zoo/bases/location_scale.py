@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ...assembly.entry import ZooEntry
 from ...core.density import Reparameterisation
-from ...core.law import Arguments
-from ...core.model import Model, Samples
+from ...core.model import Samples, life_probability
 from ...core.verdict import Verdict
-from ...data.columns import Columns
 from ...data.life_data import LifeData
 from ...data.sample import Sample
 from ...laws.location_scale import LogLocationScale
 from ...numerics.backend import Array, Backend, Values
+from ...observations.lives import require_lived
 from ...priors.distributions import between
 from ...priors.factors import Fixed, Kernel, normal_kernel
 from ...priors.named import NamedPrior, PriorDensity
@@ -55,19 +55,7 @@ def objective_priors(spread: str, location: str, direction: int) -> tuple[NamedP
     )
 
 
-def require_lived(data: LifeData, name: str, otherwise: str) -> None:
-    """Refuse a failure after no time at risk."""
-    Columns().require(
-        data.upper > data.entry,
-        lambda i: (
-            f"the unit failed at {'time zero' if data.upper[i] == 0 else 'the moment it entered'}, "
-            f"where the {name} likelihood is zero or unbounded. Give the failure as an interval up "
-            f"to the first time it could have been seen (LifeData.from_intervals){otherwise}."
-        ),
-    )
-
-
-class LocationScaleModel(Model):
+class LocationScaleEntry(ZooEntry):
     """`spread` names the parameter whose log, times `direction`, is log sigma."""
 
     law: LogLocationScale
@@ -79,18 +67,15 @@ class LocationScaleModel(Model):
         require_lived(data, self.name, ", or use the exponential model")
         return (Sample(data),)
 
-    def arguments(self, values: Values) -> tuple[Arguments, ...]:
-        return ({"mu": values[self.scale_name], "log_sigma": self.direction * values[self.spread]},)
-
     def _z(self, p: float) -> float:
         return float(self.law.standard_quantile(-log1p(-p)))
 
     def _anchor(self, name: str) -> float:
         """The z at which a location lies: that of a life quantile, or zero for the parameter itself."""
-        p = self.life_probability(name)
+        p = life_probability(name)
         return 0.0 if p is None else self._z(p)
 
-    def life_reparameterisation(self, name: str) -> Reparameterisation:
+    def scale_from(self, name: str) -> Reparameterisation:
         return _LocationFromLife(name, self.scale_name, self.spread, self.direction, self._anchor(name))
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:

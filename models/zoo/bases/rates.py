@@ -4,21 +4,21 @@ from math import inf, log
 
 import numpy as np
 
+from ...assembly.entry import ZooEntry
 from ...core.closed_forms import GammaPosterior
-from ...core.likelihood import Block, Terms, blocks_by_row, merge
-from ...core.model import Model
 from ...data.sample import Sample
 from ...laws.exponential import ExponentialLaw
+from ...parts.terms import Block, Terms, interval, left
 from ...priors.factors import Factor, Kernel
 
 
 def pool(block: Block, after: float = -inf) -> Block:
     """Replace the times beyond `after`, in which the log likelihood is linear, by their mean.
 
-    The times must be sorted, unless all of them are pooled.
+    The times must be sorted.
     """
     first = int(np.searchsorted(block.time, after, side="right"))
-    if block.kind in ("left", "interval") or block.time.size - first < 2:
+    if block.kind in (left, interval) or block.time.size - first < 2:
         return block
     weight = block.weight[first:].sum()
     mean = np.einsum("i,i", block.time[first:], block.weight[first:]) / weight
@@ -39,10 +39,10 @@ def rate_mle(sample: Sample) -> float:
     return sample.failed / sample.exposure if sample.exposure else inf
 
 
-class RateModel(Model):
+class RateEntry(ZooEntry):
     """A model whose samples are each exponential."""
 
     law = ExponentialLaw()
 
-    def terms(self, sample: Sample) -> Terms:
-        return tuple(merge(pool(block)) for _, block in blocks_by_row(self.law, sample))
+    def sufficient(self, sample: Sample, terms: Terms) -> Terms:
+        return tuple(map(pool, terms))

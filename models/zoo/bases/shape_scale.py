@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from math import log, log1p
 from typing import Any
 
-from ...core.law import Arguments
-from ...core.model import Model, Samples
+from ...assembly.entry import ZooEntry
+from ...core.model import Samples, life_probability
 from ...core.verdict import NO_EXPOSURE, NO_FAILURES, Improper
 from ...data.life_data import LifeData
 from ...data.sample import Sample
 from ...numerics.backend import Array
+from ...observations.lives import require_lived
+from ...parts.law import Arguments
 from ...priors.distributions import between
 from ...priors.factors import Factor, Kernel, normal_kernel
 from ...priors.named import NamedPrior, PriorDensity
-from .location_scale import require_lived
 
 ONE_AGE = "the data fit every unit failing at one and the same age, and this prior cannot rule that out"
 
@@ -38,7 +39,7 @@ def require_both_limits(sample: Sample, scale: Factor) -> None:
         raise Improper(NO_EXPOSURE if sample.failed else NO_FAILURES)
 
 
-class ShapeScaleModel(Model):
+class ShapeScaleEntry(ZooEntry):
     """Its density at age zero is zero or unbounded."""
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
@@ -48,6 +49,6 @@ class ShapeScaleModel(Model):
     def located(self, sample: Sample, name: str, standard: Arguments) -> Array:
         """A guess at the log of the scale or of a life quantile, given the arguments at a scale of 1."""
         failed = min((sample.failed + 0.5) / (sample.data.n_units + 1), 0.5)
-        p = self.life_probability(name)
+        p = life_probability(name)
         anchor = 0.0 if p is None else self.law.life(-log1p(-p), standard)
         return log(sample.typical_time) + anchor - self.law.life(-log1p(-failed), standard)

@@ -23,7 +23,7 @@ def cautions(problem: Problem) -> list[Note]:
 def pooled_groups(problem: Problem) -> str:
     """That the model does not tell the data's groups apart, if it does not."""
     data, model = problem.data, problem.model
-    if data.group is None or model.groups > 1 or model.repairable:
+    if data.group is None or model.groups > 1 or model.observation.uses_groups:
         return ""
     labels, groups = np.unique(data.group, return_inverse=True)
     for column in table_of(data, model.design.formula).columns.values() if model.design else ():
@@ -40,7 +40,7 @@ def pooled_groups(problem: Problem) -> str:
 def _stress_may_change(problem: Problem) -> bool:
     """Whether rows with different covariates end and enter at one age. An exponential life has no memory."""
     data = problem.data
-    if problem.model.design is None or problem.model.name == "exponential":
+    if problem.model.design is None or problem.model.law.memoryless:
         return False
     ages = np.intersect1d(data.entry[data.entry > 0], data.lower[data._running])
     ending, entering = data._running & np.isin(data.lower, ages), np.isin(data.entry, ages)

@@ -1,14 +1,19 @@
 """What a lifetime distribution must supply, and what follows from that."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Values
 from ..numerics.derivative import differentiate
+from ..support.progress import count_step
+from .parameter import Parameter
 
-# A family's parameters by name. A positive one comes as its log, under a name such as "log_scale".
+# The working values of a law's parameters, each under its `key`.
 Arguments = dict[str, Array]
 
 # Below this gap between two log probabilities, the midpoint rule beats their difference.
@@ -18,14 +23,49 @@ _STEPS = np.linspace(-11, 11, 265)
 
 
 class Law(ABC):
-    """A lifetime distribution. Only `log_sf` is needed.
+    """A lifetime distribution. Only `parameters` and `log_sf` are needed.
 
-    A formula for any other is quicker and keeps more digits. The methods that take a backend also build the
-    PyMC model.
+    A formula for any other method is quicker and keeps more digits. The methods that take a backend also
+    build the PyMC model.
+
+    Attributes
+    ----------
+    components : the laws that a law of laws combines. Its arguments are theirs, `joined`.
+    time_scale : the key of the argument that sets the unit of time, and its multiple of the log of that unit:
+        1 for a scale and -1 for a rate. A formula acts on it.
+    signed : whether lives can be negative. If not, `life` and `moment` return logs.
+    endless : whether some units never fail, so that their lives are infinite.
+    memoryless : whether the hazard is the same at every age.
+    multimodal : whether its likelihood may have several modes under any prior.
     """
 
-    signed = False  # whether lives can be negative; if not, `life` and `moment` return logs
-    endless = False  # whether some units never fail, so that their lives are infinite
+    parameters: tuple[Parameter, ...]
+    components: tuple["Law", ...] = ()
+    time_scale: tuple[str, float] | None = None
+    signed = False
+    endless = False
+    memoryless = False
+    multimodal = False
+
+    def arguments(self, values: Values) -> Arguments:
+        """The arguments for working values that are keyed by the parameters' names."""
+        return {parameter.key: values[parameter.name] for parameter in self.parameters}
+
+    def log_time_scale(self, args: Arguments) -> Array:
+        assert self.time_scale
+        key, power = self.time_scale
+        return args[key] if power == 1 else args[key] / power
+
+    def stretched(self, args: Arguments, log_factor: Array) -> Arguments:
+        """The arguments with the time scale multiplied by a factor."""
+        assert self.time_scale
+        key, power = self.time_scale
+        return args | {key: args[key] + (log_factor if power == 1 else power * log_factor)}
+
+    def location_and_log_spread(self, args: Arguments) -> tuple[Array, Array]:
+        """The mu and log sigma of log life, or those of the Weibull that matches two early quantiles."""
+        early, late = (self.life(np.exp(log_hazard), args) for log_hazard in (-2.0, -1.0))
+        return 2 * late - early, np.log(late - early)
 
     @abstractmethod
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
@@ -122,3 +162,46 @@ class Law(ABC):
             spent = np.where(entry > 0, -self.log_sf(entry, args, NUMPY), 0.0) if np.any(entry) else 0.0
             life = self.life(spent + rng.standard_exponential(size), args)
             return life if self.signed else np.exp(life)
+
+
+def weighted_sum(x: Array, weight: np.ndarray) -> Array:
+    """The sum over a last axis, along which x may be constant."""
+    return x @ weight if np.shape(x)[-1:] == weight.shape else np.atleast_1d(x)[..., 0] * weight.sum()
+
+
+def joined(each: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The components' values or arguments as one mapping, each name after its component's place."""
+    return {f"{place}:{name}": value for place, own in enumerate(each) for name, value in own.items()}
+
+
+def own(whole: Mapping[str, Any], place: int) -> dict[str, Any]:
+    """One component's part of what was `joined`."""
+    prefix = f"{place}:"
+    return {name.removeprefix(prefix): value for name, value in whole.items() if name.startswith(prefix)}
+
+
+class Combination(Law):
+    """A law of laws. A subclass says how its components combine, in `log_sf`.
+
+    Attributes
+    ----------
+    rules : by question, whether the answer is the "sum" or the "product" of the components' own answers, or
+        at most the "least" of them. Knowing that makes its moments quicker and surer.
+    """
+
+    rules: Mapping[str, str] = {}
+
+    def __init__(self, components: Sequence[Law]) -> None:
+        self.components = tuple(components)
+        self.multimodal = any(law.multimodal for law in components)
+        each = joined([{one.name: one for one in law.parameters} for law in components])
+        self.parameters = tuple(replace(one, name=name) for name, one in each.items())
+
+    def log_odds(self, t: float, args: Arguments) -> np.ndarray:
+        """Along a last axis, the log odds that a unit which has failed by age t did so by each component."""
+        raise NotImplementedError
+
+    def each(self, args: Arguments) -> list[tuple[Law, Arguments]]:
+        """Each component with its own arguments."""
+        count_step()
+        return [(law, own(args, place)) for place, law in enumerate(self.components)]

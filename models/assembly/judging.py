@@ -1,0 +1,91 @@
+"""From a model, its samples and a prior as a user gave it, to a problem with its verdict."""
+
+from dataclasses import replace
+
+from ..core.model import Model, Samples
+from ..core.problem import Problem
+from ..data.life_data import LifeData
+from ..priors.named import OWN, NamedPrior, Prior, PriorDensity
+from ..priors.own_factor import OwnFactor, own_factor
+from ..support.errors import unknown_name
+from ..verdicts.numerical import UNKNOWN, numerical_verdict
+
+
+def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Problem:
+    """The problem under a completed prior. Raises `Improper`, with no advice."""
+    density = prior_density(model, prior)
+    verdict = model.shortcuts.verdict(samples, density)
+    axes, reparameterisation = model.coordinates.axes(samples, density)
+    if not axes:
+        raise ValueError("The prior fixes every parameter, which leaves nothing to fit. Leave one free.")
+    problem = Problem(density, axes, reparameterisation, model, data, samples, prior, verdict or UNKNOWN)
+    if verdict is None:
+        return replace(problem, verdict=numerical_verdict(problem))
+    if examined := [name for name, factor in density.factors.items() if isinstance(factor, OwnFactor)]:
+        detail = (
+            f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were "
+            "examined numerically to decide that the posterior is proper and which moments exist."
+        )
+        return replace(problem, verdict=replace(verdict, basis="numerical", detail=detail))
+    return problem
+
+
+def time_unit(samples: Samples) -> float:
+    """The pooled rough mean life, which defaults with units of time are scaled by."""
+    lives = [sample for sample in samples if sample.lifetimes]
+    exposure = sum(sample.exposure for sample in lives) or lives[0].typical_time
+    return exposure / max(sum(sample.failed for sample in lives), 1)
+
+
+def named_prior(model: Model, name: str) -> NamedPrior:
+    """Look a prior up by its name."""
+    for entry in model.priors:
+        if entry.name == name.lower():
+            return entry
+    raise unknown_name(f"prior for {model.name}", name, [entry.name for entry in model.priors])
+
+
+def example_priors(model: Model, samples: Samples) -> list[Prior]:
+    """Every named prior, with example values for the hyperparameters that have no default."""
+    return [entry.complete(Prior(entry.name), time_unit(samples), examples=True) for entry in model.priors]
+
+
+def complete_prior(model: Model, samples: Samples, prior: Prior | None) -> Prior:
+    """Return the prior with its defaults filled in."""
+    prior = prior or Prior(model.priors[0].name)
+    return prior if prior.name == OWN else named_prior(model, prior.name).complete(prior, time_unit(samples))
+
+
+def prior_density(model: Model, prior: Prior) -> PriorDensity:
+    """Return the factors of a completed prior."""
+    if prior.name != OWN:
+        return named_prior(model, prior.name).density(**prior.values)
+    parameters = {parameter.name: parameter for parameter in model.parameters}
+    stand_ins: dict[str | None, str] = {}
+    for name in prior.values:
+        p = model.life_probability(name) if model.scale_name else None
+        if p is None and name not in parameters:
+            others = ["life(p)"] if model.scale_name and model.observation.answers("life") else []
+            raise unknown_name(f"parameter of {model.name}", name, [*parameters, *others])
+        if p is not None and not 0 < p < 1:
+            raise ValueError(f"{name} is no life quantile: the fraction failed must lie between 0 and 1.")
+        replaced = name if p is None else model.scale_name
+        if replaced in stand_ins:
+            raise ValueError(
+                f"{name} and {stand_ins[replaced]} both set the scale. Give a prior for one of them."
+            )
+        stand_ins[replaced] = name
+    default = model.priors[0]
+    base = default.density(**default.complete(Prior(default.name), 1.0).values)
+    missing = [name for name in parameters if name not in stand_ins]
+    if missing and base.coupling:
+        raise ValueError(
+            f"The default prior of {model.name} ties its parameters together, so {missing[0]} cannot keep "
+            f"its share of it. Give a prior for {missing[0]} too."
+        )
+    factors = {}
+    for slot, factor in base.factors.items():
+        name = stand_ins.get(slot, slot)
+        positive = name != slot or parameters[slot].positive
+        factors[name] = own_factor(name, prior.values[name], positive) if slot in stand_ins else factor
+    return PriorDensity(factors)

@@ -1,0 +1,203 @@
+"""The quantities that users ask about, for any law at any condition."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf, log1p
+
+import numpy as np
+
+from ..numerics.backend import Array, Values
+from ..parts.law import Arguments, Combination, Law
+from ..parts.predictors import Condition
+from ..support.errors import unknown_name
+from ..support.threads import cached_property
+from .problem import Problem
+from .quantities import LINEAR, LOG, PROBABILITY, Parts, Quantity
+from .verdict import OrderBetween
+
+_BEYOND_DOUBLES = (-760.0, 760.0)
+
+
+def _number(name: str, value: float, high: float = inf, zero: bool = True) -> float:
+    if not (0 <= value < high and (zero or value > 0)):
+        allowed = (
+            "a fraction between 0 and 1, such as 0.1 for the B10 life"
+            if high == 1
+            else "finite and at least 0"
+        )
+        raise ValueError(f"{name} must be {allowed}, not {value:g}.")
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Questions:
+    """The quantities of one sample of a problem, or of one condition if it has a formula."""
+
+    problem: Problem
+    sample: int = 0
+    at: Condition | None = None
+
+    @classmethod
+    def typical(cls, problem: Problem) -> list["Questions"]:
+        """Those of each sample of lives, at the mean of its rows."""
+        at = problem.model.design.centre if problem.model.design else None
+        return [cls(problem, index, at) for index in range(problem.model.groups)]
+
+    @cached_property
+    def where(self) -> Condition:
+        """The sample and the condition. Raises if the formula needs a condition and there is none."""
+        design = self.problem.model.design
+        at = self.at or (design.conditions(None, self.problem.data)[0] if design else Condition())
+        return replace(at, sample=self.sample)
+
+    @property
+    def law(self) -> Law:
+        return self.problem.model.law
+
+    def _label(self, call: str) -> str:
+        return f"{call} at {self.at}" if self.at and self.at.given else call
+
+    def arguments(self, values: Values) -> Arguments:
+        return self.problem.arguments(values, self.where)
+
+    def _with_parts(self, whole: Quantity, question: str, *given: float) -> Quantity:
+        """Record how a quantity follows from those of independent components, if their law says."""
+        if not (self.problem.components and isinstance(self.law, Combination) and question in self.law.rules):
+            return whole
+        each = [Questions(component) for component in self.problem.components.values()]
+        terms = {place: getattr(one, question)(*given) for place, one in enumerate(each)}
+        # By a system's life quantile, some component has had at least an equal share of the hazard.
+        ceilings = [one.life(1 - (1 - given[0]) ** (1 / len(each))) for one in each if question == "life"]
+        return replace(whole, parts=Parts(self.law.rules[question], terms, tuple(ceilings)))
+
+    def acceleration(self, test: Condition) -> Quantity:
+        """How many times longer lives are here than under the test condition."""
+        (predictors,), marginal, use = self.problem.model.predictors, self.problem.marginal, self.where
+
+        def log_time_scale(values: Values, at: Condition) -> Array:
+            fixed = self.law.log_time_scale(predictors.arguments(values, at.row[1:].tolist()))
+            if not marginal or use.lot == test.lot:
+                return fixed
+            if at.lot is None:
+                return fixed + marginal.effect(values, None)
+            return fixed + marginal.effects(values, np.array([at.lot]))[..., 0]
+
+        return Quantity(
+            "acceleration",
+            lambda values: log_time_scale(values, use) - log_time_scale(values, test),
+            LOG,
+            self.problem.verdict.acceleration(use, test),
+            remote=self.problem.verdict.remote,
+        )
+
+    def life(self, p: float) -> Quantity:
+        problem, law = self.problem, self.law
+        problem.model.require("life", "A life quantile")
+        hazard = -log1p(-_number("p", p, 1.0, zero=False))
+        # A quantile that carries the prior is known directly, where going through the scale would cancel.
+        axis = next((name for name in problem.factors if problem.model.life_probability(name) == p), None)
+        whole = Quantity(
+            self._label(f"life({p:g})"),
+            lambda values: values[axis] if axis else law.life(hazard, self.arguments(values)),
+            LINEAR if law.signed else LOG,
+            problem.verdict.life(self.where, p),
+            limits=_BEYOND_DOUBLES if law.endless else Quantity.limits,
+            endless=law.endless,
+            remote=problem.verdict.remote,
+        )
+        return self._with_parts(whole, "life", p)
+
+    def reliability(self, t: float, age: float = 0.0) -> Quantity:
+        self.problem.model.require("reliability", "Reliability")
+        t, age = _number("t", t), _number("age", age)
+        whole = Quantity(
+            self._label(f"reliability({t:g}, age={age:g})" if age else f"reliability({t:g})"),
+            lambda values: -self.law.log_added_hazard(age, t, self.arguments(values)),
+            PROBABILITY,
+            inf,
+            limits=(-8.0, 45.0),
+        )
+        return self._with_parts(whole, "reliability", t, age)
+
+    def hazard(self, t: float) -> Quantity:
+        t = _number("t", t)
+        whole = Quantity(
+            self._label(f"hazard({t:g})"),
+            lambda values: self.law.log_hazard(t, self.arguments(values)),
+            LOG,
+            self.problem.verdict.hazard(self.where, t),
+            limits=_BEYOND_DOUBLES,
+        )
+        return self._with_parts(whole, "hazard", t)
+
+    def mtbf(self) -> Quantity:
+        """One over a repairable system's intensity, at the greatest age that was watched."""
+        self.problem.model.require("mtbf", "mtbf(), which is for repairable systems,")
+        intensity = self.hazard(float(self.problem.data.lower.max()))
+        tail_index = self.problem.verdict.mtbf(self.where)
+        return Quantity("mtbf", lambda values: -intensity(values), LOG, tail_index, limits=_BEYOND_DOUBLES)
+
+    def moment(self, k: int) -> Quantity:
+        """A new unit's k-th raw moment, given the parameters. The first is the mean life."""
+        self.problem.model.require("mean_life", "The mean life")
+        law, verdict = self.law, self.problem.verdict
+        whole = Quantity(
+            self._label("mean_life" if k == 1 else f"moment({k})"),
+            lambda values: law.moment(k, self.arguments(values)),
+            LINEAR if law.signed else LOG,
+            verdict.moment(self.where, k),
+            limits=(-1e300, 1e300) if law.signed else (k * _BEYOND_DOUBLES[0], k * _BEYOND_DOUBLES[1]),
+            endless=law.endless,
+            remote=verdict.remote,
+        )
+        return self._with_parts(whole, "moment", k)
+
+    def shares(self, t: float) -> list[Quantity]:
+        """For each failure mode, the fraction of the failures up to age t that are its own."""
+        if not t > 0:
+            raise ValueError(f"t must be above 0, not {t:g}.")
+        law, found = self.law, list[tuple[Values, np.ndarray]]()  # one costly integral serves all the modes
+        assert isinstance(law, Combination)
+
+        def share(place: int, values: Values) -> np.ndarray:
+            if (odds := next((odds for seen, odds in found if seen is values), None)) is None:
+                found.append((values, odds := law.log_odds(t, self.arguments(values))))
+            return -np.log(np.logaddexp(0.0, -odds[..., place]))
+
+        by = f" by {t:g}" if t < inf else ""
+        return [
+            Quantity(f"the share of {name}{by}", partial(share, place), PROBABILITY, inf, limits=(-8.0, 45.0))
+            for place, name in enumerate(self.problem.components)
+        ]
+
+    @property
+    def renewal_tail_index(self) -> float:
+        """The order of the replacements per unit of time, 1 / E[min(life, a)], at any age a."""
+        if renewal := self.problem.verdict.renewal:
+            return renewal(self.where)
+        # It is below 1 / (t S(t)) for every early t, which one unit's likelihood cancels and another's holds.
+        shown = self.problem.samples[self.sample].from_new > 1 and not self.problem.model.design
+        return inf if shown else OrderBetween(0.0, inf)
+
+    def named(self, text: str) -> Quantity:
+        """The quantity for a parameter's name or a call such as ``life(0.1)``, ``B10`` or ``hazard(50)``."""
+        model, compact = self.problem.model, re.sub(r"\s", "", str(text))
+        names = [] if self.problem.components else [one.name for one in (*model.parameters, *model.derived)]
+        if text in names or compact in names:
+            return self.problem.parameter(text if text in names else compact)
+        if compact in ("mean_life", "mean_life()"):
+            return self.moment(1)
+        if compact in ("mtbf", "mtbf()"):
+            return self.mtbf()
+        if compact.startswith(("life(", "B")):
+            model.require("life", "A life quantile")
+        if (p := model.life_probability(compact)) is not None:
+            return self.life(p)
+        number = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+        if match := re.fullmatch(rf"reliability\({number}(?:,(?:age=)?{number})?\)", compact):
+            return self.reliability(float(match[1]), float(match[2] or 0))
+        if match := re.fullmatch(rf"hazard\({number}\)", compact):
+            return self.hazard(float(match[1]))
+        calls = [call for call in model.observation.questions if not call.startswith("forecast")]
+        raise unknown_name("quantity", text, names + calls)

@@ -1,0 +1,1 @@
+"""What a law, a predictor and an observation must each supply."""

@@ -1,0 +1,80 @@
+"""What an observation must supply: how rows of data arise from any law."""
+
+from abc import ABC, abstractmethod
+from typing import Literal
+
+import numpy as np
+
+from ..data.life_data import LifeData
+from ..data.sample import Sample
+from ..support.errors import listed
+from .law import Arguments, Law
+from .terms import Block, Terms
+
+
+class Observation(ABC):
+    """Each row's log likelihood under a law, and how to simulate the rows again as they were observed.
+
+    The defaults of its attributes suit units that fail once.
+
+    Attributes
+    ----------
+    subject : what the rows are about, in words.
+    questions, plots : those that have a meaning here. The first plot is the default.
+    headline, headline_name : the question that displays and comparisons lead with.
+    rate_name : what the law's hazard is called.
+    counts : the distribution of the number of failures to come, given the parameters.
+    uses_groups : whether the data's `group` has a meaning to it.
+    """
+
+    subject = "units that fail once"
+    questions: tuple[str, ...] = (
+        "life(p)",
+        "reliability(t)",
+        "hazard(t)",
+        "mean_life()",
+        "forecast(horizon)",
+    )
+    plots: tuple[str, ...] = ("survival", "probability", "hazard")
+    headline, headline_name = "life(0.1)", "B10 life"
+    rate_name = "hazard"
+    counts: Literal["binomial", "poisson"] = "binomial"
+    uses_groups = False
+
+    @abstractmethod
+    def blocks(self, law: Law, sample: Sample) -> list[tuple[np.ndarray, Block]]:
+        """The terms of the log likelihood, each block with the numbers of the rows that it comes from."""
+
+    @abstractmethod
+    def simulate(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
+        """New data for the same units, watched in the same way. The arguments are shared or by row."""
+
+    def sample(self, data: LifeData) -> Sample:
+        """The rows that the likelihood sums over. Raises DataError for any that have no meaning here."""
+        return Sample(data)
+
+    def at_risk(self, data: LifeData) -> np.ndarray:
+        """Whether each row's units can still fail, from the age at which they were last seen."""
+        return ~data.event
+
+    def describe(self, data: LifeData) -> str:
+        return str(data)
+
+    def layout(self, terms: Terms) -> Terms:
+        """The same terms, in a form that other data are likely to share, and so their compiled sampler."""
+        return terms
+
+    def terms(self, law: Law, sample: Sample) -> Terms:
+        """The blocks with ties merged, so that row order and repetition cannot matter."""
+        return tuple(block.merged() for _, block in self.blocks(law, sample))
+
+    def answers(self, question: str) -> bool:
+        """Whether a question, such as "life", has a meaning here."""
+        return any(call.partition("(")[0] == question for call in self.questions)
+
+    def refusal(self, what: str, model: str) -> ValueError:
+        """The error for a question or a plot that has no meaning here."""
+        return ValueError(
+            f"{what} has no meaning for {model}, which is about {self.subject}. Ask for "
+            f"{listed(self.questions, 'or')}, or plot {self.plots[0]!r}."
+        )

@@ -1,0 +1,174 @@
+"""The parts that the contract test crosses, each with an oracle that shares no code with lifezoo.
+
+A new law, kind of predictor or observation joins the test by an entry in one of the three tables here.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import oracles
+from scipy import stats
+from toy_combination import Parallel
+from toy_observation import CUTOFF, Reported
+
+import lifezoo as lz
+from lifezoo.models.laws.series import Series
+from lifezoo.models.observations.causes import Causes
+from lifezoo.models.observations.lives import LIVES
+from lifezoo.models.observations.repairs import Repairs
+from lifezoo.models.parts.law import Law
+from lifezoo.models.parts.observation import Observation
+from lifezoo.models.parts.predictors import Predictor, Predictors
+from lifezoo.models.zoo import MODELS
+
+
+class LawCase(NamedTuple):
+    """A law, SciPy's twin by the parameters' values in order, and its parameter that is a time scale."""
+
+    law: Law
+    oracle: Callable
+    scale: tuple[str, int] | None
+
+
+class _Pair:
+    """Two SciPy distributions in series, or in parallel."""
+
+    def __init__(self, a, b, series):
+        self.parts, self.series = (a, b), series
+
+    def sf(self, t):
+        a, b = self.parts
+        return a.sf(t) * b.sf(t) if self.series else 1 - a.cdf(t) * b.cdf(t)
+
+    def pdf(self, t):
+        a, b = self.parts
+        other = "sf" if self.series else "cdf"
+        return a.pdf(t) * getattr(b, other)(t) + b.pdf(t) * getattr(a, other)(t)
+
+
+def _pair(series):
+    return lambda shape, scale, mu, sigma: _Pair(
+        oracles.LAWS["weibull"](shape, scale), oracles.LAWS["lognormal"](mu, sigma), series
+    )
+
+
+_SCALES = {"exponential": ("rate", -1), "poisson_exponential": ("lam", -1), "lognormal": ("mu", 1)}
+_COMPONENTS = MODELS["weibull"].law, MODELS["lognormal"].law
+LAWS = {
+    name: LawCase(MODELS[name].law, oracle, _SCALES.get(name, ("scale", 1)))
+    for name, oracle in oracles.LAWS.items()
+} | {
+    "defined": LawCase(
+        lz.define(cdf="exp(-(s/t)**k)").law, lambda s, k: stats.invweibull(k, scale=s), ("s", 1)
+    ),
+    "series": LawCase(Series(_COMPONENTS), _pair(True), None),
+    "parallel": LawCase(Parallel(_COMPONENTS), _pair(False), None),
+}
+
+
+class Predicted(NamedTuple):
+    """Predictors with their coefficients' values, and the working values by row that they should give."""
+
+    predictors: Predictors
+    values: dict
+    by_row: dict
+    columns: dict
+    effects: np.ndarray | None = None
+
+
+def _constant(case, rows):
+    values = {p.name: p.working(p.example) for p in case.law.parameters}
+    for name, power in filter(None, [case.scale]):
+        values[name] += 0.7 * power  # so that lives are as long as the data's
+    return Predicted(Predictors.constant(case.law), values, values, {})
+
+
+def _linear(case, rows, name, power):
+    plain, x = _constant(case, rows), np.column_stack([np.sin(rows), rows % 2])
+    (key,) = (p.key for p in case.law.parameters if p.name == name)
+    predictors = Predictors(case.law, plain.predictors.by_key | {key: Predictor(name, ("a", "b"), power)})
+    values = plain.values | {name: plain.values[name] / power, "a": 0.2, "b": -0.1}
+    by_row = plain.values | {name: plain.values[name] + power * (x @ [0.2, -0.1])}
+    return Predicted(predictors, values, by_row, {"design": np.column_stack([np.ones(rows.size), x])})
+
+
+def _on_time_scale(case, rows):
+    return _linear(case, rows, *case.scale) if case.scale else None
+
+
+def _on_another_parameter(case, rows):
+    others = [p.name for p in case.law.parameters if p.name != (case.scale or [None])[0]]
+    return _linear(case, rows, others[0], 1) if others else None
+
+
+def _with_effects(case, rows):
+    if not case.scale:
+        return None
+    (name, power), linear, effects = case.scale, _on_time_scale(case, rows), np.array([0.3, -0.2, 0.05])
+    return Predicted(
+        replace(linear.predictors, sd="sd"),
+        linear.values | {"sd": np.log(0.4)},
+        linear.by_row | {name: linear.by_row[name] + power * effects[rows % 3]},
+        linear.columns | {"lots": rows % 3},
+        effects,
+    )
+
+
+# Each takes a law and a number for each row's unit or system. It gives None where it has no meaning.
+PREDICTORS = {
+    "constant": _constant,
+    "time scale": _on_time_scale,
+    "other parameter": _on_another_parameter,
+    "effects": _with_effects,
+}
+
+
+class ObservationCase(NamedTuple):
+    """An observation, data whose `group` is each row's unit or system, and the log likelihood of one such."""
+
+    observation: Observation
+    data: lz.LifeData
+    oracle: Callable
+    suits: Callable = lambda law: True
+
+
+def _repairs(law, rows):
+    failures = rows.time[rows.event]
+    intensities = sum(np.log(law.pdf(t) / law.sf(t)) for t in failures)
+    return intensities + np.log(law.sf(rows.time.max()))
+
+
+def _causes(law, rows):
+    (t,), (mode,), (a, b) = rows.time, rows.mode, law.parts
+    return np.log((a.pdf if mode == "a" else a.sf)(t) * (b.pdf if mode == "b" else b.sf)(t))
+
+
+_MIXED = oracles.MIXED
+OBSERVATIONS = {
+    "lives": ObservationCase(
+        LIVES,
+        lz.LifeData.from_intervals(
+            _MIXED.lower, _MIXED.upper, _MIXED.entry, _MIXED.count, range(len(_MIXED))
+        ),
+        oracles.log_likelihood,
+    ),
+    "repairs": ObservationCase(
+        Repairs(),
+        lz.LifeData([0.9, 1.7, 2.6, 1.2, 2.2, 2.0], event=[1, 1, 0, 1, 1, 0], group=[0, 0, 0, 1, 1, 2]),
+        _repairs,
+        lambda law: not law.signed,
+    ),
+    "causes": ObservationCase(
+        Causes("ab"),
+        lz.LifeData([0.8, 1.5, 2.4, 1.1], event=[1, 1, 0, 1], mode=["a", "b", None, "b"], group=range(4)),
+        _causes,
+        lambda law: isinstance(law, Series),
+    ),
+    "reported": ObservationCase(
+        Reported(),
+        lz.LifeData([0.8, 1.5, 2.4, 3.1], group=range(4)),
+        lambda law, rows: np.log(law.pdf(rows.time[0]) / (1 - law.sf(CUTOFF))),
+    ),
+}

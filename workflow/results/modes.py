@@ -1,0 +1,90 @@
+"""The questions that a system of failure modes answers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from math import inf
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+from numpy.typing import ArrayLike
+
+from ...models.core.questions import Questions
+from ...models.support.errors import listed, unknown_name
+from ...models.support.threads import cached_property
+from ..support.inputs import computing, numbers
+from ..support.tables import Interval
+from .decisions import Decisions
+from .state import system_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def label_among(label: Any, labels: Iterable[Any]) -> Any:
+    """The mode that a user means, who may have typed its number as text."""
+    known = list(labels)
+    for one in known:
+        if str(label) == str(one) or (isinstance(label, float) and label == one):
+            return one
+    raise unknown_name("mode", label, known)
+
+
+class Modes(Decisions):
+    """The part of `Fit` that is about a system's failure modes."""
+
+    @cached_property
+    def modes(self) -> Mapping[Any, Self]:
+        """For a system from `fit_modes`, each label's fit, of units that could fail in no other way."""
+        if not self._state.components:
+            raise AttributeError("This fit has no failure modes. lz.fit_modes fits a system that has.")
+        return MappingProxyType({label: type(self)(one) for label, one in self._state.components.items()})
+
+    def without(self, *labels: Any) -> Self:
+        """Return the system as it would be with modes designed out. Nothing is fitted again.
+
+        Parameters
+        ----------
+        *labels
+            The modes to remove. At least one must remain.
+
+        Returns
+        -------
+        object
+            Another system. Its forecast is for the units that are still running in the data.
+        """
+        gone = [label_among(label, self.modes) for label in labels]
+        kept = {label: fit._state for label, fit in self.modes.items() if label not in gone}
+        if not kept:
+            raise ValueError(f"Without {listed(gone)} no mode is left, so nothing would fail. Keep one.")
+        return type(self)(system_of(self.data, kept, self._state.settings))
+
+    @computing
+    def shares(
+        self, t: ArrayLike | None = None, prob: float = 0.95, *, interval: str = "equal-tailed"
+    ) -> pd.DataFrame:
+        """Estimate the fraction of the failures that each mode causes.
+
+        Parameters
+        ----------
+        t : float or array_like, optional
+            Count only the failures up to this age, such as the end of a warranty. By default every unit
+            runs until it fails, which can be far beyond the ages in the data.
+        prob, interval
+            As for `summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `life`, with a row for each mode, within each ``t``. The means add up to 1.
+        """
+        system, labels = Questions(self._problem), list(self.modes)
+        asked = {
+            (label,) if t is None else (age, label): share
+            for age in ([inf] if t is None else numbers("t", t).tolist())
+            for label, share in zip(labels, system.shares(age), strict=True)
+        }
+        names = ["mode"] if t is None else ["t", "mode"]
+        return self._answer(
+            [system], Interval(prob, interval), names, list(asked), lambda _, *key: asked[key]
+        )
