@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from calibration import LEVEL, STUDIES, UNITS, p_value, p_values
+from oracles.calibration import LEVEL, STUDIES, UNITS, p_value, p_values
 from scipy import special
 
 import lifezoo as lz

@@ -3,9 +3,8 @@
 from functools import cache
 
 import numpy as np
-import planted_faults
 import pytest
-from oracles import interpreted
+from oracles import interpreted, planted_faults
 from scipy import stats
 from toy_models import CURED
 

@@ -2,13 +2,11 @@
 
 from datetime import timedelta
 
-import conflicts
-import dense_grids
 import numpy as np
-import planted_faults
 import pymc as pm
 import pytest
-from planted_faults import LIGHT_MODE, TWO_MODES, even_sample
+from oracles import conflicts, dense_grids, planted_faults
+from oracles.planted_faults import LIGHT_MODE, TWO_MODES, even_sample
 from scipy import stats
 
 import lifezoo as lz

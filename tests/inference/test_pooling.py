@@ -1,10 +1,10 @@
 """Pooled posteriors against closed forms, grids and simulation, and the check of the effects."""
 
 import numpy as np
-import pooled_calibration
 import pytest
 import xarray as xr
-from calibration import LEVEL
+from oracles import pooled_calibration
+from oracles.calibration import LEVEL
 from scipy import optimize, special, stats
 
 import lifezoo as lz

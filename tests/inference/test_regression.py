@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from calibration import p_value
 from margins import FALSE_ALARM
 from oracles import MIXED, unit_likelihood
+from oracles.calibration import p_value
 from scipy import optimize, stats
 
 import lifezoo as lz

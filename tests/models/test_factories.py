@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from oracles import errors_off, interpreted, model_log_likelihood, suited
-from planted_faults import TWO_MODES
+from oracles.planted_faults import TWO_MODES
 from scipy import stats
 
 import lifezoo as lz

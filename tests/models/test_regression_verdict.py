@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from random_designs import Case, compared, named_prior, random_case
+from oracles.random_designs import Case, compared, named_prior, random_case
 
 import lifezoo as lz
 from lifezoo.models.parts.predictors import Condition
