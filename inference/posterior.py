@@ -14,8 +14,8 @@ from ..models.numerics.backend import Values
 
 T = TypeVar("T")
 
-# From the parameters at weighted nodes, gives a result, the functions of the node whose averages that
-# result rests on (along a first axis), and the error allowed in each of those averages.
+# Takes the parameters at nodes, and their weights. Returns a result, the functions of the node (along a first
+# axis) whose posterior means the result is computed from, and the error allowed in each of those means.
 Average = Callable[[Values, np.ndarray], tuple[T, np.ndarray, np.ndarray]]
 
 
@@ -50,7 +50,7 @@ class Posterior(ABC):
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         """The mean, sd and skewness, of which the first `count` exist and are wanted."""
 
-    def sheets(self, z: np.ndarray) -> list[tuple[float, Values]]:
+    def meshes(self, z: np.ndarray) -> list[tuple[float, Values]]:
         """Each mode's share and its parameters at pairs of normal scores, if a smooth map gives them."""
         return []
 

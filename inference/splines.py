@@ -1,4 +1,4 @@
-"""Cubic splines that NumPy and PyTensor can both evaluate, with their numbers in flat arrays."""
+"""Cubic Hermite splines that NumPy and PyTensor can both evaluate, with their numbers in flat arrays."""
 
 from dataclasses import dataclass
 
@@ -52,12 +52,8 @@ class Spline:
         secant = np.diff(y) / np.diff(x)
         least = np.minimum(np.append(secant, np.inf), np.append(np.inf, secant))
         slope = np.clip(slope, least / 100, 2.9 * least)  # Fritsch and Carlson's bound keeps it increasing
-        columns = [
-            np.append(x[0], x),
-            _cubics(x, y, slope),
-            *(_cubics(y, *follower) for follower in followers),
-        ]
-        return cls(x, np.column_stack(columns).ravel(), len(followers))
+        cubics = [_cubics(x, y, slope), *(_cubics(y, *follower) for follower in followers)]
+        return cls(x, np.column_stack([np.append(x[0], x), *cubics]).ravel(), len(followers))
 
     def at(self, x: Array, xp: Backend) -> tuple[list[Array], Array]:
         """y and its followers, and dy/dx. With PyTensor, x is one point."""
@@ -81,14 +77,13 @@ class Spline:
             if not np.any(np.abs(step) > 1e-10 * (1 + np.abs(x))):
                 break
             low, high = np.where(step > 0, x, low), np.where(step < 0, x, high)
-            x = np.where(
-                (low <= x + step) & (x + step <= high) | np.isinf(high - low), x + step, (low + high) / 2
-            )
+            bracketed = (low <= x + step) & (x + step <= high) | np.isinf(high - low)
+            x = np.where(bracketed, x + step, (low + high) / 2)
         return x + step
 
 
 @dataclass(frozen=True, eq=False)
-class Bend:
+class VectorSpline:
     """`width` cubic splines on the same knots. `table` holds each piece's origin and its coefficients."""
 
     knots: Array
@@ -96,7 +91,7 @@ class Bend:
     width: int
 
     @classmethod
-    def through(cls, x: np.ndarray, columns: np.ndarray) -> "Bend":
+    def through(cls, x: np.ndarray, columns: np.ndarray) -> "VectorSpline":
         slopes = np.gradient(columns, x, axis=0, edge_order=2 if x.size > 2 else 1)
         pieces = np.stack([_cubics(x, *pair) for pair in zip(columns.T, slopes.T, strict=True)], axis=2)
         table = np.column_stack([np.append(x[0], x), pieces.reshape(x.size + 1, -1)])

@@ -1,1 +1,1 @@
-"""The witness, the comparison of draws, conflict with the prior, and leave-one-out."""
+"""The independent search, the comparison of draws, conflict with the prior, and leave-one-out."""

@@ -14,7 +14,7 @@ from ...models.core.quantities import LOG, Quantity
 from ...models.core.target import Target
 from ...models.support.threads import cached_property
 from ..exact.posterior import MOST_PARAMETERS, ExactPosterior
-from ..exact.proposal import pareto_k
+from ..exact.proposal import LARGEST_PARETO_K, pareto_k
 from ..sampling.draws import Draws, representable
 from ..stack import effective_sizes
 from .effects import check_effects
@@ -30,10 +30,7 @@ LEAST_ESS = 400
 LARGEST_DIVERGENT_SHARE = 0.01
 SEARCH_Z = 5.0
 _LEAST_LENGTH = 10
-_REFERENCE_SIZE, _LARGEST_PARETO_K = (
-    4000,
-    0.7,
-)  # of an importance sample that stands in for the exact posterior
+_REFERENCE_SIZE = 4000  # the effective size sought for an importance sample that replaces the exact posterior
 _SEARCH_TAILS = np.array([1e-6, 1e-3, 0.05, 0.5])
 Basis = Literal["exact", "independent", "diagnostics"]
 _COLUMNS = ("parameter", "probability", "exact", "sampled", "share_below", "mcse", "z")
@@ -72,11 +69,9 @@ class Check:
         return bool(self.ok)
 
     def __repr__(self) -> str:
-        return (
-            f"{self.table.to_string(float_format='{:.4g}'.format)}\n{self.message}"
-            if self._rows
-            else self.message
-        )
+        if not self._rows:
+            return self.message
+        return f"{self.table.to_string(float_format='{:.4g}'.format)}\n{self.message}"
 
     def _repr_html_(self) -> str:
         table = self.table.to_html(float_format="{:.4g}".format, border=0) if self._rows else ""
@@ -111,7 +106,7 @@ def search_for_mass(
     if exact is None:
         density = target.condensed(4) if target.marginal else target.density
         sample = importance_sample(target, density, rng, _REFERENCE_SIZE)
-        sound = sample.effective_size >= LEAST_ESS and pareto_k(sample.weights) < _LARGEST_PARETO_K
+        sound = sample.effective_size >= LEAST_ESS and pareto_k(sample.weights) < LARGEST_PARETO_K
         return SearchResult(sample) if sound and not sample.discrepancy else None
     sample = importance_sample(target, exact.density, rng)
     if sample.discrepancy:
@@ -142,7 +137,7 @@ def _against_exact(exact: ExactPosterior, sample: ImportanceSample) -> SearchRes
     inside = np.array(regions) * weights
     found = inside.sum(axis=1)
     errors = np.sqrt(weights.size) * inside.std(axis=1)
-    # A far region's points are a Poisson count. Their deviance is capped, so that it takes four to condemn.
+    # A far region's points are a Poisson count. Each one's deviance is capped, so that a failure takes four.
     ratio = np.maximum(found / whole / allowed, 1.0)
     z = np.sqrt(np.minimum(2 * (np.log(ratio) - 1 + 1 / ratio), 6.25)) * found / errors
     excess = np.where(z > SEARCH_Z, found / allowed, 0.0)
@@ -154,7 +149,7 @@ def _against_exact(exact: ExactPosterior, sample: ImportanceSample) -> SearchRes
 
 
 def prepare(exact: ExactPosterior, size: int) -> None:
-    """Find the quantiles that so many draws will be judged by, which `exact` keeps."""
+    """Compute the quantiles for checking so many draws, which `exact` caches, while the chains run."""
     for name in exact.target.free:
         exact.quantiles_for(size, exact.target.parameter(name), PROBABILITIES)
 
@@ -183,7 +178,8 @@ def check(draws: Draws, search: SearchResult | None, probes: Sequence[Quantity] 
         needed = f"{LEAST_ESS} effective draws, in chains of at least {_LEAST_LENGTH}"
         text = f"Check FAILED: {chains} by {length} draws are too few to judge. It takes {needed}."
         return Check(False, text, basis=basis)
-    draws = draws if chains > 1 else _halved(draws)
+    if chains == 1:  # R-hat needs two
+        draws = draws.rearranged(lambda array: array[0, length % 2 :].reshape(2, -1))
     faults, rows = _sampler_faults(draws), list[tuple[Any, ...]]()
     finite = [one for one in probes or () if draws.free[1:] and (np.abs(draws.of(one)) < one.limits[1]).all()]
     for quantity in draws.free + finite if draws.exact or search else []:
@@ -208,12 +204,12 @@ def check(draws: Draws, search: SearchResult | None, probes: Sequence[Quantity] 
     if search and search.fault:
         return replace(search.failure, _rows=rows)
     if faults:
-        way_out = (
-            "Use method='exact', or more draws"
-            if draws.exact
-            else "Use more draws, or a more informative prior"
-        )
-        way_out = "See that their data, model and prior are this fit's, or draw more" if foreign else way_out
+        if foreign:
+            way_out = "See that their data, model and prior are this fit's, or draw more"
+        elif draws.exact:
+            way_out = "Use method='exact', or more draws"
+        else:
+            way_out = "Use more draws, or a more informative prior"
         text = f"Check FAILED: {'; '.join(faults)}. Do not trust these draws. {way_out}."
         return Check(False, text, rows, basis)
     if not search:
@@ -240,35 +236,24 @@ def combined(checks: Mapping[Any, Check]) -> Check:
         return NOTHING_SAMPLED
     rows = [(f"{label}: {name}", *row) for label, one in checks.items() for name, *row in one._rows]
     basis = max((one.basis for one in checks.values()), key=get_args(Basis).index)
-    if not (
-        others := {label: one for label, one in checks.items() if not one and one is not NOTHING_SAMPLED}
-    ):
+    others = {label: one for label, one in checks.items() if not one and one is not NOTHING_SAMPLED}
+    if not others:
         reference = "exact posterior" if basis == "exact" else "exact posterior or an importance sample"
         return Check(True, f"Check passed: each mode's draws agree with its {reference}.", rows, basis)
     ok = False if any(one.ok is False for one in others.values()) else None
     return Check(ok, " ".join(f"Mode {label}: {one.message}" for label, one in others.items()), rows, basis)
 
 
-def _halved(draws: Draws) -> Draws:
-    """One chain as two, which R-hat needs."""
-    values, statistics = (
-        {name: array[0, array.size % 2 :].reshape(2, -1) for name, array in group.items()}
-        for group in (draws.values, draws.statistics)
-    )
-    return replace(draws, values=values, statistics=statistics)
-
-
 def _compare(
     sampled: np.ndarray, exact: np.ndarray, tail_size: float, reference_size: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    below = (sampled <= exact[:, None, None]) * 1.0
+    """The share of draws below each reference quantile, its Monte Carlo error, and its z score."""
+    below = (sampled <= exact[:, None, None]).astype(float)
     shares, p = below.mean(axis=(1, 2)), PROBABILITIES
     # A tail with few visits looks better mixed than it is, so it gets no more than the tail ESS.
-    size = np.fmin(
-        effective_sizes(below, "mean"), np.where(np.minimum(p, 1 - p) < 0.05, tail_size, sampled.size)
-    )
-    size = 1 / (1 / size + 1 / reference_size)
-    # The root of the binomial deviance stays standard normal with only a few draws in a tail.
+    most = np.where(np.minimum(p, 1 - p) < 0.05, tail_size, sampled.size)
+    size = 1 / (1 / np.fmin(effective_sizes(below, "mean"), most) + 1 / reference_size)
+    # The signed square root of the binomial deviance stays standard normal with only a few draws in a tail.
     deviance = 2 * size * (xlogy(shares, shares / p) + xlogy(1 - shares, (1 - shares) / (1 - p)))
     return shares, np.sqrt(p * (1 - p) / size), np.sign(shares - p) * np.sqrt(np.maximum(deviance, 0.0))
 

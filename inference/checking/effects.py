@@ -1,4 +1,4 @@
-"""The check of sampled effects. Given the parameters, the exact cdf of each turns it into a uniform number.
+"""The check of sampled random effects, by the probability integral transform given the parameters.
 
 With the parameters' own check this covers how the effects depend on them, as well as their marginals.
 """
@@ -18,7 +18,7 @@ _RUNS = 40
 
 
 def _error(by_draw: np.ndarray, variance: float | np.ndarray) -> np.ndarray:
-    """That of means along the first axis: by runs of draws, but never below that of independent ones."""
+    """The batch-means error of means along the first axis, but never less than for independent draws."""
     means = np.array([run.mean(axis=0) for run in np.array_split(by_draw, min(_RUNS, len(by_draw)))])
     return np.sqrt(np.maximum(means.var(axis=0, ddof=1) / len(means), variance / len(by_draw)))
 
@@ -40,7 +40,7 @@ def check_effects(draws: Draws, p: np.ndarray, limit: float) -> tuple[list[str],
             f"points, {abs(z[worst]):.1f} Monte Carlo errors off"
         )
     gaps = special.ndtr(scores) - 0.5
-    # Over all the lots, chance passes this limit as seldom as it passes the other for one quantile.
+    # Bonferroni's correction, for two tests of each lot.
     shared_limit = -special.ndtri(special.ndtr(-limit) / (2 * len(lots)))
     for what, by_draw, variance in (("centre", gaps, 1 / 12), ("spread", gaps**2 - 1 / 12, 1 / 180)):
         off = np.abs(by_draw.mean(axis=0)) / _error(by_draw, variance)

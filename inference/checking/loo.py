@@ -1,4 +1,7 @@
-"""Leave-one-out scores of lifetimes: ArviZ's importance sampling, and exact refits where that is unsafe."""
+"""Leave-one-out cross-validation by Pareto-smoothed importance sampling (Vehtari, Gelman and Gabry, 2017).
+
+ArviZ does the smoothing. Rows for which it is unsafe are refitted exactly.
+"""
 
 from dataclasses import dataclass
 
@@ -14,9 +17,9 @@ from ...models.numerics.backend import Values, shape_of
 from ...models.parts.predictors import label
 from ...models.support.errors import DataError, ImproperPosteriorError
 from ..exact.posterior import ExactPosterior
+from ..exact.proposal import LARGEST_PARETO_K
 from ..stack import leave_one_out
 
-_LARGEST_PARETO_K = 0.7
 _ROWS_AT_ONCE = 500
 _SMALL_LOT = 12  # rows
 _MILD = 1.0  # the range of a row's log likelihood over the draws, below which its weights have no tail
@@ -60,7 +63,7 @@ def _without_one_unit(problem: Problem, row: int) -> Problem:
 
 
 def _pivotal_rows(problem: Problem) -> np.ndarray:
-    """The rows whose loss could change the verdict or the support. If costly, each kind's extremes."""
+    """The rows whose removal could change propriety or the support. Among many, each kind's extremes."""
     data = problem.data
     if len(data) <= 200 and problem.verdict.basis == "derived":
         return np.arange(len(data))
@@ -91,11 +94,8 @@ def _life_terms(problem: Problem, rows: np.ndarray, values: Values, lifetimes: b
     if not isinstance(marginal, MarginalLikelihood):
         return observed.log_likelihood(values, lifetimes=lifetimes, rows=rows)
     # One unit moves a small lot's effect too far for importance sampling, so that effect is integrated out.
-    terms, small = (
-        np.empty((*shape_of(values), rows.size)),
-        np.bincount(sample.lots)[sample.lots[rows]] <= _SMALL_LOT,
-    )
-    small |= rows.size == 1
+    terms = np.empty((*shape_of(values), rows.size))
+    small = (np.bincount(sample.lots)[sample.lots[rows]] <= _SMALL_LOT) | (rows.size == 1)
     if small.any():
         terms[..., small] = marginal.left_out(values, sample, rows[small])
     if not small.all():
@@ -104,11 +104,8 @@ def _life_terms(problem: Problem, rows: np.ndarray, values: Values, lifetimes: b
 
 
 def _refit(problem: Problem, row: int) -> float:
-    rest = ExactPosterior(_without_one_unit(problem, row))
-    rows = np.array([row])
-    return rest.log_expectation(
-        "a left-out unit", lambda values: _life_terms(problem, rows, values, True)[..., 0]
-    )
+    rest, rows = ExactPosterior(_without_one_unit(problem, row)), np.array([row])
+    return rest.log_expectation("a left-out unit", lambda v: _life_terms(problem, rows, v, True)[..., 0])
 
 
 def score(problem: Problem, draws: Values) -> Scores:
@@ -126,7 +123,7 @@ def score(problem: Problem, draws: Values) -> Scores:
             # Leaving out the whole unit while scoring its life alone is a ratio of two such averages.
             others, other_k = _importance_scores(_life_terms(problem, rows, draws, False))
             by_row[rows], pareto_k = by_row[rows] - others, np.maximum(pareto_k, other_k)
-        unsafe[rows] |= ~(pareto_k <= _LARGEST_PARETO_K)
+        unsafe[rows] |= ~(pareto_k <= LARGEST_PARETO_K)
     for row in np.flatnonzero(unsafe).tolist():
         by_row[row] = _refit(problem, row)
     return Scores(by_row, int(unsafe.sum()))
@@ -148,10 +145,8 @@ def _mild_scores(problem: Problem, draws: Values) -> np.ndarray:
     ratios = np.exp(mild.mean(axis=1, keepdims=True) - mild)
     if len(ratios) < count / 2:
         return scores
-    chosen, weights = recombined(
-        lambda some: ratios[np.arange(len(ratios)) % 4 > 0][:, some] - 1,
-        np.full(len(terms.T), 1 / len(terms.T)),
-    )
+    fitted, draw_count = ratios[np.arange(len(ratios)) % 4 > 0], terms.shape[1]
+    chosen, weights = recombined(lambda some: fitted[:, some] - 1, np.full(draw_count, 1 / draw_count))
     if not np.abs(ratios[:, chosen] @ weights - ratios.mean(axis=1)).mean() * size < 0.01:
         return scores
     few = {name: x[chosen] for name, x in flat.items()}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from ...models.core.density import Density
 from ...models.core.target import Target
 from ...models.numerics.backend import Values
 from ...models.support.threads import cached_property
-from .modes import Leads
-from .panels import ORDER, WEIGHTS, Panels, integrate, nodes_of, roughness
+from .modes import Starts
+from .panels import ORDER, WEIGHTS, Panels, integrate, nodes_of, rule_error
 from .slices import Slices, guesses, landmarks, scores, slices_of
 
 
@@ -22,7 +22,7 @@ class Grid:
 
     Attributes
     ----------
-    log_mass : each row's log marginal density, up to a constant.
+    log_integral : each row's log marginal density, up to a constant.
     table : each row's quantiles of the second coordinate at `scores(level)`; one column if there is none.
     """
 
@@ -46,10 +46,8 @@ class Grid:
     @cached_property
     def _panel_density(self) -> np.ndarray:
         """The marginal density at the nodes, times each panel's half width."""
-        scaled = (
-            np.exp(self.log_integral - self.log_integral.max()).reshape(-1, ORDER)
-            * (self.right - self.left)[:, None]
-        )
+        heights = np.exp(self.log_integral - self.log_integral.max()).reshape(-1, ORDER)
+        scaled = heights * (self.right - self.left)[:, None]
         return scaled / (scaled @ WEIGHTS).sum()
 
     @cached_property
@@ -67,10 +65,7 @@ class Grid:
 
     def panel_errors(self, by_row: np.ndarray) -> np.ndarray:
         """Each panel's error in the posterior mean of functions of the row, given along the last axis."""
-        integrand = by_row.reshape(*by_row.shape[:-1], -1, ORDER) * self._panel_density
-        rough = roughness(integrand)
-        # Where the coefficients have decayed, the rule's error is about their square.
-        return rough * np.minimum(1.0, 30 * rough / (np.abs(integrand) @ WEIGHTS + 1e-300))
+        return rule_error(by_row.reshape(*by_row.shape[:-1], -1, ORDER) * self._panel_density)
 
     def over_columns(self, by_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Average functions of the node within each row. Also return the error of their posterior means."""
@@ -89,26 +84,20 @@ class Grid:
         left, right = np.append(self.left[~panels], left), np.append(self.right[~panels], right)
         order = np.argsort(left)
         rows = (order[:, None] * ORDER + np.arange(ORDER)).ravel()
-        log_integral, table = (
-            np.append(self.log_integral[kept], log_integral),
-            np.vstack([self.table[kept], table]),
-        )
-        return Grid(
-            self.density, self.slices, left[order], right[order], log_integral[rows], table[rows], self.level
-        )
+        log_integral = np.append(self.log_integral[kept], log_integral)[rows]
+        table = np.vstack([self.table[kept], table])[rows]
+        return replace(self, left=left[order], right=right[order], log_integral=log_integral, table=table)
 
     @cached_property
     def finer(self) -> Grid:
         """The grid with twice the columns."""
         _, _, table = self.slices.cut(self.u, self.level + 1)
-        return Grid(
-            self.density, self.slices, self.left, self.right, self.log_integral, table, self.level + 1
-        )
+        return replace(self, table=table, level=self.level + 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """The grids of several cells, one under another, with what averaging and refining need of a `Grid`."""
+    """The grids of several cells, concatenated by row so that they average and refine as one `Grid`."""
 
     grids: tuple[Grid, ...]
     shares: np.ndarray
@@ -136,9 +125,8 @@ class Stack:
         return np.hstack([share * grid.panel_errors(own) for share, grid, own in self._each(by_row, -1)])
 
     def over_columns(self, by_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        by_row, errors = zip(
-            *(grid.over_columns(own) for _, grid, own in self._each(by_node, -2)), strict=True
-        )
+        each = (grid.over_columns(own) for _, grid, own in self._each(by_node, -2))
+        by_row, errors = zip(*each, strict=True)
         return np.hstack(by_row), self.shares @ np.array(errors)
 
     def split(self, panels: np.ndarray) -> Stack:
@@ -155,9 +143,9 @@ def outer_marks(target: Target) -> np.ndarray:
     return landmarks(target, target.axes[0], target.kinks)
 
 
-def tabulate(target: Target, density: Density, leads: Leads) -> tuple[Panels, Grid, float]:
+def tabulate(target: Target, density: Density, starts: Starts) -> tuple[Panels, Grid, float]:
     """Integrate a posterior. Return its first marginal, its grid and the estimated relative error."""
-    slices = slices_of(target, density, leads)
+    slices = slices_of(target, density, starts)
     visited: list[tuple[np.ndarray, ...]] = []
 
     def marginal(_: np.ndarray, u: np.ndarray) -> np.ndarray:
@@ -167,14 +155,13 @@ def tabulate(target: Target, density: Density, leads: Leads) -> tuple[Panels, Gr
     def rough(_: np.ndarray, u: np.ndarray) -> np.ndarray:
         return slices.rough(u.ravel()).reshape(u.shape)
 
-    line = integrate(marginal, *guesses(target, leads, 0, {}, 1), outer_marks(target), rough)
+    line = integrate(marginal, *guesses(target, starts, 0, {}, 1), outer_marks(target), rough)
     u, log_integral, errors, table = map(np.concatenate, zip(*visited, strict=True))
     order = np.argsort(u, kind="stable")
     rows = order[np.searchsorted(u[order], nodes_of(line.left, line.right).ravel())]
     grid = Grid(density, slices, line.left, line.right, log_integral[rows], table[rows])
     counted = grid.row_weights > 1e-14
-    rounding = density.likelihood.entry_rounding(
-        density.values(grid.u, grid.table[:, grid.table.shape[1] // 2])
-    )
+    medians = grid.table[:, grid.table.shape[1] // 2]
+    rounding = density.likelihood.entry_rounding(density.values(grid.u, medians))
     error = line.error[0] + (errors[rows] + rounding)[counted] @ grid.row_weights[counted]
     return line, grid, float(error) if np.isfinite(line.log_integral[0]) else np.inf

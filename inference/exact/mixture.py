@@ -65,10 +65,10 @@ class Mixture:
         base, rise = window[:, 3], window[:, 4] - window[:, 3]
         polynomial = ((window - base[:, None]) / rise[:, None]) @ _TO_POLYNOMIAL[:, 1:]
         linear = (x[point] - base) / rise
-        doubt = _ERROR_FACTOR * np.abs(polynomial[:, -1])
-        rough = ~(doubt < 0.02)
+        misfit = _ERROR_FACTOR * np.abs(polynomial[:, -1])
+        rough = ~(misfit < 0.02)
         if rough.any():
-            polynomial[rough], doubt[rough] = _POWERS == 1, 0.2
+            polynomial[rough], misfit[rough] = _POWERS == 1, 0.2
         t, derivative = linear, polynomial * _POWERS
         for _ in range(2 if np.abs(polynomial[:, 1]).max(initial=0.0) < 0.1 else 4):
             powers = np.vander(t, _POWERS.size, increasing=True)
@@ -77,13 +77,11 @@ class Mixture:
             t = np.minimum(np.maximum(t - miss / slope, 0.0), 1.0)
         step = 14 / (columns - 1)
         score = (cell + t) * step - 7
-        by_row = (found > 3) * 1.0
+        by_row = (found > 3).astype(float)
         by_row[inside] = special.ndtr(score)
         mass = np.exp(-(score**2) / 2) * (step / sqrt(tau)) * self._grid.row_weights[row]
-        pdf, error = (
-            np.bincount(point, mass / (slope * rise), x.size),
-            np.bincount(point, mass * doubt, x.size),
-        )
+        pdf = np.bincount(point, mass / (slope * rise), x.size)
+        error = np.bincount(point, mass * misfit, x.size)
         return Evaluation(by_row @ self._grid.row_weights, pdf, by_row, error)
 
     def solve(self, p: np.ndarray) -> tuple[np.ndarray, Evaluation]:
@@ -109,7 +107,7 @@ class Mixture:
             if (close | stuck).all():
                 break
             if not usable.all():
-                # Halving by rank crosses a heavy tail in a few steps.
+                # Bisecting the sorted nodes, and not the range, crosses a heavy tail in a few steps.
                 first, last = np.searchsorted(points, low, side="right"), np.searchsorted(points, high)
                 middle = points[np.minimum((first + last) // 2, points.size - 1)]
                 newton = np.where(usable, newton, np.where(last > first, middle, (low + high) / 2))

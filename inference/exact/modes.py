@@ -1,12 +1,12 @@
 """The search for every mode of a posterior, and the cuts that give each a cell of its own.
 
 A prior that disagrees with the data makes one mode near the likelihood's peak and another near its own,
-with a valley between that no local search crosses. So climbers start at both peaks, and from points of
-the path between them, along which the prior's informative factors are raised to a power. A law that a user
-defined can have several modes under any prior, so its climbers also start from all around the data's guess.
+with a valley between that no local search crosses. So this is a multi-start Newton search: from both peaks,
+and from the tempered path between them, along which the prior's informative factors are raised to a power.
+Where the likelihood itself can have several modes, more starts are scattered around the model's guess.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
@@ -22,26 +22,31 @@ _POWERS_FROM_DATA = (1e-5, 0.03, 30.0)
 _POWERS_FROM_PRIOR = (1e4, 10.0, 0.1)
 _MOST_PEAKS = 8
 _SCATTER = (0.7, 1.5, 3.0, 5.0, 9.0)  # distances from the guess, mostly in logs
-LIGHT = 25.0  # a mode this far below the heaviest, in logs, can matter only to a moment
+NEGLIGIBLE = 25.0  # a mode whose log mass is this far below the largest can matter only to a moment
 _LEAST_VALLEY = 0.05
 _BETWEEN = special.expit(np.linspace(-7, 7, 29))
 
 
 @dataclass(frozen=True, eq=False)
-class Leads:
+class Starts:
     """Places at which the search along each axis starts: working values and spreads, by place and axis.
 
     Attributes
     ----------
-    log_shares : roughly the mass around each place, over that of the heaviest mode.
+    log_shares : the log of the approximate mass around each place, relative to the largest mode's.
     """
 
     values: np.ndarray
     spreads: np.ndarray
     log_shares: np.ndarray
 
-    def take(self, chosen: np.ndarray) -> "Leads":
-        return Leads(self.values[chosen], self.spreads[chosen], self.log_shares[chosen])
+    def take(self, chosen: np.ndarray) -> "Starts":
+        return Starts(self.values[chosen], self.spreads[chosen], self.log_shares[chosen])
+
+    @property
+    def major(self) -> "Starts":
+        """Those at modes whose mass is not negligible."""
+        return self.take(self.log_shares > -NEGLIGIBLE)
 
     def along(self, axes: tuple[Axis, ...], index: int) -> tuple[np.ndarray, np.ndarray]:
         """The distinct coordinates on one axis, and their spreads."""
@@ -51,7 +56,7 @@ class Leads:
         return centres[fresh], spreads[fresh]
 
 
-NO_LEADS = Leads(np.empty((0, 2)), np.empty((0, 2)), np.empty(0))
+NO_STARTS = Starts(np.empty((0, 2)), np.empty((0, 2)), np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +64,7 @@ class Cell:
     """A box of parameter values that holds one mode. `depth` is that of the shallowest valley round it."""
 
     axes: tuple[Axis, ...]
-    leads: Leads
+    starts: Starts
     depth: float = np.inf
 
 
@@ -79,14 +84,14 @@ def peaks_of(factor: Factor) -> tuple[tuple[float, float], ...]:
 
 
 def _tempered(density: Density, names: list[str], powers: np.ndarray) -> Surface:
-    """The posterior with the named factors raised to each climber's power."""
+    """The posterior with the named factors raised to the power of each start."""
 
-    def surface(climbers: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def surface(starts: np.ndarray, points: np.ndarray) -> np.ndarray:
         values, log_jacobian = density.unpack(tuple(np.moveaxis(points, -1, 0)), NUMPY)
         parts = density.log_prior_parts(values, NUMPY)
         total = log_jacobian + density.likelihood(values)
         for name, part in parts.items():
-            total = total + (part * powers[climbers, None] if name in names else part)
+            total = total + (part * powers[starts, None] if name in names else part)
         return np.where(total < np.inf, total, -np.inf) + np.zeros(points.shape[:-1])
 
     return surface
@@ -105,7 +110,7 @@ def _scattered(target: Target) -> list[np.ndarray]:
 
 
 def _search(target: Target, density: Density) -> tuple[Maxima, Maxima]:
-    """The summits of the posterior, and the path's ends at the prior's peaks."""
+    """The local maxima of the posterior, and the tempered path's ends at the prior's peaks."""
     names = target.informative
     peaks = {axis.name: peaks_of(target.factors[axis.name]) for axis in target.axes if axis.name in names}
     pinned = [{name: peak} for name, own in peaks.items() for peak in own]
@@ -124,7 +129,7 @@ def _search(target: Target, density: Density) -> tuple[Maxima, Maxima]:
 
 
 def _distinct(maxima: Maxima, surface: Surface) -> Maxima:
-    """The summits from which every higher one lies across a dip, highest first."""
+    """The maxima that a valley separates from every higher one, highest first."""
     maxima = maxima.take(np.argsort(-maxima.heights))
     kept, rest = [], np.flatnonzero(maxima.heights > -np.inf)
     while rest.size:
@@ -137,7 +142,7 @@ def _distinct(maxima: Maxima, surface: Surface) -> Maxima:
 
 
 def _valley(surface: Surface, pair: Maxima, index: int) -> tuple[float, float]:
-    """The depth and place of the lowest pass between two summits, on the profile along one axis."""
+    """The depth and place of the valley between two maxima, in the profile log density of one axis."""
     way = pair.points[0] + _BETWEEN[:, None] * (pair.points[1] - pair.points[0])
     others = np.arange(way.shape[1]) != index
     if others.any():
@@ -158,7 +163,7 @@ def _divide(
     """Cut a box of coordinates at valleys until no part holds two modes."""
     for other in range(1, len(modes.heights)):
         valleys = [(*_valley(surface, modes.take(np.array([0, other])), i), i) for i in cuttable]
-        enough = max(0.9 * min(max(found for found, _, _ in valleys), LIGHT), _LEAST_VALLEY)
+        enough = max(0.9 * min(max(found for found, _, _ in valleys), NEGLIGIBLE), _LEAST_VALLEY)
         # The last axis is preferred, since a cut there also leaves each slice of a grid with one peak.
         for found, place, index in reversed(valleys):
             if found >= enough:
@@ -173,10 +178,10 @@ def _divide(
 
 
 def find_cells(target: Target) -> list[Cell]:
-    """Boxes that together cover every parameter value, with at most one weighty mode in each."""
+    """Boxes that together cover every parameter value, with at most one non-negligible mode in each."""
     axes = target.axes
     if not target.may_have_modes:
-        return [Cell(axes, NO_LEADS)]
+        return [Cell(axes, NO_STARTS)]
     density = target.condensed(1)
     cuttable = range(1 if len(axes) == 2 and target.conditional(density) else len(axes))
     maxima, ends = _search(target, density)
@@ -185,24 +190,21 @@ def find_cells(target: Target) -> list[Cell]:
     if target.condensed_locally and modes.heights.size > 1:  # only the whole likelihood can weigh them
         surface = _tempered(target.density, [], np.empty(0))
         modes = _distinct(maximise(surface, modes.points, modes.scales), surface)
-    heaviest = modes.log_integrals.max(initial=-np.inf)
+    largest = modes.log_integrals.max(initial=-np.inf)
     places = Maxima(*map(np.concatenate, zip(modes, ends, strict=True)))
     values = np.column_stack([axis.value(u, NUMPY)[0] for axis, u in zip(axes, places.points.T, strict=True)])
-    # A prior's peak counts as light: it only shows where a moment may lie.
-    log_shares = np.append(modes.log_integrals - heaviest, np.minimum(ends.log_integrals - heaviest, -LIGHT))
-    leads = Leads(values, np.clip(places.spreads, 1e-200, 1e200), log_shares)
+    # A prior's peak counts as a minor mode: it only shows where a moment's integrand may have mass.
+    log_shares = np.append(
+        modes.log_integrals - largest, np.minimum(ends.log_integrals - largest, -NEGLIGIBLE)
+    )
+    starts = Starts(values, np.clip(places.spreads, 1e-200, 1e200), log_shares)
     whole = np.tile([-np.inf, np.inf], (len(axes), 1))
-    weighty = modes.take(modes.log_integrals > heaviest - LIGHT)
+    major = modes.take(modes.log_integrals > largest - NEGLIGIBLE)
     return [
         Cell(
             tuple(axis.within(*span) for axis, span in zip(axes, box, strict=True)),
-            leads.take(((places.points >= box[:, 0]) & (places.points < box[:, 1])).all(axis=1)),
+            starts.take(((places.points >= box[:, 0]) & (places.points < box[:, 1])).all(axis=1)),
             depth,
         )
-        for box, depth in _divide(surface, weighty, whole, cuttable, np.inf)
+        for box, depth in _divide(surface, major, whole, cuttable, np.inf)
     ]
-
-
-def in_cell(density: Density, cell: Cell) -> Density:
-    """The density over a cell's own axes."""
-    return density if cell.axes == density.axes else replace(density, axes=cell.axes)

@@ -1,7 +1,7 @@
 """Exact moments: from a part's nodes where they hold them, and otherwise by integrating tilted posteriors.
 
-A moment that barely exists draws on parameter values far beyond the posterior's own mass. It is then
-the ratio of two integrals, and the search for the mass starts afresh for the upper one.
+A moment that barely exists depends on parameter values far beyond the posterior's own mass. It is then
+the ratio of two integrals, and the numerator is integrated on nodes of its own.
 """
 
 from collections.abc import Callable
@@ -12,24 +12,24 @@ import numpy as np
 from ...models.core.closed_forms import Moments, standardise
 from ...models.core.quantities import LINEAR, LOG, PROBABILITY, Quantity
 from ...models.numerics.backend import NUMPY, Array, Values
-from .modes import LIGHT
+from .modes import NEGLIGIBLE
 from .part import Part
 
 
-def far_flung(posterior: Part, quantity: Quantity, count: int) -> bool:
-    """Whether a place too light for the nodes, which the search passed, could add to one of the moments."""
-    light = posterior.cell.leads.take(posterior.cell.leads.log_shares <= -LIGHT)
-    if not light.log_shares.size:
+def depends_on_minor_mode(posterior: Part, quantity: Quantity, count: int) -> bool:
+    """Whether a mode with too little mass to have nodes could add to one of the first `count` moments."""
+    minor = posterior.cell.starts.take(posterior.cell.starts.log_shares <= -NEGLIGIBLE)
+    if not minor.log_shares.size:
         return False
     names = (axis.name for axis in posterior.target.axes)
-    working = quantity(posterior.density.complete(dict(zip(names, light.values.T, strict=True))))
+    working = quantity(posterior.density.complete(dict(zip(names, minor.values.T, strict=True))))
     quartiles = posterior.quantiles(quantity, np.array([0.25, 0.75]), rough=True)
     if quantity.scale is LOG:
         distance = np.abs(_arcsinh_of_ratio(working - quartiles[1], -np.expm1(-np.ptp(quartiles))))
     else:
         low, high = quantity.scale.natural(quartiles)
         distance = np.log(np.abs(quantity.scale.natural(working) - high) / (high - low))
-    return bool((light.log_shares + count * distance > -12).any())
+    return bool((minor.log_shares + count * distance > -12).any())
 
 
 def mixed_moments(parts: list[Moments], shares: np.ndarray) -> Moments:
@@ -72,7 +72,7 @@ def tilted_moments(posterior: Part, quantity: Quantity, count: int, narrow: floa
 
     def log_mean(exponent: Callable[[Array], Array], k: int) -> float:
         label = f"a moment of {quantity.label}, which barely exists"
-        # Where the tilt all but cancels a prior's tail, rounding must not tip it over.
+        # Where the tilt all but cancels a prior's tail, rounding must not make the integral diverge.
         power = k * (1 - 1e-14)
         return posterior.log_expectation(
             label, lambda v: power * exponent(quantity.formula(v)), quantity.remote
@@ -85,7 +85,7 @@ def tilted_moments(posterior: Part, quantity: Quantity, count: int, narrow: floa
     low, centre, high = level(posterior.quantiles(quantity, np.array([0.25, 0.5, 0.75]), rough=True))
     unit, signed = high - low, quantity.scale is LINEAR
     if not signed and (count == 1 or not 0 < unit < narrow):
-        # Near 1, the integrals' errors would swamp all that a probability varies, so its complement serves.
+        # Near 1, the integrals' errors would exceed a probability's variation, so its complement is used.
         flipped = quantity.scale is PROBABILITY and centre > -np.log(2)
         exponent = (lambda w: NUMPY.log_gumbel_cdf(-w)) if flipped else level
         logs = np.array([log_mean(exponent, k) for k in range(1, count + 1)] + [np.nan] * (3 - count))

@@ -1,4 +1,7 @@
-"""Adaptive Gauss-Lobatto integration of many one-dimensional densities at once."""
+"""Adaptive composite Gauss-Lobatto quadrature of many one-dimensional densities at once.
+
+A panel's error is estimated from the last coefficients of its Legendre series.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -7,7 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...models.support.threads import cached_property
-from .search import RowDensity, cover
+from .bracketing import RowDensity, cover
 
 ORDER = 16
 _LAST = legendre.Legendre.basis(ORDER - 1)
@@ -33,6 +36,12 @@ def roughness(values: np.ndarray) -> np.ndarray:
     return tail[..., 0] + tail[..., 1]
 
 
+def rule_error(values: np.ndarray) -> np.ndarray:
+    """The error of each panel's integral. Where the coefficients have decayed, it is about their square."""
+    rough = roughness(values)
+    return rough * np.minimum(1.0, 30 * rough / (np.abs(values) @ WEIGHTS + 1e-300))
+
+
 def nodes_of(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The nodes of each panel, as a row."""
     return left[:, None] + (right - left)[:, None] * ((NODES + 1) / 2)
@@ -52,7 +61,7 @@ class Panels:
     Attributes
     ----------
     density : at each panel's nodes, normalised within its row.
-    log_mass, error : by row. The error is relative, and infinite where the tails did not vanish.
+    log_integral, error : by row. The error is relative, and infinite where the tails did not vanish.
     """
 
     row: np.ndarray
@@ -130,7 +139,7 @@ def integrate(
 ) -> Panels:
     """Find each row's mass from its guesses, and halve its panels until they resolve it.
 
-    `rough` is a cheaper likeness of `f` for the search.
+    `rough` is a cheaper approximation to `f`, for finding the mass.
     """
     (edges, vanished), size = cover(rough or f, centres, spreads, marks), len(centres)
     wide = edges[:, 1:] > edges[:, :-1]
@@ -158,9 +167,8 @@ def integrate(
         state = tuple(np.concatenate([old[~split], new]) for old, new in zip(state, added, strict=True))
     order = np.lexsort((left, row))
     errors = np.where(vanished, np.bincount(row, error, size), np.inf)
-    return Panels(
-        row[order], left[order], right[order], (shape * scale[:, None])[order], log_integral, errors
-    )
+    density = (shape * scale[:, None])[order]
+    return Panels(row[order], left[order], right[order], density, log_integral, errors)
 
 
 def _measure(f: RowDensity, row: np.ndarray, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, ...]:

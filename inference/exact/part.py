@@ -1,6 +1,7 @@
-"""What an engine makes of one cell of a posterior. Nothing outside it asks which engine that is."""
+"""The interface that quadrature and quasi-Monte Carlo share: the posterior restricted to one mode's cell."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,11 +18,11 @@ Tilt = Callable[[Values], Array]
 
 FINENESSES = (1, 4, 16, 256, 2**40)  # of a condensed likelihood, in the order in which they are tried
 TAILS = np.array([-9.0, -1.1, 1.1, 9.0])  # log odds of the far tails and the quartiles
-IDLE_SPREAD = 0.1  # of the first entry of z when it is unused: a wider one would bend the others' posterior
+IDLE_SPREAD = 0.1  # the sd of z[0] when pm.do leaves it unused: a wider one would distort the other entries
 
 
 class Warp(Protocol):
-    """A map from standard normal z onto a part's coordinates. It turns shelves and funnels into a ball."""
+    """A transport map from z to a part's coordinates, under which z is nearly a standard normal."""
 
     def coordinates(self, z: Array, xp: Backend) -> tuple[tuple[Array, ...], Array]:
         """The coordinates for z, whose first axis runs over them, and the log Jacobian."""
@@ -30,25 +31,33 @@ class Warp(Protocol):
         """The z that gives these coordinates, along a new last axis."""
 
     def idle_densities(self, z: Array, xp: Backend) -> list[Array]:
-        """For each coordinate, a proper log density that can hold it when the model no longer does."""
+        """For each coordinate, a proper log density that keeps z proper if pm.do fixes that coordinate."""
 
 
 class Part(Protocol):
-    """One cell as a distribution of its own. Its questions are those of `Posterior`."""
+    """One cell as a distribution of its own, with the methods of `Posterior`."""
 
     cell: Cell
+    whole: Target  # over every cell
     target: Target  # over the cell's axes
+    density: Density  # over the cell's axes, with large samples condensed
+    log_evidence: float  # the log of the integral of prior times likelihood, over working values
 
     def __init__(self, target: Target, cell: Cell) -> None:
-        """Integrate the cell, or raise ConvergenceError."""
+        """Integrate the cell with the coarsest condensed likelihood that agrees with the full one."""
+        self.cell, self.whole = cell, target
+        self.target = target if cell.axes == target.axes else replace(target, axes=cell.axes)
+        for density in map(target.condensed, FINENESSES):
+            self.density = density if cell.axes == density.axes else replace(density, axes=cell.axes)
+            self.log_evidence = self._integrate() + sum(axis.log_constant for axis in cell.axes)
+            if density is target.density or self._agrees_with(target.density):
+                break
 
-    @property
-    def density(self) -> Density:
-        """The density over the cell's axes, with large samples condensed."""
+    def _integrate(self) -> float:
+        """Return the log of the integral of `density`, or raise ConvergenceError."""
 
-    @property
-    def log_evidence(self) -> float:
-        """The log of the integral of prior times likelihood, over working values."""
+    def _agrees_with(self, full: Density) -> bool:
+        """Whether the condensed likelihood matches the full one across the posterior."""
 
     @property
     def error(self) -> float:
@@ -67,7 +76,7 @@ class Part(Protocol):
 
     @property
     def hard(self) -> bool:
-        """Whether there is a shelf, funnel or narrow ridge, where plain NUTS goes wrong quietly."""
+        """Whether there is a long flat tail, a funnel or a narrow ridge, which can bias plain NUTS."""
 
     @staticmethod
     def describe(error: float) -> str: ...
@@ -98,7 +107,7 @@ def same_shape(whole: Density, condensed: Density, values: Values, allowed: floa
     return bool(np.abs(full - condensed.likelihood(values)).max() < allowed + 1e-14 * np.abs(full).max())
 
 
-def has_shelf(tails: np.ndarray) -> bool:
+def has_long_tail(tails: np.ndarray) -> bool:
     """Whether a coordinate with these quantiles at `TAILS` reaches far beyond its bulk."""
     far_low, low, high, far_high = tails
     return bool(far_high - far_low > min(30, 16 * (high - low)))

@@ -16,7 +16,7 @@ from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ...models.support.threads import cached_property
 from ..posterior import Average, Posterior, T
 from .modes import find_cells
-from .moments import far_flung, mixed_moments
+from .moments import depends_on_minor_mode, mixed_moments
 from .part import Part, Tilt
 from .quadrature import Quadrature
 from .sobol import Sobol
@@ -87,20 +87,20 @@ class ExactPosterior(Posterior):
         return min(part.effective_points for part in self.parts)
 
     def most_beyond(self, tail: float) -> float:
-        """The most mass that can honestly lie beyond a rough quantile with this tail."""
+        """The most mass that may lie beyond a rough quantile with this tail, allowing for its error."""
         points = self.effective_points
         return 1.05 * tail + 1e-7 + 3 * np.sqrt(tail / points) + 3 / points
 
     def quantiles_for(self, draws: int, quantity: Quantity, p: np.ndarray) -> np.ndarray:
-        """Quantiles fine enough to judge so many draws by. Sobol's first points mostly outnumber them."""
+        """Cached quantiles, accurate enough to check so many draws. Rough ones often are."""
         enough = self.engine is Sobol and self.effective_points > 1.5 * draws
-        kept, key = self._marks if quantity.parameter else {}, (quantity.label, enough, p.tobytes())
+        kept, key = self._quantiles if quantity.parameter else {}, (quantity.label, enough, p.tobytes())
         if key not in kept:
             kept[key] = self.quantiles(quantity, p, rough=enough)
         return kept[key]
 
     @cached_property
-    def _marks(self) -> dict[tuple[str, bool, bytes], np.ndarray]:
+    def _quantiles(self) -> dict[tuple[str, bool, bytes], np.ndarray]:
         return {}
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
@@ -109,9 +109,7 @@ class ExactPosterior(Posterior):
         if len(self.parts) == 1:
             return self.parts[0].quantiles(quantity, p, rough=rough)
         tail = float(np.minimum(p, 1 - p).min(initial=_USUAL_TAIL))
-        each = np.array(
-            [part.quantiles(quantity, p, rough=rough or light) for part, light in self._weighed(tail)]
-        )
+        each = [part.quantiles(quantity, p, rough=rough or minor) for part, minor in self._with_minor(tail)]
         from scipy.optimize.elementwise import find_root
 
         def miss(x: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -120,7 +118,7 @@ class ExactPosterior(Posterior):
 
         # The mixture's quantile lies between its parts', or at one of them to within their error.
         tolerances = {"fatol": 1e-3 if rough else 1e-6, "xrtol": 1e-13}
-        ends = each.min(axis=0), each.max(axis=0)
+        ends = np.min(each, axis=0), np.max(each, axis=0)
         root = find_root(miss, ends, args=(special.ndtri(p),), tolerances=tolerances, maxiter=200)
         return np.where(np.isnan(root.x), np.where(root.f_bracket[0] >= 0, *ends), root.x)
 
@@ -129,12 +127,12 @@ class ExactPosterior(Posterior):
             return self.closed_forms[quantity.parameter].cdf(x)
         return self._mixed_cdf(quantity, x, _USUAL_TAIL)
 
-    def _weighed(self, tail: float) -> Iterator[tuple[Part, bool]]:
-        """Each part, and whether it is too light to hold a quantile with this tail, or to move one much."""
+    def _with_minor(self, tail: float) -> Iterator[tuple[Part, bool]]:
+        """Each part, and whether it is too small to hold a quantile with this tail, or to move one much."""
         return zip(self.parts, (self.shares < tail / 2).tolist(), strict=True)
 
     def _mixed_cdf(self, quantity: Quantity, x: np.ndarray, tail: float) -> np.ndarray:
-        each = [part.cdf(quantity, x, rough=light) for part, light in self._weighed(tail)]
+        each = [part.cdf(quantity, x, rough=minor) for part, minor in self._with_minor(tail)]
         return np.minimum(self.shares @ each, 1.0)
 
     def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
@@ -163,7 +161,7 @@ class ExactPosterior(Posterior):
         widths = np.diff(quantity.scale.natural(ends(odds, rough=True)), axis=0)[0]
         best = int(np.argmin(np.nan_to_num(widths, nan=np.inf, posinf=np.inf)))
         low, high = odds[max(best - 1, 0)], odds[min(best + 1, odds.size - 1)]
-        # Equal heights fix the ends more sharply than the width does, but an atom or a wall has none.
+        # Equal densities locate the ends more sharply than the least width, except at an atom or a bound.
         if imbalance(low) < 0 < imbalance(high):
             found = brentq(imbalance, low, high, xtol=1e-7)
         else:
@@ -178,9 +176,9 @@ class ExactPosterior(Posterior):
         logs = [part.log_expectation(label, tilt) for part in self.parts]
         return float(np.logaddexp.reduce(np.log(self.shares) + logs))
 
-    def far_flung(self, quantity: Quantity) -> bool:
+    def depends_on_minor_mode(self, quantity: Quantity) -> bool:
         """Whether a mean or sd may rest on a mode that draws visit too seldom."""
-        return not self.closed and (len(self.parts) > 1 or far_flung(self.parts[0], quantity, 2))
+        return not self.closed and (len(self.parts) > 1 or depends_on_minor_mode(self.parts[0], quantity, 2))
 
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         if quantity.parameter in self.closed_forms:
@@ -199,7 +197,7 @@ class ExactPosterior(Posterior):
         too_small = quantity.scale is not LINEAR and mean + 1e-300 < low / 2
         return not (too_small or mean + reach < low or mean - reach > high)
 
-    def sheets(self, z: np.ndarray) -> list[tuple[float, Values]]:
+    def meshes(self, z: np.ndarray) -> list[tuple[float, Values]]:
         pairs = zip(self.shares, self.parts, strict=True)
         return [(share, part.at_scores(z)) for share, part in pairs if len(self.target.axes) == 2]
 
@@ -218,7 +216,7 @@ class ExactPosterior(Posterior):
         return values
 
     def points(self, count: int) -> Values:
-        """A lattice in the golden ratio, which is so even that it beats many times its number of draws."""
+        """A golden-ratio (Fibonacci) lattice, which is far more even than as many random draws."""
         steps = np.arange(count)
         z = special.ndtri([(steps + 0.5) / count, (steps * (5**0.5 - 1) / 2 + 0.5 / count) % 1])
         try:
@@ -231,7 +229,7 @@ class ExactPosterior(Posterior):
             return self.target.fixed | {name: law.quantiles(p) for (name, law), p in laws}
 
     def modes(self) -> list[tuple[float, Values]]:
-        """The probability and the middle of each mode that a real valley sets apart."""
+        """The probability and the middle of each mode that a distinct valley separates from the rest."""
         return [
             (float(share), part.middle)
             for share, part in zip(self.shares, self.parts, strict=True)

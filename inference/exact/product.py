@@ -1,7 +1,7 @@
 """The product of independent exact posteriors, such as those of a system's failure modes.
 
-Scrambled Sobol points are carried through each mode's own quantiles, so all weigh the same. From there on
-`Sobol` serves: independent scramblings give each answer's error, and it takes points until that is small.
+Scrambled Sobol points are transformed by each component's own quantiles, so their weights are equal. `Sobol`
+does the rest: independent scramblings give each answer's error, and points are added until that is small.
 """
 
 import warnings
@@ -22,10 +22,8 @@ from ...models.support.errors import PosteriorWarning
 from ...models.support.threads import cached_property
 from .moments import moments_on_nodes
 from .nodes import FIRST_POWER, SCRAMBLINGS, Nodes, heavy_tailed, mean_error
-from .part import Part
 from .posterior import ExactPosterior
 from .sobol import Sobol
-from .tally import Tally
 
 _REACH = 6.5  # in normal scores, within which a mode's quantiles are tabulated
 _MOMENT_ERROR = 0.01 / 3  # a standard error, as a share of the sd or else of the mean
@@ -34,7 +32,7 @@ _MOMENT_TRIALS = ((FIRST_POWER, 1.0), (FIRST_POWER + 2, 1.5), (FIRST_POWER + 4, 
 
 
 class _Points:
-    """As an `Integral`, for working values that need no weighing."""
+    """Stands in for an `Integral`. The weights are equal unless the normal scores are stretched."""
 
     first = FIRST_POWER
 
@@ -55,39 +53,33 @@ class _Points:
             self._found[power, stretch] = shaped, Nodes(np.moveaxis(z, -1, 0), logs)
         return self._found[power, stretch]
 
-    def nodes(self, power: int) -> Nodes:
+    def nodes(self, power: int = FIRST_POWER) -> Nodes:
         return self.at(power)[1]
 
 
 class _Whole(Sobol):
     """The product as the one part of a posterior. It answers for quantiles, densities and averages."""
 
-    def __init__(self, points: _Points) -> None:
-        self.integral, self._points, self._tallies = points, points, {}  # type: ignore[assignment]
+    log_evidence = 0.0
 
-    @property
-    def log_evidence(self) -> float:
-        return 0.0
+    def __init__(self, points: _Points) -> None:
+        self.integral, self._points, self._tables = points, points, {}  # type: ignore[assignment]
 
     def _values(self, power: int) -> Values:
         return self._points.at(power)[0]
 
-    def fine(self, quantity: Quantity) -> Tally:
-        """The tally that densities come from."""
-        return self._tallier(quantity)(FIRST_POWER + 4)
-
     def error_of(self, quantity: Quantity) -> float:
-        return 3 * self._settled(quantity).error
+        return 3 * self._accurate_table(quantity).error
 
 
-class _Searched(ExactPosterior):
-    """The product as a search sees it. Far tails that are only passed through need no warning."""
+class _Unchecked(ExactPosterior):
+    """For the search for a shortest interval, which tries far quantiles and should not warn of them."""
 
     def __init__(self, whole: _Whole) -> None:
         self.closed_forms, self.parts, self._whole = {}, [whole], whole
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
-        return self._whole.fine(quantity).quantiles(p)
+        return self._whole._table_by_power(quantity)(FIRST_POWER + 4).quantiles(p)  # the table of the density
 
 
 def _central(moments: Moments, count: int) -> np.ndarray:
@@ -110,18 +102,11 @@ class Product(ExactPosterior):
         self.target, self.engine, self.closed_forms = target, Sobol, {}
         self.factors, self._points = modes, _Points(modes)
         self._whole = _Whole(self._points)
-
-    @property
-    def closed(self) -> bool:
-        return False
-
-    @cached_property
-    def parts(self) -> list[Part]:
-        return [self._whole]
+        self.parts = [self._whole]
 
     @cached_property
     def error(self) -> float:
-        """That of the probes, with what a mode's own quasi-Monte Carlo adds."""
+        """The largest error among the probes, combined with each component's quasi-Monte Carlo error."""
         ours = max(map(self._whole.error_of, self.probes))
         return float(np.linalg.norm([ours, *(mode.error for mode in self.factors if mode.engine is Sobol)]))
 
@@ -137,10 +122,10 @@ class Product(ExactPosterior):
         if len(terms := self._terms(quantity)) == 1:
             return terms[0][0].shortest_interval(terms[0][1], prob)
         self.cdf(quantity, np.zeros(1))  # which warns if the bulk is not known well enough
-        return ExactPosterior.shortest_interval(_Searched(self._whole), quantity, prob)
+        return ExactPosterior.shortest_interval(_Unchecked(self._whole), quantity, prob)
 
-    def far_flung(self, quantity: Quantity) -> bool:
-        return any(mode.far_flung(term) for mode, term in self._terms(quantity))
+    def depends_on_minor_mode(self, quantity: Quantity) -> bool:
+        return any(mode.depends_on_minor_mode(term) for mode, term in self._terms(quantity))
 
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         terms = self._terms(quantity)
@@ -159,15 +144,15 @@ class Product(ExactPosterior):
             sizes = np.abs(powers) * nodes.weights
             errors = mean_error(powers, nodes.weights) / sizes.sum(axis=(1, 2)) / [1, 2, 5][:count]
             light = bounded or not heavy_tailed(sizes[-1])
-            if light and errors.max() <= _MOMENT_ERROR and self._reach(quantity, count, values, nodes):
+            if light and errors.max() <= _MOMENT_ERROR and self._covers_tails(quantity, count, values, nodes):
                 return found
         message = f"The mean and sd of {quantity.label} rest on values too rare to reach, and show as NaN."
         warnings.warn(message, PosteriorWarning, stacklevel=2)
         return np.nan, np.nan, np.nan
 
-    def _reach(self, quantity: Quantity, count: int, values: Values, nodes: Nodes) -> bool:
-        """Whether the nodes miss nothing remote, since they give the moments of something greater."""
-        if not quantity.parts or not (quantity.remote or self.far_flung(quantity)):
+    def _covers_tails(self, quantity: Quantity, count: int, values: Values, nodes: Nodes) -> bool:
+        """Whether the nodes reproduce the known moments of an upper bound, and so miss no remote mass."""
+        if not quantity.parts or not (quantity.remote or self.depends_on_minor_mode(quantity)):
             return True
 
         def reached(place: int, bound: Quantity) -> bool:
@@ -178,22 +163,16 @@ class Product(ExactPosterior):
             return np.allclose(ours[:count], theirs[:count], rtol=0.02, atol=0)
 
         _, terms, ceilings = quantity.parts
-        return (
-            any(starmap(reached, terms.items()))
-            or bool(ceilings)
-            and all(starmap(reached, enumerate(ceilings)))
-        )
+        if any(starmap(reached, terms.items())):
+            return True
+        return bool(ceilings) and all(starmap(reached, enumerate(ceilings)))
 
-    def sheets(self, z: np.ndarray) -> list[tuple[float, Values]]:
+    def meshes(self, z: np.ndarray) -> list[tuple[float, Values]]:
         return []
-
-    def even(self, power: int) -> Values:
-        """Equally likely working values, by scrambling and point."""
-        return self._points.at(power)[0]
 
     def points(self, count: int) -> Values:
         power = max(FIRST_POWER, (count // SCRAMBLINGS).bit_length())
-        return {name: value.ravel()[:count] for name, value in self.even(power).items()}
+        return {name: value.ravel()[:count] for name, value in self._points.at(power)[0].items()}
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Values:
         return joined([mode.draw(rng, shape) for mode in self.factors])

@@ -1,8 +1,8 @@
-"""Quadrature of a posterior with one or two free parameters."""
+"""Iterated adaptive Gauss-Lobatto quadrature of a posterior with one or two free parameters."""
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,25 +11,23 @@ from scipy import special
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
 from ...models.core.quantities import Quantity
-from ...models.core.target import Target
 from ...models.numerics.backend import Values
 from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ...models.support.threads import cached_property
 from ..posterior import Average, T
-from .along_line import AlongLine
+from .first_axis import OfFirstAxis
 from .grid import Grid, Stack, tabulate
 from .mixture import Mixture, is_monotone
-from .modes import LIGHT, Cell, in_cell
-from .moments import far_flung, moments_on_nodes, tilted_moments
+from .moments import depends_on_minor_mode, moments_on_nodes, tilted_moments
 from .panels import ORDER, basis, roughness
-from .part import FINENESSES, TAILS, Tilt, has_shelf, same_shape
+from .part import TAILS, Part, Tilt, has_long_tail, same_shape
 from .slices import scores
 from .sobol import Sobol
 from .tilted import log_expectation
 from .warp import GridWarp, fitted_warp
 
-# From a grid, gives a result, functions of the row whose averages it rests on, the error in each that
-# comes from the columns, and the error allowed in each.
+# Takes a grid. Returns a result, the functions of the row whose posterior means it is computed from, the
+# error in each mean that is due to the spacing of the columns, and the error allowed in each.
 OnGrid = Callable[[Grid], tuple[T, np.ndarray, np.ndarray, np.ndarray]]
 
 USABLE_ERROR = 1e-4
@@ -37,16 +35,18 @@ _MOST_NODES = 1_500_000
 _FINEST_LEVEL = 5
 _FEW_POINTS = 12
 _NARROW = 0.03
+_NEIGHBOURS = np.arange(-1, 3)
+_TO_CUBIC = np.linalg.inv(np.vander(_NEIGHBOURS, increasing=True))  # from values there to coefficients
 
 
-def _warn_if_far(label: str, excess: float, worst: float) -> None:
+def _warn_if_inaccurate(label: str, excess: float, worst: float) -> None:
     if not excess < 300:
         message = f"Quadrature did not converge for {label}: an average behind it may be off by {worst:.1g}."
         warnings.warn(message, PosteriorWarning, stacklevel=3)
 
 
 def _refine(grid: Any, evaluate: OnGrid[T]) -> tuple[T, float, float]:
-    """The result from a grid or a stack, and its largest error: over what is allowed, and as it is."""
+    """Refine a grid or a stack. Return the result, its largest error over the allowed one, and that error."""
     for _ in range(40):
         result, by_row, column_error, allowed = evaluate(grid)
         errors = grid.panel_errors(by_row) / allowed[:, None]
@@ -63,10 +63,10 @@ def _refine(grid: Any, evaluate: OnGrid[T]) -> tuple[T, float, float]:
     return result, max(errors.max(), column_excess), worst
 
 
-def _settle(label: str, grid: Grid | Stack, evaluate: OnGrid[T]) -> T:
+def _refine_or_warn(label: str, grid: Grid | Stack, evaluate: OnGrid[T]) -> T:
     """Refine the grid until the errors are within what is allowed, and warn if they stay far above."""
     result, excess, worst = _refine(grid, evaluate)
-    _warn_if_far(label, excess, worst)
+    _warn_if_inaccurate(label, excess, worst)
     return result
 
 
@@ -81,8 +81,8 @@ def _reaches_the_edge(grid: Grid, power: np.ndarray) -> bool:
 
 
 @dataclass(frozen=True)
-class Scattered:
-    """A quantity that turns back along the grid's rows, which quasi-Monte Carlo does not mind."""
+class NonMonotone:
+    """The distribution of a quantity that is not monotone along the grid's rows, by quasi-Monte Carlo."""
 
     part: Sobol
     quantity: Quantity
@@ -97,52 +97,34 @@ class Scattered:
         return self.part.pdf(self.quantity, x)
 
 
-class Quadrature:
-    """One cell of a posterior in one or two dimensions, as a `Part`.
+class Quadrature(Part):
+    """One cell of a posterior in one or two dimensions.
 
     Attributes
     ----------
-    problem : the problem over the cell's axes.
     line : the marginal of the first coordinate.
-    error : the estimated relative error.
     """
 
     effective_points = np.inf
+    error = np.inf  # relative
 
-    def __init__(self, target: Target, cell: Cell) -> None:
-        self.cell, self._whole = cell, target
-        self.target = target if cell.axes == target.axes else replace(target, axes=cell.axes)
-        leads = cell.leads.take(cell.leads.log_shares > -LIGHT)
-        for density in map(target.condensed, FINENESSES):
-            self.line, self.grid, self.error = tabulate(self.target, in_cell(density, cell), leads)
-            if not self.error < USABLE_ERROR:
-                found = self.error < 1
-                reached = (
-                    f"its relative error is about {self.error:.1g}" if found else "its mass was not found"
-                )
-                raise ConvergenceError(
-                    f"Quadrature of {target} did "
-                    f"not converge: {reached}. The posterior is nearly improper, or the data and the prior "
-                    "conflict beyond double precision. Use a more informative prior in the data's units."
-                )
-            if density is target.density or self._condensed_well(target.density):
-                break
+    def _integrate(self) -> float:
+        self.line, self.grid, self.error = tabulate(self.target, self.density, self.cell.starts.major)
+        if not self.error < USABLE_ERROR:
+            error = self.error
+            reason = f"its relative error is about {error:.1g}" if error < 1 else "its mass was not found"
+            raise ConvergenceError(
+                f"Quadrature of {self.target} did not converge: {reason}. The posterior is nearly improper, "
+                "or the data and the prior conflict beyond double precision. Use a more informative prior in "
+                "the data's units."
+            )
+        return float(self.line.log_integral[0])
 
-    @property
-    def log_evidence(self) -> float:
-        """The log of the integral of prior times likelihood, over working values."""
-        return float(self.line.log_integral[0]) + sum(axis.log_constant for axis in self.cell.axes)
-
-    def _condensed_well(self, whole: Density) -> bool:
-        """Whether the condensed likelihood has the shape of the full one across the posterior."""
+    def _agrees_with(self, full: Density) -> bool:
         grid = self.grid
         rows = np.searchsorted(np.cumsum(grid.row_weights), [1e-5, 0.5, 0.5, 1 - 1e-5])
         columns = np.array([2, 1, 3, 2]) * (grid.table.shape[1] - 1) // 4
-        return same_shape(whole, grid.density, grid.density.values(grid.u[rows], grid.table[rows, columns]))
-
-    @property
-    def density(self) -> Density:
-        return self.grid.density
+        return same_shape(full, grid.density, grid.density.values(grid.u[rows], grid.table[rows, columns]))
 
     @staticmethod
     def describe(error: float) -> str:
@@ -155,13 +137,12 @@ class Quadrature:
             return result, *grid.over_columns(np.where(grid.weights > 0, by_node, 0.0)), allowed
 
         grids = tuple(part.grid for part in parts)
-        return _settle(label, grids[0] if len(grids) == 1 else Stack(grids, shares), on_grid)
+        return _refine_or_warn(label, grids[0] if len(grids) == 1 else Stack(grids, shares), on_grid)
 
     def moments(self, quantity: Quantity, count: int) -> Moments:
-        """The mean, sd and skewness, of which the first `count` exist."""
         grid = self.grid
         first_try = moments_on_nodes(quantity, count, grid.values, grid.weights)
-        if _reaches_the_edge(grid, first_try[1][-1]) or far_flung(self, quantity, count):
+        if _reaches_the_edge(grid, first_try[1][-1]) or depends_on_minor_mode(self, quantity, count):
             return tilted_moments(self, quantity, count, _NARROW)
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[Moments, np.ndarray, np.ndarray]:
@@ -176,7 +157,7 @@ class Quadrature:
         return near if same_sd and np.isclose(near[0], far[0], rtol=1e-6, atol=0) else far
 
     def log_expectation(self, label: str, tilt: Tilt, remote: bool = False) -> float:
-        found = log_expectation(self.target, self.grid, self.line, self.cell.leads, tilt, remote)
+        found = log_expectation(self.target, self.grid, self.line, self.cell.starts, tilt, remote)
         if np.isnan(found):
             warnings.warn(f"Quadrature did not converge for {label}.", PosteriorWarning, stacklevel=2)
         return found
@@ -188,7 +169,7 @@ class Quadrature:
     @property
     def hard(self) -> bool:
         far_low, _, _, far_high = tails = self.line.quantiles(TAILS)[0]
-        if has_shelf(tails):
+        if has_long_tail(tails):
             return True
         grid = self.grid
         if grid.table.shape[1] == 1:
@@ -198,29 +179,29 @@ class Quadrature:
         spread = rows[:, middle + 4] - rows[:, middle - 4]
         return bool(spread.max() > 15 * spread.min() or np.ptp(rows[:, middle]) > 60 * spread.min())
 
-    def _other_route(self, quantity: Quantity) -> AlongLine | Scattered | None:
+    def _unless_mixture(self, quantity: Quantity) -> OfFirstAxis | NonMonotone | None:
         """The quantity's distribution, unless it is a mixture over the grid's rows."""
         table = quantity(self.grid.values)
         if np.shape(table)[-1:] in ((), (1,)) or (table[:, 1:] == table[:, :1]).all():
-            return AlongLine(self.line, self.grid, quantity)
-        return None if is_monotone(self.grid, table) else Scattered(self._sobol, quantity)
+            return OfFirstAxis(self.line, self.grid, quantity)
+        return None if is_monotone(self.grid, table) else NonMonotone(self._sobol, quantity)
 
     @cached_property
     def _sobol(self) -> Sobol:
-        return Sobol(self._whole, self.cell)
+        return Sobol(self.whole, self.cell)
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
-        if marginal := self._other_route(quantity):
+        if marginal := self._unless_mixture(quantity):
             return marginal.quantiles(p)
         allowed = np.maximum((1e-2 if rough else 1e-5) * np.minimum(p, 1 - p), 1e-9)
 
         def evaluate(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
             x, there = Mixture(grid, quantity).solve(p)
-            # Inside an atom at a limit, the answer stands unless the error could carry p out of it.
+            # Inside an atom at a limit, the answer stands unless the error could move p out of the atom.
             at_limit = np.minimum(x - quantity.limits[0], quantity.limits[1] - x) < 1e-6
             return x, there.by_row, there.error, np.maximum(allowed, at_limit * np.abs(there.cdf - p) / 4)
 
-        return _settle(quantity.label, self.grid, evaluate)
+        return _refine_or_warn(quantity.label, self.grid, evaluate)
 
     def _mixture_at(self, quantity: Quantity, x: np.ndarray, allowed: float, density: bool) -> np.ndarray:
         """The cdf or the density at many points, which go a few at a time if their grid would be too big."""
@@ -232,27 +213,22 @@ class Quadrature:
                 return np.minimum(there.cdf, 1.0), there.by_row, there.error, limit
             # The density comes from the rows that straddle the point, however little they weigh.
             straddling = (there.by_row * (1 - there.by_row)) @ grid.row_weights
-            return (
-                there.pdf,
-                there.by_row,
-                there.error,
-                np.clip(allowed * 300 * straddling, limit / 300, limit),
-            )
+            tighter = np.clip(allowed * 300 * straddling, limit / 300, limit)
+            return there.pdf, there.by_row, there.error, tighter
 
         result, excess, worst = _refine(self.grid, evaluate)
         if excess > 1 and x.size > _FEW_POINTS:
             parts = np.array_split(x, -(-x.size // _FEW_POINTS))
             return np.concatenate([self._mixture_at(quantity, part, allowed, density) for part in parts])
-        _warn_if_far(quantity.label, excess, worst)
+        _warn_if_inaccurate(quantity.label, excess, worst)
         return result
 
     def cdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
-        marginal = self._other_route(quantity)
+        marginal = self._unless_mixture(quantity)
         return marginal.cdf(x) if marginal else self._mixture_at(quantity, x, 3e-7, False)
 
     def pdf(self, quantity: Quantity, x: np.ndarray, *, rough: bool = False) -> np.ndarray:
-        """The density on the working scale."""
-        marginal = self._other_route(quantity)
+        marginal = self._unless_mixture(quantity)
         return marginal.pdf(x) if marginal else self._mixture_at(quantity, x, 3e-5 if rough else 3e-7, True)
 
     def at_scores(self, z: np.ndarray) -> Values:
@@ -271,7 +247,7 @@ class Quadrature:
     def smooth_grid(self) -> Grid:
         """A grid whose table can be interpolated between its rows and between its columns."""
 
-        def evaluate(grid: Grid) -> Grid:
+        def refine(grid: Grid) -> Grid:
             if grid.table.shape[1] == 1:
                 return grid
             step = 4 * 2**grid.level
@@ -279,16 +255,15 @@ class Quadrature:
             spread = (table[2] - table[0]).min(axis=1) / 6
             mass = grid.row_weights.reshape(-1, ORDER).sum(axis=1)
             coarse = roughness(table).max(axis=0) * mass > 1e-6 * spread
-            bends = np.abs(np.diff(grid.table, 4, axis=1)) / (
-                grid.table[:, 3:-1] - grid.table[:, 1:-3] + 1e-300
-            )
             if (coarse := coarse & (mass > 1e-9)).any():
                 return grid.split(coarse)
-            uneven = np.nansum(np.minimum(bends, 1.0) * grid.weights[:, 2:-2]) > 1e-3
+            spans = grid.table[:, 3:-1] - grid.table[:, 1:-3] + 1e-300
+            cubic_errors = np.abs(np.diff(grid.table, 4, axis=1)) / spans
+            uneven = np.nansum(np.minimum(cubic_errors, 1.0) * grid.weights[:, 2:-2]) > 1e-3
             return grid.finer if uneven and grid.level < _FINEST_LEVEL else grid
 
         grid = self.grid
-        while grid.table.size < _MOST_NODES and (refined := evaluate(grid)) is not grid:
+        while grid.table.size < _MOST_NODES and (refined := refine(grid)) is not grid:
             grid = refined
         return grid
 
@@ -298,12 +273,7 @@ class Quadrature:
         across = basis(np.clip(2 * (u - grid.left[panel]) / (grid.right - grid.left)[panel] - 1, -1, 1))
         place = np.interp(np.clip(score, -6.5, 6.5), scores(grid.level), np.arange(grid.table.shape[1]))
         cell, t = np.floor(place).astype(int), place % 1
-        cubic = (
-            -t * (t - 1) * (t - 2) / 6,
-            (t * t - 1) * (t - 2) / 2,
-            -t * (t + 1) * (t - 2) / 2,
-            t * (t * t - 1) / 6,
-        )
+        cubic = np.vander(t, 4, increasing=True) @ _TO_CUBIC
         table = grid.table.reshape(-1, ORDER, grid.table.shape[1])
-        nearby = [np.einsum("ij,ij->i", across, table[panel, :, cell + k]) for k in (-1, 0, 1, 2)]
-        return np.einsum("ki,ki->i", cubic, nearby)
+        nearby = [np.einsum("ij,ij->i", across, table[panel, :, cell + k]) for k in _NEIGHBOURS]
+        return np.einsum("ik,ki->i", cubic, nearby)

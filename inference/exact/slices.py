@@ -14,9 +14,9 @@ from ...models.core.density import Axis, Density
 from ...models.core.model import Conditional
 from ...models.core.target import Target
 from ...models.numerics.backend import NUMPY, Array
-from .modes import Leads
+from .bracketing import find_peaks
+from .modes import Starts
 from .panels import integrate
-from .search import find_peaks
 
 LogDensity = Callable[..., np.ndarray]
 
@@ -42,33 +42,28 @@ class Slices(Protocol):
 
     def rough(self, u: np.ndarray) -> np.ndarray:
         """Roughly the log mass of each slice."""
+        return self.cut(u, None)[0]
 
     def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each slice's log mass, relative error, and quantiles at `scores(level)` unless that is None."""
 
 
 @dataclass(frozen=True)
-class PointSlices:
+class PointSlices(Slices):
     """There is no second coordinate."""
 
     log_density: LogDensity
-
-    def rough(self, u: np.ndarray) -> np.ndarray:
-        return self.log_density(u)
 
     def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.log_density(u), np.zeros(u.size), np.zeros((u.size, 1))
 
 
 @dataclass(frozen=True)
-class GammaSlices:
-    """Each slice is a gamma, so the density at its mode gives its mass."""
+class GammaSlices(Slices):
+    """A power of the second parameter is conditionally gamma, so a slice's mass follows from its mode."""
 
     density: Density
     conditional: Conditional
-
-    def rough(self, u: np.ndarray) -> np.ndarray:
-        return self.cut(u, None)[0]
 
     def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         law = self.conditional(self.density.axes[0].value(u, NUMPY)[0])
@@ -78,21 +73,21 @@ class GammaSlices:
         log_integral[~(log_integral < np.inf)] = -np.inf
         if level is None:
             return log_integral, np.zeros(u.size), np.zeros((u.size, 1))
-        table = _gamma_table(a, level)[:: 1 if slope[0] > 0 else -1]
+        table = _gamma_table(a, level) if slope[0] > 0 else np.flip(_gamma_table(a, level))
         return log_integral, np.zeros(u.size), (table - law.log_rate[:, None]) / slope[:, None]
 
 
 @dataclass(frozen=True)
-class NumericSlices:
-    """Each slice is found and integrated on its own, so that a narrow, bending ridge is no harder."""
+class NumericSlices(Slices):
+    """Each slice is found and integrated on its own, so that a narrow, curved ridge is no harder."""
 
     log_density: LogDensity
     target: Target
-    leads: Leads
+    starts: Starts
 
     def _guesses(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         outer = self.target.axes[0]
-        return guesses(self.target, self.leads, 1, {outer.name: outer.value(u, NUMPY)[0]}, u.size)
+        return guesses(self.target, self.starts, 1, {outer.name: outer.value(u, NUMPY)[0]}, u.size)
 
     def rough(self, u: np.ndarray) -> np.ndarray:
         centres, spreads = self._guesses(u)
@@ -109,13 +104,13 @@ class NumericSlices:
         return panels.log_integral, panels.error, table
 
 
-def slices_of(target: Target, density: Density, leads: Leads) -> Slices:
+def slices_of(target: Target, density: Density, starts: Starts) -> Slices:
     """Return the quickest slices that apply."""
     if len(density.axes) == 1:
         return PointSlices(density.log_posterior)
     if conditional := target.conditional(density):
         return GammaSlices(density, conditional)
-    return NumericSlices(density.log_posterior, target, leads)
+    return NumericSlices(density.log_posterior, target, starts)
 
 
 def start(target: Target, axis: Axis, known: dict[str, Array], size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -125,18 +120,15 @@ def start(target: Target, axis: Axis, known: dict[str, Array], size: int) -> tup
 
 
 def guesses(
-    target: Target, leads: Leads, index: int, known: dict[str, Array], size: int
+    target: Target, starts: Starts, index: int, known: dict[str, Array], size: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Centres and spreads from which to search one axis, by row: the model's guess, and then the leads."""
+    """Centres and spreads from which to search one axis, by row: the model's guess, then the modes'."""
     axis = target.axes[index]
-    own = start(target, axis, known, size)
-    if not leads.values.size:
-        return own[0][:, None], own[1][:, None]
-    centres, spreads = (
-        np.column_stack([first, np.tile(rest, (size, 1))])
-        for first, rest in zip(own, leads.along(target.axes, index), strict=True)
-    )
-    return centres, spreads
+    centre, spread = start(target, axis, known, size)
+    if not starts.values.size:
+        return centre[:, None], spread[:, None]
+    centres, spreads = (np.tile(row, (size, 1)) for row in starts.along(target.axes, index))
+    return np.column_stack([centre, centres]), np.column_stack([spread, spreads])
 
 
 def landmarks(target: Target, axis: Axis, extra: tuple[float, ...] = ()) -> np.ndarray:

@@ -1,11 +1,11 @@
-"""Quadrature of a tilted posterior, whose mass may lie far from the grid of the posterior itself."""
+"""E exp(tilt) as a ratio of two quadratures, since the integrand's mass may lie far from the posterior's."""
 
 import numpy as np
 
 from ...models.core.target import Target
 from ...models.numerics.backend import Array
 from .grid import Grid, outer_marks
-from .modes import Leads
+from .modes import Starts
 from .panels import ORDER, Panels, integrate
 from .part import Tilt
 from .slices import NumericSlices, Slices
@@ -14,7 +14,7 @@ _REMOTE_STEPS = np.array([1.0, 2, 3, 4, 6, 8, 12, 16, 24])
 
 
 def log_expectation(
-    target: Target, grid: Grid, whole: Panels, leads: Leads, tilt: Tilt, remote: bool
+    target: Target, grid: Grid, whole: Panels, starts: Starts, tilt: Tilt, remote: bool
 ) -> float:
     """log E exp(tilt), or NaN if that does not converge."""
 
@@ -23,19 +23,19 @@ def log_expectation(
         return np.where(total < np.inf, total, -np.inf)
 
     by_row = np.shape(tilt(grid.values))[-1:] != grid.table.shape[1:] or grid.table.shape[1] == 1
-    by_row &= not isinstance(grid.slices, NumericSlices)  # those spend their effort by the untilted mass
+    by_row &= not isinstance(grid.slices, NumericSlices)  # their accuracy follows the untilted mass
     slices: Slices = grid.slices
     if not by_row:
-        slices = NumericSlices(lambda u, v: tilted(grid.density.log_posterior(u, v), u, v), target, leads)
-    doubts = []
+        slices = NumericSlices(lambda u, v: tilted(grid.density.log_posterior(u, v), u, v), target, starts)
+    visited = []
 
     def finish(log_integral: np.ndarray, u: np.ndarray) -> np.ndarray:
         return (tilted(log_integral, u.ravel(), 0.0) if by_row else log_integral).reshape(u.shape)
 
     def marginal(_: np.ndarray, u: np.ndarray) -> np.ndarray:
         log_integral, errors, _ = slices.cut(u.ravel(), None)
-        doubts.append((finish(log_integral, u).ravel(), errors))
-        return doubts[-1][0].reshape(u.shape)
+        visited.append((finish(log_integral, u).ravel(), errors))
+        return visited[-1][0].reshape(u.shape)
 
     def rough(_: np.ndarray, u: np.ndarray) -> np.ndarray:
         return finish(slices.rough(u.ravel()), u)
@@ -44,12 +44,12 @@ def log_expectation(
     marks = outer_marks(target)
     if remote:
         marks = np.concatenate([marks, centre - _REMOTE_STEPS, centre + _REMOTE_STEPS])
-    starts = np.concatenate([[centre], marks, grid.u[:: ORDER // 2]])
-    best = starts[rough(starts, starts).argmax()]
-    others, widths = leads.along(target.axes, 0)
+    candidates = np.concatenate([[centre], marks, grid.u[:: ORDER // 2]])
+    best = candidates[rough(candidates, candidates).argmax()]
+    others, widths = starts.along(target.axes, 0)
     centres, spreads = np.append(best, others)[None], np.append(min(high - low, 1.0), widths)[None]
     line = integrate(marginal, centres, spreads, marks, rough)
-    heights, errors = map(np.concatenate, zip(*doubts, strict=True))
+    heights, errors = map(np.concatenate, zip(*visited, strict=True))
     if line.log_integral[0] == -np.inf:
         return -np.inf
     if not line.error[0] + errors[heights >= heights.max() - 5].max() < 1e-4:

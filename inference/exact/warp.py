@@ -1,4 +1,4 @@
-"""A monotone map from standard normal coordinates onto a posterior in one or two dimensions."""
+"""An approximate inverse Rosenblatt transform, from standard normals to a posterior of one or two axes."""
 
 from dataclasses import dataclass
 
@@ -22,10 +22,10 @@ class GridWarp:
 
     def coordinates(self, z: Array, xp: Backend) -> tuple[tuple[Array, ...], Array]:
         """The coordinates for z, whose first axis runs over them, and the log Jacobian."""
-        (u, *guides), slope = self.outer.at(z[0], xp)
+        (u, *conditionals), slope = self.outer.at(z[0], xp)
         if self.inner is None:
             return (u,), xp.log(slope)
-        (centre, log_spread), ((shape,), inner_slope) = guides, self.inner.at(z[1], xp)
+        (centre, log_spread), ((shape,), inner_slope) = conditionals, self.inner.at(z[1], xp)
         return (u, centre + xp.exp(log_spread) * shape), xp.log(slope * inner_slope) + log_spread
 
     def inverse(self, coordinates: list[Array]) -> np.ndarray:
@@ -53,11 +53,12 @@ def fitted_warp(grid: Grid, line: Panels) -> GridWarp:
     b, table = scores(0)[inside], grid.table[:, :: 2**grid.level][:, inside]
     middle = b.size // 2
     centre, spread = table[:, middle], np.maximum((table[:, middle + 4] - table[:, middle - 4]) / 2, 1e-300)
-    guides = np.stack([centre, np.log(spread)])
+    conditionals = np.stack([centre, np.log(spread)])
     # On a narrow ridge the centre's slope must be as accurate as the panels' own polynomials.
-    slopes = guides.reshape(2, -1, ORDER) @ DERIVATIVE.T * (2 / (grid.right - grid.left))[:, None]
-    outer = Spline.through(*marginal, *zip(guides[:, rows], slopes.reshape(2, -1)[:, rows], strict=True))
-    shape = np.average(
-        ((table - centre[:, None]) / spread[:, None])[rows], axis=0, weights=grid.row_weights[rows]
+    slopes = conditionals.reshape(2, -1, ORDER) @ DERIVATIVE.T * (2 / (grid.right - grid.left))[:, None]
+    outer = Spline.through(
+        *marginal, *zip(conditionals[:, rows], slopes.reshape(2, -1)[:, rows], strict=True)
     )
+    standardised = (table - centre[:, None]) / spread[:, None]
+    shape = np.average(standardised[rows], axis=0, weights=grid.row_weights[rows])
     return GridWarp(outer, Spline.through(b, shape, np.gradient(shape, b)))

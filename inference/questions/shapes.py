@@ -61,7 +61,7 @@ class Regions(NamedTuple):
 
 def regions(posterior: Posterior, places: Sequence[Place], shares: Sequence[float]) -> Regions:
     """The regions of highest density in two functions of the parameters, which hold these shares."""
-    x, y, height, mass = _on_sheets(posterior, places) or _smoothed(posterior, places)
+    x, y, height, mass = _on_meshes(posterior, places) or _smoothed(posterior, places)
     height = np.nan_to_num(height, nan=-1e3).clip(-1e3, 1e3)
     order = np.argsort(-height, axis=None)
     reached = np.searchsorted(np.cumsum(mass.ravel()[order]), np.array(shares) * mass.sum())
@@ -71,13 +71,13 @@ def regions(posterior: Posterior, places: Sequence[Place], shares: Sequence[floa
     return Regions(x, y, height, levels)
 
 
-def _on_sheets(posterior: Posterior, places: Sequence[Place]) -> tuple[np.ndarray, ...] | None:
+def _on_meshes(posterior: Posterior, places: Sequence[Place]) -> tuple[np.ndarray, ...] | None:
     """Meshes of conditional quantiles, which follow a ridge or a shelf as no rectangle can."""
-    if not (sheets := posterior.sheets(_SCORES.reshape(2, -1))):
+    if not (meshes := posterior.meshes(_SCORES.reshape(2, -1))):
         return None
-    x, y = (np.reshape([place(values) for _, values in sheets], (-1, *_SCORES.shape[1:])) for place in places)
+    x, y = (np.reshape([place(values) for _, values in meshes], (-1, *_SCORES.shape[1:])) for place in places)
     (x_row, x_column), (y_row, y_column) = np.gradient(x, axis=(1, 2)), np.gradient(y, axis=(1, 2))
-    mass = np.multiply.outer([share for share, _ in sheets], np.exp(-(_SCORES**2).sum(axis=0) / 2))
+    mass = np.multiply.outer([share for share, _ in meshes], np.exp(-(_SCORES**2).sum(axis=0) / 2))
     return x, y, np.log(mass / np.abs(x_row * y_column - x_column * y_row)), mass
 
 

@@ -1,7 +1,7 @@
 """The coordinates that NUTS moves in, under which each mode is nearly a standard normal.
 
 The sampler's target stays the model's own density times the map's Jacobian, but chains never reach a mode
-that the maps leave out: the witness looks for those.
+that the maps leave out: the independent search looks for those.
 """
 
 from dataclasses import dataclass, replace
@@ -17,9 +17,9 @@ from ...models.numerics.backend import NUMPY, Array, Backend, Values
 from ...models.parts.predictors import with_row_axis
 from ..exact.part import Warp
 from ..exact.proposal import sobol
-from ..exact.shear import Shear
 from ..exact.slices import start
 from ..exact.sobol import highest_mode
+from ..exact.triangular_warp import TriangularWarp
 from ..exact.warp import GridWarp
 from ..splines import Spline
 
@@ -77,7 +77,7 @@ class Chart:
 def rough_warp(target: Target) -> Warp:
     """A linear map from the model's guesses, for a posterior that no exact engine can give."""
     if len(target.axes) > 2 or target.marginal:
-        return Shear.linear(highest_mode(target, target.condensed(1)))
+        return TriangularWarp.linear(highest_mode(target, target.condensed(1)))
     (centre, spread), *second = (start(target, axis, {}, 2) for axis in target.axes)
     z = np.array([-1.0, 1.0])
     if not second:

@@ -21,7 +21,7 @@ _STORE_SIGNATURE = "(uint64, uint64, float64*, float64*, void*) -> int64"
 def any_size() -> bool:
     """Whether nutpie can call our own callbacks, so that one compiled sampler serves every length of z.
 
-    Its own wrappers take longer to compile than the model does. The probe samples a half-normal, whose wall
+    Its own wrappers take longer to compile than the model does. The probe samples a half-normal, whose bound
     tests the rejection of steps. It has one dimension, so that swapped pointers could overrun no array.
     """
     with exclusively(), suppress(Exception):

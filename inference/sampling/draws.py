@@ -1,6 +1,7 @@
 """A posterior known through draws."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,13 +54,15 @@ class Draws(Posterior):
         """The parameters that vary."""
         return [self.target.parameter(name) for name in self.target.free]
 
+    def rearranged(self, change: Callable[[np.ndarray], np.ndarray]) -> "Draws":
+        """The draws with the same change made to every array."""
+        values = {name: change(array) for name, array in self.values.items()}
+        return replace(self, values=values, statistics={k: change(v) for k, v in self.statistics.items()})
+
     def thinned(self, step: int) -> "Draws":
-        """Every so many of the draws. The statistic "thinning" records it."""
-        values, statistics = (
-            {name: array[:, ::step] for name, array in group.items()}
-            for group in (self.values, self.statistics | {"thinning": np.full(self.shape, step)})
-        )
-        return Draws(self.target, values, statistics, self.exact)
+        """Every `step`-th draw. The statistic "thinning" records the step."""
+        marked = replace(self, statistics=self.statistics | {"thinning": np.full(self.shape, step)})
+        return marked.rearranged(lambda array: array[:, ::step])
 
     def of(self, quantity: Quantity) -> np.ndarray:
         """The quantity's working value at each draw."""
@@ -67,7 +70,7 @@ class Draws(Posterior):
 
     @cached_property
     def diagnostics(self) -> dict[str, tuple[float, ...]]:
-        """`DIAGNOSTICS` by parameter. All but the last use the log where the parameter leaves the doubles."""
+        """`DIAGNOSTICS` by parameter. R-hat and ESS use the log of a parameter that would overflow."""
         result: dict[str, tuple[float, ...]] = {}
         for parameter in self.free:
             working = self.of(parameter)
@@ -108,21 +111,18 @@ class Draws(Posterior):
 
     def too_rare(self, quantity: Quantity) -> bool:
         """Whether the quantity's moments may rest on values that the draws do not show."""
-        return quantity.remote or (self.exact is not None and self.exact.far_flung(quantity))
+        return quantity.remote or (self.exact is not None and self.exact.depends_on_minor_mode(quantity))
 
     def settles(self, quantity: Quantity, k: int) -> bool:
-        """Whether an average of draws can give the k-th moment: that of twice the order must exist."""
+        """Whether an average of draws can give the k-th moment, which needs moment 2k to exist."""
         return exceeds(quantity.tail_index, 2 * k) and not self.too_rare(quantity)
 
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
-        sampled = self.average(
-            quantity.label, lambda values, weights: moments_on_nodes(quantity, count, values, weights)
-        )
+        weights = np.full(self.shape, 1 / np.prod(self.shape))
+        sampled = moments_on_nodes(quantity, count, self.values, weights)[0]
         trusted = [self.settles(quantity, k) for k in (1, 2, 3)]
         if all(trusted[:count]):
             return sampled
         exact = self.exact.finite_moments(quantity, count) if self.exact else (np.nan,) * 3
-        mean, sd, skewness = (
-            ours if ok else theirs for ours, theirs, ok in zip(sampled, exact, trusted, strict=True)
-        )
+        mean, sd, skewness = np.where(trusted, sampled, exact)
         return mean, sd, skewness

@@ -1,4 +1,4 @@
-"""NUTS through nutpie, on a PyMC model that is compiled once and then given new numbers."""
+"""The No-U-Turn sampler (Hoffman and Gelman, 2014) through nutpie, compiled once for each structure."""
 
 import sys
 from collections import OrderedDict
@@ -37,12 +37,13 @@ _STATISTICS = {
 
 
 def _values_at(density: Density, charts: tuple[Chart, ...], z: np.ndarray, seed: int) -> Values:
-    """The parameters for each z. With several charts, one is drawn by the model's density through each."""
+    """The parameters for each z. With several charts, one is drawn in proportion to its density at z."""
     zeros = np.zeros(z.shape[1:])
     if len(charts) == 1:
         return {name: value + zeros for name, value in charts[0].values(density, z).items()}
     values = [chart.values(density, z) for chart in charts]
     heights = [chart.log_density(density, z, NUMPY) for chart in charts]
+    # The Gumbel-max method of drawing from a categorical distribution.
     noise = np.random.default_rng(seed).gumbel(size=(len(charts), *zeros.shape))
     chosen = (np.fmax(heights, -np.inf) + noise).argmax(axis=0)
     return {name: np.choose(chosen, [own[name] + zeros for own in values]) for name in values[0]}
@@ -57,7 +58,7 @@ def sampler_model(density: Density, charts: tuple[Chart, ...]) -> Any:
         density, charts = unpack((density, charts), pm.Data("numbers", pack((density, charts))[1]))
         z = pm.Flat("z", shape=(charts[0].size,))
         if len(density.axes) == 1:
-            # On a line NUTS turns back early. A second, unused coordinate doubles its effective draws.
+            # In one dimension NUTS makes U-turns early. An unused second one doubles its effective draws.
             pm.Potential("spare", -(z[1] ** 2) / 2)
         first, *others = (chart.log_density(density, z, xp) for chart in charts)
         pm.Potential("posterior", reduce(xp.logaddexp, others, first))
@@ -127,9 +128,8 @@ def run_chains(
 
     def column(batches: list[Any], name: str) -> np.ndarray:
         arrays = [pyarrow.array(batch.column(name))[-draws:] for batch in batches]
-        return np.stack(
-            [(a.flatten() if hasattr(a, "flatten") else a).to_numpy(zero_copy_only=False) for a in arrays]
-        )
+        flat = (array.flatten() if hasattr(array, "flatten") else array for array in arrays)
+        return np.stack([array.to_numpy(zero_copy_only=False) for array in flat])
 
     z = np.moveaxis(column(positions, "z").reshape(chains, draws, -1), -1, 0)
     values = _values_at(density, charts, z, seed)

@@ -19,10 +19,10 @@ from ...models.core.verdict import exceeds
 from ...models.numerics.backend import NUMPY
 from ...models.parts.terms import exact
 from ...models.priors.factors import Factor
+from ..exact.bracketing import find_edges
 from ..exact.modes import peaks_of
-from ..exact.panels import ORDER, WEIGHTS, Panels, nodes_of, roughness
+from ..exact.panels import ORDER, WEIGHTS, Panels, nodes_of, roughness, rule_error
 from ..exact.quadrature import USABLE_ERROR
-from ..exact.search import find_edges
 
 _MOST_NODES = 600_000
 _MARKS = np.array([-11.0, -4, 4, 11])  # in spreads: further first edges, so that one round mostly does
@@ -47,26 +47,21 @@ class _Line(NamedTuple):
 
 
 def summarise(problems: Sequence[Problem], p: np.ndarray, *, means: bool) -> list[dict[str, Summary] | None]:
-    """Summarise posteriors that differ only in the prior, with None for each that cannot be vouched for."""
+    """Summarise posteriors that differ only in the prior, with None for each whose accuracy is in doubt."""
     suited = [problem for problem in problems if _factorises(problem, means)]
     if not suited:
         return [None] * len(problems)
     centres, spreads = suited[0].guessed({})
     suited = [problem for problem in suited if not _may_have_own_mode(problem, centres, spreads)]
-    found = dict(zip(suited, _share(suited, centres, spreads, p, means) if suited else (), strict=False))
+    found = dict(zip(suited, _summaries(suited, centres, spreads, p, means) if suited else (), strict=False))
     return [found.get(problem) for problem in problems]
 
 
 def _factorises(problem: Problem, means: bool) -> bool:
     """Whether the prior is a smooth factor for each of two parameters, and the tails are short."""
-    if (
-        len(problem.axes) != 2
-        or problem.reparameterisation
-        or problem.prior_density.coupling
-        or problem.kinks
-    ):
+    if len(problem.axes) != 2 or problem.reparameterisation or problem.prior_density.coupling:
         return False
-    if problem.multimodal:  # only the exact engine looks for modes
+    if problem.kinks or problem.multimodal:  # only the exact engine handles corners and looks for modes
         return False
     for axis in problem.axes:
         name = axis.name
@@ -97,12 +92,12 @@ def _decay(problem: Problem, name: str, means: bool) -> tuple[float, float]:
 
 @lru_cache(maxsize=256)
 def _first_edges(low: float, high: float) -> np.ndarray:
-    """The engine's edges for a standard bell whose tails fall at these rates."""
+    """The engine's edges for a standard normal peak whose tails fall at these rates."""
 
-    def bell(_: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def log_density(_: np.ndarray, x: np.ndarray) -> np.ndarray:
         return np.fmax(-(x**2) / 2, np.where(x < 0, low * x, -high * x))
 
-    return find_edges(bell, np.zeros(1), np.array([2 / 3]), np.zeros(1), _MARKS)[0][0]
+    return find_edges(log_density, np.zeros(1), np.array([2 / 3]), np.zeros(1), _MARKS)[0][0]
 
 
 @lru_cache(maxsize=256)  # a shape's guess often ignores the data, so that its panels recur through a study
@@ -139,7 +134,7 @@ def _quantiles(line: _Line, density: np.ndarray, p: np.ndarray) -> tuple[np.ndar
     left, right, none = edges[:, :-1].ravel(), edges[:, 1:].ravel(), np.zeros(each.size)
     x = Panels(each.repeat(line.half.size), left, right, density, none, none).quantiles(special.logit(p))
     chain = Panels(np.zeros(left.size, int), left, right, density / each.size, none[:1], none[:1])
-    # Newton's method mends a quantile beside a cut, where log odds are too steep to interpolate.
+    # Newton's method corrects a quantile beside a cut, where log odds are too steep to interpolate.
     for _ in range(5):
         heights = np.fmax(chain.pdf(x) * each.size, 1e-12)
         step = (chain.cdf(x) * each.size - each - p) / heights
@@ -161,31 +156,28 @@ def _answers(
     quantiles, heights, miss = _quantiles(line, density, p)
     shift = 1 / heights[..., None]  # of a quantile, by the mass below it
     below, above = line.edges[:-1] <= quantiles[..., None], line.edges[1:] >= quantiles[..., None]
-    pull = (shift * np.maximum(below * (1 - p[:, None]), above * p[:, None])).sum(axis=1)
+    sensitivity = (shift * np.maximum(below * (1 - p[:, None]), above * p[:, None])).sum(axis=1)
     # The integral of a high Legendre polynomial up to any point is under a twentieth of its size.
     inner = roughness(density).reshape(len(marginals), 1, -1) / 20 * line.half * shift
     partial = ((inner + miss[..., None]) * (below & above)).sum(axis=(0, 1))
     x = NUMPY.capped_exp(line.nodes)
     means = np.where(has_mean, marginals @ (x * line.weights), np.inf)
-    return means, quantiles, 1 + pull.repeat(ORDER, axis=1) + x / means[:, None], partial
+    return means, quantiles, 1 + sensitivity.repeat(ORDER, axis=1) + x / means[:, None], partial
 
 
 def _errors(
-    line: _Line, other: _Line, stakes: np.ndarray, partial: np.ndarray, reach: np.ndarray
+    line: _Line, other: _Line, weighted: np.ndarray, partial: np.ndarray, reach: np.ndarray
 ) -> np.ndarray:
     """The errors along a line: before its start, in each panel and beyond its end.
 
     They are found at each node of the other line, since a marginal can hide a ridge that its grid misses.
     """
-    slices = stakes.reshape(-1, ORDER)
-    rough = roughness(slices)
-    # Where the coefficients have decayed, the rule's error is about their square.
-    errors = (rough * np.minimum(1.0, 30 * rough / (slices @ WEIGHTS + 1e-300))).reshape(len(stakes), -1)
-    before, beyond = other.weights @ stakes[:, [0, -1]] * reach
+    errors = rule_error(weighted.reshape(-1, ORDER)).reshape(len(weighted), -1)
+    before, beyond = other.weights @ weighted[:, [0, -1]] * reach
     return np.hstack([before, other.weights @ errors * line.half + partial, beyond])
 
 
-def _share(
+def _summaries(
     problems: Sequence[Problem], centres: np.ndarray, spreads: np.ndarray, p: np.ndarray, means: bool
 ) -> list[dict[str, Summary]]:
     """Every posterior's summaries, or none at all."""
@@ -212,20 +204,16 @@ def _share(
         # This fails for a prior in hopeless conflict with the data, and for any NaN.
         if not np.exp(_FLOOR) * (rows @ first.weights) @ (columns @ second.weights) < 1e-12:
             break
-        stakes = np.multiply(likelihood, rows.T @ columns, out=likelihood)
+        weighted = np.multiply(likelihood, rows.T @ columns, out=likelihood)
         ends = [lines[i].edges[[0, -1]] - centres[i] for i in (0, 1)]
         errors = [
-            _errors(lines[i], lines[1 - i], at_stake, partial[i], np.maximum(np.abs(ends[i]), 1 / decay[i]))
-            for i, at_stake in enumerate((stakes.T, stakes))
+            _errors(lines[i], lines[1 - i], own, partial[i], np.maximum(np.abs(ends[i]), 1 / decay[i]))
+            for i, own in enumerate((weighted.T, weighted))
         ]
         if (every := np.concatenate(errors)).sum() < USABLE_ERROR:
-            return [
-                {
-                    name: Summary(mean[i][k] if means else np.nan, quantiles[i][k])
-                    for i, name in enumerate(names)
-                }
-                for k in range(len(problems))
-            ]
+            reported = np.where(means, mean, np.nan)
+            by_axis = (map(Summary, reported[i], quantiles[i]) for i in (0, 1))
+            return [dict(zip(names, pair, strict=True)) for pair in zip(*by_axis, strict=True)]
         for i, line in enumerate(lines):
             before, beyond = centres[i] + 3 * ends[i]
             further = np.hstack([before, line.edges[:-1] + line.half, beyond])

@@ -52,9 +52,8 @@ def spread(
     progress: bool | None,
 ) -> list[T]:
     """Return the tasks' results in order. `sizes` says how many of the `unit` each one handles."""
-    if workers is not None and (
-        not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1
-    ):
+    whole = isinstance(workers, Integral) and not isinstance(workers, bool)
+    if workers is not None and not (whole and workers >= 1):
         raise ValueError(
             f"workers must be a whole number of at least 1, or None for all cores, not {workers!r}."
         )

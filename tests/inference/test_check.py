@@ -108,7 +108,7 @@ def test_nutpie_s_own_wrappers_sample_the_same_target(monkeypatch):
 
 
 def test_a_few_lucky_points_in_a_far_tail_do_not_condemn():
-    """With this generator, seven of the witness's points fall in a tail of 1e-6, where one is expected."""
+    """With this generator, seven of the search's points fall in a tail of 1e-6, where one is expected."""
     times, entries, counts = [3, 0, 1, 3, 0, 0, 0], [0, 0, 0, 1.5, 0, 0, 0], [1, 1, 40, 2, 1, 1, 2]
     data = lz.LifeData.from_intervals(times, [3, 0, 1, 3, 3, np.inf, 0], entries, counts, np.arange(7) % 2)
     exact = lz.fit(data, "ordered_rates", method="exact", seed=0)._exact

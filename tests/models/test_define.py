@@ -146,7 +146,7 @@ def test_both_modes_of_a_likelihood_are_found(shape):
     assert fit.reliability(100)["mean"].item() == pytest.approx(0.25, abs=1e-3)
 
 
-def test_the_witness_reports_a_mode_that_the_search_is_made_to_miss(monkeypatch):
+def test_the_independent_search_reports_a_mode_that_the_engine_is_made_to_miss(monkeypatch):
     monkeypatch.setattr("lifezoo.inference.exact.modes._scattered", lambda problem: [])
     model = lz.define(survival="(Phi(log(s/t)/0.05) + Phi(log(200*s/t)/0.05))/2")
     with pytest.warns(lz.PosteriorWarning):

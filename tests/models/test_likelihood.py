@@ -12,7 +12,7 @@ from pytensor.compile.mode import Mode
 
 import lifezoo as lz
 from lifezoo.inference.exact.grid import tabulate
-from lifezoo.inference.exact.modes import NO_LEADS
+from lifezoo.inference.exact.modes import NO_STARTS
 from lifezoo.models.core.likelihood import Likelihood
 from lifezoo.models.numerics.backend import NUMPY, tensor_backend
 from lifezoo.models.zoo import MODELS
@@ -105,7 +105,7 @@ def test_a_condensed_sample_has_the_posterior_of_the_full_one(name):
         assert np.ptp(gaps) < 0.01  # so no probability is off by 1% of itself
         return
     with np.errstate(all="ignore"):
-        full = tabulate(problem, problem.density, NO_LEADS)[1]
+        full = tabulate(problem, problem.density, NO_STARTS)[1]
     for parameter in MODELS[name].parameters:
         means = [(grid.values[parameter.name] * grid.weights).sum() for grid in (condensed.grid, full)]
         assert means[0] == pytest.approx(means[1], abs=1e-7)

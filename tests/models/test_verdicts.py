@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 import lifezoo as lz
-from lifezoo.inference.exact.modes import NO_LEADS
+from lifezoo.inference.exact.modes import NO_STARTS
 from lifezoo.inference.exact.slices import slices_of
 from lifezoo.models.assembly.judging import complete_prior, prior_density
 from lifezoo.models.core.problem import Problem
@@ -156,7 +156,7 @@ def tail_slope(lives, name, prior, points):
     axes, link = model.coordinates.axes(samples, factors)
     problem = Problem(factors, axes, link, model, lives, samples, chosen, None)
     with np.errstate(all="ignore"):
-        heights = slices_of(problem, problem.density, NO_LEADS).cut(np.array(points, float), None)[0]
+        heights = slices_of(problem, problem.density, NO_STARTS).cut(np.array(points, float), None)[0]
     return np.diff(heights)[0] / abs(np.diff(points)[0])
 
 

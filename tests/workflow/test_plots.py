@@ -369,7 +369,7 @@ def test_ticks_are_round_and_written_in_full():
 
 def test_a_smoothed_joint_region_holds_its_probability(monkeypatch):
     fit = lz.fit(lz.dataset("shock_absorbers"), "lognormal", method="exact", seed=1, draws=5000)
-    monkeypatch.setattr(type(fit._exact), "sheets", lambda *_: [])
+    monkeypatch.setattr(type(fit._exact), "meshes", lambda *_: [])
     outline = fit.plot("joint", prob=0.9, quantities=["sigma", "mu"]).collections[0].get_paths()[0]
     draws = np.column_stack([fit.idata.posterior[name].values.ravel() for name in ("sigma", "mu")])
     assert outline.contains_points(draws).mean() == pytest.approx(0.9, abs=0.01)

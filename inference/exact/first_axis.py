@@ -1,5 +1,7 @@
 """The distribution of a quantity that depends on the first coordinate alone."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -9,8 +11,17 @@ from .grid import Grid
 from .panels import Panels
 
 
-class AlongLine:
-    """A monotone quantity maps the line's quantiles; any other is traced through a dense table."""
+def _bisect(is_below: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The least points at which a monotone condition fails."""
+    for _ in range(80):
+        middle = (low + high) / 2
+        below = is_below(middle)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return high
+
+
+class OfFirstAxis:
+    """A monotone quantity transforms the first marginal's quantiles; any other is tabulated densely."""
 
     def __init__(self, line: Panels, grid: Grid, quantity: Quantity) -> None:
         self._line, self._density, self._quantity = line, grid.density, quantity
@@ -26,12 +37,7 @@ class AlongLine:
         if self._direction:
             return self._at(self._line.quantiles(self._direction * special.logit(p))[0])
         lows, highs, _ = self._segments
-        low, high = np.full(p.size, lows.min()), np.full(p.size, highs.max())
-        for _ in range(80):
-            middle = (low + high) / 2
-            below = self.cdf(middle) < p
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return high
+        return _bisect(lambda x: self.cdf(x) < p, np.full(p.size, lows.min()), highs.max())
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         if self._direction:
@@ -53,12 +59,8 @@ class AlongLine:
     def _inverse(self, x: np.ndarray) -> np.ndarray:
         if self._is_axis:
             return self._density.axes[0].coordinate(x)
-        low, high = np.full(x.size, self._line.left[0]), np.full(x.size, self._line.right[-1])
-        for _ in range(70):
-            middle = (low + high) / 2
-            onward = (self._at(middle) <= x) == (self._direction > 0)
-            low, high = np.where(onward, middle, low), np.where(onward, high, middle)
-        return (low + high) / 2
+        low, high = np.full(x.size, self._line.left[0]), self._line.right[-1]
+        return _bisect(lambda u: (self._at(u) <= x) == (self._direction > 0), low, high)
 
     @cached_property
     def _segments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""Find where the mass of many one-dimensional densities lies, from a rough guess."""
+"""Bracket the mass of many one-dimensional densities, from a rough guess: find each peak, then its tails."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ RowDensity = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _STENCIL = np.arange(-3.0, 4.0)
 _NEGLIGIBLE = 33.0  # mass this far below the largest, in logs, is left out
-_RUNGS_PER_CALL = 4
+_STEPS_PER_CALL = 4
 _SIDES = np.array([-1.0, 1.0])[:, None]
 
 
@@ -50,26 +50,26 @@ def find_edges(
     """Return sorted panel edges for each row, and whether its tails were seen to vanish.
 
     The edges recede from the peak by factors of three until the mass beyond is negligible, so that a
-    tail or shelf thousands of widths long costs only a few panels. Marks are edges too, and are
-    reached however little lies between them and the peak.
+    tail thousands of widths long costs only a few panels. `marks` are edges too, and the panels extend to
+    any mark that has mass, however little lies between it and the peak.
     """
     top = height + np.log(width)
     reach = np.ones((centre.size, 2))
     rows = np.flatnonzero(height > -np.inf)
     searching = np.ones((centre.size, 2), dtype=bool)
-    for first in range(1, 64, _RUNGS_PER_CALL):
+    for first in range(1, 64, _STEPS_PER_CALL):
         if not rows.size:
             break
-        rungs = np.arange(first, first + _RUNGS_PER_CALL)
-        distance = width[rows, None, None] * 3.0**rungs
+        powers = np.arange(first, first + _STEPS_PER_CALL)
+        distance = width[rows, None, None] * 3.0**powers
         x = centre[rows, None, None] + _SIDES * distance * searching[rows, :, None]
         mass = f(rows, x.reshape(rows.size, -1)).reshape(x.shape) + np.log(distance)
-        # Nothing counts beyond two negligible rungs in a row, where formulas may have lost their digits.
+        # Nothing counts beyond two negligible steps in a row, where formulas may have lost their digits.
         live = searching[rows, :, None] & (mass > top[rows, None, None] - _NEGLIGIBLE)
         ended = np.logical_or.accumulate(~live[..., :-1] & ~live[..., 1:], axis=-1)
         live[..., 1:] &= ~ended
         top[rows] = np.maximum(top[rows], np.where(live, mass, -np.inf).max(axis=(1, 2)))
-        reach[rows] = np.maximum(reach[rows], (live * (rungs + 1)).max(axis=-1))
+        reach[rows] = np.maximum(reach[rows], (live * (powers + 1)).max(axis=-1))
         searching[rows] = live[..., -1]
         rows = rows[live[..., -1].any(axis=1)]
     vanished = np.ones(centre.size, dtype=bool)
@@ -82,9 +82,9 @@ def find_edges(
         needed *= mass > top[:, None] - _NEGLIGIBLE
         reach = np.maximum(reach, ((offset[:, None] * _SIDES > 0) * needed[:, None]).max(axis=-1))
     steps = 3.0 ** np.arange(1, reach.max() + 1)
-    ladder = centre[:, None] + width[:, None] * np.concatenate([-steps[::-1], [0.0], steps])
+    geometric = centre[:, None] + width[:, None] * np.concatenate([-steps[::-1], [0.0], steps])
     ends = centre[:, None] + width[:, None] * _SIDES.T * 3.0**reach
-    edges = np.sort(np.concatenate([ladder, marked], axis=1), axis=1) if marks.size else ladder
+    edges = np.sort(np.concatenate([geometric, marked], axis=1), axis=1) if marks.size else geometric
     return np.minimum(np.maximum(edges, ends[:, :1]), ends[:, 1:]), vanished
 
 

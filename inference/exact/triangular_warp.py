@@ -1,7 +1,8 @@
-"""A map under which a posterior of many parameters is nearly a standard normal.
+"""A triangular transport map under which a posterior of many parameters is nearly a standard normal.
 
-One coordinate, the lead, is taken through its marginal. The rest follow the centre and the spread that
-they have at each value of it, which straightens the funnel of a regression and a bent ridge.
+One coordinate, called the lead, is transformed through its marginal distribution. The others are centred
+and scaled conditionally on it, by Laplace approximations that importance sampling corrects. That straightens
+the funnel of a regression and a curved ridge.
 """
 
 from collections.abc import Callable
@@ -13,55 +14,55 @@ from scipy import special
 
 from ...models.numerics.backend import NUMPY, Array, Backend
 from ...models.numerics.newton import Maxima, maximise_slices
-from ..splines import REACH, Bend, Spline, increasing
+from ..splines import REACH, Spline, VectorSpline, increasing
 from .part import IDLE_SPREAD
 from .proposal import sobol
 
 LogDensity = Callable[[np.ndarray], np.ndarray]  # of points whose last axis runs over the coordinates
 
-_RUNGS = np.array([-7.0, -5, -3.5, -2.2, -1, 0, 1, 2.2, 3.5, 5, 7])  # in spreads of the lead
-_FALL = 19.0  # the ladder goes on until a slice holds this much less than the heaviest, in logs
-_MOST_RUNGS = 64
+_FIRST_KNOTS = np.array([-7.0, -5, -3.5, -2.2, -1, 0, 1, 2.2, 3.5, 5, 7])  # in spreads of the lead
+_FALL = 19.0  # knots are added until a slice's log mass is this far below the largest
+_MOST_KNOTS = 64
 _FREEDOM = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Shear:
-    """A `Warp`. Which coordinate leads is among its numbers, so one compiled sampler serves any choice.
+class TriangularWarp:
+    """A `Warp`. The choice of lead is data and not structure, so one compiled sampler serves any choice.
 
     Attributes
     ----------
     outer : the lead, from the first entry of z.
-    guides : given the lead, the centres and then the log spreads along the rows of `basis`.
+    conditionals : given the lead, the centres and then the log spreads along the rows of `basis`.
     lead : 1 at the lead's place among the coordinates, and 0 elsewhere.
     basis : a flattened matrix, whose rows span the other coordinates.
     log_volume : the log of that matrix's determinant.
     """
 
     outer: Spline
-    guides: Bend
+    conditionals: VectorSpline
     lead: Array
     basis: Array
     log_volume: float
 
     @classmethod
-    def of(cls, outer: Spline, guides: Bend, lead: int, basis: np.ndarray) -> "Shear":
+    def of(cls, outer: Spline, conditionals: VectorSpline, lead: int, basis: np.ndarray) -> "TriangularWarp":
         rows, log_volume = np.insert(basis, lead, 0.0, axis=1), float(np.linalg.slogdet(basis)[1])
-        return cls(outer, guides, np.eye(len(basis) + 1)[lead], rows.ravel(), log_volume)
+        return cls(outer, conditionals, np.eye(len(basis) + 1)[lead], rows.ravel(), log_volume)
 
     @classmethod
-    def linear(cls, peak: Maxima) -> "Shear":
-        """The map that fits a normal peak."""
-        z, root = np.array([-1.0, 1.0]), peak.triangular(0)
-        line, basis = peak.points[0] + z[:, None] * root[:, 0], root[1:, 1:].T
+    def linear(cls, peak: Maxima) -> "TriangularWarp":
+        """The affine map of a Laplace approximation."""
+        z, cholesky = np.array([-1.0, 1.0]), peak.triangular(0)
+        line, basis = peak.points[0] + z[:, None] * cholesky[:, 0], cholesky[1:, 1:].T
         centres = line[:, 1:] @ np.linalg.inv(basis)
-        guides = Bend.through(line[:, 0], np.hstack([centres, 0 * centres]))
-        return cls.of(Spline.through(z, line[:, 0], np.full(2, root[0, 0])), guides, 0, basis)
+        conditionals = VectorSpline.through(line[:, 0], np.hstack([centres, 0 * centres]))
+        return cls.of(Spline.through(z, line[:, 0], np.full(2, cholesky[0, 0])), conditionals, 0, basis)
 
     def slice_at(self, u: Array, xp: Backend) -> tuple[Array, Array, Array]:
         """The centres and log spreads where the lead is u, and the basis that they refer to."""
-        size, guides = self.guides.width // 2, self.guides.at(u, xp)
-        return guides[..., :size], guides[..., size:], self.basis.reshape((size, size + 1))
+        size, conditionals = self.conditionals.width // 2, self.conditionals.at(u, xp)
+        return conditionals[..., :size], conditionals[..., size:], self.basis.reshape((size, size + 1))
 
     def points(self, z: Array, xp: Backend) -> tuple[Array, Array]:
         """As `coordinates`, with the last axis of z and of the result running over them."""
@@ -73,7 +74,7 @@ class Shear:
 
     def coordinates(self, z: Array, xp: Backend) -> tuple[tuple[Array, ...], Array]:
         points, log_jacobian = self.points(np.moveaxis(z, 0, -1) if xp is NUMPY else z, xp)
-        return tuple(points[..., i] for i in range(self.guides.width // 2 + 1)), log_jacobian
+        return tuple(points[..., i] for i in range(self.conditionals.width // 2 + 1)), log_jacobian
 
     def inverse(self, coordinates: list[Array]) -> np.ndarray:
         points, lead = np.stack(np.broadcast_arrays(*coordinates), axis=-1), self.lead.argmax()
@@ -89,26 +90,30 @@ class Shear:
         gaps, variances = (z[1:, None] * steps).sum(axis=0), (steps**2).sum(axis=0) + self.lead
         leading = self.lead * ((z[0] / IDLE_SPREAD) ** 2 / 2 + xp.log(slope))
         logs = -(gaps**2 / variances + xp.log(variances)) / 2 - leading
-        return [logs[i] for i in range(self.guides.width // 2 + 1)]
+        return [logs[i] for i in range(self.conditionals.width // 2 + 1)]
 
 
-def _ladder(f: LogDensity, peak: Maxima, lead: int) -> tuple[np.ndarray, Maxima]:
-    """Values of the lead that span its mass, and the summit of the slice at each."""
+def _profile(f: LogDensity, peak: Maxima, lead: int) -> tuple[np.ndarray, Maxima]:
+    """Values of the lead that span its mass, and the conditional mode of the other coordinates at each."""
     from scipy.interpolate import CubicSpline
 
-    centre, root = peak.points[0], peak.triangular(lead)
-    u = centre[lead] + _RUNGS * root[0, 0]
-    starts = np.delete(centre, lead) + _RUNGS[:, None] * root[1:, 0]
-    found = maximise_slices(f, lead, u, starts, np.tile(root[1:, 1:], (u.size, 1, 1)))
+    centre, cholesky = peak.points[0], peak.triangular(lead)
+    u = centre[lead] + _FIRST_KNOTS * cholesky[0, 0]
+    guesses = np.delete(centre, lead) + _FIRST_KNOTS[:, None] * cholesky[1:, 0]
+    found = maximise_slices(f, lead, u, guesses, np.tile(cholesky[1:, 1:], (u.size, 1, 1)))
     for _ in range(40):
-        masses, path, middles = found.log_integrals, Bend.through(u, found.points), (u[1:] + u[:-1]) / 2
+        masses, path, middles = (
+            found.log_integrals,
+            VectorSpline.through(u, found.points),
+            (u[1:] + u[:-1]) / 2,
+        )
         heavy = np.pad(masses > masses.max() - _FALL, 1)
-        # Rungs are added beyond a heavy end, and wherever the mass or the slices change too fast to follow.
+        # Knots are added beyond an end that still has mass, and wherever interpolation is inaccurate.
         ends = np.array([0, u.size - 1])[heavy[[1, -2]]]
-        doubt = path.at(middles, NUMPY) - CubicSpline(u, found.points)(middles)
-        swerve = np.linalg.norm(np.linalg.solve(found.scales[1:], doubt[..., None]), axis=(1, 2))
-        change = np.abs(np.diff(masses - found.heights)) / centre.size + np.abs(np.diff(masses)) / 14 + swerve
-        gaps = np.flatnonzero((heavy[1:-2] | heavy[2:-1]) & ~(change < 1) & (u.size < _MOST_RUNGS))
+        misses = path.at(middles, NUMPY) - CubicSpline(u, found.points)(middles)
+        error = np.linalg.norm(np.linalg.solve(found.scales[1:], misses[..., None]), axis=(1, 2))
+        change = np.abs(np.diff(masses - found.heights)) / centre.size + np.abs(np.diff(masses)) / 14 + error
+        gaps = np.flatnonzero((heavy[1:-2] | heavy[2:-1]) & ~(change < 1) & (u.size < _MOST_KNOTS))
         if not ends.size + gaps.size:
             break
         added = np.append(u[ends] + 1.3 * (u[ends] - u[np.where(ends == 0, 1, ends - 1)]), middles[gaps])
@@ -131,7 +136,7 @@ def _common_basis(found: Maxima) -> np.ndarray:
 
 @cache
 def _probes(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points for one slice, in pairs so that a symmetric slice keeps its centre, and their log density."""
+    """Points for one slice, in antithetic pairs, and their log density."""
     y = special.stdtrit(_FREEDOM, sobol(size, 0, 64 if size < 5 else 256, 0))
     y = np.vstack([y, -y])
     return y, -(_FREEDOM + 1) / 2 * np.log1p(y * y / _FREEDOM).sum(axis=1)
@@ -152,23 +157,24 @@ def _marginal(u: np.ndarray, log_integrals: np.ndarray) -> Spline:
     return Spline.through(z[rows], fine[rows], slope[rows])
 
 
-def straighten(f: LogDensity, peak: Maxima, lead: int) -> Shear:
-    """Fit the map to a density, from its summit."""
-    u, found = _ladder(f, peak, lead)
+def fit_warp(f: LogDensity, peak: Maxima, lead: int) -> TriangularWarp:
+    """Fit the map to a density, starting from its mode."""
+    u, found = _profile(f, peak, lead)
     if u.size < 3:
         raise FloatingPointError("The density has no width along its lead.")
     basis = _common_basis(found)
     inverse, (y, log_proposal) = np.linalg.inv(basis), _probes(len(basis))
     centres, spreads = found.points @ inverse, np.linalg.norm(found.scales.mT @ inverse, axis=1)
-    # A skewed or flat-topped slice is not what its summit suggests, so importance sampling corrects each.
+    # Laplace's approximation is poor for a skewed or flat-topped slice, so importance sampling corrects it.
     for _ in range(6):
         rest = (centres[:, None] + spreads[:, None] * y) @ basis
         logs = f(np.insert(rest, lead, u[:, None], axis=2)) - log_proposal
         totals = np.fmax(special.logsumexp(logs, axis=1), -1e300)
         weights, masses = np.exp(logs - totals[:, None]), totals + np.log(spreads).sum(axis=1)
-        shift, doubt = weights @ y, 3 * (weights**2).sum(axis=1, keepdims=True) + 0.01
-        stretch = np.sqrt((np.maximum(weights @ y**2 - shift**2, 0.0) + doubt) / (1 + doubt))
+        shift, shrinkage = weights @ y, 3 * (weights**2).sum(axis=1, keepdims=True) + 0.01
+        stretch = np.sqrt((np.maximum(weights @ y**2 - shift**2, 0.0) + shrinkage) / (1 + shrinkage))
         centres, spreads = centres + spreads * shift, spreads * stretch
         if (np.abs(shift) + np.abs(np.log(stretch)))[masses > masses.max() - 10].max() < 0.5:
             break
-    return Shear.of(_marginal(u, masses), Bend.through(u, np.hstack([centres, np.log(spreads)])), lead, basis)
+    conditionals = VectorSpline.through(u, np.hstack([centres, np.log(spreads)]))
+    return TriangularWarp.of(_marginal(u, masses), conditionals, lead, basis)
