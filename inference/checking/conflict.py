@@ -9,8 +9,6 @@ from ...models.core.problem import Problem
 from ...models.core.questions import Questions
 from ...models.numerics.backend import Values
 from ...models.numerics.newton import maximise
-from ...models.priors.factors import Kernel
-from ...models.priors.named import PriorDensity
 from ..posterior import Posterior
 
 _CHANCE = 0.002  # of so large a disagreement, were the prior right
@@ -27,8 +25,7 @@ class Conflict(NamedTuple):
 
 def _likelihood_peak(problem: Problem) -> tuple[Problem, Values, float]:
     """The problem with no prior, its likelihood's peak and the height. A weak tether keeps those finite."""
-    flat = PriorDensity({parameter.name: Kernel() for parameter in problem.model.parameters})
-    free = problem.under(flat)
+    free = problem.flat({})
     density, (centre, spread) = free.condensed(1), free.guessed({})
 
     def tethered(_: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -50,7 +47,10 @@ def conflicts(problem: Problem, posterior: Posterior) -> list[Conflict]:
     typical = np.median(problem.condensed(1).likelihood(posterior.points(233)))
     surprise, found = max(2 * (height - typical) - len(problem.axes), 0.0), []
     for name, draws in beliefs.items():
-        quantity, alone = Questions(problem).named(name), float(Questions(free).named(name)(peak))
+        quantity, alone = (
+            Questions.typical(problem)[0].named(name),
+            float(Questions.typical(free)[0].named(name)(peak)),
+        )
         median = draws[0] if name in problem.fixed else posterior.quantiles(quantity, np.array([0.5]))[0]
         surprise += _score(draws, median) ** 2
         places = quantity.scale.natural(np.array([alone, np.median(draws) if draws.size else np.nan, median]))

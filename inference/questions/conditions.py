@@ -1,74 +1,110 @@
-"""A regression's data by condition: the units' ages at another, and their residuals."""
+"""Data under a formula at the posterior medians: moved to another condition, or as residuals."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...models.core.problem import Problem
-from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData
-from ...models.numerics.backend import Values
+from ...models.numerics.backend import NUMPY, Array, Values
 from ..posterior import Posterior
-from .lots import median_effects
+from .lots import even_points, median_effects
 
-_HALF = np.array([0.5])
-_FARTHEST = 300.0  # in logs, so that a scaled age is neither 0 nor infinite
+_POINTS = 4181
+_FARTHEST = 300.0  # in logs, so that a moved age is neither 0 nor infinite
 
 
-def _medians(problem: Problem, posterior: Posterior) -> Values:
-    """Each parameter's median, but for an intercept that gives the mean row its median life.
+def _medians(problem: Problem, posterior: Posterior) -> tuple[Values, Array]:
+    """Each coefficient's median, and any integrated effects' medians.
 
-    The intercept's own median would not do: far from the data, it need not match the slopes' medians.
+    An intercept's own median would not do: far from the data, it need not match the slopes' medians. So each
+    is set to give the mean row its median.
     """
-    found = {
-        name: posterior.quantiles(problem.parameter(name), _HALF, rough=True)[0] for name in problem.free
-    }
-    values, (centre,), law = problem.fixed | found, Questions.typical(problem), problem.model.law
-    (predictors,), wanted = (
-        problem.model.predictors,
-        posterior.quantiles(centre.life(0.5), _HALF, rough=True)[0],
-    )
-    assert law.time_scale
-    intercept = predictors.by_key[law.time_scale[0]].intercept
-    reached = law.life(np.log(2), predictors.arguments(values, centre.where.row[1:].tolist()))
-    return values | {intercept: values[intercept] + wanted - reached}
+    (predictors,), centre = problem.model.predictors, problem.centre.row[1:].tolist()
+    points = even_points(posterior, len(problem.lots)) if problem.marginal else posterior.points(_POINTS)
+    values = {name: np.median(points[name]) for name in predictors.names}
+    for predictor in predictors.by_key.values():
+        if predictor.intercept:
+            linear = replace(predictor, power=1, logit=False, effects=())
+            values[predictor.intercept] += np.median(linear(points, centre, NUMPY)) - linear(
+                values, centre, NUMPY
+            )
+    return values, median_effects(problem.marginal, points) if problem.marginal else None
 
 
-def _scaled(data: LifeData, shift: np.ndarray, spread: float = 1.0) -> LifeData:
-    """The rows with every log age less `shift` and over `spread`. Ages of 0 and inf stay as they are."""
+def _mapped(data: LifeData, logs: Callable[[np.ndarray], np.ndarray]) -> LifeData:
+    """The rows with `logs` of each age as its new log. Ages of 0 and inf stay as they are."""
 
-    def scale(ages: np.ndarray) -> np.ndarray:
+    def new(ages: np.ndarray) -> np.ndarray:
         real = (ages > 0) & np.isfinite(ages)
-        logs = (np.log(np.where(real, ages, 1.0)) - shift) / spread
-        return np.where(real, np.exp(logs.clip(-_FARTHEST, _FARTHEST)), ages)
+        return np.where(
+            real, np.exp(np.fmin(np.fmax(logs(np.where(real, ages, 1.0)), -_FARTHEST), _FARTHEST)), ages
+        )
 
-    return data._with(lower=scale(data.lower), upper=scale(data.upper), entry=scale(data.entry))
+    return data._with(lower=new(data.lower), upper=new(data.upper), entry=new(data.entry))
 
 
 def moved(problem: Problem, posterior: Posterior, rows: np.ndarray, lot: int | None = None) -> LifeData:
-    """The data as if each unit had run under a row of the design, and in any lot named, by medians."""
-    (predictors,), values = problem.model.predictors, _medians(problem, posterior)
-    own, other = (
-        predictors.law.log_time_scale(predictors.arguments(values, columns))
-        for columns in (problem.samples[0].columns, list(rows.T[1:]))
-    )
-    return _scaled(
-        problem.data, own - other + (0.0 if lot is None else median_effects(problem, posterior, lot))
-    )
+    """The data as if each unit had run under a row of the design, and in any lot named.
+
+    Each age becomes that with the same cumulative hazard there. In a grouping where the row names no lot, a
+    unit keeps its own lot's effect.
+    """
+    (predictors,), (sample,), (design,) = problem.model.predictors, problem.samples, problem.designs
+    law, (values, effects) = predictors.law, _medians(problem, posterior)
+    there = [x + np.zeros(len(sample.data)) for x in rows.T[1:]]
+    for place, grouping in enumerate(design.sampled, len(there) - len(design.sampled)):
+        there[place] = np.where(there[place] == grouping.size, sample.columns[place], there[place])
+    there += [] if effects is None else [sample.lots if lot is None else np.full(len(sample.data), lot)]
+    own, other = (predictors.by_row(values, columns, effects) for columns in (sample.columns, there))
+    if problem.model.accelerated:
+        return _mapped(
+            sample.data, lambda ages: np.log(ages) + law.log_time_scale(other) - law.log_time_scale(own)
+        )
+
+    def matched(ages: np.ndarray) -> np.ndarray:
+        hazard = np.exp(law.log_cumulative_hazard(ages, own))
+        life = law.life(hazard, other)
+        return np.where(hazard > 0, np.log(life) if law.signed else life, np.log(ages))
+
+    return _mapped(sample.data, matched)
 
 
 class Residuals(NamedTuple):
-    """Each row's fitted median life, and exp of its standardised residual, censored as its life is."""
+    """Each row's fitted life, and exp of its residual, censored as its life is.
+
+    Attributes
+    ----------
+    fraction : the fraction failed whose life is fitted. It is a half, unless fewer may ever fail.
+    """
 
     fitted: np.ndarray
     data: LifeData
+    fraction: float
 
 
-def residuals(problem: Problem, posterior: Posterior) -> Residuals:
-    """(log age - location) / sigma, at the medians of the parameters and of each effect."""
-    (predictors,), law = problem.model.predictors, problem.model.law
-    args = predictors.arguments(_medians(problem, posterior), problem.samples[0].columns)
-    args = law.stretched(args, median_effects(problem, posterior) + np.zeros(len(problem.data)))
+def residuals(problem: Problem, posterior: Posterior, *, standardised: bool) -> Residuals:
+    """(log age - location) / sigma if `standardised`, and otherwise the log of Cox and Snell's residual.
+
+    The latter is the cumulative hazard at each age, which under any right law is a standard exponential.
+    """
+    (predictors,), (sample,), (values, effects) = (
+        problem.model.predictors,
+        problem.samples,
+        _medians(problem, posterior),
+    )
+    law, args = predictors.law, predictors.by_row(values, sample.columns, effects)
+    fraction = float(np.min(-np.expm1(law.log_sf(1e300, args, NUMPY)))) / 2
+    life = law.life(-np.log1p(-fraction), args) + np.zeros(len(sample.data))
+    fitted = np.exp(np.fmin(np.fmax(np.log(life) if law.signed else life, -_FARTHEST), _FARTHEST))
+    if not standardised:
+        return Residuals(
+            fitted, _mapped(sample.data, partial(law.log_cumulative_hazard, args=args)), fraction
+        )
     location, log_sigma = law.location_and_log_spread(args)
-    lives = np.exp(law.life(np.log(2), args).clip(-_FARTHEST, _FARTHEST))
-    return Residuals(lives, _scaled(problem.data, location, np.exp(log_sigma)))
+    return Residuals(
+        fitted, _mapped(sample.data, lambda ages: (np.log(ages) - location) / np.exp(log_sigma)), fraction
+    )

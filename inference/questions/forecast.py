@@ -225,8 +225,8 @@ def _at_risk(questions: Questions) -> Block:
     """The ages, the numbers and the columns of the units that can still fail, condensed."""
     model, sample = questions.problem.model, questions.problem.samples[questions.sample]
     rows = model.observation.at_risk(sample.data)
-    if model.design and questions.at:
-        rows = rows & model.design.matching(questions.at, sample.data)
+    if questions.at:
+        rows = rows & questions.problem.rows_at(questions.at, sample.data)
     return condense(Block.of(survivor, sample, np.flatnonzero(rows), sample.data.lower).merged(), 1)
 
 

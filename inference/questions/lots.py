@@ -5,43 +5,64 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ...models.core.effects import SCORE, MarginalLikelihood, effect_key
+from ...models.core.effects import SCORE, MarginalLikelihood, by_key, effect_key
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
-from ...models.numerics.backend import Array, Values
+from ...models.numerics.backend import Values
 from ...models.parts.predictors import Condition
+from ...models.predictors.groupings import Grouping
 from ..posterior import Average, Posterior, T
 
 _EFFECTS, _LEAST_POINTS, _MOST_POINTS = 200_000, 400, 8000
 _BLOCK = 512  # so many Sobol points in a row are even on their own
 
 
-def pooled(problem: Problem) -> MarginalLikelihood:
-    """The likelihood of a problem that has lots."""
-    if not problem.marginal:
-        raise ValueError("This fit pools no lots. Fit with a grouping, as in formula='(1|lot)'.")
-    return problem.marginal
+def grouping_of(problem: Problem, name: str | None) -> Grouping:
+    """The grouping that a user named, or the only one."""
+    if not (problem.model.design and problem.groupings):
+        way = (
+            "Take a mode's fit from .modes."
+            if problem.components
+            else "Fit with a grouping, as in formula='(1|lot)'."
+        )
+        raise ValueError(f"This fit pools no lots. {way}")
+    return problem.model.design.grouping(name)
 
 
-def counts(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    """Each lot's units and failures."""
-    data, lots, size = problem.data, problem.samples[0].lots, len(problem.lots)
-    units, failures = (np.bincount(lots, data.count * kept, size).astype(int) for kept in (1, data.event))
-    return units, failures
+def counts(problem: Problem, grouping: Grouping) -> tuple[np.ndarray, np.ndarray]:
+    """Each lot's units and failures. Each repairable system counts as one unit."""
+    (design,), data = problem.designs, problem.data
+    units = data.count * (
+        problem.model.observation.at_risk(data) if problem.model.observation.uses_groups else 1
+    )
+    lots = design.lots_of(grouping, data)
+    return np.bincount(lots, units).astype(int), np.bincount(lots, data.count * data.event).astype(int)
 
 
-def in_each_lot(problem: Problem, at: Condition) -> list[Questions]:
-    """The questions of a condition that names no lot, for each lot in turn."""
-    name = pooled(problem).grouping
-    notes = tuple(note for note in at.notes if note.kind == "range")
-    return [
-        Questions(problem, at=replace(at, given=at.given | {name: label}, notes=notes, lot=lot))
-        for lot, label in enumerate(problem.lots)
-    ]
+def in_each_lot(problem: Problem, grouping: Grouping, at: Condition) -> list[Questions]:
+    """The questions of a condition for each lot in turn, within any larger lots that it is nested in."""
+    (design,), size = problem.designs, grouping.size
+    lots = design.lots_of(grouping, problem.data)
+    first, given = (
+        np.unique(lots, return_index=True)[1],
+        {name: [value] * size for name, value in at.given.items()},
+    )
+    for other in design.groupings:
+        theirs = design.lots_of(other, problem.data)
+        if (theirs == theirs[first][lots]).all():
+            given |= {name: [other.given(lot)[name] for lot in theirs[first]] for name in other.levels}
+    return [Questions(problem, at=replace(one, listed=False)) for one in problem.conditions(given)]
 
 
-def _points(posterior: Posterior, lots: int) -> Values:
+def effects_of(problem: Problem, grouping: Grouping, values: Values) -> np.ndarray:
+    """A joint draw of a grouping's effects, along a new last axis."""
+    if problem.marginal and grouping.name == problem.marginal.grouping:
+        return problem.marginal.effects(values)
+    return np.stack([values[name] for name in grouping.keys("effect")[:-1]], axis=-1)
+
+
+def even_points(posterior: Posterior, lots: int) -> Values:
     """Equally likely values, fewer as the lots are more, with scores that are spread evenly."""
     count = int(np.clip(_EFFECTS // lots, _LEAST_POINTS, _MOST_POINTS))
     points = posterior.points(count)
@@ -56,12 +77,9 @@ def _pooled_effects(marginal: MarginalLikelihood, points: Values) -> np.ndarray:
     return marginal.quantiles(points, np.arange(len(marginal.labels)), points[SCORE][:, None])
 
 
-def median_effects(problem: Problem, posterior: Posterior, less: int | None = None) -> Array:
-    """For each row of the data, its lot's median effect less that of one lot. 0 if nothing is pooled."""
-    if not problem.marginal:
-        return 0.0
-    medians = np.median(_pooled_effects(problem.marginal, _points(posterior, len(problem.lots))), axis=0)
-    return medians[problem.samples[0].lots] - (0.0 if less is None else medians[less])
+def median_effects(marginal: MarginalLikelihood, points: Values) -> np.ndarray:
+    """Each lot's median effect, from `even_points`."""
+    return np.median(_pooled_effects(marginal, points), axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,21 +99,24 @@ class Forest:
 
     @classmethod
     def of(
-        cls, problem: Problem, posterior: Posterior, at: Condition, name: str, levels: np.ndarray
+        cls, posterior: Posterior, grouping: Grouping, new: Questions, name: str, levels: np.ndarray
     ) -> "Forest":
-        marginal, new = pooled(problem), Questions(problem, at=at).named(name)
-        points = _points(posterior, len(problem.lots))
-        # One lot's formula serves them all, when it is handed their effects side by side.
-        first = in_each_lot(problem, at)[0].named(name)
+        problem, marginal, quantity = new.problem, new.problem.marginal, new.named(name)
+        assert marginal
+        points, each = even_points(posterior, grouping.size), in_each_lot(problem, grouping, new.where)
 
         def quantiles(effects: np.ndarray) -> np.ndarray:
-            columns = {key: value[:, None] for key, value in points.items()} | {effect_key(0): effects}
-            return new.scale.natural(np.quantile(first(columns), levels, axis=0))
+            """With the integrated effects at these values, along a last axis of lots."""
+            values = points | by_key(effects)
+            working = [one.named(name)(values) + np.zeros(len(effects)) for one in each]
+            return quantity.scale.natural(np.quantile(working, levels, axis=1))
 
-        own = marginal.unpooled(points, points[SCORE])
-        alone = np.where(np.isnan(own[0]), np.nan, quantiles(own))
-        for_new = new.scale.natural(posterior.quantiles(new, levels, rough=True))
-        return cls(new, quantiles(_pooled_effects(marginal, points)), alone, for_new)
+        alone = np.full((levels.size, grouping.size), np.nan)
+        if grouping.name == marginal.grouping:
+            own = marginal.unpooled(points, points[SCORE])
+            alone = np.where(np.isnan(own[0]), np.nan, quantiles(own))
+        for_new = quantity.scale.natural(posterior.quantiles(quantity, levels, rough=True))
+        return cls(quantity, quantiles(_pooled_effects(marginal, points)), alone, for_new)
 
 
 def on_fewer_nodes(evaluate: Average[T], step: int) -> Average[T]:

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.core.density import Axis, Density
+from ...models.core.effects import SCORE, is_score
 from ...models.core.problem import Problem
 from ...models.core.questions import Questions
 from ...models.data.sample import Sample
 from ...models.numerics.backend import NUMPY, Values
 from ...models.numerics.newton import maximise
-from ...models.priors.factors import Fixed, Kernel
-from ...models.priors.named import PriorDensity
 from ...models.support.threads import cached_property
 from ..exact.slices import start
 
@@ -26,6 +25,7 @@ _RESTARTS = 6
 _STEP = 1e-3  # of Newton's last differences, in standard errors
 _WIDEST = 100.0  # a peak with a standard error above this, in logs, is a level stretch
 _NO_SD, _NO_GAIN = -30.0, 1e-6  # the log of an sd that is as good as 0, and a gain that is none
+_LAPLACE_GAIN = 1e-3
 _MOST_SIMPLEX = 6  # dimensions
 
 
@@ -48,14 +48,13 @@ def maximum_likelihood(problem: Problem) -> dict[str, float]:
 
 def _maximum(problem: Problem, fixed: dict[str, float]) -> tuple[Values, float]:
     """The working values at the maximum, and the log likelihood there."""
-    model, lives = problem.model, [name for name in fixed if name not in problem.model.example]
-    names = [next(iter(lives), p.name) if p.name == model.scale_name else p.name for p in model.parameters]
-    flat = problem.under(PriorDensity({n: Fixed(fixed[n]) if n in fixed else Kernel() for n in names}))
-    point, height, regular = _by_newton(flat)
-    if (sd := model.sd) and sd not in fixed:
-        # The maximum often lies on the boundary where the lots do not differ at all.
+    model, flat = problem.model, problem.flat(fixed)
+    sampled = np.array([is_score(axis.name) and axis.name != SCORE for axis in flat.axes])
+    point, height, regular = _by_laplace(flat, sampled) if sampled.any() else _by_newton(flat)
+    # The maximum often lies on a boundary where the lots of some grouping do not differ at all.
+    for sd in (grouping.sd for grouping in model.groupings if grouping.sd not in fixed):
         alike, level = _maximum(problem, fixed | {sd: _NO_SD})
-        if level > height - _NO_GAIN:
+        if level > height - (_LAPLACE_GAIN if sampled.any() else _NO_GAIN):
             return alike | {sd: -np.inf}, level
     if regular:
         return flat.density.values(*point), height
@@ -93,6 +92,34 @@ def _by_newton(problem: Problem) -> tuple[np.ndarray, float, bool]:
     curvature = (across + across.T - along - back) / (20 * _STEP) ** 2
     regular = sharp and np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0.05
     return point, float(heights(problem.density, point)), bool(regular)
+
+
+def _by_laplace(problem: Problem, sampled: np.ndarray) -> tuple[np.ndarray, float, bool]:
+    """As `_by_newton`, with the `sampled` axes, which are effects, integrated out by Laplace's method."""
+    density, (centre, spread), size = problem.condensed(4), problem.guessed({}), int(sampled.sum())
+
+    def marginal(_: np.ndarray, outer: np.ndarray) -> np.ndarray:
+        held = outer.reshape(-1, outer.shape[-1])
+
+        def joint(rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
+            points = np.empty((*scores.shape[:-1], sampled.size))
+            points[..., sampled], points[..., ~sampled] = scores, held[rows, None]
+            found = (
+                density.likelihood(density.values(*np.moveaxis(points, -1, 0))) - (scores**2).sum(axis=-1) / 2
+            )
+            return np.where(found < np.inf, found, -np.inf)
+
+        inner = maximise(
+            joint, np.zeros((len(held), size)), np.tile(np.eye(size), (len(held), 1, 1)), gain=1e-6
+        )
+        return inner.log_integrals.reshape(outer.shape[:-1])
+
+    peak, point = (
+        maximise(marginal, centre[None, ~sampled], np.diag(spread[~sampled])[None], gain=1e-5),
+        0 * centre,
+    )
+    point[~sampled] = peak.points[0]
+    return point, float(peak.heights[0]), bool(peak.spreads.max() < _WIDEST)
 
 
 def _no_maximum(reason: str) -> ValueError:

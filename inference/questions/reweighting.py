@@ -32,8 +32,11 @@ class Reweighted(Demonstration):
 
     def _after(self, survivors: int) -> Any:
         if survivors not in self._known:
-            problem = self.questions.problem
-            each = (Pass(Questions(one), self.duration, 0, survivors) for one in problem.components.values())
+            problem, at = self.questions.problem, self.questions.where
+            each = (
+                Pass(Questions(one, at=at.of(i)), self.duration, 0, survivors)
+                for i, one in enumerate(problem.components.values())
+            )
             self._known[survivors] = Product(problem, [one.posterior() for one in each], ())
         return self._known[survivors]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...models.core.density import Ratio
 from ...models.core.effects import SCORE, Transport
 from ...models.core.problem import Problem
+from ...models.core.reparameterisation import Ratio
 from ...models.factory.plain import (
     Effects,
     deterministic,
@@ -57,8 +57,12 @@ def other_free_variables(
     values, (exact, warp), found = with_stand_in(problem, values), _guides(problem, exact), {}
     if effects := _effect_map(problem, exact):
         assert problem.marginal
-        own = with_row_axis(values, problem.model.example)
+        own = with_row_axis(values, values)
         found[lot_names(problem)[2]] = effects.inverse(own, problem.marginal.effects(values))
+    for grouping in problem.model.design.sampled if problem.model.design else ():
+        found[lot_names(problem, grouping.name)[2]] = np.stack(
+            [values[z] for z in grouping.keys("z")[:-1]], axis=-1
+        )
     if warp:
         return found | {_z_name(problem): _unwarped(problem, warp, values)}
     names = {axis.name for axis in free_axes(problem)} - {p.name for p in problem.model.parameters}
@@ -82,7 +86,9 @@ def _mapped_effects(effects: Transport | None, problem: Problem, values: Values)
 
     assert effects is not None
     xp, (dimension, _, name) = tensor_backend(), lot_names(problem)
-    inputs = {key: xp.asarray(values[key]) for key in problem.model.example}
+    inputs = {
+        key: xp.asarray(values[key]) for key in (*problem.model.example, *problem.model.predictors[0].names)
+    }
     tensors = with_constants(effects, xp.asarray)
 
     def logp(z: Array, *given: Array) -> Array:
@@ -91,7 +97,9 @@ def _mapped_effects(effects: Transport | None, problem: Problem, values: Values)
     def random(*given: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
         own = dict(zip(inputs, given, strict=True))
         with np.errstate(all="ignore"):
-            return effects.inverse(own, np.exp(own[str(problem.model.sd)]) * rng.standard_normal(size))
+            return effects.inverse(
+                own, np.exp(own[str(problem.model.predictors[0].sd)]) * rng.standard_normal(size)
+            )
 
     z = pm.CustomDist(
         name,
@@ -112,7 +120,8 @@ def _guides(
     try:
         exact = exact or ExactPosterior(problem)
         hard = problem.narrow_ridge or exact.parts[0].hard
-        return exact, exact.parts[0].warp if len(exact.parts) == 1 and hard else None
+        warped = len(exact.parts) == 1 and hard and not problem.model.groupings[1:]
+        return exact, exact.parts[0].warp if warped else None
     except ConvergenceError:
         return None, None
 

@@ -65,7 +65,7 @@ class Chart:
         """The chart with a map for the effects, if the density has any."""
         if not isinstance(density.likelihood, MarginalLikelihood):
             return self
-        z = special.ndtri(sobol(len(self.axes), 0, 2 ** max(5, (2 * len(self.axes)).bit_length()), 0)).T
+        z = special.ndtri(sobol(len(self.axes), 0, 2 ** max(5, (3 * len(self.axes)).bit_length()), 0)).T
         return replace(self, effects=density.likelihood.transport(self.values(density, z)))
 
     @property

@@ -6,6 +6,7 @@ from math import ceil, inf, log
 import numpy as np
 
 from ...models.assembly.posing import pose
+from ...models.core.effects import SCORE, by_key, effect_key
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData
@@ -59,12 +60,27 @@ def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Gen
     lives, losses = times[: model.groups], times[model.groups :]
     limits = np.minimum(design.limits(lives, rng), losses.min(axis=0, initial=inf))
     lower, upper = np.minimum(lives, limits).ravel(), np.where(lives <= limits, lives, inf).ravel()
-    if not np.isfinite(lower).all():
-        if model.law.endless:
-            raise DataError(f"Under {model.name} some units never fail, so the test must end at a set time.")
-        raise DataError("A simulated life is beyond the range of doubles. Use a less extreme truth.")
+    _require_finite(model, lower)
     group = np.repeat(np.arange(1, model.groups + 1), n) if model.groups > 1 else None
     return LifeData._trusted(lower, upper, np.zeros(lower.size), np.ones(lower.size, dtype=np.int64), group)
+
+
+def _require_finite(model: Model, ages: np.ndarray) -> None:
+    if model.law.endless and np.isinf(ages).any():
+        raise DataError(f"Under {model.name} some units never fail, so the test must end at a set time.")
+    if not np.isfinite(ages).all():
+        raise DataError("A simulated life is beyond the range of doubles. Use a less extreme truth.")
+
+
+def with_effects(model: Model, truth: Values, rng: np.random.Generator) -> Values:
+    """The truth with fresh random effects, for each lot and for a new one."""
+    if not (model.design and (integrated := model.design.integrated)):
+        return truth
+    values = truth | by_key(np.exp(truth[integrated.sd]) * rng.standard_normal(integrated.size))
+    for grouping in model.design.sampled:
+        effects = np.exp(truth[grouping.sd]) * rng.standard_normal(grouping.size + 1)
+        values |= zip(grouping.keys("effect"), effects, strict=True)
+    return values | {SCORE: rng.standard_normal()}
 
 
 def draw_allocated(
@@ -72,14 +88,16 @@ def draw_allocated(
 ) -> LifeData:
     """One test of these units, each under its own covariates. Each of their groups is its own test."""
     (sample,), (predictors,), size = model.samples(units, None), model.predictors, len(units)
-    lives = model.law.draw(0.0, predictors.arguments(truth, sample.columns), rng, (size,))
+    effects = (
+        None if sample.lots is None else np.array([truth[effect_key(i)] for i in np.unique(sample.lots)])
+    )
+    lives = model.law.draw(0.0, predictors.arguments(truth, sample.columns, effects), rng, (size,))
     limits = np.empty(size)
     for label in np.unique(units.group) if units.group is not None else ():
         own = units.group == label
         limits[own] = design.limits(lives[None, own], rng)[0]
     lower = np.minimum(lives, limits)
-    if not (np.isfinite(lower) & (lower > 0)).all():
-        raise DataError("A simulated life is beyond the range of doubles. Use a less extreme truth.")
+    _require_finite(model, np.where(lower > 0, lower, np.nan))
     return units._with(lower=lower, upper=np.where(lives <= limits, lives, inf))
 
 
@@ -87,7 +105,8 @@ def example_problem(model: Model, units: LifeData | None = None) -> Problem:
     """A posterior that surely exists, on which questions can be tried. A formula needs its units."""
     if model.design and units:
         lives = np.random.default_rng(0).exponential(size=len(units))
-        return pose(model, units._with(lower=lives, upper=lives, entry=np.zeros(lives.size)), "weak")
+        weak = "weak" if "weak" in (entry.name for entry in model.priors) else None
+        return pose(model, units._with(lower=lives, upper=lives, entry=np.zeros(lives.size)), weak)
     truth = working_values(model, model.example)
     design = Design(time=10.0 if model.law.endless else inf)
     return pose(model, draw(model, truth, design, 20, np.random.default_rng(0)))

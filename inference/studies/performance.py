@@ -7,12 +7,12 @@ from .study import DONE, FAILED, IMPROPER
 
 
 def performance(
-    points: np.ndarray, status: np.ndarray, truth: float, working_truth: float, scale: Scale
+    points: np.ndarray, status: np.ndarray, truth: np.ndarray, working_truth: np.ndarray, scale: Scale
 ) -> dict[str, float]:
-    """The figures of one target under one prior, from its rows of `Outcomes`."""
+    """The figures of one target under one prior, from its rows of `Outcomes` and each replicate's truth."""
     estimates, lower, upper = points[status == DONE].T
-    finite = estimates[np.isfinite(estimates)]
-    error = finite - truth
+    finite, working_truth = estimates[np.isfinite(estimates)], working_truth[status == DONE]
+    error = finite - truth[status == DONE][np.isfinite(estimates)]
     figures = {
         "estimate": _average(finite),
         "bias": _average(error),

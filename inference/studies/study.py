@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.assembly.posing import pose
+from ...models.core.effects import SCORE
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
@@ -19,7 +20,7 @@ from ...models.priors.named import Prior
 from ...models.support.errors import ImproperPosteriorError
 from ..exact.posterior import ExactPosterior
 from ..questions.mle import maximum_likelihood
-from .designs import Design, draw, draw_allocated
+from .designs import Design, draw, draw_allocated, with_effects
 from .shared_grid import Summary, summarise
 from .spread import CANNOT_COMPUTE, strictly
 
@@ -69,11 +70,15 @@ class Study:
     seed: int
     units: LifeData | None = None  # under a formula: a row for each, grouped by condition
 
+    def truth_in(self, replicate: int) -> Values:
+        """The true values, with the replicate's own random effects."""
+        return with_effects(self.model, self.truth, np.random.default_rng([self.seed, 0, replicate]))
+
     def sample(self, n: int, replicate: int) -> LifeData:
         """Each replicate has its own random stream, so it is the same wherever and whenever it is run."""
         rng = np.random.default_rng([self.seed, n, replicate])
         if self.units:
-            return draw_allocated(self.model, self.truth, self.design, self.units, rng)
+            return draw_allocated(self.model, self.truth_in(replicate), self.design, self.units, rng)
         return draw(self.model, self.truth, self.design, n, rng)
 
     @property
@@ -178,7 +183,9 @@ def _maximum(problem: Problem) -> Values | None:
         estimates = maximum_likelihood(problem)
     except ValueError:
         return None
-    return {
+    # A new lot's effects are estimated by zero.
+    effects = {name: 0.0 for one in problem.groupings for name in (SCORE, one.keys("effect")[-1])}
+    return effects | {
         p.name: np.log(estimates[p.name]) if p.positive else estimates[p.name]
         for p in problem.model.parameters
     }

@@ -13,6 +13,7 @@ from ..data.life_data import LifeData
 from ..numerics.backend import NUMPY, Values
 from ..numerics.newton import maximise
 from ..parts.parameter import Parameter
+from ..predictors.linear import INTERCEPT
 from ..priors.distributions import Between, between
 from ..priors.named import OWN, NamedPrior, Prior
 from .judging import complete_prior, judge, time_unit
@@ -77,14 +78,13 @@ def _examples(model: Model, samples: Samples, wide: Prior, refused: Prior) -> It
 
 
 def _wide_belief(model: Model, samples: Samples, parameter: Parameter) -> Between:
-    centre = float(model.coordinates.guess(samples, parameter.name, {})[0])
-    if model.design and parameter.name in model.design.names[1:]:
+    if model.design and parameter.name in model.design.slopes:
         # Beside a proper intercept, an effect moves life by its column's whole size, not just its spread.
-        index = model.design.names.index(parameter.name)
-        reach = 2 * log(10) / np.hypot(model.design.means[index], model.design.spreads[index])
+        reach = 2 * log(10) / np.hypot(*model.design.slopes[parameter.name])
         return between(_rounded(-reach), _rounded(reach))
-    if model.design and parameter.name == model.design.names[0]:  # its effects are centred on zero
-        centre = log(samples[0].typical_time)
+    centre = float(model.coordinates.guess(samples, parameter.name, {})[0])
+    if model.design and parameter.name == INTERCEPT:  # its effects are centred on zero
+        centre = log(samples[0].typical_time) - model.design.offset_in(model.design.means)
     if parameter.positive:
         reach = log(10) if parameter.time_power else 1.0
         return between(*(_rounded(end) for end in np.exp([centre - reach, centre + reach])))

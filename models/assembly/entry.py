@@ -5,8 +5,9 @@ from dataclasses import fields
 from math import log1p
 from typing import Any
 
-from ..core.density import Axis, Reparameterisation
+from ..core.density import Axis
 from ..core.model import Model, Samples, Shortcuts, life_probability
+from ..core.reparameterisation import Reparameterisation
 from ..data.life_data import LifeData
 from ..numerics.backend import Array, Values
 from ..observations.lives import LIVES

@@ -1,114 +1,149 @@
-"""A model under a formula: its time scale gets a linear predictor, and its priors their further factors."""
+"""A model under a formula: some of its law's parameters get linear predictors in place of constants."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..core.likelihood import Likelihood
 from ..core.model import Model, Samples
 from ..data.life_data import LifeData
 from ..effects.likelihood import LotLikelihood
-from ..laws.location_scale import LogLocationScale
-from ..observations.lives import LIVES, require_lived
+from ..laws.proportional_hazards import KEY, ProportionalHazards
+from ..observations.lives import require_lived
+from ..parts.law import Law
 from ..parts.parameter import Parameter
 from ..parts.predictors import Predictor, Predictors
-from ..predictors.design import INTERCEPT, Design, table_of
-from ..predictors.grammar import parse_formula
-from ..priors.factors import Factor, Kernel, gamma_kernel, normal_kernel
-from ..priors.named import NamedPrior, PriorDensity
-from ..support.errors import DataError
-from ..verdicts.formulas import RegressionShortcuts
+from ..predictors.design import Design
+from ..predictors.grammar import Formula, Part, parse_formula
+from ..predictors.linear import INTERCEPT, Linear
+from ..support.errors import DataError, listed
+from ..verdicts.formulas import FormulaShortcuts
 from .coordinates import CentredCoordinates
+from .formula_priors import formula_priors
 
-_WEAK_EFFECT = 2.5  # the sd of the change in log life over one sd of a column
 _RESERVED = INTERCEPT, "time", "prior", "unit", "jacobian", "chain", "draw"
-
-
-def takes_formula(model: Model) -> bool:
-    return isinstance(model.law, LogLocationScale) and model.observation is LIVES and not model.predictors[1:]
+_HAZARD = "hazard"
 
 
 def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
-    """The accelerated failure time model for these data's covariates, or `base` if there is no formula."""
+    """The model under a formula for these data's covariates, or `base` if there is none."""
     if text is None:
         return base
     formula = parse_formula(text)
-    if not takes_formula(base):
+    if base.predictors[1:]:  # a model of several samples already says how its rows differ
         raise ValueError(
-            f"{base.name} takes no formula. Use one of exponential, weibull, lognormal, loglogistic."
+            f"{base.name} takes no formula: its lives are exponential, and its prior is about a pair of "
+            "rates. Use exponential, with the same formula, and with C(group) for any groups."
         )
-    if formula.grouping in [variable.column for variable in formula.variables]:
+    parts = sorted(
+        (_resolved(base, part) for part in formula.parts), key=lambda part: part.parameter is not None
+    )
+    names = [part.parameter or "the time scale" for part in parts]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"The formula has two parts for {twice[0]}. Join their terms with +.")
+    formula = Formula(tuple(parts))
+    for name in set(formula.grouping_columns) & set(formula.covariates):
         raise ValueError(
-            f"{formula.grouping} is both a term and the grouping, so a question could not name a new "
+            f"{name} is both a term and the grouping, so a question could not name a new "
             "level of it. Copy the column under another name, and pool over that."
         )
     return _composed(base, Design.of(formula, data))
 
 
-def _composed(base: Model, design: Design) -> Model:
-    assert base.law.time_scale
-    (predictors,), (key, power), grouping = base.predictors, base.law.time_scale, design.formula.grouping
-    scale, sd = predictors.by_key[key].intercept, None if grouping is None else f"sd({grouping})"
-    kept = [parameter for parameter in base.parameters if parameter.name != scale]
-    taken = {*_RESERVED, *(p.name for p in kept), *(f"{word}({grouping})" for word in ("sd", "effect", "z"))}
-    if clashes := [name for name in design.names[1:] if name in taken]:
-        raise DataError(
-            f"The covariate {clashes[0]!r} has the name of a part of the model. Rename the column."
+def _time_scale(model: Model) -> Parameter | None:
+    key = model.law.time_scale[0] if model.law.time_scale else None
+    return next((parameter for parameter in model.parameters if parameter.key == key), None)
+
+
+def _resolved(base: Model, part: Part) -> Part:
+    """The part, with no name if it is the time scale's. Raises if it can have no meaning for this model."""
+    scale = _time_scale(base)
+    names = list(dict.fromkeys([*(p.name for p in base.parameters if not p.threshold), _HAZARD]))
+    possible = f"A part can name {listed(names, 'or')}, as in '{names[-1]} ~ x'"
+    possible += "; one with no name acts on the time scale." if scale else "."
+    if part.parameter is None and not scale:
+        raise ValueError(f"{base.name} has no pure scale or rate for a plain formula to act on. {possible}")
+    if part.parameter is None or (scale and part.parameter == scale.name):
+        return replace(part, parameter=None)
+    if part.parameter not in names:
+        fault = "is the same at all conditions" if part.parameter in base.example else "is no parameter"
+        raise ValueError(f"In {base.name}, {part.parameter!r} {fault}, so it takes no formula. {possible}")
+    if part.groupings or any("eyring" in variable.functions for term in part.terms for variable in term):
+        raise ValueError(
+            f"Groupings and eyring() act only on the time scale. Take them out of {str(part)!r}."
         )
-    linear = Predictor(INTERCEPT, design.names[1:], power)
-    parameters = (
-        Parameter(INTERCEPT, "log life where every term is 0", positive=False, example=0.0),
-        *(Parameter(name, "its effect on log life", positive=False, example=0.0) for name in linear.slopes),
-        *kept,
-        *([Parameter(sd, "the sd of the effects on log life", example=0.5)] if sd else []),
-    )
-    lots = {"grouping": grouping, "labels": design.lots.tolist(), "centre": tuple(design.means[1:].tolist())}
+    if not part.terms and part.parameter not in base.example:
+        raise ValueError(f"{str(part)!r} has no term, and the hazard has no intercept. Leave that part out.")
+    return part
+
+
+def _predictor(design: Design, part: Linear, parameter: Parameter | None, law: Law) -> Predictor:
+    slopes, width = part.names[1:], len(design.slopes)
+    linear = Predictor(part.names[0], slopes, first=list(design.slopes).index(slopes[0]) if slopes else 0)
+    if parameter is None:
+        return replace(linear, intercept=None, means=tuple(part.means[1:].tolist()))
+    if part.parameter is not None:
+        return replace(linear, logit=parameter.upper == 1)
+    assert law.time_scale
+    effects = tuple(enumerate((one.keys("effect") for one in design.sampled), width + bool(design.eyring)))
+    return replace(linear, power=law.time_scale[1], offset=width if design.eyring else None, effects=effects)
+
+
+def _coefficients(part: Linear, parameter: Parameter | None, predictor: Predictor) -> list[Parameter]:
+    if part.parameter is None or parameter is None:
+        scale = "log life" if parameter else "the log of the hazard"
+    else:
+        scale = f"{'logit ' if predictor.logit else 'log ' if parameter.positive else ''}{parameter.name}"
+    meanings = dict.fromkeys(filter(None, [predictor.intercept]), f"{scale} where every term is 0")
+    meanings |= dict.fromkeys(predictor.slopes, f"its effect on {scale}")
+    return [Parameter(name, meaning, positive=False, example=0.0) for name, meaning in meanings.items()]
+
+
+def _composed(base: Model, design: Design) -> Model:
+    by_name: dict[str | None, Parameter | None] = {p.name: p for p in base.parameters}
+    by_name[None], law, by_key = _time_scale(base), base.law, dict(base.predictors[0].by_key)
+    predicted, rows = {}, {None: list[Parameter]()} | {p.name: [p] for p in base.parameters}
+    for name, part in design.parts.items():
+        parameter = by_name.get(name)
+        predictor = by_key[parameter.key if parameter else KEY] = _predictor(design, part, parameter, law)
+        predicted[parameter.name if parameter else _HAZARD] = part, predictor
+        rows |= {parameter.name: []} if parameter else {}
+        rows[name] = _coefficients(part, parameter, predictor)
+    sds = [Parameter(one.sd, "the sd of the effects on log life", example=0.5) for one in design.groupings]
+    parameters = *(row for own in rows.values() for row in own), *sds
+    _require_distinct(base, design)
+    integrated, likelihood = design.integrated, base.likelihood
+    if integrated:
+        centre = tuple(design.means[1:].tolist())
+        own: dict[str, Any] = {"grouping": integrated.name, "labels": integrated.labels, "centre": centre}
+        likelihood = partial(LotLikelihood, observation=base.observation, **own)
+    law = ProportionalHazards(law) if KEY in by_key else law
     return replace(
         base,
-        predictors=(Predictors(base.law, predictors.by_key | {key: linear}, sd),),
+        predictors=(Predictors(law, by_key, integrated.sd if integrated else None),),
         parameters=parameters,
-        priors=_priors(base, design, kept[0].name if kept else None, sd),
+        priors=formula_priors(base, design, predicted),
         samples=partial(_samples, base, design),
-        coordinates=CentredCoordinates(base, design, scale, power, sd),
-        shortcuts=RegressionShortcuts(base.law, design, kept[0].name if kept else None, sd),
+        coordinates=CentredCoordinates(base, design, predicted),
+        shortcuts=FormulaShortcuts(base, design),
         recipe=(_composed, (base, design)),
         scale_name=None,
         design=design,
-        likelihood=partial(LotLikelihood, observation=base.observation, **lots) if sd else Likelihood,
+        likelihood=likelihood,
     )
+
+
+def _require_distinct(base: Model, design: Design) -> None:
+    taken = [*_RESERVED, *base.example, *(part.names[0] for part in design.parts.values())]
+    taken += [f"{word}({one.name})" for one in design.groupings for word in ("sd", "effect", "z")]
+    slopes = [name for part in design.parts.values() for name in part.names[1:]]
+    if clashes := [name for name in slopes if name in taken or slopes.count(name) > 1]:
+        raise DataError(
+            f"The covariate {clashes[0]!r} has the name of a part of the model. Rename the column."
+        )
 
 
 def _samples(base: Model, design: Design, data: LifeData, order: Sequence[Any] | None) -> Samples:
-    require_lived(data, f"{base.name} regression's", "")
-    (sample,) = base.samples(data, order)
-    matrix = design.matrix(table_of(sample.data, design.formula))
-    return (
-        replace(sample, design=matrix, lots=design.lot_numbers(sample.data) if design.lots.size else None),
-    )
-
-
-def _priors(base: Model, design: Design, spread: str | None, sd: str | None) -> tuple[NamedPrior, ...]:
-    size, by_name = len(design.names), {entry.name: entry for entry in base.priors}
-    slopes = zip(design.names[1:], design.spreads[1:], strict=True)
-    weak = {name: normal_kernel(0, _WEAK_EFFECT / column) for name, column in slopes}
-    meanings = {
-        "reference": ("flat in the coefficients", f" and in log {spread}"),
-        "jeffreys": ("flat in the coefficients", f", times sigma^-{size + 1}"),
-        "weak": ("Normal(0, 2.5 / its column's sd) on each effect", "; the shape as for one sample"),
-    }
-
-    def named(name: str, coefficients: str, shape: str) -> NamedPrior:
-        factors: dict[str, Factor] = {
-            **dict.fromkeys(design.names, Kernel()),
-            **(weak if name == "weak" else {}),
-        }
-        if spread:
-            factors[spread] = own = by_name[name].density().factors[spread]
-            if name == "jeffreys" and isinstance(own, Kernel):
-                factors[spread] = Kernel(slope=size * own.slope)
-        factors |= {sd: gamma_kernel(1, 1)} if sd else {}
-        meaning = coefficients + (shape if spread else "") + (f"; {sd} is Exponential(1)" if sd else "")
-        return NamedPrior(name, meaning, partial(PriorDensity, factors))
-
-    return tuple(named(name, *words) for name, words in meanings.items())
+    if base.law.memoryless:  # alone, the exponential allows a failure at age zero
+        require_lived(data, f"{base.name} regression's", "")
+    return tuple(map(design.applied, base.samples(data, order)))

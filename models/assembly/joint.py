@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import expm1, log1p
 from typing import Any
 
 import numpy as np
 
-from ..core.density import Axis, Reparameterisation
-from ..core.model import Coordinates, Model, Samples, Shortcuts
+from ..core.density import Axis
+from ..core.model import Model, Samples, Shortcuts
 from ..core.problem import Problem
+from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import OrderBetween, Verdict, least, upper_bound
 from ..data.life_data import LifeData
+from ..data.sample import Sample
 from ..laws.series import Series
 from ..numerics.backend import Array, Backend, Values
 from ..observations.causes import Causes
@@ -51,7 +54,9 @@ class _JointCoordinates:
         return self.problems[int(place)].guess(inner, own(known, int(place)))
 
 
-def _life_order(verdicts: Sequence[Verdict], p: float, bound: Callable[[float], float]) -> float:
+def _life_order(
+    verdicts: Sequence[Verdict], at: Condition, p: float, bound: Callable[[float], float]
+) -> float:
     """The system outlasts an age if its hazard can be split so that every mode does, on its own part.
 
     The modes are independent, so their orders add, and the split with the least sum rules. Parts are rounded
@@ -59,16 +64,17 @@ def _life_order(verdicts: Sequence[Verdict], p: float, bound: Callable[[float], 
     """
     parts = [-expm1(log1p(-p) * (step + 1) / _SPLITS) for step in range(_SPLITS)]
     sums, *others = (
-        np.array([bound(one.life(Condition(), part)) for part in [*parts[:-1], p]]) for one in verdicts
+        np.array([bound(one.life(at.of(i), part)) for part in [*parts[:-1], p]])
+        for i, one in enumerate(verdicts)
     )
     for orders in others:
         sums = np.array([(sums[: step + 1] + orders[step::-1]).min() for step in range(_SPLITS)])
     return float(sums[-1])
 
 
-def _moment_order(verdicts: Sequence[Verdict], k: int) -> float:
+def _moment_order(verdicts: Sequence[Verdict], at: Condition, k: int) -> float:
     """The system's moment is below each mode's, so their orders add."""
-    orders = [one.moment(Condition(), k) for one in verdicts]
+    orders = [one.moment(at.of(i), k) for i, one in enumerate(verdicts)]
     return OrderBetween(sum(orders), sum(map(upper_bound, orders)))
 
 
@@ -78,34 +84,44 @@ def _verdict(verdicts: Sequence[Verdict]) -> Verdict:
     return Verdict(
         high=joined([one.high for one in verdicts]),
         low=joined([one.low for one in verdicts]),
-        life=lambda at, p: OrderBetween(*(_life_order(verdicts, p, end) for end in (float, upper_bound))),
-        hazard=lambda at, t: least(one.hazard(at, t) for one in verdicts),
-        moment=lambda at, k: _moment_order(verdicts, k),
+        life=lambda at, p: OrderBetween(*(_life_order(verdicts, at, p, end) for end in (float, upper_bound))),
+        hazard=lambda at, t: least(one.hazard(at.of(i), t) for i, one in enumerate(verdicts)),
+        moment=lambda at, k: _moment_order(verdicts, at, k),
         remote=any(one.remote for one in verdicts),
         basis=weakest.basis,
         detail=weakest.detail,
     )
 
 
-def _joint_model(
-    models: Sequence[Model], law: Law, observation: Observation, coordinates: Coordinates
-) -> Model:
-    each = [model.predictors[0].by_key for model in models]
-    predictors = joined(
-        [{key: one.renamed(f"{i}:") for key, one in own.items()} for i, own in enumerate(each)]
+def _joint_samples(problems: Sequence[Problem], data: LifeData, order: Sequence[Any] | None) -> Samples:
+    """The rows, with every component's columns side by side."""
+    columns = [
+        x for one in problems if one.model.design for x in one.model.design.applied(Sample(data)).columns
+    ]
+    return (Sample(data, design=np.column_stack([np.ones(len(data)), *columns]) if columns else None),)
+
+
+def _joint_model(problems: Sequence[Problem], law: Law, observation: Observation) -> Model:
+    models, shifts = (
+        [one.model for one in problems],
+        np.cumsum([0, *(len(p.samples[0].columns) for p in problems)]),
     )
+    each = [
+        {key: one.renamed(f"{i}:", int(shifts[i])) for key, one in model.predictors[0].by_key.items()}
+        for i, model in enumerate(models)
+    ]
     parameters = joined([{p.name: p for p in model.parameters} for model in models])
     return Model(
         listed(dict.fromkeys(model.name for model in models)),
         "Failure-mode: a unit fails with the first of its modes",
-        (Predictors(law, predictors),),
+        (Predictors(law, joined(each)),),
         observation,
         tuple(replace(parameter, name=name) for name, parameter in parameters.items()),
         (),
-        lambda data, order: (observation.sample(data),),
-        coordinates,
+        partial(_joint_samples, problems),
+        _JointCoordinates(tuple(problems)),
         Shortcuts(),
-        (_joint_model, (models, law, observation, coordinates)),
+        (_joint_model, (problems, law, observation)),
     )
 
 
@@ -115,8 +131,9 @@ def competing_risks(modes: Mapping[Any, Problem], data: LifeData) -> Problem:
     Every failure's mode is known, so the likelihood factorises, and the modes are its `components`.
     """
     problems = tuple(modes.values())
-    law, coordinates = Series([one.model.law for one in problems]), _JointCoordinates(problems)
-    model = _joint_model([one.model for one in problems], law, Causes(list(modes)), coordinates)
+    model = _joint_model(problems, Series([one.model.law for one in problems]), Causes(list(modes)))
     prior, samples = PriorDensity(joined([one.factors for one in problems])), model.samples(data, None)
     verdict = _verdict([one.verdict for one in problems])
-    return Problem(prior, *coordinates.axes(samples, prior), model, data, samples, Prior(OWN), verdict, modes)
+    return Problem(
+        prior, *model.coordinates.axes(samples, prior), model, data, samples, Prior(OWN), verdict, modes
+    )

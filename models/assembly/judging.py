@@ -61,22 +61,26 @@ def prior_density(model: Model, prior: Prior) -> PriorDensity:
     if prior.name != OWN:
         return named_prior(model, prior.name).density(**prior.values)
     parameters = {parameter.name: parameter for parameter in model.parameters}
+    default = model.priors[0]
+    base = default.density(**default.complete(Prior(default.name), 1.0).values)
+    # Under a formula, the default prior may be on a parameter's value at the mean row, not on its intercept.
+    predictors = ((p.name, model.predictors[0].by_key.get(p.key)) for p in model.law.parameters)
+    centred = {one.intercept: name for name, one in predictors if one and name in base.factors}
     stand_ins: dict[str | None, str] = {}
     for name in prior.values:
         p = model.life_probability(name) if model.scale_name else None
-        if p is None and name not in parameters:
+        if p is None and name not in parameters and name not in centred.values():
             others = ["life(p)"] if model.scale_name and model.observation.answers("life") else []
             raise unknown_name(f"parameter of {model.name}", name, [*parameters, *others])
         if p is not None and not 0 < p < 1:
             raise ValueError(f"{name} is no life quantile: the fraction failed must lie between 0 and 1.")
-        replaced = name if p is None else model.scale_name
+        replaced = centred.get(name, name) if p is None else model.scale_name
         if replaced in stand_ins:
+            what = "the scale" if replaced == model.scale_name else replaced
             raise ValueError(
-                f"{name} and {stand_ins[replaced]} both set the scale. Give a prior for one of them."
+                f"{name} and {stand_ins[replaced]} both set {what}. Give a prior for one of them."
             )
         stand_ins[replaced] = name
-    default = model.priors[0]
-    base = default.density(**default.complete(Prior(default.name), 1.0).values)
     missing = [name for name in parameters if name not in stand_ins]
     if missing and base.coupling:
         raise ValueError(
@@ -86,6 +90,7 @@ def prior_density(model: Model, prior: Prior) -> PriorDensity:
     factors = {}
     for slot, factor in base.factors.items():
         name = stand_ins.get(slot, slot)
-        positive = name != slot or parameters[slot].positive
-        factors[name] = own_factor(name, prior.values[name], positive) if slot in stand_ins else factor
+        factors[name] = (
+            own_factor(name, prior.values[name], model.positive(name)) if slot in stand_ins else factor
+        )
     return PriorDensity(factors)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.density import Reparameterisation
+from ..core.reparameterisation import Reparameterisation
 from ..numerics.backend import Array, Backend, Values
 
 _REACH, _PIECES = 7.2, 4096  # in asinh of the shape's working value, which covers the range of doubles

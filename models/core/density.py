@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from math import log
 
@@ -12,6 +11,7 @@ from ..numerics.backend import NUMPY, Array, Backend, Values
 from ..priors.factors import FAR, Factor
 from ..priors.named import PriorDensity
 from .likelihood import Likelihood
+from .reparameterisation import Reparameterisation
 
 
 @dataclass(frozen=True)
@@ -110,52 +110,6 @@ class GapAxis(Axis):
     @property
     def range(self) -> tuple[float, float]:
         return self.top - (np.exp(self.high) if self.high < FAR else np.inf), self.top
-
-
-class Reparameterisation(ABC):
-    """Gives a parameter from an axis that stands in for it. Its Jacobian on working scales is constant."""
-
-    @abstractmethod
-    def derive(self, values: Values, xp: Backend) -> Values:
-        """Return the parameters that are not axes."""
-
-
-@dataclass(frozen=True, eq=False)
-class Mixing(Reparameterisation):
-    """Gives the coefficients with flat priors from axes that are centred and uncorrelated.
-
-    Attributes
-    ----------
-    stand_ins : by axis, the coefficient that it stands in for.
-    others : the coefficients that are axes themselves, or fixed.
-    weights : row after row, each coefficient's weights on 1, on the axes and then on the others.
-    """
-
-    stand_ins: dict[str, str]
-    others: tuple[str, ...]
-    weights: Array
-
-    def derive(self, values: Values, xp: Backend) -> Values:
-        inputs = [1.0, *(values[name] for name in (*self.stand_ins, *self.others))]
-        derived = xp.product(self.weights.reshape((len(self.stand_ins), len(inputs))), inputs)
-        return {name: derived[i] for i, name in enumerate(self.stand_ins.values())}
-
-    def invert(self, values: Values) -> Values:
-        at_zero = self.derive(values | dict.fromkeys(self.stand_ins, 0.0), NUMPY)
-        on_axes = self.weights.reshape(len(at_zero), -1)[:, 1 : len(at_zero) + 1]
-        axes = NUMPY.product(np.linalg.inv(on_axes), [values[name] - at_zero[name] for name in at_zero])
-        return dict(zip(self.stand_ins, axes, strict=True))
-
-
-@dataclass(frozen=True)
-class Ratio(Reparameterisation):
-    """The axis "ratio" stands in for its numerator."""
-
-    numerator: str
-    denominator: str
-
-    def derive(self, values: Values, xp: Backend) -> Values:
-        return {self.numerator: values["ratio"] + values[self.denominator]}
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,11 @@ from .likelihood import Likelihood
 SCORE, _EFFECT = "#score", "#effect"
 
 
+def is_score(name: str) -> bool:
+    """Whether an axis is the normal score of an effect, integrated or sampled."""
+    return name == SCORE or name.startswith("#z(")
+
+
 def effect_key(lot: int) -> str:
     """Where a sampled effect stands among the values."""
     return f"{_EFFECT} {lot}"
@@ -30,8 +35,8 @@ def by_key(effects: np.ndarray) -> Values:
 
 def packed(values: Values) -> Values:
     """The values with any sampled effects as one array, along its last axis."""
-    effects = [name for name in values if name.startswith(_EFFECT)]
-    rest = {name: value for name, value in values.items() if not name.startswith(_EFFECT)}
+    effects = [name for name in values if name.startswith(f"{_EFFECT} ")]
+    rest = {name: value for name, value in values.items() if not name.startswith(f"{_EFFECT} ")}
     return rest | {_EFFECT: np.stack([values[name] for name in effects], axis=-1)} if effects else rest
 
 

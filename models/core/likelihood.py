@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class Likelihood:
             return sum(_total(*pair, values) for pair in zip(self.predictors, self.terms, strict=True))
         total = 0.0
         for predictors, terms in zip(self.predictors, self.terms, strict=True):
-            arguments = predictors.by_row if xp is NUMPY else predictors.arguments
+            arguments = predictors.by_row if xp is NUMPY else partial(predictors.arguments, xp=xp)
             for block in terms:
                 logs = block.log_terms(predictors.law, arguments(values, block.columns, effects), xp)
                 total = total + (logs * block.weight).sum(axis=-1)

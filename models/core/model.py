@@ -16,11 +16,13 @@ from ..parts.parameter import Parameter
 from ..parts.predictors import Predictors
 from ..parts.terms import Terms
 from ..predictors.design import Design
+from ..predictors.groupings import Grouping
 from ..priors.factors import Factor
 from ..priors.named import NamedPrior, Prior, PriorDensity
 from .closed_forms import ClosedForm, GammaPosterior
-from .density import Axis, Density, Reparameterisation
+from .density import Axis, Density
 from .likelihood import Likelihood
+from .reparameterisation import Reparameterisation
 from .verdict import Verdict
 
 Samples = tuple[Sample, ...]
@@ -116,6 +118,7 @@ class Model:
     derived : quantities that follow from the parameters, and that users may ask for by name.
     groups : how many of the samples are groups of lives. Any further one holds censoring times.
     scale_name : the parameter that a prior on a life quantile may replace.
+    formula_priors : the named priors that a formula builds on, if they are not `priors`.
     design : that of the formula, if there is one.
     likelihood : makes the likelihood from the predictors and the terms.
     definition : the arguments of `define`, if that made the law.
@@ -134,6 +137,7 @@ class Model:
     derived: tuple[Parameter, ...] = ()
     groups: int = 1
     scale_name: str | None = None
+    formula_priors: tuple[NamedPrior, ...] = ()
     design: Design | None = None
     likelihood: Callable[[tuple[Predictors, ...], tuple[Terms, ...]], Likelihood] = Likelihood
     definition: dict[str, Any] | None = None
@@ -143,9 +147,14 @@ class Model:
         return self.predictors[0].law
 
     @property
-    def sd(self) -> str | None:
-        """The name of the sd of the random effects, if there are any."""
-        return self.predictors[0].sd
+    def groupings(self) -> tuple[Grouping, ...]:
+        return self.design.groupings if self.design else ()
+
+    @property
+    def accelerated(self) -> bool:
+        """Whether conditions only stretch time, so that all lives change by one factor."""
+        thresholds = any(parameter.threshold for parameter in self.law.parameters)
+        return not thresholds and (not self.design or set(self.design.parts) == {None})
 
     @property
     def example(self) -> dict[str, float]:
@@ -153,7 +162,8 @@ class Model:
 
     def positive(self, name: str) -> bool:
         """Whether the working value of a parameter or axis is a log. That of a "#" axis never is."""
-        return next((one.positive for one in self.parameters if one.name == name), "#" not in name)
+        known = (*self.parameters, *self.law.parameters)
+        return next((one.positive for one in known if one.name == name), "#" not in name)
 
     def require(self, question: str, what: str) -> None:
         """Refuse `what` unless the question that it rests on has a meaning for this observation."""

@@ -9,13 +9,16 @@ import numpy as np
 
 from ..data.life_data import LifeData
 from ..numerics.backend import Array, Values
-from ..parts.law import Arguments, own
+from ..parts.law import Arguments, joined, own
 from ..parts.predictors import Condition
+from ..predictors.design import Design
+from ..predictors.groupings import Grouping
+from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import OWN, Prior, PriorDensity
 from ..support.threads import cached_property
 from .closed_forms import ClosedForm
 from .density import Density
-from .effects import SCORE, by_key
+from .effects import SCORE, by_key, is_score
 from .likelihood import Likelihood
 from .model import Conditional, Model, Samples
 from .quantities import LINEAR, LOG, Parts, Quantity
@@ -59,19 +62,75 @@ class Problem(Target):
 
     @property
     def lots(self) -> list[Any]:
-        """The labels of the lots that have random effects, if any do."""
-        return self.model.design.lots.tolist() if self.model.design else []
+        """The labels of the lots whose effects are integrated out, if there are any."""
+        return self.marginal.labels if self.marginal else []
+
+    @property
+    def designs(self) -> list[Design]:
+        """That of its formula, or those of its components' formulas."""
+        return [one.model.design for one in (self, *self.components.values()) if one.model.design]
+
+    @property
+    def accelerated(self) -> bool:
+        """Whether it is an accelerated failure time model, in which all lives change by one factor."""
+        return self.model.accelerated and not self.components
+
+    @property
+    def groupings(self) -> list[Grouping]:
+        """Those of its own formula."""
+        return list(self.model.design.groupings) if self.model.design else []
+
+    def rows_at(self, condition: Condition, data: LifeData) -> np.ndarray:
+        """Whether each row of the data has the condition's values."""
+        return np.all([design.matching(condition, data) for design in self.designs], axis=0)
+
+    @property
+    def centre(self) -> Condition:
+        """The mean of the data's rows, in new lots."""
+        if self.model.design:
+            return self.model.design.centre
+        return Condition(components=tuple(one.centre for one in self.components.values()))
+
+    def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
+        """The conditions that a user gave. Unless `whole`, they may leave covariates out."""
+        if not self.designs:
+            raise ValueError(f"This fit has no formula, so it takes no {argument}=. Fit with formula=.")
+        if self.model.design:
+            return self.model.design.conditions(at, self.data, argument, whole=whole)
+        each = [
+            one.conditions(at, argument, whole=whole) if one.designs else [Condition()]
+            for one in self.components.values()
+        ]
+        return [_together([own[row % len(own)] for own in each]) for row in range(max(map(len, each)))]
 
     def positive(self, name: str) -> bool:
         return self.model.positive(name)
 
-    def arguments(self, values: Values, at: Condition) -> Arguments:
-        """The law's arguments at a condition."""
+    def arguments(self, values: Values, at: Condition, beside: Condition | None = None) -> Arguments:
+        """The law's arguments at a condition. Its lot's effect is drawn jointly with that of `beside`."""
+        if self.components:
+            each = enumerate(self.components.values())
+            return joined(
+                [one.arguments(own(values, i), at.of(i), beside and beside.of(i)) for i, one in each]
+            )
         args = self.model.predictors[at.sample].arguments(values, at.row[1:].tolist())
-        return self.model.law.stretched(args, self.marginal.effect(values, at.lot)) if self.marginal else args
+        if not self.marginal:
+            return args
+        if beside and at.lot is not None:
+            return self.model.law.stretched(args, self.marginal.effects(values, np.array([at.lot]))[..., 0])
+        return self.model.law.stretched(args, self.marginal.effect(values, at.lot))
 
     def arguments_by_row(self, values: Values, columns: Sequence[np.ndarray], sample: int = 0) -> Arguments:
         """The law's arguments for rows with these columns, along a new last axis."""
+        if self.components:
+            each = list(self.components.values())
+            edges = np.cumsum([0, *(len(one.samples[0].columns) for one in each)])
+            return joined(
+                [
+                    one.arguments_by_row(own(values, i), columns[edges[i] : edges[i + 1]])
+                    for i, one in enumerate(each)
+                ]
+            )
         predictors = self.model.predictors[sample]
         if not (self.marginal and columns[-1].size):
             return predictors.by_row(values, columns)
@@ -82,6 +141,17 @@ class Problem(Target):
         """The same likelihood under another prior, which has not been judged."""
         axes, reparameterisation = self.model.coordinates.axes(self.samples, prior)
         return replace(self, prior_density=prior, axes=axes, reparameterisation=reparameterisation)
+
+    def flat(self, fixed: Mapping[str, float]) -> Self:
+        """The same with no prior but these fixed values, which can include a life quantile."""
+        life = next(filter(self.model.life_probability, fixed), None) if self.model.scale_name else None
+        names = [life if life and p.name == self.model.scale_name else p.name for p in self.model.parameters]
+        factors: dict[str, Factor] = {
+            name: Fixed(fixed[name]) if name in fixed else Kernel() for name in names
+        }
+        return self.under(
+            PriorDensity(factors | {name: f for name, f in self.factors.items() if is_score(name)})
+        )
 
     def parameter(self, name: str) -> Quantity:
         known = {one.name: one for one in (*self.model.parameters, *self.model.derived)}[name]
@@ -116,11 +186,12 @@ class Problem(Target):
 
     @property
     def narrow_ridge(self) -> bool:
-        return bool(self.model.design and self.model.design.ill_conditioned)
+        return any(part.ill_conditioned for design in self.designs for part in design.parts.values())
 
     @property
     def curved(self) -> bool:
-        return self.model.design is None
+        """A formula with a derived verdict has a log-concave likelihood."""
+        return not (self.model.design and self.verdict.basis == "derived")
 
     def closed_forms(self) -> dict[str, ClosedForm]:
         return self.model.shortcuts.closed_forms(self)
@@ -140,14 +211,23 @@ class Problem(Target):
                 "drawn from it. Give every parameter a proper prior, such as lz.between(lower, upper)."
             )
         values = self.prior_density.draw(rng, size)
-        for parameter in self.model.parameters:  # a prior is cut at the top of the domain, as it is at zero
-            for _ in range(1000 * (parameter.upper < inf)):
+        for (
+            parameter
+        ) in self.model.law.parameters:  # a prior is cut at the top of the domain, as it is at zero
+            for _ in range(1000 if parameter.upper < inf and parameter.name in values else 0):
                 if not (outside := values[parameter.name] > parameter.working(parameter.upper)).any():
                     break
                 values[parameter.name][outside] = self.factors[parameter.name].draw(rng, int(outside.sum()))
-        missing = any(parameter.name not in values for parameter in self.model.parameters)
+        missing = any(name not in values for one in self.model.predictors for name in one.names)
         values = self.density.complete(values) if missing else values
-        if sd := self.model.sd:
+        if sd := self.model.predictors[0].sd:
             effects = np.exp(values[sd]) * rng.standard_normal((len(self.lots), size))
             values |= {SCORE: rng.standard_normal(size)} | by_key(effects.T)
         return values
+
+
+def _together(each: Sequence[Condition]) -> Condition:
+    """The components' views of one condition, as one."""
+    given = {name: value for one in each for name, value in one.given.items()}
+    notes = tuple(dict.fromkeys(note for one in each for note in one.notes))
+    return Condition(given, notes=notes, listed=any(one.listed for one in each), components=tuple(each))

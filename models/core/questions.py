@@ -9,6 +9,7 @@ import numpy as np
 
 from ..numerics.backend import Array, Values
 from ..parts.law import Arguments, Combination, Law
+from ..parts.parameter import Parameter
 from ..parts.predictors import Condition
 from ..support.errors import unknown_name
 from ..support.threads import cached_property
@@ -41,14 +42,13 @@ class Questions:
     @classmethod
     def typical(cls, problem: Problem) -> list["Questions"]:
         """Those of each sample of lives, at the mean of its rows."""
-        at = problem.model.design.centre if problem.model.design else None
+        at = problem.centre if problem.designs else None
         return [cls(problem, index, at) for index in range(problem.model.groups)]
 
     @cached_property
     def where(self) -> Condition:
         """The sample and the condition. Raises if the formula needs a condition and there is none."""
-        design = self.problem.model.design
-        at = self.at or (design.conditions(None, self.problem.data)[0] if design else Condition())
+        at = self.at or (self.problem.conditions(None)[0] if self.problem.designs else Condition())
         return replace(at, sample=self.sample)
 
     @property
@@ -65,31 +65,53 @@ class Questions:
         """Record how a quantity follows from those of independent components, if their law says."""
         if not (self.problem.components and isinstance(self.law, Combination) and question in self.law.rules):
             return whole
-        each = [Questions(component) for component in self.problem.components.values()]
+        each = [Questions(one, at=self.where.of(i)) for i, one in enumerate(self.problem.components.values())]
         terms = {place: getattr(one, question)(*given) for place, one in enumerate(each)}
         # By a system's life quantile, some component has had at least an equal share of the hazard.
         ceilings = [one.life(1 - (1 - given[0]) ** (1 / len(each))) for one in each if question == "life"]
         return replace(whole, parts=Parts(self.law.rules[question], terms, tuple(ceilings)))
 
-    def acceleration(self, test: Condition) -> Quantity:
-        """How many times longer lives are here than under the test condition."""
-        (predictors,), marginal, use = self.problem.model.predictors, self.problem.marginal, self.where
+    def acceleration(self, test: Condition, p: float | None = None) -> Quantity:
+        """How many times longer the life at p is here than under the test condition."""
+        problem, use = self.problem, self.where
+        constant = problem.accelerated
+        if p is None and not constant:
+            raise ValueError(
+                "In this fit the factor depends on the fraction failed, since conditions do more than "
+                "stretch time. Give that fraction, such as p=0.1 for the ratio of the B10 lives."
+            )
+        hazard = -log1p(-_number("p", 0.5 if p is None else p, 1.0, zero=False))
 
-        def log_time_scale(values: Values, at: Condition) -> Array:
-            fixed = self.law.log_time_scale(predictors.arguments(values, at.row[1:].tolist()))
-            if not marginal or use.lot == test.lot:
-                return fixed
-            if at.lot is None:
-                return fixed + marginal.effect(values, None)
-            return fixed + marginal.effects(values, np.array([at.lot]))[..., 0]
+        def log_life(values: Values, at: Condition, other: Condition) -> Array:
+            args = problem.arguments(values, at, beside=other)
+            if constant:
+                return self.law.log_time_scale(args)
+            return np.log(self.law.life(hazard, args)) if self.law.signed else self.law.life(hazard, args)
 
-        return Quantity(
-            "acceleration",
-            lambda values: log_time_scale(values, use) - log_time_scale(values, test),
-            LOG,
-            self.problem.verdict.acceleration(use, test),
-            remote=self.problem.verdict.remote,
-        )
+        def formula(values: Values) -> Array:
+            return log_life(values, use, test) - log_life(values, test, use)
+
+        if (self.law.signed and problem.factors["threshold"].support[0] < 0) or (
+            self.law.endless and not constant
+        ):
+            raise ValueError(
+                f"Under this {problem.model.name} fit a life can be negative or infinite, so two have no "
+                "ratio. Compare reliability() at the two conditions."
+            )
+        derived = problem.verdict.acceleration
+        tail_index = derived(use, test) if derived else problem.verdict.of_log(formula)
+        return Quantity("acceleration", formula, LOG, tail_index, remote=problem.verdict.remote)
+
+    def of_law(self, parameter: Parameter) -> Quantity:
+        """One of the law's parameters, which a formula predicts, at this condition."""
+
+        def formula(values: Values) -> Array:
+            return self.arguments(values)[parameter.key]
+
+        size = formula if parameter.positive else lambda values: np.log1p(np.abs(formula(values)))
+        verdict, scale = self.problem.verdict, LOG if parameter.positive else LINEAR
+        tail_index = inf if parameter.upper < inf else verdict.of_log(size)
+        return Quantity(self._label(parameter.name), formula, scale, tail_index, remote=verdict.remote)
 
     def life(self, p: float) -> Quantity:
         problem, law = self.problem, self.law
@@ -135,8 +157,13 @@ class Questions:
         """One over a repairable system's intensity, at the greatest age that was watched."""
         self.problem.model.require("mtbf", "mtbf(), which is for repairable systems,")
         intensity = self.hazard(float(self.problem.data.lower.max()))
-        tail_index = self.problem.verdict.mtbf(self.where)
-        return Quantity("mtbf", lambda values: -intensity(values), LOG, tail_index, limits=_BEYOND_DOUBLES)
+        verdict = self.problem.verdict
+        tail_index = (
+            verdict.mtbf(self.where) if verdict.mtbf else verdict.of_log(lambda values: -intensity(values))
+        )
+        return Quantity(
+            self._label("mtbf"), lambda values: -intensity(values), LOG, tail_index, limits=_BEYOND_DOUBLES
+        )
 
     def moment(self, k: int) -> Quantity:
         """A new unit's k-th raw moment, given the parameters. The first is the mean life."""
@@ -177,7 +204,7 @@ class Questions:
         if renewal := self.problem.verdict.renewal:
             return renewal(self.where)
         # It is below 1 / (t S(t)) for every early t, which one unit's likelihood cancels and another's holds.
-        shown = self.problem.samples[self.sample].from_new > 1 and not self.problem.model.design
+        shown = self.problem.samples[self.sample].from_new > 1 and not self.problem.designs
         return inf if shown else OrderBetween(0.0, inf)
 
     def named(self, text: str) -> Quantity:
@@ -186,6 +213,9 @@ class Questions:
         names = [] if self.problem.components else [one.name for one in (*model.parameters, *model.derived)]
         if text in names or compact in names:
             return self.problem.parameter(text if text in names else compact)
+        for parameter in model.law.parameters if model.design else ():
+            if compact == parameter.name:
+                return self.of_law(parameter)
         if compact in ("mean_life", "mean_life()"):
             return self.moment(1)
         if compact in ("mtbf", "mtbf()"):

@@ -14,11 +14,12 @@ from ..priors.factors import Factor, Fixed
 from ..priors.named import PriorDensity
 from ..support.threads import cached_property
 from .closed_forms import ClosedForm, GammaPosterior
-from .density import Axis, Density, Reparameterisation
+from .density import Axis, Density
 from .effects import MarginalLikelihood
 from .likelihood import Likelihood
 from .quantities import Quantity
 from .recombine import is_scattered, near_peak, peak_of
+from .reparameterisation import Reparameterisation
 
 
 @dataclass(frozen=True, eq=False)

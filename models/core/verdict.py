@@ -11,6 +11,7 @@ from math import inf, nan
 from typing import Literal, Self
 
 from ..data.sample import Sample
+from ..numerics.backend import Array, Values
 from ..parts.predictors import Condition
 from ..priors.factors import Factor
 
@@ -88,6 +89,7 @@ class Verdict:
     detail : for a verdict that is not derived, a sentence on how far it looked or what it could not tell.
     acceleration : the order of the ratio of lives, in use and under test.
     mtbf : the order of one over the hazard at the greatest age watched.
+    of_log : the order of any positive quantity, given its log. It serves where one of the above is None.
     renewal : the order of 1 / E[min(life, a)] at any age a, which the cost of replacement shares. Without
         it, that has a mean if two units were watched working from new.
     """
@@ -101,8 +103,9 @@ class Verdict:
     remote: bool = False
     basis: Literal["derived", "numerical", "unknown"] = "derived"
     detail: str = ""
-    acceleration: Callable[[Condition, Condition], float] = lambda use, test: OrderBetween(0.0)
-    mtbf: Callable[[Condition], float] = lambda at: OrderBetween(0.0)
+    acceleration: Callable[[Condition, Condition], float] | None = None
+    mtbf: Callable[[Condition], float] | None = None
+    of_log: Callable[[Callable[[Values], Array]], float] = lambda log: OrderBetween(0.0)
     renewal: Callable[[Condition], float] | None = None
 
     @classmethod

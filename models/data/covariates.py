@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -63,6 +63,7 @@ class Covariates:
     Attributes
     ----------
     categories : the columns of numbers that came as a pandas Categorical, and so are labels.
+    orders : the categories, as text, of each column that came as an ordered Categorical.
     origin : where each row stood in what the user gave, which `name_row` puts into words.
     """
 
@@ -70,6 +71,7 @@ class Covariates:
     categories: frozenset[str]
     origin: np.ndarray
     name_row: RowNamer = row_by_position
+    orders: Mapping[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for column in self.columns.values():
@@ -80,7 +82,12 @@ class Covariates:
         columns = {name: _tidy(name, values, reader) for name, values in given.items()}
         categorical = getattr(sys.modules.get("pandas"), "CategoricalDtype", ())
         categories = (name for name, c in given.items() if isinstance(getattr(c, "dtype", None), categorical))
-        return cls(columns, frozenset(categories), np.arange(reader.length), reader.name_row)
+        orders = {
+            name: [str(level) for level in column.dtype.categories]
+            for name, column in given.items()
+            if getattr(getattr(column, "dtype", None), "ordered", False)
+        }
+        return cls(columns, frozenset(categories), np.arange(reader.length), reader.name_row, orders)
 
     def take(self, rows: np.ndarray) -> "Covariates":
         columns = {name: column[rows] for name, column in self.columns.items()}
@@ -107,4 +114,5 @@ class Covariates:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Covariates, (self.columns, self.categories, self.origin)  # name_row would pickle the file
+        # A file's own namer of rows would hold the whole file.
+        return Covariates, (self.columns, self.categories, self.origin, row_by_position, self.orders)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..assembly.entry import ZooEntry
-from ..core.density import Axis, Reparameterisation
+from ..core.density import Axis
 from ..core.likelihood import Likelihood
 from ..core.model import Known, Samples
+from ..core.reparameterisation import Reparameterisation
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample

@@ -180,11 +180,12 @@ class Integrand:
         if lots.terms:
             exposure = lots.exposure
             log_hazard = lots.log_total(exposure, z(exposure, predictors.arguments(values, exposure.columns)))
-        plain = all(block.kind in (exact, survivor, entry) for block in lots.terms)
+        shared = not any(one.slopes for key, one in predictors.by_key.items() if key != law.time_scale[0])  # type: ignore[index]
+        plain = shared and all(block.kind in (exact, survivor, entry) for block in lots.terms)
         for block in lots.terms:
             if not (isinstance(law, WeibullLaw) and plain):
                 args = predictors.arguments(values, block.columns)
-                if isinstance(law, LogNormalLaw) and block.kind is exact:
+                if isinstance(law, LogNormalLaw) and shared and block.kind is exact:
                     precision = lots.total(block, np.ones((1, block.time.size)))
                     middle = lots.total(block, z(block, args)) / np.maximum(precision, 1e-300)
                     best = law.stretched(args, sigma * middle[:, block.columns[-1].astype(int)])

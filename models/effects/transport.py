@@ -117,11 +117,11 @@ def fitted_map(
     assert predictors.law.time_scale and predictors.sd
     scale, (low, middle, high) = predictors.by_key[predictors.law.time_scale[0]], points
     values = {name: values[name] + np.zeros(sigma.size) for name in predictors.names}
-    shapes = [name for name in values if name not in (scale.intercept, *scale.slopes)]
+    shapes = [name for name in values if name not in scale.names]
     log_sigma, by_shape = _regression(np.log(sigma)[:, None], [values[name] for name in shapes])
-    others = [*scale.slopes, *shapes[1:]]  # sigma itself stands for the first shape
+    others = [*scale.names[1:], *shapes[1:]]  # sigma itself stands for the first shape
     place, slopes = _regression(
-        middle + values[scale.intercept][:, None], [sigma, *map(values.__getitem__, others)]
+        middle + values[scale.names[0]][:, None], [sigma, *map(values.__getitem__, others)]
     )
     # Intervals keep a width of their own as sigma shrinks.
     squares = np.maximum(((high - low) / 2) ** 2, 1e-12 * sigma[:, None] ** 2)
@@ -134,7 +134,7 @@ def fitted_map(
     skew = np.nan_to_num((high + low - 2 * middle) / (high - low)).mean(axis=0) / (2**0.5 - 1)
     return EffectMap(
         predictors.sd,
-        scale.intercept,
+        scale.names[0],
         float(log_sigma[0]),
         dict(zip(shapes, by_shape[:, 0].tolist(), strict=True)),
         place,

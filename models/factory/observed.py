@@ -92,7 +92,7 @@ class Observed:
                 whole = rows.size == len(self.data)
                 if np.array_equal(block.time, self.times[rows]) and block.kind is not entry:
                     block = replace(block, time=times if whole else times[rows])
-                args = predictors.arguments(values, block.columns, effects)
+                args = predictors.arguments(values, block.columns, effects, tensor_backend())
                 terms = block.log_terms(model.law, args, tensor_backend())
                 total = total + terms if whole else pt.inc_subtensor(total[rows], terms)
         return total if self.by_unit else total * self.data.count
@@ -102,7 +102,8 @@ class Observed:
         import pymc as pm
 
         _find_shapes_without_draws()
-        names = [parameter.name for parameter in self.problem.model.parameters]
+        predicted = (name for one in self.problem.model.predictors for name in one.names)
+        names = list(dict.fromkeys([*self.problem.model.example, *predicted]))
 
         def logp(times: Array, *working: Array) -> Array:
             given = dict(zip(names, working, strict=False))

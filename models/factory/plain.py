@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.density import Axis, Mixing, Ratio
-from ..core.effects import SCORE
+from ..core.density import Axis
+from ..core.effects import is_score
 from ..core.problem import Problem
+from ..core.reparameterisation import Coefficients, Ratio
 from ..numerics.backend import NUMPY, Array, Backend, Values, tensor_backend
 from ..priors.named import OWN
 from ..support.threads import exclusively
@@ -23,11 +24,13 @@ def free_axes(problem: Problem) -> list[Axis]:
     # An unbounded ratio only serves quadrature, so the user gets the parameter that it stands in for.
     if isinstance(problem.reparameterisation, Ratio) and problem.axes[0] == Axis("ratio"):
         return [Axis(name) for name in problem.factors]
-    stand_ins = problem.reparameterisation.stand_ins if isinstance(problem.reparameterisation, Mixing) else {}
+    stand_ins = (
+        problem.reparameterisation.stand_ins if isinstance(problem.reparameterisation, Coefficients) else {}
+    )
     return [
         Axis(stand_ins[axis.name]) if axis.name in stand_ins else axis
         for axis in problem.axes
-        if axis.name != SCORE
+        if not is_score(axis.name)
     ]
 
 
@@ -39,10 +42,13 @@ def variable_name(name: str) -> str:
 Effects = Callable[[Problem, Values], Array]  # adds the lots' free variable, and gives their effects
 
 
-def lot_names(problem: Problem) -> tuple[str, str, str]:
-    """The names of the lots' coordinate, of their effects, and of the free variable behind those."""
-    assert problem.model.design is not None
-    name = variable_name(str(problem.model.design.formula.grouping))
+def lot_names(problem: Problem, grouping: str | None = None) -> tuple[str, str, str]:
+    """The names of the lots' coordinate, of their effects, and of the free variable behind those.
+
+    The grouping is by default the one whose effects the engines integrate out.
+    """
+    assert problem.marginal
+    name = variable_name(grouping or problem.marginal.grouping)
     name = name if name.isprintable() else repr(name)[1:-1]
     taken = (*map(variable_name, problem.model.example), OBSERVED, "chain", "draw", "prior", "jacobian", "z")
     return name + "_level" * (name in taken), f"effect({name})", f"z({name})"
@@ -52,7 +58,7 @@ def _standard_effects(problem: Problem, values: Values) -> Array:
     import pymc as pm
 
     dimension, _, name = lot_names(problem)
-    return pm.math.exp(values[str(problem.model.sd)]) * pm.Normal(name, dims=dimension)
+    return pm.math.exp(values[str(problem.model.predictors[0].sd)]) * pm.Normal(name, dims=dimension)
 
 
 def _add_effects(problem: Problem, values: Values, effects: Effects) -> Array:
@@ -63,10 +69,24 @@ def _add_effects(problem: Problem, values: Values, effects: Effects) -> Array:
     return pm.Deterministic(name, effects(problem, values), dims=dimension)
 
 
+def _sampled_effects(problem: Problem, values: Values) -> Values:
+    """Add the effects of every other grouping to the model in context, each as its sd times a normal."""
+    import pymc as pm
+
+    found: Values = {}
+    for grouping in problem.model.design.sampled if problem.model.design else ():
+        dimension, name, free = lot_names(problem, grouping.name)
+        pm.modelcontext(None).add_coord(dimension, grouping.labels)
+        scaled = pm.math.exp(values[grouping.sd]) * pm.Normal(free, dims=dimension)
+        effects = pm.Deterministic(name, scaled, dims=dimension)
+        found |= zip(grouping.keys("effect"), [*(effects[i] for i in range(grouping.size)), 0.0], strict=True)
+    return found
+
+
 def with_stand_in(problem: Problem, values: Values, xp: Backend = NUMPY) -> Values:
     """Add the ratio or life quantile that stands in for a parameter, if the values lack it."""
-    if isinstance(problem.reparameterisation, Mixing):
-        return values | problem.reparameterisation.invert(values)
+    if isinstance(problem.reparameterisation, Coefficients):
+        return values | problem.reparameterisation.invert(values, xp)
     for axis in problem.axes:
         if axis.name not in values and problem.reparameterisation:
             name, slope = _linked(problem, axis)
@@ -162,18 +182,29 @@ def observe(problem: Problem, free: Values, effects: Effects, *, logs: bool = Fa
     """Add the other parameters and the likelihood to the model in context. Return the log prior's parts."""
     xp = tensor_backend()
     names = [parameter.name for parameter in problem.model.parameters]
-    values = free | {name: deterministic(problem, name, value) for name, value in problem.fixed.items()}
-    derived = (
-        problem.reparameterisation.derive(values, xp)
-        if problem.reparameterisation and set(names) - set(values)
-        else {}
-    )
-    named = {name: deterministic(problem, name, value, logs=logs) for name, value in derived.items()}
+    fixed = {name: value for name, value in problem.fixed.items() if name in names or not problem.designs}
+    values = free | {name: deterministic(problem, name, value) for name, value in fixed.items()}
+    values |= _sampled_effects(problem, values)
+    missing = problem.reparameterisation if set(names) - set(values) else None
+    derived = missing.derive(problem.fixed | values, xp) if missing else {}
+    named = {
+        name: deterministic(problem, name, derived[name], logs=logs) for name in derived if name not in values
+    }
     Observed.of(problem).register(
         values | named, _add_effects(problem, values | named, effects) if problem.lots else None
     )
     # The prior is that of the free variables, which setting a derived parameter does not change.
-    return problem.density.log_prior_parts(values | derived, xp)
+    values = with_stand_in(problem, values | derived, xp) if problem.designs else values | derived
+    parts = {
+        name: part for name, part in problem.density.log_prior_parts(values, xp).items() if not is_score(name)
+    }
+    if isinstance(maps := problem.reparameterisation, Coefficients) and not logs:
+        # Here the coefficients are free, so a prior at the mean row brings its Jacobian and its bounds.
+        parts["#jacobian"] = maps.log_jacobian(values, xp)
+        for axis in (axis for axis in problem.axes if axis.name in maps.stand_ins and axis.name in parts):
+            inside = (values[axis.name] >= axis.range[0]) & (values[axis.name] <= axis.range[1])
+            parts[axis.name] = xp.where(inside, parts[axis.name], -inf)
+    return parts
 
 
 def deterministic(problem: Problem, name: str, working: Array, *, logs: bool = False) -> Array:

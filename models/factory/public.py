@@ -104,10 +104,14 @@ def _survey(problem: Problem) -> tuple[Values, str]:
     centre = density.unpack(tuple(peak.points[0]), NUMPY)[0]
     if problem.narrow_ridge:
         return centre, "a narrow ridge, from columns that are uncentred or nearly collinear"
-    far = walk(density, peak).log_integrals[:, :, 0] + np.log(DISTANCES)
+    walks = walk(density, peak)
+    far = walks.log_integrals[:, :, 0] + np.log(DISTANCES)
     far = far[..., DISTANCES >= _FAR].max(axis=(1, 2)) > np.log(1e-3)
     if far.any():
-        return centre, f"a long shelf, ridge or funnel in {names[int(far.argmax())]}"
+        return (
+            centre,
+            f"a long shelf, ridge or funnel in {names[walks.axes[far.argmax()]].removeprefix('#centred ')}",
+        )
     between = density.log_posterior(*((maxima.points + peak.points) / 2).T) < maxima.heights - 1
     if (between & (maxima.log_integrals > peak.log_integrals - 12)).any():
         return centre, "more than one mode"

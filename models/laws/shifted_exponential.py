@@ -11,7 +11,9 @@ from ..parts.parameter import Parameter
 
 class ShiftedExponentialLaw(Law):
     parameters = (
-        Parameter("threshold", "the age before which nothing fails", 1, positive=False, example=0.5),
+        Parameter(
+            "threshold", "the age before which nothing fails", 1, positive=False, example=0.5, threshold=True
+        ),
         Parameter("scale", "the mean life beyond the threshold", 1),
     )
     time_scale = "log_scale", 1

@@ -27,7 +27,7 @@ class ThresholdWeibullLaw(Law):
     parameters = (
         Parameter("shape", "the Weibull's shape, beyond the threshold", example=2.0),
         Parameter("scale", "the further time by which 63.2% fail", 1),
-        Parameter("threshold", "the age before which nothing fails", 1, example=0.5),
+        Parameter("threshold", "the age before which nothing fails", 1, example=0.5, threshold=True),
     )
     time_scale = "log_scale", 1
 

@@ -36,12 +36,17 @@ class Backend:
     log1mexp: Callable[..., Array]
     log_ndtr: Callable[..., Array]
     asarray: Callable[..., Array]
-    product: Callable[[Array, list[Array]], Array]  # of a matrix and a list of values, along a first axis
+    stack: Callable[[list[Array]], Array]  # along a new first axis
     trims: bool = False  # whether an array's length may depend on a value, which JAX forbids
 
     def capped_exp(self, x: Array) -> Array:
         """exp(x), held short of overflow so that a zero weight or gradient times it stays zero."""
         return self.exp(self.minimum(x, LARGEST_EXPONENT))
+
+    def product(self, matrix: Array, values: list[Array]) -> Array:
+        """A matrix times a list of values, along a first axis."""
+        stacked = self.stack(values)
+        return np.tensordot(matrix, stacked, 1) if self is NUMPY else (matrix * stacked).sum(axis=1)
 
     def logaddexp(self, a: Array, b: Array) -> Array:
         """log(exp(a) + exp(b)). PyTensor's own is an operation that only its slow back ends take."""
@@ -77,7 +82,7 @@ NUMPY = Backend(
     _log1mexp,
     special.log_ndtr,
     np.asarray,
-    lambda matrix, values: np.tensordot(matrix, np.broadcast_arrays(*values), 1),
+    lambda values: np.array(np.broadcast_arrays(*values)),
 )
 
 
@@ -106,5 +111,5 @@ def tensor_backend() -> Backend:
         pt.log1mexp,
         log_ndtr,
         asarray,
-        lambda matrix, values: (matrix * pt.stack(list(map(asarray, values)))).sum(axis=1),
+        lambda values: pt.stack(list(map(asarray, values))),
     )

@@ -16,6 +16,7 @@ class Parameter:
     time_power : in other units of time it scales by their ratio to this power.
     upper : its greatest value, such as 1 for a fraction.
     example : an ordinary value, for lives of the order of 1.
+    threshold : whether no life can be shorter than it. It is then the same at all conditions.
     formula : for a quantity that is derived from the parameters, its working value.
     """
 
@@ -25,6 +26,7 @@ class Parameter:
     positive: bool = True
     upper: float = inf
     example: float = 1.0
+    threshold: bool = False
     formula: Callable[[Values], Array] | None = None
 
     @property

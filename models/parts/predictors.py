@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from operator import mul
 from typing import Any
 
 import numpy as np
 
-from ..numerics.backend import Array, Values
+from ..numerics.backend import NUMPY, Array, Backend, Values
 from ..support.notes import Note
 from .law import Arguments, Law
 
@@ -18,9 +19,10 @@ class Condition:
     Attributes
     ----------
     given : the covariates' values, as the user gave them.
-    row : the value of each coefficient's column, the intercept's 1 first.
+    row : its row of the design matrix, a 1 first.
     listed : whether it came in a frame or in lists, so that answers are indexed by it.
-    lot : with random effects, the lot's number, or None for a new lot.
+    lot : its lot in the grouping whose effects are integrated out, or None for a new lot.
+    components : for a problem with components, the same condition under each one's own formula.
     """
 
     given: dict[str, Any] = field(default_factory=dict)
@@ -29,6 +31,11 @@ class Condition:
     listed: bool = False
     lot: int | None = None
     sample: int = 0
+    components: tuple["Condition", ...] = ()
+
+    def of(self, place: int) -> "Condition":
+        """A component's view of it."""
+        return self.components[place] if self.components else Condition()
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={label(value)}" for name, value in self.given.items())
@@ -41,24 +48,70 @@ def label(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Predictor:
-    """power * (intercept + slopes @ columns), where the coefficients are named. A constant has no slopes."""
+    """power * (intercept + slopes @ columns + offset + effects), from named coefficients.
 
-    intercept: str
+    A constant has only an intercept.
+
+    Attributes
+    ----------
+    first : the place of the slopes' first column.
+    offset : the place of a column that has no coefficient, if there is one.
+    effects : for each sampled grouping, the place of its column of lots, and the names of their effects.
+    means : if there is no intercept, the columns' means, at which the predictor is zero.
+    logit : whether it is the logit of a fraction. The working value is then the fraction's log.
+    """
+
+    intercept: str | None
     slopes: tuple[str, ...] = ()
     power: float = 1
+    first: int = 0
+    offset: int | None = None
+    effects: tuple[tuple[int, tuple[str, ...]], ...] = ()
+    means: tuple[float, ...] = ()
+    logit: bool = False
 
-    def __call__(self, values: Values, columns: Sequence[Array]) -> Array:
-        slopes, total = [values[name] for name in self.slopes], values[self.intercept]
-        if len(slopes) > 1 and columns and all(map(_is_column, slopes)) and np.ndim(columns[0]) == 1:
-            table = np.concatenate(np.broadcast_arrays(*slopes), axis=-1)
-            total = table @ np.array(columns[: len(slopes)]) + total
+    @property
+    def names(self) -> list[str]:
+        effects = (name for _, names in self.effects for name in names)
+        return [*filter(None, [self.intercept]), *self.slopes, *effects]
+
+    def __call__(self, values: Values, columns: Sequence[Array], xp: Backend) -> Array:
+        slopes, own = (
+            [values[name] for name in self.slopes],
+            columns[self.first : self.first + len(self.slopes)],
+        )
+        total = values[self.intercept] if self.intercept else -sum(map(mul, slopes, self.means))
+        if len(slopes) > 1 and all(map(_is_column, slopes)) and np.ndim(own[0]) == 1:
+            total = np.concatenate(np.broadcast_arrays(*slopes), axis=-1) @ np.array(own) + total
         else:
-            total = sum((slope * x for slope, x in zip(slopes, columns, strict=False)), total)
+            total = sum((slope * x for slope, x in zip(slopes, own, strict=True)), total)
+        if self.offset is not None:
+            total = total + columns[self.offset]
+        for place, names in self.effects:
+            total = total + _chosen([values[name] for name in names], columns[place], xp)
+        if self.logit:
+            return -xp.softplus(-total)
         return total if isinstance(self.power, int) and self.power == 1 else self.power * total
 
-    def renamed(self, prefix: str) -> "Predictor":
-        slopes = tuple(prefix + name for name in self.slopes)
-        return replace(self, intercept=prefix + self.intercept, slopes=slopes)
+    def renamed(self, prefix: str, shift: int) -> "Predictor":
+        """The same within a larger model, where `shift` columns come before its own."""
+        return replace(
+            self,
+            intercept=self.intercept and prefix + self.intercept,
+            slopes=tuple(prefix + name for name in self.slopes),
+            first=self.first + shift,
+            offset=None if self.offset is None else self.offset + shift,
+            effects=tuple((place + shift, tuple(prefix + n for n in names)) for place, names in self.effects),
+        )
+
+
+def _chosen(effects: list[Array], lots: Array, xp: Backend) -> Array:
+    """The effect of each row's lot. With NumPy and many rows, each effect has a last axis of length one."""
+    if isinstance(lots, float):
+        return effects[int(lots)]
+    if xp is NUMPY:
+        return np.concatenate(np.broadcast_arrays(*effects), axis=-1)[..., lots.astype(int)]
+    return xp.stack(effects)[xp.asarray(lots).astype("int64")]
 
 
 def _is_column(value: Array) -> bool:
@@ -71,7 +124,7 @@ class Predictors:
 
     Attributes
     ----------
-    sd : the name of the sd of the random effects on log life, if there are any.
+    sd : the name of the sd of the effects that are integrated out, if there are any.
     """
 
     law: Law
@@ -85,15 +138,17 @@ class Predictors:
 
     @property
     def names(self) -> list[str]:
-        """The coefficients."""
-        return [name for one in self.by_key.values() for name in (one.intercept, *one.slopes)]
+        """The coefficients, and any sampled effects."""
+        return [name for one in self.by_key.values() for name in one.names]
 
-    def arguments(self, values: Values, columns: Sequence[Array] = (), effects: Array = None) -> Arguments:
+    def arguments(
+        self, values: Values, columns: Sequence[Array] = (), effects: Array = None, xp: Backend = NUMPY
+    ) -> Arguments:
         """The law's arguments at these columns.
 
         `effects` has the lots along its last axis, and the last column is then each row's lot.
         """
-        args = {key: predictor(values, columns) for key, predictor in self.by_key.items()}
+        args = {key: predictor(values, columns, xp) for key, predictor in self.by_key.items()}
         return (
             args if effects is None else self.law.stretched(args, effects[..., columns[-1].astype("int64")])
         )

@@ -1,125 +1,27 @@
-"""A formula applied to data: a column of numbers for each coefficient, for those data or any condition."""
+"""A formula applied to data: the columns that its predictors take, for those data or for any condition."""
 
-import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ..data.columns import Columns, to_float
+from ..data.columns import Columns
 from ..data.covariates import Covariates, as_columns
 from ..data.life_data import LifeData
+from ..data.sample import Sample
+from ..numerics.backend import Array
 from ..parts.predictors import Condition, label
-from ..support.errors import DataError, DataWarning, listed, unknown_name
+from ..support.errors import DataWarning, listed, unknown_name
 from ..support.notes import Note
-from ..support.threads import cached_property
-from .grammar import FUNCTIONS, MOST_COEFFICIENTS, Formula, Function, Term, Variable
+from .grammar import KELVIN_PER_EV, Formula, Variable
+from .groupings import Grouping
+from .linear import Linear
 from .temperature import doubt_of_column, doubt_of_value
+from .variables import has_levels, level_numbers, levels_of, numbers_of, table_of, values_of
 
-INTERCEPT = "intercept"
-MOST_LOTS = 2000
-_COLLINEAR = 1e-7  # a column with less than this share of its spread to itself is made of the others
-_CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number
-
-
-def table_of(data: LifeData, formula: Formula) -> Covariates:
-    """The columns that a formula names. The data's own `group` counts as one."""
-    table = data._covariates or Covariates({}, frozenset(), np.arange(len(data)))
-    columns = table.columns | (
-        {} if data.group is None or "group" in table.columns else {"group": data.group}
-    )
-    for name in formula.columns:
-        if not columns:
-            raise DataError(
-                f"The formula needs the column {name!r}, but these data have no covariates. Give them to "
-                "LifeData or lz.read as covariates=."
-            )
-        if name not in columns:
-            raise DataError(str(unknown_name("covariate", name, columns)))
-    return replace(table, columns={name: columns[name] for name in formula.columns})
-
-
-def present(table: Covariates, name: str) -> np.ndarray:
-    """A column that has a usable value in every row."""
-    table.checker.require(~table.missing(name), lambda i: f"{name} is missing. Fill it in or remove the row.")
-    if table.columns[name].dtype.kind in "mM":
-        raise DataError(f"{name} holds dates or durations. Make it a number, such as the year, or a label.")
-    return table.columns[name]
-
-
-def _numbers(table: Covariates, variable: Variable) -> np.ndarray:
-    column, require = present(table, variable.column), table.checker.require
-    if column.dtype.kind == "U":
-        texts, column = column, np.array([to_float(text) for text in column.tolist()], dtype=float)
-        require(column == column, lambda i: f"{variable.column} is {str(texts[i])!r}, which is not a number.")
-    x, inner = column.astype(float), Variable(variable.column)
-    require(np.abs(x) < 1e150, lambda i: f"{inner} is {x[i]:g}. Give a finite number.")
-    for name in reversed([name for name in variable.functions if name != "C"]):
-        function, outer = FUNCTIONS[name], Variable(inner.column, (name, *inner.functions))
-        x, inner = _applied(function, x, inner, outer, table.checker), outer
-    return x
-
-
-def _applied(
-    function: Function, x: np.ndarray, inner: Variable, outer: Variable, checker: Columns
-) -> np.ndarray:
-    needs = f"{outer} needs a value {function.domain}. Correct it, or change the term."
-    checker.require(function.takes(x), lambda i: f"{inner} is {x[i]:g}, but {needs}")
-    return function.apply(x)
-
-
-def _labels(table: Covariates, variable: Variable) -> np.ndarray:
-    return _numbers(table, variable) if variable.functions[1:] else present(table, variable.column)
-
-
-def _has_levels(table: Covariates, variable: Variable) -> bool:
-    if variable.functions or variable.column in table.categories:
-        return variable.functions[:1] in (("C",), ())
-    if (column := present(table, variable.column)).dtype.kind != "U":
-        return False
-    # One stray word would otherwise turn a column of numbers into levels.
-    texts, which = np.unique(column, return_inverse=True)
-    numeric = np.array([to_float(text) is not None for text in texts.tolist()])[which]
-    if 0.5 <= numeric.mean() < 1:
-        table.checker.require(
-            numeric,
-            lambda i: (
-                f"{variable} is {str(column[i])!r}, among numbers. Correct it, or write C({variable}) if "
-                "they are all labels."
-            ),
-        )
-    return True
-
-
-def level_numbers(table: Covariates, name: str, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Each value's place among the levels. Text levels match by spelling, and numbers by value too."""
-    places = {label(level): place for place, level in enumerate(levels.tolist())}
-    by_value: dict[float, list[str]] = {}
-    for text, level in zip(places, levels.tolist(), strict=True):
-        if (number := to_float(level)) is not None:
-            by_value.setdefault(number, []).append(text)
-
-    def place(value: Any) -> int:
-        text, number = label(value), to_float(value)
-        equal = [] if number is None else by_value.get(number, [])
-        if isinstance(value, float) and len(equal) > 1:  # 2023.10 and 2023.1 are one float
-            raise DataError(f"The number {text} could be the {name} {listed(equal, 'or')}. Give it as text.")
-        if text not in places and equal and levels.dtype.kind != "U" and not _CODE.fullmatch(text):
-            text = equal[0]
-        return places.get(text, -1)
-
-    distinct, which = np.unique(values, return_inverse=True)
-    found = np.array([place(value) for value in distinct.tolist()])[which]
-    table.checker.require(
-        found >= 0,
-        lambda i: (
-            f"{name} is {label(values[i].item())!r}, a level that the data lack. They have {listed(places)}."
-        ),
-    )
-    return found
+_MOST_SAMPLED = 100  # lots, in all the groupings but the largest
 
 
 def _warned(doubts: Iterable[str | None]) -> tuple[str, ...]:
@@ -129,159 +31,129 @@ def _warned(doubts: Iterable[str | None]) -> tuple[str, ...]:
     return found
 
 
-def _lots(table: Covariates, name: str | None) -> np.ndarray:
-    if name is None:
-        return np.empty(0)
-    lots = np.unique(present(table, name))
-    if lots.dtype.kind == "f" and (lots == lots.round()).all() and np.abs(lots).max() < 2**53:
-        lots = lots.astype(np.int64)
-    if lots.size == 1:
-        raise DataError(f"{name} is {label(lots[0].item())} in every row, so there is nothing to pool.")
-    if lots.size > MOST_LOTS:
-        raise ValueError(f"{name} has {lots.size:,} levels, and the limit is {MOST_LOTS:,}. Merge some.")
-    return lots
-
-
 @dataclass(frozen=True, eq=False)
 class Design:
     """What a formula learnt from the data, and so can apply to others.
 
+    A row of its matrix is a 1, the slopes' columns part by part, the offset of any Eyring terms, and the
+    number of the row's lot in each of the `sampled` groupings.
+
     Attributes
     ----------
-    levels : the sorted values of each variable that has levels.
+    levels : the values of each variable that has levels, the baseline first.
     ranges : the least and greatest value of each column that is used as a number.
-    means, spreads : of each coefficient's column, weighted by the counts. The intercept's are 1 and 0.
-    cholesky : a triangular R, such that RᵀR is the mean outer product of a row.
-    lots : the sorted labels of the formula's grouping; none if it has none.
-    reach : the greatest leverage of any row of the data.
+    parts : by the parameter that each predicts. The time scale's, under None, comes first.
     doubts : that a temperature seems to be in another unit.
+    means : the mean row, in new lots.
     """
 
     formula: Formula
     levels: dict[Variable, np.ndarray]
     ranges: dict[str, tuple[float, float]]
-    means: np.ndarray
-    spreads: np.ndarray
-    cholesky: np.ndarray
-    lots: np.ndarray
-    reach: float = np.inf
-    doubts: tuple[str, ...] = ()
+    parts: dict[str | None, Linear]
+    groupings: tuple[Grouping, ...]
+    doubts: tuple[str, ...]
+    means: Array = None
 
     @classmethod
     def of(cls, formula: Formula, data: LifeData) -> "Design":
-        table, unset = table_of(data, formula), np.empty(0)
-        levels = {v: np.unique(_labels(table, v)) for v in formula.variables if _has_levels(table, v)}
-        numbers = {
-            v.column: _numbers(table, Variable(v.column)) for v in formula.variables if v not in levels
-        }
-        ranges = {name: (float(x.min()), float(x.max())) for name, x in numbers.items()}
-        design = cls(formula, levels, ranges, unset, unset, unset, _lots(table, formula.grouping))
-        design._require_few_levels()
-        matrix, weights = design.matrix(table), data.count / data.n_units
-        means = np.append(1.0, weights @ matrix[:, 1:])
-        centred = (matrix - means) * np.sqrt(weights)[:, None]
-        spreads = np.linalg.norm(centred, axis=0)
-        cholesky = np.zeros((means.size, means.size))
-        cholesky[1 : len(data) + 1, 1:] = np.linalg.qr(centred[:, 1:], mode="r")
-        cholesky[0] = means
-        design = replace(design, means=means, spreads=spreads, cholesky=cholesky)
-        design._require_independent()
-        doubts = _warned(doubt_of_column(v, numbers[v.column]) for v in formula.variables if v not in levels)
-        return replace(design, reach=float(design._leverage(matrix).max()), doubts=doubts)
-
-    def _leverage(self, rows: np.ndarray) -> np.ndarray:
-        """Each row's squared distance from the data's mean, in the data's own spread."""
-        whitening = np.linalg.inv(self.cholesky[1:, 1:] / self.spreads[1:])
-        return ((((rows - self.means)[..., 1:] / self.spreads[1:]) @ whitening) ** 2).sum(axis=-1)
-
-    def _kept_levels(self, term: Term, variable: Variable) -> range:
-        """The first level is the baseline only if the term is also there without this variable."""
-        rest = frozenset(term) - {variable}
-        return range(not rest or rest in map(frozenset, self.formula.terms), self.levels[variable].size)
-
-    @cached_property
-    def _products(self) -> list[tuple[tuple[Variable, int | None], ...]]:
-        """For each coefficient but the intercept, its variables with their levels."""
-        return [
-            tuple(zip(term, places, strict=True))
-            for term in self.formula.terms
-            for places in product(*(self._kept_levels(term, v) if v in self.levels else [None] for v in term))
-        ]
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        """The coefficients' names, the intercept first."""
-
-        def part(v: Variable, place: int | None) -> str:
-            return str(v) if place is None else f"{v}[{label(self.levels[v][place].item())}]"
-
-        return INTERCEPT, *(":".join(part(*pair) for pair in pairs) for pairs in self._products)
-
-    def _require_few_levels(self) -> None:
-        for variable, levels in self.levels.items():
-            if levels.size == 1:
-                raise DataError(f"{variable} is {label(levels[0].item())} in every row. Leave it out.")
-        count = 1 + sum(
-            np.prod([float(len(self._kept_levels(term, v))) for v in term if v in self.levels])
-            for term in self.formula.terms
+        table = table_of(data, formula)
+        levels = {v: levels_of(table, v) for v in formula.variables if has_levels(table, v)}
+        numbers = {v: numbers_of(table, Variable(v.column)) for v in formula.variables if v not in levels}
+        design = cls(
+            formula,
+            levels,
+            {v.column: (float(x.min()), float(x.max())) for v, x in numbers.items()},
+            {part.parameter: Linear.of(part, levels, table, data.count) for part in formula.parts},
+            tuple(Grouping.of(table, columns) for part in formula.parts for columns in part.groupings),
+            _warned(doubt_of_column(*pair) for pair in numbers.items()),
         )
-        if count > MOST_COEFFICIENTS:
-            most = max(self.levels, key=lambda v: self.levels[v].size, default=None)
-            pool = (
-                most and f", or pool the {self.levels[most].size:,} levels of {most} with (1|{most.column})"
-            )
+        if (count := sum(grouping.size for grouping in design.sampled)) > _MOST_SAMPLED:
             raise ValueError(
-                f"The formula has {count:,.0f} coefficients, and the limit is {MOST_COEFFICIENTS}. "
-                f"Leave some terms out{pool or ''}."
+                f"Apart from the largest grouping, the formula pools {count:,} levels, and the limit is "
+                f"{_MOST_SAMPLED}. Merge some, or leave a grouping out."
             )
+        offset = [data.count @ design.offset(table) / data.n_units] if design.eyring else []
+        slopes = (part.means[1:] for part in design.parts.values())
+        return replace(design, means=np.hstack([1.0, *slopes, offset, [one.size for one in design.sampled]]))
 
-    def _require_independent(self) -> None:
-        for index, name in enumerate(self.names[1:], start=1):
-            if self.spreads[index] <= 1e-12 * abs(self.means[index]):
-                raise DataError(
-                    f"{name} is {self.means[index]:g} in every row, so it is collinear with the intercept. "
-                    "Leave it out."
-                )
-            if abs(self.cholesky[index, index]) < _COLLINEAR * self.spreads[index]:
-                shares = np.linalg.solve(self.cholesky[1:index, 1:index], self.cholesky[1:index, index])
-                involved = np.abs(shares) * self.spreads[1:index] > 1e-5 * self.spreads[index]
-                raise DataError(
-                    f"{name} is collinear with {listed(np.array(self.names[1:index])[involved])}: in these "
-                    "data it follows from them, so their effects cannot be told apart. Leave one out."
-                )
+    @property
+    def integrated(self) -> Grouping | None:
+        """The largest grouping. Its effects are integrated out, lot by lot."""
+        return max(self.groupings, key=lambda grouping: grouping.size, default=None)
 
-    def _values(self, table: Covariates, variable: Variable) -> np.ndarray:
-        if variable not in self.levels:
-            return _numbers(table, variable)
-        return level_numbers(table, variable.column, _labels(table, variable), self.levels[variable])
+    @property
+    def sampled(self) -> list[Grouping]:
+        """The other groupings, each of whose effects is an axis."""
+        return [grouping for grouping in self.groupings if grouping is not self.integrated]
 
-    def matrix(self, table: Covariates) -> np.ndarray:
-        """A row for each row of the table, and a column for each coefficient."""
-        values = {variable: self._values(table, variable) for variable in self.formula.variables}
-        matrix = np.ones((table.origin.size, len(self.names)), order="F")
-        for index, pairs in enumerate(self._products, start=1):
-            for variable, place in pairs:
-                matrix[:, index] *= values[variable] if place is None else values[variable] == place
-        return matrix
+    @property
+    def eyring(self) -> list[Variable]:
+        first = self.formula.parts[0]
+        return [term[0] for term in first.terms if term[0].functions[:1] == ("eyring",) and not term[1:]]
 
-    def _lots_in(self, table: Covariates) -> np.ndarray:
-        name = str(self.formula.grouping)
-        return level_numbers(table, name, present(table, name), self.lots)
+    @property
+    def slopes(self) -> dict[str, tuple[float, float]]:
+        """The mean and the sd of each slope's column, in the order of a row."""
+        return {
+            name: (float(mean), float(spread))
+            for part in self.parts.values()
+            for name, mean, spread in zip(part.names[1:], part.means[1:], part.spreads[1:], strict=True)
+        }
+
+    @property
+    def offset_column(self) -> int | None:
+        """The place of the offset in a row, if there is one."""
+        return 1 + len(self.slopes) if self.eyring else None
+
+    def offset_in(self, rows: np.ndarray) -> Array:
+        return 0.0 if self.offset_column is None else rows[..., self.offset_column]
+
+    @property
+    def centre(self) -> Condition:
+        return Condition({}, self.means)
+
+    def grouping(self, name: str | None) -> Grouping:
+        """The one that a user named, which they need not do if it is the only one."""
+        by_name = {grouping.name: grouping for grouping in self.groupings}
+        if name is None and len(by_name) > 1:
+            raise ValueError(
+                f"This fit has several groupings. Give grouping= {listed(map(repr, by_name), 'or')}."
+            )
+        if name is not None and name not in by_name:
+            raise unknown_name("grouping", name, by_name)
+        return self.groupings[0] if name is None else by_name[name]
 
     def columns(self, data: LifeData) -> dict[str, np.ndarray]:
         """The data's columns that the formula names."""
         return table_of(data, self.formula).columns
 
-    def lot_numbers(self, data: LifeData) -> np.ndarray:
-        """Each row's place among the lots."""
-        return self._lots_in(table_of(data, self.formula))
+    def offset(self, table: Covariates) -> np.ndarray:
+        """Minus the log of the absolute temperature, for each Eyring term."""
+        return np.sum([np.log(numbers_of(table, v) / KELVIN_PER_EV) for v in self.eyring], axis=0)
 
-    def weights(self, condition: Condition) -> np.ndarray:
-        """A condition's row and then, under pooling, a 1 among the lots, of which the last is a new one."""
-        if not self.lots.size:
-            return condition.row
-        lot = self.lots.size if condition.lot is None else condition.lot
-        return np.append(condition.row, np.arange(self.lots.size + 1) == lot)
+    def matrix(self, table: Covariates) -> np.ndarray:
+        """A row for each row of the table."""
+        first, *rest = (part.matrix(table) for part in self.parts.values())
+        further = [*(part[:, 1:] for part in rest), *([self.offset(table)] if self.eyring else [])]
+        further += [grouping.numbers(table) for grouping in self.sampled]
+        return np.asfortranarray(np.column_stack([first, *further])) if further else first
+
+    def applied(self, sample: Sample) -> Sample:
+        """The sample with its rows' columns and lots."""
+        table, integrated = table_of(sample.data, self.formula), self.integrated
+        return replace(
+            sample, design=self.matrix(table), lots=integrated.numbers(table) if integrated else None
+        )
+
+    def lots_of(self, grouping: Grouping, data: LifeData) -> np.ndarray:
+        return grouping.numbers(table_of(data, self.formula))
+
+    def lot_at(self, grouping: Grouping, at: Condition) -> int:
+        """The lot that a condition names, or the number of a new one."""
+        if grouping is self.integrated:
+            return grouping.size if at.lot is None else at.lot
+        return int(at.row[self.sampled.index(grouping) - len(self.sampled)])
 
     def _given(self, at: Any, data: LifeData, argument: str) -> tuple[Covariates, bool]:
         """A dict or row of values, or a dict or frame of columns; and whether it was one of the last two."""
@@ -289,7 +161,7 @@ class Design:
         given = as_columns(at.to_dict() if is_row else at, argument)
         known = [*self.formula.columns, *(data._covariates.columns if data._covariates else ())]
         # A frame may have other columns, unless one of them could be the lot's under a wrong name.
-        unlotted = self.lots.size and self.formula.grouping not in given
+        unlotted = not given.keys() >= set(self.formula.grouping_columns)
         for name in given if isinstance(at, Mapping) or unlotted else ():
             if name not in known:
                 raise unknown_name(f"covariate in {argument}=", name, self.formula.columns)
@@ -304,49 +176,60 @@ class Design:
     ) -> list[Condition]:
         """The conditions that a user gave. Unless `whole`, they may leave covariates out and have no row."""
         table, several = self._given({} if at is None else at, data, argument)
-        absent = dict.fromkeys(v.column for v in self.formula.variables if v.column not in table.columns)
-        if absent and whole:
-            example = ", ".join(
-                f"{name!r}: ..." for name in dict.fromkeys(v.column for v in self.formula.variables)
-            )
+        if whole and (absent := [name for name in self.formula.covariates if name not in table.columns]):
+            example = ", ".join(f"{name!r}: ..." for name in self.formula.covariates)
             raise ValueError(
                 f"Life depends on {listed(absent)} in this fit, so say what the question is about: "
                 f"{argument}={{{example}}}."
             )
         for variable in self.formula.variables:
             if variable.column in table.columns:
-                self._values(table, variable)
-        names, conditions = [name for name in self.formula.columns if name in table.columns], []
-        lots = self._lots_in(table).tolist() if self.formula.grouping in names else None
-        for index, row in enumerate(self.matrix(table) if whole else np.empty((table.origin.size, 0))):
-            given = {name: table.columns[name][index].item() for name in names}
-            notes = (*self._range_notes(given, row), *self._new_lot_notes(given)) if whole else ()
-            conditions.append(Condition(given, row, notes, several, lots[index] if lots else None))
+                values_of(table, variable, self.levels)
+        named = [grouping for grouping in self.groupings if grouping.levels.keys() <= table.columns.keys()]
+        lots = {grouping: grouping.numbers(table).tolist() for grouping in named}
+        for name in set(self.formula.grouping_columns) & table.columns.keys() if whole else ():
+            if not any(name in grouping.levels for grouping in named):
+                within = next(grouping for grouping in self.groupings if name in grouping.levels)
+                raise ValueError(
+                    f"A {name} is known only as a {within.name}. Give {argument}= {listed(within.levels)}."
+                )
+        rows, conditions = self.matrix(table) if whole else np.empty((table.origin.size, 0)), []
+        beyond = (part.leverage(part.matrix(table)) > part.reach * (1 + 1e-6) for part in self.parts.values())
+        unusual = np.any(list(beyond), axis=0) if whole else ()
+        for index, row in enumerate(rows):
+            given = {
+                name: table.columns[name][index].item()
+                for name in self.formula.columns
+                if name in table.columns
+            }
+            notes = (*self._range_notes(given, unusual[index]), *self._new_lot_notes(named)) if whole else ()
+            lot = lots[self.integrated][index] if self.integrated and self.integrated in lots else None
+            conditions.append(Condition(given, row, notes, several, lot))
         return conditions
 
     def matching(self, condition: Condition, data: LifeData) -> np.ndarray:
         """The rows of the data that have a condition's values."""
         table, rows = table_of(data, self.formula), np.ones(len(data), dtype=bool)
-        labelled = {self.formula.grouping, *(v.column for v in self.levels if not v.functions[1:])}
-        for name, value in condition.given.items():
+        labelled = {*self.formula.grouping_columns, *(v.column for v in self.levels if not v.functions[1:])}
+        for name in condition.given.keys() & table.columns.keys():
             if name in labelled:
                 levels, which = np.unique(table.columns[name], return_inverse=True)
-                rows &= which == level_numbers(table, name, np.array([value]), levels)[0]
+                rows &= which == level_numbers(table, name, np.array([condition.given[name]]), levels)[0]
             else:
-                rows &= _numbers(table, Variable(name)) == float(value)
+                rows &= numbers_of(table, Variable(name)) == float(condition.given[name])
         return rows
 
-    def _new_lot_notes(self, given: dict[str, Any]) -> list[Note]:
-        if (name := self.formula.grouping) is None or name in given:
-            return []
+    def _new_lot_notes(self, named: list[Grouping]) -> list[Note]:
         return [
             Note(
-                f"This answer is for a new {name}, so it includes the spread from one {name} to the next. "
-                f"For one in the data, add {name!r}: {self.lots[0].item()!r} to at=."
+                f"This answer is for a new {one.name}, so it includes the spread from one {one.name} to the "
+                f"next. For one in the data, add {str(one.given(0))[1:-1]} to at=."
             )
+            for one in self.groupings
+            if one not in named
         ]
 
-    def _range_notes(self, given: dict[str, Any], row: np.ndarray) -> list[Note]:
+    def _range_notes(self, given: dict[str, Any], unusual: bool) -> list[Note]:
         doubts = _warned(
             doubt_of_value(v, float(given[v.column]), *self.ranges[v.column])
             for v in self.formula.variables
@@ -361,8 +244,8 @@ class Design:
             for name, (low, high) in self.ranges.items()
             if not low <= float(given[name]) <= high
         ]
-        names = list(dict.fromkeys(variable.column for variable in self.formula.variables))
-        if alone or len(names) < 2 or self._leverage(row) <= self.reach * (1 + 1e-6):
+        names = self.formula.covariates
+        if alone or len(names) < 2 or not unusual:
             return alone
         together = " with ".join(f"{name}={label(given[name])}" for name in names)
         return [
@@ -372,13 +255,3 @@ class Design:
                 "range",
             )
         ]
-
-    @property
-    def ill_conditioned(self) -> bool:
-        """Whether the coefficients themselves are too correlated for plain NUTS."""
-        return bool(np.linalg.cond(self.cholesky / np.linalg.norm(self.cholesky, axis=0)) > 300)
-
-    @property
-    def centre(self) -> Condition:
-        """The mean of the data's rows."""
-        return Condition({}, self.means)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from .grammar import ZERO_CELSIUS, Variable
+from .grammar import THERMAL, ZERO_CELSIUS, Variable
 
 _WORDS = {
     "celsius": r"celsius|centigrade|℃|(deg|degrees|temp|t)?c",
@@ -14,7 +14,7 @@ _WORDS = {
 _COLD_KELVIN = 200  # few tests are colder than this in kelvin, or all hotter than this in Celsius
 _USUAL_KELVIN = 250  # use conditions in kelvin lie above this
 _ALLOWED_HOTTER = {
-    "arrhenius": 0,
+    **dict.fromkeys(THERMAL, 0),
     "celsius": 100,
 }  # degrees above the hottest test; more if Celsius is stated
 
@@ -42,20 +42,20 @@ def _likely_unit(column: str, values: np.ndarray) -> str:
 
 def doubt_of_column(variable: Variable, values: np.ndarray) -> str | None:
     """That a column with no stated unit does not seem to be in Celsius."""
-    if variable.functions[-1:] != ("arrhenius",):
+    if not set(variable.functions[-1:]) & set(THERMAL):
         return None
     if (unit := _likely_unit(variable.column, values)) == "celsius":
         return None
-    name = Variable(variable.column)
+    name, term = Variable(variable.column), variable.functions[-1]
     return (
-        f"arrhenius({name}) takes degrees Celsius, but the column's name or values suggest {unit}. State the "
-        f"unit: arrhenius(kelvin({name})), arrhenius(fahrenheit({name})) or arrhenius(celsius({name}))."
+        f"{term}({name}) takes degrees Celsius, but the column's name or values suggest {unit}. State the "
+        f"unit: {term}(kelvin({name})), {term}(fahrenheit({name})) or {term}(celsius({name}))."
     )
 
 
 def doubt_of_value(variable: Variable, value: float, low: float, high: float) -> str | None:
     """That a condition seems to be in another unit than the data, which run from low to high."""
-    unit = variable.functions[-1] if "arrhenius" in variable.functions[-2:] else None
+    unit = variable.functions[-1] if set(THERMAL) & set(variable.functions[-2:]) else None
     if unit == "kelvin" and value < _COLD_KELVIN < low:
         seems = "too cold for kelvin, and may be in Celsius or Fahrenheit"
     elif unit in _ALLOWED_HOTTER and value > max(_USUAL_KELVIN, high + _ALLOWED_HOTTER[unit]):

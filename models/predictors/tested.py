@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..data.life_data import LifeData
-from .design import Design, table_of
+from .design import Design
+from .variables import table_of
 
 MOST_TESTED = 12
 

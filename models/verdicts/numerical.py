@@ -133,9 +133,13 @@ def _prior_suffices(
 def _unsettled(density: Density, walks: Walks) -> str | None:
     """The first axis whose tail cannot be judged. Raises `Improper` where the density does not fall."""
     unsure, ends = None, _length(walks.resolved)
-    for index, side in np.ndindex(ends.shape):
-        axis, end = density.axes[index], ends[index, side]
-        whole, path = walks.log_integrals[index, side, 0], walks.points[index, side, 0]
+    for place, side in np.ndindex(ends.shape):
+        index, end = walks.axes[place], ends[place, side]
+        axis, whole, path = (
+            density.axes[index],
+            walks.log_integrals[place, side, 0],
+            walks.points[place, side, 0],
+        )
         masses, points = whole[:end], path[:end]
         priors = density.values_and_log_prior(tuple(points.T), NUMPY)[1] + np.zeros(end)
         if _falls_off(walks, masses, priors) or _prior_suffices(density, walks, index, points, masses):
@@ -195,6 +199,7 @@ def numerical_verdict(problem: Problem) -> Verdict:
         lambda at, p: order(lambda v: size_of(law.life(-log1p(-p), problem.arguments(v, at)))),
         lambda at, t: order(lambda v: law.log_hazard(t, problem.arguments(v, at))),
         lambda at, k: order(lambda v: size_of(law.moment(k, problem.arguments(v, at)))),
+        of_log=order,
         remote=True,
         basis="numerical",
         detail=(

@@ -55,9 +55,13 @@ class PooledTails(RegressionTails):
     Attributes
     ----------
     between : the factor on log tau.
+    name : the grouping's.
+    others : a column of zeros and ones for each lot of any other grouping.
     """
 
     between: Factor
+    name: str
+    others: np.ndarray
 
     @cached_property
     def _plain(self) -> RegressionTails:
@@ -101,14 +105,15 @@ class PooledTails(RegressionTails):
 
     def absorbed(self) -> int | None:
         """If the effects can fit every row with no scatter, how many coefficients and effects that pins."""
-        data, (low, high, _), x = self.sample.data, self._log_times, self._x
+        data, (low, high, _), x = self.sample.data, self._log_times, np.hstack([self.others, self._x])
         floors = np.where(self._exposed[:, None], self._lifted(x, low), np.nan)
         ceilings = np.where(data.event[:, None], self._lifted(x, high), np.nan)
-        positive = np.vstack([self._supports(), np.eye(x.shape[1] + 1)[-1:]])
+        supports = np.pad(self._supports(), ((0, 0), (self.others.shape[1], 0)))
+        positive = np.vstack([supports, np.eye(x.shape[1] + 1)[-1:]])
         found, pinned = _cone_with_effects(
             floors, ceilings, data._exact, self.sample.lots, positive[:0], positive
         )
-        free = sum(not isinstance(factor, Fixed) for factor in self.factors)
+        free = sum(not isinstance(factor, Fixed) for factor in self.factors) + self.others.shape[1]
         return pinned + free - (found.dimension - 1) if found.inside[-1] > 1e-9 else None
 
     @cached_property
@@ -119,7 +124,7 @@ class PooledTails(RegressionTails):
         return min(prior - self.sample.exact + pinned, self._plain.narrow + self.between.power(-1))
 
     def require_proper(self) -> None:
-        name = self.design.formula.grouping
+        name = self.name
         if all(exceeds(order, 0) for *_, order in self._openings):
             require(
                 self.narrow,

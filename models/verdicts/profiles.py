@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.density import Axis, Density
+from ..core.effects import is_score
 from ..numerics.backend import NUMPY
 from ..numerics.newton import Maxima, maximise
 
 # In logs of a positive parameter, of the gap to a bound, or of the distance along an unbounded one.
 DISTANCES = np.array([1.0, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64])
 LONG_DISTANCES = np.append(DISTANCES, [90.0, 128, 181, 256])
+_MOST_WALKED = 8
 # In conditional sds from the profile. A quantity can grow there though it shrinks along the profile itself.
 _FLANKS = (-20, -8, -3, 3, 8, 20)
 
@@ -24,11 +26,13 @@ _FLANKS = (-20, -8, -3, 3, 8, 20)
 class Walks(NamedTuple):
     """Points and log marginal densities, by axis, side, track and distance.
 
-    The first track is the profile, or crest. The others, its flanks, run beside it. `log_masses` are per unit
+    `axes` are the numbers of those that were walked. The first track is the profile, or crest.
+    The others, its flanks, run beside it. `log_masses` are per unit
     of distance, and relative to Laplace's approximation of the mass at the mode. `resolved`, by axis, side
     and distance, says whether the ridge's width and the gap to a bound are still above rounding error.
     """
 
+    axes: np.ndarray
     distances: np.ndarray
     points: np.ndarray
     log_integrals: np.ndarray
@@ -60,6 +64,18 @@ def ascend(
     return found._replace(points=whole(rows, found.points[:, None])[:, 0])
 
 
+def _needs_walk(density: Density, index: int) -> bool:
+    """The scores of random effects are standard normal, and need none. Nor, in many dimensions, do slopes.
+
+    A slope whose prior is flat or light is bounded by the data, given the shapes, which are walked.
+    """
+    axis, factor = density.axes[index], density.prior.factors.get(density.axes[index].name)
+    if index == len(density.axes) - 1 or not axis.linear:
+        return True
+    heavy = factor is not None and factor.proper and min(factor.index(-1), factor.index(1)) < np.inf
+    return not is_score(axis.name) and (heavy or len(density.axes) <= _MOST_WALKED)
+
+
 def walk(
     density: Density,
     peak: Maxima,
@@ -69,11 +85,12 @@ def walk(
     """Follow the profile of each axis both ways. `adapt` guesses the last coordinate from the rest."""
     linear = [axis.linear for axis in density.axes]
     size = len(density.axes)
-    held, sides = np.repeat(np.arange(size), 2), np.tile([-1, 1], size)
+    walked = np.array([index for index in range(size) if _needs_walk(density, index)])
+    held, sides = np.repeat(walked, 2), np.tile([-1, 1], walked.size)
     endless = np.array(
         [linear[i] and _is_open(density.axes[i], side) for i, side in zip(held, sides, strict=True)]
     )
-    centre, rows = peak.points[0, held], np.arange(2 * size)
+    centre, rows = peak.points[0, held], np.arange(held.size)
     here = np.repeat(peak.points, rows.size, axis=0)
     spreads, trend, before = np.repeat(peak.spreads, rows.size, axis=0), np.zeros(here.shape), 0.0
     points, masses, resolved = [], [], []
@@ -101,12 +118,13 @@ def walk(
             density.log_posterior(*np.moveaxis(tracks, -1, 0)) + width[:, None] - peak.log_integrals[0]
         )
         resolved.append(is_resolved(density, found, held))
-    shape = size, 2, -1, distances.size
+    shape = walked.size, 2, -1, distances.size
     return Walks(
+        walked,
         distances,
         np.stack(points, axis=2).reshape(*shape, size),
         np.stack(masses, axis=2).reshape(shape),
-        np.stack(resolved, axis=1).reshape(size, 2, -1),
+        np.stack(resolved, axis=1).reshape(walked.size, 2, -1),
     )
 
 

@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 from itertools import combinations
 from math import exp, inf, log, log1p, sqrt
+from typing import Any
 
 import numpy as np
 
 from ..core.verdict import NO_EXPOSURE, NO_FAILURES, require
 from ..data.sample import Sample
-from ..laws.location_scale import LogLocationScale
 from ..laws.loglogistic import LogLogisticLaw
 from ..laws.lognormal import LogNormalLaw
 from ..laws.weibull import WeibullLaw
 from ..parts.predictors import label
-from ..predictors.design import Design, table_of
+from ..predictors.design import Design
+from ..predictors.variables import table_of
 from ..priors.factors import Factor, Fixed
 from ..support.errors import listed, plural
 from ..support.threads import cached_property
@@ -35,7 +36,7 @@ class RegressionTails:
     factors : those on the coefficients, in the design's order.
     """
 
-    law: LogLocationScale
+    law: Any
     design: Design
     sample: Sample
     spread: Factor
@@ -45,11 +46,11 @@ class RegressionTails:
     @cached_property
     def _units(self) -> np.ndarray:
         """The rows that read each coefficient off a direction."""
-        return np.linalg.inv(self.design.cholesky)
+        return np.linalg.inv(self.design.parts[None].cholesky)
 
     @cached_property
     def _x(self) -> np.ndarray:
-        return self.sample.design @ self._units
+        return self.sample.design[:, : len(self.factors)] @ self._units
 
     @cached_property
     def _flat(self) -> np.ndarray:
@@ -67,6 +68,8 @@ class RegressionTails:
     @property
     def _floored(self) -> np.ndarray:
         """The rows whose likelihood vanishes as their lives shorten. A late log-logistic's does not."""
+        if self.law.endless:  # a survivor may be one of the units that never fail
+            return self._exposed & self.sample.data.event
         return self._exposed & ~(self._late & isinstance(self.law, LogLogisticLaw))
 
     @cached_property
@@ -117,8 +120,8 @@ class RegressionTails:
             late = "no unit was watched working from new, so nothing rules out lives of zero"
             return NO_FAILURES if not self.sample.failed else late if self._exposed.any() else NO_EXPOSURE
         moves = self._x @ found.inside / np.linalg.norm(found.inside)
-        sizes = np.abs(self._units @ found.inside) * self.design.spreads
-        names = np.array(self.design.names)[sizes > _MOVED * sizes.max()]
+        sizes = np.abs(self._units @ found.inside) * self.design.parts[None].spreads
+        names = np.array(self.design.parts[None].names)[sizes > _MOVED * sizes.max()]
         terms = f" (the data set no limit on the coefficient of {listed(names)})" * bool(names.size)
         if (moves > _MOVED).any():
             return f"no unit failed {self._where(moves > _MOVED)}, so life there has no upper bound{terms}"

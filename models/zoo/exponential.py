@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import log, log1p
 
 from ..core.closed_forms import ClosedForm
-from ..core.density import Reparameterisation
 from ..core.model import Known, Samples, life_probability
+from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import Verdict, rate_orders
 from ..numerics.backend import Array, Backend, Values
 from ..priors.factors import gamma_kernel
@@ -43,6 +43,10 @@ class Exponential(RateEntry):
                 Hyperparameter("b", 1.0, (0.01, 100), time_power=1, required=True),
             ),
         ),
+    )
+    formula_priors = tuple(
+        NamedPrior(name, "flat in log rate", lambda: _gamma(0, 0))
+        for name in ("reference", "jeffreys", "weak")
     )
     scale_name = "rate"
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..core.closed_forms import ClosedForm, GammaPosterior
-from ..core.density import Axis, Density, Ratio, Reparameterisation
+from ..core.density import Axis, Density
 from ..core.model import Conditional, Known, Oracle, Samples
+from ..core.reparameterisation import Ratio, Reparameterisation
 from ..core.verdict import Verdict, rate_orders
 from ..data.life_data import LifeData
 from ..data.sample import Sample

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..core.closed_forms import ClosedForm, GammaPosterior
-from ..core.density import Axis, Density, Ratio, Reparameterisation
+from ..core.density import Axis, Density
 from ..core.model import Conditional, Known, Samples
+from ..core.reparameterisation import Ratio, Reparameterisation
 from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_orders
 from ..data.columns import Columns
 from ..data.life_data import LifeData

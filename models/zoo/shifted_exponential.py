@@ -7,8 +7,9 @@ import numpy as np
 
 from ..assembly.entry import ZooEntry
 from ..core.closed_forms import ClosedForm, GammaPosterior, LomaxGapPosterior
-from ..core.density import Axis, Density, GapAxis, Reparameterisation
+from ..core.density import Axis, Density, GapAxis
 from ..core.model import Conditional, Known, Oracle, Samples
+from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import NO_FAILURES, Improper, Verdict, require
 from ..data.sample import Sample
 from ..laws.shifted_exponential import ShiftedExponentialLaw

@@ -5,8 +5,9 @@ from math import exp, inf, log
 
 import numpy as np
 
-from ..core.density import Axis, Reparameterisation
+from ..core.density import Axis
 from ..core.model import Known, Oracle, Samples
+from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds
 from ..data.life_data import LifeData
 from ..data.rounding import ROUNDING

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
     """What was asked for at each use condition, and what this kind of fit is usually asked."""
     import pandas as pd
 
-    from ..display.request import forecast_places
+    from ..display.request import accelerations, forecast_places
     from ..results.answers import state_of
 
     state, bounds = state_of(fit), {"prob": arguments.prob, "interval": arguments.interval}
@@ -24,10 +25,10 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
     }
     places = {f" at {state.conditions(at)[0]}" * bool(at): {"at": at} for at in uses} or groups
     repairable, tables = state.problem.model.observation.answers("mtbf"), {}
-    if repairable:
-        now = fit.mtbf(**bounds)
-        tables[f"mean time between failures at {now.index[0]:g}"] = now
-        tables[f"intensity at {now.index[0]:g}"] = fit.hazard(now.index[0], **bounds)
+    for suffix, where in places.items() if repairable else ():
+        now = fit.mtbf(at=where.get("at"), **bounds)
+        tables[f"mean time between failures at {now.index[0]:g}{suffix}"] = now
+        tables[f"intensity at {now.index[0]:g}{suffix}"] = fit.hazard(now.index[0], **where, **bounds)
     lives = [] if repairable and arguments.life is USUAL_LIVES else arguments.life
     asked = [(f"B{100 * p:g} life", fit.life, p, places) for p in lives]
     asked += [(f"reliability at {t:g}", fit.reliability, t, places) for t in arguments.reliability or ()]
@@ -39,11 +40,14 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
         for label, question, value, wheres in asked
         for suffix, where in wheres.items()
     }
-    for factor in (fit.acceleration(use, test, **bounds) for use in uses for test in tests):
-        tables["acceleration of {1} over {0}".format(*factor.index[0])] = factor
-    if len(state.components) > 1:
-        shares = fit.shares(oldest := float(fit.data.lower.max()), **bounds)
-        tables |= {f"share of {label} by {oldest:g}": shares.iloc[[i]] for i, label in enumerate(fit.modes)}
+    for use, test in product(uses, tests):
+        for life, factor in accelerations(fit, use, test, arguments.life, **bounds).items():
+            tables["acceleration of {1} over {0}".format(*factor.index[0]) + life] = factor
+    for suffix, where in places.items() if len(state.components) > 1 else ():
+        shares = fit.shares(oldest := float(fit.data.lower.max()), at=where.get("at"), **bounds)
+        tables |= {
+            f"share of {mode} by {oldest:g}{suffix}": shares.iloc[[i]] for i, mode in enumerate(fit.modes)
+        }
     frame = pd.DataFrame([table.iloc[0] for table in tables.values()], index=list(tables))
     frame.attrs["notes"] = [note for table in tables.values() for note in table.attrs["notes"]] + idle
     return frame

@@ -18,17 +18,16 @@ def usual_conditions(problem: Any) -> tuple[list[dict[str, Any]], str]:
     """Where to answer when nobody said, and a note that tells so."""
     import pandas as pd
 
-    from ...models.predictors.design import table_of
+    from ...models.predictors.tested import columns_of
 
-    design, advice = problem.model.design, "Ask about use conditions with --at NAME=VALUE."
-    columns = table_of(problem.data, design.formula).columns
-    frame = pd.DataFrame({v.column: columns[v.column] for v in design.formula.variables})
+    advice = "Ask about use conditions with --at NAME=VALUE."
+    frame = pd.DataFrame(columns_of(problem.designs, problem.data))
     if frame.empty:
         return [{}], ""
     if len(tested := frame.drop_duplicates()) <= _FEW:
         rows = tested.sort_values(list(frame)).to_dict("records")
         return rows, f"No --at was given, so the answers are at the tested conditions. {advice}"
-    labels = {variable.column for variable in design.levels}
+    labels = {variable.column for design in problem.designs for variable in design.levels}
     typical = {name: frame[name].mode()[0] if name in labels else frame[name].median() for name in frame}
     return [{name: getattr(value, "item", lambda v=value: v)() for name, value in typical.items()}], (
         f"No --at was given, so the answers are at the rows' median numbers and commonest labels. {advice}"
@@ -37,9 +36,10 @@ def usual_conditions(problem: Any) -> tuple[list[dict[str, Any]], str]:
 
 def in_every_lot(problem: Any, places: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Each condition for a new lot, and then for each lot of the data."""
-    if not problem.lots:
+    groupings = {one.name: one for design in problem.designs for one in design.groupings}.values()
+    if not groupings:
         raise ValueError("--lots answers for each lot that is pooled. Give --formula '(1|lot)' too.")
-    name = problem.model.design.formula.grouping
-    if any(name in place for place in places):
+    for name in (name for one in groupings for name in one.levels if any(name in place for place in places)):
         raise ValueError(f"--lots answers for every {name}. Leave {name} out of --at.")
-    return [one for place in places for one in (place, *(place | {name: lot} for lot in problem.lots))]
+    lots: list[dict[str, Any]] = [{}, *(one.given(lot) for one in groupings for lot in range(one.size))]
+    return [place | lot for place in places for lot in lots]

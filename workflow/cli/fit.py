@@ -22,7 +22,7 @@ _USUAL_MODEL = "weibull"
 def add_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--model", help=f"see 'lifezoo models' (default {_USUAL_MODEL})")
     fit.add_argument("--prior", help="such as jeffreys, 'gamma(a=11, b=4)' or 'shape=between(1.5, 3)'")
-    fit.add_argument("--formula", help="how log life depends on the file's columns: 'arrhenius(celsius)'")
+    fit.add_argument("--formula", help="how life depends on the columns: 'arrhenius(celsius); shape ~ lot'")
     repeated: dict[str, Any] = {"type": condition, "nargs": "+", "action": "append", "metavar": "NAME=VALUE"}
     fit.add_argument("--at", help="a condition to answer at; repeat it for several", **repeated)
     fit.add_argument("--acceleration", help="a test condition, for its factor over each --at", **repeated)
@@ -75,7 +75,7 @@ def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
     from ...models.support.errors import PosteriorWarning
     from ..fitting.fit import fit
 
-    data = read_file(arguments, arguments.formula)
+    data = read_file(arguments, arguments.formula, *(text for _, text in arguments.mode_formula))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PosteriorWarning)  # the output says so itself
         if arguments.mode is not None:
@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
         if writable_target(path) == Path(arguments.file).resolve():
             raise ValueError(f"{path} is the data file. Choose another name for the output.")
     uses, tests = _conditions(arguments.at, "--at"), _conditions(arguments.acceleration, "--acceleration")
-    if uses and arguments.formula is None:
+    if uses and arguments.formula is None and not arguments.mode_formula:
         raise ValueError("--at gives values to the covariates of a formula. Give --formula too.")
     if tests and not uses:
         raise ValueError("--acceleration is from a test condition to a use condition. Give that with --at.")
@@ -132,7 +132,7 @@ def run(arguments: argparse.Namespace) -> int:
         result |= {"decisions": {name: states(table) for name, table in decisions.items()}} if asked else {}
         result |= {
             "verdict": {"basis": verdict.basis, "detail": verdict.detail},
-            "check": {"ok": check.ok, "message": check.message},
+            "check": {"ok": check.ok, "message": check.message, "basis": check.basis},
             "notes": [*fit.data.notes, *all_notes(fit, summary, answers, *decisions.values())],
         }
         print(json.dumps(result, indent=2, allow_nan=False))

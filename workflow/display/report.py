@@ -15,11 +15,12 @@ from matplotlib.figure import Figure
 
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.assembly.judging import example_priors
+from ...models.predictors.groupings import Grouping
 from ..plots.drawing import draw, new_axes
 from ..plots.forecast import running_ages, usual_horizon
 from ..plots.ruler import roundest
 from ..plots.scene import Layer, Scene, brief_prior
-from ..plots.settings import Setting, heading
+from ..plots.settings import Setting, heading, name_of
 from ..results.answers import Answers, state_of
 from ..results.lots import lots_table
 from ..results.modes import Modes
@@ -29,7 +30,7 @@ from ..support.inputs import computing
 from ..support.tables import STATISTICS, folded, number_text
 from ..support.version import __version__
 from .decisions import decided
-from .request import Request, forecast_places
+from .request import Request, accelerations, forecast_places
 from .text import all_notes, bullets_html, facts, legend, of_kind, table_html
 
 _MOST_ROWS = 200
@@ -48,66 +49,56 @@ def write_report(fit: Modes, path: str | os.PathLike[str], at: Any, asked: Reque
 
 
 def _sections(fit: Modes, at: Any, asked: Request) -> dict[str, str]:
-    layer = Layer(fit)
+    layer, system = Layer(fit), bool(state_of(fit).components)
     scene = Scene([layer], asked.interval.prob, at=at)
-    settings = scene.settings(layer) if layer.design else []
-    # Prior sensitivity is judged at one condition.
+    settings = scene.settings(layer) if layer.designs else []
+    # The lots, the modes and the prior's sensitivity are shown at one condition.
     chief = scene.settings(layer, single=True)[0].given if settings else None
     uses: list[Any] = [one.given for one in settings] if at is not None else []
     return {
         "Answers": _answers_by_condition(fit, asked, settings) if settings else _answers(fit, asked),
+        "Which mode to fix": _worth_of_modes(fit, asked, chief) if system and len(fit.modes) > 1 else "",
         "Acceleration": _acceleration(fit, asked, uses),
-        "Lot by lot": _lots(fit, asked, chief),
+        "Lot by lot": "".join(_lots(fit, asked, one, chief) for one in state_of(fit).problem.groupings),
         "Decisions": _decisions(fit, asked, uses or [chief]),
         "Notes": bullets_html(of_kind(all_notes(fit), "check", "size", keep=False)),
-        "Fit to the data": _regression_plots(fit, asked, at, settings)
-        if settings
-        else _fit_to_data(fit, asked),
+        "Fit to the data": _fit_to_data(fit, asked, at, settings),
         "Parameters": _parameters(fit, asked),
         "Forecast": _forecasts_at(fit, asked, uses) if uses else _forecast(fit, asked),
         "Check": _check(fit),
-        "Prior sensitivity": _sensitivity(fit, asked, chief),
+        "Prior sensitivity": "" if system else _sensitivity(fit, asked, chief),
         "Data": _data(fit),
     }
 
 
-def _system_sections(fit: Modes, asked: Request) -> dict[str, str]:
-    summary, caption = fit.summary(**asked.bounds), "The system, and each mode as if it were the only one."
-    return {
-        "Answers": _answers(fit, asked),
-        "Which mode to fix": _worth_of_modes(fit, asked) if len(fit.modes) > 1 else "",
-        "Decisions": _decisions(fit, asked, [None]),
-        "Notes": bullets_html(of_kind(all_notes(fit), "check", "size", keep=False)),
-        "Fit to the data": _figure(fit, asked, "probability", caption, _TALL)
-        + _figure(fit, asked, "hazard", "The system's failure rate is the sum of its modes'."),
-        "Parameters": _statistics(summary) + _notes_on(summary),
-        "Forecast": _forecast(fit, asked),
-        "Check": _check(fit),
-        "Data": _data(fit),
-    }
-
-
-def _worth_of_modes(fit: Modes, asked: Request) -> str:
-    oldest = float(fit.data.lower.max())
-    age = roundest(0.8 * oldest, 1.1 * oldest)
-    shares = fit.shares(age, **asked.bounds)
+def _worth_of_modes(fit: Modes, asked: Request, at: Any) -> str:
+    oldest, how = _oldest_age(fit, at), asked.bounds | {"at": at}
+    age, parts = roundest(0.8 * oldest, 1.1 * oldest), [f"<p>At {escape(name_of(at))}.</p>"] if at else []
+    notes = [fit.shares(age, **how)]
+    parts += [f"<h3>Share of the failures by age {number_text(age)}</h3>", _statistics(notes[0].droplevel(0))]
     systems = {"as it is": fit} | {f"without {label}": fit.without(label) for label in fit.modes}
-    parts = [f"<h3>Share of the failures by age {number_text(age)}</h3>", _statistics(shares.droplevel(0))]
-    notes = [shares]
-    for title, tables in (
-        ("B10 life", [one.life(0.1, **asked.bounds) for one in systems.values()]),
-        (
-            f"Reliability at {number_text(age)}",
-            [one.reliability(age, **asked.bounds) for one in systems.values()],
-        ),
+    for title, question, value in (
+        ("B10 life", "life", 0.1),
+        (f"Reliability at {number_text(age)}", "reliability", age),
     ):
+        # The modes that remain may have no formula.
+        tables = [
+            getattr(one, question)(value, **how if one.formula else asked.bounds) for one in systems.values()
+        ]
         parts += [f"<h3>{title}</h3>", _statistics(pd.DataFrame([t.iloc[0] for t in tables], list(systems)))]
         notes += tables
     return "".join(parts) + _notes_on(*notes)
 
 
+def _oldest_age(fit: Answers, at: Any) -> float:
+    """The greatest age seen, or at a condition its median life, of which the test's own ages say nothing."""
+    oldest = float(np.where(fit.data._running, fit.data.lower, fit.data.upper).max()) or 1.0
+    median = float(fit.life(0.5, at=at)["median"].iloc[0]) if at else np.inf
+    return max(median, 1e-300) if median < 1e300 else oldest
+
+
 def _page(fit: Modes, at: Any, asked: Request) -> str:
-    sections = _system_sections(fit, asked) if state_of(fit).components else _sections(fit, at, asked)
+    sections = _sections(fit, at, asked)
     body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
     title, _, meaning = state_of(fit).problem.model.title.partition(": ")
@@ -181,7 +172,8 @@ def _notes_on(*tables: pd.DataFrame) -> str:
 
 def _answers_by_condition(fit: Answers, asked: Request, settings: list[Setting]) -> str:
     """Every answer at each condition asked for, or else the chief lives at each tested one."""
-    if settings[0].asked or len(settings) == 1 or asked.life or asked.reliability:
+    has_lives = state_of(fit).problem.model.observation.answers("life")
+    if settings[0].asked or len(settings) == 1 or asked.life or asked.reliability or not has_lives:
         parts = [
             f"<h3>{escape(heading([one]).splitlines()[0])}</h3>{_answers(fit, asked, one.given)}"
             for one in settings
@@ -205,11 +197,8 @@ def _answers_by_condition(fit: Answers, asked: Request, settings: list[Setting])
 
 def _answers(fit: Answers, asked: Request, at: Any = None) -> str:
     if state_of(fit).problem.model.observation.answers("mtbf"):
-        return _process_answers(fit, asked)
-    data = fit.data
-    oldest = float(np.where(data._running, data.lower, data.upper).max()) or 1.0
-    if at:  # the test's own ages say nothing of life at another condition
-        oldest = float(np.clip(fit.life(0.5, at=at)["median"].iloc[0], 1e-300, 1e300))
+        return _process_answers(fit, asked, at)
+    oldest = _oldest_age(fit, at)
     ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
     how = asked.bounds | {"at": at}
     lives = {
@@ -226,15 +215,15 @@ def _answers(fit: Answers, asked: Request, at: Any = None) -> str:
     return answers + _legend(fit, asked) + _notes_on(*(lives | chances).values())
 
 
-def _process_answers(fit: Answers, asked: Request) -> str:
-    oldest = float(fit.data.lower.max()) or 1.0
+def _process_answers(fit: Answers, asked: Request, at: Any) -> str:
+    oldest, how = float(fit.data.lower.max()) or 1.0, asked.bounds | {"at": at}
     tables = {
-        "Mean time between failures at {}": fit.mtbf(**asked.bounds),
-        "Intensity of failures at {}": fit.hazard(oldest, **asked.bounds),
+        "Mean time between failures at {}": fit.mtbf(**how),
+        "Intensity of failures at {}": fit.hazard(oldest, **how),
     }
-    tables |= {f"B{100 * p:g} life": fit.life(p, **asked.bounds) for p in asked.life}
+    tables |= {f"B{100 * p:g} life": fit.life(p, **how) for p in asked.life}
     if asked.reliability:
-        tables["Reliability at {}"] = fit.reliability(asked.reliability, **asked.bounds)
+        tables["Reliability at {}"] = fit.reliability(asked.reliability, **how)
     return _statistics(_labelled(tables)) + _legend(fit, asked) + _notes_on(*tables.values())
 
 
@@ -243,9 +232,12 @@ def _acceleration(fit: Answers, asked: Request, uses: list[Any]) -> str:
         return ""
     if not uses:
         raise ValueError("acceleration= is from a test condition to a use condition. Give that as at=.")
-    tables = [fit.acceleration(use, asked.acceleration, **asked.bounds) for use in uses]
-    rows = {f"{test} over {use}": row for table in tables for (use, test), row in table.iterrows()}
-    return _statistics(pd.DataFrame(rows).T) + _notes_on(*tables)
+    each = (accelerations(fit, use, asked.acceleration, asked.life, **asked.bounds) for use in uses)
+    tables = [pair for one in each for pair in one.items()]
+    rows = {
+        f"{test} over {use}{life}": row for life, table in tables for (use, test), row in table.iterrows()
+    }
+    return _statistics(pd.DataFrame(rows).T) + _notes_on(*(table for _, table in tables))
 
 
 def _decisions(fit: Modes, asked: Request, places: list[Any]) -> str:
@@ -260,18 +252,19 @@ def _decisions(fit: Modes, asked: Request, places: list[Any]) -> str:
     return "".join(parts)
 
 
-def _lots(fit: Answers, asked: Request, at: Any) -> str:
-    problem = state_of(fit).problem
-    if not (problem.model.design and problem.lots):
-        return ""
-    at = {name: value for name, value in at.items() if name != problem.model.design.formula.grouping}
+def _lots(fit: Answers, asked: Request, grouping: Grouping, at: Any) -> str:
+    observation = state_of(fit).problem.model.observation
+    at = {name: value for name, value in at.items() if name not in grouping.levels}
     caption = "Pooling draws each one towards the others, and the further the less its own units say."
-    forest = _figure(fit, asked, "forest", caption, _TALL, at=at)
-    if len(problem.lots) > _MOST_LOTS:
-        return f'{forest}<p class="small">fit.lots() gives the table of all {len(problem.lots):,}.</p>'
-    quantities = {f"The B{100 * p:g} life": f"life({p})" for p in asked.life or [0.1]}
+    forest = _figure(fit, asked, "forest", caption, _TALL, at=at, grouping=grouping.name)
+    if grouping.size > _MOST_LOTS:
+        return f'{forest}<p class="small">fit.lots() gives the table of all {grouping.size:,}.</p>'
+    quantities = {f"The B{100 * p:g} life": f"life({p})" for p in asked.life}
+    quantities = quantities or {f"The {observation.headline_name}": observation.headline}
     quantities |= {f"Reliability at {number_text(t)}": f"reliability({t})" for t in asked.reliability}
-    tables = {title: lots_table(fit, name, asked.interval, at) for title, name in quantities.items()}
+    tables = {
+        title: lots_table(fit, name, asked.interval, at, grouping.name) for title, name in quantities.items()
+    }
     parts = [f"<h3>{title}</h3>{_statistics(table)}" for title, table in tables.items()]
     return forest + "".join(parts) + _notes_on(*tables.values())
 
@@ -287,12 +280,21 @@ def _legend(fit: Answers, asked: Request) -> str:
     )
 
 
-def _fit_to_data(fit: Answers, asked: Request) -> str:
+def _fit_to_data(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> str:
     if "cumulative" in state_of(fit).problem.model.observation.plots:
-        counts = _figure(
-            fit, asked, "cumulative", "A curve that bends down means that the systems are improving."
+        captions = {
+            "cumulative": "A curve that bends down means that the systems are improving.",
+            "hazard": "The rate at which one system fails, at each age.",
+        }
+        return "".join(_figure(fit, asked, kind, caption, at=at) for kind, caption in captions.items())
+    if state_of(fit).components:
+        caption = "The system, and at a single condition each mode as if it were the only one."
+        paper = _figure(fit, asked, "probability", caption, _TALL, at=at)
+        return paper + _figure(
+            fit, asked, "hazard", "The system's failure rate is the sum of its modes'.", at=at
         )
-        return counts + _figure(fit, asked, "hazard", "The rate at which one system fails, at each age.")
+    if settings:
+        return _regression_plots(fit, asked, at, settings)
     survival = _figure(
         fit, asked, "survival", "The fraction that outlasts each age, over the data's own estimate."
     )
@@ -306,7 +308,7 @@ def _fit_to_data(fit: Answers, asked: Request) -> str:
 def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> str:
     use, design = None if at is None else settings[0].given, state_of(fit).problem.model.design
     assert design is not None
-    follow = f"Points should follow the {'band' if design.lots.size else 'line'} of their condition."
+    follow = f"Points should follow the {'band' if design.groupings else 'line'} of their condition."
     stresses = list(dict.fromkeys(variable.column for variable in design.formula.variables))
     parts = [
         _figure(fit, asked, "stress", f"Life against {name}, over the data.", _TALL, stress=name, at=use)
@@ -331,6 +333,8 @@ def _parameters(fit: Answers, asked: Request) -> str:
     problem = state_of(fit).problem
     meanings = "; ".join(f"<b>{escape(p.name)}</b> is {escape(p.meaning)}" for p in problem.model.parameters)
     summary = fit.summary(**asked.bounds)
+    if problem.components:
+        return _statistics(summary) + _notes_on(summary)
     parts = [_statistics(summary), f'<p class="small">{meanings}.</p>', _notes_on(summary)]
     parts.append(
         _figure(fit, asked, "posterior", "What the data and the prior together say about each parameter.")

@@ -47,9 +47,8 @@ def forecast_places(fit: Answers, uses: list[Any]) -> tuple[dict[str, Any], list
     """The conditions that have survivors to forecast, by their words, and a note on each of the others."""
     state, places, notes = state_of(fit), {}, []
     for at in uses:
-        design, condition = state.problem.model.design, state.conditions(at)[0]
-        assert design is not None
-        if (design.matching(condition, fit.data) & fit.data._running).any():
+        condition, data = state.conditions(at)[0], state.problem.samples[0].data
+        if (state.problem.rows_at(condition, data) & state.problem.model.observation.at_risk(data)).any():
             places[f" at {condition}" if at else ""] = at
         else:
             text = (
@@ -58,3 +57,10 @@ def forecast_places(fit: Answers, uses: list[Any]) -> tuple[dict[str, Any], list
             )
             notes.append(Note(text, "data"))
     return places, notes
+
+
+def accelerations(fit: Answers, use: Any, test: Any, lives: list[float], **bounds: Any) -> dict[str, Any]:
+    """The tables of factors by the words for what each compares: one, or one for each life if they differ."""
+    if state_of(fit).problem.accelerated:
+        return {"": fit.acceleration(use, test, **bounds)}
+    return {f", in B{100 * p:g} life": fit.acceleration(use, test, p=p, **bounds) for p in lives or [0.1]}

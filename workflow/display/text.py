@@ -8,7 +8,8 @@ from textwrap import fill
 from typing import TYPE_CHECKING
 
 from ...inference.checking.check import NOTHING_SAMPLED
-from ...models.support.errors import plural
+from ...models.core.model import Model
+from ...models.support.errors import listed, plural
 from ...models.support.notes import Kind
 from ...models.support.threads import exclusively
 from ..results.answers import Answers, state_of
@@ -54,12 +55,13 @@ def facts(fit: Answers) -> dict[str, str]:
         method = f"exact, {state.exact.description}"
     if modes := state.problem.components.items():
         model = "; ".join(
-            f"{one.model.name} for {k} ({plural(one.data.n_failed, 'failure')})" for k, one in modes
+            f"{one.model.name} for {k} ({plural(one.data.n_failed, 'failure')}){_with_formula(one.model)}"
+            for k, one in modes
         )
         prior = "; ".join(f"{one.prior} for {label}" for label, one in modes)
     else:
         model = state.problem.model.title if state.problem.model.definition else fit.model
-        model += f", with log life ~ {fit.formula}" if fit.formula else ""
+        model += _with_formula(state.problem.model)
         meanings = (f": {one.meaning}" for one in state.problem.model.priors if one.name == fit.prior.name)
         prior = f"{fit.prior}{next(meanings, '')}"
     proper = _PROPER[state.problem.verdict.basis]
@@ -71,6 +73,14 @@ def facts(fit: Answers) -> dict[str, str]:
         "Proper": proper,
         "Basis": _BASES[fit.check().basis] if state.draws else "exact, so there are no draws to check",
     }
+
+
+def _with_formula(model: Model) -> str:
+    if not model.design:
+        return ""
+    plain = "log life" if model.observation.answers("life") else "log time scale"
+    parts = (str(part) if part.parameter else f"{plain} ~ {part}" for part in model.design.formula.parts)
+    return f", with {listed(parts)}"
 
 
 def all_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:

@@ -271,10 +271,10 @@ class Explorer(widgets.VBox):
         if self._at is None or not self._current:
             return None
         assert self._model.design is not None
-        free, terms = self._current[0].state.problem.free, self._model.design.names
+        free, terms = self._current[0].state.problem.free, self._model.design.slopes
         chosen = self._term_priors.get(self.prior_menu.value)
-        term = [chosen.term] if chosen else [name for name in free if name in terms[1:]][:1]
-        return ["life(0.1)", *term, *(name for name in free if name not in terms)]
+        term = [chosen.term] if chosen else [name for name in free if name in terms][:1]
+        return ["life(0.1)", *term, *(name for name in free if name not in terms and "intercept" not in name)]
 
     def _is_pinned(self) -> bool:
         now = self.fit and (self.fit.model, self.fit.prior)

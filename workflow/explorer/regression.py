@@ -72,6 +72,6 @@ def term_priors(model: Model, own: Prior | None) -> dict[str, TermPrior]:
     """One for each term, by its name in the menu."""
     if model.design is None:
         return {}
-    terms = zip(model.design.names[1:], model.design.spreads[1:].tolist(), strict=True)
-    priors = [TermPrior(model, term, spread, dict(own.values) if own else {}) for term, spread in terms]
+    beliefs = dict(own.values) if own else {}
+    priors = [TermPrior(model, term, spread, beliefs) for term, (_, spread) in model.design.slopes.items()]
     return {prior.entry.name: prior for prior in priors}

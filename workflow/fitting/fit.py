@@ -125,6 +125,7 @@ class Fit(Modes):
         *,
         interval: str = "equal-tailed",
         at: Any = None,
+        grouping: str | None = None,
     ) -> pd.DataFrame:
         """Answer one question for every lot of a formula with ``(1|lot)``.
 
@@ -136,13 +137,16 @@ class Fit(Modes):
             As for `summary`.
         at : dict, optional
             One value of each other covariate in the formula.
+        grouping : str, optional
+            Which grouping, if the formula has several. Each lot is taken within any lots that it is nested
+            in, and in new lots of the other groupings unless ``at`` names those.
 
         Returns
         -------
         pandas.DataFrame
             As for `life`, with a row for each lot, and that lot's ``units`` and ``failures``.
         """
-        return lots_table(self, quantity, Interval(prob, interval), at)
+        return lots_table(self, quantity, Interval(prob, interval), at, grouping)
 
     def with_prior(self, prior: Any) -> Fit:
         """Fit the same data and model under another prior, by the same method and with the same seed.
@@ -268,8 +272,9 @@ def fit(
         `between` intervals or fixed numbers. A key such as ``"life(0.1)"`` stands in for the scale.
         By default, the model's first named prior.
     formula : str, optional
-        How log life depends on the data's covariates, such as ``"arrhenius(celsius) + log(volts)"``. It
-        serves the exponential, Weibull, lognormal and log-logistic.
+        How life depends on the data's covariates, such as ``"arrhenius(celsius) + (1|lot)"``. Parts are
+        joined by ";". One with no name acts on the log of the time scale, and a named one on that
+        parameter or on the hazard, as in ``"log(mpa); sigma ~ log(mpa)"``.
     method : {"nuts", "exact"}
         NUTS is checked against the exact posterior. The exact method runs no chain, and states its error.
     seed : int, optional

@@ -13,7 +13,7 @@ from ...models.priors.named import Prior
 from ...models.support.errors import ImproperPosteriorError, listed, plural
 from ...models.zoo import model_named
 from ..results.modes import label_among
-from ..results.state import NO_FORMULA, run, system_of
+from ..results.state import run, system_of
 from ..support.inputs import as_data, as_problem
 from .fit import Fit, as_settings
 
@@ -23,7 +23,7 @@ def fit_modes(
     model: Any,
     prior: Any = None,
     *,
-    formula: None = None,
+    formula: Any = None,
     method: str = "nuts",
     seed: int | None = None,
     draws: int = 1000,
@@ -42,8 +42,8 @@ def fit_modes(
         One model for all, or a dict with each mode's.
     prior : optional
         One prior for all, as for `fit`, or a dict from modes to priors. A mode left out has its default.
-    formula : None
-        Failure modes take none.
+    formula : str or dict, optional
+        One formula for all, as for `fit`, or a dict from modes to formulas. A mode left out has none.
     method, seed, draws, chains, tune, progress
         As for `fit`.
 
@@ -64,10 +64,9 @@ def fit_modes(
     >>> modes = lz.fit_modes(lz.LifeData(time, event=failed, mode=labels), "weibull")
     >>> modes.without("Surge").life(0.1)
     """
-    if formula is not None:
-        raise ValueError(NO_FORMULA)
-    settings, data = as_settings(method, seed, draws, chains, tune), as_data(data, mode="mode")
-    problems = _posed(by_mode(data), model, prior)
+    formulas = formula.values() if isinstance(formula, Mapping) else [formula]
+    settings, data = as_settings(method, seed, draws, chains, tune), as_data(data, *formulas, mode="mode")
+    problems = _posed(by_mode(data), model, prior, formula)
     states = {}
     for label, problem in problems.items():
         states[label] = run(problem, settings, f"Mode {label}: ", progress=progress)
@@ -86,13 +85,14 @@ def _is_by_mode(prior: Any, labels: list[Any], parameters: set[str]) -> bool:
     )
 
 
-def _posed(parts: dict[Any, LifeData], model: Any, prior: Any) -> dict[Any, Problem]:
+def _posed(parts: dict[Any, LifeData], model: Any, prior: Any, formula: Any) -> dict[Any, Problem]:
     """Every mode's problem, or one refusal that names all the modes with no posterior."""
     labels = list(parts)
     given = _keyed(model, labels) if isinstance(model, Mapping) else dict.fromkeys(labels, model)
     if missing := [label for label in labels if label not in given]:
         raise ValueError(f"There is no model for {listed(missing)}. Give one for each mode, or one for all.")
     models = {label: model_named(one) for label, one in given.items()}
+    formulas = _keyed(formula, labels) if isinstance(formula, Mapping) else dict.fromkeys(labels, formula)
     parameters = {name for one in models.values() for name in one.example}
     priors = _keyed(prior, labels) if _is_by_mode(prior, labels, parameters) else dict.fromkeys(labels, prior)
     problems, refusals = {}, {}
@@ -104,7 +104,7 @@ def _posed(parts: dict[Any, LifeData], model: Any, prior: Any) -> dict[Any, Prob
                 "nothing of the survivors. Use a model such as weibull, lognormal or exponential."
             )
         try:
-            problems[label] = as_problem(part, one, priors.get(label), None)
+            problems[label] = as_problem(part, one, priors.get(label), None, formulas.get(label))
         except ImproperPosteriorError as reason:
             refusals[label] = f"Mode {label!r} has {plural(part.n_failed, 'failure')}. {reason}"
         except ValueError as error:

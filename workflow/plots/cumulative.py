@@ -15,11 +15,11 @@ def draw_cumulative(ax: Axes, scene: Scene) -> None:
     for curve in scene.curves:
         low, middle, high = np.exp(curve.band(curve.law.log_cumulative_hazard, ages, scene.prob))
         band = None if curve.label else f"{percent(scene.prob)} credible band"
-        ax.fill_between(ages, low, high, color=curve.pen["color"], alpha=0.18, linewidth=0, label=band)
+        if curve.banded:
+            ax.fill_between(ages, low, high, color=curve.pen["color"], alpha=0.18, linewidth=0, label=band)
         ax.plot(ages, middle, linewidth=1.8, label=curve.label or "posterior median", **curve.pen)
         top = max(top, min(high[-1], 3 * middle[-1]))
-        watched = curve.questions.problem.samples[0].data
-        if watched not in shown:
+        if (watched := curve.data) is not None and watched not in shown:
             shown.append(watched)
             # What came before any system was watched can only be taken from the model.
             start = float(watched.entry.min())
@@ -29,7 +29,7 @@ def draw_cumulative(ax: Axes, scene: Scene) -> None:
                 steps,
                 np.concatenate([[start], times, [watched.lower.max()]]),
                 baseline=None,
-                color=INK if len(shown) == 1 else curve.pen["color"],
+                color=curve.pen["color"] if shown[1:] or (curve.questions.at and curve.label) else INK,
                 linewidth=1.1,
                 zorder=3,
                 label="mean cumulative function of the data" if len(shown) == 1 else None,

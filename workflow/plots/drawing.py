@@ -36,8 +36,8 @@ _OPTIONS = {
     "stress": ("stress", "p", "at"),
     "residuals": (),
     "replacement": ("planned", "unplanned", "at"),
-    "cumulative": (),
-    "forest": ("quantity", "at"),
+    "cumulative": ("at",),
+    "forest": ("quantity", "grouping", "at"),
     "coverage": (),
 }
 _ON_ONE_AXES: dict[str, Callable[..., None]] = {
@@ -95,8 +95,8 @@ def plot(
         For "posterior", parameters or questions as `Fit.marginal` names them. By default the
         parameters, or the B10 and median lives when the fits are of different models. For "joint", two
         parameters; by default the first two, after any intercept. With a formula, questions serve too.
-    quantity : str, optional
-        For "forest", the question that is put to each lot, as for `Fit.lots`. By default the B10 life.
+    quantity, grouping : str, optional
+        For "forest", the question that is put to each lot, and the lots' grouping, as for `Fit.lots`.
     horizon : float, optional
         For "forecast", the further time to cover. By default about half the oldest survivor's age.
     planned, unplanned : float
@@ -190,7 +190,7 @@ def _draw_fits(
     else:
         axes = axes_for(1)
         _ON_ONE_AXES[kind](axes[0], scene, **options)
-        if kind in _CURVES:
+        if kind in (*_CURVES, "cumulative"):
             add_heading(axes[0], scene.heading)
     return axes
 

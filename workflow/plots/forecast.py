@@ -40,8 +40,8 @@ def _counts(scene: Scene) -> list[_Count]:
     """One for each group or condition asked about. A regression's units run on under their own covariates."""
     counts = []
     for layer in scene.layers:
-        data, design = layer.fit.data, layer.design
-        if not design:
+        data, problem = layer.data, layer.state.problem
+        if not layer.designs:
             if scene.at is not None:
                 raise ValueError("A fit without a formula forecasts all its survivors. Leave it or at= out.")
             for c in Scene([layer], scene.prob).curves:
@@ -51,7 +51,9 @@ def _counts(scene: Scene) -> list[_Count]:
         else:
             conditions = layer.state.conditions(scene.at, whole=False)
             for number, condition in enumerate(conditions):
-                rows = np.flatnonzero(design.matching(condition, data) & data._running)
+                rows = np.flatnonzero(
+                    problem.rows_at(condition, data) & problem.model.observation.at_risk(data)
+                )
                 if not rows.size:
                     raise ValueError(
                         f"No unit is still running at {condition}, and a forecast is of the data's own "
@@ -99,7 +101,7 @@ def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None) -> None:
         look = {"marker": "o", "markersize": 4, "markevery": slice(1, None), "linewidth": 1.6, **curve.pen}
         ax.plot(np.append(0, x), np.append(0, table["mean"]), label=curve.label or "expected number", **look)
         top = max(top, table[["upper", "mean"]].replace(np.inf, 0).max(axis=None))
-    if first := next((count for count in counts if count.layer.design), None):
+    if first := next((count for count in counts if count.layer.designs), None):
         asked = [] if scene.at is None else first.layer.state.conditions(scene.at, whole=False)
         whose = "All survivors" if not asked else f"The survivors at {'; '.join(map(str, asked))}"
         add_heading(ax, f"{whose}, each under its own conditions")

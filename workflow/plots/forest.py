@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...inference.questions.lots import Forest, counts
+from ...inference.questions.lots import Forest, counts, grouping_of
 from ...models.core.quantities import LOG
+from ...models.core.questions import Questions
 from ...models.parts.predictors import label
 from ..results.lots import across_lots
 from ..support.tables import Interval
@@ -36,31 +37,27 @@ def _rule(ax: Axes, forest: Forest) -> None:
     set_range(ax.xaxis, low, high, log=log)
 
 
-def draw_forest(ax: Axes, scene: Scene, quantity: str = "life(0.1)") -> None:
+def draw_forest(ax: Axes, scene: Scene, quantity: str | None = None, grouping: str | None = None) -> None:
     """The lots are in the order of their pooled medians."""
     if len(scene.layers) > 1:
         raise ValueError("A forest plot shows one fit. Draw the others on their own axes.")
-    layer, state = scene.layers[0], scene.layers[0].state
-    given = scene.settings(layer, single=True)[0].given if layer.design and scene.at is None else scene.at
-    problem, at = state.problem, across_lots(state, quantity, given)
-    assert problem.model.design is not None
-    forest = Forest.of(problem, state.posterior, at, quantity, Interval(scene.prob).levels)
-    name, size = literal(problem.model.design.formula.grouping, 20), len(problem.lots)
+    layer, state, problem = scene.layers[0], scene.layers[0].state, scene.layers[0].state.problem
+    lots, quantity = grouping_of(problem, grouping), quantity or problem.model.observation.headline
+    given = scene.settings(layer, single=True)[0].given if scene.at is None else scene.at
+    at = across_lots(state, quantity, lots, given)
+    forest = Forest.of(
+        state.posterior, lots, Questions(problem, at=at), quantity, Interval(scene.prob).levels
+    )
+    name, size, any_alone = literal(lots.name, 20), lots.size, not np.isnan(forest.alone).all()
     order, named = np.argsort(forest.pooled[0], kind="stable"), size <= _MOST_NAMED
     y, last, mark = np.arange(size)[::-1] * 1.0, -max(1.3, size / 20), 4.5 if named else max(200 / size, 1.0)
     figure = ax.figure
     if isinstance(figure, Figure) and figure.axes == [ax] and figure.get_constrained_layout():
         figure.set_figheight(max(figure.get_figheight(), 1.9 + 0.24 * (size if named else 20)))
     ax.axvspan(*forest.new[1:], color=COLOURS[1], alpha=0.07, linewidth=0)
-    _bars(
-        ax,
-        forest.alone[:, order],
-        y + 0.17,
-        MUTED if named else "#b8bec4",
-        f"each {name} alone",
-        "s",
-        0.8 * mark,
-    )
+    if any_alone:
+        grey = MUTED if named else "#b8bec4"
+        _bars(ax, forest.alone[:, order], y + 0.17, grey, f"each {name} alone", "s", 0.8 * mark)
     _bars(ax, forest.pooled[:, order], y - 0.17, COLOURS[0], "pooled", "o", mark)
     _bars(ax, forest.new[:, None], np.array([last]), COLOURS[1], f"a new {name}", "D", 5.0)
     timed = forest.quantity.scale is LOG and not forest.quantity.label.startswith("hazard")
@@ -71,13 +68,16 @@ def draw_forest(ax: Axes, scene: Scene, quantity: str = "life(0.1)") -> None:
         grid=False,
     )
     ax.grid(axis="x", color=FAINT, linewidth=0.7)
-    units, failures = counts(problem)
+    units, failures = counts(problem, lots)
     names = [
-        f"{literal(label(problem.lots[i]), 24)} ({failures[i]:,}/{units[i]:,})" for i in order[: size * named]
+        f"{literal(label(lots.labels[i]), 24)} ({failures[i]:,}/{units[i]:,})" for i in order[: size * named]
     ]
     ax.set_yticks([*y[: size * named], last], [*names, "new"], color=INK)
     ax.set_ylim(last - max(0.8, size / 30), size - 1 + max(0.7, size / 50))
     _rule(ax, forest)
-    lacking = f" A {name} with no failure has no answer alone." * bool((failures == 0).any())
-    beyond = " The condition is outside the tested range." * any(note.kind == "range" for note in at.notes)
-    add_heading(ax, f"Medians and {percent(scene.prob)} intervals.{lacking}{beyond}")
+    sentences = [f"Medians and {percent(scene.prob)} intervals."]
+    if any_alone and (failures == 0).any():
+        sentences.append(f"A {name} with no failure has no answer alone.")
+    if any(note.kind == "range" for note in at.notes):
+        sentences.append("The condition is outside the tested range.")
+    add_heading(ax, " ".join(sentences))

@@ -11,7 +11,7 @@ from matplotlib.colors import to_rgba
 from ...inference.questions.shapes import regions
 from ...models.core.quantities import Quantity
 from ...models.numerics.backend import Values
-from ...models.predictors.design import INTERCEPT
+from ...models.predictors.linear import INTERCEPT
 from .marginals import named
 from .ruler import Ruler, ruler_for
 from .scene import Layer, Scene
@@ -36,7 +36,7 @@ def parameters_of(scene: Scene, names: Sequence[str] | None) -> dict[str, Quanti
         raise ValueError(
             "A joint plot needs two free parameters, and a fit has only one. Use kind='posterior'."
         )
-    if first.design:
+    if first.designs:
         return _of_regression(scene, free, names)
     names = free[:2] if names is None else names
     if len(names) != 2 or len(set(names) & set(free)) != 2:

@@ -19,7 +19,7 @@ Panel = tuple[str, list[tuple[Layer, Quantity]]]
 def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Panel]:
     """Each panel's title, and what each layer shows in it."""
     if quantities is None:
-        one_model = len({(layer.fit.model, layer.fit.formula) for layer in scene.layers}) == 1
+        one_model = len({(layer.fit.model, str(layer.fit.formula)) for layer in scene.layers}) == 1
         free = dict.fromkeys(name for layer in scene.layers for name in layer.state.problem.free)
         # Parameters of different models mean different things even under one name.
         quantities = (
@@ -47,7 +47,7 @@ def named(scene: Scene, layer: Layer, name: str) -> dict[str, Quantity]:
     found = {}
     # A fit without a formula gives its one answer at every condition of the others.
     for setting in scene.settings(layer, single=True):
-        for questions in state.questions(at=setting.given if layer.design else None):
+        for questions in state.questions(at=setting.given if layer.designs else None):
             quantity = questions.named(name)
             call = quantity.label.removesuffix(f" at {questions.at}")
             found[

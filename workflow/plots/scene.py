@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,15 +47,24 @@ class Layer:
         return state_of(self.fit)
 
     @property
-    def design(self) -> Design | None:
-        """That of its formula, if life depends on any covariate or on the lot."""
-        design = self.state.problem.model.design
-        return design if design and design.formula.columns else None
+    def designs(self) -> list[Design]:
+        """Those of its formulas under which life depends on a covariate or on the lot."""
+        return [design for design in self.state.problem.designs if design.formula.columns]
+
+    @cached_property
+    def data(self) -> LifeData:
+        """The rows to draw. A system's failures are those of the modes that it has."""
+        problem = self.state.problem
+        if not problem.components:
+            return problem.samples[0].data
+        return problem.data._with(
+            upper=np.min([one.data.upper for one in problem.components.values()], axis=0)
+        )
 
     @cached_property
     def values(self) -> Values:
         """Equally likely working values: the sampler's draws, or a lattice over the exact posterior."""
-        more = self.design and not self.quick and len(self.fit.data) <= _MOST_ROWS
+        more = self.designs and not self.quick and len(self.fit.data) <= _MOST_ROWS
         return self.state.posterior.points(_MORE_POINTS if more else _POINTS)
 
     def of(self, quantity: Quantity) -> np.ndarray:
@@ -109,39 +118,45 @@ class Scene:
     with_modes: bool = False
 
     def __post_init__(self) -> None:
-        if self.at is not None and not any(layer.state.problem.model.design for layer in self.layers):
+        if self.at is not None and not any(layer.state.problem.designs for layer in self.layers):
             self.layers[0].state.conditions(self.at)  # which says that it takes none
 
     def designs(self, layer: Layer) -> list[Design]:
         """The formulas of the fits to a layer's data, which share their conditions."""
-        return [one.design for one in self.layers if one.design and one.fit.data == layer.fit.data]
+        return [design for one in self.layers if one.fit.data == layer.fit.data for design in one.designs]
 
     def settings(self, layer: Layer, *, single: bool = False) -> list[Setting]:
         """The conditions at which to show a regression. `single` allows only one by default."""
         designs, alone = self.designs(layer), len(self.layers) == 1
-        asked = [] if self.at is None else asked_settings(self.at, designs, layer.fit.data)
+        asked = [] if self.at is None else asked_settings(self.at, designs, layer.data)
         if asked and not (self.with_tested and alone):
             return asked
-        usual = usual_settings(designs, layer.fit.data, single or not alone)
+        usual = usual_settings(designs, layer.data, single or not alone)
+        if not self._mover(layer):
+            usual = [replace(one, moves=False) for one in usual]
         return [one for one in usual if one.name not in [other.name for other in asked]] + asked
 
     @cached_property
     def curves(self) -> list[Curve]:
         return [curve for layer in self.layers for curve in self._curves_of(layer)]
 
+    def _mover(self, layer: Layer) -> Layer | None:
+        """Fits of the same data show the same points, which the first of them with one formula moves."""
+        same = (one for one in self.layers if one.fit.data == layer.fit.data)
+        return next((one for one in same if one.designs and not one.state.components), None)
+
     def _curves_of(self, layer: Layer) -> list[Curve]:
-        if layer.state.components:
-            return _of_system(layer, layer.state, self.with_modes and len(self.layers) == 1)
-        return self._by_condition(layer) if layer.design else _by_group(layer)
+        curves = self._by_condition(layer) if layer.designs else _by_group(layer)
+        if self.with_modes and len(layer.state.components) > 1 and len(self.layers) == len(curves) == 1:
+            return _with_modes(curves[0])
+        return curves
 
     def _by_condition(self, layer: Layer) -> list[Curve]:
-        settings, problem, curves = self.settings(layer), layer.state.problem, []
+        settings, mover, curves = self.settings(layer), self._mover(layer), []
         asked = [setting for setting in settings if setting.asked]
-        # Fits of the same data show the same points, which the first of them moves.
-        mover = next(one for one in self.layers if one.design and one.fit.data == problem.data)
         for number, setting in enumerate(settings):
             data = setting.data
-            if setting.moves:
+            if mover and setting.moves:
                 row = mover.state.conditions(setting.given)[0].row
                 data = moved(mover.state.problem, mover.state.posterior, row)
             own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
@@ -157,7 +172,7 @@ class Scene:
     @property
     def heading(self) -> str:
         """Which conditions the curves are for, in plain text."""
-        return next((heading(self.settings(layer)) for layer in self.layers if layer.design), "")
+        return next((heading(self.settings(layer)) for layer in self.layers if layer.designs), "")
 
     @cached_property
     def observed(self) -> list[tuple[Estimate, str]]:
@@ -186,29 +201,23 @@ def _by_group(layer: Layer) -> list[Curve]:
         label = ", ".join(filter(None, [layer.label, literal(sample.group) if len(asked) > 1 else ""]))
         # With several fits the colour stays the fit's, and dashes tell its groups apart.
         own = pen(number) if not layer.label else pen(layer.index + len(COLOURS) * number)
-        curves.append(Curve(layer, questions, label, own, sample.data))
+        curves.append(Curve(layer, questions, label, own, sample.data if len(asked) > 1 else layer.data))
     return curves
 
 
-def _of_system(layer: Layer, state: FitState, with_modes: bool) -> list[Curve]:
-    """The system, over the failures of the modes that it has, and each mode over its own."""
-    data, (questions,) = layer.fit.data, state.questions()
-    failures = data._with(
-        upper=np.min([mode.problem.data.upper for mode in state.components.values()], axis=0)
-    )
-    if not with_modes or len(state.components) == 1:
-        return [Curve(layer, questions, layer.label, pen(layer.index), failures)]
-    return [Curve(layer, questions, "system", pen(0) | {"color": INK}, failures)] + [
-        Curve(
-            Layer(Answers(mode)),
-            mode.questions()[0],
-            literal(label),
-            condition_pen(i),
-            mode.problem.data,
-            False,
+def _with_modes(system: Curve) -> list[Curve]:
+    """The system's curve, and each mode's over its own failures, at the same condition."""
+    curves, at = [replace(system, label="system", pen=pen(0) | {"color": INK})], system.questions.at
+    for place, (label, mode) in enumerate(system.layer.state.components.items()):
+        data = mode.problem.data
+        if at:
+            data = data._take(np.flatnonzero(system.questions.problem.rows_at(at, data)))
+        questions = Questions(mode.problem, at=at.of(place) if at else None)
+        shown = None if system.data is None else data
+        curves.append(
+            Curve(Layer(Answers(mode)), questions, literal(label), condition_pen(place), shown, False)
         )
-        for i, (label, mode) in enumerate(state.components.items())
-    ]
+    return curves
 
 
 def layers_of(what: Any) -> list[Layer]:

@@ -10,6 +10,7 @@ from ...models.data.life_data import LifeData
 from ...models.parts.predictors import label
 from ...models.predictors.design import Design
 from ...models.predictors.tested import Given, rows_at, tested, typical
+from ...models.support.errors import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +49,9 @@ def name_of(given: Given) -> str:
 
 def new_lot(given: Given, designs: Sequence[Design]) -> str:
     """The words for a new lot, if the condition leaves a pooled lot out."""
-    pooled = (design.formula.grouping for design in designs)
-    return next((f"a new {name}" for name in pooled if name is not None and name not in given), "")
+    groupings = (one for design in designs for one in design.groupings)
+    new = dict.fromkeys(one.name for one in groupings if not one.levels.keys() <= given.keys())
+    return f"a new {listed(new)}" if new else ""
 
 
 def given_in(at: Any, designs: Sequence[Design], data: LifeData, *, whole: bool = True) -> list[Given]:

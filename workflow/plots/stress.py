@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from ...inference.questions.conditions import moved
 from ...inference.questions.shapes import life_band
 from ...models.parts.predictors import label
-from ...models.predictors.design import Design, table_of
+from ...models.predictors.design import Design
 from ...models.predictors.grammar import ZERO_CELSIUS
 from ...models.predictors.tested import Given, columns_of, rows_at, typical
+from ...models.predictors.variables import table_of
 from ...models.support.errors import unknown_name
 from ..support.inputs import numbers
 from .scene import Layer, Scene
@@ -41,7 +42,7 @@ def _arrhenius(zero: float) -> tuple[Any, Any]:
 
 
 _DEGREES = {"arrhenius": ("°C", ZERO_CELSIUS), "kelvin": ("K", 0.0), "fahrenheit": ("°F", 459.67)}
-_DEGREES["celsius"] = _DEGREES["arrhenius"]
+_DEGREES["celsius"] = _DEGREES["eyring"] = _DEGREES["arrhenius"]
 # The map that spaces each kind of axis evenly, and its inverse.
 _AXES: dict[str, Any] = {
     **{kind: _arrhenius(zero) for kind, (_, zero) in _DEGREES.items()},
@@ -120,9 +121,10 @@ def _fractions(p: Any, several: bool) -> list[float]:
 
 def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None) -> None:
     """Life quantiles with their bands, over the data. The other covariates are held still."""
-    first = next((layer for layer in scene.layers if layer.design and layer.design.formula.variables), None)
+    first = next((one for one in scene.layers if any(d.formula.variables for d in one.designs)), None)
     if first is None or not all(layer.state.problem.model.design for layer in scene.layers):
         raise ValueError("A stress plot needs fits with covariates. Fit with formula=, as in 'log(volts)'.")
+    first.state.problem.model.require("life", "A stress plot")
     data = first.fit.data
     if any(layer.fit.data != data for layer in scene.layers):
         raise ValueError("A stress plot overlays fits of the same data. Draw the others on their own axes.")
@@ -217,8 +219,7 @@ def _draw_data(
     ax: Axes, layer: Layer, designs: list[Design], axis: _Stress, holds: list[Given]
 ) -> tuple[np.ndarray, bool]:
     """Draw the units that ran at the held values as they are, and the rest faintly at equivalent ages."""
-    data, design, x = layer.fit.data, layer.design, axis.place(axis.column)
-    assert design is not None
+    data, (design,), x = layer.fit.data, layer.designs, axis.place(axis.column)
     heights, rest = [], np.ones(len(data), dtype=bool)
     for number, held in enumerate(holds):
         rows = np.flatnonzero(rows_at(held, designs, data))

@@ -13,6 +13,7 @@ from ...inference.questions.forecast import Forecast
 from ...inference.questions.mle import maximum_likelihood
 from ...inference.questions.sampling_error import ForecastErrors
 from ...inference.sampling.draws import DIAGNOSTICS
+from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
 from ...models.data.columns import aligned
@@ -65,9 +66,14 @@ class Answers:
         return self._problem.model.name
 
     @property
-    def formula(self) -> str | None:
-        design = self._problem.model.design
-        return str(design.formula) if design else None
+    def formula(self) -> Any:
+        def text(problem: Problem) -> str | None:
+            return str(problem.model.design.formula) if problem.model.design else None
+
+        by_mode = {label: text(one) for label, one in self._problem.components.items()}
+        return (
+            by_mode if len(set(by_mode.values())) > 1 else next(iter(by_mode.values()), text(self._problem))
+        )
 
     @property
     def prior(self) -> Any:
@@ -364,12 +370,12 @@ class Answers:
         )
 
     @computing
-    def mtbf(self, prob: float = 0.95, *, interval: str = _EQUAL) -> pd.DataFrame:
+    def mtbf(self, prob: float = 0.95, *, interval: str = _EQUAL, at: Any = None) -> pd.DataFrame:
         """Estimate a repairable system's current mean time between failures.
 
         Parameters
         ----------
-        prob, interval
+        prob, interval, at
             As for `life`.
 
         Returns
@@ -379,12 +385,12 @@ class Answers:
         """
         keys = [(float(self.data.lower.max()),)]
         return self._answer(
-            self._state.questions(), Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf()
+            self._state.questions(at=at), Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf()
         )
 
     @computing
     def acceleration(
-        self, use: Any, test: Any, prob: float = 0.95, *, interval: str = _EQUAL
+        self, use: Any, test: Any, prob: float = 0.95, *, interval: str = _EQUAL, p: float | None = None
     ) -> pd.DataFrame:
         """Estimate how many times longer units last in use than under test.
 
@@ -394,6 +400,9 @@ class Answers:
             The two conditions, as ``at`` in `life`. One can have several rows, or both can have as many.
         prob, interval
             As for `life`.
+        p : float, optional
+            The fraction failed whose two lives are compared. It is needed where conditions do more than
+            stretch time: with a threshold, failure modes, or a formula on another parameter.
 
         Returns
         -------
@@ -409,7 +418,7 @@ class Answers:
                 f"use has {len(uses)} rows and test has {len(tests)}. Give as many of each, or one."
             )
         pairs = [(uses[i % len(uses)], tests[i % len(tests)]) for i in range(max(len(uses), len(tests)))]
-        rows = [self._explained(Questions(self._problem, at=u).acceleration(t), kind) for u, t in pairs]
+        rows = [self._explained(Questions(self._problem, at=u).acceleration(t, p), kind) for u, t in pairs]
         keys = [tuple(map(str, pair)) for pair in pairs]
         frame = table([cells[0] for cells, _ in rows], keys, ["use", "test"], STATISTICS)
         return self._noted(frame, rows, STATISTICS, [*uses, *tests])
@@ -484,7 +493,7 @@ class Answers:
             empty = f"No unit is still running at {questions.at}. A forecast is of the data's own survivors."
             absent = absence_note(count.label, count.source.tail_index)
             notes = [absent, *count.take_notes(), Note(empty, "data") if idle else None]
-            if (design := self._problem.model.design) and design.formula.variables and not questions.at:
+            if any(design.formula.variables for design in self._problem.designs) and not questions.at:
                 own = "This forecast is of the data's own survivors, each under the conditions of its row."
                 notes.append(Note(own, "data"))
             return cells, notes

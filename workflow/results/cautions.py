@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...models.core.problem import Problem
-from ...models.predictors.design import table_of
+from ...models.predictors.variables import table_of
 from ...models.support.notes import Note
 
 _STEPPED = (

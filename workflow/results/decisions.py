@@ -39,7 +39,7 @@ def _basis(state: FitState, questions: Questions, decision: str) -> tuple[Poster
     state.problem.model.require("life", decision)
     if len(state.components) == 1:
         (state,) = state.components.values()
-        questions = Questions(state.problem)
+        questions = Questions(state.problem, at=questions.at and questions.at.of(0))
     return state.exact or state.posterior, questions
 
 

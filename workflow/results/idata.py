@@ -8,17 +8,20 @@ import numpy as np
 from scipy import special
 
 from ...inference.exact.posterior import ExactPosterior
+from ...inference.questions.lots import effects_of
 from ...inference.sampling.build import other_free_variables
 from ...inference.sampling.draws import representable
 from ...inference.stack import is_current
-from ...models.core.effects import SCORE, by_key
+from ...models.core.effects import SCORE, by_key, is_score
 from ...models.core.problem import Problem
 from ...models.factory.observed import OBSERVED, Observed
 from ...models.factory.plain import lot_names, variable_name
 from ...models.numerics.backend import NUMPY, Values, shape_of
 from ...models.parts.predictors import label
+from ...models.predictors.groupings import Grouping
 from ...models.support.errors import listed
 from ...models.support.threads import exclusively
+from ..support.streams import stream
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,30 +65,36 @@ def parameter_group(problem: Problem, values: Values) -> xr.Dataset:
         arrays[name] = np.exp(values[name]) if problem.positive(name) else values[name]
         if problem.positive(name) and not representable(values[name]):
             arrays[f"log_{name}"] = values[name]
-    return (
-        _by_lot(problem, by_draw(arrays), problem.marginal.effects(values))
-        if problem.marginal
-        else by_draw(arrays)
-    )
+    group = by_draw(arrays)
+    for grouping in problem.model.groupings:
+        group = _by_lot(problem, grouping, group, effects_of(problem, grouping, values))
+    return group
 
 
-def _by_lot(problem: Problem, group: xr.Dataset, array: np.ndarray, name: str | None = None) -> xr.Dataset:
-    """The group with one more variable that runs over the lots: by default, their effects."""
-    dimension, effects, _ = lot_names(problem)
-    return group.assign({name or effects: ((*_DRAW, dimension), array)}).assign_coords(
-        {dimension: problem.lots}
-    )
+def _by_lot(
+    problem: Problem, grouping: Grouping, group: xr.Dataset, array: np.ndarray, name: str = ""
+) -> xr.Dataset:
+    """The group with one more variable that runs over a grouping's lots: by default, their effects."""
+    dimension, effects, _ = lot_names(problem, grouping.name)
+    group = group.assign({name or effects: ((*_DRAW, dimension), array)})
+    return group.assign_coords({dimension: grouping.labels})
 
 
-def _read_effects(problem: Problem, posterior: Any) -> Values:
-    """The draws of each lot's effect, if there are any."""
-    dimension, name, _ = lot_names(problem)
+def _read_effects(problem: Problem, grouping: Grouping, posterior: Any, values: Values) -> Values:
+    """The draws of each lot's effect, if there are any, and fresh ones for a new lot."""
+    (dimension, name, _), shape = lot_names(problem, grouping.name), shape_of(values)
+    new = stream("a new lot", grouping.name).standard_normal(shape)
+    integrated = problem.marginal and grouping.name == problem.marginal.grouping
     if name not in posterior.data_vars:
-        return {}
+        return (
+            {SCORE: new}
+            if integrated
+            else dict.fromkeys(grouping.keys("effect"), np.exp(values[grouping.sd]) * new)
+        )
     variable = posterior[name]
     others = [d for d in variable.dims if d not in _DRAW]
     labels = list(map(label, variable[others[0]].to_numpy().tolist())) if len(others) == 1 else []
-    places, wanted = {text: place for place, text in enumerate(labels)}, list(map(label, problem.lots))
+    places, wanted = {text: place for place, text in enumerate(labels)}, list(map(label, grouping.labels))
     if sorted(labels) != sorted(wanted):
         raise ValueError(
             f"{name} must run over chain, draw and {dimension}, whose labels are {listed(wanted)}."
@@ -93,7 +102,10 @@ def _read_effects(problem: Problem, posterior: Any) -> Values:
     effects = np.asarray(variable.transpose(*_DRAW, ...), dtype=float)[..., [places[text] for text in wanted]]
     if not np.isfinite(effects).all():
         raise ValueError(f"Some draws of {name} are missing. Give every draw.")
-    return by_key(effects)
+    if integrated:
+        return {SCORE: new} | by_key(effects)
+    every = [*np.moveaxis(effects, -1, 0), np.exp(values[grouping.sd]) * new]
+    return dict(zip(grouping.keys("effect"), every, strict=True))
 
 
 @exclusively()
@@ -133,10 +145,8 @@ def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarr
             raise ValueError(f"This fit's prior fixes {name}, and the draws have other values of it.")
     zeros = np.zeros(values[problem.free[0]].shape)
     values |= {name: value + zeros for name, value in problem.fixed.items()}
-    if problem.lots:
-        values |= {SCORE: np.random.default_rng(0).standard_normal(zeros.shape)} | _read_effects(
-            problem, posterior
-        )
+    for grouping in problem.model.groupings:
+        values |= _read_effects(problem, grouping, posterior, values)
     diverging = getattr(getattr(idata, "sample_stats", None), "diverging", None)
     if diverging is None:
         return values, {"diverging": zeros > 0}
@@ -148,8 +158,9 @@ def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarr
 def _posterior(problem: Problem, values: Values, exact: ExactPosterior | None) -> xr.Dataset:
     """The parameters, and what else PyMC needs to use these draws in the model that `build` gives."""
     others, group = other_free_variables(problem, values, exact), parameter_group(problem, values)
-    if problem.lots:
-        group = _by_lot(problem, group, others.pop(free := lot_names(problem)[2]), free)
+    for grouping in problem.model.groupings:
+        free = lot_names(problem, grouping.name)[2]
+        group = _by_lot(problem, grouping, group, others.pop(free), free)
     return group.assign(
         {name: ((*_DRAW, f"{name}_dim_0")[: array.ndim], array) for name, array in others.items()}
     )
@@ -157,7 +168,7 @@ def _posterior(problem: Problem, values: Values, exact: ExactPosterior | None) -
 
 def _log_prior(problem: Problem, values: Values) -> xr.Dataset:
     """By factor, as densities in the parameters themselves, up to constants."""
-    parts = problem.density.log_prior_parts(values, NUMPY)
+    parts = {k: part for k, part in problem.density.log_prior_parts(values, NUMPY).items() if not is_score(k)}
     in_logs = [name for name in parts if name in values and problem.positive(name)]
     zeros = np.zeros(shape_of(values))
     parts = {name: part - (values[name] if name in in_logs else 0.0) + zeros for name, part in parts.items()}

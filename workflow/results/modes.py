@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
+from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
 from ...models.support.errors import listed, unknown_name
 from ...models.support.threads import cached_property
@@ -61,7 +62,12 @@ class Modes(Decisions):
 
     @computing
     def shares(
-        self, t: ArrayLike | None = None, prob: float = 0.95, *, interval: str = "equal-tailed"
+        self,
+        t: ArrayLike | None = None,
+        prob: float = 0.95,
+        *,
+        interval: str = "equal-tailed",
+        at: Any = None,
     ) -> pd.DataFrame:
         """Estimate the fraction of the failures that each mode causes.
 
@@ -70,21 +76,24 @@ class Modes(Decisions):
         t : float or array_like, optional
             Count only the failures up to this age, such as the end of a warranty. By default every unit
             runs until it fails, which can be far beyond the ages in the data.
-        prob, interval
-            As for `summary`.
+        prob, interval, at
+            As for `life`.
 
         Returns
         -------
         pandas.DataFrame
             As for `life`, with a row for each mode, within each ``t``. The means add up to 1.
         """
-        system, labels = Questions(self._problem), list(self.modes)
-        asked = {
-            (label,) if t is None else (age, label): share
-            for age in ([inf] if t is None else numbers("t", t).tolist())
-            for label, share in zip(labels, system.shares(age), strict=True)
-        }
+        labels, ages = list(self.modes), [inf] if t is None else numbers("t", t).tolist()
+        keys = [(label,) if t is None else (age, label) for age in ages for label in labels]
+        found: dict[int, dict[Any, Quantity]] = {}
+
+        def share(system: Questions, *key: Any) -> Quantity:
+            if id(system) not in found:
+                found[id(system)] = dict(
+                    zip(keys, (one for age in ages for one in system.shares(age)), strict=True)
+                )
+            return found[id(system)][key]
+
         names = ["mode"] if t is None else ["t", "mode"]
-        return self._answer(
-            [system], Interval(prob, interval), names, list(asked), lambda _, *key: asked[key]
-        )
+        return self._answer(self._state.questions(at=at), Interval(prob, interval), names, keys, share)

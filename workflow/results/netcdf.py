@@ -75,7 +75,7 @@ def _pack_covariates(table: Covariates | None) -> tuple[list[dict[str, Any]], di
         if column.dtype.kind == "U":
             labels, column = np.unique(column, return_inverse=True)
             entry["labels"] = labels.tolist()
-        described.append(entry)
+        described.append(entry | ({"order": table.orders[name]} if name in table.orders else {}))
         arrays[f"covariate_{index}"] = column.astype(float if column.dtype.kind == "f" else np.int64)
     return described, arrays
 
@@ -88,7 +88,8 @@ def _unpack_covariates(described: list[dict[str, Any]], rows: xr.Dataset) -> Cov
             np.array(entry["labels"])[stored] if "labels" in entry else stored.astype(entry["dtype"])
         )
     categories = frozenset(entry["name"] for entry in described if entry["categorical"])
-    return Covariates(columns, categories, np.arange(rows.sizes["row"])) if columns else None
+    orders = {entry["name"]: entry["order"] for entry in described if "order" in entry}
+    return Covariates(columns, categories, np.arange(rows.sizes["row"]), orders=orders) if columns else None
 
 
 def _legible(group: xr.Dataset) -> xr.Dataset:

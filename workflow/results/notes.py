@@ -12,6 +12,7 @@ from ...inference.posterior import Posterior
 from ...inference.questions.predictive import Predictive
 from ...inference.sampling.draws import Draws
 from ...models.assembly.posing import pose
+from ...models.core.effects import is_score
 from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
@@ -126,9 +127,14 @@ def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
 def _prior_notes(problem: Problem) -> list[str]:
     if problem.prior.name != OWN:
         return []
-    kept = [name for name in problem.factors if name not in problem.prior.values]
+    kept = [name for name in problem.factors if name not in problem.prior.values and not is_score(name)]
     verb = "keep their factors" if kept[1:] else "keeps its factor"
     notes = [f"{listed(kept)} {verb} of the default prior, {problem.model.priors[0].name}."] if kept else []
+    notes += [
+        f"{name} varies with the covariates, so your prior is on its value at their means."
+        for name in problem.prior.values
+        if problem.designs and name not in problem.model.example
+    ]
     return notes + [
         f"{name} is positive, so its prior was cut at zero."
         for name, factor in problem.factors.items()
@@ -153,12 +159,12 @@ def _mode_note(problem: Problem, exact: ExactPosterior) -> str | None:
     """Where the modes are, if there are several."""
     if exact.closed or len(modes := exact.modes()) < 2:
         return None
-    names = [name for name in problem.factors if name not in problem.fixed]
+    names = [name for name in problem.factors if name not in problem.fixed and not is_score(name)]
     places = [
         f"{number_text(100 * share, 3)}% of it near "
         + ", ".join(
             f"{name} = {number_text(float(natural(q, q(values))))}"
-            for name, q in zip(names, map(Questions(problem).named, names), strict=True)
+            for name, q in zip(names, map(Questions.typical(problem)[0].named, names), strict=True)
         )
         for share, values in modes
     ]

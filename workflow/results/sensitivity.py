@@ -14,7 +14,13 @@ from ...models.data.life_data import LifeData
 from ...models.priors.distributions import Distribution
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
-from ...models.support.errors import ConvergenceError, DataError, ImproperPosteriorError, UnderivedPriorError
+from ...models.support.errors import (
+    ConvergenceError,
+    DataError,
+    ImproperPosteriorError,
+    UnderivedPriorError,
+    listed,
+)
 from ..support.inputs import as_problem
 from ..support.labels import distinct
 from ..support.tables import STATISTICS, Interval, number_text, statistics
@@ -27,17 +33,16 @@ _USUAL_SD, *_OTHER_SDS = (Distribution("Exponential", (rate,)) for rate in (1.0,
 
 def other_sd_priors(model: Model, prior: Prior | None = None) -> list[Prior]:
     """Under pooling, a narrower and a wider prior on the lots' sd, beside the user's other beliefs."""
+    sds = [grouping.sd for grouping in model.groupings]
     kept = prior.values if prior and prior.name == OWN else {}
-    return [Prior(OWN, {**kept, model.sd: sd}) for sd in _OTHER_SDS] if model.sd else []
+    return [Prior(OWN, {**kept, **dict.fromkeys(sds, sd)}) for sd in _OTHER_SDS] if sds else []
 
 
 def _unvaried(model: Model, priors: list[Prior]) -> str:
     """Words for a prior on the lots' sd that all of these share."""
-    if not model.sd:
-        return ""
-    beliefs = [prior.values.get(model.sd, _USUAL_SD) for prior in priors]
-    shared = all(belief == beliefs[0] for belief in beliefs)
-    return f", apart from that of {model.sd}, which was not varied," if shared else ""
+    beliefs = {one.sd: [prior.values.get(one.sd, _USUAL_SD) for prior in priors] for one in model.groupings}
+    shared = [sd for sd, each in beliefs.items() if all(belief == each[0] for belief in each)]
+    return f", apart from that of {listed(shared)}, which was not varied," if shared else ""
 
 
 def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[Prior, str]]:

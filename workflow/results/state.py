@@ -42,11 +42,6 @@ from ..support.inputs import as_problem, as_seed, computing
 from ..support.streams import fingerprint, stream
 from .idata import read_draws
 
-NO_FORMULA = (
-    "Failure modes take no formula, and so no at=. Fit each condition's rows apart, or fit one mode with "
-    "lz.fit(lz.LifeData(time, event=mode == label, covariates=frame), model, formula=...)."
-)
-
 _LONGER = 4  # the length of the run that decides whether a failed check was chance
 
 
@@ -156,16 +151,13 @@ class FitState:
 
     def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
         """The conditions that a user gave, under the fit's formula."""
-        if self.components:
-            raise ValueError(NO_FORMULA)
-        if (design := self.problem.model.design) is None:
-            raise ValueError(f"This fit has no formula, so it takes no {argument}=. Fit with formula=.")
-        return design.conditions(at, self.problem.data, argument, whole=whole)
+        return self.problem.conditions(at, argument, whole=whole)
 
     def questions(self, group: Any = None, at: Any = None, *, whole: bool = True) -> list[Questions]:
         """The questions of each sample of lives or of the one named, or those of each condition."""
-        problem, design = self.problem, self.problem.model.design
-        if at is not None or (whole and design and problem.lots and not design.formula.variables):
+        problem, formulas = self.problem, [design.formula for design in self.problem.designs]
+        only_pooled = any(one.columns for one in formulas) and not any(one.variables for one in formulas)
+        if at is not None or (whole and only_pooled):
             conditions = self.conditions(at, whole=whole)
             if group is None:
                 return [Questions(problem, at=condition) for condition in conditions]
@@ -213,7 +205,7 @@ def system_of(data: LifeData, modes: Mapping[Any, FitState], settings: Settings)
     )
     exact, draws = None, None
     if len(exacts) == len(modes):
-        exact = Product(problem, exacts, [Questions(problem).life(p) for p in (0.1, 0.5)])
+        exact = Product(problem, exacts, [Questions.typical(problem)[0].life(p) for p in (0.1, 0.5)])
     if each:
         diverging = np.array([one.statistics["diverging"] for one in each]).max(axis=0)
         draws = Draws(problem, joined([one.values for one in each]), {"diverging": diverging}, exact)

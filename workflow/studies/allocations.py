@@ -7,7 +7,6 @@ import numpy as np
 
 from ...models.data.covariates import as_columns
 from ...models.data.life_data import LifeData
-from ...models.predictors.grammar import parse_formula
 
 _UNITS = "units"
 
@@ -16,8 +15,6 @@ def allocations(design: Any, formula: str | None) -> dict[str, LifeData]:
     """Each design by its label, as a row for each unit, grouped by condition. The lives are placeholders."""
     if design is None or formula is None:
         raise ValueError("design= and formula= go together: the conditions, and how life depends on them.")
-    if parse_formula(formula).grouping:
-        raise ValueError("simulate cannot draw the effects of (1|group). Give the groups as C(column).")
     tables = list(design.values()) if isinstance(design, Mapping) else []
     several = tables and all(isinstance(table, Mapping) or hasattr(table, "columns") for table in tables)
     return {str(label): _units(table) for label, table in (design if several else {"design": design}).items()}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...inference.checking.loo import distinct_rows, indistinct, ranking, score
 from ...models.assembly.entry import ZooEntry
-from ...models.assembly.formula import takes_formula, under_formula
+from ...models.assembly.formula import under_formula
 from ...models.core.model import Model
 from ...models.factory.public import ModelLike
 from ...models.observations.lives import LIVES
@@ -28,6 +28,7 @@ from .comparison import Comparison, comparison
 
 # A third parameter takes seconds for each refit, and is a claim about the product that a user should make.
 _ONE_MODEL = str | Model | ZooEntry
+_USUAL_REGRESSIONS = "exponential", "weibull", "lognormal", "loglogistic"
 USUAL = [name for name, model in MODELS.items() if len(model.parameters) <= 2 and model.observation is LIVES]
 
 
@@ -141,11 +142,7 @@ def compare_models(
     """
     formulas = _formulas(formula)
     data, settings = as_data(data, *formulas.values()), Settings("exact", as_seed(seed))
-    entries = _entries(
-        [n for n, m in MODELS.items() if takes_formula(m)]
-        if models is None and any(formulas.values())
-        else models
-    )
+    entries = _entries(_USUAL_REGRESSIONS if models is None and any(formulas.values()) else models)
     rows = distinct_rows(data)
     fits, scores, table = {}, {}, {}
     for (name, (model, prior)), (suffix, text) in product(entries.items(), formulas.items()):

@@ -97,17 +97,12 @@ def fit_groups(
             "or give LifeData a group= label for each row."
         )
     whole = under_formula(zoo_model, formula, data)
-    if (
-        whole.design
-        and whole.design.lots.size
-        and at is not None
-        and whole.design.conditions(at, data)[0].lot is not None
-    ):
+    condition = one_condition(whole, at, data)
+    if whole.design and condition and condition.given.keys() & whole.design.formula.grouping_columns:
         raise ValueError(
             "Each group has lots of its own, so the answers are for a new one. Leave it out of at=."
         )
     names = [parameter.name for parameter in whole.parameters]
-    condition = one_condition(whole, at, data)
     asked = [quantities] if isinstance(quantities, str) else list(() if quantities is None else quantities)
     asked = [zoo_model.observation.headline] if quantities is USUAL_LIFE else asked
     names = list(dict.fromkeys(names + asked))

@@ -96,7 +96,9 @@ def simulate(
         dict of such tables by name. Each condition is censored as a test of its own. The result gains
         ``design``, and ``ratio``, the median of upper / lower for a positive quantity.
     formula : str, optional
-        With a design, as for `fit`. ``truth`` then has a value for each row of that fit's summary.
+        With a design, as for `fit`. ``truth`` then has a value for each row of that fit's summary. Under
+        a grouping each sample has fresh random effects. A quantity is judged against its value in that
+        sample's lot, and the table's ``truth`` is the median of those values.
     at : dict, optional
         With a design, the one condition that the quantities are about.
     client : dask.distributed.Client or cluster, optional
@@ -164,14 +166,18 @@ def simulate(
     for i, (keys, study, example, values, targets) in enumerate(arms):
         outcomes = _joined(results[i * len(runs) : (i + 1) * len(runs)])
         where = keys.get("design", f"n={keys['n']}")
+        each = [study.truth_in(replicate) for replicate in range(reps)] if example.groupings else []
+        truths = {name: np.array([one[name] for one in each]) for name in each[0]} if each else study.truth
         for k, prior in enumerate(labelled):
             for j, (name, target) in enumerate(targets.items()):
                 quantity, own = target.of(example), (outcomes.points[:, k, j], outcomes.status[:, k, j])
-                working = float(quantity(study.truth))
-                true = values.get(name, float(quantity.scale.natural(working)))
+                working = np.broadcast_to(quantity(truths), reps)
+                true = np.full(reps, values[name]) if name in values else quantity.scale.natural(working)
                 figures = performance(*own, true, working, quantity.scale)
                 figures |= bound_ratio(*own, quantity.scale) if study.units else {}
-                rows.append(keys | {"prior": prior, "parameter": name, "truth": true} | figures)
+                rows.append(
+                    keys | {"prior": prior, "parameter": name, "truth": float(np.median(true))} | figures
+                )
             for status, words in ((IMPROPER, "had no posterior"), (FAILED, "could not be computed")):
                 if count := (outcomes.status[:, k] == status).any(axis=1).sum():
                     reason = outcomes.reasons[k, status]
@@ -223,8 +229,7 @@ def _truth(model: Model, truth: Any) -> dict[str, float]:
         if value > parameter.upper:
             raise ValueError(f"The true {parameter.name} must be at most {parameter.upper:g}, not {value!r}.")
     values = {name: float(given[name]) for name in names}
-    arguments = [one.arguments(working_values(model, values)) for one in model.predictors]
-    if model.law.signed and (earliest := min(model.law.life(0.0, args) for args in arguments)) < 0:
+    if (earliest := min((values[p.name] for p in model.parameters if p.threshold), default=0.0)) < 0:
         raise ValueError(
             f"This truth gives lives as low as {earliest:g}. Choose one under which none is negative."
         )
@@ -250,6 +255,10 @@ def _targets(example: Problem, quantities: Any, estimator: str, at: Condition | 
     """The parameters, and then each further quantity for each group, by label."""
     model = example.model
     targets = {parameter.name: Estimand(parameter.name) for parameter in model.parameters}
+    if estimator == "mle" and at and any(at.given.keys() & one.levels.keys() for one in example.groupings):
+        raise ValueError(
+            "Maximum likelihood estimates no lot's effect. Leave the lot out of at=, or use the median."
+        )
     for name in _listed(() if quantities is None else quantities):
         if parameter := Estimand(name, at=at).of(example).parameter:
             targets[parameter] = Estimand(parameter)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...assembly.entry import ZooEntry
-from ...core.density import Reparameterisation
 from ...core.model import Samples, life_probability
+from ...core.reparameterisation import Reparameterisation
 from ...core.verdict import Verdict
 from ...data.life_data import LifeData
 from ...data.sample import Sample

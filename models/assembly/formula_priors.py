@@ -1,0 +1,106 @@
+"""Named priors under a formula: the one-sample prior at the mean row, times a factor for each slope."""
+
+from dataclasses import astuple, dataclass, replace
+from functools import partial
+from math import inf
+
+from ..core.model import Model
+from ..numerics.backend import Array, Backend
+from ..parts.predictors import Predictor
+from ..predictors.design import Design
+from ..predictors.linear import INTERCEPT, Linear
+from ..priors.factors import Factor, Kernel, gamma_kernel, normal_kernel
+from ..priors.named import NamedPrior, PriorDensity
+from ..support.errors import listed
+
+_WEAK_EFFECT = 2.5  # the sd of the change in log life over one sd of a column
+_OBJECTIVE = "reference", "jeffreys"
+
+
+class _Score(Kernel):
+    """The standard normal on effect / sd. It states no belief, so it cannot conflict with the data."""
+
+    @property
+    def informative(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class _Jeffreys(Factor):
+    """Jeffreys' prior on a shape, times I^(slopes / 2) for the information I about log scale in one life.
+
+    The root of I is the ratio of the one-sample Jeffreys and reference priors.
+    """
+
+    jeffreys: Factor
+    reference: Factor
+    slopes: float
+
+    def log_density(self, w: Array, xp: Backend) -> Array:
+        return (1 + self.slopes) * self.jeffreys.log_density(
+            w, xp
+        ) - self.slopes * self.reference.log_density(w, xp)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.jeffreys.support
+
+    def power(self, side: int) -> float:
+        own, other = self.jeffreys.power(side), self.reference.power(side)
+        return own if inf in (own, other) else (1 + self.slopes) * own - self.slopes * other
+
+    def decay(self, exponent: float) -> float:
+        return 0.0
+
+    def index(self, side: int) -> float:
+        return inf if self.power(side) > 0 else -1.0
+
+
+def _with_slopes(jeffreys: Factor, reference: Factor, slopes: int) -> Factor:
+    if isinstance(jeffreys, Kernel) and isinstance(reference, Kernel) and type(jeffreys) is type(reference):
+        return replace(jeffreys, slope=jeffreys.slope + slopes * (jeffreys.slope - reference.slope))
+    return _Jeffreys(jeffreys, reference, float(slopes)) if slopes else jeffreys
+
+
+def formula_priors(
+    base: Model, design: Design, predicted: dict[str, tuple[Linear, Predictor]]
+) -> tuple[NamedPrior, ...]:
+    """`predicted` gives, by parameter, its part of the design and its predictor."""
+    entries = {entry.name: entry for entry in base.formula_priors or base.priors}
+    scale = next((name for name, (part, _) in predicted.items() if part.parameter is None), None)
+    slopes = len(design.parts[None].products) if scale else 0
+
+    def density(name: str, **hyperparameters: float) -> PriorDensity:
+        own, factors = dict(entries[name].density(**hyperparameters).factors), dict[str, Factor]()
+        if name == "jeffreys" and "reference" in entries:
+            other = entries["reference"].density(**hyperparameters).factors
+            own |= {key: _with_slopes(own[key], other[key], slopes) for key in own if key != scale}
+        if scale and isinstance(flat := own[scale], Kernel) and astuple(flat) == astuple(Kernel()):
+            factors[INTERCEPT] = Kernel()  # flat at the mean row is flat anywhere
+            del own[scale]
+        for part in design.parts.values():
+            for slope, spread in zip(part.names[1:], part.spreads[1:], strict=True):
+                sd = 1.0 if part.parameter else _WEAK_EFFECT
+                is_flat = name in _OBJECTIVE and not part.parameter
+                factors[slope] = Kernel() if is_flat else normal_kernel(0, sd / spread)
+        factors |= own | {grouping.sd: gamma_kernel(1, 1) for grouping in design.groupings}
+        return PriorDensity(
+            factors | {z: _Score(precision=1.0) for one in design.sampled for z in one.keys("z")}
+        )
+
+    def meaning(entry: NamedPrior) -> str:
+        words = [f"{entry.meaning}, at the covariates' means" if design.slopes else entry.meaning]
+        if slopes and entry.name in _OBJECTIVE:
+            weighted = entry.name == "jeffreys" and base.parameters[1:]
+            words.append(
+                "flat in the effects on log life" + (", times their information's root" if weighted else "")
+            )
+        elif slopes:
+            words.append("Normal(0, 2.5 / its column's sd) on each effect on log life")
+        if others := [name for name, part in design.parts.items() if name and part.products]:
+            words.append(f"Normal(0, 1 / its column's sd) on each effect on {listed(others)}")
+        return "; ".join([*words, *(f"{grouping.sd} is Exponential(1)" for grouping in design.groupings)])
+
+    return tuple(
+        replace(one, meaning=meaning(one), density=partial(density, one.name)) for one in entries.values()
+    )
