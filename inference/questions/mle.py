@@ -4,6 +4,7 @@ Newton's method finds a smooth, sharp peak in any number of dimensions. Where th
 simplex takes over, and the profile likelihood of each axis tells a peak from a limit, a ridge or a stall.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,14 @@ def _maximum(problem: Problem, fixed: dict[str, float]) -> tuple[Values, float]:
         alike, level = _maximum(problem, fixed | {sd: _NO_SD})
         if level > height - (_LAPLACE_GAIN if sampled.any() else _NO_GAIN):
             return alike | {sd: -np.inf}, level
+    # A threshold is often as late as it can be, at the first failure.
+    for edge in (p for p in model.parameters if p.threshold and p.name not in fixed and model.design):
+        with suppress(ValueError):
+            latest, level = _maximum(
+                problem, fixed | {edge.name: edge.working(problem.samples[0].first_failure)}
+            )
+            if level > height - _NO_GAIN:
+                return latest, level
     if regular:
         return flat.density.values(*point), height
     if model.design or len(flat.axes) > _MOST_SIMPLEX:  # the simplex reads limits off single parameters

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..core.density import Axis
+from ..core.density import CENTRED, Axis
 from ..core.effects import SCORE, is_score
 from ..core.model import Model, Samples
 from ..core.reparameterisation import Affine, Coefficients, Reparameterisation
@@ -18,8 +18,6 @@ from ..predictors.design import Design
 from ..predictors.linear import INTERCEPT, Linear
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import PriorDensity
-
-_CENTRED = "#centred "
 
 
 class CentredCoordinates:
@@ -75,7 +73,7 @@ class CentredCoordinates:
         scores = [z for _, z in effects.values()] + ([SCORE] if design.integrated else [])
         axes += [Axis(name, linear=True) for name in scores] if axes else []
         # The time scale's axis comes last, since every life rises along it.
-        axes.sort(key=lambda axis: axis.name.removeprefix(_CENTRED) in (self._scale, INTERCEPT))
+        axes.sort(key=lambda axis: axis.name.removeprefix(CENTRED) in (self._scale, INTERCEPT))
         return tuple(axes), Coefficients(effects, tuple(maps))
 
     def _part(
@@ -97,7 +95,7 @@ class CentredCoordinates:
             # The data cannot tell a flat intercept from the sampled effects' mean, so one axis holds both.
             shares = self._shares(sample, predictor) if flat[0] and not skipped else {}
             weights = np.hstack([weights, -np.outer(np.arange(size) == 0, list(shares.values()))])
-            stand_ins = {_CENTRED + name: name for name in names[flat]}
+            stand_ins = {CENTRED + name: name for name in names[flat]}
             maps.append(Affine(stand_ins, (*names[~flat], *shares), weights.ravel()))
             axes += [Axis(name, linear=True) for name in reversed(stand_ins)]
         if skipped and predictor.intercept:
@@ -120,7 +118,7 @@ class CentredCoordinates:
             return 0.0, 1.0
         if name in (grouping.sd for grouping in self._design.groupings):
             return -0.7, 0.5
-        (start, levelled), coefficient = self._least_squares(samples[0]), name.removeprefix(_CENTRED)
+        (start, levelled), coefficient = self._least_squares(samples[0]), name.removeprefix(CENTRED)
         for parameter in self._base.parameters:
             if name == parameter.name:
                 return self._base.coordinates.guess(

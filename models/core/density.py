@@ -13,6 +13,8 @@ from ..priors.named import PriorDensity
 from .likelihood import Likelihood
 from .reparameterisation import Reparameterisation
 
+CENTRED = "#centred "  # starts the name of an axis that stands in for a coefficient
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -30,6 +32,11 @@ class Axis:
     unit: float = 1.0
     corners: np.ndarray = field(default_factory=lambda: np.empty(0), compare=False)
     linear: bool = False
+
+    @property
+    def label(self) -> str:
+        """Its name in a message."""
+        return self.name.removeprefix(CENTRED)
 
     @classmethod
     def over(

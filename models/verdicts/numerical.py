@@ -33,6 +33,9 @@ def _explore(problem: Problem, distances: np.ndarray) -> tuple[Density, Maxima, 
     density, (start, spread) = problem.condensed(1), problem.guessed({})[:, None]
     last, logged = density.axes[-1], [not axis.linear for axis in density.axes]
 
+    # Integrals over random effects are very slow in remote tails, so those walks end sooner.
+    floor = -1e3 - 30.0 * problem.data.n_units if problem.marginal else -inf
+
     def adapt(points: np.ndarray) -> np.ndarray:
         known = density.fixed | {
             axis.name: axis.value(u, NUMPY)[0] for axis, u in zip(density.axes[:-1], points.T, strict=False)
@@ -45,7 +48,7 @@ def _explore(problem: Problem, distances: np.ndarray) -> tuple[Density, Maxima, 
         strayed = (np.abs(peak.points - start)[0, logged] > LONG_DISTANCES[-1]).any()
         if strayed or not is_resolved(density, peak)[0]:
             peak = Maxima(start, density.log_posterior(*start.T), spread[:, None] * np.eye(spread.size))
-        walks = walk(density, peak, adapt, distances)
+        walks = walk(density, peak, adapt, distances, floor)
         crest = np.where(walks.resolved, np.fmax(walks.log_integrals[:, :, 0], -inf), -inf)
         axis, side, k = np.unravel_index(crest.argmax(), crest.shape)
         if not (
@@ -83,7 +86,7 @@ def _refuse_if_endless(density: Density, peak: np.ndarray) -> None:
         for k in (12, 20)
     )
     for index, side in np.argwhere((near > -1e3) & (far > near - 0.1)):
-        raise _no_limit(density.axes[index].name, bool(side))
+        raise _no_limit(density.axes[index].label, bool(side))
 
 
 def _slopes(walks: Walks, logs: np.ndarray) -> np.ndarray:
@@ -149,9 +152,9 @@ def _unsettled(density: Density, walks: Walks) -> str | None:
         level = end > 2 and (slopes < 0.15).all() and not 0.003 < slopes[0] < slopes[1]
         far_enough = walks.distances[end - 1] >= 11 or whole[-1] > 1e6
         if level and far_enough and not density.prior.proper and not _is_vague(density, *points[[-3, -1]]):
-            near, far = (axis.value(path[k, index], NUMPY)[0] for k in (0, -1))
-            raise _no_limit(axis.name, far > near)
-        unsure = unsure or axis.name
+            near, far = (axis.value(points[k, index], NUMPY)[0] for k in (0, -1))
+            raise _no_limit(axis.label, far > near)
+        unsure = unsure or axis.label
     return unsure
 
 
@@ -162,7 +165,7 @@ def numerical_verdict(problem: Problem) -> Verdict:
     parameters = {parameter.name: parameter for parameter in (*model.parameters, *model.derived)}
     for distances in (DISTANCES, LONG_DISTANCES):
         density, peak, walks = _explore(problem, distances)
-        unsure = _unsettled(density, walks) if peak.heights[0] > -inf else density.axes[0].name
+        unsure = _unsettled(density, walks) if peak.heights[0] > -inf else density.axes[0].label
         if not unsure:
             break
     if unsure and not density.prior.proper:

@@ -81,8 +81,12 @@ def walk(
     peak: Maxima,
     adapt: Callable[[np.ndarray], np.ndarray] | None = None,
     distances: np.ndarray = DISTANCES,
+    floor: float = -np.inf,
 ) -> Walks:
-    """Follow the profile of each axis both ways. `adapt` guesses the last coordinate from the rest."""
+    """Follow the profile of each axis both ways, until its log density falls below `floor`.
+
+    `adapt` guesses the last coordinate from the rest.
+    """
     linear = [axis.linear for axis in density.axes]
     size = len(density.axes)
     walked = np.array([index for index in range(size) if _needs_walk(density, index)])
@@ -93,7 +97,7 @@ def walk(
     centre, rows = peak.points[0, held], np.arange(held.size)
     here = np.repeat(peak.points, rows.size, axis=0)
     spreads, trend, before = np.repeat(peak.spreads, rows.size, axis=0), np.zeros(here.shape), 0.0
-    points, masses, resolved = [], [], []
+    points, masses, resolved, ended = [], [], [], np.zeros(rows.size, dtype=bool)
     for distance in distances:
         offsets = np.where(endless, peak.spreads[0, held] * np.sinh(distance), distance)
         # One search starts by linear extrapolation, and one from the last maximum, in case that overshoots.
@@ -103,6 +107,7 @@ def walk(
             starts = np.vstack([starts, starts[: rows.size]])
             starts[-rows.size : -2, -1] = adapt(starts[-rows.size : -2])
         climbers = len(starts) // rows.size
+        starts[np.tile(ended, climbers)], spreads[ended] = peak.points, peak.spreads  # which costs least
         found = ascend(density, starts, np.tile(spreads, (climbers, 1)), np.tile(held, climbers))
         found = found.take(found.heights.reshape(climbers, -1).argmax(axis=0) * rows.size + rows)
         trend, here, before = (found.points - here) / (distance - before), found.points, distance
@@ -117,7 +122,8 @@ def walk(
         masses.append(
             density.log_posterior(*np.moveaxis(tracks, -1, 0)) + width[:, None] - peak.log_integrals[0]
         )
-        resolved.append(is_resolved(density, found, held))
+        resolved.append(is_resolved(density, found, held) & ~ended)
+        ended |= masses[-1][:, 0] < floor
     shape = walked.size, 2, -1, distances.size
     return Walks(
         walked,

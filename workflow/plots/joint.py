@@ -46,9 +46,13 @@ def parameters_of(scene: Scene, names: Sequence[str] | None) -> dict[str, Quanti
 
 def _of_regression(scene: Scene, free: list[str], names: Sequence[str] | None) -> dict[str, Quantity]:
     """By default not the intercept, which lies far from the data and only mirrors the effects."""
-    first, rest = scene.layers[0], [name for name in free if name != INTERCEPT]
+    first, rest = scene.layers[0], [name for name in free if not name.endswith(INTERCEPT)]
     if names is None:
-        names = [rest[0], "life(0.1)"] if scene.at is not None or len(rest) < 2 else rest[:2]
+        names = (
+            [rest[0], first.state.problem.model.observation.headline]
+            if scene.at is not None or len(rest) < 2
+            else rest[:2]
+        )
     pair = {k: q for name in np.atleast_1d(names).tolist() for k, q in named(scene, first, name).items()}
     if len(pair) != 2 or any(q.parameter not in (None, *free) for q in pair.values()):
         raise ValueError(

@@ -22,9 +22,8 @@ def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Pane
         one_model = len({(layer.fit.model, str(layer.fit.formula)) for layer in scene.layers}) == 1
         free = dict.fromkeys(name for layer in scene.layers for name in layer.state.problem.free)
         # Parameters of different models mean different things even under one name.
-        quantities = (
-            [*free, *["life(0.1)"] * (scene.at is not None)] if one_model else ["life(0.1)", "life(0.5)"]
-        )
+        headline = [] if scene.at is None else [scene.layers[0].state.problem.model.observation.headline]
+        quantities = [*free, *headline] if one_model else ["life(0.1)", "life(0.5)"]
     panels: dict[str, list[tuple[Layer, Quantity]]] = {}
     for name in [quantities] if isinstance(quantities, str) else quantities:
         shown = [entry for layer in scene.layers for entry in _asked(scene, layer, name)]
