@@ -14,7 +14,7 @@ from ..support.errors import DataError, plural
 from .rounding import in_full
 
 RowNamer = Callable[[int], str]
-_MOST_CHARACTERS = 25_000_000  # in one padded array of labels, which is then 100 MB
+_MAX_CHARACTERS = 25_000_000  # in one padded array of labels, which is then 100 MB
 
 
 def row_by_position(index: int) -> str:
@@ -50,11 +50,11 @@ def aligned(**columns: Any) -> tuple[list[Any], tuple[str, ...]]:
     first, second = shuffled[0]
     index, moved = indexes[first], [b for a, b in shuffled if a == first]
     matched = [name for name in indexes if name in moved or indexes[name].equals(index)]
-    loose = [
+    unmatched = [
         name for name, c in columns.items() if name not in matched and np.iterable(c) and not np.isscalar(c)
     ]
-    if loose or not index.is_unique:
-        obstacle = f"{loose[0]} does not share it" if loose else "its labels repeat"
+    if unmatched or not index.is_unique:
+        obstacle = f"{unmatched[0]} does not share it" if unmatched else "its labels repeat"
         raise DataError(
             f"{first} and {second} have the same index in different orders, and {obstacle}, so the rows "
             "cannot be matched. Take them all from one DataFrame, or use .to_numpy() to pair by position."
@@ -72,7 +72,7 @@ def _reordered(first: Any, second: Any) -> bool:
 
 
 class Columns:
-    """Reads columns that must all be as long as the first."""
+    """Converts and validates columns, which must all be as long as the first."""
 
     def __init__(self, name_row: RowNamer = row_by_position) -> None:
         self.name_row = name_row
@@ -132,7 +132,7 @@ class Columns:
 
         Labels so long that this would exhaust memory are cut, and end in a digest that keeps them distinct.
         """
-        width = max(64, _MOST_CHARACTERS // len(labels), 4 * sum(map(len, labels)) // len(labels))
+        width = max(64, _MAX_CHARACTERS // len(labels), 4 * sum(map(len, labels)) // len(labels))
         short = {}
         for label in {label for label in labels if len(label) > width}:
             digest = hashlib.sha256(label.encode(errors="replace")).hexdigest()
@@ -146,7 +146,7 @@ class Columns:
         return self._first[1] if self._first else 1
 
     def array(self, name: str, values: Any, *, dates: bool = False) -> np.ndarray:
-        """Return any values, one for each row. One alone stands for every row."""
+        """Return any values, one for each row. A scalar is repeated for every row."""
         if isinstance(values, Mapping | Set):
             raise DataError(f"{name} must be a list or an array, not a {type(values).__name__}.")
         if isinstance(values, Iterator):

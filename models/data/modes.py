@@ -1,4 +1,4 @@
-"""The label that says how a unit failed."""
+"""Failure modes (causes, in competing risks): the label that says how a unit failed."""
 
 from typing import Any
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..numerics.backend import Array
 
 ROUNDING = 1e-11  # a relative gap that no measurement of a life resolves
-WIDEST_ROUNDING = 2e-6  # what single precision, or a difference of two clock readings, can leave
+WIDEST_ROUNDING = 2e-6  # the relative error of single precision, or of a difference of timestamps
 
 
 def tied(first: Array, second: Array) -> np.ndarray:
@@ -17,16 +17,16 @@ def tied(first: Array, second: Array) -> np.ndarray:
     if near.any():
         a, b = first[near], second[near]
         slack = np.maximum(ROUNDING * size[near], 2 * (_last_bit(a) + _last_bit(b)))
-        near[near] = (gap[near] <= slack) & ((a % 1 > 0) | (b % 1 > 0))  # whole numbers were counted
+        near[near] = (gap[near] <= slack) & ((a % 1 > 0) | (b % 1 > 0))  # whole numbers are exact
     return near
 
 
 def _last_bit(times: np.ndarray) -> np.ndarray:
-    """The value of the lowest set bit: a difference of large numbers keeps only their coarse last place."""
+    """The value of the lowest set bit, which measures the rounding in a difference of large numbers."""
     fraction, exponent = np.frexp(times)
     digits = np.ldexp(fraction, 53).astype(np.int64)
     bit = np.ldexp((digits & -digits).astype(float), exponent - 53)
-    return np.where(bit < 2.0**-16, bit, 0.0)  # halves and quarters are exact, not coarse
+    return np.where(bit < 2.0**-16, bit, 0.0)  # fractions such as 1/2 and 1/4 are taken as exact
 
 
 def snapped(times: np.ndarray, onto: Array) -> np.ndarray:
@@ -36,5 +36,5 @@ def snapped(times: np.ndarray, onto: Array) -> np.ndarray:
 
 
 def in_full(value: float) -> str:
-    """A number with every digit that tells it from its neighbours."""
+    """A number with enough digits to read back as the same float."""
     return repr(float(value)).removesuffix(".0")

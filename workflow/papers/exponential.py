@@ -18,11 +18,9 @@ def run(ledger: Ledger, reps: int, seed: int) -> None:
     for name in ("Table 4", "Table 5"):
         study = paper["studies"][name]
         prior = named.prior("gamma", **study["prior"])
-        entries = [
-            entry
-            for row in study["rows"]
-            for entry in _study(row, prior, paper["studies"]["samples"], reps, seed)
-        ]
+        entries = []
+        for row in study["rows"]:
+            entries += _study(row, prior, paper["studies"]["samples"], reps, seed)
         ledger.compare(f"{name}: estimates of the rate under {prior}, on {reps:,} samples", entries)
         averages = [entry for entry in entries if entry.label.endswith("estimate")]
         low = sum(float(entry.theirs) < entry.ours for entry in averages)
@@ -33,27 +31,15 @@ def _mice(ledger: Ledger, printed: dict[str, Any]) -> None:
     prior = named.prior("gamma", **printed["prior"])
     fit = fitting.fit(dataset("mice"), "exponential", prior, method="exact")
     rate = fit.marginal("rate")
-    entries = [
-        rounded(
-            f"{float(prob):.0%} equal-tailed, {end}",
-            theirs,
-            ours,
-            f"The printed value is the posterior's {rate.cdf(float(theirs)):.2%} point.",
-        )
-        for prob, both in printed["intervals"].items()
-        for end, theirs, ours in zip(_ENDS, both, rate.interval(float(prob)), strict=True)
-    ]
-    entries += [
-        rounded(
-            f"95% highest density, {end}",
-            theirs,
-            ours,
-            "The paper gives this name to the equal-tailed interval.",
-        )
-        for end, theirs, ours in zip(
-            _ENDS, printed["intervals"]["0.95"], rate.interval(interval="hdi"), strict=True
-        )
-    ]
+    entries = []
+    for prob, both in printed["intervals"].items():
+        for end, theirs, ours in zip(_ENDS, both, rate.interval(float(prob)), strict=True):
+            reason = f"The printed value is the posterior's {rate.cdf(float(theirs)):.2%} point."
+            entries.append(rounded(f"{float(prob):.0%} equal-tailed, {end}", theirs, ours, reason))
+    misnamed = "The paper gives this name to the equal-tailed interval."
+    hdi = rate.interval(interval="hdi")
+    for end, theirs, ours in zip(_ENDS, printed["intervals"]["0.95"], hdi, strict=True):
+        entries.append(rounded(f"95% highest density, {end}", theirs, ours, misnamed))
     ledger.compare(f"Table 1: intervals for the mice's rate under {prior}", entries)
 
     shape, total = fit.data.n_failed + printed["prior"]["a"], fit.data.time.sum() + printed["prior"]["b"]
@@ -79,23 +65,18 @@ def _mice(ledger: Ledger, printed: dict[str, Any]) -> None:
 def _study(printed: dict[str, Any], prior: Any, samples: int, reps: int, seed: int) -> list[Entry]:
     rate, n, values, entries = printed["rate"], printed["n"], printed["values"], []
     for estimator, (estimate, mse) in {"mean": values[:2], "quadratic": values[2:]}.items():
-        row = simulate(
-            "exponential", {"rate": rate}, n, prior, reps=reps, seed=seed, estimator=estimator
-        ).iloc[0]
-        label = f"rate {rate:g}, n={n}, {estimator}"
+        table = simulate("exponential", {"rate": rate}, n, prior, reps=reps, seed=seed, estimator=estimator)
+        row, label = table.iloc[0], f"rate {rate:g}, n={n}, {estimator}"
         side = "low" if float(estimate) < row["estimate"] else "high"
         off = f"The printed average is too {side} for this estimator. The paper does not show why."
         squared = "The printed MSE is the square of the printed bias: it leaves the variance out."
-        entries += [
-            simulated(f"{label}: estimate", estimate, row, "estimate", samples, off),
-            simulated(
-                f"{label}: MSE", mse, row, "mse", samples, squared * _is_squared_bias(mse, estimate, rate)
-            ),
-        ]
+        reason = squared if _is_squared_bias(mse, estimate, rate) else ""
+        entries.append(simulated(f"{label}: estimate", estimate, row, "estimate", samples, off))
+        entries.append(simulated(f"{label}: MSE", mse, row, "mse", samples, reason))
     return entries
 
 
 def _is_squared_bias(mse: str, estimate: str, truth: float) -> bool:
-    """Whether that holds to the last printed digit of each, which may have been cut short and not rounded."""
+    """Whether the MSE equals the squared bias, allowing for printed digits that were truncated."""
     bias = abs(float(estimate) - truth)
     return abs(float(mse) - bias**2) <= 2 * rounding(mse) + 4 * bias * rounding(estimate)

@@ -1,4 +1,4 @@
-"""The look that the papers' figures share. They never touch pyplot, so they need no display."""
+"""The style that the papers' figures share. They never touch pyplot, so they need no display."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 GREY = "#555555"
 
-# Okabe and Ito's colours, each with its own dashes and marker so that none is told by colour alone.
+# Okabe and Ito's colours, each with its own dashes and marker so that series differ without colour too.
 _STYLES = (
     ("#0072B2", "-", "o"),
     ("#D55E00", "--", "s"),
@@ -46,7 +46,7 @@ def legend_below(figure: Figure, ax: Any) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, handlelength=3.2)
 
 
-def by_size(ax: Any, sizes: Sequence[int], label: str = "sample size") -> None:
+def sample_size_axis(ax: Any, sizes: Sequence[int], label: str = "sample size") -> None:
     """Make the x axis a log scale with a tick at each sample size."""
     ax.set_xscale("log")
     ax.set_xticks(sizes, [f"{size:,}" for size in sizes])

@@ -1,4 +1,4 @@
-"""A paper's values beside ours: the verdicts, and how they are printed."""
+"""Compare a paper's values with ours, and print whether they agree."""
 
 import json
 import textwrap
@@ -13,9 +13,9 @@ from typing import Any
 
 AGREES, DIFFERS, UNSETTLED = "agrees", "differs", "unsettled"
 
-_MOST_ERRORS = 4.0  # hundreds of values are compared, so a lower limit would flag chance
-_NOISY = 0.2  # a standard error this large beside its figure would let anything agree
-_QUADRATURE = 1e-5
+_MAX_Z = 4.0  # hundreds of values are compared, so a lower limit would flag chance
+_MAX_RELATIVE_SE = 0.2  # a relative standard error above this is too large for a comparison
+_RELATIVE_TOLERANCE = 1e-5
 _UNKNOWN = "No cause is known."
 
 
@@ -57,8 +57,8 @@ def rounded(label: str, printed: str, ours: float, reason: str = "") -> Entry:
 
 def formula(label: str, theirs: float, ours: float, reason: str = "") -> Entry:
     """Judge the value of a printed formula."""
-    agrees = abs(theirs - ours) <= _QUADRATURE * abs(ours)
-    return _entry(label, f"{theirs:.7g}", ours, agrees, f"{_QUADRATURE:.3%}", reason)
+    agrees = abs(theirs - ours) <= _RELATIVE_TOLERANCE * abs(ours)
+    return _entry(label, f"{theirs:.7g}", ours, agrees, f"{_RELATIVE_TOLERANCE:.3%}", reason)
 
 
 def z_score(gap: float, slack: float, se: float) -> float:
@@ -71,14 +71,14 @@ def scored(
     label: str, printed: str, ours: float, z: float, reason: str = "", se: float | None = None
 ) -> Entry:
     """Judge a printed value that lies z Monte Carlo errors from ours."""
-    return _entry(label, printed, ours, abs(z) <= _MOST_ERRORS, "Monte Carlo error", reason, se=se, z=z)
+    return _entry(label, printed, ours, abs(z) <= _MAX_Z, "Monte Carlo error", reason, se=se, z=z)
 
 
 def simulated(label: str, printed: str, row: Any, figure: str, samples: int, reason: str = "") -> Entry:
     """Judge a figure from the paper's `samples` against the same one in a row of `simulate`."""
     ours, se = float(row[figure]), float(row[f"{figure}_se"])
-    used = row["reps"] - row["improper"] - row["failed"] - (figure != "coverage") * row["no_estimate"]
-    if not isfinite(se) or (figure != "coverage" and se > _NOISY * abs(ours)):
+    used = row["reps"] - row["improper"] - row["failed"] - (0 if figure == "coverage" else row["no_estimate"])
+    if not isfinite(se) or (figure != "coverage" and se > _MAX_RELATIVE_SE * abs(ours)):
         why = "Our Monte Carlo error is over a fifth of the figure, which is too much to judge by."
         return Entry(label, printed, ours, UNSETTLED, reason=why, se=se)
     # The paper gives no errors. If it is right, its samples vary as ours do.
@@ -124,15 +124,15 @@ class Ledger:
         """Print comparisons, with each distinct reason as a numbered note below."""
         self.entries += entries
         reasons = list(dict.fromkeys(entry.reason for entry in entries if entry.reason))
-        has_z = any(entry.z is not None for entry in entries)
+        z_column = ["z"] if any(entry.z is not None for entry in entries) else []
         rows = []
         for entry in entries:
             digits = 8 if entry.z is None and entry.se is None else 5 if entry.se is None else 4
-            z = ["" if entry.z is None else f"{entry.z:+.1f}"] * has_z
+            z = ["" if entry.z is None else f"{entry.z:+.1f}"] if z_column else []
             why = f"[{reasons.index(entry.reason) + 1}]" if entry.reason else f"within {entry.basis}"
             ours = with_error(entry.ours, entry.se, digits)
             rows.append([entry.label, entry.theirs, ours, *z, f"{entry.verdict} {why}"])
-        self.table(heading, ["", theirs, "ours", *["z"] * has_z, "verdict"], rows)
+        self.table(heading, ["", theirs, "ours", *z_column, "verdict"], rows)
         for number, reason in enumerate(reasons, 1):
             self.say(f"  [{number}] {reason}", " " * 6)
 

@@ -11,7 +11,7 @@ from ...models.priors import named
 from ..datasets import dataset
 from ..fitting import fit as fitting
 from ..studies.simulation import simulate
-from .figures import GREY, by_size, legend_below, panels, style
+from .figures import GREY, legend_below, panels, sample_size_axis, style
 from .ledger import Ledger, formula, with_error
 
 _MODEL = "ordered_rates"
@@ -25,12 +25,15 @@ _SIZES = [10, 40, 160, 640, 2560]
 def run(ledger: Ledger, reps: int, seed: int) -> None:
     ledger.title(_SOURCE)
     _equations(ledger)
-    # The claim is about where averages go, which few samples settle.
+    # The claim is about the limits of average estimates, so fewer samples suffice.
     _study(ledger, max(reps // 5, 2), seed)
 
 
 def _bracket(own: int, other: int, own_sum: Any, lead: Any, pooled: Any, plus: Any, minus: Any) -> Any:
-    """One bracket of equations 4 and 5, in the arithmetic of its arguments. A numerator has `own` + 1."""
+    """The numerator or denominator of equation 4 or 5, in floats or exact fractions as the arguments are.
+
+    `own` and `other` are the two groups' failures, with 1 added to `own` in a numerator.
+    """
     first = factorial(own) / own_sum ** (own + 1) * factorial(other) / lead ** (other + 1)
     return first + sum(
         factorial(other)
@@ -102,7 +105,7 @@ def _isotonic(truth: dict[str, float], n: int, reps: int, seed: int) -> np.ndarr
 
 
 def _averages(truth: dict[str, float], reps: int, seed: int) -> dict[str, np.ndarray]:
-    """By estimator, an array by size and rate of the average estimate and its error."""
+    """Each estimator's averages, with the axes: sample size, rate, and (average, standard error)."""
     table = simulate(_MODEL, truth, _SIZES, list(_STUDY_PRIORS.values()), reps=reps, seed=seed)
     found = {
         label: table.loc[table["prior"] == prior, ["estimate", "estimate_se"]].to_numpy().reshape(-1, 2, 2)
@@ -116,10 +119,8 @@ def _study(ledger: Ledger, reps: int, seed: int) -> None:
         "Nagatsuka & Kamakura: estimates under the claim that rate_1 > rate_2", 2, sharey=True
     )
     for ax, (order, truth) in zip(axes, _TRUTHS.items(), strict=True):
-        averages, values = (
-            _averages(truth, reps, seed),
-            " and ".join(f"{k} = {v:g}" for k, v in truth.items()),
-        )
+        averages = _averages(truth, reps, seed)
+        values = " and ".join(f"{name} = {rate:g}" for name, rate in truth.items())
         ledger.table(
             f"The {order} order, {values}: average estimates on {reps:,} samples, under "
             f"{' and '.join(_STUDY_PRIORS.values())}",
@@ -130,14 +131,13 @@ def _study(ledger: Ledger, reps: int, seed: int) -> None:
                 for label, found in averages.items()
             ],
         )
-        for label, found in averages.items():
+        for index, (label, found) in enumerate(averages.items()):
             bias = np.abs(found[-1, :, 0] / [*truth.values()] - 1).max()
             ledger.say(f"  At n={_SIZES[-1]}, {label} is off by up to {bias:.1%}.")
-        for index, (label, found) in enumerate(averages.items()):
             ax.plot(_SIZES, found[:, 0, 0] - found[:, 1, 0], label=label, **style(index, markers=True))
         ax.axhline(truth["rate_1"] - truth["rate_2"], color=GREY, linewidth=1, zorder=1, label="truth")
         ax.set_title(f"{order} order: {values}", fontsize=11)
-        by_size(ax, _SIZES, "units per group")
+        sample_size_axis(ax, _SIZES, "units per group")
     axes[0].set_ylabel("average estimate of rate_1 − rate_2")
     legend_below(figure, axes[0])
     ledger.save(figure, "study")

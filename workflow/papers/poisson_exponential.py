@@ -10,18 +10,8 @@ from ...models.laws.poisson_exponential_numpy import PoissonExponentialLaw
 from ..datasets import dataset
 from ..fitting import fit as fitting
 from ..studies.simulation import simulate
-from .figures import GREY, UNDERLAY, by_size, legend_below, panels, style
-from .ledger import (
-    Entry,
-    Ledger,
-    printed_values,
-    rounded,
-    rounding,
-    scored,
-    simulated,
-    with_error,
-    z_score,
-)
+from .figures import GREY, UNDERLAY, legend_below, panels, sample_size_axis, style
+from .ledger import Entry, Ledger, printed_values, rounded, rounding, scored, simulated, with_error, z_score
 
 _MODEL = "poisson_exponential"
 _PRIORS = ("reference", "jeffreys", "mdip", "jeffreys_rule", "gamma", "box_tiao")
@@ -103,20 +93,16 @@ def _study(ledger: Ledger, printed: dict[str, Any], reps: int, seed: int) -> Non
             'The row headed "Bias" holds the mean absolute error, and is compared with ours'
         )
         ledger.compare(heading, entries(name, _FIGURES))
-    smallest = rows.loc["theta", sizes[0]]
+    smallest = []
+    for prior in _PRIORS:
+        row = rows.loc["theta", sizes[0], prior]
+        centres = [with_error(row[key], row[f"{key}_se"]) for key in ("estimate", "median")]
+        smallest.append([prior, *centres, f"{row['no_estimate']:.0f}", f"{row['improper']:.0f}"])
     ledger.table(
         f"At n={sizes[0]} the posterior mean of theta is heavy-tailed, and can be infinite, "
         "so its average and MSE settle on nothing. Its median over the samples does",
         ["prior", "average", "median", "infinite", "improper"],
-        [
-            [
-                prior,
-                with_error(row["estimate"], row["estimate_se"]),
-                with_error(row["median"], row["median_se"]),
-            ]
-            + [f"{row[count]:.0f}" for count in ("no_estimate", "improper")]
-            for prior, row in smallest.loc[list(_PRIORS)].iterrows()
-        ],
+        smallest,
     )
     for note in table.attrs["notes"]:
         ledger.say(f"  {note}", "  ")
@@ -128,7 +114,7 @@ def _study(ledger: Ledger, printed: dict[str, Any], reps: int, seed: int) -> Non
 
 
 def _against_chain(name: str, prior: str, marginal: Any, printed: list[str], draws: int) -> list[Entry]:
-    """Judge a chain's summary by how far that many independent draws would stray from the posterior."""
+    """Compare printed MCMC summaries with the exact posterior, given the errors of independent draws."""
     mean, sd, reason = marginal.mean(), marginal.sd(), _REASONS.get(prior, "")
     squares = (marginal.quantile((np.arange(400) + 0.5) / 400) - mean) ** 2
     entries = []
@@ -147,7 +133,7 @@ def _against_chain(name: str, prior: str, marginal: Any, printed: list[str], dra
 
 
 def _line(prior: str, *, markers: bool = False) -> dict[str, Any]:
-    """The curves of jeffreys_rule all but coincide with those of gamma."""
+    """The style of a prior's curve. That of jeffreys_rule is an underlay, since gamma's nearly covers it."""
     others = [name for name in _PRIORS if name != "jeffreys_rule"]
     return {"label": prior} | (style(others.index(prior), markers=markers) if prior in others else UNDERLAY)
 
@@ -164,18 +150,15 @@ def _coverage_figure(rows: Any, sizes: list[int], reps: int) -> Any:
             0.95 - margin, 0.95 + margin, color="#dddddd", zorder=0, label="0.95 ± 2 Monte Carlo errors"
         )
         ax.set_title(name, fontsize=11)
-        by_size(ax, sizes)
+        sample_size_axis(ax, sizes)
     axes[0].set_ylabel("coverage of the 95% interval")
     legend_below(figure, axes[0])
     return figure
 
 
 def _fit_figure(fit: Any) -> Any:
-    times, law, t = (
-        np.sort(fit.data.time),
-        PoissonExponentialLaw(**fit.estimate()),
-        np.linspace(0, 200, 401),
-    )
+    times, t = np.sort(fit.data.time), np.linspace(0, 200, 401)
+    law = PoissonExponentialLaw(**fit.estimate())
     figure, (left, right) = panels(
         "Moala & Moraes, Figure 1: the bearings, and the fit at the reference posterior's mean", 2
     )

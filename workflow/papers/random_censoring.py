@@ -1,5 +1,6 @@
 """Abu-Taleb, Smadi & Alawneh print no numbers, so their formulas are tried on the leukemia data."""
 
+from itertools import product
 from typing import Any
 
 from scipy.integrate import quad
@@ -10,7 +11,7 @@ from ...models.priors import named
 from ..datasets import dataset
 from ..fitting import fit as fitting
 from ..studies.simulation import simulate
-from .figures import by_size, legend_below, panels, style
+from .figures import legend_below, panels, sample_size_axis, style
 from .ledger import Ledger, formula, with_error
 
 _MODEL = "random_censoring"
@@ -54,7 +55,7 @@ def _leukemia(ledger: Ledger) -> None:
         for words, count in counts.items():
             theirs = 2 * (total + b) / chi2.ppf([0.975, 0.025], 2 * (count + a))
             entries += [
-                formula(f"{name}: 95% {end}{words}", printed, ours, slip * (count != events))
+                formula(f"{name}: 95% {end}{words}", printed, ours, "" if count == events else slip)
                 for end, printed, ours in zip(("lower", "upper"), theirs, marginal.interval(), strict=True)
             ]
     ledger.compare(f"The treated leukemia patients ({data}), under {prior}", entries, "formula")
@@ -72,41 +73,31 @@ def _study(ledger: Ledger, reps: int, seed: int) -> None:
         "Bayes, prior 8 times too high": (far, "mean"),
         "MLE": (near, "mle"),
     }
-    tables = {
-        label: simulate(_MODEL, _TRUTH, _SIZES, prior, reps=reps, seed=seed, estimator=estimator)
-        for label, (prior, estimator) in runs.items()
-    }
-    indexed = {label: table.set_index(["parameter", "n"]).sort_index() for label, table in tables.items()}
-    figure, axes = panels(
-        "Abu-Taleb, Smadi & Alawneh: the posterior mean against the MLE, ± 2 Monte Carlo errors",
-        2,
-        sharey=True,
-    )
+    indexed = {}
+    for label, (prior, estimator) in runs.items():
+        table = simulate(_MODEL, _TRUTH, _SIZES, prior, reps=reps, seed=seed, estimator=estimator)
+        indexed[label] = table.set_index(["parameter", "n"]).sort_index()
+    title = "Abu-Taleb, Smadi & Alawneh: the posterior mean against the MLE, ± 2 Monte Carlo errors"
+    figure, axes = panels(title, 2, sharey=True)
     for ax, (name, truth) in zip(axes, _TRUTH.items(), strict=True):
-        rows = [(n, label, table.loc[name, n]) for n in _SIZES for label, table in indexed.items()]
+        rows = []
+        for n, label in product(_SIZES, indexed):
+            row = indexed[label].loc[name, n]
+            errors = [with_error(row[key], row[f"{key}_se"]) for key in ("bias", "mse")]
+            rows.append([str(n), label, *errors, str(row["no_estimate"])])
         ledger.table(
             f"Estimates of {name} = {truth:g} on {reps:,} samples. The near prior is the one above, and the "
             "other has 8 times its b1 and b2",
             ["n", "estimator", "bias", "MSE", "infinite"],
-            [
-                [
-                    str(n),
-                    label,
-                    *(with_error(row[k], row[f"{k}_se"]) for k in ("bias", "mse")),
-                    str(row["no_estimate"]),
-                ]
-                for n, label, row in rows
-            ],
+            rows,
         )
         for index, (label, table) in enumerate(indexed.items()):
             own = table.loc[name]
-            # By the delta method, the root's error is half the relative error of the MSE.
-            root = own["mse"] ** 0.5
-            ax.errorbar(
-                _SIZES, root, own["mse_se"] / root, label=label, capsize=2, **style(index, markers=True)
-            )
+            rmse = own["mse"] ** 0.5
+            two_errors = own["mse_se"] / rmse  # by the delta method, se(RMSE) = se(MSE) / (2 RMSE)
+            ax.errorbar(_SIZES, rmse, two_errors, label=label, capsize=2, **style(index, markers=True))
         ax.set_title(f"{name} = {truth:g}", fontsize=11)
-        by_size(ax, _SIZES)
+        sample_size_axis(ax, _SIZES)
     axes[0].set(ylabel="root mean squared error", ylim=0)
     legend_below(figure, axes[0])
     ledger.save(figure, "study")

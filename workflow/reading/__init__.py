@@ -1,7 +1,11 @@
 """Lifetime data from files and DataFrames.
 
-`source` makes a `Table` of cells. `lifetimes` gives its columns `Roles`, has one layout (`ages`, `dated`,
-`nevada`, `tallies` or `side_by_side`) turn them into `Rows`, and has `unused` judge the columns left over.
+1. `source` loads a `Table` of cells, by way of `text` or `workbook`, and `header`.
+2. `roles` decides which column is the time, the status and so on, from the options and the columns' `names`.
+3. One layout (`ages`, `dated`, `nevada`, `tallies` or `side_by_side`) turns those columns into `Rows`.
+4. `unused` checks that no column left over would change the reading.
+
+`lifetimes` runs steps 2 to 4.
 """
 
 from __future__ import annotations

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .conventions import adopt_convention
 from .numbers import Numbers
 from .options import option
-from .peers import adopt_convention
 from .roles import Roles
 from .rows import Rows, read_numbers
 from .status import Kind
@@ -18,9 +18,7 @@ def from_ages(roles: Roles) -> Rows:
     """Read a time or two bounds, with a status, an entry age and a count where there are any."""
     table = roles.table
     adopt_convention(roles)
-    roles.find_ages()
-    roles.find_status()
-    roles.find("entry", "count")
+    roles.find_all()
     numbers, _ = read_numbers(roles, "time", "lower", "upper", "entry", "count")
     kind, notes = roles.kinds(), []
     if "time" in roles:
@@ -33,23 +31,22 @@ def from_ages(roles: Roles) -> Rows:
                 "a unit. Remove it if it is a total."
             )
     else:
-        if roles.restate_bounds:
-            roles.restate_bounds(numbers["lower"].values, numbers["upper"].values, kind)
+        if roles.adjust_bounds:
+            roles.adjust_bounds(numbers["lower"].values, numbers["upper"].values, kind)
         lower, upper = _from_bounds(roles, numbers, kind)
     entry, count = (numbers[role].values if role in numbers else None for role in ("entry", "count"))
     return Rows(lower, upper, np.arange(lower.size), roles.time_label, entry, count, notes)
 
 
 def _from_times(roles: Roles, times: Numbers, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the bounds on each life, from its time and its censoring."""
     table, column, status = roles.table, roles["time"], roles.status
     running, left = times.above | (kind == Kind.RUNNING), times.below | (kind == Kind.LEFT)
     if status is not None:
-        table.require(
+        status.require(
             kind != Kind.INTERVAL,
-            lambda row: (
-                f"{status.holds(row)}, but {column} gives only one end of the interval. "
-                f"Give both ends, in columns named by {option('lower')} and {option('upper')}."
-            ),
+            f"but {column} gives only one end of the interval. "
+            f"Give both ends, in columns named by {option('lower')} and {option('upper')}.",
         )
         table.require(
             ~(times.above & (kind != Kind.RUNNING)) & ~(times.below & running),
@@ -93,7 +90,5 @@ def _from_bounds(
 
 
 def _refuse_left_at_zero(table: Table, left: np.ndarray, age: np.ndarray) -> None:
-    table.require(
-        ~left | (age > 0),
-        lambda _: "the unit failed before age 0. Give the age at which it was found failed.",
-    )
+    reason = "the unit failed before age 0. Give the age at which it was found failed."
+    table.require(~left | (age > 0), lambda _: reason)

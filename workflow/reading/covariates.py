@@ -1,4 +1,4 @@
-"""The columns that say under what conditions each row's units ran: numbers, or else labels."""
+"""Read covariates, each as numbers or else as labels."""
 
 import re
 from dataclasses import replace
@@ -21,9 +21,9 @@ _CODE = re.compile(r"0\d+|\d{16,}|[<>].*|.*\+")
 
 def take_leftovers(roles: Roles) -> None:
     """Make a covariate of each column that has no role and was not ignored."""
-    busy = [*roles.values(), *roles.claimed, *roles.ignored, *roles.covariates.values()]
+    in_use = [*roles.values(), *roles.claimed, *roles.ignored, *roles.covariates.values()]
     for column in roles.table.columns:
-        if column not in busy and not column.is_index:
+        if column not in in_use and not column.is_index:
             if column.name in roles.covariates:
                 raise DataError(f"Several columns are named {quote(column.name)}. Rename all but one.")
             roles.covariates[column.name] = column
@@ -37,6 +37,7 @@ def read_covariates(roles: Roles, lines: np.ndarray) -> dict[str, Any]:
 
 
 def _values(roles: Roles, column: Column) -> Any:
+    """Return numbers if the column holds only those, and otherwise labels. A DataFrame keeps its types."""
     table, texts = roles.table, column.texts
     if column.typed is not None and not (table.decimal and holds_numbers(column) and not column.stored.all()):
         return column.typed
@@ -49,7 +50,7 @@ def _values(roles: Roles, column: Column) -> Any:
     if 2 * numeric[column.codes].sum() < (~missing[column.codes]).sum() or not numeric.any():
         return labels[column.codes]
     only_numbers = replace(column, cells=np.where(numeric[column.codes], column.cells, ""))
-    numbers = parse(table, only_numbers, _mark(roles, only_numbers)).values
+    numbers = parse(only_numbers, _mark(roles, only_numbers)).values
     if _are_labels(table, column, numbers):
         return labels[column.codes]
     if (numeric | missing).all():
@@ -57,7 +58,7 @@ def _values(roles: Roles, column: Column) -> Any:
         return numbers.astype(np.int64) if whole else numbers
     # Decimal commas become points, so that a formula can refuse the stray word among these numbers.
     cells = labels[column.codes]
-    marked = numeric[column.codes] & np.array(["," in text for text in texts])[column.codes]
+    marked = numeric[column.codes] & column.where(lambda text: "," in text)
     cells[marked] = [repr(number).removesuffix(".0") for number in numbers[marked].tolist()]
     return cells
 
@@ -91,7 +92,7 @@ def _mark(roles: Roles, column: Column) -> str:
 
 
 def check_split_lives(roles: Roles, rows: Rows) -> None:
-    """Note rows that may continue one life, and warn if a condition changes from one to the next."""
+    """Note rows that may continue one life (start-stop data), and warn of time-varying covariates."""
     if rows.entry is None:
         return
     ends, continues = np.isinf(rows.upper), rows.entry > 0
@@ -104,7 +105,7 @@ def check_split_lives(roles: Roles, rows: Rows) -> None:
         "units and any forecast still count each row as a unit."
     )
 
-    def change(*columns: Column) -> bool:
+    def varies(*columns: Column) -> bool:
         codes = [column.codes[rows.line] for column in columns]
         before = set(zip(rows.lower[ends], *(code[ends] for code in codes), strict=True))
         return not before.issuperset(zip(entry[continues], *(c[continues] for c in codes), strict=True))
@@ -112,9 +113,9 @@ def check_split_lives(roles: Roles, rows: Rows) -> None:
     # An unused column that differs in every row is more likely a row's number than a condition.
     unused = [c for c in roles.free if c.distinct.size < c.cells.size or MEASURES & set(words(c.name))]
     conditions = [*roles.covariates.values(), *unused, *filter(None, [roles.get("group")])]
-    if 2 * continues.sum() > late and change(*conditions):
+    if 2 * continues.sum() > late and varies(*conditions):
         roles.table.warnings.append(
-            f"{listing(c.name for c in list(filter(change, conditions)) or conditions)} may change during a "
+            f"{listing(c.name for c in list(filter(varies, conditions)) or conditions)} may change during a "
             "life, which no model here allows for. Each row is fitted as a unit that had always run under "
             "that row's conditions, so damage done under earlier ones is not carried over."
         )

@@ -30,24 +30,24 @@ MONTHS = {
     for length in (3, 4, None)
     if name[:length] != "jui"  # juin or juillet
 }
-_CLOCK = re.compile(
+_TIME_OF_DAY = re.compile(
     r"(?:t|,? (?:at )?|:)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?"
     r"(?:(z|utc|gmt)? ?(?:([+-])(\d\d):?(\d\d)?)?)$"
 )
-_DECORATION = re.compile(
+_IGNORED_WORDS = re.compile(
     r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|[年月日]"
 )
 _PLACEHOLDERS = {(1899, 12, 30), (1899, 12, 31), (1900, 1, 1), (2099, 12, 31), (2999, 12, 31)}
 _SERIALS = (25_569, 73_051)  # Excel's numbers for 1970 and 2100. Stata's, SAS's and R's dates lie below.
 
 
-class Written(NamedTuple):
-    """A date's fields. Where ``either_way`` is set, ``month`` and ``day`` are just the first and second."""
+class DateFields(NamedTuple):
+    """A date's fields. Where ``order_unknown`` is set, ``month`` and ``day`` are the first and second."""
 
     year: int
     month: int
     day: int
-    either_way: bool = False
+    order_unknown: bool = False
     short_year: bool = False
     clock: float | None = None  # seconds since midnight
     offset: float | None = None  # seconds ahead of UTC
@@ -55,15 +55,15 @@ class Written(NamedTuple):
     @property
     def dayfirst(self) -> bool | None:
         """The order that this date shows, if it shows one."""
-        return self.month > 12 if self.either_way and (self.month > 12) != (self.day > 12) else None
+        return self.month > 12 if self.order_unknown and (self.month > 12) != (self.day > 12) else None
 
     @property
     def is_ambiguous(self) -> bool:
-        return self.either_way and self.month != self.day and 0 < self.month <= 12 and 0 < self.day <= 12
+        return self.order_unknown and self.month != self.day and 0 < self.month <= 12 and 0 < self.day <= 12
 
-    def moment(self, dayfirst: bool | None) -> datetime | None:
-        """Return the time on the wall clock, or None if there is no such day."""
-        month, day = (self.day, self.month) if self.either_way and dayfirst else (self.month, self.day)
+    def to_datetime(self, dayfirst: bool | None) -> datetime | None:
+        """Return the local time, or None if the date is impossible or a placeholder."""
+        month, day = (self.day, self.month) if self.order_unknown and dayfirst else (self.month, self.day)
         if (self.year, month, day) in _PLACEHOLDERS or not 1600 < self.year < 3000:
             return None
         try:
@@ -73,12 +73,12 @@ class Written(NamedTuple):
 
 
 @lru_cache(maxsize=1 << 14)
-def written(text: str) -> Written | None:
+def parse_date(text: str) -> DateFields | None:
     """Split a date with a day, a month and a year into its fields, or return None for any other text."""
     text, clock, offset = text.casefold().lstrip("'"), None, None
     if len(text) > 60:
         return None
-    if found := _CLOCK.search(text):
+    if found := _TIME_OF_DAY.search(text):
         hour, minute, second, half, utc, sign, hours, minutes = found.groups()
         if int(hour) > (12 if half else 24) or int(minute) > 59:
             return None
@@ -87,7 +87,7 @@ def written(text: str) -> Written | None:
         if sign or utc:
             offset = (-1 if sign == "-" else 1) * (3600 * int(hours or 0) + 60 * int(minutes or 0))
         text = text[: found.start()]
-    text = _DECORATION.sub(" ", text)
+    text = _IGNORED_WORDS.sub(" ", text)
     if compact := re.fullmatch(r"((?:19|20)\d\d)([01]\d)([0-3]\d)", text):
         text = "-".join(compact.groups())
     parts = re.findall(r"[0-9]+|[^\W\d]+|[^-\u2013/., ']", text)
@@ -101,22 +101,22 @@ def written(text: str) -> Written | None:
         return None
     month, day = *names, *map(int, digits)
     full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
-    return Written(full, month, day, not year_first and not names, len(year) == 2, clock, offset)
+    return DateFields(full, month, day, not year_first and not names, len(year) == 2, clock, offset)
 
 
-def from_serial(text: str, epoch: datetime) -> Written | None:
+def from_serial(text: str, epoch: datetime) -> DateFields | None:
     """Return the date for which Excel stores this number, if it is a likely one."""
     if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", text):
         days = float(text.replace(",", "."))
         if _SERIALS[0] <= days < _SERIALS[1]:
             day = epoch + timedelta(days=int(days))
-            return Written(day.year, day.month, day.day, clock=round(days % 1 * 86_400, 3) or None)
+            return DateFields(day.year, day.month, day.day, clock=round(days % 1 * 86_400, 3) or None)
     return None
 
 
 def is_date(text: str) -> bool:
     """Say whether text is spelled as a date, and not as a number."""
-    return not text.isdecimal() and written(text) is not None
+    return not text.isdecimal() and parse_date(text) is not None
 
 
 def is_calendar(values: np.ndarray) -> bool:

@@ -8,14 +8,13 @@ import numpy as np
 
 from ...models.support.errors import DataError, plural
 from ...models.support.threads import cached_property
-from . import table as _table
 from .dates import is_date
-from .names import AXES, is_peer_name, is_unit, names_shipments, role_of
+from .names import TIME_ROLES, is_convention_name, is_unit, names_shipments, role_of
 from .numbers import is_number
 from .options import Request, option, quote
-from .table import MISSING, Column, Table, as_text, like_number, too_large
+from .table import MISSING, Column, Table, as_text, check_size, starts_as_number
 
-HEAD = 200  # the header must be within this many lines of the top
+HEADER_LINES = 200  # the header must be within this many lines of the top
 
 
 @dataclass
@@ -77,38 +76,38 @@ def _by_options(rows: list[list[str]], request: Request) -> Header | None:
 
 
 def _by_names(rows: list[list[str]], request: Request) -> Header | None:
-    """Take the row with the most known names before the numbers begin."""
+    """Take the row with the most known names before the numbers begin. Ties go to the fuller row."""
     asked = {as_text(name).casefold(): role for role, name in request.columns.items() if not name.isdigit()}
     best: Header | None = None
     best_rank = (1, 0)
-    axes: list[int] = []
+    time_positions: list[int] = []
     for index, row in enumerate(rows):
-        if _has_number(row, axes):
+        if _has_number(row, time_positions):
             break
-        roles = [asked.get(cell.casefold()) or (None if like_number(cell) else role_of(cell)) for cell in row]
-        found = [axis for axis, role in enumerate(roles) if role in AXES]
-        if not found and sum(map(is_peer_name, row)) > 1:
-            found = [axis for axis, cell in enumerate(row) if is_peer_name(cell)]
-            roles = [
-                role or ("peer" if is_peer_name(cell) else None)
-                for role, cell in zip(roles, row, strict=True)
-            ]
+        roles = [
+            asked.get(cell.casefold()) or (None if starts_as_number(cell) else role_of(cell)) for cell in row
+        ]
+        found = [position for position, role in enumerate(roles) if role in TIME_ROLES]
+        known = {position for position, role in enumerate(roles) if role}
+        if not found and sum(map(is_convention_name, row)) > 1:
+            found = [position for position, cell in enumerate(row) if is_convention_name(cell)]
+            known.update(found)
         # Export details such as "Test time, 1000" name a time too, but have their value beside it.
-        detail = any(is_number(cell) or (like_number(cell) and ":" in cell) for cell in row)
+        detail = any(is_number(cell) or (starts_as_number(cell) and ":" in cell) for cell in row)
         # In a Nevada chart, dates and numbers are the names of periods.
         if (detail or not found) and sum(map(bool, row)) > 2 and any(map(names_shipments, row)):
-            found, detail = [axis for axis, cell in enumerate(row) if names_shipments(cell)], False
-            roles[found[0]] = "shipped"
-        rank = sum(role is not None for role in roles) - detail, sum(cell not in ("", "-") for cell in row)
-        if not found or rank < best_rank or (rank == best_rank and all(is_unit(row[axis]) for axis in found)):
+            found, detail = [position for position, cell in enumerate(row) if names_shipments(cell)], False
+            known.add(found[0])
+        rank = len(known) - int(detail), sum(cell not in ("", "-") for cell in row)
+        if not found or rank < best_rank or (rank == best_rank and all(is_unit(row[at]) for at in found)):
             continue
         if any(_has_number(below, found) for below in rows[index + 1 :]):
-            best, best_rank, axes = Header(index, index + 1, rank[0]), rank, found
+            best, best_rank, time_positions = Header(index, index + 1, rank[0]), rank, found
     return best
 
 
 def _has_number(row: list[str], positions: list[int]) -> bool:
-    return any(like_number(row[position]) for position in positions if position < len(row))
+    return any(starts_as_number(row[position]) for position in positions if position < len(row))
 
 
 def _by_position(rows: list[list[str]]) -> Header | None:
@@ -116,12 +115,10 @@ def _by_position(rows: list[list[str]]) -> Header | None:
     above = None
     for index, row in enumerate(rows):
         texts = [cell for cell in row if cell]
-        if (
-            any(map(like_number, texts))
-            or any(map(is_date, texts))
-            or (len(texts) == 1 and texts[0].casefold() in MISSING)
-        ):
-            if above is None or (len(rows[above]) == 1 < len(texts) and not all(map(like_number, texts))):
+        is_missing_value = len(texts) == 1 and texts[0].casefold() in MISSING
+        if is_missing_value or any(starts_as_number(text) or is_date(text) for text in texts):
+            all_numbers = all(map(starts_as_number, texts))
+            if above is None or (len(rows[above]) == 1 < len(texts) and not all_numbers):
                 return Header(None, index, 0)  # one cell above a wider table is its title
             return Header(above, above + 1, 0)
         if texts and not texts[0].startswith("#"):
@@ -131,14 +128,14 @@ def _by_position(rows: list[list[str]]) -> Header | None:
 
 def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> Table:
     """Return the columns under the header. ``noun`` is what the source calls a row."""
-    head = [list(map(as_text, grid.row(row))) for row in range(min(HEAD, grid.widths.size))]
+    head = [list(map(as_text, grid.row(row))) for row in range(min(HEADER_LINES, grid.widths.size))]
     extents = grid.extents()
     if not extents.any():
         raise DataError("There are no data: the file is empty. Give at least one unit.")
     header = find_header(head, request)
     if header is None:
         raise DataError(
-            f"There are no data: no {noun} among the first {HEAD} holds a number. "
+            f"There are no data: no {noun} among the first {HEADER_LINES} holds a number. "
             "Give a table with a header and a row for each unit."
         )
     names = [] if header.row is None else head[header.row]
@@ -159,8 +156,7 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
         notes.append(f"Read {noun} {grid.lines[rows[0]]} as the names of the periods.")
         names = [lower or upper for upper, lower in zip_longest(names, head[rows[0]], fillvalue="")]
         rows = rows[1:]
-    if rows.size > _table.MAX_ROWS:
-        raise too_large()
+    check_size(rows.size)
     if gaps:
         notes.append(f"Skipped {plural(gaps, f'empty {noun}')}.")
 
@@ -174,8 +170,8 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
         name, cells = names[index] if index < len(names) else "", grid.column(index, rows)
         position = grid.positions[index] if grid.positions else index
         if name or (cells != "").any():
-            merged = grid.merged_in(index, rows)
-            table.columns.append(Column(name or str(position + 1), cells, bool(name), position, merged))
+            label, merged = name or str(position + 1), grid.merged_in(index, rows)
+            table.columns.append(Column(label, cells, table.name_row, bool(name), position, merged))
     return table
 
 
@@ -199,8 +195,8 @@ def _skipped_above(rows: list[list[str]], names: list[str], grid: Grid, noun: st
 
 
 def _is_units_row(row: list[str], names: list[str]) -> bool:
-    under_axis = any(is_unit(cell) and role_of(name) in AXES for cell, name in zip(row, names, strict=False))
-    return under_axis and not any(map(like_number, row))
+    with_unit = [name for cell, name in zip(row, names, strict=False) if is_unit(cell)]
+    return any(role_of(name) in TIME_ROLES for name in with_unit) and not any(map(starts_as_number, row))
 
 
 def _names_the_periods(row: list[str], names: list[str], request: Request) -> bool:

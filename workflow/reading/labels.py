@@ -16,22 +16,15 @@ from .table import Column, Table
 
 def group_labels(table: Table, column: Column) -> np.ndarray:
     """Each line's group."""
-    table.require(
-        np.array([text != "" for text in column.texts])[column.codes],
-        lambda row: f"{column.holds(row)}. Give every row a group.",
-    )
-    return column.cells if table.is_frame else _spelled(table, column, list(column.texts))
+    column.require(column.where(bool), "Give every row a group.")
+    return column.cells if table.is_frame else _labels(table, column, list(column.texts))
 
 
-def _spelled(table: Table, column: Column, texts: list[str]) -> np.ndarray:
-    """Each line's label, from the column's distinct texts."""
+def _labels(table: Table, column: Column, texts: list[str]) -> np.ndarray:
+    """Each line's label, from the column's distinct texts, with variant spellings merged."""
     if table.garbled:
-        table.require(
-            np.array([text.isascii() for text in texts])[column.codes],
-            lambda row: (
-                f"{column} is in an unknown code page. Give its {option('encoding')}, such as cp1251."
-            ),
-        )
+        reason = f"{column} is in an unknown code page. Give its {option('encoding')}, such as cp1251."
+        table.require(np.array([text.isascii() for text in texts])[column.codes], lambda _: reason)
     # Plain numbers sort as numbers, but part numbers such as 007 and 1.10 must stay as written.
     if all(re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]{0,8}[1-9])?", text) for text in texts):
         return np.array(texts).astype(float if "." in "".join(texts) else int)[column.codes]
@@ -59,9 +52,9 @@ def read_modes(roles: Roles, rows: Rows) -> np.ndarray:
             marks = listing(compress(column.texts, survivors))
             rows.notes = [note for note in rows.notes if note != ALL_FAILED]
             rows.notes.append(f"There is no status column, so a unit is running if {column} holds {marks}.")
-    # Blanks borrow another row's mode for the moment, so that numbered modes stay numbers.
+    # Blanks are filled with another row's mode while labels are made, so that numbered modes stay numbers.
     stand_in = next((text for text, empty in zip(column.texts, blank, strict=True) if not empty), "")
     texts = [stand_in if empty else text for text, empty in zip(column.texts, blank, strict=True)]
-    labels = _spelled(table, column, texts).astype(object)
+    labels = _labels(table, column, texts).astype(object)
     labels[blank[column.codes]] = None
     return labels[rows.line]

@@ -5,12 +5,12 @@ import numpy as np
 from ...models.data.life_data import LifeData
 from ...models.support.errors import warn_of_data
 from .ages import from_ages
+from .conventions import without_excluded_rows
 from .covariates import check_split_lives, read_covariates, take_leftovers
 from .dated import from_dates
 from .labels import group_labels, read_modes
 from .nevada import from_chart
 from .options import Request, option
-from .peers import without_excluded_rows
 from .roles import Roles
 from .rows import MEANINGS, Rows
 from .side_by_side import from_lists
@@ -78,8 +78,5 @@ def _notes(roles: Roles, rows: Rows) -> list[str]:
         reading.append(f"{' and '.join(map(str, kept))} as {'covariates' if kept[1:] else 'a covariate'}")
     used = [*roles.values(), *roles.claimed, *kept]
     spare = [str(column) for column in roles.table.columns if column not in used]
-    return [
-        f"Read {', '.join(reading)}.",
-        *rows.notes,
-        *([f"Left unused: {', '.join(spare)}."] if spare else []),
-    ]
+    unused = [f"Left unused: {', '.join(spare)}."] if spare else []
+    return [f"Read {', '.join(reading)}.", *rows.notes, *unused]

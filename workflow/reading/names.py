@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-AXES = ("time", "lower", "upper")
+TIME_ROLES = ("time", "lower", "upper")  # the roles that hold the lifetimes themselves
 
 
 def word_set(text: str) -> frozenset[str]:
@@ -23,33 +23,21 @@ _TIMES = _UNITS | word_set(
     "t time times life lives lifetime lifetimes lifespan age duration ttf tte mileage distance odometer "
     "runtime uptime futime durations stime ftime survtime failtime"
 )
-_LINKS = (
-    _SHORT_UNITS
-    | _PREFIXES
-    | word_set(
-        "of to at in or the until before hundreds thousand thousands million millions 1000 1000s x1000"
-    )
-)
-_TIME_EXTRAS = _LINKS | word_set(
+_MULTIPLES = _PREFIXES | word_set("hundreds thousand thousands million millions 1000 1000s x1000")
+_QUALIFIERS = _SHORT_UNITS | _MULTIPLES | word_set("of to at in or the until before")
+_TIME_EXTRAS = _QUALIFIERS | word_set(
     "failure failures fail failed event death survival operating operation service run running test total "
     "elapsed observed follow up followup number no n count use usage on"
 )
 _STATUS_EXTRAS = word_set("is has was status flag indicator code type unit right observed")
 _FAILED = word_set("event failed failure fail dead death died broken")
 _CENSORED = word_set("censored suspended suspension survived survivor running alive")
-_EITHER_WAY = word_set("cens censor censoring cnsr")
+_AMBIGUOUS_STATUS = word_set("cens censor censoring cnsr")  # under these, 1 may mean failed or censored
 _COUNTS = word_set("count counts qty quantity quantities freq frequency frequencies n")
-_COUNT_PHRASES = (
-    {"units", "number in state", "number in group"}
-    | {
-        f"{number}{link} {things}"
-        for number in ("number", "num", "no", "n", "count", "qty")
-        for link in ("", " of")
-        for things in ("units", "items", "parts")
-    }
-    | {"unit count"}
+_COUNT_PHRASE = re.compile(
+    "units|unit count|number in (state|group)|(number|num|no|n|count|qty)( of)? (units|items|parts)"
 )
-_BOUND_EXTRAS = _TIMES | _LINKS | word_set("bound limit endpoint end interval")
+_BOUND_EXTRAS = _TIMES | _QUALIFIERS | word_set("bound limit endpoint end interval")
 _BOUNDS = {
     "lower": word_set("lower left lo low from"),
     "upper": word_set("upper right hi high"),
@@ -75,7 +63,7 @@ _SHIPPED = word_set(
 )
 _SHIPPED_EXTRAS = _COUNTS | word_set("number num no of units items parts total volume size")
 # Other programs' column names. Two of them in a row mark it as the header.
-_PEERS = word_set(
+_CONVENTION_NAMES = word_set(
     "x c xl xr start stop end tstart tstop time1 time2 failures failed suspensions suspended censored event"
 )
 _TIME_JARGON = word_set(
@@ -102,7 +90,7 @@ _OTHER_COVARIATES = word_set(
     "surgery prior previous cylinders nodes layers stages children repairs visits coated coating lubricated "
     "by level block orientation blood wbc platelet comment comments note notes remark remarks"
 )
-_PLAIN = MEASURES | LABELS | _OTHER_COVARIATES
+_COVARIATES = MEASURES | LABELS | _OTHER_COVARIATES
 SUMMARY = re.compile(
     r"(.* )?(sub-?)?totals?:?|(sum|mean|average|avg|median|std ?dev|mttf|mtbf):?", re.IGNORECASE
 )
@@ -132,33 +120,32 @@ def mentions_time(name: str) -> bool:
     return not clock and (bool(found & _TIMES) or bracketed(name).casefold() in _UNITS)
 
 
-def hints_at_time(name: str, faintly: bool) -> bool:
+def hints_at_time(name: str, loosely: bool) -> bool:
     """Say whether a column could be a life, as 'rectime' or 'Pump hours' could and 'Cure time' could not.
 
-    ``faintly`` admits names such as 'tenure' and 'usage', which are as often those of covariates.
+    ``loosely`` admits names such as 'tenure' and 'usage', which are as often those of covariates.
     """
     found = set(words(name))
     ending = found in ({"end"}, {"stop"}, {"tstop"}, {"exit"})
-    hinted = mentions_time(name) or "time" in name.casefold() or ending or (faintly and found & _TIME_JARGON)
-    return bool(hinted) and not found & _NOT_LIFE and not is_plain(name)
+    hinted = mentions_time(name) or "time" in name.casefold() or ending or (loosely and found & _TIME_JARGON)
+    return bool(hinted) and not found & _NOT_LIFE and not names_covariate(name)
 
 
-def is_incidental(name: str) -> bool:
+def is_age_or_period(name: str) -> bool:
     """Say whether a name of the time is as often that of a covariate: an age, or a place in the calendar."""
     found = set(words(name))
-    return bool(found & word_set("age year month week day")) and not found & word_set(
-        "failure failed death event"
-    )
+    of_failure = found & word_set("failure failed death event")
+    return bool(found & word_set("age year month week day")) and not of_failure
 
 
-def is_plain(name: str) -> bool:
+def names_covariate(name: str) -> bool:
     """Say whether a name is plainly that of a covariate, a serial number or a comment."""
-    return not _PLAIN.isdisjoint([*words(name), *words(bracketed(name))])
+    return not _COVARIATES.isdisjoint([*words(name), *words(bracketed(name))])
 
 
-def is_peer_name(name: str) -> bool:
+def is_convention_name(name: str) -> bool:
     """Say whether another program writes a column under this name, which has no role on its own."""
-    return re.sub("^(number of )?(right )?| (times?|at)$", "", " ".join(words(name))) in _PEERS
+    return re.sub("^(number of )?(right )?| (times?|at)$", "", " ".join(words(name))) in _CONVENTION_NAMES
 
 
 def names_shipments(name: str) -> bool:
@@ -182,21 +169,18 @@ def role_of(name: str) -> str | None:
             return role
     if found & _TIMES and found <= _TIMES | _TIME_EXTRAS:
         return "time"
-    for role, known in (("status", _EITHER_WAY), ("censored", _CENSORED), ("event", _FAILED)):
+    for role, known in (("status", _AMBIGUOUS_STATUS), ("censored", _CENSORED), ("event", _FAILED)):
         if found & known and found <= known | _STATUS_EXTRAS:
             # A legend, as in "Event (0 = failed)", may overrule the name.
-            return "status" if re.search(r"\d", bracketed(name)) and not _agrees(name, role) else role
+            return "status" if re.search(r"\d", bracketed(name)) and not _legend_agrees(name, role) else role
     if phrase == "status":
-        return "status" if bracketed(name) and not _agrees(name, "event") else "event"
-    if (phrase in _COUNTS or phrase in _COUNT_PHRASES) and "hz" not in name.casefold():
+        return "status" if bracketed(name) and not _legend_agrees(name, "event") else "event"
+    if (phrase in _COUNTS or _COUNT_PHRASE.fullmatch(phrase)) and "hz" not in name.casefold():
         return "count"
     return None
 
 
-def _agrees(name: str, role: str) -> bool:
+def _legend_agrees(name: str, role: str) -> bool:
     """Say whether the legend in a name is the usual coding for its role."""
-    legend = bracketed(name).casefold()
     one = "fail|event|dead|death|yes" if role == "event" else "cens|susp|surv|yes"
-    return re.fullmatch(r"[01] ?[/,] ?[01]", legend) is not None or bool(
-        re.search(rf"1 ?[=:] ?({one})", legend)
-    )
+    return re.search(rf"^[01] ?[/,] ?[01]$|1 ?[=:] ?({one})", bracketed(name).casefold()) is not None

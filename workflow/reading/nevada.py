@@ -6,14 +6,15 @@ from statistics import mode
 import numpy as np
 
 from ...models.support.errors import DataError, plural
-from .dates import MONTHS, written
-from .names import AXES, SUMMARY, is_plain, names_shipments, words
-from .numbers import decimal_mark, holds_numbers, rough
+from .dates import MONTHS, parse_date
+from .names import SUMMARY, TIME_ROLES, names_covariate, names_shipments, words
+from .numbers import decimal_mark, holds_numbers, trial_numbers
 from .options import option, quote
-from .periods import Periods, readings
-from .roles import STATUS_ROLES, Roles, holds_flags
+from .periods import Periods, parse_periods
+from .roles import STATUS_ROLES, Roles
 from .rows import Rows, refuse_short_rows, whole_numbers
-from .table import MISSING, Column, like_number
+from .status import holds_flags
+from .table import Column, starts_as_number
 
 _DERIVED = re.compile(
     r"total|\bsum|remain|surviv|running|in service|suspen|rate\b|percent|%|cumul|gesamt", re.I
@@ -36,33 +37,30 @@ def from_chart(roles: Roles) -> Rows | None:
     labels = [column for column in [*roles.free, *roles.covariates.values()] if column not in periods]
     refuse_short_rows(table, [shipped, *periods] if table.separator == " " else [shipped])
     decimal = table.decimal or _mark_of_whole_numbers(shipped) or decimal_mark(table, [shipped, *periods])
-    units = whole_numbers(table, shipped, decimal)
+    units = whole_numbers(shipped, decimal)
     is_total = units.size > 1 and any(SUMMARY.fullmatch(column.text(-1)) for column in labels)
     if is_total and (units[-1] == units[:-1].sum() or not shipped.filled[-1]):
         units = units[:-1]
         table.notes.append(f"Left out the totals in {table.name_row(units.size)}.")
     size = units.size
-    table.require(
-        shipped.filled[:size],
-        lambda row: f"{shipped.holds(row)}. Give the number shipped, 0 if none were, or remove the row.",
-    )
+    shipped.require(shipped.filled[:size], "Give the number shipped, 0 if none were, or remove the row.")
     if not units.any():
         raise DataError(f"There are no data: {shipped} is 0 in every row. Give at least one unit.")
-    cells = _without_totals(roles, {c: whole_numbers(table, c, decimal)[:size] for c in periods})
+    cells = _without_totals(roles, {c: whole_numbers(c, decimal)[:size] for c in periods})
     periods, returns = list(cells), np.column_stack(list(cells.values()))
-    across = next(iter(readings([column.name for column in periods], table.epoch)), None)
-    if across and (bad := across.out_of_step(across.step)):
+    by_column = next(iter(parse_periods([column.name for column in periods], table.epoch)), None)
+    if by_column and (bad := by_column.out_of_step(by_column.step)):
         raise DataError(
             f"The column {periods[bad]} follows {periods[bad - 1]}, so the periods are out of step. "
             "Give every period a column, oldest first, even if nothing came back in it."
         )
-    first = _first_periods(roles, labels, periods, across, returns)
+    first = _first_periods(roles, labels, periods, by_column, returns)
     age = np.arange(len(periods)) - first[:, None] + 1  # at the end of each cell's period
     filled = np.column_stack([column.filled[:size] for column in periods])
     _check_triangle(roles, periods, returns, filled, age)
-    left = units - returns.sum(axis=1)
+    survivors = units - returns.sum(axis=1)
     table.require(
-        left >= 0,
+        survivors >= 0,
         lambda row: (
             f"there are {returns[row].sum():,.0f} returns but {shipped.holds(row)}. More cannot come back "
             "than were shipped: give each period's own returns, not running totals."
@@ -71,7 +69,7 @@ def from_chart(roles: Roles) -> Rows | None:
     _check_running_totals(roles, periods, returns, age)
     if roles.request.warranty is None:
         _check_expiry(roles, units, returns, filled, age)
-    label, unit = across.name if across else "periods", roles.request.unit
+    label, unit = by_column.name if by_column else "periods", roles.request.unit
     if unit != "days" and label not in ("periods", unit):
         raise DataError(f"The chart's periods are {label}, and so are its ages. Leave out {option('unit')}.")
     label = label if unit == "days" else unit
@@ -79,17 +77,23 @@ def from_chart(roles: Roles) -> Rows | None:
     roles.claimed += periods
     roles.described.append(f"{periods[0]} to {periods[-1]} as {plural(len(periods), 'period')} of returns")
     roles.aside += roles.free  # labels and totals, which need no further judging
-    counts = np.column_stack([returns, left])
+    counts = np.column_stack([returns, survivors])
     lower, upper = np.column_stack([age - 1, age[:, -1]]), np.column_stack([age, np.full(size, np.inf)])
-    used = np.nonzero(counts)
-    note = f"Ages are in {label}. A return in a shipment's k-th period failed between k - 1 and k."
-    return Rows(lower[used], upper[used], used[0], label, count=counts[used], notes=[note])
+    rows = Rows.from_counts(lower, upper, counts, label)
+    rows.notes.append(
+        f"Ages are in {label}. A return in a shipment's k-th period failed between k - 1 and k."
+    )
+    return rows
 
 
 def _mark_of_whole_numbers(column: Column) -> str | None:
     """Infer the decimal mark from a number of units such as 1,200 or 1.200, which cannot be 1.2."""
     grouped = (re.fullmatch(r"[1-9]\d{0,2}([.,])(?!000)\d{3}", text) for text in column.sample)
     return next(("." if found[1] == "," else "," for found in grouped if found), None)
+
+
+def _names_a_date(column: Column) -> bool:
+    return bool(parse_date(column.name) or MONTHS.keys() & words(column.name))
 
 
 def _names_a_period(column: Column) -> bool:
@@ -106,8 +110,8 @@ def _periods(roles: Roles) -> list[Column]:
         column
         for column in after
         if _names_a_period(column)
-        or any(map(like_number, column.sample))
-        or not (column.filled.any() or is_plain(column.name))
+        or any(map(starts_as_number, column.sample))
+        or not (column.filled.any() or names_covariate(column.name))
     ] or list(filter(_names_a_period, free))
     if not periods:
         raise DataError(f"There are no columns of returns after {shipped}. Give a column for each period.")
@@ -118,7 +122,7 @@ def _without_totals(roles: Roles, cells: dict[Column, np.ndarray]) -> dict[Colum
     """Leave out the sums among columns that are named unlike the rest, such as Q2 after June."""
 
     def style(column: Column) -> object:
-        if written(column.name) or not MONTHS.keys().isdisjoint(words(column.name)):
+        if _names_a_date(column):
             return "calendar"
         return _names_a_period(column) and (re.sub(r"[\W\d]", "", column.name.casefold()),)
 
@@ -129,7 +133,7 @@ def _without_totals(roles: Roles, cells: dict[Column, np.ndarray]) -> dict[Colum
         is_last_sum = not usual and len(kept) > 1 and values.size > 1 and (values == sums[-1]).all()
         if style(column) != usual and is_sum:
             roles.table.notes.append(f"Left out {column}, which is the sum of periods before it.")
-        elif style(column) != usual or is_last_sum or (not usual and is_plain(column.name)):
+        elif style(column) != usual or is_last_sum or (not usual and names_covariate(column.name)):
             raise DataError(
                 f"{column} may not be a period of returns. Name all periods alike, by month, date or number, "
                 f"or give {option('ignore', column.name)}."
@@ -140,51 +144,55 @@ def _without_totals(roles: Roles, cells: dict[Column, np.ndarray]) -> dict[Colum
 
 
 def _first_periods(
-    roles: Roles, labels: list[Column], periods: list[Column], across: Periods | None, returns: np.ndarray
+    roles: Roles, labels: list[Column], periods: list[Column], by_column: Periods | None, returns: np.ndarray
 ) -> np.ndarray:
     """Return the column in which each shipment's ages start, by its label or else by its row."""
     rows, dated = np.arange(len(returns)), {}
     for column in labels:
         noun = _PERIOD.search(" ".join(words(column.name)))
         prefix = f"{noun[1]} " if noun and holds_numbers(column) and len(column.text(0)) < 5 else ""
-        found = readings([prefix + column.text(row) for row in range(rows.size)], roles.table.epoch)
-        if found := [down for down in found if noun or (down.unit and down.length < 12)]:
+        found = parse_periods([prefix + column.text(row) for row in range(rows.size)], roles.table.epoch)
+        if found := [by_row for by_row in found if noun or (by_row.unit and by_row.length < 12)]:
             dated[column] = found
     if not dated:
         return rows
     column = min(dated, key=lambda column: dated[column][0].length)  # the month, if there is a year too
-    down = next((one for one in dated[column] if across and one.unit == across.unit), dated[column][0])
-    nouns = {one.noun or one.name for one in (down, across) if one and (one.noun or one.starts.size > 1)}
-    differ = across and (down.noun or across.noun) and len(nouns - {"periods"}) > 1
-    if across is None or bool(across.unit) != bool(down.unit):  # only the rows' own steps can be checked
-        across = down._replace(starts=down.starts if down.unit else down.starts[:1])
-    step = across.step if across.starts.size > 1 else down.step
+    same_unit = (one for one in dated[column] if by_column and one.unit == by_column.unit)
+    by_row = next(same_unit, dated[column][0])
+    nouns = {one.noun or one.name for one in (by_row, by_column) if one and (one.noun or one.starts.size > 1)}
+    differ = by_column and (by_row.noun or by_column.noun) and len(nouns - {"periods"}) > 1
+    # Unless both sets of labels are on the calendar, or neither is, only the rows' own steps can be checked.
+    if by_column is None or bool(by_column.unit) != bool(by_row.unit):
+        by_column = by_row._replace(starts=by_row.starts if by_row.unit else by_row.starts[:1])
+    step = by_column.step if by_column.starts.size > 1 else by_row.step
     advice = f"To place each shipment one column after the last, give {option('ignore', column.name)}."
-    if differ or down.unit != across.unit or (down.length > 1 and down.length % step):
+    if differ or by_row.unit != by_column.unit or (by_row.length > 1 and by_row.length % step):
         raise DataError(f"The shipments in {column} and the returns go by different periods. {advice}")
-    if bad := down.out_of_step(max(step, down.length)):
+    if bad := by_row.out_of_step(max(step, by_row.length)):
         raise DataError(
-            f"In {roles.table.name_row(bad)}, {column.holds(bad)} after {quote(column.text(bad - 1))}, so "
+            f"In {column.cell(bad)} after {quote(column.text(bad - 1))}, so "
             f"the shipments are not one period apart. Give every period a row, oldest first. {advice}"
         )
-    lead = down.starts[0] - across.starts[0]
-    if down.unit and not (down.has_year and across.has_year):
-        year = 12 if down.unit == "month" else 365
+    lead = by_row.starts[0] - by_column.starts[0]
+    if by_row.unit and not (by_row.has_year and by_column.has_year):
+        # With no year, take the nearest match: from under two periods before the first column onwards.
+        year = 12 if by_row.unit == "month" else 365
         lead = (lead + 2 * step - 1) % year - 2 * step + 1
     lead = int(lead / step)  # -1 if the returns start in the period after the first shipment
-    if not down.unit and (returns[:, :lead].any() if lead > 0 else down.has_year and lead < -9):
+    if not by_row.unit and (returns[:, :lead].any() if lead > 0 else by_row.has_year and lead < -9):
         lead = 0  # the rows and the columns are numbered from different origins
     if lead < -1 or returns[:, : max(lead, 0)].any():
         raise DataError(
             f"The returns start in {periods[0]}, but the shipments in {quote(column.text(0))}. Give a column "
             f"to each period since the first shipment, with 0 if nothing came back. {advice}"
         )
-    return max(lead, 0) + rows * max(down.length // step, 1)
+    return max(lead, 0) + rows * max(by_row.length // step, 1)
 
 
 def _check_triangle(
     roles: Roles, periods: list[Column], returns: np.ndarray, filled: np.ndarray, age: np.ndarray
 ) -> None:
+    """Check that each shipment's returns start in its own first period."""
     table, several = roles.table, len(returns) > 1
     left_aligned = several and (filled == (age[:, ::-1] >= 1)).all()
     early = (age < 1) & (filled if left_aligned else returns > 0)
@@ -216,14 +224,11 @@ def _check_triangle(
 
 
 def _check_running_totals(roles: Roles, periods: list[Column], returns: np.ndarray, age: np.ndarray) -> None:
-    """Doubt returns that never fall. Wear-out does that too, so only a total or a heading settles it."""
+    """Check for cumulative returns. Wear-out also never falls, so only a total or a heading proves it."""
     changes = np.diff(returns)[(age[:, :-1] >= 1) & (age[:, 1:] <= (roles.request.warranty or np.inf))]
-    totals = [rough(roles.table, c)[: len(returns)] for c in roles.free if c not in periods]
-    if (
-        not returns[:, :-1].any()
-        or (changes < 0).any()
-        or any((returns.sum(axis=1) == t).all() for t in totals)
-    ):
+    totals = [trial_numbers(roles.table, c)[: len(returns)] for c in roles.free if c not in periods]
+    has_row_sums = any((returns.sum(axis=1) == total).all() for total in totals)
+    if not returns[:, :-1].any() or (changes < 0).any() or has_row_sums:
         return
     message = "No shipment's returns ever fall, so they may be running totals. Give each period's own returns"
     headed = re.search(r"(?i)\bcum|ytd|to date", " ".join([periods[-1].name, *roles.table.notes]))
@@ -236,7 +241,7 @@ def _check_running_totals(roles: Roles, periods: list[Column], returns: np.ndarr
 def _check_expiry(
     roles: Roles, units: np.ndarray, returns: np.ndarray, filled: np.ndarray, age: np.ndarray
 ) -> None:
-    """Doubt a chart whose returns stop at one age, as they do when a warranty ends."""
+    """Refuse or warn of a chart whose returns stop at one age, as they do when a warranty ends."""
     oldest = age[returns > 0].max(initial=0)
     beyond, at_risk = age > oldest, np.broadcast_to(units[:, None], age.shape)
     if not oldest or not beyond.any():
@@ -256,12 +261,10 @@ def _check_expiry(
 
 
 def _refuse_unnamed_chart(roles: Roles) -> None:
-    if roles.keys() & {*AXES, *STATUS_ROLES} or roles.named(*STATUS_ROLES):
+    if roles.keys() & {*TIME_ROLES, *STATUS_ROLES} or roles.named(*STATUS_ROLES):
         return
-    free = [
-        column for column in roles.free if names_shipments(column.name) or not _DERIVED.search(column.name)
-    ]
-    free = [column for column in free if not is_plain(column.name)]
+    free = [column for column in roles.free if not names_covariate(column.name)]
+    free = [column for column in free if names_shipments(column.name) or not _DERIVED.search(column.name)]
     found = [c for c in free if names_shipments(c.name) and any(map(_names_a_period, free))]
     found += [c for index, c in enumerate(free) if _look_like_returns(free[index + 1 :]) and c.filled.all()]
     for column in filter(holds_numbers, found):
@@ -275,9 +278,8 @@ def _look_like_returns(columns: list[Column]) -> bool:
     """Say whether columns are named from the calendar, or each can hold one more shipment than the last."""
     if len(columns) < 2 or columns[0].cells.size > 10_000 or not all(map(holds_numbers, columns[:2])):
         return False
-    if all(written(c.name) or not MONTHS.keys().isdisjoint(words(c.name)) for c in columns[:2]):
+    if all(map(_names_a_date, columns[:2])):
         return True
-    nothing = MISSING | {"0"}
-    used = [np.array([text.casefold() not in nothing for text in c.texts])[c.codes] for c in columns]
+    used = [column.filled & column.where(lambda text: text != "0") for column in columns]
     stairs = all(not cells[row + 1 :].any() for row, cells in enumerate(used))
     return stairs and used[0].size > 2 and bool(used[1][1]) and not all(map(holds_flags, columns))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
+from operator import itemgetter
 from typing import Any
 
 from ...models.support.errors import DataError
@@ -103,9 +104,7 @@ class Request:
         for role in named:
             if isinstance(given[role], Iterable) and not isinstance(given[role], str):
                 raise DataError(f"{option(role)} takes the name of a column. Pass values to lz.LifeData.")
-        unit, dayfirst, decimal, encoding = (
-            given[key] for key in ("unit", "dayfirst", "decimal", "encoding")
-        )
+        unit, dayfirst, decimal, encoding = itemgetter("unit", "dayfirst", "decimal", "encoding")(given)
         sheet, as_of = (None if given[key] is None else str(given[key]) for key in ("sheet", "as_of"))
         for first, second in _EXCLUSIVE:
             if first in named and second in named:
@@ -144,9 +143,11 @@ class Request:
 
 
 def _warranty(given: object) -> float | None:
+    if given is None:
+        return None
     with suppress(ValueError):
-        if given is None or float(str(given)) > 0:
-            return None if given is None else float(str(given))
+        if (age := float(str(given))) > 0:
+            return age
     raise DataError(f"{option('warranty')} is {given!r}. Give a positive number, in the unit of the ages.")
 
 

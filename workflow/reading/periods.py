@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dates import MONTHS, Written, from_serial, written
+from .dates import MONTHS, DateFields, from_serial, parse_date
 
 _NAMES = {("month", 1): "months", ("month", 3): "quarters", ("month", 12): "years"}
 _NAMES |= {("day", 1): "days", ("day", 7): "weeks"}
@@ -25,6 +25,7 @@ class Periods(NamedTuple):
     @property
     def steps(self) -> np.ndarray:
         steps = np.diff(self.starts)
+        # Without years, December to January is a step of 1. Up to 3 months backwards stays negative.
         return (steps + 3) % 12 - 3 if self.unit == "month" and not self.has_year else steps
 
     @property
@@ -40,30 +41,33 @@ class Periods(NamedTuple):
         return next((int(index) + 1 for index in np.flatnonzero(self.steps != step)), 0)
 
 
-def readings(labels: list[str], epoch: datetime) -> list[Periods]:
+def parse_periods(labels: list[str], epoch: datetime) -> list[Periods]:
     """Return the ways to read the labels, with those in even and usual steps first."""
     labels = [label.casefold().removesuffix(".0") for label in labels]
-    dates = [one for label in labels if (one := written(label) or from_serial(label, epoch))]
+    dates = [one for label in labels if (one := parse_date(label) or from_serial(label, epoch))]
     found = _of_dates(dates) if len(dates) == len(labels) else _of_words(labels)
     return sorted(found, key=lambda periods: (np.unique(periods.steps).size, periods.name == "periods"))
 
 
-def _of_dates(dates: list[Written], has_year: bool = True) -> list[Periods]:
+def _of_dates(dates: list[DateFields], has_year: bool = True) -> list[Periods]:
+    """Read full dates as days or as months, with the day first and with the month first."""
     found = []
     for dayfirst in (True, False):
-        days = [moment for one in dates if (moment := one.moment(dayfirst))]
+        days = [moment for one in dates if (moment := one.to_datetime(dayfirst))]
         if len(days) == len(dates):
-            by_month = Periods(
-                np.array([12 * day.year + day.month - 1 for day in days]), "month", 1, has_year
-            )
+            months = np.array([12 * day.year + day.month - 1 for day in days])
+            by_month = Periods(months, "month", 1, has_year)
             by_day = Periods(np.array(list(map(date.toordinal, days))), "day", 1, has_year)
             weekly = set(by_day.steps) <= {1, 7, 14} or (len(days) > 3 and set(by_day.steps) == {28})
-            found += [by_day] if weekly or 0 in by_month.steps else []
-            found += [] if 0 in by_month.steps else [by_month]
+            if 0 in by_month.steps:
+                found.append(by_day)
+            else:
+                found += [by_day, by_month] if weekly else [by_month]
     return found
 
 
 def _of_words(labels: list[str]) -> list[Periods]:
+    """Read labels such as Jan, Jan 22, 2024 Q1, 202401, 2024 or Week 7."""
     parts = [re.findall(r"[^\W\d]+|\d{1,8}", label) for label in labels]
     numbers = [[int(part) for part in found if part.isdecimal()] for found in parts]
     months = np.array([next((MONTHS[part] for part in found if part in MONTHS), 0) for found in parts])
@@ -73,7 +77,8 @@ def _of_words(labels: list[str]) -> list[Periods]:
         last = np.array([found[-1] for found in numbers])  # in "Jan 22", a year or a day
         as_years = Periods(12 * np.where(last < 100, last + 2000, last) + months - 1, "month")
         years = np.cumsum(np.diff(months, prepend=0) < 0)
-        days = [list(map(Written, (first + years).tolist(), months, last)) for first in (2022, 2023, 2024)]
+        # No year is given, so try a leap day in the third year, the second and the first.
+        days = [list(map(DateFields, (first + years).tolist(), months, last)) for first in (2022, 2023, 2024)]
         as_days = [periods for dates in days for periods in _of_dates(dates, has_year=False)]
         return [as_years, *(p for p in as_days if p.unit == "day" or as_years.out_of_step(as_years.step))]
     numbers = [list(divmod(found[0], 100)) if found[:1] > [190_000] else found for found in numbers]

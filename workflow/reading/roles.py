@@ -7,10 +7,10 @@ import numpy as np
 
 from ...models.support.errors import DataError
 from .dates import holds_dates
-from .names import AXES, bracketed, is_incidental, mentions_time, role_of, words
-from .numbers import holds_numbers, rough
+from .names import TIME_ROLES, bracketed, is_age_or_period, mentions_time, role_of, words
+from .numbers import holds_numbers, trial_numbers
 from .options import Request, listing, option, quote, split_commas
-from .status import FLAGS, WORDS, Kind, keys_of, kinds, status_key
+from .status import FLAGS, WORDS, Kind, holds_flags, keys_of, kinds, status_key
 from .table import Column, Table, as_text
 
 STATUS_ROLES = ("event", "censored", "status")
@@ -32,33 +32,33 @@ class Roles(dict[str, Column]):
         self.ignored = [column_named(table, name, "ignore") for name in names]
         self.covariates = self._named_covariates()
         self.aside = [*self.ignored, *self.covariates.values()]
-        self.settled = set(self)  # the roles for which unused columns are not judged as rivals
+        self.settled = set(self)  # the roles that no unused column is suspected of having
         self.claimed: list[Column] = []  # columns that a layout reads under no role
-        self.described: list[str] = []  # the notes' words for those columns
+        self.described: list[str] = []  # how the notes describe those columns
         self.coding = ""  # what the status's values meant, in words
         # What another program's convention adds to the usual reading:
         self.codes: dict[str, Kind] | None = None
-        self.restate_bounds: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
+        self.adjust_bounds: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
 
     def _named_covariates(self) -> dict[str, Column]:
         """Return the covariates under the caller's spelling, which is the one that a formula uses."""
-        table, busy = self.table, [*self.values(), *self.ignored]
+        table, in_use = self.table, [*self.values(), *self.ignored]
         marked = {name: column_named(table, name, "covariates") for name in table.covariates}
         names = split_commas(self.request.covariates, [column.name for column in table.columns])
         named = {name: column_named(table, name, "covariates") for name in names}
-        for role in self.keys() & {*AXES, *STATUS_ROLES, "end"}:
+        for role in self.keys() & {*TIME_ROLES, *STATUS_ROLES, "end"}:
             if self[role] in named.values():
                 raise DataError(
                     f"{self[role]} is given as {option(role)} and as a covariate. A life cannot explain "
                     "itself, so change one."
                 )
-        return {name: column for name, column in marked.items() if column not in busy} | named
+        return {name: column for name, column in marked.items() if column not in in_use} | named
 
     @property
     def free(self) -> list[Column]:
         """The columns that are neither in use nor set aside."""
-        busy = [*self.values(), *self.aside, *self.claimed]
-        return [column for column in self.table.columns if column not in busy]
+        in_use = [*self.values(), *self.aside, *self.claimed]
+        return [column for column in self.table.columns if column not in in_use]
 
     @property
     def status(self) -> Column | None:
@@ -75,10 +75,10 @@ class Roles(dict[str, Column]):
         """Return the free columns whose names answer to any of these roles."""
         return [column for column in self.free if column.named and role_of(column.name) in wanted]
 
-    def take(self, role: str, candidates: list[Column]) -> None:
+    def assign(self, role: str, candidates: list[Column]) -> None:
         """Give a role to its only candidate, if it has one."""
         if len(candidates) > 1:
-            raise rivals(role, candidates)
+            raise ambiguous_role(role, candidates)
         if candidates:
             self[role] = candidates[0]
 
@@ -87,17 +87,22 @@ class Roles(dict[str, Column]):
         for role in wanted:
             if role not in self:
                 # A column called Units may hold "hours".
-                self.take(
-                    role, [c for c in self.named(role) if c.name.casefold() != "units" or holds_numbers(c)]
-                )
+                found = [c for c in self.named(role) if c.name.casefold() != "units" or holds_numbers(c)]
+                self.assign(role, found)
 
-    def find_ages(self) -> None:
+    def find_all(self) -> None:
+        """Fill the open roles of a table of ages."""
+        self._find_ages()
+        self.find_status()
+        self.find("entry", "count")
+
+    def _find_ages(self) -> None:
         """Find the time, or both bounds."""
         if "time" in self:
             return
         times = self.named("time")
         times = [column for column in times if holds_numbers(column)] or times
-        if not all(is_incidental(column.name) for column in times):
+        if not all(is_age_or_period(column.name) for column in times):
             times = [column for column in times if not self._is_year_or_month(column)]
         if "lower" in self or "upper" in self or (self.named("lower") and self.named("upper")):
             if "lower" not in self and "upper" not in self and any(map(holds_numbers, times)):
@@ -112,7 +117,7 @@ class Roles(dict[str, Column]):
                 if bound not in self:
                     raise DataError(f"Bounds come in pairs. Name the other column with {option(bound)}.")
         else:
-            self.take("time", times or _unusual_time(self.table, self.free))
+            self.assign("time", times or _unusual_time(self.table, self.free))
             self._refuse_calendar(self["time"])
 
     def _is_year_or_month(self, column: Column) -> bool:
@@ -121,9 +126,9 @@ class Roles(dict[str, Column]):
 
     def _refuse_calendar(self, time: Column) -> None:
         """Refuse a time column that may hold calendar weeks or years, and not ages."""
-        period = is_incidental(time.name) and "age" not in words(time.name)
+        period = is_age_or_period(time.name) and "age" not in words(time.name)
         if period or not holds_numbers(time):
-            years = "year" in words(time.name) and (rough(self.table, time) > 1800).all()
+            years = "year" in words(time.name) and (trial_numbers(self.table, time) > 1800).all()
             if years or len(list(filter(holds_dates, self.table.columns))) > 1:
                 raise DataError(
                     f"{time} may be a place in the calendar and not an age. If it is the age, give "
@@ -137,29 +142,24 @@ class Roles(dict[str, Column]):
             labels = [self[role] for role in LABEL_ROLES if role in self and self[role] not in self.aside]
             found = self.named(*STATUS_ROLES) or [c for c in labels if role_of(c.name) in STATUS_ROLES]
             if found:
-                self.take(role_of(found[0].name) or "status", found)
+                self.assign(role_of(found[0].name) or "status", found)
             elif found := [column for column in [*self.free, *labels] if _spells_out_status(column)]:
-                self.take("status", found)
+                self.assign("status", found)
             else:  # lifelines' name, which beside another status may mean anything
                 observed = [column for column in [*self.free, *labels] if words(column.name) == ["observed"]]
-                self.take("event", [column for column in observed if holds_flags(column)])
+                self.assign("event", [column for column in observed if holds_flags(column)])
         if self.request.failed and self.status is None:
             raise DataError(f"{option('failed')} needs a status column. Name it with {option('event')}.")
 
     def kinds(self, optional: np.ndarray | bool = False) -> np.ndarray:
         """Return what the status says of each row, which is nothing if there is no status."""
         for role in self.keys() & set(STATUS_ROLES):
-            kind, self.coding = kinds(self.table, self[role], role, self.request.failed, self.codes, optional)
+            kind, self.coding = kinds(self[role], role, self.request.failed, self.codes, optional)
             return kind
-        return np.full(self.table.columns[0].cells.size, Kind.UNKNOWN)
+        return np.full(self.table.n_rows, Kind.UNKNOWN)
 
 
-def holds_flags(column: Column) -> bool:
-    """Say whether a column holds only such values as 1 and 0, or yes and no."""
-    return set() < keys_of(column) <= FLAGS.keys() | {"f"}
-
-
-def rivals(role: str, candidates: list[Column]) -> DataError:
+def ambiguous_role(role: str, candidates: list[Column]) -> DataError:
     """Return the error for columns that could each play one role."""
     status = role in STATUS_ROLES
     choices = [
@@ -225,10 +225,6 @@ def _spells_out_status(column: Column) -> bool:
     keys = {status_key(text) for text in column.sample}
     if not keys <= WORDS.keys():
         return False
-    if keys == {"f", "s"}:
-        return True
     # Pass and Fail may be the result of some other test, and Left and Right may be sides.
-    plain = any(
-        key.startswith(("cens", "susp", "surviv")) or key.endswith(("running", "censored")) for key in keys
-    )
-    return plain or keys == {"failed"}
+    censoring = any(re.search("^(cens|susp|surviv)|(running|censored)$", key) for key in keys)
+    return censoring or keys in ({"f", "s"}, {"failed"})

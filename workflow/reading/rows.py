@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...models.data.columns import Columns
 from ...models.support.errors import DataError
 from .numbers import Numbers, decimal_mark, parse, possible_marks
 from .options import option, quote
@@ -44,6 +45,12 @@ class Rows:
     count: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
 
+    @classmethod
+    def from_counts(cls, lower: np.ndarray, upper: np.ndarray, counts: np.ndarray, time_label: str) -> "Rows":
+        """Make a row of each cell that has units, from matrices with one row for each line of the table."""
+        used = np.nonzero(counts)
+        return cls(lower[used], upper[used], used[0], time_label, count=counts[used])
+
 
 def read_numbers(
     roles: Roles, *wanted: str, beside: tuple[Column, ...] = ()
@@ -54,63 +61,61 @@ def read_numbers(
     if roles.table.separator != ",":  # beside a covariate of 2,5 a time of 1.200 is not 1.2
         beside += tuple(column for column in roles.covariates.values() if possible_marks(column) == ",")
     decimal = decimal_mark(roles.table, [*columns.values(), *beside])
-    numbers = {role: checked_numbers(roles.table, column, role, decimal) for role, column in columns.items()}
-    if "count" in columns and "count" not in roles.settled:
-        _refuse_row_numbers(columns["count"])
+    numbers = {role: _checked_numbers(column, role, decimal) for role, column in columns.items()}
+    count = None if "count" in roles.settled else columns.get("count")
+    if count and count.name.casefold() == "n" and count.cells.size > 2 and is_row_number(count):
+        raise DataError(
+            f"The column {count} could be counts or row numbers. "
+            f"Give {option('count', count.name)} or {option('ignore', count.name)}."
+        )
     return numbers, decimal
 
 
-def checked_numbers(table: Table, column: Column, role: str, decimal: str) -> Numbers:
+def _checked_numbers(column: Column, role: str, decimal: str) -> Numbers:
     """Return a column's numbers, or refuse the first that its role cannot take."""
-    numbers = values, above, below = parse(table, column, decimal)
-
-    def require(valid: np.ndarray, advice: str) -> None:
-        table.require(valid, lambda row: f"{column.holds(row)}. {advice}")
-
+    numbers = values, above, below = parse(column, decimal)
     if role in ("lower", "entry"):  # as R and SurPyval write no bound
         values[np.isneginf(values)] = np.nan if role == "lower" else 0
-    require(~(values < 0), f"{MEANINGS[role].capitalize()} cannot be negative.")
+    column.require(~(values < 0), f"{MEANINGS[role].capitalize()} cannot be negative.")
     if role not in ("lower", "upper"):
-        require(~np.isnan(values), f"Fill in {MEANINGS[role]}, or remove the row.")
+        column.require(~np.isnan(values), f"Fill in {MEANINGS[role]}, or remove the row.")
     if role not in ("upper", "count"):
-        require(~np.isinf(values), "Give a finite age, and mark a survivor by its status or as 1200+.")
+        column.require(~np.isinf(values), "Give a finite age, and mark a survivor by its status or as 1200+.")
     if role == "time":
-        require(~(above & below), "Mark it as above or below that age, not both.")
+        column.require(~(above & below), "Mark it as above or below that age, not both.")
     else:
-        require(~(above | below), "Only a lone time column can carry +, > or <. Write the number alone.")
+        column.require(
+            ~(above | below), "Only a lone time column can carry +, > or <. Write the number alone."
+        )
     if role == "count":
-        table.require(
+        Columns(column.name_row).require(
             values == np.floor(values),
             lambda row: (
                 f"count is {values[row]:g} in {column}, and a row must be a whole number of units. "
                 f"Give whole counts, or set the column aside with {option('ignore', column.name)}."
             ),
         )
-        _refuse_merged(table, column)
+        _refuse_merged(column)
     return numbers
 
 
-def whole_numbers(table: Table, column: Column, decimal: str) -> np.ndarray:
+def whole_numbers(column: Column, decimal: str) -> np.ndarray:
     """Return a column's numbers of units, with zero for an empty cell."""
-    values, above, below = parse(table, column, decimal)
+    values, above, below = parse(column, decimal)
     values = np.where(np.isnan(values), 0, values)
-    table.require(
-        (values >= 0) & (values < 2**53) & (values == np.floor(values)) & ~above & ~below,
-        lambda row: f"{column.holds(row)}. A number of units must be a whole number, 0 or more.",
-    )
-    _refuse_merged(table, column)
+    whole = (values >= 0) & (values < 2**53) & (values == np.floor(values))
+    column.require(whole & ~above & ~below, "A number of units must be a whole number, 0 or more.")
+    _refuse_merged(column)
     return values
 
 
-def _refuse_merged(table: Table, column: Column) -> None:
+def _refuse_merged(column: Column) -> None:
     if column.merged is not None:
-        table.require(
-            ~column.merged,
-            lambda _: f"{column} is a merged cell, whose units could be shared or repeated. Unmerge it.",
-        )
+        reason = f"{column} is a merged cell, whose units could be shared or repeated. Unmerge it."
+        Columns(column.name_row).require(~column.merged, lambda _: reason)
 
 
-def numbers_the_rows(column: Column) -> bool:
+def is_row_number(column: Column) -> bool:
     """Say whether a column counts up by one from row to row."""
     if column.distinct.size < column.cells.size or not all(text.isdecimal() for text in column.sample):
         return False
@@ -127,12 +132,4 @@ def refuse_short_rows(table: Table, used: list[Column]) -> None:
                 f"the line ({quote(table.columns[0].text(row))}...) ends before {last}. "
                 "Give it a field for each column, or remove it if it is a total or a comment."
             ),
-        )
-
-
-def _refuse_row_numbers(column: Column) -> None:
-    if column.name.casefold() == "n" and column.cells.size > 2 and numbers_the_rows(column):
-        raise DataError(
-            f"The column {column} could be counts or row numbers. "
-            f"Give {option('count', column.name)} or {option('ignore', column.name)}."
         )

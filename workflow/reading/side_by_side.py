@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from .names import bracketed, is_plain, role_of, word_set, words
+from .names import bracketed, names_covariate, role_of, word_set, words
 from .numbers import decimal_mark, holds_numbers, parse
 from .roles import Roles
 from .rows import Rows, refuse_short_rows, whole_numbers
-from .table import Column, Table
-from .tallies import beyond_flags
+from .status import beyond_0_and_1
+from .table import Column
 
 _LISTS = {
     "failures": word_set("failures failure failed fails"),
@@ -48,8 +48,8 @@ def from_lists(roles: Roles) -> Rows | None:
         not 1 < len(named) == len(ages) + len(counts)
         or "failures" not in ages
         or (counts and counts.keys() != ages.keys())
-        or not all(is_plain(column.name) or role_of(column.name) == "group" for column in others)
-        or not all(holds_numbers(c) and beyond_flags(c) or not c.filled.any() for c in ages.values())
+        or not all(names_covariate(column.name) or role_of(column.name) == "group" for column in others)
+        or not all(holds_numbers(c) and beyond_0_and_1(c) or not c.filled.any() for c in ages.values())
     ):
         return None
     filled = np.column_stack([column.filled for column in ages.values()])
@@ -70,7 +70,9 @@ def from_lists(roles: Roles) -> Rows | None:
         refuse_short_rows(table, list(named))
     if (filled.sum(axis=1) > 1).any():
         for column in ages.values():
-            _refuse_gaps(table, column)
+            later = np.cumsum(column.filled[::-1])[::-1]
+            advice = "in the middle of its list. Fill in the age, or close the gap."
+            column.require(column.filled | (later == 0), advice)
     decimal = decimal_mark(table, named)
     parts = [_read_list(roles, kind, column, counts.get(kind), decimal) for kind, column in ages.items()]
     lower, upper, line, count = map(np.concatenate, zip(*parts, strict=True))
@@ -80,37 +82,26 @@ def from_lists(roles: Roles) -> Rows | None:
     return Rows(lower, upper, line, f"time ({unit})" if unit else "time", count=count)
 
 
-def _refuse_gaps(table: Table, column: Column) -> None:
-    later = np.cumsum(column.filled[::-1])[::-1]
-    table.require(
-        column.filled | (later == 0),
-        lambda row: f"{column.holds(row)}, in the middle of its list. Fill in the age, or close the gap.",
-    )
-
-
 def _read_list(
     roles: Roles, kind: str, column: Column, counts: Column | None, decimal: str
 ) -> tuple[np.ndarray, ...]:
-    table = roles.table
-    ages, above, below = parse(table, column, decimal)
+    """Return the lower and upper bounds, the lines and the counts of one list."""
+    ages, above, below = parse(column, decimal)
     given = ~np.isnan(ages)
-    table.require(
+    column.require(
         ~given | (np.isfinite(ages) & (ages > 0) & ~below & (~above | (kind == "survivors"))),
-        lambda row: (
-            f"{column.holds(row)}. In a list of {kind}, write each age as a positive number, and leave spare "
-            "cells empty. If these are numbers of units, add a Time column."
-        ),
+        f"In a list of {kind}, write each age as a positive number, and leave spare cells empty. "
+        "If these are numbers of units, add a Time column.",
     )
     count = np.ones(ages.size)
     if counts is not None:
-        count = whole_numbers(table, counts, decimal)
-        table.require(
+        count = whole_numbers(counts, decimal)
+        roles.table.require(
             np.where(given, counts.filled, count == 0),
             lambda row: f"{column.holds(row)} but {counts.holds(row)}. Give both or neither.",
         )
-    roles.described.append(
-        f"{column} as the ages of {kind}" + (f" with {counts} as their counts" if counts else "")
-    )
+    counted = f" with {counts} as their counts" if counts else ""
+    roles.described.append(f"{column} as the ages of {kind}{counted}")
     lower = np.zeros(ages.size) if kind == "units found failed" else ages
     upper = np.full(ages.size, np.inf) if kind == "survivors" else ages
     return lower[given], upper[given], np.flatnonzero(given), count[given]

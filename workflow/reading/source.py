@@ -9,13 +9,12 @@ import pandas as pd
 
 from ...models.data.covariates import MARKED
 from ...models.support.errors import DataError, plural
-from . import table as _table
-from .header import HEAD
+from .header import HEADER_LINES
 from .options import Request, option
-from .table import Column, Table, as_text, too_large
+from .table import Column, Table, as_text, check_size
 from .text import read_text
 
-_FOREIGN = {
+_UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as plain .xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"%PDF-": "a PDF. Copy its table to a spreadsheet and save that as .xlsx or CSV",
@@ -62,7 +61,7 @@ def _parse(content: bytes | str | pd.DataFrame, request: Request) -> Table:
             from .workbook import read_workbook
 
             return read_workbook(content, request)
-        for signature, advice in _FOREIGN.items():
+        for signature, advice in _UNSUPPORTED.items():
             if content.startswith(signature):
                 raise DataError(f"The file is {advice}.")
     if request.sheet is not None:
@@ -74,7 +73,7 @@ def _parse(content: bytes | str | pd.DataFrame, request: Request) -> Table:
 
 def _content(source: Any) -> bytes | str:
     if isinstance(source, str) and source == "-":
-        return _drain(getattr(sys.stdin, "buffer", sys.stdin))
+        return _read_all(getattr(sys.stdin, "buffer", sys.stdin))
     if isinstance(source, str) and "\n" in source:
         raise DataError("The source is text, not a path. Wrap it in io.StringIO to read it.")
     if isinstance(source, str | os.PathLike):
@@ -84,30 +83,28 @@ def _content(source: Any) -> bytes | str:
         if not os.path.exists(path):
             hint = " For a published data set, use lz.dataset." if path.isidentifier() else ""
             raise FileNotFoundError(f"There is no file {path}.{hint}")
-        if os.path.getsize(path) > _table.MAX_BYTES:
-            raise too_large()
+        check_size(n_bytes=os.path.getsize(path))
         with open(path, "rb") as file:
-            return _drain(file)
+            return _read_all(file)
     if hasattr(source, "read"):
-        return _drain(source)
+        return _read_all(source)
     raise DataError(
         f"Cannot read an object of type {type(source).__name__}. "
         "Give a path, an open file or a table, or pass arrays to lz.LifeData."
     )
 
 
-def _drain(file: IO[Any]) -> bytes | str:
+def _read_all(file: IO[Any]) -> bytes | str:
     """Read in pieces, so that an oversized or endless stream is refused before it is parsed."""
-    pieces, size, feeds, returns = [], 0, 0, 0
+    pieces, size, line_feeds, returns = [], 0, 0, 0
     try:
         while piece := file.read(1 << 22):
             pieces.append(piece)
             size += len(piece)
             feed, back = ("\n", "\r") if isinstance(piece, str) else (b"\n", b"\r")
-            feeds += piece.count(feed)
-            returns += 0 if feeds else piece.count(back)
-            if size > _table.MAX_BYTES or (feeds or returns) > _table.MAX_ROWS + HEAD:
-                raise too_large()
+            line_feeds += piece.count(feed)
+            returns += 0 if line_feeds else piece.count(back)
+            check_size((line_feeds or returns) - HEADER_LINES, size)
     except UnicodeError:
         raise DataError(
             "The open file is not in the encoding that it was opened with. Pass its path, or open it as 'rb'."
@@ -116,27 +113,25 @@ def _drain(file: IO[Any]) -> bytes | str:
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:
-    if len(frame) > _table.MAX_ROWS:
-        raise too_large()
+    check_size(len(frame))
     index, rows = frame.index, np.arange(len(frame))
     if frame.shape[1] > 1:  # in a lone column, an empty row is a missing value
         rows = np.flatnonzero(frame.notna().any(axis=1))
     if frame.empty or not rows.size:
         raise DataError("There are no data: the DataFrame is empty. Give at least one unit.")
     skipped = len(frame) - rows.size
-    levels = [name for name in index.names if name is not None and name not in frame.columns]
-    if levels:
+    if levels := [name for name in index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(levels)
-    columns = [
-        Column(as_text(name), _cells(series)[rows], position=position, typed=series.take(rows))
-        for position, (name, series) in enumerate(frame.items())
-    ]
 
     def name_row(row: int) -> str:
         position = int(rows[row])
         label = as_text(index[position])
         return f"row {position + 1}" + ("" if label == str(position) else f" (index {label})")
 
+    columns = [
+        Column(as_text(name), _cells(series)[rows], name_row, position=position, typed=series.take(rows))
+        for position, (name, series) in enumerate(frame.items())
+    ]
     notes = [f"Skipped {plural(skipped, 'empty row')}."] if skipped else []
     marked = tuple(name for name in frame.attrs.get(MARKED, ()) if name in frame.columns)
     return Table(columns, name_row, notes, is_frame=True, covariates=marked)

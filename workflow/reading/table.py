@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from math import isnan
 from numbers import Number
 from typing import Any
 
@@ -23,45 +24,47 @@ MAX_BYTES = 1_000_000_000
 MISSING = frozenset(["", "-", "--", "\u2013", "\u2014", ".", "*", "na", "n/a", "nan", "nat", "null", "none"])
 
 # Full-width forms become ASCII and invisible characters go. NFKC would also turn 10³ into 103.
-_PLAIN: dict[int, int | None] = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-_PLAIN |= dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
-_PLAIN |= {0x2212: ord("-"), 0x2019: ord("'")}
+_TO_ASCII: dict[int, int | None] = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_TO_ASCII |= dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_TO_ASCII |= {0x2212: ord("-"), 0x2019: ord("'")}
 
-_NEEDS_NO_CARE = re.compile(r"[!-^`-~]*")  # printable ASCII without spaces or underscores
+_ALREADY_CLEAN = re.compile(r"[!-^`-~]*")  # printable ASCII without spaces or underscores
 _ESCAPED_SPACE = re.compile("_x000[9AD]_")  # as workbooks store tabs and line breaks, and exports keep them
 _STARTS_AS_NUMBER = re.compile(r"[<>~+-]? ?[.,]?\d")
 
 
-def too_large() -> DataError:
-    """Return the error for a source past the size limit."""
-    return DataError(
-        f"The data exceed the limit of {MAX_ROWS:,} rows or {MAX_BYTES / 1e9:g} GB. "
-        "Merge equal rows into one with a count column, and remove unused columns."
-    )
+def check_size(rows: int = 0, n_bytes: int = 0) -> None:
+    """Refuse a source that is past the size limit."""
+    if rows > MAX_ROWS or n_bytes > MAX_BYTES:
+        raise DataError(
+            f"The data exceed the limit of {MAX_ROWS:,} rows or {MAX_BYTES / 1e9:g} GB. "
+            "Merge equal rows into one with a count column, and remove unused columns."
+        )
 
 
 def as_text(cell: object) -> str:
-    """Spell a cell in one way, whatever its spacing, Unicode form or type."""
+    """Normalise a cell as text, whatever its spacing, Unicode form or type."""
     if not isinstance(cell, str):
         if isinstance(cell, float):
-            return "" if cell != cell else str(cell).removesuffix(".0")
+            return "" if isnan(cell) else str(cell).removesuffix(".0")
         cell = "" if cell is None or cell is pd.NA or cell is pd.NaT else str(cell)
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell.translate(_PLAIN))
+        cell = unicodedata.normalize("NFC", cell.translate(_TO_ASCII))
     return " ".join((_ESCAPED_SPACE.sub(" ", cell) if "_x0" in cell else cell).split())
 
 
-def like_number(text: str) -> bool:
+def starts_as_number(text: str) -> bool:
     """Say whether text starts as a number does, so that even a mistyped value counts as data."""
     return _STARTS_AS_NUMBER.match(text) is not None
 
 
 @dataclass(eq=False)
 class Column:
-    """A named column. Each distinct cell is interpreted once, and ``codes`` spreads that over the rows."""
+    """A named column. Each distinct cell is interpreted once, and ``codes`` maps the rows to them."""
 
     name: str
     cells: np.ndarray
+    name_row: RowNamer
     named: bool = True
     position: int = 0
     merged: np.ndarray | None = None  # True where a workbook's cell repeats the one that it is merged with
@@ -77,7 +80,10 @@ class Column:
 
     def take(self, rows: np.ndarray) -> Column:
         merged, typed = (None if part is None else part.take(rows) for part in (self.merged, self.typed))
-        return replace(self, cells=self.cells[rows], merged=merged, typed=typed)
+        cells = self.cells[rows]
+        return replace(
+            self, cells=cells, name_row=lambda i: self.name_row(rows[i]), merged=merged, typed=typed
+        )
 
     @cached_property
     def _factors(self) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +104,7 @@ class Column:
     def texts(self) -> list[str]:
         """The distinct cells as text."""
         cells = self.distinct.tolist()
-        if set(map(type, cells)) == {str} and _NEEDS_NO_CARE.fullmatch("".join(cells)):
+        if set(map(type, cells)) == {str} and _ALREADY_CLEAN.fullmatch("".join(cells)):
             return cells
         return list(map(as_text, cells))
 
@@ -121,7 +127,14 @@ class Column:
     @cached_property
     def filled(self) -> np.ndarray:
         """True for each row that is neither empty nor marked as missing."""
-        return np.array([text.casefold() not in MISSING for text in self.texts])[self.codes]
+        return self.where(lambda text: text.casefold() not in MISSING)
+
+    def where(self, test: Callable[[str], object]) -> np.ndarray:
+        """True for each row whose text passes the test."""
+        return np.array(list(map(test, self.texts)), dtype=bool)[self.codes]
+
+    def first_row(self, text: str) -> int:
+        return int(self.where(lambda own: own == text).argmax())
 
     def text(self, row: int) -> str:
         return as_text(self.cells[row])
@@ -129,6 +142,15 @@ class Column:
     def holds(self, row: int) -> str:
         """Say what a row holds, for a message."""
         return f"{self} is {quote(self.text(row)) if self.text(row) else 'empty'}"
+
+    def cell(self, row: int) -> str:
+        """Say where a cell is and what it holds, for a message."""
+        return f"{self.name_row(row)}, {self.holds(row)}"
+
+    def require(self, valid: np.ndarray, reason: str) -> None:
+        """Raise for the first cell that is not valid. A reason in lower case continues the same sentence."""
+        link = "." if reason[0].isupper() else ","
+        Columns(self.name_row).require(valid, lambda row: f"{self.holds(row)}{link} {reason}")
 
 
 @dataclass
@@ -148,11 +170,15 @@ class Table:
     is_structured: bool = False  # it was a NumPy array with named fields
     covariates: tuple[str, ...] = ()  # the columns that `LifeData.to_frame` marked as such
 
+    @property
+    def n_rows(self) -> int:
+        return self.columns[0].cells.size
+
     def take(self, rows: np.ndarray) -> Table:
         """Return the table with only these rows, which keep their names."""
         columns = [column.take(rows) for column in self.columns]
         widths = None if self.widths is None else self.widths[rows]
-        return replace(self, columns=columns, widths=widths, name_row=lambda row: self.name_row(rows[row]))
+        return replace(self, columns=columns, widths=widths, name_row=columns[0].name_row)
 
     def require(self, valid: np.ndarray, fault: Callable[[int], str]) -> None:
         """Raise for the first row that is not valid, with ``fault(row)`` as the reason."""

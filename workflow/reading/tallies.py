@@ -7,13 +7,13 @@ import numpy as np
 from ...models.support.errors import DataError, plural
 from .names import word_set, words
 from .options import option
-from .roles import Roles
+from .roles import STATUS_ROLES, Roles
 from .rows import Rows, read_numbers, whole_numbers
-from .status import keys_of, status_key
+from .status import beyond_0_and_1, keys_of, status_key
 from .table import Column
 
 _NUMBER = word_set("number num no nr n qty quantity count units items parts")
-_FILLERS = _NUMBER | word_set("of found right still from test service")
+_IGNORED_WORDS = _NUMBER | word_set("of found right still from test service")
 _PLURALS = word_set("failures deaths events fails")
 _TALLIES = {
     "n_failed": _PLURALS | word_set("failed died dead failure event observed cracked defective broken"),
@@ -28,21 +28,16 @@ _TALLIES = {
 _ESTIMATES = word_set("removed entrance surv survival estimate lower upper conf std cumhaz")
 
 
-def tally_of(column: Column) -> str | None:
+def tally_role(column: Column) -> str | None:
     """Return the role of a column that is named and filled as numbers of units are."""
-    found = set(words(column.name)) - _FILLERS if column.named else set()
+    found = set(words(column.name)) - _IGNORED_WORDS if column.named else set()
     found = {"risk"} if found == {"at", "risk"} else found
     role = next((role for role, known in _TALLIES.items() if len(found) == 1 and found <= known), None)
     return role if role and all(re.fullmatch(r"[\d,. ]*|=.*", key) for key in keys_of(column)) else None
 
 
-def beyond_flags(column: Column) -> bool:
-    """Say whether a column holds anything but 0 and 1."""
-    return bool({status_key(text) for text in column.texts} - {"", "0", "1"})
-
-
 def _tallies(roles: Roles, role: str) -> list[Column]:
-    return [column for column in roles.free if tally_of(column) == role]
+    return [column for column in roles.free if tally_role(column) == role]
 
 
 def _says_number(column: Column) -> bool:
@@ -64,16 +59,16 @@ def from_tallies(roles: Roles) -> Rows | None:
     if len(failed) != 1 or len(withdrawn) != 1:
         return None
     # One column coded 1 and 2 could still be a status, so it is the survivors' numbers that settle it.
-    if not (at_risk or _says_number(failed[0]) or beyond_flags(withdrawn[0])):
+    if not (at_risk or _says_number(failed[0]) or beyond_0_and_1(withdrawn[0])):
         return None
     roles |= {"n_failed": failed[0], "n_running": withdrawn[0]}
-    roles.take("n_at_risk", at_risk)
+    roles.assign("n_at_risk", at_risk)
     if at_risk:
         roles.aside += [column for column in roles.free if _ESTIMATES.intersection(words(column.name)[:1])]
-    time, entry, counts = _read(roles, "n_failed", "n_running")
+    values = _read(roles, "n_failed", "n_running")
     if at_risk:
-        _check_at_risk(roles, counts["n_at_risk"], counts["n_failed"] + counts["n_running"])
-    return _rows(roles, time, time, entry, counts["n_failed"], counts["n_running"])
+        _check_at_risk(roles, values["n_at_risk"], values["n_failed"] + values["n_running"])
+    return _rows(roles, values, values["time"], values["n_running"])
 
 
 def _check_at_risk(roles: Roles, at_risk: np.ndarray, leaving: np.ndarray) -> None:
@@ -82,13 +77,11 @@ def _check_at_risk(roles: Roles, at_risk: np.ndarray, leaving: np.ndarray) -> No
     valid = (left == np.append(at_risk[1:], 0)) | (left == 0)  # a new stratum starts where none are left
     for column in roles.table.columns:
         if words(column.name) == ["entrance"]:
-            valid[1:] &= np.array([status_key(text) in ("", "0") for text in column.texts])[column.codes[1:]]
-    roles.table.require(
+            valid[1:] &= column.where(lambda text: status_key(text) in ("", "0"))[1:]
+    roles["n_at_risk"].require(
         valid,
-        lambda row: (
-            f"{roles['n_at_risk'].holds(row)}, which the numbers failed and censored do not account for. If "
-            "units entered late, give a row for each with its Entry age. Otherwise correct the numbers."
-        ),
+        "which the numbers failed and censored do not account for. If units entered late, give a row for "
+        "each with its Entry age. Otherwise correct the numbers.",
     )
 
 
@@ -96,23 +89,19 @@ def from_inspections(roles: Roles) -> Rows | None:
     """Read the numbers inspected and found failed, where each unit was looked at once."""
     if roles.request.failed or roles.keys() & {"event", "censored", "lower", "upper"}:
         return None
-    told = "count" in roles
-    inspected = [roles["count"]] if told else _tallies(roles, "n_inspected")
+    named_as_count = "count" in roles
+    inspected = [roles["count"]] if named_as_count else _tallies(roles, "n_inspected")
     failed = _tallies(roles, "n_failed")
-    if len(failed) != 1 or len(inspected) != 1 or tally_of(inspected[0]) != "n_inspected":
+    if len(failed) != 1 or len(inspected) != 1 or tally_role(inspected[0]) != "n_inspected":
         return None
     # Beside a flag, the number tested may be a plain count, and beside a status it may be anything.
-    plain = "inspected" in words(inspected[0].name) or _says_number(failed[0]) or beyond_flags(failed[0])
-    if (
-        not plain
-        or not beyond_flags(inspected[0])
-        or set(roles.named("event", "censored", "status")) - {*failed}
-    ):
+    is_tally = "inspected" in words(inspected[0].name) or _says_number(failed[0]) or beyond_0_and_1(failed[0])
+    if not is_tally or not beyond_0_and_1(inspected[0]) or set(roles.named(*STATUS_ROLES)) - {*failed}:
         return None
     roles.pop("count", None)
     roles |= {"n_inspected": inspected[0], "n_failed": failed[0]}
-    time, entry, counts = _read(roles, "n_inspected", "n_failed")
-    seen, found = counts["n_inspected"], counts["n_failed"]
+    values = _read(roles, "n_inspected", "n_failed")
+    time, seen, found = values["time"], values["n_inspected"], values["n_failed"]
     roles.table.require(
         (found <= seen) & ((time > 0) | (found == 0)),
         lambda row: (
@@ -120,25 +109,20 @@ def from_inspections(roles: Roles) -> Rows | None:
             "found failed only among those inspected, and after age 0."
         ),
     )
-    if not told and time.size > 1 and (np.diff(seen[np.argsort(time, kind="stable")]) <= 0).all():
+    if not named_as_count and time.size > 1 and (np.diff(seen[np.argsort(time, kind="stable")]) <= 0).all():
         raise DataError(
             f"{inspected[0]} never rises with age, so the same units may have been inspected repeatedly. "
             "If so, give the bounds on each life in columns Lower, Upper and Count. If each row is other "
             f"units, give {option('count', inspected[0].name)}."
         )
-    rows = _rows(roles, np.zeros(time.size), time, entry, found, seen - found)
+    rows = _rows(roles, values, np.zeros(time.size), seen - found)
     rows.notes.insert(0, "Each unit was taken to be inspected once, so one found failed is left-censored.")
     return rows
 
 
-def _read(
-    roles: Roles, first: str, second: str
-) -> tuple[np.ndarray, np.ndarray | None, dict[str, np.ndarray]]:
-    """Return the ages, the entry ages, and the numbers of units by role."""
-    table = roles.table
-    roles.find_ages()
-    roles.find_status()
-    roles.find("entry", "count")
+def _read(roles: Roles, first: str, second: str) -> dict[str, np.ndarray]:
+    """Return the ages, any entry ages and the numbers of units, by role."""
+    roles.find_all()
     if "time" not in roles or roles.status is not None or "count" in roles:
         raise DataError(
             f"{roles[first]} and {roles[second]} look like numbers of units, which go with one time column "
@@ -148,34 +132,21 @@ def _read(
     roles.settled.add("status")
     tallies = {role: roles[role] for role in _TALLIES if role in roles}
     ages, decimal = read_numbers(roles, "time", "entry", beside=tuple(tallies.values()))
-    table.require(
-        ~(ages["time"].above | ages["time"].below),
-        lambda row: f"{roles['time'].holds(row)}. Beside numbers of units, write the age alone.",
-    )
-    counts = {role: whole_numbers(table, column, decimal) for role, column in tallies.items()}
-    return ages["time"].values, ages["entry"].values if "entry" in ages else None, counts
+    marked = ages["time"].above | ages["time"].below
+    roles["time"].require(~marked, "Beside numbers of units, write the age alone.")
+    counts = {role: whole_numbers(column, decimal) for role, column in tallies.items()}
+    return counts | {role: numbers.values for role, numbers in ages.items()}
 
 
-def _rows(
-    roles: Roles,
-    earliest: np.ndarray,
-    time: np.ndarray,
-    entry: np.ndarray | None,
-    failed: np.ndarray,
-    running: np.ndarray,
-) -> Rows:
-    """Each line becomes a row for its failures and a row for its survivors, where it has any."""
-    counts = np.column_stack([failed, running])
-    line, survivor = np.nonzero(counts)
-    if not line.size:
+def _rows(roles: Roles, values: dict[str, np.ndarray], earliest: np.ndarray, running: np.ndarray) -> Rows:
+    """Each line gives a row of failures between ``earliest`` and its time, and a row of survivors."""
+    time, counts = values["time"], np.column_stack([values["n_failed"], running])
+    if not counts.any():
         raise DataError("There are no data: every number of units is zero. Give at least one unit.")
-    empty = int((counts == 0).all(axis=1).sum())
-    return Rows(
-        np.where(survivor, time[line], earliest[line]),
-        np.where(survivor, np.inf, time[line]),
-        line,
-        roles.time_label,
-        None if entry is None else entry[line],
-        counts[line, survivor],
-        [f"Left out {plural(empty, 'row')} with no units."] if empty else [],
-    )
+    lower, upper = np.column_stack([earliest, time]), np.column_stack([time, np.full(time.size, np.inf)])
+    rows = Rows.from_counts(lower, upper, counts, roles.time_label)
+    if "entry" in values:
+        rows.entry = values["entry"][rows.line]
+    if empty := int((counts == 0).all(axis=1).sum()):
+        rows.notes.append(f"Left out {plural(empty, 'row')} with no units.")
+    return rows

@@ -10,19 +10,20 @@ from itertools import chain, islice
 import numpy as np
 
 from ...models.support.errors import DataError
-from .header import HEAD, Grid, find_header, to_table
+from .header import HEADER_LINES, Grid, find_header, to_table
 from .names import role_of
 from .numbers import is_number
 from .options import Request, option
 from .status import WORDS, status_key
-from .table import Table, as_text, like_number
+from .table import Table, as_text, starts_as_number
 
-_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
+_BYTE_ORDER_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Maps each byte that UTF-8's surrogateescape could not decode to its character in Windows-1252.
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _ONE_COLUMN = "\x1f"  # a separator that no line holds
 
@@ -39,7 +40,7 @@ def read_text(content: bytes | str, request: Request) -> Table:
     if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):  # Excel's own hint
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = _separator(text.split("\n", HEAD)[:HEAD], request)
+        separator = _separator(text.split("\n", HEADER_LINES)[:HEADER_LINES], request)
     table = to_table(_split(text, separator), request, "line", separator)
     table.notes[:0] = notes
     # Western words have an accent here and there. Runs of such bytes are another script.
@@ -48,7 +49,7 @@ def read_text(content: bytes | str, request: Request) -> Table:
 
 
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), encoding)
     if content.startswith(codecs.BOM_UTF8):
         encoding = None
     if encoding is None:  # without its mark, UTF-16 shows as a zero in every other byte
@@ -82,6 +83,7 @@ def _separator(lines: list[str], request: Request) -> str:
     """Choose the separator under which the header makes most sense."""
 
     def trial(separator: str) -> tuple[int, list[str], list[list[str]]]:
+        """Return the header's score, its names and the rows below it."""
         try:
             rows = [list(map(as_text, row)) for row in _records(lines, separator)]
         except csv.Error:
@@ -129,9 +131,8 @@ def _split(text: str, separator: str) -> Grid:
         ) from None
     if ends[-1] - ends[-2] > 1:
         raise DataError(f"In line {ends[-2] + 1}, a quote is never closed. Close it or remove it.")
-    grid = Grid(
-        np.array(list(map(str.strip, cells)), dtype=object), np.array(widths), np.array(ends[:-1]) + 1
-    )
+    stripped = np.array(list(map(str.strip, cells)), dtype=object)
+    grid = Grid(stripped, np.array(widths), np.array(ends[:-1]) + 1)
     if several_lines := np.flatnonzero(np.diff(ends) > 1).tolist():
         unquoted = re.sub(r'"[^"]*"', "", text[:100_000])
         spaced = 2 * unquoted.count(f"{separator} ") > unquoted.count(separator)
@@ -147,7 +148,7 @@ def _refuse_swallowed_rows(record: list[str], separator: str, line: int, spaced:
         return "number" if is_number(cell.strip()) else "status" if status_key(cell.strip()) in WORDS else ""
 
     for position, text in enumerate(record):
-        for inner in islice(text.split("\n"), 0 if like_number(text) else 1, None):
+        for inner in islice(text.split("\n"), 0 if starts_as_number(text) else 1, None):
             fields = inner.split(separator)
             if len(fields) < len(record) or "number" not in map(shape, fields):
                 continue

@@ -1,4 +1,4 @@
-"""Judge whether a column that was left unused could be the time, a status, a count, a bound or an entry age.
+"""Check whether a column that was left unused could be the time, a status, a count, a bound or an entry age.
 
 The table is refused if the column's name and values agree on such a role, or if its values alone leave no
 other explanation. If they merely fit the role, there is a warning, unless the column is named as a covariate.
@@ -14,20 +14,20 @@ from .dates import is_calendar
 from .names import (
     SUMMARY,
     hints_at_time,
-    is_incidental,
-    is_plain,
+    is_age_or_period,
     mentions_time,
+    names_covariate,
     names_shipments,
     role_of,
     words,
 )
-from .numbers import rough
+from .numbers import trial_numbers
 from .options import listing, option
-from .roles import Roles, holds_flags, rivals
-from .rows import Rows, numbers_the_rows
-from .status import FLAGS, WORDS, Kind, keys_of, status_key
-from .table import MISSING, Column, Table
-from .tallies import beyond_flags, tally_of
+from .roles import Roles, ambiguous_role
+from .rows import Rows, is_row_number
+from .status import FLAGS, WORDS, Kind, beyond_0_and_1, holds_flags, keys_of, status_key
+from .table import MISSING, Column
+from .tallies import tally_role
 
 _STATUS_NAME = re.compile(
     r"\b(fail|cens|susp|surviv|status|event|dead|death|died|alive|running|broke|outcome|remov|return)"
@@ -57,11 +57,11 @@ class _Unused(NamedTuple):
         phrase = re.split(" (?:in|per|at) ", self.name)[0].split()
         nouns = [word for word in phrase if len(word) > 2 and word not in ("number", "name", "type", "code")]
         unit = self.column.name.partition("(")[2]
-        return is_plain(" ".join([*phrase[-1:], *nouns[-1:], unit]))
+        return names_covariate(" ".join([*phrase[-1:], *nouns[-1:], unit]))
 
 
-class _Doubt(NamedTuple):
-    """What a column may be, with the way to say so, and whether to refuse the table."""
+class _Suspicion(NamedTuple):
+    """The role that a column may have and the option for it. A strong suspicion refuses the table."""
 
     reason: str
     is_strong: bool
@@ -71,21 +71,21 @@ def check_unused(roles: Roles, rows: Rows) -> None:
     """Raise, or add a warning to the table, for each unused column that could change the reading."""
     table = roles.table
     for column in [*roles.free, *(c for c in roles.covariates.values() if c not in roles.ignored)]:
-        _refuse_summary_row(table, column)
+        _refuse_summary_row(column)
     unused = [
-        _Unused(c, (" ".join(words(c.name)) or c.name) if c.named else "", rough(table, c)[rows.line])
+        _Unused(c, (" ".join(words(c.name)) or c.name) if c.named else "", trial_numbers(table, c)[rows.line])
         for c in roles.free
     ]
     if "time" in roles and "time" not in roles.settled:
         others = [one.column for one in unused if _could_be_the_time(roles["time"], rows, one)]
         if others:
-            raise rivals("time", sorted([roles["time"], *others], key=lambda column: column.position))
+            raise ambiguous_role("time", sorted([roles["time"], *others], key=lambda column: column.position))
     for one in unused:
-        doubts = [doubt for judge in _JUDGES if (doubt := judge(roles, rows, one))]
-        if not doubts:
+        suspicions = [found for check in _CHECKS if (found := check(roles, rows, one))]
+        if not suspicions:
             continue
-        column, strong = one.column, [doubt for doubt in doubts if doubt.is_strong]
-        reasons = ". It also ".join(doubt.reason for doubt in strong[:1] or doubts)
+        column, strong = one.column, [found for found in suspicions if found.is_strong]
+        reasons = ". It also ".join(found.reason for found in strong[:1] or suspicions)
         message = (
             f"The unused {'column ' if column.named else ''}{column} (holding {listing(column.texts[:3])}) "
             f"{reasons}. If it is something else, give {option('ignore', column.name)}."
@@ -98,27 +98,27 @@ def check_unused(roles: Roles, rows: Rows) -> None:
 def _could_be_the_time(time: Column, rows: Rows, unused: _Unused) -> bool:
     column, name, values = unused
     numeric = (values > 0).any() and not (values < 0).any() and not holds_flags(column)
-    if not name or not numeric or tally_of(column) or _ENTRY_NAME.search(name):
+    if not name or not numeric or tally_role(column) or _ENTRY_NAME.search(name):
         return False
-    if hints_at_time(column.name, is_incidental(time.name)) or role_of(column.name) == "time":
-        return is_incidental(time.name) or not is_incidental(column.name)
-    if words(time.name) == ["age"] and not is_plain(column.name) and not numbers_the_rows(column):
+    if hints_at_time(column.name, is_age_or_period(time.name)) or role_of(column.name) == "time":
+        return is_age_or_period(time.name) or not is_age_or_period(column.name)
+    if words(time.name) == ["age"] and not names_covariate(column.name) and not is_row_number(column):
         # If the ages could be patients', any widely spread column could be the survival time.
         varied = np.unique(values).size > min(values.size / 2, 20) and np.nanmax(values) > 3 * values.min()
         return bool(varied and ((rows.lower >= 15) & (rows.lower <= 105)).all())
     return name == "t2" and words(time.name) in (["t"], ["t1"])
 
 
-def _truncation(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
+def _as_right_truncation(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
     _, name, limits = unused
     abbreviates_something_else = len(name) == 2 and np.mean(limits < rows.lower) > 0.5
     if not _RIGHT_TRUNCATION.search(name) or not np.isfinite(limits).any() or abbreviates_something_else:
         return None
     reason = "looks like right truncation, which no model here allows for: lives would come out too short"
-    return _Doubt(f"{reason}. Use data that were not selected by failing early", True)
+    return _Suspicion(f"{reason}. Use data that were not selected by failing early", True)
 
 
-def _status(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
+def _as_status(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
     column, name, _ = unused
     if roles.status is not None or "status" in roles.settled or not column.filled.any():
         return None
@@ -126,9 +126,10 @@ def _status(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
     if "end" in roles:  # the dates show who is still running, but not who left service unfailed
         ended = {status_key(column.texts[code]) for code in np.unique(codes[~running])}
         flags = _STATUS_NAME.search(name) and not _DETAIL_NAME.search(name) and holds_flags(column)
-        strong = _spells_survivors(ended) or (len(ended) > 1 and bool(flags or ended & {"failed", "failure"}))
+        mixed = len(ended) > 1 and bool(flags or ended & {"failed", "failure"})
+        strong = _has_censored_word(ended) or mixed
     elif "upper" in roles and running.any() and not _STATUS_NAME.search(name):
-        strong = _spells_survivors(keys_of(column))
+        strong = _has_censored_word(keys_of(column))
     else:
         strong = _is_status(column, name)
     if running.any():  # the survivors' one value is also on some of the rows that were read as failures
@@ -140,18 +141,18 @@ def _status(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
         marks_the_oldest = 1 < oldest.sum() < oldest.size and (oldest == (codes == codes[oldest][0])).all()
         few = 1 < column.distinct.size <= min(3, codes.size - 1) and not (np.abs(unused.values) > 9).any()
         possible = marks_the_oldest or (not unused.is_covariate and (few or not column.filled.all()))
-    if strong and tally_of(column) == "n_failed" and beyond_flags(column):
+    if strong and tally_role(column) == "n_failed" and beyond_0_and_1(column):
         advice = f"Give {option('count', column.name)} if every unit failed, or add a column of Suspensions"
-        return _Doubt(f"may be a number of failures. {advice}", True)
+        return _Suspicion(f"may be a number of failures. {advice}", True)
     reason = (
         f"{'looks like' if strong else 'may be'} a status, without which survivors count as failures. Give "
         f"{option('event', column.name)} if 1 is a failure or {option('censored', column.name)} if it is a "
         f"survivor, adding {option('failed')} for codes of your own"
     )
-    return _Doubt(reason, strong) if strong or possible else None
+    return _Suspicion(reason, strong) if strong or possible else None
 
 
-def _spells_survivors(keys: set[str]) -> bool:
+def _has_censored_word(keys: set[str]) -> bool:
     """Say whether some value surely means a survivor. OK and Pass may be the result of another test."""
     return any(WORDS.get(key) == Kind.RUNNING and (len(key) > 5 or key == "+") for key in keys - {"passed"})
 
@@ -161,53 +162,53 @@ def _is_status(column: Column, name: str) -> bool:
     survivors = any(WORDS.get(key) == Kind.RUNNING for key in filled)
     if _STATUS_NAME.search(name):  # but a failure mode or date on every row agrees that every unit failed
         return not _DETAIL_NAME.search(name) or survivors or bool(keys & (MISSING | {"0"}))
-    if _spells_survivors(filled) or (len(keys) > 1 and filled & {"failed", "failure"}):
+    if _has_censored_word(filled) or (len(keys) > 1 and filled & {"failed", "failure"}):
         return True
-    if is_plain(column.name) or (numbers_the_rows(column) and column.position == 0):
+    if names_covariate(column.name) or (is_row_number(column) and column.position == 0):
         return filled in ({"f", "s"}, {"f", "c"})
     hinted = _VAGUE_NAME.search(name) is not None or (not name and column.position > 0)
     if len(keys) == 1:
         return hinted and survivors
     known = filled <= WORDS.keys() | FLAGS.keys() | {"*", "x"}
     coded = filled <= {"-1", "0", "1", "2", "3"} and not filled.isdisjoint({"-1", "0"})
-    return known or (coded and not numbers_the_rows(column)) or (hinted and len(keys) <= 3)
+    return known or (coded and not is_row_number(column)) or (hinted and len(keys) <= 3)
 
 
-def _second_status(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
-    """Doubt a column that adds to the status: which failures are inexact, or how many more units survived."""
+def _as_second_status(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
+    """Look for what adds to the status: which failures are inexact, or how many more units survived."""
     column, keys = unused.column, keys_of(unused.column)
-    if tally_of(column) == "n_running" and beyond_flags(column) and "end" not in roles:
+    if tally_role(column) == "n_running" and beyond_0_and_1(column) and "end" not in roles:
         reason = "Name neither a status nor a count, so that it is read beside a column called Failures"
-        return _Doubt(f"looks like numbers of survivors, which would be lost. {reason}", True)
+        return _Suspicion(f"looks like numbers of survivors, which would be lost. {reason}", True)
     flagged = re.search(r"\b(left|interval) ?cens", unused.name) and any(FLAGS.get(key, True) for key in keys)
     spelled = keys & {"left censored", "interval censored"} or {"left", "exact"} <= keys
     if "time" in roles and (flagged or (spelled and not roles.settled & {"event", "censored"})):
         advice = f"Write Left for them in the status column, or give {option('lower')} and {option('upper')}"
-        return _Doubt(f"marks failures whose times are not exact. {advice}", True)
+        return _Suspicion(f"marks failures whose times are not exact. {advice}", True)
     return None
 
 
-def _count(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
+def _as_count(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
     column, name, values = unused
     known, weight = values[~np.isnan(values)], _WEIGHT_NAME.search(name)
     counted = rows.count is not None and not weight
     if (counted and (roles.status or np.isinf(rows.upper).any())) or "count" in roles.settled:
         return None
-    row_numbers = numbers_the_rows(column) and (column.position == 0 or known.size > 4 or name in _SERIALS)
+    row_numbers = is_row_number(column) and (column.position == 0 or known.size > 4 or name in _SERIALS)
     if (known == 1).all() or (known < 0).any() or np.isinf(known).any() or row_numbers:
         return None
     shipped = names_shipments(name) and name not in ("ship", "production") and not is_calendar(known)
     serial = name in _SERIALS and known.size > 2 and np.mean(np.diff(known) > 0) > 0.8
     flag = holds_flags(column) and name.endswith("ed")
-    named = bool(weight or shipped or _COUNT_NAME.search(name)) and not (serial or flag or counted)
-    named = named and not numbers_the_rows(column)
-    named = named and (not is_plain(column.name) or re.search("size|qty|quantity|units", name) is not None)
+    named = bool(weight or shipped or _COUNT_NAME.search(name))
+    covariate = names_covariate(column.name) and not re.search("size|qty|quantity|units", name)
+    named = named and not (serial or flag or counted or covariate or is_row_number(column))
     if (known % 1 > 0).any():
         # The masses of people or parts lie in a narrow range, far above 1.
         mass = name in ("weight", "wt") and known.max() < 5 * known.min() > 100
         reason = "looks like weights, but a row can stand only for a whole number of units. Give whole counts"
-        weighs = named and not mass and (weight or re.fullmatch("freq|counts?|n .*", name))
-        return _Doubt(reason, True) if weighs else None
+        is_weight = named and not mass and (weight or re.fullmatch("freq|counts?|n .*", name))
+        return _Suspicion(reason, True) if is_weight else None
     measured = unused.is_covariate or mentions_time(column.name)
     if not named and (measured or serial or not _could_be_counts(rows, values)):
         return None
@@ -215,7 +216,7 @@ def _count(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
     few_fail = failures.size > 2 and survivors.size > 0 and survivors.min() > 20 * failures.max() > 0
     chart = f", or {option('shipped', column.name)} for a Nevada chart" if shipped else ""
     advice = f"Give {option('count', column.name)} if the units in a row all fared alike{chart}"
-    return _Doubt(f"may be a number of units, but each row counts once. {advice}", named or few_fail)
+    return _Suspicion(f"may be a number of units, but each row counts once. {advice}", named or few_fail)
 
 
 def _could_be_counts(rows: Rows, values: np.ndarray) -> bool:
@@ -246,7 +247,7 @@ def _in_blocks(values: np.ndarray) -> bool:
     return bool(runs.size > 1 and (runs.min() > 2 or np.median(runs) > 3))
 
 
-def _bound(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
+def _as_entry_or_bound(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
     column, name, values = unused
     ages = np.where(rows.lower > 0, rows.lower, rows.upper)
     given = ~np.isnan(values)
@@ -259,7 +260,7 @@ def _bound(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
     could_enter, could_end = "entry" not in roles and below == 1, "time" in roles and above == 1
     # Under a full name such as "Start age", a few mistyped ages do not clear the column.
     fits = "entry" not in roles and "end" not in roles and below >= (0.5 if len(name) > 4 else 1)
-    named = fits and _ENTRY_NAME.search(name) and not is_plain(column.name)
+    named = fits and _ENTRY_NAME.search(name) and not names_covariate(column.name)
     strong = bool(named or role in ("lower", "upper") or (could_end and np.isinf(values).any()))
     possible = could_end and role != "time" and _could_be_upper(roles, rows, unused)
     # Entry ages below a twentieth of the lives would hardly change a fit.
@@ -267,33 +268,35 @@ def _bound(roles: Roles, rows: Rows, unused: _Unused) -> _Doubt | None:
         possible = np.mean(values[values > 0] / ages[values > 0]) > 0.05
     patients = name == "age" and np.nanmedian(values) >= 18 and np.nanmax(values) <= 110
     other = unused.is_covariate or patients or _WEIGHT_NAME.search(name) or holds_flags(column)
-    numbered = numbers_the_rows(column) or (values.min() > 0 and _are_serials(values))
+    numbered = is_row_number(column) or (values.min() > 0 and _are_serials(values))
     if not strong and (other or numbered or not possible):
         return None
     reason = f"name both bounds with {option('lower')} and {option('upper')}"
     if could_end:
-        return _Doubt(f"is never below the time, so it may be a bound on the life. If so, {reason}", strong)
+        return _Suspicion(
+            f"is never below the time, so it may be a bound on the life. If so, {reason}", strong
+        )
     reason = f"Give {option('entry', column.name)}, or {reason}"
-    return _Doubt(f"may be an age at entry or a lower bound on the life. {reason}", strong)
+    return _Suspicion(f"may be an age at entry or a lower bound on the life. {reason}", strong)
 
 
 def _could_be_upper(roles: Roles, rows: Rows, unused: _Unused) -> bool:
     """Say whether values overlap the ages in range, or lie just above a possible lower bound."""
-    others = (rough(roles.table, column)[rows.line] for column in roles.free if column is not unused.column)
+    others = (trial_numbers(roles.table, c)[rows.line] for c in roles.free if c is not unused.column)
     return np.nanmin(unused.values) < 1.25 * rows.lower.max() or any(
         not (lower > unused.values).any() and np.mean(lower > unused.values / 3) > 0.2 for lower in others
     )
 
 
-_JUDGES = (_truncation, _status, _second_status, _count, _bound)
+_CHECKS = (_as_right_truncation, _as_status, _as_second_status, _as_count, _as_entry_or_bound)
 
 
-def _refuse_summary_row(table: Table, column: Column) -> None:
+def _refuse_summary_row(column: Column) -> None:
     """Refuse a row labelled as a total, which would otherwise be read as one long-lived unit."""
     for row in range(max(column.cells.size - 10, 1), column.cells.size):
         # A word that recurs, as in "total" and "partial", describes the units.
         if SUMMARY.fullmatch(column.text(row)) and (column.codes == column.codes[row]).sum() == 1:
             raise DataError(
-                f"In {table.name_row(row)}, {column.holds(row)}, so the row looks like a summary. Remove it, "
-                f"or if it is a unit, set the column aside with {option('ignore', column.name)}."
+                f"In {column.cell(row)}, so the row looks like a summary. Remove it, or if it is a unit, "
+                f"set the column aside with {option('ignore', column.name)}."
             )

@@ -19,12 +19,11 @@ from openpyxl.worksheet.table import Table as TableDefinition
 from openpyxl.xml.functions import fromstring
 
 from ...models.support.errors import DataError, plural
-from . import table as _table
 from .dates import is_date
-from .header import HEAD, Grid, to_table
+from .header import HEADER_LINES, Grid, to_table
 from .numbers import is_number
 from .options import Request, listing, option, quote
-from .table import Table, as_text, like_number, too_large
+from .table import Table, as_text, check_size, starts_as_number
 
 Cells = dict[int, dict[int, object]]  # the cells that are not empty, by row and column, counting from 1
 _AGGREGATE = re.compile(r"=(?:SUM|SUBTOTAL|AVERAGE|MEDIAN|COUNTA?)\((?:\d+, ?)?([A-Z]+)\d+:\1(\d+)\)")
@@ -35,8 +34,7 @@ def read_workbook(content: bytes, request: Request) -> Table:
     """Return the table in the sheet that was asked for, or in the only one with numbers."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
-            if sum(member.file_size for member in archive.infolist()) > _table.MAX_BYTES:
-                raise too_large()
+            check_size(n_bytes=sum(member.file_size for member in archive.infolist()))
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it drops
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
             sheet = _choose(book.worksheets, request.sheet)
@@ -58,9 +56,7 @@ def read_workbook(content: bytes, request: Request) -> Table:
     if shared := [c.name for c in table.columns if c.merged is not None and c.merged.any()]:
         table.notes.append(f"Gave the value of each merged cell to all that it covers, in {listing(shared)}.")
     hidden = {f"row {n}" for n, row in parser.row_dimensions.items() if row.get("hidden") in ("1", "true")}
-    if hidden and (
-        used := [n for n in map(table.name_row, range(table.columns[0].cells.size)) if n in hidden]
-    ):
+    if hidden and (used := [n for n in map(table.name_row, range(table.n_rows)) if n in hidden]):
         table.notes.append(
             f"Read {plural(len(used), 'hidden row')} with the others, starting with {used[0]}. "
             "Delete any that should not count."
@@ -104,9 +100,9 @@ def _choose(sheets: list[Any], wanted: str | None) -> Any:
 
 
 def _has_numbers(sheet: Any) -> bool:
-    head = takewhile(lambda row: row[0] <= HEAD, _parser(sheet).parse())
+    head = takewhile(lambda row: row[0] <= HEADER_LINES, _parser(sheet).parse())
     texts = (as_text(cell) for _, row in head for cell in _filled(row).values())
-    return any(like_number(text) or is_date(text) or text.startswith("=") for text in texts)
+    return any(starts_as_number(text) or is_date(text) or text.startswith("=") for text in texts)
 
 
 def _remove_totals(archive: zipfile.ZipFile, sheet: Any, cells: Cells) -> set[int]:
@@ -144,6 +140,7 @@ def _put_results(archive: zipfile.ZipFile, sheet: Any, cells: Cells) -> None:
         for cell in row
         if (number, cell["column"]) in formulas and (cell["value"] is not None or cell["data_type"] == "str")
     }
+    # A program that cannot calculate saves 0 as each result, and these settings show that one did.
     settings = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
     skipped = re.search(rb"calc(OnSave|Completed)=.[0f]", settings) or set(results.values()) <= set(_ZEROS)
     uncalculated = re.search(rb"fullCalcOnLoad=.[1t]", settings) or (b'"manual"' in settings and skipped)
@@ -155,8 +152,7 @@ def _put_results(archive: zipfile.ZipFile, sheet: Any, cells: Cells) -> None:
 def _grid(cells: Cells, merged_ranges: list[str]) -> Grid:
     """Lay out the columns that hold anything, and give every cell of a merged range its value."""
     columns, rows = sorted(set().union(*cells.values())), sorted(cells)
-    if len(columns) * len(rows) > _table.MAX_BYTES / 8:
-        raise too_large()
+    check_size(n_bytes=8 * len(columns) * len(rows))
     places = {column: place for place, column in enumerate(columns)}
     values = np.full((len(rows), len(columns)), "", dtype=object)
     for index, number in enumerate(rows):

@@ -1,4 +1,4 @@
-"""What the front door accepts for data, seeds and probabilities."""
+"""Check and convert the arguments of public functions: data, seeds and probabilities."""
 
 import os
 import secrets
@@ -28,9 +28,10 @@ T = TypeVar("T")
 
 
 def computing(function: Callable[P, T]) -> Callable[P, T]:
-    """Mark a way into the engines. They work in logs, where overflow and log(0) are meant and handled.
+    """Decorate a public computation: silence floating-point warnings, use one BLAS thread, show progress.
 
-    A long wait is shown as the call's `progress` says, or else the `_progress` of the fit that it is about.
+    The engines work in logs, where overflow and log(0) are expected. Progress follows the call's `progress`
+    argument, or else the `_progress` of its first argument.
     """
 
     @wraps(function)
@@ -50,7 +51,7 @@ _TABLES = {
 
 
 class Usual(str):
-    """A default that suits lives, and gives way to another for repairable systems."""
+    """Marks an argument left at its default for lifetimes, which repairable systems replace by their own."""
 
 
 USUAL_LIFE, USUAL_PLOT = Usual("life(0.1)"), Usual("survival")
@@ -74,7 +75,7 @@ def formula_columns(*formulas: str | None) -> list[str]:
 
 
 def as_data(data: Any, *formulas: str | None, mode: str | None = None) -> LifeData:
-    """Return LifeData for itself, failure times, or a table or file with the columns of the formulas."""
+    """Convert failure times, a table or a file to LifeData, keeping the columns that the formulas name."""
     if isinstance(data, LifeData):
         return data
     if data is None:
@@ -92,14 +93,14 @@ def as_data(data: Any, *formulas: str | None, mode: str | None = None) -> LifeDa
 def as_problem(
     data: Any, model: object, prior: Any, order: Sequence[Any] | None, formula: str | None = None
 ) -> Problem:
-    """Put them together and give the verdict."""
+    """Combine the data, model and prior, and raise if the posterior is improper."""
     refuse_prior_durations(prior)
     model, data = model_named(model), as_data(data, formula)
     return pose(under_formula(model, formula, data), data, prior, order)
 
 
 def one_condition(model: Model, at: Any, data: LifeData) -> Condition | None:
-    """The condition that a study's quantities are about, if one is given."""
+    """The covariate values at which a study's quantities are evaluated, if ``at`` gives any."""
     if at is None:
         return None
     if model.design is None:
@@ -111,7 +112,7 @@ def one_condition(model: Model, at: Any, data: LifeData) -> Condition | None:
 
 
 def refuse_prior_durations(prior: Any) -> None:
-    """Raise if a dict of beliefs fixes a value at a date or a duration."""
+    """Raise if a dict of priors fixes a value at a date or a duration."""
     for name, value in prior.items() if isinstance(prior, Mapping) else ():
         if not hasattr(value, "owner"):  # NumPy cannot look into a PyMC distribution
             refuse_durations(f"The prior on {name}", value)

@@ -1,10 +1,10 @@
-"""Labels for things that may print alike."""
+"""Make labels unique."""
 
 from collections.abc import Iterable
 
 
 def distinct(labels: Iterable[str]) -> list[str]:
-    """The labels, with its place in the list after each that repeats an earlier one."""
+    """Append its position to each repeated label, so that 'a', 'a' becomes 'a', 'a (2)'."""
     found: list[str] = []
     for place, label in enumerate(labels, 1):
         while label in found:

@@ -1,7 +1,7 @@
-"""Random streams. Each follows from a seed and from what it is drawn for.
+"""Random number generators, each seeded by a hash of the user's seed and of its purpose.
 
 Two fits that took the same random numbers would have correlated draws, and any quantity computed from both
-would have the wrong spread. So the whole problem goes into the stream, with the seed.
+would have the wrong spread. So the data, model and prior are hashed with the seed.
 """
 
 import hashlib

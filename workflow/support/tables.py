@@ -36,7 +36,7 @@ class Interval:
 
     @property
     def levels(self) -> np.ndarray:
-        """The probabilities of the median and of the ends. A shortest interval's are only near these."""
+        """The quantile levels of the median and the limits. For an HDI they are only approximate."""
         outside = 1 - self.prob
         ends = {"lower": [outside], "upper": [self.prob]}.get(self.kind, [outside / 2, 1 - outside / 2])
         return np.array([0.5, *ends])
@@ -55,7 +55,7 @@ class Interval:
 
 
 def natural(quantity: Quantity, working: Any) -> np.ndarray:
-    """Working values as the user sees them."""
+    """Values on the working scale, such as logs, transformed back to the quantity's own scale."""
     return quantity.scale.natural(np.asarray(working, dtype=float))
 
 
@@ -99,7 +99,7 @@ def table(
 
 def number_text(value: float, digits: int = 4) -> str:
     """A number to a few significant digits, with no exponent for the sizes that people write out."""
-    if value != value:
+    if np.isnan(value):
         return ""
     if 10**digits <= abs(value) < 1e9:
         return f"{value:,.0f}"
@@ -116,7 +116,7 @@ def _row_text(row: dict[str, Any]) -> dict[str, Any]:
 
     def text(name: str, value: float) -> str:
         own = 4 if name == "sd" else digits
-        if name in _DIAGNOSTICS and value == value:
+        if name in _DIAGNOSTICS and not np.isnan(value):
             return format(value, _DIAGNOSTICS[name])
         if name in STATISTICS and np.isnan(value) and not np.isnan(row.get("median", np.nan)):
             return "NaN"  # only a row with no answer at all is left blank
@@ -125,7 +125,8 @@ def _row_text(row: dict[str, Any]) -> dict[str, Any]:
         if not written_out:
             return f"{value:.{own - 1}e}"
         decimals = max(own - 1 - int(np.floor(np.log10(abs(value)))), 0)
-        return f"{value:,.{decimals}f}".rstrip("0" * bool(decimals)).rstrip(".")
+        fixed = f"{value:,.{decimals}f}"
+        return fixed.rstrip("0").rstrip(".") if decimals else fixed
 
     return {name: text(name, value) if isinstance(value, float) else value for name, value in row.items()}
 
@@ -140,4 +141,5 @@ def formatted(frame: pd.DataFrame) -> pd.DataFrame:
 def folded(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """A table without the columns that are inf in every row, and a sentence that names them."""
     names = [name for name in frame if len(frame) and (frame[name] == np.inf).all()]
-    return frame.drop(columns=names), f"Left out, as inf in every row: {', '.join(names)}." * bool(names)
+    note = f"Left out, as inf in every row: {', '.join(names)}." if names else ""
+    return frame.drop(columns=names), note

@@ -4,18 +4,18 @@ Each convention is given the columns by name, and returns the roles that it woul
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...models.support.errors import DataError, plural
 from .dates import is_calendar
-from .names import AXES, is_incidental, role_of, words
-from .numbers import decimal_mark, holds_numbers, parse, rough
+from .names import TIME_ROLES, is_age_or_period, role_of, words
+from .numbers import decimal_mark, holds_numbers, parse, trial_numbers
 from .options import Request, option
-from .roles import LABEL_ROLES, STATUS_ROLES, Roles, holds_flags
-from .status import SURPYVAL, Kind, keys_of, status_key
+from .roles import LABEL_ROLES, STATUS_ROLES, Roles
+from .status import SURPYVAL, Kind, holds_flags, keys_of, status_key
 from .table import Column, Table
 
 Named = dict[str, Column]
@@ -35,10 +35,10 @@ _PAIRS = [
 @dataclass
 class _Convention:
     source: str | None  # whose it is, for the notes
-    roles: dict[str, Column | None]
+    roles: Mapping[str, Column | None]
     codes: dict[str, Kind] | None = None
-    restate_bounds: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
-    settles: tuple[str, ...] = ()
+    adjust_bounds: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None
+    settles: tuple[str, ...] = ()  # the roles that no unused column is then suspected of having
 
 
 def adopt_convention(roles: Roles) -> None:
@@ -51,21 +51,25 @@ def adopt_convention(roles: Roles) -> None:
         if (convention := recognise(roles, named)) is None:
             continue
         offered = {role: column for role, column in convention.roles.items() if column is not None}
-        if any(offered.get(role) is not roles[role] for role in AXES if role in roles):
+        if any(offered.get(role) is not roles[role] for role in TIME_ROLES if role in roles):
             continue
         if roles.status is None or (roles.request.failed and roles.status in offered.values()):
             roles.codes = convention.codes
-        elif convention.codes and convention.restate_bounds:
+        elif convention.codes and convention.adjust_bounds:
             continue
         for role, column in offered.items():
             is_open = roles.status is None if role in STATUS_ROLES else role not in roles
             if is_open and column not in roles.values():
                 roles[role] = column
-        roles.restate_bounds = convention.restate_bounds
+        roles.adjust_bounds = convention.adjust_bounds
         roles.settled.update(convention.settles)
         if convention.source:
             roles.table.notes.insert(0, f"The columns follow {convention.source}.")
         return
+
+
+def _first(named: Named, *names: str) -> Column | None:
+    return next((named[name] for name in names if name in named), None)
 
 
 def _scikit_survival(roles: Roles, named: Named) -> _Convention | None:
@@ -94,14 +98,11 @@ def _stata(roles: Roles, named: Named) -> _Convention | None:
 def without_excluded_rows(table: Table, request: Request) -> Table:
     """Leave out the rows that Stata's stset marked as outside the analysis."""
     named = {column.name.casefold(): column for column in table.columns}
-    ages = {request.columns.get(role, "_t").casefold() for role in (*AXES, "start")}
-    if (
-        not {"_st", "_t", "_d"} <= named.keys()
-        or ages != {"_t"}
-        or "_st" in re.split(", ?", ",".join(request.ignore))
-    ):
+    ages = {request.columns.get(role, "_t").casefold() for role in (*TIME_ROLES, "start")}
+    ignored = re.split(", ?", ",".join(request.ignore))
+    if not {"_st", "_t", "_d"} <= named.keys() or ages != {"_t"} or "_st" in ignored:
         return table
-    used = np.array([status_key(text) != "0" for text in named["_st"].texts])[named["_st"].codes]
+    used = named["_st"].where(lambda text: status_key(text) != "0")
     if not used.any():
         raise DataError("There are no data: '_st' is 0 in every row, so stset excluded them all.")
     if not used.all():
@@ -130,22 +131,20 @@ def _reliability(roles: Roles, named: Named) -> _Convention | None:
         return None
     found = {"time": named["event time"], "status": named["censor code"], "count": named["number of events"]}
     codes = {"0": Kind.FAILED, "1": Kind.RUNNING, "r": Kind.RUNNING}
-    return _Convention("the reliability package", dict(found), codes)
+    return _Convention("the reliability package", found, codes)
 
 
 def _weibull_pp(roles: Roles, named: Named) -> _Convention | None:
     """A failure lies between Last Inspected and the end time, and a suspension is at the end time."""
-    end = next(
-        (named[key] for key in ("state end time", "time to f or s", "time failed") if key in named), None
-    )
+    end = _first(named, "state end time", "time to f or s", "time failed")
     if end is None or "last inspected" not in named:
         return None
 
-    def restate(lower: np.ndarray, upper: np.ndarray, kind: np.ndarray) -> None:
+    def adjust(lower: np.ndarray, upper: np.ndarray, kind: np.ndarray) -> None:
         suspended = (kind == Kind.RUNNING) & (lower < upper) & np.isfinite(upper)
         lower[suspended] = upper[suspended]
 
-    return _Convention("Weibull++", {"lower": named["last inspected"], "upper": end}, restate_bounds=restate)
+    return _Convention("Weibull++", {"lower": named["last inspected"], "upper": end}, adjust_bounds=adjust)
 
 
 def _two_ages(roles: Roles, named: Named) -> _Convention | None:
@@ -156,50 +155,44 @@ def _two_ages(roles: Roles, named: Named) -> _Convention | None:
     first, second = (named[key] for key in pair)
     if not holds_numbers(first) or not (holds_numbers(second) or not second.filled.any()):
         return None
-    if (
-        any(roles[role] not in (first, second) for role in AXES if role in roles)
-        or {"lower", "upper"} <= roles.keys()
-    ):
+    chose_others = any(roles[role] not in (first, second) for role in TIME_ROLES if role in roles)
+    if chose_others or {"lower", "upper"} <= roles.keys():
         return None
     if roles.get("time") is first or roles.get("entry") not in (None, first):
         return None
-    if "time" not in roles and any(
-        not is_incidental(c.name) and holds_numbers(c) for c in roles.named(*AXES) if c not in (first, second)
-    ):
+    durations = [c for c in roles.named(*TIME_ROLES) if c not in (first, second) and holds_numbers(c)]
+    if "time" not in roles and not all(is_age_or_period(column.name) for column in durations):
         return None  # they may only be the clock times between which a duration was measured
-    a, b = rough(roles.table, first), rough(roles.table, second)
+    a, b = trial_numbers(roles.table, first), trial_numbers(roles.table, second)
     status = roles.status or next(iter(roles.named(*STATUS_ROLES)), None)
     if status is None and "e" in named and holds_flags(named["e"]):
         status = named["e"]
     event = {"event": status} if status is named.get("e") else {}
-    spells = _Convention("R's Surv, as ages at entry and exit", {"entry": first, "time": second, **event})
+    start_stop = _Convention("R's Surv, as ages at entry and exit", {"entry": first, "time": second, **event})
     bounds = _Convention("Minitab, JMP and R, as bounds on each life", {"lower": first, "upper": second})
     if "entry" in roles:
-        spells.source = None
-        return spells
+        start_stop.source = None
+        return start_stop
     if np.isnan(a).all():
         if not roles.named("time") and "time" not in roles:  # name the cell that is not a number
-            parse(roles.table, first, decimal_mark(roles.table, [first]))
+            parse(first, decimal_mark(roles.table, [first]))
         return None
     calendar = is_calendar(np.concatenate([a, b]))
     unbounded = bool((~np.isfinite(a) | ~np.isfinite(b)).any())
     if not calendar and status is not None:
-        codes = rough(roles.table, status)
+        codes = trial_numbers(roles.table, status)
         dummy = (b[codes != 3] == 1).all()  # R writes a time2 of 1 in every row that is not an interval
-        if (
-            pair[1] == "time2"
-            and np.isin(codes, range(4)).all()
-            and (dummy or 3 in codes and not (a < b).all())
-        ):
+        has_intervals = 3 in codes and not (a < b).all()
+        if pair[1] == "time2" and np.isin(codes, range(4)).all() and (dummy or has_intervals):
             return _r_intervals(first, second, status)
         if (a < b).all() and not unbounded and "end" not in pair[1]:
-            return spells
+            return start_stop
     if "time" in roles:
         return None
     # Intervals with a few open ends could as well be when each unit was switched on and when it failed.
-    marked = "*" in second.sample or (unbounded and pair[1] == "time2")
-    tabled = not np.isfinite(a).all() or (a == b).any() or ("end" in pair[1] and roles.named("count"))
-    if not calendar and (marked or (tabled and status is None)):
+    starred = "*" in second.sample or (unbounded and pair[1] == "time2")
+    like_bounds = not np.isfinite(a).all() or (a == b).any() or ("end" in pair[1] and roles.named("count"))
+    if not calendar and (starred or (like_bounds and status is None)):
         return bounds
     raise DataError(
         f"{first} and {second} could be ages at entry and exit, or bounds on each life. Give "
@@ -210,37 +203,34 @@ def _two_ages(roles: Roles, named: Named) -> _Convention | None:
 
 
 def _r_intervals(first: Column, second: Column, status: Column) -> _Convention:
-    def restate(lower: np.ndarray, upper: np.ndarray, kind: np.ndarray) -> None:
+    def adjust(lower: np.ndarray, upper: np.ndarray, kind: np.ndarray) -> None:
         upper[kind != Kind.INTERVAL] = lower[kind != Kind.INTERVAL]  # R uses time2 for intervals only
 
     codes = {"0": Kind.RUNNING, "1": Kind.FAILED, "2": Kind.LEFT, "3": Kind.INTERVAL}
     found = {"lower": first, "upper": second, "status": status}
-    return _Convention("R's Surv of type interval", dict(found), codes, restate)
+    return _Convention("R's Surv of type interval", found, codes, adjust)
 
 
 def _lifelines(roles: Roles, named: Named) -> _Convention | None:
     """T or duration, E or observed, and whole weights for identical subjects."""
-    time = roles.get("time") or next(
-        (named[key] for key in ("t", "duration", "durations") if key in named), None
-    )
-    event = next((named[key] for key in ("e", "observed", "event observed") if key in named), None)
+    time = roles.get("time") or _first(named, "t", "duration", "durations")
+    event = _first(named, "e", "observed", "event observed")
     if time is None or event is None or not holds_numbers(time) or not holds_flags(event):
         return None
     if set(roles.named(*STATUS_ROLES)) - {event} or (event is named.get("e") and time is not named.get("t")):
         return None
     weights = named.get("weights")
-    whole = (
-        weights is not None and all(key.isdecimal() for key in keys_of(weights)) and not roles.named("count")
-    )
-    return _Convention("lifelines", {"time": time, "event": event, "count": weights if whole else None})
+    if weights and (roles.named("count") or not all(key.isdecimal() for key in keys_of(weights))):
+        weights = None
+    return _Convention("lifelines", {"time": time, "event": event, "count": weights})
 
 
-def _r(roles: Roles, named: Named) -> _Convention | None:
+def _r_clinical(roles: Roles, named: Named) -> _Convention | None:
     """Beside the time and the status of a clinical table, the patients' ages are a covariate."""
-    time = next((named[key] for key in ("time", "futime", "stime", "survtime") if key in named), None)
-    if time is None or "age" not in named or set(roles.named(*AXES)) != {time, named["age"]}:
+    time = _first(named, "time", "futime", "stime", "survtime")
+    if time is None or "age" not in named or set(roles.named(*TIME_ROLES)) != {time, named["age"]}:
         return None
-    ages = rough(roles.table, named["age"])
+    ages = trial_numbers(roles.table, named["age"])
     ages = ages[~np.isnan(ages)]
     adults = ages.size and np.median(ages) >= 18 and ages.max() <= 110
     if not (adults and holds_numbers(time) and (roles.status or roles.named(*STATUS_ROLES))):
@@ -248,4 +238,13 @@ def _r(roles: Roles, named: Named) -> _Convention | None:
     return _Convention("R's survival tables, where 'age' is a covariate", {"time": time})
 
 
-_CONVENTIONS = (_scikit_survival, _stata, _surpyval, _reliability, _weibull_pp, _two_ages, _lifelines, _r)
+_CONVENTIONS = (
+    _scikit_survival,
+    _stata,
+    _surpyval,
+    _reliability,
+    _weibull_pp,
+    _two_ages,
+    _lifelines,
+    _r_clinical,
+)
