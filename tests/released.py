@@ -1,6 +1,6 @@
 """Describes the public interface of whichever lifezoo is imported.
 
-    python tests/released.py > tests/data/released.json
+    python tests/released.py > tests/data/released/COMMIT/interface.json
 
 Run it on a release. The table then lists what every later version must keep.
 """
@@ -8,10 +8,13 @@ Run it on a release. The table then lists what every later version must keep.
 import argparse
 import inspect
 import json
-from importlib import import_module
-from importlib.util import find_spec
 
 import lifezoo as lz
+import lifezoo.models
+from lifezoo.models.zoo import MODELS
+from lifezoo.workflow.cli import _parser
+
+TIMES = [1.0, 2.0, 4.0]
 
 
 def _signature(function):
@@ -36,7 +39,7 @@ def _members(label, kind, instance=None):
 
 
 def _python():
-    fit = lz.fit([1.0, 2.0, 4.0], "exponential", method="exact")
+    fit = lz.fit(TIMES, "exponential", method="exact")
     instances = {"Fit": fit, "LifeData": fit.data, "PoissonExponentialLaw": lz.PoissonExponentialLaw(1, 1)}
     for name in lz.__all__:
         thing = getattr(lz, name)
@@ -47,13 +50,31 @@ def _python():
         else:
             yield name, _signature(thing) if name in ("LifeData", "PoissonExponentialLaw") else {}
             yield from _members(name, thing, instances.get(name))
-    returned = {"fit.marginal()": fit.marginal("rate"), "fit.check()": fit.check(), "prior()": fit.prior}
+    returned = {
+        "fit.marginal()": fit.marginal("rate"),
+        "fit.check()": fit.check(),
+        "prior()": fit.prior,
+        "fit_modes()": lz.fit_modes(lz.LifeData(TIMES, mode=list("aba")), "exponential", method="exact"),
+    }
     for label, instance in returned.items():
         yield from _members(label, type(instance), instance)
 
 
-def _module(now, then):
-    return import_module(then if find_spec(then) else now)
+def _documented_members():
+    """Of objects whose other members are private, or belong to a library."""
+    comparison, panel = lz.compare_priors(TIMES, "exponential"), lz.explore(TIMES, "exponential")
+    documented = {
+        "compare_priors()": (comparison, "conclusion", "fits"),
+        "explore()": (panel, "sliders", "code", "fit"),
+    }
+    for label, (instance, *names) in documented.items():
+        yield from ((f"{label}.{name}", {}) for name in names if hasattr(instance, name))
+
+
+def _factories():
+    yield "define()", _signature(lz.define(cumulative_hazard="rate * t"))
+    for name in lifezoo.models.__all__:
+        yield f"lifezoo.models.{name}", _signature(getattr(lifezoo.models, name))
 
 
 def _flag(action):
@@ -63,7 +84,7 @@ def _flag(action):
 
 
 def _command_line():
-    parser = _module("lifezoo.workflow.cli", "lifezoo._cli")._parser()
+    parser = _parser()
     (commands,) = (action for action in parser._actions if isinstance(action, argparse._SubParsersAction))
     for name, command in {"": parser, **commands.choices}.items():
         flags = {}
@@ -75,7 +96,7 @@ def _command_line():
 
 
 def _zoo():
-    for name, model in _module("lifezoo.models.zoo", "lifezoo.models._registry").MODELS.items():
+    for name, model in MODELS.items():
         yield f"model {name}", {parameter.name: "positional_or_keyword" for parameter in model.parameters}
         yield f"model {name}, by default {model.priors[0].name}", {}
         for prior in model.priors:
@@ -88,7 +109,7 @@ def _zoo():
 
 def interface():
     """By public name, command, model and prior: its arguments, in order."""
-    return dict([*_python(), *_command_line(), *_zoo()])
+    return dict([*_python(), *_documented_members(), *_factories(), *_command_line(), *_zoo()])
 
 
 def _place(arguments, name):

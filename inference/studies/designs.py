@@ -109,4 +109,5 @@ def example_problem(model: Model, units: LifeData | None = None) -> Problem:
         return pose(model, units._with(lower=lives, upper=lives, entry=np.zeros(lives.size)), weak)
     truth = working_values(model, model.example)
     design = Design(time=10.0 if model.law.endless else inf)
-    return pose(model, draw(model, truth, design, 20, np.random.default_rng(0)))
+    data = draw(model, truth, design, 20, np.random.default_rng(0))
+    return pose(model, data._take(np.argsort(data.lower)))  # repairs that are out of order bring a warning

@@ -85,7 +85,7 @@ def _draw_band(ax: Axes, scene: Scene, curve: Curve, ages: np.ndarray, band: np.
         **curve.pen,
     )
     label = None if curve.label else f"{percent(scene.prob)} credible band"
-    layers = len({other.layer for other in scene.curves})
+    layers = len({other.layer for other in scene.curves if other.banded})
     if not curve.banded:
         return
     if layers <= 2:
