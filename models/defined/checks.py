@@ -20,7 +20,7 @@ _FRACTIONS = np.array([0.5, 0.3, 0.7, 0.2, 0.8, 0.1, 0.9, 0.01, 0.99, 1e-4, 0.99
 _ORDINARY = 5
 _TIMES = np.outer(10.0 ** np.array(sorted(range(-12, 13), key=abs)), [1, 1.5, 2, 3, 5, 7]).ravel()
 _CLOSE_TIMES = np.geomspace(1e-3, 1e3, 10_000)  # for a narrow bump
-_MOST_SUSPECTS = 40
+_MOST_CHECKED = 40
 _TOLERANCE = 1e-4  # in a log
 
 
@@ -52,16 +52,16 @@ def require_distribution(law: FormulaLaw, definition: Definition) -> None:
         )
 
 
-def _misfits(
+def _violations(
     law: FormulaLaw, definition: Definition, values: Values, times: np.ndarray
 ) -> Iterator[tuple[dict[str, float], str]]:
-    """Doubles point out the suspects, and each is tried in high precision, so rounding convicts none."""
+    """Points at which the formula is no distribution: found in doubles, and confirmed in high precision."""
     ages = np.log(times)
     zeros = np.zeros((len(values[law.names[0]]), ages.size))
     sf, cdf, pdf = (law.programs[key](values | {"t": ages}) + zeros for key in law.formulas)
-    suspects = np.argwhere(np.isnan(sf + cdf + pdf) | (np.maximum(sf, cdf) > 1e-9))
-    # The plainest, and then some from all over, since the plainest may all be overflow.
-    for row, column in [*suspects[:5], *suspects[:: len(suspects) // _MOST_SUSPECTS + 1]]:
+    flagged = np.argwhere(np.isnan(sf + cdf + pdf) | (np.maximum(sf, cdf) > 1e-9))
+    # The roundest values first, and then an even selection, since the first may all be due to overflow.
+    for row, column in [*flagged[:5], *flagged[:: len(flagged) // _MOST_CHECKED + 1]]:
         point = {"t": ages[column]} | _row(values, row)
         survival, density = (evaluate(law.formulas[k], point, definition.real) for k in ("sf", "pdf"))
         if survival is None:
@@ -82,7 +82,7 @@ def _faults(law: FormulaLaw, definition: Definition) -> Iterator[tuple[dict[str,
     values = _trials(law, definition, (3, _ORDINARY, 9, 13, 13))
     few = {name: column[:121:12] for name, column in values.items()}
     for point, fault in chain(
-        _misfits(law, definition, values, _TIMES), _misfits(law, definition, few, _CLOSE_TIMES)
+        _violations(law, definition, values, _TIMES), _violations(law, definition, few, _CLOSE_TIMES)
     ):
         yield point, f"{fault}. {domain}"
     values = _trials(law, definition, (3, _ORDINARY))
@@ -111,11 +111,12 @@ def sensitivities(law: FormulaLaw, definition: Definition) -> np.ndarray:
 
 
 def time_powers(slopes: np.ndarray) -> np.ndarray:
-    """The power of the unit of time in each parameter. All are 0 if a change of unit is no such matter."""
+    """The power of the unit of time in each parameter. All are 0 if no powers can absorb a change of unit."""
     by_time, by_parameter = slopes[:, 0], slopes[:, 1:]
     found = np.linalg.lstsq(by_parameter, -by_time, rcond=1e-7)[0]
     powers = np.array([float(Fraction(power).limit_denominator(100)) for power in found])
-    return powers * (np.abs(by_parameter @ powers + by_time) < 1e-5 * np.abs(by_time)).all()
+    absorbed = np.abs(by_parameter @ powers + by_time) < 1e-5 * np.abs(by_time)
+    return powers if absorbed.all() else np.zeros(powers.size)
 
 
 @np.errstate(all="ignore")

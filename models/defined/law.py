@@ -1,4 +1,4 @@
-"""The family of a formula."""
+"""The law of a formula."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from .program import Lowering, Program
 from .text import E, Expr, parse
 
 KINDS = ("survival", "cdf", "cumulative_hazard")
-_REACH = 96.0  # a root is sought out to the sinh of this
-# A trapezoid rule over log age, whose nodes thin out to 1e10 so that it holds a tail that barely converges.
+_REACH = 96.0  # bisection searches between -sinh and sinh of this
+# A trapezoid rule in the asinh of log age. Its nodes reach 1e10, for a tail that barely converges.
 _STEPS, _STEP = np.linspace(-11, 11, 265, retstep=True)
 _ANGLES = _STEPS + (_STEPS / 7.6) ** 7
 _OFFSETS, _WEIGHTS = np.sinh(_ANGLES), _STEP * np.cosh(_ANGLES) * (1 + 7 * _STEPS**6 / 7.6**7)
@@ -37,10 +37,10 @@ class Definition:
         return {"name": self.name, self.kind: self.text, **domains}
 
 
-def crossing(passed: Callable[[Array], Array], steps: int = 58) -> Array:
+def crossing(passed: Callable[[Array], Array]) -> Array:
     """Where on the real line a condition starts to hold, by bisection. Infinite if it does so nowhere."""
     x: Array = 0.0
-    for k in range(1, steps):
+    for k in range(1, 58):
         x = x + np.where(passed(np.sinh(x)), -_REACH, _REACH) / 2**k
     return np.where(np.abs(x) < _REACH - 1, np.sinh(x), np.copysign(np.inf, x))
 
@@ -62,7 +62,7 @@ class FormulaLaw(Law):
 
     def __init__(self, definition: Definition) -> None:
         written, self.names = parse(definition.text)
-        self._keys = {name: "log_" * (name not in definition.real) + name for name in self.names}
+        self._keys = {name: name if name in definition.real else f"log_{name}" for name in self.names}
         sf = {"survival": written, "cdf": 1 - written, "cumulative_hazard": E**-written}[definition.kind]
         self.formulas = _formulas(sf)
         algebra = Algebra(definition.real, definition.fraction)

@@ -69,14 +69,10 @@ class Defined(ZooEntry):
         self._rough_fit = lru_cache(4)(self._fit_roughly)
 
     def _parameter(self, name: str) -> Parameter:
-        power, real, fraction = (
-            self._powers[name],
-            name in self._definition.real,
-            name in self._definition.fraction,
-        )
-        meaning = (
-            "a log scale" if real and power else "a scale" if power > 0 else "a rate" if power else "a shape"
-        )
+        power, real = self._powers[name], name in self._definition.real
+        fraction = name in self._definition.fraction
+        meaning = "a log scale" if real else "a scale" if power > 0 else "a rate"
+        meaning = meaning if power else "a shape"
         whole = 0 if real or not power else round(power) or int(np.sign(power))
         return Parameter(name, meaning, whole, not real, 1.0 if fraction else inf, 0.5 if fraction else 1.0)
 
@@ -85,17 +81,14 @@ class Defined(ZooEntry):
         shapes = [name for name in self.law.names if name != scale]
         missing = PriorDensity(dict.fromkeys(self.law.names, _Missing()))
         if len(shapes) > 1:
-            self._lack = (
-                "they need a law with one parameter, or with a shape and a scale or rate, and it has "
-                + (
-                    f"{len(self.law.names)} parameters"
-                    if len(self.law.names) > 2
-                    else "two parameters of which neither is a pure scale, as s is in t/s, or a pure rate"
-                )
+            has = "two parameters of which neither is a pure scale, as s is in t/s, or a pure rate"
+            has = has if len(self.law.names) == 2 else f"{len(self.law.names)} parameters"
+            self._why = (
+                f"they need a law with one parameter, or with a shape and a scale or rate, and it has {has}"
             )
             return tuple(NamedPrior(name, "not derived for this law", lambda: missing) for name in MEANINGS)
         shape, definition = next(iter(shapes), None), self._definition
-        self._lack = f"its Fisher information or entropy could not be computed over a wide range of {shape}"
+        self._why = f"its Fisher information or entropy could not be computed over a wide range of {shape}"
 
         def or_missing(density: Callable[[], PriorDensity]) -> PriorDensity:
             try:
@@ -125,7 +118,7 @@ class Defined(ZooEntry):
         if missing := [name for name, factor in prior.factors.items() if isinstance(factor, _Missing)]:
             example = ", ".join(f"{name}=between(lower, upper)" for name in missing)
             raise UnderivedPriorError(
-                f"Objective priors cannot be derived for {self.name}: {self._lack}. Give your own prior for "
+                f"Objective priors cannot be derived for {self.name}: {self._why}. Give your own prior for "
                 f'{" and ".join(missing)}, such as "{example}".'
             )
         axes, reparameterisation = super().axes(samples, prior)
@@ -160,7 +153,7 @@ class Defined(ZooEntry):
             np.random.default_rng(0),
             1 if self._scale else 200,
         )
-        offsets = {p.name: rng.normal(0, 2, size) * (np.arange(size) > 0) for p in self.parameters}
+        offsets = {p.name: np.append(0.0, rng.normal(0, 2, size)[1:]) for p in self.parameters}
         values = {
             p.name: -NUMPY.softplus(offsets[p.name]) if p.upper < inf
             else p.working(p.example) + self._powers[p.name] * unit + offsets[p.name]
@@ -177,17 +170,15 @@ class Defined(ZooEntry):
 
     def accuracy_warnings(self, problem: Known, draws: Callable[[], Values]) -> list[str]:
         values = draws()
-        return [
-            *filter(
-                None, [lost_digits(self.law, self._definition, problem.density.likelihood.terms[0], values)]
-            ),
-            *(
-                f"{share:.1%} of the posterior lies at values of {name} so extreme that the prior "
-                f"{problem.prior} could only be extrapolated there. Give your own prior for {name}."
-                for name, factor in problem.factors.items()
-                if isinstance(factor, Tabulated) and (share := factor.is_guessed(values[name]).mean()) > 0.005
-            ),
+        lost = lost_digits(self.law, self._definition, problem.density.likelihood.terms[0], values)
+        extrapolated = [
+            f"{share:.1%} of the posterior lies at values of {name} so extreme that the prior "
+            f"{problem.prior} could only be extrapolated there. Give your own prior for {name}."
+            for name, factor in problem.factors.items()
+            if isinstance(factor, Tabulated)
+            and (share := factor.is_extrapolated(values[name]).mean()) > 0.005
         ]
+        return [lost, *extrapolated] if lost else extrapolated
 
     def __call__(self, data: Any, prior: Any = None) -> Any:
         """Return the PyMC model of a LifeData or of failure times, under a prior as for `lifezoo.fit`."""

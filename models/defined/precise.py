@@ -1,4 +1,4 @@
-"""A formula as it was written, in hundreds of digits: the judge of the quick evaluation in doubles."""
+"""A formula as it was written, evaluated in 150 digits to check the quick evaluation in doubles."""
 
 from functools import cache
 from math import inf, nan

@@ -20,11 +20,8 @@ _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 
 
 # Each branch below sees only arguments at which it and its gradient are finite.
-def _log_softplus(xp: Backend, x: Array) -> Array:
-    return xp.where(x < -37, x, xp.log(xp.softplus(xp.maximum(x, -38.0))))
-
-
 def _log_rise(xp: Backend, x: Array) -> Array:
+    """log(1 - exp(-exp(x))). Unlike `log_gumbel_cdf` it allows an infinite x."""
     return xp.where(x < -37, x, xp.log1mexp(-xp.exp(xp.minimum(xp.maximum(x, -38.0), 6.5))))
 
 
@@ -54,14 +51,19 @@ _OPERATIONS: dict[str, Any] = {
     "larger": lambda xp, a, b: xp.where(a > b, a, b),
     "softplus": lambda xp, x: xp.softplus(x),
     "log_phi": lambda xp, z: xp.log_ndtr(z),
-    "log_softplus": _log_softplus,
+    "log_softplus": lambda xp, x: xp.log_softplus(x),
     "log_rise": _log_rise,
     "log_log_rise": _log_log_rise,
     "log_log_phi": _log_log_phi,
     "log_sum": _log_sum,
     "gap": _gap,
 }
-_UNDONE = {"log_softplus": (1, "softplus"), "log_log_rise": (-1, "log_rise"), "log_log_phi": (-1, "log_phi")}
+# The exponential of each of these is a sign times another operation.
+_EXPONENTIALS = {
+    "log_softplus": (1, "softplus"),
+    "log_log_rise": (-1, "log_rise"),
+    "log_log_phi": (-1, "log_phi"),
+}
 
 
 def _call(name: str, *arguments: Expr) -> Expr:
@@ -69,8 +71,8 @@ def _call(name: str, *arguments: Expr) -> Expr:
 
 
 def _exp(x: Expr) -> Expr:
-    if x.func.__name__ in _UNDONE:
-        sign, name = _UNDONE[x.func.__name__]
+    if x.func.__name__ in _EXPONENTIALS:
+        sign, name = _EXPONENTIALS[x.func.__name__]
         return sign * _call(name, *x.args)
     return _ONE if x == 0 else x.args[0] if x.func.__name__ == "log_" else _call("exp_", x)
 
@@ -181,7 +183,7 @@ class Program:
         """Evaluate at working values by name, with the log of the time as "t".
 
         At absurd parameters the last sum's terms are huge and cancel. With `at_most` their rounding is taken
-        off, so that what is left can only lower a density there and never fake a peak.
+        off, so that what is left can only lower a density there, and makes no false maximum.
         """
         found: list[Array] = []
         for step, places in self._steps:

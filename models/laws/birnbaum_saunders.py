@@ -1,4 +1,4 @@
-"""The Birnbaum-Saunders: (sqrt(t / scale) - sqrt(scale / t)) / shape is a standard normal."""
+"""The Birnbaum-Saunders (1969): S(t) = Phi(-z), where z = (sqrt(t / scale) - sqrt(scale / t)) / shape."""
 
 from math import log, pi, sqrt
 
@@ -11,7 +11,7 @@ from ..parts.parameter import Parameter
 from .lognormal import LogNormalLaw
 
 _NORMAL = LogNormalLaw()
-_LARGEST = 300.0  # of the log of a normal score, whose square must stay within doubles
+_LARGEST = 300.0  # bounds log |z|, whose square must stay within doubles
 # The raw moments at a scale of 1, as polynomials in the square of the shape.
 _MOMENTS = {1: (1, 1 / 2), 2: (1, 2, 3 / 2), 3: (1, 9 / 2, 9, 15 / 2)}
 
@@ -23,8 +23,8 @@ class BirnbaumSaundersLaw(Law):
     )
     time_scale = "log_scale", 1
 
-    def _score(self, t: Array, args: Arguments, xp: Backend) -> tuple[Array, Array]:
-        """The normal score, and the log of its slope in t."""
+    def _deviate(self, t: Array, args: Arguments, xp: Backend) -> tuple[Array, Array]:
+        """z, and log dz/dt."""
         log_ratio = xp.log(t) - args["log_scale"]
         side = xp.where(log_ratio > 0, 1.0, -1.0)
         log_size = side * log_ratio / 2 - args["log_shape"]
@@ -32,13 +32,13 @@ class BirnbaumSaundersLaw(Law):
         return z, log_size + xp.softplus(-side * log_ratio) - xp.log(t) - log(2)
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        return xp.log_ndtr(-self._score(t, args, xp)[0])
+        return xp.log_ndtr(-self._deviate(t, args, xp)[0])
 
     def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        return xp.log_ndtr(self._score(t, args, xp)[0])
+        return xp.log_ndtr(self._deviate(t, args, xp)[0])
 
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        z, log_slope = self._score(t, args, xp)
+        z, log_slope = self._deviate(t, args, xp)
         return xp.where(t > 0, _NORMAL.standard_log_pdf(z, xp) + log_slope, -np.inf)
 
     def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Array:
@@ -48,12 +48,12 @@ class BirnbaumSaundersLaw(Law):
         sinh, twice = np.sinh(half), 2 * np.exp(-log_shape)
         if not failed:
             return NUMPY.log_ndtr(-twice * sinh) @ weight
-        sinh *= sinh
+        squared = np.square(sinh, out=sinh)
         constant = weighted_sum(np.log(twice), weight) - np.log(t * sqrt(8 * pi)) @ weight
-        return (np.log1p(sinh) - twice**2 * sinh) @ weight / 2 + constant
+        return (np.log1p(squared) - twice**2 * squared) @ weight / 2 + constant
 
     def log_hazard(self, t: Array, args: Arguments) -> Array:
-        z, log_slope = self._score(t, args, NUMPY)
+        z, log_slope = self._deviate(t, args, NUMPY)
         return np.where(t > 0, _NORMAL.standard_log_hazard(z) + log_slope, -np.inf)
 
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:

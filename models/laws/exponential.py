@@ -1,4 +1,4 @@
-"""The exponential: density rate * exp(-rate * t)."""
+"""The exponential (Epstein and Sobel, 1953): S(t) = exp(-rate t)."""
 
 from math import lgamma
 

@@ -1,4 +1,4 @@
-"""The gamma: density t**(shape - 1) exp(-t / scale), over its integral."""
+"""The gamma (Lawless, 2003): f(t) = t^(shape - 1) exp(-t / scale) / (Gamma(shape) scale^shape)."""
 
 import numpy as np
 from scipy import special
@@ -32,15 +32,16 @@ class GammaLaw(Law):
         log_shape, log_scale, log_t = np.broadcast_arrays(args["log_shape"], args["log_scale"], np.log(t))
         log_x = log_t - log_scale
         result = np.array(self.log_pdf(t, args, NUMPY) - self.log_sf(t, args, NUMPY))
-        late = log_x > np.maximum(log_shape, 7.0)  # where those two are huge, and cancel
-        held = np.minimum(log_x, 200.0)[late]
-        result[late] = -log_tail_over_density(log_shape[late], held, NUMPY) - held - log_scale[late]
+        late = log_x > np.maximum(log_shape, 7.0)  # where log f and log S are huge, and cancel
+        capped = np.minimum(log_x, 200.0)[late]
+        result[late] = -log_tail_over_density(log_shape[late], capped, NUMPY) - capped - log_scale[late]
         return np.where(t > 0, result, np.where(log_shape == 0, -log_scale, -np.sign(log_shape) * np.inf))
 
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
         hazard, log_shape = np.broadcast_arrays(cumulative_hazard, args["log_shape"])
         shape, log_p = np.exp(log_shape), NUMPY.log1mexp(-hazard)
-        # The first term of the series where a life is tiny, and Wilson and Hilferty's cube for a huge shape.
+        # Where SciPy's inverses fail: the power series' first term for a tiny life, the Wilson-Hilferty
+        # (1931) approximation for a huge shape, and bisection far in the upper tail.
         tiny = (log_p + special.gammaln(1 + shape)) / shape
         cube = log_shape + 3 * np.log1p(-special.ndtri_exp(-hazard) / (3 * np.sqrt(shape)) - 1 / (9 * shape))
         log_x, usual = np.where(log_shape > 15, cube, tiny), (log_shape <= 15) & (tiny > -40)

@@ -1,4 +1,7 @@
-"""The limited failure population: a fraction of units have Weibull lives, and the rest never fail."""
+"""The limited failure population (Meeker, 1987): S(t) = 1 - fraction (1 - exp(-(t / scale)^shape)).
+
+In medical statistics it is the Weibull mixture cure model, whose cure fraction is 1 - fraction.
+"""
 
 import numpy as np
 
@@ -41,8 +44,8 @@ class LimitedFailureLaw(Law):
         return _WEIBULL.location_and_log_spread(args)
 
     def log_hazard(self, t: Array, args: Arguments) -> Array:
-        mortal = args["log_fraction"] + _WEIBULL.log_sf(t, args, NUMPY) - self.log_sf(t, args, NUMPY)
-        return np.where(mortal > -1e300, mortal + _WEIBULL.log_hazard(t, args), -np.inf)
+        log_susceptible = args["log_fraction"] + _WEIBULL.log_sf(t, args, NUMPY) - self.log_sf(t, args, NUMPY)
+        return np.where(log_susceptible > -1e300, log_susceptible + _WEIBULL.log_hazard(t, args), -np.inf)
 
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
         log_share = np.minimum(NUMPY.log1mexp(-cumulative_hazard) - args["log_fraction"], 0.0)

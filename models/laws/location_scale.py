@@ -1,4 +1,7 @@
-"""Log-location-scale families: log T = mu + sigma Z, for a standard variable Z."""
+"""Log-location-scale laws (Meeker and Escobar, 1998): S(t) = P(Z > (log t - mu) / sigma), for a standard Z.
+
+With mu linear in covariates, each is an accelerated failure time model.
+"""
 
 from abc import abstractmethod
 

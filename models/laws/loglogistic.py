@@ -1,4 +1,4 @@
-"""The log-logistic, by the formulas of its standard variable."""
+"""The log-logistic (Bennett, 1983): S(t) = 1 / (1 + (t / scale)^shape)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The lognormal, by the formulas of its standard variable."""
+"""The lognormal (Meeker and Escobar, 1998): S(t) = Phi((mu - log t) / sigma)."""
 
 from math import log, pi
 

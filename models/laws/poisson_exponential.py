@@ -1,4 +1,7 @@
-"""The Poisson-exponential: density theta lam exp(-lam t - theta exp(-lam t)) / (1 - exp(-theta))."""
+"""The Poisson-exponential (Cancho, Louzada-Neto and Barriga, 2011).
+
+f(t) = theta lam exp(-lam t - theta exp(-lam t)) / (1 - exp(-theta)).
+"""
 
 import numpy as np
 
@@ -12,11 +15,11 @@ def scaled_life(cumulative_hazard: Array, log_theta: Array, xp: Backend) -> Arra
     """lam times the age at which the cumulative hazard is reached."""
     log_theta = xp.maximum(log_theta, -40.0)
     theta, log_norm = xp.capped_exp(log_theta), xp.log_gumbel_cdf(log_theta)
-    # Two forms of one solution, of which the first is accurate where it is small.
-    spent = xp.softplus(xp.log1mexp(-cumulative_hazard) + theta + log_norm) / theta
+    # Two forms of one solution. The first, through 1 - exp(-lam t), is accurate at early ages.
+    early = xp.softplus(xp.log1mexp(-cumulative_hazard) + theta + log_norm) / theta
     tail = log_norm - cumulative_hazard
     late = log_theta - xp.where(tail < -37, tail, xp.log(-xp.log1mexp(tail)))
-    return xp.where(spent < 0.5, -xp.log1p(-spent), late)
+    return xp.where(early < 0.5, -xp.log1p(-early), late)
 
 
 class PoissonExponentialFormulas(Law):
@@ -34,7 +37,7 @@ class PoissonExponentialFormulas(Law):
     def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array:
         log_theta, log_lam = args["log_theta"], args["log_lam"]
         lam, first, n = NUMPY.capped_exp(log_lam), t.min(), weight.sum()
-        # Beside the first term, which is 1, nothing is lost by keeping clear of slow subnormal numbers.
+        # The floor avoids subnormal numbers, which are slow. It is negligible beside the first term, 1.
         terms = np.exp(np.maximum(np.multiply.outer(lam, first - t), -600.0))
         log_sum = np.log(terms @ weight) - lam * first
         linear = n * (log_theta - NUMPY.log_gumbel_cdf(log_theta)) + (n * log_lam - lam * (t @ weight))
@@ -46,8 +49,12 @@ class PoissonExponentialFormulas(Law):
 
     def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         log_theta, log_lam = args["log_theta"], args["log_lam"]
-        spent = xp.log_gumbel_cdf(log_theta + xp.log_gumbel_cdf(log_lam + xp.log(t)))
-        return spent - xp.log_gumbel_cdf(log_theta) - xp.capped_exp(log_theta - xp.capped_exp(log_lam) * t)
+        log_numerator = xp.log_gumbel_cdf(log_theta + xp.log_gumbel_cdf(log_lam + xp.log(t)))
+        return (
+            log_numerator
+            - xp.log_gumbel_cdf(log_theta)
+            - xp.capped_exp(log_theta - xp.capped_exp(log_lam) * t)
+        )
 
     def log_hazard(self, t: Array, args: Arguments) -> Array:
         x = np.maximum(args["log_theta"] - NUMPY.capped_exp(args["log_lam"]) * t, -40.0)

@@ -1,4 +1,4 @@
-"""The Poisson-exponential distribution for NumPy."""
+"""The law of `poisson_exponential.py`, as a public distribution in the style of SciPy."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from ..numerics.backend import NUMPY
 from ..numerics.hypergeometric import information, raw_moment
 from .poisson_exponential import PoissonExponentialFormulas
 
-_FAMILY = PoissonExponentialFormulas()
+_LAW = PoissonExponentialFormulas()
 _quiet = np.errstate(all="ignore")
 
 
@@ -52,15 +52,15 @@ class PoissonExponentialLaw:
 
     def logpdf(self, t: ArrayLike) -> Any:
         """Return the log density at t."""
-        return self._on_support(lambda x: _FAMILY.log_pdf(x, self._args, NUMPY), t, -np.inf, -np.inf)
+        return self._on_support(lambda x: _LAW.log_pdf(x, self._args, NUMPY), t, -np.inf, -np.inf)
 
     def logcdf(self, t: ArrayLike) -> Any:
         """Return the log probability of failing by t."""
-        return self._on_support(lambda x: _FAMILY.log_tails(x, self._args, NUMPY)[0], t, -np.inf, 0.0)
+        return self._on_support(lambda x: _LAW.log_tails(x, self._args, NUMPY)[0], t, -np.inf, 0.0)
 
     def logsf(self, t: ArrayLike) -> Any:
         """Return the log probability of surviving beyond t."""
-        return self._on_support(lambda x: _FAMILY.log_tails(x, self._args, NUMPY)[1], t, 0.0, -np.inf)
+        return self._on_support(lambda x: _LAW.log_tails(x, self._args, NUMPY)[1], t, 0.0, -np.inf)
 
     def pdf(self, t: ArrayLike) -> Any:
         """Return the density at t."""
@@ -77,7 +77,7 @@ class PoissonExponentialLaw:
     def hazard(self, t: ArrayLike) -> Any:
         """Return the failure rate at t."""
         return np.exp(
-            self._on_support(lambda x: _FAMILY.log_hazard(x, self._args), t, -np.inf, self._args["log_lam"])
+            self._on_support(lambda x: _LAW.log_hazard(x, self._args), t, -np.inf, self._args["log_lam"])
         )
 
     @_quiet
@@ -86,14 +86,14 @@ class PoissonExponentialLaw:
         p = np.asarray(p, float)
         if not ((p >= 0) & (p <= 1)).all():
             raise ValueError("p must lie between 0 and 1.")
-        return np.exp(_FAMILY.life(-np.log1p(-p), self._args))[()]
+        return np.exp(_LAW.life(-np.log1p(-p), self._args))[()]
 
     @_quiet
     def moment(self, order: int) -> Any:
         """Return the raw moment of order 1, 2 or 3."""
         if order not in (1, 2, 3):
             raise ValueError(f"order must be 1, 2 or 3, not {order!r}.")
-        return np.exp(_FAMILY.moment(order, self._args))[()]
+        return np.exp(_LAW.moment(order, self._args))[()]
 
     def mean(self) -> Any:
         """Return the mean."""
@@ -101,10 +101,10 @@ class PoissonExponentialLaw:
 
     def var(self) -> Any:
         """Return the variance."""
-        held = np.minimum(
-            self._args["log_theta"], 4.0
-        )  # beyond, it is the Gumbel's, and the difference would cancel
-        return ((raw_moment(held, 2) - raw_moment(held, 1) ** 2) * np.exp(-2 * self._args["log_lam"]))[()]
+        # For a large theta the variance is the Gumbel's, and the difference of moments would cancel.
+        log_theta = np.minimum(self._args["log_theta"], 4.0)
+        variance = raw_moment(log_theta, 2) - raw_moment(log_theta, 1) ** 2
+        return (variance * np.exp(-2 * self._args["log_lam"]))[()]
 
     def std(self) -> Any:
         """Return the standard deviation."""
@@ -120,4 +120,4 @@ class PoissonExponentialLaw:
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Return random lives, by default in the parameters' shape, from a seed or a Generator."""
         shape = self._args["log_theta"].shape if size is None else np.broadcast_shapes(size)
-        return _FAMILY.draw(0.0, self._args, np.random.default_rng(random_state), shape)[()]
+        return _LAW.draw(0.0, self._args, np.random.default_rng(random_state), shape)[()]

@@ -1,4 +1,4 @@
-"""The Poisson-exponential distribution for PyMC."""
+"""The law of `poisson_exponential.py`, as a public PyMC distribution."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from ..numerics.backend import Array, tensor_backend
 from .poisson_exponential import PoissonExponentialFormulas, scaled_life
 
-_FAMILY = PoissonExponentialFormulas()
+_LAW = PoissonExponentialFormulas()
 _UNIFORM = type(pt.random.basic.uniform)()
 
 
@@ -74,11 +74,8 @@ class PoissonExponential(PositiveContinuous):
             raise ValueError("Give theta or log_theta, and not both.")
 
         def double(x: Array) -> Array:
-            return (
-                x.astype("float64")
-                if isinstance(x, pt.TensorVariable)
-                else pt.as_tensor(np.asarray(x, float))
-            )
+            is_tensor = isinstance(x, pt.TensorVariable)
+            return x.astype("float64") if is_tensor else pt.as_tensor(np.asarray(x, float))
 
         shape = double(log_theta) if theta is None else pt.log(double(theta))
         return super().dist([shape, double(lam)], **kwargs)
@@ -89,7 +86,7 @@ class PoissonExponential(PositiveContinuous):
         return median if rv_size_is_none(size) else pt.full(size, median)
 
     def logp(value: Any, log_theta: Array, lam: Array) -> Array:
-        inside = _FAMILY.log_pdf(value, {"log_theta": log_theta, "log_lam": pt.log(lam)}, tensor_backend())
+        inside = _LAW.log_pdf(value, {"log_theta": log_theta, "log_lam": pt.log(lam)}, tensor_backend())
         return _checked(pt.where(value >= 0, inside, -np.inf), log_theta, lam)
 
     def logcdf(value: Any, log_theta: Array, lam: Array) -> Array:
@@ -107,7 +104,7 @@ class PoissonExponential(PositiveContinuous):
 def _log_tails(value: Array, log_theta: Array, lam: Array) -> tuple[Array, Array]:
     early, endless = value <= 0, pt.isinf(value)
     inside = pt.where(early | endless, 1 / lam, value)  # keeps the unused branch's gradient finite
-    log_cdf, log_sf = _FAMILY.log_tails(
+    log_cdf, log_sf = _LAW.log_tails(
         inside, {"log_theta": log_theta, "log_lam": pt.log(lam)}, tensor_backend()
     )
     log_cdf = pt.where(early, -np.inf, pt.where(endless, 0.0, log_cdf))

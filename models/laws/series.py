@@ -1,6 +1,6 @@
-"""The series system, which fails with the first of its independent components: S(t) = S_1(t) S_2(t) ...
+"""Independent competing risks (David and Moeschberger, 1978): S(t) = S_1(t) S_2(t) ...
 
-This is the law of competing risks, whose hazards add.
+This is the series system, which fails with the first of its components, so that their hazards add.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from ..numerics.backend import NUMPY, Array, Backend
 from ..parts.law import Arguments, Combination, own
 
 _LOG_AGES = 700.0
-# Cutting the ages wherever any mode reaches one of these cumulative hazards leaves all smooth between cuts.
+# Integrals over age are cut into panels wherever a mode reaches one of these cumulative hazards.
 _CUTS = np.exp([-18, -12, -8, -5.5, -3.5, -2, -1, 0, 0.7, 1.4, 2, 2.6, 3.2, 3.9, 5, 6.5])
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _BLOCK = 512
@@ -55,7 +55,8 @@ class Series(Combination):
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
         from scipy.optimize.elementwise import find_root
 
-        # By then no mode has more than the whole hazard, and some mode has at least an equal part of it.
+        # Chandrupatla's (1997) root finder. At the root no mode has more than the whole cumulative hazard,
+        # and some mode has at least an equal part of it, which gives a bracket.
         low, high = (
             reduce(np.minimum, (law.life(hazard, its) for law, its in self.each(args)))
             for hazard in (cumulative_hazard / len(self.components), cumulative_hazard)
@@ -73,7 +74,7 @@ class Series(Combination):
         return np.where(root.success, root.x, np.where(root.f_bracket[0] >= 0, low, high))
 
     def _cuts(self, args: Arguments) -> np.ndarray:
-        """Log ages in order, for columns of arguments."""
+        """The sorted log ages at which panels end, for columns of arguments."""
         cuts = []
         for law, its in self.each(args):
             # Where some units never fail by a mode, its cuts are spread over those that do.
@@ -87,7 +88,7 @@ class Series(Combination):
             return self.components[0].moment(order, own(args, 0))
 
         def integral(args: Arguments) -> np.ndarray:
-            """That of order * t**order * S(t) over log t. Before the first cut, S is 1."""
+            """Gauss-Legendre quadrature of order t**order S(t) over log t. S is 1 before the first cut."""
             cuts = self._cuts(args)
             halves = np.diff(cuts)[..., None] / 2
             log_age = (cuts[:, :-1, None] + halves * (1 + _POINTS)).reshape(len(cuts), -1)
@@ -112,7 +113,8 @@ class Series(Combination):
             logs = np.array([one.log_cumulative_hazard(ages, its) for one, its in self.each(args)])
             hazards = np.exp(np.fmin(logs, 600.0))
             fine, coarse = _failed_by_mode(hazards), _failed_by_mode(hazards[..., ::2])
-            failed = np.log(fine) + np.nan_to_num(np.clip(np.log(fine / coarse), -1, 1)) / 3  # Richardson
+            # Richardson extrapolation from two step sizes, for an error that is quadratic in the step.
+            failed = np.log(fine) + np.nan_to_num(np.clip(np.log(fine / coarse), -1, 1)) / 3
             others = [np.logaddexp.reduce(np.delete(failed, i, axis=0)) for i in range(len(failed))]
             return (failed - others).T
 
@@ -120,7 +122,7 @@ class Series(Combination):
 
 
 def _failed_by_mode(hazards: np.ndarray) -> np.ndarray:
-    """Split each step's failures as its hazard is split, from cumulative hazards by mode, node and age."""
+    """Each mode's cumulative incidence, from cumulative hazards by mode, parameter value and age."""
     added = np.maximum(np.diff(hazards, prepend=0.0), 0.0)
     total = added.sum(axis=0)
     before = np.cumsum(np.hstack([np.zeros((len(total), 1)), total[:, :-1]]), axis=1)

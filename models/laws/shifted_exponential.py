@@ -1,4 +1,7 @@
-"""The shifted exponential: a threshold, and an exponential life beyond it."""
+"""The shifted, or two-parameter, exponential (Epstein and Sobel, 1954).
+
+S(t) = exp(-(t - threshold) / scale) beyond the threshold, which can be negative.
+"""
 
 from math import comb, factorial
 

@@ -1,4 +1,7 @@
-"""The threshold Weibull: a Weibull in the age beyond a threshold."""
+"""The threshold, or three-parameter, Weibull (Smith and Naylor, 1987).
+
+S(t) = exp(-((t - threshold) / scale)^shape) beyond the threshold.
+"""
 
 from math import comb, log
 
@@ -12,8 +15,8 @@ from .weibull import WeibullLaw
 
 _WEIBULL = WeibullLaw()
 
-# Under a small shape, real mass lies closer to the threshold than doubles can resolve. Within this relative
-# gap the density is its own average, which keeps that mass.
+# Under a small shape, much probability lies closer to the threshold than doubles can resolve. Within this
+# relative gap the density is replaced by its average over the gap, which keeps that probability.
 _RESOLVED = 1e-12
 
 

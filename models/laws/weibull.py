@@ -1,4 +1,4 @@
-"""The Weibull, by the formulas of its standard variable."""
+"""The Weibull (1951): S(t) = exp(-(t / scale)^shape)."""
 
 import numpy as np
 from scipy import special

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-Array = Any  # a float, a NumPy array or a PyTensor variable
+# What code that never sees a tensor takes and returns. A function of either kind must broadcast.
+Floats = float | np.ndarray
+# `Floats` or a PyTensor variable. PyTensor's annotations are too partial to check against.
+Array = Any
 
 # Parameters by name, on their working scale: the log of a positive one, any other as it is.
 Values = dict[str, Array]
@@ -40,7 +43,7 @@ class Backend:
     trims: bool = False  # whether an array's length may depend on a value, which JAX forbids
 
     def capped_exp(self, x: Array) -> Array:
-        """exp(x), held short of overflow so that a zero weight or gradient times it stays zero."""
+        """exp(x), capped short of overflow so that a zero weight or gradient times it stays zero."""
         return self.exp(self.minimum(x, LARGEST_EXPONENT))
 
     def product(self, matrix: Array, values: list[Array]) -> Array:
@@ -49,9 +52,13 @@ class Backend:
         return np.tensordot(matrix, stacked, 1) if self is NUMPY else (matrix * stacked).sum(axis=1)
 
     def logaddexp(self, a: Array, b: Array) -> Array:
-        """log(exp(a) + exp(b)). PyTensor's own is an operation that only its slow back ends take."""
+        """log(exp(a) + exp(b)). PyTensor's own is not supported by the native compiler."""
         high, low = self.where(a > b, a, b), self.where(a > b, b, a)
         return high + self.softplus(self.where(low > -np.inf, low - high, low))
+
+    def log_softplus(self, x: Array) -> Array:
+        """log(log(1 + exp(x))), which is x itself far to the left."""
+        return self.where(x < -37, x, self.log(self.softplus(self.maximum(x, -38.0))))
 
     def log_gumbel_cdf(self, x: Array) -> Array:
         """log(1 - exp(-exp(x))), which is x itself far to the left."""
@@ -64,6 +71,7 @@ def _softplus(x: Array) -> Array:
 
 
 def _log1mexp(x: Array) -> Array:
+    """log(1 - exp(x)), by the two formulas of Mächler (2012)."""
     with np.errstate(divide="ignore", invalid="ignore"):
         result = np.log(-np.expm1(x))
         far = np.less(x, -6.0)  # where the log of a number near 1 would lose digits

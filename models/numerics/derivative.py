@@ -1,4 +1,7 @@
-"""Exact derivatives of a formula in NumPy or PyTensor, by carrying a slope beside each value."""
+"""Forward-mode automatic differentiation by dual numbers (Wengert, 1964), for NumPy and PyTensor alike.
+
+PyTensor's own gradient would serve too, but NUTS then runs about a fifth slower.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,6 +1,6 @@
 """The Poisson-exponential's hypergeometric series, its information and its objective priors.
 
-The defining series alternate and lose every digit by theta = 40. Kummer-type rearrangement turns each
+The defining series alternate and lose every digit by theta = 40. A Kummer-type transformation turns each
 into a Poisson-weighted sum of positive terms, and from theta = 40 on its asymptotic form is exact to
 double precision. Everything takes log theta, since posteriors reach beyond the range of doubles.
 """
@@ -42,17 +42,18 @@ _MOMENT_WEIGHTS = np.array([_H1, _H1**2 + _H2, _H1**3 + 3 * _H1 * _H2 + 2 * _H3]
 class _Sums(NamedTuple):
     """The series at min(theta, 40), and what is needed to continue them beyond."""
 
-    small: Array
+    small: Array  # whether theta < 40
     theta: Array
     q: Array  # theta / (1 - exp(-theta))
-    a: Array
-    b: Array
-    c: Array
-    d: Array
+    a: Array  # 2F2(1,1;2,2;-theta)
+    b: Array  # 2F2(2,2;3,3;-theta)
+    c: Array  # 3F3(2,2,2;3,3,3;-theta)
+    d: Array  # the information on theta, over q^2
     large_log_theta: Array
 
     @property
     def m(self) -> Array:
+        """The mean of the limiting Gumbel, at lam = 1."""
         return self.large_log_theta + np.euler_gamma
 
     @property
@@ -63,14 +64,14 @@ class _Sums(NamedTuple):
 def _poisson_sums(log_theta: Array, weights: np.ndarray, xp: Backend) -> tuple[Array, Array]:
     """Theta, and the Poisson average of each row of weights along a last axis."""
     # Both clips lie outside the branch that uses them, so neither touches its gradient.
-    held = xp.asarray(xp.maximum(xp.minimum(log_theta, _LOG_SWITCH + 0.01), -740.0))
-    theta, k, log_factorial, by_term = xp.exp(held), _K, _LOG_FACTORIAL, weights.T.copy()
+    clipped = xp.asarray(xp.maximum(xp.minimum(log_theta, _LOG_SWITCH + 0.01), -740.0))
+    theta, k, log_factorial, by_term = xp.exp(clipped), _K, _LOG_FACTORIAL, weights.T.copy()
     if xp is NUMPY:
         return theta, np.exp(-theta)[..., None] * (_powers(theta) @ (by_term / _FACTORIAL[:, None]))
     if xp.trims:
         needed = (16 + theta + 9 * theta**0.5).astype("int64")  # the rest weigh under 1e-19
         k, log_factorial, by_term = (xp.asarray(table)[:needed] for table in (k, log_factorial, by_term))
-    poisson = xp.exp(held[..., None] * k - theta[..., None] - log_factorial)
+    poisson = xp.exp(clipped[..., None] * k - theta[..., None] - log_factorial)
     return theta, (poisson[..., None] * by_term).sum(axis=-2)
 
 

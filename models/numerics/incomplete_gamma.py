@@ -1,8 +1,8 @@
 """The logs of the regularised incomplete gamma functions P(a, x) and Q(a, x), from the logs of a and x.
 
 SciPy's underflow in the tails, and PyTensor's derivatives in a are loops that underflow too. These are sums
-of fixed length, which any back end can differentiate: a power series below x = 2, and above it a Gauss rule
-for the tail that lies away from the mode.
+of fixed length, which any back end can differentiate: a power series below x = 2, and above it a
+Gauss-Legendre rule for the tail that lies away from the mode.
 """
 
 from math import log, tau
@@ -19,7 +19,7 @@ _POWERS = np.arange(1.0, 25)
 _SERIES = (-1) ** _POWERS / special.factorial(_POWERS)
 _SPLIT = log(2)
 _NODES, _WEIGHTS = special.roots_sh_legendre(32)
-_DEPTH = 36.0  # the Gauss rule ends where its integrand has fallen by this many logs
+_DEPTH = 36.0  # the Gauss rule ends where its integrand has fallen by this much in logs
 _LARGEST = 300.0  # of the logs, so that squares stay within doubles
 _LARGEST_X = _LARGEST + 5  # or a capped x would sit on the peak of the density with a capped shape
 
@@ -28,7 +28,7 @@ def _polynomial(x: Array, coefficients: tuple[float, ...]) -> Array:
     return coefficients[0] + x * _polynomial(x, coefficients[1:]) if coefficients[1:] else coefficients[0]
 
 
-def _held(log_value: Array, xp: Backend, top: float = _LARGEST) -> Array:
+def _clipped(log_value: Array, xp: Backend, top: float = _LARGEST) -> Array:
     return xp.minimum(xp.maximum(xp.asarray(log_value), -2 * _LARGEST), top)
 
 
@@ -43,7 +43,7 @@ def _log_peak(log_a: Array, xp: Backend) -> Array:
 
 def log_density_of_log(log_a: Array, log_x: Array, xp: Backend) -> Array:
     """log(x**a exp(-x) / Gamma(a)), which is the density of log x."""
-    log_a = _held(log_a, xp)
+    log_a = _clipped(log_a, xp)
     a, ratio = xp.exp(log_a), xp.minimum(log_x, _LARGEST_X) - log_a
     excess = xp.where(ratio < 1, a * xp.expm1(xp.minimum(ratio, 2.0)), xp.exp(ratio + log_a) - a)
     return _log_peak(log_a, xp) - (excess - a * ratio)
@@ -61,7 +61,7 @@ def _log_lower_by_series(log_a: Array, log_x: Array, xp: Backend) -> Array:
 
 def log_tail_over_density(log_a: Array, log_x: Array, xp: Backend) -> Array:
     """The log of Q if x > a, or else of P, over `log_density_of_log`. It needs x >= 2."""
-    log_a, log_x = _held(log_a, xp), _held(log_x, xp, _LARGEST_X)
+    log_a, log_x = _clipped(log_a, xp), _clipped(log_x, xp, _LARGEST_X)
     a, x, side = xp.exp(log_a), xp.exp(log_x), xp.where(log_x > log_a, 1.0, -1.0)
     slope = side * (x - a)
     parabolic = 2 * _DEPTH / (slope + (slope**2 + 2 * _DEPTH * x) ** 0.5)
@@ -75,7 +75,7 @@ def log_tail_over_density(log_a: Array, log_x: Array, xp: Backend) -> Array:
 
 def summed_log_tails(log_a: Array, log_x: Array, xp: Backend) -> tuple[Array, Array]:
     """log P and log Q. Each branch sees only arguments at which it and its gradient are finite."""
-    log_a, log_x = _held(log_a, xp), xp.asarray(log_x)
+    log_a, log_x = _clipped(log_a, xp), xp.asarray(log_x)
     near = log_x < _SPLIT
     below, above = xp.where(near, log_x, _SPLIT), xp.where(near, _SPLIT, log_x)
     far = log_density_of_log(log_a, above, xp) + log_tail_over_density(log_a, above, xp)

@@ -1,4 +1,8 @@
-"""Climb many log densities at once, in any number of dimensions and with no derivatives given."""
+"""Maximise many log densities at once, in any dimension, by Newton's method with finite differences.
+
+The differences are taken along the axes of each peak, as last estimated. The Hessian's eigenvalues are made
+positive (Greenstadt, 1967), and each step ends with a line search.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Given climbers' numbers (P,) and their points (P, M, D), returns each climber's log density there.
+# Given the numbers of P searches and M points for each, shaped (P, M, D), returns the log densities (P, M).
 Surface = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-# Newton's step is tried at many lengths, since on an exponential wall it gains one e-fold at a time.
+# Newton's step is tried at many lengths, since against a term like -exp(x) it moves x by only 1.
 _LENGTHS = np.array([0.01, 0.06, 0.25, 0.6, 1.0, 2.0, 5.0, 15.0, 50.0, 200.0])
 _REACH = 0.4  # of the stencil, in standard deviations
 
 
 class Maxima(NamedTuple):
-    """Where each climber stopped. The columns of a `root` are the axes of its peak, one sd long."""
+    """Where each search stopped. The columns of its `scales` are the axes of its peak, one sd long."""
 
     points: np.ndarray
     heights: np.ndarray
@@ -34,10 +38,14 @@ class Maxima(NamedTuple):
         return Maxima(*(field[chosen] for field in self))
 
     def triangular(self, lead: int) -> np.ndarray:
-        """The first summit's root with this axis in front, which only its first column moves."""
-        rows = np.vstack([self.scales[0, lead], np.delete(self.scales[0], lead, axis=0)])
-        root = np.linalg.qr(rows.T, mode="r").T
-        return root * np.copysign(1.0, np.diag(root))
+        """The Cholesky factor of the first maximum's covariance, with the axis `lead` moved to the front."""
+        return cholesky_factors(np.vstack([self.scales[0, lead], np.delete(self.scales[0], lead, axis=0)]))
+
+
+def cholesky_factors(scales: np.ndarray) -> np.ndarray:
+    """Those of `scales @ scales.mT`, by QR, since forming that product would lose half the digits."""
+    lower = np.linalg.qr(scales.mT, mode="r").mT
+    return lower * np.copysign(1.0, np.diagonal(lower, axis1=-2, axis2=-1))[..., None, :]
 
 
 @cache
@@ -51,7 +59,7 @@ def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def maximise(
     f: Surface, points: np.ndarray, scales: np.ndarray, steps: int = 80, gain: float = 1e-3
 ) -> Maxima:
-    """Ascend by Newton's method on a stencil that takes the shape of each peak, until under `gain` is won."""
+    """Search from each point, until a step raises the log density by less than `gain`."""
     x, basis, (count, size) = points.copy(), _REACH * scales, points.shape
     stencil, first, second = _stencil(size)
     height, active = f(np.arange(count), x[:, None])[:, 0], np.arange(count)
@@ -67,17 +75,17 @@ def maximise(
         curvature = bends[:, :size, None] * np.eye(size)
         mixed = (bends[:, size:] - bends[:, first] - bends[:, second]) / 2
         curvature[:, first, second] = curvature[:, second, first] = mixed
-        sizes, turn = np.linalg.eigh(curvature)
+        sizes, vectors = np.linalg.eigh(curvature)
         sizes = np.maximum(np.abs(sizes), 1e-2)
-        slope = ((ahead - behind)[:, None, :size] @ turn)[:, 0] / 2
-        frame = frame @ turn
+        slope = ((ahead - behind)[:, None, :size] @ vectors)[:, 0] / 2
+        frame = frame @ vectors
         along = here[:, None] + _LENGTHS[:, None] * ((slope / sizes)[:, None] @ frame.mT)
         tried, seen = np.hstack([around, along]), np.hstack([seen, f(active, along)])
         best = seen.argmax(axis=1)
         better = seen[each, best] > top
         x[active[better]], height[active[better]] = tried[each, best][better], seen[each, best][better]
         stretch = np.clip(sizes**-0.5, 0.05, 3.0)
-        stretch[height[active] == -np.inf] = 4.0  # nothing is in sight, so look further
+        stretch[height[active] == -np.inf] = 4.0  # the density is zero all round, so widen the stencil
         basis[active] = frame * stretch[:, None]
         fitted = (stretch > 0.5).all(axis=1) & (stretch < 2).all(axis=1)
         reach = np.abs(basis[active]).max(axis=(1, 2))
@@ -91,7 +99,7 @@ def maximise(
 def maximise_slices(
     f: Callable[[np.ndarray], np.ndarray], axis: int, held: np.ndarray, points: np.ndarray, scales: np.ndarray
 ) -> Maxima:
-    """Climb one density over its other coordinates, with each climber's `axis` held at a value of its own."""
+    """Profile one density: maximise over the other coordinates, with `axis` at each of the values `held`."""
     return maximise(
         lambda rows, rest: f(np.insert(rest, axis, held[rows, None], axis=2)), points, scales, 30, 0.02
     )

@@ -14,7 +14,7 @@ from .fidelity import LogPdf, density_mismatch, examine
 from .graphs import constants, python_mode, varies
 
 
-class _Row(NamedTuple):
+class _Family(NamedTuple):
     """One family: its PyMC parameters, and SciPy's name and arguments for them."""
 
     parameters: tuple[str, ...]
@@ -30,35 +30,35 @@ def _unshifted(*inputs: float) -> tuple[float, ...]:
 
 
 FAMILIES = {
-    "Normal": _Row(("mu", "sigma"), "norm", lambda m, s: (m, s), ("normal",)),
-    "LogNormal": _Row(("mu", "sigma"), "lognorm", lambda m, s: (s, 0, exp(m)), ("lognormal",)),
-    "HalfNormal": _Row(("sigma",), "halfnorm", lambda s: (0, s), ("halfnormal",), _unshifted),
-    "TruncatedNormal": _Row(
+    "Normal": _Family(("mu", "sigma"), "norm", lambda m, s: (m, s), ("normal",)),
+    "LogNormal": _Family(("mu", "sigma"), "lognorm", lambda m, s: (s, 0, exp(m)), ("lognormal",)),
+    "HalfNormal": _Family(("sigma",), "halfnorm", lambda s: (0, s), ("halfnormal",), _unshifted),
+    "TruncatedNormal": _Family(
         ("mu", "sigma", "lower", "upper"),
         "truncnorm",
         lambda m, s, a, b: ((a - m) / s, (b - m) / s, m, s),
         ("truncated_normal",),
     ),
-    "Gamma": _Row(
+    "Gamma": _Family(
         ("alpha", "beta"), "gamma", lambda a, b: (a, 0, 1 / b), ("gamma",), lambda a, s: (a, 1 / s)
     ),
-    "InverseGamma": _Row(("alpha", "beta"), "invgamma", lambda a, b: (a, 0, b), ("invgamma",)),
-    "Exponential": _Row(("lam",), "expon", lambda r: (0, 1 / r), ("exponential",), lambda s: (1 / s,)),
-    "Weibull": _Row(("alpha", "beta"), "weibull_min", lambda a, b: (a, 0, b), ("weibull",)),
-    "Uniform": _Row(("lower", "upper"), "uniform", lambda a, b: (a, b - a), ("uniform",)),
-    "Triangular": _Row(
+    "InverseGamma": _Family(("alpha", "beta"), "invgamma", lambda a, b: (a, 0, b), ("invgamma",)),
+    "Exponential": _Family(("lam",), "expon", lambda r: (0, 1 / r), ("exponential",), lambda s: (1 / s,)),
+    "Weibull": _Family(("alpha", "beta"), "weibull_min", lambda a, b: (a, 0, b), ("weibull",)),
+    "Uniform": _Family(("lower", "upper"), "uniform", lambda a, b: (a, b - a), ("uniform",)),
+    "Triangular": _Family(
         ("lower", "c", "upper"), "triang", lambda a, c, b: ((c - a) / (b - a), a, b - a), ("triangular",)
     ),
-    "Beta": _Row(("alpha", "beta"), "beta", lambda a, b: (a, b), ("beta",)),
-    "Cauchy": _Row(("alpha", "beta"), "cauchy", lambda a, b: (a, b), ("cauchy",)),
-    "HalfCauchy": _Row(("beta",), "halfcauchy", lambda b: (0, b), ("halfcauchy",), _unshifted),
-    "StudentT": _Row(("nu", "mu", "sigma"), "t", lambda n, m, s: (n, m, s), ("t", "studentt")),
-    "Laplace": _Row(("mu", "b"), "laplace", lambda m, b: (m, b), ("laplace",)),
-    "Logistic": _Row(("mu", "s"), "logistic", lambda m, s: (m, s), ("logistic",)),
-    "Gumbel": _Row(("mu", "beta"), "gumbel_r", lambda m, b: (m, b), ("gumbel",)),
-    "Pareto": _Row(("alpha", "m"), "pareto", lambda a, m: (a, 0, m), ("pareto",)),
+    "Beta": _Family(("alpha", "beta"), "beta", lambda a, b: (a, b), ("beta",)),
+    "Cauchy": _Family(("alpha", "beta"), "cauchy", lambda a, b: (a, b), ("cauchy",)),
+    "HalfCauchy": _Family(("beta",), "halfcauchy", lambda b: (0, b), ("halfcauchy",), _unshifted),
+    "StudentT": _Family(("nu", "mu", "sigma"), "t", lambda n, m, s: (n, m, s), ("t", "studentt")),
+    "Laplace": _Family(("mu", "b"), "laplace", lambda m, b: (m, b), ("laplace",)),
+    "Logistic": _Family(("mu", "s"), "logistic", lambda m, s: (m, s), ("logistic",)),
+    "Gumbel": _Family(("mu", "beta"), "gumbel_r", lambda m, b: (m, b), ("gumbel",)),
+    "Pareto": _Family(("alpha", "m"), "pareto", lambda a, m: (a, 0, m), ("pareto",)),
     # SciPy has no half t, but on the positive half line it is the whole t up to a constant.
-    "HalfStudentT": _Row(("nu", "sigma"), "t", lambda n, s: (n, 0, s), ("halfstudentt",)),
+    "HalfStudentT": _Family(("nu", "sigma"), "t", lambda n, s: (n, 0, s), ("halfstudentt",)),
 }
 
 
@@ -221,7 +221,7 @@ class Opaque:
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        """The hull of the points of positive density, found by bisection outward from known ones."""
+        """The least and greatest points of positive density, found by bisection outward from known ones."""
         # A mixture's rare component may lie beyond a gap that no draw has crossed.
         between_corners = (self._corners[1:] + self._corners[:-1]) / 2
         with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ import numpy as np
 from ..numerics.backend import Array, Backend, Values
 from ..support.threads import cached_property
 
-FAR = 1e300  # stands for "no bound" where an infinity would poison a gradient
+FAR = 1e300  # stands for "no bound" where an infinity would make a gradient NaN
 
 
 class Factor(ABC):
@@ -36,11 +36,11 @@ class Factor(ABC):
     def decay(self, exponent: float) -> float:
         """The limit of -log(density) / x**exponent as x**exponent grows."""
 
-    @abstractmethod
     def index(self, side: int) -> float:
-        """The order below which |w| has moments on the side -1 or +1; it is -1 where flat."""
+        """The tail index of |w| on the side -1 or +1, which is -1 where the density is flat."""
+        return inf if self.power(side) > 0 else -1.0
 
-    # The next three are the slower factors that decide a moment which lies exactly at an order.
+    # The next three are the slower factors that decide a moment which lies exactly at a tail index.
     def log_power(self, side: int) -> float:
         """The g for which the density falls like |w|**g exp(-power |w|)."""
         return 0.0
@@ -130,9 +130,6 @@ class Kernel(Factor):
             return 0.0
         return self.rate if reach == 1 else inf
 
-    def index(self, side: int) -> float:
-        return inf if self.power(side) > 0 else -1.0
-
     def conjugate(self, direction: float) -> bool:
         """Whether this is a gamma kernel, proper or not, in x**direction."""
         plain = not self.precision and self.support == (-inf, inf)
@@ -177,9 +174,6 @@ class Fixed(Factor):
     def decay(self, exponent: float) -> float:
         return inf
 
-    def index(self, side: int) -> float:
-        return inf
-
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return np.full(size, self.value)
 
@@ -200,5 +194,5 @@ def normal_kernel(centre: float, sd: float) -> Kernel:
 
 
 def log_gamma_draws(shape: float, rng: np.random.Generator, size: int) -> np.ndarray:
-    """Logs of standard gamma draws, which for a small shape lie far below the smallest double."""
+    """Logs of gamma draws, by G(a) = G(a + 1) U^(1/a) (Stuart, 1962), since the draws can underflow."""
     return np.log(rng.standard_gamma(shape + 1, size)) - rng.standard_exponential(size) / shape

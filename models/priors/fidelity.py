@@ -1,6 +1,6 @@
-"""Hold a translated prior against its source: against its density, and against its draws.
+"""Check a translated prior against its source's density, and against its own draws.
 
-Both methods share the translation, so the check of one against the other cannot see a fault in it.
+NUTS and quadrature share the translation, so comparing those two could not reveal a fault in it.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ LogPdf = Callable[[np.ndarray], np.ndarray]
 _TOLERANCE = 1e-4  # PyTensor keeps round parameters in single precision
 _LEAST_MASS = 1e-9
 _NOISE = 1e-7  # of probability: far out, libraries' densities cancel and underflow, each in its own way
-_DISTANCE = 3.0  # over the root of the number of draws: chance exceeds it 3 times in 10**8
+_DISTANCE = 3.0  # Kolmogorov's statistic times sqrt(draws), which chance exceeds 3 times in 10**8
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -24,7 +24,7 @@ def _logs(log_pdf: LogPdf, x: np.ndarray) -> np.ndarray:
 def density_mismatch(used: LogPdf, source: LogPdf, bulk: np.ndarray) -> float | None:
     """A point at which a density is not a constant multiple of its source's, or None.
 
-    They are compared at the points of the `bulk`, and on ladders from there into both tails.
+    They are compared at the points of the `bulk`, and at geometric steps from there into both tails.
     """
     bulk = np.unique(bulk[np.isfinite(bulk) & (np.abs(bulk) > 1e-280)])
     if bulk.size < 2:
@@ -33,7 +33,7 @@ def density_mismatch(used: LogPdf, source: LogPdf, bulk: np.ndarray) -> float | 
     reach = np.ptp(bulk) * steps / 3
     x = np.concatenate([bulk, middle - reach, middle + reach, middle / steps, middle * steps])
     ours, theirs = _logs(used, x), source(x)
-    theirs = np.where(theirs < np.inf, theirs, np.nan)  # where the source has failed, it is no witness
+    theirs = np.where(theirs < np.inf, theirs, np.nan)  # skip points where the source overflows
     offsets = (ours - theirs)[: bulk.size]
     if not np.isfinite(offsets).any():
         return float(middle) if np.isinf(offsets).any() else None
@@ -45,7 +45,7 @@ def density_mismatch(used: LogPdf, source: LogPdf, bulk: np.ndarray) -> float | 
 
 
 def _masses(log_pdf: LogPdf, cuts: np.ndarray) -> np.ndarray:
-    """The integral of the density between each cut and the next, in logs where they share a sign."""
+    """The mass between each cut and the next, by Gauss-Legendre, over log x where they share a sign."""
     low, high = cuts[:-1, None], cuts[1:, None]
     logs = np.sign(low) * np.sign(high) > 0
     span = np.where(logs, np.log(high / low), high - low)
@@ -68,9 +68,9 @@ def examine(log_pdf: LogPdf, draws: np.ndarray, corners: np.ndarray) -> tuple[li
     if points.size < 2:
         return tied.tolist(), bool(tied.size)
     marks = points[np.linspace(0, points.size - 1, 200).astype(int)]
-    ladder, halves = (marks[150] - marks[50]) * 2.0 ** np.arange(-40, 60), 2.0 ** np.arange(-1000, 330, 8)
+    offsets, halves = (marks[150] - marks[50]) * 2.0 ** np.arange(-40, 60), 2.0 ** np.arange(-1000, 330, 8)
     near = corners[np.linspace(0, corners.size - 1, min(corners.size, 20)).astype(int)]
-    around = np.add.outer([*near, marks[0], marks[-1]], [*ladder, *-ladder]).ravel()
+    around = np.add.outer([*near, marks[0], marks[-1]], [*offsets, *-offsets]).ravel()
     cuts = np.unique(np.concatenate([marks, corners, around, halves, -halves]))
     masses = _masses(log_pdf, cuts)
 

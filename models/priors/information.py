@@ -1,4 +1,7 @@
-"""The Fisher information and the entropy of one complete life, by quadrature, at many shapes at once."""
+"""The Fisher information and the entropy of one uncensored life, at many shapes at once.
+
+Expectations are by composite Gauss-Legendre quadrature, and scores by seven-point central differences.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +14,7 @@ _ODDS = 6 * np.sinh(np.linspace(-2.3, 2.55, 41))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _OFFSETS = np.arange(-3.0, 4.0)
 _SLOPE = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
-_ROUGHNESS = np.array([1, -6, 15, -20, 15, -6, 1]) / 30  # a sixth difference is rounding, and little else
+_NOISE = np.array([1, -6, 15, -20, 15, -6, 1]) / 30  # a sixth difference, which estimates rounding error
 _STEP = 0.004
 _TOLERANCE = 1e-4
 
@@ -53,18 +56,17 @@ def information(law: Law, arguments: Arguments, shape: str | None, *, scaled: bo
             return law.log_pdf_of_log(ages, args | {name: args[name] + by})
 
         rises = np.stack([moved(k * step) - centre if k else 0 * centre for k in _OFFSETS], axis=-1)
-        return rises @ _SLOPE / step, (np.abs(rises @ _ROUGHNESS) + 1e-16 * np.abs(centre)) / step
+        return rises @ _SLOPE / step, (np.abs(rises @ _NOISE) + 1e-16 * np.abs(centre)) / step
 
     def log_square(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """A score has mean zero and its square has died out in the last panels, or the law is not regular."""
+        """The log mean square of a score. NaN unless its mean is zero and the last panels add little."""
         square = mean(values**2)
         outermost = mean(values**2 * np.repeat(np.r_[1, np.zeros(_ODDS.size - 3), 1], _NODES.size))
-        sound = (mean(errors**2) + mean(values) ** 2 < _TOLERANCE**2 * square) & (
-            outermost < _TOLERANCE * square
-        )
-        return np.where(sound & whole, np.log(square), np.nan)[:, 0]
+        accurate = mean(errors**2) + mean(values) ** 2 < _TOLERANCE**2 * square
+        sound = accurate & (outermost < _TOLERANCE * square)
+        return np.where(sound & normalised, np.log(square), np.nan)[:, 0]
 
-    whole = np.abs(mean(np.ones(1)) - 1) < _TOLERANCE / 10
+    normalised = np.abs(mean(np.ones(1)) - 1) < _TOLERANCE / 10
     on_shape = on_scale = np.zeros(len(ages))
     if scaled and shape:
         by_scale, scale_error = score(None, _STEP * widths)
@@ -78,5 +80,5 @@ def information(law: Law, arguments: Arguments, shape: str | None, *, scaled: bo
             by_shape, error = by_shape - share * by_scale, error + np.abs(share) * scale_error
         on_shape = log_square(by_shape, error)
     density = mean(centre - ages)
-    whole &= 1e-10 * mean(np.abs(ages)) < _TOLERANCE * (1 + np.abs(density))  # or the log ages cancel
-    return Information(on_shape, on_scale, np.where(whole, density, np.nan)[:, 0])
+    normalised &= 1e-10 * mean(np.abs(ages)) < _TOLERANCE * (1 + np.abs(density))  # or the log ages cancel
+    return Information(on_shape, on_scale, np.where(normalised, density, np.nan)[:, 0])

@@ -1,4 +1,4 @@
-"""Priors from PreliZ and PyMC, translated and then held against their sources."""
+"""Priors from PreliZ and PyMC, translated and then checked against their sources."""
 
 from contextlib import suppress
 from copy import deepcopy
@@ -36,7 +36,7 @@ def _from_preliz(name: str, given: Any) -> Distribution | Opaque:
         raise ValueError(f"The {family} prior for {name} has no parameter values. Give them.")
     if given.kind != "continuous":
         raise ValueError(_ONE_NUMBER.format(name))
-    # PreliZ compiles each density for seconds, so the tests hold these classes of its own against theirs.
+    # PreliZ takes seconds to compile a density, so these families are checked in the tests and not here.
     if family in FAMILIES and type(given).__module__.startswith("preliz."):
         values = [getattr(given, key) for key in FAMILIES[family].parameters]
         return Distribution.named(family, *(_scalar(name, value) for value in values))
@@ -107,9 +107,8 @@ def _preliz_variable(given: Any) -> Any:
 
 def _preliz_label(given: Any) -> str:
     family = type(given).__name__
-    own = {"Mixture": ["weights"], "Hurdle": ["psi"]} | dict.fromkeys(
-        ["Truncated", "Censored"], ["lower", "upper"]
-    )
+    bounds = ["lower", "upper"]
+    own = {"Mixture": ["weights"], "Hurdle": ["psi"], "Truncated": bounds, "Censored": bounds}
     inner = [] if family not in own else given.dist if family == "Mixture" else [given.dist]
     values = [f"{key}={_numbers_text(getattr(given, key))}" for key in own.get(family, given.param_names)]
     return f"{family}({', '.join([*map(_preliz_label, inner), *values])})"
@@ -126,7 +125,7 @@ def _from_pymc(name: str, given: Any) -> Distribution | Opaque:
 
 
 def _in_table(name: str, variable: Any) -> Distribution | None:
-    """The variable as a known family. Its operator's name only proposes one, and its density decides."""
+    """The variable as a known family. Its operator's name suggests one, and its density must match."""
     operator = variable.owner.op
     family = next((key for key, row in FAMILIES.items() if str(operator.name).lower() in row.operators), None)
     if family is None or type(operator).__module__ not in _OWN_OPERATORS:
@@ -164,9 +163,8 @@ def _pymc_label(variable: Any) -> str:
 
     operator, inputs = variable.owner.op, variable.owner.inputs
     family = _pymc_family(operator)
-    names = {"Mixture": ["weights"], "Hurdle": ["weights"], "Censored": ["", "lower", "upper"]}.get(
-        family, []
-    )
+    own = {"Mixture": ["weights"], "Hurdle": ["weights"], "Censored": ["", "lower", "upper"]}
+    names = own.get(family, [])
     if hasattr(operator, "base_rv_op"):
         base = operator.base_rv_op.make_node(*inputs[:-2]).default_output()
         family, names, inputs = "Truncated", ["", "lower", "upper"], [base, *inputs[-2:]]

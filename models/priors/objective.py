@@ -1,11 +1,14 @@
 """The reference, Jeffreys and MDIP priors of any law with one parameter, or with a shape and a scale.
 
+They are those of Berger and Bernardo (1992), Jeffreys (1946) and Zellner (1977).
 The information in the shape and the log scale depends on the shape alone. So each prior is a power of the
 scale times a function of the shape, which is tabulated when it is first asked for.
 """
 
 from collections.abc import Collection
 from functools import cache, partial
+
+import numpy as np
 
 from ..numerics.backend import NUMPY
 from ..parts.law import Law
@@ -40,14 +43,14 @@ def derived_priors(
     real : the parameters whose working value is not a log.
     fraction : whether the shape lies between 0 and 1.
     """
-    keys = {name: "log_" * (name not in real) + name for name in (shape, scale) if name}
+    keys = {name: name if name in real else f"log_{name}" for name in (shape, scale) if name}
     working = -NUMPY.softplus(-KNOTS) if fraction else KNOTS
-    log_slope = -NUMPY.softplus(KNOTS) * fraction  # of the working value against the knots
+    log_slope = -NUMPY.softplus(KNOTS) if fraction else 0.0  # of the working value against the knots
 
     @cache
     def table() -> Information:
         assert shape
-        args = {key: working * (name == shape) for name, key in keys.items()}
+        args = {key: working if name == shape else np.zeros(KNOTS.size) for name, key in keys.items()}
         return information(law, args, keys[shape], scaled=bool(scale))
 
     @cache
@@ -58,7 +61,7 @@ def derived_priors(
             logs = {
                 "reference": found.shape / 2,
                 "jeffreys": (found.shape + found.scale) / 2,
-                "mdip": found.density + working * (shape not in real),
+                "mdip": found.density if shape in real else found.density + working,
             }[prior]
             factor = Tabulated.through(logs + log_slope, fraction=fraction)
             if factor is None:
@@ -70,7 +73,8 @@ def derived_priors(
             factors[shape] = factor
         if scale:
             # MDIP is a density in the parameters as they are written, and a life's density is per time.
-            factors[scale] = Kernel(slope=(scale not in real) - 1 / time_power if prior == "mdip" else 0.0)
+            jacobian = 0.0 if scale in real else 1.0
+            factors[scale] = Kernel(slope=jacobian - 1 / time_power if prior == "mdip" else 0.0)
         return PriorDensity(factors)
 
     return tuple(NamedPrior(name, meaning, partial(density, name)) for name, meaning in MEANINGS.items())

@@ -20,9 +20,8 @@ def own_factor(name: str, belief: Belief, positive: bool) -> Factor:
     """Return the factor for what a user believes about one parameter."""
     if isinstance(belief, float):
         if not (0 if positive else -inf) < belief < inf:
-            raise ValueError(
-                f"{name} cannot be fixed at {belief:g}: it must be {'positive and ' * positive}finite."
-            )
+            allowed = "positive and finite" if positive else "finite"
+            raise ValueError(f"{name} cannot be fixed at {belief:g}: it must be {allowed}.")
         return Fixed(log(belief) if positive else belief)
     if isinstance(belief, Between):
         if positive and belief.lower <= 0:
@@ -86,7 +85,7 @@ class OwnFactor(Factor):
         import pymc as pm
         from pytensor.graph import graph_replace
 
-        # To derive a density PyMC may clone its argument, which would cut it loose from the model.
+        # To derive a density PyMC may clone its argument, which would disconnect it from the model.
         stand_in = x.type()
         return graph_replace(pm.logp(self.source.pymc(), stand_in), {stand_in: x}, strict=False)
 
@@ -102,14 +101,16 @@ class OwnFactor(Factor):
         if not self.positive:
             return self._inside(w, xp)
         floored = xp.maximum(w, -_EDGE)
-        held = xp.minimum(floored, _EDGE)
+        clipped = xp.minimum(floored, _EDGE)
         low, high = self._edge_slopes
-        return self._inside(held, xp) - low * (floored - w) - high * (floored - held)
+        return self._inside(clipped, xp) - low * (floored - w) - high * (floored - clipped)
 
     def _fall(self, near: float, far: float) -> float:
+        """How much lower the log density is at the working value `far` than at `near`."""
         # The Jacobian is added last, or a hugely negative log density would round it away.
         first, second = self._log_pdf(np.exp([near, far]) if self.positive else np.array([near, far]), NUMPY)
-        return float(first - second) + (near - far) * self.positive if second > -inf else inf
+        log_jacobian = near - far if self.positive else 0.0
+        return float(first - second) + log_jacobian if second > -inf else inf
 
     def _limit(self, side: float, near: float, far: float) -> float:
         """The limit of a sequence seen at two far points: it settles, grows without end, or vanishes."""
@@ -129,9 +130,8 @@ class OwnFactor(Factor):
     def index(self, side: int) -> float:
         if self.positive:
             return inf
-        return (
-            self._limit(side, *(self._fall(side * w, side * w * 1e10) / log(1e10) for w in (1e30, 1e50))) - 1
-        )
+        slopes = (self._fall(side * w, side * w * 1e10) / log(1e10) for w in (1e30, 1e50))
+        return self._limit(side, *slopes) - 1
 
     def log_power(self, side: int) -> float:
         near, far = (100.0, 200.0) if self.positive else (1e4, 1e6)
@@ -140,9 +140,9 @@ class OwnFactor(Factor):
 
     def edge_power(self, side: int) -> float:
         end = self.support[side > 0]
-        return (
-            round(self._fall(end - side * 1e-6, end - side * 1e-9) / log(1e3), 2) if abs(end) < inf else 0.0
-        )
+        if abs(end) == inf:
+            return 0.0
+        return round(self._fall(end - side * 1e-6, end - side * 1e-9) / log(1e3), 2)
 
     def drift(self) -> float:
         if not isinstance(self.source, Distribution) or not self.source.family.endswith("Normal"):

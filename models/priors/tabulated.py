@@ -1,4 +1,4 @@
-"""A prior factor that is known at points: a spline through them, and each tail's own law beyond."""
+"""A prior factor that is known at points: a cubic spline through them, and a fitted formula in each tail."""
 
 from dataclasses import dataclass
 from math import inf
@@ -18,13 +18,13 @@ _BACK = np.array([6, 3, 0])  # the knots, counted from an end, that its tail is 
 class Tail:
     """At a distance d past the knot `end`, the log density has risen by
 
-    slope d + bend log(1 + d / |end|) + surge (exp(rate d) - 1).
+    slope d + log_power log(1 + d / |end|) + growth (exp(rate d) - 1).
     """
 
     end: float
     slope: float = 0.0
-    bend: float = 0.0
-    surge: float = 0.0
+    log_power: float = 0.0
+    growth: float = 0.0
     rate: float = 0.0
 
     @classmethod
@@ -35,24 +35,24 @@ class Tail:
         slopes = rises / steps
         if abs(slopes[1]) > max(1.5 * abs(slopes[0]), 10.0) and slopes[0] * slopes[1] > 0:
             rate = float(np.log(slopes[1] / slopes[0]) / steps.mean())
-            return cls(end, surge=float(-rises[1] / np.expm1(-rate * steps[1])), rate=rate)
-        slope, bend = np.linalg.solve(np.column_stack([steps, ratios]), rises)
+            return cls(end, growth=float(-rises[1] / np.expm1(-rate * steps[1])), rate=rate)
+        slope, log_power = np.linalg.solve(np.column_stack([steps, ratios]), rises)
         # Whether a posterior exists can turn on a power being exactly 0, so rounding is taken out of it.
         if abs(slope - round(2 * slope) / 2) < 0.01:
             slope = round(2 * slope) / 2
-            bend = (rises[1] - slope * steps[1]) / ratios[1]
-        if abs(bend - round(2 * bend) / 2) < 0.03:
-            bend = round(2 * bend) / 2
-        return cls(end, float(slope), float(bend))
+            log_power = (rises[1] - slope * steps[1]) / ratios[1]
+        if abs(log_power - round(2 * log_power) / 2) < 0.03:
+            log_power = round(2 * log_power) / 2
+        return cls(end, float(slope), float(log_power))
 
     @property
     def settled(self) -> bool:
-        """Whether the table went far enough to show the tail's law: a round power, or a surge."""
-        return bool(self.surge) or not (2 * self.slope % 1 or 2 * self.bend % 1)
+        """Whether the table went far enough to show the tail's law: round powers, or exponential growth."""
+        return bool(self.growth) or not (2 * self.slope % 1 or 2 * self.log_power % 1)
 
     def rise(self, d: Array, xp: Backend) -> Array:
-        surge = self.surge * xp.expm1(xp.minimum(self.rate * d, 500.0))
-        return self.slope * d + self.bend * xp.log1p(d / abs(self.end)) + surge
+        growth = self.growth * xp.expm1(xp.minimum(self.rate * d, 500.0))
+        return self.slope * d + self.log_power * xp.log1p(d / abs(self.end)) + growth
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,15 +88,15 @@ class Tabulated(Factor):
         return self._at(w - log_rest, xp) - log_rest
 
     def _at(self, v: Array, xp: Backend) -> Array:
-        held = xp.where(v > self.low.end, xp.where(v < self.high.end, v, self.high.end), self.low.end)
-        place = xp.log(held / _UNIT + (1 + (held / _UNIT) ** 2) ** 0.5) / _STEP - self.first
+        clipped = xp.where(v > self.low.end, xp.where(v < self.high.end, v, self.high.end), self.low.end)
+        place = xp.log(clipped / _UNIT + (1 + (clipped / _UNIT) ** 2) ** 0.5) / _STEP - self.first
         piece = xp.minimum(place, self.pieces - 0.5).astype("int64")
         a, b, c, d = (xp.asarray(self.cubics)[4 * piece + k] for k in range(4))
         x = place - piece
-        below, above = xp.where(v < held, held - v, 0.0), xp.where(v > held, v - held, 0.0)
+        below, above = xp.where(v < clipped, clipped - v, 0.0), xp.where(v > clipped, v - clipped, 0.0)
         return ((a * x + b) * x + c) * x + d + self.low.rise(below, xp) + self.high.rise(above, xp)
 
-    def is_guessed(self, w: np.ndarray) -> np.ndarray:
+    def is_extrapolated(self, w: np.ndarray) -> np.ndarray:
         """Where the density is continued from an end at which its tail had not settled."""
         v = w - NUMPY.log1mexp(np.minimum(w, -1e-300)) if self.fraction else w
         return (v < self.low.end) & (not self.low.settled) | (v > self.high.end) & (not self.high.settled)
@@ -110,17 +110,17 @@ class Tabulated(Factor):
 
     def power(self, side: int) -> float:
         tail = self._tail(side)
-        return -tail.surge * inf if tail.surge else -tail.slope
+        return -tail.growth * inf if tail.growth else -tail.slope
 
     def decay(self, exponent: float) -> float:
         tail = self._tail(exponent)
-        return inf if tail.surge < 0 and tail.rate >= abs(exponent) else 0.0
+        return inf if tail.growth < 0 and tail.rate >= abs(exponent) else 0.0
 
     def index(self, side: int) -> float:
-        return inf if self.power(side) > 0 else -1.0 - self._tail(side).bend * (self.power(side) == 0)
+        return -1.0 - self.log_power(side) if self.power(side) == 0 else super().index(side)
 
     def log_power(self, side: int) -> float:
-        return self._tail(side).bend
+        return self._tail(side).log_power
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         edges = np.sinh(np.linspace(-16, 16, 32001))

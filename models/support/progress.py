@@ -1,4 +1,4 @@
-"""A sign of life during long work. How many steps the accuracy will take is not known beforehand."""
+"""A count of steps during long work. It is no bar, since the total is not known beforehand."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -60,7 +60,7 @@ def count_step() -> None:
 
 
 @contextmanager
-def _held(wait: _Wait) -> Iterator[None]:
+def _current(wait: _Wait) -> Iterator[None]:
     token = _WAIT.set(wait)
     try:
         yield
@@ -75,16 +75,16 @@ def waiting(progress: bool | None) -> Iterator[None]:
     if _WAIT.get():
         yield
         return
-    with _held(_Wait(is_shown(progress))):
+    with _current(_Wait(is_shown(progress))):
         yield
 
 
 @contextmanager
 def standing_aside() -> Iterator[None]:
-    """Leave the screen to work that has a bar of its own."""
+    """Hide the count during work that has a progress bar of its own."""
     if wait := _WAIT.get():
         wait.clear()
-    with _held(_Wait(False)):
+    with _current(_Wait(False)):
         yield
     if wait:
         wait.restart()

@@ -26,7 +26,7 @@ _SETTINGS = threading.RLock()
 def exclusively() -> Iterator[None]:
     """Keep other threads out of code that changes a setting of the whole process and puts it back.
 
-    Two such stretches that overlap put back each other's changes, which then stay. Warning filters and
+    Two such blocks that overlap restore each other's changes, which then stay. Warning filters and
     PyTensor's configuration are changed so by imports, and by building or compiling a graph.
     """
     with _SETTINGS:
@@ -53,7 +53,7 @@ _LIMIT = _Limit()
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """On thin matrices more threads only spin beside the chains, and could change the rounding."""
+    """Limit BLAS to one thread. More gain nothing on thin matrices, and could change the rounding."""
     with _LIMIT.lock:
         if not _LIMIT.users:
             _LIMIT.undo.enter_context(_thread_pools().limit(limits=1))
