@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.core.closed_forms import standardise
 from ...models.core.questions import Questions
-from ...models.core.verdict import OrderBetween, exceeds, upper_bound
+from ...models.core.verdict import TailIndexBetween, exceeds, upper_bound
 from ...models.numerics.backend import NUMPY, Array, Values
 from ...models.support.progress import count_step
 from ..posterior import Posterior
@@ -32,11 +32,11 @@ class Predictive:
     def tail_index(self) -> float:
         """0 if there is no mean, 2 if there is only a mean, and otherwise infinite."""
 
-        def order(mean: float, square: float) -> float:
+        def tail_index(mean: float, square: float) -> float:
             return 0.0 if not exceeds(mean, 1) else np.inf if exceeds(square, 1) else 2.0
 
         given = [self.questions.moment(k).tail_index for k in (1, 2)]
-        return OrderBetween(order(*given), order(*map(upper_bound, given)))
+        return TailIndexBetween(tail_index(*given), tail_index(*map(upper_bound, given)))
 
     def given(self, what: str, t: Array, values: Values) -> np.ndarray:
         """The "pdf" or the "cdf" at given parameters."""

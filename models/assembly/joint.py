@@ -12,7 +12,7 @@ from ..core.density import Axis
 from ..core.model import Model, Samples, Shortcuts
 from ..core.problem import Problem
 from ..core.reparameterisation import Reparameterisation
-from ..core.verdict import OrderBetween, Verdict, least, upper_bound
+from ..core.verdict import TailIndexBetween, Verdict, least, upper_bound
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..laws.series import Series
@@ -54,28 +54,28 @@ class _JointCoordinates:
         return self.problems[int(place)].guess(inner, own(known, int(place)))
 
 
-def _life_order(
+def _life_tail_index(
     verdicts: Sequence[Verdict], at: Condition, p: float, bound: Callable[[float], float]
 ) -> float:
     """The system outlasts an age if its hazard can be split so that every mode does, on its own part.
 
-    The modes are independent, so their orders add, and the split with the least sum rules. Parts are rounded
-    up, which can only lower an order.
+    The modes are independent, so their indices add, and the split with the least sum rules. Parts are rounded
+    up, which can only lower an index.
     """
     parts = [-expm1(log1p(-p) * (step + 1) / _SPLITS) for step in range(_SPLITS)]
     sums, *others = (
         np.array([bound(one.life(at.of(i), part)) for part in [*parts[:-1], p]])
         for i, one in enumerate(verdicts)
     )
-    for orders in others:
-        sums = np.array([(sums[: step + 1] + orders[step::-1]).min() for step in range(_SPLITS)])
+    for indices in others:
+        sums = np.array([(sums[: step + 1] + indices[step::-1]).min() for step in range(_SPLITS)])
     return float(sums[-1])
 
 
-def _moment_order(verdicts: Sequence[Verdict], at: Condition, k: int) -> float:
-    """The system's moment is below each mode's, so their orders add."""
-    orders = [one.moment(at.of(i), k) for i, one in enumerate(verdicts)]
-    return OrderBetween(sum(orders), sum(map(upper_bound, orders)))
+def _moment_tail_index(verdicts: Sequence[Verdict], at: Condition, k: int) -> float:
+    """The system's moment is below each mode's, so their indices add."""
+    indices = [one.moment(at.of(i), k) for i, one in enumerate(verdicts)]
+    return TailIndexBetween(sum(indices), sum(map(upper_bound, indices)))
 
 
 def _verdict(verdicts: Sequence[Verdict]) -> Verdict:
@@ -84,9 +84,11 @@ def _verdict(verdicts: Sequence[Verdict]) -> Verdict:
     return Verdict(
         high=joined([one.high for one in verdicts]),
         low=joined([one.low for one in verdicts]),
-        life=lambda at, p: OrderBetween(*(_life_order(verdicts, at, p, end) for end in (float, upper_bound))),
+        life=lambda at, p: TailIndexBetween(
+            *(_life_tail_index(verdicts, at, p, end) for end in (float, upper_bound))
+        ),
         hazard=lambda at, t: least(one.hazard(at.of(i), t) for i, one in enumerate(verdicts)),
-        moment=lambda at, k: _moment_order(verdicts, at, k),
+        moment=lambda at, k: _moment_tail_index(verdicts, at, k),
         remote=any(one.remote for one in verdicts),
         basis=weakest.basis,
         detail=weakest.detail,

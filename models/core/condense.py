@@ -1,4 +1,4 @@
-"""Stand-ins for large samples: a few weighted times with the same likelihood.
+"""Gauss quadrature in place of a large sample: a few weighted times with the same likelihood.
 
 A block's log likelihood is a sum of one smooth function of log time. Within each narrow bin, the
 four-point Gauss rule of the bin's own times sums every polynomial up to degree seven exactly.
@@ -44,7 +44,7 @@ def _gauss_rule(time: np.ndarray, weight: np.ndarray, bins: int) -> tuple[np.nda
 
 
 def _bin_rule(x: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The Stieltjes recurrence for the bin's orthogonal polynomials, then Golub and Welsch's nodes."""
+    """Stieltjes' procedure for the bin's orthogonal polynomials, then Golub-Welsch (1969) for the nodes."""
     if x.size <= _POINTS:
         return x, w
     middle, half, total = (x[0] + x[-1]) / 2, (x[-1] - x[0]) / 2 or 1.0, w.sum()

@@ -34,7 +34,7 @@ class Quantity:
 
     Attributes
     ----------
-    tail_index : moments exist below this order, which can be an `OrderBetween`.
+    tail_index : moments exist below it. It can be a `TailIndexBetween`.
     sign : that of an infinite mean.
     limits : working values beyond these look the same to the user, so they are clipped.
     parameter : the parameter's name, if it is one.

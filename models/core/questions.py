@@ -15,7 +15,7 @@ from ..support.errors import unknown_name
 from ..support.threads import cached_property
 from .problem import Problem
 from .quantities import LINEAR, LOG, PROBABILITY, Parts, Quantity
-from .verdict import OrderBetween
+from .verdict import TailIndexBetween
 
 _BEYOND_DOUBLES = (-760.0, 760.0)
 
@@ -200,12 +200,12 @@ class Questions:
 
     @property
     def renewal_tail_index(self) -> float:
-        """The order of the replacements per unit of time, 1 / E[min(life, a)], at any age a."""
+        """The tail index of the replacements per unit of time, 1 / E[min(life, a)], at any age a."""
         if renewal := self.problem.verdict.renewal:
             return renewal(self.where)
         # It is below 1 / (t S(t)) for every early t, which one unit's likelihood cancels and another's holds.
         shown = self.problem.samples[self.sample].from_new > 1 and not self.problem.designs
-        return inf if shown else OrderBetween(0.0, inf)
+        return inf if shown else TailIndexBetween(0.0, inf)
 
     def named(self, text: str) -> Quantity:
         """The quantity for a parameter's name or a call such as ``life(0.1)``, ``B10`` or ``hazard(50)``."""

@@ -1,8 +1,8 @@
-"""Stand-ins for large samples whose rows differ in several ways, such as intervals or covariates.
+"""Recombination (Litterer and Lyons, 2012): a weighted subset in place of many intervals or covariate rows.
 
 By Carathéodory's theorem, as few rows as there are sums to keep can carry positive weights that keep them
-all. The sums kept are the log likelihood's at points scattered round the posterior's peak, so the stand-in
-holds only there, and whoever uses it must verify it against the whole.
+all. The sums kept are the log likelihood's at points scattered round the posterior's peak, so the subset
+is accurate only there, and whoever uses it must verify it against the full data.
 """
 
 from collections.abc import Callable
@@ -47,10 +47,10 @@ def recombined(
             break
         sums[1:] /= np.abs(sums[1:]).max() + 1e-300
         sums[0] /= sums[0].max()
-        _, sizes, turn = np.linalg.svd(sums, full_matrices=False)
-        turn = turn[sizes > 1e-13 * sizes[0]]
+        _, sizes, basis = np.linalg.svd(sums, full_matrices=False)
+        basis = basis[sizes > 1e-13 * sizes[0]]
         try:
-            factors = nnls(turn, turn.sum(axis=1), maxiter=20 * groups)[0][np.arange(rows.size) % groups]
+            factors = nnls(basis, basis.sum(axis=1), maxiter=20 * groups)[0][np.arange(rows.size) % groups]
         except RuntimeError:
             break
         last = rows.size == groups
@@ -63,7 +63,7 @@ def recombined(
 
 def _probe_count(size: int, fineness: int) -> int:
     """Enough to fix a polynomial in so many coordinates, of a degree that rises with the fineness."""
-    degree = 4 + (size <= 2) + round(log(fineness, 2))
+    degree = (5 if size <= 2 else 4) + round(log(fineness, 2))
     return min(round(1.2 * comb(size + degree, degree)), max(120, size * (size + 3)) * round(fineness**0.5))
 
 
@@ -92,7 +92,7 @@ def peak_of(density: Density, guess: np.ndarray) -> Maxima:
 
     start = Maxima(guess[:1], np.zeros(1), np.diag(guess[1])[None])
     rough = top(_with_blocks(density, _thinned), start, 0.1)
-    # A few rows can lack what holds a parameter back, such as a rare level's failures.
+    # A few rows can lack what bounds a parameter, such as a rare level's failures.
     sound = (rough.spreads < 3).all() and (np.abs(rough.points - start.points) < 30).all()
     return top(density, rough if sound else start, 3000.0 if sound else 1.0)
 

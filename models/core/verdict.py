@@ -1,7 +1,7 @@
 """The verdict: whether a posterior exists, and which of its moments do.
 
-An order is the bound below which moments exist. At the order itself a moment counts as infinite, so a
-model raises the order a hair where slower factors make that moment finite.
+A tail index is the bound below which moments exist. At the index itself a moment counts as infinite, so a
+verdict adds `JUST_ABOVE` where slower factors make that moment finite.
 docs/verdicts.md derives the conditions.
 """
 
@@ -15,6 +15,8 @@ from ..numerics.backend import Array, Values
 from ..parts.predictors import Condition
 from ..priors.factors import Factor
 
+JUST_ABOVE = 1e-6  # added to a tail index at which the moment itself is still finite
+
 
 class Improper(Exception):
     """Raised by a model with the reason, in the user's terms, why its posterior does not exist.
@@ -27,13 +29,13 @@ class Improper(Exception):
         self.cause = cause
 
 
-def exceeds(order: float, k: float) -> bool:
-    """Whether order > k. A tie to within rounding is the borderline case, which diverges."""
-    return order > k + 1e-9
+def exceeds(index: float, k: float) -> bool:
+    """Whether tail index > k. A tie to within rounding is the borderline case, which diverges."""
+    return index > k + 1e-9
 
 
-class OrderBetween(float):
-    """An order that is known only between two bounds. As a number it is the lower one.
+class TailIndexBetween(float):
+    """A tail index that is known only between two bounds. As a number it is the lower one.
 
     Moments below the lower bound exist, those from the upper one on do not, and the rest are not known.
     """
@@ -41,57 +43,57 @@ class OrderBetween(float):
     upper: float
 
     def __new__(cls, lower: float, upper: float = inf) -> Self:
-        order = super().__new__(cls, lower)
-        order.upper = upper
-        return order
+        index = super().__new__(cls, lower)
+        index.upper = upper
+        return index
 
 
-def upper_bound(order: float) -> float:
-    """The order from which moments are shown not to exist."""
-    return order.upper if isinstance(order, OrderBetween) else order
+def upper_bound(index: float) -> float:
+    """The tail index from which moments are shown not to exist."""
+    return index.upper if isinstance(index, TailIndexBetween) else index
 
 
-def least(orders: Iterable[float]) -> float:
-    """The least of some orders, with its upper bound, which `min` would lose."""
-    orders = list(orders)
-    return OrderBetween(min(orders), min(map(upper_bound, orders)))
+def least(indices: Iterable[float]) -> float:
+    """The least of some tail indices, with its upper bound, which `min` would lose."""
+    indices = list(indices)
+    return TailIndexBetween(min(indices), min(map(upper_bound, indices)))
 
 
-def is_unknown(order: float, k: float) -> bool:
+def is_unknown(index: float, k: float) -> bool:
     """Whether the k-th moment is shown neither to exist nor not to."""
-    return not exceeds(order, k) and exceeds(upper_bound(order), k)
+    return not exceeds(index, k) and exceeds(upper_bound(index), k)
 
 
-def missing_moment(order: float, k: float) -> float:
+def missing_moment(index: float, k: float) -> float:
     """What stands for a k-th moment that is not shown to exist: inf if it is shown not to, else NaN."""
-    return nan if is_unknown(order, k) else inf
+    return nan if is_unknown(index, k) else inf
 
 
-def require(order: float, reason: str, cause: str = "") -> None:
-    """Raise unless a tail of this order has finite mass."""
-    if not exceeds(order, 0):
+def require(index: float, reason: str, cause: str = "") -> None:
+    """Raise unless a tail of this tail index has finite mass."""
+    if not exceeds(index, 0):
         raise Improper(reason, cause)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The orders of a proper posterior. The functions take a `Condition` first.
+    """The tail indices of a proper posterior. The functions take a `Condition` first.
 
     Attributes
     ----------
-    high, low : by parameter, the order of x and of 1/x.
-    life : the order of the life quantile at probability p.
-    hazard : the order of the hazard at time t.
-    moment : the order of a new unit's k-th moment given the parameters.
+    high, low : by parameter, the tail index of x and of 1/x.
+    life : the tail index of the life quantile at probability p.
+    hazard : the tail index of the hazard at time t.
+    moment : the tail index of a new unit's k-th moment given the parameters.
     signs : -1 for a parameter whose infinite mean is negative.
     remote : whether the moments of lives may be ruled by parameter values of negligible probability.
-    basis : whether the orders are "derived", "numerical" from following the tails, or "unknown".
+    basis : whether the tail indices are "derived", "numerical" from following the tails, or "unknown".
     detail : for a verdict that is not derived, a sentence on how far it looked or what it could not tell.
-    acceleration : the order of the ratio of lives, in use and under test.
-    mtbf : the order of one over the hazard at the greatest age watched.
-    of_log : the order of any positive quantity, given its log. It serves where one of the above is None.
-    renewal : the order of 1 / E[min(life, a)] at any age a, which the cost of replacement shares. Without
-        it, that has a mean if two units were watched working from new.
+    acceleration : the tail index of the ratio of lives, in use and under test.
+    mtbf : the tail index of one over the hazard at the greatest age watched.
+    of_log : that of any positive quantity, given its log. It serves where one of the above is None.
+    renewal : the tail index of 1 / E[min(life, a)] at any age a, which the cost of replacement shares.
+        Without it, that has a mean if two units were watched working from new.
     """
 
     high: dict[str, float]
@@ -105,14 +107,14 @@ class Verdict:
     detail: str = ""
     acceleration: Callable[[Condition, Condition], float] | None = None
     mtbf: Callable[[Condition], float] | None = None
-    of_log: Callable[[Callable[[Values], Array]], float] = lambda log: OrderBetween(0.0)
+    of_log: Callable[[Callable[[Values], Array]], float] = lambda log: TailIndexBetween(0.0)
     renewal: Callable[[Condition], float] | None = None
 
     @classmethod
     def of_rates(
         cls, high: dict[str, float], low: dict[str, float], rates: list[tuple[float, float]]
     ) -> "Verdict":
-        """The verdict where each sample's lives scale with 1/rate, from the orders of 1/rate and rate."""
+        """The verdict where each sample's lives scale with 1/rate, given the indices of 1/rate and rate."""
         return cls(
             high,
             low,
@@ -123,16 +125,17 @@ class Verdict:
         )
 
 
+ONE_AGE = "the data fit every unit failing at one and the same age, and this prior cannot rule that out"
 NO_FAILURES = "no unit has failed, so the data set no upper limit on life, and nor does this prior"
 NO_EXPOSURE = (
     "no unit was seen working for any time, so the data set no lower limit on life, and nor does this prior"
 )
 
 
-def rate_orders(
+def rate_tail_indices(
     sample: Sample, factor: Factor, direction: int = 1, no_events: str = NO_FAILURES
 ) -> tuple[float, float]:
-    """The orders of 1/rate and of rate, for a factor on rate**direction.
+    """The tail indices of 1/rate and of rate, for a factor on rate**direction.
 
     The likelihood falls like rate**failures towards zero, and exponentially in the exposure towards
     infinity, where without exposure it grows like rate**(exact failures).

@@ -148,11 +148,9 @@ class Defined(ZooEntry):
 
     def _fit_roughly(self, sample: Sample) -> dict[str, float]:
         """The best of some ordinary working values. Without a scale, the unit of time decides which are."""
-        unit, rng, size = (
-            log(sample.rough_mean_life),
-            np.random.default_rng(0),
-            1 if self._scale else 200,
-        )
+        unit = log(sample.rough_mean_life)
+        rng = np.random.default_rng(0)
+        size = 1 if self._scale else 200
         offsets = {p.name: np.append(0.0, rng.normal(0, 2, size)[1:]) for p in self.parameters}
         values = {
             p.name: -NUMPY.softplus(offsets[p.name]) if p.upper < inf

@@ -1,1 +1,4 @@
-"""Normal random effects on log life (frailty), and how they are integrated out or sampled."""
+"""Random effects on log life, integrated out lot by lot.
+
+For a Weibull, which has proportional hazards too, this is a lognormal shared frailty.
+"""

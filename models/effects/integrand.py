@@ -122,10 +122,8 @@ class _Ragged:
 
     def take(self, cases: np.ndarray) -> "_Ragged":
         terms, owner = _spans(self.edges, cases)
-        args, edges = (
-            {k: x[terms] for k, x in self.args.items()},
-            np.searchsorted(owner, np.arange(cases.size + 1)),
-        )
+        args = {k: x[terms] for k, x in self.args.items()}
+        edges = np.searchsorted(owner, np.arange(cases.size + 1))
         return _Ragged(self.law, self.block.take(terms), args, owner, edges)
 
     def at(self, effects: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ _TRIALS = np.sinh(np.linspace(-1, 1, 61) * np.arcsinh(_FLAT))  # effects at whic
 
 
 def _independent_scores(score: Array, lots: np.ndarray) -> np.ndarray:
-    """A standard normal for each lot, from the SplitMix64 hash of a score's digits."""
+    """A standard normal for each lot, by hashing a score with SplitMix64 (Steele, Lea and Flood, 2014)."""
     steps = (lots + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = np.array(score, dtype=float)[..., None].view(np.uint64) + steps
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
@@ -177,7 +177,6 @@ class LotLikelihood(MarginalLikelihood):
                     values, self._lots.take(walls), _wall, side[None, walls], np.array([share])
                 )
                 own[:, walls] = found * sigma[:, None]
-        side[(np.abs(points) > 0.9 * _FLAT * sigma[:, None]).any(axis=(0, 1))] = (
-            0.0  # a wall too low to count
-        )
+        too_far = (np.abs(points) > 0.9 * _FLAT * sigma[:, None]).any(axis=(0, 1))
+        side[too_far] = 0.0
         return fitted_map(self.predictors[0], values, sigma, points, below & above, side)

@@ -1,7 +1,8 @@
-"""Quadrature over each lot's effect: the trapezoid rule in t, where v = centre + scale sinh(t).
+"""Quadrature over each lot's random effect: the trapezoid rule in t, where v = centre + scale sinh(t).
 
-A lot with no failure is a half-normal against a sharp wall, which no rule at the mode can follow. So the
-nodes gather at the sharpest bend. Each case is checked, and aimed again with more nodes until it passes.
+For a lot with no failure the integrand is a normal that is cut off sharply on one side, which Gauss-Hermite
+quadrature at the mode cannot follow. So the nodes gather where the curvature is greatest. The rule converges
+geometrically (Trefethen and Weideman, 2014). A case that fails its check is repeated with more nodes.
 """
 
 from functools import cache
@@ -37,10 +38,9 @@ class Span(NamedTuple):
 
     @property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
-        """Those of t."""
-        return np.arcsinh((self.low - self.centre) / self.scale), np.arcsinh(
-            (self.high - self.centre) / self.scale
-        )
+        """The least and greatest t."""
+        first, last = (np.arcsinh((v - self.centre) / self.scale) for v in (self.low, self.high))
+        return first, last
 
     def nodes(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """v, cosh(t), and the step in t."""
@@ -54,14 +54,14 @@ class Span(NamedTuple):
 
 
 def wright_omega(x: np.ndarray) -> np.ndarray:
-    """To four digits, which aims the nodes well enough, and several times as fast as SciPy's."""
+    """Winitzki's (2003) approximation and a Newton step: four digits, several times as fast as SciPy."""
     soft = np.maximum(x, 0) + np.log1p(np.exp(-np.minimum(np.abs(x), 650.0)))
     omega = soft * (1 - np.log(1 + soft) / (2 + soft))
     return np.maximum(omega * (1 + (x - omega - np.log(omega)) / (1 + omega)), 1e-300)
 
 
 def _first_span(f: Integrand, depth: np.ndarray) -> Span:
-    """That of a Weibull lot, whose log density falls as a (x - 1 + exp(-x)) + x² / 2k from its mode."""
+    """The span of a Weibull lot, whose log density falls as a (x - 1 + exp(-x)) + x² / 2k from its mode."""
     failures, log_hazard, k = f.failures, f.log_hazard, f.kappa**2
     log_k = np.log(k)
     omega = wright_omega(np.maximum(log_hazard + log_k + failures * k, -600.0))
@@ -80,14 +80,14 @@ def _first_span(f: Integrand, depth: np.ndarray) -> Span:
     if f.precision is not None:
         weight = f.precision * k / (1 + f.precision * k)
         mode = np.where(f.precision > 0, np.maximum(weight * f.centre, mode - 3 * spread), mode)
-    centre = mode + np.clip(np.log(a), -left, 0) * (failures == 0)
+    centre = np.where(failures == 0, mode + np.clip(np.log(a), -left, 0), mode)
     low, high = centre - 10 * spread, np.maximum(mode + 1.3 * right, centre + 8 * spread)
     if any(part.block.kind is entry for part in f.ragged):
         low = np.minimum(low, -reach)
     return Span(low, high, centre, 1.5 * spread)
 
 
-def _aimed(span: Span, v: np.ndarray, logs: np.ndarray, depth: np.ndarray) -> Span:
+def _better_span(span: Span, v: np.ndarray, logs: np.ndarray, depth: np.ndarray) -> Span:
     """A better span, from the log density at the nodes, whose greatest value is zero."""
     each, last = np.arange(len(v)), v.shape[1] - 1
     heavy = logs > -depth[:, None]
@@ -110,8 +110,8 @@ def _aimed(span: Span, v: np.ndarray, logs: np.ndarray, depth: np.ndarray) -> Sp
 
 
 @cache
-def _waves(count: int) -> np.ndarray:
-    """Weights for the sum, and for a wave so short that a resolved integrand has next to none of it."""
+def _fourier_weights(count: int) -> np.ndarray:
+    """Weights for the sum and for a Fourier coefficient near the Nyquist frequency, to gauge its error."""
     angles = 0.9 * np.pi * np.arange(count)
     return np.column_stack([np.ones(count), np.cos(angles), np.sin(angles)])
 
@@ -122,7 +122,7 @@ def _parts(f: Integrand, count: int) -> list[tuple[np.ndarray, Integrand]]:
     return [(cases, f)] if pieces < 2 else [(own, f.take(own)) for own in np.array_split(cases, pieces)]
 
 
-def _settled(f: Integrand, tolerance: float, depth: np.ndarray) -> tuple[np.ndarray, Span, np.ndarray]:
+def _converged(f: Integrand, tolerance: float, depth: np.ndarray) -> tuple[np.ndarray, Span, np.ndarray]:
     """Each case's log integral less `log_constant`, with the span and the number of nodes that gave it."""
     span, size = _first_span(f, depth), f.level.size
     results, counts, pending = np.empty(size), np.empty(size, int), np.arange(size)
@@ -136,7 +136,7 @@ def _settled(f: Integrand, tolerance: float, depth: np.ndarray) -> tuple[np.ndar
             top = logs.max(axis=1)
             logs -= top[:, None]
             stretch *= np.exp(np.maximum(logs, -200.0))
-            total, *wave = (stretch @ _waves(count)).T
+            total, *wave = (stretch @ _fourier_weights(count)).T
             results[cases], counts[cases] = top + np.log(total * step * tried.scale), count
             cut = np.maximum(logs[:, 0], logs[:, -1]) > 2.5 - depth[cases]
             rough = np.hypot(*wave) > (tolerance + 1e-14 * np.abs(top)) * total
@@ -144,7 +144,7 @@ def _settled(f: Integrand, tolerance: float, depth: np.ndarray) -> tuple[np.ndar
             again = np.flatnonzero((cut | rough) & (np.abs(top) < 1e13))
             if again.size and attempt < len(_GROWTH):
                 failed.append(cases[again])
-                better = _aimed(tried.take(again), v[again], logs[again], depth[cases[again]])
+                better = _better_span(tried.take(again), v[again], logs[again], depth[cases[again]])
                 for field, fresh in zip(span, better, strict=True):
                     field[cases[again]] = fresh
         if not failed:
@@ -159,11 +159,11 @@ def log_integrals(f: Integrand, tolerance: float) -> np.ndarray:
         ratio = f.precision * f.kappa**2
         return f.level - (np.log1p(ratio) + f.precision * f.centre**2 / (1 + ratio)) / 2
     depth = np.full(f.level.size, _depth(tolerance))
-    return np.fmax(_settled(f, tolerance, depth)[0] + f.log_constant, -np.inf)
+    return np.fmax(_converged(f, tolerance, depth)[0] + f.log_constant, -np.inf)
 
 
 def _tabulated(f: Integrand, span: Span, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Nodes, and the mass below and above each. Each step is an exponential, corrected for its bend."""
+    """Nodes, and the mass below and above each. Each step is an exponential, corrected for curvature."""
     v, stretch, _ = span.nodes(count)
     logs = f.log_density(v) + np.log(stretch)
     logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -600.0)
@@ -182,7 +182,7 @@ def _scores(below: np.ndarray, above: np.ndarray) -> np.ndarray:
 
 def _interpolated(f: Integrand, given: np.ndarray, depth: np.ndarray, *, inverse: bool) -> np.ndarray:
     """v for a normal score of its distribution in each case or, if `inverse`, the score for v."""
-    _, span, counts = _settled(f, TOLERANCE, depth)
+    _, span, counts = _converged(f, TOLERANCE, depth)
     result = np.empty(given.size)
     for count in np.unique(counts).tolist():
         alike = np.flatnonzero(counts == count)
@@ -209,7 +209,7 @@ def quantiles(f: Integrand, scores: np.ndarray) -> np.ndarray:
 
 def all_quantiles(f: Integrand, scores: np.ndarray) -> np.ndarray:
     """As `quantiles`, for every case at each of the scores."""
-    _, span, _ = _settled(f, TOLERANCE, np.full(f.level.size, _depth(TOLERANCE) + (scores**2).max() / 2))
+    _, span, _ = _converged(f, TOLERANCE, np.full(f.level.size, _depth(TOLERANCE) + (scores**2).max() / 2))
     v, below, above = _tabulated(f, span, 128)
     return np.array([np.interp(scores, *pair) for pair in zip(_scores(below, above), v, strict=True)])
 

@@ -1,7 +1,8 @@
-"""A map from standard normals onto the lots' effects, under which NUTS meets no funnel and no wall.
+"""A transport map from standard normals onto the random effects, for NUTS.
 
-Each lot's likelihood is stood in for by a normal peak or, if the lot bounds its life on one side only, by
-a normal cdf. The map needs only to be roughly right: the sampler's target stays the model's own density.
+It is partial non-centring (Papaspiliopoulos, Roberts and Sköld, 2007). Each lot's likelihood is approximated
+by a normal density, its "peak", or if the lot bounds its life on one side only, by a normal cdf, its "wall".
+The map needs only to be roughly right: the sampler's target stays the model's own density.
 """
 
 from dataclasses import dataclass
@@ -68,15 +69,14 @@ class EffectMap:
         sigma = xp.exp(
             sum((slope * values[name] for name, slope in self.log_sigma_by.items()), self.log_sigma)
         )
-        place, between = (
-            self.place + self.by_sigma * sigma - values[self.intercept],
-            xp.exp(2 * values[self.sd]),
-        )
+        place = self.place + self.by_sigma * sigma - values[self.intercept]
+        between = xp.exp(2 * values[self.sd])
         place = sum((slope * values[name] for name, slope in self.by_name.items()), place)
         within = self.fixed_variance + self.variance * sigma**2
-        share, root = between / (between + within), (1 + z * z) ** 0.5
+        share, hyperbola = between / (between + within), (1 + z * z) ** 0.5
         narrow, skew = (share * within) ** 0.5, share * self.skew
-        peak, peak_slope = share * place + narrow * (z + skew * (root - 1)), narrow * (1 + skew * z / root)
+        peak = share * place + narrow * (z + skew * (hyperbola - 1))
+        peak_slope = narrow * (1 + skew * z / hyperbola)
         walls, back = self.walls.astype("int64"), self.among_walls.astype("int64")
         own = (x[..., walls] for x in (self.side, z, place, share, narrow, between + within))
         walled, wall_slope = (x[..., back] for x in _against_wall(xp, *own))

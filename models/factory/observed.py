@@ -1,4 +1,4 @@
-"""The likelihood as one observed PyMC variable, and its NumPy twins."""
+"""The likelihood as one observed PyMC variable, and the same terms and draws in NumPy."""
 
 from dataclasses import dataclass, replace
 from functools import cache

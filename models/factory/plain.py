@@ -51,7 +51,7 @@ def lot_names(problem: Problem, grouping: str | None = None) -> tuple[str, str, 
     name = variable_name(grouping or problem.marginal.grouping)
     name = name if name.isprintable() else repr(name)[1:-1]
     taken = (*map(variable_name, problem.model.example), OBSERVED, "chain", "draw", "prior", "jacobian", "z")
-    return name + "_level" * (name in taken), f"effect({name})", f"z({name})"
+    return f"{name}_level" if name in taken else name, f"effect({name})", f"z({name})"
 
 
 def _standard_effects(problem: Problem, values: Values) -> Array:
@@ -89,14 +89,14 @@ def with_stand_in(problem: Problem, values: Values, xp: Backend = NUMPY) -> Valu
         return values | problem.reparameterisation.invert(values, xp)
     for axis in problem.axes:
         if axis.name not in values and problem.reparameterisation:
-            name, slope = _linked(problem, axis)
+            name, slope = _replaced_by(problem, axis)
             at_zero = problem.reparameterisation.derive(values | {axis.name: 0.0}, xp)[name]
             return values | {axis.name: (values[name] - at_zero) * slope}
     return values
 
 
-def _linked(problem: Problem, stand_in: Axis) -> tuple[str, float]:
-    """The parameter that an axis stands in for. A link is linear in that axis, with a slope of 1 or -1."""
+def _replaced_by(problem: Problem, stand_in: Axis) -> tuple[str, float]:
+    """The parameter that an axis stands in for. It is linear in that axis, with a slope of 1 or -1."""
     assert problem.reparameterisation is not None
     zeros = dict.fromkeys([*problem.model.example, stand_in.name], 0.0)
     at_zero, at_one = (
@@ -144,22 +144,20 @@ def plain_model(
     with open_model() as model:
         free: Values = {}
         potential, registered, axes = [], set(), free_axes(problem)
-        stand_ins = [axis for axis in axes if axis.name not in problem.model.example] * as_written
+        stand_ins = [axis for axis in axes if as_written and axis.name not in problem.model.example]
         for axis in [axis for axis in axes if axis not in stand_ins] + stand_ins:
             name, ends = axis.name, [end if abs(end) < inf else None for end in axis.range]
             if problem.reparameterisation and axis in stand_ins:
-                (name, slope), known = _linked(problem, axis), problem.fixed | free
+                (name, slope), known = _replaced_by(problem, axis), problem.fixed | free
                 ends = [
                     end
                     if end is None
                     else problem.reparameterisation.derive(known | {axis.name: end}, xp)[name]
                     for end in ends
                 ]
-                ends = ends[:: int(slope)]
-            factor, positive = (
-                None if axis in stand_ins else problem.factors.get(name),
-                problem.positive(name),
-            )
+                ends = ends if slope > 0 else ends[::-1]
+            factor = None if axis in stand_ins else problem.factors.get(name)
+            positive = problem.positive(name)
             distribution = factor.distribution(positive) if factor else None
             variable = _variable(problem, name, ends, distribution, centre[name], seed)
             free[name] = xp.log(variable) if positive else variable

@@ -89,7 +89,7 @@ ModelLike = str | Factory | Model | ZooEntry  # a name, a model of `lifezoo.mode
 
 
 def _survey(problem: Problem) -> tuple[Values, str]:
-    """The highest peak, and what would defeat chains that start from it."""
+    """The highest peak, and any feature that chains which start from it would miss."""
     density, names = problem.condensed(1), [axis.name for axis in problem.axes]
     starts, spreads = problem.guessed({})[:, None]
     for index, name in enumerate(names):

@@ -32,10 +32,8 @@ class LimitedFailureLaw(Law):
         return args["log_fraction"] + _WEIBULL.log_interval(lower, upper, args, xp)
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
-        log_fraction, log_sf = (
-            xp.minimum(args["log_fraction"], -1e-300),
-            _WEIBULL.log_sf(t, args, xp),
-        )
+        log_fraction = xp.minimum(args["log_fraction"], -1e-300)
+        log_sf = _WEIBULL.log_sf(t, args, xp)
         failed, immune = -xp.exp(log_fraction) * xp.expm1(log_sf), xp.log1mexp(log_fraction)
         late = immune + xp.softplus(log_fraction + log_sf - immune)
         return xp.where(failed < 0.5, xp.log1p(-xp.minimum(failed, 0.6)), late)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..core.model import Known, Model, Oracle, Samples, Shortcuts
-from ..core.verdict import Improper, OrderBetween, Verdict
+from ..core.verdict import Improper, TailIndexBetween, Verdict
 from ..data.sample import Sample
 from ..laws.location_scale import LogLocationScale
 from ..numerics.backend import Values
@@ -52,8 +52,7 @@ class FormulaShortcuts(Shortcuts):
             sample = replace(sample, data=sample.data._with(**ages))
         spread = factors[self._spread] if self._spread and self._is_derived(factors) else Fixed(0.0)
         coefficients = tuple(factors[name] for name in self.design.parts[None].names)
-        direction = 1 if self._spread == "sigma" else -1
-        return RegressionTails(self.base.law, self.design, sample, spread, direction, coefficients)
+        return RegressionTails(self.base.law, sample, spread, self.design, coefficients)
 
     def _pooled(self, plain: RegressionTails, factors: dict[str, Factor]) -> list[PooledTails]:
         """The tails with each grouping's effects in turn."""
@@ -86,7 +85,7 @@ class FormulaShortcuts(Shortcuts):
             wide, narrow = min(tails.wide for tails in each), min(tails.narrow for tails in each)
             high[self._spread], low[self._spread] = (wide, narrow) if plain.direction > 0 else (narrow, wide)
         for grouping, tails in zip(design.groupings, pooled, strict=True):
-            high[grouping.sd], low[grouping.sd] = tails.scattered, tails.alike
+            high[grouping.sd], low[grouping.sd] = tails.large_sd, tails.small_sd
 
         def index(method: str, at: Condition, *given: float, less: Condition | None = None) -> float:
             """With several groupings, each alone only bounds an index from above."""
@@ -94,7 +93,7 @@ class FormulaShortcuts(Shortcuts):
             for grouping, tails in zip(design.groupings or [None], each, strict=True):
                 weights = self._weights(at, grouping) - (self._weights(less, grouping) if less else 0.0)
                 found.append(getattr(tails, method)(weights, *given))
-            return OrderBetween(0.0, min(found)) if found[1:] else found[0]
+            return TailIndexBetween(0.0, min(found)) if found[1:] else found[0]
 
         return Verdict(
             high,

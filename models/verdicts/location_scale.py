@@ -1,23 +1,20 @@
 """The verdict of the Weibull, lognormal and log-logistic models, as docs/verdicts.md derives it."""
 
-from dataclasses import dataclass
-from math import exp, inf, log, log1p, sqrt
+from dataclasses import dataclass, replace
+from math import inf, log, log1p, sqrt
+from typing import Any
 
 import numpy as np
 
-from ..core.verdict import NO_EXPOSURE, NO_FAILURES, Improper, exceeds, require
+from ..core.verdict import JUST_ABOVE, NO_EXPOSURE, NO_FAILURES, ONE_AGE, Improper, Verdict, exceeds, require
 from ..data.rounding import ROUNDING
-from ..data.sample import Sample
-from ..laws.location_scale import LogLocationScale
 from ..laws.loglogistic import LogLogisticLaw
-from ..laws.lognormal import LogNormalLaw
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import NUMPY
 from ..priors.factors import Factor, Fixed
 from ..support.errors import DataError, plural
 from ..support.threads import cached_property
-
-JUST_ABOVE = 1e-6  # marks an order at which the moment itself still exists
+from .spread import SpreadTails
 
 
 def _log(time: float) -> float:
@@ -25,21 +22,31 @@ def _log(time: float) -> float:
 
 
 @dataclass(frozen=True)
-class Tails:
+class Tails(SpreadTails):
     """The posterior's tails in sigma and in the location.
 
     Attributes
     ----------
-    spread : the factor on log sigma if `direction` is 1, or on the log shape if it is -1.
     location : the factor on mu + sigma * anchor, which is mu itself or a log life quantile.
     """
 
-    law: LogLocationScale
-    sample: Sample
-    spread: Factor
-    direction: int
     location: Factor
-    anchor: float
+    anchor: float = 0.0
+
+    def verdict(self, others: dict[str, tuple[float, float]] | None = None, **changes: Any) -> Verdict:
+        """That of a "shape" and a "scale". `others` gives the indices of any further x and of 1/x."""
+        indices = {"shape": (self.narrow, self.wide), "scale": (self.scale(), self.scale(-1))} | (
+            others or {}
+        )
+        verdict = Verdict(
+            {name: high for name, (high, _) in indices.items()},
+            {name: low for name, (_, low) in indices.items()},
+            lambda at, p: self.life(p),
+            lambda at, t: self.hazard(t),
+            lambda at, k: self.moment(k),
+            remote=self.scale() > 0 and not isinstance(self.spread, Fixed),
+        )
+        return replace(verdict, **changes)
 
     def require_proper(self) -> None:
         sample = self.sample
@@ -50,21 +57,13 @@ class Tails:
                 raise Improper(NO_EXPOSURE)
             if isinstance(self.law, LogLogisticLaw) and not self._from_new:
                 raise Improper("no unit was watched working from new, so nothing rules out a scale of zero")
-        if late := not self._from_new and not self.location.proper:
-            wide = (
-                "no unit was watched working from new, so nothing rules out an endlessly wide spread of lives"
-            )
-        else:
-            wide = (
-                f"with {plural(sample.two_sided, 'failure')} known exactly or between two "
-                "inspections, this prior cannot rule out an endlessly wide spread of lives"
-            )
-        require(self.wide, wide, "late entry" if late else "wide")
-        require(
-            self.narrow,
-            "the data fit every unit failing at one and the same age, and this prior cannot rule that out",
-            "narrow",
-        )
+        widening = "an endlessly wide spread of lives"
+        if not self._from_new and not self.location.proper:
+            late = f"no unit was watched working from new, so nothing rules out {widening}"
+            require(self.wide, late, "late entry")
+        few = f"{plural(sample.two_sided, 'failure')} known exactly or between two inspections"
+        require(self.wide, f"with {few}, this prior cannot rule out {widening}", "wide")
+        require(self.narrow, ONE_AGE, "narrow")
 
     def require_resolvable(self) -> None:
         """Refuse so many exact ties that the spread of lives is below the precision of doubles."""
@@ -84,24 +83,11 @@ class Tails:
 
     @cached_property
     def _from_new(self) -> bool:
-        data = self.sample.data
-        return bool(((data.entry == 0) & (data.lower > 0)).any())
-
-    @property
-    def _normal(self) -> bool:
-        return isinstance(self.law, LogNormalLaw)
-
-    @cached_property
-    def largest_sigma(self) -> float:
-        return exp(min(self.direction * self.spread.support[self.direction > 0], 709.0))
-
-    @property
-    def _unbounded(self) -> bool:
-        return self.largest_sigma > 1e300
+        return self.sample.from_new > 0
 
     @cached_property
     def wide(self) -> float:
-        """The order of sigma."""
+        """The tail index of sigma."""
         prior, two_sided = self.spread.power(self.direction), self.sample.two_sided
         if self.location.proper:
             pareto = self.location.index(-1) * (2 if self._normal else 1)
@@ -122,7 +108,7 @@ class Tails:
 
     @cached_property
     def narrow(self) -> float:
-        """The order of 1/sigma."""
+        """The tail index of 1/sigma."""
         earliest, latest = self.common_age
         if earliest > latest:
             return inf
@@ -130,44 +116,43 @@ class Tails:
         return self.spread.power(-self.direction) - self.sample.exact + pinned
 
     def mu(self) -> float:
-        """The order of |mu|."""
+        """The tail index of |mu|."""
         if not self.location.proper:
             return self.wide if self._from_new or not self._normal else self.wide / 2
         # Where sigma is free, it can grow to match a far location; the data cut the tail otherwise.
         early = self.wide if self._from_new else self.spread.power(self.direction) / 2
         gains = {1: self.wide, -1: early}
-        sides = [self.location.index(side) + (gains[side] if seen else 0.0) for side, seen in self._sides]
+        sides = [self.location.index(side) + (gains[side] if self._limited(side) else 0.0) for side in gains]
         return min(*sides, self.wide if self.anchor else inf)
 
     def mu_sign(self) -> int:
-        """The sign of an infinite mean of mu: negative where only the slide towards a Pareto is heavy."""
+        """The sign of an infinite mean of mu: negative where only the Pareto limit has a heavy tail."""
         late = self.spread.power(self.direction) + self.sample.two_sided - 1
         return -1 if not (self._from_new or self.location.proper) and exceeds(late, 1) else 1
 
-    @property
-    def _sides(self) -> list[tuple[int, bool]]:
-        return [(1, self.sample.failed > 0), (-1, self.sample.exposure > 0)]
+    def _limited(self, side: int) -> bool:
+        """Whether the data limit lives from above (side 1) or from below (side -1)."""
+        return (self.sample.failed if side > 0 else self.sample.exposure) > 0
 
     def _anchored(self, side: int) -> float:
-        """The order of exp(side * location)."""
+        """The tail index of exp(side * location)."""
         prior, failed = self.location.power(side), self.sample.failed
-        if not dict(self._sides)[side]:
+        if not self._limited(side):
             return prior
-        if self._normal and not self._unbounded:
+        if self._normal and self._bound(1) < inf:
             return inf
         if self._normal:
             count = failed if side > 0 else self.sample.data.n_units - self.sample.left
             data = sqrt(2 * count * self.spread.decay(2 * self.direction))
-        elif self._unbounded:
+        elif self._bound(1) == inf:
             data = 0.0
         elif side > 0:
-            # Given sigma the moment has a pole at this order, which a prior that vanishes there outweighs.
-            data = failed / self.largest_sigma + JUST_ABOVE * (self._edge_power > 0)
+            # Given sigma the moment has a pole at this power, which a prior that vanishes there outweighs.
+            data = failed / self._bound(1) + JUST_ABOVE * (self._edge_power > 0)
         elif isinstance(self.law, WeibullLaw):
             return inf
         else:
-            lives = self.sample.data
-            data = lives._units((lives.entry == 0) & (lives.lower > 0)) / self.largest_sigma
+            data = self.sample.from_new / self._bound(1)
         if data or not 0 < prior < inf:
             return prior + data
         return prior + JUST_ABOVE * exceeds(self.wide, 1 + self.location.log_power(side))
@@ -176,13 +161,16 @@ class Tails:
     def _edge_power(self) -> float:
         return self.spread.edge_power(self.direction)
 
-    def _at_gaussian_tie(self, order: float, pull: float, power: float) -> float:
-        """The order at which exp(sigma**2) cancels the prior's, leaving exp(pull sigma) / sigma**power."""
-        slope = self.spread.drift() + order * pull if 0 < order < inf else inf
-        return order + JUST_ABOVE * (slope < -1e-12 or (slope < 1e-12 and power > 1))
+    def _at_gaussian_tie(self, index: float, pull: float, power: float) -> float:
+        """Raise a tail index if its moment is finite, once the terms in sigma**2 have cancelled.
+
+        What is left of the integrand is then exp((drift + index pull) sigma) / sigma**power.
+        """
+        slope = self.spread.drift() + index * pull if 0 < index < inf else inf
+        return index + JUST_ABOVE * (slope < -1e-12 or (slope < 1e-12 and power > 1))
 
     def exponential(self, z: float, side: int = 1) -> float:
-        """The order of exp(side * (mu + sigma * z))."""
+        """The tail index of exp(side * (mu + sigma * z))."""
         reach = side * (z - self.anchor)
         if self._normal and side > 0 and not self.location.proper:
             return self._at_gaussian_tie(self._anchored(side), z, self.sample.failed - 1)
@@ -190,15 +178,19 @@ class Tails:
             return self._anchored(side)
         return min(self._anchored(side), self.spread.decay(self.direction) / reach)
 
+    def scale(self, side: int = 1) -> float:
+        """The tail index of exp(side * mu)."""
+        return self.exponential(0.0, side)
+
     def life(self, p: float) -> float:
-        """The order of a life quantile."""
+        """The tail index of a life quantile."""
         return self.exponential(float(self.law.standard_quantile(-log1p(-p))))
 
     def moment(self, k: int) -> float:
-        """The order of the k-th moment of a life, given the parameters."""
+        """The tail index of the k-th moment of a life, given the parameters."""
         anchored = self._anchored(1) / k
         if isinstance(self.law, LogLogisticLaw):
-            reach = k * self.largest_sigma
+            reach = k * self._bound(1)
             if abs(reach - 1) < 1e-12 and not isinstance(self.spread, Fixed):
                 return min(anchored, 1.0 + self._edge_power)
             return anchored if reach < 1 - 1e-12 else 0.0
@@ -207,15 +199,15 @@ class Tails:
         rate, failed = self.spread.decay(2 * self.direction), self.sample.failed
         prior = self.location.power(1)
         if rate == inf or 2 * rate <= k * prior:
-            order = self._at_gaussian_tie(2 * rate / k**2, -k * self.anchor, self.sample.two_sided)
-            return min(anchored, order)
+            index = self._at_gaussian_tie(2 * rate / k**2, -k * self.anchor, self.sample.two_sided)
+            return min(anchored, index)
         # The root in j of (j k - prior)^2 / (2 failures) + j k^2 / 2 = rate.
         return (prior + (sqrt((failed * k) ** 2 + 4 * failed * (2 * rate - k * prior)) - failed * k) / 2) / k
 
     def hazard(self, t: float) -> float:
-        """The order of the hazard at a time."""
+        """The tail index of the hazard at a time."""
         if t == 0:
-            return inf if self._normal or self.largest_sigma <= 1 else 0.0
+            return inf if self._normal or self._bound(1) <= 1 else 0.0
         earliest, latest = self.common_age
         beyond = log(t) - earliest
         if beyond < 0:
@@ -225,9 +217,8 @@ class Tails:
         if not isinstance(self.law, WeibullLaw):
             return self.narrow / (2 if self._normal and beyond else 1)
         if earliest == -inf:
-            # Nothing was seen working, so only the priors keep scale**-shape in check.
-            sharpest = exp(min(-self.direction * self.spread.support[self.direction < 0], 709.0))
-            return self.location.power(-1) / sharpest if sharpest < 1e300 else 0.0
+            # Nothing was seen working, so only the priors limit scale**-shape.
+            return self.location.power(-1) / self._bound(-1) if self._bound(-1) < inf else 0.0
         if beyond == 0 or self.location.support[1] < earliest:
             return self.narrow
         # Past the oldest unit the hazard grows exponentially in the shape, against the early failures.

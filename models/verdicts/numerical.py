@@ -1,6 +1,6 @@
 """Whether a posterior and its moments exist, from its log density alone.
 
-Each coordinate's marginal density is followed outwards by Laplace's approximation (see `tails`). Its tail
+Each coordinate's marginal density is followed outwards by Laplace's approximation (see `profiles`). Its tail
 has finite mass if it falls faster than 1/distance. A quantity's tail index is the fall in log density for
 each unit that the quantity's log rises. What the walks do not settle is reported as not known.
 """
@@ -13,13 +13,13 @@ import numpy as np
 
 from ..core.density import Density
 from ..core.problem import Problem
-from ..core.verdict import Improper, OrderBetween, Verdict, least
+from ..core.verdict import Improper, TailIndexBetween, Verdict, least
 from ..numerics.backend import NUMPY, Array, Values
 from ..numerics.newton import Maxima
-from .profiles import DISTANCES, LONG_DISTANCES, Walks, ascend, is_resolved, outposts, walk
+from .profiles import DISTANCES, LONG_DISTANCES, Walks, ascend, is_resolved, remote_points, walk
 
 _TIE = 0.999  # an index this close to a moment's order counts as equal to it, and that moment diverges
-_ANY = OrderBetween(0.0, inf)
+_ANY = TailIndexBetween(0.0, inf)
 UNKNOWN = Verdict({}, {}, lambda at, p: _ANY, lambda at, t: _ANY, lambda at, k: _ANY, basis="unknown")
 
 
@@ -82,7 +82,7 @@ def _no_limit(name: str, upper: bool) -> Improper:
 def _refuse_if_endless(density: Density, peak: np.ndarray) -> None:
     """Raise `Improper` if the density falls no faster than 1/distance between the distances e^12 and e^20."""
     near, far = (
-        density.log_posterior(*np.moveaxis(outposts(peak, np.exp(k)), -1, 0)).max(axis=-1) + k
+        density.log_posterior(*np.moveaxis(remote_points(peak, np.exp(k)), -1, 0)).max(axis=-1) + k
         for k in (12, 20)
     )
     for index, side in np.argwhere((near > -1e3) & (far > near - 0.1)):
@@ -133,16 +133,14 @@ def _prior_suffices(
     return _is_bounded(walks, masses - factor.log_density(value, NUMPY) - log_jacobian)
 
 
-def _unsettled(density: Density, walks: Walks) -> str | None:
+def _undecided_axis(density: Density, walks: Walks) -> str | None:
     """The first axis whose tail cannot be judged. Raises `Improper` where the density does not fall."""
     unsure, ends = None, _length(walks.resolved)
     for place, side in np.ndindex(ends.shape):
         index, end = walks.axes[place], ends[place, side]
-        axis, whole, path = (
-            density.axes[index],
-            walks.log_integrals[place, side, 0],
-            walks.points[place, side, 0],
-        )
+        axis = density.axes[index]
+        whole = walks.log_integrals[place, side, 0]
+        path = walks.points[place, side, 0]
         masses, points = whole[:end], path[:end]
         priors = density.values_and_log_prior(tuple(points.T), NUMPY)[1] + np.zeros(end)
         if _falls_off(walks, masses, priors) or _prior_suffices(density, walks, index, points, masses):
@@ -165,7 +163,7 @@ def numerical_verdict(problem: Problem) -> Verdict:
     parameters = {parameter.name: parameter for parameter in (*model.parameters, *model.derived)}
     for distances in (DISTANCES, LONG_DISTANCES):
         density, peak, walks = _explore(problem, distances)
-        unsure = _unsettled(density, walks) if peak.heights[0] > -inf else density.axes[0].label
+        unsure = _undecided_axis(density, walks) if peak.heights[0] > -inf else density.axes[0].label
         if not unsure:
             break
     if unsure and not density.prior.proper:
@@ -179,11 +177,11 @@ def numerical_verdict(problem: Problem) -> Verdict:
             UNKNOWN, high=dict.fromkeys(parameters, _ANY), low=dict.fromkeys(parameters, _ANY), detail=detail
         )
     values, law = density.values(*np.moveaxis(walks.points, -1, 0)), model.law
-    remote = np.vstack([peak.points, outposts(peak.points[0], 1e9).reshape(-1, len(density.axes))])
+    remote = np.vstack([peak.points, remote_points(peak.points[0], 1e9).reshape(-1, len(density.axes))])
     heights, remote_values = density.log_posterior(*remote.T), density.values(*remote.T)
 
-    def order(logs: Callable[[Values], Array]) -> float:
-        return least([_order(walks, logs(values)), _remote_order(heights, logs(remote_values))])
+    def tail_index(logs: Callable[[Values], Array]) -> float:
+        return least([_tail_index(walks, logs(values)), _remote_tail_index(heights, logs(remote_values))])
 
     def size_of(life: Array) -> Array:
         return _log_size(walks, life) if law.signed else life
@@ -191,18 +189,18 @@ def numerical_verdict(problem: Problem) -> Verdict:
     def of(name: str, side: int) -> float:
         formula: Callable[[Values], Array] = parameters[name].formula or (lambda values: values[name])
         if not parameters[name].positive:
-            return order(lambda v: _log_size(walks, formula(v))) if side > 0 else 0.0
+            return tail_index(lambda v: _log_size(walks, formula(v))) if side > 0 else 0.0
         if any(axis.name == name and abs(axis.range[side > 0]) < inf for axis in density.axes):
             return inf
-        return order(lambda v: side * formula(v))
+        return tail_index(lambda v: side * formula(v))
 
     return Verdict(
         {name: of(name, 1) for name in parameters},
         {name: of(name, -1) for name in parameters},
-        lambda at, p: order(lambda v: size_of(law.life(-log1p(-p), problem.arguments(v, at)))),
-        lambda at, t: order(lambda v: law.log_hazard(t, problem.arguments(v, at))),
-        lambda at, k: order(lambda v: size_of(law.moment(k, problem.arguments(v, at)))),
-        of_log=order,
+        lambda at, p: tail_index(lambda v: size_of(law.life(-log1p(-p), problem.arguments(v, at)))),
+        lambda at, t: tail_index(lambda v: law.log_hazard(t, problem.arguments(v, at))),
+        lambda at, k: tail_index(lambda v: size_of(law.moment(k, problem.arguments(v, at)))),
+        of_log=tail_index,
         remote=True,
         basis="numerical",
         detail=(
@@ -222,7 +220,7 @@ def _log_size(walks: Walks, signed: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _order(walks: Walks, logs: Array) -> float:
+def _tail_index(walks: Walks, logs: Array) -> float:
     """Bounds on a quantity's tail index, from its logs along the walks. A NaN log ends its walk."""
     logs = logs + np.zeros(walks.log_integrals.shape)
     ends = _length(walks.resolved & ~np.isnan(logs[:, :, 0]))
@@ -234,24 +232,24 @@ def _order(walks: Walks, logs: Array) -> float:
         return 0.0
     falls, rises = -np.diff(masses), np.diff(logs)
     # A flank is far lighter than the crest, so it matters only where the quantity is larger and grows faster.
-    telling = (rises > 1.25 * np.maximum(rises[:, :, :1], 0.0)) & (logs > logs[:, :, :1])[..., -1:]
-    telling[:, :, 0] = True
-    telling &= (rises > 1e-3) & inside.all(axis=-1, keepdims=True)
-    earlier, later = np.moveaxis(np.where(telling, np.maximum(falls / rises, 0.0), inf), -1, 0)
+    usable = (rises > 1.25 * np.maximum(rises[:, :, :1], 0.0)) & (logs > logs[:, :, :1])[..., -1:]
+    usable[:, :, 0] = True
+    usable &= (rises > 1e-3) & inside.all(axis=-1, keepdims=True)
+    earlier, later = np.moveaxis(np.where(usable, np.maximum(falls / rises, 0.0), inf), -1, 0)
     # The factor by which the estimate changes as the distance doubles, which takes two steps.
     trend = np.where((earlier < inf) & (later < inf), (later / earlier) ** 2, 1.0)
-    # Against a density that falls only as a power of the distance, a steady rise wins in the end.
+    # Against a density that falls only as a power of the distance, a steady rise dominates in the end.
     outrun = (trend < 0.8) & (falls[..., 1] < 1.3 * falls[..., 0])
     # Slowly varying factors move the estimate as far again. One that grows fast may have no limit.
     lower = 0.98 * later * np.fmax(np.fmin(trend, 1.0) ** 2, 0.8)
     upper = np.where(trend < 1.3, _TIE * later * np.maximum(trend, 1.0) ** 2, inf)
-    return OrderBetween(*(float(np.where(outrun, 0.0, bound).min()) for bound in (lower, upper)))
+    return TailIndexBetween(*(float(np.where(outrun, 0.0, bound).min()) for bound in (lower, upper)))
 
 
-def _remote_order(heights: np.ndarray, logs: Array) -> float:
+def _remote_tail_index(heights: np.ndarray, logs: Array) -> float:
     """The power of a quantity that would make a remote point as dense as the mode, which is the first."""
     logs = logs + np.zeros(heights.shape)
     falls, rises = heights[0] - heights, logs - logs[0]
-    telling = (falls > 0) & (rises > 1e6) & (rises < 1e12)
-    order = float((falls[telling] / rises[telling]).min(initial=inf))
-    return OrderBetween(0.98 * order, _TIE * order)
+    usable = (falls > 0) & (rises > 1e6) & (rises < 1e12)
+    tail_index = float((falls[usable] / rises[usable]).min(initial=inf))
+    return TailIndexBetween(0.98 * tail_index, _TIE * tail_index)

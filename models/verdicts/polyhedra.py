@@ -27,8 +27,8 @@ def _null_space(rows: np.ndarray) -> np.ndarray:
     """Orthonormal columns that the rows send to zero."""
     if not rows.size:
         return np.eye(rows.shape[1])
-    _, sizes, turn = np.linalg.svd(np.linalg.qr(rows, mode="r"))
-    return turn[int((sizes > _ZERO * max(sizes[0], 1.0)).sum()) :].T
+    _, sizes, vectors = np.linalg.svd(np.linalg.qr(rows, mode="r"))
+    return vectors[int((sizes > _ZERO * max(sizes[0], 1.0)).sum()) :].T
 
 
 def cone(equal: np.ndarray, positive: np.ndarray) -> Cone:
@@ -36,7 +36,7 @@ def cone(equal: np.ndarray, positive: np.ndarray) -> Cone:
     basis = _null_space(equal)
     if not basis.size:
         return Cone(basis, np.zeros(len(basis)))
-    if len(positive) > 4 * _FIRST_ROWS:  # a few rows usually leave nothing
+    if len(positive) > 4 * _FIRST_ROWS:  # a few of the rows usually leave an empty cone already
         few = cone(equal, positive[np.linspace(0, len(positive) - 1, _FIRST_ROWS).astype(int)])
         if not few.dimension:
             return few

@@ -1,11 +1,11 @@
-"""The verdict of a pooled model, as docs/verdicts.md derives it. The sd between lots is tau."""
+"""The verdict of a regression with random effects of sd tau, as docs/verdicts.md derives it."""
 
 from dataclasses import dataclass
 from math import inf, log, sqrt
 
 import numpy as np
 
-from ..core.verdict import exceeds, require
+from ..core.verdict import JUST_ABOVE, exceeds, require
 from ..laws.loglogistic import LogLogisticLaw
 from ..laws.weibull import WeibullLaw
 from ..priors.factors import Factor, Fixed
@@ -13,7 +13,7 @@ from ..support.threads import cached_property
 from .polyhedra import Cone, Costs, cone
 from .regression import RegressionTails
 
-_FEW = 12  # floors and ceilings of each lot, which usually leave nothing
+_FEW = 12  # so many of each lot's bounds are tried first, since they usually leave an empty cone
 _CHORDS = np.append(0.0, np.geomspace(1e-3, 1.0, 50))  # the corners of a polygon just inside a ball
 
 
@@ -66,42 +66,41 @@ class PooledTails(RegressionTails):
     @cached_property
     def _plain(self) -> RegressionTails:
         """The tails where tau is zero."""
-        return RegressionTails(self.law, self.design, self.sample, self.spread, self.direction, self.factors)
+        return RegressionTails(self.law, self.sample, self.spread, self.design, self.factors)
 
     @cached_property
-    def _carried(self) -> list[tuple[Cone, float]]:
+    def _cones_with_sd(self) -> list[tuple[Cone, float]]:
         """Each cone of coefficients that can grow with tau, and the powers of tau that it costs."""
         failed, floored, x = self.sample.data.event[:, None], self._floored[:, None], self._x
         limits = np.where(floored, x, np.nan), np.where(failed, x, np.nan), (failed & floored)[:, 0]
         carried = []
-        for free, heavy, price in self._escapes:
-            rows, up, down = self._walls(free)
+        for free, heavy, price in self._large_sets:
+            rows, up, down = self._barriers(free)
             held, sided = rows[np.minimum(up, down) > 0], np.vstack([rows[up < down], -rows[down < up]])
             found, pinned = _cone_with_effects(*limits, self.sample.lots, held, sided)
             carried.append((found, pinned + heavy + price - found.dimension))
         return carried
 
     @cached_property
-    def scattered(self) -> float:
-        """The order of tau."""
+    def large_sd(self) -> float:
+        """The tail index of tau."""
         if (power := self.between.power(1)) == inf:
             return inf
-        return power + min(self._plain.wide, *(cost for _, cost in self._carried))
+        return power + min(self._plain.wide, *(cost for _, cost in self._cones_with_sd))
 
     @cached_property
-    def alike(self) -> float:
-        """The order of 1/tau."""
+    def small_sd(self) -> float:
+        """The tail index of 1/tau."""
         return self.between.power(-1) + min(self._plain.narrow, 0.0)
 
     @cached_property
     def wide(self) -> float:
         power, plain = self.between.power(1), self._plain.wide
-        if power == inf or plain == inf or not self._late.any():
+        if inf in (power, plain) or not self._late.any() or isinstance(self.law, LogLogisticLaw):
             return plain
-        if isinstance(self.law, LogLogisticLaw):
-            return plain
-        # At worst every lot slides towards a Pareto on its own, and gives back its late failures.
-        return min(plain, self._plainly_wide + power - self._late_failures - self._flat.sum() * self._normal)
+        # At worst each lot tends to a Pareto limit on its own, so that no late entrant's failure counts.
+        lost = self._late_failures + (self._flat.sum() if self._normal else 0)
+        return min(plain, self._wide_from_new + power - lost)
 
     def absorbed(self) -> int | None:
         """If the effects can fit every row with no scatter, how many coefficients and effects that pins."""
@@ -125,7 +124,7 @@ class PooledTails(RegressionTails):
 
     def require_proper(self) -> None:
         name = self.name
-        if all(exceeds(order, 0) for *_, order in self._openings):
+        if all(exceeds(index, 0) for *_, index in self._recessions):
             require(
                 self.narrow,
                 f"an effect for each {name} can fit every row with no scatter, as when each has one unit, "
@@ -138,18 +137,18 @@ class PooledTails(RegressionTails):
             )
         super().require_proper()
         require(self.between.power(-1), f"this prior has infinite mass near sd({name}) = 0")
-        require(self.scattered, f"too few levels of {name} have failures to rule out an endless sd({name})")
+        require(self.large_sd, f"too few levels of {name} have failures to rule out an endless sd({name})")
 
-    def coefficient(self, index: int) -> float:
-        plain, row = self._plain.coefficient(index), self._units[index]
+    def coefficient(self, column: int) -> float:
+        plain, row = self._plain.coefficient(column), self._units[column]
         if (power := self.between.power(1)) == inf:
             return plain
-        slid = self.wide / (1 + self._normal) if self.wide < self._plain.wide else inf
-        return min(plain, slid, *(power + cost for found, cost in self._carried if found.moves(row)))
+        slid = self.wide / (2 if self._normal else 1) if self.wide < self._plain.wide else inf
+        return min(plain, slid, *(power + cost for found, cost in self._cones_with_sd if found.moves(row)))
 
     @cached_property
     def _radius(self) -> float:
-        """The effects u cost this times |u|: their u²/2τ² balances the prior's rate τ² there."""
+        """Effects u cost this times |u|, which is the least of u²/2τ² + rate τ² over τ."""
         return sqrt(2 * self.between.decay(2))
 
     def _least(
@@ -166,7 +165,7 @@ class PooledTails(RegressionTails):
             return inf
         count, rows = target.size - width, np.vstack([data.rows, others.rows])
         members = sparse.coo_array((np.ones(lots.size), (lots, np.arange(lots.size))), (count, len(rows)))
-        # Each lot's net pull is made of pieces, whose squares add up along the chords of a parabola.
+        # The dual of the cost radius |u| is a ball. Piecewise linear squares make that a linear constraint.
         chords = _CHORDS if radius else _CHORDS[[0, -1]]
         lengths, slopes = np.tile(np.diff(chords), 2), np.tile(chords[1:] + chords[:-1], 2 * count)
         pieces = sparse.kron(sparse.eye_array(count), np.repeat([[radius, -radius]], chords.size - 1, axis=1))
@@ -191,15 +190,15 @@ class PooledTails(RegressionTails):
         size = len(self.factors)
         return row[:size] @ self._units, row[size:]
 
-    def _barely(self, order: float, effects: np.ndarray) -> float:
-        """A lot's own failures set an order that its Normal prior just lifts, if the other lots hold that."""
-        if not 0 < order < inf or self._radius or np.count_nonzero(effects) != 1 or self.scattered < inf:
-            return order
+    def _at_tie(self, index: float, effects: np.ndarray) -> float:
+        """The moment at a lot's own tail index is finite, if the other lots bound the coefficients."""
+        if not 0 < index < inf or self._radius or np.count_nonzero(effects) != 1 or self.large_sd < inf:
+            return index
         others = self.sample.take(np.flatnonzero(effects[self.sample.lots] == 0))
         if not len(others.data):
-            return order
-        rest = RegressionTails(self.law, self.design, others, self.spread, self.direction, self.factors)
-        return order if self._flat.any() and rest.unbounded(self._flat) else order + 1e-6
+            return index
+        rest = RegressionTails(self.law, others, self.spread, self.design, self.factors)
+        return index if self._flat.any() and rest.unbounded(self._flat) else index + JUST_ABOVE
 
     def exponential(self, row: np.ndarray, z: float = 0.0) -> float:
         plain, (target, effects) = self._plain.exponential(row[: len(self.factors)], z), self._target(row)
@@ -209,12 +208,12 @@ class PooledTails(RegressionTails):
         if not plain:
             return plain
         costs = self._data_costs(1 / sigma)
-        order = self._least(
+        index = self._least(
             costs, self.sample.lots, self._prior_costs(), np.append(target, effects), self._radius
         )
-        if self._normal and rate < inf and 0 < order < inf:
-            return 1 / (1 / plain + 1 / order)  # a bound, where sigma and tau can grow together
-        return min(plain, self._barely(order, effects) if isinstance(self.spread, Fixed) else order)
+        if self._normal and rate < inf and 0 < index < inf:
+            return 1 / (1 / plain + 1 / index)  # a bound, where sigma and tau can grow together
+        return min(plain, self._at_tie(index, effects) if isinstance(self.spread, Fixed) else index)
 
     def renewal(self, row: np.ndarray) -> float:
         if self._normal and self._bound(1) == inf:
@@ -228,7 +227,7 @@ class PooledTails(RegressionTails):
     def hazard(self, row: np.ndarray, t: float) -> float:
         plain, (target, effects) = self._plain.hazard(row[: len(self.factors)], t), self._target(row)
         if not isinstance(self.law, WeibullLaw) or t == 0 and not isinstance(self.spread, Fixed):
-            pooled = min(self.narrow / 2, self.scattered) if self._normal else self.narrow
+            pooled = min(self.narrow / 2, self.large_sd) if self._normal else self.narrow
             return min(plain, pooled) if t else plain
         if (shape := self._bound(-1)) < inf:
             moved = -np.append(target, effects)
@@ -236,13 +235,7 @@ class PooledTails(RegressionTails):
             return min(plain, self._least(*costs, moved, self._radius / shape))
         if effects[-1]:
             return 0.0
-        data, (low, high, middle), lots = self.sample.data, self._log_times, self.sample.lots
-        own = Costs.of(self._lifted(self._x, high)[data.event], data.count[data.event], 0.0).beside(
-            Costs.of(self._lifted(self._x, low)[self._exposed], 0.0, inf)
-        )
-        others = Costs.of(self._supports(), 0.0, inf).beside(
-            Costs.of(np.eye(target.size + 1)[-1:], self.spread.decay(-self.direction), inf)
-        )
-        moved = np.concatenate([-target, [log(t) - middle], -effects])
-        members = np.append(lots[data.event], lots[self._exposed])
-        return min(self._least(own, members, others, moved, 0.0), self.narrow, plain)
+        (by_data, by_prior), lots = self._costs_of_large_shape(), self.sample.lots
+        moved = np.concatenate([-target, [log(t) - self._log_times[2]], -effects])
+        members = np.append(lots[self.sample.data.event], lots[self._exposed])
+        return min(self._least(by_data, members, by_prior, moved, 0.0), self.narrow, plain)

@@ -2,7 +2,7 @@
 
 A walk holds one coordinate at growing distances from the mode and maximises over the others, as a profile
 likelihood does, so it follows a curved ridge. The marginal density there is about the maximum times the
-ridge's width, which is the root of the determinant of the inverse Hessian (Tierney and Kadane, 1986).
+ridge's width, which is the square root of the determinant of the inverse Hessian (Tierney and Kadane, 1986).
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import numpy as np
 from ..core.density import Axis, Density
 from ..core.effects import is_score
 from ..numerics.backend import NUMPY
-from ..numerics.newton import Maxima, maximise
+from ..numerics.newton import Maxima, cholesky_factors, maximise
 
 # In logs of a positive parameter, of the gap to a bound, or of the distance along an unbounded one.
 DISTANCES = np.array([1.0, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64])
@@ -27,7 +27,7 @@ class Walks(NamedTuple):
     """Points and log marginal densities, by axis, side, track and distance.
 
     `axes` are the numbers of those that were walked. The first track is the profile, or crest.
-    The others, its flanks, run beside it. `log_masses` are per unit
+    The others, its flanks, run beside it. `log_integrals` are per unit
     of distance, and relative to Laplace's approximation of the mass at the mode. `resolved`, by axis, side
     and distance, says whether the ridge's width and the gap to a bound are still above rounding error.
     """
@@ -106,14 +106,15 @@ def walk(
         if adapt and size > 1:  # a third starts from the model's guess, which follows a sharp curve
             starts = np.vstack([starts, starts[: rows.size]])
             starts[-rows.size : -2, -1] = adapt(starts[-rows.size : -2])
-        climbers = len(starts) // rows.size
-        starts[np.tile(ended, climbers)], spreads[ended] = peak.points, peak.spreads  # which costs least
-        found = ascend(density, starts, np.tile(spreads, (climbers, 1)), np.tile(held, climbers))
-        found = found.take(found.heights.reshape(climbers, -1).argmax(axis=0) * rows.size + rows)
+        searches = len(starts) // rows.size
+        starts[np.tile(ended, searches)], spreads[ended] = peak.points, peak.spreads  # which costs least
+        found = ascend(density, starts, np.tile(spreads, (searches, 1)), np.tile(held, searches))
+        found = found.take(found.heights.reshape(searches, -1).argmax(axis=0) * rows.size + rows)
         trend, here, before = (found.points - here) / (distance - before), found.points, distance
         spreads[np.arange(size) != held[:, None]] = np.clip(found.spreads, 1e-12, 1e100).ravel()
+        # Cholesky factors keep their orientation from step to step, so the flanks do too.
         aside = np.zeros((rows.size, size - 1, size))
-        aside.mT[np.arange(size) != held[:, None]] = _upright(found.scales).reshape(
+        aside.mT[np.arange(size) != held[:, None]] = cholesky_factors(found.scales).reshape(
             size * rows.size - rows.size, size - 1
         )
         tracks = np.hstack([here[:, None], *(here[:, None] + step * aside for step in _FLANKS)])
@@ -134,7 +135,7 @@ def walk(
     )
 
 
-def outposts(peak: np.ndarray, distance: float) -> np.ndarray:
+def remote_points(peak: np.ndarray, distance: float) -> np.ndarray:
     """By axis and side, points at this distance from the mode, with each axis in turn varied around it.
 
     With many failures no profile comes near a small shape, under which a scale's tail is heaviest.
@@ -142,12 +143,6 @@ def outposts(peak: np.ndarray, distance: float) -> np.ndarray:
     units, steps = np.eye(peak.size), np.arange(-26.0, 27, 2)[:, None]
     beside = (steps[:, None] * units).reshape(-1, peak.size)
     return peak + np.array([[beside + side * distance * unit for side in (-1, 1)] for unit in units])
-
-
-def _upright(scales: np.ndarray) -> np.ndarray:
-    """Cholesky factors of the same covariances. Other roots rotate between steps, and flanks with them."""
-    lower = np.linalg.qr(scales.mT, mode="r").mT
-    return lower * np.copysign(1.0, np.diagonal(lower, axis1=1, axis2=2))[:, None]
 
 
 def is_resolved(density: Density, found: Maxima, held: np.ndarray | None = None) -> np.ndarray:

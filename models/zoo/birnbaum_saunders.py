@@ -5,24 +5,18 @@ from math import inf, log, pi, sqrt
 import numpy as np
 
 from ..core.model import Samples
-from ..core.verdict import Verdict, require
+from ..core.verdict import ONE_AGE, Verdict, require
 from ..laws.birnbaum_saunders import BirnbaumSaundersLaw
 from ..laws.lognormal import LogNormalLaw
 from ..numerics.backend import Array, Backend, Values
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import NamedPrior, PriorDensity
 from ..verdicts.location_scale import Tails
-from .bases.shape_scale import (
-    ONE_AGE,
-    ShapeScaleEntry,
-    flat_in_log_scale,
-    require_both_limits,
-    weak_prior,
-)
+from .bases.shape_scale import ShapeScaleEntry, flat_in_log_scale, require_both_limits, weak_prior
 
 
 class _Jeffreys(Kernel):
-    """The root of the information on log scale. It is 1/shape for a small shape, and level for a large."""
+    """The square root of the information on log scale: 1/shape for a small shape, and level for a large."""
 
     def log_density(self, w: Array, xp: Backend) -> Array:
         shape = xp.exp(xp.minimum(xp.maximum(w, -8.0), 40.0))
@@ -57,7 +51,7 @@ class BirnbaumSaunders(ShapeScaleEntry):
             "data tends to a positive constant, and this prior has infinite mass there",
         )
         require_both_limits(sample, scale)
-        tails = Tails(LogNormalLaw(), sample, shape, 1, scale, 0.0)  # its limit as the shape falls to 0
+        tails = Tails(LogNormalLaw(), sample, shape, scale)  # its limit as the shape falls to 0
         require(tails.narrow, ONE_AGE)
         tails.require_resolvable()
         if not sample.exposure:
@@ -81,5 +75,4 @@ class BirnbaumSaunders(ShapeScaleEntry):
         if name == "shape":
             return log(0.6), spread
         log_shape = known.get("shape", log(0.6))
-        unit = {"log_shape": log_shape, "log_scale": 0.0}
-        return self.located(sample, name, unit), max(spread, 0.2) * np.exp(np.minimum(log_shape, 1.0))
+        return self.located(sample, name, log_shape), max(spread, 0.2) * np.exp(np.minimum(log_shape, 1.0))

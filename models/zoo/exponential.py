@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from math import log, log1p
 
-from ..core.closed_forms import ClosedForm
-from ..core.model import Known, Samples, life_probability
+from ..core.model import Samples, life_probability
 from ..core.reparameterisation import Reparameterisation
-from ..core.verdict import Verdict, rate_orders
+from ..core.verdict import Verdict, rate_tail_indices
 from ..numerics.backend import Array, Backend, Values
 from ..priors.factors import gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
-from .bases.rates import RateEntry, rate_mle, rate_posterior
+from .bases.rates import RateEntry
 
 
 @dataclass(frozen=True)
@@ -52,20 +51,12 @@ class Exponential(RateEntry):
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         ((name, factor),) = prior.factors.items()
-        slow, fast = rate_orders(samples[0], factor, 1 if name == "rate" else -1)
+        slow, fast = rate_tail_indices(samples[0], factor, 1 if name == "rate" else -1)
         return Verdict.of_rates({"rate": fast}, {"rate": slow}, [(slow, fast)])
 
     def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
-        return (-1 if name == "rate" else 1) * log(samples[0].rough_mean_life), (
-            samples[0].failed + 1
-        ) ** -0.5
+        log_mean = log(samples[0].rough_mean_life)
+        return -log_mean if name == "rate" else log_mean, (samples[0].failed + 1) ** -0.5
 
     def scale_from(self, name: str) -> Reparameterisation:
         return _RateFromLife(name, log(-log1p(-(life_probability(name) or 0.0))))
-
-    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
-        law = rate_posterior(problem.samples[0], problem.factors.get("rate"))
-        return {"rate": law} if law else {}
-
-    def mle(self, samples: Samples) -> dict[str, float] | None:
-        return {"rate": rate_mle(samples[0])} if samples[0].plain else None

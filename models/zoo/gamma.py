@@ -1,35 +1,34 @@
 """The gamma: the time until several independent shocks have come."""
 
+from dataclasses import dataclass
 from math import exp, inf
 
 import numpy as np
 
 from ..core.model import Samples
-from ..core.verdict import Verdict, require
+from ..core.verdict import ONE_AGE, Verdict, require
 from ..laws.gamma import GammaLaw
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Array, Backend, Values
 from ..parts.predictors import Condition
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import NamedPrior, PriorDensity
-from ..priors.shape_prior import ShapePrior
 from ..support.errors import plural
 from ..verdicts.location_scale import Tails
-from .bases.shape_scale import (
-    ONE_AGE,
-    ShapeScaleEntry,
-    flat_in_log_scale,
-    require_both_limits,
-    weak_prior,
-)
+from .bases.shape_scale import ShapeScaleEntry, flat_in_log_scale, require_both_limits, weak_prior
 
 
-def _reference(log_shape: Array, xp: Backend) -> Array:
-    """log(a sqrt(trigamma(a) - 1/a)): twelve positive terms, and an asymptotic series for the rest."""
-    a = xp.exp(log_shape)
-    shifted, r = a[..., None] + np.arange(12.0), 1 / (a + 12)
-    rest = r**2 * (1 / 2 + r * (1 / 6 - r**2 * (1 / 30 - r**2 * (1 / 42 - r**2 / 30))))
-    return log_shape + xp.log((1 / (shifted**2 * (shifted + 1))).sum(-1) + rest) / 2
+@dataclass(frozen=True)
+class _Objective(Kernel):
+    """shape^slope times the reference prior on log shape, a sqrt(trigamma(a) - 1/a), level at both ends."""
+
+    def log_density(self, w: Array, xp: Backend) -> Array:
+        # Twelve steps of the trigamma's recurrence, which are all positive, and then its asymptotic series.
+        log_shape = xp.minimum(xp.maximum(xp.asarray(w), -40.0), 40.0)
+        a = xp.exp(log_shape)
+        shifted, r = a[..., None] + np.arange(12.0), 1 / (a + 12)
+        rest = r**2 * (1 / 2 + r * (1 / 6 - r**2 * (1 / 30 - r**2 * (1 / 42 - r**2 / 30))))
+        return self.slope * w + (log_shape + xp.log((1 / (shifted**2 * (shifted + 1))).sum(-1) + rest) / 2)
 
 
 class Gamma(ShapeScaleEntry):
@@ -39,11 +38,9 @@ class Gamma(ShapeScaleEntry):
     law = GammaLaw()
     priors = (
         NamedPrior(
-            "reference",
-            "Berger and Bernardo's reference prior",
-            lambda: flat_in_log_scale(ShapePrior(_reference)),
+            "reference", "Berger and Bernardo's reference prior", lambda: flat_in_log_scale(_Objective())
         ),
-        NamedPrior("jeffreys", "Jeffreys' prior", lambda: flat_in_log_scale(ShapePrior(_reference, 0.5))),
+        NamedPrior("jeffreys", "Jeffreys' prior", lambda: flat_in_log_scale(_Objective(0.5))),
         weak_prior(0.2, 50),
     )
     scale_name = "scale"
@@ -53,8 +50,7 @@ class Gamma(ShapeScaleEntry):
         if scale is None:
             return None
         require_both_limits(sample, scale)
-        data, oldest, first = sample.data, sample.oldest, sample.first_failure
-        from_new = data._units((data.entry == 0) & (data.lower > 0))
+        oldest, first, from_new = sample.oldest, sample.first_failure, sample.from_new
         wide = shape.power(-1) + (from_new if scale.proper else min(from_new, sample.two_sided - 1))
         seen = f"{plural(sample.two_sided, 'failure')} known exactly or between two inspections"
         seen = seen if from_new else "no unit watched working from new"
@@ -65,9 +61,9 @@ class Gamma(ShapeScaleEntry):
         narrow = ridge if sample.failed else shape.power(1)
         require(narrow, ONE_AGE)
         if not scale.proper:
-            Tails(WeibullLaw(), sample, shape, -1, Kernel(), 0.0).require_resolvable()
+            Tails(WeibullLaw(), sample, shape, Kernel()).require_resolvable()
         small = ridge if oldest else scale.power(-1)
-        large = Tails(WeibullLaw(), sample, shape, -1, scale, 0.0).exponential(0.0)  # F is a power of t
+        large = Tails(WeibullLaw(), sample, shape, scale).scale()  # early on, both have F ~ t^shape
         life = large if sample.failed else min(large, narrow)
 
         def hazard(_: Condition, t: float) -> float:
@@ -93,5 +89,5 @@ class Gamma(ShapeScaleEntry):
         log_shape = known.get("shape", 0.7)
         if name == "scale" and sample.data.entry.all():  # late entrants keep the scale near their own ages
             log_shape = np.maximum(log_shape, 0.0)
-        unit, width = {"log_shape": log_shape, "log_scale": 0.0}, np.maximum(-log_shape / 2, -log_shape)
-        return self.located(sample, name, unit), max(spread, 0.2) * np.exp(width)
+        width = np.maximum(-log_shape / 2, -log_shape)
+        return self.located(sample, name, log_shape), max(spread, 0.2) * np.exp(width)

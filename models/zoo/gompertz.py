@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..core.model import Samples
-from ..core.verdict import NO_FAILURES, Verdict, exceeds, require
+from ..core.verdict import NO_FAILURES, ONE_AGE, Verdict, exceeds, require
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
@@ -17,11 +17,11 @@ from ..parts.predictors import Condition
 from ..priors.factors import Factor
 from ..priors.named import PriorDensity
 from ..priors.objective import derived_priors
-from .bases.shape_scale import ONE_AGE, ShapeScaleEntry, require_both_limits, weak_prior
+from .bases.shape_scale import ShapeScaleEntry, require_both_limits, weak_prior
 
 
 def _ridges(sample: Sample, scale: Factor) -> tuple[np.ndarray, np.ndarray]:
-    """Ages on which lives can close in as the shape falls to 0, and the power of it that each costs."""
+    """Ages m on which lives can concentrate as the shape falls to 0, and the c in likelihood ~ shape^c."""
     data, decay = sample.data, scale.decay(-1)
     if decay == inf:
         return np.empty(0), np.empty(0)
@@ -64,7 +64,7 @@ class Gompertz(ShapeScaleEntry):
         narrow = shape.power(-1) + min(sample.failed, costs.min(initial=inf))
         small = inf
         if not exceeds(narrow, 0):
-            # No power of the shape is lost, so those of its log decide. That log grows as 1 / scale.
+            # The density falls like no power of the shape, so powers of |log shape| ~ 1 / scale decide.
             require(shape.index(-1) if not sample.failed else inf, NO_FAILURES)
             narrow, small = 0.0, shape.index(-1) + scale.power(-1) + (oldest == first) - sample.exact
             require(small, ONE_AGE)
@@ -90,5 +90,4 @@ class Gompertz(ShapeScaleEntry):
         if name == "shape":
             return -1.5, 3 * spread
         log_shape = known.get("shape", -1.5)
-        standard = {"log_shape": log_shape, "log_scale": 0.0}
-        return self.located(sample, name, standard), spread / (1 + np.maximum(-log_shape, 0.0))
+        return self.located(sample, name, log_shape), spread / (1 + np.maximum(-log_shape, 0.0))

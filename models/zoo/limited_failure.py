@@ -13,7 +13,7 @@ from ..laws.limited_failure import LimitedFailureLaw
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Array, Values
 from ..parts.predictors import Condition
-from ..priors.factors import Fixed, Kernel
+from ..priors.factors import Kernel
 from ..priors.named import PriorDensity
 from ..verdicts.location_scale import Tails
 from .bases.shape_scale import ShapeScaleEntry, weak_prior
@@ -31,7 +31,7 @@ class _Uniform(Kernel):
 
 
 def _failures(data: LifeData) -> Sample:
-    """What the data say far out in shape and scale, where any unit that was seen to last can be immune."""
+    """The failures alone, which decide the tails, since any survivor may be a unit that never fails."""
     lower = np.where(data._running, 0.0, data.lower)
     return Sample(LifeData._trusted(lower, data.upper, np.zeros(len(data)), data.count, None))
 
@@ -50,7 +50,7 @@ class LimitedFailure(ShapeScaleEntry):
             raise ValueError("The prior must let fraction be below 1. If every unit can fail, use weibull.")
         if sample.failed and not (sample.two_sided or scale.proper):
             raise Improper("every failure is left-censored, so nothing rules out a scale of zero")
-        tails = Tails(WeibullLaw(), sample, shape, -1, scale, 0.0)
+        tails = Tails(WeibullLaw(), sample, shape, scale)
         tails.require_proper()
         tails.require_resolvable()
         earliest, latest = tails.common_age
@@ -60,17 +60,11 @@ class LimitedFailure(ShapeScaleEntry):
                 return tails.hazard(t)
             return tails.narrow + (earliest < latest) if earliest <= log(t) <= latest else inf
 
-        return Verdict(
-            {"shape": tails.narrow, "scale": tails.exponential(0.0), "fraction": inf},
-            {
-                "shape": tails.wide,
-                "scale": tails.exponential(0.0, -1),
-                "fraction": sample.failed + fraction.power(-1),
-            },
-            lambda i, p: tails.life(p / least) if p < least * (1 - 1e-12) else 0.0,
-            hazard,
-            lambda i, k: 0.0,
-            remote=tails.exponential(0.0) > 0 and not isinstance(shape, Fixed),
+        return tails.verdict(
+            {"fraction": (inf, sample.failed + fraction.power(-1))},
+            life=lambda at, p: tails.life(p / least) if p < least * (1 - 1e-12) else 0.0,
+            hazard=hazard,
+            moment=lambda at, k: 0.0,
         )
 
     def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Axis, Density
 from ..core.model import Conditional, Known, Oracle, Samples
 from ..core.reparameterisation import Ratio, Reparameterisation
-from ..core.verdict import Verdict, rate_orders
+from ..core.verdict import Verdict, rate_tail_indices
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..numerics.backend import Array, Backend, Values
@@ -20,7 +20,7 @@ from ..parts.predictors import Predictor, Predictors
 from ..priors.factors import FAR, Coupling, Kernel, gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
 from ..support.errors import DataError
-from .bases.rates import RateEntry, rate_mle, rate_posterior
+from .bases.rates import RateEntry
 
 _NAMES = ("rate_1", "rate_2")
 
@@ -138,15 +138,16 @@ class OrderedRates(RateEntry):
         hard = _order_of(prior).least_ratio == 0
         if prior.coupling:
             first, second = (sample.failed + 1.0 for sample in samples)
-            orders = [(first + second if hard else first, inf), (second, inf)]
+            indices = [(first + second if hard else first, inf), (second, inf)]
         else:
-            orders = [
-                rate_orders(sample, prior.factors[name]) for sample, name in zip(samples, _NAMES, strict=True)
+            indices = [
+                rate_tail_indices(sample, prior.factors[name])
+                for sample, name in zip(samples, _NAMES, strict=True)
             ]
-        (slow_1, fast_1), (slow_2, fast_2) = orders
+        (slow_1, fast_1), (slow_2, fast_2) = indices
         high = {"rate_1": fast_1, "rate_2": fast_2, "ratio": min(fast_1, slow_2)}
         low = {"rate_1": slow_1, "rate_2": slow_2, "ratio": inf if hard else min(slow_1, fast_2)}
-        return Verdict.of_rates(high, low, orders)
+        return Verdict.of_rates(high, low, indices)
 
     def axes(
         self, samples: Samples, prior: PriorDensity
@@ -167,20 +168,14 @@ class OrderedRates(RateEntry):
         return logs[_NAMES.index(name)], spread
 
     def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
-        if _order_of(problem.density.prior).above:
-            return {}
-        pairs = zip(_NAMES, problem.samples, strict=True)
-        return {name: law for name, sample in pairs if (law := rate_posterior(sample, problem.factors[name]))}
+        return {} if _order_of(problem.density.prior).above else super().closed_forms(problem)
 
     def conditional(self, problem: Known, density: Density) -> Conditional | None:
         first, second = (problem.factors[name] for name in _NAMES)
         plain = all(sample.plain for sample in problem.samples)
-        if not (
-            problem.density.reparameterisation
-            and plain
-            and isinstance(first, Kernel)
-            and isinstance(second, Kernel)
-        ):
+        if not (plain and problem.density.reparameterisation):
+            return None
+        if not (isinstance(first, Kernel) and isinstance(second, Kernel)):
             return None
         order, (one, two) = _order_of(problem.density.prior), problem.samples
 
@@ -194,14 +189,13 @@ class OrderedRates(RateEntry):
         return given
 
     def mle(self, samples: Samples) -> dict[str, float] | None:
-        if not all(sample.plain for sample in samples):
+        if not (rates := super().mle(samples)):
             return None
-        rates = [rate_mle(sample) for sample in samples]
-        isotonic = rates
-        if rates[0] < rates[1]:
+        first, second = rates.values()
+        if first < second:  # the isotonic estimate pools rates that are in the wrong order
             exposure = sum(sample.exposure for sample in samples)
-            isotonic = [sum(sample.failed for sample in samples) / exposure if exposure else inf] * 2
-        return dict(zip((*_NAMES, "isotonic_rate_1", "isotonic_rate_2"), rates + isotonic, strict=True))
+            first = second = sum(sample.failed for sample in samples) / exposure if exposure else inf
+        return rates | {"isotonic_rate_1": first, "isotonic_rate_2": second}
 
     def notes(self, problem: Known, oracle: Oracle) -> list[str]:
         one, two = problem.samples

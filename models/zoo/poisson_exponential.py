@@ -8,7 +8,7 @@ import numpy as np
 
 from ..assembly.entry import ZooEntry
 from ..core.model import Known, Oracle, Samples
-from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds, rate_orders, require
+from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds, rate_tail_indices, require
 from ..data.sample import Sample
 from ..laws.poisson_exponential import PoissonExponentialFormulas
 from ..numerics.backend import NUMPY, Array, Backend, Values
@@ -74,8 +74,8 @@ def _box_tiao(theta_min: float) -> PriorDensity:
     return _pair(ThetaPrior(Kernel(low=log(theta_min)) if theta_min else Kernel()))
 
 
-def _spread(sample: Sample, lam: Factor) -> float:
-    """The power of theta by which the posterior falls along its ridge, before theta's own prior."""
+def _ridge_power(sample: Sample, lam: Factor) -> float:
+    """The R in theta^-R, as which the posterior falls along its ridge, leaving out theta's own prior."""
     first = sample.first_failure
     if first == inf:
         return 0.0
@@ -125,8 +125,8 @@ class PoissonExponential(ZooEntry):
             "as theta falls to 0 the model becomes the exponential, which no data rule out, and this prior "
             "has infinite mass there",
         )
-        slow, fast = rate_orders(sample, lam)
-        spread, first = _spread(sample, lam), sample.first_failure
+        slow, fast = rate_tail_indices(sample, lam)
+        spread, first = _ridge_power(sample, lam), sample.first_failure
         large, rate_on_ridge = spread + theta.power(1), inf
         if not exceeds(large, 0):
             if first == inf:
@@ -181,10 +181,8 @@ class PoissonExponential(ZooEntry):
 
     def _cut_note(self, cut: float, oracle: Oracle) -> str:
         deep = max(cut * 1e-98, 1e-307)
-        here, there = (
-            oracle.describe("theta"),
-            oracle.under(prior("box_tiao", theta_min=deep)).describe("theta"),
-        )
+        here = oracle.describe("theta")
+        there = oracle.under(prior("box_tiao", theta_min=deep)).describe("theta")
         centre = "mean" if here["mean"] < inf else "median"
         return (
             "Uncut, the box_tiao posterior is improper, so the answer depends on the cut "

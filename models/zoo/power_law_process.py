@@ -1,4 +1,4 @@
-"""The power-law process of Crow and AMSAA: a system has (t/scale)^shape failures by age t, on average.
+"""The power-law process (Crow, 1974), or Crow-AMSAA: a Poisson process with the mean (t/scale)^shape.
 
 Its likelihood is the Weibull's, with each gap between failures entering late, at the failure before it.
 """
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.model import Known, Oracle, Samples
-from ..core.verdict import Improper, Verdict
+from ..core.verdict import JUST_ABOVE, Improper, Verdict
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..observations.repairs import Repairs
@@ -27,13 +27,13 @@ _REASONS = {  # the Weibull's causes, in the terms of a process
 }
 
 
-def _rarity(sample: Sample, prior: PriorDensity) -> float:
-    """The order below which (scale / the greatest age watched)^shape has finite posterior moments."""
+def _mtbf_index(sample: Sample, prior: PriorDensity) -> float:
+    """The tail index of (scale / the greatest age watched)^shape."""
     shape, scale, data = prior.factors["shape"], prior.factors["scale"], sample.data
     if (steepest := shape.support[1]) < 700:
         return sample.failed + scale.power(1) / exp(steepest)
     if (top := scale.support[1]) == inf:
-        return sample.failed + 1e-6 * scale.proper  # a proper prior keeps that very moment finite
+        return sample.failed + JUST_ABOVE * scale.proper  # a proper prior keeps that very moment finite
     beyond = top - log(data.lower.max() or 1e-300)
     return ((top - np.log(data.lower[data.event])).sum() + shape.decay(1)) / beyond if beyond > 0 else inf
 
@@ -57,7 +57,7 @@ class PowerLawProcess(Weibull):
             verdict = super().verdict(samples, prior)
         except Improper as reason:
             raise Improper(_REASONS.get(reason.cause, str(reason))) from None
-        mtbf = min(verdict.low["shape"], _rarity(samples[0], prior))
+        mtbf = min(verdict.low["shape"], _mtbf_index(samples[0], prior))
         return replace(verdict, mtbf=lambda at: mtbf)
 
     def notes(self, problem: Known, oracle: Oracle) -> list[str]:

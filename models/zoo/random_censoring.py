@@ -11,7 +11,7 @@ from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Axis, Density
 from ..core.model import Conditional, Known, Samples
 from ..core.reparameterisation import Ratio, Reparameterisation
-from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_orders
+from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_tail_indices
 from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
@@ -20,7 +20,7 @@ from ..parts.parameter import Parameter
 from ..parts.predictors import Predictor, Predictors
 from ..priors.factors import Coupling, Kernel, inverse_gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
-from .bases.rates import RateEntry, rate_mle, rate_posterior
+from .bases.rates import RateEntry
 
 _NAMES = ("mean_life", "mean_censoring")
 
@@ -84,15 +84,15 @@ class RandomCensoring(RateEntry):
         if prior.coupling == _Share(0.5):
             if samples[0].exposure == 0:
                 raise Improper(NO_EXPOSURE)
-            orders = [(min(sample.data.n_units, sample.failed + 0.5), inf) for sample in samples]
+            indices = [(min(sample.data.n_units, sample.failed + 0.5), inf) for sample in samples]
         else:
             none_lost = "no unit was censored, so neither the data nor this prior limit mean_censoring"
-            orders = [
-                rate_orders(samples[0], prior.factors["mean_life"], -1),
-                rate_orders(samples[1], prior.factors["mean_censoring"], -1, none_lost),
+            indices = [
+                rate_tail_indices(samples[0], prior.factors["mean_life"], -1),
+                rate_tail_indices(samples[1], prior.factors["mean_censoring"], -1, none_lost),
             ]
-        high, low = (dict(zip(_NAMES, side, strict=True)) for side in zip(*orders, strict=True))
-        return Verdict.of_rates(high, low, orders)
+        high, low = (dict(zip(_NAMES, side, strict=True)) for side in zip(*indices, strict=True))
+        return Verdict.of_rates(high, low, indices)
 
     def axes(
         self, samples: Samples, prior: PriorDensity
@@ -110,26 +110,13 @@ class RandomCensoring(RateEntry):
         return logs[which] + shift, (samples[which].failed + 1) ** -0.5
 
     def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
-        if problem.density.prior.coupling == _Share(0.5):
-            return {}
-        pairs = zip(_NAMES, problem.samples, strict=True)
-        return {
-            name: law
-            for name, sample in pairs
-            if (law := rate_posterior(sample, problem.factors[name], -1.0))
-        }
+        return {} if problem.density.prior.coupling == _Share(0.5) else super().closed_forms(problem)
 
     def conditional(self, problem: Known, density: Density) -> Conditional | None:
         life, loss = (problem.factors[name] for name in _NAMES)
         if not (problem.density.reparameterisation and isinstance(life, Kernel) and isinstance(loss, Kernel)):
             return None
-        shape, exposure = (
-            problem.samples[0].data.n_units - life.slope - loss.slope,
-            problem.samples[0].exposure,
-        )
+        shape = problem.samples[0].data.n_units - life.slope - loss.slope
+        exposure = problem.samples[0].exposure
         logs = log(exposure + life.rate), log(exposure + loss.rate)
         return lambda ratio: GammaPosterior(shape, np.logaddexp(logs[0], logs[1] - ratio), -1.0)
-
-    def mle(self, samples: Samples) -> dict[str, float] | None:
-        rates = [rate_mle(sample) for sample in samples]
-        return {name: 1 / rate if rate else inf for name, rate in zip(_NAMES, rates, strict=True)}

@@ -15,11 +15,11 @@ from ..data.sample import Sample
 from ..laws.shifted_exponential import ShiftedExponentialLaw
 from ..numerics.backend import Array, Values
 from ..parts.predictors import Condition
-from ..parts.terms import Terms, entry
+from ..parts.terms import Terms
 from ..priors.factors import FAR, Factor, Fixed, Kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
 from ..support.errors import DataError, plural
-from .bases.rates import pool
+from .bases.rates import exposure_terms, pool
 
 
 def _power(c: float, threshold_min: float = -inf) -> PriorDensity:
@@ -29,6 +29,12 @@ def _power(c: float, threshold_min: float = -inf) -> PriorDensity:
 def _top(sample: Sample, threshold: Factor) -> float:
     """The greatest threshold that both the data and the prior allow."""
     return min(sample.first_failure, threshold.support[1])
+
+
+def _conjugate(problem: Known) -> Kernel | None:
+    """The scale's factor, if it is conjugate given the threshold."""
+    scale = problem.factors["scale"]
+    return scale if problem.samples[0].plain and isinstance(scale, Kernel) and scale.conjugate(-1) else None
 
 
 _FLOOR = Hyperparameter("threshold_min", lambda _: -inf, (-1, 1), time_power=1, bounds=(-inf, inf))
@@ -69,11 +75,9 @@ class ShiftedExponential(ZooEntry):
         )
         small = inf
         if top == inf or sample.exposure_after(top) == 0:
-            # With a unit seen working right up to the top, the threshold has only a scale's width of room.
-            pinned = (
-                not fixed
-                and ((data.lower == top) & (data.entry < top) | (data.lower == top) & (top == 0)).any()
-            )
+            # If a unit was seen working right up to `top`, the threshold lies within about one scale of it.
+            at_top = (data.lower == top) & ((data.entry < top) | (top == 0))
+            pinned = not fixed and at_top.any()
             small = scale.power(-1) - sample.exact + pinned
             require(
                 small, "no unit was seen to outlive the first failure, so nothing rules out a scale of zero"
@@ -83,7 +87,7 @@ class ShiftedExponential(ZooEntry):
         life = min(location, large)
 
         def hazard(_: Condition, t: float) -> float:
-            # At the oldest age seen, the threshold has only a scale's width in which to have been passed.
+            # The hazard at the oldest age seen is large only if the threshold lies within one scale below it.
             edge = t == sample.oldest < top and not fixed
             return small + edge if t >= max(bottom, min(top, sample.oldest)) else inf
 
@@ -121,43 +125,27 @@ class ShiftedExponential(ZooEntry):
         return np.log(scale + gap * sample.data.n_units / max(sample.failed, 1)), (sample.failed + 1) ** -0.5
 
     def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
-        (sample,), threshold, scale = problem.samples, problem.factors["threshold"], problem.factors["scale"]
+        (sample,), threshold, scale = problem.samples, problem.factors["threshold"], _conjugate(problem)
         data, first = sample.data, sample.first_failure
-        if (
-            threshold != Kernel()
-            or not self._conjugate(problem)
-            or data.entry.any()
-            or data.lower.min() < first
-        ):
+        if threshold != Kernel() or not scale or data.entry.any() or data.lower.min() < first:
             return {}
-        assert isinstance(scale, Kernel)
         shape, total = sample.failed - scale.slope - 1, sample.exposure_after(first) + scale.rate
         return {
             "threshold": LomaxGapPosterior(first, shape, total / data.n_units),
             "scale": GammaPosterior(shape, log(total), -1.0),
         }
 
-    def _conjugate(self, problem: Known) -> bool:
-        scale = problem.factors["scale"]
-        return problem.samples[0].plain and isinstance(scale, Kernel) and scale.conjugate(-1)
-
     def conditional(self, problem: Known, density: Density) -> Conditional | None:
-        scale = problem.factors["scale"]
-        if not self._conjugate(problem):
+        (sample,), scale = problem.samples, _conjugate(problem)
+        if not scale:
             return None
-        assert isinstance(scale, Kernel)
-        terms = density.likelihood.terms[0]
-        times = np.concatenate([block.time for block in terms] or [[]])
-        weights = np.concatenate([-b.weight if b.kind is entry else b.weight for b in terms] or [[]])
+        times, weights = exposure_terms(density.likelihood.terms[0])
 
         def given(threshold: Array) -> GammaPosterior:
             exposure = np.maximum(times - threshold[..., None], 0.0) @ weights
-            return GammaPosterior(
-                problem.samples[0].failed - scale.slope, np.log(exposure + scale.rate), -1.0
-            )
+            return GammaPosterior(sample.failed - scale.slope, np.log(exposure + scale.rate), -1.0)
 
         # Where the exposure can vanish, it is better to integrate the scale numerically.
-        sample = problem.samples[0]
         return given if scale.rate or sample.exposure_after(sample.first_failure) > 0 else None
 
     def sufficient(self, sample: Sample, terms: Terms) -> Terms:

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.density import Axis
 from ..core.model import Known, Oracle, Samples
 from ..core.reparameterisation import Reparameterisation
-from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds
+from ..core.verdict import JUST_ABOVE, NO_FAILURES, Improper, Verdict, exceeds
 from ..data.life_data import LifeData
 from ..data.rounding import ROUNDING
 from ..data.sample import Sample
@@ -20,19 +20,19 @@ from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import PriorDensity
 from ..support.errors import DataError
 from ..support.threads import cached_property
-from ..verdicts.location_scale import JUST_ABOVE, Tails
+from ..verdicts.location_scale import Tails
 from .bases.shape_scale import ShapeScaleEntry, weak_prior
 
 
 @dataclass(frozen=True)
 class _Tails(Tails):
-    """`spent` is 1 where the threshold can close in on an exact failure, which then says nothing of shape."""
+    """`lost` is 1 if the threshold can reach an exact failure, which then does not inform the shape."""
 
-    spent: int = 0
+    lost: int = 0
 
     @cached_property
     def wide(self) -> float:
-        return super().wide - self.spent
+        return super().wide - self.lost
 
 
 def _beyond(data: LifeData, threshold: float) -> Sample:
@@ -46,8 +46,8 @@ def _at_first(sample: Sample) -> tuple[int, int]:
     return data._units(first & data._exact), data._units(first & ~data._running)
 
 
-def _edge(sample: Sample, shape: Factor, threshold: Factor) -> float:
-    """The least order of 1 over the gap between the threshold and the first failure."""
+def _gap_index(sample: Sample, shape: Factor, threshold: Factor) -> float:
+    """The tail index of 1 over the gap between the threshold and the first failure."""
     exact, failed = _at_first(sample)
     reached = exact and threshold.support[1] >= log(sample.first_failure) - ROUNDING
     return failed * exp(shape.support[0]) - exact + 1 if reached else inf
@@ -71,7 +71,7 @@ class ThresholdWeibull(ShapeScaleEntry):
                 f"The prior keeps the threshold at or above {exp(threshold.support[0]):g}, but a unit had "
                 f"failed by {first:g}. Allow a lower threshold."
             )
-        exact, edge = _at_first(sample)[0], _edge(sample, shape, threshold)
+        exact, edge = _at_first(sample)[0], _gap_index(sample, shape, threshold)
         if edge < inf and threshold.support[1] < log(first) + ROUNDING and threshold.edge_power(1):
             return None
         if exact > 1 and not exceeds(edge + JUST_ABOVE * (shape.edge_power(-1) > 0), 0):
@@ -88,10 +88,11 @@ class ThresholdWeibull(ShapeScaleEntry):
                 )
             return None
         # Given the threshold the model is a Weibull, and each tail is heaviest at an end of the range.
-        spent = int(exact == 1 and edge < inf)
+        lost = int(exact == 1 and edge < inf)
+        latest = top if fixed else top * (1 - 1e-9)
         lowest, highest = (
-            _Tails(WeibullLaw(), _beyond(sample.data, age), shape, -1, scale, 0.0, spent)
-            for age in (bottom, top if fixed else top * (1 - 1e-9))
+            _Tails(WeibullLaw(), _beyond(sample.data, age), shape, scale, lost=lost)
+            for age in (bottom, latest)
         )
         late = sample.data.entry.any() and shape.power(-1) < inf
         if not fixed and (late or (sample.oldest <= first and scale.support != (-inf, inf))):
@@ -102,25 +103,14 @@ class ThresholdWeibull(ShapeScaleEntry):
 
         def hazard(_: Condition, t: float) -> float:
             if t > top:
-                return min(
-                    lowest.hazard(t - bottom), highest.hazard(t - (top if fixed else top * (1 - 1e-9)))
-                )
+                return min(lowest.hazard(t - bottom), highest.hazard(t - latest))
             if t <= bottom or least >= 1:
                 return inf
             # The hazard has a pole where the threshold meets t. Its integral is finite for any shape.
-            failed = _at_first(sample)[1] if t == first else 0
-            room = failed * least - exact * (t == first) + 1
+            room = _at_first(sample)[1] * least - exact + 1 if t == first else 1.0
             return room / (1 - least) + JUST_ABOVE * (least == 0 and room == 1)
 
-        large = highest.exponential(0.0)
-        return Verdict(
-            {"shape": highest.narrow, "scale": large, "threshold": inf},
-            {"shape": highest.wide, "scale": highest.exponential(0.0, -1), "threshold": threshold.power(-1)},
-            lambda i, p: highest.life(p),
-            hazard,
-            lambda i, k: highest.moment(k),
-            remote=large > 0 and not isinstance(shape, Fixed),
-        )
+        return highest.verdict({"threshold": (inf, threshold.power(-1))}, hazard=hazard)
 
     def axes(
         self, samples: Samples, prior: PriorDensity
@@ -151,7 +141,7 @@ class ThresholdWeibull(ShapeScaleEntry):
 
     def notes(self, problem: Known, oracle: Oracle) -> list[str]:
         (sample,), factors = problem.samples, problem.factors
-        if _at_first(sample)[0] < 2 or _edge(sample, factors["shape"], factors["threshold"]) > 0.3:
+        if _at_first(sample)[0] < 2 or _gap_index(sample, factors["shape"], factors["threshold"]) > 0.3:
             return []
         return [
             "The first failures are tied, and this prior is close to leaving no posterior. Some mass can lie "

@@ -9,10 +9,10 @@ from ..core.density import Density
 from ..core.model import Conditional, Known
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Array
-from ..parts.terms import entry
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
 from .bases.location_scale import LocationScaleEntry, objective_priors
+from .bases.rates import exposure_terms
 
 
 def _weibayes(shape: float) -> PriorDensity:
@@ -37,20 +37,16 @@ class Weibull(LocationScaleEntry):
     def conditional(self, problem: Known, density: Density) -> Conditional | None:
         (sample,), scale = problem.samples, problem.factors.get("scale")
         known_shape = "shape" in problem.fixed
-        if not (
-            sample.plain
-            and isinstance(scale, Kernel)
-            and scale.conjugate(0)
-            and (known_shape or not scale.slope)
-        ):
+        if not (sample.plain and isinstance(scale, Kernel) and scale.conjugate(0)):
             return None
-        terms = density.likelihood.terms[0]
-        logs = np.log(np.concatenate([block.time for block in terms]))
-        weights = np.concatenate([-block.weight if block.kind is entry else block.weight for block in terms])
-        top = logs.max()
+        if scale.slope and not known_shape:
+            return None
+        times, weights = exposure_terms(density.likelihood.terms[0])
+        logs, top = np.log(times), log(times.max())
         events = sample.failed - (scale.slope / exp(problem.fixed["shape"]) if known_shape else 0.0)
 
         def given(log_shape: Array) -> GammaPosterior:
+            """scale^-shape is the rate of exponential lives in the time t^shape."""
             shape = np.exp(log_shape)
             exposure = np.exp(np.multiply.outer(shape, logs - top)) @ weights
             return GammaPosterior(events, shape * top + np.log(exposure), -shape)

@@ -8,7 +8,7 @@ import pytest
 
 import lifezoo as lz
 from lifezoo.models.assembly import judging
-from lifezoo.models.core.verdict import OrderBetween
+from lifezoo.models.core.verdict import TailIndexBetween
 from lifezoo.workflow.cli import main
 
 LIVES = [0.8, 1.3, 2.1, 2.4, 3.0, 4.2]
@@ -19,13 +19,13 @@ TEXT = "exp(-t/s)"
 def missing(request, monkeypatch):
     """Makes every order lie between two bounds, and gives the mean and sd that must then be shown."""
     *bounds, shown = request.param
-    honest, order = judging.numerical_verdict, OrderBetween(*bounds)
+    honest, order = judging.numerical_verdict, TailIndexBetween(*bounds)
     orders = {
         "high": {"s": order},
-        "low": {"s": OrderBetween(0.0)},
+        "low": {"s": TailIndexBetween(0.0)},
         "life": lambda i, p: order,
         "hazard": lambda i, t: order,
-        "moment": lambda i, k: OrderBetween(bounds[0] / k, bounds[1] / k),
+        "moment": lambda i, k: TailIndexBetween(bounds[0] / k, bounds[1] / k),
     }
     monkeypatch.setattr(judging, "numerical_verdict", lambda posed: replace(honest(posed), **orders))
     return shown

@@ -52,32 +52,32 @@ class _Oracle:
         return _Oracle(problem, ExactPosterior(problem))
 
 
-def unknown_note(name: str, order: float) -> Note | None:
+def unknown_note(name: str, index: float) -> Note | None:
     """That it is not known whether a mean or sd exists."""
-    unknown = [moment for k, moment in enumerate(("mean", "sd"), 1) if is_unknown(order, k)]
+    unknown = [moment for k, moment in enumerate(("mean", "sd"), 1) if is_unknown(index, k)]
     if not unknown:
         return None
     subject = f"the posterior {listed(unknown)} of {name}"
     verbs = "exist, so they show" if unknown[1:] else "exists, so it shows"
-    rest = "" if exceeds(upper_bound(order), 2) else " The sd does not exist."
+    rest = "" if exceeds(upper_bound(index), 2) else " The sd does not exist."
     return Note(f"It is not known whether {subject} {verbs} as NaN.{rest}", "moments")
 
 
-def absence_note(name: str, order: float) -> Note | None:
+def absence_note(name: str, index: float) -> Note | None:
     """That a mean or sd does not exist, or is not known to."""
-    if unknown := unknown_note(name, order):
+    if unknown := unknown_note(name, index):
         return unknown
-    if not exceeds(order, 1):
+    if not exceeds(index, 1):
         text = f"The posterior mean and sd of {name} do not exist: its tail is too heavy."
         return Note(f"{text} Use the median and the interval.", "moments")
     text = f"The posterior sd of {name} does not exist: its tail is too heavy."
-    return None if exceeds(order, 2) else Note(text, "moments")
+    return None if exceeds(index, 2) else Note(text, "moments")
 
 
 def estimate_note(problem: Problem, name: str, loss: str) -> Note:
     """Why a parameter has no finite Bayes estimate."""
-    order, k = (problem.verdict.low[name], 2) if loss == "quadratic" else (problem.verdict.high[name], 1)
-    reason = "is not known" if exceeds(upper_bound(order), k) else "does not exist"
+    index, k = (problem.verdict.low[name], 2) if loss == "quadratic" else (problem.verdict.high[name], 1)
+    reason = "is not known" if exceeds(upper_bound(index), k) else "does not exist"
     return Note(f"{name} has no estimate under {loss} loss: a moment that it needs {reason}.", "moments")
 
 
@@ -251,11 +251,11 @@ def _life_notes(problem: Problem, posterior: Posterior) -> list[str]:
         "the mean life": least(questions.moment(1).tail_index for questions in samples),
         "a new unit's life": least(Predictive(posterior, questions).tail_index for questions in samples),
     }
-    notes, uppers = [], {name: upper_bound(order) for name, order in kinds.items()}
+    notes, uppers = [], {name: upper_bound(index) for name, index in kinds.items()}
     for missing, low, high in (("no mean or sd", -1, 1), ("no sd", 1, 2)):
         if names := [name for name, top in uppers.items() if exceeds(top, low) and not exceeds(top, high)]:
             text = f"For {listed(names)}, the posterior can have {missing}."
             notes.append(f"{text} One that does not exist shows as inf.")
-    if names := [name for name, order in kinds.items() if is_unknown(order, 1) or is_unknown(order, 2)]:
+    if names := [name for name, index in kinds.items() if is_unknown(index, 1) or is_unknown(index, 2)]:
         notes.append(f"For {listed(names)}, a mean or sd that is not known to exist shows as NaN.")
     return notes

@@ -1,31 +1,27 @@
 """What the Weibull, lognormal and log-logistic models share, under two sets of names."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from math import inf, log, log1p
-from typing import Any
 
 import numpy as np
 
-from ...assembly.entry import ZooEntry
 from ...core.model import Samples, life_probability
 from ...core.reparameterisation import Reparameterisation
 from ...core.verdict import Verdict
-from ...data.life_data import LifeData
-from ...data.sample import Sample
 from ...laws.location_scale import LogLocationScale
 from ...numerics.backend import Array, Backend, Values
-from ...observations.lives import require_lived
 from ...priors.distributions import between
 from ...priors.factors import Fixed, Kernel, normal_kernel
 from ...priors.named import NamedPrior, PriorDensity
 from ...verdicts.location_scale import Tails
-
-_WEAK_SHAPE = between(0.2, 10.0)
+from .shape_scale import ShapeScaleEntry
 
 
 @dataclass(frozen=True)
 class _LocationFromLife(Reparameterisation):
+    """mu = log life - z sigma."""
+
     life: str
     location: str
     spread: str
@@ -33,16 +29,15 @@ class _LocationFromLife(Reparameterisation):
     z: float
 
     def derive(self, values: Values, xp: Backend) -> Values:
-        return {
-            self.location: values[self.life] - self.z * xp.capped_exp(self.direction * values[self.spread])
-        }
+        sigma = xp.capped_exp(self.direction * values[self.spread])
+        return {self.location: values[self.life] - self.z * sigma}
 
 
 def objective_priors(spread: str, location: str, direction: int) -> tuple[NamedPrior, ...]:
     def flat_in_mu(kernel: Kernel) -> Callable[[], PriorDensity]:
         return lambda: PriorDensity({spread: kernel, location: Kernel()})
 
-    centre, sd = _WEAK_SHAPE.normal(log)
+    centre, sd = between(0.2, 10.0).normal(log)
     mu, shape = ("mu", "1/sigma") if direction > 0 else ("log scale", "the shape")
     return (
         NamedPrior("reference", f"flat in {mu} and log {spread}", flat_in_mu(Kernel())),
@@ -55,7 +50,7 @@ def objective_priors(spread: str, location: str, direction: int) -> tuple[NamedP
     )
 
 
-class LocationScaleEntry(ZooEntry):
+class LocationScaleEntry(ShapeScaleEntry):
     """`spread` names the parameter whose log, times `direction`, is log sigma."""
 
     law: LogLocationScale
@@ -63,48 +58,30 @@ class LocationScaleEntry(ZooEntry):
     spread = "shape"
     direction = -1
 
-    def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
-        require_lived(data, self.name, ", or use the exponential model")
-        return (Sample(data),)
-
-    def _z(self, p: float) -> float:
-        return float(self.law.standard_quantile(-log1p(-p)))
-
     def _anchor(self, name: str) -> float:
         """The z at which a location lies: that of a life quantile, or zero for the parameter itself."""
         p = life_probability(name)
-        return 0.0 if p is None else self._z(p)
+        return 0.0 if p is None else float(self.law.standard_quantile(-log1p(-p)))
 
     def scale_from(self, name: str) -> Reparameterisation:
         return _LocationFromLife(name, self.scale_name, self.spread, self.direction, self._anchor(name))
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         spread, (name,) = prior.factors[self.spread], prior.factors.keys() - {self.spread}
-        tails = Tails(self.law, samples[0], spread, self.direction, prior.factors[name], self._anchor(name))
+        tails = Tails(self.law, samples[0], spread, prior.factors[name], self._anchor(name))
         tails.require_proper()
         tails.require_resolvable()
+        verdict = tails.verdict()
+        renewal = inf if samples[0].from_new > 1 else verdict.low["scale"]
         if self.direction > 0:
             high, low = {"mu": tails.mu(), "sigma": tails.wide}, {"mu": 0.0, "sigma": tails.narrow}
-        else:
-            high = {"shape": tails.narrow, "scale": tails.exponential(0.0)}
-            low = {"shape": tails.wide, "scale": tails.exponential(0.0, -1)}
-        return Verdict(
-            high,
-            low,
-            lambda i, p: tails.life(p),
-            lambda i, t: tails.hazard(t),
-            lambda i, k: tails.moment(k),
-            signs={"mu": tails.mu_sign()},
-            remote=not isinstance(spread, Fixed),
-            renewal=lambda i: inf if samples[0].from_new > 1 else tails.exponential(0.0, -1),
-        )
+            verdict = replace(verdict, high=high, low=low, signs={"mu": tails.mu_sign()})
+        return replace(verdict, remote=not isinstance(spread, Fixed), renewal=lambda at: renewal)
 
     def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
         (sample,) = samples
         spread = (sample.failed + 1) ** -0.5
         if name == self.spread:
             return -0.5 * self.direction, spread
-        sigma = np.exp(self.direction * known.get(self.spread, 0.0))
-        failed = (sample.failed + 0.5) / (sample.data.n_units + 1)
-        z = self._anchor(name) - self._z(min(failed, 0.5))
-        return log(sample.typical_time) + sigma * z, sigma * max(spread, 0.2)
+        working = known.get(self.spread, 0.0)
+        return self.located(sample, name, working), np.exp(self.direction * working) * max(spread, 0.2)

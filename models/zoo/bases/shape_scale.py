@@ -1,4 +1,4 @@
-"""What the models with a `shape` and a `scale` share, outside the log-location-scale family."""
+"""What the models with a shape and a scale share."""
 
 from collections.abc import Sequence
 from math import log, log1p
@@ -11,12 +11,9 @@ from ...data.life_data import LifeData
 from ...data.sample import Sample
 from ...numerics.backend import Array
 from ...observations.lives import require_lived
-from ...parts.law import Arguments
 from ...priors.distributions import between
 from ...priors.factors import Factor, Kernel, normal_kernel
 from ...priors.named import NamedPrior, PriorDensity
-
-ONE_AGE = "the data fit every unit failing at one and the same age, and this prior cannot rule that out"
 
 
 def flat_in_log_scale(shape: Factor, **others: Factor) -> PriorDensity:
@@ -40,14 +37,17 @@ def require_both_limits(sample: Sample, scale: Factor) -> None:
 
 
 class ShapeScaleEntry(ZooEntry):
-    """Its density at age zero is zero or unbounded."""
+    """A model whose density at age zero is zero or unbounded, so that it refuses a failure there."""
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         require_lived(data, self.name, ", or use the exponential model")
         return (Sample(data),)
 
-    def located(self, sample: Sample, name: str, standard: Arguments) -> Array:
-        """A guess at the log of the scale or of a life quantile, given the arguments at a scale of 1."""
+    def located(self, sample: Sample, name: str, log_shape: Array) -> Array:
+        """A guess at the log of the scale or of a life quantile, given the shape's working value."""
+        standard = self.law.arguments(
+            {p.name: 0.0 if p.name == self.scale_name else log_shape for p in self.parameters}
+        )
         failed = min((sample.failed + 0.5) / (sample.data.n_units + 1), 0.5)
         p = life_probability(name)
         anchor = 0.0 if p is None else self.law.life(-log1p(-p), standard)
