@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lifezoo.models.data.life_data import with_columns
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.parts.observation import Observation
 from lifezoo.models.parts.terms import Block
@@ -22,4 +23,4 @@ class Reported(Observation):
         failed = rng.random(len(sample.data)) * np.exp(law.log_cdf(CUTOFF, args, NUMPY))
         life = law.life(-np.log1p(-failed), args)
         ages = life if law.signed else np.exp(life)
-        return sample.data._with(lower=ages, upper=ages)
+        return with_columns(sample.data, lower=ages, upper=ages)

@@ -11,7 +11,15 @@ from ...models.assembly.posing import pose
 from ...models.core.effects import MarginalLikelihood
 from ...models.core.problem import Problem
 from ...models.core.recombine import recombined
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import (
+    LifeData,
+    covariates_of,
+    interval_censored,
+    left_censored,
+    subset,
+    uncensored,
+    with_columns,
+)
 from ...models.factory.observed import Observed
 from ...models.numerics.backend import Values, shape_of
 from ...models.parts.predictors import label
@@ -36,11 +44,11 @@ class Scores:
 def distinct_rows(data: LifeData) -> LifeData:
     """The data with equal rows merged into counts, in a fixed order."""
     group = np.zeros(len(data)) if data.group is None else np.unique(data.group, return_inverse=True)[1]
-    covariates = data._covariates.columns.values() if data._covariates else ()
+    covariates = stored.columns.values() if (stored := covariates_of(data)) else ()
     codes = (np.unique(column, return_inverse=True)[1] for column in covariates)
     table = np.column_stack([data.lower, data.upper, data.entry, group, *codes])
     _, first, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    return data._take(first)._with(count=np.bincount(which.ravel(), data.count).astype(np.int64))
+    return with_columns(subset(data, first), count=np.bincount(which.ravel(), data.count).astype(np.int64))
 
 
 def _without_one_unit(problem: Problem, row: int) -> Problem:
@@ -48,11 +56,11 @@ def _without_one_unit(problem: Problem, row: int) -> Problem:
     counts = data.count - (np.arange(len(data)) == row)
     if not counts.any():
         raise ImproperPosteriorError("Leave-one-out needs at least two units.")
-    rest = data._take(counts > 0)._with(count=counts[counts > 0])
+    rest = with_columns(subset(data, counts > 0), count=counts[counts > 0])
     try:
         return pose(problem.model, rest, problem.prior, problem.order)
     except (ImproperPosteriorError, DataError):
-        unit = f"survivor at {data.lower[row]:g}" if data._running[row] else f"failure at {data.upper[row]:g}"
+        unit = f"failure at {data.upper[row]:g}" if data.event[row] else f"survivor at {data.lower[row]:g}"
         if (design := problem.model.design) and design.formula.columns:
             columns = design.columns(data)
             unit += f" ({', '.join(f'{name}={label(c[row].item())}' for name, c in columns.items())})"
@@ -67,7 +75,7 @@ def _pivotal_rows(problem: Problem) -> np.ndarray:
     data = problem.data
     if len(data) <= 200 and problem.verdict.basis == "derived":
         return np.arange(len(data))
-    kinds = data._exact, data._running, data._left, data._interval, data.entry == 0
+    kinds = uncensored(data), ~data.event, left_censored(data), interval_censored(data), data.entry == 0
     found = [np.flatnonzero(kind) for kind in kinds if kind.any()]
     return np.unique(
         [rows[np.argsort(ends[rows])[[0, -1]]] for rows in found for ends in (data.lower, data.upper)]
@@ -79,7 +87,7 @@ def _lone_rows(problem: Problem) -> np.ndarray:
     data, design = problem.data, problem.samples[0].design
     found = [np.empty(0, dtype=int)]
     if design is not None:
-        for rows in map(np.flatnonzero, (data._exact, data.event, ~data._left)):
+        for rows in map(np.flatnonzero, (uncensored(data), data.event, ~left_censored(data))):
             if rows.size:
                 weighted = design[rows] / np.abs(design).max(axis=0) * np.sqrt(data.count[rows, None])
                 basis, sizes, _ = np.linalg.svd(weighted, full_matrices=False)

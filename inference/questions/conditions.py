@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.core.problem import Problem
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, with_columns
 from ...models.numerics.backend import NUMPY, Array, Values
 from ..posterior import Posterior
 from .lots import even_points, median_effects
@@ -44,7 +44,7 @@ def _mapped(data: LifeData, logs: Callable[[np.ndarray], np.ndarray]) -> LifeDat
             real, np.exp(np.fmin(np.fmax(logs(np.where(real, ages, 1.0)), -_FARTHEST), _FARTHEST)), ages
         )
 
-    return data._with(lower=new(data.lower), upper=new(data.upper), entry=new(data.entry))
+    return with_columns(data, lower=new(data.lower), upper=new(data.upper), entry=new(data.entry))
 
 
 def moved(problem: Problem, posterior: Posterior, rows: np.ndarray, lot: int | None = None) -> LifeData:

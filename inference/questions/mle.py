@@ -13,6 +13,7 @@ from ...models.core.density import Axis, Density
 from ...models.core.effects import SCORE, is_score
 from ...models.core.problem import Problem
 from ...models.core.questions import Questions
+from ...models.data.life_data import uncensored
 from ...models.data.sample import Sample
 from ...models.numerics.backend import NUMPY, Values
 from ...models.numerics.newton import maximise
@@ -182,7 +183,8 @@ class _Surface:
         """The height at which every exact failure has a spike of density to itself."""
         total = 1.0
         for sample in self.problem.samples:
-            times, counts = sample.data.lower[sample.data._exact], sample.data.count[sample.data._exact]
+            rows = uncensored(sample.data)
+            times, counts = sample.data.lower[rows], sample.data.count[rows]
             total -= counts @ np.log(_SHARPEST * np.where(times > 0, times, sample.typical_time))
         return total
 

@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, right_censored, subset, uncensored
 from .turnbull import best_hazards, covering, running_total
 
 _MOST_DROPS, _RUNGS = 2000, 300
@@ -42,12 +42,12 @@ class Estimate:
 
     @property
     def name(self) -> str:
-        return "Kaplan–Meier" if (self.data._exact | self.data._running).all() else "Turnbull"
+        return "Kaplan–Meier" if (uncensored(self.data) | right_censored(self.data)).all() else "Turnbull"
 
     @property
     def running(self) -> np.ndarray:
         """The ages of the survivors that were watched for any time."""
-        return np.unique(self.data.lower[self.data._running & (self.data.lower > self.data.entry)])
+        return np.unique(self.data.lower[right_censored(self.data) & (self.data.lower > self.data.entry)])
 
     @property
     def survival(self) -> np.ndarray:
@@ -119,8 +119,8 @@ class Estimate:
         bins = int(np.clip(np.sqrt(data.n_failed), 1, 20))
         last = np.append(np.searchsorted(failed, failed[-1] * np.arange(1, bins) / bins * (1 - 1e-7)), -1)
         # Units come at their entry, and go when last seen running or in the middle of their drop.
-        moves = np.concatenate([data.entry, data.lower[data._running], (self.since + self.ages) / 2])
-        units = np.concatenate([data.count, -data.count[data._running], -self.failed])
+        moves = np.concatenate([data.entry, data.lower[right_censored(data)], (self.since + self.ages) / 2])
+        units = np.concatenate([data.count, -data.count[right_censored(data)], -self.failed])
         lower, upper, count = (column[data.event] for column in (data.lower, data.upper, data.count))
         edges, exposure = [self.starts[0]], [0.0]
         for edge in np.unique(self.ages[last]):
@@ -149,7 +149,7 @@ def _cells(data: LifeData) -> tuple[np.ndarray, ...]:
     # bounds and other entries, then other lower bounds. So odd keys open cells, and even keys close them.
     entry, lower, upper = 4 * ranks.reshape(3, -1)
     entry += np.where((data.entry == 0) | (data.entry == data.upper), 0, 2)
-    keys = np.array([entry, lower + np.where(data._exact, 1, 3), upper + 2])
+    keys = np.array([entry, lower + np.where(uncensored(data), 1, 3), upper + 2])
     order = np.flatnonzero(np.bincount(keys.ravel()))
     opening = np.flatnonzero(order[:-1] % 2 > order[1:] % 2)
     closed = np.cumsum(np.bincount(order[opening + 1], minlength=4 * ages.size))
@@ -159,7 +159,7 @@ def _cells(data: LifeData) -> tuple[np.ndarray, ...]:
 def estimate(data: LifeData) -> Estimate:
     """The survival function of greatest likelihood, for any censoring and late entry."""
     watched = data.event | (data.lower > data.entry)
-    rows = data._take(np.flatnonzero(watched)) if watched.any() else data
+    rows = subset(data, np.flatnonzero(watched)) if watched.any() else data
     since, ages, enter, first, stop = _cells(rows)
     count, event = rows.count.astype(float), rows.event
     passed = covering(enter, first, count, ages.size)

@@ -9,7 +9,7 @@ from ...models.assembly.posing import pose
 from ...models.core.effects import SCORE, by_key, effect_key
 from ...models.core.model import Model
 from ...models.core.problem import Problem
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, subset, unchecked_data, with_columns
 from ...models.numerics.backend import Values
 from ...models.support.errors import DataError
 
@@ -62,7 +62,7 @@ def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Gen
     lower, upper = np.minimum(lives, limits).ravel(), np.where(lives <= limits, lives, inf).ravel()
     _require_finite(model, lower)
     group = np.repeat(np.arange(1, model.groups + 1), n) if model.groups > 1 else None
-    return LifeData._trusted(lower, upper, np.zeros(lower.size), np.ones(lower.size, dtype=np.int64), group)
+    return unchecked_data(lower, upper, np.zeros(lower.size), np.ones(lower.size, dtype=np.int64), group)
 
 
 def _require_finite(model: Model, ages: np.ndarray) -> None:
@@ -98,7 +98,7 @@ def draw_allocated(
         limits[own] = design.limits(lives[None, own], rng)[0]
     lower = np.minimum(lives, limits)
     _require_finite(model, np.where(lower > 0, lower, np.nan))
-    return units._with(lower=lower, upper=np.where(lives <= limits, lives, inf))
+    return with_columns(units, lower=lower, upper=np.where(lives <= limits, lives, inf))
 
 
 def example_problem(model: Model, units: LifeData | None = None) -> Problem:
@@ -106,8 +106,8 @@ def example_problem(model: Model, units: LifeData | None = None) -> Problem:
     if model.design and units:
         lives = np.random.default_rng(0).exponential(size=len(units))
         weak = "weak" if "weak" in (entry.name for entry in model.priors) else None
-        return pose(model, units._with(lower=lives, upper=lives, entry=np.zeros(lives.size)), weak)
+        return pose(model, with_columns(units, lower=lives, upper=lives, entry=np.zeros(lives.size)), weak)
     truth = working_values(model, model.example)
     design = Design(time=10.0 if model.law.endless else inf)
     data = draw(model, truth, design, 20, np.random.default_rng(0))
-    return pose(model, data._take(np.argsort(data.lower)))  # repairs that are out of order bring a warning
+    return pose(model, subset(data, np.argsort(data.lower)))  # repairs that are out of order bring a warning

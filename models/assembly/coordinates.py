@@ -11,6 +11,7 @@ from ..core.density import CENTRED, Axis
 from ..core.effects import SCORE, is_score
 from ..core.model import Model, Samples
 from ..core.reparameterisation import Affine, Coefficients, Reparameterisation
+from ..data.life_data import with_columns
 from ..data.sample import Sample
 from ..numerics.backend import NUMPY, Array, Values
 from ..parts.predictors import Predictor
@@ -38,7 +39,7 @@ class CentredCoordinates:
             return {}, sample
         if sample not in self._fits:
             data, part = sample.data, self._design.parts[None]
-            times, x = np.where(data._running, data.lower, data.upper), sample.design[:, : len(part.names)]
+            times, x = np.where(data.event, data.upper, data.lower), sample.design[:, : len(part.names)]
             offset = self._design.offset_in(sample.design) - self._mean_offset
             logs, inverse = (
                 np.log(np.where(times > 0, times, sample.typical_time)),
@@ -49,7 +50,7 @@ class CentredCoordinates:
             )
             factor = np.exp(np.clip(part.means @ start - x @ start - offset, -300, 300))
             ages = {name: getattr(data, name) * factor for name in ("lower", "upper", "entry")}
-            self._fits[sample] = dict(zip(part.names, start, strict=True)), Sample(data._with(**ages))
+            self._fits[sample] = dict(zip(part.names, start, strict=True)), Sample(with_columns(data, **ages))
         return self._fits[sample]
 
     def axes(

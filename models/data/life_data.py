@@ -1,7 +1,12 @@
-"""LifeData: lifetimes with any mix of censoring, late entry, counts and groups."""
+"""LifeData: lifetimes with any mix of censoring, left truncation, counts and groups.
+
+The functions below the class are how the rest of the package uses it, and are not public.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import wraps
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +14,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.errors import DataError, listed, plural
-from ..support.threads import cached_property
 from .columns import Columns, RowNamer, aligned, row_by_position
 from .covariates import MARKED, Covariates, as_columns
 from .modes import distinct_modes, marks_survivors, mode_labels
@@ -17,6 +21,8 @@ from .rounding import in_full, snapped
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ARRAYS = ("lower", "upper", "entry", "count", "group", "mode")
 
 
 def _aligned(covariates: Any, **columns: Any) -> tuple[list[Any], dict[str, Any], tuple[str, ...]]:
@@ -78,8 +84,8 @@ class LifeData:
     count: np.ndarray
     group: np.ndarray | None
     mode: np.ndarray | None = None
-    notes: tuple[str, ...]
-    _time_label: str
+    notes: tuple[str, ...] = ()
+    _time_label = "time"
     _time_column = ""  # the name of the column or Series that the times came from. It is not saved.
     _covariates: Covariates | None = None
 
@@ -140,61 +146,13 @@ class LifeData:
         -------
         LifeData
         """
-        (lower, upper, *rest, mode), covariates, notes = _aligned(
+        (lower, upper, entry, count, group, mode), covariates, notes = _aligned(
             covariates, lower=lower, upper=upper, entry=entry, count=count, group=group, mode=mode
         )
-        columns = Columns()
+        columns, data = Columns(), cls.__new__(cls)
         starts, ends = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-        return cls._from_table(
-            starts, snapped(ends, starts), *rest, covariates=covariates, mode=mode, notes=notes
-        )
-
-    @classmethod
-    def _from_table(
-        cls,
-        lower: ArrayLike,
-        upper: ArrayLike,
-        entry: ArrayLike | None = None,
-        count: ArrayLike | None = None,
-        group: ArrayLike | None = None,
-        *,
-        covariates: Any = None,
-        mode: Any = None,
-        name_row: RowNamer = row_by_position,
-        notes: tuple[str, ...] = (),
-        time_label: str = "time",
-    ) -> LifeData:
-        """As `from_intervals`, with a file's own names for its rows and its time axis."""
-        columns = Columns(name_row)
-        data = cls.__new__(cls)
-        bounds = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-        data._validate(columns, *bounds, entry, count, group, as_columns(covariates), mode)
-        data.notes, data._time_label = notes + data.notes, time_label
-        return data
-
-    @classmethod
-    def _trusted(
-        cls,
-        lower: np.ndarray,
-        upper: np.ndarray,
-        entry: np.ndarray,
-        count: np.ndarray,
-        group: np.ndarray | None = None,
-        covariates: Covariates | None = None,
-        mode: np.ndarray | None = None,
-    ) -> LifeData:
-        """Wrap arrays that are known to be valid."""
-        data = cls.__new__(cls)
-        data._store(lower, upper, entry, count, group, covariates, mode)
-        return data
-
-    def _with(self, **columns: np.ndarray) -> LifeData:
-        """The same rows, with other valid values of lower, upper, entry or count, and with no modes."""
-        kept: dict[str, Any] = {
-            name: getattr(self, name) for name in ("lower", "upper", "entry", "count")
-        } | columns
-        data = self._trusted(**kept, group=self.group, covariates=self._covariates)
-        data._time_label = self._time_label
+        data._validate(columns, starts, snapped(ends, starts), entry, count, group, covariates, mode)
+        data.notes = notes + data.notes
         return data
 
     def _validate(
@@ -205,13 +163,14 @@ class LifeData:
         entry: Any,
         count: Any,
         group: Any,
-        covariates: dict[str, Any],
+        covariates: dict[str, Any] | Covariates | None,
         mode: Any,
     ) -> None:
         entries = np.zeros(lower.size) if entry is None else columns.times("entry", entry)
         counts = np.ones(lower.size, dtype=np.int64) if count is None else columns.counts(count)
         labels = None if group is None else columns.labels(group)
-        table = Covariates.of(covariates, columns) if covariates else None
+        if isinstance(covariates, dict):
+            covariates = Covariates.of(covariates, columns) if covariates else None
         modes = None if mode is None else mode_labels(columns, mode, np.isfinite(upper))
         # Rounding errors are corrected only if they would be refused, so a saved fit's rows load unchanged.
         if (lower > upper).any():
@@ -235,59 +194,20 @@ class LifeData:
         used = counts > 0
         if not used.any():
             raise DataError("There are no data: every count is zero. Give at least one unit.")
-        if used.all():
-            self._store(lower, upper, entries, counts, labels, table, modes)
-            self.notes = tuple(columns.notes)
-            return
-        labels, modes = (None if column is None else column[used] for column in (labels, modes))
-        self._store(
-            lower[used], upper[used], entries[used], counts[used], labels, table and table.take(used), modes
-        )
-        self.notes = (*columns.notes, f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.")
+        self.notes = tuple(columns.notes)
+        arrays = [lower, upper, entries, counts, labels, modes]
+        if not used.all():
+            self.notes += (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
+            arrays = [None if array is None else array[used] for array in arrays]
+            covariates = covariates and covariates.take(used)
+        self._store(arrays, covariates)
 
-    def _store(
-        self,
-        lower: np.ndarray,
-        upper: np.ndarray,
-        entry: np.ndarray,
-        count: np.ndarray,
-        group: np.ndarray | None,
-        covariates: Covariates | None,
-        mode: np.ndarray | None,
-    ) -> None:
-        self.lower, self.upper, self.entry, self.count, self.group = lower, upper, entry, count, group
-        self.notes, self._time_label, self._covariates, self.mode = (), "time", covariates, mode
-        for array in (lower, upper, entry, count, group, mode):
+    def _store(self, arrays: Sequence[Any], covariates: Covariates | None) -> None:
+        self.lower, self.upper, self.entry, self.count, self.group, self.mode = arrays
+        self._covariates = covariates
+        for array in arrays:
             if array is not None:
                 array.flags.writeable = False  # a fit keeps its data, so they must not change under it
-
-    def _take(self, rows: np.ndarray) -> LifeData:
-        group, mode = (None if column is None else column[rows] for column in (self.group, self.mode))
-        table = self._covariates and self._covariates.take(rows)
-        part = self._trusted(
-            self.lower[rows], self.upper[rows], self.entry[rows], self.count[rows], group, table, mode
-        )
-        part._time_label, part._time_column = self._time_label, self._time_column
-        return part
-
-    @cached_property
-    def _exact(self) -> np.ndarray:
-        return self.lower == self.upper
-
-    @cached_property
-    def _running(self) -> np.ndarray:
-        return np.isinf(self.upper)
-
-    @cached_property
-    def _left(self) -> np.ndarray:
-        return (self.lower == 0) & ~self._exact & ~self._running
-
-    @cached_property
-    def _interval(self) -> np.ndarray:
-        return ~(self._exact | self._running | self._left)
-
-    def _units(self, rows: np.ndarray) -> int:
-        return int(self.count @ rows)
 
     @property
     def time(self) -> np.ndarray:
@@ -297,7 +217,7 @@ class LifeData:
     @property
     def event(self) -> np.ndarray:
         """True for each row that failed, at a known time or not."""
-        return ~self._running
+        return ~right_censored(self)
 
     @property
     def covariates(self) -> pd.DataFrame | None:
@@ -319,7 +239,7 @@ class LifeData:
     @property
     def n_failed(self) -> int:
         """Number of units that failed."""
-        return self._units(self.event)
+        return count_units(self, self.event)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the rows as a table that `lifezoo.read` reads back, given ``mode=`` if there are modes.
@@ -332,7 +252,7 @@ class LifeData:
         """
         import pandas as pd
 
-        if (self._exact | self._running).all():
+        if (uncensored(self) | right_censored(self)).all():
             table = {"time": self.lower, "event": self.event.astype(int)}
         else:
             table = {"lower": self.lower, "upper": self.upper}
@@ -355,25 +275,21 @@ class LifeData:
         return self.lower.size
 
     def __eq__(self, other: object) -> bool:
-        names = ("lower", "upper", "entry", "count", "group", "mode")
         return (
             isinstance(other, LifeData)
             and self._covariates == other._covariates
-            and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+            and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in _ARRAYS)
         )
 
     def __str__(self) -> str:
-        inexact = [
-            f"{self._units(rows):,} {words}"
-            for rows, words in ((self._left, "left-censored"), (self._interval, "interval-censored"))
-            if rows.any()
-        ]
+        kinds = {"left-censored": left_censored(self), "interval-censored": interval_censored(self)}
+        inexact = [f"{count_units(self, rows):,} {words}" for words, rows in kinds.items() if rows.any()]
         text = f"{plural(self.n_units, 'unit')}: {self.n_failed:,} failed"
         if inexact:
             text += f" ({', '.join(inexact)})"
-        text += f", {self._units(self._running):,} still running"
+        text += f", {count_units(self, right_censored(self)):,} still running"
         if self.entry.any():
-            text += f"; {self._units(self.entry > 0):,} entered late"
+            text += f"; {count_units(self, self.entry > 0):,} entered late"
         if self.group is not None:
             text += f"; {plural(np.unique(self.group).size, 'group')}"
         if self.mode is not None:
@@ -389,3 +305,115 @@ class LifeData:
         notes = "".join(f"<br><small>{escape(note)}</small>" for note in self.notes)
         table = self.to_frame().to_html(max_rows=10, border=0, index=False)
         return f"<div><p><b>{escape(str(self))}</b>{notes}</p>{table}</div>"
+
+
+def _cached(mask: Callable[[LifeData], np.ndarray]) -> Callable[[LifeData], np.ndarray]:
+    """Compute a mask once for each LifeData, whose arrays never change."""
+    name = f"_{mask.__name__}"
+
+    @wraps(mask)
+    def cached(data: LifeData) -> np.ndarray:
+        if name not in vars(data):
+            setattr(data, name, mask(data))
+        return getattr(data, name)
+
+    return cached
+
+
+@_cached
+def uncensored(data: LifeData) -> np.ndarray:
+    """True for each row that failed at a known time."""
+    return data.lower == data.upper
+
+
+@_cached
+def right_censored(data: LifeData) -> np.ndarray:
+    """True for each row that is still running."""
+    return np.isinf(data.upper)
+
+
+@_cached
+def left_censored(data: LifeData) -> np.ndarray:
+    """True for each row that failed at some time before ``upper``."""
+    return (data.lower == 0) & ~uncensored(data) & ~right_censored(data)
+
+
+@_cached
+def interval_censored(data: LifeData) -> np.ndarray:
+    """True for each row that failed between two different positive ages."""
+    return ~(uncensored(data) | right_censored(data) | left_censored(data))
+
+
+def count_units(data: LifeData, rows: np.ndarray) -> int:
+    """The number of units in the rows marked True."""
+    return int(data.count @ rows)
+
+
+def covariates_of(data: LifeData) -> Covariates | None:
+    """The covariates as they are stored, where the public attribute makes a DataFrame."""
+    return data._covariates
+
+
+def time_label_of(data: LifeData) -> str:
+    """The label for a time axis, with its unit if that is known."""
+    return data._time_label
+
+
+def time_column_of(data: LifeData) -> str:
+    """The name of the column or Series that the times came from, if any."""
+    return data._time_column
+
+
+def subset(data: LifeData, rows: np.ndarray) -> LifeData:
+    """The rows that a mask or an array of positions selects."""
+    arrays = (getattr(data, name) for name in _ARRAYS)
+    part = LifeData.__new__(LifeData)
+    covariates = data._covariates and data._covariates.take(rows)
+    part._store([None if array is None else array[rows] for array in arrays], covariates)
+    part._time_label, part._time_column = data._time_label, data._time_column
+    return part
+
+
+def with_columns(data: LifeData, **columns: np.ndarray) -> LifeData:
+    """The same rows with some arrays replaced, unchecked. Modes are dropped unless they are given."""
+    kept: dict[str, Any] = {name: getattr(data, name) for name in _ARRAYS} | {"mode": None} | columns
+    changed = unchecked_data(**kept, covariates=data._covariates)
+    changed._time_label = data._time_label
+    return changed
+
+
+def unchecked_data(
+    lower: np.ndarray,
+    upper: np.ndarray,
+    entry: np.ndarray,
+    count: np.ndarray,
+    group: np.ndarray | None = None,
+    covariates: Covariates | None = None,
+    mode: np.ndarray | None = None,
+) -> LifeData:
+    """Wrap arrays that are known to be valid."""
+    data = LifeData.__new__(LifeData)
+    data._store([lower, upper, entry, count, group, mode], covariates)
+    return data
+
+
+def data_from_table(
+    lower: ArrayLike,
+    upper: ArrayLike,
+    entry: ArrayLike | None = None,
+    count: ArrayLike | None = None,
+    group: ArrayLike | None = None,
+    *,
+    covariates: dict[str, Any] | Covariates | None = None,
+    mode: Any = None,
+    name_row: RowNamer = row_by_position,
+    notes: tuple[str, ...] = (),
+    time_label: str = "time",
+    time_column: str = "",
+) -> LifeData:
+    """As `LifeData.from_intervals`, with a file's own names for its rows and its times."""
+    columns, data = Columns(name_row), LifeData.__new__(LifeData)
+    bounds = columns.times("lower", lower), columns.times("upper", upper, endless=True)
+    data._validate(columns, *bounds, entry, count, group, covariates, mode)
+    data.notes, data._time_label, data._time_column = notes + data.notes, time_label, time_column
+    return data

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..support.threads import cached_property
-from .life_data import LifeData
+from .life_data import LifeData, count_units, left_censored, right_censored, subset, uncensored, with_columns
 from .rounding import WIDEST_ROUNDING, snapped
 
 
@@ -15,7 +15,7 @@ def _oldest(lower: np.ndarray, entry: np.ndarray) -> float:
 
 
 def _with_exact_ties(data: LifeData) -> LifeData:
-    """The data without the gaps of rounding that would pass for time at risk or for a spread of lives."""
+    """Make near ties exact, so that rounding error counts neither as time at risk nor as spread."""
     lower, upper, late = data.lower, data.upper, data.entry.any()
     entry = snapped(data.entry, lower) if late else data.entry
     first = upper.min()
@@ -25,7 +25,7 @@ def _with_exact_ties(data: LifeData) -> LifeData:
             lower, upper, entry = starts, ends, entries
     if lower is data.lower and upper is data.upper and entry is data.entry:
         return data
-    return data._with(lower=lower, upper=np.maximum(upper, lower), entry=np.minimum(entry, lower))
+    return with_columns(data, lower=lower, upper=np.maximum(upper, lower), entry=np.minimum(entry, lower))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Sample:
     def take(self, rows: np.ndarray) -> "Sample":
         """Some of the rows."""
         design, lots = (None if column is None else column[rows] for column in (self.design, self.lots))
-        return Sample(self.data._take(rows), design=design, lots=lots)
+        return Sample(subset(self.data, rows), design=design, lots=lots)
 
     @cached_property
     def failed(self) -> int:
@@ -71,16 +71,16 @@ class Sample:
     @cached_property
     def exact(self) -> int:
         """Failures at known times."""
-        return self.data._units(self.data._exact)
+        return count_units(self.data, uncensored(self.data))
 
     @cached_property
     def left(self) -> int:
-        """Failures with no lower bound."""
-        return 0 if self.plain else self.data._units(self.data._left)
+        """Left-censored failures."""
+        return 0 if self.plain else count_units(self.data, left_censored(self.data))
 
     @property
     def two_sided(self) -> int:
-        """Failures that are exact or bounded on both sides."""
+        """Failures that are exact or interval-censored."""
         return self.failed - self.left
 
     @property
@@ -90,19 +90,19 @@ class Sample:
 
     @cached_property
     def exposure(self) -> float:
-        """Total time for which units were seen working."""
+        """Total time on test: the time for which units were seen working."""
         return float(np.einsum("i,i", self.data.lower - self.data.entry, self.data.count))
 
     @property
     def from_new(self) -> int:
-        """Units that were watched working from new."""
-        return self.data._units((self.data.entry == 0) & (self.data.lower > 0))
+        """Units seen working from age 0: neither left-truncated nor left-censored."""
+        return count_units(self.data, (self.data.entry == 0) & (self.data.lower > 0))
 
     def exposure_after(self, age: float) -> float:
         """Total time for which units older than `age` were seen working."""
         data = self.data
         start = np.maximum(np.where(data.entry > 0, data.entry, -np.inf), age) if data.entry.any() else age
-        return float((np.maximum(data.lower - start, 0.0) * data.count * ~data._left).sum())
+        return float((np.maximum(data.lower - start, 0.0) * data.count * ~left_censored(data)).sum())
 
     @cached_property
     def first_failure(self) -> float:
@@ -111,14 +111,14 @@ class Sample:
 
     @cached_property
     def oldest(self) -> float:
-        """The greatest age up to which a unit was watched working."""
+        """The greatest age at which a unit was at risk."""
         return _oldest(self.data.lower, self.data.entry)
 
     @cached_property
     def typical_time(self) -> float:
         """A positive time on the scale of the data."""
         data = self.data
-        ends = data.lower if self.plain else np.where(data._running, data.lower, data.upper)
+        ends = data.lower if self.plain else np.where(right_censored(data), data.lower, data.upper)
         return float((ends * data.count).sum() / data.n_units) or 1.0
 
     @property

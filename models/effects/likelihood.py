@@ -10,6 +10,7 @@ from scipy import special
 
 from ..core.effects import SCORE, MarginalLikelihood, effect_key
 from ..core.likelihood import Likelihood
+from ..data.life_data import with_columns
 from ..data.sample import Sample
 from ..numerics.backend import NUMPY, Array, Backend, Values
 from ..parts.observation import Observation
@@ -161,7 +162,7 @@ class LotLikelihood(MarginalLikelihood):
         every, copy = np.concatenate(members), np.repeat(np.arange(rows.size), list(map(len, members)))
         whole = replace(sample.take(every), lots=copy)
         count = whole.data.count - (every == rows[copy])
-        rest = replace(whole, data=whole.data._with(count=count)).take(np.flatnonzero(count))
+        rest = replace(whole, data=with_columns(whole.data, count=count)).take(np.flatnonzero(count))
         law = self.predictors[0].law
         given, without = (Lots(rows.size, self.observation.terms(law, one)) for one in (whole, rest))
         return self._log_marginals(values, given) - self._log_marginals(values, without)

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.effects import by_key
 from ..core.model import Samples
 from ..core.problem import Problem
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, left_censored, subset, with_columns
 from ..numerics.backend import Array, Values, shape_of, tensor_backend
 from ..parts.terms import entry
 from ..support.threads import cached_property
@@ -34,8 +34,8 @@ class Observed:
         data = self.problem.data
         if not self.by_unit or (data.count == 1).all():
             return data
-        units = data._take(np.repeat(np.arange(len(data)), data.count))
-        return units._with(count=np.ones(len(units), np.int64))
+        units = subset(data, np.repeat(np.arange(len(data)), data.count))
+        return with_columns(units, count=np.ones(len(units), np.int64))
 
     @cached_property
     def _samples(self) -> Samples:
@@ -48,7 +48,7 @@ class Observed:
     @property
     def times(self) -> np.ndarray:
         """The observed value of each entry: its lower bound, or its upper one if it is left-censored."""
-        return np.where(self.data._left, self.data.upper, self.data.lower)
+        return np.where(left_censored(self.data), self.data.upper, self.data.lower)
 
     @np.errstate(all="ignore")
     def log_likelihood(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..data.columns import Columns
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, right_censored, uncensored, with_columns
 from ..data.modes import distinct_modes
 from ..data.sample import Sample
 from ..numerics.backend import Array, Backend
@@ -43,7 +43,7 @@ class Causes(Lives):
         failures = [np.flatnonzero(data.mode == label) for label in self.labels]
         found = [(rows, Block.of(_FailedBy(i), sample, rows, data.lower)) for i, rows in enumerate(failures)]
         upper = np.where(np.isin(np.arange(len(data)), np.concatenate(failures)), data.upper, np.inf)
-        others = super().blocks(law, replace(sample, data=data._with(upper=upper)))
+        others = super().blocks(law, replace(sample, data=with_columns(data, upper=upper)))
         return found + [(rows, block) for rows, block in others if block.kind is not exact]
 
     def simulate(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
@@ -52,7 +52,7 @@ class Causes(Lives):
         # Given the age of a failure, each mode's chance is in proportion to its hazard there.
         logs = np.array([one.log_hazard(data.lower, own(args, i)) for i, one in enumerate(law.components)])
         modes = np.array(self.labels, object)[(logs + rng.gumbel(size=logs.shape)).argmax(axis=0)]
-        return data._with(mode=np.where(data.event, modes, np.array(None)))
+        return with_columns(data, mode=np.where(data.event, modes, np.array(None)))
 
     def layout(self, terms: Terms) -> Terms:
         return terms
@@ -74,17 +74,19 @@ def by_mode(data: LifeData) -> dict[Any, LifeData]:
         )
     apart, rows = "so the modes cannot be fitted one by one", Columns()
     rows.require(
-        data._exact | data._running,
+        uncensored(data) | right_censored(data),
         lambda i: (
             f"the failure is known only to lie between {data.lower[i]:g} and {data.upper[i]:g}. Nobody knows "
             f"how long the other modes were survived, {apart}. Give its age, or fit all modes as one."
         ),
     )
     rows.require(
-        data._running | np.not_equal(data.mode, np.array(None)),
+        right_censored(data) | np.not_equal(data.mode, np.array(None)),
         lambda _: (
             f"a unit failed and its mode is not known. It could belong to any of them, {apart}. Give its "
             "mode, or mark it as a survivor if it is one, or fit all modes as one."
         ),
     )
-    return {label: data._with(upper=np.where(data.mode == label, data.upper, np.inf)) for label in labels}
+    return {
+        label: with_columns(data, upper=np.where(data.mode == label, data.upper, np.inf)) for label in labels
+    }

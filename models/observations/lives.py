@@ -3,7 +3,15 @@
 import numpy as np
 
 from ..data.columns import Columns
-from ..data.life_data import LifeData
+from ..data.life_data import (
+    LifeData,
+    interval_censored,
+    left_censored,
+    right_censored,
+    subset,
+    uncensored,
+    with_columns,
+)
 from ..data.sample import Sample
 from ..parts.law import Arguments, Law
 from ..parts.observation import Observation
@@ -16,15 +24,15 @@ class Lives(Observation):
     def blocks(self, law: Law, sample: Sample) -> list[tuple[np.ndarray, Block]]:
         data = sample.data
         # A survivor watched for no time says nothing, unless it is new and lives can be negative.
-        silent = data._running & (data.lower == data.entry)
+        silent = right_censored(data) & (data.lower == data.entry)
         if law.signed:
             silent &= data.entry > 0
         kinds = (
-            (exact, data._exact, data.lower, None),
-            (survivor, data._running & ~silent, data.lower, None),
+            (exact, uncensored(data), data.lower, None),
+            (survivor, right_censored(data) & ~silent, data.lower, None),
             (entry, (data.entry > 0) & ~silent, data.entry, None),
-            (left, data._left, data.upper, None),
-            (interval, data._interval, data.lower, data.upper),
+            (left, left_censored(data), data.upper, None),
+            (interval, interval_censored(data), data.lower, data.upper),
         )
         return [
             (rows, Block.of(kind, sample, rows, *times))
@@ -35,17 +43,17 @@ class Lives(Observation):
     def simulate(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
         """A failed unit's end of watch is not recorded, so it is taken as the oldest survivor's age."""
         rows = np.repeat(np.arange(len(sample.data)), sample.data.count)
-        data, args = sample.data._take(rows), {k: x[rows] if np.ndim(x) else x for k, x in args.items()}
+        data, args = subset(sample.data, rows), {k: x[rows] if np.ndim(x) else x for k, x in args.items()}
         lives = law.draw(data.entry, args, rng, rows.shape)
-        oldest = data.lower[data._running].max(initial=0.0)
-        end = np.where(data._exact, np.where(data.upper <= oldest, oldest, np.inf), data.upper)
-        end = np.where(data._running, data.lower, end)
+        oldest = data.lower[right_censored(data)].max(initial=0.0)
+        end = np.where(uncensored(data), np.where(data.upper <= oldest, oldest, np.inf), data.upper)
+        end = np.where(right_censored(data), data.lower, end)
         # A unit that was inspected is inspected again, at the bounds that it had.
-        inspected, early = data._left | data._interval, lives <= data.lower
+        inspected, early = left_censored(data) | interval_censored(data), lives <= data.lower
         lower = np.where(inspected, np.where(early, data.entry, data.lower), lives)
         upper = np.where(inspected, np.where(early, data.lower, data.upper), lives)
         lower, upper = np.where(lives > end, end, lower), np.where(lives > end, np.inf, upper)
-        return data._with(lower=lower, upper=upper, count=np.ones(rows.size, np.int64))
+        return with_columns(data, lower=lower, upper=upper, count=np.ones(rows.size, np.int64))
 
     def layout(self, terms: Terms) -> Terms:
         """Every data set has exact and survivor terms, and either both kinds of inspected term or neither."""

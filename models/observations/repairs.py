@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 from ..data.columns import Columns
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, right_censored, subset, time_column_of, uncensored, with_columns
 from ..data.sample import Sample
 from ..parts.law import Arguments, Law
 from ..support.errors import DataError, plural, warn_of_data
@@ -33,13 +33,14 @@ def check_ages(data: LifeData) -> None:
     advice = (
         "A repairable system needs its age at each failure: give each system's running total of the times"
     )
-    name = data._time_column.casefold()
+    column = time_column_of(data)
+    name = column.casefold()
     if _GAP_NAME.search(name) and not re.search("cum|total", name):
         raise DataError(
-            f"{data._time_column!r} names the times between failures. {advice}, as np.cumsum does, or rename "
+            f"{column!r} names the times between failures. {advice}, as np.cumsum does, or rename "
             "the column if it holds ages."
         )
-    system, ages = _systems(data)[data._exact], data.lower[data._exact]
+    system, ages = _systems(data)[uncensored(data)], data.lower[uncensored(data)]
     order = np.argsort(system, kind="stable")
     if ((np.diff(ages[order]) < 0) & (np.diff(system[order]) == 0)).any():
         warn_of_data(
@@ -52,11 +53,11 @@ def gaps(data: LifeData) -> LifeData:
     """A row for each failure or sighting, which enters where its system's row before it ends."""
     rows = Columns()
     rows.require(
-        data._exact | data._running,
+        uncensored(data) | right_censored(data),
         lambda i: "the failure's age is known only to an interval. A repairable system needs each exactly.",
     )
     rows.require(
-        data._exact | (data.count == 1),
+        uncensored(data) | (data.count == 1),
         lambda i: (
             "a count means tied failures of one system, and this row is no failure. Give each system a row "
             "and a group of its own."
@@ -65,11 +66,11 @@ def gaps(data: LifeData) -> LifeData:
     if len(data) < data.n_units > _MOST_COUNTED:
         raise DataError(f"Counts may add up to {_MOST_COUNTED:,} failures. Give each of more a row.")
     source = np.repeat(np.arange(len(data)), data.count)
-    units, system = data._take(source), _systems(data)[source]
-    order = np.lexsort((units._running, units.entry, units.lower, system))
+    units, system = subset(data, source), _systems(data)[source]
+    order = np.lexsort((right_censored(units), units.entry, units.lower, system))
     before = np.empty(source.size)
     before[order] = np.where(np.diff(system[order], prepend=-1), -1.0, np.roll(units.lower[order], 1))
-    unwatched = units._exact & (units.lower == units.entry) & (before < units.lower)
+    unwatched = uncensored(units) & (units.lower == units.entry) & (before < units.lower)
     rows.require(
         np.bincount(source, unwatched) == 0,
         lambda i: (
@@ -77,7 +78,7 @@ def gaps(data: LifeData) -> LifeData:
             "Give the age at which it had run before failing, or leave the row out."
         ),
     )
-    return units._with(entry=np.maximum(units.entry, before), count=np.ones(source.size, np.int64))
+    return with_columns(units, entry=np.maximum(units.entry, before), count=np.ones(source.size, np.int64))
 
 
 class Repairs(Lives):
@@ -108,9 +109,9 @@ class Repairs(Lives):
         gap = np.repeat(np.arange(len(data)), rng.poisson(end - start))
         own = {key: x[gap] if np.ndim(x) else x for key, x in args.items()}
         ages = np.exp(law.life(rng.uniform(start[gap], end[gap]), own))
-        rows = data._take(np.append(gap, np.arange(len(data))))
-        return rows._with(
-            lower=np.append(ages, data.lower), upper=np.append(ages, np.full(len(data), np.inf))
+        rows = subset(data, np.append(gap, np.arange(len(data))))
+        return with_columns(
+            rows, lower=np.append(ages, data.lower), upper=np.append(ages, np.full(len(data), np.inf))
         )
 
     def describe(self, data: LifeData) -> str:
@@ -120,6 +121,6 @@ class Repairs(Lives):
 
 def mean_cumulative(watched: LifeData) -> tuple[np.ndarray, np.ndarray]:
     """Nelson's estimate from `gaps`: the ages of failures, and the failures per system up to each."""
-    ages, failures = np.unique(watched.lower[watched._exact], return_counts=True)
+    ages, failures = np.unique(watched.lower[uncensored(watched)], return_counts=True)
     entered, left = (np.searchsorted(np.sort(times), ages) for times in (watched.entry, watched.lower))
     return ages, np.cumsum(failures / np.maximum(entered - left, 1))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.columns import Columns
 from ..data.covariates import Covariates, as_columns
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, covariates_of
 from ..data.sample import Sample
 from ..numerics.backend import Array
 from ..parts.predictors import Condition, label
@@ -159,7 +159,7 @@ class Design:
         """A dict or row of values, or a dict or frame of columns; and whether it was one of the last two."""
         is_row = hasattr(at, "iloc") and at.ndim == 1 and at.name not in self.formula.columns
         given = as_columns(at.to_dict() if is_row else at, argument)
-        known = [*self.formula.columns, *(data._covariates.columns if data._covariates else ())]
+        known = [*self.formula.columns, *(stored.columns if (stored := covariates_of(data)) else ())]
         # A frame may have other columns, unless one of them could be the lot's under a wrong name.
         unlotted = not given.keys() >= set(self.formula.grouping_columns)
         for name in given if isinstance(at, Mapping) or unlotted else ():

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.columns import Columns, to_float
 from ..data.covariates import Covariates
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, covariates_of
 from ..parts.predictors import label
 from ..support.errors import DataError, listed, unknown_name
 from .grammar import FUNCTIONS, Formula, Function, Variable
@@ -19,7 +19,7 @@ _CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number
 
 def table_of(data: LifeData, formula: Formula) -> Covariates:
     """The columns that a formula names. The data's own `group` counts as one."""
-    table = data._covariates or Covariates({}, frozenset(), np.arange(len(data)))
+    table = covariates_of(data) or Covariates({}, frozenset(), np.arange(len(data)))
     columns = table.columns | (
         {} if data.group is None or "group" in table.columns else {"group": data.group}
     )

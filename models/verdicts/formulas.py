@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.model import Known, Model, Oracle, Samples, Shortcuts
 from ..core.verdict import Improper, TailIndexBetween, Verdict
+from ..data.life_data import with_columns
 from ..data.sample import Sample
 from ..laws.location_scale import LogLocationScale
 from ..numerics.backend import Values
@@ -49,7 +50,7 @@ class FormulaShortcuts(Shortcuts):
         if self.design.eyring:
             factor = np.exp(-self.design.offset_in(sample.design))
             ages = {name: getattr(sample.data, name) * factor for name in ("lower", "upper", "entry")}
-            sample = replace(sample, data=sample.data._with(**ages))
+            sample = replace(sample, data=with_columns(sample.data, **ages))
         spread = factors[self._spread] if self._spread and self._is_derived(factors) else Fixed(0.0)
         coefficients = tuple(factors[name] for name in self.design.parts[None].names)
         return RegressionTails(self.base.law, sample, spread, self.design, coefficients)

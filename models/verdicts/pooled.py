@@ -6,6 +6,7 @@ from math import inf, log, sqrt
 import numpy as np
 
 from ..core.verdict import JUST_ABOVE, exceeds, require
+from ..data.life_data import uncensored
 from ..laws.loglogistic import LogLogisticLaw
 from ..laws.weibull import WeibullLaw
 from ..priors.factors import Factor, Fixed
@@ -110,7 +111,7 @@ class PooledTails(RegressionTails):
         supports = np.pad(self._supports(), ((0, 0), (self.others.shape[1], 0)))
         positive = np.vstack([supports, np.eye(x.shape[1] + 1)[-1:]])
         found, pinned = _cone_with_effects(
-            floors, ceilings, data._exact, self.sample.lots, positive[:0], positive
+            floors, ceilings, uncensored(data), self.sample.lots, positive[:0], positive
         )
         free = sum(not isinstance(factor, Fixed) for factor in self.factors) + self.others.shape[1]
         return pinned + free - (found.dimension - 1) if found.inside[-1] > 1e-9 else None

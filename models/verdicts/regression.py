@@ -10,6 +10,7 @@ from math import inf, log, log1p, sqrt
 import numpy as np
 
 from ..core.verdict import NO_EXPOSURE, NO_FAILURES, require
+from ..data.life_data import count_units, uncensored
 from ..laws.loglogistic import LogLogisticLaw
 from ..laws.weibull import WeibullLaw
 from ..parts.predictors import label
@@ -165,7 +166,7 @@ class RegressionTails(SpreadTails):
 
     @cached_property
     def _late_failures(self) -> int:
-        return self.sample.data._units(self.sample.data.event & self._late)
+        return count_units(self.sample.data, self.sample.data.event & self._late)
 
     @cached_property
     def _wide_from_new(self) -> float:
@@ -184,7 +185,7 @@ class RegressionTails(SpreadTails):
         for free, heavy, price in self._large_sets:
             if self._normal:
                 found = self._recession(free, self._exposed & ~self._late)
-                sliding = data._units(data.event & self._late & (self._x @ found.inside < -_MOVED))
+                sliding = count_units(data, data.event & self._late & (self._x @ found.inside < -_MOVED))
                 slides.append((free, found, 2 * price + heavy - sliding - found.dimension))
             else:
                 cost = self._pareto_costs(free).least(np.eye(free.size + 1)[-1])
@@ -223,10 +224,10 @@ class RegressionTails(SpreadTails):
         `limits` are further lifted rows that must be positive.
         """
         data, (low, high, _), x = self.sample.data, self._log_times, self._x
-        floors, ceilings = self._exposed & ~data._exact, data.event & ~data._exact
+        floors, ceilings = self._exposed & ~uncensored(data), data.event & ~uncensored(data)
         positive = [self._lifted(x[floors], low[floors]), -self._lifted(x[ceilings], high[ceilings])]
         positive += [self._supports(), np.eye(x.shape[1] + 1)[-1:], *limits]
-        found = cone(self._lifted(x[data._exact], high[data._exact]), np.vstack(positive))
+        found = cone(self._lifted(x[uncensored(data)], high[uncensored(data)]), np.vstack(positive))
         return found.dimension - 1 if found.inside[-1] > 1e-9 else None
 
     @cached_property

@@ -25,7 +25,7 @@ def _ridges(sample: Sample, scale: Factor) -> tuple[np.ndarray, np.ndarray]:
     data, decay = sample.data, scale.decay(-1)
     if decay == inf:
         return np.empty(0), np.empty(0)
-    order = np.flatnonzero(~data._running)[np.argsort(data.upper[~data._running])]
+    order = np.flatnonzero(data.event)[np.argsort(data.upper[data.event])]
     ends, counts = data.upper[order], data.count[order]
     ages = np.append(sample.oldest, ends[ends > sample.oldest])
     earlier = np.searchsorted(ends, ages)

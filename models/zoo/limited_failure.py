@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.model import Known, Oracle, Samples
 from ..core.verdict import Improper, Verdict
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, right_censored, unchecked_data
 from ..data.sample import Sample
 from ..laws.limited_failure import LimitedFailureLaw
 from ..laws.weibull import WeibullLaw
@@ -32,8 +32,8 @@ class _Uniform(Kernel):
 
 def _failures(data: LifeData) -> Sample:
     """The failures alone, which decide the tails, since any survivor may be a unit that never fails."""
-    lower = np.where(data._running, 0.0, data.lower)
-    return Sample(LifeData._trusted(lower, data.upper, np.zeros(len(data)), data.count, None))
+    lower = np.where(right_censored(data), 0.0, data.lower)
+    return Sample(unchecked_data(lower, data.upper, np.zeros(len(data)), data.count, None))
 
 
 class LimitedFailure(ShapeScaleEntry):
@@ -74,7 +74,7 @@ class LimitedFailure(ShapeScaleEntry):
             return log((sample.failed + 1) / (data.n_units + 3)), spread
         if name == "shape":
             return 0.3, spread
-        failed = ~data._running
+        failed = data.event
         age = np.average(data.upper[failed], weights=data.count[failed]) if failed.any() else None
         return log(age or sample.typical_time), max(spread, 0.2) * np.exp(-known.get("shape", 0.0))
 

@@ -12,7 +12,7 @@ from ..core.density import Axis, Density
 from ..core.model import Conditional, Known, Oracle, Samples
 from ..core.reparameterisation import Ratio, Reparameterisation
 from ..core.verdict import Verdict, rate_tail_indices
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, subset
 from ..data.sample import Sample
 from ..numerics.backend import Array, Backend, Values
 from ..parts.parameter import Parameter
@@ -132,7 +132,7 @@ class OrderedRates(RateEntry):
                 )
             labels = labels if named == labels else labels[::-1]
         rows = [np.flatnonzero(data.group == label) for label in labels]
-        return tuple(Sample(data._take(r), label, r) for label, r in zip(labels, rows, strict=True))
+        return tuple(Sample(subset(data, r), label, r) for label, r in zip(labels, rows, strict=True))
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         hard = _order_of(prior).least_ratio == 0

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.model import Known, Oracle, Samples
 from ..core.verdict import JUST_ABOVE, Improper, Verdict
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, right_censored
 from ..data.sample import Sample
 from ..observations.repairs import Repairs
 from ..parts.parameter import Parameter
@@ -62,7 +62,7 @@ class PowerLawProcess(Weibull):
 
     def notes(self, problem: Known, oracle: Oracle) -> list[str]:
         notes, data = [], problem.samples[0].data
-        if data.group is None and (sightings := int(data._running.sum())) > 1:
+        if data.group is None and (sightings := int(right_censored(data).sum())) > 1:
             notes.append(
                 f"All rows are taken to be of one system, yet {sightings:,} of them are no failure. If they "
                 "end the watch of several systems, these answers are wrong: name each row's with group=."

@@ -13,7 +13,7 @@ from ..core.model import Conditional, Known, Samples
 from ..core.reparameterisation import Ratio, Reparameterisation
 from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_tail_indices
 from ..data.columns import Columns
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, right_censored, uncensored, unchecked_data
 from ..data.sample import Sample
 from ..numerics.backend import NUMPY, Array, Backend, Values
 from ..parts.parameter import Parameter
@@ -69,14 +69,14 @@ class RandomCensoring(RateEntry):
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         Columns().require(
-            data._exact | data._running,
+            uncensored(data) | right_censored(data),
             lambda i: (
                 "the failure is left- or interval-censored, which has no meaning in random_censoring: there "
                 "every unit is watched until it fails or is lost. Use the exponential model."
             ),
         )
-        losses = LifeData._trusted(
-            data.lower, np.where(data._running, data.lower, inf), data.entry, data.count
+        losses = unchecked_data(
+            data.lower, np.where(right_censored(data), data.lower, inf), data.entry, data.count
         )
         return Sample(data), Sample(losses, lifetimes=False)
 

@@ -11,6 +11,7 @@ from ..core.density import Axis, Density, GapAxis
 from ..core.model import Conditional, Known, Oracle, Samples
 from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import NO_FAILURES, Improper, Verdict, require
+from ..data.life_data import left_censored, uncensored
 from ..data.sample import Sample
 from ..laws.shifted_exponential import ShiftedExponentialLaw
 from ..numerics.backend import Array, Values
@@ -56,7 +57,7 @@ class ShiftedExponential(ZooEntry):
         (sample,), threshold, scale = samples, prior.factors["threshold"], prior.factors["scale"]
         data, first, fixed = sample.data, sample.first_failure, isinstance(threshold, Fixed)
         bottom, top = threshold.support[0], _top(sample, threshold)
-        touches = fixed and bottom == first and data._exact[data.upper == first].all()
+        touches = fixed and bottom == first and uncensored(data)[data.upper == first].all()
         if bottom >= first and not touches:
             raise DataError(
                 f"The prior keeps the threshold at or above {bottom:g}, but a unit had failed by {first:g}. "
@@ -65,7 +66,7 @@ class ShiftedExponential(ZooEntry):
         if top == inf and not threshold.proper:
             raise Improper(NO_FAILURES)
         tail = threshold.index(-1)
-        from_new = ((data.entry == 0) & ~data._left).any()
+        from_new = ((data.entry == 0) & ~left_censored(data)).any()
         if not from_new:
             require(tail, "no unit was watched working from new, so nothing limits the threshold from below")
         large = scale.power(1) + sample.two_sided + min(tail, sample.left)
@@ -109,7 +110,7 @@ class ShiftedExponential(ZooEntry):
             return axes, None
         top = _top(samples[0], threshold)
         data = samples[0].data
-        corners = np.concatenate([data.lower[~data._left], data.entry[data.entry > 0]])
+        corners = np.concatenate([data.lower[~left_censored(data)], data.entry[data.entry > 0]])
         corners = np.unique(corners[corners < samples[0].first_failure])[-64:]
         axis = Axis.over("threshold", threshold, samples[0].typical_time, linear=True)
         axis = GapAxis.between("threshold", threshold.support[0], top) if top < inf else axis

@@ -9,7 +9,7 @@ from ..core.density import Axis
 from ..core.model import Known, Oracle, Samples
 from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import JUST_ABOVE, NO_FAILURES, Improper, Verdict, exceeds
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, count_units, uncensored, unchecked_data
 from ..data.rounding import ROUNDING
 from ..data.sample import Sample
 from ..laws.threshold_weibull import ThresholdWeibullLaw
@@ -37,13 +37,13 @@ class _Tails(Tails):
 
 def _beyond(data: LifeData, threshold: float) -> Sample:
     lower, upper, entry = (np.maximum(ages - threshold, 0.0) for ages in (data.lower, data.upper, data.entry))
-    return Sample(LifeData._trusted(lower, upper, entry, data.count, None))
+    return Sample(unchecked_data(lower, upper, entry, data.count, None))
 
 
 def _at_first(sample: Sample) -> tuple[int, int]:
     """How many units failed exactly at the first failure's age, and how many by then in all."""
     data, first = sample.data, sample.data.upper <= sample.first_failure * (1 + ROUNDING)
-    return data._units(first & data._exact), data._units(first & ~data._running)
+    return count_units(data, first & uncensored(data)), count_units(data, first & data.event)
 
 
 def _gap_index(sample: Sample, shape: Factor, threshold: Factor) -> float:

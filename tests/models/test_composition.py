@@ -11,6 +11,7 @@ from parts import LAWS, OBSERVATIONS, PREDICTORS
 from pytensor.compile.mode import Mode
 
 from lifezoo.models.core.likelihood import Likelihood
+from lifezoo.models.data.life_data import subset
 from lifezoo.models.effects.likelihood import LotLikelihood
 from lifezoo.models.numerics.backend import NUMPY, tensor_backend
 from lifezoo.models.zoo import MODELS
@@ -46,7 +47,7 @@ class Case:
             if self.case.scale:
                 own[self.case.scale[0]] = own[self.case.scale[0]] + self.case.scale[1] * shifts
             natural = [np.exp(own[p.name]) if p.positive else own[p.name] for p in self.law.parameters]
-            rows = self.data._take(np.flatnonzero(self.data.group == unit))
+            rows = subset(self.data, np.flatnonzero(self.data.group == unit))
             found.append(self.observed.oracle(self.case.oracle(*natural), rows))
         return np.array(found)
 
@@ -68,7 +69,7 @@ class Case:
         Under data from the likelihood, the ratio at any other value has a mean of 1. A score would not do,
         since a threshold moves the support.
         """
-        copies = self.data._take(np.tile(np.arange(len(self.data)), COPIES))
+        copies = subset(self.data, np.tile(np.arange(len(self.data)), COPIES))
         copies.group = copies.group + self.units * np.repeat(np.arange(COPIES), len(self.data))
         sample = self.sample(copies)
         args = self.arguments(sample, sample.columns, truth_changes)

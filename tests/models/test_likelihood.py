@@ -14,6 +14,7 @@ import lifezoo as lz
 from lifezoo.inference.exact.grid import tabulate
 from lifezoo.inference.exact.modes import NO_STARTS
 from lifezoo.models.core.likelihood import Likelihood
+from lifezoo.models.data.life_data import unchecked_data
 from lifezoo.models.numerics.backend import NUMPY, tensor_backend
 from lifezoo.models.zoo import MODELS
 
@@ -83,7 +84,7 @@ def test_far_tails_and_narrow_intervals_against_mpmath(name):
             ends = [1 if t == 0 else 0 if t == np.inf else SURVIVAL[name](mp.mpf(t)) for t in (lower, upper)]
             expected = float(mp.log(ends[0] - ends[1]))
         # The narrowest of these would be read as a tie, so they are put in unchecked.
-        data = lz.LifeData._trusted(*np.array([[lower], [upper], [0.0]]), np.ones(1, dtype=int))
+        data = unchecked_data(*np.array([[lower], [upper], [0.0]]), np.ones(1, dtype=int))
         by_numpy, by_pytensor, gradient = both_backends(name, data, MODELS[name].example)
         assert [by_numpy, by_pytensor] == pytest.approx([expected] * 2, rel=1e-10), (lower, upper)
         assert np.isfinite(gradient).all(), (lower, upper)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 import lifezoo as lz
+from lifezoo.models.data.life_data import subset
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.zoo import MODELS
 
@@ -126,7 +127,7 @@ def model_log_likelihood(model, data, values):
         pairs = [(data, 1 / values["mean_life"]), (lost, 1 / values["mean_censoring"])]
     elif model == "ordered_rates":
         rows = [data.group == label for label in np.unique(data.group)]
-        pairs = [(data._take(r), values[name]) for r, name in zip(rows, ("rate_1", "rate_2"), strict=True)]
+        pairs = [(subset(data, r), values[name]) for r, name in zip(rows, ("rate_1", "rate_2"), strict=True)]
     else:
         law = LAWS[model](**values) if model in LAWS else FromSurvival(MODELS[model], values)
         return log_likelihood(law, data)

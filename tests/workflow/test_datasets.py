@@ -7,6 +7,7 @@ from importlib.resources import files
 import pytest
 
 import lifezoo as lz
+from lifezoo.models.data.life_data import time_label_of
 
 # Units, failures, and a word each from the time axis and the source.
 PUBLISHED = {
@@ -26,7 +27,7 @@ def test_data_set_is_as_published_and_credited(name):
     units, failures, unit, author = PUBLISHED[name]
     data = lz.dataset(name)
     assert (data.n_units, data.n_failed) == (units, failures)
-    assert unit in data._time_label
+    assert unit in time_label_of(data)
     assert author in data.notes[-1]
 
 

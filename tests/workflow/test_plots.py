@@ -14,6 +14,7 @@ from scipy import stats
 
 import lifezoo as lz
 from lifezoo.inference.questions.nonparametric import estimate
+from lifezoo.models.data.life_data import data_from_table
 from lifezoo.models.zoo import MODELS
 from lifezoo.workflow.plots.ruler import roundest
 from lifezoo.workflow.plots.style import COLOURS, tick_text
@@ -268,9 +269,7 @@ def test_fits_of_different_data_each_get_their_estimate():
 
 
 def test_labels_are_never_read_as_mathematics():
-    fit = lz.fit(
-        lz.LifeData._from_table([1, 2], [1, 2], time_label=r"$\oops{$"), "exponential", method="exact"
-    )
+    fit = lz.fit(data_from_table([1, 2], [1, 2], time_label=r"$\oops{$"), "exponential", method="exact")
     ax = lz.plot({r"$\bad{$": fit, "_hidden": fit})
     assert_readable(ax)
     assert len(legend_of(ax)) == 3

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import lifezoo as lz
+from lifezoo.models.data.life_data import time_label_of
 from lifezoo.workflow.reading import OPTIONS
 from lifezoo.workflow.reading import table as _table
 
@@ -71,7 +72,7 @@ def test_paths_open_files_and_standard_input(tmp_path, monkeypatch):
 def test_names_of_the_time(name):
     data = read(f"Serial,{name},Status\n7,10,F\n9,20,S")
     assert data == PAIR
-    assert data._time_label == name
+    assert time_label_of(data) == name
 
 
 @pytest.mark.parametrize(

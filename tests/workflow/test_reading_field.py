@@ -11,6 +11,7 @@ from test_reading_meaning import CHART, FILES, INF, expand, read, units
 from test_reading_tables import workbook
 
 import lifezoo as lz
+from lifezoo.models.data.life_data import time_label_of
 from lifezoo.workflow.cli import main
 
 RECORDS = [
@@ -178,7 +179,7 @@ def test_chart_in_a_workbook_with_dates_for_names():
         *([month, *row] for month, row in zip(months, body, strict=False)),
     ]
     data = lz.read(workbook(Chart=rows), shipped="Shipped")
-    assert units(data) == expand(*CHART) and data._time_label == "months"
+    assert units(data) == expand(*CHART) and time_label_of(data) == "months"
 
 
 def test_a_heading_over_the_periods_and_thousands():

@@ -10,6 +10,7 @@ from matplotlib.image import imread
 from scipy import stats
 
 import lifezoo as lz
+from lifezoo.models.data.life_data import data_from_table
 from lifezoo.workflow.display import report as _report
 
 MICE = lz.dataset("mice")
@@ -73,7 +74,7 @@ def test_a_failed_check_is_said_at_the_top(tmp_path):
 
 def test_labels_are_escaped_in_the_page_and_in_its_plots(tmp_path):
     label = '<script>alert("x")</script> {0} $\\oops{$ µ'
-    data = lz.LifeData._from_table(
+    data = data_from_table(
         [1, 2, 3, 9], [1, 2, 3, np.inf], group=[label, label, "b", "b"], notes=(label,), time_label=label
     )
     page = Page(lz.fit(data, "ordered_rates", method="exact"), tmp_path)

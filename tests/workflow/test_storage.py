@@ -16,6 +16,7 @@ import pytest
 import xarray as xr
 
 import lifezoo as lz
+from lifezoo.models.data.life_data import covariates_of
 
 FIXTURES = Path(__file__).parents[1] / "data"
 SHOCKS = lz.dataset("shock_absorbers")
@@ -188,8 +189,8 @@ def test_a_regression_keeps_its_formula_covariates_and_draws(regression, tmp_pat
     regression.save(tmp_path / "fit.nc")
     copy, at = lz.load(tmp_path / "fit.nc"), {"steel/alloy": "a/b"}
     assert (copy.formula, copy.data, repr(copy)) == (regression.formula, ODD, repr(regression))
-    assert copy.data._covariates.columns["made"].dtype == "datetime64[ns]"
-    assert copy.data._covariates.columns["sealed"].dtype == bool
+    assert covariates_of(copy.data).columns["made"].dtype == "datetime64[ns]"
+    assert covariates_of(copy.data).columns["sealed"].dtype == bool
     assert copy.life(0.1, at=at).equals(regression.life(0.1, at=at))
     assert copy.idata.posterior.equals(regression.idata.posterior)
 

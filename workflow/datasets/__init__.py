@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, data_from_table
 from ...models.support.errors import unknown_name
 
 # Name: the time axis, what the data are, and their source.
@@ -80,7 +80,7 @@ def dataset(name: str) -> LifeData:
     else:
         status = table.get("status", table.get("event", "Failed"))
         upper = np.where(np.isin(status, ["Failed", "1"]), lower, np.inf)
-    return LifeData._from_table(
+    return data_from_table(
         lower,
         upper,
         count=table.get("count"),

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.assembly.judging import example_priors
+from ...models.data.life_data import right_censored, time_label_of
 from ...models.predictors.groupings import Grouping
 from ..plots.drawing import draw, new_axes
 from ..plots.forecast import running_ages, usual_horizon
@@ -92,7 +93,7 @@ def _worth_of_modes(fit: Modes, asked: Request, at: Any) -> str:
 
 def _oldest_age(fit: Answers, at: Any) -> float:
     """The greatest age seen, or at a condition its median life, of which the test's own ages say nothing."""
-    oldest = float(np.where(fit.data._running, fit.data.lower, fit.data.upper).max()) or 1.0
+    oldest = float(np.where(right_censored(fit.data), fit.data.lower, fit.data.upper).max()) or 1.0
     median = float(fit.life(0.5, at=at)["median"].iloc[0]) if at else np.inf
     return max(median, 1e-300) if median < 1e300 else oldest
 
@@ -271,9 +272,8 @@ def _lots(fit: Answers, asked: Request, grouping: Grouping, at: Any) -> str:
 
 def _legend(fit: Answers, asked: Request) -> str:
     data = fit.data
-    unit = f"Lives and ages are in the data's units: {escape(data._time_label)}. " * (
-        data._time_label != "time"
-    )
+    label = time_label_of(data)
+    unit = "" if label == "time" else f"Lives and ages are in the data's units: {escape(label)}. "
     return (
         f'<p class="small">{unit}Here {legend(asked.interval)} '
         "A mean or sd of inf does not exist, and one of NaN is not known.</p>"

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ...models.core.model import Model
 from ...models.data.columns import refuse_durations
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, subset
 from .ruler import roundest
 from .scene import Layer, Scene
 from .style import COLOURS, add_heading, condition_pen, dress, literal, pen, percent, set_range
@@ -61,7 +61,7 @@ def _counts(scene: Scene) -> list[_Count]:
                     )
                 label = ", ".join(filter(None, [layer.label, literal(condition) * (len(conditions) > 1)]))
                 own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
-                counts.append(_Count(layer, data._take(rows), {"at": condition.given}, label, own))
+                counts.append(_Count(layer, subset(data, rows), {"at": condition.given}, label, own))
     return counts
 
 

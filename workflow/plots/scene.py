@@ -15,7 +15,7 @@ from ...models.assembly.judging import named_prior, time_unit
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, subset, time_label_of, with_columns
 from ...models.numerics.backend import Array, Values
 from ...models.parts.law import Arguments, Law
 from ...models.predictors.design import Design
@@ -57,8 +57,8 @@ class Layer:
         problem = self.state.problem
         if not problem.components:
             return problem.samples[0].data
-        return problem.data._with(
-            upper=np.min([one.data.upper for one in problem.components.values()], axis=0)
+        return with_columns(
+            problem.data, upper=np.min([one.data.upper for one in problem.components.values()], axis=0)
         )
 
     @cached_property
@@ -191,7 +191,7 @@ class Scene:
 
     @property
     def time_label(self) -> str:
-        return literal(self.layers[0].fit.data._time_label)
+        return literal(time_label_of(self.layers[0].fit.data))
 
 
 def _by_group(layer: Layer) -> list[Curve]:
@@ -211,7 +211,7 @@ def _with_modes(system: Curve) -> list[Curve]:
     for place, (label, mode) in enumerate(system.layer.state.components.items()):
         data = mode.problem.data
         if at:
-            data = data._take(np.flatnonzero(system.questions.problem.rows_at(at, data)))
+            data = subset(data, np.flatnonzero(system.questions.problem.rows_at(at, data)))
         questions = Questions(mode.problem, at=at.of(place) if at else None)
         shown = None if system.data is None else data
         curves.append(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, subset
 from ...models.parts.predictors import label
 from ...models.predictors.design import Design
 from ...models.predictors.tested import Given, rows_at, tested, typical
@@ -67,7 +67,7 @@ def asked_settings(at: Any, designs: Sequence[Design], data: LifeData) -> list[S
     for given in given_in(at, designs, data):
         rows = np.flatnonzero(rows_at(given, designs, data) & repeated)
         outside = any(note.kind == "range" for d in designs for note in d.conditions(given, data)[0].notes)
-        own = data._take(rows) if rows.size else None
+        own = subset(data, rows) if rows.size else None
         settings[name_of(given)] = Setting(given, own, outside=outside, new=new_lot(given, designs))
     return list(settings.values())
 
@@ -79,7 +79,7 @@ def usual_settings(designs: Sequence[Design], data: LifeData, single: bool) -> l
         return [Setting(usual, None, "typical values", moves=True, new=new_lot(usual, designs))]
     why = "the tested condition with most failures" if single else "each tested condition"
     return [
-        Setting(given, data._take(rows), why, new=new_lot(given, designs))
+        Setting(given, subset(data, rows), why, new=new_lot(given, designs))
         for given, rows in found
         if given == usual or not single
     ]

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from ...inference.questions.conditions import moved
 from ...inference.questions.shapes import life_band
+from ...models.data.life_data import subset
 from ...models.parts.predictors import label
 from ...models.predictors.design import Design
 from ...models.predictors.grammar import ZERO_CELSIUS
@@ -226,12 +227,12 @@ def _draw_data(
         rest[rows] = False
         colour = condition_pen(number)["color"] if len(holds) > 1 and not layer.label else INK
         if rows.size:
-            heights.append(draw_units(ax, x[rows], data._take(rows), colour))
+            heights.append(draw_units(ax, x[rows], subset(data, rows), colour))
     if rest.any():
         table = table_of(data, design.formula)
         still = {name: np.full(len(data), value) for name, value in holds[0].items() if name in table.columns}
         there = design.matrix(replace(table, columns=table.columns | still))
         lot = design.conditions(holds[0], data, whole=False)[0].lot
-        shown = moved(layer.state.problem, layer.state.posterior, there, lot)._take(np.flatnonzero(rest))
+        shown = subset(moved(layer.state.problem, layer.state.posterior, there, lot), np.flatnonzero(rest))
         heights.append(draw_units(ax, x[rest], shown, INK, faint=True))
     return np.concatenate(heights), bool(rest.any())

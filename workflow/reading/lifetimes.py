@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, data_from_table
 from ...models.support.errors import warn_of_data
 from .ages import from_ages
 from .conventions import without_excluded_rows
@@ -37,7 +37,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         take_leftovers(roles)
     covariates = read_covariates(roles, rows.line)
     group = group_labels(table, roles["group"])[rows.line] if "group" in roles else None
-    data = LifeData._from_table(
+    data = data_from_table(
         rows.lower,
         rows.upper,
         rows.entry,
@@ -48,8 +48,8 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         name_row=lambda row: table.name_row(rows.line[row]),
         notes=(*_notes(roles, rows), *table.notes, *table.warnings),
         time_label=rows.time_label,
+        time_column=roles["time"].name if "time" in roles else "",
     )
-    data._time_column = roles["time"].name if "time" in roles else ""
     for message in table.warnings:
         warn_of_data(message)
     return data

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...models.core.problem import Problem
+from ...models.data.life_data import right_censored
 from ...models.predictors.variables import table_of
 from ...models.support.notes import Note
 
@@ -42,8 +43,8 @@ def _stress_may_change(problem: Problem) -> bool:
     data = problem.data
     if problem.model.design is None or problem.model.law.memoryless:
         return False
-    ages = np.intersect1d(data.entry[data.entry > 0], data.lower[data._running])
-    ending, entering = data._running & np.isin(data.lower, ages), np.isin(data.entry, ages)
+    ages = np.intersect1d(data.entry[data.entry > 0], data.lower[right_censored(data)])
+    ending, entering = right_censored(data) & np.isin(data.lower, ages), np.isin(data.entry, ages)
     rows = [
         np.column_stack([age[kept], problem.samples[0].design[kept]])
         for age, kept in ((data.lower, ending), (data.entry, entering))

@@ -14,6 +14,7 @@ from ...inference.sampling.draws import representable
 from ...inference.stack import is_current
 from ...models.core.effects import SCORE, by_key, is_score
 from ...models.core.problem import Problem
+from ...models.data.life_data import covariates_of, right_censored, uncensored
 from ...models.factory.observed import OBSERVED, Observed
 from ...models.factory.plain import lot_names, variable_name
 from ...models.numerics.backend import NUMPY, Values, shape_of
@@ -181,13 +182,13 @@ def _log_prior(problem: Problem, values: Values) -> xr.Dataset:
 def why_unobserved(problem: Problem, *, predicted: bool) -> str | None:
     """Why `observed_data` is left out, if it is: ArviZ would misread it, or misjudge predictions by it."""
     data = problem.data
-    if not (data._exact | data._running).all():
+    if not (uncensored(data) | right_censored(data)).all():
         return "ArviZ would take left- and interval-censored failures for exact ones"
     if predicted and data.entry.any():
         return "ArviZ's observed curves ignore late entry"
-    if predicted and data._running.any() and not is_current():
+    if predicted and right_censored(data).any() and not is_current():
         return "ArviZ 0.23 would take survivors for failures"
-    early = data.lower[data._running].min(initial=np.inf) < data.lower[data._exact].max(initial=0)
+    early = data.lower[right_censored(data)].min(initial=np.inf) < data.lower[uncensored(data)].max(initial=0)
     if predicted and early and (problem.model.design or problem.order):
         return "ArviZ's one Kaplan-Meier curve is biased when unlike units are censored at different ages"
     return None
@@ -200,7 +201,7 @@ def with_predictions(
     result = own | predictions
     if why_unobserved(problem, predicted=bool(predictions)):
         del result["observed_data"]
-    elif "posterior_predictive" in result and "log_likelihood" in result and problem.data._running.any():
+    elif "posterior_predictive" in result and "log_likelihood" in result and not problem.data.event.all():
         # loo_pit would take survivors for failures. It needs one name in all three groups, and loo does not.
         result["log_likelihood"] = result["log_likelihood"].rename({OBSERVED: f"censored_{OBSERVED}"})
     return result
@@ -226,7 +227,7 @@ def _data_groups(problem: Problem) -> dict[str, xr.Dataset]:
         name: np.exp(value) if problem.positive(name) else value for name, value in problem.fixed.items()
     }
     taken = {*constants, *map(variable_name, fixed), entry}
-    for name, column in data._covariates.columns.items() if data._covariates else ():
+    for name, column in stored.columns.items() if (stored := covariates_of(data)) else ():
         name = variable_name(name)
         while name in taken:
             name += "_covariate"

@@ -17,7 +17,7 @@ from ...models.assembly.formula import under_formula
 from ...models.core.effects import packed, unpacked
 from ...models.core.model import Model
 from ...models.data.covariates import Covariates
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, covariates_of, data_from_table, time_label_of
 from ...models.data.modes import distinct_modes
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
@@ -132,13 +132,13 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], xr.Dataset]:
     if data.mode is not None:
         modes = {label: place for place, label in enumerate([None, *distinct_modes(data.mode)])}
         columns["mode"] = np.array([modes[label] for label in data.mode.tolist()])
-    covariates, arrays = _pack_covariates(data._covariates)
+    covariates, arrays = _pack_covariates(covariates_of(data))
     described = {
         "groups": None if labels is None else labels.tolist(),
         "modes": modes and list(modes),
         "covariates": covariates,
         "notes": data.notes,
-        "time_label": data._time_label,
+        "time_label": time_label_of(data),
     }
     return described, xr.Dataset({name: ("row", column) for name, column in (columns | arrays).items()})
 
@@ -147,18 +147,17 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
     lower, upper, entry, count = (rows[name].to_numpy() for name in _COLUMNS)
     group = None if stored["groups"] is None else np.array(stored["groups"])[rows["group"].to_numpy()]
     mode = np.array(stored["modes"], object)[rows["mode"].to_numpy()] if stored.get("modes") else None
-    data = LifeData._from_table(
+    return data_from_table(
         lower,
         upper,
         entry,
         count,
         group,
+        covariates=_unpack_covariates(stored.get("covariates", []), rows),
         mode=mode,
         notes=tuple(stored["notes"]),
         time_label=stored["time_label"],
     )
-    data._covariates = _unpack_covariates(stored.get("covariates", []), rows)
-    return data
 
 
 def _tree(state: FitState) -> xr.DataTree:

@@ -17,6 +17,7 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
 from ...models.core.verdict import exceeds, is_unknown, least, upper_bound
+from ...models.data.life_data import right_censored
 from ...models.data.modes import DOUBTFUL, distinct_modes
 from ...models.priors.named import OWN, Prior
 from ...models.priors.own_factor import OwnFactor
@@ -208,7 +209,7 @@ def _system_notes(state: FitState) -> list[str]:
     elif labels[1:]:
         notes.append(Note("The modes are taken to be independent, which the data cannot show.", "model"))
     odd = [label for label in labels if label == 0 or str(label).casefold() in {"0", *DOUBTFUL}]
-    if odd and not data._running.any():
+    if odd and not right_censored(data).any():
         text = (
             f"Every unit counts as failed. If the mode {listed(odd, 'or')} marks survivors, give event= too."
         )

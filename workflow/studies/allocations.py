@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...models.data.covariates import as_columns
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, subset, with_columns
 
 _UNITS = "units"
 
@@ -27,6 +27,6 @@ def _units(table: Any) -> LifeData:
     counts = columns.pop(_UNITS)
     size = max(np.size(column) for column in (counts, *columns.values()))
     rows = LifeData(np.ones(size), count=counts, group=list(range(size)), covariates=columns)
-    return rows._take(np.repeat(np.arange(len(rows)), rows.count))._with(
-        count=np.ones(rows.n_units, np.int64)
+    return with_columns(
+        subset(rows, np.repeat(np.arange(len(rows)), rows.count)), count=np.ones(rows.n_units, np.int64)
     )

@@ -16,7 +16,7 @@ from ...models.assembly.formula import under_formula
 from ...models.assembly.posing import pose
 from ...models.core.model import Model
 from ...models.core.questions import Questions
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, subset
 from ...models.parts.predictors import Condition
 from ...models.predictors.design import Design
 from ...models.priors.named import Prior
@@ -108,7 +108,7 @@ def fit_groups(
     names = list(dict.fromkeys(names + asked))
     _try_request(whole, data, chosen, names, condition)
     labels, which, rows = np.unique(data.group, return_inverse=True, return_counts=True)
-    parts = [data._take(own) for own in np.split(np.argsort(which, kind="stable"), np.cumsum(rows)[:-1])]
+    parts = [subset(data, own) for own in np.split(np.argsort(which, kind="stable"), np.cumsum(rows)[:-1])]
     runs = batches(len(parts), len(parts))
     results = spread(
         [

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...models.core.model import Model
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, covariates_of
 from ...models.priors.distributions import Opaque
 
 
@@ -42,10 +42,8 @@ def _canonical(value: Any) -> Any:
         case Mapping():
             return _canonical(sorted(value.items()))
         case LifeData():
-            covariates = value._covariates and (
-                value._covariates.columns,
-                sorted(value._covariates.categories),
-            )
+            stored = covariates_of(value)
+            covariates = stored and (stored.columns, sorted(stored.categories))
             columns = value.lower, value.upper, value.entry, value.count, value.group, value.mode
             return _canonical([*columns, covariates])
         case Model():
