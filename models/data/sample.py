@@ -11,7 +11,7 @@ from .rounding import WIDEST_ROUNDING, snapped
 
 
 def _oldest(lower: np.ndarray, entry: np.ndarray) -> float:
-    return float((lower * (lower > entry)).max())
+    return float(np.where(lower > entry, lower, 0.0).max())
 
 
 def _with_exact_ties(data: LifeData) -> LifeData:

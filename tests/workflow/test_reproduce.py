@@ -8,7 +8,7 @@ import lifezoo as lz
 from lifezoo.workflow.cli import main
 from lifezoo.workflow.papers import ordered_rates as _ordered_rates
 from lifezoo.workflow.papers import reproduce
-from lifezoo.workflow.papers.ledger import printed_values, rounded, simulated
+from lifezoo.workflow.papers.report import printed_values, rounded, simulated
 
 
 def run(paper, folder, figures, reps=10):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...models.support.errors import unknown_name
 from ..support.inputs import as_seed, whole_number
-from .ledger import Entry, Ledger
+from .report import Entry, Report
 
 _MODELS = {
     "ahmad": "shifted_exponential",
@@ -44,10 +44,10 @@ def reproduce(
     folder.mkdir(parents=True, exist_ok=True)
     entries = []
     for model in models:
-        ledger = Ledger(folder, model)
-        import_module(f"{__name__}.{model}").run(ledger, reps, seed)
-        ledger.close()
-        entries += ledger.entries
+        report = Report(folder, model)
+        import_module(f"{__name__}.{model}").run(report, reps, seed)
+        report.close()
+        entries += report.entries
     return entries
 
 

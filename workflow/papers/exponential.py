@@ -6,28 +6,28 @@ from ...models.priors import named
 from ..datasets import dataset
 from ..fitting import fit as fitting
 from ..studies.simulation import simulate
-from .ledger import Entry, Ledger, printed_values, rounded, rounding, simulated
+from .report import Entry, Report, printed_values, rounded, rounding, simulated
 
 _ENDS = ("lower", "upper")
 
 
-def run(ledger: Ledger, reps: int, seed: int) -> None:
+def run(report: Report, reps: int, seed: int) -> None:
     paper = printed_values("exponential")
-    ledger.title(paper["source"])
-    _mice(ledger, paper["mice"])
+    report.title(paper["source"])
+    _mice(report, paper["mice"])
     for name in ("Table 4", "Table 5"):
         study = paper["studies"][name]
         prior = named.prior("gamma", **study["prior"])
         entries = []
         for row in study["rows"]:
             entries += _study(row, prior, paper["studies"]["samples"], reps, seed)
-        ledger.compare(f"{name}: estimates of the rate under {prior}, on {reps:,} samples", entries)
+        report.compare(f"{name}: estimates of the rate under {prior}, on {reps:,} samples", entries)
         averages = [entry for entry in entries if entry.label.endswith("estimate")]
         low = sum(float(entry.theirs) < entry.ours for entry in averages)
-        ledger.say(f"  {low} of the {len(averages)} printed averages lie below ours.")
+        report.say(f"  {low} of the {len(averages)} printed averages lie below ours.")
 
 
-def _mice(ledger: Ledger, printed: dict[str, Any]) -> None:
+def _mice(report: Report, printed: dict[str, Any]) -> None:
     prior = named.prior("gamma", **printed["prior"])
     fit = fitting.fit(dataset("mice"), "exponential", prior, method="exact")
     rate = fit.marginal("rate")
@@ -40,7 +40,7 @@ def _mice(ledger: Ledger, printed: dict[str, Any]) -> None:
     hdi = rate.interval(interval="hdi")
     for end, theirs, ours in zip(_ENDS, printed["intervals"]["0.95"], hdi, strict=True):
         entries.append(rounded(f"95% highest density, {end}", theirs, ours, misnamed))
-    ledger.compare(f"Table 1: intervals for the mice's rate under {prior}", entries)
+    report.compare(f"Table 1: intervals for the mice's rate under {prior}", entries)
 
     shape, total = fit.data.n_failed + printed["prior"]["a"], fit.data.time.sum() + printed["prior"]["b"]
     entries = [
@@ -53,13 +53,13 @@ def _mice(ledger: Ledger, printed: dict[str, Any]) -> None:
         )
         for loss, theirs in printed["estimates"].items()
     ]
-    ledger.compare("Table 2: Bayes estimates", entries)
+    report.compare("Table 2: Bayes estimates", entries)
     labels = {"rate": "posterior", "predict()": "predictive"}
     entries = [
         rounded(labels[name], theirs, fit.marginal(name).skewness())
         for name, theirs in printed["skewness"].items()
     ]
-    ledger.compare("Table 3: skewness", entries)
+    report.compare("Table 3: skewness", entries)
 
 
 def _study(printed: dict[str, Any], prior: Any, samples: int, reps: int, seed: int) -> list[Entry]:

@@ -12,7 +12,7 @@ from ..datasets import dataset
 from ..fitting import fit as fitting
 from ..studies.simulation import simulate
 from .figures import GREY, legend_below, panels, sample_size_axis, style
-from .ledger import Ledger, formula, with_error
+from .report import Report, formula, with_error
 
 _MODEL = "ordered_rates"
 _SOURCE = "Nagatsuka & Kamakura, Bayesian Inference under Order Restrictions for Lifetime Distributions"
@@ -22,11 +22,11 @@ _TRUTHS = {"right": {"rate_1": 1.5, "rate_2": 1.0}, "wrong": {"rate_1": 1.0, "ra
 _SIZES = [10, 40, 160, 640, 2560]
 
 
-def run(ledger: Ledger, reps: int, seed: int) -> None:
-    ledger.title(_SOURCE)
-    _equations(ledger)
+def run(report: Report, reps: int, seed: int) -> None:
+    report.title(_SOURCE)
+    _equations(report)
     # The claim is about the limits of average estimates, so fewer samples suffice.
-    _study(ledger, max(reps // 5, 2), seed)
+    _study(report, max(reps // 5, 2), seed)
 
 
 def _bracket(own: int, other: int, own_sum: Any, lead: Any, pooled: Any, plus: Any, minus: Any) -> Any:
@@ -61,7 +61,7 @@ def equation_5(
     return _bracket(n2 + 1, n1, above, *sums) / _bracket(n2, n1, below, *sums)
 
 
-def _equations(ledger: Ledger) -> None:
+def _equations(report: Report) -> None:
     leukemia = dataset("leukemia")
     cases: dict[str, tuple[Any, list[Any]]] = {
         "leukemia, right order": (leukemia, ["placebo", "treated"]),
@@ -87,8 +87,8 @@ def _equations(ledger: Ledger) -> None:
             formula(f"{label}: equation 5, corrected", float(equation_5(*exact, corrected=True)), two),
         ]
         orders.append([label, f"{n1}, {x:g}, {n2}, {y:g}", f"{1 - fit.marginal('ratio').cdf(1):.6g}"])
-    ledger.table(f"Three cases, under {prior}", ["", "n1, sum(x), n2, sum(y)", "P(rate_1 > rate_2)"], orders)
-    ledger.compare(
+    report.table(f"Three cases, under {prior}", ["", "n1, sum(x), n2, sum(y)", "P(rate_1 > rate_2)"], orders)
+    report.compare(
         "The posterior means by equations 4 and 5, in exact fractions unless stated", entries, "formula"
     )
 
@@ -114,14 +114,14 @@ def _averages(truth: dict[str, float], reps: int, seed: int) -> dict[str, np.nda
     return found | {"isotonic MLE": np.array([_isotonic(truth, n, reps, seed) for n in _SIZES])}
 
 
-def _study(ledger: Ledger, reps: int, seed: int) -> None:
+def _study(report: Report, reps: int, seed: int) -> None:
     figure, axes = panels(
         "Nagatsuka & Kamakura: estimates under the claim that rate_1 > rate_2", 2, sharey=True
     )
     for ax, (order, truth) in zip(axes, _TRUTHS.items(), strict=True):
         averages = _averages(truth, reps, seed)
         values = " and ".join(f"{name} = {rate:g}" for name, rate in truth.items())
-        ledger.table(
+        report.table(
             f"The {order} order, {values}: average estimates on {reps:,} samples, under "
             f"{' and '.join(_STUDY_PRIORS.values())}",
             ["n per group", "estimator", *truth],
@@ -133,11 +133,11 @@ def _study(ledger: Ledger, reps: int, seed: int) -> None:
         )
         for index, (label, found) in enumerate(averages.items()):
             bias = np.abs(found[-1, :, 0] / [*truth.values()] - 1).max()
-            ledger.say(f"  At n={_SIZES[-1]}, {label} is off by up to {bias:.1%}.")
+            report.say(f"  At n={_SIZES[-1]}, {label} is off by up to {bias:.1%}.")
             ax.plot(_SIZES, found[:, 0, 0] - found[:, 1, 0], label=label, **style(index, markers=True))
         ax.axhline(truth["rate_1"] - truth["rate_2"], color=GREY, linewidth=1, zorder=1, label="truth")
         ax.set_title(f"{order} order: {values}", fontsize=11)
         sample_size_axis(ax, _SIZES, "units per group")
     axes[0].set_ylabel("average estimate of rate_1 − rate_2")
     legend_below(figure, axes[0])
-    ledger.save(figure, "study")
+    report.save(figure, "study")

@@ -11,7 +11,7 @@ from ..datasets import dataset
 from ..fitting import fit as fitting
 from ..studies.simulation import simulate
 from .figures import GREY, UNDERLAY, legend_below, panels, sample_size_axis, style
-from .ledger import Entry, Ledger, printed_values, rounded, rounding, scored, simulated, with_error, z_score
+from .report import Entry, Report, printed_values, rounded, rounding, scored, simulated, with_error, z_score
 
 _MODEL = "poisson_exponential"
 _PRIORS = ("reference", "jeffreys", "mdip", "jeffreys_rule", "gamma", "box_tiao")
@@ -34,11 +34,11 @@ _REASONS = {
 _FIGURES = {"estimate": "estimate", "mae": '"Bias"', "mse": "MSE"}
 
 
-def run(ledger: Ledger, reps: int, seed: int) -> None:
+def run(report: Report, reps: int, seed: int) -> None:
     paper = printed_values(_MODEL)
-    ledger.title(paper["source"])
-    ledger.compare("The integrals in the proofs of propriety", _constants(paper["constants"]))
-    _study(ledger, paper["study"], reps, seed)
+    report.title(paper["source"])
+    report.compare("The integrals in the proofs of propriety", _constants(paper["constants"]))
+    _study(report, paper["study"], reps, seed)
     fits = {prior: fitting.fit(dataset("bearings"), _MODEL, prior, method="exact") for prior in _PRIORS}
     bearings = paper["bearings"]
     entries = [
@@ -47,11 +47,11 @@ def run(ledger: Ledger, reps: int, seed: int) -> None:
         for prior, fit in fits.items()
         for entry in _against_chain(name, prior, fit.marginal(name), bearings[name][prior], bearings["draws"])
     ]
-    ledger.compare(
+    report.compare(
         f"Table 6: the bearings. The errors are those of {bearings['draws']:,} independent draws", entries
     )
-    ledger.save(_fit_figure(fits["reference"]), "figure_1")
-    ledger.save(_posterior_figure(fits), "figure_2")
+    report.save(_fit_figure(fits["reference"]), "figure_1")
+    report.save(_posterior_figure(fits), "figure_2")
 
 
 def _constants(printed: dict[str, str]) -> list[Entry]:
@@ -67,7 +67,7 @@ def _constants(printed: dict[str, str]) -> list[Entry]:
     return [rounded(f.__name__, printed[f.__name__], quad(f, 0, np.inf)[0]) for f in (jeffreys, mdip)]
 
 
-def _study(ledger: Ledger, printed: dict[str, Any], reps: int, seed: int) -> None:
+def _study(report: Report, printed: dict[str, Any], reps: int, seed: int) -> None:
     sizes = [int(n) for n in printed["theta"]]
     table = simulate(_MODEL, printed["truth"], sizes, _PRIORS, reps=reps, seed=seed)
     rows = table.set_index(["parameter", "n", "prior"]).sort_index()
@@ -92,25 +92,25 @@ def _study(ledger: Ledger, printed: dict[str, Any], reps: int, seed: int) -> Non
             f"Table {number}: the posterior mean of {name} = {truth}, on {reps:,} samples. "
             'The row headed "Bias" holds the mean absolute error, and is compared with ours'
         )
-        ledger.compare(heading, entries(name, _FIGURES))
+        report.compare(heading, entries(name, _FIGURES))
     smallest = []
     for prior in _PRIORS:
         row = rows.loc["theta", sizes[0], prior]
         centres = [with_error(row[key], row[f"{key}_se"]) for key in ("estimate", "median")]
         smallest.append([prior, *centres, f"{row['no_estimate']:.0f}", f"{row['improper']:.0f}"])
-    ledger.table(
+    report.table(
         f"At n={sizes[0]} the posterior mean of theta is heavy-tailed, and can be infinite, "
         "so its average and MSE settle on nothing. Its median over the samples does",
         ["prior", "average", "median", "infinite", "improper"],
         smallest,
     )
     for note in table.attrs["notes"]:
-        ledger.say(f"  {note}", "  ")
+        report.say(f"  {note}", "  ")
     for number, name in enumerate(printed["truth"], 4):
-        ledger.compare(
+        report.compare(
             f"Table {number}: the 95% intervals for {name}", entries(name, {"coverage": "coverage"})
         )
-    ledger.save(_coverage_figure(rows, sizes, reps), "coverage")
+    report.save(_coverage_figure(rows, sizes, reps), "coverage")
 
 
 def _against_chain(name: str, prior: str, marginal: Any, printed: list[str], draws: int) -> list[Entry]:

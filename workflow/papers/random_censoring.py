@@ -12,7 +12,7 @@ from ..datasets import dataset
 from ..fitting import fit as fitting
 from ..studies.simulation import simulate
 from .figures import legend_below, panels, sample_size_axis, style
-from .ledger import Ledger, formula, with_error
+from .report import Report, formula, with_error
 
 _MODEL = "random_censoring"
 _SOURCE = (
@@ -24,13 +24,13 @@ _TRUTH = {"mean_life": 40.0, "mean_censoring": 30.0}  # close to the treated pat
 _SIZES = [10, 20, 50, 100, 200]
 
 
-def run(ledger: Ledger, reps: int, seed: int) -> None:
-    ledger.title(_SOURCE)
-    _leukemia(ledger)
-    _study(ledger, reps, seed)
+def run(report: Report, reps: int, seed: int) -> None:
+    report.title(_SOURCE)
+    _leukemia(report)
+    _study(report, reps, seed)
 
 
-def _leukemia(ledger: Ledger) -> None:
+def _leukemia(report: Report) -> None:
     both = dataset("leukemia")
     treated = both.group == "treated"
     data, prior = LifeData(both.time[treated], both.event[treated]), named.prior("inverse_gamma", **_PRIOR)
@@ -58,14 +58,14 @@ def _leukemia(ledger: Ledger) -> None:
                 formula(f"{name}: 95% {end}{words}", printed, ours, "" if count == events else slip)
                 for end, printed, ours in zip(("lower", "upper"), theirs, marginal.interval(), strict=True)
             ]
-    ledger.compare(f"The treated leukemia patients ({data}), under {prior}", entries, "formula")
+    report.compare(f"The treated leukemia patients ({data}), under {prior}", entries, "formula")
 
 
 def _harmonic_mean(marginal: Any) -> float:
     return 1 / quad(lambda x: marginal.pdf(x) / x, *marginal.quantile([1e-9, 1 - 1e-9]))[0]
 
 
-def _study(ledger: Ledger, reps: int, seed: int) -> None:
+def _study(report: Report, reps: int, seed: int) -> None:
     near = named.prior("inverse_gamma", **_PRIOR)
     far = named.prior("inverse_gamma", **_PRIOR | {"b1": 8 * _PRIOR["b1"], "b2": 8 * _PRIOR["b2"]})
     runs = {
@@ -85,7 +85,7 @@ def _study(ledger: Ledger, reps: int, seed: int) -> None:
             row = indexed[label].loc[name, n]
             errors = [with_error(row[key], row[f"{key}_se"]) for key in ("bias", "mse")]
             rows.append([str(n), label, *errors, str(row["no_estimate"])])
-        ledger.table(
+        report.table(
             f"Estimates of {name} = {truth:g} on {reps:,} samples. The near prior is the one above, and the "
             "other has 8 times its b1 and b2",
             ["n", "estimator", "bias", "MSE", "infinite"],
@@ -100,4 +100,4 @@ def _study(ledger: Ledger, reps: int, seed: int) -> None:
         sample_size_axis(ax, _SIZES)
     axes[0].set(ylabel="root mean squared error", ylim=0)
     legend_below(figure, axes[0])
-    ledger.save(figure, "study")
+    report.save(figure, "study")

@@ -5,25 +5,25 @@ import numpy as np
 from ..datasets import dataset
 from ..fitting import fit as fitting
 from .figures import panels, style
-from .ledger import Ledger, printed_values, rounded
+from .report import Report, printed_values, rounded
 
 _PRIORS = {"flat": "1", "reference": "1/scale", "jeffreys": "1/scale²"}
 
 
-def run(ledger: Ledger, reps: int, seed: int) -> None:
+def run(report: Report, reps: int, seed: int) -> None:
     paper, data = printed_values("shifted_exponential"), dataset("carriers")
-    ledger.title(paper["source"])
+    report.title(paper["source"])
     fits = {prior: fitting.fit(data, "shifted_exponential", prior, method="exact") for prior in _PRIORS}
     entries = [
         rounded(f"{name}, {prior}", paper["carriers"][prior][name], fit.estimate()[name])
         for name in ("threshold", "scale")
         for prior, fit in fits.items()
     ]
-    ledger.compare(
+    report.compare(
         "Table I: posterior means for the carriers (its mu is threshold, and its theta is scale)", entries
     )
     negative = fits["reference"].marginal("threshold").cdf(0)
-    ledger.say(
+    report.say(
         f"  The paper allows a negative threshold, which has probability {negative:.1%} under reference."
     )
     for number, name, ends in ((1, "threshold", (0, data.time.min())), (2, "scale", (300, 2000))):
@@ -33,4 +33,4 @@ def run(ledger: Ledger, reps: int, seed: int) -> None:
             ax.plot(x, fit.marginal(name).pdf(x), label=f"{prior}: {_PRIORS[prior]}", **style(index))
         ax.set(xlabel=f"{name} (miles)", ylabel="posterior density (per mile)", xlim=ends, ylim=0)
         ax.legend(title="prior", frameon=False, handlelength=3.2, alignment="left")
-        ledger.save(figure, f"figure_{number}")
+        report.save(figure, f"figure_{number}")

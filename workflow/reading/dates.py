@@ -82,7 +82,7 @@ def parse_date(text: str) -> DateFields | None:
         hour, minute, second, half, utc, sign, hours, minutes = found.groups()
         if int(hour) > (12 if half else 24) or int(minute) > 59:
             return None
-        hour = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+        hour = int(hour) % 12 + (12 if half == "p" else 0) if half else int(hour)
         clock = 3600 * hour + 60 * int(minute) + float((second or "0").replace(",", "."))
         if sign or utc:
             offset = (-1 if sign == "-" else 1) * (3600 * int(hours or 0) + 60 * int(minutes or 0))

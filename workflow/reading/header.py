@@ -47,7 +47,8 @@ class Grid:
 
     def extents(self) -> np.ndarray:
         """Return the width of each row without the empty cells at its end."""
-        last = np.maximum.accumulate(np.r_[0, (self.cells != "") * np.arange(1, self.cells.size + 1)])
+        filled = np.where(self.cells != "", np.arange(1, self.cells.size + 1), 0)
+        last = np.maximum.accumulate(np.r_[0, filled])  # last[k] is the last filled cell among the first k
         return np.maximum(last[self.starts + self.widths] - self.starts, 0)
 
 

@@ -17,7 +17,7 @@ from .table import Column, Table
 def group_labels(table: Table, column: Column) -> np.ndarray:
     """Each line's group."""
     column.require(column.where(bool), "Give every row a group.")
-    return column.cells if table.is_frame else _labels(table, column, list(column.texts))
+    return _labels(table, column, column.texts) if column.typed is None else column.cells
 
 
 def _labels(table: Table, column: Column, texts: list[str]) -> np.ndarray:

@@ -122,6 +122,7 @@ def _without_totals(roles: Roles, cells: dict[Column, np.ndarray]) -> dict[Colum
     """Leave out the sums among columns that are named unlike the rest, such as Q2 after June."""
 
     def style(column: Column) -> object:
+        """A key shared by columns named alike, as Week 1 and Week 2 are. False if no period is named."""
         if _names_a_date(column):
             return "calendar"
         return _names_a_period(column) and (re.sub(r"[\W\d]", "", column.name.casefold()),)
@@ -263,11 +264,11 @@ def _check_expiry(
 def _refuse_unnamed_chart(roles: Roles) -> None:
     if roles.keys() & {*TIME_ROLES, *STATUS_ROLES} or roles.named(*STATUS_ROLES):
         return
-    free = [column for column in roles.free if not names_covariate(column.name)]
-    free = [column for column in free if names_shipments(column.name) or not _DERIVED.search(column.name)]
+    free = [c for c in roles.free if not names_covariate(c.name)]
+    free = [c for c in free if names_shipments(c.name) or not _DERIVED.search(c.name)]
     found = [c for c in free if names_shipments(c.name) and any(map(_names_a_period, free))]
     found += [c for index, c in enumerate(free) if _look_like_returns(free[index + 1 :]) and c.filled.all()]
-    for column in filter(holds_numbers, found):
+    if column := next(filter(holds_numbers, found), None):
         raise DataError(
             "The table looks like a Nevada chart, with a row for each shipment and a column for each period "
             f"of returns. Give {option('shipped', column.name)}, or name the ages with {option('time')}."

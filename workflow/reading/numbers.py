@@ -62,9 +62,10 @@ def holds_numbers(column: Column) -> bool:
 def trial_numbers(table: Table, column: Column) -> np.ndarray:
     """Parse a column under the likelier decimal mark, for checks only. All are NaN if any is text."""
     marks = table.decimal or (",." if table.separator == ";" else ".,")
-    for mark in marks if holds_numbers(column) else "":
-        with suppress(DataError):
-            return parse(column, mark).values
+    if holds_numbers(column):
+        for mark in marks:
+            with suppress(DataError):
+                return parse(column, mark).values
     return np.full(column.cells.size, np.nan)
 
 

@@ -134,7 +134,7 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     ]
     notes = [f"Skipped {plural(skipped, 'empty row')}."] if skipped else []
     marked = tuple(name for name in frame.attrs.get(MARKED, ()) if name in frame.columns)
-    return Table(columns, name_row, notes, is_frame=True, covariates=marked)
+    return Table(columns, name_row, notes, covariates=marked)
 
 
 def _cells(series: pd.Series) -> np.ndarray:

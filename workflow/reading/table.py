@@ -163,7 +163,6 @@ class Table:
     separator: str | None = None
     warnings: list[str] = field(default_factory=list)  # each becomes a DataWarning and a note
     widths: np.ndarray | None = None  # the number of fields in each line of a text file
-    is_frame: bool = False
     garbled: bool = False  # text outside ASCII was probably decoded with the wrong code page
     decimal: str | None = None  # the caller's decimal mark
     epoch: datetime = datetime(1899, 12, 30)  # day 0 of Excel's dates

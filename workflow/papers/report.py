@@ -97,7 +97,7 @@ def with_error(value: float, se: float | None, digits: int = 4) -> str:
     return f"{value:.{digits}g} +- {float(f'{se:.2g}'):.4g}"  # so that 210 has no exponent
 
 
-class Ledger:
+class Report:
     """Prints one paper's reproduction, and keeps its comparisons."""
 
     def __init__(self, folder: Path, model: str) -> None:
