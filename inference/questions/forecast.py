@@ -16,7 +16,9 @@ from ...models.core.condense import condense
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
 from ...models.core.recombine import recombined
+from ...models.core.verdict import least
 from ...models.numerics.backend import Values
+from ...models.parts.predictors import Condition
 from ...models.parts.terms import Block, survivor
 from ...models.support.progress import count_step
 from ...models.support.threads import cached_property
@@ -320,10 +322,14 @@ class Forecast:
 
     @property
     def tail_index(self) -> float:
-        """Moments exist below this order. PoissonCount have no bound, and share the final intensity's."""
+        """A count of repairs has no bound, and so has the tail of the systems' final intensity."""
         if not self._repaired:
             return np.inf
-        return self.questions.hazard(self.questions.problem.data.lower.max() + self.horizon).tail_index
+        problem, units = self.questions.problem, _at_risk(self.questions)
+        rows = np.unique(np.column_stack([np.ones(units.time.size), *units.columns]), axis=0)
+        each = (Condition(row=r[:-1], lot=int(r[-1])) if problem.marginal else Condition(row=r) for r in rows)
+        end = problem.data.lower.max() + self.horizon
+        return least([np.inf, *(problem.verdict.hazard(at, end) for at in each)])
 
     def _expected_repairs(self, values: Values) -> np.ndarray:
         units = _at_risk(self.questions)

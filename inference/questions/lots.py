@@ -20,7 +20,7 @@ _BLOCK = 512  # so many Sobol points in a row are even on their own
 
 def grouping_of(problem: Problem, name: str | None) -> Grouping:
     """The grouping that a user named, or the only one."""
-    if not (problem.model.design and problem.groupings):
+    if not (problem.model.design and problem.model.groupings):
         way = (
             "Take a mode's fit from .modes."
             if problem.components

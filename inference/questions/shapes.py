@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.core.problem import Problem
 from ...models.core.questions import Questions
+from ...models.core.reparameterisation import Coefficients
 from ...models.numerics.backend import NUMPY, Values
 from ..posterior import Posterior
 
@@ -35,12 +36,16 @@ def life_band(asked: Sequence[Questions], points: Values, p: float, prob: float)
 def log_prior_along(problem: Problem, points: Values, name: str, working: np.ndarray) -> np.ndarray:
     """The log prior along one parameter, with the others at the medians of these points."""
     values = {p.name: np.median(points[p.name]) for p in problem.model.parameters} | {name: working}
+    if isinstance(coefficients := problem.reparameterisation, Coefficients):
+        # A formula's prior is on the law's parameters at the mean row, which follow from the coefficients.
+        values |= coefficients.invert(values | dict.fromkeys(coefficients.effects, 0.0), NUMPY)
     values |= {p.name: problem.parameter(p.name)(values) for p in problem.model.derived}
     for key in problem.factors.keys() - values.keys():  # a life quantile that stands in for the scale
         hazard = -np.log1p(-(problem.model.life_probability(key) or 0.0))
         moving = problem.model.law.life(hazard, Questions(problem).arguments(values))
         values[key] = np.median(points[key]) if name in problem.factors and key in points else moving
     total = sum(problem.density.log_prior_parts(values, NUMPY).values()) + np.zeros(working.size)
+    total += coefficients.log_jacobian(values, NUMPY) if isinstance(coefficients, Coefficients) else 0.0
     # A bound on a derived quantity, such as a hard order, is kept by its axis and not by a factor.
     derived = {parameter.name for parameter in problem.model.derived}
     bounds = {axis.name: axis.range for axis in problem.axes if axis.name in derived}

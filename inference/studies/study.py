@@ -18,7 +18,8 @@ from ...models.parts.predictors import Condition
 from ...models.parts.terms import exact
 from ...models.priors.named import Prior
 from ...models.support.errors import ImproperPosteriorError
-from ..exact.posterior import ExactPosterior
+from ..methods import best_posterior
+from ..posterior import Posterior
 from ..questions.mle import maximum_likelihood
 from .designs import Design, draw, draw_allocated, with_effects
 from .shared_grid import Summary, summarise
@@ -120,7 +121,9 @@ class Study:
                         mean, points = shared[target.name]
                         estimate = np.exp(points[2]) if self.estimator == "median" else mean
                     else:
-                        posterior = posterior or ExactPosterior(problem)
+                        posterior = posterior or best_posterior(
+                            problem, np.random.default_rng([self.seed, n, replicate, 1])
+                        )
                         estimate, points = self._exactly(problem, posterior, target.of(problem))
                 except CANNOT_COMPUTE as reason:
                     give_up(k, j, reason)
@@ -145,7 +148,7 @@ class Study:
         return summarise(problems, self._levels, means=self.estimator == "mean")
 
     def _exactly(
-        self, problem: Problem, posterior: ExactPosterior, quantity: Quantity
+        self, problem: Problem, posterior: Posterior, quantity: Quantity
     ) -> tuple[float, np.ndarray]:
         """The Bayes estimate, and the quantiles on the working scale."""
         if quantity.parameter in problem.fixed:
@@ -184,7 +187,7 @@ def _maximum(problem: Problem) -> Values | None:
     except ValueError:
         return None
     # A new lot's effects are estimated by zero.
-    effects = {name: 0.0 for one in problem.groupings for name in (SCORE, one.keys("effect")[-1])}
+    effects = {name: 0.0 for one in problem.model.groupings for name in (SCORE, one.keys("effect")[-1])}
     return effects | {
         p.name: np.log(estimates[p.name]) if p.positive else estimates[p.name]
         for p in problem.model.parameters

@@ -12,7 +12,6 @@ from ..numerics.backend import Array, Values
 from ..parts.law import Arguments, joined, own
 from ..parts.predictors import Condition
 from ..predictors.design import Design
-from ..predictors.groupings import Grouping
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import OWN, Prior, PriorDensity
 from ..support.threads import cached_property
@@ -74,11 +73,6 @@ class Problem(Target):
     def accelerated(self) -> bool:
         """Whether it is an accelerated failure time model, in which all lives change by one factor."""
         return self.model.accelerated and not self.components
-
-    @property
-    def groupings(self) -> list[Grouping]:
-        """Those of its own formula."""
-        return list(self.model.design.groupings) if self.model.design else []
 
     def rows_at(self, condition: Condition, data: LifeData) -> np.ndarray:
         """Whether each row of the data has the condition's values."""

@@ -111,7 +111,8 @@ def _chosen(effects: list[Array], lots: Array, xp: Backend) -> Array:
         return effects[int(lots)]
     if xp is NUMPY:
         return np.concatenate(np.broadcast_arrays(*effects), axis=-1)[..., lots.astype(int)]
-    return xp.stack(effects)[xp.asarray(lots).astype("int64")]
+    stacked = xp.stack(effects)  # PyMC gives each input of an observed variable a last axis of length one
+    return (stacked[:, 0] if stacked.ndim > 1 else stacked)[xp.asarray(lots).astype("int64")]
 
 
 def _is_column(value: Array) -> bool:

@@ -60,7 +60,7 @@ def _sections(fit: Modes, at: Any, asked: Request) -> dict[str, str]:
         "Answers": _answers_by_condition(fit, asked, settings) if settings else _answers(fit, asked),
         "Which mode to fix": _worth_of_modes(fit, asked, chief) if system and len(fit.modes) > 1 else "",
         "Acceleration": _acceleration(fit, asked, uses),
-        "Lot by lot": "".join(_lots(fit, asked, one, chief) for one in state_of(fit).problem.groupings),
+        "Lot by lot": "".join(_lots(fit, asked, one, chief) for one in state_of(fit).problem.model.groupings),
         "Decisions": _decisions(fit, asked, uses or [chief]),
         "Notes": bullets_html(of_kind(all_notes(fit), "check", "size", keep=False)),
         "Fit to the data": _fit_to_data(fit, asked, at, settings),

@@ -237,6 +237,7 @@ class Explorer(widgets.VBox):
                 self._status.value = _text.banner(str(error), "bad")
                 return
         options: dict[str, Any] = {"order": self._order_for(model), "formula": self._formula}
+        method = "nuts" if model.groupings[1:] else method  # several groupings have no exact method
         options |= {"method": method, "seed": _SEED}
         asked = model if model.definition else model.name
         self.code = _text.call(asked, prior, options)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...inference.checking.sensitivity import LARGE_FACTOR, Asked, largest_shift
+from ...inference.methods import best_method
 from ...models.assembly.judging import complete_prior, example_priors
 from ...models.core.model import Model, Samples
 from ...models.core.quantities import Quantity
@@ -79,7 +80,8 @@ def side_by_side(
     states, notes = {}, {}
     for label, (prior, notes[label]) in candidates.items():
         try:
-            states[label] = run(as_problem(data, model, prior, order), Settings("exact", 0), progress=False)
+            problem = as_problem(data, model, prior, order)
+            states[label] = run(problem, Settings(best_method(problem), 0), progress=False)
         except (ImproperPosteriorError, UnderivedPriorError, DataError, ConvergenceError) as reason:
             notes[label] = str(reason)
     rows: dict[str, dict[str, list[float]]] = {parameter.name: {} for parameter in model.parameters}

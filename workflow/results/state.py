@@ -22,6 +22,7 @@ from ...inference.checking.check import (
 from ...inference.exact.posterior import ExactPosterior
 from ...inference.exact.product import Product
 from ...inference.exact.sobol import Sobol
+from ...inference.methods import why_no_exact_method
 from ...inference.posterior import Posterior
 from ...inference.sampling.draws import Draws
 from ...inference.sampling.nuts import sample
@@ -215,6 +216,8 @@ def system_of(data: LifeData, modes: Mapping[Any, FitState], settings: Settings)
 def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
     """The exact posterior, computed far enough to know that it converges. NUTS can do without it."""
     try:
+        if reason := why_no_exact_method(problem):
+            raise ConvergenceError(f"There is no exact method for {problem}: {reason}. Use method='nuts'.")
         exact = ExactPosterior(problem)
         if method == "nuts" or not exact.closed:
             exact.integrate()

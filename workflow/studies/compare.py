@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...inference.checking.loo import distinct_rows, indistinct, ranking, score
+from ...inference.methods import best_method
 from ...models.assembly.entry import ZooEntry
 from ...models.assembly.formula import under_formula
 from ...models.core.model import Model
@@ -141,7 +142,7 @@ def compare_models(
         has no score. Its ``conclusion`` names the best, and its ``fits`` are the fits.
     """
     formulas = _formulas(formula)
-    data, settings = as_data(data, *formulas.values()), Settings("exact", as_seed(seed))
+    data, seed = as_data(data, *formulas.values()), as_seed(seed)
     entries = _entries(_USUAL_REGRESSIONS if models is None and any(formulas.values()) else models)
     rows = distinct_rows(data)
     fits, scores, table = {}, {}, {}
@@ -151,7 +152,8 @@ def compare_models(
         own_order = order if model.groups > 1 else None
         try:
             model.require("life", "compare_models")
-            state = run(as_problem(data, model, prior, own_order, text), settings, progress=False)
+            problem = as_problem(data, model, prior, own_order, text)
+            state = run(problem, Settings(best_method(problem), seed), progress=False)
             fits[label], table[label]["prior"] = Fit(state), str(state.problem.prior)
             merged = as_problem(rows, state.problem.model, state.problem.prior, own_order)
             scores[label] = score(merged, state.values)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...inference.exact.posterior import ExactPosterior
+from ...inference.methods import best_posterior
 from ...inference.studies.designs import example_problem
 from ...inference.studies.spread import CANNOT_COMPUTE, batches, spread, strictly
 from ...models.assembly.formula import under_formula
@@ -25,6 +25,7 @@ from ...models.support.errors import DataError, ImproperPosteriorError
 from ...models.zoo import model_named
 from ..results.notes import unknown_note
 from ..support.inputs import USUAL_LIFE, as_data, computing, one_condition
+from ..support.streams import fingerprint
 from ..support.tables import STATISTICS, Interval, statistics
 
 if TYPE_CHECKING:
@@ -176,9 +177,8 @@ def _fit_each(
         for part in parts:
             counts = part.n_units, part.n_failed
             try:
-                posterior = ExactPosterior(problem := pose(_own_model(model, design, part), part, prior))
-                if not posterior.closed:
-                    posterior.integrate()
+                problem = pose(_own_model(model, design, part), part, prior)
+                posterior = best_posterior(problem, np.random.default_rng(fingerprint([part])))
             except CANNOT_COMPUTE as reason:
                 rows += [[*missing, *counts, str(reason)] for _ in names]
                 continue

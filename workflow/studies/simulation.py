@@ -166,7 +166,7 @@ def simulate(
     for i, (keys, study, example, values, targets) in enumerate(arms):
         outcomes = _joined(results[i * len(runs) : (i + 1) * len(runs)])
         where = keys.get("design", f"n={keys['n']}")
-        each = [study.truth_in(replicate) for replicate in range(reps)] if example.groupings else []
+        each = [study.truth_in(replicate) for replicate in range(reps)] if example.model.groupings else []
         truths = {name: np.array([one[name] for one in each]) for name in each[0]} if each else study.truth
         for k, prior in enumerate(labelled):
             for j, (name, target) in enumerate(targets.items()):
@@ -255,7 +255,11 @@ def _targets(example: Problem, quantities: Any, estimator: str, at: Condition | 
     """The parameters, and then each further quantity for each group, by label."""
     model = example.model
     targets = {parameter.name: Estimand(parameter.name) for parameter in model.parameters}
-    if estimator == "mle" and at and any(at.given.keys() & one.levels.keys() for one in example.groupings):
+    if (
+        estimator == "mle"
+        and at
+        and any(at.given.keys() & one.levels.keys() for one in example.model.groupings)
+    ):
         raise ValueError(
             "Maximum likelihood estimates no lot's effect. Leave the lot out of at=, or use the median."
         )
