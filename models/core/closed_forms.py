@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..numerics.backend import Array
+from ..numerics.backend import Array, Floats
 
 Moments = tuple[float, float, float]  # mean, sd and skewness; any that does not exist is meaningless
 
@@ -16,7 +16,7 @@ def standardise(first: float, second: float, third: float) -> Moments:
     return first, np.sqrt(variance), (third - 3 * first * variance - first * first * first) / variance**1.5
 
 
-def log_gamma_quantile(shape: float, below: Array, above: Array) -> Array:
+def log_gamma_quantile(shape: float, below: Floats, above: Floats) -> np.ndarray:
     """The log of the standard gamma's quantile, from whichever of the two tail areas is smaller."""
     below, above = np.broadcast_arrays(below, above)
     x, lower = np.empty(below.shape), below < 0.5

@@ -54,7 +54,7 @@ class Quantity:
     endless: bool = False
     parts: "Parts | None" = None
 
-    def __call__(self, values: Values) -> Array:
+    def __call__(self, values: Values) -> np.ndarray:
         count_step()
         return np.fmin(np.fmax(self.formula(values), self.limits[0]), self.limits[1])
 

@@ -1,7 +1,7 @@
 """The verdict: whether a posterior exists, and which of its moments do.
 
-A tail index is the bound below which moments exist. At the index itself a moment counts as infinite, so a
-verdict adds `JUST_ABOVE` where slower factors make that moment finite.
+A tail index is the bound below which moments exist. At the index itself a moment counts as infinite, unless
+slower factors make it finite, which `inclusive` marks.
 docs/verdicts.md derives the conditions.
 """
 
@@ -14,8 +14,6 @@ from ..data.sample import Sample
 from ..numerics.backend import Array, Values
 from ..parts.predictors import Condition
 from ..priors.factors import Factor
-
-JUST_ABOVE = 1e-6  # added to a tail index at which the moment itself is still finite
 
 
 class Improper(Exception):
@@ -32,6 +30,11 @@ class Improper(Exception):
 def exceeds(index: float, k: float) -> bool:
     """Whether tail index > k. A tie to within rounding is the borderline case, which diverges."""
     return index > k + 1e-9
+
+
+def inclusive(index: float, finite: bool = True) -> float:
+    """The index, raised a little if the moment of exactly that order is `finite`."""
+    return index + 1e-6 if finite else index
 
 
 class TailIndexBetween(float):

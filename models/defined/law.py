@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from ..numerics.backend import NUMPY, Array, Backend, Values
+from ..numerics.backend import NUMPY, Array, Backend, Floats, Values
 from ..parts.law import Arguments, Law
 from .algebra import Algebra, derivative
 from .program import Lowering, Program
@@ -37,9 +37,9 @@ class Definition:
         return {"name": self.name, self.kind: self.text, **domains}
 
 
-def crossing(passed: Callable[[Array], Array]) -> Array:
+def crossing(passed: Callable[[Floats], Floats]) -> np.ndarray:
     """Where on the real line a condition starts to hold, by bisection. Infinite if it does so nowhere."""
-    x: Array = 0.0
+    x: Floats = 0.0
     for k in range(1, 58):
         x = x + np.where(passed(np.sinh(x)), -_REACH, _REACH) / 2**k
     return np.where(np.abs(x) < _REACH - 1, np.sinh(x), np.copysign(np.inf, x))
@@ -93,13 +93,13 @@ class FormulaLaw(Law):
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         return self._at("pdf", t, args, xp)
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         return self._at("hazard", t, args)
 
-    def log_pdf_of_log(self, log_t: Array, args: Arguments) -> Array:
+    def log_pdf_of_log(self, log_t: Floats, args: Arguments) -> Floats:
         return self._log("pdf", log_t, args) + log_t
 
-    def reached(self, cumulative_hazard: Array, log_t: Array, args: Arguments) -> Array:
+    def reached(self, cumulative_hazard: Floats, log_t: Floats, args: Arguments) -> Floats:
         """Whether the cumulative hazard has been reached by this log age."""
         late = self._log("sf", log_t, args) <= -cumulative_hazard
         if np.all(cumulative_hazard > 1e-4):
@@ -107,19 +107,19 @@ class FormulaLaw(Law):
         early = self._log("cdf", log_t, args) >= NUMPY.log1mexp(-cumulative_hazard)
         return np.where(cumulative_hazard > 1e-4, late, early)
 
-    def _standard(self, args: Arguments) -> tuple[Arguments, Array]:
+    def _standard(self, args: Arguments) -> tuple[Arguments, Floats]:
         """The arguments at a scale of 1, which on a grid are far fewer, and the log of the true scale."""
         if not self.time_scale:
             return args, 0.0
         return args | {self.time_scale[0]: 0.0}, self.log_time_scale(args)
 
     @np.errstate(all="ignore")
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         standard, log_scale = self._standard(args)
         return crossing(lambda log_t: self.reached(cumulative_hazard, log_t, standard)) + log_scale
 
     @np.errstate(all="ignore")
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         """The log of the integral of k t^k S(t) over log t, or NaN where S has lost its digits."""
         standard, log_scale = self._standard(args)
         middle, late = (np.asarray(self.life(hazard, standard)) for hazard in (1.0, 3.0))

@@ -18,7 +18,7 @@ from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..factory.public import Factory
-from ..numerics.backend import NUMPY, Array, Values
+from ..numerics.backend import NUMPY, Array, Floats, Values
 from ..parts.parameter import Parameter
 from ..priors.factors import Kernel
 from ..priors.named import NamedPrior, PriorDensity
@@ -125,7 +125,7 @@ class Defined(ZooEntry):
         return tuple(sorted(axes, key=lambda axis: axis.name == self._anchor)), reparameterisation
 
     @np.errstate(all="ignore")
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
         spread, rough = (sample.failed + 1) ** -0.5, self._rough_fit(sample)
         if name != self._anchor:

@@ -5,7 +5,7 @@ from math import log, pi, sqrt
 import numpy as np
 from scipy import special
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..parts.law import Arguments, Law, weighted_sum
 from ..parts.parameter import Parameter
 from .lognormal import LogNormalLaw
@@ -41,7 +41,7 @@ class BirnbaumSaundersLaw(Law):
         z, log_slope = self._deviate(t, args, xp)
         return xp.where(t > 0, _NORMAL.standard_log_pdf(z, xp) + log_slope, -np.inf)
 
-    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Array:
+    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Floats:
         half, log_shape = (np.log(t) - args["log_scale"]) / 2, args["log_shape"]
         if not all(np.abs(value).max(initial=0.0) < 100 for value in (half, log_shape)):
             return super().summed_terms(t, weight, args, failed)
@@ -52,14 +52,14 @@ class BirnbaumSaundersLaw(Law):
         constant = weighted_sum(np.log(twice), weight) - np.log(t * sqrt(8 * pi)) @ weight
         return (np.log1p(squared) - twice**2 * squared) @ weight / 2 + constant
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         z, log_slope = self._deviate(t, args, NUMPY)
         return np.where(t > 0, _NORMAL.standard_log_hazard(z) + log_slope, -np.inf)
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         z = _NORMAL.standard_quantile(cumulative_hazard)
         return args["log_scale"] + 2 * np.arcsinh(NUMPY.capped_exp(args["log_shape"]) * z / 2)
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         terms = [log(c) + 2 * k * np.asarray(args["log_shape"]) for k, c in enumerate(_MOMENTS[order])]
         return order * args["log_scale"] + special.logsumexp(terms, axis=0)

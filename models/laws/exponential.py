@@ -4,7 +4,7 @@ from math import lgamma
 
 import numpy as np
 
-from ..numerics.backend import Array, Backend
+from ..numerics.backend import Array, Backend, Floats
 from ..parts.law import Arguments, Law
 from ..parts.parameter import Parameter
 from .weibull import WeibullLaw
@@ -33,14 +33,14 @@ class ExponentialLaw(WeibullLaw):
     def log_interval(self, lower: Array, upper: Array, args: Arguments, xp: Backend) -> Array:
         return self.log_sf(lower, args, xp) + self.log_cdf(upper - lower, args, xp)
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> np.ndarray:
         return args["log_rate"] + np.zeros_like(t)
 
-    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+    def log_added_hazard(self, age: Floats, span: Floats, args: Arguments) -> Floats:
         return args["log_rate"] + np.log(span + np.zeros_like(age))
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         return np.log(cumulative_hazard) - args["log_rate"]
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         return lgamma(order + 1) - order * args["log_rate"]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..numerics.incomplete_gamma import log_density_of_log, log_tail_over_density, log_tails
 from ..parts.law import Arguments, Law
 from ..parts.parameter import Parameter
@@ -28,7 +28,7 @@ class GammaLaw(Law):
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         return log_density_of_log(args["log_shape"], xp.log(t) - args["log_scale"], xp) - xp.log(t)
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         log_shape, log_scale, log_t = np.broadcast_arrays(args["log_shape"], args["log_scale"], np.log(t))
         log_x = log_t - log_scale
         result = np.array(self.log_pdf(t, args, NUMPY) - self.log_sf(t, args, NUMPY))
@@ -37,7 +37,7 @@ class GammaLaw(Law):
         result[late] = -log_tail_over_density(log_shape[late], capped, NUMPY) - capped - log_scale[late]
         return np.where(t > 0, result, np.where(log_shape == 0, -log_scale, -np.sign(log_shape) * np.inf))
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         hazard, log_shape = np.broadcast_arrays(cumulative_hazard, args["log_shape"])
         shape, log_p = np.exp(log_shape), NUMPY.log1mexp(-hazard)
         # Where SciPy's inverses fail: the power series' first term for a tiny life, the Wilson-Hilferty
@@ -52,6 +52,6 @@ class GammaLaw(Law):
             log_x[remote] = super().life(hazard[remote], {"log_shape": log_shape[remote], "log_scale": 0.0})
         return log_x + args["log_scale"]
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         rising = sum(np.logaddexp(args["log_shape"], np.log(k)) for k in range(1, order))
         return order * args["log_scale"] + args["log_shape"] + rising

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..parts.law import Arguments, Law, weighted_sum
 from ..parts.parameter import Parameter
 
@@ -34,7 +34,7 @@ class GompertzLaw(Law):
         # The cumulative hazard is capped, so the hazard is too, or a late entrant's density could overflow.
         return xp.minimum(self.log_hazard(t, args, xp), np.float64(1e200)) + log_sf
 
-    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Array:
+    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Floats:
         x, log_shape = t * np.exp(-args["log_scale"]), args["log_shape"]
         if not all(np.abs(value).max(initial=0.0) < 300 for value in (x, *args.values())):
             return super().summed_terms(t, weight, args, failed)
@@ -44,13 +44,13 @@ class GompertzLaw(Law):
     def log_hazard(self, t: Array, args: Arguments, xp: Backend = NUMPY) -> Array:
         return args["log_shape"] - args["log_scale"] + t * xp.capped_exp(-args["log_scale"])
 
-    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+    def log_added_hazard(self, age: Floats, span: Floats, args: Arguments) -> Floats:
         return self.log_cumulative_hazard(span, args) + age * NUMPY.capped_exp(-args["log_scale"])
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         return args["log_scale"] + NUMPY.log_softplus(np.log(cumulative_hazard) - args["log_shape"])
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         # The trapezoid rule over the log of the cumulative hazard at failure, once for each distinct shape.
         shapes, which = np.unique(args["log_shape"], return_inverse=True)
         logs = (

@@ -5,7 +5,7 @@ In medical statistics it is the Weibull mixture cure model, whose cure fraction 
 
 import numpy as np
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..parts.law import Arguments, Law
 from ..parts.parameter import Parameter
 from .weibull import WeibullLaw
@@ -38,16 +38,16 @@ class LimitedFailureLaw(Law):
         late = immune + xp.softplus(log_fraction + log_sf - immune)
         return xp.where(failed < 0.5, xp.log1p(-xp.minimum(failed, 0.6)), late)
 
-    def location_and_log_spread(self, args: Arguments) -> tuple[Array, Array]:
+    def location_and_log_spread(self, args: Arguments) -> tuple[Floats, Floats]:
         return _WEIBULL.location_and_log_spread(args)
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         log_susceptible = args["log_fraction"] + _WEIBULL.log_sf(t, args, NUMPY) - self.log_sf(t, args, NUMPY)
         return np.where(log_susceptible > -1e300, log_susceptible + _WEIBULL.log_hazard(t, args), -np.inf)
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         log_share = np.minimum(NUMPY.log1mexp(-cumulative_hazard) - args["log_fraction"], 0.0)
         return _WEIBULL.life(-NUMPY.log1mexp(log_share), args)
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         return np.where(args["log_fraction"] < 0, np.inf, _WEIBULL.moment(order, args))

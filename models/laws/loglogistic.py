@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..parts.parameter import Parameter
 from .location_scale import LogLocationScale
 
@@ -25,11 +25,11 @@ class LogLogisticLaw(LogLocationScale):
     def standard_log_pdf(self, z: Array, xp: Backend) -> Array:
         return z - 2 * xp.softplus(z)
 
-    def standard_log_hazard(self, z: Array) -> Array:
+    def standard_log_hazard(self, z: Floats) -> Floats:
         return self.standard_log_cdf(z, NUMPY)
 
-    def standard_quantile(self, cumulative_hazard: Array) -> Array:
+    def standard_quantile(self, cumulative_hazard: Floats) -> np.ndarray:
         return cumulative_hazard + NUMPY.log1mexp(-cumulative_hazard)
 
-    def log_mgf(self, s: Array) -> Array:
+    def log_mgf(self, s: Floats) -> Floats:
         return np.where(s < 1, -np.log(np.sinc(s)), np.inf)

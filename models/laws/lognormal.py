@@ -5,7 +5,7 @@ from math import log, pi
 import numpy as np
 from scipy import special
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..parts.law import Arguments
 from ..parts.parameter import Parameter
 from .location_scale import LogLocationScale
@@ -32,15 +32,15 @@ class LogNormalLaw(LogLocationScale):
     def standard_log_cdf(self, z: Array, xp: Backend) -> Array:
         return xp.log_ndtr(z)
 
-    def standard_log_hazard(self, z: Array) -> Array:
+    def standard_log_hazard(self, z: Floats) -> Floats:
         late = -np.log(special.erfcx(z / np.sqrt(2)) * np.sqrt(pi / 2))
         return np.where(z > 0, late, self.standard_log_pdf(z, NUMPY) - special.log_ndtr(-z))
 
-    def _log_hazard_at_zero(self, args: Arguments) -> Array:
+    def _log_hazard_at_zero(self, args: Arguments) -> Floats:
         return -np.inf
 
-    def standard_quantile(self, cumulative_hazard: Array) -> Array:
+    def standard_quantile(self, cumulative_hazard: Floats) -> np.ndarray:
         return -special.ndtri_exp(-cumulative_hazard)
 
-    def log_mgf(self, s: Array) -> Array:
+    def log_mgf(self, s: Floats) -> Floats:
         return s**2 / 2

@@ -5,7 +5,7 @@ f(t) = theta lam exp(-lam t - theta exp(-lam t)) / (1 - exp(-theta)).
 
 import numpy as np
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..numerics.hypergeometric import raw_moment
 from ..parts.law import Arguments, Law
 from ..parts.parameter import Parameter
@@ -34,7 +34,7 @@ class PoissonExponentialFormulas(Law):
         x = log_theta - xp.capped_exp(log_lam) * t
         return (log_lam - xp.log_gumbel_cdf(log_theta)) + x - xp.capped_exp(x)
 
-    def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array:
+    def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Floats:
         log_theta, log_lam = args["log_theta"], args["log_lam"]
         lam, first, n = NUMPY.capped_exp(log_lam), t.min(), weight.sum()
         # The floor avoids subnormal numbers, which are slow. It is negligible beside the first term, 1.
@@ -56,12 +56,12 @@ class PoissonExponentialFormulas(Law):
             - xp.capped_exp(log_theta - xp.capped_exp(log_lam) * t)
         )
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         x = np.maximum(args["log_theta"] - NUMPY.capped_exp(args["log_lam"]) * t, -40.0)
         return args["log_lam"] + x - NUMPY.capped_exp(x) - NUMPY.log_gumbel_cdf(x)
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         return np.log(scaled_life(cumulative_hazard, args["log_theta"], NUMPY)) - args["log_lam"]
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         return np.log(raw_moment(args["log_theta"], order)) - order * args["log_lam"]

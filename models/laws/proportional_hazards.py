@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..parts.law import Arguments, Law
 from ..parts.parameter import Parameter
 from ..parts.predictors import with_row_axis
@@ -36,22 +36,22 @@ class ProportionalHazards(Law):
         further = (xp.capped_exp(args[KEY]) - 1) * self.baseline.log_sf(t, args, xp)
         return args[KEY] + self.baseline.log_pdf(t, args, xp) + further
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         return args[KEY] + self.baseline.log_hazard(t, args)
 
-    def log_cumulative_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_cumulative_hazard(self, t: Floats, args: Arguments) -> Floats:
         return args[KEY] + self.baseline.log_cumulative_hazard(t, args)
 
-    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+    def log_added_hazard(self, age: Floats, span: Floats, args: Arguments) -> Floats:
         return args[KEY] + self.baseline.log_added_hazard(age, span, args)
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         return self.baseline.life(cumulative_hazard * NUMPY.capped_exp(-args[KEY]), args)
 
-    def location_and_log_spread(self, args: Arguments) -> tuple[Array, Array]:
+    def location_and_log_spread(self, args: Arguments) -> tuple[Floats, Floats]:
         return self.baseline.location_and_log_spread(args)
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         if not self.signed:
             return super().moment(order, args)
         # The trapezoid rule over log H(life), where H(life) is a standard exponential.

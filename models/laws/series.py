@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 from scipy import special
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..parts.law import Arguments, Combination, own
 
 _LOG_AGES = 700.0
@@ -43,16 +43,16 @@ class Series(Combination):
         hazards = (law.log_pdf(t, its, xp) - law.log_sf(t, its, xp) for law, its in self.each(args))
         return reduce(xp.logaddexp, hazards) + self.log_sf(t, args, xp)
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         return reduce(np.logaddexp, (law.log_hazard(t, its) for law, its in self.each(args)))
 
-    def log_cumulative_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_cumulative_hazard(self, t: Floats, args: Arguments) -> Floats:
         return reduce(np.logaddexp, (one.log_cumulative_hazard(t, its) for one, its in self.each(args)))
 
-    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+    def log_added_hazard(self, age: Floats, span: Floats, args: Arguments) -> Floats:
         return reduce(np.logaddexp, (one.log_added_hazard(age, span, its) for one, its in self.each(args)))
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         from scipy.optimize.elementwise import find_root
 
         # Chandrupatla's (1997) root finder. At the root no mode has more than the whole cumulative hazard,
@@ -64,7 +64,7 @@ class Series(Combination):
         if len(self.components) == 1:
             return high
 
-        def excess(log_age: Array, wanted: Array, *columns: Array) -> Array:
+        def excess(log_age: Floats, wanted: Floats, *columns: Floats) -> Floats:
             reached = self.log_cumulative_hazard(np.exp(log_age), dict(zip(args, columns, strict=True)))
             return np.clip(reached - wanted, -1e3, 1e3)
 
@@ -83,7 +83,7 @@ class Series(Combination):
             cuts.append(law.life(hazards, its))
         return np.sort(np.fmax(np.fmin(np.hstack(cuts), _LOG_AGES), -_LOG_AGES), axis=1)
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         if len(self.components) == 1:
             return self.components[0].moment(order, own(args, 0))
 

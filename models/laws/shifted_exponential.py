@@ -7,7 +7,7 @@ from math import comb, factorial
 
 import numpy as np
 
-from ..numerics.backend import Array, Backend
+from ..numerics.backend import Array, Backend, Floats
 from ..parts.law import Arguments, Law
 from ..parts.parameter import Parameter
 
@@ -37,20 +37,20 @@ class ShiftedExponentialLaw(Law):
             upper, args | {"threshold": xp.maximum(lower, args["threshold"])}, xp
         )
 
-    def location_and_log_spread(self, args: Arguments) -> tuple[Array, Array]:
+    def location_and_log_spread(self, args: Arguments) -> tuple[Floats, Floats]:
         return args["log_scale"], 0.0
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         return np.where(t >= args["threshold"], -args["log_scale"], -np.inf)
 
-    def log_added_hazard(self, age: Array, span: Array, args: Arguments) -> Array:
+    def log_added_hazard(self, age: Floats, span: Floats, args: Arguments) -> Floats:
         start = np.maximum(np.where(age > 0, age, -np.inf), args["threshold"])
         return np.log(np.maximum(age + span - start, 0.0)) - args["log_scale"]
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         return args["threshold"] + cumulative_hazard * np.exp(args["log_scale"])
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         threshold, scale = args["threshold"], np.exp(args["log_scale"])
         return sum(
             comb(order, k) * factorial(k) * scale**k * threshold ** (order - k) for k in range(order + 1)

@@ -8,7 +8,7 @@ from math import comb, log
 import numpy as np
 from scipy import special
 
-from ..numerics.backend import NUMPY, Array, Backend
+from ..numerics.backend import NUMPY, Array, Backend, Floats
 from ..parts.law import Arguments, Law
 from ..parts.parameter import Parameter
 from .weibull import WeibullLaw
@@ -48,7 +48,7 @@ class ThresholdWeibullLaw(Law):
         averaged = xp.where(gap < least, _WEIBULL.log_cdf(least, args, xp) - xp.log(least), log_pdf)
         return xp.where(gap > -least / 10, averaged, -np.inf)  # rounding can put the threshold just past t
 
-    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Array:
+    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Floats:
         gap = t - NUMPY.capped_exp(args["log_threshold"])
         if (gap > _RESOLVED * t).all():
             return _WEIBULL.summed_terms(gap, weight, args, failed)
@@ -59,21 +59,21 @@ class ThresholdWeibullLaw(Law):
         inside = _WEIBULL.log_interval(start, xp.where(past, end, 2.0), args, xp)
         return xp.where(past, inside, self.log_cdf(upper, args, xp))
 
-    def location_and_log_spread(self, args: Arguments) -> tuple[Array, Array]:
+    def location_and_log_spread(self, args: Arguments) -> tuple[Floats, Floats]:
         return _WEIBULL.location_and_log_spread(args)
 
-    def log_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         past, gap = _gap(t, args, NUMPY)
         return np.where(past, _WEIBULL.log_hazard(gap, args), -np.inf)
 
-    def log_cumulative_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_cumulative_hazard(self, t: Floats, args: Arguments) -> Floats:
         past, gap = _gap(t, args, NUMPY)
         return np.where(past, _WEIBULL.log_cumulative_hazard(gap, args), -np.inf)
 
-    def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         return np.logaddexp(args["log_threshold"], _WEIBULL.life(cumulative_hazard, args))
 
-    def moment(self, order: int, args: Arguments) -> Array:
+    def moment(self, order: int, args: Arguments) -> Floats:
         terms = [
             log(comb(order, k)) + (order - k) * args["log_threshold"] + _WEIBULL.moment(k, args)
             for k in range(order + 1)

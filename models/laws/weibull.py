@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..numerics.backend import LARGEST_EXPONENT, NUMPY, Array, Backend
+from ..numerics.backend import LARGEST_EXPONENT, NUMPY, Array, Backend, Floats
 from ..parts.law import Arguments, weighted_sum
 from ..parts.parameter import Parameter
 from .location_scale import LogLocationScale
@@ -27,16 +27,16 @@ class WeibullLaw(LogLocationScale):
     def standard_log_cdf(self, z: Array, xp: Backend) -> Array:
         return xp.log_gumbel_cdf(z)
 
-    def standard_log_hazard(self, z: Array) -> Array:
+    def standard_log_hazard(self, z: Floats) -> Floats:
         return z
 
-    def standard_quantile(self, cumulative_hazard: Array) -> Array:
+    def standard_quantile(self, cumulative_hazard: Floats) -> np.ndarray:
         return np.log(cumulative_hazard)
 
-    def log_mgf(self, s: Array) -> Array:
+    def log_mgf(self, s: Floats) -> Floats:
         return special.gammaln(1 + s)
 
-    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Array:
+    def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Floats:
         z = self._z(t, args, NUMPY)
         if not z.max(initial=0.0) < LARGEST_EXPONENT:
             return super().summed_terms(t, weight, args, failed)
@@ -48,5 +48,5 @@ class WeibullLaw(LogLocationScale):
         rise = xp.maximum(width * xp.capped_exp(args["log_shape"]), 1e-300)
         return self.standard_log_sf(z, xp) + xp.log_gumbel_cdf(z + rise + xp.log(-xp.expm1(-rise)))
 
-    def log_cumulative_hazard(self, t: Array, args: Arguments) -> Array:
+    def log_cumulative_hazard(self, t: Floats, args: Arguments) -> Floats:
         return self._z(t, args, NUMPY)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-# What code that never sees a tensor takes and returns. A function of either kind must broadcast.
+# What code that never sees a tensor takes and returns.
 Floats = float | np.ndarray
 # `Floats` or a PyTensor variable. PyTensor's annotations are too partial to check against.
 Array = Any

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, zeta
 
-from .backend import NUMPY, Array, Backend
+from .backend import NUMPY, Array, Backend, Floats
 
 _LOG_SWITCH = float(np.log(40.0))
 _ZETA2 = np.pi**2 / 6
@@ -113,7 +113,7 @@ def log_priors(log_theta: Array, xp: Backend = NUMPY) -> tuple[Array, Array, Arr
     return jeffreys, reference, mdip
 
 
-def information(log_theta: Array) -> tuple[Array, Array, Array]:
+def information(log_theta: Floats) -> tuple[Floats, Floats, Floats]:
     """Return one unit's Fisher information at lam = 1: on theta, shared, and on lam."""
     s = _sums(log_theta, NUMPY)
     inverse = np.exp(-s.large_log_theta)
@@ -122,7 +122,7 @@ def information(log_theta: Array) -> tuple[Array, Array, Array]:
     return i11, i12, i22
 
 
-def raw_moment(log_theta: Array, order: int) -> Array:
+def raw_moment(log_theta: Floats, order: int) -> Floats:
     """Return the first, second or third raw moment at lam = 1."""
     _, sums = _poisson_sums(log_theta, np.array([_MOMENT_WEIGHTS[order - 1], _WEIGHTS[0]]), NUMPY)
     m = log_theta + np.euler_gamma

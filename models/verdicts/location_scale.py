@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.verdict import JUST_ABOVE, NO_EXPOSURE, NO_FAILURES, ONE_AGE, Improper, Verdict, exceeds, require
+from ..core.verdict import NO_EXPOSURE, NO_FAILURES, ONE_AGE, Improper, Verdict, exceeds, inclusive, require
 from ..data.rounding import ROUNDING
 from ..laws.loglogistic import LogLogisticLaw
 from ..laws.weibull import WeibullLaw
@@ -148,14 +148,14 @@ class Tails(SpreadTails):
             data = 0.0
         elif side > 0:
             # Given sigma the moment has a pole at this power, which a prior that vanishes there outweighs.
-            data = failed / self._bound(1) + JUST_ABOVE * (self._edge_power > 0)
+            data = inclusive(failed / self._bound(1), self._edge_power > 0)
         elif isinstance(self.law, WeibullLaw):
             return inf
         else:
             data = self.sample.from_new / self._bound(1)
         if data or not 0 < prior < inf:
             return prior + data
-        return prior + JUST_ABOVE * exceeds(self.wide, 1 + self.location.log_power(side))
+        return inclusive(prior, exceeds(self.wide, 1 + self.location.log_power(side)))
 
     @property
     def _edge_power(self) -> float:
@@ -167,7 +167,7 @@ class Tails(SpreadTails):
         What is left of the integrand is then exp((drift + index pull) sigma) / sigma**power.
         """
         slope = self.spread.drift() + index * pull if 0 < index < inf else inf
-        return index + JUST_ABOVE * (slope < -1e-12 or (slope < 1e-12 and power > 1))
+        return inclusive(index, slope < -1e-12 or (slope < 1e-12 and power > 1))
 
     def exponential(self, z: float, side: int = 1) -> float:
         """The tail index of exp(side * (mu + sigma * z))."""

@@ -14,7 +14,7 @@ import numpy as np
 from ..core.density import Density
 from ..core.problem import Problem
 from ..core.verdict import Improper, TailIndexBetween, Verdict, least
-from ..numerics.backend import NUMPY, Array, Values
+from ..numerics.backend import NUMPY, Floats, Values
 from ..numerics.newton import Maxima
 from .profiles import DISTANCES, LONG_DISTANCES, Walks, ascend, is_resolved, remote_points, walk
 
@@ -180,14 +180,14 @@ def numerical_verdict(problem: Problem) -> Verdict:
     remote = np.vstack([peak.points, remote_points(peak.points[0], 1e9).reshape(-1, len(density.axes))])
     heights, remote_values = density.log_posterior(*remote.T), density.values(*remote.T)
 
-    def tail_index(logs: Callable[[Values], Array]) -> float:
+    def tail_index(logs: Callable[[Values], Floats]) -> float:
         return least([_tail_index(walks, logs(values)), _remote_tail_index(heights, logs(remote_values))])
 
-    def size_of(life: Array) -> Array:
+    def size_of(life: Floats) -> Floats:
         return _log_size(walks, life) if law.signed else life
 
     def of(name: str, side: int) -> float:
-        formula: Callable[[Values], Array] = parameters[name].formula or (lambda values: values[name])
+        formula: Callable[[Values], Floats] = parameters[name].formula or (lambda values: values[name])
         if not parameters[name].positive:
             return tail_index(lambda v: _log_size(walks, formula(v))) if side > 0 else 0.0
         if any(axis.name == name and abs(axis.range[side > 0]) < inf for axis in density.axes):
@@ -211,7 +211,7 @@ def numerical_verdict(problem: Problem) -> Verdict:
     )
 
 
-def _log_size(walks: Walks, signed: Array) -> Array:
+def _log_size(walks: Walks, signed: Floats) -> Floats:
     """log(1 + |x|). On one track x can cancel, so along walks it is at least its size within a few sds."""
     sizes, masses = np.log1p(np.abs(signed)), walks.log_integrals
     if np.shape(sizes) != masses.shape:
@@ -220,7 +220,7 @@ def _log_size(walks: Walks, signed: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _tail_index(walks: Walks, logs: Array) -> float:
+def _tail_index(walks: Walks, logs: Floats) -> float:
     """Bounds on a quantity's tail index, from its logs along the walks. A NaN log ends its walk."""
     logs = logs + np.zeros(walks.log_integrals.shape)
     ends = _length(walks.resolved & ~np.isnan(logs[:, :, 0]))
@@ -246,7 +246,7 @@ def _tail_index(walks: Walks, logs: Array) -> float:
     return TailIndexBetween(*(float(np.where(outrun, 0.0, bound).min()) for bound in (lower, upper)))
 
 
-def _remote_tail_index(heights: np.ndarray, logs: Array) -> float:
+def _remote_tail_index(heights: np.ndarray, logs: Floats) -> float:
     """The power of a quantity that would make a remote point as dense as the mode, which is the first."""
     logs = logs + np.zeros(heights.shape)
     falls, rises = heights[0] - heights, logs - logs[0]

@@ -5,7 +5,7 @@ from math import inf, log, sqrt
 
 import numpy as np
 
-from ..core.verdict import JUST_ABOVE, exceeds, require
+from ..core.verdict import exceeds, inclusive, require
 from ..data.life_data import uncensored
 from ..laws.loglogistic import LogLogisticLaw
 from ..laws.weibull import WeibullLaw
@@ -199,7 +199,7 @@ class PooledTails(RegressionTails):
         if not len(others.data):
             return index
         rest = RegressionTails(self.law, others, self.spread, self.design, self.factors)
-        return index if self._flat.any() and rest.unbounded(self._flat) else index + JUST_ABOVE
+        return index if self._flat.any() and rest.unbounded(self._flat) else inclusive(index)
 
     def exponential(self, row: np.ndarray, z: float = 0.0) -> float:
         plain, (target, effects) = self._plain.exponential(row[: len(self.factors)], z), self._target(row)

@@ -322,7 +322,7 @@ class RegressionTails(SpreadTails):
             return self.exponential(row) / k
         if not (self._normal and rate and (index := self.exponential(row))):
             return 0.0
-        # The root in j of (j k / tail index)² + j k² / (2 rate) = 1.
+        # The root in j of (j k / index)² + j k² / (2 rate) = 1.
         half = k * k / (4 * rate)
         return 1 / (half + sqrt(half**2 + (k / index) ** 2))
 

@@ -8,7 +8,7 @@ from ..core.model import Samples
 from ..core.verdict import ONE_AGE, Verdict, require
 from ..laws.birnbaum_saunders import BirnbaumSaundersLaw
 from ..laws.lognormal import LogNormalLaw
-from ..numerics.backend import Array, Backend, Values
+from ..numerics.backend import Array, Backend, Floats, Values
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import NamedPrior, PriorDensity
 from ..verdicts.location_scale import Tails
@@ -69,7 +69,7 @@ class BirnbaumSaunders(ShapeScaleEntry):
             remote=not isinstance(shape, Fixed),
         )
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
         spread = (sample.failed + 1) ** -0.5
         if name == "shape":

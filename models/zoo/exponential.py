@@ -6,7 +6,7 @@ from math import log, log1p
 from ..core.model import Samples, life_probability
 from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import Verdict, rate_tail_indices
-from ..numerics.backend import Array, Backend, Values
+from ..numerics.backend import Backend, Floats, Values
 from ..priors.factors import gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
 from .bases.rates import RateEntry
@@ -54,7 +54,7 @@ class Exponential(RateEntry):
         slow, fast = rate_tail_indices(samples[0], factor, 1 if name == "rate" else -1)
         return Verdict.of_rates({"rate": fast}, {"rate": slow}, [(slow, fast)])
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         log_mean = log(samples[0].rough_mean_life)
         return -log_mean if name == "rate" else log_mean, (samples[0].failed + 1) ** -0.5
 

@@ -9,7 +9,7 @@ from ..core.model import Samples
 from ..core.verdict import ONE_AGE, Verdict, require
 from ..laws.gamma import GammaLaw
 from ..laws.weibull import WeibullLaw
-from ..numerics.backend import Array, Backend, Values
+from ..numerics.backend import Array, Backend, Floats, Values
 from ..parts.predictors import Condition
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import NamedPrior, PriorDensity
@@ -81,7 +81,7 @@ class Gamma(ShapeScaleEntry):
             remote=not isinstance(shape, Fixed),
         )
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
         spread = (sample.failed + 1) ** -0.5
         if name == "shape":

@@ -12,7 +12,7 @@ from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..laws.gompertz import GompertzLaw
-from ..numerics.backend import Array, Values
+from ..numerics.backend import Floats, Values
 from ..parts.predictors import Condition
 from ..priors.factors import Factor
 from ..priors.named import PriorDensity
@@ -84,7 +84,7 @@ class Gompertz(ShapeScaleEntry):
             lambda i, k: life / k,
         )
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
         spread = (sample.failed + 1) ** -0.5
         if name == "shape":

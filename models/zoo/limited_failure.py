@@ -11,7 +11,7 @@ from ..data.life_data import LifeData, right_censored, unchecked_data
 from ..data.sample import Sample
 from ..laws.limited_failure import LimitedFailureLaw
 from ..laws.weibull import WeibullLaw
-from ..numerics.backend import Array, Values
+from ..numerics.backend import Floats, Values
 from ..parts.predictors import Condition
 from ..priors.factors import Kernel
 from ..priors.named import PriorDensity
@@ -67,7 +67,7 @@ class LimitedFailure(ShapeScaleEntry):
             moment=lambda at, k: 0.0,
         )
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
         data, spread = sample.data, (sample.failed + 1) ** -0.5
         if name == "fraction":

@@ -14,7 +14,7 @@ from ..core.reparameterisation import Ratio, Reparameterisation
 from ..core.verdict import Verdict, rate_tail_indices
 from ..data.life_data import LifeData, subset
 from ..data.sample import Sample
-from ..numerics.backend import Array, Backend, Values
+from ..numerics.backend import Array, Backend, Floats, Values
 from ..parts.parameter import Parameter
 from ..parts.predictors import Predictor, Predictors
 from ..priors.factors import FAR, Coupling, Kernel, gamma_kernel
@@ -75,7 +75,7 @@ def _order_of(prior: PriorDensity) -> _Order:
     return prior.coupling if isinstance(prior.coupling, _Order) else _Order(0.0, 0.0)
 
 
-def _log_ratio(values: Values) -> Array:
+def _log_ratio(values: Values) -> Floats:
     return values["ratio"] if "ratio" in values else values["rate_1"] - values["rate_2"]
 
 
@@ -158,7 +158,7 @@ class OrderedRates(RateEntry):
             return (ratio, Axis("rate_2")), Ratio(*_NAMES)
         return super().axes(samples, prior)
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         logs = [-log(sample.rough_mean_life) for sample in samples]
         spread = (min(sample.failed for sample in samples) + 1) ** -0.5
         if name == "ratio":
@@ -179,7 +179,7 @@ class OrderedRates(RateEntry):
             return None
         order, (one, two) = _order_of(problem.density.prior), problem.samples
 
-        def given(log_ratio: Array) -> GammaPosterior:
+        def given(log_ratio: Floats) -> GammaPosterior:
             # Every term is positive, so neither overflow nor the paper's removable poles can arise.
             excess = np.expm1(log_ratio)
             penalty = np.where(excess > 0, order.above, -order.below) * excess

@@ -11,7 +11,7 @@ from ..core.model import Known, Oracle, Samples
 from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds, rate_tail_indices, require
 from ..data.sample import Sample
 from ..laws.poisson_exponential import PoissonExponentialFormulas
-from ..numerics.backend import NUMPY, Array, Backend, Values
+from ..numerics.backend import NUMPY, Array, Backend, Floats, Values
 from ..numerics.hypergeometric import log_priors
 from ..priors.factors import Factor, Kernel, gamma_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity, prior
@@ -152,7 +152,7 @@ class PoissonExponential(ZooEntry):
             lambda i, k: slow / k,
         )
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
         spread = (sample.failed + 1) ** -0.5
         if name == "theta":

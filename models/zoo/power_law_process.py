@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.model import Known, Oracle, Samples
-from ..core.verdict import JUST_ABOVE, Improper, Verdict
+from ..core.verdict import Improper, Verdict, inclusive
 from ..data.life_data import LifeData, right_censored
 from ..data.sample import Sample
 from ..observations.repairs import Repairs
@@ -33,7 +33,7 @@ def _mtbf_index(sample: Sample, prior: PriorDensity) -> float:
     if (steepest := shape.support[1]) < 700:
         return sample.failed + scale.power(1) / exp(steepest)
     if (top := scale.support[1]) == inf:
-        return sample.failed + JUST_ABOVE * scale.proper  # a proper prior keeps that very moment finite
+        return inclusive(sample.failed, scale.proper)  # a proper prior keeps that very moment finite
     beyond = top - log(data.lower.max() or 1e-300)
     return ((top - np.log(data.lower[data.event])).sum() + shape.decay(1)) / beyond if beyond > 0 else inf
 

@@ -15,7 +15,7 @@ from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_tail_indices
 from ..data.columns import Columns
 from ..data.life_data import LifeData, right_censored, uncensored, unchecked_data
 from ..data.sample import Sample
-from ..numerics.backend import NUMPY, Array, Backend, Values
+from ..numerics.backend import NUMPY, Array, Backend, Floats, Values
 from ..parts.parameter import Parameter
 from ..parts.predictors import Predictor, Predictors
 from ..priors.factors import Coupling, Kernel, inverse_gamma_kernel
@@ -101,7 +101,7 @@ class RandomCensoring(RateEntry):
             return (Axis("ratio"), Axis("mean_life")), Ratio("mean_censoring", "mean_life")
         return super().axes(samples, prior)[0][::-1], None
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         logs = [log(sample.rough_mean_life) for sample in samples]
         if name == "ratio":
             return logs[1] - logs[0], (min(sample.failed for sample in samples) + 1) ** -0.5

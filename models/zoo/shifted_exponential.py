@@ -14,7 +14,7 @@ from ..core.verdict import NO_FAILURES, Improper, Verdict, require
 from ..data.life_data import left_censored, uncensored
 from ..data.sample import Sample
 from ..laws.shifted_exponential import ShiftedExponentialLaw
-from ..numerics.backend import Array, Values
+from ..numerics.backend import Array, Floats, Values
 from ..parts.predictors import Condition
 from ..parts.terms import Terms
 from ..priors.factors import FAR, Factor, Fixed, Kernel
@@ -116,7 +116,7 @@ class ShiftedExponential(ZooEntry):
         axis = GapAxis.between("threshold", threshold.support[0], top) if top < inf else axis
         return (replace(axis, corners=corners), *axes[1:]), None
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
         first = min(sample.first_failure, float(sample.data.lower.max()) + sample.typical_time)
         scale = sample.exposure_after(first) / max(sample.failed, 1) or sample.typical_time

@@ -8,13 +8,13 @@ import numpy as np
 from ..core.density import Axis
 from ..core.model import Known, Oracle, Samples
 from ..core.reparameterisation import Reparameterisation
-from ..core.verdict import JUST_ABOVE, NO_FAILURES, Improper, Verdict, exceeds
+from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds, inclusive
 from ..data.life_data import LifeData, count_units, uncensored, unchecked_data
 from ..data.rounding import ROUNDING
 from ..data.sample import Sample
 from ..laws.threshold_weibull import ThresholdWeibullLaw
 from ..laws.weibull import WeibullLaw
-from ..numerics.backend import Array, Values
+from ..numerics.backend import Floats, Values
 from ..parts.predictors import Condition
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import PriorDensity
@@ -74,7 +74,7 @@ class ThresholdWeibull(ShapeScaleEntry):
         exact, edge = _at_first(sample)[0], _gap_index(sample, shape, threshold)
         if edge < inf and threshold.support[1] < log(first) + ROUNDING and threshold.edge_power(1):
             return None
-        if exact > 1 and not exceeds(edge + JUST_ABOVE * (shape.edge_power(-1) > 0), 0):
+        if exact > 1 and not exceeds(inclusive(edge, shape.edge_power(-1) > 0), 0):
             raise Improper(
                 f"{exact:,} failures are tied at the first age, {first:g}, and under a small shape the "
                 "threshold has infinite mass just below it. If the times were rounded, give each as an "
@@ -108,7 +108,7 @@ class ThresholdWeibull(ShapeScaleEntry):
                 return inf
             # The hazard has a pole where the threshold meets t. Its integral is finite for any shape.
             room = _at_first(sample)[1] * least - exact + 1 if t == first else 1.0
-            return room / (1 - least) + JUST_ABOVE * (least == 0 and room == 1)
+            return inclusive(room / (1 - least), least == 0 and room == 1)
 
         return highest.verdict({"threshold": (inf, threshold.power(-1))}, hazard=hazard)
 
@@ -123,7 +123,7 @@ class ThresholdWeibull(ShapeScaleEntry):
             axes["threshold"] = replace(axis, corners=np.log(ages[(ages > 0) & (ages < first)][-64:]))
         return tuple(axes[name] for name in ("shape", "threshold", "scale") if name in axes), None
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
         spread, first = (sample.failed + 1) ** -0.5, min(sample.first_failure, sample.typical_time)
         if name != "scale":

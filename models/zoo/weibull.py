@@ -8,7 +8,7 @@ from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Density
 from ..core.model import Conditional, Known
 from ..laws.weibull import WeibullLaw
-from ..numerics.backend import Array
+from ..numerics.backend import Floats
 from ..priors.factors import Fixed, Kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
 from .bases.location_scale import LocationScaleEntry, objective_priors
@@ -45,7 +45,7 @@ class Weibull(LocationScaleEntry):
         logs, top = np.log(times), log(times.max())
         events = sample.failed - (scale.slope / exp(problem.fixed["shape"]) if known_shape else 0.0)
 
-        def given(log_shape: Array) -> GammaPosterior:
+        def given(log_shape: Floats) -> GammaPosterior:
             """scale^-shape is the rate of exponential lives in the time t^shape."""
             shape = np.exp(log_shape)
             exposure = np.exp(np.multiply.outer(shape, logs - top)) @ weights

@@ -10,7 +10,7 @@ from ...core.model import Samples, life_probability
 from ...core.reparameterisation import Reparameterisation
 from ...core.verdict import Verdict
 from ...laws.location_scale import LogLocationScale
-from ...numerics.backend import Array, Backend, Values
+from ...numerics.backend import Backend, Floats, Values
 from ...priors.distributions import between
 from ...priors.factors import Fixed, Kernel, normal_kernel
 from ...priors.named import NamedPrior, PriorDensity
@@ -78,7 +78,7 @@ class LocationScaleEntry(ShapeScaleEntry):
             verdict = replace(verdict, high=high, low=low, signs={"mu": tails.mu_sign()})
         return replace(verdict, remote=not isinstance(spread, Fixed), renewal=lambda at: renewal)
 
-    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Array, Array]:
+    def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
         spread = (sample.failed + 1) ** -0.5
         if name == self.spread:

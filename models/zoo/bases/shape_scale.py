@@ -9,7 +9,7 @@ from ...core.model import Samples, life_probability
 from ...core.verdict import NO_EXPOSURE, NO_FAILURES, Improper
 from ...data.life_data import LifeData
 from ...data.sample import Sample
-from ...numerics.backend import Array
+from ...numerics.backend import Floats
 from ...observations.lives import require_lived
 from ...priors.distributions import between
 from ...priors.factors import Factor, Kernel, normal_kernel
@@ -43,7 +43,7 @@ class ShapeScaleEntry(ZooEntry):
         require_lived(data, self.name, ", or use the exponential model")
         return (Sample(data),)
 
-    def located(self, sample: Sample, name: str, log_shape: Array) -> Array:
+    def located(self, sample: Sample, name: str, log_shape: Floats) -> Floats:
         """A guess at the log of the scale or of a life quantile, given the shape's working value."""
         standard = self.law.arguments(
             {p.name: 0.0 if p.name == self.scale_name else log_shape for p in self.parameters}
