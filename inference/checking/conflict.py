@@ -24,16 +24,16 @@ class Conflict(NamedTuple):
 
 
 def _likelihood_peak(problem: Problem) -> tuple[Problem, Values, float]:
-    """The problem with no prior, its likelihood's peak and the height. A weak tether keeps those finite."""
+    """The problem with no prior, its likelihood's peak and the height. A weak penalty keeps those finite."""
     free = problem.flat({})
     density, (centre, spread) = free.condensed(1), free.guessed({})
 
-    def tethered(_: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def penalised(_: np.ndarray, points: np.ndarray) -> np.ndarray:
         height = density.likelihood(density.values(*np.moveaxis(points, -1, 0)))
         pull = (((points - centre) / np.maximum(3 * spread, 1.5)) ** 2).sum(axis=-1) / 2
         return np.fmax(height - pull, -np.inf)
 
-    values = density.values(*maximise(tethered, centre[None], np.diag(spread)[None]).points[0])
+    values = density.values(*maximise(penalised, centre[None], np.diag(spread)[None]).points[0])
     return free, values, float(density.likelihood(values))
 
 
@@ -47,10 +47,8 @@ def conflicts(problem: Problem, posterior: Posterior) -> list[Conflict]:
     typical = np.median(problem.condensed(1).likelihood(posterior.points(233)))
     surprise, found = max(2 * (height - typical) - len(problem.axes), 0.0), []
     for name, draws in beliefs.items():
-        quantity, alone = (
-            Questions.typical(problem)[0].named(name),
-            float(Questions.typical(free)[0].named(name)(peak)),
-        )
+        quantity = Questions.typical(problem)[0].named(name)
+        alone = float(Questions.typical(free)[0].named(name)(peak))
         median = draws[0] if name in problem.fixed else posterior.quantiles(quantity, np.array([0.5]))[0]
         surprise += _score(draws, median) ** 2
         places = quantity.scale.natural(np.array([alone, np.median(draws) if draws.size else np.nan, median]))

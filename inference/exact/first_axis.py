@@ -11,9 +11,9 @@ from .grid import Grid
 from .panels import Panels
 
 
-def _bisect(is_below: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _bisect(is_below: Callable[..., np.ndarray], low: np.ndarray, high: np.ndarray, steps: int) -> np.ndarray:
     """The least points at which a monotone condition fails."""
-    for _ in range(80):
+    for _ in range(steps):
         middle = (low + high) / 2
         below = is_below(middle)
         low, high = np.where(below, middle, low), np.where(below, high, middle)
@@ -37,7 +37,7 @@ class OfFirstAxis:
         if self._direction:
             return self._at(self._line.quantiles(self._direction * special.logit(p))[0])
         lows, highs, _ = self._segments
-        return _bisect(lambda x: self.cdf(x) < p, np.full(p.size, lows.min()), highs.max())
+        return _bisect(lambda x: self.cdf(x) < p, np.full(p.size, lows.min()), highs.max(), 80)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         if self._direction:
@@ -60,7 +60,7 @@ class OfFirstAxis:
         if self._is_axis:
             return self._density.axes[0].coordinate(x)
         low, high = np.full(x.size, self._line.left[0]), self._line.right[-1]
-        return _bisect(lambda u: (self._at(u) <= x) == (self._direction > 0), low, high)
+        return _bisect(lambda u: (self._at(u) <= x) == (self._direction > 0), low, high, 70)
 
     @cached_property
     def _segments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -61,10 +61,8 @@ class Pass(Coupling):
     def posterior(self) -> ExactPosterior:
         """The posterior after the pass, for which none of the model's shortcuts hold."""
         problem = self.questions.problem
-        model, prior = (
-            replace(problem.model, shortcuts=Shortcuts()),
-            replace(problem.prior_density, coupling=self),
-        )
+        model = replace(problem.model, shortcuts=Shortcuts())
+        prior = replace(problem.prior_density, coupling=self)
         return ExactPosterior(replace(problem, model=model, prior_density=prior))
 
 
@@ -77,7 +75,7 @@ class Plan:
     units : 0 if the target is already shown, and infinite if no test shows it.
     shown : the probability of the target after a pass, or the most that any test reaches.
     tried : the largest test that was examined.
-    doubt : the sizes that the Monte Carlo error cannot tell apart, if there is any.
+    plausible : the least and greatest sizes that the Monte Carlo error cannot tell from `units`.
     """
 
     units: float
@@ -85,7 +83,7 @@ class Plan:
     shown: float
     now: float
     tried: int = 0
-    doubt: tuple[int, int] = (0, 0)
+    plausible: tuple[int, int] = (0, 0)
 
 
 @dataclass(eq=False)
@@ -124,7 +122,7 @@ class Demonstration:
             self._shown[units] = self._probability(units)
         return self._shown[units]
 
-    def _ladder(self) -> Iterator[int]:
+    def _trial_sizes(self) -> Iterator[int]:
         spare = 1
         while self.failures + spare < MOST_UNITS:
             yield self.failures + spare
@@ -146,7 +144,7 @@ class Demonstration:
     def _bracket(self) -> tuple[int, int] | None:
         """A size that fails and the next that succeeds. More units can show less, so peaks are examined."""
         before = last = self.failures
-        for units in self._ladder():
+        for units in self._trial_sizes():
             try:
                 if self.shown(units) >= self.prob:
                     return last, units
@@ -161,7 +159,7 @@ class Demonstration:
         return None
 
     def _crossing(self, low: int, high: int) -> int:
-        """Interpolate, with a bisection whenever that gains little."""
+        """The least size that reaches `prob`, by false position, with a bisection when that gains little."""
         halve = False
         while (width := high - low) > 1:
             share = 0.5 if halve else (self.prob - self.shown(low)) / (self.shown(high) - self.shown(low))
@@ -170,13 +168,11 @@ class Demonstration:
             halve = not halve and high - low > width / 2
         return high
 
-    def _polished(self, units: int) -> tuple[int, float, tuple[int, int]]:
-        """Settle the size on one large set of quasi-random points, which sizes near it can share."""
+    def _refined(self, units: int) -> tuple[int, float, tuple[int, int]]:
+        """Refine the size by reweighting one large set of points, so that nearby sizes share their error."""
         fewest = self.failures + (units - self.failures) * 3 // 4
-        sizes, (posterior, base) = (
-            np.unique(np.linspace(fewest, 2 * units + 2, 40).astype(int)),
-            self._near(fewest),
-        )
+        sizes = np.unique(np.linspace(fewest, 2 * units + 2, 40).astype(int))
+        posterior, base = self._near(fewest)
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
             # An error that is too large asks for more points, until there are as many as can be had.
@@ -224,7 +220,7 @@ class Demonstration:
         if (bracket := self._bracket()) is None:
             return Plan(np.inf, 0.0, max(self._shown.values()), now, max(self._shown))
         units = self._crossing(*bracket)
-        shown, doubt = self.shown(units), (units, units)
+        shown, plausible = self.shown(units), (units, units)
         if not isinstance(self.posterior, ExactPosterior) or self.posterior.engine is Sobol:
-            units, shown, doubt = self._polished(units)
-        return Plan(units, self._p_pass(units), shown, now, units, doubt)
+            units, shown, plausible = self._refined(units)
+        return Plan(units, self._p_pass(units), shown, now, units, plausible)

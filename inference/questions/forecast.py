@@ -72,7 +72,7 @@ class Count:
     def cdf(self, counts: np.ndarray) -> np.ndarray:
         """P(count <= k) for each whole k."""
         small = counts <= _LARGEST_EXACT_COUNT
-        # A few survivors among many failures are as lumpy as a few failures, so count those instead.
+        # A few survivors among many failures are as skewed as a few failures, so count those instead.
         nearly_all = ~small & (self.running - counts <= _LARGEST_EXACT_COUNT) & (counts < self.running)
         result = np.ones(counts.size)
         if small.any():
@@ -152,9 +152,8 @@ class Count:
         z = np.clip((counts[:, None] + 0.5 - mean) / sd, -40, 40)
         skew, square = np.clip(third / sd**3, -1, 1) / 6, z * z
         # The 1 / wide corrects for the lattice of whole numbers.
-        second = (fourth / wide**2 * (square - 3) - 1 / wide) / 24 + skew**2 / 2 * (
-            (square - 10) * square + 15
-        )
+        second = (fourth / wide**2 * (square - 3) - 1 / wide) / 24
+        second += skew**2 / 2 * ((square - 10) * square + 15)
         return special.ndtr(z) - (skew * (square - 1) + second * z) * np.exp(-square / 2) / np.sqrt(2 * np.pi)
 
     @property
@@ -217,10 +216,8 @@ class PoissonCount(Count):
         return np.outer(chance @ self.units, z - 1)
 
 
-_COUNTS = {
-    "binomial": (Count, 6.5),
-    "poisson": (PoissonCount, 40.0),
-}  # with the greatest log hazard that matters
+# Each kind of count, with the greatest log hazard that matters to it.
+_COUNTS = {"binomial": (Count, 6.5), "poisson": (PoissonCount, 40.0)}
 
 
 def _at_risk(questions: Questions) -> Block:
@@ -258,9 +255,8 @@ def _recombined(
     whole = sum(powers(trial, some) @ units[some] for some in np.array_split(every, 1 + every.size // 1000))
     for step in (32, 8):
         kinds, numbers = recombined(partial(powers, np.append(outermost[:32:2], outermost[32::step])), units)
-        if (
-            np.abs(powers(trial, kinds) @ numbers - whole) < 1e-4 * np.minimum(whole, np.sqrt(whole)) + 1e-7
-        ).all():
+        errors = np.abs(powers(trial, kinds) @ numbers - whole)
+        if (errors < 1e-4 * np.minimum(whole, np.sqrt(whole)) + 1e-7).all():
             return kinds, numbers
     return every, units
 
@@ -284,9 +280,8 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
         # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
         (means, variances, *_), cuts = count.cumulants, count.rough_quantiles(p)[:, None]
         by_node = np.zeros((p.size + 1, *weights.shape))
-        by_node[:-1, kept] = special.ndtr(
-            (np.sqrt(cuts + 0.5) - np.sqrt(means)) * 2 * np.sqrt((means + 1) / (variances + 1))
-        )
+        gaps = np.sqrt(cuts + 0.5) - np.sqrt(means)  # square roots stabilise a count's variance
+        by_node[:-1, kept] = special.ndtr(gaps * 2 * np.sqrt((means + 1) / (variances + 1)))
         by_node[-1, kept] = means if kind is Count else 0.0  # the moments of repairs are found apart
         allowed = np.maximum(_ALLOWED * np.minimum(p, 1 - p), 1e-6)
         return count, by_node, np.append(allowed, 1e-5 * (count.weights @ means) + 1e-12)

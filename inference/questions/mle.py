@@ -22,7 +22,7 @@ from ..exact.slices import start
 
 _FAR = 7.0  # a profile that stays level this far past the top and the first guess stays so for good
 _SHARPEST = 1e-14  # no distribution that doubles can hold is narrower than this, relative to its times
-_NARROWEST = 1e-12  # a summit with a relative spread below this is made of rounding
+_NARROWEST = 1e-12  # a peak with a relative spread below this is an artefact of rounding
 _RESTARTS = 6
 _STEP = 1e-3  # of Newton's last differences, in standard errors
 _WIDEST = 100.0  # a peak with a standard error above this, in logs, is a level stretch
@@ -61,9 +61,8 @@ def _maximum(problem: Problem, fixed: dict[str, float]) -> tuple[Values, float]:
     # A threshold is often as late as it can be, at the first failure.
     for edge in (p for p in model.parameters if p.threshold and p.name not in fixed and model.design):
         with suppress(ValueError):
-            latest, level = _maximum(
-                problem, fixed | {edge.name: edge.working(problem.samples[0].first_failure)}
-            )
+            at_first_failure = {edge.name: edge.working(problem.samples[0].first_failure)}
+            latest, level = _maximum(problem, fixed | at_first_failure)
             if level > height - _NO_GAIN:
                 return latest, level
     if regular:
@@ -114,20 +113,16 @@ def _by_laplace(problem: Problem, sampled: np.ndarray) -> tuple[np.ndarray, floa
         def joint(rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
             points = np.empty((*scores.shape[:-1], sampled.size))
             points[..., sampled], points[..., ~sampled] = scores, held[rows, None]
-            found = (
-                density.likelihood(density.values(*np.moveaxis(points, -1, 0))) - (scores**2).sum(axis=-1) / 2
-            )
+            found = density.likelihood(density.values(*np.moveaxis(points, -1, 0)))
+            found = found - (scores**2).sum(axis=-1) / 2
             return np.where(found < np.inf, found, -np.inf)
 
-        inner = maximise(
-            joint, np.zeros((len(held), size)), np.tile(np.eye(size), (len(held), 1, 1)), gain=1e-6
-        )
+        scales = np.tile(np.eye(size), (len(held), 1, 1))
+        inner = maximise(joint, np.zeros((len(held), size)), scales, gain=1e-6)
         return inner.log_integrals.reshape(outer.shape[:-1])
 
-    peak, point = (
-        maximise(marginal, centre[None, ~sampled], np.diag(spread[~sampled])[None], gain=1e-5),
-        0 * centre,
-    )
+    peak = maximise(marginal, centre[None, ~sampled], np.diag(spread[~sampled])[None], gain=1e-5)
+    point = np.zeros(centre.size)
     point[~sampled] = peak.points[0]
     return point, float(peak.heights[0]), bool(peak.spreads.max() < _WIDEST)
 
@@ -163,7 +158,7 @@ def _from_closed_form(problem: Problem, estimates: dict[str, float]) -> dict[str
 
 
 @dataclass(frozen=True)
-class _Walk:
+class _ProfileEnd:
     """How a profile ends on one side: it "falls" from a peak or at an "edge", stays "level", or "rises"."""
 
     ending: str
@@ -220,7 +215,7 @@ class _Surface:
         point[moving] = result.x
         return point, -float(result.fun)
 
-    def walk(self, top: np.ndarray, height: float, index: int, side: int) -> _Walk:
+    def profile(self, top: np.ndarray, height: float, index: int, side: int) -> _ProfileEnd:
         """Follow one axis's profile likelihood from the top, in growing steps."""
         tolerance = 1e-8 + 1e-11 * abs(height)
         end = max(side * top[index], side * self.guess[index])
@@ -234,14 +229,14 @@ class _Surface:
             if abs(reached - height) > tolerance / 100:
                 found, reached = self.maximise(found, held=index)
             if reached > height + tolerance:
-                return _Walk("rises", self._ascend(found, reached, index, side))
+                return _ProfileEnd("rises", self._ascend(found, reached, index, side))
             if reached < height - tolerance:
                 # From a smooth peak, a step four times as long falls only sixteen times as far.
                 abrupt = point is not top and reached < height - 1e3 * tolerance
-                return _Walk("edge" if abrupt else "falls", found)
+                return _ProfileEnd("edge" if abrupt else "falls", found)
             point, slope = found, (found - point) / step
             step = min(4 * step, 2 + abs(point[index] - self.guess[index]) / 2 + 0.05 * abs(point[index]))
-        return _Walk("level", point)
+        return _ProfileEnd("level", point)
 
     def _ascend(self, point: np.ndarray, height: float, index: int, side: int) -> np.ndarray:
         """Go up a profile, which can follow a narrow, bending ridge where a simplex cannot."""
@@ -259,11 +254,11 @@ class _Surface:
             before, (top, height) = height, self.maximise(top)
             if height - before > 1e-9 + 1e-13 * abs(height):
                 continue
-            walks = [[self.walk(top, height, index, side) for side in (-1, 1)] for index in range(top.size)]
-            higher = [walk.point for pair in walks for walk in pair if walk.ending == "rises"]
+            profiles = [[self.profile(top, height, i, side) for side in (-1, 1)] for i in range(top.size)]
+            higher = [profile.point for pair in profiles for profile in pair if profile.ending == "rises"]
             if not higher:
                 self._refuse_spike(top)
-                return self._read(top, height, walks), height
+                return self._read(top, height, profiles), height
             top, height = self.maximise(max(higher, key=self.height))
         # Along a bending ridge to a limit, the gains dwindle but never cease.
         sides = np.sign(top - self.guess) * (np.abs(top - self.guess) > _FAR)
@@ -284,9 +279,9 @@ class _Surface:
             if _fits_one_age(sample) and spread < _NARROWEST * (first if law.signed else 1):
                 raise _no_maximum("it grows without bound")
 
-    def _read(self, top: np.ndarray, height: float, walks: list[list[_Walk]]) -> dict[str, float]:
-        endings = [[walk.ending for walk in pair] for pair in walks]
-        for index, both in enumerate(walks):
+    def _read(self, top: np.ndarray, height: float, profiles: list[list[_ProfileEnd]]) -> dict[str, float]:
+        endings = [[profile.ending for profile in pair] for pair in profiles]
+        for index, both in enumerate(profiles):
             # A top so far out that doubles can go no further, with a level way back, is a limit too.
             outwards = int(top[index] > self.guess[index])
             back = abs(both[1 - outwards].point[index] - top[index])

@@ -11,7 +11,7 @@ import numpy as np
 from ...models.data.life_data import LifeData, right_censored, subset, uncensored
 from .turnbull import best_hazards, covering, running_total
 
-_MOST_DROPS, _RUNGS = 2000, 300
+_MOST_DROPS, _GRID_LINES = 2000, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Estimate:
         numbers, total = np.arange(self.starts.size), np.isinf(self.hazards)
         first = np.searchsorted(self.spell, numbers)
         fallen, zeros = running_total(np.where(total, 0, self.hazards)), running_total(total)
-        # The curve crosses a gap at the fit's pace. After a zero there is nothing to carry, so it restarts.
+        # Across a gap the curve falls as the fit does. After reaching zero it restarts from the fit.
         origin = np.maximum.accumulate(numbers * (np.diff(zeros[first], prepend=0) > 0))
         gaps = running_total(self.log_fit[0, 1:] - self.log_fit[1, :-1])
         offset = gaps + (self.log_fit[0] - gaps + fallen[first])[origin]
@@ -79,19 +79,19 @@ class Estimate:
         spell = np.maximum(np.searchsorted(self.starts, ages) - 1, 0)
         return self._level(spell, np.searchsorted(self.ages, ages, side="right"))
 
-    def _telling(self) -> np.ndarray:
-        """The drops to draw. Of very many, those that cross a rung of the level or of its logit."""
+    def _visible_drops(self) -> np.ndarray:
+        """The drops to draw. Of very many, those that cross a grid line of the survival or its logit."""
         if self.ages.size <= _MOST_DROPS:
             return np.arange(self.ages.size)
         levels = np.clip([self.before, self.survival], 1e-12, 1 - 1e-12)
         scales = levels, np.log(levels / (1 - levels))
-        rungs = [np.floor(_RUNGS * (scale - scale.min()) / (np.ptp(scale) or 1)) for scale in scales]
-        crossing = np.any([before != after for before, after in rungs], axis=0)
+        lines = [np.floor(_GRID_LINES * (scale - scale.min()) / (np.ptp(scale) or 1)) for scale in scales]
+        crossing = np.any([before != after for before, after in lines], axis=0)
         return np.flatnonzero(crossing | np.isinf(self.hazards))
 
     def path(self) -> tuple[np.ndarray, np.ndarray]:
         """The curve's corners, with NaN between spells. It slopes where the data cannot place a drop."""
-        kept, numbers = self._telling(), np.arange(self.starts.size)
+        kept, numbers = self._visible_drops(), np.arange(self.starts.size)
         first, stop = (np.searchsorted(self.spell, numbers, side=side) for side in ("left", "right"))
         drops = [
             np.column_stack([one[kept], other[kept]]).ravel()
@@ -107,7 +107,7 @@ class Estimate:
     def plotting_positions(self) -> tuple[np.ndarray, np.ndarray]:
         """Ages and fractions failed: halfway up the step of an exact failure, and on top of any other."""
         fractions = 1 - np.where(self.since == self.ages, (self.before + self.survival) / 2, self.survival)
-        kept = self._telling()
+        kept = self._visible_drops()
         kept = kept[self.ages[kept] > 0]
         return self.ages[kept], fractions[kept]
 
@@ -164,7 +164,7 @@ def estimate(data: LifeData) -> Estimate:
     count, event = rows.count.astype(float), rows.event
     passed = covering(enter, first, count, ages.size)
     hazards, settled = best_hazards(first[event], stop[event], count[event], passed)
-    drops = np.flatnonzero(hazards > 1e-7 / rows.n_units)  # less is no part of a unit, but a search's residue
+    drops = np.flatnonzero(hazards > 1e-7 / rows.n_units)  # anything smaller is the optimiser's error
 
     # Those at risk in a drop are those left by the one before, with the balance of arrivals and survivors.
     arrived = np.diff(covering(enter, np.where(event, ages.size, first), count, ages.size)[drops], prepend=0)

@@ -1,4 +1,4 @@
-"""The life of a new unit, with the parameters averaged out."""
+"""The posterior predictive distribution of a new unit's life."""
 
 from dataclasses import dataclass
 
@@ -53,11 +53,9 @@ class Predictive:
                 mean = float((by_node * weights).sum())
                 return mean, by_node[None], np.array([1e-5 * mean + 1e-9 * by_node.max() + 1e-300])
 
-            return (
-                float(what == "cdf")
-                if time == np.inf
-                else self.posterior.average("the predictive life", evaluate)
-            )
+            if time == np.inf:
+                return float(what == "cdf")
+            return self.posterior.average("the predictive life", evaluate)
 
         return np.array([one(time) for time in t])
 
@@ -91,10 +89,11 @@ class Predictive:
                 return float((self.given("cdf", time(x), values) * weights).sum()) - p
 
             low, high = ends + np.array([-1e-6, 1e-6])
-            if excess(low) > 0 or excess(high) < 0:
-                result = (0.0 if low < _LOG_RANGE[0] else time(low)) if excess(low) > 0 else np.inf
-                result = time(high) if result == np.inf and high < _LOG_RANGE[1] else result
-                return result, np.zeros((1, *weights.shape)), np.ones(1)
+            no_error = np.zeros((1, *weights.shape)), np.ones(1)
+            if excess(low) > 0:
+                return 0.0 if low < _LOG_RANGE[0] else time(low), *no_error
+            if excess(high) < 0:
+                return time(high) if high < _LOG_RANGE[1] else np.inf, *no_error
             result = time(brentq(excess, low, high, xtol=1e-11))
             by_node = self.given("cdf", result, values) + np.zeros(weights.shape)
             return result, by_node[None], np.array([max(1e-5 * min(p, 1 - p), 1e-9)])

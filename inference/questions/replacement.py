@@ -1,7 +1,7 @@
-"""The age at which to replace a unit before it fails.
+"""The age at which to replace a unit before it fails: the age-replacement policy of Barlow and Proschan.
 
 Replacing at age a costs (planned S(a) + unplanned F(a)) per cycle, and a cycle lasts for the integral of S
-up to a. Their ratio is the cost per unit of time.
+up to a. By the renewal-reward theorem, their ratio is the long-run cost per unit of time.
 """
 
 from collections.abc import Callable
@@ -52,8 +52,8 @@ class _Cycles:
     @cached_property
     def knots(self) -> np.ndarray:
         """Zero, and then ages between which S is smooth, among the units that ever fail."""
-        mortal = -np.expm1(self._log_sf(_OLDEST))
-        lives = np.array([self.law.life(-np.log1p(-mortal * share), self.args) for share in _KNOTS])
+        ever_fails = -np.expm1(self._log_sf(_OLDEST))
+        lives = np.array([self.law.life(-np.log1p(-ever_fails * share), self.args) for share in _KNOTS])
         ages = np.clip(np.nan_to_num(lives if self.law.signed else np.exp(lives)), 0.0, _OLDEST)
         return np.maximum.accumulate(np.vstack([np.zeros(ages.shape[1]), ages]))
 
@@ -104,19 +104,19 @@ def _median(costs: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def _least(cost: Callable[[float], float], ages: np.ndarray) -> float:
-    """The age of least cost, from the lowest few dips along these ages."""
+    """The age of least cost, from the lowest few local minima along these ages."""
     from scipy.optimize import minimize_scalar
 
     costs = np.array([np.inf, *map(cost, ages), np.inf])
-    dips = np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] < costs[2:]))
-    dips = dips[costs[dips + 1] <= 1.05 * costs.min()]
+    minima = np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] < costs[2:]))
+    minima = minima[costs[minima + 1] <= 1.05 * costs.min()]
     found = []
-    for dip in dips[np.argsort(costs[dips + 1])][:3]:
-        ends = np.log(ages[[max(dip - 1, 0), min(dip + 1, ages.size - 1)]] / ages[dip])
+    for place in minima[np.argsort(costs[minima + 1])][:3]:
+        ends = np.log(ages[[max(place - 1, 0), min(place + 1, ages.size - 1)]] / ages[place])
         best = minimize_scalar(
-            lambda x, age=ages[dip]: cost(age * np.exp(x)), bounds=ends, options={"xatol": 1e-7}
+            lambda x, age=ages[place]: cost(age * np.exp(x)), bounds=ends, options={"xatol": 1e-7}
         )
-        found += [(best.fun, ages[dip] * np.exp(best.x)), (costs[dip + 1], ages[dip])]
+        found += [(best.fun, ages[place] * np.exp(best.x)), (costs[place + 1], ages[place])]
     return float(min(found)[1])
 
 
@@ -165,9 +165,8 @@ class Replacement:
             kept = weights > 1e-18
             cycles, shares = self._cycles(values, kept), weights[kept] / weights[kept].sum()
             age = self._choose(cycles, shares)
-            costs, errors = zip(
-                *(self._typical(cycles, shares, a) for a in (age, np.inf, age * _STEP)), strict=True
-            )
+            each = (self._typical(cycles, shares, one) for one in (age, np.inf, age * _STEP))
+            costs, errors = zip(*each, strict=True)
             by_node = np.zeros((3, *weights.shape))
             by_node[:, kept] = errors
             return (age, *costs[:2]), by_node, np.full(3, _ALLOWED)
@@ -183,9 +182,8 @@ class Replacement:
             cycles = self._cycles(values, np.ones(shape, bool))
             return np.log(cycles.cost(age, self.planned, self.unplanned)).reshape(shape)
 
-        return Quantity(
-            "the cost rate", formula, LOG, self.questions.renewal_tail_index, limits=(-760.0, 760.0)
-        )
+        tail_index = self.questions.renewal_tail_index
+        return Quantity("the cost rate", formula, LOG, tail_index, limits=(-760.0, 760.0))
 
     def curve(self, ages: np.ndarray, prob: float) -> np.ndarray:
         """By age, the lower bound, the cost that is minimised and the upper bound, for a plot."""

@@ -85,9 +85,8 @@ class QuantityErrors:
         scale = self.quantity.scale
         reach = 2 * np.maximum(self._share_error(self._at(p)), np.sqrt(p * (1 - p) / self._ordered.size))
         low, high = self._at(p - reach), self._at(p + reach)
-        errors = np.where(
-            reach < np.minimum(p, 1 - p), (scale.natural(high) - scale.natural(low)) / 4, np.inf
-        )
+        width = scale.natural(high) - scale.natural(low)
+        errors = np.where(reach < np.minimum(p, 1 - p), width / 4, np.inf)
         size = np.ones(p.size)  # an error in a log is already relative
         if scale is PROBABILITY:
             size = np.exp(np.minimum(self._at(p), 0.0))  # relative to the smaller of R and 1 - R
@@ -109,7 +108,7 @@ class QuantityErrors:
         return self._share_error(self.quantity.scale.working(x)), _rare(found, self.draws)
 
     def pdf(self, x: np.ndarray, found: np.ndarray) -> Errors:
-        return np.zeros(x.size), np.zeros(x.size, bool)  # it is always the exact one
+        return np.zeros(x.size), np.zeros(x.size, bool)  # no error is estimated for a density
 
     def moments(self, count: int, found: np.ndarray) -> Errors:
         sampled = np.array([self.draws.settles(self.quantity, k) for k in range(1, count + 1)])

@@ -71,13 +71,13 @@ def regions(posterior: Posterior, places: Sequence[Place], shares: Sequence[floa
     order = np.argsort(-height, axis=None)
     reached = np.searchsorted(np.cumsum(mass.ravel()[order]), np.array(shares) * mass.sum())
     levels = height.ravel()[order[np.minimum(reached, order.size - 1)]]
-    # The rim is sunk, so that a region which ends at a bound of a parameter is closed there.
+    # The border is lowered, so that a region which ends at a bound of a parameter is closed there.
     height[:, [0, -1]] = height[..., [0, -1]] = levels.min() - 1
     return Regions(x, y, height, levels)
 
 
 def _on_meshes(posterior: Posterior, places: Sequence[Place]) -> tuple[np.ndarray, ...] | None:
-    """Meshes of conditional quantiles, which follow a ridge or a shelf as no rectangle can."""
+    """Meshes of conditional quantiles, which follow a ridge or a long tail better than a rectangular grid."""
     if not (meshes := posterior.meshes(_SCORES.reshape(2, -1))):
         return None
     x, y = (np.reshape([place(values) for _, values in meshes], (-1, *_SCORES.shape[1:])) for place in places)

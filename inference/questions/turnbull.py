@@ -1,8 +1,8 @@
-"""The hazards that maximise the likelihood of lives known only to lie in ranges of cells.
+"""Turnbull's (1976) nonparametric maximum likelihood estimate, for lives known to lie in ranges of cells.
 
 Write h[j] for the cumulative hazard of cell j, and r[j] for the units seen to pass through it. The log
 likelihood is -r @ h, plus log(1 - exp(-sum of h over its range)) for each failure. That is concave in h, and
-late entry only changes r.
+late entry only changes r. Iterative convex minorant steps alternate with fixed-point steps.
 """
 
 from dataclasses import dataclass
@@ -38,22 +38,23 @@ class _Likelihood:
         """The odds of outlasting each failure's range."""
         return 1 / np.expm1(np.minimum(self.sums(hazards), 500))
 
-    def pull(self, odds: np.ndarray) -> np.ndarray:
+    def gradient(self, odds: np.ndarray) -> np.ndarray:
         """The failures' part of the gradient. At the maximum it equals `passed` wherever there is hazard."""
         return np.maximum(covering(self.first, self.stop, self.count * odds, self.passed.size), 0)
 
     def rescaled(self, hazards: np.ndarray, odds: np.ndarray) -> np.ndarray:
         """Each cell's own best hazard: quick where ranges are short, but it never reaches or leaves zero."""
-        return np.log1p(np.expm1(np.minimum(hazards, 500)) * self.pull(odds) / self.passed)
+        return np.log1p(np.expm1(np.minimum(hazards, 500)) * self.gradient(odds) / self.passed)
 
     def pooled(self, hazards: np.ndarray, odds: np.ndarray) -> np.ndarray:
         """A step of the iterative convex minorant: quick where ranges are long, and it finds the zeros."""
-        bend, size = self.count * odds * (1 + odds), hazards.size + 1
-        bend = np.bincount(self.first, bend, size) + np.bincount(self.stop, bend, size) + 1e-6
-        slope = -np.diff(self.pull(odds) - self.passed, prepend=0, append=0)
-        return np.diff(optimize.isotonic_regression(running_total(hazards) + slope / bend, weights=bend).x)
+        curvature, size = self.count * odds * (1 + odds), hazards.size + 1
+        curvature = np.bincount(self.first, curvature, size) + np.bincount(self.stop, curvature, size) + 1e-6
+        slope = -np.diff(self.gradient(odds) - self.passed, prepend=0, append=0)
+        newton = running_total(hazards) + slope / curvature
+        return np.diff(optimize.isotonic_regression(newton, weights=curvature).x)
 
-    def maximise(self, hazards: np.ndarray, odds: np.ndarray, step: np.ndarray) -> np.ndarray:
+    def line_search(self, hazards: np.ndarray, odds: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Halve a step until it gains. The gain is summed directly, as a difference would lose its digits."""
         sums, cost = self.sums(step), self.passed @ step
         promised = self.count @ (odds * sums) - cost
@@ -88,7 +89,7 @@ def best_hazards(
         previous = found
         for propose in (likelihood.pooled, likelihood.rescaled):
             odds = likelihood.odds(found)
-            found = likelihood.maximise(found, odds, propose(found, odds) - found)
+            found = likelihood.line_search(found, odds, propose(found, odds) - found)
         if settled := bool(np.abs(np.cumsum(found - previous)).max() < tolerance * found.sum()):
             break
     hazards[used] = found

@@ -26,7 +26,7 @@ from ..splines import Spline
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A warp onto one cell's axes. Over cells that tile the space, the densities of z add up."""
+    """A transport map onto one cell's axes. Over cells that tile the space, the densities of z add up."""
 
     axes: tuple[Axis, ...]
     warp: Warp

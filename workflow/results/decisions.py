@@ -93,7 +93,7 @@ def _plan_notes(test: Demonstration, plan: Plan) -> list[str]:
     if plan.p_pass < 0.05:
         text = f"A test of {plural(int(plan.units), 'unit')}{_where(test.questions)} is unlikely to pass"
         notes.append(Note(f"{text}: its chance is {plan.p_pass:.2g}."))
-    if (least := plan.doubt[0]) != (most := plan.doubt[1]):
+    if (least := plan.plausible[0]) != (most := plan.plausible[1]):
         others = f"as many as {most:,}" if most < MOST_UNITS else "none may be enough"
         text = f"Within the Monte Carlo error, as few as {least:,} units may be needed, or {others}."
         notes.append(Note(text, "sampling"))

@@ -40,7 +40,7 @@ def agrees(callback: Any, graph: tuple[Any, ...], model: Any) -> bool:
         if np.isfinite(right).all() and np.allclose(found, right, rtol=1e-7, atol=1e-6):
             if (agreed := agreed + 1) == _POINTS:
                 return True
-        # Where only PyTensor's gradient is NaN, a branch not taken may have spoiled it. That proves nothing.
+        # Where only PyTensor's gradient is NaN, a branch not taken may be the cause, so try another point.
         elif np.isfinite(right).all() or (np.isfinite(found[0]) and not np.isclose(found[0], right[0])):
             return False
     return False
