@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 import oracles
-from scipy import stats
+from scipy import special, stats
 from toy_combination import Parallel
 from toy_observation import CUTOFF, Reported
 
 import lifezoo as lz
+from lifezoo.models.laws.proportional_hazards import KEY, ProportionalHazards
 from lifezoo.models.laws.series import Series
 from lifezoo.models.observations.causes import Causes
 from lifezoo.models.observations.lives import LIVES
@@ -76,6 +77,7 @@ class Predicted(NamedTuple):
     by_row: dict
     columns: dict
     effects: np.ndarray | None = None
+    hazard_ratio: np.ndarray | None = None
 
 
 def _constant(case, rows):
@@ -116,12 +118,54 @@ def _with_effects(case, rows):
     )
 
 
+def _with_two_groupings(case, rows):
+    """The second grouping's effects are coefficients, and an offset has none."""
+    if not (pooled := _with_effects(case, rows)):
+        return None
+    (name, power), offset, rigs = case.scale, np.cos(rows) / 4, rows // 2 % 2
+    by_key = {
+        key: replace(one, offset=2, effects=((3, ("p", "q")),)) if one.slopes else one
+        for key, one in pooled.predictors.by_key.items()
+    }
+    return pooled._replace(
+        predictors=replace(pooled.predictors, by_key=by_key),
+        values=pooled.values | {"p": 0.15, "q": -0.25},
+        by_row=pooled.by_row | {name: pooled.by_row[name] + power * (offset + np.where(rigs, -0.25, 0.15))},
+        columns=pooled.columns | {"design": np.column_stack([pooled.columns["design"], offset, rigs])},
+    )
+
+
+def _on_a_fraction(case, rows):
+    for fraction in (p for p in case.law.parameters if p.upper == 1):
+        linear = _linear(case, rows, fraction.name, 1)
+        by_key = {k: replace(one, logit=bool(one.slopes)) for k, one in linear.predictors.by_key.items()}
+        by_row = linear.by_row | {fraction.name: np.log(special.expit(linear.by_row[fraction.name]))}
+        return linear._replace(predictors=Predictors(case.law, by_key), by_row=by_row)
+    return None
+
+
+def _on_the_hazard(case, rows):
+    if not case.scale:
+        return None
+    plain, x = _constant(case, rows), np.sin(rows)
+    by_key = plain.predictors.by_key | {KEY: Predictor(None, ("a",), means=(0.1,))}
+    return plain._replace(
+        predictors=Predictors(ProportionalHazards(case.law), by_key),
+        values=plain.values | {"a": 0.4},
+        columns={"design": np.column_stack([np.ones(rows.size), x])},
+        hazard_ratio=np.exp(0.4 * (x - 0.1)),
+    )
+
+
 # Each takes a law and a number for each row's unit or system. It gives None where it has no meaning.
 PREDICTORS = {
     "constant": _constant,
     "time scale": _on_time_scale,
     "other parameter": _on_another_parameter,
+    "fraction": _on_a_fraction,
+    "hazard": _on_the_hazard,
     "effects": _with_effects,
+    "two groupings": _with_two_groupings,
 }
 
 

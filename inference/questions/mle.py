@@ -111,10 +111,15 @@ def _by_laplace(problem: Problem, sampled: np.ndarray) -> tuple[np.ndarray, floa
         held = outer.reshape(-1, outer.shape[-1])
 
         def joint(rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
-            points = np.empty((*scores.shape[:-1], sampled.size))
-            points[..., sampled], points[..., ~sampled] = scores, held[rows, None]
-            found = density.likelihood(density.values(*np.moveaxis(points, -1, 0)))
-            found = found - (scores**2).sum(axis=-1) / 2
+            points = np.zeros((*scores.shape[:-1], sampled.size))
+            points[..., ~sampled] = held[rows, None]
+            # An intercept's axis moves with the effects' mean, but the intercept itself must be held.
+            still = density.values(*np.moveaxis(points.copy(), -1, 0))
+            points[..., sampled] = scores
+            values = density.values(*np.moveaxis(points, -1, 0)) | {
+                name: still[name] for name in problem.free
+            }
+            found = density.likelihood(values) - (scores**2).sum(axis=-1) / 2
             return np.where(found < np.inf, found, -np.inf)
 
         scales = np.tile(np.eye(size), (len(held), 1, 1))

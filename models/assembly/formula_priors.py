@@ -66,7 +66,8 @@ def formula_priors(
     base: Model, design: Design, predicted: dict[str, tuple[Linear, Predictor]]
 ) -> tuple[NamedPrior, ...]:
     """`predicted` gives, by parameter, its part of the design and its predictor."""
-    entries = {entry.name: entry for entry in base.formula_priors or base.priors}
+    entries = {entry.name: entry for entry in base.formula_priors}
+    entries |= {entry.name: entry for entry in base.priors if entry.name not in entries}
     scale = next((name for name, (part, _) in predicted.items() if part.parameter is None), None)
     slopes = len(design.parts[None].products) if scale else 0
 

@@ -118,7 +118,7 @@ class Model:
     derived : quantities that follow from the parameters, and that users may ask for by name.
     groups : how many of the samples are groups of lives. Any further one holds censoring times.
     scale_name : the parameter that a prior on a life quantile may replace.
-    formula_priors : the named priors that a formula builds on, if they are not `priors`.
+    formula_priors : further named priors for a formula to build on, which come before `priors`.
     design : that of the formula, if there is one.
     likelihood : makes the likelihood from the predictors and the terms.
     definition : the arguments of `define`, if that made the law.

@@ -7,6 +7,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from oracles import Proportional
 from parts import LAWS, OBSERVATIONS, PREDICTORS
 from pytensor.compile.mode import Mode
 
@@ -24,8 +25,9 @@ class Case:
 
     def __init__(self, law, predictor, observation):
         self.case, self.predict, self.observed = LAWS[law], PREDICTORS[predictor], OBSERVATIONS[observation]
-        self.law, self.observation, self.data = self.case.law, *self.observed[:2]
+        self.observation, self.data = self.observed[:2]
         self.units = self.data.group.max() + 1
+        self.law = self.predicted(self.data).predictors.law
 
     def predicted(self, data):
         return self.predict(self.case, data.group % self.units)
@@ -41,14 +43,17 @@ class Case:
 
     def oracle(self, shifts=0.0):
         """Each unit's log likelihood by SciPy. `shifts` multiply the time scale, and can be an array."""
-        by_row, found = self.predict(self.case, np.arange(self.units)).by_row, []
+        predicted, found = self.predict(self.case, np.arange(self.units)), []
         for unit in range(self.units):
-            own = {name: np.broadcast_to(x, self.units)[unit] for name, x in by_row.items()}
+            own = {name: np.broadcast_to(x, self.units)[unit] for name, x in predicted.by_row.items()}
             if self.case.scale:
                 own[self.case.scale[0]] = own[self.case.scale[0]] + self.case.scale[1] * shifts
-            natural = [np.exp(own[p.name]) if p.positive else own[p.name] for p in self.law.parameters]
+            natural = [np.exp(own[p.name]) if p.positive else own[p.name] for p in self.case.law.parameters]
             rows = subset(self.data, np.flatnonzero(self.data.group == unit))
-            found.append(self.observed.oracle(self.case.oracle(*natural), rows))
+            law = self.case.oracle(*natural)
+            if predicted.hazard_ratio is not None:
+                law = Proportional(law, predicted.hazard_ratio[unit])
+            found.append(self.observed.oracle(law, rows))
         return np.array(found)
 
     def arguments(self, sample, columns, changes):
@@ -101,7 +106,7 @@ def test_every_part_of_the_zoo_is_in_the_tables():
 @every_crossing
 def test_the_likelihood_is_the_oracles_in_numpy_and_in_pytensor(names):
     case = Case(*names)
-    _, values, _, _, effects = case.predicted(case.data)
+    _, values, _, _, effects, _ = case.predicted(case.data)
     wanted = case.oracle().sum()
     assert np.isfinite(wanted)
     assert case.likelihood(values, NUMPY, effects) == pytest.approx(wanted, rel=1e-8)
@@ -115,7 +120,7 @@ def test_the_likelihood_is_the_oracles_in_numpy_and_in_pytensor(names):
 
 @every_crossing
 def test_simulated_data_follow_the_likelihood(names):
-    # About 600 nearly normal errors in all: chance takes one of them past 5.5 once in 40,000 runs.
+    # About 1,000 nearly normal errors in all: chance takes one of them past 5.5 once in 25,000 runs.
     assert max(Case(*names).simulation_errors({}).values()) < 5.5
 
 
@@ -129,7 +134,7 @@ def test_a_simulator_with_the_wrong_scale_is_caught(observation):
 @pytest.mark.parametrize("names", [names for names in CROSSED if names[1] == "effects"], ids="-".join)
 def test_integrated_effects_match_a_dense_grid(names):
     case = Case(*names)
-    predictors, values, _, _, effects = case.predicted(case.data)
+    predictors, values, _, _, effects, _ = case.predicted(case.data)
     u, lots, sd = np.linspace(-3, 3, 1201), np.arange(case.units) % 3, np.exp(values["sd"])
     with np.errstate(all="ignore"):
         by_lot = [np.fmax(case.oracle(u - effects[k])[lots == k].sum(axis=0), -np.inf) for k in range(3)]

@@ -132,7 +132,7 @@ def test_a_heavy_priors_orders_are_those_found_by_integrating_outward(failing):
         ("(1|lot)", ["a", None, "b", "b"], lz.DataError, "lot is missing"),
         ("lot + (1|lot)", np.arange(6), ValueError, "both a term and the grouping"),
         ("(x|lot)", np.arange(6), ValueError, "random slopes"),
-        ("(1|x) + (1|lot)", np.arange(6), ValueError, "only one grouping"),
+        ("(1|x) + (1|lot)", np.arange(101), ValueError, "limit is 100"),
     ],
 )
 def test_what_cannot_be_pooled_is_refused(formula, lots, error, words):

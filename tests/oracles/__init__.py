@@ -73,6 +73,14 @@ class FromSurvival:
         return self.sf(t) * (8 * near - far) / (12e-3 * t)
 
 
+class Proportional:
+    """A law whose hazard is `ratio` times another's."""
+
+    def __init__(self, base, ratio):
+        self.sf = lambda t: base.sf(t) ** ratio
+        self.pdf = lambda t: ratio * base.pdf(t) * base.sf(t) ** (ratio - 1)
+
+
 LAWS = {
     "exponential": lambda rate: stats.expon(scale=1 / rate),
     "shifted_exponential": lambda threshold, scale: stats.expon(threshold, scale),

@@ -310,7 +310,7 @@ def test_a_mode_can_share_its_name_with_a_parameter():
         (lambda s: lz.fit_modes(RATES, "power_law_process"), "cannot describe a failure mode"),
         (lambda s: s.shares(0), "above 0"),
         (lambda s: s.plot("joint", ax=Figure().add_subplot()), "no joint plot"),
-        (lambda s: lz.fit_modes(RATES, "weibull", formula="volts"), "no formula"),
+        (lambda s: lz.fit_modes(RATES, "weibull", formula="volts"), "needs the column"),
         (lambda s: lz.fit_modes(RATES, {"a": "weibull"}), "no model for b and c"),
         (lambda s: lz.fit_modes(RATES, "weibull", {"a": "weak", "z": "weak"}), "Unknown mode 'z'"),
         (lambda s: lz.fit_modes(RATES, "random_censoring"), "cannot describe a failure mode"),

@@ -17,7 +17,7 @@ from ..results import idata as _idata
 from ..results.lots import lots_table
 from ..results.modes import Modes
 from ..results.state import FitState, Settings, run
-from ..support.inputs import USUAL_PLOT, as_problem, as_seed, computing, whole_number
+from ..support.inputs import USUAL_LIFE, USUAL_PLOT, as_problem, as_seed, computing, whole_number
 from ..support.tables import Interval
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ class Fit(Modes):
     @computing
     def lots(
         self,
-        quantity: str = "life(0.1)",
+        quantity: str = USUAL_LIFE,
         prob: float = 0.95,
         *,
         interval: str = "equal-tailed",
@@ -133,6 +133,7 @@ class Fit(Modes):
         ----------
         quantity : str, default "life(0.1)"
             ``"life(p)"``, ``"reliability(t)"``, ``"hazard(t)"`` or ``"mean_life()"``, as for `marginal`.
+            For repairable systems the default is ``"mtbf()"``.
         prob, interval
             As for `summary`.
         at : dict, optional
@@ -146,6 +147,7 @@ class Fit(Modes):
         pandas.DataFrame
             As for `life`, with a row for each lot, and that lot's ``units`` and ``failures``.
         """
+        quantity = self._problem.model.observation.headline if quantity is USUAL_LIFE else quantity
         return lots_table(self, quantity, Interval(prob, interval), at, grouping)
 
     def with_prior(self, prior: Any) -> Fit:

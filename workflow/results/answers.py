@@ -602,6 +602,9 @@ class Answers:
             f"determine {loose}. Use the posterior, or fix a parameter in the prior."
         )
         result.attrs["notes"] = [Note(ridge, "data")] if loose else []
+        if self._problem.model.groupings[1:]:
+            laplace = "All but the largest grouping's effects are integrated out by Laplace's approximation."
+            result.attrs["notes"].append(Note(laplace))
         return result
 
 
