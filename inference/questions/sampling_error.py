@@ -108,7 +108,11 @@ class QuantityErrors:
         return self._share_error(self.quantity.scale.working(x)), _rare(found, self.draws)
 
     def pdf(self, x: np.ndarray, found: np.ndarray) -> Errors:
-        return np.zeros(x.size), np.zeros(x.size, bool)  # no error is estimated for a density
+        if self.draws.exact:
+            return np.zeros(x.size), np.zeros(x.size, bool)
+        kernels = self.draws.kernels(self.quantity, self.quantity.scale.working(x))
+        relative = np.array([average_error(kernel) / kernel.mean() for kernel in kernels])
+        return relative * found, ~(relative < LARGEST_SHARE)
 
     def moments(self, count: int, found: np.ndarray) -> Errors:
         sampled = np.array([self.draws.settles(self.quantity, k) for k in range(1, count + 1)])

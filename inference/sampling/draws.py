@@ -1,6 +1,6 @@
 """A posterior known through draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -95,10 +95,13 @@ class Draws(Posterior):
         """The exact density if there is one, and otherwise a Gaussian kernel estimate by Silverman's rule."""
         if self.exact:
             return self.exact.pdf(quantity, x, rough=rough)
-        working = self.of(quantity).ravel()
+        return np.array([kernel.mean() for kernel in self.kernels(quantity, x)])
+
+    def kernels(self, quantity: Quantity, x: np.ndarray) -> Iterator[np.ndarray]:
+        """For each point, every draw's kernel there."""
+        working = self.of(quantity)
         width = 0.67 * np.ptp(np.quantile(working, [0.25, 0.75])) * working.size**-0.2
-        kernels = [np.exp(-(((point - working) / width) ** 2) / 2).mean() for point in x]
-        return np.array(kernels) / (width * np.sqrt(2 * np.pi))
+        return (np.exp(-(((point - working) / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi)) for point in x)
 
     def shortest_interval(self, quantity: Quantity, prob: float) -> np.ndarray:
         return shortest_among(self.of(quantity), quantity.scale, prob)

@@ -125,3 +125,12 @@ def test_a_study_judges_each_sample_by_its_own_effects():
     assert study.loc["life(0.5)", "coverage"] > 0.55  # at 95%, six misses in 12 have a chance of 1e-5
     assert study.loc["life(0.5)", "ratio"] < 2
     assert 0.9 < study.loc["sd(lot)", "median"] < 4
+
+
+def test_a_density_from_few_draws_says_so(fit):
+    sigma = fit.marginal("sigma")
+    low, middle, high = sigma.quantile([0.25, 0.5, 0.75])
+    assert sigma.pdf(middle) == pytest.approx(0.54 / (high - low), rel=0.3)  # as for a normal
+    assert not sigma.attrs["notes"] and sigma.attrs["mcse"] > 0
+    sigma.pdf(sigma.quantile(0.99) * 1.15)
+    assert "Monte Carlo error" in sigma.attrs["notes"][0]
