@@ -90,10 +90,8 @@ class Proposal:
         chance, points = source(size, start, stop, scrambling, single := self.shares.size == 2)
         if single:
             return self.centres[1] + points @ self.scales[1].T
-        component, z = (
-            np.searchsorted(np.cumsum(self.shares)[:-1], chance, side="right"),
-            np.empty_like(points),
-        )
+        component = np.searchsorted(np.cumsum(self.shares)[:-1], chance, side="right")
+        z = np.empty_like(points)
         for index, (centre, cholesky) in enumerate(zip(self.centres, self.scales, strict=True)):
             z[component == index] = centre + points[component == index] @ cholesky.T
         return z

@@ -102,11 +102,9 @@ def _profile(f: LogDensity, peak: Maxima, lead: int) -> tuple[np.ndarray, Maxima
     guesses = np.delete(centre, lead) + _FIRST_KNOTS[:, None] * cholesky[1:, 0]
     found = maximise_slices(f, lead, u, guesses, np.tile(cholesky[1:, 1:], (u.size, 1, 1)))
     for _ in range(40):
-        masses, path, middles = (
-            found.log_integrals,
-            VectorSpline.through(u, found.points),
-            (u[1:] + u[:-1]) / 2,
-        )
+        masses = found.log_integrals
+        path = VectorSpline.through(u, found.points)
+        middles = (u[1:] + u[:-1]) / 2
         heavy = np.pad(masses > masses.max() - _FALL, 1)
         # Knots are added beyond an end that still has mass, and wherever interpolation is inaccurate.
         ends = np.array([0, u.size - 1])[heavy[[1, -2]]]

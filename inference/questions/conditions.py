@@ -91,11 +91,8 @@ def residuals(problem: Problem, posterior: Posterior, *, standardised: bool) -> 
 
     The latter is the cumulative hazard at each age, which under any right law is a standard exponential.
     """
-    (predictors,), (sample,), (values, effects) = (
-        problem.model.predictors,
-        problem.samples,
-        _medians(problem, posterior),
-    )
+    (predictors,), (sample,) = problem.model.predictors, problem.samples
+    values, effects = _medians(problem, posterior)
     law, args = predictors.law, predictors.by_row(values, sample.columns, effects)
     fraction = float(np.min(-np.expm1(law.log_sf(1e300, args, NUMPY)))) / 2
     life = law.life(-np.log1p(-fraction), args) + np.zeros(len(sample.data))

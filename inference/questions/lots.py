@@ -21,11 +21,10 @@ _BLOCK = 512  # so many Sobol points in a row are even on their own
 def grouping_of(problem: Problem, name: str | None) -> Grouping:
     """The grouping that a user named, or the only one."""
     if not (problem.model.design and problem.model.groupings):
-        way = (
-            "Take a mode's fit from .modes."
-            if problem.components
-            else "Fit with a grouping, as in formula='(1|lot)'."
-        )
+        if problem.components:
+            way = "Take a mode's fit from .modes."
+        else:
+            way = "Fit with a grouping, as in formula='(1|lot)'."
         raise ValueError(f"This fit pools no lots. {way}")
     return problem.model.design.grouping(name)
 
@@ -44,10 +43,8 @@ def in_each_lot(problem: Problem, grouping: Grouping, at: Condition) -> list[Que
     """The questions of a condition for each lot in turn, within any larger lots that it is nested in."""
     (design,), size = problem.designs, grouping.size
     lots = design.lots_of(grouping, problem.data)
-    first, given = (
-        np.unique(lots, return_index=True)[1],
-        {name: [value] * size for name, value in at.given.items()},
-    )
+    first = np.unique(lots, return_index=True)[1]
+    given = {name: [value] * size for name, value in at.given.items()}
     for other in design.groupings:
         theirs = design.lots_of(other, problem.data)
         if (theirs == theirs[first][lots]).all():

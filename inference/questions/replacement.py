@@ -93,7 +93,8 @@ def _median(costs: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
     logs = np.log(np.maximum(costs, 1e-300))
     low, middle, high = _quantiles(logs, weights, [0.25, 0.5, 0.75])
     if (width := 0.25 * min(middle - low, high - middle)) < 1e-12:
-        return float(np.exp(middle)) * (middle > -690), np.zeros(costs.size)
+        median = float(np.exp(middle)) if middle > -690 else 0.0
+        return median, np.zeros(costs.size)
 
     def below(x: float) -> np.ndarray:
         z = np.clip((x - logs) / width, -30, 30)

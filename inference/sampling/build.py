@@ -72,11 +72,10 @@ def other_free_variables(
 def _effect_map(problem: Problem, exact: ExactPosterior | None) -> Transport | None:
     if not problem.lots:
         return None
-    chart = (
-        Chart(exact.parts[0].cell.axes, exact.parts[0].warp)
-        if exact
-        else Chart(problem.axes, rough_warp(problem))
-    )
+    if exact:
+        chart = Chart(exact.parts[0].cell.axes, exact.parts[0].warp)
+    else:
+        chart = Chart(problem.axes, rough_warp(problem))
     return chart.with_effects(problem.condensed(1)).effects
 
 

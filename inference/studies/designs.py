@@ -88,9 +88,9 @@ def draw_allocated(
 ) -> LifeData:
     """One test of these units, each under its own covariates. Each of their groups is its own test."""
     (sample,), (predictors,), size = model.samples(units, None), model.predictors, len(units)
-    effects = (
-        None if sample.lots is None else np.array([truth[effect_key(i)] for i in np.unique(sample.lots)])
-    )
+    effects = None
+    if sample.lots is not None:
+        effects = np.array([truth[effect_key(i)] for i in np.unique(sample.lots)])
     lives = model.law.draw(0.0, predictors.arguments(truth, sample.columns, effects), rng, (size,))
     limits = np.empty(size)
     for label in np.unique(units.group) if units.group is not None else ():

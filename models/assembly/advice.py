@@ -35,7 +35,7 @@ def advice(model: Model, data: LifeData, samples: Samples, refused: Prior) -> st
     named = [Prior(entry.name) for entry in model.priors if _needs_no_values(entry)]
     wide = Prior(OWN, {p.name: _wide_belief(model, samples, p) for p in model.parameters})
     unfailed = not all(sample.failed for sample in samples if sample.lifetimes)
-    caution = " With no failures, rely only on the lower bounds on life." * unfailed
+    caution = " With no failures, rely only on the lower bounds on life." if unfailed else ""
     if ready := list(filter(works, named)):
         return f"On these data the prior {' or '.join(map(str, ready[:3]))} works.{caution}"
     example = next(filter(works, _examples(model, samples, wide, refused)), wide)
@@ -122,7 +122,7 @@ def _has_usable_lives(problem: Problem) -> bool:
 def _rough_posterior(problem: Problem) -> tuple[Values, np.ndarray]:
     """Points and weights good for orders of magnitude, on a grid that widens away from the model's guess."""
     if len(problem.axes) > 2:
-        return _round_the_peak(problem)
+        return _importance_sample(problem)
     density, known, coordinates = problem.condensed(1), dict(problem.fixed), []
     log_weights = np.zeros(())
     for axis, steps in zip(problem.axes, (_STEPS[:, None], _STEPS), strict=False):
@@ -137,8 +137,8 @@ def _rough_posterior(problem: Problem) -> tuple[Values, np.ndarray]:
     return density.values(*coordinates), weights / weights.sum()
 
 
-def _round_the_peak(problem: Problem) -> tuple[Values, np.ndarray]:
-    """The same where a grid would be too big: weighted Student-t points, shaped to the posterior's peak."""
+def _importance_sample(problem: Problem) -> tuple[Values, np.ndarray]:
+    """A rough posterior in many dimensions: weighted Student-t points, shaped to the posterior's peak."""
     density, (centre, spread), size = problem.condensed(1), problem.guessed({}), len(problem.axes)
 
     def f(points: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from ..priors.named import PriorDensity
 
 
 class CentredCoordinates:
-    """Those of the model of one sample, with the coefficients' beside them or in their place.
+    """The axes of the one-sample model, with axes for the coefficients added or put in their place.
 
     `predicted` gives, by parameter, its part of the design and its predictor.
     """
@@ -41,13 +41,10 @@ class CentredCoordinates:
             data, part = sample.data, self._design.parts[None]
             times, x = np.where(data.event, data.upper, data.lower), sample.design[:, : len(part.names)]
             offset = self._design.offset_in(sample.design) - self._mean_offset
-            logs, inverse = (
-                np.log(np.where(times > 0, times, sample.typical_time)),
-                np.linalg.inv(part.cholesky),
-            )
-            start = inverse @ (
-                ((logs - offset - self._mean_offset) * data.count / data.n_units) @ x @ inverse
-            )
+            logs = np.log(np.where(times > 0, times, sample.typical_time))
+            inverse = np.linalg.inv(part.cholesky)
+            weighted = (logs - offset - self._mean_offset) * data.count / data.n_units
+            start = inverse @ (weighted @ x @ inverse)
             factor = np.exp(np.clip(part.means @ start - x @ start - offset, -300, 300))
             ages = {name: getattr(data, name) * factor for name in ("lower", "upper", "entry")}
             self._fits[sample] = dict(zip(part.names, start, strict=True)), Sample(with_columns(data, **ages))

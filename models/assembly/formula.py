@@ -92,8 +92,10 @@ def _predictor(design: Design, part: Linear, parameter: Parameter | None, law: L
 def _coefficients(part: Linear, parameter: Parameter | None, predictor: Predictor) -> list[Parameter]:
     if part.parameter is None or parameter is None:
         scale = "log life" if parameter else "the log of the hazard"
+    elif predictor.logit:
+        scale = f"logit {parameter.name}"
     else:
-        scale = f"{'logit ' if predictor.logit else 'log ' if parameter.positive else ''}{parameter.name}"
+        scale = f"log {parameter.name}" if parameter.positive else parameter.name
     meanings = dict.fromkeys(filter(None, [predictor.intercept]), f"{scale} where every term is 0")
     meanings |= dict.fromkeys(predictor.slopes, f"its effect on {scale}")
     return [Parameter(name, meaning, positive=False, example=0.0) for name, meaning in meanings.items()]

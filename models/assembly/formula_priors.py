@@ -37,9 +37,8 @@ class _Jeffreys(Factor):
     slopes: float
 
     def log_density(self, w: Array, xp: Backend) -> Array:
-        return (1 + self.slopes) * self.jeffreys.log_density(
-            w, xp
-        ) - self.slopes * self.reference.log_density(w, xp)
+        jeffreys, reference = self.jeffreys.log_density(w, xp), self.reference.log_density(w, xp)
+        return (1 + self.slopes) * jeffreys - self.slopes * reference
 
     @property
     def support(self) -> tuple[float, float]:

@@ -37,7 +37,7 @@ class _JointMap(Reparameterisation):
 
 @dataclass(frozen=True, eq=False)
 class _JointCoordinates:
-    """Each component's own, on its own view of the data."""
+    """Each component's own coordinates, on its own view of the data."""
 
     problems: tuple[Problem, ...]
 
@@ -79,7 +79,7 @@ def _moment_tail_index(verdicts: Sequence[Verdict], at: Condition, k: int) -> fl
 
 
 def _verdict(verdicts: Sequence[Verdict]) -> Verdict:
-    """That of a series system, whose components' posteriors are independent."""
+    """The verdict of a series system, whose components' posteriors are independent."""
     weakest = max(verdicts, key=lambda one: ("derived", "numerical", "unknown").index(one.basis))
     return Verdict(
         high=joined([one.high for one in verdicts]),
@@ -104,10 +104,8 @@ def _joint_samples(problems: Sequence[Problem], data: LifeData, order: Sequence[
 
 
 def _joint_model(problems: Sequence[Problem], law: Law, observation: Observation) -> Model:
-    models, shifts = (
-        [one.model for one in problems],
-        np.cumsum([0, *(len(p.samples[0].columns) for p in problems)]),
-    )
+    models = [one.model for one in problems]
+    shifts = np.cumsum([0, *(len(p.samples[0].columns) for p in problems)])
     each = [
         {key: one.renamed(f"{i}:", int(shifts[i])) for key, one in model.predictors[0].by_key.items()}
         for i, model in enumerate(models)

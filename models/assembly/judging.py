@@ -90,7 +90,8 @@ def prior_density(model: Model, prior: Prior) -> PriorDensity:
     factors = {}
     for slot, factor in base.factors.items():
         name = stand_ins.get(slot, slot)
-        factors[name] = (
-            own_factor(name, prior.values[name], model.positive(name)) if slot in stand_ins else factor
-        )
+        if slot in stand_ins:
+            factors[name] = own_factor(name, prior.values[name], model.positive(name))
+        else:
+            factors[name] = factor
     return PriorDensity(factors)

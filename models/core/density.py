@@ -22,7 +22,7 @@ class Axis:
 
     Attributes
     ----------
-    corners : the working values at which the density has one.
+    corners : the working values at which the density is not smooth.
     linear : whether the working value is the quantity itself, rather than its log.
     """
 
@@ -72,9 +72,8 @@ class Axis:
     def within(self, start: float, end: float) -> Axis:
         """The axis over the part of this one that lies between two coordinates."""
         low = self.low if start == -np.inf else float(self._bounded(start, NUMPY)[0])
-        return replace(
-            self, low=low, high=self.high if end == np.inf else float(self._bounded(end, NUMPY)[0])
-        )
+        high = self.high if end == np.inf else float(self._bounded(end, NUMPY)[0])
+        return replace(self, low=low, high=high)
 
     def inside(self, value: Array) -> np.ndarray:
         """The coordinate of a working value, or of a point by the nearer bound if it lies outside."""

@@ -43,7 +43,7 @@ class Coordinates(Protocol):
         """A rough centre and spread of one axis's working value, given those known."""
 
 
-class Known(Protocol):
+class ProblemView(Protocol):
     """What `Shortcuts` may ask of a problem."""
 
     @property
@@ -58,14 +58,14 @@ class Known(Protocol):
     def density(self) -> Density: ...
 
 
-class Oracle(Protocol):
+class PosteriorView(Protocol):
     """What a model's notes may ask of the posterior."""
 
     def probability_below(self, name: str, value: float) -> float: ...
 
     def describe(self, name: str) -> dict[str, float]: ...
 
-    def under(self, prior: Prior) -> Oracle: ...
+    def under(self, prior: Prior) -> PosteriorView: ...
 
 
 class Shortcuts:
@@ -79,11 +79,11 @@ class Shortcuts:
         """Fewer terms with the same likelihood, where there are sufficient statistics."""
         return terms
 
-    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
+    def closed_forms(self, problem: ProblemView) -> dict[str, ClosedForm]:
         """The parameters whose marginal posterior has a closed form."""
         return {}
 
-    def conditional(self, problem: Known, density: Density) -> Conditional | None:
+    def conditional(self, problem: ProblemView, density: Density) -> Conditional | None:
         """The second axis's posterior given the first one's working value, where that is a gamma."""
         return None
 
@@ -95,11 +95,11 @@ class Shortcuts:
         """Why the likelihood has no maximum, where a search from its peak would not find that out."""
         return None
 
-    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
+    def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
         """What a user should know about this posterior in particular."""
         return []
 
-    def accuracy_warnings(self, problem: Known, draws: Callable[[], Values]) -> list[str]:
+    def accuracy_warnings(self, problem: ProblemView, draws: Callable[[], Values]) -> list[str]:
         """Reasons to distrust the model's own formulas where these posterior draws lie."""
         return []
 
@@ -119,7 +119,7 @@ class Model:
     groups : how many of the samples are groups of lives. Any further one holds censoring times.
     scale_name : the parameter that a prior on a life quantile may replace.
     formula_priors : further named priors for a formula to build on, which come before `priors`.
-    design : that of the formula, if there is one.
+    design : the formula's design, if there is one.
     likelihood : makes the likelihood from the predictors and the terms.
     definition : the arguments of `define`, if that made the law.
     """
@@ -172,9 +172,9 @@ class Model:
 
     def life_probability(self, name: str) -> float | None:
         """As `life_probability`, unless that is a parameter's own name or the model has no lives."""
-        return (
-            life_probability(name) if name not in self.example and self.observation.answers("life") else None
-        )
+        if name in self.example or not self.observation.answers("life"):
+            return None
+        return life_probability(name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.recipe
@@ -187,8 +187,9 @@ class Model:
 
 def life_probability(name: str) -> float | None:
     """Return p for "life(p)" or its other name "B<100p>"."""
-    match = _LIFE.fullmatch(name)
+    if not (match := _LIFE.fullmatch(name)):
+        return None
     try:
-        return None if not match else float(match[1]) if match[1] else float(match[2]) / 100
+        return float(match[1]) if match[1] else float(match[2]) / 100
     except ValueError:
         return None

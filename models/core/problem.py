@@ -27,7 +27,7 @@ from .verdict import Verdict
 
 @dataclass(frozen=True, eq=False)
 class Problem(Target):
-    """Beyond a target, it knows the law at any condition, which is what questions need.
+    """A target that also gives the law's arguments at any condition, as the questions need.
 
     Attributes
     ----------
@@ -66,7 +66,7 @@ class Problem(Target):
 
     @property
     def designs(self) -> list[Design]:
-        """That of its formula, or those of its components' formulas."""
+        """The design of its formula, or those of its components' formulas."""
         return [one.model.design for one in (self, *self.components.values()) if one.model.design]
 
     @property
@@ -205,9 +205,8 @@ class Problem(Target):
                 "drawn from it. Give every parameter a proper prior, such as lz.between(lower, upper)."
             )
         values = self.prior_density.draw(rng, size)
-        for (
-            parameter
-        ) in self.model.law.parameters:  # a prior is cut at the top of the domain, as it is at zero
+        # A prior is truncated at the top of the parameter's domain, as it is at zero.
+        for parameter in self.model.law.parameters:
             for _ in range(1000 if parameter.upper < inf and parameter.name in values else 0):
                 if not (outside := values[parameter.name] > parameter.working(parameter.upper)).any():
                     break

@@ -35,7 +35,7 @@ class Quantity:
     Attributes
     ----------
     tail_index : moments exist below it. It can be a `TailIndexBetween`.
-    sign : that of an infinite mean.
+    sign : the sign of its mean, if that is infinite.
     limits : working values beyond these look the same to the user, so they are clipped.
     parameter : the parameter's name, if it is one.
     remote : see `Verdict`.

@@ -22,11 +22,9 @@ _BEYOND_DOUBLES = (-760.0, 760.0)
 
 def _number(name: str, value: float, high: float = inf, zero: bool = True) -> float:
     if not (0 <= value < high and (zero or value > 0)):
-        allowed = (
-            "a fraction between 0 and 1, such as 0.1 for the B10 life"
-            if high == 1
-            else "finite and at least 0"
-        )
+        allowed = "finite and at least 0"
+        if high == 1:
+            allowed = "a fraction between 0 and 1, such as 0.1 for the B10 life"
         raise ValueError(f"{name} must be {allowed}, not {value:g}.")
     return float(value)
 
@@ -41,7 +39,7 @@ class Questions:
 
     @classmethod
     def typical(cls, problem: Problem) -> list["Questions"]:
-        """Those of each sample of lives, at the mean of its rows."""
+        """The questions for each sample of lives, at the mean of its rows."""
         at = problem.centre if problem.designs else None
         return [cls(problem, index, at) for index in range(problem.model.groups)]
 
@@ -158,12 +156,12 @@ class Questions:
         self.problem.model.require("mtbf", "mtbf(), which is for repairable systems,")
         intensity = self.hazard(float(self.problem.data.lower.max()))
         verdict = self.problem.verdict
-        tail_index = (
-            verdict.mtbf(self.where) if verdict.mtbf else verdict.of_log(lambda values: -intensity(values))
-        )
-        return Quantity(
-            self._label("mtbf"), lambda values: -intensity(values), LOG, tail_index, limits=_BEYOND_DOUBLES
-        )
+
+        def log_mtbf(values: Values) -> Array:
+            return -intensity(values)
+
+        tail_index = verdict.mtbf(self.where) if verdict.mtbf else verdict.of_log(log_mtbf)
+        return Quantity(self._label("mtbf"), log_mtbf, LOG, tail_index, limits=_BEYOND_DOUBLES)
 
     def moment(self, k: int) -> Quantity:
         """A new unit's k-th raw moment, given the parameters. The first is the mean life."""
@@ -203,7 +201,8 @@ class Questions:
         """The tail index of the replacements per unit of time, 1 / E[min(life, a)], at any age a."""
         if renewal := self.problem.verdict.renewal:
             return renewal(self.where)
-        # It is below 1 / (t S(t)) for every early t, which one unit's likelihood cancels and another's holds.
+        # The rate is below 1 / (t S(t)) for every early t. One unit watched from new cancels that factor
+        # in the likelihood, and a second keeps the posterior proper.
         shown = self.problem.samples[self.sample].from_new > 1 and not self.problem.designs
         return inf if shown else TailIndexBetween(0.0, inf)
 
@@ -230,4 +229,6 @@ class Questions:
         if match := re.fullmatch(rf"hazard\({number}\)", compact):
             return self.hazard(float(match[1]))
         calls = [call for call in model.observation.questions if not call.startswith("forecast")]
+        if "reliability(t)" in calls:
+            calls.insert(calls.index("reliability(t)") + 1, "reliability(t, age=a)")
         raise unknown_name("quantity", text, names + calls)

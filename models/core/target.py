@@ -115,7 +115,7 @@ class Target(ABC):
 
     @property
     def may_have_modes(self) -> bool:
-        """Whether the posterior may, so that it needs a search for them."""
+        """Whether the posterior may have several modes, so that it needs a search for them."""
         return True
 
     @property

@@ -73,7 +73,7 @@ def missing_moment(index: float, k: float) -> float:
 
 
 def require(index: float, reason: str, cause: str = "") -> None:
-    """Raise unless a tail of this tail index has finite mass."""
+    """Raise unless a tail with this index has finite mass."""
     if not exceeds(index, 0):
         raise Improper(reason, cause)
 
@@ -94,9 +94,9 @@ class Verdict:
     detail : for a verdict that is not derived, a sentence on how far it looked or what it could not tell.
     acceleration : the tail index of the ratio of lives, in use and under test.
     mtbf : the tail index of one over the hazard at the greatest age watched.
-    of_log : that of any positive quantity, given its log. It serves where one of the above is None.
+    of_log : the tail index of any positive quantity, given its log. It serves where a field above is None.
     renewal : the tail index of 1 / E[min(life, a)] at any age a, which the cost of replacement shares.
-        Without it, that has a mean if two units were watched working from new.
+        If None, the cost is taken to have a mean if two units were watched working from new.
     """
 
     high: dict[str, float]

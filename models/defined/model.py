@@ -12,7 +12,7 @@ import numpy as np
 from ..assembly.entry import ZooEntry
 from ..core.density import Axis
 from ..core.likelihood import Likelihood
-from ..core.model import Known, Samples
+from ..core.model import ProblemView, Samples
 from ..core.reparameterisation import Reparameterisation
 from ..data.columns import Columns
 from ..data.life_data import LifeData
@@ -152,11 +152,12 @@ class Defined(ZooEntry):
         rng = np.random.default_rng(0)
         size = 1 if self._scale else 200
         offsets = {p.name: np.append(0.0, rng.normal(0, 2, size)[1:]) for p in self.parameters}
-        values = {
-            p.name: -NUMPY.softplus(offsets[p.name]) if p.upper < inf
-            else p.working(p.example) + self._powers[p.name] * unit + offsets[p.name]
-            for p in self.parameters
-        }  # fmt: skip
+        values = {}
+        for p in self.parameters:
+            if p.upper < inf:
+                values[p.name] = -NUMPY.softplus(offsets[p.name])
+            else:
+                values[p.name] = p.working(p.example) + self._powers[p.name] * unit + offsets[p.name]
         best = 0
         if size > 1:
             matched = self._matched(sample, values, np.ones(1))[..., 0]
@@ -166,7 +167,7 @@ class Defined(ZooEntry):
             best = int(np.fmax(heights - sum(x**2 for x in offsets.values()) / 8, -inf).argmax())
         return {name: float(column[best]) for name, column in values.items()}
 
-    def accuracy_warnings(self, problem: Known, draws: Callable[[], Values]) -> list[str]:
+    def accuracy_warnings(self, problem: ProblemView, draws: Callable[[], Values]) -> list[str]:
         values = draws()
         lost = lost_digits(self.law, self._definition, problem.density.likelihood.terms[0], values)
         extrapolated = [

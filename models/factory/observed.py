@@ -85,9 +85,9 @@ class Observed:
 
         model, total = self.problem.model, pt.zeros(len(self.data))
         for index, (sample, predictors) in enumerate(zip(self._samples, model.predictors, strict=True)):
-            for own, block in (
-                model.observation.blocks(model.law, sample) if sample.lifetimes == lifetimes else ()
-            ):
+            if sample.lifetimes != lifetimes:
+                continue
+            for own, block in model.observation.blocks(model.law, sample):
                 rows = self._rows(index)[own]
                 whole = rows.size == len(self.data)
                 if np.array_equal(block.time, self.times[rows]) and block.kind is not entry:

@@ -24,9 +24,8 @@ def free_axes(problem: Problem) -> list[Axis]:
     # An unbounded ratio only serves quadrature, so the user gets the parameter that it stands in for.
     if isinstance(problem.reparameterisation, Ratio) and problem.axes[0] == Axis("ratio"):
         return [Axis(name) for name in problem.factors]
-    stand_ins = (
-        problem.reparameterisation.stand_ins if isinstance(problem.reparameterisation, Coefficients) else {}
-    )
+    maps = problem.reparameterisation
+    stand_ins = maps.stand_ins if isinstance(maps, Coefficients) else {}
     return [
         Axis(stand_ins[axis.name]) if axis.name in stand_ins else axis
         for axis in problem.axes
@@ -149,12 +148,8 @@ def plain_model(
             name, ends = axis.name, [end if abs(end) < inf else None for end in axis.range]
             if problem.reparameterisation and axis in stand_ins:
                 (name, slope), known = _replaced_by(problem, axis), problem.fixed | free
-                ends = [
-                    end
-                    if end is None
-                    else problem.reparameterisation.derive(known | {axis.name: end}, xp)[name]
-                    for end in ends
-                ]
+                derive = problem.reparameterisation.derive
+                ends = [None if end is None else derive(known | {axis.name: end}, xp)[name] for end in ends]
                 ends = ends if slope > 0 else ends[::-1]
             factor = None if axis in stand_ins else problem.factors.get(name)
             positive = problem.positive(name)

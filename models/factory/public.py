@@ -108,10 +108,8 @@ def _survey(problem: Problem) -> tuple[Values, str]:
     far = walks.log_integrals[:, :, 0] + np.log(DISTANCES)
     far = far[..., DISTANCES >= _FAR].max(axis=(1, 2)) > np.log(1e-3)
     if far.any():
-        return (
-            centre,
-            f"a long shelf, ridge or funnel in {names[walks.axes[far.argmax()]].removeprefix('#centred ')}",
-        )
+        axis = problem.axes[walks.axes[far.argmax()]]
+        return centre, f"a long shelf, ridge or funnel in {axis.label}"
     between = density.log_posterior(*((maxima.points + peak.points) / 2).T) < maxima.heights - 1
     if (between & (maxima.log_integrals > peak.log_integrals - 12)).any():
         return centre, "more than one mode"

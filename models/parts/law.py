@@ -85,9 +85,9 @@ class Law(ABC):
         return self.log_pdf(np.exp(log_t), args, NUMPY) + log_t
 
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
-        """The age at which the cumulative hazard is reached: its log, unless `signed`."""
-        zeros = np.zeros(np.broadcast(cumulative_hazard, *args.values()).shape)
-        log_age, step = zeros, _LOG_AGES
+        """The age at which the cumulative hazard is reached, by bisection: its log, unless `signed`."""
+        log_age = np.zeros(np.broadcast(cumulative_hazard, *args.values()).shape)
+        step = _LOG_AGES
         for _ in range(52):
             step /= 2
             reached = ~(self.log_sf(np.exp(log_age), args, NUMPY) > -cumulative_hazard)
@@ -98,10 +98,8 @@ class Law(ABC):
         """The raw moment of order 1, 2 or 3: its log, unless `signed`. A heavy tail makes it infinite."""
         # The integral of order * t**order * S(t) over log t, on nodes that thin out away from the bulk.
         middle, late = (np.asarray(self.life(hazard, args))[..., None] for hazard in (1.0, 3.0))
-        width, columns = (
-            np.minimum(late - middle, 1.0),
-            {k: np.asarray(v)[..., None] for k, v in args.items()},
-        )
+        width = np.minimum(late - middle, 1.0)
+        columns = {key: np.asarray(arg)[..., None] for key, arg in args.items()}
         log_age = middle + width * np.sinh(_STEPS)
         logs = self.log_sf(np.exp(np.clip(log_age, -_LOG_AGES, _LOG_AGES)), columns, NUMPY) + order * log_age
         logs = np.where(

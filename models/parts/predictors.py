@@ -76,10 +76,8 @@ class Predictor:
         return [*filter(None, [self.intercept]), *self.slopes, *effects]
 
     def __call__(self, values: Values, columns: Sequence[Array], xp: Backend) -> Array:
-        slopes, own = (
-            [values[name] for name in self.slopes],
-            columns[self.first : self.first + len(self.slopes)],
-        )
+        slopes = [values[name] for name in self.slopes]
+        own = columns[self.first : self.first + len(self.slopes)]
         total = values[self.intercept] if self.intercept else -sum(map(mul, slopes, self.means))
         if len(slopes) > 1 and all(map(_is_column, slopes)) and np.ndim(own[0]) == 1:
             total = np.concatenate(np.broadcast_arrays(*slopes), axis=-1) @ np.array(own) + total
@@ -150,9 +148,9 @@ class Predictors:
         `effects` has the lots along its last axis, and the last column is then each row's lot.
         """
         args = {key: predictor(values, columns, xp) for key, predictor in self.by_key.items()}
-        return (
-            args if effects is None else self.law.stretched(args, effects[..., columns[-1].astype("int64")])
-        )
+        if effects is None:
+            return args
+        return self.law.stretched(args, effects[..., columns[-1].astype("int64")])
 
     def by_row(self, values: Values, columns: Sequence[Array] = (), effects: Array = None) -> Arguments:
         """As `arguments` for NumPy values of any shape, with the rows along a new last axis."""

@@ -18,16 +18,17 @@ from ..support.notes import Note
 from .grammar import KELVIN_PER_EV, Formula, Variable
 from .groupings import Grouping
 from .linear import Linear
-from .temperature import doubt_of_column, doubt_of_value
+from .temperature import column_unit_warning, value_unit_warning
 from .variables import has_levels, level_numbers, levels_of, numbers_of, table_of, values_of
 
 _MOST_SAMPLED = 100  # lots, in all the groupings but the largest
 
 
-def _warned(doubts: Iterable[str | None]) -> tuple[str, ...]:
-    found = tuple(filter(None, doubts))
-    for doubt in found:
-        warnings.warn(doubt, DataWarning, stacklevel=2)
+def _warn_each(messages: Iterable[str | None]) -> tuple[str, ...]:
+    """Issue a DataWarning for each message that is not None, and return those."""
+    found = tuple(filter(None, messages))
+    for message in found:
+        warnings.warn(message, DataWarning, stacklevel=2)
     return found
 
 
@@ -43,7 +44,7 @@ class Design:
     levels : the values of each variable that has levels, the baseline first.
     ranges : the least and greatest value of each column that is used as a number.
     parts : by the parameter that each predicts. The time scale's, under None, comes first.
-    doubts : that a temperature seems to be in another unit.
+    unit_warnings : a message for each temperature that seems to be in another unit.
     means : the mean row, in new lots.
     """
 
@@ -52,7 +53,7 @@ class Design:
     ranges: dict[str, tuple[float, float]]
     parts: dict[str | None, Linear]
     groupings: tuple[Grouping, ...]
-    doubts: tuple[str, ...]
+    unit_warnings: tuple[str, ...]
     means: Array = None
 
     @classmethod
@@ -66,7 +67,7 @@ class Design:
             {v.column: (float(x.min()), float(x.max())) for v, x in numbers.items()},
             {part.parameter: Linear.of(part, levels, table, data.count) for part in formula.parts},
             tuple(Grouping.of(table, columns) for part in formula.parts for columns in part.groupings),
-            _warned(doubt_of_column(*pair) for pair in numbers.items()),
+            _warn_each(column_unit_warning(*pair) for pair in numbers.items()),
         )
         if (count := sum(grouping.size for grouping in design.sampled)) > _MOST_SAMPLED:
             raise ValueError(
@@ -168,7 +169,7 @@ class Design:
         names = [name for name in self.formula.columns if name in given]
         names.sort(key=lambda name: not np.ndim(given[name]))  # a single value follows the lists' length
         several = any(np.ndim(given[name]) for name in names)
-        reader = Columns(lambda row: f"row {row + 1} of " * several + f"{argument}=")
+        reader = Columns(lambda row: f"row {row + 1} of {argument}=" if several else f"{argument}=")
         return Covariates.of({name: given[name] for name in names}, reader), several
 
     def conditions(
@@ -230,12 +231,12 @@ class Design:
         ]
 
     def _range_notes(self, given: dict[str, Any], unusual: bool) -> list[Note]:
-        doubts = _warned(
-            doubt_of_value(v, float(given[v.column]), *self.ranges[v.column])
+        unit_warnings = _warn_each(
+            value_unit_warning(v, float(given[v.column]), *self.ranges[v.column])
             for v in self.formula.variables
             if v not in self.levels
         )
-        alone = [Note(doubt, "range") for doubt in doubts] + [
+        alone = [Note(text, "range") for text in unit_warnings] + [
             Note(
                 f"{name}={label(given[name])} lies outside the tested range, {low:g} to {high:g}. This is an "
                 "extrapolation: it rests on the formula, which the data cannot confirm there.",

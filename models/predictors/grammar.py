@@ -160,7 +160,8 @@ class _Parser:
 
     def _took(self, *tokens: str) -> bool:
         found = self._tokens[: len(tokens)] == list(tokens)
-        del self._tokens[: len(tokens) * found]
+        if found:
+            del self._tokens[: len(tokens)]
         return found
 
     def _close(self) -> None:
@@ -271,10 +272,8 @@ class _Parser:
             return replace(variable, ordered=True)
         if not (self._took("baseline", "=") and self._tokens):
             raise self._error("C has no such option", "Write C(x, baseline='a') or C(x, ordered).")
-        sign, text = (
-            "-" if self._took("-") and self._tokens else "",
-            self._tokens.pop(0) if self._tokens else "",
-        )
+        sign = "-" if self._took("-") and self._tokens else ""
+        text = self._tokens.pop(0) if self._tokens else ""
         return replace(variable, baseline=sign + (text[1:-1] if text[1:] and text[0] in "'\"`" else text))
 
     def _name(self) -> str:

@@ -59,9 +59,9 @@ class Linear:
         products = tuple(islice(_products(part.terms, levels), MOST_COEFFICIENTS))
         if len(products) == MOST_COEFFICIENTS:
             most = max(levels, key=lambda variable: levels[variable].size, default=None)
-            pool = (
-                f", or pool the {levels[most].size:,} levels of {most} with (1|{most.column})" if most else ""
-            )
+            pool = ""
+            if most:
+                pool = f", or pool the {levels[most].size:,} levels of {most} with (1|{most.column})"
             raise ValueError(
                 f"The formula has too many coefficients: the limit is {MOST_COEFFICIENTS}. "
                 f"Leave some terms out{pool}."

@@ -13,10 +13,8 @@ _WORDS = {
 }
 _COLD_KELVIN = 200  # few tests are colder than this in kelvin, or all hotter than this in Celsius
 _USUAL_KELVIN = 250  # use conditions in kelvin lie above this
-_ALLOWED_HOTTER = {
-    **dict.fromkeys(THERMAL, 0),
-    "celsius": 100,
-}  # degrees above the hottest test; more if Celsius is stated
+# Degrees above the hottest test that raise no warning. More are allowed if Celsius is stated.
+_ALLOWED_HOTTER = dict.fromkeys(THERMAL, 0) | {"celsius": 100}
 
 
 def _named_unit(column: str) -> str | None:
@@ -40,8 +38,8 @@ def _likely_unit(column: str, values: np.ndarray) -> str:
     return "kelvin" if hot else "celsius"
 
 
-def doubt_of_column(variable: Variable, values: np.ndarray) -> str | None:
-    """That a column with no stated unit does not seem to be in Celsius."""
+def column_unit_warning(variable: Variable, values: np.ndarray) -> str | None:
+    """A warning if a column with no stated unit does not seem to be in Celsius."""
     if not set(variable.functions[-1:]) & set(THERMAL):
         return None
     if (unit := _likely_unit(variable.column, values)) == "celsius":
@@ -53,8 +51,8 @@ def doubt_of_column(variable: Variable, values: np.ndarray) -> str | None:
     )
 
 
-def doubt_of_value(variable: Variable, value: float, low: float, high: float) -> str | None:
-    """That a condition seems to be in another unit than the data, which run from low to high."""
+def value_unit_warning(variable: Variable, value: float, low: float, high: float) -> str | None:
+    """A warning if a condition seems to be in another unit than the data, which run from low to high."""
     unit = variable.functions[-1] if set(THERMAL) & set(variable.functions[-2:]) else None
     if unit == "kelvin" and value < _COLD_KELVIN < low:
         seems = "too cold for kelvin, and may be in Celsius or Fahrenheit"

@@ -20,9 +20,9 @@ _CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number
 def table_of(data: LifeData, formula: Formula) -> Covariates:
     """The columns that a formula names. The data's own `group` counts as one."""
     table = covariates_of(data) or Covariates({}, frozenset(), np.arange(len(data)))
-    columns = table.columns | (
-        {} if data.group is None or "group" in table.columns else {"group": data.group}
-    )
+    columns = dict(table.columns)
+    if data.group is not None:
+        columns.setdefault("group", data.group)
     for name in formula.columns:
         if not columns:
             raise DataError(

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.model import Known, Model, Oracle, Samples, Shortcuts
+from ..core.model import Model, PosteriorView, ProblemView, Samples, Shortcuts
 from ..core.verdict import Improper, TailIndexBetween, Verdict
 from ..data.life_data import with_columns
 from ..data.sample import Sample
@@ -111,11 +111,9 @@ class FormulaShortcuts(Shortcuts):
     def _weights(self, at: Condition, grouping: Grouping | None) -> np.ndarray:
         """A condition's columns, and then a 1 among the grouping's lots, of which the last is a new one."""
         row = at.row[: len(self.design.parts[None].names)]
-        return (
-            np.append(row, np.arange(grouping.size + 1) == self.design.lot_at(grouping, at))
-            if grouping
-            else row
-        )
+        if not grouping:
+            return row
+        return np.append(row, np.arange(grouping.size + 1) == self.design.lot_at(grouping, at))
 
     def _unbounded(self, sample: Sample, factors: dict[str, Factor], free: Container[str]) -> str | None:
         """How these coefficients of the time scale can grow without end at no cost in likelihood."""
@@ -139,10 +137,10 @@ class FormulaShortcuts(Shortcuts):
         absorbed = any(tails.absorbed() is not None for tails in self._pooled(plain, factors))
         return "the effects can fit every row with no scatter" if absorbed else None
 
-    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
+    def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
         varying = self.design.parts.keys() & self.base.example.keys()
         return [
-            *([] if varying else self.base.shortcuts.notes(problem, oracle)),
+            *([] if varying else self.base.shortcuts.notes(problem, posterior)),
             *(
                 f"With only {one.size} levels of {one.name}, {one.sd} and answers for a new one lean on "
                 "its prior."
@@ -151,7 +149,7 @@ class FormulaShortcuts(Shortcuts):
             ),
         ]
 
-    def accuracy_warnings(self, problem: Known, draws: Callable[[], Values]) -> list[str]:
+    def accuracy_warnings(self, problem: ProblemView, draws: Callable[[], Values]) -> list[str]:
         def at_mean_row() -> Values:
             args = problem.density.likelihood.predictors[0].arguments(draws(), self.design.means[1:].tolist())
             return {parameter.name: args[parameter.key] for parameter in self.base.law.parameters}

@@ -56,11 +56,10 @@ def ascend(
 
     rows, free = np.arange(len(starts)), starts[moving].reshape(places.shape)
     scales = spreads[moving].reshape(places.shape)[:, None] * np.eye(places.shape[1])
-    found = (
-        maximise(surface, free, scales)
-        if places.size
-        else Maxima(free, surface(rows, free[:, None])[:, 0], scales)
-    )
+    if places.size:
+        found = maximise(surface, free, scales)
+    else:
+        found = Maxima(free, surface(rows, free[:, None])[:, 0], scales)
     return found._replace(points=whole(rows, found.points[:, None])[:, 0])
 
 

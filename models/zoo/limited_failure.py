@@ -5,7 +5,7 @@ from math import exp, inf, log
 
 import numpy as np
 
-from ..core.model import Known, Oracle, Samples
+from ..core.model import PosteriorView, ProblemView, Samples
 from ..core.verdict import Improper, Verdict
 from ..data.life_data import LifeData, right_censored, unchecked_data
 from ..data.sample import Sample
@@ -78,7 +78,7 @@ class LimitedFailure(ShapeScaleEntry):
         age = np.average(data.upper[failed], weights=data.count[failed]) if failed.any() else None
         return log(age or sample.typical_time), max(spread, 0.2) * np.exp(-known.get("shape", 0.0))
 
-    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
+    def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
         return [
             "Some units never fail, so the mean life is inf, and so is a life quantile beyond the fraction "
             "that can fail. Ask for the reliability at an age instead."

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Axis, Density
-from ..core.model import Conditional, Known, Oracle, Samples
+from ..core.model import Conditional, PosteriorView, ProblemView, Samples
 from ..core.reparameterisation import Ratio, Reparameterisation
 from ..core.verdict import Verdict, rate_tail_indices
 from ..data.life_data import LifeData, subset
@@ -123,9 +123,9 @@ class OrderedRates(RateEntry):
             )
         if order is not None:
             by_text = {str(label): label for label in labels}
-            named = (
-                [] if isinstance(order, str) else [g if g in labels else by_text.get(str(g)) for g in order]
-            )
+            named = []
+            if not isinstance(order, str):
+                named = [g if g in labels else by_text.get(str(g)) for g in order]
             if named not in (labels, labels[::-1]):
                 raise ValueError(
                     f"order= must list the groups {labels}, the faster-failing first, not {order!r}."
@@ -167,10 +167,10 @@ class OrderedRates(RateEntry):
             return np.minimum(logs[1], logs[0] - known["ratio"]), spread
         return logs[_NAMES.index(name)], spread
 
-    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
+    def closed_forms(self, problem: ProblemView) -> dict[str, ClosedForm]:
         return {} if _order_of(problem.density.prior).above else super().closed_forms(problem)
 
-    def conditional(self, problem: Known, density: Density) -> Conditional | None:
+    def conditional(self, problem: ProblemView, density: Density) -> Conditional | None:
         first, second = (problem.factors[name] for name in _NAMES)
         plain = all(sample.plain for sample in problem.samples)
         if not (plain and problem.density.reparameterisation):
@@ -197,9 +197,9 @@ class OrderedRates(RateEntry):
             first = second = sum(sample.failed for sample in samples) / exposure if exposure else inf
         return rates | {"isotonic_rate_1": first, "isotonic_rate_2": second}
 
-    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
+    def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
         one, two = problem.samples
-        ratio, right = oracle.describe("ratio"), 1 - oracle.probability_below("ratio", 1.0)
+        ratio, right = posterior.describe("ratio"), 1 - posterior.probability_below("ratio", 1.0)
         notes = [
             f"rate_1 is group {one.group!r} and rate_2 is group {two.group!r}. P(rate_1 > rate_2) = "
             f"{right:.6g}, and their ratio is {ratio['median']:.4g} (95% interval {ratio['lower']:.4g} to "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..assembly.entry import ZooEntry
-from ..core.model import Known, Oracle, Samples
+from ..core.model import PosteriorView, ProblemView, Samples
 from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds, rate_tail_indices, require
 from ..data.sample import Sample
 from ..laws.poisson_exponential import PoissonExponentialFormulas
@@ -165,12 +165,12 @@ class PoissonExponential(ZooEntry):
         ridge = np.log(np.maximum(log_theta - log(sample.data.n_units) - 1, 1e-3) / sample.first_failure)
         return np.maximum(bulk, ridge), spread / (1 + 0.3 * NUMPY.softplus(log_theta))
 
-    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
+    def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
         if problem.prior.name == "box_tiao":
-            return [self._cut_note(problem.prior.values["theta_min"], oracle)]
+            return [self._cut_note(problem.prior.values["theta_min"], posterior)]
         if problem.factors["theta"].power(-1) >= 0.5:
             return []
-        mass = oracle.probability_below("theta", _SHELF)
+        mass = posterior.probability_below("theta", _SHELF)
         if mass < 0.0005:
             return []
         return [
@@ -179,10 +179,10 @@ class PoissonExponential(ZooEntry):
             "the data, and it drags down theta's lower bound. The reference prior has no shelf."
         ]
 
-    def _cut_note(self, cut: float, oracle: Oracle) -> str:
+    def _cut_note(self, cut: float, posterior: PosteriorView) -> str:
         deep = max(cut * 1e-98, 1e-307)
-        here = oracle.describe("theta")
-        there = oracle.under(prior("box_tiao", theta_min=deep)).describe("theta")
+        here = posterior.describe("theta")
+        there = posterior.under(prior("box_tiao", theta_min=deep)).describe("theta")
         centre = "mean" if here["mean"] < inf else "median"
         return (
             "Uncut, the box_tiao posterior is improper, so the answer depends on the cut "

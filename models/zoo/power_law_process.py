@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.model import Known, Oracle, Samples
+from ..core.model import PosteriorView, ProblemView, Samples
 from ..core.verdict import Improper, Verdict, inclusive
 from ..data.life_data import LifeData, right_censored
 from ..data.sample import Sample
@@ -60,7 +60,7 @@ class PowerLawProcess(Weibull):
         mtbf = min(verdict.low["shape"], _mtbf_index(samples[0], prior))
         return replace(verdict, mtbf=lambda at: mtbf)
 
-    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
+    def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
         notes, data = [], problem.samples[0].data
         if data.group is None and (sightings := int(right_censored(data).sum())) > 1:
             notes.append(
@@ -68,8 +68,9 @@ class PowerLawProcess(Weibull):
                 "end the watch of several systems, these answers are wrong: name each row's with group=."
             )
         if "shape" not in problem.fixed:
+            improving = posterior.probability_below("shape", 1.0)
             notes.append(
-                f"P(shape < 1) = {oracle.probability_below('shape', 1.0):.4g}. That is the probability that "
-                "failures are becoming rarer with age."
+                f"P(shape < 1) = {improving:.4g}. That is the probability that failures are becoming rarer "
+                "with age."
             )
         return notes

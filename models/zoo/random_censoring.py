@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Axis, Density
-from ..core.model import Conditional, Known, Samples
+from ..core.model import Conditional, ProblemView, Samples
 from ..core.reparameterisation import Ratio, Reparameterisation
 from ..core.verdict import NO_EXPOSURE, Improper, Verdict, rate_tail_indices
 from ..data.columns import Columns
@@ -109,10 +109,10 @@ class RandomCensoring(RateEntry):
         shift = NUMPY.softplus(-known["ratio"] - logs[0] + logs[1]) if "ratio" in known else 0.0
         return logs[which] + shift, (samples[which].failed + 1) ** -0.5
 
-    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
+    def closed_forms(self, problem: ProblemView) -> dict[str, ClosedForm]:
         return {} if problem.density.prior.coupling == _Share(0.5) else super().closed_forms(problem)
 
-    def conditional(self, problem: Known, density: Density) -> Conditional | None:
+    def conditional(self, problem: ProblemView, density: Density) -> Conditional | None:
         life, loss = (problem.factors[name] for name in _NAMES)
         if not (problem.density.reparameterisation and isinstance(life, Kernel) and isinstance(loss, Kernel)):
             return None

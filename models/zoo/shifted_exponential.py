@@ -8,7 +8,7 @@ import numpy as np
 from ..assembly.entry import ZooEntry
 from ..core.closed_forms import ClosedForm, GammaPosterior, LomaxGapPosterior
 from ..core.density import Axis, Density, GapAxis
-from ..core.model import Conditional, Known, Oracle, Samples
+from ..core.model import Conditional, PosteriorView, ProblemView, Samples
 from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import NO_FAILURES, Improper, Verdict, require
 from ..data.life_data import left_censored, uncensored
@@ -32,7 +32,7 @@ def _top(sample: Sample, threshold: Factor) -> float:
     return min(sample.first_failure, threshold.support[1])
 
 
-def _conjugate(problem: Known) -> Kernel | None:
+def _conjugate(problem: ProblemView) -> Kernel | None:
     """The scale's factor, if it is conjugate given the threshold."""
     scale = problem.factors["scale"]
     return scale if problem.samples[0].plain and isinstance(scale, Kernel) and scale.conjugate(-1) else None
@@ -125,7 +125,7 @@ class ShiftedExponential(ZooEntry):
         gap = np.abs(first - known.get("threshold", first))
         return np.log(scale + gap * sample.data.n_units / max(sample.failed, 1)), (sample.failed + 1) ** -0.5
 
-    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
+    def closed_forms(self, problem: ProblemView) -> dict[str, ClosedForm]:
         (sample,), threshold, scale = problem.samples, problem.factors["threshold"], _conjugate(problem)
         data, first = sample.data, sample.first_failure
         if threshold != Kernel() or not scale or data.entry.any() or data.lower.min() < first:
@@ -136,7 +136,7 @@ class ShiftedExponential(ZooEntry):
             "scale": GammaPosterior(shape, log(total), -1.0),
         }
 
-    def conditional(self, problem: Known, density: Density) -> Conditional | None:
+    def conditional(self, problem: ProblemView, density: Density) -> Conditional | None:
         (sample,), scale = problem.samples, _conjugate(problem)
         if not scale:
             return None
@@ -159,8 +159,8 @@ class ShiftedExponential(ZooEntry):
         first = sample.first_failure
         return {"threshold": first, "scale": sample.exposure_after(first) / sample.failed}
 
-    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
-        negative = oracle.probability_below("threshold", 0.0)
+    def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
+        negative = posterior.probability_below("threshold", 0.0)
         if negative < 0.001 or problem.factors["threshold"].support[0] >= 0:
             return []
         return [

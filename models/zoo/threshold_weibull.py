@@ -6,7 +6,7 @@ from math import exp, inf, log
 import numpy as np
 
 from ..core.density import Axis
-from ..core.model import Known, Oracle, Samples
+from ..core.model import PosteriorView, ProblemView, Samples
 from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import NO_FAILURES, Improper, Verdict, exceeds, inclusive
 from ..data.life_data import LifeData, count_units, uncensored, unchecked_data
@@ -139,7 +139,7 @@ class ThresholdWeibull(ShapeScaleEntry):
             return None
         return "it grows without bound as the threshold nears the first failure under a shape below 1"
 
-    def notes(self, problem: Known, oracle: Oracle) -> list[str]:
+    def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
         (sample,), factors = problem.samples, problem.factors
         if _at_first(sample)[0] < 2 or _gap_index(sample, factors["shape"], factors["threshold"]) > 0.3:
             return []

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.closed_forms import ClosedForm, GammaPosterior
 from ..core.density import Density
-from ..core.model import Conditional, Known
+from ..core.model import Conditional, ProblemView
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Floats
 from ..priors.factors import Fixed, Kernel
@@ -34,7 +34,7 @@ class Weibull(LocationScaleEntry):
         ),
     )
 
-    def conditional(self, problem: Known, density: Density) -> Conditional | None:
+    def conditional(self, problem: ProblemView, density: Density) -> Conditional | None:
         (sample,), scale = problem.samples, problem.factors.get("scale")
         known_shape = "shape" in problem.fixed
         if not (sample.plain and isinstance(scale, Kernel) and scale.conjugate(0)):
@@ -53,6 +53,6 @@ class Weibull(LocationScaleEntry):
 
         return given
 
-    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
+    def closed_forms(self, problem: ProblemView) -> dict[str, ClosedForm]:
         given = self.conditional(problem, problem.density) if "shape" in problem.fixed else None
         return {"scale": given(problem.fixed["shape"])} if given else {}

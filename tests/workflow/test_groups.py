@@ -60,7 +60,7 @@ def test_workers_give_the_same_table():
         ({"model": "ordered_rates"}, "fits its groups together"),
         ({"prior": "refrence"}, "Did you mean 'reference'"),
         ({"prior": "weibayes"}, "no default for shape"),
-        ({"quantities": "rate"}, "Unknown quantity"),
+        ({"quantities": "rate"}, r"Unknown quantity.* reliability\(t\), reliability\(t, age=a\), hazard"),
         ({"prob": 0}, "prob must lie"),
         ({"workers": 1.5}, "workers must be"),
     ],

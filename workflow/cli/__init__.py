@@ -66,9 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = arguments.action(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or the exit would flush and fail again
+        # Otherwise Python would flush stdout at exit, and fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, ArithmeticError, ImportError, MemoryError) as error:
         _one_line(str(error) or type(error).__name__)

@@ -23,7 +23,7 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
     groups = {
         "" if group is None else f" of {group}": {"group": group} for group in state.problem.order or [None]
     }
-    places = {f" at {state.conditions(at)[0]}" * bool(at): {"at": at} for at in uses} or groups
+    places = {f" at {state.conditions(at)[0]}" if at else "": {"at": at} for at in uses} or groups
     repairable, tables = state.problem.model.observation.answers("mtbf"), {}
     for suffix, where in places.items() if repairable else ():
         now = fit.mtbf(at=where.get("at"), **bounds)

@@ -6,7 +6,7 @@ import argparse
 import json
 
 from .definition import add_definition, defined
-from .files import add_file, read_file, states
+from .files import add_file, json_rows, read_file
 
 
 def add_arguments(compare: argparse.ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         result = {
             "data": str(data),
-            "models": states(table),
+            "models": json_rows(table),
             "conclusion": table.conclusion,
             "notes": data.notes,
         }

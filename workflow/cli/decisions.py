@@ -26,7 +26,7 @@ def add_decision_arguments(fit: argparse.ArgumentParser) -> None:
 
 def asked_decisions(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
     """The arguments of each decision that was asked for."""
-    from ..display.decisions import requests
+    from ..display.decisions import checked_decisions
 
     given = {name: pairs for name in ("replacement", "plan_test") if (pairs := getattr(arguments, name))}
     for name, pairs in given.items():
@@ -34,4 +34,4 @@ def asked_decisions(arguments: argparse.Namespace) -> dict[str, dict[str, Any]]:
             raise ValueError(
                 f"--{name.replace('_', '-')} gives a value twice. Ask for one decision in each run."
             )
-    return requests(**{name: dict(pairs) for name, pairs in given.items()})
+    return checked_decisions(**{name: dict(pairs) for name, pairs in given.items()})

@@ -53,7 +53,9 @@ def read_file(arguments: argparse.Namespace, *formulas: str | None) -> Any:
     return read(arguments.file, **given)
 
 
-def states(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+def json_rows(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """A table's rows by label, with None for the numbers that JSON lacks."""
+
     def plain(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -12,7 +12,7 @@ from .answers import USUAL_LIVES, answers_of
 from .conditions import condition, in_every_lot, usual_conditions
 from .decisions import add_decision_arguments, asked_decisions
 from .definition import add_definition, defined
-from .files import add_file, read_file, states
+from .files import add_file, json_rows, read_file
 from .modes import add_mode_arguments, check_mode_arguments, fit_by_mode
 
 _CHECK_FAILED = 3
@@ -85,7 +85,7 @@ def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..display.decisions import decided
+    from ..display.decisions import decision_table
     from ..display.text import all_notes, facts, fit_text
     from ..results.answers import state_of
     from ..support.atomic import writable_target
@@ -108,8 +108,11 @@ def run(arguments: argparse.Namespace) -> int:
     places, chosen = usual_conditions(problem) if fit.formula and not uses else (uses, "")
     places = in_every_lot(problem, places) if arguments.lots else places
     answers, check, verdict = answers_of(fit, arguments, places, tests), fit.check(), problem.verdict
-    answers.attrs["notes"] += [chosen] * bool(chosen)
-    decisions = {name: decided(fit, name, given, places, interval.prob) for name, given in asked.items()}
+    if chosen:
+        answers.attrs["notes"].append(chosen)
+    decisions = {
+        name: decision_table(fit, name, given, places, interval.prob) for name, given in asked.items()
+    }
     if not (model or arguments.mode_model):
         usual = f"No --model was given, so this is the {fit.model} model. 'lifezoo compare' ranks the others."
         answers.attrs["notes"].append(usual)
@@ -128,8 +131,10 @@ def run(arguments: argparse.Namespace) -> int:
         result |= {"seed": fit.seed if fit.method == "nuts" else arguments.seed}
         summary = fit.summary(interval.prob, interval=interval.kind)
         result |= {"prob": interval.prob, "interval": interval.kind}
-        result |= {"summary": states(summary), "answers": states(answers)}
-        result |= {"decisions": {name: states(table) for name, table in decisions.items()}} if asked else {}
+        result |= {"summary": json_rows(summary), "answers": json_rows(answers)}
+        result |= (
+            {"decisions": {name: json_rows(table) for name, table in decisions.items()}} if asked else {}
+        )
         result |= {
             "verdict": {"basis": verdict.basis, "detail": verdict.detail},
             "check": {"ok": check.ok, "message": check.message, "basis": check.basis},

@@ -20,8 +20,10 @@ def list_models(_: argparse.Namespace) -> int:
     from ...models.zoo import ENTRIES, MODELS
 
     for model in MODELS.values():
-        paper = f"  Paper: {ENTRIES[model.name].paper}\n" * bool(ENTRIES[model.name].paper)
-        print(f"{model.name}\n  {model.title}\n{paper}  Parameters:")
+        print(f"{model.name}\n  {model.title}")
+        if paper := ENTRIES[model.name].paper:
+            print(f"  Paper: {paper}")
+        print("  Parameters:")
         for parameter in model.parameters:
             print(f"    {parameter.name:30} {parameter.meaning}")
         print("  Priors, the default first:")

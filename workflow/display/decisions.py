@@ -29,7 +29,7 @@ _MEANINGS = {
 }
 
 
-def requests(**given: Any) -> dict[str, dict[str, Any]]:
+def checked_decisions(**given: Any) -> dict[str, dict[str, Any]]:
     """The decisions that were asked for, with the names of their arguments checked."""
     asked = {name: arguments for name, arguments in given.items() if arguments is not None}
     for name, arguments in asked.items():
@@ -41,7 +41,7 @@ def requests(**given: Any) -> dict[str, dict[str, Any]]:
     return {name: dict(arguments) for name, arguments in asked.items()}
 
 
-def decided(
+def decision_table(
     fit: Decisions, name: str, arguments: dict[str, Any], places: list[Any], prob: float = 0.95
 ) -> pd.DataFrame:
     """One decision at each condition, in rows that say where. `prob` is that of the bounds on a cost."""

@@ -30,7 +30,7 @@ from ..support.atomic import replacing, writable_target
 from ..support.inputs import computing
 from ..support.tables import STATISTICS, folded, number_text
 from ..support.version import __version__
-from .decisions import decided
+from .decisions import decision_table
 from .request import Request, accelerations, forecast_places
 from .text import all_notes, bullets_html, facts, legend, of_kind, table_html
 
@@ -103,9 +103,9 @@ def _page(fit: Modes, at: Any, asked: Request) -> str:
     body = "\n".join(f"<section><h2>{title}</h2>{html}</section>" for title, html in sections.items() if html)
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
     title, _, meaning = state_of(fit).problem.model.title.partition(": ")
-    doubt = _verdict(fit) if state_of(fit).unverified else ""
+    banners = _verdict(fit) if state_of(fit).unverified else ""
     if (verdict := state_of(fit).problem.verdict).basis == "unknown":
-        doubt += f'<p class="banner bad">{escape(verdict.detail)}</p>'
+        banners += f'<p class="banner bad">{escape(verdict.detail)}</p>'
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -117,7 +117,7 @@ def _page(fit: Modes, at: Any, asked: Request) -> str:
 </head>
 <body>
 <header><p class="kicker">Bayesian lifetime analysis</p><h1>{escape(title)} model</h1>
-<p class="lead">{escape(meaning[:1].upper() + meaning[1:])}</p><dl>{listed}</dl>{doubt}</header>
+<p class="lead">{escape(meaning[:1].upper() + meaning[1:])}</p><dl>{listed}</dl>{banners}</header>
 <main>
 {body}
 </main>
@@ -147,7 +147,7 @@ def _table(html: str) -> str:
 
 def _statistics(frame: pd.DataFrame) -> str:
     frame, note = folded(frame)
-    return _table(table_html(frame)) + f'<p class="small">{note}</p>' * bool(note)
+    return _table(table_html(frame)) + (f'<p class="small">{note}</p>' if note else "")
 
 
 def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -157,7 +157,7 @@ def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
         keys = [key if isinstance(key, tuple) else (None, key) for key in frame.index]
         names = [
             template.format(key if isinstance(key, str) else number_text(key))
-            + (f", {group}" * (group is not None))
+            + ("" if group is None else f", {group}")
             for group, key in keys
         ]
         parts.append(pd.DataFrame(frame.to_numpy(), names, frame.columns))
@@ -192,8 +192,9 @@ def _answers_by_condition(fit: Answers, asked: Request, settings: list[Setting])
             _legend(fit, asked),
             _notes_on(*lives),
         ]
-    hint = '<p class="small">No use condition was given. fit.report(path, at=) answers at one.</p>'
-    return "".join(parts) + hint * bool(settings[0].given and not settings[0].asked)
+    if settings[0].given and not settings[0].asked:
+        parts.append('<p class="small">No use condition was given. fit.report(path, at=) answers at one.</p>')
+    return "".join(parts)
 
 
 def _answers(fit: Answers, asked: Request, at: Any = None) -> str:
@@ -244,7 +245,7 @@ def _acceleration(fit: Answers, asked: Request, uses: list[Any]) -> str:
 def _decisions(fit: Modes, asked: Request, places: list[Any]) -> str:
     parts = []
     for name, arguments in asked.decisions.items():
-        table = decided(fit, name, arguments, places, asked.interval.prob)
+        table = decision_table(fit, name, arguments, places, asked.interval.prob)
         parts += [f"<h3>{escape(table.attrs['title'])}</h3>", _table(table_html(table))]
         parts += [f'<p class="small">{table.attrs["meaning"]}</p>', bullets_html(table.attrs["notes"])]
         if name == "replacement":
@@ -360,10 +361,10 @@ def _forecast(fit: Answers, asked: Request, at: Any = None) -> str:
     horizon = max(asked.forecast, default=0.0) or usual_horizon(ages)
     forecast = fit.forecast(asked.forecast or [horizon / 10, horizon / 2, horizon], at=at, **asked.bounds)
     counts = _labelled({"Failures within a further {}": forecast})
-    caption = "Failures to come among the units still running, if none is replaced."
-    caption = (
-        "Failures to come, if every system runs on." if model.observation.counts == "poisson" else caption
-    )
+    if model.observation.counts == "poisson":
+        caption = "Failures to come, if every system runs on."
+    else:
+        caption = "Failures to come among the units still running, if none is replaced."
     return (
         f'{_statistics(counts)}<p class="small">p_none is the probability that none fails.</p>'
         f"{bullets_html(of_kind(forecast.attrs['notes'], 'sampling', 'range', 'data'))}"

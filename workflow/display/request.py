@@ -7,7 +7,7 @@ from ...models.support.notes import Note
 from ..results.answers import Answers, state_of
 from ..support.inputs import numbers
 from ..support.tables import Interval
-from .decisions import requests
+from .decisions import checked_decisions
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Request:
         lists: dict[str, Any] = {
             name: [] if x is None else numbers(name, x).tolist() for name, x in asked.items()
         }
-        decisions = requests(replacement=replacement, plan_test=plan_test)
+        decisions = checked_decisions(replacement=replacement, plan_test=plan_test)
         return cls(Interval(prob, interval), **lists, acceleration=acceleration, decisions=decisions)
 
     @property

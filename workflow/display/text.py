@@ -155,9 +155,9 @@ def fit_html(fit: Answers) -> str:
     reading = "".join(f"<br><small>{escape(note)}</small>" for note in fit.data.notes)
     verdict = fit.check()
     colour = "#007a59" if verdict.ok else "#c44e00"
-    check = f'<p style="color:{colour}"><b>{escape(verdict.message)}</b></p>' * (
-        verdict is not NOTHING_SAMPLED
-    )
+    check = ""
+    if verdict is not NOTHING_SAMPLED:
+        check = f'<p style="color:{colour}"><b>{escape(verdict.message)}</b></p>'
     summary = fit.summary()
     table = f"{table_html(summary)}<p><small>{legend(_USUAL)}</small></p>"
     return f"<div><p>{lines}{reading}</p>{table}{check}{bullets_html(other_notes(fit, summary))}</div>"

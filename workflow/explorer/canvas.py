@@ -3,7 +3,6 @@
 import struct
 import zlib
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,12 +78,11 @@ class Canvas:
                 strip.ax, _brief(panel), 0.95, lead=current, points=90, before=strip.ruler
             )
         del self._known[_MOST_KNOWN:]
-        draw = (
-            draw_cumulative
-            if "cumulative" in current.state.problem.model.observation.plots
-            else partial(draw_survival, points=50)
-        )
-        draw(self._strips[-1].ax, Scene(layers, 0.95, self._known, at))
+        ax, scene = self._strips[-1].ax, Scene(layers, 0.95, self._known, at)
+        if "cumulative" in current.state.problem.model.observation.plots:
+            draw_cumulative(ax, scene)
+        else:
+            draw_survival(ax, scene, points=50)
         for strip in self._strips:
             strip.update_frame(self._agg)
         for strip in self._strips:

@@ -51,7 +51,7 @@ class Explorer(widgets.VBox):
     fit: Fit | None
     code: str
     _progress = False  # the panel has a status line of its own
-    _quick: Model | None = None  # a model whose last fit needed no word of patience
+    _quick: Model | None = None  # a model whose last fit was too quick to need the "Fitting." banner
 
     def __init__(
         self,
@@ -194,7 +194,9 @@ class Explorer(widgets.VBox):
         self._offer_priors(None if self._formula is None else kept)
 
     def _offer_priors(self, given: Prior | None) -> None:
-        names = [entry.name for entry in self._model.priors] + [OWN] * (self._model.name in self._own)
+        names = [entry.name for entry in self._model.priors]
+        if self._model.name in self._own:
+            names.append(OWN)
         names += self._term_priors
         self._busy = True  # new options change the menu's value on the way
         try:
@@ -211,10 +213,8 @@ class Explorer(widgets.VBox):
         if self.prior_menu.value == OWN:
             meaning = str(self._own[self._model.name])
         else:
-            term, unit = (
-                self._term_priors.get(self.prior_menu.value),
-                time_unit(self._samples[self._model.name]),
-            )
+            term = self._term_priors.get(self.prior_menu.value)
+            unit = time_unit(self._samples[self._model.name])
             entry = term.entry if term else named_prior(self._model, self.prior_menu.value)
             self._hyperparameters = Sliders(entry, unit, given or Prior(entry.name), self._refit)
             meaning = entry.meaning
@@ -263,12 +263,12 @@ class Explorer(widgets.VBox):
                 raise
         self._quick = model if method == "nuts" or perf_counter() - began < 1 else None
         verdict = result.check()
-        doubts = {str(w.message) for w in caught if w.category is PosteriorWarning} - {verdict.message}
+        warned = {str(w.message) for w in caught if w.category is PosteriorWarning} - {verdict.message}
         banners = [_text.banner(verdict.message, "good" if verdict.ok else "bad")] if method == "nuts" else []
-        self._status.value = "".join(banners + [_text.banner(doubt, "bad") for doubt in sorted(doubts)])
+        self._status.value = "".join(banners + [_text.banner(text, "bad") for text in sorted(warned)])
 
     def _shown(self) -> list[str] | None:
-        """A regression has room for the B10 life, one term and the spread."""
+        """The quantities to draw for a regression: the B10 life, one term and the spread."""
         if self._at is None or not self._current:
             return None
         assert self._model.design is not None
@@ -290,21 +290,19 @@ class Explorer(widgets.VBox):
             self._summary.value = self._caption.value = ""
             return
         current = self._current[0]
-        current.label = (
-            "current" if self._pins else ""
-        )  # which decides whether colours go to fits or to groups
+        # With a label, colours tell the fits apart. Without one, they tell the groups apart.
+        current.label = "current" if self._pins else ""
         self._picture.value = self._canvas.render(
             current, [layer for layer, _ in self._pins], self._at, self._shown()
         )
         self._caption.value = _text.caption(current.fit, bool(self._pins), self._where)
         entries = [self._current, *self._pins]
         mixed = len({layer.fit.model for layer, _ in entries}) > 1
-        self._summary.value = _text.summary_html(
-            [
-                (layer, f"{layer.fit.model}, " * mixed + brief_prior(layer.state.problem), rows)
-                for layer, rows in entries
-            ]
-        )
+        labelled = []
+        for layer, rows in entries:
+            prior = brief_prior(layer.state.problem)
+            labelled.append((layer, f"{layer.fit.model}, {prior}" if mixed else prior, rows))
+        self._summary.value = _text.summary_html(labelled)
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Add the picture, for viewers that cannot show widgets."""

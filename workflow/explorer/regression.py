@@ -25,7 +25,7 @@ def condition(model: Model, data: LifeData, at: Any) -> tuple[dict[str, Any] | N
     if len(settings) > 1:
         raise ValueError("The explorer follows one condition. Give at= one value of each covariate.")
     where = heading(settings).splitlines()[0]
-    bare = " No data are drawn there." * (settings[0].data is None)
+    bare = " No data are drawn there." if settings[0].data is None else ""
     return settings[0].given, f"Life and survival: {where[0].lower()}{where[1:]}.{bare}"
 
 

@@ -41,7 +41,7 @@ class Control:
             )
         self.box = widgets.FloatText(layout={"width": "88px", "flex": "none"})
         self.switch = widgets.Checkbox(description="apply", indent=False, layout={"width": "64px"})
-        self.row = widgets.HBox([self.slider, self.box, *[self.switch] * optional])
+        self.row = widgets.HBox([self.slider, self.box, self.switch] if optional else [self.slider, self.box])
         for widget, handler in (
             (self.slider, self._slid),
             (self.box, self._typed),

@@ -38,12 +38,12 @@ Rows = dict[str, list[str]]
 
 
 def banner(text: str, tone: str = "") -> str:
-    """A sentence that stands out."""
+    """A highlighted message, whose tone is "good", "bad" or neither."""
     return f'<div class="banner {tone}" role="status">{escape(text)}</div>'
 
 
 def muted(text: str) -> str:
-    """A sentence that stands back."""
+    """Text in grey."""
     return f'<span class="muted">{escape(text)}</span>'
 
 
@@ -53,9 +53,8 @@ def rows_of(fit: Answers, at: Any = None) -> Rows:
     quantities = {p.name: state.problem.parameter(p.name) for p in state.problem.model.parameters}
     model = state.problem.model
     lead = model.observation.headline_name
-    quantities |= {
-        lead + f" of {g}" * (g is not None): q for q, g in state.named(model.observation.headline, at)
-    }
+    for quantity, group in state.named(model.observation.headline, at):
+        quantities[lead if group is None else f"{lead} of {group}"] = quantity
     numbers = [statistics(state.posterior, quantity, Interval()) for quantity in quantities.values()]
     text = formatted(table(numbers, [(name,) for name in quantities], ["quantity"], _COLUMNS))
     return dict(zip(quantities, text.to_numpy().tolist(), strict=True))
@@ -93,11 +92,12 @@ def caption(fit: Answers, pinned: bool, where: str = "") -> str:
     )
     draws = ", NUTS draws (bars)" if fit.method == "nuts" else ""
     curve = "failures" if "cumulative" in state_of(fit).problem.model.observation.plots else "survival"
-    return (
-        muted(f"Exact posteriors{draws} and the prior's shape (dashed); {curve} over the data; 95% bands.")
-        + muted(f" {where}") * bool(where)
-        + keys
+    marks = muted(
+        f"Exact posteriors{draws} and the prior's shape (dashed); {curve} over the data; 95% bands."
     )
+    if where:
+        marks += muted(f" {where}")
+    return marks + keys
 
 
 def call(model: str | Model, prior: Prior, options: dict[str, object]) -> str:

@@ -66,7 +66,7 @@ def fit_modes(
     """
     formulas = formula.values() if isinstance(formula, Mapping) else [formula]
     settings, data = as_settings(method, seed, draws, chains, tune), as_data(data, *formulas, mode="mode")
-    problems = _posed(by_mode(data), model, prior, formula)
+    problems = _mode_problems(by_mode(data), model, prior, formula)
     states = {}
     for label, problem in problems.items():
         states[label] = run(problem, settings, f"Mode {label}: ", progress=progress)
@@ -85,7 +85,7 @@ def _is_by_mode(prior: Any, labels: list[Any], parameters: set[str]) -> bool:
     )
 
 
-def _posed(parts: dict[Any, LifeData], model: Any, prior: Any, formula: Any) -> dict[Any, Problem]:
+def _mode_problems(parts: dict[Any, LifeData], model: Any, prior: Any, formula: Any) -> dict[Any, Problem]:
     """Every mode's problem, or one refusal that names all the modes with no posterior."""
     labels = list(parts)
     given = _keyed(model, labels) if isinstance(model, Mapping) else dict.fromkeys(labels, model)

@@ -9,7 +9,7 @@ from ...inference.questions.replacement import Replacement
 from ..results.decisions import replacement_of
 from ..support.tables import number_text
 from .scene import Scene
-from .style import INK, add_heading, dress, percent, set_range
+from .style import INK, add_heading, percent, set_range, style_axes
 
 
 def _last_age(choice: Replacement) -> float:
@@ -35,9 +35,11 @@ def draw_cost(ax: Axes, scene: Scene, planned: Any = None, unplanned: Any = None
             band = f"{percent(scene.prob)} credible band" if alone else None
             ax.fill_between(ages, low, high, color=colour, alpha=0.18, linewidth=0, label=band)
         kind = "posterior mean" if choice.by_mean else "posterior median"
-        named = curve.label + " (median)" * (not choice.by_mean) if curve.label else kind
+        named = curve.label or kind
+        if curve.label and not choice.by_mean:
+            named += " (median)"
         ax.plot(ages, middle, linewidth=1.8, label=named, **curve.pen)
-        never_label = "running to failure" + ", which is cheapest" * (age == np.inf)
+        never_label = "running to failure, which is cheapest" if age == np.inf else "running to failure"
         ax.axhline(never, color=colour, linestyle=":", linewidth=1.2, label=never_label if alone else None)
         if age < np.inf:
             ax.plot(age, cost, "o", color=colour, label=f"best age, {number_text(age)}" if alone else None)
@@ -46,6 +48,6 @@ def draw_cost(ax: Axes, scene: Scene, planned: Any = None, unplanned: Any = None
         ax.plot([], [], ":", color=INK, linewidth=1.2, label="running to failure")
     costs = f"A planned replacement costs {number_text(planned)}, and a failure {number_text(unplanned)}"
     add_heading(ax, "\n".join(filter(None, [scene.heading, costs])))
-    dress(ax, f"{scene.time_label} at replacement", "cost per unit of time")
+    style_axes(ax, f"{scene.time_label} at replacement", "cost per unit of time")
     set_range(ax.xaxis, 0, ages[-1])
     set_range(ax.yaxis, 0, top)

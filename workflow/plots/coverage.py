@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from .style import MUTED, dress, literal, pen, percent, set_range, tick_text
+from .style import MUTED, literal, pen, percent, set_range, style_axes, tick_text
 
 COLUMNS = ("n", "prior", "parameter", "coverage", "coverage_se")
 _MARKERS = "osD^vP"
@@ -41,7 +41,7 @@ def draw_coverage(axes: Sequence[Axes], study: Any) -> None:
                 label=literal(prior),
                 **pen(index),
             )
-        dress(ax, "sample size", f"coverage of {literal(parameter)}")
+        style_axes(ax, "sample size", f"coverage of {literal(parameter)}")
         ax.set_xlim(-0.4, len(sizes) - 0.6)
         ax.set_xticks(range(len(sizes)), [tick_text(n) for n in sizes])
         set_range(ax.yaxis, max(low - margin, -0.01), min(high + margin, 1.005))

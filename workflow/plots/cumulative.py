@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from ...models.observations.repairs import mean_cumulative
 from .scene import Scene
-from .style import INK, dress, percent, set_range
+from .style import INK, percent, set_range, style_axes
 
 
 def draw_cumulative(ax: Axes, scene: Scene) -> None:
@@ -35,6 +35,6 @@ def draw_cumulative(ax: Axes, scene: Scene) -> None:
                 label="mean cumulative function of the data" if len(shown) == 1 else None,
             )
             top = max(top, steps[-1])
-    dress(ax, scene.time_label, "failures per system, cumulative")
+    style_axes(ax, scene.time_label, "failures per system, cumulative")
     set_range(ax.xaxis, 0, ages[-1])
     set_range(ax.yaxis, 0, float(np.clip(1.05 * top, 1e-300, 1e300)))

@@ -18,7 +18,7 @@ from ...models.observations.lives import LIVES
 from ...models.support.errors import unknown_name
 from ...models.zoo import MODELS
 from .scene import Curve, Scene
-from .style import FAINT, INK, dress, percent, set_range, tick_text
+from .style import FAINT, INK, percent, set_range, style_axes, tick_text
 
 Span = Sequence[float] | None
 _MOST_MARKS = 150
@@ -90,7 +90,9 @@ def _draw_band(ax: Axes, scene: Scene, curve: Curve, ages: np.ndarray, band: np.
         return
     if layers <= 2:
         ax.fill_between(ages, lower, upper, color=curve.pen["color"], alpha=0.16, linewidth=0, label=label)
-    elif layers <= 4:  # more fills would blend into mud, and beyond four even outlines hide the medians
+    elif (
+        layers <= 4
+    ):  # more than two fills cannot be told apart, and more than four outlines hide the medians
         ax.fill_between(ages, lower, upper, color=curve.pen["color"], alpha=0.04, linewidth=0)
         ax.plot(ages, lower, ages, upper, linewidth=0.7, alpha=0.7, **curve.pen)
 
@@ -113,9 +115,9 @@ def draw_survival(
             ax.plot(running, levels, "|", color=colour, markersize=6, zorder=4, label="still running")
         drawn = ~np.isnan(x)
         lowest = min(y[(x >= start) & (x <= end)].min(initial=lowest), np.interp(end, x[drawn], y[drawn]))
-    dress(ax, scene.time_label, "fraction surviving")
+    style_axes(ax, scene.time_label, "fraction surviving")
     set_range(ax.xaxis, start, end, log=log)
-    # Where few units fail, the whole story lies just under 1.
+    # Where few units fail, the whole curve lies just under 1.
     depth = 1.0 if lowest < 0.35 else max(1.08 * (1 - lowest), 1e-9)
     set_range(ax.yaxis, 1 - depth, 1 + 0.03 * depth)
     _add_note(ax, scene, _RESUMES)
@@ -123,12 +125,13 @@ def draw_survival(
 
 def _bridged(scene: Scene) -> list[tuple[Estimate, str]]:
     """The data's estimates, with the first fit of the same data standing in where no unit was at risk."""
-    return [
-        (found.bridged(partial(_log_survival, next(c for c in scene.curves if c.data == found.data))), colour)
-        if found.starts[-1] > 0
-        else (found, colour)
-        for found, colour in scene.observed
-    ]
+    estimates = []
+    for found, colour in scene.observed:
+        if found.starts[-1] > 0:
+            curve = next(c for c in scene.curves if c.data == found.data)
+            found = found.bridged(partial(_log_survival, curve))
+        estimates.append((found, colour))
+    return estimates
 
 
 def _log_survival(curve: Curve, ages: np.ndarray) -> np.ndarray:
@@ -188,7 +191,7 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
     rate = " or ".join(
         sorted({curve.questions.problem.model.observation.rate_name for curve in scene.curves})
     )
-    dress(ax, scene.time_label, f"{rate} (failures per unit of time)")
+    style_axes(ax, scene.time_label, f"{rate} (failures per unit of time)")
     set_range(ax.xaxis, start, end, log=log)
     # A hazard can be infinite at age 0, and an upper bound can run away, so neither sets the limits.
     settled = bands if log else bands[..., ages > start + 0.03 * (end - start)]
@@ -256,7 +259,7 @@ def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | Non
             draw_positions(ax, *estimate.plotting_positions(), colour, f"failures ({_label(estimate)})")
         )
     _add_note(ax, scene, _RESUMES)
-    dress(ax, scene.time_label, f"fraction failed ({name.capitalize()} paper)")
+    style_axes(ax, scene.time_label, f"fraction failed ({name.capitalize()} paper)")
     set_range(ax.xaxis, start, end, log=True)
     if end > 6 * start:
         ax.xaxis.set_minor_locator(ticker.LogLocator(subs=np.arange(2.0, 10.0).tolist(), numticks=12))

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...models.support.errors import unknown_name
+from ...models.support.errors import plural, unknown_name
 from ..support.inputs import computing, probability
 from .cost import draw_cost
 from .coverage import COLUMNS, draw_coverage
@@ -218,7 +218,7 @@ def _given_axes(ax: Any, count: int) -> list[Axes]:
         raise TypeError(f"ax must be matplotlib axes, such as plt.subplots()[1], not a {type(ax).__name__}.")
     if len(axes) != count:
         raise ValueError(
-            f"This plot has {count} panel{'s' * (count > 1)}, and ax holds {len(axes)}. "
+            f"This plot has {plural(count, 'panel')}, and ax holds {len(axes)}. "
             f"Give plt.subplots(1, {count})[1], or leave ax out."
         )
     return axes

@@ -12,7 +12,7 @@ from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData, subset
 from .ruler import roundest
 from .scene import Layer, Scene
-from .style import COLOURS, add_heading, condition_pen, dress, literal, pen, percent, set_range
+from .style import COLOURS, add_heading, condition_pen, literal, pen, percent, set_range, style_axes
 
 
 def running_ages(data: LifeData, model: Model) -> np.ndarray:
@@ -59,7 +59,9 @@ def _counts(scene: Scene) -> list[_Count]:
                         f"No unit is still running at {condition}, and a forecast is of the data's own "
                         "survivors. Leave at= out, or use fit.predict(at=) for a new unit."
                     )
-                label = ", ".join(filter(None, [layer.label, literal(condition) * (len(conditions) > 1)]))
+                label = ", ".join(
+                    filter(None, [layer.label, literal(condition) if len(conditions) > 1 else ""])
+                )
                 own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
                 counts.append(_Count(layer, subset(data, rows), {"at": condition.given}, label, own))
     return counts
@@ -105,6 +107,6 @@ def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None) -> None:
         asked = [] if scene.at is None else first.layer.state.conditions(scene.at, whole=False)
         whose = "All survivors" if not asked else f"The survivors at {'; '.join(map(str, asked))}"
         add_heading(ax, f"{whose}, each under its own conditions")
-    dress(ax, f"further {scene.time_label}", "further failures, cumulative")
+    style_axes(ax, f"further {scene.time_label}", "further failures, cumulative")
     set_range(ax.xaxis, 0, times[-1] + 0.6 * times[0])
     set_range(ax.yaxis, 0, 1.06 * top, whole=True)

@@ -11,7 +11,7 @@ from ...models.parts.predictors import label
 from ..results.lots import across_lots
 from ..support.tables import Interval
 from .scene import Scene
-from .style import COLOURS, FAINT, INK, MUTED, add_heading, dress, literal, percent, set_range
+from .style import COLOURS, FAINT, INK, MUTED, add_heading, literal, percent, set_range, style_axes
 
 _MOST_NAMED = 40
 _WIDEST = 3.0  # lots alone may stretch the axis to so many times the pooled intervals' span
@@ -50,7 +50,9 @@ def draw_forest(ax: Axes, scene: Scene, quantity: str | None = None, grouping: s
     )
     name, size, any_alone = literal(lots.name, 20), lots.size, not np.isnan(forest.alone).all()
     order, named = np.argsort(forest.pooled[0], kind="stable"), size <= _MOST_NAMED
-    y, last, mark = np.arange(size)[::-1] * 1.0, -max(1.3, size / 20), 4.5 if named else max(200 / size, 1.0)
+    y = np.arange(size, dtype=float)[::-1]
+    last = -max(1.3, size / 20)
+    mark = 4.5 if named else max(200 / size, 1.0)
     figure = ax.figure
     if isinstance(figure, Figure) and figure.axes == [ax] and figure.get_constrained_layout():
         figure.set_figheight(max(figure.get_figheight(), 1.9 + 0.24 * (size if named else 20)))
@@ -60,19 +62,19 @@ def draw_forest(ax: Axes, scene: Scene, quantity: str | None = None, grouping: s
         _bars(ax, forest.alone[:, order], y + 0.17, grey, f"each {name} alone", "s", 0.8 * mark)
     _bars(ax, forest.pooled[:, order], y - 0.17, COLOURS[0], "pooled", "o", mark)
     _bars(ax, forest.new[:, None], np.array([last]), COLOURS[1], f"a new {name}", "D", 5.0)
+    quantity_label = literal(forest.quantity.label)
     timed = forest.quantity.scale is LOG and not forest.quantity.label.startswith("hazard")
-    dress(
+    style_axes(
         ax,
-        literal(forest.quantity.label) + f" ({scene.time_label})" * timed,
+        f"{quantity_label} ({scene.time_label})" if timed else quantity_label,
         f"{name} (failures / units)" if named else f"{size:,} levels of {name}",
         grid=False,
     )
     ax.grid(axis="x", color=FAINT, linewidth=0.7)
     units, failures = counts(problem, lots)
-    names = [
-        f"{literal(label(lots.labels[i]), 24)} ({failures[i]:,}/{units[i]:,})" for i in order[: size * named]
-    ]
-    ax.set_yticks([*y[: size * named], last], [*names, "new"], color=INK)
+    labelled = order if named else order[:0]
+    names = [f"{literal(label(lots.labels[i]), 24)} ({failures[i]:,}/{units[i]:,})" for i in labelled]
+    ax.set_yticks([*y[: labelled.size], last], [*names, "new"], color=INK)
     ax.set_ylim(last - max(0.8, size / 30), size - 1 + max(0.7, size / 50))
     _rule(ax, forest)
     sentences = [f"Medians and {percent(scene.prob)} intervals."]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...models.predictors.linear import INTERCEPT
 from .marginals import named
 from .ruler import Ruler, ruler_for
 from .scene import Layer, Scene
-from .style import COLOURS, INK, dress, literal, pen, percent
+from .style import COLOURS, INK, literal, pen, percent, style_axes
 
 _MOST_DOTS = 2000
 
@@ -48,11 +49,10 @@ def _of_regression(scene: Scene, free: list[str], names: Sequence[str] | None) -
     """By default not the intercept, which lies far from the data and only mirrors the effects."""
     first, rest = scene.layers[0], [name for name in free if not name.endswith(INTERCEPT)]
     if names is None:
-        names = (
-            [rest[0], first.state.problem.model.observation.headline]
-            if scene.at is not None or len(rest) < 2
-            else rest[:2]
-        )
+        if scene.at is not None or len(rest) < 2:
+            names = [rest[0], first.state.problem.model.observation.headline]
+        else:
+            names = rest[:2]
     pair = {k: q for name in np.atleast_1d(names).tolist() for k, q in named(scene, first, name).items()}
     if len(pair) != 2 or any(q.parameter not in (None, *free) for q in pair.values()):
         raise ValueError(
@@ -75,7 +75,7 @@ def draw_joint(ax: Axes, scene: Scene, quantities: Sequence[str] | None = None) 
             _draw_dots(ax, layer, pair, rulers)
         if layer.state.exact:
             _draw_regions(ax, layer, pair, rulers, scene.prob, alone)
-    dress(ax, *(literal(ruler.title(title), 48) for ruler, title in zip(rulers, titled, strict=True)))
+    style_axes(ax, *(literal(ruler.title(title), 48) for ruler, title in zip(rulers, titled, strict=True)))
     rulers[0].apply(ax.xaxis)
     rulers[1].apply(ax.yaxis)
 
@@ -83,10 +83,8 @@ def draw_joint(ax: Axes, scene: Scene, quantities: Sequence[str] | None = None) 
 def _draw_dots(ax: Axes, layer: Layer, pair: list[Quantity], rulers: list[Ruler]) -> None:
     assert layer.state.draws is not None
     x, y = (ruler.data(ruler.place(layer.of(q))) for ruler, q in zip(rulers, pair, strict=True))
-    thin, diverged = (
-        slice(None, None, -(-x.size // _MOST_DOTS)),
-        layer.state.draws.statistics["diverging"].ravel(),
-    )
+    thin = slice(None, None, ceil(x.size / _MOST_DOTS))
+    diverged = layer.state.draws.statistics["diverging"].ravel()
     colour = pen(layer.index)["color"] if layer.label else INK
     look: dict[str, Any] = {"markersize": 2, "markeredgewidth": 0, "alpha": 0.35}
     ax.plot(x[thin], y[thin], "o", color=colour, zorder=1.5, label=layer.label or "NUTS draws", **look)

@@ -9,7 +9,7 @@ from ...inference.questions.shapes import log_prior_along
 from ...models.core.quantities import Quantity
 from .ruler import Ruler, ruler_for
 from .scene import Layer, Scene
-from .style import MUTED, dress, literal, pen, percent
+from .style import MUTED, literal, pen, percent, style_axes
 
 _TITLE_WIDTH = 42
 
@@ -42,16 +42,15 @@ def named(scene: Scene, layer: Layer, name: str) -> dict[str, Quantity]:
     """A quantity by its title in plain text: once for each group or condition if it is about lives."""
     state = layer.state
     if not scene.designs(layer):
-        return {q.label + f" of {group}" * (group is not None): q for q, group in state.named(name)}
+        return state.by_label(name)
     found = {}
     # A fit without a formula gives its one answer at every condition of the others.
     for setting in scene.settings(layer, single=True):
         for questions in state.questions(at=setting.given if layer.designs else None):
             quantity = questions.named(name)
             call = quantity.label.removesuffix(f" at {questions.at}")
-            found[
-                call if quantity.parameter else f"{call} {'at' if setting.given else 'for'} {setting.name}"
-            ] = quantity
+            where = f"at {setting.name}" if setting.given else f"for {setting.name}"
+            found[call if quantity.parameter else f"{call} {where}"] = quantity
     return found
 
 
@@ -89,7 +88,7 @@ def draw_marginal(
             if quantity.parameter in layer.state.problem.free:
                 _draw_prior(ax, ruler, layer, quantity, marks, height)
         top = max(top, height)
-    dress(ax, literal(ruler.title(title), _TITLE_WIDTH), "posterior density", grid=False)
+    style_axes(ax, literal(ruler.title(title), _TITLE_WIDTH), "posterior density", grid=False)
     ruler.apply(ax.xaxis)
     ax.set_ylim(0, 1.08 * top)
     ax.set_yticks([])

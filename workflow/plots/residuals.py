@@ -13,7 +13,7 @@ from ...models.laws.location_scale import LogLocationScale
 from ...models.numerics.backend import NUMPY
 from .curves import draw_positions, paper_of, rule_paper, use_paper
 from .scene import Scene
-from .style import INK, MUTED, dress, pen, set_range
+from .style import INK, MUTED, pen, set_range, style_axes
 from .units import draw_units
 
 
@@ -53,13 +53,13 @@ def draw_residuals(axes: Sequence[Axes], scene: Scene) -> None:
         middle, colour = law.life(np.log(2), standard), colour if layer.label else MUTED
         against.axhline(middle, color=colour, linewidth=1, linestyle=(0, (4, 2)), label="the model's median")
     points = np.concatenate(shown)
-    dress(paper, residual, f"failed ({name.capitalize()} paper)")
+    style_axes(paper, residual, f"failed ({name.capitalize()} paper)")
     failures = np.concatenate([*across, [-1.0, 1.0]])
     set_range(paper.xaxis, max(failures.min() - 0.7, ends[0]), min(failures.max() + 0.7, ends[1]))
     rule_paper(paper, points.min(initial=0.2) / 4, 1 - (1 - points.max(initial=0.5)) / 4)
     lives = np.concatenate([one.fitted for one in found])
     margin = max(1.3, (lives.max() / lives.min()) ** 0.1)
     life = "median life" if found[0].fraction > 0.499 else f"B{100 * found[0].fraction:.2g} life"
-    dress(against, f"fitted {life} ({scene.time_label})", residual)
+    style_axes(against, f"fitted {life} ({scene.time_label})", residual)
     set_range(against.xaxis, lives.min() / margin, lives.max() * margin, log=True)
     set_range(against.yaxis, *ends)

@@ -44,7 +44,7 @@ class Ruler:
         return place if self.kind == "log" else self.scale.working(place)
 
     def stretch(self, working: np.ndarray) -> np.ndarray:
-        """What turns a density in working values into one in places."""
+        """The Jacobian that turns a density in working values into one in places."""
         if self.kind == "compressed":
             return np.hypot(working - self.centre, self.width)
         return np.ones_like(working) if self.kind == "log" else 1 / self.scale.slope(working)

@@ -48,7 +48,7 @@ class Layer:
 
     @property
     def designs(self) -> list[Design]:
-        """Those of its formulas under which life depends on a covariate or on the lot."""
+        """The designs of its formulas under which life depends on a covariate or on the lot."""
         return [design for design in self.state.problem.designs if design.formula.columns]
 
     @cached_property
@@ -119,7 +119,7 @@ class Scene:
 
     def __post_init__(self) -> None:
         if self.at is not None and not any(layer.state.problem.designs for layer in self.layers):
-            self.layers[0].state.conditions(self.at)  # which says that it takes none
+            self.layers[0].state.conditions(self.at)  # raises, since no fit has a formula
 
     def designs(self, layer: Layer) -> list[Design]:
         """The formulas of the fits to a layer's data, which share their conditions."""
@@ -141,7 +141,7 @@ class Scene:
         return [curve for layer in self.layers for curve in self._curves_of(layer)]
 
     def _mover(self, layer: Layer) -> Layer | None:
-        """Fits of the same data show the same points, which the first of them with one formula moves."""
+        """The fit that moves the data to equivalent ages: the first of the same data with one formula."""
         same = (one for one in self.layers if one.fit.data == layer.fit.data)
         return next((one for one in same if one.designs and not one.state.components), None)
 
@@ -162,7 +162,7 @@ class Scene:
             own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
             if not layer.label and len(asked) == 1 < len(settings) and setting.asked:
                 own["color"] = INK
-            label = ", ".join(filter(None, [layer.label, literal(setting.name) * (len(settings) > 1)]))
+            label = ", ".join(filter(None, [layer.label, literal(setting.name) if len(settings) > 1 else ""]))
             banded = len(asked or settings) <= _MOST_BANDS and (setting.asked or not asked)
             beyond = setting.asked and not (data and data.n_failed)
             (questions,) = layer.state.questions(at=setting.given)
@@ -225,9 +225,10 @@ def layers_of(what: Any) -> list[Layer]:
     if isinstance(what, Answers):
         return [Layer(what)]
     fits = what.fits if isinstance(getattr(what, "fits", None), Mapping) else what
-    listed = list(
-        fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Iterable) else [fits]
-    )
+    if isinstance(fits, Mapping):
+        listed = list(fits.values())
+    else:
+        listed = list(fits) if isinstance(fits, Iterable) else [fits]
     if not all(isinstance(fit, Answers) for fit in listed):
         raise TypeError(
             f"Cannot plot this {type(what).__name__}. Give a Fit, a list or dict of fits, the result of "

@@ -85,19 +85,31 @@ def usual_settings(designs: Sequence[Design], data: LifeData, single: bool) -> l
     ]
 
 
+def _conditions_text(settings: Sequence[Setting], new: str) -> str:
+    usual = [one for one in settings if not one.asked]
+    asked = [one for one in settings if one.asked]
+    parts = []
+    if usual and usual[0].given:
+        parts.append(f"{usual[0].why} ({usual[0].name})" if len(settings) == 1 else usual[0].why)
+    if asked:
+        names = asked[0].name if len(asked) == 1 else f"{len(asked)} chosen conditions"
+        if outside := sum(one.outside for one in asked):
+            names += (
+                f", {outside} outside the tested range" if len(asked) > 1 else ", outside the tested range"
+            )
+        parts.append(names)
+    text = ", and at ".join(parts)
+    if new:
+        text += f", for {new}" if settings[-1].new else f", and for {new}"
+    return text
+
+
 def heading(settings: Sequence[Setting]) -> str:
     """A line or two that say which conditions these are."""
     new = next((one.new for one in settings if one.new), "")
-    shown = any(one.new and (one.data or one.moves) for one in settings)
-    mixed = "\nThe data mix all the pooled levels, so they spread wider than any one level's curve." * shown
-    if not any(one.given for one in settings):
-        return f"For {new}{mixed}"
-    usual, asked = ([one for one in settings if one.asked == wanted] for wanted in (False, True))
-    parts = [usual[0].why + f" ({usual[0].name})" * (len(settings) == 1)] if usual and usual[0].given else []
-    if asked:
-        names = asked[0].name if len(asked) == 1 else f"{len(asked)} chosen conditions"
-        outside = sum(one.outside for one in asked)
-        parts.append(names + f", {f'{outside} ' * (len(asked) > 1)}outside the tested range" * bool(outside))
-    moves = "\nThe fit has moved every unit's age to the typical values." * any(one.moves for one in usual)
-    lot = f", {'and ' * (not settings[-1].new)}for {new}" * bool(new)
-    return f"At {', and at '.join(parts)}{lot}{moves}{mixed}"
+    lines = [f"At {_conditions_text(settings, new)}" if any(one.given for one in settings) else f"For {new}"]
+    if any(one.given for one in settings) and any(one.moves and not one.asked for one in settings):
+        lines.append("The fit has moved every unit's age to the typical values.")
+    if any(one.new and (one.data or one.moves) for one in settings):
+        lines.append("The data mix all the pooled levels, so they spread wider than any one level's curve.")
+    return "\n".join(lines)

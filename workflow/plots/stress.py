@@ -25,11 +25,11 @@ from .style import (
     MUTED,
     add_heading,
     condition_pen,
-    dress,
     literal,
     pen,
     percent,
     set_range,
+    style_axes,
 )
 from .units import draw_units
 
@@ -91,7 +91,8 @@ class _Stress:
         if self.kind == "levels":
             names = [literal(label(level), 20) for level in grid.tolist()]
             crowded = grid.size * max(map(len, names)) > 60
-            ax.set_xticks(range(grid.size), names, rotation=40 * crowded, ha="right" if crowded else "center")
+            rotation, align = (40, "right") if crowded else (0, "center")
+            ax.set_xticks(range(grid.size), names, rotation=rotation, ha=align)
             ax.set_xlim(-0.5, grid.size - 0.3)
             return
         even, back = _AXES[self.kind]
@@ -146,7 +147,11 @@ def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None
             one[stress] for one, rest in zip(asked, others, strict=True) if stress in one and rest == held
         ]
         for index, fraction in enumerate(fractions):
-            names = [layer.label, literal(name_of(held)) * (len(holds) > 1), f"B{100 * fraction:.10g} life"]
+            names = [
+                layer.label,
+                literal(name_of(held)) if len(holds) > 1 else "",
+                f"B{100 * fraction:.10g} life",
+            ]
             look = condition_pen(index) if len(series) == 1 else condition_pen(number)
             if len(series) > 1:
                 look["linestyle"] = pen(len(COLOURS) * index)["linestyle"]
@@ -155,14 +160,16 @@ def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None
             line = _Line(layer, held, fraction, scene.prob, look)
             reach.append(line.draw(ax, axis, uses, turn, banded=len(series) <= 4))
     heights, any_moved = _draw_data(ax, first, designs, axis, holds)
-    dress(ax, "", f"{scene.time_label} (log axis)")
+    style_axes(ax, "", f"{scene.time_label} (log axis)")
     axis.rule(ax)
     logs = np.concatenate([*reach, np.log(heights)]).clip(-_FARTHEST, _FARTHEST)
     margin = 0.05 * np.ptp(logs) + 0.1
     set_range(ax.yaxis, np.exp(logs.min() - margin), np.exp(logs.max() + margin), log=True)
     words = f"Posterior medians with {percent(scene.prob)} credible bounds" if len(series) <= 4 else "Medians"
     if holds[0] and len(holds) == 1:
-        words += f", at {name_of(holds[0])}" + " (typical)" * (not holds[0].keys() & asked[0].keys())
+        words += f", at {name_of(holds[0])}"
+        if not holds[0].keys() & asked[0].keys():
+            words += " (typical)"
     words += f", for {new}" if (new := new_lot(asked[0], designs)) else ""
     if any_moved:
         where = "these" if len(holds) == 1 else name_of(holds[0])

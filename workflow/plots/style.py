@@ -46,7 +46,8 @@ def literal(text: object, width: int = _LONGEST_LINE) -> str:
     if len(lines) > _MOST_LINES:
         mark = f"… [{crc32(whole.encode(errors='replace')):08x}]"
         lines[_MOST_LINES - 1 :] = [lines[_MOST_LINES - 1][: width - len(mark)] + mark]
-    return " " * whole.startswith("_") + "\n".join(lines).replace("$", r"\$")
+    escaped = "\n".join(lines).replace("$", r"\$")
+    return f" {escaped}" if whole.startswith("_") else escaped
 
 
 def percent(fraction: float) -> str:
@@ -68,12 +69,12 @@ def tick_text(value: float, size: float | None = None) -> str:
     return ("" if factor == "1" else f"{factor}×") + "10" + str(int(exponent)).translate(_RAISED)
 
 
-def dress(ax: Axes, xlabel: str, ylabel: str, *, grid: bool = True) -> None:
-    """Label the axes and quieten their frame."""
+def style_axes(ax: Axes, xlabel: str, ylabel: str, *, grid: bool = True) -> None:
+    """Label the axes and give them a light frame and grid."""
     ax.set_xlabel(xlabel, color=INK, fontsize=10)
     ax.set_ylabel(ylabel, color=INK, fontsize=10)
     if not ax.spines["top"].get_visible() and ax.spines["bottom"].get_linewidth() == 0.7:
-        return  # dressed already, and restyling every tick is slow
+        return  # styled already, and restyling every tick is slow
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set(color=MUTED, linewidth=0.7)
     ax.tick_params(which="both", color=MUTED, labelcolor=INK, labelsize=9, width=0.7)
@@ -114,9 +115,10 @@ def _locator(axis: Axis, low: float, high: float, log: bool, whole: bool) -> tic
         choices += [ticker.LogLocator(numticks=count) for count in (9, 6, 4)]
     for locator in choices:
         ticks = np.array([tick for tick in locator.tick_values(low, high) if low <= tick <= high])
-        shares = (
-            np.diff(np.log(ticks)) / (np.log(high) - np.log(low)) if log else np.diff(ticks) / (high - low)
-        )
+        if log:
+            shares = np.diff(np.log(ticks)) / (np.log(high) - np.log(low))
+        else:
+            shares = np.diff(ticks) / (high - low)
         needed = 12 + 5.5 * max(map(len, map(tick_text, ticks)), default=0) if across else 22
         if (shares * length > needed).all():
             break

@@ -23,7 +23,8 @@ def draw_units(
     middle = (low + high) / 2 if logs else np.sqrt(low) * np.sqrt(high)
     height = np.select([left, between], [high, middle], low)
     look: dict[str, Any] = {"color": colour, "alpha": 0.4 if faint else 0.9, "zorder": 4}
-    size, suffix = 4.5 if x.size < 100 else 3.0, ", moved" * faint
+    size = 4.5 if x.size < 100 else 3.0
+    suffix = ", moved" if faint else ""
     for kind, marker, face, label in (
         (exact, "o", colour, "failed"),
         (running, "^", "none", "still running"),
@@ -32,7 +33,7 @@ def draw_units(
     ):
         if kind.any():
             mark: dict[str, Any] = {
-                "markersize": size + (face == "none"),
+                "markersize": size + 1 if face == "none" else size,
                 "markerfacecolor": face,
                 "markeredgewidth": 0.8,
             }

@@ -236,9 +236,10 @@ def _age_when_seen(
         order = date.dayfirst if date and date.dayfirst is not None else dayfirst
         ambiguous = date and date.is_ambiguous and dayfirst is None
         if ambiguous or date is None or (moment := date.to_datetime(order)) is None:
-            fault = (
-                "whose day could be first or second" if ambiguous else "which is neither a date nor a column"
-            )
+            if ambiguous:
+                fault = "whose day could be first or second"
+            else:
+                fault = "which is neither a date nor a column"
             raise DataError(f"{option('as_of')} is {quote(text)}, {fault}. Write it as 2024-12-31.")
         seen = _Timestamps(*np.array([_seconds(date, order)], dtype=float).T)
         checked, text = {"start": np.ones_like(no_end), "end": ~no_end}, str(moment).removesuffix(" 00:00:00")

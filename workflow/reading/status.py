@@ -101,13 +101,14 @@ def kinds(
         meaning = WORDS | codes if codes else _by_convention(column, keys, role)
     found = np.array([meaning.get(key, Kind.UNKNOWN) for key in keys])[column.codes]
     valid = (found != Kind.UNKNOWN) | optional
-    column.require(
-        valid,
-        f"which is not a known status. Write Failed or Censored, list the values that mean a failure with "
-        f"{option('failed')}, or set the column aside with {option('ignore')}."
-        if status_key(column.text(int(valid.argmin())))
-        else "Give the row a status, or remove it if it is not a unit.",
-    )
+    if status_key(column.text(int(valid.argmin()))):
+        advice = (
+            "which is not a known status. Write Failed or Censored, list the values that mean a failure with "
+            f"{option('failed')}, or set the column aside with {option('ignore')}."
+        )
+    else:
+        advice = "Give the row a status, or remove it if it is not a unit."
+    column.require(valid, advice)
     spelled = dict(zip(keys[::-1], column.texts[::-1], strict=True))
     coding = [
         f"{label}: {listing(sorted(texts), 6)}"

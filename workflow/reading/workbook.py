@@ -108,9 +108,9 @@ def _has_numbers(sheet: Any) -> bool:
 def _remove_totals(archive: zipfile.ZipFile, sheet: Any, cells: Cells) -> set[int]:
     """Remove Excel Tables' totals and formulas that sum up their own column, and return their rows."""
     totals, path = set(), get_rels_path(sheet._worksheet_path)
-    links = (
-        get_dependents(archive, path).find(TableDefinition._rel_type) if path in archive.namelist() else ()
-    )
+    links = []
+    if path in archive.namelist():
+        links = get_dependents(archive, path).find(TableDefinition._rel_type)
     for definition in (fromstring(archive.read(link.target)) for link in links):
         left, _, right, bottom = range_boundaries(definition.get("ref"))
         if int(definition.get("totalsRowCount", 0)):

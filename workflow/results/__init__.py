@@ -1,1 +1,1 @@
-"""What a fit knows: its record, its answers and notes, and the forms that ArviZ and netCDF take."""
+"""A fit's state, its answers and notes, and the forms that ArviZ and netCDF take."""

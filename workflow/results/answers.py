@@ -46,7 +46,7 @@ _Row = tuple[np.ndarray, Sequence[str | None]]  # the values over their Monte Ca
 
 
 class Answers:
-    """The part of `Fit` that displays rest on. It answers from the draws if there are any, or exactly."""
+    """The questions of `Fit`, which displays use. It answers from the draws if there are any, or exactly."""
 
     def __init__(self, state: FitState) -> None:
         self._state = state
@@ -71,9 +71,9 @@ class Answers:
             return str(problem.model.design.formula) if problem.model.design else None
 
         by_mode = {label: text(one) for label, one in self._problem.components.items()}
-        return (
-            by_mode if len(set(by_mode.values())) > 1 else next(iter(by_mode.values()), text(self._problem))
-        )
+        if len(set(by_mode.values())) > 1:
+            return by_mode
+        return next(iter(by_mode.values()), text(self._problem))
 
     @property
     def prior(self) -> Any:
@@ -158,11 +158,12 @@ class Answers:
         whole = pd.concat(each, names=["mode", "parameter"])
         whole.attrs = {"notes": by_component({label: one.attrs["notes"] for label, one in each.items()})}
         if errors := [one.attrs["mcse"] for one in each.values() if "mcse" in one.attrs]:
-            whole.attrs["mcse"] = (
-                {column: [error for one in errors for error in one[column]] for column in errors[0]}
-                if isinstance(errors[0], dict)
-                else [error for one in errors for error in one]
-            )
+            if isinstance(errors[0], dict):
+                whole.attrs["mcse"] = {
+                    key: [error for one in errors for error in one[key]] for key in errors[0]
+                }
+            else:
+                whole.attrs["mcse"] = [error for one in errors for error in one]
         return whole
 
     def _row(self, quantity: Quantity, interval: Interval) -> _Row:
@@ -184,11 +185,12 @@ class Answers:
         return self._table(asked, names, keys, lambda *key: self._explained(ask(*key), interval))
 
     def _explained(self, quantity: Quantity, interval: Interval) -> _Row:
-        cells, doubts = self._row(quantity, interval)
-        values, notes = cells[0], [moment_note(quantity, self._draws), *doubts]
-        ends = {"lower": values[:2], "upper": values[:3:2]}.get(interval.kind, values[:3])
+        cells, error_notes = self._row(quantity, interval)
+        values, notes = cells[0], [moment_note(quantity, self._draws), *error_notes]
+        median, lower, upper = values[:3]
+        ends = {"lower": [median, lower], "upper": [median, upper]}.get(interval.kind, [median, lower, upper])
         if quantity.endless and np.inf in ends:
-            notes = [endless_note(quantity.label), *doubts]
+            notes = [endless_note(quantity.label), *error_notes]
         elif quantity.scale is LOG and (0 in ends or np.inf in ends):
             text = f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
             notes.append(Note(text, "range"))
@@ -230,7 +232,7 @@ class Answers:
                 np.append(row, self._draws.diagnostics.get(name, absent))
                 for name, row in zip(names, values, strict=True)
             ]
-        columns = STATISTICS + DIAGNOSTICS * bool(self._draws)
+        columns = STATISTICS + DIAGNOSTICS if self._draws else STATISTICS
         frame = table(values, [(name,) for name in names], ["parameter"], columns)
         frame = self._noted(frame, rows, STATISTICS)
         frame.attrs["notes"] += filter(None, unknown)
@@ -409,10 +411,8 @@ class Answers:
         pandas.DataFrame
             As for `life`, with a row for each pair of conditions.
         """
-        kind, uses, tests = (
-            Interval(prob, interval),
-            *map(self._state.conditions, (use, test), ("use", "test")),
-        )
+        kind = Interval(prob, interval)
+        uses, tests = self._state.conditions(use, "use"), self._state.conditions(test, "test")
         if 1 not in (len(uses), len(tests)) and len(uses) != len(tests):
             raise ValueError(
                 f"use has {len(uses)} rows and test has {len(tests)}. Give as many of each, or one."
@@ -443,10 +443,11 @@ class Answers:
 
         def row(questions: Questions, _: str) -> _Row:
             life = of_new_life(self._state.posterior, questions)
-            endless = self._problem.model.law.endless
-            absence = (
-                endless_note(life.label) if endless else absence_note(life.label, life.source.tail_index)
-            )
+            absence: Note | None
+            if self._problem.model.law.endless:
+                absence = endless_note(life.label)
+            else:
+                absence = absence_note(life.label, life.source.tail_index)
             return life.statistics(kind), [absence, *life.take_notes()]
 
         return self._table(self._state.questions(group, at), ["quantity"], [("new_life",)], row)

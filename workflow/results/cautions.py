@@ -17,12 +17,12 @@ _STEPPED = (
 def cautions(problem: Problem) -> list[Note]:
     """Each way in which the fit may not be the one that its user meant."""
     texts = [pooled_groups(problem), _STEPPED if _stress_may_change(problem) else ""]
-    texts += problem.model.design.doubts if problem.model.design else ()
+    texts += problem.model.design.unit_warnings if problem.model.design else ()
     return [Note(text, "data") for text in texts if text]
 
 
 def pooled_groups(problem: Problem) -> str:
-    """That the model does not tell the data's groups apart, if it does not."""
+    """A caution if the model does not tell the data's groups apart, or else ""."""
     data, model = problem.data, problem.model
     if data.group is None or model.groups > 1 or model.observation.uses_groups:
         return ""

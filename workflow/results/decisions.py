@@ -52,19 +52,18 @@ def replacement_of(state: FitState, questions: Questions, planned: Any, unplanne
 def _where(questions: Questions) -> str:
     if questions.at and questions.at.given:
         return f" at {questions.at}"
-    return f" for {questions.problem.samples[questions.sample].group}" * bool(questions.problem.order)
+    return f" for {questions.problem.samples[questions.sample].group}" if questions.problem.order else ""
 
 
 def _replacement_notes(choice: Replacement) -> list[str]:
     (age, _, never), where, notes = choice.best, _where(choice.questions), list[str]()
     if age == np.inf:
-        reason = (
-            "a planned replacement costs no less than a failure"
-            if choice.planned >= choice.unplanned
-            else "no age costs less than running to failure"
-            if never
-            else "the mean life is infinite, so running to failure costs nothing in the long run"
-        )
+        if choice.planned >= choice.unplanned:
+            reason = "a planned replacement costs no less than a failure"
+        elif never:
+            reason = "no age costs less than running to failure"
+        else:
+            reason = "the mean life is infinite, so running to failure costs nothing in the long run"
         notes.append(Note(f"Replacing before failure does not pay{where}: {reason}."))
     if not choice.by_mean:
         text = (

@@ -87,11 +87,9 @@ def _read_effects(problem: Problem, grouping: Grouping, posterior: Any, values: 
     new = stream("a new lot", grouping.name).standard_normal(shape)
     integrated = problem.marginal and grouping.name == problem.marginal.grouping
     if name not in posterior.data_vars:
-        return (
-            {SCORE: new}
-            if integrated
-            else dict.fromkeys(grouping.keys("effect"), np.exp(values[grouping.sd]) * new)
-        )
+        if integrated:
+            return {SCORE: new}
+        return dict.fromkeys(grouping.keys("effect"), np.exp(values[grouping.sd]) * new)
     variable = posterior[name]
     others = [d for d in variable.dims if d not in _DRAW]
     labels = list(map(label, variable[others[0]].to_numpy().tolist())) if len(others) == 1 else []
@@ -138,9 +136,9 @@ def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarr
         if problem.positive(name) and f"log_{name}" in found:
             values[name] = np.where(np.abs(values[name]) > 700, read(f"log_{name}"), values[name])
         if np.isnan(values[name]).any():
+            fault = "missing or negative" if problem.positive(name) else "missing"
             raise ValueError(
-                f"Some draws of {name} are missing{' or negative' * problem.positive(name)}. Give every "
-                "draw, on the parameter's own scale."
+                f"Some draws of {name} are {fault}. Give every draw, on the parameter's own scale."
             )
         if name in problem.fixed and not np.allclose(values[name], problem.fixed[name]):
             raise ValueError(f"This fit's prior fixes {name}, and the draws have other values of it.")

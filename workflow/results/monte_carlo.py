@@ -54,7 +54,7 @@ class WithErrors:
             self._errors = errors(posterior, self.source)
             self._exact = under(posterior.exact) if posterior.exact else None
         self._replaced: list[str] = []
-        self._doubtful: list[str] = []
+        self._imprecise: list[str] = []
 
     def ask(self, method: str, *arguments: Any) -> np.ndarray:
         """Call one of the distribution's methods."""
@@ -70,12 +70,12 @@ class WithErrors:
             in_order = np.where(np.isnan(exact), found, exact)[np.argsort(arguments[0])]
             if (np.diff(in_order) < 0).any():
                 exact = self._exactly(method, arguments, np.ones(found.size, bool))
-        rounding = 1e-12 * np.nan_to_num(abs(found[0]), posinf=0.0) * (method == "moments")
+        rounding = 1e-12 * np.nan_to_num(abs(found[0]), posinf=0.0) if method == "moments" else 0.0
         differs = ~np.isclose(exact, found, rtol=1e-12, atol=rounding)
         known = ~np.isnan(exact)
         for place in np.flatnonzero(large & differs).tolist():
             cell = f"{_cell_name(method, arguments, place)} ({_with_error(found[place], errors[place])})"
-            (self._replaced if known[place] else self._doubtful).append(cell)
+            (self._replaced if known[place] else self._imprecise).append(cell)
         return np.stack([np.where(known, exact, found), np.where(known, 0.0, errors)])
 
     def _exactly(self, method: str, arguments: tuple[Any, ...], wanted: np.ndarray) -> np.ndarray:
@@ -111,13 +111,13 @@ class WithErrors:
         """What there is to say about the answers given since the last call."""
         endings = (
             (self._replaced, "The exact value is shown instead."),
-            (self._doubtful, "There is no exact value to show instead, so use more draws."),
+            (self._imprecise, "There is no exact value to show instead, so use more draws."),
         )
-        notes = [
-            f"The Monte Carlo error of {self.label} is too large in its "
-            f"{' and '.join(cells[:_MOST_NAMED])}{' and more' * (len(cells) > _MOST_NAMED)}. {ending}"
-            for cells, ending in endings
-            if cells
-        ]
-        self._replaced, self._doubtful = [], []
-        return [Note(note, "sampling") for note in notes]
+        notes: list[str] = []
+        for cells, ending in endings:
+            if cells:
+                named = " and ".join(cells[:_MOST_NAMED]) + (" and more" if len(cells) > _MOST_NAMED else "")
+                text = f"The Monte Carlo error of {self.label} is too large in its {named}. {ending}"
+                notes.append(Note(text, "sampling"))
+        self._replaced, self._imprecise = [], []
+        return notes

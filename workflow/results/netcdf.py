@@ -84,16 +84,17 @@ def _unpack_covariates(described: list[dict[str, Any]], rows: xr.Dataset) -> Cov
     columns = {}
     for index, entry in enumerate(described):
         stored = rows[f"covariate_{index}"].to_numpy()
-        columns[entry["name"]] = (
-            np.array(entry["labels"])[stored] if "labels" in entry else stored.astype(entry["dtype"])
-        )
+        if "labels" in entry:
+            columns[entry["name"]] = np.array(entry["labels"])[stored]
+        else:
+            columns[entry["name"]] = stored.astype(entry["dtype"])
     categories = frozenset(entry["name"] for entry in described if entry["categorical"])
     orders = {entry["name"]: entry["order"] for entry in described if "order" in entry}
     return Covariates(columns, categories, np.arange(rows.sizes["row"]), orders=orders) if columns else None
 
 
 def _legible(group: xr.Dataset) -> xr.Dataset:
-    """HDF5 cannot have every character in a name."""
+    """The group with unprintable characters in its names escaped, since HDF5 refuses some."""
     return group.rename({name: repr(name)[1:-1] for name in map(str, group) if not name.isprintable()})
 
 
@@ -268,11 +269,11 @@ def _state(tree: Any, version: Any, path: Path) -> FitState:
     try:
         groups = [tree[name].to_dataset() for name in _CHECKED if name in tree]
         description = tree.attrs["lifezoo_fit"]
-        intact = tree.attrs["lifezoo_checksum"] == (
-            _checksum_of_version_1(description, *groups[:2])
-            if version == 1
-            else _checksum(description, *groups)
-        )
+        if version == 1:
+            checksum = _checksum_of_version_1(description, *groups[:2])
+        else:
+            checksum = _checksum(description, *groups)
+        intact = tree.attrs["lifezoo_checksum"] == checksum
         stored = json.loads(description) if intact else {}  # keys that came after version 1 are optional
         modes = {label: tree[f"mode_{i}"] for i, label in enumerate(stored.get("system", ()))}
     except KeyError as error:

@@ -34,7 +34,7 @@ _NO_FAILURES = (
 
 
 @dataclass(frozen=True)
-class _Oracle:
+class _PosteriorView:
     """The posterior, as a model's notes consult it."""
 
     problem: Problem
@@ -48,13 +48,13 @@ class _Oracle:
         found = statistics(self.posterior, self.problem.parameter(name), Interval())
         return dict(zip(STATISTICS, found, strict=True))
 
-    def under(self, prior: Prior) -> "_Oracle":
+    def under(self, prior: Prior) -> "_PosteriorView":
         problem = pose(self.problem.model, self.problem.data, prior, self.problem.order)
-        return _Oracle(problem, ExactPosterior(problem))
+        return _PosteriorView(problem, ExactPosterior(problem))
 
 
 def unknown_note(name: str, index: float) -> Note | None:
-    """That it is not known whether a mean or sd exists."""
+    """A note if it is not known whether a mean or sd exists."""
     unknown = [moment for k, moment in enumerate(("mean", "sd"), 1) if is_unknown(index, k)]
     if not unknown:
         return None
@@ -65,7 +65,7 @@ def unknown_note(name: str, index: float) -> Note | None:
 
 
 def absence_note(name: str, index: float) -> Note | None:
-    """That a mean or sd does not exist, or is not known to."""
+    """A note if a mean or sd does not exist, or is not known to."""
     if unknown := unknown_note(name, index):
         return unknown
     if not exceeds(index, 1):
@@ -83,7 +83,7 @@ def estimate_note(problem: Problem, name: str, loss: str) -> Note:
 
 
 def endless_note(name: str) -> Note:
-    """That a life is infinite because some units never fail."""
+    """A note that a life is infinite because some units never fail."""
     return Note(
         f"Some units never fail, so {name} is inf where it reaches beyond the fraction that can fail. "
         "Ask for the reliability at an age, or the life at a smaller fraction.",
@@ -115,7 +115,7 @@ def moment_note(quantity: Quantity, draws: Draws | None) -> Note | None:
 
 
 def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
-    """That some of these quantiles, on the working scale, are shown as 0 or inf."""
+    """A note if some of these quantiles, on the working scale, are shown as 0 or inf."""
     if quantity.scale is not LOG or not ((points < -708) | (points > 709.7)).any():
         return None
     logs = ", ".join(f"{point:.6g}" for point in points)
@@ -148,7 +148,7 @@ def _conflict_notes(problem: Problem, posterior: Posterior) -> list[str]:
     notes, failures = [], any(sample.failed for sample in problem.samples)
     for name, data, prior, found in conflicts(problem, posterior):
         alone = f"near {number_text(data)}" if failures else "higher" if data > found else "lower"
-        believed = f", the prior puts it near {number_text(prior)}" if prior == prior else ""
+        believed = f", the prior puts it near {number_text(prior)}" if not np.isnan(prior) else ""
         notes.append(
             f"The data conflict with your prior on {name}: alone they put it {alone}{believed}, and its "
             f"posterior median is {number_text(found)}. Check the prior and its units."
@@ -176,7 +176,7 @@ def _mode_note(problem: Problem, exact: ExactPosterior) -> str | None:
 
 
 def _sampling_notes(draws: Draws) -> list[str]:
-    notes = [f"NUTS had {plural(draws.divergences, 'divergent transition')}."] * bool(draws.divergences)
+    notes = [f"NUTS had {plural(draws.divergences, 'divergent transition')}."] if draws.divergences else []
     if "thinning" in draws.statistics:
         notes.append(
             f"A first run failed its check by chance. A run {draws.statistics['thinning'].max()} times as "
@@ -225,12 +225,12 @@ def notes_on(state: FitState) -> list[str]:
     free, levels = list(map(problem.parameter, problem.free)), np.array([0.5, 0.025, 0.975])
     failures = any(sample.failed for sample in problem.samples if sample.lifetimes)
     kinds: dict[Kind, Sequence[str | None]] = {
-        "check": [state.check.message] * state.unverified + state.accuracy_warnings,
+        "check": [state.check.message if state.unverified else None, *state.accuracy_warnings],
         "verdict": [problem.verdict.detail],
         "sampling": _sampling_notes(draws) if draws else [],
         "data": [*cautions(problem), None if failures else _NO_FAILURES],
         "modes": [_mode_note(problem, exact)] if exact else [],
-        "model": problem.model.shortcuts.notes(problem, _Oracle(problem, exact or posterior)),
+        "model": problem.model.shortcuts.notes(problem, _PosteriorView(problem, exact or posterior)),
         "conflict": _conflict_notes(problem, exact or posterior),
         "moments": [*(moment_note(quantity, draws) for quantity in free), *_life_notes(problem, posterior)],
         "range": [range_note(q, posterior.quantiles(q, levels, rough=True)) for q in free],

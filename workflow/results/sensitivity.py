@@ -10,7 +10,6 @@ from ...inference.checking.sensitivity import LARGE_FACTOR, Asked, largest_shift
 from ...inference.methods import best_method
 from ...models.assembly.judging import complete_prior, example_priors
 from ...models.core.model import Model, Samples
-from ...models.core.quantities import Quantity
 from ...models.data.life_data import LifeData
 from ...models.priors.distributions import Distribution
 from ...models.priors.named import OWN, Prior
@@ -50,7 +49,10 @@ def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[
     """Each prior with its note, by label."""
     if priors is None:
         pairs = zip(model.priors, example_priors(model, samples), strict=True)
-        found = [(prior, _EXAMPLE * any(h.required for h in entry.hyperparameters)) for entry, prior in pairs]
+        found = []
+        for entry, prior in pairs:
+            needs_values = any(hyper.required for hyper in entry.hyperparameters)
+            found.append((prior, _EXAMPLE if needs_values else ""))
         found += [(prior, "") for prior in other_sd_priors(model)]
     else:
         listed = [priors] if isinstance(priors, str | Prior | Mapping) else list(priors)
@@ -60,10 +62,6 @@ def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[
             "priors is empty. List at least one, or leave it out to compare the model's named priors."
         )
     return dict(zip(distinct(str(prior) for prior, _ in found), found, strict=True))
-
-
-def _asked(state: FitState, name: str, at: Any) -> dict[str, Quantity]:
-    return {q.label + f" of {group}" * (group is not None): q for q, group in state.named(name, at)}
 
 
 def side_by_side(
@@ -88,7 +86,7 @@ def side_by_side(
     unknown = {}
     for label, state in states.items():
         parameters = {p.name: state.problem.parameter(p.name) for p in model.parameters}
-        for name, asked in (parameters | _asked(state, quantity, at)).items():
+        for name, asked in (parameters | state.by_label(quantity, at)).items():
             rows.setdefault(name, {})[label] = statistics(state.posterior, asked, interval)
             unknown[name, label] = unknown_note(name, asked.tail_index)
     keys = [(name, label) for name in rows for label in candidates]
@@ -103,11 +101,11 @@ def side_by_side(
         _conclusion(
             name,
             np.array([rows[name][label][:3] for label in judged]),
-            [(states[label].posterior, _asked(states[label], quantity, at)[name]) for label in judged],
+            [(states[label].posterior, states[label].by_label(quantity, at)[name]) for label in judged],
             interval,
             _unvaried(model, [candidates[label][0] for label in judged]),
         )
-        for name in (list(_asked(states[judged[0]], quantity, at)) if judged else [quantity])
+        for name in (list(states[judged[0]].by_label(quantity, at)) if judged else [quantity])
     ]
     return frame, " ".join(sentences), states
 
@@ -120,8 +118,10 @@ def _conclusion(name: str, points: np.ndarray, asked: Asked, interval: Interval,
     ranges = [" to ".join(_point_text(end, scale) for end in (min(ends), max(ends))) for ends in points.T]
     verdict = " matters" if shift.matters else f"{unvaried} makes little difference"
     size = (f"{share:.0%} of" if share < 10 else "many times") + " a typical interval's width"
-    size += f", in {scale}" * bool(scale)
-    size += f": a factor of {number_text(factor, 3)}" * bool(LARGE_FACTOR < factor < np.inf)
+    if scale:
+        size += f", in {scale}"
+    if LARGE_FACTOR < factor < np.inf:
+        size += f": a factor of {number_text(factor, 3)}"
     return (
         f"The choice of prior{verdict} for {name}: its median runs from {ranges[0]}, its lower bound from "
         f"{ranges[1]} and its upper bound from {ranges[2]}. The largest shift is {size}."

@@ -142,7 +142,7 @@ class FitState:
     @cached_property
     @computing
     def accuracy_warnings(self) -> list[str]:
-        """What the model has to say against its own formulas, where this posterior lies."""
+        """Warnings that the model's formulas lose accuracy where this posterior lies."""
         return self.problem.model.shortcuts.accuracy_warnings(self.problem, lambda: self.values)
 
     @property
@@ -180,6 +180,10 @@ class FitState:
             return [(asked[0], None)]
         return list(zip(asked, self.problem.order or [None] * len(asked), strict=True))
 
+    def by_label(self, name: str, at: Any = None) -> dict[str, Quantity]:
+        """The quantities of `named`, each under its label and any group."""
+        return {q.label if group is None else f"{q.label} of {group}": q for q, group in self.named(name, at)}
+
     def __reduce__(self) -> tuple[Any, ...]:
         if self.components:
             return system_of, (self.problem.data, self.components, self.settings)
@@ -200,10 +204,8 @@ class FitState:
 def system_of(data: LifeData, modes: Mapping[Any, FitState], settings: Settings) -> FitState:
     """The fit of a system, from those of its modes. Their draws are independent, and paired in order."""
     problem = competing_risks({label: one.problem for label, one in modes.items()}, data)
-    exacts, each = (
-        [one.exact for one in modes.values() if one.exact],
-        [one.draws for one in modes.values() if one.draws],
-    )
+    exacts = [one.exact for one in modes.values() if one.exact]
+    each = [one.draws for one in modes.values() if one.draws]
     exact, draws = None, None
     if len(exacts) == len(modes):
         exact = Product(problem, exacts, [Questions.typical(problem)[0].life(p) for p in (0.1, 0.5)])
@@ -239,8 +241,8 @@ def run(problem: Problem, settings: Settings, about: str = "", *, progress: bool
     with exclusively():  # or else a compiler in another thread could record the warning as its own
         if problem.verdict.basis == "unknown":
             warnings.warn(about + problem.verdict.detail, PosteriorWarning, stacklevel=4)
-        for doubt in result.accuracy_warnings:
-            warnings.warn(about + doubt, PosteriorWarning, stacklevel=4)
+        for message in result.accuracy_warnings:
+            warnings.warn(about + message, PosteriorWarning, stacklevel=4)
         if result.unverified:
             warnings.warn(about + result.check.message, PosteriorWarning, stacklevel=4)
     return result

@@ -27,9 +27,9 @@ from ..support.inputs import USUAL_LIFE, as_data, as_problem, as_seed, computing
 from ..support.labels import distinct
 from .comparison import Comparison, comparison
 
-# A third parameter takes seconds for each refit, and is a claim about the product that a user should make.
 _ONE_MODEL = str | Model | ZooEntry
 _USUAL_REGRESSIONS = "exponential", "weibull", "lognormal", "loglogistic"
+# A third parameter takes seconds for each refit, and is a claim about the product that a user should make.
 USUAL = [name for name, model in MODELS.items() if len(model.parameters) <= 2 and model.observation is LIVES]
 
 
@@ -45,7 +45,7 @@ def compare_priors(
     formula: str | None = None,
     at: Any = None,
 ) -> Comparison:
-    """Put priors side by side, from exact posteriors.
+    """Put priors side by side, from exact posteriors where there are any, and otherwise from draws.
 
     Parameters
     ----------
@@ -128,7 +128,8 @@ def compare_models(
         As for `fit`.
     models : list or dict, optional
         Names, ``(name, prior)`` pairs, or a dict from name to prior. By default, every model of one or
-        two parameters under its default prior, or with a formula the four that take one.
+        two parameters under its default prior, or with a formula the exponential, Weibull, lognormal
+        and loglogistic.
     seed : int, default 0
         The seed of the draws.
     formula : str or list, optional

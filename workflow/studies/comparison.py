@@ -19,7 +19,7 @@ class Comparison(pd.DataFrame):
     conclusion : str
         What the table shows, in a sentence.
     fits : dict
-        The exact fits behind it, by label. `lifezoo.plot` overlays them.
+        The fits behind it, by label. `lifezoo.plot` overlays them.
     """
 
     _metadata = ["conclusion", "fits"]
@@ -36,7 +36,8 @@ class Comparison(pd.DataFrame):
         notes = [
             f"{label}: {note.split('. ')[0].rstrip('.') + '.' if brief else note}" for label, note in pairs
         ]
-        notes += ["The column note says what to do about each."] * brief
+        if brief:
+            notes.append("The column note says what to do about each.")
         return formatted(frame.drop(columns="note", errors="ignore")), list(dict.fromkeys(notes))
 
     def __repr__(self) -> str:

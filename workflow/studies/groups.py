@@ -1,4 +1,4 @@
-"""One exact fit for each part number, site or batch."""
+"""One fit for each part number, site or batch."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def fit_groups(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Fit each group of the data on its own, by exact posteriors, and give one table.
+    """Fit each group of the data on its own, by the exact method where there is one, and give one table.
 
     Parameters
     ----------
@@ -84,12 +84,8 @@ def fit_groups(
     """
     import pandas as pd
 
-    data, zoo_model, chosen, interval = (
-        as_data(data, formula),
-        model_named(model),
-        as_prior(prior),
-        Interval(prob),
-    )
+    data, zoo_model = as_data(data, formula), model_named(model)
+    chosen, interval = as_prior(prior), Interval(prob)
     if zoo_model.groups > 1:
         raise ValueError(f"{zoo_model.name} fits its groups together. Use lz.fit, or a model of one sample.")
     if data.group is None:

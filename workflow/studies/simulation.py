@@ -134,11 +134,9 @@ def simulate(
         values, example = _truth(chosen, truth), example_problem(chosen, units)
         labelled = _priors(chosen, priors)
         targets = _targets(example, quantities, estimator, one_condition(chosen, at, example.data))
-        least = (
-            np.unique(units.group, return_counts=True)[1].min()
-            if units and units.group is not None
-            else keys["n"]
-        )
+        least = keys["n"]
+        if units and units.group is not None:
+            least = np.unique(units.group, return_counts=True)[1].min()
         study = Study(
             chosen,
             working_values(chosen, values),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...assembly.entry import ZooEntry
 from ...core.closed_forms import ClosedForm, GammaPosterior
-from ...core.model import Known, Samples
+from ...core.model import ProblemView, Samples
 from ...data.sample import Sample
 from ...laws.exponential import ExponentialLaw
 from ...parts.terms import Block, Terms, entry, interval, left
@@ -48,7 +48,7 @@ class RateEntry(ZooEntry):
     def sufficient(self, sample: Sample, terms: Terms) -> Terms:
         return tuple(map(pool, terms))
 
-    def closed_forms(self, problem: Known) -> dict[str, ClosedForm]:
+    def closed_forms(self, problem: ProblemView) -> dict[str, ClosedForm]:
         """These hold where the prior does not tie the parameters together."""
         found = {
             p.name: _rate_posterior(sample, problem.factors.get(p.name), -float(p.time_power))
