@@ -6,12 +6,14 @@ import numpy as np
 from scipy import special
 
 from ...models.core.problem import Problem
+from ...models.core.quantities import LOG
 from ...models.core.questions import Questions
 from ...models.numerics.backend import Values
 from ...models.numerics.newton import maximise
 from ..posterior import Posterior
 
 _CHANCE = 0.002  # of so large a disagreement, were the prior right
+_VAGUE = 20.0  # the gap between the logs of the quartiles of a prior that believes in no one place
 
 
 class Conflict(NamedTuple):
@@ -50,7 +52,9 @@ def conflicts(problem: Problem, posterior: Posterior) -> list[Conflict]:
         quantity = Questions.typical(problem)[0].named(name)
         alone = float(Questions.typical(free)[0].named(name)(peak))
         median = draws[0] if name in problem.fixed else posterior.quantiles(quantity, np.array([0.5]))[0]
-        surprise += _score(draws, median) ** 2
+        # Gamma(0.001, 0.001) has nearly all its mass near zero, yet is level wherever data put a parameter.
+        vague = quantity.scale is LOG and draws.size > 1 and np.ptp(np.quantile(draws, [0.25, 0.75])) > _VAGUE
+        surprise += 0.0 if vague else _score(draws, median) ** 2
         places = quantity.scale.natural(np.array([alone, np.median(draws) if draws.size else np.nan, median]))
         found.append((_score(draws, alone) if draws.size > 1 else np.inf, Conflict(name, *places)))
     if not surprise > special.chdtri(len(beliefs), _CHANCE):

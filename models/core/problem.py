@@ -87,6 +87,10 @@ class Problem(Target):
 
     def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
         """The conditions that a user gave. Unless `whole`, they may leave covariates out."""
+        if self.components and not self.designs:
+            raise ValueError(
+                f"These modes have no formula, so their answers never vary. Leave {argument}= out."
+            )
         if not self.designs:
             raise ValueError(f"This fit has no formula, so it takes no {argument}=. Fit with formula=.")
         if self.model.design:

@@ -66,7 +66,8 @@ class LifeData:
     group : numpy.ndarray or None
     covariates : pandas.DataFrame or None
     mode : numpy.ndarray or None
-        It holds None for a survivor, and for a failure whose mode is not known.
+        It holds None for a survivor, and for a failure whose mode is not known. In the data of one
+        mode's fit, a unit that failed by another mode is censored, and keeps that label.
     notes : tuple of str
         How the data were read, and their source.
 
@@ -287,12 +288,14 @@ class LifeData:
         text = f"{plural(self.n_units, 'unit')}: {self.n_failed:,} failed"
         if inexact:
             text += f" ({', '.join(inexact)})"
-        text += f", {count_units(self, right_censored(self)):,} still running"
+        if (others := failed_otherwise(self)).any():
+            text += f", {count_units(self, others):,} failed by another mode"
+        text += f", {count_units(self, right_censored(self) & ~others):,} still running"
         if self.entry.any():
             text += f"; {count_units(self, self.entry > 0):,} entered late"
         if self.group is not None:
             text += f"; {plural(np.unique(self.group).size, 'group')}"
-        if self.mode is not None:
+        if self.mode is not None and not others.any():
             text += f"; {plural(len(distinct_modes(self.mode)), 'failure mode')}"
         if self._covariates:
             text += f"; covariates {listed(self._covariates.columns)}"
@@ -362,6 +365,13 @@ def time_label_of(data: LifeData) -> str:
 def time_column_of(data: LifeData) -> str:
     """The name of the column or Series that the times came from, if any."""
     return data._time_column
+
+
+def failed_otherwise(data: LifeData) -> np.ndarray:
+    """In one mode's view of the data, the rows that another mode ended: censored, but with their label."""
+    if data.mode is None:
+        return np.zeros(len(data), dtype=bool)
+    return right_censored(data) & np.not_equal(data.mode, np.array(None))
 
 
 def subset(data: LifeData, rows: np.ndarray) -> LifeData:

@@ -87,6 +87,5 @@ def by_mode(data: LifeData) -> dict[Any, LifeData]:
             "mode, or mark it as a survivor if it is one, or fit all modes as one."
         ),
     )
-    return {
-        label: with_columns(data, upper=np.where(data.mode == label, data.upper, np.inf)) for label in labels
-    }
+    uppers = {label: np.where(data.mode == label, data.upper, np.inf) for label in labels}
+    return {label: with_columns(data, upper=upper, mode=data.mode) for label, upper in uppers.items()}

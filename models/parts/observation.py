@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, failed_otherwise
 from ..data.sample import Sample
 from ..support.errors import listed
 from .law import Arguments, Law
@@ -55,7 +55,7 @@ class Observation(ABC):
 
     def at_risk(self, data: LifeData) -> np.ndarray:
         """Whether each row's units can still fail, from the age at which they were last seen."""
-        return ~data.event
+        return ~data.event & ~failed_otherwise(data)
 
     def describe(self, data: LifeData) -> str:
         return str(data)

@@ -50,7 +50,7 @@ def test_an_unseen_level_is_refused():
 
 @pytest.mark.parametrize("formula", ["C(c)", "c*v", "lot*v", "arrhenius(c) + wet"])
 def test_every_row_takes_a_prior_as_text(formula):
-    for name in posed(formula).model.design.names:
+    for name in posed(formula).model.design.parts[None].names:
         assert posed(formula, f"{name} = 0.25, shape=between(1, 3)").fixed == {name: 0.25}
 
 

@@ -379,3 +379,14 @@ def test_the_command_line_fits_modes_and_writes_their_report(field, weibulls, tm
     assert json.loads(capsys.readouterr().out)["summary"]["shape of wear"]["median"] == pytest.approx(3)
     assert main(["fit", str(file), "--without", "wear"]) == 1
     assert "needs --mode" in capsys.readouterr().err
+
+
+def test_one_modes_forecast_is_for_the_units_that_still_run(tmp_path):
+    """Mode b has 3 failures in 100 hours, so each of the three survivors lasts 50 more with (100/150)³."""
+    data = lz.LifeData([10, 15, 20, 5], [1, 1, 1, 0], count=[3, 1, 2, 3], mode=["a", "b", "b", None])
+    system = lz.fit_modes(data, "exponential", method="exact")
+    system.save(tmp_path / "system.nc")
+    system.modes["b"].save(tmp_path / "mode.nc")
+    copies = lz.load(tmp_path / "system.nc").modes["b"], lz.load(tmp_path / "mode.nc")
+    for mode in (system.modes["b"], pickle.loads(pickle.dumps(system.modes["b"])), *copies):
+        assert mode.forecast(50)["mean"].item() == pytest.approx(3 * (1 - (100 / 150) ** 3), rel=1e-4)

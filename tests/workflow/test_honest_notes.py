@@ -84,3 +84,10 @@ def test_sensitivity_varies_the_prior_of_the_lots_sd_or_says_that_it_did_not(run
     same = lz.compare_priors(data, "exponential", ["reference", "weak"], formula="(1|lot)")
     assert "apart from that of sd(lot), which was not varied, makes little difference" in same.conclusion
     assert "prior matters" in lz.compare_priors(data, "exponential", formula="(1|lot)").conclusion
+
+
+@pytest.mark.parametrize(("unit", "conflict"), [(1, False), (1e6, True)])
+def test_a_vague_gamma_prior_conflicts_only_beyond_its_cut_off(unit, conflict):
+    prior = "shape=Gamma(0.001, 0.001), scale=Gamma(0.001, 0.001)"
+    fit = lz.fit([unit * t for t in (1.2, 3.4, 5.6, 2.2, 4.1)], "weibull", prior, method="exact")
+    assert any("conflict" in note for note in fit.notes) == conflict

@@ -17,8 +17,9 @@ from ...models.assembly.formula import under_formula
 from ...models.core.effects import packed, unpacked
 from ...models.core.model import Model
 from ...models.data.covariates import Covariates
-from ...models.data.life_data import LifeData, covariates_of, data_from_table, time_label_of
+from ...models.data.life_data import LifeData, covariates_of, data_from_table, time_label_of, with_columns
 from ...models.data.modes import distinct_modes
+from ...models.observations.causes import by_mode
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
 from ...models.support.errors import DataError
@@ -148,7 +149,7 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
     lower, upper, entry, count = (rows[name].to_numpy() for name in _COLUMNS)
     group = None if stored["groups"] is None else np.array(stored["groups"])[rows["group"].to_numpy()]
     mode = np.array(stored["modes"], object)[rows["mode"].to_numpy()] if stored.get("modes") else None
-    return data_from_table(
+    data = data_from_table(
         lower,
         upper,
         entry,
@@ -159,6 +160,8 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
         notes=tuple(stored["notes"]),
         time_label=stored["time_label"],
     )
+    # Checking the rows clears the labels that one mode's data keep on the others' failures.
+    return data if mode is None or (mode == data.mode).all() else with_columns(data, mode=mode)
 
 
 def _tree(state: FitState) -> xr.DataTree:
@@ -265,7 +268,8 @@ def read(path: str | os.PathLike[str]) -> FitState:
     return _state(tree, version, path)
 
 
-def _state(tree: Any, version: Any, path: Path) -> FitState:
+def _state(tree: Any, version: Any, path: Path, view: LifeData | None = None) -> FitState:
+    """`view` is a mode's data as its system gives them, since older files store them without labels."""
     try:
         groups = [tree[name].to_dataset() for name in _CHECKED if name in tree]
         description = tree.attrs["lifezoo_fit"]
@@ -280,9 +284,11 @@ def _state(tree: Any, version: Any, path: Path) -> FitState:
         raise _damaged(path) from error
     if not intact or len(groups) != (1 if modes else len(_CHECKED)):
         raise _damaged(path)
-    data, settings = _unpack_data(stored, groups[0]), Settings(**stored["settings"])
+    data, settings = view or _unpack_data(stored, groups[0]), Settings(**stored["settings"])
     if modes:
-        return system_of(data, {label: _state(own, version, path) for label, own in modes.items()}, settings)
+        views = by_mode(data)
+        states = {label: _state(own, version, path, views[label]) for label, own in modes.items()}
+        return system_of(data, states, settings)
     prior = Prior(
         stored["prior"]["name"], {key: _decode(value) for key, value in stored["prior"]["values"].items()}
     )
