@@ -19,6 +19,7 @@ _ALLOWED_HOTTER = dict.fromkeys(THERMAL, 0) | {"celsius": 100}
 
 def _named_unit(column: str) -> str | None:
     """The unit that the last such word of a name gives, as in temp_K, TempF or 'oven (°C)'."""
+    column = re.sub("[ºᵒ⁰]", "°", column)  # typed for the degree sign, but letters or digits to Unicode
     words = re.findall(r"[℃℉]|[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", column).casefold())
     return next((u for word in words[::-1] for u, form in _WORDS.items() if re.fullmatch(form, word)), None)
 
@@ -39,7 +40,14 @@ def _likely_unit(column: str, values: np.ndarray) -> str:
 
 
 def column_unit_warning(variable: Variable, values: np.ndarray) -> str | None:
-    """A warning if a column with no stated unit does not seem to be in Celsius."""
+    """A warning if a column with no stated unit does not seem to be in Celsius, or is too cold for kelvin."""
+    is_kelvin = variable.functions[-1:] == ("kelvin",)
+    if is_kelvin and values.min() < _COLD_KELVIN and _named_unit(variable.column) != "kelvin":
+        return (
+            f"kelvin({Variable(variable.column)}) takes the column in kelvin, but {values.min():g} K "
+            f"is {values.min() - ZERO_CELSIUS:.0f} °C. Use celsius() or fahrenheit() if that is its unit. If "
+            "the test was that cold, put the unit in the column's name, as in temp_K."
+        )
     if not set(variable.functions[-1:]) & set(THERMAL):
         return None
     if (unit := _likely_unit(variable.column, values)) == "celsius":

@@ -3,6 +3,7 @@
 1. `source` loads a `Table` of cells, by way of `text` or `workbook`, and `header`.
 2. `roles` decides which column is the time, the status and so on, from the options and the columns' `names`.
 3. One layout (`ages`, `dated`, `nevada`, `tallies` or `side_by_side`) turns those columns into `Rows`.
+   `quantities` and `stray_ages` check that their numbers mean what they seem to.
 4. `unused` checks that no column left over would change the reading.
 
 `lifetimes` runs steps 2 to 4.

@@ -8,6 +8,7 @@ from .options import option
 from .roles import Roles
 from .rows import Rows, read_numbers
 from .status import Kind
+from .stray_ages import check_placeholder, check_summary_rows
 from .table import Table
 
 ALL_FAILED = "There is no status column, so every unit counts as failed."
@@ -16,7 +17,6 @@ _MARKED = "Read times marked with + or > as still running, and the others as fai
 
 def from_ages(roles: Roles) -> Rows:
     """Read a time or two bounds, with a status, an entry age and a count where there are any."""
-    table = roles.table
     adopt_convention(roles)
     roles.find_all()
     numbers, _ = read_numbers(roles, "time", "lower", "upper", "entry", "count")
@@ -25,15 +25,13 @@ def from_ages(roles: Roles) -> Rows:
         lower, upper = _from_times(roles, numbers["time"], kind)
         if roles.status is None:
             notes = [_MARKED if numbers["time"].above.any() else ALL_FAILED]
-        if lower.size > 3 and 0 < lower[-2] < lower[-1] and np.isclose(lower[-1], lower[:-1].sum(), 1e-6, 0):
-            table.warnings.append(
-                f"The time in {table.name_row(lower.size - 1)} is the sum of those above it, and was read as "
-                "a unit. Remove it if it is a total."
-            )
+        check_summary_rows(roles, numbers["time"].values)
     else:
         if roles.adjust_bounds:
             roles.adjust_bounds(numbers["lower"].values, numbers["upper"].values, kind)
         lower, upper = _from_bounds(roles, numbers, kind)
+    if roles.status is None:
+        check_placeholder(roles, lower, upper)
     entry, count = (numbers[role].values if role in numbers else None for role in ("entry", "count"))
     return Rows(lower, upper, np.arange(lower.size), roles.time_label, entry, count, notes)
 

@@ -9,6 +9,7 @@ from ...models.support.errors import DataError, plural
 from .dates import DateFields, from_serial, holds_dates, parse_date
 from .numbers import holds_numbers, is_number, stray_text
 from .options import SECONDS, option, quote
+from .quantities import stated_unit
 from .roles import STATUS_ROLES, Roles, column_named
 from .rows import Rows, read_numbers
 from .status import WORDS, Kind, status_key
@@ -40,6 +41,11 @@ def from_dates(roles: Roles) -> Rows | None:
     roles.find("count", *(["entry"] if all(map(holds_numbers, roles.named("entry"))) else []))
     entry_dated = "entry" in roles and holds_dates(roles["entry"])
     numbers, _ = read_numbers(roles, "count", *([] if entry_dated else ["entry"]))
+    if "entry" in numbers and (unit := stated_unit(roles["entry"])) not in (None, request.unit):
+        raise DataError(
+            f"{roles['entry']} is in {unit} but the ages made from dates are in {request.unit}. Convert and "
+            f"rename the column, or give {option('unit')} to match it."
+        )
     dated = [role for role in ("start", "end", "as_of", "entry") if role in roles and role not in numbers]
     fields = {role: _fields(table, roles[role], role, notes) for role in dated}
     dayfirst = _is_dayfirst(roles, fields, notes)

@@ -145,12 +145,13 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
     if not rows.size:
         raise DataError("There are no data below the header. Give at least one unit.")
     gaps = rows[-1] + 1 - header.start - rows.size
+    units: dict[int, str] = {}
     if rows.size > 1 and rows[0] < len(head) and _is_units_row(head[rows[0]], names):
-        units = head[rows[0]] + [""] * len(names)
+        units = {index: cell.strip("()[]") for index, cell in enumerate(head[rows[0]]) if is_unit(cell)}
         notes.append(f"Read {noun} {grid.lines[rows[0]]} as the units of the columns.")
         names = [
-            f"{name} ({unit.strip('()[]')})" if is_unit(unit) and not _is_asked(name, request) else name
-            for name, unit in zip(names, units, strict=False)
+            f"{name} ({units[index]})" if index in units and not _is_asked(name, request) else name
+            for index, name in enumerate(names)
         ]
         rows = rows[1:]
     if rows.size > 1 and rows[0] < len(head) and _names_the_periods(head[rows[0]], names, request):
@@ -172,7 +173,10 @@ def to_table(grid: Grid, request: Request, noun: str, separator: str | None) -> 
         position = grid.positions[index] if grid.positions else index
         if name or (cells != "").any():
             label, merged = name or str(position + 1), grid.merged_in(index, rows)
-            table.columns.append(Column(label, cells, table.name_row, bool(name), position, merged))
+            unit = units.get(index, "")
+            table.columns.append(
+                Column(label, cells, table.name_row, bool(name), position, merged, unit=unit)
+            )
     return table
 
 

@@ -13,6 +13,12 @@ from .rows import Rows
 from .status import WORDS, Kind, status_key
 from .table import Column, Table
 
+_UNFAILED = re.compile(
+    r"\b(still|surviv|censor|suspen[ds]ed|withdr[ae]w|unfailed|intact|(not?|never) (yet )?(fail|fault))"
+    r"|\bin (service|use|operation|field)$|\bend of (the )?(test|study|trial|obs|follow)|\blost to"
+    r"|\b(test|study|trial) (end|stop|termin|complet|finish)|^(removed|retired|active|good|time ?out)\b"
+)
+
 
 def group_labels(table: Table, column: Column) -> np.ndarray:
     """Each line's group."""
@@ -47,6 +53,7 @@ def read_modes(roles: Roles, rows: Rows) -> np.ndarray:
         survivors = marks_survivors(column.texts, str(column), advice)
         survivors |= [WORDS.get(status_key(text)) == Kind.RUNNING for text in column.texts]
         blank |= survivors
+        _check_for_survivors(table, column, rows, blank, advice)
         if survivors.any():
             rows.upper = np.where(survivors[column.codes][rows.line], np.inf, rows.upper)
             marks = listing(compress(column.texts, survivors))
@@ -58,3 +65,16 @@ def read_modes(roles: Roles, rows: Rows) -> np.ndarray:
     labels = _labels(table, column, texts).astype(object)
     labels[blank[column.codes]] = None
     return labels[rows.line]
+
+
+def _check_for_survivors(table: Table, column: Column, rows: Rows, blank: np.ndarray, advice: str) -> None:
+    """Warn of a mode that is worded as a survivor, or is held by just the units tied at the greatest age."""
+    doubtful = np.array([bool(_UNFAILED.search(status_key(text))) for text in column.texts])
+    codes, oldest = column.codes[rows.line], rows.lower == rows.lower.max()
+    last = codes[oldest][0]
+    doubtful[last] |= 1 < oldest.sum() < oldest.size and (oldest == (codes == last)).all()
+    if (doubtful & ~blank).any():
+        table.warnings.append(
+            f"In {column}, {listing(compress(column.texts, doubtful & ~blank))} may mark survivors, but was "
+            f"read as a failure mode, since there is no status. {advice}"
+        )

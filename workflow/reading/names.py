@@ -11,13 +11,29 @@ def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_BASE_UNITS = word_set(
-    "h hr hrs hour hours sec secs second seconds min mins minute minutes day days week weeks wk wks month "
-    "months year years yr yrs km kms kilometer kilometers kilometre kilometres mi mile miles cycle cycles "
-    "rev revs revolution revolutions operations actuations landings"
-)
+_SPELLINGS = {
+    "seconds": "sec secs second",
+    "minutes": "min mins minute",
+    "hours": "h hr hrs hour",
+    "days": "day",
+    "weeks": "week wk wks",
+    "months": "month",
+    "years": "year yr yrs",
+    "km": "kms kilometer kilometers kilometre kilometres",
+    "miles": "mi mile",
+    "cycles": "cycle rev revs revolution revolutions operations actuations landings",
+}
+_BASE_UNITS = {word: unit for unit, others in _SPELLINGS.items() for word in [unit, *others.split()]}
 _PREFIXES = word_set("k m kilo mega giga milli micro nano")
-_UNITS = _BASE_UNITS | {prefix + unit for prefix in _PREFIXES for unit in _BASE_UNITS} - {"mh", "mmi"}
+_UNITS = frozenset(prefix + unit for prefix in ["", *_PREFIXES] for unit in _BASE_UNITS) - {"mh", "mmi"}
+_LETTERS = {"s": "seconds", "ms": "milliseconds", "d": "days", "y": "years", "mo": "months"}
+_SCALES = {
+    "hundreds of ": re.compile(r"\bhundreds?\b"),
+    "thousands of ": re.compile(
+        r"\b(thousands?|kilo|1?,?000'?s)\b|([(\[]|\bin |[x\u00d7] ?)(k|'?1?[,.]?000)\b"
+    ),
+    "millions of ": re.compile(r"\b(millions?|mega|mio)\b"),
+}
 _SHORT_UNITS = word_set("s ms d y m")  # units only beside another word, or in a row of units
 _TIMES = _UNITS | word_set(
     "t time times life lives lifetime lifetimes lifespan age duration ttf tte mileage distance odometer "
@@ -111,6 +127,28 @@ def bracketed(name: str) -> str:
 def is_unit(text: str) -> bool:
     """Say whether a cell holds just a unit of life, such as 'h' or '[km]'."""
     return text.strip("()[]. ").casefold() in _UNITS | _SHORT_UNITS
+
+
+def scale_of(name: str) -> str:
+    """Return the multiple that a name such as 'Shipped (000s)' states, as 'thousands of ', or ''."""
+    text = name.casefold().replace("_", " ")
+    return next((scale for scale, pattern in _SCALES.items() if pattern.search(text)), "")
+
+
+def unit_of(name: str) -> str | None:
+    """Return the one unit of life that a name states, in a standard spelling."""
+    # Outside brackets, Min is a minimum and a single letter is a symbol.
+    outside = [word for word in words(name) if word not in ("min", "second", *_LETTERS)]
+    for found in (words(bracketed(name)), outside):
+        units = {
+            (scale_of(f"({prefix})") or prefix) + unit
+            for word in found
+            for prefix in ["", *_PREFIXES - {"m"}]
+            if word.startswith(prefix) and (unit := _BASE_UNITS.get(word.removeprefix(prefix)))
+        } | {_LETTERS[word] for word in found if word in _LETTERS}
+        if len(units) == 1:
+            return scale_of(name) + units.pop()
+    return None
 
 
 def mentions_time(name: str) -> bool:

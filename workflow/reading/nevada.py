@@ -11,6 +11,7 @@ from .names import SUMMARY, TIME_ROLES, names_covariate, names_shipments, words
 from .numbers import decimal_mark, holds_numbers, trial_numbers
 from .options import option, quote
 from .periods import Periods, parse_periods
+from .quantities import CUMULATIVE, check_counts
 from .roles import STATUS_ROLES, Roles
 from .rows import Rows, refuse_short_rows, whole_numbers
 from .status import holds_flags
@@ -37,6 +38,7 @@ def from_chart(roles: Roles) -> Rows | None:
     labels = [column for column in [*roles.free, *roles.covariates.values()] if column not in periods]
     refuse_short_rows(table, [shipped, *periods] if table.separator == " " else [shipped])
     decimal = table.decimal or _mark_of_whole_numbers(shipped) or decimal_mark(table, [shipped, *periods])
+    check_counts(table, decimal, [shipped], beside=periods)
     units = whole_numbers(shipped, decimal)
     is_total = units.size > 1 and any(SUMMARY.fullmatch(column.text(-1)) for column in labels)
     if is_total and (units[-1] == units[:-1].sum() or not shipped.filled[-1]):
@@ -148,14 +150,25 @@ def _first_periods(
     roles: Roles, labels: list[Column], periods: list[Column], by_column: Periods | None, returns: np.ndarray
 ) -> np.ndarray:
     """Return the column in which each shipment's ages start, by its label or else by its row."""
-    rows, dated = np.arange(len(returns)), {}
-    for column in labels:
+    rows, dated, numbered = np.arange(len(returns)), {}, {}
+    groups = [roles["group"]] if "group" in roles and roles["group"] not in roles.ignored else []
+    headings = {_digits(column.name) for column in periods}
+    for column in [*labels, *groups]:
         noun = _PERIOD.search(" ".join(words(column.name)))
         prefix = f"{noun[1]} " if noun and holds_numbers(column) and len(column.text(0)) < 5 else ""
         found = parse_periods([prefix + column.text(row) for row in range(rows.size)], roles.table.epoch)
-        if found := [by_row for by_row in found if noun or (by_row.unit and by_row.length < 12)]:
+        on_calendar = [by_row for by_row in found if noun or (by_row.unit and by_row.length < 12)]
+        # Under any name, codes such as 2313 are periods if they also head the columns of returns.
+        codes = {code for row in range(rows.size) if len(code := _digits(column.text(row))) > 2}
+        if on_calendar and column in labels:
+            dated[column] = on_calendar
+        elif found and codes & headings and found[0].steps.all():
             dated[column] = found
+        elif found:
+            numbered[column] = found[0]
     if not dated:
+        for column, by_row in numbered.items():
+            _check_skipped_numbers(roles, column, by_row, returns)
         return rows
     column = min(dated, key=lambda column: dated[column][0].length)  # the month, if there is a year too
     same_unit = (one for one in dated[column] if by_column and one.unit == by_column.unit)
@@ -174,13 +187,14 @@ def _first_periods(
             f"In {column.cell(bad)} after {quote(column.text(bad - 1))}, so "
             f"the shipments are not one period apart. Give every period a row, oldest first. {advice}"
         )
-    lead = by_row.starts[0] - by_column.starts[0]
+    lead = by_row.lead(by_column)
     if by_row.unit and not (by_row.has_year and by_column.has_year):
         # With no year, take the nearest match: from under two periods before the first column onwards.
         year = 12 if by_row.unit == "month" else 365
         lead = (lead + 2 * step - 1) % year - 2 * step + 1
     lead = int(lead / step)  # -1 if the returns start in the period after the first shipment
-    if not by_row.unit and (returns[:, :lead].any() if lead > 0 else by_row.has_year and lead < -9):
+    unrelated = not by_row.unit and set(by_row.codes).isdisjoint(by_column.codes)
+    if unrelated and (returns[:, :lead].any() if lead > 0 else by_row.has_year and lead < -9):
         lead = 0  # the rows and the columns are numbered from different origins
     if lead < -1 or returns[:, : max(lead, 0)].any():
         raise DataError(
@@ -188,6 +202,23 @@ def _first_periods(
             f"to each period since the first shipment, with 0 if nothing came back. {advice}"
         )
     return max(lead, 0) + rows * max(by_row.length // step, 1)
+
+
+def _digits(text: str) -> str:
+    return re.sub(r"\D", "", text)
+
+
+def _check_skipped_numbers(roles: Roles, column: Column, by_row: Periods, returns: np.ndarray) -> None:
+    """Warn if the rows' numbers have a gap, and the returns after it start that much later."""
+    first = np.cumsum([0, *by_row.steps // by_row.length])
+    early = np.arange(returns.shape[1]) < first[:, None]
+    fits = (by_row.steps > 0).all() and first[-1] <= returns.shape[1] and not returns[early].any()
+    if fits and (bad := by_row.out_of_step(by_row.length)) and returns[bad:].any():
+        roles.table.warnings.append(
+            f"In {column.cell(bad)} after {quote(column.text(bad - 1))}, and its returns start late, so a "
+            "period may have been skipped. Give every period a row, with 0 if none were shipped. If the "
+            f"shipments are one period apart, give {option('ignore', column.name)}."
+        )
 
 
 def _check_triangle(
@@ -232,7 +263,7 @@ def _check_running_totals(roles: Roles, periods: list[Column], returns: np.ndarr
     if not returns[:, :-1].any() or (changes < 0).any() or has_row_sums:
         return
     message = "No shipment's returns ever fall, so they may be running totals. Give each period's own returns"
-    headed = re.search(r"(?i)\bcum|ytd|to date", " ".join([periods[-1].name, *roles.table.notes]))
+    headed = CUMULATIVE.search(" ".join([periods[-1].name, *roles.table.notes]))
     if headed or any((returns[:, -1] == total).all() for total in totals):
         raise DataError(f"{message}.")
     remarks = roles.table.warnings if changes.size >= 10 else roles.table.notes

@@ -21,6 +21,7 @@ class Periods(NamedTuple):
     length: int = 1  # 3 for labels that are quarters, and 12 for years
     has_year: bool = True
     noun: str = ""  # what plain numbers count, such as weeks, if their labels say
+    codes: tuple[int, ...] = ()  # labels such as 2352, a year with its week or month
 
     @property
     def steps(self) -> np.ndarray:
@@ -39,6 +40,15 @@ class Periods(NamedTuple):
     def out_of_step(self, step: int) -> int:
         """Return the position of the first label that is not ``step`` after the one before, or 0."""
         return next((int(index) + 1 for index in np.flatnonzero(self.steps != step)), 0)
+
+    def lead(self, other: "Periods") -> int:
+        """Return how long after the other's first period this one's first starts."""
+        if self.codes and other.codes:
+            if self.codes[0] in other.codes:
+                return int(other.starts[other.codes.index(self.codes[0])] - other.starts[0])
+            if _starts_a_year(np.array([self.codes[0], other.codes[0]])).all():
+                return -1
+        return int(self.starts[0] - other.starts[0])
 
 
 def parse_periods(labels: list[str], epoch: datetime) -> list[Periods]:
@@ -67,7 +77,7 @@ def _of_dates(dates: list[DateFields], has_year: bool = True) -> list[Periods]:
 
 
 def _of_words(labels: list[str]) -> list[Periods]:
-    """Read labels such as Jan, Jan 22, 2024 Q1, 202401, 2024 or Week 7."""
+    """Read labels such as Jan, Jan 22, 2024 Q1, 202401, 2024, 2352 or Week 7."""
     parts = [re.findall(r"[^\W\d]+|\d{1,8}", label) for label in labels]
     numbers = [[int(part) for part in found if part.isdecimal()] for found in parts]
     months = np.array([next((MONTHS[part] for part in found if part in MONTHS), 0) for found in parts])
@@ -91,9 +101,17 @@ def _of_words(labels: list[str]) -> list[Periods]:
         return [Periods(start_of_year + 3 * (within - 1), "month", 3, has_year)]
     if has_year and year.min() > 1900 and within.max() <= 12 and not re.search("[a-z]", "".join(labels)):
         return [Periods(start_of_year + within - 1, "month")]
-    if not has_year and year.min() > 1900 and year.max() < 2100:
+    new_year = _starts_a_year(within)
+    if not has_year and year.min() > 1900 and year.max() < 2100 and not new_year.any():
         return [Periods(12 * year, "month", 12)]
-    new_year = (within[1:] <= 1) & np.isin(within[:-1], [4, 12, 52, 53])
     starts = np.cumsum([within[0], *np.where(new_year, 1, np.diff(within))])
     noun = next((_NOUNS[part] for part in parts[0] if part in _NOUNS), "")
-    return [Periods(starts, has_year=has_year, noun=noun)]
+    codes = tuple(within.tolist()) if within.min() > 100 else ()
+    return [Periods(starts, has_year=has_year, noun=noun, codes=codes)]
+
+
+def _starts_a_year(numbers: np.ndarray) -> np.ndarray:
+    """Say of each step whether it passes a year's end, as 52 to 1 and 2352 to 2401 do."""
+    year, period = np.divmod(numbers, 100)
+    next_year = (np.diff(year) == 1) | (year[1:] + year[:-1] == 0)
+    return next_year & (period[1:] <= 1) & np.isin(period[:-1], [4, 12, 52, 53])

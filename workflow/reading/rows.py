@@ -8,6 +8,7 @@ from ...models.data.columns import Columns
 from ...models.support.errors import DataError
 from .numbers import Numbers, decimal_mark, parse, possible_marks
 from .options import option, quote
+from .quantities import check_counts, check_same_unit
 from .roles import Roles
 from .table import Column, Table
 
@@ -61,6 +62,9 @@ def read_numbers(
     if roles.table.separator != ",":  # beside a covariate of 2,5 a time of 1.200 is not 1.2
         beside += tuple(column for column in roles.covariates.values() if possible_marks(column) == ",")
     decimal = decimal_mark(roles.table, [*columns.values(), *beside])
+    check_same_unit([column for role, column in columns.items() if role != "count"])
+    if "count" in columns:
+        check_counts(roles.table, decimal, [columns["count"]])
     numbers = {role: _checked_numbers(column, role, decimal) for role, column in columns.items()}
     count = None if "count" in roles.settled else columns.get("count")
     if count and count.name.casefold() == "n" and count.cells.size > 2 and is_row_number(count):

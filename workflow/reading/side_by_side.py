@@ -6,6 +6,7 @@ import numpy as np
 
 from .names import bracketed, names_covariate, role_of, word_set, words
 from .numbers import decimal_mark, holds_numbers, parse
+from .quantities import check_counts, check_same_unit
 from .roles import Roles
 from .rows import Rows, refuse_short_rows, whole_numbers
 from .status import beyond_0_and_1
@@ -74,6 +75,8 @@ def from_lists(roles: Roles) -> Rows | None:
             advice = "in the middle of its list. Fill in the age, or close the gap."
             column.require(column.filled | (later == 0), advice)
     decimal = decimal_mark(table, named)
+    check_same_unit(list(ages.values()))
+    check_counts(table, decimal, list(counts.values()))
     parts = [_read_list(roles, kind, column, counts.get(kind), decimal) for kind, column in ages.items()]
     lower, upper, line, count = map(np.concatenate, zip(*parts, strict=True))
     roles.claimed += named

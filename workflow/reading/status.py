@@ -30,7 +30,8 @@ _SPELLINGS = {
         "s, c, rc, cens, censor, censored, right, right censored, susp, suspend, suspended, suspension, "
         "running, still running, survived, survivor, surviving, alive, working, operating, in service, "
         "right cens, uf, nf, unfail, no fail, unfailed, not failed, no failure, runout, run out, "
-        "ok, pass, passed, +"
+        "still in service, still working, still operating, still alive, did not fail, end of test, "
+        "end of study, test ended, ok, pass, passed, +"
     ),
     Kind.LEFT: "l, lc, left, left censored",
     Kind.INTERVAL: "i, ic, interval, interval censored",

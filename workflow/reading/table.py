@@ -69,6 +69,7 @@ class Column:
     position: int = 0
     merged: np.ndarray | None = None  # True where a workbook's cell repeats the one that it is merged with
     typed: Any = None  # a DataFrame's own Series, which knows its dates and categories
+    unit: str = ""  # its cell in a row of units under the header
 
     def __str__(self) -> str:
         return quote(self.name) if self.named else f"column {self.name}"

@@ -7,6 +7,7 @@ import numpy as np
 from ...models.support.errors import DataError, plural
 from .names import word_set, words
 from .options import option
+from .quantities import check_counts
 from .roles import STATUS_ROLES, Roles
 from .rows import Rows, read_numbers, whole_numbers
 from .status import beyond_0_and_1, keys_of, status_key
@@ -68,7 +69,33 @@ def from_tallies(roles: Roles) -> Rows | None:
     values = _read(roles, "n_failed", "n_running")
     if at_risk:
         _check_at_risk(roles, values["n_at_risk"], values["n_failed"] + values["n_running"])
+    else:
+        _check_withdrawn(roles, values["time"], values["n_failed"], values["n_running"])
     return _rows(roles, values, values["time"], values["n_running"])
+
+
+def _check_withdrawn(roles: Roles, time: np.ndarray, failed: np.ndarray, running: np.ndarray) -> None:
+    """Refuse or warn of survivors who may be the same units, counted again at each age."""
+    column = roles["n_running"]
+    if time[0] > time[-1]:
+        time, failed, running = time[::-1], failed[::-1], running[::-1]
+    later = np.diff(time) > 0  # a new group starts where the age falls
+    fall = -np.diff(running)[later]
+    if not (fall > 0).any() or re.search("withdraw|remov", column.name.casefold()):
+        return
+    # The survivors may be counted after or before each row's failures, and those may be running totals.
+    losses = failed[1:][later], failed[:-1][later], np.diff(failed)[later]
+    exact = any((fall == lost).all() for lost in losses)
+    could_remain = not re.search("susp|cens", column.name.casefold())
+    message = (
+        f"{column} falls as units fail, so it may count the same units at each age. If so, give only those "
+        "that left the test at each age, with all the rest in the last row. If each row is other units, "
+        "name the column Withdrawn."
+    )
+    if exact and fall.size > 1:
+        raise DataError(message)
+    if could_remain and (exact or (fall.size > 1 and (fall >= losses[0]).all())):
+        roles.table.warnings.append(message)
 
 
 def _check_at_risk(roles: Roles, at_risk: np.ndarray, leaving: np.ndarray) -> None:
@@ -134,6 +161,7 @@ def _read(roles: Roles, first: str, second: str) -> dict[str, np.ndarray]:
     ages, decimal = read_numbers(roles, "time", "entry", beside=tuple(tallies.values()))
     marked = ages["time"].above | ages["time"].below
     roles["time"].require(~marked, "Beside numbers of units, write the age alone.")
+    check_counts(roles.table, decimal, list(tallies.values()))
     counts = {role: whole_numbers(column, decimal) for role, column in tallies.items()}
     return counts | {role: numbers.values for role, numbers in ages.items()}
 

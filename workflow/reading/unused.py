@@ -15,15 +15,17 @@ from .names import (
     SUMMARY,
     hints_at_time,
     is_age_or_period,
+    is_unit,
     mentions_time,
     names_covariate,
     names_shipments,
     role_of,
+    unit_of,
     words,
 )
 from .numbers import trial_numbers
 from .options import listing, option
-from .roles import Roles, ambiguous_role
+from .roles import LABEL_ROLES, Roles, ambiguous_role
 from .rows import Rows, is_row_number
 from .status import FLAGS, WORDS, Kind, beyond_0_and_1, holds_flags, keys_of, status_key
 from .table import MISSING, Column
@@ -199,6 +201,9 @@ def _as_count(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
         return None
     shipped = names_shipments(name) and name not in ("ship", "production") and not is_calendar(known)
     serial = name in _SERIALS and known.size > 2 and np.mean(np.diff(known) > 0) > 0.8
+    # Rising numbers are serial numbers if they come first in the row, unless they leap at a survivor.
+    leaps = serial and (np.isinf(rows.upper[1:]) & (values[1:] > 3 * values[:-1] + 10)).any()
+    leads = serial and all(column.position < roles[role].position for role in roles.keys() - LABEL_ROLES)
     flag = holds_flags(column) and name.endswith("ed")
     named = bool(weight or shipped or _COUNT_NAME.search(name))
     covariate = names_covariate(column.name) and not re.search("size|qty|quantity|units", name)
@@ -210,7 +215,7 @@ def _as_count(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
         is_weight = named and not mass and (weight or re.fullmatch("freq|counts?|n .*", name))
         return _Suspicion(reason, True) if is_weight else None
     measured = unused.is_covariate or mentions_time(column.name)
-    if not named and (measured or serial or not _could_be_counts(rows, values)):
+    if not (named or leaps) and (measured or leads or not _could_be_counts(rows, values)):
         return None
     failures, survivors = values[np.isfinite(rows.upper)], values[np.isinf(rows.upper)]
     few_fail = failures.size > 2 and survivors.size > 0 and survivors.min() > 20 * failures.max() > 0
@@ -288,7 +293,20 @@ def _could_be_upper(roles: Roles, rows: Rows, unused: _Unused) -> bool:
     )
 
 
-_CHECKS = (_as_right_truncation, _as_status, _as_second_status, _as_count, _as_entry_or_bound)
+def _as_units(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
+    column, name, _ = unused
+    cells = [text for text in column.sample if text not in MISSING]
+    if roles.keys() & {"end", "shipped"} or 2 * sum(map(is_unit, cells)) <= len(cells):
+        return None
+    units = {unit_of(f"({text})") or text for text in cells}
+    named = re.search(r"\b(units?|uom|measure)\b", name) is not None
+    spelled = any(len(text) > 1 and is_unit(text) for text in cells)  # single letters may be labels
+    if len(units) < 2 or not (spelled or (named and all(map(is_unit, cells)))):
+        return None
+    return _Suspicion("may give each age its own unit. Convert the ages to one unit", named)
+
+
+_CHECKS = (_as_units, _as_right_truncation, _as_status, _as_second_status, _as_count, _as_entry_or_bound)
 
 
 def _refuse_summary_row(column: Column) -> None:
