@@ -19,8 +19,12 @@ DATED = {"start": "Sold", "end": "Returned"}
 
 REFUSED = [
     *[(f"{name},{CODED}", SHIPPED, "not one period apart") for name in ("Lot", "Batch", "zq")],
+    (f"Lot,{CODED.replace('231', '20231')}", SHIPPED, "not one period apart"),
     (f"Lot,{CODED}", SHIPPED | {"group": "Lot"}, "not one period apart"),
     (f"Lot,{WEEKS}|{SKIPPED.format('L2310', 'L2313', 'L2314', 'L2315')}", SHIPPED, "not one period apart"),
+    ("Lot,Shipped,2313,2314,2315|2310,100,3,2,1|2311,100,,4,2", SHIPPED, "The returns start in"),
+    ("Serial,Hours|A1,340|A2,120|A3,700|A4,560|Mittelwert,430", {}, "mean of the others"),
+    ("Maker,Hours|Acme,340|Bolt,120|Cog,560|Average life,340", {}, "mean of the others"),
     ("Lot,Shipped,2351,2352,2402|2351,100,3,2,1|2352,100,,4,2", SHIPPED, "out of step"),
     *[
         (f"Hours,Failures,{name}|168,1,99|500,2,97|1000,4,93|1500,5,88", {}, "same units")
@@ -93,6 +97,7 @@ def test_weak_evidence_warns(text, options, message):
     [
         (f"Lot,{CODED}", SHIPPED | {"ignore": "Lot"}, 4000, 71),
         ("Lot,Shipped,Feb,Mar,Apr|101,100,3,2,1|103,100,,4,2|104,100,,,2", SHIPPED, 300, 14),
+        ("Lot,Shipped,Feb 2024,Mar 2024|2023,100,3,2|2024,100,,4", SHIPPED, 200, 9),
         ("Hours,Failures,Withdrawn|168,1,99|500,2,97|1000,4,93", {}, 296, 7),
         ("Hours,Failures,Survivors|168,1,0|500,2,3|1000,4,90", {}, 100, 7),
         ("Entry (h),Operating hours,Status|1,100,F|2,300,S", {}, 2, 1),

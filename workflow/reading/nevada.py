@@ -152,17 +152,14 @@ def _first_periods(
     """Return the column in which each shipment's ages start, by its label or else by its row."""
     rows, dated, numbered = np.arange(len(returns)), {}, {}
     groups = [roles["group"]] if "group" in roles and roles["group"] not in roles.ignored else []
-    headings = {_digits(column.name) for column in periods}
     for column in [*labels, *groups]:
         noun = _PERIOD.search(" ".join(words(column.name)))
         prefix = f"{noun[1]} " if noun and holds_numbers(column) and len(column.text(0)) < 5 else ""
         found = parse_periods([prefix + column.text(row) for row in range(rows.size)], roles.table.epoch)
         on_calendar = [by_row for by_row in found if noun or (by_row.unit and by_row.length < 12)]
-        # Under any name, codes such as 2313 are periods if they also head the columns of returns.
-        codes = {code for row in range(rows.size) if len(code := _digits(column.text(row))) > 2}
         if on_calendar and column in labels:
             dated[column] = on_calendar
-        elif found and codes & headings and found[0].steps.all():
+        elif found and by_column and found[0].shares_codes(by_column):
             dated[column] = found
         elif found:
             numbered[column] = found[0]
@@ -202,10 +199,6 @@ def _first_periods(
             f"to each period since the first shipment, with 0 if nothing came back. {advice}"
         )
     return max(lead, 0) + rows * max(by_row.length // step, 1)
-
-
-def _digits(text: str) -> str:
-    return re.sub(r"\D", "", text)
 
 
 def _check_skipped_numbers(roles: Roles, column: Column, by_row: Periods, returns: np.ndarray) -> None:

@@ -41,6 +41,13 @@ class Periods(NamedTuple):
         """Return the position of the first label that is not ``step`` after the one before, or 0."""
         return next((int(index) + 1 for index in np.flatnonzero(self.steps != step)), 0)
 
+    def shares_codes(self, other: "Periods") -> bool:
+        """Say whether both are labelled from one series of years, or of codes such as 2313."""
+        coded = (self.codes and other.codes) or self.length == other.length == 12
+        return bool(
+            coded and self.steps.all() and abs(self.lead(other)) <= max(other.starts.size, 13) * self.length
+        )
+
     def lead(self, other: "Periods") -> int:
         """Return how long after the other's first period this one's first starts."""
         if self.codes and other.codes:
@@ -106,7 +113,8 @@ def _of_words(labels: list[str]) -> list[Periods]:
         return [Periods(12 * year, "month", 12)]
     starts = np.cumsum([within[0], *np.where(new_year, 1, np.diff(within))])
     noun = next((_NOUNS[part] for part in parts[0] if part in _NOUNS), "")
-    codes = tuple(within.tolist()) if within.min() > 100 else ()
+    joined = 100 * year + within if has_year and year.min() > 1900 else within
+    codes = tuple(joined.tolist()) if joined.min() > 100 else ()
     return [Periods(starts, has_year=has_year, noun=noun, codes=codes)]
 
 

@@ -10,7 +10,7 @@ from .options import option
 from .roles import Roles
 from .table import MISSING
 
-_WHOLE_SAMPLE = re.compile(r"(all|overall|combined)\b.*")
+_WHOLE_SAMPLE = re.compile(r"(all|overall|combined|total|sum|mean|average)\b.*")
 _IF_A_FAILURE = "If it is a failure, say so in a status column."
 
 
@@ -21,8 +21,12 @@ def check_summary_rows(roles: Roles, time: np.ndarray) -> None:
         return
     labels = [*roles.free, *roles.covariates.values(), *filter(None, [roles.get("group")])]
     for column in labels if roles.status is None else []:
-        unlabelled = column.where(_labels_no_unit)
-        if column in roles.ignored or unlabelled.sum() > min(3, time.size - 3):
+        if column in roles.ignored:
+            continue
+        unlabelled, wordy = column.where(_labels_no_unit), ~column.where(re.compile(r"\d").search)
+        if wordy.sum() == 1:  # a word in any language among serial numbers
+            unlabelled |= wordy
+        if unlabelled.sum() > min(3, time.size - 3):
             continue
         for row in np.flatnonzero(unlabelled).tolist():
             if summary := _summary(time[row], time[~unlabelled]):
