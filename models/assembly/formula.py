@@ -47,7 +47,15 @@ def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
             f"{name} is both a term and the grouping, so a question could not name a new "
             "level of it. Copy the column under another name, and pool over that."
         )
-    return _composed(base, Design.of(formula, data))
+    design, scale = Design.of(formula, data), _time_scale(base)
+    if (
+        scale
+        and scale.time_power < 0
+        and scale.name in (part.parameter for part in parse_formula(text).parts)
+    ):
+        note = f"The effects are on log life, as in a plain formula, so a positive one lowers {scale.name}."
+        design = replace(design, notes=(*design.notes, note))
+    return _composed(base, design)
 
 
 def _time_scale(model: Model) -> Parameter | None:

@@ -73,6 +73,16 @@ class Questions:
         """How many times longer the life at p is here than under the test condition."""
         problem, use = self.problem, self.where
         constant = problem.accelerated
+        if self.law.signed and problem.factors["threshold"].support[0] < 0:
+            raise ValueError(
+                "Under this prior a life can be negative, so two have no ratio. Give a named prior "
+                "threshold_min=0, or compare reliability() at the two conditions."
+            )
+        if self.law.endless and not constant:
+            raise ValueError(
+                "In this fit a life can be infinite, so two have no ratio. Compare reliability() at the two "
+                "conditions."
+            )
         if p is None and not constant:
             raise ValueError(
                 "In this fit the factor depends on the fraction failed, since conditions do more than "
@@ -89,13 +99,6 @@ class Questions:
         def formula(values: Values) -> Array:
             return log_life(values, use, test) - log_life(values, test, use)
 
-        if (self.law.signed and problem.factors["threshold"].support[0] < 0) or (
-            self.law.endless and not constant
-        ):
-            raise ValueError(
-                f"Under this {problem.model.name} fit a life can be negative or infinite, so two have no "
-                "ratio. Compare reliability() at the two conditions."
-            )
         derived = problem.verdict.acceleration
         tail_index = derived(use, test) if derived else problem.verdict.of_log(formula)
         return Quantity("acceleration", formula, LOG, tail_index, remote=problem.verdict.remote)

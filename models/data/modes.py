@@ -11,6 +11,8 @@ from .columns import Columns, is_missing, to_float
 _BLANKS = frozenset(
     {"", "na", "n/a", "#n/a", "<na>", "nan", "none", "null", "unknown"}
     | {"censored", "suspended", "survived", "survivor", "running"}
+    | {"in service", "still in service", "still running", "still working", "still operating", "still alive"}
+    | {"did not fail", "end of test", "end of study", "test ended"}
 )
 # These may be modes, and may mark survivors.
 DOUBTFUL = frozenset({"c", "r", "s", "suspension"})

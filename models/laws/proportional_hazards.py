@@ -28,6 +28,8 @@ class ProportionalHazards(Law):
         return hash(self.baseline)
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        if xp is NUMPY:  # far out, the baseline's own survival is capped while its hazard is not
+            return -xp.capped_exp(self.log_cumulative_hazard(t, args))
         return xp.capped_exp(args[KEY]) * self.baseline.log_sf(t, args, xp)
 
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:

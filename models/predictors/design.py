@@ -44,7 +44,7 @@ class Design:
     levels : the values of each variable that has levels, the baseline first.
     ranges : the least and greatest value of each column that is used as a number.
     parts : by the parameter that each predicts. The time scale's, under None, comes first.
-    unit_warnings : a message for each temperature that seems to be in another unit.
+    notes : what could be misread, such as a temperature that seems to be in another unit.
     means : the mean row, in new lots.
     """
 
@@ -53,7 +53,7 @@ class Design:
     ranges: dict[str, tuple[float, float]]
     parts: dict[str | None, Linear]
     groupings: tuple[Grouping, ...]
-    unit_warnings: tuple[str, ...]
+    notes: tuple[str, ...]
     means: Array = None
 
     @classmethod
@@ -156,7 +156,7 @@ class Design:
             return grouping.size if at.lot is None else at.lot
         return int(at.row[self.sampled.index(grouping) - len(self.sampled)])
 
-    def _given(self, at: Any, data: LifeData, argument: str) -> tuple[Covariates, bool]:
+    def _given(self, at: Any, data: LifeData, argument: str, whole: bool) -> tuple[Covariates, bool]:
         """A dict or row of values, or a dict or frame of columns; and whether it was one of the last two."""
         is_row = hasattr(at, "iloc") and at.ndim == 1 and at.name not in self.formula.columns
         given = as_columns(at.to_dict() if is_row else at, argument)
@@ -166,7 +166,7 @@ class Design:
         for name in given if isinstance(at, Mapping) or unlotted else ():
             if name not in known:
                 raise unknown_name(f"covariate in {argument}=", name, self.formula.columns)
-        names = [name for name in self.formula.columns if name in given]
+        names = [name for name in dict.fromkeys(self.formula.columns if whole else known) if name in given]
         names.sort(key=lambda name: not np.ndim(given[name]))  # a single value follows the lists' length
         several = any(np.ndim(given[name]) for name in names)
         reader = Columns(lambda row: f"row {row + 1} of {argument}=" if several else f"{argument}=")
@@ -175,8 +175,11 @@ class Design:
     def conditions(
         self, at: Any, data: LifeData, argument: str = "at", *, whole: bool = True
     ) -> list[Condition]:
-        """The conditions that a user gave. Unless `whole`, they may leave covariates out and have no row."""
-        table, several = self._given({} if at is None else at, data, argument)
+        """The conditions that a user gave.
+
+        Unless `whole` they only select rows of the data, by any of its covariates, and have no `row`.
+        """
+        table, several = self._given({} if at is None else at, data, argument, whole)
         if whole and (absent := [name for name in self.formula.covariates if name not in table.columns]):
             example = ", ".join(f"{name!r}: ..." for name in self.formula.covariates)
             raise ValueError(
@@ -198,11 +201,8 @@ class Design:
         beyond = (part.leverage(part.matrix(table)) > part.reach * (1 + 1e-6) for part in self.parts.values())
         unusual = np.any(list(beyond), axis=0) if whole else ()
         for index, row in enumerate(rows):
-            given = {
-                name: table.columns[name][index].item()
-                for name in self.formula.columns
-                if name in table.columns
-            }
+            names = dict.fromkeys([*self.formula.columns, *table.columns])
+            given = {name: table.columns[name][index].item() for name in names if name in table.columns}
             notes = (*self._range_notes(given, unusual[index]), *self._new_lot_notes(named)) if whole else ()
             lot = lots[self.integrated][index] if self.integrated and self.integrated in lots else None
             conditions.append(Condition(given, row, notes, several, lot))
@@ -212,6 +212,9 @@ class Design:
         """The rows of the data that have a condition's values."""
         table, rows = table_of(data, self.formula), np.ones(len(data), dtype=bool)
         labelled = {*self.formula.grouping_columns, *(v.column for v in self.levels if not v.functions[1:])}
+        others = stored.columns if (stored := covariates_of(data)) else {}
+        labelled |= {name for name in others.keys() - table.columns.keys() if others[name].dtype.kind == "U"}
+        table = replace(table, columns=others | table.columns)
         for name in condition.given.keys() & table.columns.keys():
             if name in labelled:
                 levels, which = np.unique(table.columns[name], return_inverse=True)
@@ -224,7 +227,8 @@ class Design:
         return [
             Note(
                 f"This answer is for a new {one.name}, so it includes the spread from one {one.name} to the "
-                f"next. For one in the data, add {str(one.given(0))[1:-1]} to at=."
+                f"next. For one in the data, add {str(one.given(0))[1:-1]} to at=.",
+                "new lot",
             )
             for one in self.groupings
             if one not in named

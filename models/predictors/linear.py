@@ -113,7 +113,7 @@ class Linear:
             if self.spreads[index] <= 1e-12 * abs(self.means[index]):
                 raise DataError(
                     f"{name} is {self.means[index]:g} in every row, so it is collinear with the intercept. "
-                    "Leave it out."
+                    "Leave its term out. If it is a combination of labels, join those in one column."
                 )
             if abs(self.cholesky[index, index]) < _COLLINEAR * self.spreads[index]:
                 shares = np.linalg.solve(self.cholesky[1:index, 1:index], self.cholesky[1:index, index])

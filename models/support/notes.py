@@ -3,7 +3,18 @@
 from typing import Literal, Self
 
 Kind = Literal[
-    "check", "verdict", "sampling", "conflict", "modes", "model", "prior", "data", "moments", "range", "size"
+    "check",
+    "verdict",
+    "sampling",
+    "conflict",
+    "modes",
+    "model",
+    "prior",
+    "data",
+    "moments",
+    "range",
+    "size",
+    "new lot",
 ]
 
 

@@ -239,7 +239,8 @@ def _tail_index(walks: Walks, logs: Floats) -> float:
     # The factor by which the estimate changes as the distance doubles, which takes two steps.
     trend = np.where((earlier < inf) & (later < inf), (later / earlier) ** 2, 1.0)
     # Against a density that falls only as a power of the distance, a steady rise dominates in the end.
-    outrun = (trend < 0.8) & (falls[..., 1] < 1.3 * falls[..., 0])
+    powers = falls / np.diff(np.log(walks.distances[places]))
+    outrun = (trend < 0.8) & (powers[..., 1] < 1.2 * powers[..., 0])
     # Slowly varying factors move the estimate as far again. One that grows fast may have no limit.
     lower = 0.98 * later * np.fmax(np.fmin(trend, 1.0) ** 2, 0.8)
     upper = np.where(trend < 1.3, _TIE * later * np.maximum(trend, 1.0) ** 2, inf)

@@ -83,7 +83,8 @@ def test_it_is_plotted_reported_and_saved(wide, tmp_path):
     fit = wide[0]
     assert len(fit.plot("posterior", quantities=["sigma", "life(0.1)"], at=AT)) == 2
     plt.close("all")
-    fit.report(tmp_path / "fit.html", at=AT)
+    with pytest.warns(lz.PosteriorWarning, match="Not checked"):  # nor are the fits under other priors
+        fit.report(tmp_path / "fit.html", at=AT)
     assert "Not checked beyond" in (tmp_path / "fit.html").read_text("utf-8")
     fit.save(tmp_path / "fit.nc")
     assert lz.load(tmp_path / "fit.nc").life(0.1, at=AT).equals(fit.life(0.1, at=AT))

@@ -237,3 +237,35 @@ def test_a_level_with_no_failure_has_no_posterior_under_any_law():
     data = lz.LifeData(TIME, event=FAILED & (X > 1), covariates={"x": X})
     with pytest.raises(lz.ImproperPosteriorError, match="no unit failed at x = 1"):
         lz.fit(data, "gamma", formula="C(x)", method="exact")
+
+
+def test_a_strong_effect_on_the_hazard_has_the_posterior_of_a_dense_grid():
+    t, x = np.array([1772, 2641, 3255, 3827, 4460, 5418, 443, 660, 814, 957, 1115, 1354]), np.arange(12) // 6
+    k, a, b = np.meshgrid(*map(np.linspace, (-0.6, 6.3, -2.5), (2.0, 8.7, 7.0), [50] * 3), indexing="ij")
+    log_hazards = exp(k)[..., None] * (np.log(t) - a[..., None]) + b[..., None] * (x - 0.5)
+    logs = (k[..., None] + log_hazards - exp(log_hazards)).sum(axis=-1) - (b * 0.5) ** 2 / 2
+    weights = exp(logs - special.logsumexp(logs))
+    fit = lz.fit(lz.LifeData(t, covariates={"x": x}), "weibull", formula="hazard ~ x", method="exact")
+    wanted = [(weights * values).sum() for values in (exp(k), b)]
+    assert fit.summary().loc[["shape", "hazard_x"], "mean"].tolist() == pytest.approx(wanted, rel=5e-3)
+    by_default, named = (
+        lz.compare_priors(fit.data, "weibull", priors, formula=fit.formula, at={"x": 0}).conclusion
+        for priors in (None, ["reference", "jeffreys"])
+    )
+    assert "matters" in by_default and "hazard_x, which was not varied" in named
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_coefficients_of_a_varying_shape_have_moments_in_any_unit(seed):
+    """With 15 failures at each level, every coefficient's tail index is above 10."""
+    x = np.arange(30) // 15
+    lives = exp(-0.7 * x) * np.random.default_rng(seed).weibull(2, 30)
+    for unit in (1e-6, 1, 1000):
+        data = lz.LifeData(unit * lives, covariates={"x": x})
+        assert min(as_problem(data, "weibull", None, None, "x; shape ~ x").verdict.high.values()) > 2
+
+
+def test_a_part_that_names_a_rate_says_that_its_effects_are_on_life():
+    named, plain = (lz.fit(DATA, "exponential", formula=f, method="exact") for f in ("rate ~ x", "x"))
+    pd.testing.assert_frame_equal(named.summary(), plain.summary())
+    assert ["lowers rate" in note for note in set(named.notes) - set(plain.notes)] == [True]

@@ -145,3 +145,15 @@ def test_integrated_effects_match_a_dense_grid(names):
     )
     assert marginal(values) == pytest.approx(wanted, abs=1e-6)
     assert marginal.condensed(1)(values) == pytest.approx(wanted, abs=1e-3)  # three lots at 3e-4 each
+
+
+@pytest.mark.parametrize("names", [names for names in CROSSED if names[2] == "lives"], ids="-".join)
+def test_overflow_never_raises_the_likelihood(names):
+    """Searches go far past the range of doubles, where a false peak would look like an improper posterior."""
+    case, rng = Case(*names), np.random.default_rng(0)
+    _, values, _, _, effects, _ = case.predicted(case.data)
+    far = {name: rng.choice([-1, 1], 3000) * 10 ** rng.uniform(0, 4, 3000) for name in values}
+    far |= {p.name: -np.abs(far[p.name]) for p in case.case.law.parameters if p.upper == 1}
+    with np.errstate(all="ignore"):
+        heights = case.likelihood(far, NUMPY, None if effects is None else np.tile(effects, (3000, 1)))
+    assert not (heights[np.isfinite(heights)] > 100).any()  # the engines discard the others

@@ -197,3 +197,8 @@ def test_tables_of_other_libraries_go_to_the_reader(monkeypatch):
     for table in (UNITS.to_records(index=False), pyarrow.Table.from_pandas(UNITS)):
         lz.fit(table, "exponential", method="exact")
         assert seen.pop() is table
+
+
+def test_a_mode_that_says_the_unit_still_runs_marks_a_survivor():
+    data = lz.LifeData([1, 2, 3], mode=["wear", "Still in service", "End of test"])
+    assert data.event.tolist() == [True, False, False]

@@ -78,3 +78,30 @@ def test_the_command_line_gives_each_mode_a_formula(tmp_path, capsys):
     system = lz.fit_modes(DATA, "exponential", formula={"wear": "x"}, method="exact")
     wanted = system.acceleration({"x": 1}, {"x": 3}, p=0.1)["median"].item()
     assert answers["acceleration of x=3 over x=1, in B10 life"]["median"] == pytest.approx(wanted, rel=1e-3)
+
+
+def test_a_forecast_selects_survivors_by_covariates_that_the_formula_lacks():
+    data = lz.LifeData(
+        [1, 2, 3, 4, 5, 5, 5],
+        [1, 1, 1, 1, 0, 0, 0],
+        count=[1, 1, 1, 1, 2, 30, 400],
+        covariates={"x": [0, 1, 0, 1, 0, 0, 0], "oven": list("aabbaab"), "volts": [1, 1, 1, 1, 1, 2, 2]},
+    )
+    fit = lz.fit(data, "exponential", formula="x", method="exact")
+    places = {"x": 0}, {"x": 0, "oven": "a"}, {"oven": "a", "volts": 1}
+    assert [fit.forecast(1e12, at=at)["median"].item() for at in places] == [432, 32, 2]
+
+
+def test_a_stress_plot_shows_the_lives_of_a_law_with_a_threshold():
+    fit = lz.fit(DATA, "shifted_exponential", "reference(threshold_min=0)", formula="x", method="exact")
+    (line,) = (line for line in fit.plot("stress").lines if line.get_label() == "B50 life")
+    assert line.get_ydata()[0] == pytest.approx(fit.life(0.5, at={"x": 1})["median"].item(), rel=0.02)
+
+
+def test_an_acceleration_within_one_new_lot_claims_no_spread_between_lots():
+    fit = lz.fit(DATA, "exponential", formula="x + (1|lot)", method="exact")
+    within, across = (
+        fit.acceleration({"x": 1}, test).attrs["notes"] for test in ({"x": 3}, {"x": 3, "lot": 0})
+    )
+    assert "effect cancels" in within[-1] and not any("includes the spread" in note for note in within)
+    assert any("includes the spread" in note for note in across)

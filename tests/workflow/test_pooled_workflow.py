@@ -76,7 +76,7 @@ def test_the_forest_shows_each_lot_alone_beside_its_pooled_answer(rows):
 
 
 def test_residuals_leave_out_each_lots_effect(fit, rows):
-    found = residuals(state_of(fit).problem, state_of(fit).posterior).data
+    found = residuals(state_of(fit).problem, state_of(fit).posterior, standardised=True).data
     assert np.abs(pd.Series(np.log(found.lower)[:36]).groupby(rows["lot"]).median()).max() < 1.2
 
 

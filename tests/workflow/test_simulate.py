@@ -11,6 +11,7 @@ from oracles import MODELS_OF_LIVES
 from scipy import stats
 
 import lifezoo as lz
+from lifezoo.inference.exact.posterior import ExactPosterior
 from lifezoo.inference.studies import spread as _spread
 from lifezoo.inference.studies import study as _study
 from lifezoo.inference.studies.designs import Design, draw, working_values
@@ -132,9 +133,7 @@ def test_a_prior_that_is_always_improper_gives_a_row_of_counts():
 
 
 def test_a_missed_accuracy_is_counted_as_a_failure(monkeypatch):
-    monkeypatch.setattr(
-        _study.ExactPosterior, "moments", lambda *_: warnings.warn("Off.", lz.PosteriorWarning, 1)
-    )
+    monkeypatch.setattr(ExactPosterior, "moments", lambda *_: warnings.warn("Off.", lz.PosteriorWarning, 1))
     table = lz.simulate("exponential", RATE, 5, "flat", reps=4, workers=1)
     assert table["failed"].tolist() == [4] and table.attrs["notes"][0].endswith("Off.")
 

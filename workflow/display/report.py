@@ -11,7 +11,7 @@ from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting
 from ..results.answers import Answers, state_of
 from ..results.modes import Modes
-from ..results.sensitivity import other_sd_priors, side_by_side
+from ..results.sensitivity import side_by_side, varied_priors
 from ..support.atomic import replacing, writable_target
 from ..support.inputs import computing
 from ..support.tables import STATISTICS, number_text
@@ -182,7 +182,7 @@ def _sensitivity(fit: Answers, asked: Request, at: Any) -> str:
     problem = state_of(fit).problem
     examples = zip(problem.model.priors, example_priors(problem.model, problem.samples), strict=True)
     others = [prior for entry, prior in examples if not any(h.required for h in entry.hyperparameters)]
-    others += other_sd_priors(problem.model, fit.prior)
+    others += varied_priors(problem.model, fit.prior)
     priors = [fit.prior, *(prior for prior in others if prior != fit.prior)]
     if len(priors) == 1:
         return "<p>The model's other priors need values from you. Try some with lz.compare_priors.</p>"

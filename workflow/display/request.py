@@ -47,7 +47,7 @@ def forecast_places(fit: Answers, uses: list[Any]) -> tuple[dict[str, Any], list
     """The conditions that have survivors to forecast, by their words, and a note on each of the others."""
     state, places, notes = state_of(fit), {}, []
     for at in uses:
-        condition, data = state.conditions(at)[0], state.problem.samples[0].data
+        condition, data = state.conditions(at, whole=False)[0], state.problem.samples[0].data
         if (state.problem.rows_at(condition, data) & state.problem.model.observation.at_risk(data)).any():
             places[f" at {condition}" if at else ""] = at
         else:

@@ -58,7 +58,10 @@ def given_in(at: Any, designs: Sequence[Design], data: LifeData, *, whole: bool 
     """Each condition in `at`, checked against every formula."""
     each = [design.conditions(at, data, whole=whole) for design in designs]
     count = max(map(len, each))
-    return [{k: v for one in each for k, v in one[i % len(one)].given.items()} for i in range(count)]
+    used = {name for design in designs for name in design.formula.columns}
+    return [
+        {k: v for one in each for k, v in one[i % len(one)].given.items() if k in used} for i in range(count)
+    ]
 
 
 def asked_settings(at: Any, designs: Sequence[Design], data: LifeData) -> list[Setting]:

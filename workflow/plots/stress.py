@@ -212,8 +212,11 @@ class _Line:
                 bar = np.exp(self.logs(axis.name, [use])[:, 0])
                 ax.plot([x] * 3, bar, color=colour, marker="D", markevery=[1], markersize=5, zorder=5)
         # A bound can run away, and would squash everything else.
-        room = max(np.ptp(logs[1]), np.log(100))
-        return logs.clip(logs[1].min() - room, logs[1].max() + room).ravel()
+        medians = logs[1][np.abs(logs[1]) < _FARTHEST]  # a life can also be infinite, or not positive
+        if not medians.size:
+            return medians
+        room = max(np.ptp(medians), np.log(100))
+        return logs[np.abs(logs) < _FARTHEST].clip(medians.min() - room, medians.max() + room)
 
 
 def _place_of(axis: _Stress, use: Any) -> float:

@@ -421,7 +421,14 @@ class Answers:
         rows = [self._explained(Questions(self._problem, at=u).acceleration(t, p), kind) for u, t in pairs]
         keys = [tuple(map(str, pair)) for pair in pairs]
         frame = table([cells[0] for cells, _ in rows], keys, ["use", "test"], STATISTICS)
-        return self._noted(frame, rows, STATISTICS, [*uses, *tests])
+        frame = self._noted(frame, rows, STATISTICS, [*uses, *tests])
+        # A lot that neither condition names is the same one in both, so its spread is no part of the ratio.
+        shared = {note for note in uses[0].notes if note.kind == "new lot"} & set(tests[0].notes)
+        frame.attrs["notes"] = [note for note in frame.attrs["notes"] if note not in shared]
+        if shared:
+            same = "Where neither condition names a lot, both are in the same one, and its effect cancels."
+            frame.attrs["notes"].append(Note(same))
+        return frame
 
     @computing
     def predict(

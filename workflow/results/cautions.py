@@ -17,7 +17,7 @@ _STEPPED = (
 def cautions(problem: Problem) -> list[Note]:
     """Each way in which the fit may not be the one that its user meant."""
     texts = [pooled_groups(problem), _STEPPED if _stress_may_change(problem) else ""]
-    texts += problem.model.design.unit_warnings if problem.model.design else ()
+    texts += problem.model.design.notes if problem.model.design else ()
     return [Note(text, "data") for text in texts if text]
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def across_lots(state: FitState, quantity: str, grouping: Grouping, at: Any) -> Condition:
     """The one condition at which a question is put to every lot."""
     first, *others = state.conditions(at)
-    if others or grouping.levels.keys() <= first.given.keys():
+    if others or grouping.levels.keys() & first.given.keys():
         raise ValueError("This answers for every lot. Give at= one value of each covariate, and no lot.")
     if Questions(state.problem, at=first).named(quantity).parameter:
         raise ValueError(f"All the lots share {quantity}. Ask a question about lives, such as 'life(0.1)'.")

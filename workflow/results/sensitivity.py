@@ -29,19 +29,35 @@ from .state import FitState, Settings, run
 
 _EXAMPLE = "These values are only an example scaled to the data, and are left out of the conclusion."
 _USUAL_SD, *_OTHER_SDS = (Distribution("Exponential", (rate,)) for rate in (1.0, 4.0, 0.25))
+_WIDER = 10
 
 
-def other_sd_priors(model: Model, prior: Prior | None = None) -> list[Prior]:
-    """Under pooling, a narrower and a wider prior on the lots' sd, beside the user's other beliefs."""
-    sds = [grouping.sd for grouping in model.groupings]
+def _shared_beliefs(model: Model) -> dict[str, Distribution]:
+    """What all named priors share, by name: priors on the lots' sds and on other parts' effects."""
+    parts = [part for name, part in model.design.parts.items() if name] if model.design else []
+    return dict.fromkeys((one.sd for one in model.groupings), _USUAL_SD) | {
+        name: Distribution.named("Normal", 0.0, float(1 / spread))
+        for part in parts
+        for name, spread in zip(part.names[1:], part.spreads[1:], strict=True)
+    }
+
+
+def varied_priors(model: Model, prior: Prior | None = None) -> list[Prior]:
+    """The user's beliefs, with narrower and wider priors on the lots' sds, and wider ones on effects."""
+    shared, sds = _shared_beliefs(model), [grouping.sd for grouping in model.groupings]
+    changes = [dict.fromkeys(sds, sd) for sd in _OTHER_SDS]
+    widths = {name: float(f"{_WIDER * one.values[1]:.2g}") for name, one in shared.items() if name not in sds}
+    changes.append({name: Distribution.named("Normal", 0.0, width) for name, width in widths.items()})
     kept = prior.values if prior and prior.name == OWN else {}
-    return [Prior(OWN, {**kept, **dict.fromkeys(sds, sd)}) for sd in _OTHER_SDS] if sds else []
+    return [Prior(OWN, {**kept, **change}) for change in changes if change]
 
 
 def _unvaried(model: Model, priors: list[Prior]) -> str:
-    """Words for a prior on the lots' sd that all of these share."""
-    beliefs = {one.sd: [prior.values.get(one.sd, _USUAL_SD) for prior in priors] for one in model.groupings}
-    shared = [sd for sd, each in beliefs.items() if all(belief == each[0] for belief in each)]
+    """Words for the beliefs that named priors leave alone, and that all of these share."""
+    beliefs = {
+        name: [p.values.get(name, usual) for p in priors] for name, usual in _shared_beliefs(model).items()
+    }
+    shared = [name for name, each in beliefs.items() if all(belief == each[0] for belief in each)]
     return f", apart from that of {listed(shared)}, which was not varied," if shared else ""
 
 
@@ -53,7 +69,7 @@ def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[
         for entry, prior in pairs:
             needs_values = any(hyper.required for hyper in entry.hyperparameters)
             found.append((prior, _EXAMPLE if needs_values else ""))
-        found += [(prior, "") for prior in other_sd_priors(model)]
+        found += [(prior, "") for prior in varied_priors(model)]
     else:
         listed = [priors] if isinstance(priors, str | Prior | Mapping) else list(priors)
         found = [(complete_prior(model, samples, as_prior(prior)), "") for prior in listed]
