@@ -34,7 +34,7 @@ class ProportionalHazards(Law):
 
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         if xp is NUMPY:  # far out, the baseline's own density and survival are huge and cancel
-            return self.log_hazard(t, args) + self.log_sf(t, args, xp)
+            return self.log_pdf_from_hazard(t, args)
         further = (xp.capped_exp(args[KEY]) - 1) * self.baseline.log_sf(t, args, xp)
         return args[KEY] + self.baseline.log_pdf(t, args, xp) + further
 

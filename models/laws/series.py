@@ -39,7 +39,7 @@ class Series(Combination):
 
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         if xp is NUMPY:
-            return self.log_hazard(t, args) + self.log_sf(t, args, xp)
+            return self.log_pdf_from_hazard(t, args)
         hazards = (law.log_pdf(t, its, xp) - law.log_sf(t, its, xp) for law, its in self.each(args))
         return reduce(xp.logaddexp, hazards) + self.log_sf(t, args, xp)
 

@@ -28,7 +28,7 @@ class WeibullLaw(LogLocationScale):
         return xp.log_gumbel_cdf(z)
 
     def standard_log_hazard(self, z: Floats) -> Floats:
-        return np.minimum(z, 1e290)  # in a log density, the capped cumulative hazard must still outweigh it
+        return z
 
     def standard_quantile(self, cumulative_hazard: Floats) -> np.ndarray:
         return np.log(cumulative_hazard)

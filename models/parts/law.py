@@ -76,6 +76,10 @@ class Law(ABC):
         log_sf, slope = differentiate(self.log_sf, t, args, xp)
         return log_sf + xp.log(-slope)
 
+    def log_pdf_from_hazard(self, t: Array, args: Arguments) -> Array:
+        """log h + log S. Near overflow log S is capped, so log h is held lower, or the sum could be large."""
+        return np.minimum(self.log_hazard(t, args), 1e290) + self.log_sf(t, args, NUMPY)
+
     def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         """Log distribution function."""
         return xp.log1mexp(self.log_sf(t, args, xp))

@@ -8,6 +8,8 @@ from scipy import special
 import lifezoo as lz
 from lifezoo.models.zoo import ENTRIES
 
+pytestmark = pytest.mark.slow
+
 EXACT_REPS, SAMPLED_REPS, DRAWS, CHAINS = 150, 50, 1000, 2
 QUICK = [name for name, entry in ENTRIES.items() if entry.rank <= 8]  # the rest take minutes
 

@@ -11,6 +11,8 @@ import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
 from lifezoo.models.zoo import MODELS
 
+pytestmark = pytest.mark.slow
+
 BEARINGS = lz.dataset("bearings")
 
 

@@ -13,6 +13,8 @@ from lifezoo.inference.questions.forecast import Count
 from lifezoo.models.core import recombine
 from lifezoo.workflow.results.answers import state_of
 
+pytestmark = pytest.mark.slow
+
 LEVELS = [0.5, 0.025, 0.975]
 POINTS = ["median", "lower", "upper"]
 

@@ -22,7 +22,7 @@ from lifezoo.models.parts.parameter import Parameter
 from lifezoo.models.priors.factors import Kernel
 from lifezoo.models.priors.named import NamedPrior, PriorDensity
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")]
 P = np.array([0.025, 0.5, 0.975])
 LIVES = planted_faults.even_sample(30, 2)
 DATA = lz.LifeData([*LIVES, 2500], [1] * 30 + [0], count=[1] * 30 + [20])

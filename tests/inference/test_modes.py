@@ -13,6 +13,8 @@ import lifezoo as lz
 from lifezoo.inference.exact import posterior as _exact
 from lifezoo.models.numerics.newton import maximise
 
+pytestmark = pytest.mark.slow
+
 BEARINGS = lz.dataset("bearings")
 FAR_PRIORS = [
     TWO_MODES,

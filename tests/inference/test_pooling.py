@@ -12,6 +12,8 @@ from lifezoo.inference.sampling import compile as compiling
 from lifezoo.inference.stack import inference_data
 from lifezoo.workflow.results.answers import state_of
 
+pytestmark = pytest.mark.slow
+
 POINTS, LEVELS = ["median", "lower", "upper"], np.array([0.5, 0.025, 0.975])
 LOT = np.repeat(np.arange(6), [1, 2, 3, 4, 4, 6])
 X, NOISE = np.random.default_rng(0).standard_normal((2, LOT.size))

@@ -10,6 +10,8 @@ import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
 from lifezoo.models.zoo import MODELS
 
+pytestmark = pytest.mark.slow
+
 REFUSALS = (lz.DataError, lz.ImproperPosteriorError)
 P = np.array([0.01, 0.5, 0.95])
 times = st.one_of(st.integers(0, 4).map(float), st.integers(1, 10**5).map(lambda k: k / 1000))

@@ -10,6 +10,8 @@ from scipy import optimize, stats
 import lifezoo as lz
 from lifezoo.inference.sampling import nuts
 
+pytestmark = pytest.mark.slow
+
 X = np.array([0, 1, 2, 2, 1, 0, 1, 0, 2, 0.0])
 DATA = lz.LifeData.from_intervals(MIXED.lower, MIXED.upper, MIXED.entry, MIXED.count, covariates={"x": X})
 LAWS = {

@@ -11,6 +11,8 @@ from lifezoo.models.assembly.posing import pose
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.zoo import MODELS
 
+pytestmark = pytest.mark.slow
+
 PE = MODELS["poisson_exponential"]
 SIX = [entry.name for entry in PE.priors]
 LEVELS = np.array([0.025, 0.975, 0.5])

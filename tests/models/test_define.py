@@ -9,7 +9,7 @@ from lifezoo.models.assembly.posing import pose
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.parts.predictors import Condition
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")]
 BEARINGS, SHOCKS = lz.dataset("bearings"), lz.dataset("shock_absorbers")
 WEIBULL = {"cdf": "1 - exp(-(t/scale)**shape)"}
 LOMAX = {"cdf": "1 - (s/(s + t))**a"}

@@ -18,7 +18,7 @@ from lifezoo.models.priors.text import as_prior
 from lifezoo.models.verdicts.numerical import UNKNOWN
 from lifezoo.models.zoo import MODELS, model_named
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*encountered in:RuntimeWarning")]
 BEARINGS = lz.dataset("bearings")
 WEIBULL = {"survival": "exp(-(t/scale)**shape)"}
 LOGLOGISTIC = {"survival": "1/(1 + (t/scale)**shape)"}

@@ -8,6 +8,8 @@ import lifezoo as lz
 from lifezoo.models.parts.predictors import Condition
 from lifezoo.workflow.support.inputs import as_problem
 
+pytestmark = pytest.mark.slow
+
 
 def verdict(data, model, prior, formula):
     try:

@@ -10,6 +10,8 @@ import pytest
 import lifezoo as lz
 from lifezoo.workflow.cli import main
 
+pytestmark = pytest.mark.slow
+
 ROWS = np.arange(36)
 X, LOT = np.tile([1.0, 2, 3], 12), ROWS // 9
 LIVES = np.exp(3 - 0.5 * X + 0.2 * LOT) * (-np.log((ROWS * 0.381966 + 0.01) % 1)) ** 0.5

@@ -10,6 +10,8 @@ from lifezoo.workflow.papers import ordered_rates as _ordered_rates
 from lifezoo.workflow.papers import reproduce
 from lifezoo.workflow.papers.report import printed_values, rounded, simulated
 
+pytestmark = pytest.mark.slow
+
 
 def run(paper, folder, figures, reps=10):
     entries = reproduce(paper, folder / "figures", reps=reps, seed=1)

@@ -18,6 +18,8 @@ from lifezoo.inference.studies.designs import Design, draw, working_values
 from lifezoo.models.zoo import MODELS
 from lifezoo.workflow.support.streams import fingerprint
 
+pytestmark = pytest.mark.slow
+
 FIGURES = ["estimate", "bias", "mae", "mse", "coverage", "length", "median"]
 RATE = {"rate": 2.0}
 
