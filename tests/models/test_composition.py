@@ -109,7 +109,8 @@ def test_the_likelihood_is_the_oracles_in_numpy_and_in_pytensor(names):
     _, values, _, _, effects, _ = case.predicted(case.data)
     wanted = case.oracle().sum()
     assert np.isfinite(wanted)
-    assert case.likelihood(values, NUMPY, effects) == pytest.approx(wanted, rel=1e-8)
+    with np.errstate(divide="ignore"):  # before a threshold, the log of the cumulative hazard is -inf
+        assert case.likelihood(values, NUMPY, effects) == pytest.approx(wanted, rel=1e-8)
     symbols, xp = {name: pt.dscalar() for name in values}, tensor_backend()
     graph = case.likelihood(symbols, xp, None if effects is None else xp.asarray(effects))
     mode = Mode(linker="py", optimizer=None)
