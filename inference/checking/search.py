@@ -27,7 +27,8 @@ _Proposals = tuple[np.ndarray, np.ndarray, np.ndarray]  # centres, Cholesky fact
 
 _FREEDOM = 4.0
 _MOST_MOVES = 60
-_POINTS, _MOST_ROUNDS = 1200, 12
+_POINTS, _USUAL_ROUNDS, _MOST_ROUNDS = 1200, 12, 96
+_HOPELESS = 20  # an effective size after the usual rounds that no further ones would raise far enough
 _VERIFIED = 12  # points of each of two kinds at which a condensed likelihood is held against the full one
 _TOLERATED = 0.05  # the relative change of mass that condensing may make
 _WIDENING = 1.2
@@ -241,7 +242,9 @@ def importance_sample(target: Target, density: Density, rng: Generator, size: in
         points = np.vstack([points, fresh])
         logs = np.append(logs, np.fmax(space.log_density(fresh) - proposal, -inf))
         found = ImportanceSample(space.values(points)[0], logs - log(rounds), 0.0)
-        if found.effective_size >= size:
+        # One heavy weight can spoil a sample. It may show real mass, so it is diluted and never dropped.
+        short = _HOPELESS < found.effective_size < size / 2
+        if found.effective_size >= size or (rounds >= _USUAL_ROUNDS and not short):
             break
     if density.likelihood is target.likelihood or logs.max() == -inf:
         return found
