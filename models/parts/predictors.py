@@ -108,7 +108,8 @@ def _chosen(effects: list[Array], lots: Array, xp: Backend) -> Array:
     if isinstance(lots, float):
         return effects[int(lots)]
     if xp is NUMPY:
-        return np.concatenate(np.broadcast_arrays(*map(np.atleast_1d, effects)), axis=-1)[..., lots.astype(int)]
+        by_lot = np.concatenate(np.broadcast_arrays(*map(np.atleast_1d, effects)), axis=-1)
+        return by_lot[..., lots.astype(int)]
     stacked = xp.stack(effects)  # PyMC gives each input of an observed variable a last axis of length one
     return (stacked[:, 0] if stacked.ndim > 1 else stacked)[xp.asarray(lots).astype("int64")]
 
