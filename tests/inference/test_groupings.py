@@ -137,9 +137,9 @@ def test_a_density_from_few_draws_says_so(fit):
 
 
 def test_a_study_samples_under_several_groupings():
-    truth = {"intercept": 3, "sigma": 0.1, "sd(lot)": 0.6, "sd(rig)": 0.4}
-    design = {"lot": LOT, "rig": RIG, "units": 2}
+    truth = {"intercept": 3, "sigma": 0.5, "sd(lot)": 0.6, "sd(rig)": 0.4}
+    design = {"lot": LOT, "rig": RIG, "units": 1}
     options = {"design": design, "formula": CROSSED, "estimator": "median", "quantities": "life(0.5)"}
     study = lz.simulate("lognormal", truth, priors="reference", reps=3, workers=1, **options)
-    # With 87 degrees of freedom, sigma's estimate has a relative error of 8%.
-    assert study.set_index("parameter").loc["sigma", "median"] == pytest.approx(0.1, rel=0.4)
+    # With 39 degrees of freedom, each of the three estimates of sigma has a relative error of 11%.
+    assert study.set_index("parameter").loc["sigma", "median"] == pytest.approx(0.5, rel=0.45)
