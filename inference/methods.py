@@ -21,6 +21,7 @@ def why_no_exact_method(target: Target) -> str | None:
 
 
 def best_method(target: Target) -> str:
+    """The exact method where there is one, and otherwise NUTS."""
     return "nuts" if why_no_exact_method(target) else "exact"
 
 

@@ -29,14 +29,14 @@ def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
     """The model under a formula for these data's covariates, or `base` if there is none."""
     if text is None:
         return base
-    formula = parse_formula(text)
+    written = parse_formula(text)
     if base.predictors[1:]:  # a model of several samples already says how its rows differ
         raise ValueError(
             f"{base.name} takes no formula: its lives are exponential, and its prior is about a pair of "
             "rates. Use exponential, with the same formula, and with C(group) for any groups."
         )
     parts = sorted(
-        (_resolved(base, part) for part in formula.parts), key=lambda part: part.parameter is not None
+        (_resolved(base, part) for part in written.parts), key=lambda part: part.parameter is not None
     )
     names = [part.parameter or "the time scale" for part in parts]
     if twice := [name for name in names if names.count(name) > 1]:
@@ -48,11 +48,7 @@ def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
             "level of it. Copy the column under another name, and pool over that."
         )
     design, scale = Design.of(formula, data), _time_scale(base)
-    if (
-        scale
-        and scale.time_power < 0
-        and scale.name in (part.parameter for part in parse_formula(text).parts)
-    ):
+    if scale and scale.time_power < 0 and scale.name in (part.parameter for part in written.parts):
         note = f"The effects are on log life, as in a plain formula, so a positive one lowers {scale.name}."
         design = replace(design, notes=(*design.notes, note))
     return _composed(base, design)

@@ -29,7 +29,7 @@ from .state import FitState, Settings, run
 
 _EXAMPLE = "These values are only an example scaled to the data, and are left out of the conclusion."
 _USUAL_SD, *_OTHER_SDS = (Distribution("Exponential", (rate,)) for rate in (1.0, 4.0, 0.25))
-_WIDER = 10
+_WIDER = 10  # how many times the default's sd the wider prior on an effect has
 
 
 def _shared_beliefs(model: Model) -> dict[str, Distribution]:
