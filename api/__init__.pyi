@@ -1,5 +1,6 @@
 from lifezoo.models.data.life_data import LifeData as LifeData
 from lifezoo.models.defined.model import define as define
+from lifezoo.models.factory.lifetimes import Lifetimes as Lifetimes
 from lifezoo.models.laws.poisson_exponential_numpy import PoissonExponentialLaw as PoissonExponentialLaw
 from lifezoo.models.laws.poisson_exponential_pymc import PoissonExponential as PoissonExponential
 from lifezoo.models.priors.distributions import between as between
@@ -15,6 +16,7 @@ from lifezoo.workflow.fitting.fit import Fit as Fit
 from lifezoo.workflow.fitting.fit import build as build
 from lifezoo.workflow.fitting.fit import fit as fit
 from lifezoo.workflow.fitting.modes import fit_modes as fit_modes
+from lifezoo.workflow.fitting.pymc import from_pymc as from_pymc
 from lifezoo.workflow.fitting.storage import load as load
 from lifezoo.workflow.plots import plot as plot
 from lifezoo.workflow.reading import read as read

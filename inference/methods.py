@@ -13,6 +13,8 @@ from .sampling.nuts import sample
 
 def why_no_exact_method(target: Target) -> str | None:
     """The reason that quasi-Monte Carlo cannot be relied on to reach its accuracy, if there is one."""
+    if not target.continuous:
+        return "it has discrete variables"
     if any(is_score(axis.name) and axis.name != SCORE for axis in target.axes):
         return "the effects of only one grouping can be integrated out"
     if len(target.axes) > MOST_PARAMETERS:

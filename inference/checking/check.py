@@ -19,6 +19,7 @@ from ..sampling.draws import Draws, representable
 from ..stack import effective_sizes
 from .effects import check_effects
 from .search import ImportanceSample, importance_sample
+from .tempering import tempered_sample
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +31,7 @@ LEAST_ESS = 400
 LARGEST_DIVERGENT_SHARE = 0.01
 SEARCH_Z = 5.0
 _LEAST_LENGTH = 10
+_MOST_FAULTS = 6
 _REFERENCE_SIZE = 4000  # the effective size sought for an importance sample that replaces the exact posterior
 _SEARCH_TAILS = np.array([1e-6, 1e-3, 0.05, 0.5])
 Basis = Literal["exact", "independent", "diagnostics"]
@@ -101,11 +103,14 @@ def search_for_mass(
     target: Target, exact: ExactPosterior | None, rng: np.random.Generator
 ) -> SearchResult | None:
     """Search independently. With no exact posterior, the result is None unless it can stand in for one."""
-    if len(target.axes) > MOST_PARAMETERS:
+    if len(target.axes) > MOST_PARAMETERS or not target.continuous:
         return None
     if exact is None:
-        density = target.condensed(4) if target.marginal else target.density
-        sample = importance_sample(target, density, rng, _REFERENCE_SIZE)
+        if target.has_guess:
+            density = target.condensed(4) if target.marginal else target.density
+            sample = importance_sample(target, density, rng, _REFERENCE_SIZE)
+        else:
+            sample = tempered_sample(target, rng, _REFERENCE_SIZE)
         sound = sample.effective_size >= LEAST_ESS and pareto_k(sample.weights) < LARGEST_PARETO_K
         return SearchResult(sample) if sound and not sample.discrepancy else None
     sample = importance_sample(target, exact.density, rng)
@@ -205,7 +210,9 @@ def check(draws: Draws, search: SearchResult | None, probes: Sequence[Quantity] 
         return replace(search.failure, _rows=rows)
     if faults:
         if foreign:
-            way_out = "See that their data, model and prior are this fit's, or draw more"
+            way_out = (
+                "See that their data, model and prior are this fit's, or draw more, or let lifezoo sample"
+            )
         elif draws.exact:
             way_out = "Use method='exact', or more draws"
         else:
@@ -261,10 +268,14 @@ def _compare(
 def _sampler_faults(draws: Draws) -> list[str]:
     faults = []
     for name, (r_hat, bulk, tail, _) in draws.diagnostics.items():
+        if not draws.target.continuous and np.ptp(draws.of(draws.target.parameter(name))) == 0:
+            continue  # the data can settle a discrete variable
         if not r_hat < LARGEST_R_HAT:
             faults.append(f"R-hat of {name} is {r_hat:.3f}, above {LARGEST_R_HAT}")
         if not min(bulk, tail) >= LEAST_ESS:
             faults.append(f"{name} has only {min(bulk, tail):.0f} effective draws, fewer than {LEAST_ESS}")
+    if faults[_MOST_FAULTS:]:
+        faults[_MOST_FAULTS:] = [f"and {len(faults) - _MOST_FAULTS} more such faults"]
     if draws.divergences > LARGEST_DIVERGENT_SHARE * np.prod(draws.shape):
         faults.append(f"{draws.divergences} transitions diverged")
     return faults

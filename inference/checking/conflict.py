@@ -42,7 +42,7 @@ def _likelihood_peak(problem: Problem) -> tuple[Problem, Values, float]:
 def conflicts(problem: Problem, posterior: Posterior) -> list[Conflict]:
     """The beliefs at odds with the data. What the posterior gives up of each side adds to a chi-square."""
     beliefs = {name: np.array([value]) for name, value in problem.fixed.items()}
-    beliefs |= {name: problem.factors[name].sample for name in problem.informative}
+    beliefs |= {name: problem.factors[name].sample for name in problem.informative if name[0] != "#"}
     if not beliefs:
         return []
     free, peak, height = _likelihood_peak(problem)

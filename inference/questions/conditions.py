@@ -1,9 +1,9 @@
 """Data under a formula at the posterior medians: moved to another condition, or as residuals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,8 @@ def _medians(problem: Problem, posterior: Posterior) -> tuple[Values, Array]:
     """
     (predictors,), centre = problem.model.predictors, problem.centre.row[1:].tolist()
     points = even_points(posterior, len(problem.lots)) if problem.marginal else posterior.points(_POINTS)
+    if not problem.model.design:  # a written model, in which discrete values must stay whole
+        return {name: np.quantile(x, 0.5, method="nearest") for name, x in points.items()}, None
     values = {name: np.median(points[name]) for name in predictors.names}
     for predictor in predictors.by_key.values():
         if predictor.intercept:
@@ -47,20 +49,14 @@ def _mapped(data: LifeData, logs: Callable[[np.ndarray], np.ndarray]) -> LifeDat
     return with_columns(data, lower=new(data.lower), upper=new(data.upper), entry=new(data.entry))
 
 
-def moved(problem: Problem, posterior: Posterior, rows: np.ndarray, lot: int | None = None) -> LifeData:
-    """The data as if each unit had run under a row of the design, and in any lot named.
+def moved(problem: Problem, posterior: Posterior, given: Mapping[str, Any]) -> LifeData:
+    """The data as if each unit had run at these values of some covariates, and in any lot that they name.
 
-    Each age becomes that with the same cumulative hazard there. In a grouping where the row names no lot, a
-    unit keeps its own lot's effect.
+    Each age becomes that with the same cumulative hazard there.
     """
-    (predictors,), (sample,), (design,) = problem.model.predictors, problem.samples, problem.designs
-    law, (values, effects) = predictors.law, _medians(problem, posterior)
-    there = [x + np.zeros(len(sample.data)) for x in rows.T[1:]]
-    for place, grouping in enumerate(design.sampled, len(there) - len(design.sampled)):
-        there[place] = np.where(there[place] == grouping.size, sample.columns[place], there[place])
-    there += [] if effects is None else [sample.lots if lot is None else np.full(len(sample.data), lot)]
-    own, other = (predictors.by_row(values, columns, effects) for columns in (sample.columns, there))
-    if problem.model.accelerated:
+    law, (sample,), (values, effects) = problem.model.law, problem.samples, _medians(problem, posterior)
+    own, other = (problem.arguments_if(values, effects, held) for held in ({}, given))
+    if problem.accelerated:
         return _mapped(
             sample.data, lambda ages: np.log(ages) + law.log_time_scale(other) - law.log_time_scale(own)
         )
@@ -91,9 +87,8 @@ def residuals(problem: Problem, posterior: Posterior, *, standardised: bool) -> 
 
     The latter is the cumulative hazard at each age, which under any right law is a standard exponential.
     """
-    (predictors,), (sample,) = problem.model.predictors, problem.samples
-    values, effects = _medians(problem, posterior)
-    law, args = predictors.law, predictors.by_row(values, sample.columns, effects)
+    law, (sample,) = problem.model.law, problem.samples
+    args = problem.arguments_if(*_medians(problem, posterior), {})
     fraction = float(np.min(-np.expm1(law.log_sf(1e300, args, NUMPY)))) / 2
     life = law.life(-np.log1p(-fraction), args) + np.zeros(len(sample.data))
     fitted = np.exp(np.fmin(np.fmax(np.log(life) if law.signed else life, -_FARTHEST), _FARTHEST))

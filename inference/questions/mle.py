@@ -34,8 +34,9 @@ def maximum_likelihood(problem: Problem) -> dict[str, float]:
     if not fixed and (estimates := model.shortcuts.mle(problem.samples)):
         return _from_closed_form(problem, estimates)
     values, height = _maximum(problem, fixed)
+    working = {p.name: p.formula(values) if p.formula else values[p.name] for p in model.parameters}
     natural = {
-        p.name: float(np.exp(values[p.name]) if p.positive else values[p.name]) for p in model.parameters
+        p.name: float(np.exp(working[p.name]) if p.positive else working[p.name]) for p in model.parameters
     }
     return natural | {"log_likelihood": height}
 
@@ -59,7 +60,8 @@ def _maximum(problem: Problem, fixed: dict[str, float]) -> tuple[Values, float]:
                 return latest, level
     if regular:
         return flat.density.values(*point), height
-    if model.design or len(flat.axes) > _MOST_SIMPLEX:  # the simplex reads limits off single parameters
+    # The simplex reads limits off a law's own parameters.
+    if model.design or not model.priors or len(flat.axes) > _MOST_SIMPLEX:
         raise no_maximum("it keeps rising, or stays level, as the spread of lives widens")
     guess = np.array([start(flat, axis, {}, 1)[0][0] for axis in flat.axes])
     free, height = LikelihoodSurface(flat, flat.density, guess).maximum()

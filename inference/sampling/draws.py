@@ -70,19 +70,22 @@ class Draws(Posterior):
 
     @cached_property
     def diagnostics(self) -> dict[str, tuple[float, ...]]:
-        """`DIAGNOSTICS` by parameter. R-hat and ESS use the log of a parameter that would overflow."""
-        result: dict[str, tuple[float, ...]] = {}
-        for parameter in self.free:
-            working = self.of(parameter)
-            natural = parameter.scale.natural(working)
-            series = natural if representable(working) else working
-            # ArviZ takes a spread below 1e-15 for a constant. A power of two rescales without rounding.
-            unit = np.ldexp(1.0, np.frexp(np.ptp(series))[1])
-            bulk, tail = (effective_sizes(series / unit, method) for method in ("bulk", "tail"))
-            sd = self.moments(parameter)[1]
-            error = sd / np.sqrt(effective_sizes(natural / np.ptp(natural), "mean")) if sd < np.inf else sd
-            result[parameter.label] = (r_hat(series / unit), float(bulk), float(tail), float(error))
-        return result
+        """`DIAGNOSTICS` by free parameter."""
+        return {parameter.label: self.diagnose(parameter) for parameter in self.free}
+
+    def diagnose(self, parameter: Quantity) -> tuple[float, ...]:
+        """`DIAGNOSTICS`. R-hat and ESS use the log of a parameter that would overflow."""
+        working = self.of(parameter)
+        if np.ptp(working) == 0:
+            return (np.nan,) * len(DIAGNOSTICS)
+        natural = parameter.scale.natural(working)
+        series = natural if representable(working) else working
+        # ArviZ takes a spread below 1e-15 for a constant. A power of two rescales without rounding.
+        unit = np.ldexp(1.0, np.frexp(np.ptp(series))[1])
+        bulk, tail = (effective_sizes(series / unit, method) for method in ("bulk", "tail"))
+        sd = self.moments(parameter)[1]
+        error = sd / np.sqrt(effective_sizes(natural / np.ptp(natural), "mean")) if sd < np.inf else sd
+        return r_hat(series / unit), float(bulk), float(tail), float(error)
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         return np.quantile(self.of(quantity), p)

@@ -147,11 +147,7 @@ class Density:
 
     def log_prior_parts(self, values: Values, xp: Backend) -> Values:
         """The log prior in working values, by factor."""
-        factors = self.prior.factors.items()
-        parts = {name: f.log_density(values[name], xp) for name, f in factors if name not in self.fixed}
-        if self.prior.coupling:
-            parts["joint"] = self.prior.coupling.log_density(values, xp)
-        return parts
+        return self.prior.log_parts(values, xp)
 
     def values_and_log_prior(self, coordinates: tuple[Array, ...], xp: Backend) -> tuple[Values, Array]:
         """The working values, and the log prior as a density in the coordinates."""

@@ -12,6 +12,7 @@ from ..numerics.backend import Array, Values
 from ..parts.law import Arguments, joined, own
 from ..parts.predictors import Condition
 from ..predictors.design import Design
+from ..predictors.variables import table_of
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import OWN, Prior, PriorDensity
 from ..support.threads import cached_property
@@ -32,6 +33,7 @@ class Problem(Target):
     Attributes
     ----------
     components : by label, the problems whose posteriors multiply to this one, if it factorises so.
+    views : if its groups differ in law, the same posterior as a problem about each one, by name.
     """
 
     model: Model
@@ -40,6 +42,7 @@ class Problem(Target):
     prior: Prior
     verdict: Verdict
     components: Mapping[Any, "Problem"] = field(default_factory=dict)
+    views: Mapping[str, "Problem"] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return f"the {self.model.name} posterior under the prior {self.prior}"
@@ -73,6 +76,16 @@ class Problem(Target):
     def accelerated(self) -> bool:
         """Whether it is an accelerated failure time model, in which all lives change by one factor."""
         return self.model.accelerated and not self.components
+
+    @property
+    def by_row(self) -> bool:
+        """Whether one model gives each row its own arguments, and so has residuals."""
+        return self.model.design is not None
+
+    @property
+    def why_no_conditions(self) -> str | None:
+        """Why no condition can say what a question is about, if that is so."""
+        return None
 
     def rows_at(self, condition: Condition, data: LifeData) -> np.ndarray:
         """Whether each row of the data has the condition's values."""
@@ -134,6 +147,16 @@ class Problem(Target):
             return predictors.by_row(values, columns)
         lots, places = np.unique(columns[-1].astype(int), return_inverse=True)
         return predictors.by_row(values, (*columns[:-1], places), self.marginal.effects(values, lots))
+
+    def arguments_if(self, values: Values, effects: Array, given: Mapping[str, Any]) -> Arguments:
+        """Each row's arguments had it run at these values. It keeps its own of any that are left out."""
+        (predictors,), (sample,) = self.model.predictors, self.samples
+        if not (given and self.model.design):
+            return predictors.by_row(values, sample.columns, effects)
+        table = table_of(sample.data, self.model.design.formula)
+        held = {name: np.full(len(sample.data), given[name]) for name in given.keys() & table.columns.keys()}
+        columns = self.model.design.predictor_columns(replace(table, columns=table.columns | held))
+        return predictors.by_row(values, columns, effects)
 
     def under(self, prior: PriorDensity) -> Self:
         """The same likelihood under another prior, which has not been judged."""

@@ -40,7 +40,9 @@ class Questions:
     @classmethod
     def typical(cls, problem: Problem) -> list["Questions"]:
         """The questions for each sample of lives, at the mean of its rows."""
-        at = problem.centre if problem.designs else None
+        if problem.views:
+            return [one for view in problem.views.values() for one in cls.typical(view)]
+        at = problem.centre if problem.designs or problem.by_row else None
         return [cls(problem, index, at) for index in range(problem.model.groups)]
 
     @cached_property
@@ -73,7 +75,8 @@ class Questions:
         """How many times longer the life at p is here than under the test condition."""
         problem, use = self.problem, self.where
         constant = problem.accelerated
-        if self.law.signed and problem.factors["threshold"].support[0] < 0:
+        threshold = problem.factors.get("threshold")
+        if self.law.signed and not (threshold and threshold.support[0] >= 0):
             raise ValueError(
                 "Under this prior a life can be negative, so two have no ratio. Give a named prior "
                 "threshold_min=0, or compare reliability() at the two conditions."
@@ -206,7 +209,8 @@ class Questions:
             return renewal(self.where)
         # The rate is below 1 / (t S(t)) for every early t. One unit watched from new cancels that factor
         # in the likelihood, and a second keeps the posterior proper.
-        shown = self.problem.samples[self.sample].from_new > 1 and not self.problem.designs
+        one_law = not (self.problem.designs or self.problem.by_row)
+        shown = one_law and self.problem.samples[self.sample].from_new > 1
         return inf if shown else TailIndexBetween(0.0, inf)
 
     def named(self, text: str) -> Quantity:
@@ -215,7 +219,7 @@ class Questions:
         names = [] if self.problem.components else [one.name for one in (*model.parameters, *model.derived)]
         if text in names or compact in names:
             return self.problem.parameter(text if text in names else compact)
-        for parameter in model.law.parameters if model.design else ():
+        for parameter in model.law.parameters if self.problem.by_row or not model.priors else ():
             if compact == parameter.name:
                 return self.of_law(parameter)
         if compact in ("mean_life", "mean_life()"):
@@ -234,4 +238,4 @@ class Questions:
         calls = [call for call in model.observation.questions if not call.startswith("forecast")]
         if "reliability(t)" in calls:
             calls.insert(calls.index("reliability(t)") + 1, "reliability(t, age=a)")
-        raise unknown_name("quantity", text, names + calls)
+        raise unknown_name("quantity", text, names[: len(model.parameters) + 8] + calls)

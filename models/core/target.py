@@ -109,6 +109,16 @@ class Target(ABC):
         return peak_of(replace(self.density, likelihood=self.likelihood.condensed(1)), self.guessed({}))
 
     @property
+    def continuous(self) -> bool:
+        """Whether every axis is. If not, nothing can be integrated."""
+        return True
+
+    @property
+    def has_guess(self) -> bool:
+        """Whether `guess` comes from the data at little cost. If not, a search starts from the prior."""
+        return True
+
+    @property
     def multimodal(self) -> bool:
         """Whether the likelihood alone may have several modes."""
         return True

@@ -6,6 +6,7 @@ The functions below the class are how the rest of the package uses it, and are n
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import wraps
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -389,6 +390,13 @@ def with_columns(data: LifeData, **columns: np.ndarray) -> LifeData:
     kept: dict[str, Any] = {name: getattr(data, name) for name in _ARRAYS} | {"mode": None} | columns
     changed = unchecked_data(**kept, covariates=data._covariates)
     changed._time_label = data._time_label
+    return changed
+
+
+def with_covariates(data: LifeData, covariates: Covariates) -> LifeData:
+    """The same data with other covariates."""
+    changed = copy(data)
+    changed._covariates = covariates
     return changed
 
 

@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from math import inf, log, log1p
 from typing import Any
 
 import numpy as np
 
-from ..assembly.entry import ZooEntry
 from ..core.density import Axis
 from ..core.likelihood import Likelihood
 from ..core.model import ProblemView, Samples
@@ -20,13 +18,11 @@ from ..data.sample import Sample
 from ..factory.public import Factory
 from ..numerics.backend import NUMPY, Array, Floats, Values
 from ..parts.parameter import Parameter
-from ..priors.factors import Kernel
-from ..priors.named import NamedPrior, PriorDensity
-from ..priors.objective import MEANINGS, derived_priors
-from ..priors.tabulated import Tabulated
-from ..support.errors import UnderivedPriorError, unknown_name
+from ..priors.named import PriorDensity
+from ..support.errors import unknown_name
 from .checks import lost_digits, require_distribution, sensitivities, time_powers
 from .law import KINDS, Definition, FormulaLaw, crossing
+from .priors import DerivedPriors
 
 _MOST_PARAMETERS = 6
 # What a PyMC model, its draws and the questions call their own things.
@@ -35,11 +31,7 @@ _TAKEN = re.compile(
 )
 
 
-class _Missing(Kernel):
-    """Holds the place of a prior that the user must give."""
-
-
-class Defined(ZooEntry):
+class Defined(DerivedPriors):
     """A model from a formula. Call it for its PyMC model, as with those of ``lifezoo.models``."""
 
     law: FormulaLaw
@@ -76,31 +68,6 @@ class Defined(ZooEntry):
         whole = 0 if real or not power else round(power) or int(np.sign(power))
         return Parameter(name, meaning, whole, not real, 1.0 if fraction else inf, 0.5 if fraction else 1.0)
 
-    def _priors(self) -> tuple[NamedPrior, ...]:
-        scale, power = self._scale, self._powers[self._scale] if self._scale else 1.0
-        shapes = [name for name in self.law.names if name != scale]
-        missing = PriorDensity(dict.fromkeys(self.law.names, _Missing()))
-        if len(shapes) > 1:
-            has = "two parameters of which neither is a pure scale, as s is in t/s, or a pure rate"
-            has = has if len(self.law.names) == 2 else f"{len(self.law.names)} parameters"
-            self._why = (
-                f"they need a law with one parameter, or with a shape and a scale or rate, and it has {has}"
-            )
-            return tuple(NamedPrior(name, "not derived for this law", lambda: missing) for name in MEANINGS)
-        shape, definition = next(iter(shapes), None), self._definition
-        self._why = f"its Fisher information or entropy could not be computed over a wide range of {shape}"
-
-        def or_missing(density: Callable[[], PriorDensity]) -> PriorDensity:
-            try:
-                return density()
-            except UnderivedPriorError:
-                return missing
-
-        entries = derived_priors(
-            self.law, shape, scale, power, real=definition.real, fraction=shape in definition.fraction
-        )
-        return tuple(replace(entry, density=partial(or_missing, entry.density)) for entry in entries)
-
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         Columns().require(
             data.upper > 0,
@@ -115,12 +82,7 @@ class Defined(ZooEntry):
     def axes(
         self, samples: Samples, prior: PriorDensity
     ) -> tuple[tuple[Axis, ...], Reparameterisation | None]:
-        if missing := [name for name, factor in prior.factors.items() if isinstance(factor, _Missing)]:
-            example = ", ".join(f"{name}=between(lower, upper)" for name in missing)
-            raise UnderivedPriorError(
-                f"Objective priors cannot be derived for {self.name}: {self._why}. Give your own prior for "
-                f'{" and ".join(missing)}, such as "{example}".'
-            )
+        self._require_derived(prior)
         axes, reparameterisation = super().axes(samples, prior)
         return tuple(sorted(axes, key=lambda axis: axis.name == self._anchor)), reparameterisation
 
@@ -170,13 +132,7 @@ class Defined(ZooEntry):
     def accuracy_warnings(self, problem: ProblemView, draws: Callable[[], Values]) -> list[str]:
         values = draws()
         lost = lost_digits(self.law, self._definition, problem.density.likelihood.terms[0], values)
-        extrapolated = [
-            f"{share:.1%} of the posterior lies at values of {name} so extreme that the prior "
-            f"{problem.prior} could only be extrapolated there. Give your own prior for {name}."
-            for name, factor in problem.factors.items()
-            if isinstance(factor, Tabulated)
-            and (share := factor.is_extrapolated(values[name]).mean()) > 0.005
-        ]
+        extrapolated = self._extrapolation_warnings(problem, values)
         return [lost, *extrapolated] if lost else extrapolated
 
     def __call__(self, data: Any, prior: Any = None) -> Any:

@@ -14,7 +14,8 @@ from ..core.reparameterisation import Coefficients, Ratio
 from ..numerics.backend import NUMPY, Array, Backend, Values, tensor_backend
 from ..priors.named import OWN
 from ..support.threads import exclusively
-from .observed import OBSERVED, Observed
+from .likelihood import add_lifetimes
+from .observed import OBSERVED
 
 _LARGEST_LOG = log(np.finfo(float).max)
 
@@ -183,8 +184,8 @@ def observe(problem: Problem, free: Values, effects: Effects, *, logs: bool = Fa
     named = {
         name: deterministic(problem, name, derived[name], logs=logs) for name in derived if name not in values
     }
-    Observed.of(problem).register(
-        values | named, _add_effects(problem, values | named, effects) if problem.lots else None
+    add_lifetimes(
+        problem, values | named, _add_effects(problem, values | named, effects) if problem.lots else None
     )
     # The prior is that of the free variables, which setting a derived parameter does not change.
     values = with_stand_in(problem, values | derived, xp) if problem.designs else values | derived

@@ -21,6 +21,13 @@ from .plain import plain_model
 _FAR = 11.0  # in logs: chains do not make their way along a shelf or into a funnel this long
 
 
+def as_life_data(data: Any, taker: str) -> LifeData:
+    """The data, from a LifeData or failure times. Tables and files are the reader's."""
+    if isinstance(data, str) or any(hasattr(data, sign) for sign in ("columns", "__fspath__")):
+        raise DataError(f"{taker} takes a LifeData or failure times. Give lz.read(source).")
+    return data if isinstance(data, LifeData) else LifeData(data)
+
+
 class Factory:
     """A model of the zoo. Call it for its PyMC model, or pass it to `lifezoo.fit` in place of its name."""
 
@@ -65,15 +72,13 @@ class Factory:
         PosteriorWarning
             If the posterior has a shelf, a funnel or a second mode, which plain NUTS would miss.
         """
-        if isinstance(data, str) or any(hasattr(data, sign) for sign in ("columns", "__fspath__")):
-            raise DataError(f"{self.__name__} takes a LifeData or failure times. Give lz.read(source).")
-        data = data if isinstance(data, LifeData) else LifeData(data)
+        data = as_life_data(data, self.__name__)
         problem = pose(under_formula(self._model, formula, data), data, prior, order)
         centre, trouble = _survey(problem)
         if trouble:
             message = (
                 f"Plain NUTS is known to go wrong on this posterior, even with clean diagnostics: it has "
-                f"{trouble}. Use lz.fit, or hold your draws against it with fit.check(idata)."
+                f"{trouble}. Use lz.fit, or lz.from_pymc(model) if you add to the model."
             )
             warnings.warn(message, PosteriorWarning, stacklevel=3)
         return plain_model(problem, centre, as_written=True)

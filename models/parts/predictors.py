@@ -110,8 +110,7 @@ def _chosen(effects: list[Array], lots: Array, xp: Backend) -> Array:
     if xp is NUMPY:
         by_lot = np.concatenate(np.broadcast_arrays(*map(np.atleast_1d, effects)), axis=-1)
         return by_lot[..., lots.astype(int)]
-    stacked = xp.stack(effects)  # PyMC gives each input of an observed variable a last axis of length one
-    return (stacked[:, 0] if stacked.ndim > 1 else stacked)[xp.asarray(lots).astype("int64")]
+    return xp.stack(effects)[xp.asarray(lots).astype("int64")]
 
 
 def _is_column(value: Array) -> bool:

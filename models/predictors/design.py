@@ -114,6 +114,11 @@ class Design:
     def centre(self) -> Condition:
         return Condition({}, self.means)
 
+    @property
+    def settable(self) -> list[str]:
+        """The names that a condition can give values to."""
+        return self.formula.columns
+
     def grouping(self, name: str | None) -> Grouping:
         """The one that a user named, which they need not do if it is the only one."""
         by_name = {grouping.name: grouping for grouping in self.groupings}
@@ -139,6 +144,11 @@ class Design:
         further = [*(part[:, 1:] for part in rest), *([self.offset(table)] if self.eyring else [])]
         further += [grouping.numbers(table) for grouping in self.sampled]
         return np.asfortranarray(np.column_stack([first, *further])) if further else first
+
+    def predictor_columns(self, table: Covariates) -> list[np.ndarray]:
+        """What predictors take of each row, as in `Sample.columns`."""
+        lots = [self.integrated.numbers(table) * 1.0] if self.integrated else []
+        return [*self.matrix(table).T[1:], *lots]
 
     def applied(self, sample: Sample) -> Sample:
         """The sample with its rows' columns and lots."""
@@ -167,7 +177,13 @@ class Design:
             if name not in known:
                 raise unknown_name(f"covariate in {argument}=", name, self.formula.columns)
         names = [name for name in dict.fromkeys(self.formula.columns if whole else known) if name in given]
-        names.sort(key=lambda name: not np.ndim(given[name]))  # a single value follows the lists' length
+        return self._table({name: given[name] for name in names}, argument)
+
+    @staticmethod
+    def _table(given: dict[str, Any], argument: str) -> tuple[Covariates, bool]:
+        names = sorted(
+            given, key=lambda name: not np.ndim(given[name])
+        )  # one value follows the lists' length
         several = any(np.ndim(given[name]) for name in names)
         reader = Columns(lambda row: f"row {row + 1} of {argument}=" if several else f"{argument}=")
         return Covariates.of({name: given[name] for name in names}, reader), several

@@ -17,12 +17,15 @@ from .grammar import FUNCTIONS, Formula, Function, Variable
 _CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number
 
 
-def table_of(data: LifeData, formula: Formula) -> Covariates:
-    """The columns that a formula names. The data's own `group` counts as one."""
+def covariate_table(data: LifeData) -> Covariates:
+    """Every column that a formula could name. The data's own `group` counts as one."""
     table = covariates_of(data) or Covariates({}, frozenset(), np.arange(len(data)))
-    columns = dict(table.columns)
-    if data.group is not None:
-        columns.setdefault("group", data.group)
+    return table if data.group is None else replace(table, columns={"group": data.group} | table.columns)
+
+
+def table_of(data: LifeData, formula: Formula) -> Covariates:
+    """The columns that a formula names."""
+    columns = (table := covariate_table(data)).columns
     for name in formula.columns:
         if not columns:
             raise DataError(

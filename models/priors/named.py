@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..data.columns import refuse_durations
-from ..numerics.backend import Values
+from ..numerics.backend import Backend, Values
 from ..support.errors import unknown_name
 from .distributions import Between, Distribution, Opaque, between
-from .factors import Coupling, Factor
+from .factors import Coupling, Factor, Fixed
 from .libraries import adopt
 from .own_factor import Belief
 
@@ -96,6 +96,12 @@ class PriorDensity:
     @property
     def proper(self) -> bool:
         return all(factor.proper for factor in self.factors.values())
+
+    def log_parts(self, values: Values, xp: Backend) -> Values:
+        """The log density in working values, by factor."""
+        free = ((name, factor) for name, factor in self.factors.items() if not isinstance(factor, Fixed))
+        parts = {name: factor.log_density(values[name], xp) for name, factor in free}
+        return parts | {"joint": self.coupling.log_density(values, xp)} if self.coupling else parts
 
     def draw(self, rng: np.random.Generator, size: int) -> Values:
         """Draw the factors' working values, if the prior is proper."""

@@ -5,8 +5,9 @@ has finite mass if it falls faster than 1/distance. A quantity's tail index is t
 each unit that the quantity's log rises. What the walks do not settle is reported as not known.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 from math import inf, log1p
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..core.problem import Problem
 from ..core.verdict import Improper, TailIndexBetween, Verdict, least
 from ..numerics.backend import NUMPY, Floats, Values
 from ..numerics.newton import Maxima
+from ..parts.predictors import Condition
 from .profiles import DISTANCES, LONG_DISTANCES, Walks, ascend, is_resolved, remote_points, walk
 
 _TIE = 0.999  # an index this close to a moment's order counts as equal to it, and that moment diverges
@@ -23,12 +25,23 @@ _ANY = TailIndexBetween(0.0, inf)
 UNKNOWN = Verdict({}, {}, lambda at, p: _ANY, lambda at, t: _ANY, lambda at, k: _ANY, basis="unknown")
 
 
+class _Lazy(dict[str, float]):
+    """Tail indices by name, each found when it is first asked for."""
+
+    def __init__(self, find: Callable[[str], float]) -> None:
+        self._find = find
+
+    @np.errstate(all="ignore")
+    def __missing__(self, name: str) -> float:
+        return self.setdefault(name, self._find(name))
+
+
 def _length(usable: np.ndarray) -> np.ndarray:
     """How many of each walk's points come before the first that is not usable, and at least one."""
     return np.maximum(np.cumprod(usable, axis=-1).sum(axis=-1), 1)
 
 
-def _explore(problem: Problem, distances: np.ndarray) -> tuple[Density, Maxima, Walks]:
+def _explore(problem: Problem, distances: np.ndarray, only: Collection[str]) -> tuple[Density, Maxima, Walks]:
     """Walk out from the posterior's mode, and start again if a walk passes a far higher one."""
     density, (start, spread) = problem.condensed(1), problem.guessed({})[:, None]
     last, logged = density.axes[-1], [not axis.linear for axis in density.axes]
@@ -48,7 +61,7 @@ def _explore(problem: Problem, distances: np.ndarray) -> tuple[Density, Maxima, 
         strayed = (np.abs(peak.points - start)[0, logged] > LONG_DISTANCES[-1]).any()
         if strayed or not is_resolved(density, peak)[0]:
             peak = Maxima(start, density.log_posterior(*start.T), spread[:, None] * np.eye(spread.size))
-        walks = walk(density, peak, adapt, distances, floor)
+        walks = walk(density, peak, adapt, distances, floor, only)
         crest = np.where(walks.resolved, np.fmax(walks.log_integrals[:, :, 0], -inf), -inf)
         axis, side, k = np.unravel_index(crest.argmax(), crest.shape)
         if not (
@@ -157,12 +170,12 @@ def _undecided_axis(density: Density, walks: Walks) -> str | None:
 
 
 @np.errstate(all="ignore")
-def numerical_verdict(problem: Problem) -> Verdict:
-    """Judge a posterior by how fast its tails fall. Raises `Improper` where one does not fall."""
+def numerical_verdict(problem: Problem, only: Collection[str] = ()) -> Verdict:
+    """Judge a posterior by how fast its tails fall, or `only` some. Raises `Improper` if one does not."""
     model = problem.model
     parameters = {parameter.name: parameter for parameter in (*model.parameters, *model.derived)}
     for distances in (DISTANCES, LONG_DISTANCES):
-        density, peak, walks = _explore(problem, distances)
+        density, peak, walks = _explore(problem, distances, only)
         unsure = _undecided_axis(density, walks) if peak.heights[0] > -inf else density.axes[0].label
         if not unsure:
             break
@@ -176,15 +189,21 @@ def numerical_verdict(problem: Problem) -> Verdict:
         return replace(
             UNKNOWN, high=dict.fromkeys(parameters, _ANY), low=dict.fromkeys(parameters, _ANY), detail=detail
         )
-    values, law = density.values(*np.moveaxis(walks.points, -1, 0)), model.law
+    values = density.values(*np.moveaxis(walks.points, -1, 0))
     remote = np.vstack([peak.points, remote_points(peak.points[0], 1e9).reshape(-1, len(density.axes))])
     heights, remote_values = density.log_posterior(*remote.T), density.values(*remote.T)
 
     def tail_index(logs: Callable[[Values], Floats]) -> float:
         return least([_tail_index(walks, logs(values)), _remote_tail_index(heights, logs(remote_values))])
 
-    def size_of(life: Floats) -> Floats:
-        return _log_size(walks, life) if law.signed else life
+    def of_law(at: Condition, method: str, given: float) -> float:
+        law = model.predictors[at.sample].law
+
+        def logs(values: Values) -> Floats:
+            found = getattr(law, method)(given, problem.arguments(values, at))
+            return _log_size(walks, found) if law.signed and method != "log_hazard" else found
+
+        return tail_index(logs)
 
     def of(name: str, side: int) -> float:
         formula: Callable[[Values], Floats] = parameters[name].formula or (lambda values: values[name])
@@ -195,11 +214,11 @@ def numerical_verdict(problem: Problem) -> Verdict:
         return tail_index(lambda v: side * formula(v))
 
     return Verdict(
-        {name: of(name, 1) for name in parameters},
-        {name: of(name, -1) for name in parameters},
-        lambda at, p: tail_index(lambda v: size_of(law.life(-log1p(-p), problem.arguments(v, at)))),
-        lambda at, t: tail_index(lambda v: law.log_hazard(t, problem.arguments(v, at))),
-        lambda at, k: tail_index(lambda v: size_of(law.moment(k, problem.arguments(v, at)))),
+        _Lazy(partial(of, side=1)),
+        _Lazy(partial(of, side=-1)),
+        lambda at, p: of_law(at, "life", -log1p(-p)),
+        lambda at, t: of_law(at, "log_hazard", t),
+        lambda at, k: of_law(at, "moment", k),
         of_log=tail_index,
         remote=True,
         basis="numerical",

@@ -5,7 +5,7 @@ likelihood does, so it follows a curved ridge. The marginal density there is abo
 ridge's width, which is the square root of the determinant of the inverse Hessian (Tierney and Kadane, 1986).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -81,14 +81,17 @@ def walk(
     adapt: Callable[[np.ndarray], np.ndarray] | None = None,
     distances: np.ndarray = DISTANCES,
     floor: float = -np.inf,
+    only: Collection[str] = (),
 ) -> Walks:
     """Follow the profile of each axis both ways, until its log density falls below `floor`.
 
-    `adapt` guesses the last coordinate from the rest.
+    `adapt` guesses the last coordinate from the rest. `only` names the axes to follow, if not all need it.
     """
     linear = [axis.linear for axis in density.axes]
     size = len(density.axes)
-    walked = np.array([index for index in range(size) if _needs_walk(density, index)])
+    walked = np.flatnonzero(
+        [axis.name in only if only else _needs_walk(density, i) for i, axis in enumerate(density.axes)]
+    )
     held, sides = np.repeat(walked, 2), np.tile([-1, 1], walked.size)
     endless = np.array(
         [linear[i] and _is_open(density.axes[i], side) for i, side in zip(held, sides, strict=True)]
@@ -104,7 +107,8 @@ def walk(
         starts[np.arange(len(starts)), np.tile(held, 2)] = np.tile(centre + sides * offsets, 2)
         if adapt and size > 1:  # a third starts from the model's guess, which follows a sharp curve
             starts = np.vstack([starts, starts[: rows.size]])
-            starts[-rows.size : -2, -1] = adapt(starts[-rows.size : -2])
+            others = np.flatnonzero(held != size - 1) - rows.size
+            starts[others, -1] = adapt(starts[others])
         searches = len(starts) // rows.size
         starts[np.tile(ended, searches)], spreads[ended] = peak.points, peak.spreads  # which costs least
         found = ascend(density, starts, np.tile(spreads, (searches, 1)), np.tile(held, searches))

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.assembly.judging import example_priors
+from ...models.support.errors import unknown_name
 from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting
 from ..results.answers import Answers, state_of
@@ -32,6 +33,11 @@ from .text import all_notes, bullets_html, facts, of_kind
 
 _MOST_ROWS = 200
 _MOST_STRESSES = 4
+_ORDER = (
+    *("Answers", "Which mode to fix", "Acceleration", "Lot by lot", "Decisions", "Notes", "Fit to the data"),
+    *("Parameters", "Forecast", "Check", "Prior sensitivity", "Data"),
+)
+_RESIDUALS = "A bend on the left speaks against the family; a trend on the right, the formula."
 
 
 @computing
@@ -44,26 +50,53 @@ def write_report(fit: Modes, path: str | os.PathLike[str], at: Any, asked: Reque
 
 
 def _sections(fit: Modes, at: Any, asked: Request) -> dict[str, str]:
-    layer, system = Layer(fit), bool(state_of(fit).components)
-    scene = Scene([layer], asked.interval.prob, at=at)
+    state, about = state_of(fit), dict[str, str]()
+    for name, view in state.problem.views.items():
+        known = {one for design in view.designs for one in design.settable}
+        own = None if at is None else {key: at[key] for key in at if key in known} or None
+        for title, html in _about_lives(Modes(state.view(name)), own, asked).items():
+            about[title] = about.get(title, "") + (html and f"<h3>{escape(name)}</h3>{html}")
+    settable = [one for view in state.problem.views.values() for d in view.designs for one in d.settable]
+    for name in at if about and at is not None else ():
+        if name not in settable:
+            raise unknown_name("pm.Data in at=", name, settable)
+    about = about or _about_lives(fit, at, asked)
+    sections = about | {
+        "Notes": bullets_html(of_kind(all_notes(fit), "check", "size", keep=False)),
+        "Parameters": _parameters(fit, asked),
+        "Check": _check(fit),
+    }
+    return {title: sections.get(title, "") for title in _ORDER}
+
+
+def _about_lives(fit: Modes, at: Any, asked: Request) -> dict[str, str]:
+    layer, problem = Layer(fit), state_of(fit).problem
+    if reason := problem.why_no_conditions:
+        if at is not None or asked.life or asked.reliability or asked.decisions:
+            raise ValueError(reason)
+        lives = problem.model.observation.answers("life")
+        return {
+            "Answers": f"<p>{escape(reason)}</p>",
+            "Fit to the data": figure_html(fit, asked, "residuals", _RESIDUALS) if lives else "",
+            "Forecast": forecast_section(fit, asked),
+            "Data": _data(fit),
+        }
+    scene, system = Scene([layer], asked.interval.prob, at=at), bool(problem.components)
     settings = scene.settings(layer) if layer.designs else []
+    settings = settings if any(one.name for one in settings) else []
     # The lots, the modes and the prior's sensitivity are shown at one condition.
     chief = scene.settings(layer, single=True)[0].given if settings else None
     uses: list[Any] = [one.given for one in settings] if at is not None else []
+    picks_rows = uses and any(design.formula.columns for design in layer.designs)
     return {
         "Answers": answers_by_condition(fit, asked, settings) if settings else answers_section(fit, asked),
         "Which mode to fix": modes_section(fit, asked, chief) if system and len(fit.modes) > 1 else "",
         "Acceleration": acceleration_section(fit, asked, uses),
-        "Lot by lot": "".join(
-            lots_section(fit, asked, one, chief) for one in state_of(fit).problem.model.groupings
-        ),
+        "Lot by lot": "".join(lots_section(fit, asked, one, chief) for one in problem.model.groupings),
         "Decisions": decisions_section(fit, asked, uses or [chief]),
-        "Notes": bullets_html(of_kind(all_notes(fit), "check", "size", keep=False)),
         "Fit to the data": _fit_to_data(fit, asked, at, settings),
-        "Parameters": _parameters(fit, asked),
-        "Forecast": forecasts_by_condition(fit, asked, uses) if uses else forecast_section(fit, asked),
-        "Check": _check(fit),
-        "Prior sensitivity": "" if system else _sensitivity(fit, asked, chief),
+        "Forecast": forecasts_by_condition(fit, asked, uses) if picks_rows else forecast_section(fit, asked),
+        "Prior sensitivity": _sensitivity(fit, asked, chief) if problem.model.priors and not system else "",
         "Data": _data(fit),
     }
 
@@ -111,7 +144,7 @@ def _fit_to_data(fit: Answers, asked: Request, at: Any, settings: list[Setting])
         return paper + figure_html(
             fit, asked, "hazard", "The system's failure rate is the sum of its modes'.", at=at
         )
-    if settings:
+    if settings and state_of(fit).problem.by_row:
         return _regression_plots(fit, asked, at, settings)
     survival = figure_html(
         fit, asked, "survival", "The fraction that outlasts each age, over the data's own estimate."
@@ -126,8 +159,7 @@ def _fit_to_data(fit: Answers, asked: Request, at: Any, settings: list[Setting])
 
 
 def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> str:
-    use, design = None if at is None else settings[0].given, state_of(fit).problem.model.design
-    assert design is not None
+    use, (design,) = None if at is None else settings[0].given, state_of(fit).problem.designs
     follow = f"Points should follow the {'band' if design.groupings else 'line'} of their condition."
     stresses = list(dict.fromkeys(variable.column for variable in design.formula.variables))
     parts = [
@@ -138,12 +170,7 @@ def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Sett
         [
             *parts,
             figure_html(fit, asked, "probability", follow, TALL, at=at),
-            figure_html(
-                fit,
-                asked,
-                "residuals",
-                "A bend on the left speaks against the family; a trend on the right, the formula.",
-            ),
+            figure_html(fit, asked, "residuals", _RESIDUALS),
             figure_html(fit, asked, "survival", "The fraction that outlasts each age.", TALL, at=at),
         ]
     )
@@ -155,7 +182,8 @@ def _parameters(fit: Answers, asked: Request) -> str:
     summary = fit.summary(**asked.bounds)
     if problem.components:
         return statistics_html(summary) + notes_html(summary)
-    parts = [statistics_html(summary), f'<p class="small">{meanings}.</p>', notes_html(summary)]
+    meanings = f'<p class="small">{meanings}.</p>' if problem.model.priors else ""
+    parts = [statistics_html(summary), meanings, notes_html(summary)]
     parts.append(
         figure_html(fit, asked, "posterior", "What the data and the prior together say about each parameter.")
     )

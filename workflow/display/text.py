@@ -49,7 +49,9 @@ def facts(fit: Answers) -> dict[str, str]:
     state = state_of(fit)
     settings = state.settings
     if fit.method == "nuts":
-        method = f"NUTS, {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
+        method = (
+            f"{state.sampler}, {settings.chains} chains of {settings.draws:,} draws, seed {settings.seed}"
+        )
     else:
         assert state.exact is not None
         method = f"exact, {state.exact.description}"
@@ -60,14 +62,18 @@ def facts(fit: Answers) -> dict[str, str]:
         )
         prior = "; ".join(f"{one.prior} for {label}" for label, one in modes)
     else:
-        model = state.problem.model.title if state.problem.model.definition else fit.model
+        titled = state.problem.model.definition or not state.problem.model.priors
+        model = state.problem.model.title if titled else fit.model
         model += _with_formula(state.problem.model)
         meanings = (f": {one.meaning}" for one in state.problem.model.priors if one.name == fit.prior.name)
         prior = f"{fit.prior}{next(meanings, '')}"
-    proper = _PROPER[state.problem.verdict.basis]
+    proper, views = _PROPER[state.problem.verdict.basis], state.problem.views
+    if not state.problem.model.priors and state.problem.prior_density.proper:
+        proper = "yes, since every prior is"
     return {
         "Model": model,
-        "Data": state.problem.model.observation.describe(fit.data),
+        "Data": "; ".join(f"{k}: {one.model.observation.describe(one.data)}" for k, one in views.items())
+        or state.problem.model.observation.describe(fit.data),
         "Prior": prior,
         "Method": method,
         "Proper": proper,

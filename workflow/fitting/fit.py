@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 class Fit(Modes):
-    """A posterior, and the answers that follow from it. `fit`, `fit_modes` and `load` make one.
+    """A posterior, and the answers that follow from it. `fit`, `fit_modes`, `from_pymc` and `load` make one.
 
     Attributes
     ----------
@@ -55,12 +55,11 @@ class Fit(Modes):
     @cached_property
     @computing
     def _groups(self) -> dict[str, Any]:
-        self._state.require_single("idata")
-        return _idata.groups(self._problem, self._values, self._state.statistics, self._exact)
+        return self._state.groups()
 
     @cached_property
     def idata(self) -> Any:
-        return inference_data(_idata.with_predictions(self._problem, self._groups, self._predictive_groups))
+        return inference_data(self._state.with_predictions(self._groups, self._predictive_groups))
 
     def _extended(self, **groups: Any) -> Any:
         if reason := _idata.why_unobserved(self._problem, predicted=True):
@@ -86,7 +85,7 @@ class Fit(Modes):
             docs/notebooks.md says what that is.
         """
         self._state.require_single("Predictive sampling")
-        lives = _idata.predictive_group(self._problem, self._values, self._state.rng(1, seed))
+        lives = self._state.predictive_group(self._values, self._state.rng(1, seed))
         return self._extended(posterior_predictive=lives)
 
     @computing
@@ -114,8 +113,8 @@ class Fit(Modes):
         values = {
             name: value + np.zeros((1, size)) for name, value in self._problem.draw_prior(rng, size).items()
         }
-        lives = _idata.predictive_group(self._problem, values, rng)
-        return self._extended(prior=_idata.parameter_group(self._problem, values), prior_predictive=lives)
+        lives = self._state.predictive_group(values, rng)
+        return self._extended(prior=self._state.parameter_group(values), prior_predictive=lives)
 
     @computing
     def lots(
@@ -163,6 +162,10 @@ class Fit(Modes):
         Fit
         """
         self._state.require_single("with_prior")
+        if not self._problem.model.priors:
+            raise ValueError(
+                "This fit's priors are part of its PyMC model. Change them there, and fit again."
+            )
         problem = as_problem(self.data, self._problem.model, prior, self._problem.order)
         return Fit(run(problem, self._state.settings, progress=self._progress))
 
@@ -231,7 +234,9 @@ class Fit(Modes):
         Parameters
         ----------
         path : str or path
-            A file that is already there is replaced only once the new one is complete.
+            A file that is already there is replaced only once the new one is complete. A fit from
+            `from_pymc` keeps its draws and data but not its model: reopen it by
+            ``lz.from_pymc(model, path)``.
         """
         from ..results.netcdf import save
 

@@ -84,6 +84,8 @@ def plot(
     at : dict or DataFrame, optional
         For fits with a formula, the conditions to show. By default the tested ones, or a typical one if
         those are many or several fits are drawn. The plot says which.
+    group : str, optional
+        For a fit from `from_pymc` with several lifetime variables, the one to show. By default, all.
     span : (float, float), optional
         For "survival", "hazard" and "probability", the ages to show. By default, those of the data.
     log : bool, optional
@@ -139,7 +141,8 @@ def draw(
 ) -> Any:
     """Draw on the axes that `axes_for` gives for the number of panels."""
     study = _is_study(what)
-    layers = [] if study else layers_of(what)
+    options = dict(options)
+    layers = [] if study else layers_of(what, options.pop("group", None), kind in ("posterior", "joint"))
     models = [layer.state.problem.model for layer in layers]
     if kind is None:
         kind = "coverage" if study else models[0].observation.plots[0]
@@ -160,7 +163,6 @@ def draw(
         axes = axes_for(what["parameter"].nunique())
         draw_coverage(axes, what)
     else:
-        options = dict(options)
         at = options.pop("at", None)
         scene = Scene(
             layers, probability(prob), at=at, with_tested=kind == "probability", with_modes=kind in _CURVES

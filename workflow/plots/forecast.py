@@ -44,7 +44,9 @@ def _counts(scene: Scene) -> list[_Count]:
         if not layer.designs:
             if scene.at is not None:
                 raise ValueError("A fit without a formula forecasts all its survivors. Leave it or at= out.")
-            for c in Scene([layer], scene.prob).curves:
+            if problem.by_row:
+                counts.append(_Count(layer, data, {}, layer.label, pen(layer.index)))
+            for c in () if problem.by_row else Scene([layer], scene.prob).curves:
                 counts.append(_Count(layer, c.data or data, {"group": c.group}, c.label, c.pen))
         elif scene.at is None:
             counts.append(_Count(layer, data, {}, layer.label, pen(layer.index)))

@@ -1,5 +1,6 @@
 """Marginal posteriors: the exact curve over the draws, with the prior's shape."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from .scene import Layer, Scene
 from .style import MUTED, literal, pen, percent, style_axes
 
 _TITLE_WIDTH = 42
+_LONGEST_VECTOR = 6
 
 Panel = tuple[str, list[tuple[Layer, Quantity]]]
 
@@ -21,6 +23,10 @@ def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Pane
     if quantities is None:
         one_model = len({(layer.fit.model, str(layer.fit.formula)) for layer in scene.layers}) == 1
         free = dict.fromkeys(name for layer in scene.layers for name in layer.state.problem.free)
+        # A long vector, such as the effects of many lots, would crowd the rest out.
+        lengths = Counter(name.partition("[")[0] for name in free)
+        short = [name for name in free if lengths[name.partition("[")[0]] <= _LONGEST_VECTOR]
+        free = free if scene.layers[0].state.problem.model.priors else dict.fromkeys(short or list(free)[:6])
         # Parameters of different models mean different things even under one name.
         headline = [] if scene.at is None else [scene.layers[0].state.problem.model.observation.headline]
         quantities = [*free, *headline] if one_model else ["life(0.1)", "life(0.5)"]
@@ -41,6 +47,8 @@ def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Pane
 def named(scene: Scene, layer: Layer, name: str) -> dict[str, Quantity]:
     """A quantity by its title in plain text: once for each group or condition if it is about lives."""
     state = layer.state
+    if name in state.problem.free:
+        return {name: state.problem.parameter(name)}
     if not scene.designs(layer):
         return state.by_label(name)
     found = {}
@@ -49,8 +57,8 @@ def named(scene: Scene, layer: Layer, name: str) -> dict[str, Quantity]:
         for questions in state.questions(at=setting.given if layer.designs else None):
             quantity = questions.named(name)
             call = quantity.label.removesuffix(f" at {questions.at}")
-            where = f"at {setting.name}" if setting.given else f"for {setting.name}"
-            found[call if quantity.parameter else f"{call} {where}"] = quantity
+            where = f" at {setting.name}" if setting.given else setting.name and f" for {setting.name}"
+            found[call if quantity.parameter else call + where] = quantity
     return found
 
 

@@ -19,7 +19,7 @@ from .units import draw_units
 
 def draw_residuals(axes: Sequence[Axes], scene: Scene) -> None:
     """If the model holds, the residuals follow the line on the left and show no trend on the right."""
-    if not all(layer.state.problem.model.design for layer in scene.layers):
+    if not all(layer.state.problem.by_row for layer in scene.layers):
         raise ValueError("A residuals plot needs fits with formula=. Without one, use kind='probability'.")
     for layer in scene.layers:
         layer.state.problem.model.require("life", "A residuals plot")

@@ -49,7 +49,7 @@ class Layer:
     @property
     def designs(self) -> list[Design]:
         """The designs of its formulas under which life depends on a covariate or on the lot."""
-        return [design for design in self.state.problem.designs if design.formula.columns]
+        return [design for design in self.state.problem.designs if design.settable]
 
     @cached_property
     def data(self) -> LifeData:
@@ -157,8 +157,7 @@ class Scene:
         for number, setting in enumerate(settings):
             data = setting.data
             if mover and setting.moves:
-                row = mover.state.conditions(setting.given)[0].row
-                data = moved(mover.state.problem, mover.state.posterior, row)
+                data = moved(mover.state.problem, mover.state.posterior, setting.given)
             own = pen(layer.index + len(COLOURS) * number) if layer.label else condition_pen(number)
             if not layer.label and len(asked) == 1 < len(settings) and setting.asked:
                 own["color"] = INK
@@ -220,8 +219,25 @@ def _with_modes(system: Curve) -> list[Curve]:
     return curves
 
 
-def layers_of(what: Any) -> list[Layer]:
-    """The layers for a fit, a comparison, or a list or dict of fits."""
+def layers_of(what: Any, group: Any = None, whole: bool = False) -> list[Layer]:
+    """The layers for a fit, a comparison, or a list or dict of fits.
+
+    Each lifetime variable of a written model is a layer, unless `group` picks one or the fit stays `whole`.
+    """
+    layers = _layers_of(what)
+    if group is not None:
+        return [replace(layer, fit=Answers(layer.state.view(group))) for layer in layers]
+    pairs = [
+        (Answers(layer.state.view(name)), ", ".join(filter(None, [layer.label, literal(name)])))
+        if name
+        else (layer.fit, layer.label)
+        for layer in layers
+        for name in ({} if whole else layer.state.problem.views) or [""]
+    ]
+    return [Layer(fit, label, index) for index, (fit, label) in enumerate(pairs)]
+
+
+def _layers_of(what: Any) -> list[Layer]:
     if isinstance(what, Answers):
         return [Layer(what)]
     fits = what.fits if isinstance(getattr(what, "fits", None), Mapping) else what
@@ -247,7 +263,7 @@ def layers_of(what: Any) -> list[Layer]:
 def brief_prior(problem: Problem) -> str:
     """The prior without the hyperparameters that are at their defaults, to fit a legend."""
     prior = problem.prior
-    if prior.name == OWN:
+    if prior.name == OWN or not problem.model.priors:
         return str(prior)
     unit, values = time_unit(problem.samples), dict(prior.values)
     chosen = {

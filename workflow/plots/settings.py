@@ -58,7 +58,7 @@ def given_in(at: Any, designs: Sequence[Design], data: LifeData, *, whole: bool 
     """Each condition in `at`, checked against every formula."""
     each = [design.conditions(at, data, whole=whole) for design in designs]
     count = max(map(len, each))
-    used = {name for design in designs for name in design.formula.columns}
+    used = {name for design in designs for name in design.settable}
     return [
         {k: v for one in each for k, v in one[i % len(one)].given.items() if k in used} for i in range(count)
     ]
@@ -70,7 +70,9 @@ def asked_settings(at: Any, designs: Sequence[Design], data: LifeData) -> list[S
     for given in given_in(at, designs, data):
         rows = np.flatnonzero(rows_at(given, designs, data) & repeated)
         outside = any(note.kind == "range" for d in designs for note in d.conditions(given, data)[0].notes)
-        own = subset(data, rows) if rows.size else None
+        # No unit ran at a new value of something that is the same for all.
+        ran = rows.size and given.keys() <= {name for design in designs for name in design.formula.columns}
+        own = subset(data, rows) if ran else None
         settings[name_of(given)] = Setting(given, own, outside=outside, new=new_lot(given, designs))
     return list(settings.values())
 
@@ -110,6 +112,8 @@ def _conditions_text(settings: Sequence[Setting], new: str) -> str:
 def heading(settings: Sequence[Setting]) -> str:
     """A line or two that say which conditions these are."""
     new = next((one.new for one in settings if one.new), "")
+    if not (new or any(one.given for one in settings)):
+        return ""
     lines = [f"At {_conditions_text(settings, new)}" if any(one.given for one in settings) else f"For {new}"]
     if any(one.given for one in settings) and any(one.moves and not one.asked for one in settings):
         lines.append("The fit has moved every unit's age to the typical values.")

@@ -1,6 +1,6 @@
 """Life against one stress, on the axis that makes its term a straight line."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from ...models.parts.predictors import label
 from ...models.predictors.design import Design
 from ...models.predictors.grammar import ZERO_CELSIUS
 from ...models.predictors.tested import Given, columns_of, rows_at, typical
-from ...models.predictors.variables import table_of
 from ...models.support.errors import unknown_name
 from ..support.inputs import numbers
 from .scene import Layer, Scene
@@ -124,7 +123,7 @@ def _fractions(p: Any, several: bool) -> list[float]:
 def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None) -> None:
     """Life quantiles with their bands, over the data. The other covariates are held still."""
     first = next((one for one in scene.layers if any(d.formula.variables for d in one.designs)), None)
-    if first is None or not all(layer.state.problem.model.design for layer in scene.layers):
+    if first is None or not all(layer.state.problem.by_row for layer in scene.layers):
         raise ValueError("A stress plot needs fits with covariates. Fit with formula=, as in 'log(volts)'.")
     first.state.problem.model.require("life", "A stress plot")
     data = first.fit.data
@@ -230,7 +229,7 @@ def _draw_data(
     ax: Axes, layer: Layer, designs: list[Design], axis: _Stress, holds: list[Given]
 ) -> tuple[np.ndarray, bool]:
     """Draw the units that ran at the held values as they are, and the rest faintly at equivalent ages."""
-    data, (design,), x = layer.fit.data, layer.designs, axis.place(axis.column)
+    data, x = layer.fit.data, axis.place(axis.column)
     heights, rest = [], np.ones(len(data), dtype=bool)
     for number, held in enumerate(holds):
         rows = np.flatnonzero(rows_at(held, designs, data))
@@ -239,10 +238,6 @@ def _draw_data(
         if rows.size:
             heights.append(draw_units(ax, x[rows], subset(data, rows), colour))
     if rest.any():
-        table = table_of(data, design.formula)
-        still = {name: np.full(len(data), value) for name, value in holds[0].items() if name in table.columns}
-        there = design.matrix(replace(table, columns=table.columns | still))
-        lot = design.conditions(holds[0], data, whole=False)[0].lot
-        shown = subset(moved(layer.state.problem, layer.state.posterior, there, lot), np.flatnonzero(rest))
+        shown = subset(moved(layer.state.problem, layer.state.posterior, holds[0]), np.flatnonzero(rest))
         heights.append(draw_units(ax, x[rest], shown, INK, faint=True))
     return np.concatenate(heights), bool(rest.any())

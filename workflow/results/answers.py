@@ -32,6 +32,7 @@ from .notes import (
     by_component,
     endless_note,
     estimate_note,
+    merged,
     moment_note,
     notes_on,
     unknown_note,
@@ -222,20 +223,19 @@ class Answers:
         kind = Interval(prob, interval)
         names = [parameter.name for parameter in self._problem.model.parameters]
         rows = [self._row(self._problem.parameter(name), kind) for name in names]
-        unknown = [
-            unknown_note(name, self._problem.parameter(name).tail_index) for name in self._problem.free
-        ]
+        varying = (self._problem.parameter(name) for name in names if name not in self._problem.fixed)
+        unknown = merged([unknown_note(quantity.label, quantity.tail_index) for quantity in varying])
         values = [cells[0] for cells, _ in rows]
         if self._draws:
-            absent = (np.nan,) * len(DIAGNOSTICS)
+            known, diagnose = self._draws.diagnostics, self._draws.diagnose
             values = [
-                np.append(row, self._draws.diagnostics.get(name, absent))
+                np.append(row, known.get(name) or diagnose(self._problem.parameter(name)))
                 for name, row in zip(names, values, strict=True)
             ]
         columns = STATISTICS + DIAGNOSTICS if self._draws else STATISTICS
         frame = table(values, [(name,) for name in names], ["parameter"], columns)
         frame = self._noted(frame, rows, STATISTICS)
-        frame.attrs["notes"] += filter(None, unknown)
+        frame.attrs["notes"] += unknown
         return frame
 
     @computing
@@ -257,10 +257,12 @@ class Answers:
         prob, interval
             As for `summary`.
         group : optional
-            One group of a model that has several. By default each gets its rows.
+            One group of a model that has several, or one lifetime variable of a PyMC model. By default
+            each gets its rows.
         at : dict or DataFrame
-            For a fit with a formula, the covariates' values. A frame, or lists of values, gives rows for
-            each condition. A note says when one lies outside the tested range.
+            For a fit with a formula, the covariates' values; for a PyMC model, those of its ``pm.Data``.
+            A frame, or lists of values, gives rows for each condition. A note says when one lies outside
+            the tested range.
 
         Returns
         -------
@@ -372,12 +374,14 @@ class Answers:
         )
 
     @computing
-    def mtbf(self, prob: float = 0.95, *, interval: str = _EQUAL, at: Any = None) -> pd.DataFrame:
+    def mtbf(
+        self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
+    ) -> pd.DataFrame:
         """Estimate a repairable system's current mean time between failures.
 
         Parameters
         ----------
-        prob, interval, at
+        prob, interval, group, at
             As for `life`.
 
         Returns
@@ -385,14 +389,21 @@ class Answers:
         pandas.DataFrame
             As for `life`: one over the intensity at the greatest age watched, which is the index.
         """
-        keys = [(float(self.data.lower.max()),)]
-        return self._answer(
-            self._state.questions(at=at), Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf()
-        )
+        state = self._state.view(group) if self._problem.views else self._state
+        keys = [(float(state.problem.data.lower.max()),)]
+        asked = state.questions(None if self._problem.views else group, at)
+        return self._answer(asked, Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf())
 
     @computing
     def acceleration(
-        self, use: Any, test: Any, prob: float = 0.95, *, interval: str = _EQUAL, p: float | None = None
+        self,
+        use: Any,
+        test: Any,
+        prob: float = 0.95,
+        *,
+        interval: str = _EQUAL,
+        p: float | None = None,
+        group: Any = None,
     ) -> pd.DataFrame:
         """Estimate how many times longer units last in use than under test.
 
@@ -400,7 +411,7 @@ class Answers:
         ----------
         use, test : dict or DataFrame
             The two conditions, as ``at`` in `life`. One can have several rows, or both can have as many.
-        prob, interval
+        prob, interval, group
             As for `life`.
         p : float, optional
             The fraction failed whose two lives are compared. It is needed where conditions do more than
@@ -411,14 +422,14 @@ class Answers:
         pandas.DataFrame
             As for `life`, with a row for each pair of conditions.
         """
-        kind = Interval(prob, interval)
-        uses, tests = self._state.conditions(use, "use"), self._state.conditions(test, "test")
+        kind, state = Interval(prob, interval), self._state.view(group)
+        uses, tests = state.conditions(use, "use"), state.conditions(test, "test")
         if 1 not in (len(uses), len(tests)) and len(uses) != len(tests):
             raise ValueError(
                 f"use has {len(uses)} rows and test has {len(tests)}. Give as many of each, or one."
             )
         pairs = [(uses[i % len(uses)], tests[i % len(tests)]) for i in range(max(len(uses), len(tests)))]
-        rows = [self._explained(Questions(self._problem, at=u).acceleration(t, p), kind) for u, t in pairs]
+        rows = [self._explained(Questions(state.problem, at=u).acceleration(t, p), kind) for u, t in pairs]
         keys = [tuple(map(str, pair)) for pair in pairs]
         frame = table([cells[0] for cells, _ in rows], keys, ["use", "test"], STATISTICS)
         frame = self._noted(frame, rows, STATISTICS, [*uses, *tests])
@@ -451,7 +462,7 @@ class Answers:
         def row(questions: Questions, _: str) -> _Row:
             life = of_new_life(self._state.posterior, questions)
             absence: Note | None
-            if self._problem.model.law.endless:
+            if questions.law.endless:
                 absence = endless_note(life.label)
             else:
                 absence = absence_note(life.label, life.source.tail_index)
@@ -501,7 +512,9 @@ class Answers:
             empty = f"No unit is still running at {questions.at}. A forecast is of the data's own survivors."
             absent = absence_note(count.label, count.source.tail_index)
             notes = [absent, *count.take_notes(), Note(empty, "data") if idle else None]
-            if any(design.formula.variables for design in self._problem.designs) and not questions.at:
+            designs = questions.problem.designs
+            unlike = any(one.formula.variables for one in designs) if designs else questions.problem.by_row
+            if unlike and not questions.at:
                 own = "This forecast is of the data's own survivors, each under the conditions of its row."
                 notes.append(Note(own, "data"))
             return cells, notes

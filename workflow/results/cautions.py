@@ -24,7 +24,8 @@ def cautions(problem: Problem) -> list[Note]:
 def pooled_groups(problem: Problem) -> str:
     """A caution if the model does not tell the data's groups apart, or else ""."""
     data, model = problem.data, problem.model
-    if data.group is None or model.groups > 1 or model.observation.uses_groups:
+    told_apart = model.groups > 1 or model.observation.uses_groups or (problem.by_row and not model.design)
+    if data.group is None or told_apart:
         return ""
     labels, groups = np.unique(data.group, return_inverse=True)
     for column in table_of(data, model.design.formula).columns.values() if model.design else ():

@@ -36,7 +36,7 @@ def _number(name: str, value: Any, high: float = np.inf) -> float:
 
 def _basis(state: FitState, questions: Questions, decision: str) -> tuple[Posterior, Questions]:
     """What a decision rests on. A system of one mode is that mode, whose integrals are the finer."""
-    state.problem.model.require("life", decision)
+    questions.problem.model.require("life", decision)
     if len(state.components) == 1:
         (state,) = state.components.values()
         questions = Questions(state.problem, at=questions.at and questions.at.of(0))

@@ -107,15 +107,30 @@ def _read_effects(problem: Problem, grouping: Grouping, posterior: Any, values: 
     return dict(zip(grouping.keys("effect"), every, strict=True))
 
 
-@exclusively()
-def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarray]]:
-    """The working values in anyone's posterior group, and which of the transitions diverged."""
+def posterior_of(idata: Any) -> Any:
     posterior = getattr(idata, "posterior", None)
     if not hasattr(posterior, "data_vars"):
         raise TypeError(
             f"This {type(idata).__name__} has no posterior group. Give a DataTree or InferenceData that has "
             "one, such as the result of pm.sample or another fit's idata."
         )
+    return posterior
+
+
+def read_divergences(idata: Any, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+    """Which of anyone's transitions diverged."""
+    diverging = getattr(getattr(idata, "sample_stats", None), "diverging", None)
+    if diverging is None:
+        return {"diverging": np.zeros(shape, dtype=bool)}
+    if diverging.shape[:2] not in (shape, shape[::-1]):
+        raise ValueError("posterior and sample_stats have different draws. Select the same from both.")
+    return {"diverging": np.asarray(diverging.transpose(*_DRAW, ...), bool).reshape(*shape, -1).any(axis=-1)}
+
+
+@exclusively()
+def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarray]]:
+    """The working values in anyone's posterior group, and which of the transitions diverged."""
+    posterior = posterior_of(idata)
     names = {variable_name(name): name for name in problem.model.example}
     found = {names.get(name, name): array for name, array in idata.posterior.data_vars.items()}
     if missing := [name for name in problem.free if name not in found]:
@@ -146,12 +161,7 @@ def read_draws(problem: Problem, idata: Any) -> tuple[Values, dict[str, np.ndarr
     values |= {name: value + zeros for name, value in problem.fixed.items()}
     for grouping in problem.model.groupings:
         values |= _read_effects(problem, grouping, posterior, values)
-    diverging = getattr(getattr(idata, "sample_stats", None), "diverging", None)
-    if diverging is None:
-        return values, {"diverging": zeros > 0}
-    if diverging.size != zeros.size:
-        raise ValueError("posterior and sample_stats have different draws. Select the same from both.")
-    return values, {"diverging": np.asarray(diverging.transpose(*_DRAW), dtype=bool)}
+    return values, read_divergences(idata, zeros.shape)
 
 
 def _posterior(problem: Problem, values: Values, exact: ExactPosterior | None) -> xr.Dataset:
@@ -171,10 +181,14 @@ def _log_prior(problem: Problem, values: Values) -> xr.Dataset:
     in_logs = [name for name in parts if name in values and problem.positive(name)]
     zeros = np.zeros(shape_of(values))
     parts = {name: part - (values[name] if name in in_logs else 0.0) + zeros for name, part in parts.items()}
-    # ArviZ's power-scaling fails on a tail of equal values, as a flat prior gives, so noise parts them.
-    if np.unique(np.round(sum(parts.values(), zeros), 9)).size < zeros.size / 10:
-        parts["tie_breaker"] = 1e-8 * np.random.default_rng(0).random(zeros.shape)
-    return by_draw(parts)
+    return by_draw(parts | tie_breaker(sum(parts.values(), zeros)))
+
+
+def tie_breaker(log_prior: np.ndarray) -> dict[str, np.ndarray]:
+    """ArviZ's power-scaling fails on a tail of equal values, as a flat prior gives, so noise parts them."""
+    if np.unique(np.round(log_prior, 9)).size >= log_prior.size / 10:
+        return {}
+    return {"tie_breaker": 1e-8 * np.random.default_rng(0).random(log_prior.shape)}
 
 
 def why_unobserved(problem: Problem, *, predicted: bool) -> str | None:
@@ -187,7 +201,7 @@ def why_unobserved(problem: Problem, *, predicted: bool) -> str | None:
     if predicted and right_censored(data).any() and not is_current():
         return "ArviZ 0.23 would take survivors for failures"
     early = data.lower[right_censored(data)].min(initial=np.inf) < data.lower[uncensored(data)].max(initial=0)
-    if predicted and early and (problem.model.design or problem.order):
+    if predicted and early and (problem.by_row or problem.order):
         return "ArviZ's one Kaplan-Meier curve is biased when unlike units are censored at different ages"
     return None
 
@@ -206,7 +220,7 @@ def with_predictions(
 
 
 @exclusively()
-def _data_groups(problem: Problem) -> dict[str, xr.Dataset]:
+def data_groups(problem: Problem) -> dict[str, xr.Dataset]:
     import xarray as xr
 
     observed = Observed.of(problem)
@@ -254,7 +268,7 @@ def groups(
         "posterior": _posterior(problem, values, exact),
         "sample_stats": statistics_group(values, statistics),
         "log_prior": _log_prior(problem, values),
-        **_data_groups(problem),
+        **data_groups(problem),
     }
     if pointwise_fits(problem, int(np.prod(shape_of(values)))):
         # An observation may split a row with a count into units that differ, as it does tied repairs.

@@ -8,7 +8,7 @@ import subprocess
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,9 +16,11 @@ import xarray as xr
 from ...models.assembly.formula import under_formula
 from ...models.core.effects import packed, unpacked
 from ...models.core.model import Model
+from ...models.core.problem import Problem
 from ...models.data.covariates import Covariates
 from ...models.data.life_data import LifeData, covariates_of, data_from_table, time_label_of, with_columns
 from ...models.data.modes import distinct_modes
+from ...models.numerics.backend import Values
 from ...models.observations.causes import by_mode
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
@@ -29,8 +31,10 @@ from ..support.inputs import computing
 from ..support.version import __version__
 from . import idata as _idata
 from .state import FitState, Settings, restore, system_of
+from .written import WrittenState
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_REOPEN = "To reopen it, build the same model again and call lz.from_pymc(model, path)."
 _SIGNATURE = b"\x89HDF"
 _COLUMNS = ("lower", "upper", "entry", "count")
 _CHECKED = ("lifezoo_data", "lifezoo_draws", "sample_stats")
@@ -164,6 +168,12 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
     return data if mode is None or (mode == data.mode).all() else with_columns(data, mode=mode)
 
 
+def _heights(problem: Problem, values: Values) -> list[float]:
+    """The log density at the first few draws, by which a model is known again."""
+    first = (np.ravel(values[axis.name])[:8] for axis in problem.axes)
+    return np.maximum(problem.density.log_posterior(*first), -1e300).tolist()
+
+
 def _tree(state: FitState) -> xr.DataTree:
     """A system holds the data, and a whole fit for each of its modes."""
     problem = state.problem
@@ -173,6 +183,11 @@ def _tree(state: FitState) -> xr.DataTree:
     if state.components:
         described["system"] = list(state.components)
         groups |= {f"mode_{i}": _tree(mode) for i, mode in enumerate(state.components.values())}
+    elif isinstance(state, WrittenState):
+        described |= {"pymc": _REOPEN, "source": state.source, "draws": list(state.values)}
+        described["log_density"] = _heights(state.problem, state.values)
+        every = state.groups()
+        groups |= {name: _legible(every[name]) for name in ("posterior", "observed_data", "constant_data")}
     else:
         described |= {
             "model": problem.model.name,
@@ -183,13 +198,13 @@ def _tree(state: FitState) -> xr.DataTree:
                 "values": {k: _encode(k, v) for k, v in problem.prior.values.items()},
             },
             "order": problem.order,
-            "draws": list(values := packed(state.values)),
+            "draws": list(packed(state.values)),
         }
-        groups |= {
-            "posterior": _legible(_idata.parameter_group(problem, state.values)),
-            "sample_stats": _idata.statistics_group(state.values, state.statistics),
-            "lifezoo_draws": _idata.by_draw({f"value_{i}": v for i, v in enumerate(values.values())}),
-        }
+        groups["posterior"] = _legible(state.parameter_group(state.values))
+    if not state.components:
+        draws = {f"value_{i}": value for i, value in enumerate(packed(state.values).values())}
+        groups["sample_stats"] = _idata.statistics_group(state.values, state.statistics)
+        groups["lifezoo_draws"] = _idata.by_draw(draws)
     tree, description = xr.DataTree.from_dict(groups), json.dumps(described)
     tree.attrs = {
         "lifezoo_format_version": FORMAT_VERSION,
@@ -253,7 +268,34 @@ def _damaged(path: Path) -> DataError:
 
 def read(path: str | os.PathLike[str]) -> FitState:
     """Restore what `save` wrote."""
-    path = Path(path).expanduser()
+    return _state(*_versioned(Path(path).expanduser()))
+
+
+class Kept(NamedTuple):
+    """What a file holds of the fit of a user's model."""
+
+    settings: Settings
+    source: str
+    values: Values
+    statistics: dict[str, np.ndarray]
+
+
+def read_written(path: str | os.PathLike[str], problem: Problem) -> Kept:
+    """What `save` wrote of a user's model, which must be this problem's."""
+    stored, groups, _ = _contents(*_versioned(Path(path).expanduser()))
+    if "pymc" not in stored:
+        raise DataError(f"{path} holds a fit that needs no PyMC model. Open it with lz.load.")
+    values, statistics = _draws(stored, groups)
+    same = values.keys() == {axis.name for axis in problem.axes}
+    if not (same and np.allclose(_heights(problem, values), stored["log_density"], rtol=1e-7, atol=1e-5)):
+        raise DataError(
+            f"The draws in {path} are not of this model: its variables, priors or data differ. Build the "
+            "model as it was. The file's group constant_data has the data."
+        )
+    return Kept(Settings(**stored["settings"]), stored["source"], values, statistics)
+
+
+def _versioned(path: Path) -> tuple[xr.DataTree, Any, Path]:
     tree = _opened(path)
     version = tree.attrs.get("lifezoo_format_version")
     if not isinstance(version, int | np.integer):
@@ -265,11 +307,11 @@ def read(path: str | os.PathLike[str]) -> FitState:
             f"{path} has format version {version}, newer than version {FORMAT_VERSION}, which this lifezoo "
             "reads. Upgrade lifezoo."
         )
-    return _state(tree, version, path)
+    return tree, version, path
 
 
-def _state(tree: Any, version: Any, path: Path, view: LifeData | None = None) -> FitState:
-    """`view` is a mode's data as its system gives them, since older files store them without labels."""
+def _contents(tree: Any, version: Any, path: Path) -> tuple[dict[str, Any], list[xr.Dataset], dict[Any, Any]]:
+    """The description, the checked groups and the modes' own trees, if all are intact."""
     try:
         groups = [tree[name].to_dataset() for name in _CHECKED if name in tree]
         description = tree.attrs["lifezoo_fit"]
@@ -284,6 +326,21 @@ def _state(tree: Any, version: Any, path: Path, view: LifeData | None = None) ->
         raise _damaged(path) from error
     if not intact or len(groups) != (1 if modes else len(_CHECKED)):
         raise _damaged(path)
+    return stored, groups, modes
+
+
+def _draws(stored: dict[str, Any], groups: list[xr.Dataset]) -> tuple[Values, dict[str, np.ndarray]]:
+    values, sampler = ({str(name): array.to_numpy() for name, array in g.items()} for g in groups[1:])
+    if "draws" in stored:
+        values = unpacked({name: values[f"value_{index}"] for index, name in enumerate(stored["draws"])})
+    return values, sampler
+
+
+def _state(tree: Any, version: Any, path: Path, view: LifeData | None = None) -> FitState:
+    """`view` is a mode's data as its system gives them, since older files store them without labels."""
+    stored, groups, modes = _contents(tree, version, path)
+    if "pymc" in stored:
+        raise DataError(f"{path} has the draws and data of your own PyMC model, but not its code. {_REOPEN}")
     data, settings = view or _unpack_data(stored, groups[0]), Settings(**stored["settings"])
     if modes:
         views = by_mode(data)
@@ -292,9 +349,7 @@ def _state(tree: Any, version: Any, path: Path, view: LifeData | None = None) ->
     prior = Prior(
         stored["prior"]["name"], {key: _decode(value) for key, value in stored["prior"]["values"].items()}
     )
-    values, sampler = ({str(name): array.to_numpy() for name, array in g.items()} for g in groups[1:])
-    if "draws" in stored:
-        values = unpacked({name: values[f"value_{index}"] for index, name in enumerate(stored["draws"])})
+    values, sampler = _draws(stored, groups)
     return restore(
         data,
         under_formula(_model(stored), stored.get("formula"), data),

@@ -28,6 +28,7 @@ from .cautions import cautions
 from .idata import size_note
 from .state import FitState
 
+_MOST_MOMENT_NOTES = 6
 _NO_FAILURES = (
     "No unit has failed, so the data support only lower bounds on life: the rest comes from the prior."
 )
@@ -73,6 +74,15 @@ def absence_note(name: str, index: float) -> Note | None:
         return Note(f"{text} Use the median and the interval.", "moments")
     text = f"The posterior sd of {name} does not exist: its tail is too heavy."
     return None if exceeds(index, 2) else Note(text, "moments")
+
+
+def merged(notes: Sequence[Note | None]) -> list[Note]:
+    """The notes on the moments of many parameters, of which only the first few are spelt out."""
+    found = [note for note in notes if note]
+    if len(found) <= _MOST_MOMENT_NOTES:
+        return found
+    rest = f"The like holds for {len(found) - 2} more parameters, whose mean or sd shows as inf or NaN."
+    return [*found[:2], Note(rest, "moments")]
 
 
 def estimate_note(problem: Problem, name: str, loss: str) -> Note:
@@ -161,6 +171,7 @@ def _mode_note(problem: Problem, exact: ExactPosterior) -> str | None:
     if exact.closed or len(modes := exact.modes()) < 2:
         return None
     names = [name for name in problem.factors if name not in problem.fixed and not is_score(name)]
+    names = names if problem.model.priors else problem.free
     places = [
         f"{number_text(100 * share, 3)}% of it near "
         + ", ".join(
@@ -231,8 +242,11 @@ def notes_on(state: FitState) -> list[str]:
         "data": [*cautions(problem), None if failures else _NO_FAILURES],
         "modes": [_mode_note(problem, exact)] if exact else [],
         "model": problem.model.shortcuts.notes(problem, _PosteriorView(problem, exact or posterior)),
-        "conflict": _conflict_notes(problem, exact or posterior),
-        "moments": [*(moment_note(quantity, draws) for quantity in free), *_life_notes(problem, posterior)],
+        "conflict": _conflict_notes(problem, exact or posterior) if exact or problem.has_guess else [],
+        "moments": [
+            *merged([moment_note(quantity, draws) for quantity in free]),
+            *_life_notes(problem, posterior),
+        ],
         "range": [range_note(q, posterior.quantiles(q, levels, rough=True)) for q in free],
         "prior": _prior_notes(problem),
         "size": [size_note(problem, state.settings.draws * state.settings.chains)],
@@ -244,9 +258,12 @@ def notes_on(state: FitState) -> list[str]:
 
 def _life_notes(problem: Problem, posterior: Posterior) -> list[str]:
     """Which moments of the answers about lives are infinite or unknown."""
-    if not problem.model.observation.answers("life"):
+    if not (
+        samples := [
+            one for one in Questions.typical(problem) if one.problem.model.observation.answers("life")
+        ]
+    ):
         return []
-    samples = Questions.typical(problem)
     kinds = {
         "life quantiles": least(questions.life(p).tail_index for questions in samples for p in (0.01, 0.99)),
         "the mean life": least(questions.moment(1).tail_index for questions in samples),

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -41,7 +41,7 @@ from ...models.support.progress import is_shown
 from ...models.support.threads import cached_property, exclusively
 from ..support.inputs import as_problem, as_seed, computing
 from ..support.streams import fingerprint, stream
-from .idata import read_draws
+from . import idata
 
 _LONGER = 4  # the length of the run that decides whether a failed check was chance
 
@@ -123,16 +123,21 @@ class FitState:
         return search.failure if search and search.fault else NOTHING_SAMPLED
 
     @computing
-    def check_of(self, idata: Any) -> Check:
+    def check_of(self, given: Any) -> Check:
         """The check of draws that were made elsewhere."""
         self.require_single("check(idata)")
-        draws = Draws(self.problem, *read_draws(self.problem, idata), self.exact)
+        return self.check_of_draws(Draws(self.problem, *self.read_draws(given), self.exact))
+
+    def read_draws(self, given: Any) -> tuple[Values, dict[str, np.ndarray]]:
+        return idata.read_draws(self.problem, given)
+
+    def check_of_draws(self, draws: Draws) -> Check:
         try:
             search = self.search
         except ConvergenceError:  # a closed form holds where the search has no quadrature to examine
             search = None
-        headline = Questions.typical(self.problem)[0].named(self.problem.model.observation.headline)
-        return check(draws, search, [headline])
+        first = Questions.typical(self.problem)[0]
+        return check(draws, search, [first.named(first.problem.model.observation.headline)])
 
     def require_single(self, what: str) -> None:
         """Refuse for a system what only its modes can do."""
@@ -149,6 +154,31 @@ class FitState:
     def unverified(self) -> bool:
         """Whether a check failed, or was needed and could not be made."""
         return not self.check.ok and self.check is not NOTHING_SAMPLED
+
+    def view(self, group: Any) -> FitState:
+        """The fit as one about a single lifetime variable, which `group` names if there are several."""
+        if group is not None:
+            raise ValueError("Here group= names one of several lifetime variables, from lz.from_pymc.")
+        return self
+
+    @property
+    def sampler(self) -> str:
+        """What made the draws, in words."""
+        return "NUTS"
+
+    def groups(self) -> dict[str, Any]:
+        """The groups of `idata` that a fit has without being asked."""
+        self.require_single("idata")
+        return idata.groups(self.problem, self.values, self.statistics, self.exact)
+
+    def parameter_group(self, values: Values) -> Any:
+        return idata.parameter_group(self.problem, values)
+
+    def predictive_group(self, values: Values, rng: np.random.Generator) -> Any:
+        return idata.predictive_group(self.problem, values, rng)
+
+    def with_predictions(self, own: dict[str, Any], predictions: dict[str, Any]) -> dict[str, Any]:
+        return idata.with_predictions(self.problem, own, predictions)
 
     def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
         """The conditions that a user gave, under the fit's formula."""
@@ -215,7 +245,7 @@ def system_of(data: LifeData, modes: Mapping[Any, FitState], settings: Settings)
     return FitState(problem, settings, exact, draws, next(iter(modes.values()))._progress, modes)
 
 
-def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
+def exact_for(problem: Problem, method: str) -> ExactPosterior | None:
     """The exact posterior, computed far enough to know that it converges. NUTS can do without it."""
     try:
         if reason := why_no_exact_method(problem):
@@ -233,38 +263,39 @@ def _exact_for(problem: Problem, method: str) -> ExactPosterior | None:
 @computing
 def run(problem: Problem, settings: Settings, about: str = "", *, progress: bool | None) -> FitState:
     """Fit a problem that has been posed. Warnings start with `about`."""
-    exact = _exact_for(problem, settings.method)
-    if settings.method == "exact":
-        result = FitState(problem, settings, exact, _progress=progress)
-    else:
-        result = _sampled(problem, settings, exact, progress)
+    state = FitState(problem, settings, exact_for(problem, settings.method), _progress=progress)
+    return warned(state if settings.method == "exact" else sampled(state), about)
+
+
+def warned(result: FitState, about: str = "") -> FitState:
+    """Warn of whatever makes a new fit doubtful."""
+    problem = result.problem
     with exclusively():  # or else a compiler in another thread could record the warning as its own
         if problem.verdict.basis == "unknown":
-            warnings.warn(about + problem.verdict.detail, PosteriorWarning, stacklevel=4)
+            warnings.warn(about + problem.verdict.detail, PosteriorWarning, stacklevel=5)
         for message in result.accuracy_warnings:
-            warnings.warn(about + message, PosteriorWarning, stacklevel=4)
+            warnings.warn(about + message, PosteriorWarning, stacklevel=5)
         if result.unverified:
-            warnings.warn(about + result.check.message, PosteriorWarning, stacklevel=4)
+            warnings.warn(about + result.check.message, PosteriorWarning, stacklevel=5)
     return result
 
 
-def _sampled(
-    problem: Problem, settings: Settings, exact: ExactPosterior | None, progress: bool | None
-) -> FitState:
-    result = FitState(problem, settings, exact, None, progress)
+def sampled(result: FitState, draw: Callable[..., Draws] | None = None) -> FitState:
+    """The fit with draws, by default from our own sampler. `draw` takes `seed` and `draws`."""
+    settings, exact = result.settings, result.exact
 
     def meanwhile() -> None:
         if result.search and exact:
             prepare(exact, settings.chains * settings.draws)
 
-    draw = partial(
+    draw = draw or partial(
         sample,
-        problem,
+        result.problem,
         exact,
         meanwhile=meanwhile,
         chains=settings.chains,
         tune=settings.tune,
-        progress=is_shown(progress),
+        progress=is_shown(result._progress),
     )
     first_seed, second_seed = result.rng(3).integers(2**63, size=2).tolist()
     result.draws = draw(seed=first_seed, draws=settings.draws)
@@ -272,7 +303,7 @@ def _sampled(
         return result
     # Only a more powerful test may overrule a failure: a real bias doubles its z, and bad luck goes.
     longer = draw(seed=second_seed, draws=_LONGER * settings.draws)
-    second = FitState(problem, settings, exact, longer.thinned(_LONGER), progress)
+    second = replace(result, draws=longer.thinned(_LONGER))
     second.search = result.search
     return result if False in (check(longer, result.search).ok, second.check.ok) else second
 
@@ -289,7 +320,7 @@ def restore(
 ) -> FitState:
     """Rebuild a fit around draws that were kept."""
     problem = as_problem(data, model, prior, order)
-    exact = _exact_for(problem, settings.method)
+    exact = exact_for(problem, settings.method)
     draws = Draws(problem, values, statistics, exact) if values and statistics else None
     result = FitState(problem, settings, exact, draws)
     if values:

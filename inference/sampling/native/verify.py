@@ -4,8 +4,8 @@ import ctypes
 from typing import Any
 
 import numpy as np
-from pytensor.graph import Constant
-from pytensor.graph.traversal import ancestors, io_toposort
+
+from ....models.numerics.graphs import Function
 
 _POINTS, _MOST_POINTS = 3, 12
 
@@ -18,17 +18,9 @@ def called(callback: Any, z: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     return result * np.nan if function(z.size, *(array.ctypes.data for array in arrays)) else result
 
 
-@np.errstate(all="ignore")
 def _interpreted(outputs: list[Any], given: dict[Any, Any]) -> np.ndarray:
     """The outputs in one flat array, computed node by node with no rewriting of the graph."""
-    known = {x: x.data for x in ancestors(outputs) if isinstance(x, Constant)} | given
-    # NumPy would compute the log of an 8-bit integer, as in PyMC's log(2), in half precision.
-    known |= {x: np.int64(value) for x, value in known.items() if getattr(x, "dtype", None) == "int8"}
-    for node in io_toposort(list(given), outputs):
-        cells = [[None] for _ in node.outputs]
-        node.op.perform(node, [known[x] for x in node.inputs], cells)
-        known.update(zip(node.outputs, (cell[0] for cell in cells), strict=True))
-    return np.hstack([known[x] for x in outputs])
+    return np.hstack(Function(list(given), outputs)(*given.values()))
 
 
 def agrees(callback: Any, graph: tuple[Any, ...], model: Any) -> bool:
