@@ -59,7 +59,8 @@ class Posterior(ABC):
         finite = sum(exceeds(quantity.tail_index, k) for k in range(1, count + 1))
         found = self.finite_moments(quantity, finite)[:finite] if finite else ()
         missing = (
-            quantity.sign**k * missing_moment(quantity.tail_index, k) for k in range(finite + 1, count + 1)
+            quantity.sign ** (k % 2) * missing_moment(quantity.tail_index, k)
+            for k in range(finite + 1, count + 1)
         )
         return (*map(float, found), *missing)
 

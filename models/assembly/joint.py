@@ -23,6 +23,7 @@ from ..parts.observation import Observation
 from ..parts.predictors import Condition, Predictors
 from ..priors.named import OWN, Prior, PriorDensity
 from ..support.errors import listed
+from ..verdicts.numerical import with_followed_tails
 
 _SPLITS = 64
 
@@ -134,6 +135,7 @@ def competing_risks(modes: Mapping[Any, Problem], data: LifeData) -> Problem:
     model = _joint_model(problems, Series([one.model.law for one in problems]), Causes(list(modes)))
     prior, samples = PriorDensity(joined([one.factors for one in problems])), model.samples(data, None)
     verdict = _verdict([one.verdict for one in problems])
-    return Problem(
+    whole = Problem(
         prior, *model.coordinates.axes(samples, prior), model, data, samples, Prior(OWN), verdict, modes
     )
+    return whole if verdict.basis == "unknown" else with_followed_tails(whole)

@@ -8,7 +8,7 @@ from ..data.life_data import LifeData
 from ..priors.named import OWN, NamedPrior, Prior, PriorDensity
 from ..priors.own_factor import OwnFactor, own_factor
 from ..support.errors import unknown_name
-from ..verdicts.numerical import UNKNOWN, numerical_verdict
+from ..verdicts.numerical import UNKNOWN, numerical_verdict, with_followed_tails
 
 
 def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Problem:
@@ -21,12 +21,13 @@ def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Probl
     problem = Problem(density, axes, reparameterisation, model, data, samples, prior, verdict or UNKNOWN)
     if verdict is None:
         return replace(problem, verdict=numerical_verdict(problem))
+    problem = with_followed_tails(problem)
     if examined := [name for name, factor in density.factors.items() if isinstance(factor, OwnFactor)]:
         detail = (
             f"No analytic condition covers your prior on {' and '.join(examined)}, so its tails were "
             "examined numerically to decide that the posterior is proper and which moments exist."
         )
-        return replace(problem, verdict=replace(verdict, basis="numerical", detail=detail))
+        return replace(problem, verdict=replace(problem.verdict, basis="numerical", detail=detail))
     return problem
 
 

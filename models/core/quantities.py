@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics.backend import Array, Values
 from ..support.progress import count_step
+from .arithmetic import Expression
 
 
 @dataclass(frozen=True)
@@ -35,12 +36,14 @@ class Quantity:
     Attributes
     ----------
     tail_index : moments exist below it. It can be a `TailIndexBetween`.
-    sign : the sign of its mean, if that is infinite.
+    sign : the sign of its mean, if that is infinite, or 0 if either tail may be the cause.
     limits : working values beyond these look the same to the user, so they are clipped.
     parameter : the parameter's name, if it is one.
     remote : see `Verdict`.
     endless : whether it is a life that can be infinite, because some units never fail.
     parts : in a model of independent components, how it follows from their own quantities.
+    expression : what it was made from, if it is the result of arithmetic.
+    of_parameters : whether that arithmetic is on parameters alone.
     """
 
     label: str
@@ -53,6 +56,13 @@ class Quantity:
     remote: bool = False
     endless: bool = False
     parts: "Parts | None" = None
+    expression: Expression | None = None
+    of_parameters: bool = False
+
+    @property
+    def shared(self) -> bool:
+        """Whether it is the same for every group, lot and condition."""
+        return self.of_parameters or self.parameter is not None
 
     def __call__(self, values: Values) -> np.ndarray:
         count_step()

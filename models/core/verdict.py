@@ -95,6 +95,7 @@ class Verdict:
     acceleration : the tail index of the ratio of lives, in use and under test.
     mtbf : the tail index of one over the hazard at the greatest age watched.
     of_log : the tail index of any positive quantity, given its log. It serves where a field above is None.
+    followed : as `of_log`, but it may take a numerical search, which is made when first asked for.
     renewal : the tail index of 1 / E[min(life, a)] at any age a, which the cost of replacement shares.
         If None, the cost is taken to have a mean if two units were watched working from new.
     """
@@ -112,6 +113,7 @@ class Verdict:
     mtbf: Callable[[Condition], float] | None = None
     of_log: Callable[[Callable[[Values], Array]], float] = lambda log: TailIndexBetween(0.0)
     renewal: Callable[[Condition], float] | None = None
+    followed: Callable[[Callable[[Values], Array]], float] = lambda log: TailIndexBetween(0.0)
 
     @classmethod
     def of_rates(

@@ -7,7 +7,7 @@ each unit that the quantity's log rises. What the walks do not settle is reporte
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from math import inf, log1p
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..core.verdict import Improper, TailIndexBetween, Verdict, least
 from ..numerics.backend import NUMPY, Floats, Values
 from ..numerics.newton import Maxima
 from ..parts.predictors import Condition
-from .profiles import DISTANCES, LONG_DISTANCES, Walks, ascend, is_resolved, remote_points, walk
+from .profiles import DISTANCES, LONG_DISTANCES, MOST_WALKED, Walks, ascend, is_resolved, remote_points, walk
 
 _TIE = 0.999  # an index this close to a moment's order counts as equal to it, and that moment diverges
 _ANY = TailIndexBetween(0.0, inf)
@@ -220,6 +220,7 @@ def numerical_verdict(problem: Problem, only: Collection[str] = ()) -> Verdict:
         lambda at, t: of_law(at, "log_hazard", t),
         lambda at, k: of_law(at, "moment", k),
         of_log=tail_index,
+        followed=tail_index if len(density.axes) <= MOST_WALKED and not only else UNKNOWN.followed,
         remote=True,
         basis="numerical",
         detail=(
@@ -228,6 +229,19 @@ def numerical_verdict(problem: Problem, only: Collection[str] = ()) -> Verdict:
             "or as far as doubles can follow them."
         ),
     )
+
+
+def with_followed_tails(problem: Problem) -> Problem:
+    """The problem with `Verdict.followed` added to its derived verdict."""
+
+    @cache
+    def numerical() -> Verdict:
+        try:
+            return numerical_verdict(problem) if len(problem.axes) <= MOST_WALKED else UNKNOWN
+        except Improper:  # the derived verdict is the surer one
+            return UNKNOWN
+
+    return replace(problem, verdict=replace(problem.verdict, followed=lambda log: numerical().followed(log)))
 
 
 def _log_size(walks: Walks, signed: Floats) -> Floats:

@@ -18,7 +18,7 @@ from ..numerics.newton import Maxima, cholesky_factors, maximise
 # In logs of a positive parameter, of the gap to a bound, or of the distance along an unbounded one.
 DISTANCES = np.array([1.0, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64])
 LONG_DISTANCES = np.append(DISTANCES, [90.0, 128, 181, 256])
-_MOST_WALKED = 8
+MOST_WALKED = 8
 # In conditional sds from the profile. A quantity can grow there though it shrinks along the profile itself.
 _FLANKS = (-20, -8, -3, 3, 8, 20)
 
@@ -72,7 +72,7 @@ def _needs_walk(density: Density, index: int) -> bool:
     if index == len(density.axes) - 1 or not axis.linear:
         return True
     heavy = factor is not None and factor.proper and min(factor.index(-1), factor.index(1)) < np.inf
-    return not is_score(axis.name) and (heavy or len(density.axes) <= _MOST_WALKED)
+    return not is_score(axis.name) and (heavy or len(density.axes) <= MOST_WALKED)
 
 
 def walk(
