@@ -1,17 +1,23 @@
 """From a model, its samples and a prior as a user gave it, to a problem with its verdict."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..core.model import Model, Samples
 from ..core.problem import Problem
+from ..core.verdict import Verdict
 from ..data.life_data import LifeData
 from ..priors.named import OWN, NamedPrior, Prior, PriorDensity
 from ..priors.own_factor import OwnFactor, own_factor
 from ..support.errors import unknown_name
 from ..verdicts.numerical import UNKNOWN, numerical_verdict, with_followed_tails
 
+Examine = Callable[[Problem], Verdict]  # gives the verdict where none is derived
 
-def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Problem:
+
+def judge(
+    model: Model, data: LifeData, samples: Samples, prior: Prior, examine: Examine = numerical_verdict
+) -> Problem:
     """The problem under a completed prior. Raises `Improper`, with no advice."""
     density = prior_density(model, prior)
     verdict = model.shortcuts.verdict(samples, density)
@@ -20,7 +26,7 @@ def judge(model: Model, data: LifeData, samples: Samples, prior: Prior) -> Probl
         raise ValueError("The prior fixes every parameter, which leaves nothing to fit. Leave one free.")
     problem = Problem(density, axes, reparameterisation, model, data, samples, prior, verdict or UNKNOWN)
     if verdict is None:
-        return replace(problem, verdict=numerical_verdict(problem))
+        return replace(problem, verdict=examine(problem))
     problem = with_followed_tails(problem)
     if examined := [name for name, factor in density.factors.items() if isinstance(factor, OwnFactor)]:
         detail = (

@@ -41,7 +41,7 @@ def _length(usable: np.ndarray) -> np.ndarray:
     return np.maximum(np.cumprod(usable, axis=-1).sum(axis=-1), 1)
 
 
-def _explore(problem: Problem, distances: np.ndarray, only: Collection[str]) -> tuple[Density, Maxima, Walks]:
+def explore(problem: Problem, distances: np.ndarray, only: Collection[str]) -> tuple[Density, Maxima, Walks]:
     """Walk out from the posterior's mode, and start again if a walk passes a far higher one."""
     density, (start, spread) = problem.condensed(1), problem.guessed({})[:, None]
     last, logged = density.axes[-1], [not axis.linear for axis in density.axes]
@@ -146,7 +146,7 @@ def _prior_suffices(
     return _is_bounded(walks, masses - factor.log_density(value, NUMPY) - log_jacobian)
 
 
-def _undecided_axis(density: Density, walks: Walks) -> str | None:
+def undecided_axis(density: Density, walks: Walks) -> str | None:
     """The first axis whose tail cannot be judged. Raises `Improper` where the density does not fall."""
     unsure, ends = None, _length(walks.resolved)
     for place, side in np.ndindex(ends.shape):
@@ -172,11 +172,9 @@ def _undecided_axis(density: Density, walks: Walks) -> str | None:
 @np.errstate(all="ignore")
 def numerical_verdict(problem: Problem, only: Collection[str] = ()) -> Verdict:
     """Judge a posterior by how fast its tails fall, or `only` some. Raises `Improper` if one does not."""
-    model = problem.model
-    parameters = {parameter.name: parameter for parameter in (*model.parameters, *model.derived)}
     for distances in (DISTANCES, LONG_DISTANCES):
-        density, peak, walks = _explore(problem, distances, only)
-        unsure = _undecided_axis(density, walks) if peak.heights[0] > -inf else density.axes[0].label
+        density, peak, walks = explore(problem, distances, only)
+        unsure = undecided_axis(density, walks) if peak.heights[0] > -inf else density.axes[0].label
         if not unsure:
             break
     if unsure and not density.prior.proper:
@@ -186,9 +184,17 @@ def numerical_verdict(problem: Problem, only: Collection[str] = ()) -> Verdict:
             f"That this posterior exists is not established: its tail in {unsure} falls too slowly to tell. "
             "Means and sds show as NaN. Use a more informative prior."
         )
-        return replace(
-            UNKNOWN, high=dict.fromkeys(parameters, _ANY), low=dict.fromkeys(parameters, _ANY), detail=detail
-        )
+        unknown = {parameter.name: _ANY for parameter in (*problem.model.parameters, *problem.model.derived)}
+        return replace(UNKNOWN, high=dict(unknown), low=dict(unknown), detail=detail)
+    return verdict_along(problem, density, peak, walks, only)
+
+
+def verdict_along(
+    problem: Problem, density: Density, peak: Maxima, walks: Walks, only: Collection[str] = ()
+) -> Verdict:
+    """The tail indices of a posterior that these walks have shown to be proper."""
+    model = problem.model
+    parameters = {parameter.name: parameter for parameter in (*model.parameters, *model.derived)}
     values = density.values(*np.moveaxis(walks.points, -1, 0))
     remote = np.vstack([peak.points, remote_points(peak.points[0], 1e9).reshape(-1, len(density.axes))])
     heights, remote_values = density.log_posterior(*remote.T), density.values(*remote.T)

@@ -20,7 +20,7 @@ DISTANCES = np.array([1.0, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64])
 LONG_DISTANCES = np.append(DISTANCES, [90.0, 128, 181, 256])
 MOST_WALKED = 8
 # In conditional sds from the profile. A quantity can grow there though it shrinks along the profile itself.
-_FLANKS = (-20, -8, -3, 3, 8, 20)
+FLANKS = (-20, -8, -3, 3, 8, 20)
 
 
 class Walks(NamedTuple):
@@ -120,7 +120,7 @@ def walk(
         aside.mT[np.arange(size) != held[:, None]] = cholesky_factors(found.scales).reshape(
             size * rows.size - rows.size, size - 1
         )
-        tracks = np.hstack([here[:, None], *(here[:, None] + step * aside for step in _FLANKS)])
+        tracks = np.hstack([here[:, None], *(here[:, None] + step * aside for step in FLANKS)])
         width = np.linalg.slogdet(found.scales)[1] + np.log(offsets) * endless - np.log(2 * np.pi) / 2
         points.append(tracks)
         masses.append(
