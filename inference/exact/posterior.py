@@ -16,13 +16,14 @@ from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ...models.support.threads import cached_property
 from ..posterior import Average, Posterior, T
 from .modes import find_cells
-from .moments import depends_on_minor_mode, mixed_moments
+from .moments import depends_on_minor_mode, mixed_moments, moments_on_nodes
 from .part import Part, Tilt
 from .quadrature import Quadrature
 from .sobol import Sobol
 
 MOST_PARAMETERS = 30
 _USUAL_TAIL = 0.025
+_LATTICE = 46368
 
 
 class ExactPosterior(Posterior):
@@ -106,6 +107,8 @@ class ExactPosterior(Posterior):
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
         if quantity.parameter in self.closed_forms:
             return self.closed_forms[quantity.parameter].quantiles(p)
+        if quantity.discrete:
+            return np.quantile(quantity(self._lattice), p, method="inverted_cdf")
         if len(self.parts) == 1:
             return self.parts[0].quantiles(quantity, p, rough=rough)
         tail = float(np.minimum(p, 1 - p).min(initial=_USUAL_TAIL))
@@ -125,6 +128,8 @@ class ExactPosterior(Posterior):
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
         if quantity.parameter in self.closed_forms:
             return self.closed_forms[quantity.parameter].cdf(x)
+        if quantity.discrete:
+            return (quantity(self._lattice) <= x[:, None]).mean(axis=1)
         return self._mixed_cdf(quantity, x, _USUAL_TAIL)
 
     def _with_minor(self, tail: float) -> Iterator[tuple[Part, bool]]:
@@ -183,6 +188,8 @@ class ExactPosterior(Posterior):
     def finite_moments(self, quantity: Quantity, count: int) -> Moments:
         if quantity.parameter in self.closed_forms:
             return self.closed_forms[quantity.parameter].moments()
+        if quantity.discrete:
+            return moments_on_nodes(quantity, count, self._lattice, np.full((1, _LATTICE), 1 / _LATTICE))[0]
         found = mixed_moments([part.moments(quantity, count) for part in self.parts], self.shares)
         if self._possible(quantity, found[0], found[1] if count > 1 else np.inf):
             return found
@@ -227,6 +234,11 @@ class ExactPosterior(Posterior):
             # Closed forms hold where quadrature cannot reach.
             laws = zip(self.closed_forms.items(), special.ndtr(z), strict=False)
             return self.target.fixed | {name: law.quantiles(p) for (name, law), p in laws}
+
+    @cached_property
+    def _lattice(self) -> Values:
+        """Points for a quantity with steps, on which the engines' refinements would not settle."""
+        return self.points(_LATTICE)
 
     def modes(self) -> list[tuple[float, Values]]:
         """The probability and the middle of each mode that a distinct valley separates from the rest."""

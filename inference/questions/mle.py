@@ -62,7 +62,10 @@ def _maximum(problem: Problem, fixed: dict[str, float]) -> tuple[Values, float]:
         return flat.density.values(*point), height
     # The simplex reads limits off a law's own parameters.
     if model.design or not model.priors or len(flat.axes) > _MOST_SIMPLEX:
-        raise no_maximum("it keeps rising, or stays level, as the spread of lives widens")
+        way = (
+            "as the spread of lives widens" if model.priors else "along some variable, such as a prior's own"
+        )
+        raise no_maximum(f"it keeps rising, or stays level, {way}")
     guess = np.array([start(flat, axis, {}, 1)[0][0] for axis in flat.axes])
     free, height = LikelihoodSurface(flat, flat.density, guess).maximum()
     return flat.density.complete(free), height

@@ -88,7 +88,7 @@ class Draws(Posterior):
         return r_hat(series / unit), float(bulk), float(tail), float(error)
 
     def quantiles(self, quantity: Quantity, p: np.ndarray, *, rough: bool = False) -> np.ndarray:
-        return np.quantile(self.of(quantity), p)
+        return np.quantile(self.of(quantity), p, method="inverted_cdf" if quantity.discrete else "linear")
 
     def cdf(self, quantity: Quantity, x: np.ndarray) -> np.ndarray:
         ordered = np.sort(self.of(quantity), axis=None)

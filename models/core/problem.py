@@ -179,7 +179,9 @@ class Problem(Target):
         scale, verdict = LOG if known.positive else LINEAR, self.verdict
         formula = known.formula or (lambda values: values[name])
         sign, remote = (verdict.signs or {}).get(name, 1), verdict.remote and bool(known.time_power)
-        whole = Quantity(name, formula, scale, verdict.high[name], sign, parameter=name)
+        whole = Quantity(
+            name, formula, scale, verdict.high[name], sign, parameter=name, discrete=known.discrete
+        )
         for place, component in enumerate(self.components.values()):
             if inner := own({name: None}, place):
                 term = component.parameter(*inner)

@@ -41,6 +41,7 @@ class Quantity:
     parameter : the parameter's name, if it is one.
     remote : see `Verdict`.
     endless : whether it is a life that can be infinite, because some units never fail.
+    discrete : whether it takes only whole values.
     parts : in a model of independent components, how it follows from their own quantities.
     expression : what it was made from, if it is the result of arithmetic.
     of_parameters : whether that arithmetic is on parameters alone.
@@ -55,6 +56,7 @@ class Quantity:
     parameter: str | None = None
     remote: bool = False
     endless: bool = False
+    discrete: bool = False
     parts: "Parts | None" = None
     expression: Expression | None = None
     of_parameters: bool = False

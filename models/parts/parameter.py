@@ -18,6 +18,7 @@ class Parameter:
     example : an ordinary value, for lives of the order of 1.
     threshold : whether no life can be shorter than it. It is then the same at all conditions.
     formula : for a quantity that is derived from the parameters, its working value.
+    discrete : whether it takes only whole values, as a variable of a PyMC model can.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Parameter:
     example: float = 1.0
     threshold: bool = False
     formula: Callable[[Values], Array] | None = None
+    discrete: bool = False
 
     @property
     def key(self) -> str:

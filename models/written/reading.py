@@ -216,7 +216,8 @@ def _parameters(graph: Graph, variable: Any, natural: Array, shape: tuple[int, .
     """A parameter for each element of a free variable or a Deterministic."""
     import pytensor.tensor as pt
 
-    positive = is_positive(frozen([natural], graph.data)[0])
+    discrete = not variable.dtype.startswith("float")
+    positive = not discrete and is_positive(frozen([natural], graph.data)[0])
     working = Outputs(graph, [(pt.log(natural) if positive else natural).astype("float64").ravel()])
 
     def element(place: int, values: Values) -> Array:
@@ -228,6 +229,7 @@ def _parameters(graph: Graph, variable: Any, natural: Array, shape: tuple[int, .
             name,
             "a free variable" if free else "a Deterministic",
             positive=positive,
+            discrete=discrete,
             formula=None if name in graph.start else partial(element, place),
         )
         for place, name in enumerate(labelled(graph.model, variable, shape))

@@ -39,7 +39,7 @@ def judged(
     tilted = graph.depends_on(potentials)
     doubtful = [one for one in graph.free if not one.drawn or one in tilted]
     axes = [name for one in doubtful for name in one.axes]
-    found = UNKNOWN
+    found, unsure = UNKNOWN, listed(one.variable.name for one in doubtful)
     try:
         if problem.continuous and len(graph.axes) <= FEW:
             found = numerical_verdict(problem)
@@ -48,7 +48,7 @@ def judged(
     except Improper as reason:
         raise ImproperPosteriorError(
             f"This model has no posterior (it is improper): {reason}. Give "
-            f"{listed(one.variable.name for one in doubtful)} a proper prior, in place of a flat one or a "
+            f"{unsure} a proper prior, in place of a flat one or a "
             "Potential."
         ) from None
     if found.basis == "unknown" or len(graph.axes) > FEW:
@@ -56,16 +56,19 @@ def judged(
         verdict = replace(UNKNOWN, high=high, low=dict.fromkeys(high, _ANY), basis="derived")
         if found.basis == "numerical":
             high |= {name: found.high[name] for name in axes if name in high}
-            verdict = replace(verdict, basis="numerical", detail=found.detail)
+            detail = f"That this posterior is proper was found numerically, from the tails of {unsure}."
+            verdict = replace(verdict, basis="numerical", detail=detail)
         elif doubtful:
             detail = (
                 "That this posterior exists is not established: with many variables or discrete ones, the "
-                f"tails of {listed(one.variable.name for one in doubtful)} cannot be followed. Use proper "
+                f"tails of {unsure} cannot be followed. Use proper "
                 "priors, and no Potential."
             )
             unknown = dict.fromkeys(high, _ANY)
             verdict = replace(verdict, high=unknown, basis="unknown", detail=found.detail or detail)
         found = verdict
+    elif not doubtful:
+        found = replace(found, detail="")
     views = {
         name: replace(one, verdict=_about(found, i)) for i, (name, one) in enumerate(problem.views.items())
     }
