@@ -61,6 +61,18 @@ def _with_slopes(jeffreys: Factor, reference: Factor, slopes: int) -> Factor:
     return _Jeffreys(jeffreys, reference, float(slopes)) if slopes else jeffreys
 
 
+def shared_factors(design: Design) -> dict[str, Factor]:
+    """What all the named priors say of groupings, and of effects on anything but the time scale."""
+    factors: dict[str, Factor] = {
+        slope: normal_kernel(0, 1 / spread)
+        for part in design.parts.values()
+        for slope, spread in zip(part.names[1:], part.spreads[1:], strict=True)
+        if part.parameter
+    }
+    factors |= {grouping.sd: gamma_kernel(1, 1) for grouping in design.groupings}
+    return factors | {z: _Score(precision=1.0) for one in design.sampled for z in one.keys("z")}
+
+
 def formula_priors(
     base: Model, design: Design, predicted: dict[str, tuple[Linear, Predictor]]
 ) -> tuple[NamedPrior, ...]:
@@ -80,13 +92,8 @@ def formula_priors(
             del own[scale]
         for part in design.parts.values():
             for slope, spread in zip(part.names[1:], part.spreads[1:], strict=True):
-                sd = 1.0 if part.parameter else _WEAK_EFFECT
-                is_flat = name in _OBJECTIVE and not part.parameter
-                factors[slope] = Kernel() if is_flat else normal_kernel(0, sd / spread)
-        factors |= own | {grouping.sd: gamma_kernel(1, 1) for grouping in design.groupings}
-        return PriorDensity(
-            factors | {z: _Score(precision=1.0) for one in design.sampled for z in one.keys("z")}
-        )
+                factors[slope] = Kernel() if name in _OBJECTIVE else normal_kernel(0, _WEAK_EFFECT / spread)
+        return PriorDensity(factors | own | shared_factors(design))
 
     def meaning(entry: NamedPrior) -> str:
         words = [f"{entry.meaning}, at the covariates' means" if design.slopes else entry.meaning]

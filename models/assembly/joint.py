@@ -21,7 +21,8 @@ from ..observations.causes import Causes
 from ..parts.law import Law, joined, own
 from ..parts.observation import Observation
 from ..parts.predictors import Condition, Predictors
-from ..priors.named import OWN, Prior, PriorDensity
+from ..priors.factors import Coupling
+from ..priors.named import OWN, GeneralDensity, Prior, PriorDensity
 from ..support.errors import listed
 from ..verdicts.numerical import with_followed_tails
 
@@ -34,6 +35,14 @@ class _JointMap(Reparameterisation):
 
     def derive(self, values: Values, xp: Backend) -> Values:
         return joined([one.derive(own(values, i), xp) if one else {} for i, one in enumerate(self.each)])
+
+
+@dataclass(frozen=True, eq=False)
+class _JointCoupling(Coupling):
+    each: tuple[Coupling | None, ...]
+
+    def log_density(self, values: Values, xp: Backend) -> Array:
+        return sum(one.log_density(own(values, i), xp) for i, one in enumerate(self.each) if one)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +143,8 @@ def competing_risks(modes: Mapping[Any, Problem], data: LifeData) -> Problem:
     problems = tuple(modes.values())
     model = _joint_model(problems, Series([one.model.law for one in problems]), Causes(list(modes)))
     prior, samples = PriorDensity(joined([one.factors for one in problems])), model.samples(data, None)
+    if any(couplings := tuple(one.prior_density.coupling for one in problems)):
+        prior = GeneralDensity(prior.factors, _JointCoupling(couplings))
     verdict = _verdict([one.verdict for one in problems])
     whole = Problem(
         prior, *model.coordinates.axes(samples, prior), model, data, samples, Prior(OWN), verdict, modes

@@ -7,10 +7,13 @@ from ..core.model import Model, Samples
 from ..core.problem import Problem
 from ..core.verdict import Verdict
 from ..data.life_data import LifeData
-from ..priors.named import OWN, NamedPrior, Prior, PriorDensity
+from ..predictors.linear import INTERCEPT
+from ..priors.factors import Factor, Kernel
+from ..priors.named import DENSITY, OWN, GeneralDensity, NamedPrior, Prior, PriorDensity
 from ..priors.own_factor import OwnFactor, own_factor
 from ..support.errors import unknown_name
 from ..verdicts.numerical import UNKNOWN, numerical_verdict, with_followed_tails
+from .formula_priors import shared_factors
 
 Examine = Callable[[Problem], Verdict]  # gives the verdict where none is derived
 
@@ -20,7 +23,7 @@ def judge(
 ) -> Problem:
     """The problem under a completed prior. Raises `Improper`, with no advice."""
     density = prior_density(model, prior)
-    verdict = model.shortcuts.verdict(samples, density)
+    verdict = None if isinstance(density, GeneralDensity) else model.shortcuts.verdict(samples, density)
     axes, reparameterisation = model.coordinates.axes(samples, density)
     if not axes:
         raise ValueError("The prior fixes every parameter, which leaves nothing to fit. Leave one free.")
@@ -60,16 +63,62 @@ def example_priors(model: Model, samples: Samples) -> list[Prior]:
 def complete_prior(model: Model, samples: Samples, prior: Prior | None) -> Prior:
     """Return the prior with its defaults filled in."""
     prior = prior or Prior(model.priors[0].name)
-    return prior if prior.name == OWN else named_prior(model, prior.name).complete(prior, time_unit(samples))
+    if prior.name in (OWN, DENSITY):
+        return prior
+    return named_prior(model, prior.name).complete(prior, time_unit(samples))
+
+
+def _at_defaults(entry: NamedPrior) -> PriorDensity:
+    return entry.density(**entry.complete(Prior(entry.name), 1.0).values)
+
+
+def _with_shortcuts(model: Model, density: PriorDensity) -> PriorDensity:
+    """A general density as an ordinary one, if it is among those that the model's shortcuts were derived for.
+
+    Those are its named priors, and its default with proper beliefs in place of some factors.
+    """
+    plain = not density.coupling and all(isinstance(f, Kernel) for f in density.factors.values())
+    for entry in model.priors if plain and not model.definition else ():
+        if entry.hyperparameters or (named := _at_defaults(entry)).coupling:
+            continue
+        if named.factors.keys() == density.factors.keys() and all(
+            factor == named.factors[name] or (factor.proper and entry is model.priors[0])
+            for name, factor in density.factors.items()
+        ):
+            return PriorDensity(density.factors)
+    return density
+
+
+def _written_density(model: Model, text: str) -> PriorDensity:
+    """Under a formula, the text may also name a law's parameter, for its value at the mean row."""
+    from ..priors.joint_density import joint_density  # SymPy is slow to import
+
+    predicted = {
+        p: one.intercept
+        for p in (model.law.parameters if model.design else ())
+        if (one := model.predictors[0].by_key[p.key]).intercept and p.name not in model.example
+    }
+    written = joint_density(text, (*model.parameters, *predicted))
+    factors: dict[str, Factor] = {p.name: Kernel(slope=float(p.positive)) for p in model.parameters}
+    factors |= (shared_factors(model.design) if model.design else {}) | written.factors
+    for p, intercept in predicted.items():
+        if p.name in written.factors and intercept in written.factors:
+            raise ValueError(f"{p.name} and {intercept} both set {p.name}. Write the density in one of them.")
+        if p.name in written.factors:
+            del factors[intercept]
+            if intercept == INTERCEPT and not written.coupling and factors[p.name] == Kernel():
+                factors[INTERCEPT] = factors.pop(p.name)  # flat at the mean row is flat anywhere
+    return _with_shortcuts(model, GeneralDensity(factors, written.coupling))
 
 
 def prior_density(model: Model, prior: Prior) -> PriorDensity:
     """Return the factors of a completed prior."""
+    if prior.name == DENSITY:
+        return _written_density(model, prior.values[DENSITY])
     if prior.name != OWN:
         return named_prior(model, prior.name).density(**prior.values)
     parameters = {parameter.name: parameter for parameter in model.parameters}
-    default = model.priors[0]
-    base = default.density(**default.complete(Prior(default.name), 1.0).values)
+    base = _at_defaults(model.priors[0])
     # Under a formula, the default prior may be on a parameter's value at the mean row, not on its intercept.
     predictors = ((p.name, model.predictors[0].by_key.get(p.key)) for p in model.law.parameters)
     centred = {one.intercept: name for name, one in predictors if one and name in base.factors}

@@ -14,7 +14,7 @@ from ..parts.predictors import Condition
 from ..predictors.design import Design
 from ..predictors.variables import table_of
 from ..priors.factors import Factor, Fixed, Kernel
-from ..priors.named import OWN, Prior, PriorDensity
+from ..priors.named import OWN, GeneralDensity, Prior, PriorDensity
 from ..support.threads import cached_property
 from .closed_forms import ClosedForm
 from .density import Density
@@ -201,8 +201,14 @@ class Problem(Target):
         return self.model.law.multimodal
 
     @property
+    def _general(self) -> bool:
+        return isinstance(self.prior_density, GeneralDensity)
+
+    @property
     def may_have_modes(self) -> bool:
         """Named priors that leave a gamma in each slice give one mode."""
+        if self._general:
+            return True
         if self.multimodal or not self.informative:
             return self.multimodal
         return self.prior.name == OWN or len(self.axes) != 2 or not self.conditional(self.condensed(1))
@@ -217,16 +223,21 @@ class Problem(Target):
         return not (self.model.design and self.verdict.basis == "derived")
 
     def closed_forms(self) -> dict[str, ClosedForm]:
-        return self.model.shortcuts.closed_forms(self)
+        return {} if self._general else self.model.shortcuts.closed_forms(self)
 
     def conditional(self, density: Density) -> Conditional | None:
-        return self.model.shortcuts.conditional(self, density)
+        return None if self._general else self.model.shortcuts.conditional(self, density)
 
     def layout(self, likelihood: Likelihood) -> Likelihood:
         return Likelihood(likelihood.predictors, tuple(map(self.model.observation.layout, likelihood.terms)))
 
     def draw_prior(self, rng: np.random.Generator, size: int) -> Values:
         """Draw every parameter's working value from the prior."""
+        if self._general and self.prior_density.coupling:
+            raise ValueError(
+                f"The prior {self.prior} ties its parameters together and may be improper, so nothing can be "
+                "drawn from it. Give every parameter a proper prior, such as lz.between(lower, upper)."
+            )
         if not self.prior_density.proper:
             loose = " and ".join(name for name, factor in self.factors.items() if not factor.proper)
             raise ValueError(

@@ -63,7 +63,7 @@ _OPERATORS: dict[type, Callable[..., Expr]] = {
 _ALLOWED = f"A formula has numbers, names, + - * / **, brackets, and the functions {', '.join(FUNCTIONS)}."
 
 
-def parse(text: str) -> tuple[Expr, tuple[str, ...]]:
+def parse(text: str, *, timed: bool = True) -> tuple[Expr, tuple[str, ...]]:
     """Return the expression, and its parameters in the order in which they are written."""
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"The formula has {len(text):,} characters, and the limit is {MOST_CHARACTERS}.")
@@ -82,7 +82,7 @@ def parse(text: str) -> tuple[Expr, tuple[str, ...]]:
         raise ValueError(f"The formula has more than {MOST_OPERATIONS} operations, which is the limit.")
     names: dict[str, None] = {}
     expression = _expression(tree, names, 0)
-    if not expression.has(T):
+    if timed and not expression.has(T):
         raise ValueError(f"The formula {text!r} does not depend on the time, which must be called t.")
     if idle := [name for name in names if not expression.has(sympy.Symbol(name))]:
         raise ValueError(f"{idle[0]} cancels out of the formula, so no data could tell its value.")

@@ -4,6 +4,7 @@ A factor is a density in the working value w of one parameter: log x where x is 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, log
 from typing import Any
@@ -191,6 +192,17 @@ def inverse_gamma_kernel(shape: float, scale: float) -> Kernel:
 def normal_kernel(centre: float, sd: float) -> Kernel:
     """Normal on w, which is lognormal on a positive x."""
     return Kernel(precision=float(sd) ** -2, centre=float(centre))
+
+
+def grid_draws(
+    log_density: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator, size: int
+) -> np.ndarray:
+    """Draws from a density on the real line, by its distribution function on a fine grid."""
+    edges = np.sinh(np.linspace(-16, 16, 32001))
+    with np.errstate(all="ignore"):
+        logs = np.fmax(log_density((edges[1:] + edges[:-1]) / 2), -inf)
+    mass = np.append(0.0, np.cumsum(np.exp(logs - logs.max()) * np.diff(edges)))
+    return np.interp(rng.random(size) * mass[-1], mass, edges)
 
 
 def log_gamma_draws(shape: float, rng: np.random.Generator, size: int) -> np.ndarray:

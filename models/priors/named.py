@@ -18,6 +18,7 @@ from .libraries import adopt
 from .own_factor import Belief
 
 OWN = "own"  # the name of every prior given by parameter
+DENSITY = "density"  # the name of every prior given as a formula, and the key of its text
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,6 +30,8 @@ class Prior:
     _unnamed: tuple[float, ...] = ()  # values given by position, until the model says what they are
 
     def __str__(self) -> str:
+        if self.name == DENSITY:
+            return f"{DENSITY}({self.values.get(DENSITY, '')})"
         given = [f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v}" for k, v in self.values.items()]
         listed = ", ".join([f"{value:.6g}" for value in self._unnamed] + given)
         if self.name == OWN:
@@ -41,13 +44,25 @@ class Prior:
         return hash((self.name, frozenset(self.values.items()), self._unnamed))
 
 
-def prior(name: str, /, **hyperparameters: float) -> Prior:
-    """Name a prior and set its hyperparameters.
+def prior(
+    name: str | None = None,
+    /,
+    *,
+    density: str | None = None,
+    interest: str | None = None,
+    **hyperparameters: float,
+) -> Prior:
+    """Name a prior and set its hyperparameters, or write its density.
 
     Parameters
     ----------
     name : str
         One of the model's named priors; ``lifezoo models`` lists them.
+    density : str
+        In place of a name, a formula in the parameters themselves, not their logs, written as for `define`.
+        It may be improper, and is flat in any parameter that it leaves out.
+    interest : str
+        For ``reference``, the parameter of interest. By default it is the shape.
     **hyperparameters : float
         Those left out take their defaults.
 
@@ -60,7 +75,19 @@ def prior(name: str, /, **hyperparameters: float) -> Prior:
     --------
     >>> lz.prior("gamma", a=11, b=4)
     gamma(a=11, b=4)
+    >>> lz.prior(density="1/(shape*scale)")
+    density(1/(shape*scale))
     """
+    if density is not None or name in (None, DENSITY):
+        if name not in (None, DENSITY) or interest is not None or hyperparameters:
+            raise ValueError("density= is the whole prior, so give it alone, with any numbers in its text.")
+        if not (isinstance(density, str) and density.strip()):
+            raise TypeError(
+                'Give a prior\'s name, or its density as text, such as density="1/(shape*scale)".'
+            )
+        return Prior(DENSITY, {DENSITY: " ".join(density.split())})
+    if not isinstance(interest, str | None):
+        raise TypeError(f"interest is the name of a parameter, such as 'scale', not {interest!r}.")
     if not isinstance(name, str):
         raise TypeError(f"A prior's name is text, such as 'jeffreys', not a {type(name).__name__}.")
     given = {key: value for key, value in hyperparameters.items() if value is not None}
@@ -68,7 +95,8 @@ def prior(name: str, /, **hyperparameters: float) -> Prior:
         refuse_durations(key, value)
         if not isinstance(value, Real) or isinstance(value, bool) or value != value:
             raise ValueError(f"The hyperparameter {key} must be a number, not {value!r}.")
-    return Prior(name, {key: float(value) for key, value in given.items()})
+    values = {key: float(value) for key, value in given.items()}
+    return Prior(name, values if interest is None else {**values, "interest": interest})
 
 
 def own_prior(beliefs: Mapping[str, Any]) -> Prior:
@@ -106,6 +134,14 @@ class PriorDensity:
     def draw(self, rng: np.random.Generator, size: int) -> Values:
         """Draw the factors' working values, if the prior is proper."""
         return {name: factor.draw(rng, size) for name, factor in self.factors.items()}
+
+
+class GeneralDensity(PriorDensity):
+    """A prior for which no verdict or closed form was derived. Its coupling may have any tails."""
+
+    @property
+    def proper(self) -> bool:
+        return not self.coupling and super().proper
 
 
 @dataclass(frozen=True)

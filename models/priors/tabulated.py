@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..numerics.backend import NUMPY, Array, Backend
-from .factors import Factor
+from .factors import Factor, grid_draws
 
 _UNIT, _STEP, _SIDE = 3.0, 0.06, 120
 KNOTS = _UNIT * np.sinh(_STEP * np.arange(-_SIDE, _SIDE + 1))  # 0.18 apart in the middle, and out to 2,000
@@ -123,8 +123,5 @@ class Tabulated(Factor):
         return self._tail(side).log_power
 
     def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        edges = np.sinh(np.linspace(-16, 16, 32001))
-        logs = self._at((edges[1:] + edges[:-1]) / 2, NUMPY)
-        mass = np.append(0.0, np.cumsum(np.exp(logs - logs.max()) * np.diff(edges)))
-        v = np.interp(rng.random(size) * mass[-1], mass, edges)
+        v = grid_draws(lambda v: self._at(v, NUMPY), rng, size)
         return -NUMPY.softplus(-v) if self.fraction else v

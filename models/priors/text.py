@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .distributions import Distribution, between
-from .named import Prior, own_prior
+from .named import Prior, own_prior, prior
 
 _NUMBER = r"[-+]?(?:inf|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)"
 _NAME = r"[A-Za-z]\w*"
@@ -16,6 +16,10 @@ _CALL = re.compile(rf"({_NAME})(?:\(([^()]*)\))?")
 _ARGUMENT = re.compile(rf"(?:({_NAME})=)?({_NUMBER})")
 _QUOTED = r"\[[^\]]*\]|`[^`]*`"  # a level or a column's name, which can hold anything
 _BELIEF = re.compile(rf"((?:{_QUOTED}|[\w.():+-])+)[=~](?:({_NUMBER})|({_NAME})\(([^()]*)\))(?:[,;]|$)")
+_INTEREST = re.compile(rf"""({_NAME})\(interest=(["']?)(.+)\2\)""")
+# density=3 and density=Normal(0, 1) are beliefs about a coefficient of that name.
+_NO_BELIEF = rf"(?!\s*(?:{_NUMBER}|{_NAME}\s*\((?:\s*(?:{_NAME}\s*=\s*)?{_NUMBER}\s*,?)+\s*\))\s*(?:[,;]|$))"
+_DENSITY = re.compile(rf"density\s*\((.*)\)|density\s*={_NO_BELIEF}(.*)|([^=~,]*[*/^][^=~,]*)", re.DOTALL)
 
 
 def as_prior(given: Any) -> Prior | None:
@@ -33,8 +37,14 @@ def as_prior(given: Any) -> Prior | None:
 
 
 def parse_prior(text: str) -> Prior:
-    """Parse a named prior, or a list of beliefs by parameter."""
+    """Parse a named prior, a density, or a list of beliefs by parameter."""
+    if written := _DENSITY.fullmatch(text.strip()):
+        if not (formula := "".join(written.groups("")).strip().strip("\"'").strip()):
+            raise _unreadable(text)
+        return prior(density=formula)
     compact = re.sub(rf"({_QUOTED})|\s*([(),;=~:])\s*", r"\1\2", text.strip())
+    if call := _INTEREST.fullmatch(compact):
+        return prior(call[1], interest=call[3])
     if call := _CALL.fullmatch(compact):
         unnamed, named = _arguments(call[2] or "", text)
         return Prior(call[1], named, unnamed)
@@ -76,5 +86,5 @@ def _arguments(arguments: str, text: str) -> tuple[tuple[float, ...], dict[str, 
 def _unreadable(text: str) -> ValueError:
     return ValueError(
         f"Cannot read the prior {text[:80]!r}. Write it like jeffreys, gamma(a=11, b=4) "
-        "or shape=between(1.5, 3), with plain numbers."
+        "or shape=between(1.5, 3), with plain numbers, or like density(1/(shape*scale))."
     )

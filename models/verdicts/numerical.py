@@ -18,6 +18,7 @@ from ..core.verdict import Improper, TailIndexBetween, Verdict, least
 from ..numerics.backend import NUMPY, Floats, Values
 from ..numerics.newton import Maxima
 from ..parts.predictors import Condition
+from ..priors.named import GeneralDensity
 from .profiles import DISTANCES, LONG_DISTANCES, MOST_WALKED, Walks, ascend, is_resolved, remote_points, walk
 
 _TIE = 0.999  # an index this close to a moment's order counts as equal to it, and that moment diverges
@@ -83,7 +84,11 @@ def _is_vague(density: Density, near: np.ndarray, far: np.ndarray) -> bool:
         fall = factor.log_density(start[name], NUMPY) - factor.log_density(end[name], NUMPY)
         if must_fall and (fall < 1 or factor.power(side) == inf):
             return True
-    return False
+    if not (coupling := density.prior.coupling):
+        return False
+    line = {name: start[name] + (end[name] - start[name]) * np.array([0, 1, 30]) for name in start}
+    first, second, remote = coupling.log_density(line, NUMPY)
+    return bool(remote < first + 30 * min(second - first, 0.0) - 1e3)
 
 
 def _no_limit(name: str, upper: bool) -> Improper:
@@ -99,6 +104,20 @@ def _refuse_if_endless(density: Density, peak: np.ndarray) -> None:
         for k in (12, 20)
     )
     for index, side in np.argwhere((near > -1e3) & (far > near - 0.1)):
+        raise _no_limit(density.axes[index].label, bool(side))
+
+
+def _refuse_if_rising(density: Density, peak: Maxima) -> None:
+    """Raise `Improper` if the density rises without end beyond a valley that is too wide for a walk.
+
+    Under a prior that is flat in its scale, the Weibull's does so where the shape is below 1 / failures.
+    """
+    near, far = (
+        density.log_posterior(*np.moveaxis(remote_points(peak.points[0], np.exp(k)), -1, 0)).max(axis=-1)
+        - peak.heights[0]
+        for k in (20, 22)
+    )
+    for index, side in np.argwhere((near > 1e4) & (far > 2 * near)):
         raise _no_limit(density.axes[index].label, bool(side))
 
 
@@ -177,6 +196,8 @@ def numerical_verdict(problem: Problem, only: Collection[str] = ()) -> Verdict:
         unsure = undecided_axis(density, walks) if peak.heights[0] > -inf else density.axes[0].label
         if not unsure:
             break
+    if isinstance(density.prior, GeneralDensity) and not density.prior.proper:
+        _refuse_if_rising(density, peak)
     if unsure and not density.prior.proper:
         _refuse_if_endless(density, peak.points[0])
     if unsure:

@@ -21,7 +21,10 @@ _USUAL_MODEL = "weibull"
 
 def add_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--model", help=f"see 'lifezoo models' (default {_USUAL_MODEL})")
-    fit.add_argument("--prior", help="such as jeffreys, 'gamma(a=11, b=4)' or 'shape=between(1.5, 3)'")
+    fit.add_argument(
+        "--prior",
+        help="such as jeffreys, 'gamma(a=11, b=4)', 'shape=between(1.5, 3)' or 'density(1/(shape*scale))'",
+    )
     fit.add_argument("--formula", help="how life depends on the columns: 'arrhenius(celsius); shape ~ lot'")
     repeated: dict[str, Any] = {"type": condition, "nargs": "+", "action": "append", "metavar": "NAME=VALUE"}
     fit.add_argument("--at", help="a condition to answer at; repeat it for several", **repeated)

@@ -65,7 +65,7 @@ def _encode(name: str, value: Any) -> Any:
 
 def _decode(stored: Any) -> Any:
     if not isinstance(stored, dict):
-        return float(stored)
+        return stored if isinstance(stored, str) else float(stored)
     if stored["family"] == "between":
         return between(**stored["parameters"])
     return Distribution.named(stored["family"], **stored["parameters"])

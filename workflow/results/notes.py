@@ -1,5 +1,6 @@
 """The plain sentences that go with a fit."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ from ...models.core.questions import Questions
 from ...models.core.verdict import exceeds, is_unknown, least, upper_bound
 from ...models.data.life_data import right_censored
 from ...models.data.modes import DOUBTFUL, distinct_modes
-from ...models.priors.named import OWN, Prior
+from ...models.priors.named import DENSITY, OWN, Prior
 from ...models.priors.own_factor import OwnFactor
 from ...models.support.errors import listed, plural
 from ...models.support.notes import Kind, Note
@@ -135,7 +136,21 @@ def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
     )
 
 
+def _density_notes(problem: Problem) -> list[str]:
+    """What a density is taken to say of the parameters that it leaves out."""
+    text, names = problem.prior.values[DENSITY], [name for name in problem.factors if not is_score(name)]
+    absent = [name for name in names if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
+    kept = [name for name in absent if problem.factors[name].proper]
+    flat = [name for name in absent if name not in kept and name != "intercept"]
+    notes = [f"The density leaves out {listed(flat)}, so it is flat there."] if flat else []
+    return notes + (
+        [f"The density leaves out {listed(kept)}, so the default prior serves there."] if kept else []
+    )
+
+
 def _prior_notes(problem: Problem) -> list[str]:
+    if problem.prior.name == DENSITY:
+        return _density_notes(problem)
     if problem.prior.name != OWN:
         return []
     kept = [name for name in problem.factors if name not in problem.prior.values and not is_score(name)]
