@@ -4,7 +4,7 @@
 A Rise(log A - log B), wherever that argument can be shown to be positive in the same way.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cache
 from itertools import permutations, product
 from math import prod, tau
@@ -12,12 +12,27 @@ from math import prod, tau
 import sympy
 from sympy import Add, Mul
 
-from .text import E, Expr, Log, Phi, T, constant, constant_value
+from .text import BetaP, E, Expr, Gamma, GammaP, GammaQ, Log, Phi, T, constant, constant_value
 
 Rise = sympy.Function("Rise")
+# The functions that lie between 0 and 1, each with what it leaves of 1.
+COMPLEMENTS: dict[Expr, Callable[..., Expr]] = {
+    Rise: lambda x: E**-x,
+    Phi: lambda z: Phi(-z),
+    GammaP: GammaQ,
+    GammaQ: GammaP,
+    BetaP: lambda a, b, odds: BetaP(b, a, 1 / odds),
+}
 
 _MOST_TERMS = 32
 _MOST_ATTEMPTS = 400  # after this many, sums stay as they are written, so that no formula takes long
+_SLOPES: dict[Expr, Callable[..., Expr]] = {  # in the last argument
+    Log: lambda x: 1 / x,
+    Phi: lambda z: E ** (-(z**2) / 2) * constant(tau**-0.5),
+    GammaP: lambda a, x: x**a / x * E**-x / Gamma(a),
+    GammaQ: lambda a, x: -(x**a) / x * E**-x / Gamma(a),
+    BetaP: lambda a, b, x: x**a / x * (1 + x) ** (-a - b) * Gamma(a + b) / (Gamma(a) * Gamma(b)),
+}
 
 
 def derivative(e: Expr) -> Expr:
@@ -31,8 +46,7 @@ def derivative(e: Expr) -> Expr:
     if e.is_Pow:
         base, power = e.args
         return e * (power * derivative(base) / base + derivative(power) * (1 if base == E else Log(base)))
-    (x,) = e.args
-    return derivative(x) * (1 / x if e.func == Log else E ** (-(x**2) / 2) * constant(tau**-0.5))
+    return derivative(e.args[-1]) * _SLOPES[e.func](*e.args)
 
 
 def _multiplied_out(e: Expr) -> list[Expr]:
@@ -90,7 +104,7 @@ class Algebra:
             return 1 if number > 1 else -1
         if x.is_Add:
             return int(self.sign(x) > 0 and float(x.as_coeff_Add()[0]) >= 1)
-        return -int(x.func in (Rise, Phi) or (x.is_Symbol and x.name in self.fraction))
+        return -int(x.func in COMPLEMENTS or (x.is_Symbol and x.name in self.fraction))
 
     def _log(self, e: Expr) -> Expr:
         """The log of a positive expression, taken apart as far as signs allow."""
@@ -145,9 +159,9 @@ class Algebra:
 
     def _rise(self, gap: Expr) -> Expr:
         inner = (-gap).args[0] if (-gap).func == Log else gap
-        if inner is gap or inner.func not in (Rise, Phi):
+        if inner is gap or inner.func not in COMPLEMENTS:
             return Rise(gap)
-        return Phi(-inner.args[0]) if inner.func == Phi else E ** -inner.args[0]
+        return COMPLEMENTS[inner.func](*inner.args)
 
     def _over_one_denominator(self, e: Expr) -> Expr:
         """Multiplied out, so that terms which cancel do so exactly."""

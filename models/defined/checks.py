@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain
-from math import log
+from math import inf, log
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..numerics.backend import NUMPY, Values
+from ..numerics.tail_integral import peak
 from ..parts.terms import Terms, exact, interval, left
-from .law import Definition, FormulaLaw
+from .law import INTEGRATED, Definition, FormulaLaw
 from .precise import evaluate, precise_log
+from .program import Program
 
 # Round values, the plainest first, so that a refusal shows one that is easy to check.
 _POSITIVE = np.array([1, 2, 0.5, 3, 0.3, 10, 0.1, 100, 0.01, 1e4, 1e-4, 1e8, 1e-8])
@@ -21,7 +24,10 @@ _ORDINARY = 5
 _TIMES = np.outer(10.0 ** np.array(sorted(range(-12, 13), key=abs)), [1, 1.5, 2, 3, 5, 7]).ravel()
 _CLOSE_TIMES = np.geomspace(1e-3, 1e3, 10_000)  # for a narrow bump
 _MOST_CHECKED = 40
+_NAMES = {"sf": "survival function", "cdf": "cdf", "pdf": "density", "hazard": "hazard"}
 _TOLERANCE = 1e-4  # in a log
+# A trapezoid rule in the log of the distance in log age, far finer than the one that a fit uses.
+_LOG_DISTANCES, _SPACING = np.linspace(-32, 24, 14_001, retstep=True)
 
 
 def _trials(law: FormulaLaw, definition: Definition, reaches: tuple[int, ...]) -> Values:
@@ -74,6 +80,44 @@ def _violations(
             yield point, "the probability of survival rises with age"
 
 
+def _negative(
+    law: FormulaLaw, definition: Definition, values: Values, times: np.ndarray
+) -> Iterator[tuple[dict[str, float], str]]:
+    """As `_violations`, for a density or a hazard."""
+    ages, what = np.log(times), _NAMES[definition.kind]
+    flagged = np.argwhere(np.isnan(law.programs[definition.kind](values | {"t": ages})))
+    for row, column in [*flagged[:5], *flagged[:: len(flagged) // _MOST_CHECKED + 1]]:
+        point = {"t": ages[column]} | _row(values, row)
+        value = evaluate(law.formulas[definition.kind], point, definition.real)
+        if value != value:
+            yield point, "it has no real value, and a law with a bounded range cannot be defined"
+        elif value is not None and value < 0:
+            yield point, f"the {what} is negative"
+
+
+def _log_integral(program: Program, point: dict[str, float], side: int) -> float:
+    """The log of the integral of a density or hazard before the point's age, or after it."""
+    ages = point["t"] + side * np.exp(_LOG_DISTANCES)
+    terms = np.fmax(program(point | {"t": ages}, at_most=True) + ages + _LOG_DISTANCES, -np.inf)
+    total = float(logsumexp(terms))
+    return inf if terms[-1] > total - 12 > -inf else total + log(_SPACING)
+
+
+def _unnormalised(law: FormulaLaw, points: Values) -> Iterator[tuple[dict[str, float], str]]:
+    pdf = law.programs["pdf"]
+    tops = peak(
+        lambda xp, x, *each: pdf(dict(zip(points, each, strict=True)) | {"t": x}, at_most=True) + x,
+        NUMPY,
+        *points.values(),
+    )
+    for row in sorted(np.unique(np.hstack(list(points.values())), axis=0, return_index=True)[1]):
+        point = _row(points, row)
+        total = sum(np.exp(_log_integral(pdf, point | {"t": tops[row, 0]}, side)) for side in (-1, 1))
+        if not abs(total - 1) < 1e-6:
+            advice = "Check its constant factor, and the domains of its parameters (real=, fraction=)."
+            yield point, f"its integral over t > 0 is {total:.7g}, not 1. {advice}"
+
+
 def _faults(law: FormulaLaw, definition: Definition) -> Iterator[tuple[dict[str, float], str]]:
     domain = (
         "It must be one at every t > 0 and for all values of its parameters. Check that it is the "
@@ -81,10 +125,14 @@ def _faults(law: FormulaLaw, definition: Definition) -> Iterator[tuple[dict[str,
     )
     values = _trials(law, definition, (3, _ORDINARY, 9, 13, 13))
     few = {name: column[:121:12] for name, column in values.items()}
+    search = _negative if definition.kind in INTEGRATED else _violations
     for point, fault in chain(
-        _violations(law, definition, values, _TIMES), _violations(law, definition, few, _CLOSE_TIMES)
+        search(law, definition, values, _TIMES), search(law, definition, few, _CLOSE_TIMES)
     ):
         yield point, f"{fault}. {domain}"
+    if definition.kind == "pdf":
+        yield from _unnormalised(law, {k: v[::3] for k, v in _trials(law, definition, (3, 7)).items()})
+        return
     values = _trials(law, definition, (3, _ORDINARY))
     for side, key, fault in (
         (-1, "cdf", "a fraction {:.3g} has failed already. Survival must start from 1."),
@@ -119,6 +167,19 @@ def time_powers(slopes: np.ndarray) -> np.ndarray:
     return powers if absorbed.all() else np.zeros(powers.size)
 
 
+def _right_log(law: FormulaLaw, definition: Definition, key: str, point: dict[str, float]) -> float | None:
+    """A formula's log in high precision, or by a fine quadrature of the density or hazard that was given."""
+    if key in law.formulas:
+        return precise_log(law.formulas[key], point, definition.real)
+    if definition.kind == "pdf":
+        return _log_integral(law.programs["pdf"], point, 1 if key == "sf" else -1)
+    log_spent = _log_integral(law.programs["hazard"], point, -1)
+    if key == "cdf":
+        return float(NUMPY.log_gumbel_cdf(log_spent))
+    log_factor = _right_log(law, definition, "hazard", point) if key == "pdf" else 0.0
+    return None if log_factor is None else log_factor - float(np.exp(log_spent))
+
+
 @np.errstate(all="ignore")
 def lost_digits(law: FormulaLaw, definition: Definition, terms: Terms, draws: Values) -> str | None:
     """Say where the formula is inaccurate: at the data's extremes under the outermost draws, or in a tail."""
@@ -139,14 +200,18 @@ def lost_digits(law: FormulaLaw, definition: Definition, terms: Terms, draws: Va
             probes += [(each, {"t": age} | middle, harm) for each in (key, "pdf")]
     for key, point, harm in probes:
         quick = float(law.programs[key](point, NUMPY))
-        right = precise_log(law.formulas[key], point, definition.real)
+        right = _right_log(law, definition, key, point)
         # Where even the precise digits cancel, a finite value can only have come from an exact rewriting.
         if not (np.isfinite(quick) if right is None else np.isclose(quick, right, 1e-9, _TOLERANCE)):
             truly = "" if right is None else f", and is {right:.6g}"
-            what = {"sf": "survival function", "cdf": "cdf", "pdf": "density"}[key]
+            advice = (
+                "Give its survival= or cdf=, which need no quadrature."
+                if law.by_quadrature and key != definition.kind
+                else "Write it without a difference of nearly equal terms, as a survival= or "
+                "cumulative_hazard= often can be."
+            )
             return (
                 f"The formula of {definition.name} loses its digits: at {_described(point, definition)}, the "
-                f"log of its {what} comes out as {quick:.6g}{truly}. {harm} Write it without "
-                "a difference of nearly equal terms, as a survival= or cumulative_hazard= often can be."
+                f"log of its {_NAMES[key]} comes out as {quick:.6g}{truly}. {harm} {advice}"
             )
     return None

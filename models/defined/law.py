@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import logsumexp
@@ -9,11 +10,13 @@ from scipy.special import logsumexp
 from ..numerics.backend import NUMPY, Array, Backend, Floats, Values
 from ..parts.law import Arguments, Law
 from .algebra import Algebra, derivative
+from .integration import Accumulated, Share, cumulative_hazard, survival_by_substitution, tails
 from .program import Lowering, Program
 from .text import E, Expr, parse
 
-KINDS = ("survival", "cdf", "cumulative_hazard")
-_REACH = 96.0  # bisection searches between -sinh and sinh of this
+KINDS = ("survival", "cdf", "cumulative_hazard", "pdf", "hazard")
+INTEGRATED = KINDS[3:]
+_REACH = 96.0  # roots are sought between -sinh and sinh of this
 # A trapezoid rule in the asinh of log age. Its nodes reach 1e10, for a tail that barely converges.
 _STEPS, _STEP = np.linspace(-11, 11, 265, retstep=True)
 _ANGLES = _STEPS + (_STEPS / 7.6) ** 7
@@ -37,16 +40,43 @@ class Definition:
         return {"name": self.name, self.kind: self.text, **domains}
 
 
-def crossing(passed: Callable[[Floats], Floats]) -> np.ndarray:
-    """Where on the real line a condition starts to hold, by bisection. Infinite if it does so nowhere."""
-    x: Floats = 0.0
-    for k in range(1, 58):
-        x = x + np.where(passed(np.sinh(x)), -_REACH, _REACH) / 2**k
-    return np.where(np.abs(x) < _REACH - 1, np.sinh(x), np.copysign(np.inf, x))
+def _root(f: Callable[..., tuple[Array, Array]], *columns: np.ndarray) -> np.ndarray:
+    """Where a rising f(x, *columns) is 0, by Newton's method, with bisection of asinh x where that stalls.
+
+    f gives its slope too. The search widens from 0, since formulas lose their digits far away.
+    """
+    found, active = np.zeros(columns[0].size), np.arange(columns[0].size)
+    x, low, high, last = (np.full(active.size, start) for start in (0.0, -np.inf, np.inf, np.inf))
+    for _ in range(200):
+        gap, slope = f(x, *(column[active] for column in columns))
+        low, high = np.where(gap < 0, x, low), np.where(gap < 0, high, x)
+        angle, ends = np.arcsinh(x), np.arcsinh([low, high])
+        reach = 2 + np.abs(angle) / 2
+        middle = np.sinh(np.clip(ends.mean(axis=0), angle - reach, angle + reach))
+        newton = x - gap / slope
+        sound = (newton >= low) & (newton <= high) & (np.abs(np.arcsinh(newton) - angle) < reach)
+        sound &= np.abs(gap) < 0.7 * last
+        x, last = np.where(sound, newton, middle), np.where(sound, np.abs(gap), np.inf)
+        found[active] = np.where(np.abs(angle) < _REACH, x, np.copysign(np.inf, x))
+        going = ~(last < 1e-8) & (high - low > 1e-15 * np.abs(x)) & (np.abs(angle) < _REACH)
+        active, x, low, high, last = (each[going] for each in (active, x, low, high, last))
+        if not active.size:
+            break
+    return found
 
 
-def _formulas(sf: Expr) -> dict[str, Expr]:
+def _differentiated(sf: Expr) -> dict[str, Expr]:
     return {"sf": sf, "cdf": 1 - sf, "pdf": -derivative(sf)}
+
+
+def _integrated(definition: Definition, written: Expr, algebra: Algebra) -> dict[str, Expr]:
+    reduced = algebra.reduced(written)
+    if definition.kind == "hazard":
+        sf = E ** -cumulative_hazard(reduced, algebra)
+        return {"sf": sf, "cdf": 1 - sf, "pdf": reduced * sf, "hazard": reduced}
+    if (sf := survival_by_substitution(written, definition.real)) is None:
+        return tails(reduced, algebra) | {"pdf": reduced}
+    return _differentiated(algebra.reduced(sf)) | {"pdf": reduced}
 
 
 class FormulaLaw(Law):
@@ -54,8 +84,10 @@ class FormulaLaw(Law):
 
     Attributes
     ----------
-    formulas : the survival function "sf", "cdf" and "pdf", before any rewriting.
-    programs : their logs, and that of the "hazard".
+    formulas : the survival function "sf", "cdf" and "pdf" before any rewriting, or only the "pdf" or
+        "hazard" if that was given.
+    programs : the logs of all four.
+    by_quadrature : whether the tails are integrated numerically.
     """
 
     multimodal = True
@@ -63,11 +95,16 @@ class FormulaLaw(Law):
     def __init__(self, definition: Definition) -> None:
         written, self.names = parse(definition.text)
         self._keys = {name: name if name in definition.real else f"log_{name}" for name in self.names}
-        sf = {"survival": written, "cdf": 1 - written, "cumulative_hazard": E**-written}[definition.kind]
-        self.formulas = _formulas(sf)
         algebra = Algebra(definition.real, definition.fraction)
-        logs = {key: Lowering(algebra).log(e) for key, e in _formulas(algebra.reduced(sf)).items()}
-        self.programs = {k: Program(e) for k, e in (logs | {"hazard": logs["pdf"] - logs["sf"]}).items()}
+        if definition.kind in INTEGRATED:
+            self.formulas = {definition.kind: written}
+            formulas = _integrated(definition, written, algebra)
+        else:
+            sf = {"survival": written, "cdf": 1 - written, "cumulative_hazard": E**-written}[definition.kind]
+            self.formulas, formulas = _differentiated(sf), _differentiated(algebra.reduced(sf))
+        self.by_quadrature = formulas["sf"].has(Accumulated, Share)
+        logs = {key: Lowering(algebra).log(e) for key, e in formulas.items()}
+        self.programs = {k: Program(e) for k, e in ({"hazard": logs["pdf"] - logs["sf"]} | logs).items()}
 
     def arguments(self, values: Values) -> Arguments:
         return {key: values[name] for name, key in self._keys.items()}
@@ -99,24 +136,43 @@ class FormulaLaw(Law):
     def log_pdf_of_log(self, log_t: Floats, args: Arguments) -> Floats:
         return self._log("pdf", log_t, args) + log_t
 
-    def reached(self, cumulative_hazard: Floats, log_t: Floats, args: Arguments) -> Floats:
-        """Whether the cumulative hazard has been reached by this log age."""
-        late = self._log("sf", log_t, args) <= -cumulative_hazard
-        if np.all(cumulative_hazard > 1e-4):
-            return late
-        early = self._log("cdf", log_t, args) >= NUMPY.log1mexp(-cumulative_hazard)
-        return np.where(cumulative_hazard > 1e-4, late, early)
-
     def _standard(self, args: Arguments) -> tuple[Arguments, Floats]:
         """The arguments at a scale of 1, which on a grid are far fewer, and the log of the true scale."""
         if not self.time_scale:
             return args, 0.0
         return args | {self.time_scale[0]: 0.0}, self.log_time_scale(args)
 
+    def _log_spent(self, key: str, log_t: Array, args: Arguments) -> Array:
+        """The log of the cumulative hazard, from the "sf" or the "cdf"."""
+        tail = np.minimum(self._log(key, log_t, args), 0.0)
+        return np.log(-tail) if key == "sf" else np.where(tail < -37, tail, np.log(-NUMPY.log1mexp(tail)))
+
     @np.errstate(all="ignore")
+    def solve(self, name: str, sign: int, cumulative_hazard: Floats, known: Values) -> np.ndarray:
+        """The working value, of "t" or a parameter, that gives a cumulative hazard. `sign` is its slope's."""
+        others = [key for key in ("t", *self.names) if key != name]
+        hazards, *columns = np.broadcast_arrays(cumulative_hazard, *(known[key] for key in others))
+
+        def excess(key: str, x: Array, hazard: Array, *given: Array) -> tuple[Array, Array]:
+            step = 1e-7 * (1 + np.abs(x))
+            values = dict(zip(others, given, strict=True)) | {
+                name: x if name == "t" else np.stack([x, x + step])
+            }
+            spent = self._log_spent(key, values["t"], args := self.arguments(values))
+            if name == "t":
+                return spent - np.log(hazard), np.exp(self.log_pdf_of_log(x, args) + np.exp(spent) - spent)
+            return sign * (spent[0] - np.log(hazard)), sign * (spent[1] - spent[0]) / step
+
+        found = np.where(hazards > 0, sign * np.inf, -sign * np.inf)
+        for key, low, high in (("cdf", 0.0, 1e-4), ("sf", 1e-4, 1e308)):
+            if (chosen := (hazards > low) & (hazards <= high)).any():
+                found[chosen] = _root(partial(excess, key), hazards[chosen], *(x[chosen] for x in columns))
+        return found
+
     def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
         standard, log_scale = self._standard(args)
-        return crossing(lambda log_t: self.reached(cumulative_hazard, log_t, standard)) + log_scale
+        known = {name: standard[key] for name, key in self._keys.items()}
+        return self.solve("t", 1, cumulative_hazard, known) + log_scale
 
     @np.errstate(all="ignore")
     def moment(self, order: int, args: Arguments) -> Floats:

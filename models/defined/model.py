@@ -16,12 +16,12 @@ from ..data.columns import Columns
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..factory.public import Factory
-from ..numerics.backend import NUMPY, Array, Floats, Values
+from ..numerics.backend import NUMPY, Floats, Values
 from ..parts.parameter import Parameter
 from ..priors.named import PriorDensity
 from ..support.errors import unknown_name
 from .checks import lost_digits, require_distribution, sensitivities, time_powers
-from .law import KINDS, Definition, FormulaLaw, crossing
+from .law import KINDS, Definition, FormulaLaw
 from .priors import DerivedPriors
 
 _MOST_PARAMETERS = 6
@@ -101,12 +101,7 @@ class Defined(DerivedPriors):
         """The anchor at which the hazard by the typical time is that observed, times each factor."""
         hazard = -log1p(-min((sample.failed + 0.5) / (sample.data.n_units + 1), 0.5)) * factors
         columns, age = {k: np.asarray(v)[..., None] for k, v in others.items()}, log(sample.typical_time)
-
-        def passed(w: Array) -> Array:
-            args = self.law.arguments(columns | {self._anchor: w})
-            return self.law.reached(hazard, age, args) != self._lengthens
-
-        return crossing(passed)
+        return self.law.solve(self._anchor, -1 if self._lengthens else 1, hazard, columns | {"t": age})
 
     def _fit_roughly(self, sample: Sample) -> dict[str, float]:
         """The best of some ordinary working values. Without a scale, the unit of time decides which are."""
@@ -175,6 +170,8 @@ def define(
     survival: str | None = None,
     cdf: str | None = None,
     cumulative_hazard: str | None = None,
+    pdf: str | None = None,
+    hazard: str | None = None,
     real: str | Collection[str] = (),
     fraction: str | Collection[str] = (),
 ) -> Defined:
@@ -184,10 +181,11 @@ def define(
     ----------
     name : str
         What tables and plots call it.
-    survival, cdf, cumulative_hazard : str
+    survival, cdf, cumulative_hazard, pdf, hazard : str
         Exactly one, as text in the time ``t``. Every other name is a parameter. It may have numbers,
-        ``+ - * / **``, and exp, expm1, log, ln, log1p, log10, sqrt, Phi, erf, erfc, expit, sinh, cosh and
-        tanh. It is never run as Python.
+        pi, ``+ - * / **``, and exp, expm1, log, ln, log1p, log10, sqrt, Phi, erf, erfc, expit, sinh, cosh,
+        tanh, gamma, loggamma, beta, gammainc, gammaincc, lowergamma, uppergamma and betainc.
+        It is never run as Python.
     real, fraction : str or list of str
         The parameters that can have either sign, and those between 0 and 1. The rest are positive.
 
@@ -207,11 +205,12 @@ def define(
     >>> lomax = lz.define(name="lomax", survival="(1 + t/s)**-a")
     >>> fit = lz.fit(lz.dataset("carriers"), lomax, "jeffreys")
     """
-    texts = zip(KINDS, (survival, cdf, cumulative_hazard), strict=True)
+    texts = zip(KINDS, (survival, cdf, cumulative_hazard, pdf, hazard), strict=True)
     given = [(kind, text) for kind, text in texts if text is not None]
     if len(given) != 1:
         raise ValueError(
-            'Give exactly one of survival=, cdf= and cumulative_hazard=, such as cdf="t/(s + t)".'
+            "Give exactly one of survival=, cdf=, cumulative_hazard=, pdf= and hazard=, "
+            'such as cdf="t/(s + t)".'
         )
     ((kind, text),) = given
     if not isinstance(text, str):

@@ -6,10 +6,11 @@ from typing import Any
 
 import mpmath
 
-from .text import E, Expr, Log, constant_value
+from .text import BetaP, E, Expr, Gamma, GammaP, GammaQ, Log, constant_value
 
 _DIGITS = 150
 _RESOLUTION = 1e-130
+_LARGEST_SHAPE = 2000  # beyond it mpmath's incomplete functions can take minutes
 
 
 @cache
@@ -17,6 +18,19 @@ def _context() -> Any:
     context = mpmath.MPContext()  # of its own, since the precision of the shared one is the user's
     context.dps = _DIGITS
     return context
+
+
+def _special(function: Expr, *arguments: Any) -> Any:
+    mp, (*shapes, x) = _context(), arguments
+    if max(shapes, default=0) > _LARGEST_SHAPE or x == 0 or abs(mp.log(x)) > 1e6:
+        raise FloatingPointError
+    if function == Gamma:
+        return mp.gamma(x)
+    if function != BetaP:
+        return mp.gammainc(*shapes, *((0, x) if function == GammaP else (x, inf)), regularized=True)
+    if x * shapes[1] > 1e20 * shapes[0]:
+        return 1 - _special(BetaP, *shapes[::-1], 1 / x)
+    return mp.betainc(*shapes, 0, x / (1 + x), regularized=True)
 
 
 def evaluate(e: Expr, values: dict[str, float], real: tuple[str, ...]) -> Any:
@@ -52,6 +66,8 @@ def evaluate(e: Expr, values: dict[str, float], real: tuple[str, ...]) -> Any:
         parts = list(map(of, e.args))
         if e.is_Add or e.is_Mul:
             return resolved(mp.fsum(parts), max(map(abs, parts))) if e.is_Add else mp.fprod(parts)
+        if e.func in (Gamma, GammaP, GammaQ, BetaP):
+            return _special(e.func, *parts) if all(x > 0 for x in parts[:-1]) and parts[-1] >= 0 else mp.nan
         (x,) = parts
         if e.func == Log:
             return resolved(log(x), int(not e.args[0].is_Symbol))
@@ -59,7 +75,7 @@ def evaluate(e: Expr, values: dict[str, float], real: tuple[str, ...]) -> Any:
 
     try:
         return of(e)
-    except (ZeroDivisionError, FloatingPointError):
+    except (ZeroDivisionError, FloatingPointError, mp.NoConvergence):
         return None
 
 

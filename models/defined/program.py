@@ -5,7 +5,7 @@ Times and positive parameters come as their logs.
 """
 
 import operator
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,11 @@ import sympy
 from sympy import Add, Mul
 
 from ..numerics.backend import NUMPY, Array, Backend, Values
-from .algebra import Algebra, Rise
-from .text import E, Expr, Log, Phi, constant_value
+from ..numerics.incomplete_gamma import log_tails
+from ..numerics.tail_integral import log_incomplete_beta, log_outward, log_share, log_total, peak
+from .algebra import COMPLEMENTS, Algebra, Rise
+from .integration import Accumulated, Share, Total
+from .text import BetaP, E, Expr, Gamma, GammaP, GammaQ, Log, Phi, T, constant_value
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 
@@ -31,6 +34,11 @@ def _log_log_rise(xp: Backend, x: Array) -> Array:
 
 def _log_log_phi(xp: Backend, z: Array) -> Array:
     return xp.where(z > 8.5, xp.log_ndtr(-z), xp.log(-xp.log_ndtr(xp.minimum(z, 9.0))))
+
+
+def _log_minus_log(xp: Backend, log_p: Array, log_rest: Array) -> Array:
+    """log(-log p), given also the log of 1 - p."""
+    return xp.where(log_rest < -37, log_rest, xp.log(-xp.minimum(log_p, np.float64(-1e-17))))
 
 
 def _log_sum(xp: Backend, a: Array, b: Array) -> Array:
@@ -57,7 +65,22 @@ _OPERATIONS: dict[str, Any] = {
     "log_log_phi": _log_log_phi,
     "log_sum": _log_sum,
     "gap": _gap,
+    "log_minus_log": _log_minus_log,
+    "log_gamma": lambda xp, x: xp.gammaln(1 + xp.exp(x)) - x,
+    "log_gamma_p": lambda xp, a, x: log_tails(a, x, xp)[0],
+    "log_gamma_q": lambda xp, a, x: log_tails(a, x, xp)[1],
+    "log_beta_p": log_incomplete_beta,
 }
+# These functions' logs are operations on their arguments' logs.
+_IN_LOGS = {
+    Rise: "log_rise",
+    Gamma: "log_gamma",
+    GammaP: "log_gamma_p",
+    GammaQ: "log_gamma_q",
+    BetaP: "log_beta_p",
+}
+# The first argument of each of these is the log of an integrand over log t.
+_INTEGRALS: dict[str, Any] = {rule.__name__: rule for rule in (peak, log_outward, log_total, log_share)}
 # The exponential of each of these is a sign times another operation.
 _EXPONENTIALS = {
     "log_softplus": (1, "softplus"),
@@ -121,9 +144,19 @@ class Lowering:
             return self._sum(found) if found.is_Add else self._parts(found)
         if e.func == Phi:
             return _ONE, _call("log_phi", self._value(e.args[0]))
-        if e.func == Rise:
-            return _ONE, _call("log_rise", self.log(e.args[0]))
+        if e.func in _IN_LOGS:
+            return _ONE, _call(_IN_LOGS[e.func], *map(self.log, e.args))
+        if e.func in (Accumulated, Share, Total):
+            return _ONE, self._integral(e)
         return self._logarithm(e)
+
+    def _integral(self, e: Expr) -> Expr:
+        g = self.log(e.args[0]) + T
+        if e.func == Accumulated:
+            return _call("log_outward", g, T, -1)
+        if e.func == Total:
+            return _call("log_total", g, _call("peak", g))
+        return _call("log_share", g, T, e.args[1], _call("peak", g), self.log(e.args[2]))
 
     def _logarithm(self, e: Expr) -> tuple[Expr, Expr]:
         (x,) = e.args
@@ -133,6 +166,8 @@ class Lowering:
             return -_ONE, _call("log_log_rise", self.log(x.args[0]))
         if x.func == Phi:
             return -_ONE, _call("log_log_phi", self._value(x.args[0]))
+        if x.func in COMPLEMENTS:
+            return -_ONE, _call("log_minus_log", self.log(x), self.log(COMPLEMENTS[x.func](*x.args)))
         if x.is_Add and self._algebra.sign(e) > 0:
             return _ONE, _call("log_softplus", self.log(x - 1))
         return self.log(x), _ZERO
@@ -163,11 +198,17 @@ class Program:
     @np.errstate(all="ignore")
     def _place(self, e: Expr) -> int:
         if e not in self._places:
-            places = tuple(map(self._place, e.args))
             step: Any
             if e.is_Atom:
-                step = float(e) if e.is_number else constant_value(e) or e.name
+                step, places = float(e) if e.is_number else constant_value(e) or e.name, tuple[int, ...]()
+            elif e.func.__name__ in _INTEGRALS:
+                g, *given = e.args
+                free = sorted((x for x in g.free_symbols - {T} if not constant_value(x)), key=str)
+                integrand = partial(Program(g).in_order, ["t", *map(str, free)])
+                step = partial(_INTEGRALS[e.func.__name__], integrand)
+                places = tuple(map(self._place, [*given, *(free or [_ZERO])]))
             else:
+                places = tuple(map(self._place, e.args))
                 step, known = _OPERATIONS[e.func.__name__], [self._steps[i][0] for i in places]
                 if all(isinstance(value, float) for value in known):
                     step, places = float(step(NUMPY, *np.array(known))), ()
@@ -178,6 +219,11 @@ class Program:
             self._places[e] = len(self._steps)
             self._steps.append((step, places))
         return self._places[e]
+
+    def in_order(self, names: list[str], xp: Backend, *values: Array) -> Array:
+        """Evaluate at values in the order of these names, the time first, as an integrand."""
+        found = self(dict(zip(names, values, strict=False)), xp, at_most=xp is NUMPY)
+        return found if self._timed else found + 0 * values[0]
 
     def __call__(self, values: Values, xp: Backend = NUMPY, *, at_most: bool = False) -> Array:
         """Evaluate at working values by name, with the log of the time as "t".

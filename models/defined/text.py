@@ -7,7 +7,8 @@ import ast
 import re
 import warnings
 from collections.abc import Callable
-from math import inf, log
+from inspect import signature
+from math import inf, log, pi
 from typing import Any
 
 import sympy
@@ -23,6 +24,8 @@ _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,29}")
 
 T, E = sympy.Symbol("t"), sympy.Symbol("<e>")
 Log, Phi = sympy.Function("Log"), sympy.Function("Phi")
+# The regularised incomplete functions: GammaP(a, x), GammaQ(a, x) = 1 - GammaP, and BetaP(a, b, x/(1 - x)).
+Gamma, GammaP, GammaQ, BetaP = map(sympy.Function, ("Gamma", "GammaP", "GammaQ", "BetaP"))
 HALF = sympy.Rational(1, 2)
 
 
@@ -35,7 +38,23 @@ def constant_value(symbol: Expr) -> float | None:
     return float(symbol.name[1:]) if symbol.name[0] == "#" else None
 
 
-FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
+def _odds(x: Expr) -> Expr:
+    above, below = x.as_numer_denom() if x.is_Mul or (x.is_Pow and x.exp == -1) else (x, 1)
+    return above / (below - above)
+
+
+# These names are functions only before a bracket, and are otherwise free for parameters.
+_SPECIAL: dict[str, Callable[..., Expr]] = {
+    "gamma": lambda a: Gamma(a),
+    "loggamma": lambda a: Log(Gamma(a)),
+    "beta": lambda a, b: Gamma(a) * Gamma(b) / Gamma(a + b),
+    "gammainc": lambda a, x: GammaP(a, x),
+    "gammaincc": lambda a, x: GammaQ(a, x),
+    "lowergamma": lambda a, x: Gamma(a) * GammaP(a, x),
+    "uppergamma": lambda a, x: Gamma(a) * GammaQ(a, x),
+    "betainc": lambda a, b, x: BetaP(a, b, _odds(x)),
+}
+FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "exp": lambda x: E**x,
     "expm1": lambda x: E**x - 1,
     "log": Log,
@@ -50,6 +69,7 @@ FUNCTIONS: dict[str, Callable[[Expr], Expr]] = {
     "sinh": lambda x: (E**x - E**-x) / 2,
     "cosh": lambda x: (E**x + E**-x) / 2,
     "tanh": lambda x: (1 - E ** (-2 * x)) / (1 + E ** (-2 * x)),
+    **_SPECIAL,
 }
 _OPERATORS: dict[type, Callable[..., Expr]] = {
     ast.Add: lambda a, b: a + b,
@@ -67,7 +87,7 @@ def parse(text: str, *, timed: bool = True) -> tuple[Expr, tuple[str, ...]]:
     """Return the expression, and its parameters in the order in which they are written."""
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"The formula has {len(text):,} characters, and the limit is {MOST_CHARACTERS}.")
-    if odd := re.search(r"[^A-Za-z0-9_.+\-*/^()\s]", text):
+    if odd := re.search(r"[^A-Za-z0-9_.+\-*/^(),\s]", text):
         raise ValueError(f"The formula cannot contain {odd[0]!r}. {_ALLOWED}")
     # Each name gets a prefix, since Python would take lambda for a keyword.
     source = re.sub(r"(?<![\w.])(?=[A-Za-z_])", "_", " ".join(text.split())).replace("^", "**")
@@ -101,6 +121,8 @@ def _expression(node: ast.expr, names: dict[str, None], depth: int) -> Expr:
             if not number < 1e300:
                 raise ValueError("The formula has a number that is too large to compute with.")
             found = sympy.Rational(repr(number))
+        case ast.Name(id="_pi"):
+            found = constant(pi)
         case ast.Name(id=prefixed):
             names[_checked(prefixed[1:])] = None
             found = sympy.Symbol(prefixed[1:])
@@ -108,11 +130,8 @@ def _expression(node: ast.expr, names: dict[str, None], depth: int) -> Expr:
             found = _OPERATORS[type(op)](*of(left, right))
         case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _OPERATORS:
             found = _OPERATORS[type(sign)](*of(operand))
-        case ast.Call(func=ast.Name(id=prefixed), args=[argument], keywords=[]):
-            if prefixed[1:] not in FUNCTIONS:
-                error = unknown_name("function", prefixed[1:], FUNCTIONS)
-                raise ValueError(f"{error} For a product, write {prefixed[1:]}*(...).")
-            found = FUNCTIONS[prefixed[1:]](*of(argument))
+        case ast.Call(func=ast.Name(id=prefixed), args=arguments, keywords=[]):
+            found = _called(prefixed[1:], of(*arguments))
         case ast.Attribute() | ast.Call(func=ast.Attribute()):
             raise ValueError(f"A name cannot have a dot in it: write exp, not np.exp. {_ALLOWED}")
         case _:
@@ -130,12 +149,24 @@ def _expression(node: ast.expr, names: dict[str, None], depth: int) -> Expr:
     return found.xreplace({n: sympy.sign(n) * constant(abs(float(n))) for n in large})
 
 
+def _called(name: str, arguments: list[Expr]) -> Expr:
+    if name not in FUNCTIONS:
+        raise ValueError(f"{unknown_name('function', name, FUNCTIONS)} For a product, write {name}*(...).")
+    wanted = list(signature(_SPECIAL[name]).parameters) if name in _SPECIAL else ["x"]
+    usage = f"{name}({', '.join(wanted)})"
+    if len(arguments) != len(wanted):
+        raise ValueError(f"Write {usage}, with that many arguments. For a product, write {name}*(...).")
+    for role, argument in zip(wanted, arguments, strict=True):
+        if role != "x" and argument.has(T):
+            raise ValueError(f"In {usage}, {role} cannot depend on t. For a product, write {name}*(...).")
+    return FUNCTIONS[name](*arguments)
+
+
 def _checked(name: str) -> str:
-    if name in FUNCTIONS:
+    if name in FUNCTIONS and name not in _SPECIAL:
         raise ValueError(f"{name} is a function. Write {name}(...).")
-    if name in ("e", "pi"):
-        number = "exp(...)" if name == "e" else "3.141592653589793"
-        raise ValueError(f"{name} could be a number or a parameter. Write {number}, or choose another name.")
+    if name == "e":
+        raise ValueError("e could be a number or a parameter. Write exp(...), or choose another name.")
     if not _NAME.fullmatch(name):
         raise ValueError(f"{name!r} cannot name a parameter. Start with a letter, and use at most 30.")
     return name

@@ -38,6 +38,8 @@ class Backend:
     softplus: Callable[..., Array]
     log1mexp: Callable[..., Array]
     log_ndtr: Callable[..., Array]
+    gammaln: Callable[..., Array]
+    constant: Callable[..., Array]  # its argument, through which no gradient passes
     asarray: Callable[..., Array]
     stack: Callable[[list[Array]], Array]  # along a new first axis
     trims: bool = False  # whether an array's length may depend on a value, which JAX forbids
@@ -89,6 +91,8 @@ NUMPY = Backend(
     _softplus,
     _log1mexp,
     special.log_ndtr,
+    special.gammaln,
+    np.asarray,
     np.asarray,
     lambda values: np.array(np.broadcast_arrays(*values)),
 )
@@ -98,6 +102,7 @@ NUMPY = Backend(
 def tensor_backend() -> Backend:
     """Return the PyTensor backend, importing PyTensor on first use."""
     import pytensor.tensor as pt
+    from pytensor.gradient import disconnected_grad
 
     def log_ndtr(z: Array) -> Array:
         # Each branch sees only arguments at which it and its gradient are finite.
@@ -118,6 +123,8 @@ def tensor_backend() -> Backend:
         pt.softplus,
         pt.log1mexp,
         log_ndtr,
+        pt.gammaln,
+        disconnected_grad,
         asarray,
         lambda values: pt.stack(list(map(asarray, values))),
     )

@@ -51,7 +51,7 @@ def test_both_far_tails_and_the_scale_are_right(text, values, law, scale):
         ({"survival": "__import__('os')"}, "cannot contain"),
         ({"survival": "np.exp(-t/s)"}, "write exp, not np.exp"),
         ({"survival": "exp(-2t/s)"}, "each product with"),
-        ({"survival": "gamma(t/s)"}, "Unknown function"),
+        ({"survival": "zeta(t/s)"}, "Unknown function"),
         ({"survival": "e**(-t/s)"}, "a number or a parameter"),
         ({"survival": "exp(-x/s)"}, "must be called t"),
         ({"survival": "exp(-t/z)"}, "another meaning"),

@@ -3,7 +3,13 @@
 import argparse
 from typing import Any
 
-_EXAMPLES = {"survival": "(1 + t/s)**-a", "cdf": "t/(s + t)", "cumulative_hazard": "(t/s)**k"}
+_EXAMPLES = {
+    "survival": "(1 + t/s)**-a",
+    "cdf": "t/(s + t)",
+    "cumulative_hazard": "(t/s)**k",
+    "pdf": "t*exp(-t/s)/s**2",
+    "hazard": "a + b*t",
+}
 
 
 def add_definition(command: argparse.ArgumentParser) -> None:

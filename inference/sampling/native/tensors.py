@@ -22,7 +22,7 @@ from .scalars import apply, combine, scalar_name
 Index = Sequence[Value]
 Shape = tuple[Value, ...]
 Selection = tuple[Shape, Callable[[Index], list[Value]]]  # a shape, and each element's source index
-_NEUTRAL = {"Add": 0, "Mul": 1, "AND": 1, "OR": 0}
+_NEUTRAL = {"Add": 0, "Mul": 1, "AND": 1, "OR": 0, "Maximum": -inf}
 _VIEWS = ("Second", "DimShuffle", "Subtensor", "Alloc", "Reshape", "SpecifyShape")  # they compute nothing
 
 
@@ -98,6 +98,9 @@ class Translator:
         op, dtype, in_gradient = node.op.scalar_op, node.out.dtype, node.out not in self._in_value
         return Tensor(shape, lambda i: apply(self.e, op, dtype, [x.at(i) for x in full], in_gradient))
 
+    def _DisconnectedGrad(self, node: Any, x: Tensor) -> Tensor:
+        return x
+
     def _SpecifyShape(self, node: Any, x: Tensor, *lengths: Tensor | None) -> Tensor:
         for length, wanted in zip(x.shape, lengths, strict=True):
             self.e.require(length, "==", wanted.at(()) if wanted else length)
@@ -128,7 +131,7 @@ class Translator:
     def _reduced(self, x: Tensor, name: str, over: Sequence[int] | None, kind: Any) -> Tensor:
         axes = range(len(x.shape))
         gone = axes if over is None else over
-        if name not in _NEUTRAL:
+        if name not in _NEUTRAL or (name == "Maximum" and kind != REAL):
             raise Unsupported(name)
 
         def at(kept: Index) -> Value:
