@@ -21,8 +21,8 @@ def picture(panel):
     return imread(BytesIO(panel._picture.value))
 
 
-def assert_code_gives_the_fit(panel, **names):
-    again = eval(panel.code, {"lz": lz, "data": panel.fit.data, **names})
+def assert_code_gives_the_fit(panel):
+    again = eval(panel.code, {"lz": lz})
     assert (again.model, again.prior, again.method) == (panel.fit.model, panel.fit.prior, panel.fit.method)
     assert again.summary().equals(panel.fit.summary())
 
@@ -35,7 +35,9 @@ def test_a_slider_moves_the_fit_the_table_and_the_picture():
     law = stats.gamma(22 + 30, scale=1 / (MICE.time.sum() + 4))
     assert panel.fit.summary().loc["rate", "median"] == pytest.approx(law.median())
     assert f"<td>{law.median():.4g}</td><td>{law.ppf(0.025):.4g}</td>" in panel._summary.value
-    assert panel.code == 'lz.fit(data, "exponential", lz.prior("gamma", a=30, b=4), method="exact", seed=1)'
+    assert panel.code == (
+        'lz.fit(lz.dataset("mice"), "exponential", lz.prior("gamma", a=30, b=4), method="exact", seed=1)'
+    )
     assert not np.array_equal(picture(panel), before)
 
 
@@ -50,7 +52,7 @@ def test_a_kept_frame_leaves_no_trace_of_earlier_pictures():
 def test_notches_are_round_and_typed_values_are_kept():
     panel = lz.explore(MICE, "exponential", "gamma(a=1, b=1)")
     panel.sliders["a"].value = 10**0.35
-    panel._controls["b"].box.value = 123456.789
+    panel._controls["b"].box.value = "123456.789"
     assert panel.fit.prior == lz.prior("gamma", a=2.24, b=123456.789)
     fit = panel.fit
     panel.sliders["a"].value *= 1 + 1e-12  # a browser sends back its own rounding
@@ -122,8 +124,8 @@ def test_a_prior_of_ones_own_stays_on_the_menu():
     panel.prior_menu.value = "own"
     assert '"shape=between(1.5, 3, prob=0.95)"' in panel.code
     assert_code_gives_the_fit(panel)
-    prior = {"shape": 1.23456789}  # its text would lose digits
-    assert_code_gives_the_fit(lz.explore(MICE, "weibull", prior), prior=prior)
+    prior = {"shape": 1.23456789}  # more digits than a prior prints
+    assert_code_gives_the_fit(lz.explore(MICE, "weibull", prior))
 
 
 def test_an_improper_choice_gives_its_reason_and_the_panel_lives_on():
@@ -139,7 +141,7 @@ def test_an_improper_choice_gives_its_reason_and_the_panel_lives_on():
 
 def test_a_value_that_the_prior_refuses_is_explained():
     panel = lz.explore(LEUKEMIA, "ordered_rates")
-    panel._controls["gamma"].box.value = 0
+    panel._controls["gamma"].box.value = "0"
     assert panel.fit is None and "gamma must be positive" in panel._status.value
     panel.sliders["gamma"].value = 1
     assert panel.fit.prior.values["theta"] == 0.05

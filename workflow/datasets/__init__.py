@@ -49,6 +49,12 @@ _CATALOGUE = {
 }
 
 
+def name_of_dataset(data: LifeData) -> str | None:
+    """The name under which `dataset` gives these data, if it does."""
+    described = (name for name, (_, description, _) in _CATALOGUE.items() if description in data.notes)
+    return next((name for name in described if dataset(name) == data), None)
+
+
 def dataset(name: str) -> LifeData:
     """Return a published data set.
 

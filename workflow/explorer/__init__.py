@@ -5,7 +5,6 @@ from importlib.util import find_spec
 from typing import Any
 
 from ...models.factory.public import ModelLike
-from ..support.inputs import as_data
 
 
 def explore(
@@ -17,7 +16,7 @@ def explore(
     formula: str | None = None,
     at: Any = None,
 ) -> Any:
-    """Open a panel in which the exact posterior follows the choice of model, prior and hyperparameters.
+    """Open a panel in which the posterior follows the choice of model, prior and hyperparameters.
 
     Parameters
     ----------
@@ -35,6 +34,7 @@ def explore(
     ipywidgets.VBox
         Leave it as a cell's last line to show it. Its ``fit`` is the current `Fit`, or None while the
         choice has no posterior, and its ``code`` is the line of Python that gives that fit.
+        Where that line needs a variable and you have none, one called ``explored_...`` is made.
 
     Raises
     ------
@@ -54,4 +54,4 @@ def explore(
         )
     from .panel import Explorer
 
-    return Explorer(as_data(data), model, prior, order, formula, at)
+    return Explorer(data, model, prior, order, formula, at)

@@ -13,16 +13,19 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from ...inference.questions.nonparametric import Estimate
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, time_label_of
 from ..plots.cumulative import draw_cumulative
 from ..plots.curves import draw_survival
 from ..plots.marginals import Panel, draw_marginal, panels_of
 from ..plots.ruler import Ruler
 from ..plots.scene import Layer, Scene
+from ..plots.style import literal
 
-_SIZE, _DPI = (10.0, 2.8), 140
+_SIZE, _DPI = (10.0, 3.0), 140
 _MOST_KNOWN = 4  # estimates are kept, but those of data that a fit has moved never recur
 _MARGINALS = 0.6  # their share of the width
+_MOST_MARGINALS = 4
+_LETTERS = 125  # of a label, across the whole picture
 
 
 @dataclass
@@ -39,6 +42,10 @@ class _Strip:
     @property
     def marks(self) -> list[Artist]:
         return sorted([*self.ax.collections, *self.ax.patches, *self.ax.lines], key=Artist.get_zorder)
+
+    def label(self, text: str) -> None:
+        """Name the axis, in lines that fit within the strip."""
+        self.ax.set_xlabel(literal(text, int(_LETTERS * self.ax.get_position().width)), fontsize=9)
 
     def update_frame(self, agg: FigureCanvasAgg) -> None:
         ax = self.ax
@@ -67,22 +74,24 @@ class Canvas:
         """The marginals and the survival band, as a PNG. A pin of another model has only a band."""
         layers = [*pinned, current]
         alike = [layer for layer in layers if layer.fit.model == current.fit.model]
-        panels = panels_of(Scene(alike, 0.95, at=at), quantities)
+        panels = panels_of(Scene(alike, 0.95, at=at), quantities)[:_MOST_MARGINALS]
         if len(self._strips) != len(panels) + 1:
             self._lay_out(len(panels))
         for strip in self._strips:
             for mark in strip.marks:
                 mark.remove()
         for strip, panel in zip(self._strips, panels, strict=False):
-            strip.ruler = draw_marginal(
-                strip.ax, _brief(panel), 0.95, lead=current, points=90, before=strip.ruler
-            )
+            brief = _brief(panel)
+            strip.ruler = draw_marginal(strip.ax, brief, 0.95, lead=current, points=90, before=strip.ruler)
+            strip.label(strip.ruler.title(brief[0]))
+            strip.ax.yaxis.label.set_visible(strip is self._strips[0])
         del self._known[_MOST_KNOWN:]
         ax, scene = self._strips[-1].ax, Scene(layers, 0.95, self._known, at)
         if "cumulative" in current.state.problem.model.observation.plots:
             draw_cumulative(ax, scene)
         else:
             draw_survival(ax, scene, points=50)
+        self._strips[-1].label(time_label_of(current.fit.data))
         for strip in self._strips:
             strip.update_frame(self._agg)
         for strip in self._strips:
@@ -100,9 +109,9 @@ class Canvas:
 
     def _strip(self, left: float, width: float, margin: float, label_gap: float) -> _Strip:
         inner = width - margin - 0.024
-        ax = self.figure.add_axes((left + margin, 0.18, inner, 0.79))
+        ax = self.figure.add_axes((left + margin, 0.24, inner, 0.73))
         # Matplotlib measures every tick to place a label or a title, unless it is told where they go.
-        ax.xaxis.set_label_coords(0.5, -0.13)
+        ax.xaxis.set_label_coords(0.5, -0.12)
         ax.yaxis.set_label_coords(-label_gap / inner, 0.5)
         ax.set_title("", y=1.0)
         ax.set_autoscale_on(False)

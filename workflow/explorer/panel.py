@@ -2,8 +2,8 @@
 
 import warnings
 from base64 import b64encode
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from html import escape
 from time import perf_counter
@@ -11,26 +11,31 @@ from typing import Any, cast
 
 import ipywidgets as widgets
 
+from ...inference.methods import best_method
 from ...models.assembly.formula import under_formula
 from ...models.assembly.judging import named_prior, prior_density, time_unit
 from ...models.core.model import Model, Samples
-from ...models.data.life_data import LifeData
 from ...models.factory.public import ModelLike
 from ...models.observations.lives import LIVES
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
 from ...models.support.errors import ConvergenceError, DataError, PosteriorWarning
 from ...models.zoo import MODELS, model_named
-from ..fitting.fit import Fit, fit
-from ..plots.scene import Layer, brief_prior
+from ..fitting.fit import Fit, as_settings
+from ..plots.scene import Layer
 from ..plots.style import COLOURS
-from ..support.inputs import computing
+from ..results.state import run
+from ..support.inputs import as_data, as_problem, computing
 from . import text as _text
+from .beliefs import Choice, carried, suits, with_range
 from .canvas import Canvas
-from .regression import TermPrior, condition, suits, term_priors
+from .code import Source, call, literal, notebook
+from .entries import RangeControl, button, is_own, means, prior_text, text_box
+from .regression import TermPrior, condition, drawn, term_priors
 from .sliders import Control, Sliders
 
 _SEED = 1
+_DRAWS, _CHAINS = 1000, 4  # the defaults of `fit`, which the line of code leaves out
 
 
 class Explorer(widgets.VBox):
@@ -41,32 +46,37 @@ class Explorer(widgets.VBox):
     fit : Fit or None
         What the panel shows; None while the choice has no posterior.
     code : str
-        The line of Python that gives `fit`, with the data named ``data``.
+        The line of Python that gives `fit`.
     model_menu, prior_menu : ipywidgets.Dropdown
+    prior_field : ipywidgets.Text
+        The prior, as any text that `lifezoo.fit` takes.
     sliders : dict
         The current prior's sliders, by hyperparameter.
     pinned : list of Fit
     """
 
     fit: Fit | None
-    code: str
+    _asked: tuple[Model, Prior, str]  # the arguments in the line of code, with the method last
     _progress = False  # the panel has a status line of its own
     _quick: Model | None = None  # a model whose last fit was too quick to need the "Fitting." banner
 
     def __init__(
         self,
-        data: LifeData,
+        source: Any,
         model: ModelLike | None,
         prior: Any,
         order: Sequence[Any] | None,
         formula: str | None = None,
         at: Any = None,
     ) -> None:
+        data = as_data(source, formula)
+        self._source = Source(source, data)
         self._data, self._order = data, None if order is None else list(order)
         given = as_prior(prior)
         named = None if model is None else model_named(model)
         observation = named.observation if named else LIVES  # another would read the rows differently
         self._formula, self._models = formula, dict[str, Model]()
+        self._bases = MODELS | ({named.name: named} if named else {})
         for name, one in MODELS.items():
             with suppress(ValueError):  # a model that cannot take this formula is not offered
                 if one.observation is observation:
@@ -79,26 +89,26 @@ class Explorer(widgets.VBox):
         first = self._models.get(first.name, first)
         self._at, self._where = condition(first, data, at)
         first.samples(data, self._order_for(first))  # raises the reason if the model does not suit the data
-        self._own = {first.name: given} if given and given.name == OWN else {}
-        if self._own:
-            prior_density(first, self._own[first.name])
-            if formula is not None:  # a term means the same in every family
-                self._own |= {
-                    n: self._own[first.name]
-                    for n, m in self._models.items()
-                    if suits(m, self._own[first.name])
-                }
-        elif given:
-            given = replace(given, name=named_prior(first, given.name).name)
         self._canvas, self._busy = Canvas(), False
         self._hyperparameters: Sliders | None = None
         self._current: tuple[Layer, _text.Rows] | None = None
         self._pins: list[tuple[Layer, _text.Rows]] = []
+        self._own: Prior | None = None
+        choice = self._choice_of(first, given)
         super().__init__(self._lay_out(first))
         self.add_class("lifezoo")
-        self._offer_priors(given)
-        self.model_menu.observe(lambda _: self._change_model(), "value")
-        self.prior_menu.observe(lambda _: self._offer_sliders(None), "value")
+        self._choose(choice)
+        self.model_menu.observe(lambda _: self._offer(*carried(self._chosen, self._model)), "value")
+        self.prior_menu.observe(self._picked, "value")
+        self.prior_field.observe(self._typed, "value")
+        if shell := notebook():  # any cell may give the variables in the line of code other values
+            shell.events.register("post_run_cell", self._show_code)
+
+    @property
+    def code(self) -> str:
+        model, prior, method = self._asked
+        options = {"order": self._order_for(model), "formula": self._formula, "method": method, "seed": _SEED}
+        return call(self._source, model, prior, options)
 
     @property
     def sliders(self) -> dict[str, Any]:
@@ -128,10 +138,15 @@ class Explorer(widgets.VBox):
 
     def run_nuts(self) -> None:
         """Sample the current posterior, and show the check of the draws against the exact one."""
-        if self.fit is not None:
-            self._status.value = _text.banner("Sampling.")
-            self._nuts.disabled = True
-            self._refit("nuts")
+        if not self._nuts.disabled:
+            self._refit(self._asked[1], "nuts")
+
+    def close(self) -> None:
+        """Release the panel."""
+        if shell := notebook():
+            with suppress(ValueError):  # it was closed before
+                shell.events.unregister("post_run_cell", self._show_code)
+        super().close()
 
     def _order_for(self, model: Model) -> Sequence[Any] | None:
         return self._order if model.groups > 1 else None
@@ -152,7 +167,7 @@ class Explorer(widgets.VBox):
         for model in models:
             if prior is None or any(entry.name == prior.name.lower() for entry in model.priors):
                 return model
-            if prior.name == OWN and prior.values.keys() & {parameter.name for parameter in model.parameters}:
+            if is_own(prior) and suits(model, prior):
                 return model
         raise ValueError(f"Say which model the prior {prior} is for: lz.explore(data, model, prior).")
 
@@ -162,14 +177,18 @@ class Explorer(widgets.VBox):
             options=list(self._samples), value=model.name, description="Model", **menu
         )
         self.prior_menu = widgets.Dropdown(description="Prior", **menu)
-        self._pin = _button("Pin", "Keep this posterior overlaid, to compare others with it", self.pin)
-        self._clear = _button("Clear pins", "Remove the overlaid posteriors", self.clear_pins)
-        self._nuts = _button(
+        self._pin = button("Pin", "Keep this posterior overlaid, to compare others with it", self.pin)
+        self._clear = button("Clear pins", "Remove the overlaid posteriors", self.clear_pins)
+        self._nuts = button(
             "Run NUTS", "Sample this posterior, and check the draws against it", self.run_nuts
         )
         self._nuts.button_style = "primary"
-        self._meaning, self._status, self._caption, self._summary, self._code = (
-            widgets.HTML() for _ in range(5)
+        self.prior_field = text_box(
+            "auto", description="As text", style=menu["style"], placeholder="shape=between(1.5, 3), B10=..."
+        )
+        self._range = RangeControl(self._set_range)
+        self._meaning, self._notice, self._status, self._caption, self._summary, self._code = (
+            widgets.HTML() for _ in range(6)
         )
         columns = "repeat(auto-fill, minmax(340px, 1fr))"
         self._slider_box = widgets.GridBox(layout={"grid_template_columns": columns, "grid_gap": "0 24px"})
@@ -177,8 +196,8 @@ class Explorer(widgets.VBox):
         buttons = widgets.HBox([self._pin, self._clear, self._nuts], layout={"margin": "0 0 0 auto"})
         bar = widgets.HBox([self.model_menu, self.prior_menu, buttons], layout={"flex_flow": "row wrap"})
         heading = widgets.HTML(f"{_text.STYLE}<b>{escape(model.observation.describe(self._data))}</b>")
-        outputs = [self._picture, self._caption, self._status, self._summary, self._code]
-        return [heading, bar, self._meaning, self._slider_box, *outputs]
+        inputs = [bar, self._meaning, self._slider_box, self.prior_field, self._range.row, self._notice]
+        return [heading, *inputs, self._picture, self._caption, self._status, self._summary, self._code]
 
     @property
     def _model(self) -> Model:
@@ -186,105 +205,151 @@ class Explorer(widgets.VBox):
 
     @property
     def _term_priors(self) -> dict[str, TermPrior]:
-        return term_priors(self._model, self._own.get(self._model.name))
+        return term_priors(self._model, self._own)
 
-    def _change_model(self) -> None:
-        """A regression keeps its prior and sliders, so that only the family changes."""
-        kept = self._hyperparameters.prior if self._hyperparameters else self._own.get(self._model.name)
-        self._offer_priors(None if self._formula is None else kept)
+    def _choice_of(self, model: Model, prior: Prior | None) -> Choice:
+        """The controls' state for a prior as `fit` takes it. Raises if the model has no such prior."""
+        prior = prior or Prior(model.priors[0].name)
+        if is_own(prior):
+            prior_density(model, prior)
+            return Choice(model, Prior(OWN), prior)
+        entry = named_prior(model, prior.name)
+        entry.complete(prior, time_unit(self._samples[model.name]), examples=True)
+        return Choice(model, replace(prior, name=entry.name), self._own)
 
-    def _offer_priors(self, given: Prior | None) -> None:
-        names = [entry.name for entry in self._model.priors]
-        if self._model.name in self._own:
-            names.append(OWN)
-        names += self._term_priors
-        self._busy = True  # new options change the menu's value on the way
-        try:
-            self.prior_menu.options = names
-            self.prior_menu.value = given.name if given else names[0]
-        finally:
-            self._busy = False
-        self._offer_sliders(given)
+    def _picked(self, change: Any) -> None:
+        if not self._busy:
+            self._choose(Choice(self._model, Prior(change.new), self._own))
 
-    def _offer_sliders(self, given: Prior | None) -> None:
+    def _typed(self, change: Any) -> None:
         if self._busy:
             return
-        old, self._hyperparameters = self._controls, None
-        if self.prior_menu.value == OWN:
-            meaning = str(self._own[self._model.name])
+        try:
+            choice = self._choice_of(self._model, as_prior(change.new.strip() or None))
+        except ValueError as error:
+            self._refuse(error)
         else:
-            term = self._term_priors.get(self.prior_menu.value)
-            unit = time_unit(self._samples[self._model.name])
-            entry = term.entry if term else named_prior(self._model, self.prior_menu.value)
-            self._hyperparameters = Sliders(entry, unit, given or Prior(entry.name), self._refit)
-            meaning = entry.meaning
+            self._choose(choice)
+
+    def _slid(self) -> None:
+        assert self._hyperparameters
+        self._chosen = Choice(self._model, self._hyperparameters.prior, self._own)
+        self._follow()
+
+    def _set_range(self) -> None:
+        try:
+            own, notice = with_range(
+                self._model, self._asked[1], self._range.quantity.value, self._range.belief
+            )
+        except ValueError as error:
+            self._refuse(error)
+        else:
+            self._choose(Choice(self._model, Prior(OWN), own), notice)
+
+    def _refuse(self, error: ValueError) -> None:
+        """Explain input that cannot be used. It stays in its box, to be corrected."""
+        self._notice.value = _text.banner(f"{error} The prior is still {self._asked[1]}.", "bad")
+
+    def _choose(self, choice: Choice, notice: str = "") -> None:
+        """Each change of family starts from the user's last choice, so that a detour loses no belief."""
+        self._chosen = choice
+        self._offer(choice, notice)
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        """Set controls without taking that for the user's doing."""
+        self._busy = True
+        try:
+            yield
+        finally:
+            self._busy = False
+
+    def _offer(self, choice: Choice, notice: str) -> None:
+        """Make the controls show a choice, and fit it."""
+        model, name, self._own = choice.model, choice.entry.name, choice.own
+        terms = self._term_priors
+        with self._quietly():
+            self.prior_menu.options = [*(one.name for one in model.priors), *[OWN] * bool(self._own), *terms]
+            self.prior_menu.value = name
+        self._range.offer(model)
+        old, self._hyperparameters = self._controls, None
+        meaning = "your own"
+        if self._own and self._own.name == OWN:
+            meaning += f", and {model.priors[0].name} for any parameter that it leaves out"
+        if name != OWN:
+            entry = terms[name].entry if name in terms else named_prior(model, name)
+            unit, meaning = time_unit(self._samples[model.name]), entry.meaning
+            self._hyperparameters = Sliders(entry, unit, choice.entry, self._slid, self._refuse)
         self._slider_box.children = [control.row for control in self._controls.values()]
         for control in old.values():
             control.close()
-        self._meaning.value = _text.muted(f"{self._model.title}. Prior: {meaning}.")
-        self._refit()
+        self._meaning.value = _text.muted(f"{model.title}. Prior: {meaning}.")
+        self._follow(notice)
 
-    @computing
-    def _refit(self, method: str = "exact") -> None:
-        model = self._model
-        prior = self._hyperparameters.prior if self._hyperparameters else self._own[model.name]
-        if term := self._term_priors.get(self.prior_menu.value):
+    def _follow(self, notice: str = "") -> None:
+        """Fit the prior that the controls hold."""
+        prior = self._hyperparameters.prior if self._hyperparameters else self._own
+        assert prior
+        self._notice.value = notice and _text.banner(notice)
+        self.fit = self._current = None
+        if term := self._term_priors.get(prior.name):
             try:
                 prior = term.prior(prior)
             except ValueError as error:
-                self.fit = self._current = None
+                self._nuts.disabled, self._status.value = True, _text.banner(str(error), "bad")
                 self._show()
-                self._status.value = _text.banner(str(error), "bad")
                 return
-        options: dict[str, Any] = {"order": self._order_for(model), "formula": self._formula}
-        method = "nuts" if model.groupings[1:] else method  # several groupings have no exact method
-        options |= {"method": method, "seed": _SEED}
-        asked = model if model.definition else model.name
-        self.code = _text.call(asked, prior, options)
-        self._code.value = f"<code>{escape(self.code)}</code>"
-        self.fit = self._current = None
-        began = perf_counter()
-        if method == "exact" and model is not self._quick:
+        if not means(self.prior_field.value, prior):
+            with self._quietly():
+                self.prior_field.value = prior_text(prior) or str(prior)
+        self._refit(prior)
+
+    @computing
+    def _refit(self, prior: Prior, method: str | None = None) -> None:
+        """Fit by the method given, or else by the best one. If that fails, any fit of this prior stays."""
+        model, base = self._model, self._bases[self._model.name]
+        kept = self.fit, self._current, self._asked if self.fit else (base, prior, method or "exact")
+        self._nuts.disabled, problem, began = True, None, perf_counter()
+        if model is not self._quick:
             self._status.value = _text.banner("Fitting.")
         # What a callback raises or warns goes to a log that nobody reads, so it is shown here instead.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", PosteriorWarning)
             try:
-                result = fit(self._data, asked, prior, progress=False, **options)
-                self.fit, self._current = result, (Layer(result, quick=True), _text.rows_of(result, self._at))
+                problem = as_problem(self._data, model, prior, self._order_for(model))
+                method = method or best_method(problem)
+                if method == "nuts":
+                    self._status.value = _text.banner("Sampling. Interrupt the kernel to stop.")
+                result = Fit(run(problem, as_settings(method, _SEED, _DRAWS, _CHAINS, None), progress=False))
+                self.fit, self._asked = result, (base, prior, method)
+                self._current = Layer(result, quick=True), _text.rows_of(result, self._at)
                 self._show()
-            except Exception as error:
-                self.fit = self._current = None
+                status = _text.verdicts(result, caught)
+                self._quick = model if perf_counter() - began < 1 else None
+            except (Exception, KeyboardInterrupt) as error:
+                self.fit, self._current, self._asked = kept
+                status = _text.failure(error)
                 self._show()
-                expected = isinstance(error, ValueError | ConvergenceError)
-                self._status.value = _text.banner(str(error) if expected else repr(error), "bad")
-                if expected:
-                    return
-                raise
-        self._quick = model if method == "nuts" or perf_counter() - began < 1 else None
-        verdict = result.check()
-        warned = {str(w.message) for w in caught if w.category is PosteriorWarning} - {verdict.message}
-        banners = [_text.banner(verdict.message, "good" if verdict.ok else "bad")] if method == "nuts" else []
-        self._status.value = "".join(banners + [_text.banner(text, "bad") for text in sorted(warned)])
+                if not isinstance(error, ValueError | ConvergenceError | KeyboardInterrupt):
+                    raise
+            finally:
+                self._nuts.disabled, self._status.value = problem is None, status
+                self._show_code()
 
-    def _shown(self) -> list[str] | None:
-        """The quantities to draw for a regression: the B10 life, one term and the spread."""
-        if self._at is None or not self._current:
-            return None
-        assert self._model.design is not None
-        free, terms = self._current[0].state.problem.free, self._model.design.slopes
-        chosen = self._term_priors.get(self.prior_menu.value)
-        term = [chosen.term] if chosen else [name for name in free if name in terms][:1]
-        return ["life(0.1)", *term, *(name for name in free if name not in terms and "intercept" not in name)]
+    def _show_code(self, *_: Any) -> None:
+        headline = self._model.observation.headline
+        asked = f"{headline[:-1]}{'' if headline.endswith('()') else ', '}at={literal(self._at)})"
+        hint = _text.muted(f"For the condition shown, ask that fit for .{asked}") if self._at else ""
+        self._code.value = f"<code>{escape(self.code)}</code>{hint}"
 
     def _is_pinned(self) -> bool:
-        now = self.fit and (self.fit.model, self.fit.prior)
-        return any((pin.model, pin.prior) == now for pin in self.pinned)
+        now = self.fit and (self.fit.model, self.fit.prior, self.fit.method)
+        return any((pin.model, pin.prior, pin.method) == now for pin in self.pinned)
 
     @computing
     def _show(self) -> None:
         self._pin.disabled = not self._current or self._is_pinned()
-        self._clear.disabled, self._nuts.disabled = not self._pins, not self._current
+        self._clear.disabled = not self._pins
         self._picture.layout.display = None if self._current else "none"
         if not self._current:
             self._summary.value = self._caption.value = ""
@@ -293,16 +358,10 @@ class Explorer(widgets.VBox):
         # With a label, colours tell the fits apart. Without one, they tell the groups apart.
         current.label = "current" if self._pins else ""
         self._picture.value = self._canvas.render(
-            current, [layer for layer, _ in self._pins], self._at, self._shown()
+            current, [layer for layer, _ in self._pins], self._at, drawn(current.state.problem)
         )
         self._caption.value = _text.caption(current.fit, bool(self._pins), self._where)
-        entries = [self._current, *self._pins]
-        mixed = len({layer.fit.model for layer, _ in entries}) > 1
-        labelled = []
-        for layer, rows in entries:
-            prior = brief_prior(layer.state.problem)
-            labelled.append((layer, f"{layer.fit.model}, {prior}" if mixed else prior, rows))
-        self._summary.value = _text.summary_html(labelled)
+        self._summary.value = _text.summary_html([self._current, *self._pins])
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Add the picture, for viewers that cannot show widgets."""
@@ -311,9 +370,3 @@ class Explorer(widgets.VBox):
 
     def __repr__(self) -> str:
         return f"Explorer showing {self.code}"
-
-
-def _button(text: str, tooltip: str, action: Any) -> Any:
-    button = widgets.Button(description=text, tooltip=tooltip, layout={"width": "96px"})
-    button.on_click(lambda _: action())
-    return button

@@ -6,9 +6,10 @@ from typing import Any
 
 from ...models.assembly.judging import prior_density
 from ...models.core.model import Model
+from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData
 from ...models.priors.distributions import Distribution
-from ...models.priors.named import Hyperparameter, NamedPrior, Prior, PriorDensity, own_prior
+from ...models.priors.named import OWN, Hyperparameter, NamedPrior, Prior, PriorDensity, own_prior
 from ..plots.settings import asked_settings, heading, usual_settings
 
 _USUAL_SD, _REACH = 2.5, 5.0  # in log life over one sd of the term's column
@@ -29,9 +30,16 @@ def condition(model: Model, data: LifeData, at: Any) -> tuple[dict[str, Any] | N
     return settings[0].given, f"Life and survival: {where[0].lower()}{where[1:]}.{bare}"
 
 
-def suits(model: Model, prior: Prior) -> bool:
-    """Whether a prior given by parameter names only this model's."""
-    return prior.values.keys() <= {parameter.name for parameter in model.parameters}
+def drawn(problem: Problem) -> list[str] | None:
+    """What to draw for a regression, by priority: the headline, what the prior names, a term, the spreads."""
+    model = problem.model
+    if model.design is None:
+        return None
+    free, slopes = [name for name in model.example if name in problem.free], model.design.slopes
+    believed = [name for name in free if name in problem.prior.values]
+    term = [name for name in (*believed, *free) if name in slopes][:1]
+    spreads = [name for name in free if name not in slopes and "intercept" not in name]
+    return list(dict.fromkeys([model.observation.headline, *believed, *term, *spreads]))
 
 
 @dataclass(frozen=True)
@@ -72,6 +80,6 @@ def term_priors(model: Model, own: Prior | None) -> dict[str, TermPrior]:
     """One for each term, by its name in the menu."""
     if model.design is None:
         return {}
-    beliefs = dict(own.values) if own else {}
+    beliefs = dict(own.values) if own and own.name == OWN else {}
     priors = [TermPrior(model, term, spread, beliefs) for term, (_, spread) in model.design.slopes.items()]
     return {prior.entry.name: prior for prior in priors}

@@ -9,6 +9,7 @@ import ipywidgets as widgets
 
 from ...models.priors.named import Hyperparameter, NamedPrior, Prior
 from ..plots.style import COLOURS
+from .entries import digits, number, text_box
 
 _NOTCHES = 20  # to a decade
 
@@ -20,10 +21,16 @@ class Control:
     """
 
     def __init__(
-        self, hyper: Hyperparameter, unit: float, optional: bool, choose: Callable[[float | None], None]
+        self,
+        hyper: Hyperparameter,
+        unit: float,
+        optional: bool,
+        choose: Callable[[float | None], None],
+        refuse: Callable[[ValueError], None],
     ) -> None:
         low, high = (end * unit**hyper.time_power for end in hyper.span)
         self._choose, self._log, self._showing = choose, low > 0, False
+        self._refuse = refuse
         look = {
             "description": hyper.name,
             "readout": False,
@@ -39,7 +46,7 @@ class Control:
             self.slider = widgets.FloatSlider(
                 0, min=floor(low / step) * step, max=ceil(high / step) * step, step=step, **look
             )
-        self.box = widgets.FloatText(layout={"width": "88px", "flex": "none"})
+        self.box = text_box("88px", value="0")
         self.switch = widgets.Checkbox(description="apply", indent=False, layout={"width": "64px"})
         self.row = widgets.HBox([self.slider, self.box, self.switch] if optional else [self.slider, self.box])
         for widget, handler in (
@@ -65,12 +72,20 @@ class Control:
             )
 
     def _typed(self, change: Any) -> None:
-        if not self._showing:
-            self._choose(change.new)
+        if self._showing:
+            return
+        try:
+            value = number(self.slider.description, self.box.value)
+        except ValueError as error:
+            self._refuse(error)
+        else:
+            self._choose(value)
 
     def _switched(self, change: Any) -> None:
-        if not self._showing:
-            self._choose(self.box.value if change.new else None)
+        if change.new:
+            self._typed(change)
+        elif not self._showing:
+            self._choose(None)
 
     def show(self, value: float, chosen: bool) -> None:
         """Show the value in force, without reporting it as a choice."""
@@ -78,7 +93,7 @@ class Control:
         try:
             self.switch.value = chosen
             if abs(value) < inf:
-                self.box.value = value if chosen else float(f"{value:.4g}")
+                self.box.value = digits(value if chosen else float(f"{value:.4g}"))
                 steps = round(self._notch(max(value, 1e-300) if self._log else value))
                 place = min(max(steps * self.slider.step, self.slider.min), self.slider.max)
                 if abs(place / self.slider.step - self._notch(self.slider.value)) > 1e-6:
@@ -96,14 +111,23 @@ class Control:
 class Sliders:
     """A prior's controls. One that the user has not touched shows its default, which may follow another."""
 
-    def __init__(self, entry: NamedPrior, unit: float, given: Prior, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        entry: NamedPrior,
+        unit: float,
+        given: Prior,
+        on_change: Callable[[], None],
+        refuse: Callable[[ValueError], None],
+    ) -> None:
         self._entry, self._unit, self._on_change = entry, unit, on_change
         values = dict(entry.complete(given, unit, examples=True).values)
         named = [*given.values, *(hyper.name for hyper in entry.hyperparameters[: len(given._unnamed)])]
         self._chosen = {h.name: float(f"{values[h.name]:.3g}") for h in entry.hyperparameters if h.required}
         self._chosen |= {name: values[name] for name in named if name in values}
         self.controls = {
-            h.name: Control(h, unit, abs(h.example(values, unit)) == inf, partial(self._choose, h.name))
+            h.name: Control(
+                h, unit, abs(h.example(values, unit)) == inf, partial(self._choose, h.name), refuse
+            )
             for h in entry.hyperparameters
         }
         self._show()

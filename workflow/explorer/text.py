@@ -2,12 +2,11 @@
 
 from html import escape
 from typing import Any
+from warnings import WarningMessage
 
-from ...models.core.model import Model
-from ...models.priors.named import OWN, Prior
-from ...models.priors.text import parse_prior
+from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ..display.text import bullets_html, other_notes
-from ..plots.scene import Layer
+from ..plots.scene import Layer, brief_prior
 from ..plots.style import COLOURS, pen
 from ..results.answers import Answers, state_of
 from ..support.tables import Interval, formatted, statistics, table
@@ -24,11 +23,15 @@ STYLE = """<style>
 .lifezoo tbody { border-top: 1px solid var(--jp-border-color2, #e0e0e0); }
 .lifezoo thead td, .lifezoo .quantity { font-weight: 600; }
 .lifezoo .key { display: inline-block; width: 18px; margin-right: 7px; vertical-align: middle; }
+.lifezoo .tag { margin-left: 7px; padding: 0 6px; border-radius: 8px; font-size: 85%; white-space: nowrap;
+  background: var(--jp-layout-color2, #eee); }
+.lifezoo td { white-space: nowrap; }
 .lifezoo ul { margin: 8px 0 0; padding-left: 20px; }
 .lifezoo .banner { margin: 6px 0; padding: 9px 12px; border-left: 3px solid #0072B2; background: #0072B214; }
 .lifezoo .good { border-color: #009E73; background: #009E7314; }
 .lifezoo .bad { border-color: #D55E00; background: #D55E0014; }
 .lifezoo code { display: block; margin-top: 8px; padding: 7px 10px; border-radius: 4px; user-select: all;
+  white-space: pre-wrap; max-height: 9em; overflow-y: auto;
   font-family: var(--jp-code-font-family, monospace); background: var(--jp-layout-color2, #eee); }
 </style>"""
 _COLUMNS = ("median", "lower", "upper", "mean", "sd")
@@ -45,6 +48,21 @@ def banner(text: str, tone: str = "") -> str:
 def muted(text: str) -> str:
     """Text in grey."""
     return f'<span class="muted">{escape(text)}</span>'
+
+
+def verdicts(fit: Answers, caught: list[WarningMessage]) -> str:
+    """Banners for the check of any draws, and for the fit's warnings."""
+    check = fit.check()
+    warned = {str(one.message) for one in caught if one.category is PosteriorWarning} - {check.message}
+    checked = banner(check.message, "good" if check.ok else "bad") if fit.method == "nuts" else ""
+    return checked + "".join(banner(text, "bad") for text in sorted(warned))
+
+
+def failure(error: BaseException) -> str:
+    """A banner for a fit that did not finish."""
+    if isinstance(error, KeyboardInterrupt):
+        return banner("Interrupted. Change the prior, or press Run NUTS.")
+    return banner(str(error) if isinstance(error, ValueError | ConvergenceError) else repr(error), "bad")
 
 
 def rows_of(fit: Answers, at: Any = None) -> Rows:
@@ -66,21 +84,34 @@ def _key(index: int) -> str:
     return f'<span class="key" style="border-top: 3px {dashes} {look["color"]}"></span>'
 
 
-def summary_html(entries: list[tuple[Layer, str, Rows]]) -> str:
-    """The table of labelled layers, the current one first. Its keys are the picture's legend."""
+def _label(layer: Layer, *, pinned: bool, mixed: bool) -> str:
+    """A row's prior, with tags that say whether it is pinned and whether its numbers come from draws."""
+    prior = brief_prior(layer.state.problem)
+    tags = ["pinned"] * pinned + ["NUTS"] * (layer.fit.method == "nuts")
+    words = escape(f"{layer.fit.model}, {prior}" if mixed else prior)
+    return _key(layer.index) + words + "".join(f' <span class="tag">{tag}</span>' for tag in tags)
+
+
+def summary_html(shown: list[tuple[Layer, Rows]]) -> str:
+    """The table of the current layer, and then the pinned ones. Its keys are the picture's legend."""
+    current, mixed = shown[0][0], len({layer.fit.model for layer, _ in shown}) > 1
+    plain = len(shown) == 1 and current.fit.method == "exact"
+    entries = [
+        ("" if plain else _label(layer, pinned=layer is not current, mixed=mixed), rows)
+        for layer, rows in shown
+    ]
     bodies = []
-    for quantity in dict.fromkeys(name for _, _, rows in entries for name in rows):
+    for quantity in dict.fromkeys(name for _, rows in entries for name in rows):
         lines: list[str] = []
-        for layer, label, rows in entries:
+        for label, rows in entries:
             if quantity in rows:
                 name = f'<th class="quantity">{"" if lines else escape(quantity)}</th>'
-                prior = f"<th>{_key(layer.index)}{escape(label)}</th>" if len(entries) > 1 else "<th></th>"
                 lines.append(
-                    f"<tr>{name}{prior}{''.join(f'<td>{cell}</td>' for cell in rows[quantity])}</tr>"
+                    f"<tr>{name}<th>{label}</th>{''.join(f'<td>{cell}</td>' for cell in rows[quantity])}</tr>"
                 )
         bodies.append(f"<tbody>{''.join(lines)}</tbody>")
     headings = "".join(f"<td>{heading}</td>" for heading in _HEADINGS)
-    notes = bullets_html(other_notes(entries[0][0].fit))
+    notes = bullets_html(other_notes(current.fit))
     return f"<table><thead><tr><td></td><td></td>{headings}</tr></thead>{''.join(bodies)}</table>{notes}"
 
 
@@ -90,37 +121,9 @@ def caption(fit: Answers, pinned: bool, where: str = "") -> str:
         f" &ensp;{_key(number * len(COLOURS) if pinned else number)}{escape(str(group))}"
         for number, group in enumerate(state_of(fit).problem.order or [])
     )
-    draws = ", NUTS draws (bars)" if fit.method == "nuts" else ""
+    drawn = ["Exact posteriors"] * bool(state_of(fit).exact) + ["NUTS draws (bars)"] * (fit.method == "nuts")
     curve = "failures" if "cumulative" in state_of(fit).problem.model.observation.plots else "survival"
-    marks = muted(
-        f"Exact posteriors{draws} and the prior's shape (dashed); {curve} over the data; 95% bands."
-    )
+    marks = muted(f"{', '.join(drawn)} and the prior's shape (dashed); {curve} over the data; 95% bands.")
     if where:
         marks += muted(f" {where}")
     return marks + keys
-
-
-def call(model: str | Model, prior: Prior, options: dict[str, object]) -> str:
-    """The line of Python for a fit to `data`. A prior that text cannot hold is left to the name `prior`."""
-    if prior.name == OWN:
-        written = _literal(str(prior)) if _survives_as_text(prior) else "prior"
-    else:
-        values = "".join(f", {name}={_literal(value)}" for name, value in prior.values.items())
-        written = f"lz.prior({_literal(prior.name)}{values})" if values else _literal(prior.name)
-    keywords = "".join(f", {name}={_literal(value)}" for name, value in options.items() if value is not None)
-    named = _literal(model) if isinstance(model, str) else repr(model)
-    return f"lz.fit(data, {named}, {written}{keywords})"
-
-
-def _survives_as_text(prior: Prior) -> bool:
-    try:
-        return parse_prior(str(prior)) == prior
-    except ValueError:
-        return False
-
-
-def _literal(value: object) -> str:
-    text = repr(value)
-    if isinstance(value, float):
-        return text.removesuffix(".0")
-    return text if '"' in text or "\\" in text else text.replace("'", '"')
