@@ -191,6 +191,8 @@ def test_priors_are_typed_pinned_carried_and_pasted(tmp_path):
         enter(field, "rate=Gamma(2,5 4)")
         expect(messages).to_contain_text("Cannot read the prior")
         expect(field).to_have_value("rate=Gamma(2,5 4)")
+        enter(field, "density(1/sqrt(rate))")
+        expect_rate(panel, mice.n_failed + 0.5, mice.time.sum())
         enter(field, "rate=Gamma(2.5, 4)")
         expect_rate(panel, mice.n_failed + 2.5, mice.time.sum() + 4)
 

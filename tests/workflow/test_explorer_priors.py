@@ -1,7 +1,7 @@
 """The user's own priors in the explorer, and the line of code that must reproduce them."""
 
 from html import unescape
-from itertools import pairwise
+from itertools import combinations
 from types import SimpleNamespace
 
 import numpy as np
@@ -61,6 +61,22 @@ def test_the_field_takes_a_prior_as_text(text):
     assert panel.prior_field.value == panel.fit.prior.name == "jeffreys"
 
 
+@pytest.mark.slow
+def test_a_density_is_typed_pinned_and_dropped_where_it_has_no_meaning():
+    panel = lz.explore(MICE, "exponential")
+    panel.prior_field.value = "rate**2 * exp(-4*rate)"
+    assert median_rate(panel) == pytest.approx(stats.gamma(25).median() / (MICE.time.sum() + 4), rel=1e-5)
+    assert_pasted_code_agrees(panel)
+    panel.pin()
+    panel.model_menu.value = "weibull"
+    assert "Dropped density(rate**2" in panel._notice.value and "density(rate**2" in panel._summary.value
+    panel.prior_field.value = "density(1/(shape*scale + 1))"
+    panel.model_menu.value = "loglogistic"
+    assert panel.fit.prior == lz.prior(density="1/(shape*scale + 1)")
+    set_range(panel, "shape", "1", "9")
+    assert "Replaced the prior density" in panel._notice.value
+
+
 def test_bad_input_is_explained_and_kept():
     panel = lz.explore(MICE, "exponential", "gamma(a=1, b=1)")
     before, field, box = panel.fit, panel.prior_field, panel._controls["a"].box
@@ -85,6 +101,7 @@ def test_bad_input_is_explained_and_kept():
     assert (field.value, panel._notice.value) == ("gamma(a=2.5, b=1)", "")
 
 
+@pytest.mark.slow
 def test_ranges_add_up_and_say_what_they_displace():
     panel = lz.explore(SHOCKS, "weibull", "jeffreys")
     set_range(panel, "shape", "1.5", "3")
@@ -119,6 +136,7 @@ def test_a_change_of_family_keeps_what_applies_and_names_the_rest():
     assert (panel.fit.prior, panel._notice.value) == (given, "")
 
 
+@pytest.mark.slow
 def test_hyperparameters_are_not_carried_to_other_parameters():
     panel = lz.explore(MICE, "exponential", "gamma(a=11, b=4)")
     panel.model_menu.value = "poisson_exponential"  # whose gamma(a, b) is about theta
@@ -187,12 +205,11 @@ def test_long_labels_stay_within_their_strips():
     table = TABLE.assign(**{name: 80 + 20 * TABLE["x"]}).drop(columns=["x", "rig"])
     panel = lz.explore(table, "weibull", formula=f"arrhenius({name}) + (1|lot)")
     set_range(panel, "sd(lot)", "0.1", "0.5")
-    canvas = panel._canvas
-    labels = [strip.ax.xaxis.label for strip in canvas._strips]
-    boxes = [label.get_window_extent() for label in labels]
-    assert f"arrhenius({name})" in [label.get_text().replace("\n", "") for label in labels]
-    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
-    assert boxes[0].x0 > 0 and min(box.y0 for box in boxes) > 0
+    axes = [strip.ax for strip in panel._canvas._strips]
+    assert f"arrhenius({name})" in [ax.get_xlabel().replace("\n", "") for ax in axes]
+    boxes = [ax.xaxis.label.get_window_extent() for ax in axes]
+    assert all(box.x0 >= 0 and box.y0 >= 0 for box in boxes)
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
 @pytest.mark.slow

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from ...models.assembly.judging import prior_density
+from ...models.assembly.judging import named_prior, prior_density
 from ...models.core.model import Model
 from ...models.priors.distributions import Between
-from ...models.priors.named import OWN, Prior, own_prior
+from ...models.priors.named import DENSITY, OWN, Prior, own_prior
 from .regression import term_priors
 
 
@@ -24,10 +24,18 @@ class Choice:
     own: Prior | None = None
 
 
-def suits(model: Model, prior: Prior) -> bool:
-    """Whether the model takes this prior of the user's own."""
-    try:
+def require_suitable(model: Model, prior: Prior) -> None:
+    """Raise the reason if the model has no such prior. Nothing is asked of the posterior."""
+    if prior.name in (OWN, DENSITY):
         prior_density(model, prior)
+    else:
+        named_prior(model, prior.name).complete(prior, 1.0, examples=True)
+
+
+def suits(model: Model, prior: Prior) -> bool:
+    """Whether the model takes this prior."""
+    try:
+        require_suitable(model, prior)
     except ValueError:
         return False
     return True

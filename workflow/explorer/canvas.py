@@ -3,6 +3,7 @@
 import struct
 import zlib
 from dataclasses import dataclass
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,11 @@ from ..plots.ruler import Ruler
 from ..plots.scene import Layer, Scene
 from ..plots.style import literal
 
-_SIZE, _DPI = (10.0, 3.0), 140
+_WIDTH, _DPI = 10.0, 140
+_ROW, _BELOW, _ABOVE = 1.9, 0.76, 0.08  # inches: a row of marginals, and the room around its axes
 _MOST_KNOWN = 4  # estimates are kept, but those of data that a fit has moved never recur
 _MARGINALS = 0.6  # their share of the width
-_MOST_MARGINALS = 4
+_COLUMNS, _MOST_MARGINALS = 2, 4  # narrower strips would have no room for their ticks
 _LETTERS = 125  # of a label, across the whole picture
 
 
@@ -62,7 +64,7 @@ class Canvas:
     """One figure with fixed margins, whose axes are kept: making them costs more than a fit."""
 
     def __init__(self) -> None:
-        self.figure = Figure(_SIZE, _DPI, facecolor="white")
+        self.figure = Figure(dpi=_DPI, facecolor="white")
         self.figure.set_layout_engine("none")
         self._agg = FigureCanvasAgg(self.figure)
         self._strips: list[_Strip] = []
@@ -84,7 +86,6 @@ class Canvas:
             brief = _brief(panel)
             strip.ruler = draw_marginal(strip.ax, brief, 0.95, lead=current, points=90, before=strip.ruler)
             strip.label(strip.ruler.title(brief[0]))
-            strip.ax.yaxis.label.set_visible(strip is self._strips[0])
         del self._known[_MOST_KNOWN:]
         ax, scene = self._strips[-1].ax, Scene(layers, 0.95, self._known, at)
         if "cumulative" in current.state.problem.model.observation.plots:
@@ -101,21 +102,28 @@ class Canvas:
         return _png(np.asarray(self._agg.buffer_rgba()))
 
     def _lay_out(self, marginals: int) -> None:
+        rows, columns = ceil(marginals / _COLUMNS), min(marginals, _COLUMNS)
         self.figure.clear()
+        self.figure.set_size_inches(_WIDTH, 1 + _ROW * rows)
         self._agg.draw()
-        width = _MARGINALS / marginals
-        self._strips = [self._strip(number * width, width, 0.026, 0.007) for number in range(marginals)]
-        self._strips.append(self._strip(_MARGINALS, 1 - _MARGINALS, 0.072, 0.052))
+        width, height = _MARGINALS / columns, 1 / rows
+        places = (divmod(number, columns) for number in range(marginals))
+        boxes = [
+            Bbox.from_bounds(column * width, 1 - (row + 1) * height, width, height) for row, column in places
+        ]
+        self._strips = [self._strip(box, 0.026, 0.007) for box in boxes]
+        self._strips.append(self._strip(Bbox.from_extents(_MARGINALS, 0, 1, 1), 0.072, 0.052))
 
-    def _strip(self, left: float, width: float, margin: float, label_gap: float) -> _Strip:
-        inner = width - margin - 0.024
-        ax = self.figure.add_axes((left + margin, 0.24, inner, 0.73))
+    def _strip(self, share: Bbox, margin: float, label_gap: float) -> _Strip:
+        inch = 1 / self.figure.get_figheight()
+        width, height = share.width - margin - 0.024, share.height - (_BELOW + _ABOVE) * inch
+        ax = self.figure.add_axes((share.x0 + margin, share.y0 + _BELOW * inch, width, height))
         # Matplotlib measures every tick to place a label or a title, unless it is told where they go.
-        ax.xaxis.set_label_coords(0.5, -0.12)
-        ax.yaxis.set_label_coords(-label_gap / inner, 0.5)
+        ax.xaxis.set_label_coords(0.5, -0.26 * inch / height)
+        ax.yaxis.set_label_coords(-label_gap / width, 0.5)
         ax.set_title("", y=1.0)
         ax.set_autoscale_on(False)
-        box = Bbox.from_bounds(left, 0, width, 1).transformed(self.figure.transFigure)
+        box = share.transformed(self.figure.transFigure)
         return _Strip(ax, box, self._agg.copy_from_bbox(box))
 
 

@@ -13,7 +13,7 @@ import ipywidgets as widgets
 
 from ...inference.methods import best_method
 from ...models.assembly.formula import under_formula
-from ...models.assembly.judging import named_prior, prior_density, time_unit
+from ...models.assembly.judging import named_prior, time_unit
 from ...models.core.model import Model, Samples
 from ...models.factory.public import ModelLike
 from ...models.observations.lives import LIVES
@@ -27,7 +27,7 @@ from ..plots.style import COLOURS
 from ..results.state import run
 from ..support.inputs import as_data, as_problem, computing
 from . import text as _text
-from .beliefs import Choice, carried, suits, with_range
+from .beliefs import Choice, carried, require_suitable, suits, with_range
 from .canvas import Canvas
 from .code import Source, call, literal, notebook
 from .entries import RangeControl, button, is_own, means, prior_text, text_box
@@ -210,12 +210,10 @@ class Explorer(widgets.VBox):
     def _choice_of(self, model: Model, prior: Prior | None) -> Choice:
         """The controls' state for a prior as `fit` takes it. Raises if the model has no such prior."""
         prior = prior or Prior(model.priors[0].name)
+        require_suitable(model, prior)
         if is_own(prior):
-            prior_density(model, prior)
             return Choice(model, Prior(OWN), prior)
-        entry = named_prior(model, prior.name)
-        entry.complete(prior, time_unit(self._samples[model.name]), examples=True)
-        return Choice(model, replace(prior, name=entry.name), self._own)
+        return Choice(model, replace(prior, name=prior.name.lower()), self._own)
 
     def _picked(self, change: Any) -> None:
         if not self._busy:
