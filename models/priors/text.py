@@ -15,7 +15,7 @@ _NAME = r"[A-Za-z]\w*"
 _CALL = re.compile(rf"({_NAME})(?:\(([^()]*)\))?")
 _ARGUMENT = re.compile(rf"(?:({_NAME})=)?({_NUMBER})")
 _QUOTED = r"\[[^\]]*\]|`[^`]*`"  # a level or a column's name, which can hold anything
-_BELIEF = re.compile(rf"((?:{_QUOTED}|[\w.():+-])+)[=~](?:({_NUMBER})|({_NAME})\(([^()]*)\))(?:[,;]|$)")
+_BELIEF = re.compile(rf"((?:{_QUOTED}|[\w.():+/-])+)[=~](?:({_NUMBER})|({_NAME})\(([^()]*)\))(?:[,;]|$)")
 _INTEREST = re.compile(rf"""({_NAME})\(interest=(["']?)(.+)\2\)""")
 # density=3 and density=Normal(0, 1) are beliefs about a coefficient of that name.
 _NO_BELIEF = rf"(?!\s*(?:{_NUMBER}|{_NAME}\s*\((?:\s*(?:{_NAME}\s*=\s*)?{_NUMBER}\s*,?)+\s*\))\s*(?:[,;]|$))"

@@ -187,6 +187,13 @@ def test_inexact_failures_and_files_are_in_the_code(tmp_path):
     assert_pasted_code_agrees(lz.explore(path, "exponential", formula="x"))
 
 
+def test_a_term_with_a_slash_has_a_prior_as_text():
+    panel = lz.explore(TABLE.assign(x=TABLE["x"] + 1), "exponential", formula="1/x")
+    set_range(panel, "1/x", "-1", "0")
+    assert '"1/x=between(-1, 0, prob=0.95)"' in panel.code
+    assert_pasted_code_agrees(panel)
+
+
 def test_an_interrupt_leaves_the_exact_fit(monkeypatch):
     def interrupted(*_, **__):
         raise KeyboardInterrupt

@@ -1,11 +1,12 @@
 """Which of a user's beliefs survive a change of family, or a new range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ...models.assembly.judging import named_prior, prior_density
-from ...models.core.model import Model
+from ...models.assembly.judging import complete_prior, prior_density, time_unit
+from ...models.core.model import Model, Samples
 from ...models.priors.distributions import Between
-from ...models.priors.named import DENSITY, OWN, Prior, own_prior
+from ...models.priors.named import OWN, Prior, own_prior
+from .entries import is_numeric
 from .regression import term_priors
 
 
@@ -16,7 +17,7 @@ class Choice:
     Attributes
     ----------
     entry : the prior menu's choice, with the sliders' values.
-    own : the user's own prior, which stays on the menu while another is chosen.
+    own : a prior that the menu does not list. It stays on the menu while another is chosen.
     """
 
     model: Model
@@ -24,44 +25,50 @@ class Choice:
     own: Prior | None = None
 
 
-def require_suitable(model: Model, prior: Prior) -> None:
-    """Raise the reason if the model has no such prior. Nothing is asked of the posterior."""
-    if prior.name in (OWN, DENSITY):
-        prior_density(model, prior)
-    else:
-        named_prior(model, prior.name).complete(prior, 1.0, examples=True)
+def choice_of(model: Model, samples: Samples, prior: Prior, own: Prior | None = None) -> Choice:
+    """The controls' state for a prior as `fit` takes it. Raises the reason if the model has no such prior."""
+    listed = {entry.name: entry for entry in model.priors}.get(prior.name.lower())
+    if listed and is_numeric(prior):
+        listed.complete(prior, time_unit(samples), examples=True)
+        return Choice(model, replace(prior, name=listed.name), own)
+    prior_density(model, complete_prior(model, samples, prior))
+    return Choice(model, Prior(OWN), prior)
 
 
-def suits(model: Model, prior: Prior) -> bool:
-    """Whether the model takes this prior."""
+def suits(model: Model, samples: Samples, prior: Prior) -> bool:
+    """Whether the model takes this prior, whatever the posterior."""
     try:
-        require_suitable(model, prior)
+        choice_of(model, samples, prior)
     except ValueError:
         return False
     return True
 
 
-def _applicable(own: Prior, model: Model) -> tuple[Prior | None, str]:
+def _applicable(own: Prior, model: Model, samples: Samples) -> tuple[Prior | None, str]:
     """The part of a prior that the model has quantities for, and the rest as text."""
-    if suits(model, own):
+    if suits(model, samples, own):
         return own, ""
     if own.name != OWN:
         return None, str(own)
-    kept = {k: v for k, v in own.values.items() if k in model.example or suits(model, own_prior({k: v}))}
+    kept = {
+        name: belief
+        for name, belief in own.values.items()
+        if name in model.example or suits(model, samples, own_prior({name: belief}))
+    }
     dropped = own_prior({name: belief for name, belief in own.values.items() if name not in kept})
     return own_prior(kept) if kept else None, str(dropped)
 
 
-def carried(choice: Choice, model: Model) -> tuple[Choice, str]:
+def carried(choice: Choice, model: Model, samples: Samples) -> tuple[Choice, str]:
     """The choice for another family, and what the user should know of the change."""
     entry, default = choice.entry, Prior(model.priors[0].name)
-    own, dropped = _applicable(choice.own, model) if choice.own else (None, "")
+    own, dropped = _applicable(choice.own, model, samples) if choice.own else (None, "")
     before, after = ({one.name: one for one in each.priors} for each in (choice.model, model))
     if entry.name in before:
         # Hyperparameters of one name can be about different parameters in two families.
         same = entry.name in after and after[entry.name].meaning == before[entry.name].meaning
-        if same or (entry.name in after and not before[entry.name].hyperparameters):
-            return Choice(model, entry, own), ""
+        if same or (not before[entry.name].hyperparameters and suits(model, samples, entry)):
+            return choice_of(model, samples, entry, own), ""
         words = f"Dropped {choice.model.name}'s prior {entry}, which does not apply to {model.name}."
         return Choice(model, default, own), f"{words} The prior is now {default}."
     notes = [f"Dropped {dropped}, which does not apply to {model.name}."] if dropped else []

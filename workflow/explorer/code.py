@@ -15,7 +15,7 @@ from ...models.data.life_data import LifeData
 from ...models.priors.named import Prior
 from ...models.zoo import MODELS
 from ..datasets import name_of_dataset
-from .entries import is_own, prior_text
+from .entries import is_numeric, prior_text
 
 _MOST_ROWS = 60  # of data that are written out in a notebook
 
@@ -106,7 +106,7 @@ def _model_code(model: Model) -> str:
 
 
 def _prior_code(prior: Prior) -> str:
-    if prior.values and not is_own(prior):
+    if prior.values and is_numeric(prior):
         return f"lz.prior({', '.join([literal(prior.name), *_keywords(dict(prior.values))])})"
     text = prior_text(prior)
     return _variable(prior, "prior") if text is None else literal(text)

@@ -40,9 +40,9 @@ def _in_full(value: Any) -> str:
     return digits(value) if isinstance(value, float) else str(value)
 
 
-def is_own(prior: Prior) -> bool:
-    """Whether it says more than a name on the menu and its sliders can, as beliefs and densities do."""
-    return prior.name == OWN or any(isinstance(value, str) for value in prior.values.values())
+def is_numeric(prior: Prior) -> bool:
+    """Whether it is a name with only numbers, which sliders can hold."""
+    return prior.name != OWN and not any(isinstance(value, str) for value in prior.values.values())
 
 
 def means(text: str, prior: Prior) -> bool:

@@ -4,7 +4,6 @@ import warnings
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from html import escape
 from time import perf_counter
 from typing import Any, cast
@@ -27,10 +26,10 @@ from ..plots.style import COLOURS
 from ..results.state import run
 from ..support.inputs import as_data, as_problem, computing
 from . import text as _text
-from .beliefs import Choice, carried, require_suitable, suits, with_range
+from .beliefs import Choice, carried, choice_of, suits, with_range
 from .canvas import Canvas
 from .code import Source, call, literal, notebook
-from .entries import RangeControl, button, is_own, means, prior_text, text_box
+from .entries import RangeControl, button, means, prior_text, text_box
 from .regression import TermPrior, condition, drawn, term_priors
 from .sliders import Control, Sliders
 
@@ -98,7 +97,7 @@ class Explorer(widgets.VBox):
         super().__init__(self._lay_out(first))
         self.add_class("lifezoo")
         self._choose(choice)
-        self.model_menu.observe(lambda _: self._offer(*carried(self._chosen, self._model)), "value")
+        self.model_menu.observe(self._change_model, "value")
         self.prior_menu.observe(self._picked, "value")
         self.prior_field.observe(self._typed, "value")
         if shell := notebook():  # any cell may give the variables in the line of code other values
@@ -165,9 +164,7 @@ class Explorer(widgets.VBox):
         if self._order is not None:
             models.sort(key=lambda model: model.groups == 1)
         for model in models:
-            if prior is None or any(entry.name == prior.name.lower() for entry in model.priors):
-                return model
-            if is_own(prior) and suits(model, prior):
+            if prior is None or suits(model, self._samples[model.name], prior):
                 return model
         raise ValueError(f"Say which model the prior {prior} is for: lz.explore(data, model, prior).")
 
@@ -208,12 +205,11 @@ class Explorer(widgets.VBox):
         return term_priors(self._model, self._own)
 
     def _choice_of(self, model: Model, prior: Prior | None) -> Choice:
-        """The controls' state for a prior as `fit` takes it. Raises if the model has no such prior."""
-        prior = prior or Prior(model.priors[0].name)
-        require_suitable(model, prior)
-        if is_own(prior):
-            return Choice(model, Prior(OWN), prior)
-        return Choice(model, replace(prior, name=prior.name.lower()), self._own)
+        samples = self._samples[model.name]
+        return choice_of(model, samples, prior or Prior(model.priors[0].name), self._own)
+
+    def _change_model(self, change: Any) -> None:
+        self._offer(*carried(self._chosen, self._model, self._samples[change.new]))
 
     def _picked(self, change: Any) -> None:
         if not self._busy:
