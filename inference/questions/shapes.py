@@ -40,7 +40,7 @@ def log_prior_along(problem: Problem, points: Values, name: str, working: np.nda
         if name not in points:
             return np.full(working.size, -np.inf)
         middle = {key: np.quantile(x, 0.5, method="nearest") for key, x in points.items()}
-        return sum(problem.density.log_prior_parts(middle | {name: working}, NUMPY).values())
+        return np.array(sum(problem.density.log_prior_parts(middle | {name: working}, NUMPY).values()))
     values = {p.name: np.median(points[p.name]) for p in problem.model.parameters} | {name: working}
     if isinstance(coefficients := problem.reparameterisation, Coefficients):
         # A formula's prior is on the law's parameters at the mean row, which follow from the coefficients.

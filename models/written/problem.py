@@ -94,7 +94,7 @@ class WrittenProblem(Problem):
         return "this model's posterior"
 
     @property
-    def likelihood(self) -> Likelihood:  # type: ignore[override]
+    def likelihood(self) -> Likelihood:
         return self.written.likelihood
 
     @property
@@ -110,7 +110,7 @@ class WrittenProblem(Problem):
         return False
 
     @property
-    def condensed_locally(self) -> bool:  # type: ignore[override]
+    def condensed_locally(self) -> bool:
         return False
 
     @property

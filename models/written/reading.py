@@ -144,10 +144,10 @@ def _together(views: dict[str, WrittenProblem]) -> WrittenProblem:
     first, *others = each = list(views.values())
     if not others:
         return first
-    columns = (
+    lower, upper, entry, count = (
         np.hstack([getattr(one.data, name) for one in each]) for name in ("lower", "upper", "entry", "count")
     )
-    data = unchecked_data(*columns, np.repeat(list(views), [len(one.data) for one in each]))
+    data = unchecked_data(lower, upper, entry, count, np.repeat(list(views), [len(one.data) for one in each]))
     laws = listed(f"{name} follows the {one.model.name} law" for name, one in views.items())
     model = replace(
         first.model,

@@ -64,7 +64,7 @@ def judged(
                 f"tails of {unsure} cannot be followed. Use proper "
                 "priors, and no Potential."
             )
-            unknown = dict.fromkeys(high, _ANY)
+            unknown: dict[str, float] = dict.fromkeys(high, _ANY)
             verdict = replace(verdict, high=unknown, basis="unknown", detail=found.detail or detail)
         found = verdict
     elif not doubtful:

@@ -115,7 +115,7 @@ class FitState:
         if self.components:
             return combined({label: one.check for label, one in self.components.items()})
         if self.draws:
-            return check(self.draws, self.search)
+            return self.check_of_draws(self.draws) if self.given else check(self.draws, self.search)
         # Quadrature with one mode follows the posterior as far as it goes, and so can miss nothing.
         assert self.exact is not None
         can_miss = not self.exact.closed and (self.problem.may_have_modes or self.exact.engine is Sobol)
@@ -165,6 +165,11 @@ class FitState:
     def sampler(self) -> str:
         """What made the draws, in words."""
         return "NUTS"
+
+    @property
+    def given(self) -> bool:
+        """Whether the draws were made elsewhere."""
+        return False
 
     def groups(self) -> dict[str, Any]:
         """The groups of `idata` that a fit has without being asked."""

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...inference.checking.check import Check
 from ...models.core.questions import Questions
 from ...models.factory.observed import Observed
 from ...models.numerics.backend import Values, shape_of
@@ -15,7 +14,6 @@ from ...models.support.errors import DataError, listed, unknown_name
 from ...models.support.threads import cached_property, exclusively
 from ...models.written.graph import Free
 from ...models.written.problem import WrittenProblem
-from ..support.inputs import computing
 from ..support.streams import fingerprint
 from . import idata
 from .state import FitState
@@ -56,12 +54,9 @@ class WrittenState(FitState):
         height = problem.density.log_posterior(*problem.written.graph.start.values())
         return fingerprint([problem.data, problem.written.graph.axes, f"{height:.6g}"])
 
-    @cached_property
-    @computing
-    def check(self) -> Check:
-        if self.draws and self.source == GIVEN:
-            return self.check_of_draws(self.draws)
-        return FitState.check.func(self)
+    @property
+    def given(self) -> bool:
+        return self.source == GIVEN
 
     def view(self, group: Any) -> FitState:
         views, names = self.problem.views, [one.name for one in self.problem.written.lives]
@@ -125,7 +120,7 @@ class WrittenState(FitState):
             "posterior": self.parameter_group(values),
             "sample_stats": idata.statistics_group(values, self.statistics),
             "log_prior": idata.by_draw(
-                dict(zip(names, priors, strict=True)) | idata.tie_breaker(sum(priors))
+                dict(zip(names, priors, strict=True)) | idata.tie_breaker(np.sum(priors, axis=0))
             ),
             "log_likelihood": _dataset(
                 {
