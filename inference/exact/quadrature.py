@@ -184,6 +184,15 @@ class Quadrature(Part):
         table = quantity(self.grid.values)
         if np.shape(table)[-1:] in ((), (1,)) or (table[:, 1:] == table[:, :1]).all():
             return OfFirstAxis(self.line, self.grid, quantity)
+        if quantity.expression:  # a parameter can cancel, as the scale does in a ratio of lives
+            weights, middle = self.grid.row_weights, table[:, table.shape[1] // 2]
+            order = np.argsort(middle)
+            spread = np.ptp(middle[order][np.searchsorted(np.cumsum(weights[order]), [0.25, 0.75])])
+            widths = np.ptp(table, axis=1)
+            if weights @ (widths > 1e-7 * spread) < 1e-9:
+                return OfFirstAxis(self.line, self.grid, quantity)
+            if weights @ (widths < 0.1 * spread) > 0.5:  # rows so narrow would give a density of spikes
+                return NonMonotone(self._sobol, quantity)
         return None if is_monotone(self.grid, table) else NonMonotone(self._sobol, quantity)
 
     @cached_property

@@ -17,7 +17,7 @@ from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
 from ...models.core.recombine import recombined
 from ...models.core.verdict import least
-from ...models.numerics.backend import Values
+from ...models.numerics.backend import Array, Values
 from ...models.parts.predictors import Condition
 from ...models.parts.terms import Block, survivor
 from ...models.support.progress import count_step
@@ -220,16 +220,20 @@ class PoissonCount(Count):
 _COUNTS = {"binomial": (Count, 6.5), "poisson": (PoissonCount, 40.0)}
 
 
-def _at_risk(questions: Questions) -> Block:
-    """The ages, the numbers and the columns of the units that can still fail, condensed."""
+def still_running(questions: Questions) -> Block:
+    """The ages, the numbers and the columns of the units that can still fail."""
     model, sample = questions.problem.model, questions.problem.samples[questions.sample]
     rows = model.observation.at_risk(sample.data)
     if questions.at:
         rows = rows & questions.problem.rows_at(questions.at, sample.data)
-    return condense(Block.of(survivor, sample, np.flatnonzero(rows), sample.data.lower).merged(), 1)
+    return Block.of(survivor, sample, np.flatnonzero(rows), sample.data.lower).merged()
 
 
-def _log_hazards(questions: Questions, units: Block, horizon: float, values: Values) -> np.ndarray:
+def _at_risk(questions: Questions) -> Block:
+    return condense(still_running(questions), 1)
+
+
+def log_hazards(questions: Questions, units: Block, horizon: Array, values: Values) -> np.ndarray:
     """Along a last axis, the log of the hazard that each kind of unit accumulates over the horizon."""
     count_step()
     args = questions.problem.arguments_by_row(values, units.columns, questions.sample)
@@ -266,7 +270,7 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
     (kind, most), at_risk = _COUNTS[questions.problem.model.observation.counts], _at_risk(questions)
 
     def hazards(values: Values, kinds: np.ndarray) -> np.ndarray:
-        logs = _log_hazards(questions, at_risk.take(kinds), horizon, values)
+        logs = log_hazards(questions, at_risk.take(kinds), horizon, values)
         return np.exp(np.minimum(np.nan_to_num(logs, nan=700.0, neginf=-np.inf), most))
 
     kinds, units = np.arange(at_risk.time.size), at_risk.weight
@@ -328,7 +332,7 @@ class Forecast:
 
     def _expected_repairs(self, values: Values) -> np.ndarray:
         units = _at_risk(self.questions)
-        logs = _log_hazards(self.questions, units, self.horizon, values)
+        logs = log_hazards(self.questions, units, self.horizon, values)
         return special.logsumexp(logs + np.log(units.weight), axis=-1)
 
     def quantiles(self, p: np.ndarray) -> np.ndarray:

@@ -65,6 +65,8 @@ def explained_estimate(posterior: Posterior, quantity: Quantity, loss: str, c: f
     assert isinstance(problem, Problem)
     if quantity.parameter in problem.fixed:
         return Estimate(float(quantity.scale.natural(problem.fixed[quantity.parameter])))
+    if quantity.expression and quantity.constant:
+        return Estimate(float(quantity.expression.low))
     if loss == "squared":
         mean = posterior.moments(quantity, 1)[0]
         return Estimate(mean, "" if np.isfinite(mean) else _missing("a moment that it needs", quantity))

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.core.closed_forms import standardise
+from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
 from ...models.core.verdict import TailIndexBetween, exceeds, upper_bound
 from ...models.numerics.backend import NUMPY, Array, Values
 from ...models.support.progress import count_step
 from ..posterior import Posterior
 
-_LOG_RANGE = (-744.0, 709.0)
+LOG_RANGE = (-744.0, 709.0)
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,12 @@ class Predictive:
         def tail_index(mean: float, square: float) -> float:
             return 0.0 if not exceeds(mean, 1) else np.inf if exceeds(square, 1) else 2.0
 
-        given = [self.questions.moment(k).tail_index for k in (1, 2)]
+        given = [self.moment(k).tail_index for k in (1, 2)]
         return TailIndexBetween(tail_index(*given), tail_index(*map(upper_bound, given)))
+
+    def moment(self, k: int) -> Quantity:
+        """The k-th raw moment, given the parameters."""
+        return self.questions.moment(k)
 
     def given(self, what: str, t: Array, values: Values) -> np.ndarray:
         """The "pdf" or the "cdf" at given parameters."""
@@ -68,19 +73,21 @@ class Predictive:
     def quantiles(self, p: np.ndarray) -> np.ndarray:
         return np.array([self._quantile(one) for one in p.tolist()])
 
+    def _bracket(self, p: float, values: Values, weights: np.ndarray) -> np.ndarray:
+        """Working times on both sides of a quantile. A mixture's lies among those of its components."""
+        return (self.questions.life(p)(values) + np.zeros(weights.shape))[weights > 1e-16]
+
     def _quantile(self, p: float) -> float:
         from scipy.optimize import brentq
 
-        life = self.questions.life(p)
-        signed = self.questions.law.signed
+        signed = self.support[0] < 0
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            # The mixture's quantile lies between the least and the greatest of its components'.
-            lives = (life(values) + np.zeros(weights.shape))[weights > 1e-16]
+            lives = self._bracket(p, values, weights)
             centre = float(np.median(lives))
             unit = (float(np.median(np.abs(lives - centre))) or 1.0) if signed else 1.0
             ends = np.array([lives.min(), lives.max()])
-            ends = np.arcsinh((ends - centre) / unit) if signed else np.clip(ends, *_LOG_RANGE)
+            ends = np.arcsinh((ends - centre) / unit) if signed else np.clip(ends, *LOG_RANGE)
 
             def time(x: float) -> float:
                 return centre + unit * np.sinh(x) if signed else np.exp(x)
@@ -91,9 +98,9 @@ class Predictive:
             low, high = ends + np.array([-1e-6, 1e-6])
             no_error = np.zeros((1, *weights.shape)), np.ones(1)
             if excess(low) > 0:
-                return 0.0 if low < _LOG_RANGE[0] else time(low), *no_error
+                return 0.0 if low < LOG_RANGE[0] else time(low), *no_error
             if excess(high) < 0:
-                return time(high) if high < _LOG_RANGE[1] else np.inf, *no_error
+                return time(high) if high < LOG_RANGE[1] else np.inf, *no_error
             result = time(brentq(excess, low, high, xtol=1e-11))
             by_node = self.given("cdf", result, values) + np.zeros(weights.shape)
             return result, by_node[None], np.array([max(1e-5 * min(p, 1 - p), 1e-9)])
@@ -114,7 +121,7 @@ class Predictive:
 
     def moments(self, count: int = 2) -> tuple[float, ...]:
         """The first `count` of the mean, sd and skewness."""
-        given = [self.questions.moment(k) for k in range(1, count + 1)]
+        given = [self.moment(k) for k in range(1, count + 1)]
         raw = [self.posterior.moments(quantity, 1)[0] for quantity in given]
         found = standardise(*raw, *[np.nan] * (3 - count))
         # An infinite moment makes every higher one infinite, known or not.

@@ -161,7 +161,7 @@ class PredictiveErrors:
         sd = self.life.moments()[1]
         unit, powers = sd if sd < np.inf else abs(found[0]), []
         for k in range(1, count + 1):
-            moment = self.life.questions.moment(k)
+            moment = self.life.moment(k)
             by_draw = moment.scale.natural(self.draws.of(moment)) / unit**k
             powers.append(by_draw if self.draws.settles(moment, 1) else np.zeros(self.draws.shape))
         size = found[0] if self.life.support[0] == 0 else unit

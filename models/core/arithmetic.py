@@ -85,11 +85,19 @@ class Expression:
         return self + -other
 
     def __add__(self, other: "Expression") -> "Expression":
+        rounds = self.low + other.low < 0 < self.high + other.high  # so rounding could give the wrong sign
+
         def split(values: Values) -> tuple[Array, Array]:
             (sign, log), (other_sign, other_log) = self.split(values), other.split(values)
-            top, gap = np.maximum(log, other_log), np.where(log == other_log, 0.0, -np.abs(log - other_log))
+            top, gap = (
+                np.maximum(log, other_log),
+                np.where((log == other_log) & (log < inf), 0.0, -np.abs(log - other_log)),
+            )
+            if rounds:
+                gap = np.where(gap > -1e-14 * (1 + np.minimum(np.abs(top), 1e3)), 0.0, gap)
             change = np.where(sign * other_sign < 0, NUMPY.log1mexp(gap), np.log1p(np.exp(gap)))
-            return np.where(log > other_log, sign, other_sign), top + change
+            total = np.where((top == inf) & (sign == other_sign), inf, top + change)
+            return np.where(log > other_log, sign, other_sign), total
 
         heavy, light = sorted([self.index, other.index])
         one_sign = min(self.low, other.low) >= 0 or max(self.high, other.high) <= 0

@@ -10,6 +10,8 @@ from ..numerics.backend import Array, Values
 from ..support.progress import count_step
 from .arithmetic import Expression
 
+BEYOND_DOUBLES = (-760.0, 760.0)  # logs
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -65,6 +67,11 @@ class Quantity:
     def shared(self) -> bool:
         """Whether it is the same for every group, lot and condition."""
         return self.of_parameters or self.parameter is not None
+
+    @property
+    def constant(self) -> bool:
+        """Whether it is arithmetic on parameters that the prior fixes."""
+        return self.expression is not None and self.expression.low == self.expression.high
 
     def __call__(self, values: Values) -> np.ndarray:
         count_step()

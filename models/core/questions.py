@@ -1,23 +1,25 @@
 """The quantities that users ask about, for any law at any condition."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf, log1p
 
 import numpy as np
 
-from ..numerics.backend import Array, Values
+from ..numerics.backend import NUMPY, Array, Values
 from ..parts.law import Arguments, Combination, Law
 from ..parts.parameter import Parameter
 from ..parts.predictors import Condition
 from ..support.errors import unknown_name
 from ..support.threads import cached_property
+from .arithmetic import Expression
+from .expression_text import Reader
+from .expressions import as_quantity
 from .problem import Problem
-from .quantities import LINEAR, LOG, PROBABILITY, Parts, Quantity
+from .quantities import BEYOND_DOUBLES, LINEAR, LOG, PROBABILITY, Parts, Quantity
 from .verdict import TailIndexBetween
-
-_BEYOND_DOUBLES = (-760.0, 760.0)
 
 
 def _number(name: str, value: float, high: float = inf, zero: bool = True) -> float:
@@ -128,7 +130,7 @@ class Questions:
             lambda values: values[axis] if axis else law.life(hazard, self.arguments(values)),
             LINEAR if law.signed else LOG,
             problem.verdict.life(self.where, p),
-            limits=_BEYOND_DOUBLES if law.endless else Quantity.limits,
+            limits=BEYOND_DOUBLES if law.endless else Quantity.limits,
             endless=law.endless,
             remote=problem.verdict.remote,
         )
@@ -153,7 +155,7 @@ class Questions:
             lambda values: self.law.log_hazard(t, self.arguments(values)),
             LOG,
             self.problem.verdict.hazard(self.where, t),
-            limits=_BEYOND_DOUBLES,
+            limits=BEYOND_DOUBLES,
         )
         return self._with_parts(whole, "hazard", t)
 
@@ -167,7 +169,7 @@ class Questions:
             return -intensity(values)
 
         tail_index = verdict.mtbf(self.where) if verdict.mtbf else verdict.of_log(log_mtbf)
-        return Quantity(self._label("mtbf"), log_mtbf, LOG, tail_index, limits=_BEYOND_DOUBLES)
+        return Quantity(self._label("mtbf"), log_mtbf, LOG, tail_index, limits=BEYOND_DOUBLES)
 
     def moment(self, k: int) -> Quantity:
         """A new unit's k-th raw moment, given the parameters. The first is the mean life."""
@@ -178,11 +180,30 @@ class Questions:
             lambda values: law.moment(k, self.arguments(values)),
             LINEAR if law.signed else LOG,
             verdict.moment(self.where, k),
-            limits=(-1e300, 1e300) if law.signed else (k * _BEYOND_DOUBLES[0], k * _BEYOND_DOUBLES[1]),
+            limits=(-1e300, 1e300) if law.signed else (k * BEYOND_DOUBLES[0], k * BEYOND_DOUBLES[1]),
             endless=law.endless,
             remote=verdict.remote,
         )
         return self._with_parts(whole, "moment", k)
+
+    @np.errstate(all="ignore")
+    def variance(self) -> Quantity:
+        """The variance of a new unit's life, given the parameters."""
+        self.problem.model.require("mean_life", "The variance of life")
+        mean, square = self.moment(1), self.moment(2)
+
+        def log_variance(values: Values) -> tuple[Array, Array]:
+            first, second = mean.formula(values), square.formula(values)
+            if self.law.signed:
+                first, second = np.log(np.abs(first)), np.log(second)
+            gap = 2 * first - second
+            # Where rounding has taken the whole difference it is NaN, which ends a walk along a tail.
+            share = np.where(gap < -1e-13, NUMPY.log1mexp(np.minimum(gap, -1e-13)), np.nan)
+            return 1.0, np.where(np.isinf(second), second, second + share)
+
+        index = 0.0 if self.law.endless else TailIndexBetween(square.tail_index)
+        whole = as_quantity(self.problem, Expression(log_variance, 0.0, inf, index), self._label("variance"))
+        return replace(whole, limits=(2 * BEYOND_DOUBLES[0], 2 * BEYOND_DOUBLES[1]), endless=self.law.endless)
 
     def shares(self, t: float) -> list[Quantity]:
         """For each failure mode, the fraction of the failures up to age t that are its own."""
@@ -213,29 +234,45 @@ class Questions:
         shown = one_law and self.problem.samples[self.sample].from_new > 1
         return inf if shown else TailIndexBetween(0.0, inf)
 
+    @property
+    def _names(self) -> list[str]:
+        model = self.problem.model
+        return [] if self.problem.components else [one.name for one in (*model.parameters, *model.derived)]
+
+    @property
+    def _calls(self) -> dict[str, Callable[..., Quantity]]:
+        calls: dict[str, Callable[..., Quantity]] = {"mean_life": lambda: self.moment(1)}
+        return calls | {
+            name: getattr(self, name) for name in ("life", "reliability", "hazard", "variance", "mtbf")
+        }
+
     def named(self, text: str) -> Quantity:
-        """The quantity for a parameter's name or a call such as ``life(0.1)``, ``B10`` or ``hazard(50)``."""
-        model, compact = self.problem.model, re.sub(r"\s", "", str(text))
-        names = [] if self.problem.components else [one.name for one in (*model.parameters, *model.derived)]
-        if text in names or compact in names:
-            return self.problem.parameter(text if text in names else compact)
-        for parameter in model.law.parameters if self.problem.by_row or not model.priors else ():
-            if compact == parameter.name:
-                return self.of_law(parameter)
-        if compact in ("mean_life", "mean_life()"):
-            return self.moment(1)
-        if compact in ("mtbf", "mtbf()"):
-            return self.mtbf()
-        if compact.startswith(("life(", "B")):
-            model.require("life", "A life quantile")
-        if (p := model.life_probability(compact)) is not None:
+        """The quantity for a parameter's name, a call such as ``life(0.1)``, or arithmetic on those."""
+        text = str(text)
+        compact = re.sub(r"\s", "", text)
+        if known := next((one for one in (text, compact) if one in self._names), None):
+            return self.problem.parameter(known)
+        if (p := self.problem.model.life_probability(compact)) is not None:
             return self.life(p)
-        number = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-        if match := re.fullmatch(rf"reliability\({number}(?:,(?:age=)?{number})?\)", compact):
-            return self.reliability(float(match[1]), float(match[2] or 0))
-        if match := re.fullmatch(rf"hazard\({number}\)", compact):
-            return self.hazard(float(match[1]))
+        names = self._names + re.findall(r"\bB\d*\.\d+", text)  # such as B0.1, which is no name in Python
+        return Reader(self.problem, names, self._lookup, self._calls).read(text, self._label(""))
+
+    def _lookup(self, name: str) -> Quantity:
+        """The quantity that a single name stands for."""
+        model = self.problem.model
+        if name in self._names:
+            return self.problem.parameter(name)
+        for parameter in model.law.parameters if self.problem.by_row or not model.priors else ():
+            if name == parameter.name:
+                return self.of_law(parameter)
+        if name in ("mean_life", "variance", "mtbf"):
+            return self._calls[name]()
+        if re.fullmatch(r"B[\d.]+", name):
+            model.require("life", "A life quantile")
+        if (p := model.life_probability(name)) is not None:
+            return self.life(p)
         calls = [call for call in model.observation.questions if not call.startswith("forecast")]
         if "reliability(t)" in calls:
             calls.insert(calls.index("reliability(t)") + 1, "reliability(t, age=a)")
-        raise unknown_name("quantity", text, names[: len(model.parameters) + 8] + calls)
+        calls += ["variance()"] if "mean_life()" in calls else []
+        raise unknown_name("quantity", name, self._names[: len(model.parameters) + 8] + calls)

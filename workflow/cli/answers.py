@@ -40,6 +40,9 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
         for label, question, value, wheres in asked
         for suffix, where in wheres.items()
     }
+    for text, (suffix, where) in product(arguments.ask or (), places.items()):
+        shared = state.questions(**where)[0].named(text).shared
+        tables[text if shared else text + suffix] = fit.ask(text, **({} if shared else where), **bounds)
     for use, test in product(uses, tests):
         for life, factor in accelerations(fit, use, test, arguments.life, **bounds).items():
             tables["acceleration of {1} over {0}".format(*factor.index[0]) + life] = factor

@@ -43,6 +43,13 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "--forecast", type=float, nargs="+", metavar="H", help="horizons over which to count failures"
     )
+    fit.add_argument(
+        "--ask",
+        nargs="+",
+        action="extend",
+        metavar="TEXT",
+        help="any quantity, such as 'life(0.5)/life(0.1)'",
+    )
     fit.add_argument("--prob", type=float, default=0.95, help="of the intervals (default %(default)s)")
     fit.add_argument(
         "--interval", default="equal-tailed", help="equal-tailed (default), hdi, or one-sided: lower or upper"

@@ -1,4 +1,4 @@
-"""Survival, hazard and probability plots: credible bands over what the data alone say."""
+"""Survival, hazard, density and probability plots: credible bands over what the data alone say."""
 
 import textwrap
 from collections.abc import Callable, Sequence
@@ -193,14 +193,66 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
     )
     style_axes(ax, scene.time_label, f"{rate} (failures per unit of time)")
     set_range(ax.xaxis, start, end, log=log)
-    # A hazard can be infinite at age 0, and an upper bound can run away, so neither sets the limits.
+    # A hazard can be infinite at age 0, so that does not set the limits.
     settled = bands if log else bands[..., ages > start + 0.03 * (end - start)]
     medians = np.append(settled[:, 1], np.concatenate(seen))
-    top = 1.08 * max(medians.max(), min(settled[:, 2].max(), 3 * medians.max())) or 1.0
+    top = _top(settled, seen)
     if log and (medians > 0).any():
         set_range(ax.yaxis, max(medians[medians > 0].min() / 3, top * 1e-12), top, log=True)
     else:
         set_range(ax.yaxis, 0, top)
+
+
+def draw_density(ax: Axes, scene: Scene, span: Span = None, log: bool | None = None) -> None:
+    """The density of life, over a histogram that allows for censoring."""
+    start, end, log = _window(scene, span, log)
+    ages, seen = _ages(start, end, log, 200), [np.zeros(0)]
+    bands = np.array(
+        [np.exp(c.band(partial(c.law.log_pdf, xp=NUMPY), ages, scene.prob)) for c in scene.curves]
+    )
+    for curve, band in zip(scene.curves, bands, strict=True):
+        _draw_band(ax, scene, curve, ages, np.minimum(band, 1e300))
+    estimates = _bridged(scene)
+    for estimate, colour in estimates:
+        if (edges := _bin_edges(estimate, start, log)).size > 1:
+            # The first bin includes its left edge.
+            survival = estimate.at(np.append(np.nextafter(edges[0], -1), edges[1:]))
+            seen.append(heights := np.maximum(-np.diff(survival), 0.0) / np.diff(edges))
+            label = (
+                "histogram"
+                if estimate.data.n_failed == estimate.data.n_units
+                else f"{estimate.name}, in bins"
+            )
+            ax.stairs(heights, edges, color=colour, linewidth=1.0, zorder=2, label=label)
+            if len(estimates) == 1:
+                ax.bar(
+                    edges[:-1],
+                    heights,
+                    np.diff(edges),
+                    align="edge",
+                    color=FAINT,
+                    edgecolor="white",
+                    zorder=0.9,
+                )
+    _add_note(ax, scene, _RESUMES)
+    style_axes(ax, scene.time_label, "density (per unit of time)")
+    set_range(ax.xaxis, start, end, log=log)
+    set_range(ax.yaxis, 0, _top(bands if log else bands[..., ages > start + 0.03 * (end - start)], seen))
+
+
+def _bin_edges(estimate: Estimate, start: float, log: bool) -> np.ndarray:
+    """Equal bins up to the last failure, or bins that follow the inspections if failures are not exact."""
+    if not estimate.ages.size or (estimate.since < estimate.ages).any():
+        return estimate.binned_hazard()[0]
+    first, last = max(estimate.starts[0], min(start, estimate.ages[0])), estimate.ages[-1]
+    bins = int(min(1 + np.ceil(np.log2(estimate.data.n_failed)), 30))  # Sturges's rule
+    return np.unique((np.geomspace if log and first > 0 else np.linspace)(first, last, bins + 1))
+
+
+def _top(bands: np.ndarray, seen: list[np.ndarray]) -> float:
+    """Room for the medians and the data. An upper bound can run away, so it counts only so far."""
+    highest = np.nanmax(np.append(bands[:, 1], np.concatenate(seen)))
+    return 1.08 * max(highest, min(np.nanmax(bands[:, 2]), 3 * highest)) or 1.0
 
 
 def paper_of(scene: Scene, paper: str | None) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:

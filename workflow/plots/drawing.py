@@ -16,7 +16,7 @@ from ..support.inputs import computing, probability
 from .cost import draw_cost
 from .coverage import COLUMNS, draw_coverage
 from .cumulative import draw_cumulative
-from .curves import draw_hazard, draw_probability, draw_survival
+from .curves import draw_density, draw_hazard, draw_probability, draw_survival
 from .forecast import draw_forecast
 from .forest import draw_forest
 from .joint import draw_joint
@@ -29,6 +29,7 @@ from .style import add_heading, add_legend
 _OPTIONS = {
     "survival": ("span", "log", "at"),
     "hazard": ("span", "log", "at"),
+    "density": ("span", "log", "at"),
     "probability": ("span", "paper", "at"),
     "posterior": ("quantities", "at"),
     "joint": ("quantities", "at"),
@@ -43,6 +44,7 @@ _OPTIONS = {
 _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "survival": draw_survival,
     "hazard": draw_hazard,
+    "density": draw_density,
     "probability": draw_probability,
     "joint": draw_joint,
     "forecast": draw_forecast,
@@ -51,7 +53,7 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "cumulative": draw_cumulative,
     "forest": draw_forest,
 }
-_CURVES = ("survival", "hazard", "probability")
+_CURVES = ("survival", "hazard", "density", "probability")
 _MOST_COLUMNS = 3
 
 
@@ -71,8 +73,8 @@ def plot(
     what : Fit, list or dict of Fit, comparison or DataFrame
         A dict's keys label its fits. A comparison comes from `compare_priors` or `compare_models`, and
         a DataFrame from `simulate`.
-    kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", ...}, optional
-        Also "stress" and "residuals" for fits with a formula, "forest" for a pooled fit, and "coverage"
+    kind : {"survival", "hazard", "density", "probability", "posterior", "joint", ...}, optional
+        Also "forecast", "stress" and "residuals" (with a formula), "forest" for a pooled fit, and "coverage"
         for a study, whose default it is. "replacement" is the cost against the age of replacement.
         "cumulative" is the default for repairable systems, and "survival" for other fits.
     ax : matplotlib.axes.Axes or a sequence of them, optional
@@ -87,14 +89,14 @@ def plot(
     group : str, optional
         For a fit from `from_pymc` with several lifetime variables, the one to show. By default, all.
     span : (float, float), optional
-        For "survival", "hazard" and "probability", the ages to show. By default, those of the data.
+        For "survival", "hazard", "density" and "probability", the ages to show. By default, the data's.
     log : bool, optional
-        For "survival" and "hazard", whether ages are on a log axis. By default, if they are very skewed.
+        For the first three of those, whether ages are on a log axis. By default, if they are very skewed.
     paper : str, optional
         For "probability", the model that is a straight line. By default the fit's own if it has a
         paper, and otherwise the Weibull.
     quantities : str or list of str, optional
-        For "posterior", parameters or questions as `Fit.marginal` names them. By default the
+        For "posterior", any text that `Fit.ask` takes. By default the
         parameters, or the B10 and median lives when the fits are of different models. For "joint", two
         parameters; by default the first two, after any intercept. With a formula, questions serve too.
     quantity, grouping : str, optional
@@ -153,8 +155,9 @@ def draw(
             "The table from lz.simulate has one kind of plot, 'coverage', and fits have all the others. "
             "Leave kind out to get the usual one."
         )
+    needed = "survival" if kind == "density" else kind
     for model in models:
-        if kind in (*_CURVES, "cumulative") and kind not in model.observation.plots:
+        if kind in (*_CURVES, "cumulative") and needed not in model.observation.plots:
             raise model.observation.refusal(f"A {kind} plot", model.name)
     for name in options.keys() - _OPTIONS[kind]:
         known = ", ".join(["ax", "prob", "legend", *_OPTIONS[kind]])

@@ -58,7 +58,7 @@ def named(scene: Scene, layer: Layer, name: str) -> dict[str, Quantity]:
             quantity = questions.named(name)
             call = quantity.label.removesuffix(f" at {questions.at}")
             where = f" at {setting.name}" if setting.given else setting.name and f" for {setting.name}"
-            found[call if quantity.parameter else call + where] = quantity
+            found[call if quantity.shared else call + where] = quantity
     return found
 
 

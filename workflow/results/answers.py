@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ...inference.checking.check import Check
 from ...inference.questions.forecast import Forecast
-from ...inference.questions.mle import maximum_likelihood
 from ...inference.questions.sampling_error import ForecastErrors
 from ...inference.sampling.draws import DIAGNOSTICS
 from ...models.core.problem import Problem
@@ -20,18 +19,16 @@ from ...models.data.columns import aligned
 from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Values
 from ...models.parts.predictors import Condition
-from ...models.support.errors import unknown_name
 from ...models.support.notes import Note
 from ...models.support.threads import cached_property
 from ..support.inputs import computing, numbers
 from ..support.tables import STATISTICS, Interval, statistics, table
-from .marginal import Marginal, of_new_life, of_quantity
+from .marginal import Marginal, of_new_life, of_quantity, prediction_in
 from .monte_carlo import WithErrors
 from .notes import (
     absence_note,
     by_component,
     endless_note,
-    estimate_note,
     merged,
     moment_note,
     notes_on,
@@ -151,11 +148,11 @@ class Answers:
             frame.attrs["mcse"] = dict(zip(columns, errors, strict=True))
         return frame
 
-    def _by_component(self, ask: Callable[[Answers], Any]) -> Any:
+    def _by_component(self, ask: Callable[[FitState], Any]) -> Any:
         """A table or Series about parameters, with each component's rows under its label."""
         import pandas as pd
 
-        each = {label: ask(Answers(one)) for label, one in self._state.components.items()}
+        each = {label: ask(one) for label, one in self._state.components.items()}
         whole = pd.concat(each, names=["mode", "parameter"])
         whole.attrs = {"notes": by_component({label: one.attrs["notes"] for label, one in each.items()})}
         if errors := [one.attrs["mcse"] for one in each.values() if "mcse" in one.attrs]:
@@ -168,7 +165,7 @@ class Answers:
         return whole
 
     def _row(self, quantity: Quantity, interval: Interval) -> _Row:
-        if not self._draws or quantity.parameter in self._problem.fixed:
+        if not self._draws or quantity.constant or quantity.parameter in self._problem.fixed:
             return np.array(
                 [statistics(self._state.posterior, quantity, interval), [0.0] * len(STATISTICS)]
             ), []
@@ -219,7 +216,7 @@ class Answers:
             ``attrs["notes"]`` says so.
         """
         if self._state.components:
-            return self._by_component(lambda fit: fit.summary(prob, interval=interval))
+            return self._by_component(lambda state: Answers(state).summary(prob, interval=interval))
         kind = Interval(prob, interval)
         names = [parameter.name for parameter in self._problem.model.parameters]
         rows = [self._row(self._problem.parameter(name), kind) for name in names]
@@ -443,7 +440,14 @@ class Answers:
 
     @computing
     def predict(
-        self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
+        self,
+        prob: float = 0.95,
+        *,
+        interval: str = _EQUAL,
+        group: Any = None,
+        at: Any = None,
+        rank: int | Sequence[int] | None = None,
+        of: int | str | None = None,
     ) -> pd.DataFrame:
         """Predict the life of a new unit, with the uncertainty of the parameters included.
 
@@ -451,6 +455,11 @@ class Answers:
         ----------
         prob, interval, group, at
             As for `life`.
+        rank : int or list of int, optional
+            Predict this failure instead, counting from 1 for the first.
+        of : int or "running"
+            With `rank`, the number of new units, which in a pooled fit share a lot. "running" takes the
+            data's own survivors, as `forecast` does, and the answer is then the further time from now.
 
         Returns
         -------
@@ -459,16 +468,22 @@ class Answers:
         """
         kind = Interval(prob, interval)
 
-        def row(questions: Questions, _: str) -> _Row:
-            life = of_new_life(self._state.posterior, questions)
+        running = isinstance(of, str)
+        further = Note("These are further times, from the age at which each unit was last seen.", "data")
+
+        def row(questions: Questions, key: Any) -> _Row:
+            life = of_new_life(self._state.posterior, questions, None if rank is None else key, of)
             absence: Note | None
             if questions.law.endless:
                 absence = endless_note(life.label)
             else:
                 absence = absence_note(life.label, life.source.tail_index)
-            return life.statistics(kind), [absence, *life.take_notes()]
+            return life.statistics(kind), [absence, *life.take_notes(), further if running else None]
 
-        return self._table(self._state.questions(group, at), ["quantity"], [("new_life",)], row)
+        asked = self._state.questions(group, at, whole=not running)
+        if rank is None:
+            return self._table(asked, ["quantity"], [("new_life",)], row)
+        return self._table(asked, ["rank"], [(one,) for one in np.ravel(rank).tolist() or [rank]], row)
 
     @computing
     def forecast(
@@ -531,8 +546,8 @@ class Answers:
         Parameters
         ----------
         quantity : str
-            A parameter, ``"ratio"`` for ``ordered_rates``, or a question such as ``"life(0.1)"``,
-            ``"reliability(500, age=100)"``, ``"hazard(50)"``, ``"mean_life()"`` or ``"predict()"``.
+            Any text that `ask` takes, ``"ratio"`` for ``ordered_rates``, or a prediction such as
+            ``"predict()"`` or ``"predict(rank=3, of=10)"``.
         group : optional
             The group that a question is about, in a model that has several.
         at : dict, optional
@@ -548,85 +563,18 @@ class Answers:
         --------
         >>> 1 - fit.marginal("ratio").cdf(1)  # P(rate_1 > rate_2)
         """
-        first, *others = self._state.questions(group, at)
+        ranked = prediction_in(quantity)
+        first, *others = self._state.questions(group, at, whole="running" not in (ranked or ()))
         if others and at is not None:
             raise ValueError("A marginal is about one condition. Give at= one value of each covariate.")
-        asked = None if quantity in ("predict", "predict()") else first.named(quantity)
-        if others and not (asked and asked.parameter):
+        asked = None if ranked is not None else first.named(quantity)
+        if others and not (asked and asked.shared):
             raise ValueError(f"Say which group {quantity} is for: group= one of {self._problem.order}.")
         if asked is None:
-            return Marginal(of_new_life(self._state.posterior, first), self._progress)
-        if asked.parameter in self._problem.fixed:
+            return Marginal(of_new_life(self._state.posterior, first, *ranked or ()), self._progress)
+        if asked.parameter in self._problem.fixed or asked.constant:
             raise ValueError(f"The prior fixes {quantity}, so it has no posterior distribution.")
         return Marginal(of_quantity(self._state.posterior, asked), self._progress)
-
-    @computing
-    def estimate(self, loss: str = "squared") -> pd.Series:
-        """Return the Bayes estimate of each parameter.
-
-        Parameters
-        ----------
-        loss : {"squared", "absolute", "quadratic"}
-            Squared error gives the mean, and absolute error the median. Quadratic loss is
-            ``(1 - estimate / x)**2``, which gives ``E[1/x] / E[1/x**2]``.
-
-        Returns
-        -------
-        pandas.Series
-            NaN where the quadratic loss has no finite expectation, as for a parameter that can be zero.
-            ``attrs["notes"]`` says so.
-        """
-        import pandas as pd
-
-        if loss not in ("squared", "absolute", "quadratic"):
-            raise unknown_name("loss", loss, ("squared", "absolute", "quadratic"))
-        if self._state.components:
-            return self._by_component(lambda fit: fit.estimate(loss))
-        summary, column = self.summary(), "median" if loss == "absolute" else "mean"
-        estimates = summary[column].to_dict()
-        if loss == "quadratic":
-            for name in self._problem.free:
-                estimates[name] = self._state.posterior.quadratic_estimate(self._problem.reciprocal(name))
-        result = pd.Series(estimates, name=loss)
-        result.attrs["notes"] = [
-            estimate_note(self._problem, name, loss) for name in result.index[~np.isfinite(result)]
-        ]
-        if self._draws and loss != "quadratic":
-            result.attrs["mcse"] = summary.attrs["mcse"][column]
-        return result
-
-    @computing
-    def mle(self) -> pd.Series:
-        """Return the maximum likelihood estimates, for comparison.
-
-        Returns
-        -------
-        pandas.Series
-            Each parameter, the order-restricted (isotonic) rates for ``ordered_rates``, and the
-            ``log_likelihood`` at the maximum. An estimate on the boundary is 0 or ``inf``. One that
-            varies along a ridge of maxima is NaN, and ``attrs["notes"]`` says so. Of the prior, only
-            fixed values count.
-
-        Raises
-        ------
-        ValueError
-            If the likelihood has no maximum.
-        """
-        import pandas as pd
-
-        if self._state.components:
-            return self._by_component(Answers.mle)
-        result = pd.Series(maximum_likelihood(self._problem), name="mle")
-        loose = " and ".join(result.index[result.isna()])
-        ridge = (
-            f"The maximum is not unique: the likelihood is level along a ridge, so these data do not "
-            f"determine {loose}. Use the posterior, or fix a parameter in the prior."
-        )
-        result.attrs["notes"] = [Note(ridge, "data")] if loose else []
-        if self._problem.model.groupings[1:]:
-            laplace = "All but the largest grouping's effects are integrated out by Laplace's approximation."
-            result.attrs["notes"].append(Note(laplace))
-        return result
 
 
 def state_of(fit: Answers) -> FitState:

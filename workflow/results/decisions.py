@@ -17,7 +17,7 @@ from ...models.support.errors import plural
 from ...models.support.notes import Note
 from ..support.inputs import computing, probability, whole_number
 from ..support.tables import Interval, natural, number_text
-from .answers import Answers
+from .estimates import Estimates
 from .state import FitState
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def _plan_notes(test: Demonstration, plan: Plan) -> list[str]:
     return notes
 
 
-class Decisions(Answers):
+class Decisions(Estimates):
     """The part of `Fit` that turns its posterior into a choice."""
 
     def _decided(self, name: str, columns: tuple[str, ...], decide: Any, group: Any, at: Any) -> pd.DataFrame:

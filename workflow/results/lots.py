@@ -23,7 +23,7 @@ def across_lots(state: FitState, quantity: str, grouping: Grouping, at: Any) -> 
     first, *others = state.conditions(at)
     if others or grouping.levels.keys() & first.given.keys():
         raise ValueError("This answers for every lot. Give at= one value of each covariate, and no lot.")
-    if Questions(state.problem, at=first).named(quantity).parameter:
+    if Questions(state.problem, at=first).named(quantity).shared:
         raise ValueError(f"All the lots share {quantity}. Ask a question about lives, such as 'life(0.1)'.")
     return first
 

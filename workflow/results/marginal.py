@@ -1,17 +1,22 @@
 """The posterior distribution of one quantity."""
 
+import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...inference.posterior import Posterior
+from ...inference.questions.order_statistics import AmongNew, AmongRunning
 from ...inference.questions.predictive import Predictive
 from ...inference.questions.sampling_error import PredictiveErrors, QuantityErrors
 from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
+from ...models.support.errors import plural
 from ...models.support.notes import Note
-from ..support.inputs import computing, numbers
+from ..support.inputs import computing, numbers, whole_number
 from ..support.tables import Interval, natural
 from .monte_carlo import WithErrors
 
@@ -58,11 +63,32 @@ def of_quantity(posterior: Posterior, quantity: Quantity) -> WithErrors:
     )
 
 
-def of_new_life(posterior: Posterior, questions: Questions) -> WithErrors:
-    """The predictive distribution of a life."""
-    return WithErrors(
-        "a new unit's life", posterior, lambda under: Predictive(under, questions), PredictiveErrors
-    )
+def of_new_life(posterior: Posterior, questions: Questions, rank: Any = None, of: Any = None) -> WithErrors:
+    """The predictive distribution of a life, or of the failure of some rank."""
+    under: Callable[[Posterior], Predictive]
+    if rank is None and of is None:
+        label, under = "a new unit's life", partial(Predictive, questions=questions)
+    elif rank is None or of is None or (isinstance(of, str) and of != "running"):
+        raise ValueError(
+            "Give both rank and of: rank=3, of=10 for the third failure among ten new units, or "
+            "rank=3, of='running' for the third among those still running."
+        )
+    elif isinstance(of, str):
+        label = f"the time to failure {whole_number('rank', rank, 1)} of those running"
+        under = partial(AmongRunning, questions=questions, rank=rank)
+    elif whole_number("rank", rank, 1) > whole_number("of", of, 1):
+        raise ValueError(f"rank must be at most of: there is no failure {rank} among {plural(of, 'unit')}.")
+    else:
+        label = f"the age at failure {rank} of {of}"
+        under = partial(AmongNew, questions=questions, rank=rank, units=of)
+    return WithErrors(label, posterior, under, PredictiveErrors)
+
+
+def prediction_in(text: str) -> tuple[Any, ...] | None:
+    """Any `rank` and `of` in text such as "predict(rank=3, of=10)", or None if it is no prediction."""
+    pattern = r"predict(?:\(\)|\(rank=(\d+),of=(\d+|running)\))?"
+    match = re.fullmatch(pattern, re.sub(r"[\s'\"]", "", str(text)))
+    return tuple(int(x) if x.isdecimal() else x for x in match.groups() if x) if match else None
 
 
 class Marginal:

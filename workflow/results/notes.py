@@ -86,13 +86,6 @@ def merged(notes: Sequence[Note | None]) -> list[Note]:
     return [*found[:2], Note(rest, "moments")]
 
 
-def estimate_note(problem: Problem, name: str, loss: str) -> Note:
-    """Why a parameter has no finite Bayes estimate."""
-    index, k = (problem.verdict.low[name], 2) if loss == "quadratic" else (problem.verdict.high[name], 1)
-    reason = "is not known" if exceeds(upper_bound(index), k) else "does not exist"
-    return Note(f"{name} has no estimate under {loss} loss: a moment that it needs {reason}.", "moments")
-
-
 def endless_note(name: str) -> Note:
     """A note that a life is infinite because some units never fail."""
     return Note(

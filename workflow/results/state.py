@@ -211,7 +211,7 @@ class FitState:
     def named(self, name: str, at: Any = None) -> list[tuple[Quantity, Any]]:
         """A quantity with its group: once for each if it is a question about lives, and else with None."""
         asked = [questions.named(name) for questions in self.questions(at=at)]
-        if asked[0].parameter:
+        if asked[0].shared:
             return [(asked[0], None)]
         return list(zip(asked, self.problem.order or [None] * len(asked), strict=True))
 

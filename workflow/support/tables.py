@@ -61,6 +61,8 @@ def natural(quantity: Quantity, working: Any) -> np.ndarray:
 
 def statistics(posterior: Posterior, quantity: Quantity, interval: Interval) -> list[float]:
     """`STATISTICS` for one quantity."""
+    if quantity.expression and quantity.constant:
+        return [*[quantity.expression.low] * 4, 0.0]
     if quantity.parameter in posterior.target.fixed:
         value = float(natural(quantity, quantity(posterior.target.fixed)))
         return [float(f"{value:.15g}")] * 4 + [0.0]  # the round trip through a log costs the last digit
