@@ -41,7 +41,7 @@ class Expression:
     low, high : bounds on its value.
     index, inverse_index : the tail indices of its size and of one over that.
     folded : whether it can reach a bound at ordinary values of the parameters, as (shape - 1)**2 does.
-    singular : whether it may have a pole.
+    singular : whether it may have a pole, or other growth that following the tails would not show.
     """
 
     split: Callable[[Values], tuple[Array, Array]]
@@ -175,7 +175,11 @@ class Expression:
 
         ends = special.gamma([max(self.low, 0.0), self.high])
         low = ends[0] if self.low == self.high else _LEAST_GAMMA
-        return Expression(split, low, ends.max(), folded=True, singular=self.singular or self.vanishes)
+        # It outgrows an exponential tail, but often only beyond where a tail can be followed.
+        hidden = self.high == inf and upper_bound(self.index) == inf
+        return Expression(
+            split, low, ends.max(), folded=True, singular=self.singular or self.vanishes or hidden
+        )
 
     def normal_cdf(self) -> "Expression":
         ends = special.ndtr(self.low), special.ndtr(self.high)

@@ -220,7 +220,7 @@ def verdict_along(
     remote = np.vstack([peak.points, remote_points(peak.points[0], 1e9).reshape(-1, len(density.axes))])
     heights, remote_values = density.log_posterior(*remote.T), density.values(*remote.T)
 
-    def tail_index(logs: Callable[[Values], Floats]) -> float:
+    def tail_index(logs: Callable[[Values], Floats], walks: Walks = walks) -> float:
         return least([_tail_index(walks, logs(values)), _remote_tail_index(heights, logs(remote_values))])
 
     def of_law(at: Condition, method: str, given: float) -> float:
@@ -240,6 +240,7 @@ def verdict_along(
             return inf
         return tail_index(lambda v: side * formula(v))
 
+    complete = len(density.axes) <= MOST_WALKED and not only
     return Verdict(
         _Lazy(partial(of, side=1)),
         _Lazy(partial(of, side=-1)),
@@ -247,7 +248,7 @@ def verdict_along(
         lambda at, t: of_law(at, "log_hazard", t),
         lambda at, k: of_law(at, "moment", k),
         of_log=tail_index,
-        followed=tail_index if len(density.axes) <= MOST_WALKED and not only else UNKNOWN.followed,
+        followed=partial(tail_index, walks=_within_precision(walks)) if complete else UNKNOWN.followed,
         remote=True,
         basis="numerical",
         detail=(
@@ -256,6 +257,13 @@ def verdict_along(
             "or as far as doubles can follow them."
         ),
     )
+
+
+def _within_precision(walks: Walks) -> Walks:
+    """End an exponential tail before rounding hides its tracks, so that exp(x) can be held against it."""
+    crest = walks.log_integrals[:, :, 0]
+    deep = ((crest > -1e17) & (crest < -1e6)).any(axis=-1, keepdims=True)
+    return walks._replace(resolved=walks.resolved & ~(deep & (crest <= -1e17)))
 
 
 def with_followed_tails(problem: Problem) -> Problem:

@@ -56,7 +56,7 @@ def shape_quantile(p):
         ("1 - reliability(t=50, age=3)", lambda r: -np.expm1(-50 * r), True),
         ("sqrt(hazard(5))^3", lambda r: r**1.5, True),
         ("2**(100*rate)", lambda r: 2 ** (100 * r), True),
-        ("gamma(2 + 50*rate) + Phi(rate)", lambda r: special.gamma(2 + 50 * r) + special.ndtr(r), True),
+        ("gamma(2 + Phi(50*rate))", lambda r: special.gamma(2 + special.ndtr(50 * r)), True),
     ],
 )
 def test_expressions_of_a_gamma_posterior(exponential, text, function, rises):
@@ -82,7 +82,13 @@ def test_moments_that_are_missing_or_in_doubt(exponential, weibull):
     np.testing.assert_allclose(
         means, [TOTAL ** (N - 1) / special.gamma(N), np.inf, -np.inf, np.inf], rtol=1e-3
     )
-    for pole in ("1/(shape - 1)", "1/(shape - 1)**2", "1/log(shape)", "1/(shape*shape - 2*shape + 1)"):
+    for pole in (
+        "1/(shape - 1)",
+        "1/(shape - 1)**2",
+        "1/log(shape)",
+        "gamma(1 + shape/9)",
+        "1/(shape*shape - 2*shape + 1)",
+    ):
         found = weibull.ask(pole)
         assert np.isnan(found["mean"].item()) and "not known" in found.attrs["notes"][0]
     assert np.isnan(weibull.ask("B50 - B10")["mean"].item())  # its sign is not known from its form
@@ -157,6 +163,13 @@ def test_estimates_of_other_quantities(exponential, weibull):
     assert np.isnan(weibull.estimate("entropy", c=1, quantity="shape - 1").item())
     expected = -np.log(shape_mean(lambda k: np.exp(-2 * np.exp(np.minimum(RATIO / k, 50))))) / 2
     assert weibull.estimate("linex", c=2, quantity="B50/B10").item() == pytest.approx(expected, rel=1e-4)
+
+
+def test_linex_ends_at_the_rate_of_an_exponential_tail(weibull):
+    rate = np.log(LIVES.max() / LIVES).sum()  # from `shape_density`, at a large shape
+    found = [weibull.estimate("linex", c=-share * rate)["shape"] for share in (0.5, 1.2)]
+    expected = np.log(shape_mean(lambda k: np.exp(rate * k / 2))) / (rate / 2)
+    np.testing.assert_allclose(found, [expected, np.nan], rtol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -254,6 +267,19 @@ def test_the_same_text_serves_elsewhere(weibull, tmp_path, capsys):
     (path := tmp_path / "lives.csv").write_text("\n".join(map(str, ["time", *LIVES])))
     assert main(["fit", str(path), "--method", "exact", "--json", "--ask", text, "1/shape"]) == 0
     assert json.loads(capsys.readouterr().out)["answers"][text]["median"] == median
+
+
+@pytest.mark.slow
+def test_names_in_a_pymc_model():
+    import pymc as pm
+
+    with pm.Model(name="a", coords={"term": ["x", "y"]}) as model:
+        beta = pm.Normal("beta", 4.0, 1.0, dims="term")
+        pm.Exponential("life", scale=np.exp(beta[0]), observed=LIVES)
+    fit = lz.from_pymc(model, method="exact")
+    found = fit.ask(["exp(a::beta[y] - 4)", "B50/exp(a::beta[x])"])
+    np.testing.assert_allclose(found["mean"], [np.exp(0.5), np.log(2)], rtol=1e-3)
+    assert fit.estimate("linex", c=2)["a::beta[y]"] == pytest.approx(3.0, rel=1e-3)  # mean - c variance / 2
 
 
 @pytest.mark.slow

@@ -26,8 +26,9 @@ def missing(request, monkeypatch):
         "life": lambda i, p: order,
         "hazard": lambda i, t: order,
         "moment": lambda i, k: TailIndexBetween(bounds[0] / k, bounds[1] / k),
+        "followed": lambda log: TailIndexBetween(0.0),
     }
-    monkeypatch.setattr(judging, "numerical_verdict", lambda posed: replace(honest(posed), **orders))
+    monkeypatch.setattr(judging.judge, "__defaults__", (lambda posed: replace(honest(posed), **orders),))
     return shown
 
 
