@@ -275,7 +275,7 @@ def test_names_in_a_pymc_model():
 
     with pm.Model(name="a", coords={"term": ["x", "y"]}) as model:
         beta = pm.Normal("beta", 4.0, 1.0, dims="term")
-        pm.Exponential("life", scale=np.exp(beta[0]), observed=LIVES)
+        lz.Lifetimes("life", "exponential", LIVES, rate=pm.math.exp(-beta[0]))
     fit = lz.from_pymc(model, method="exact")
     found = fit.ask(["exp(a::beta[y] - 4)", "B50/exp(a::beta[x])"])
     np.testing.assert_allclose(found["mean"], [np.exp(0.5), np.log(2)], rtol=1e-3)
