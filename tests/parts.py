@@ -58,7 +58,9 @@ def _pair(series):
 _SCALES = {"exponential": ("rate", -1), "poisson_exponential": ("lam", -1), "lognormal": ("mu", 1)}
 _COMPONENTS = MODELS["weibull"].law, MODELS["lognormal"].law
 LAWS = {
-    name: LawCase(MODELS[name].law, oracle, _SCALES.get(name, ("scale", 1)))
+    name: LawCase(
+        MODELS[name].law, oracle, _SCALES.get(name, ("scale", 1)) if MODELS[name].law.time_scale else None
+    )
     for name, oracle in oracles.LAWS.items()
 } | {
     "defined": LawCase(

@@ -13,7 +13,7 @@ from sympy import Add, Mul
 
 from .algebra import Algebra, derivative
 from .precise import evaluate
-from .text import E, Expr, Gamma, GammaP, GammaQ, Log, T
+from .text import HALF, E, Expr, Gamma, GammaP, GammaQ, Log, Phi, T
 
 # Integrals of a function of t: over all ages, and up to t. Share(f, side, total) lies before t, or after it.
 Total, Accumulated, Share = map(sympy.Function, ("Total", "Accumulated", "Share"))
@@ -60,6 +60,18 @@ def _gamma_form(term: Expr, algebra: Algebra) -> tuple[Expr, Expr, Expr] | None:
     return E**log_c * Gamma(a) / (side * k * (-rest).xreplace({T: 1}) ** a), *shares[::side]
 
 
+def _inverse_gaussian_form(term: Expr, algebra: Algebra) -> tuple[Expr, Expr, Expr] | None:
+    """As `_gamma_form`, for c t^(-3/2) exp(-a t - b/t) (Chhikara and Folks, 1989)."""
+    log_c, power, rest = _log_parts(term, algebra)
+    a, b = (-Add(*(x / unit for x in Add.make_args(rest) if not (x / unit).has(T))) for unit in (T, 1 / T))
+    if power != -3 * HALF or algebra.sign(a) <= 0 or algebra.sign(b) <= 0 or rest != -a * T - b / T:
+        return None
+    late, early, root = (2 * a * T) ** HALF, (2 * b / T) ** HALF, (a * b) ** HALF
+    reflected = E ** (4 * root) * Phi(-late - early)
+    total = E ** (log_c - 2 * root) * Gamma(HALF) / b**HALF
+    return total, Phi(late - early) + reflected, Phi(early - late) - reflected
+
+
 def _guesses(pdf: Expr) -> Iterator[Expr]:
     """What the chain rule could have made the density from: u^(k + 1) for a factor u^k, or exp(u)."""
     powers = [factor.as_base_exp() for factor in Mul.make_args(pdf) if factor.has(T)]
@@ -90,9 +102,16 @@ def tails(pdf: Expr, algebra: Algebra) -> dict[str, Expr]:
     parts = []
     for term in terms:
         total = Total(term) if terms[1:] else 1
-        parts.append(_gamma_form(term, algebra) or (total, Share(term, -1, total), Share(term, 1, total)))
+        known = _gamma_form(term, algebra) or _inverse_gaussian_form(term, algebra)
+        parts.append(known or (total, Share(term, -1, total), Share(term, 1, total)))
     whole = Add(*(part[0] for part in parts))
     return {key: Add(*(part[0] * part[k] for part in parts)) / whole for key, k in (("sf", 2), ("cdf", 1))}
+
+
+def over_all_ages(factor: Expr, e: Expr, algebra: Algebra) -> Expr:
+    """The integral of a factor times an expression, term by term."""
+    terms = [factor * term for term in _positive_terms(e, algebra)]
+    return Add(*((_gamma_form(term, algebra) or [Total(term)])[0] for term in terms))
 
 
 def cumulative_hazard(hazard: Expr, algebra: Algebra) -> Expr:

@@ -2,17 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import logsumexp
 
-from ..numerics.backend import NUMPY, Array, Backend, Floats, Values
+from ..numerics.backend import NUMPY, Array, Backend, Floats, Values, shape_of
 from ..parts.law import Arguments, Law
 from .algebra import Algebra, derivative
-from .integration import Accumulated, Share, cumulative_hazard, survival_by_substitution, tails
+from .integration import (
+    Accumulated,
+    Share,
+    Total,
+    cumulative_hazard,
+    over_all_ages,
+    survival_by_substitution,
+    tails,
+)
 from .program import Lowering, Program
-from .text import E, Expr, parse
+from .text import E, Expr, T, parse
 
 KINDS = ("survival", "cdf", "cumulative_hazard", "pdf", "hazard")
 INTEGRATED = KINDS[3:]
@@ -21,6 +29,8 @@ _REACH = 96.0  # roots are sought between -sinh and sinh of this
 _STEPS, _STEP = np.linspace(-11, 11, 265, retstep=True)
 _ANGLES = _STEPS + (_STEPS / 7.6) ** 7
 _OFFSETS, _WEIGHTS = np.sinh(_ANGLES), _STEP * np.cosh(_ANGLES) * (1 + 7 * _STEPS**6 / 7.6**7)
+# Terms that the rule resolves have no part that repeats every 2.5 nodes.
+_WAVE = np.exp(0.8j * np.pi * np.arange(_STEPS.size))
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,7 @@ class Definition:
         return {"name": self.name, self.kind: self.text, **domains}
 
 
-def _root(f: Callable[..., tuple[Array, Array]], *columns: np.ndarray) -> np.ndarray:
+def _root(f: Callable[..., tuple[Array, Array]], resolution: float, *columns: np.ndarray) -> np.ndarray:
     """Where a rising f(x, *columns) is 0, by Newton's method, with bisection of asinh x where that stalls.
 
     f gives its slope too. The search widens from 0, since formulas lose their digits far away.
@@ -58,7 +68,7 @@ def _root(f: Callable[..., tuple[Array, Array]], *columns: np.ndarray) -> np.nda
         sound &= np.abs(gap) < 0.7 * last
         x, last = np.where(sound, newton, middle), np.where(sound, np.abs(gap), np.inf)
         found[active] = np.where(np.abs(angle) < _REACH, x, np.copysign(np.inf, x))
-        going = ~(last < 1e-8) & (high - low > 1e-15 * np.abs(x)) & (np.abs(angle) < _REACH)
+        going = ~(last < 1e-8) & (high - low > resolution * np.abs(x)) & (np.abs(angle) < _REACH)
         active, x, low, high, last = (each[going] for each in (active, x, low, high, last))
         if not active.size:
             break
@@ -91,6 +101,7 @@ class FormulaLaw(Law):
     """
 
     multimodal = True
+    _last_moment: tuple[object, Floats] = None, 0.0
 
     def __init__(self, definition: Definition) -> None:
         written, self.names = parse(definition.text)
@@ -103,6 +114,9 @@ class FormulaLaw(Law):
             sf = {"survival": written, "cdf": 1 - written, "cumulative_hazard": E**-written}[definition.kind]
             self.formulas, formulas = _differentiated(sf), _differentiated(algebra.reduced(sf))
         self.by_quadrature = formulas["sf"].has(Accumulated, Share)
+        key = "pdf" if definition.kind == "pdf" else "sf"
+        self._integrand, self._domains = (key, formulas[key]), (definition.real, definition.fraction)
+        self._moment = cache(self._lower_moment)
         logs = {key: Lowering(algebra).log(e) for key, e in formulas.items()}
         self.programs = {k: Program(e) for k, e in ({"hazard": logs["pdf"] - logs["sf"]} | logs).items()}
 
@@ -163,10 +177,13 @@ class FormulaLaw(Law):
                 return spent - np.log(hazard), np.exp(self.log_pdf_of_log(x, args) + np.exp(spent) - spent)
             return sign * (spent[0] - np.log(hazard)), sign * (spent[1] - spent[0]) / step
 
+        resolution = 1e-7 if self.by_quadrature else 1e-15
         found = np.where(hazards > 0, sign * np.inf, -sign * np.inf)
         for key, low, high in (("cdf", 0.0, 1e-4), ("sf", 1e-4, 1e308)):
             if (chosen := (hazards > low) & (hazards <= high)).any():
-                found[chosen] = _root(partial(excess, key), hazards[chosen], *(x[chosen] for x in columns))
+                found[chosen] = _root(
+                    partial(excess, key), resolution, hazards[chosen], *(x[chosen] for x in columns)
+                )
         return found
 
     def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
@@ -174,20 +191,50 @@ class FormulaLaw(Law):
         known = {name: standard[key] for name, key in self._keys.items()}
         return self.solve("t", 1, cumulative_hazard, known) + log_scale
 
+    def _lower_moment(self, order: int) -> tuple[Program, bool]:
+        """The log of a moment as a sum of its terms' integrals, and whether algebra gave them all."""
+        algebra, (key, e) = Algebra(*self._domains), self._integrand
+        found = over_all_ages(T**order if key == "pdf" else order * T ** (order - 1), e, algebra)
+        return Program(Lowering(algebra).log(found)), not found.has(Total)
+
     @np.errstate(all="ignore")
     def moment(self, order: int, args: Arguments) -> Floats:
-        """The log of the integral of k t^k S(t) over log t, or NaN where S has lost its digits."""
+        """Its log, or NaN where the formula has lost its digits."""
         standard, log_scale = self._standard(args)
-        middle, late = (np.asarray(self.life(hazard, standard)) for hazard in (1.0, 3.0))
+        values = dict(
+            zip(self.names, np.broadcast_arrays(*map(standard.get, self._keys.values())), strict=True)
+        )
+        by_terms, closed = self._moment(order)
+        if closed:
+            return by_terms(values) + np.zeros(shape_of(values)) + order * log_scale
+        # One answer asks many times for the moment at the same nodes.
+        asked, last = (order, shape_of(values), np.array(list(values.values())).tobytes()), self._last_moment
+        if last[0] != asked:
+            total, rough = self._moment_by_trapezoid(order, self.arguments(values))
+            if rough.any():
+                better = by_terms({name: x[rough] for name, x in values.items()})
+                total[rough] = np.where(np.abs(better - total[rough]) < 1, better, np.nan)
+            last = asked, total
+            if total.size > 100:
+                self._last_moment = last
+        return last[1] + order * log_scale
+
+    def _moment_by_trapezoid(self, order: int, args: Arguments) -> tuple[np.ndarray, np.ndarray]:
+        """The log of the integral of k t^k S or t^(k + 1) f over log t, and where nodes are too sparse."""
+        middle, late = (np.asarray(self.life(hazard, args)) for hazard in (1.0, 3.0))
         width = np.minimum(late - middle, 1.0)[..., None]
-        log_age = middle[..., None] + width * _OFFSETS
-        log_sf = self._log("sf", log_age, {key: np.asarray(arg)[..., None] for key, arg in standard.items()})
-        terms = log_sf + order * log_age + np.log(order * width * _WEIGHTS)
+        log_age, key = middle[..., None] + width * _OFFSETS, self._integrand[0]
+        logs = self._log(key, log_age, {name: np.asarray(arg)[..., None] for name, arg in args.items()})
+        terms = (
+            logs + order * log_age + np.log(width * _WEIGHTS) + (log_age if key == "pdf" else np.log(order))
+        )
         total = logsumexp(terms, axis=-1)
         counts = terms > total[..., None] - 15
-        # Rounding shows as a survival that drops to exactly 0, or stops falling, while its terms still count.
-        vanishes = (counts[..., :-1] & (log_sf[..., 1:] == -np.inf)).any(axis=-1)
-        stalls = counts[..., -1] & (log_sf[..., -1] >= log_sf[..., -2])
+        rough = np.abs(np.exp(terms - total[..., None]) @ _WAVE) > 1e-5
+        # Rounding shows as a tail that drops to exactly 0, or stops falling, while its terms still count.
+        vanishes = (counts[..., :-1] & (logs[..., 1:] == -np.inf)).any(axis=-1)
+        stalls = counts[..., -1] & (logs[..., -1] >= logs[..., -2])
         total = np.select([vanishes | stalls, counts[..., -1]], [np.nan, np.inf], total)
         # Lives that are all but equal, or beyond all bounds, leave nothing to integrate.
-        return np.where((late - middle < 1e-7) | (late == np.inf), order * late, total) + order * log_scale
+        trivial = (late - middle < 1e-7) | (late == np.inf)
+        return np.where(trivial, order * late, total), rough & np.isfinite(total) & ~trivial

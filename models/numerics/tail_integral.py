@@ -15,10 +15,12 @@ from .backend import NUMPY, Array, Backend
 # g(xp, x, *parameters), elementwise
 Integrand = Callable[..., Array]
 
-_NODES, _WEIGHTS = special.roots_sh_legendre(32)
-_FALLS = np.array([3.0, 34.0])  # two Gauss-Legendre panels end where g has fallen by so much
-_ON_SECOND = np.repeat([0.0, 1.0], _NODES.size)
-_SHORTEST, _LONGEST = -24.0, 16.0  # the logs of the distances at which a panel can end
+_NODES, _WEIGHTS = special.roots_sh_legendre(24)
+_FALLS = np.array([0.05, 3.0, 30.0])  # Gauss-Legendre panels end where g has fallen by so much
+# What each panel's end adds to each node's distance from the start, and to its weight.
+_PLACES = np.kron(np.eye(3), _NODES) + np.kron(np.eye(3, k=1), 1 - _NODES)
+_SHARES = np.kron(np.eye(3) - np.eye(3, k=1), _WEIGHTS)
+_SHORTEST, _LONGEST = -24.0, 26.0  # the logs of the distances at which a panel can end
 _SCAN = np.linspace(-1, 1, 17)
 _BLOCK = 500
 
@@ -64,16 +66,18 @@ def log_outward(g: Integrand, xp: Backend, x: Array, side: Array, *parameters: A
     x, side, columns = x[..., None], side[..., None], tuple(value[..., None] for value in parameters)
     # Bisection needs the fewest evaluations, and a wider search makes a smaller graph.
     parts, levels = (2, 15) if xp is NUMPY else (8, 5)
-    ends, step = xp.asarray(np.full(2, _SHORTEST)), _LONGEST - _SHORTEST
+    ends, step = xp.asarray(np.full(_FALLS.size, _SHORTEST)), _LONGEST - _SHORTEST
     for _ in range(levels):
         step /= parts
         tried = x[..., None] + side[..., None] * xp.exp(ends[..., None] + step * np.arange(1.0, parts))
         ends = xp.constant(ends + xp.where(_along(g, xp, tried, columns) > floors, step, 0.0).sum(-1))
-    near, far = (xp.exp(ends[..., k] + step)[..., None] for k in range(2))
-    widths = near + _ON_SECOND * xp.maximum(far - 2 * near, -near)
-    heights = _along(g, xp, x + side * (near * _ON_SECOND + widths * np.tile(_NODES, 2)), parameters)
+    reach = xp.exp(ends + step)
+    distances, weights = (
+        reach @ table if xp is NUMPY else (reach[..., None] * table).sum(-2) for table in (_PLACES, _SHARES)
+    )
+    heights = _along(g, xp, x + side * distances, parameters)
     top = xp.constant(xp.maximum(heights.max(-1), np.float64(-1e308)))
-    return top + xp.log((xp.exp(heights - top[..., None]) * widths * np.tile(_WEIGHTS, 2)).sum(-1))
+    return top + xp.log((xp.exp(heights - top[..., None]) * weights).sum(-1))
 
 
 def log_total(g: Integrand, xp: Backend, top: Array, *parameters: Array) -> Array:

@@ -17,10 +17,6 @@ from ..support.threads import cached_property
 from .spread import SpreadTails
 
 
-def _log(time: float) -> float:
-    return log(time) if time > 0 else -inf
-
-
 @dataclass(frozen=True)
 class Tails(SpreadTails):
     """The posterior's tails in sigma and in the location.
@@ -32,6 +28,10 @@ class Tails(SpreadTails):
 
     location: Factor
     anchor: float = 0.0
+
+    def position(self, time: float) -> float:
+        """Where an age lies on the axis of mu."""
+        return log(time) if time > 0 else -inf
 
     def verdict(self, others: dict[str, tuple[float, float]] | None = None, **changes: Any) -> Verdict:
         """That of a "shape" and a "scale". `others` gives the indices of any further x and of 1/x."""
@@ -99,7 +99,7 @@ class Tails(SpreadTails):
     @cached_property
     def common_age(self) -> tuple[float, float]:
         """The range of log ages at which every unit could have failed; empty if the first is larger."""
-        oldest, first = _log(self.sample.oldest), _log(self.sample.first_failure)
+        oldest, first = self.position(self.sample.oldest), self.position(self.sample.first_failure)
         low, high = (
             next((age for age in (oldest, first) if abs(age - bound) < ROUNDING), bound)
             for bound in self.location.support
@@ -209,7 +209,7 @@ class Tails(SpreadTails):
         if t == 0:
             return inf if self._normal or self._bound(1) <= 1 else 0.0
         earliest, latest = self.common_age
-        beyond = log(t) - earliest
+        beyond = self.position(t) - earliest
         if beyond < 0:
             return inf
         if beyond == 0 and earliest < latest:

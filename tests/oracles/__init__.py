@@ -91,6 +91,7 @@ LAWS = {
     "gamma": lambda shape, scale: stats.gamma(shape, scale=scale),
     "gompertz": lambda shape, scale: stats.gompertz(shape, scale=scale),
     "birnbaum_saunders": lambda shape, scale: stats.fatiguelife(shape, scale=scale),
+    "normal": lambda mu, sigma: stats.norm(mu, sigma),
     "threshold_weibull": lambda shape, scale, threshold: stats.weibull_min(shape, threshold, scale),
     "limited_failure": LimitedFailure,
 }

@@ -30,7 +30,11 @@ from .comparison import Comparison, comparison
 _ONE_MODEL = str | Model | ZooEntry
 _USUAL_REGRESSIONS = "exponential", "weibull", "lognormal", "loglogistic"
 # A third parameter takes seconds for each refit, and is a claim about the product that a user should make.
-USUAL = [name for name, model in MODELS.items() if len(model.parameters) <= 2 and model.observation is LIVES]
+USUAL = [
+    name
+    for name, model in MODELS.items()
+    if len(model.parameters) <= 2 and model.observation is LIVES and name != "normal"
+]
 
 
 @computing
@@ -128,8 +132,8 @@ def compare_models(
         As for `fit`.
     models : list or dict, optional
         Names, ``(name, prior)`` pairs, or a dict from name to prior. By default, every model of one or
-        two parameters under its default prior, or with a formula the exponential, Weibull, lognormal
-        and loglogistic.
+        two parameters but the normal, under its default prior, or with a formula the exponential, Weibull,
+        lognormal and loglogistic.
     seed : int, default 0
         The seed of the draws.
     formula : str or list, optional
