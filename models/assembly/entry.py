@@ -1,12 +1,13 @@
 """An entry of the zoo: a law with its observation and named priors, and what is known of one sample."""
 
-from collections.abc import Sequence
-from dataclasses import fields
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from functools import partial
 from math import log1p
 from typing import Any
 
 from ..core.density import Axis
-from ..core.model import Model, Samples, Shortcuts, life_probability
+from ..core.model import Model, ProblemView, Samples, Shortcuts, life_probability
 from ..core.reparameterisation import Reparameterisation
 from ..data.life_data import LifeData
 from ..numerics.backend import Array, Values
@@ -16,7 +17,8 @@ from ..parts.observation import Observation
 from ..parts.parameter import Parameter
 from ..parts.predictors import Predictors
 from ..priors.factors import Fixed
-from ..priors.named import NamedPrior, PriorDensity
+from ..priors.named import GeneralDensity, NamedPrior, PriorDensity
+from ..priors.objective import derived_priors, unsure_shares
 from ..support.threads import cached_property
 from .life_quantile import ScaleFromLife
 
@@ -49,6 +51,38 @@ class ZooEntry(Shortcuts):
     @cached_property
     def predictors(self) -> tuple[Predictors, ...]:
         return (Predictors.constant(self.law),)
+
+    @cached_property
+    def further_priors(self) -> tuple[NamedPrior, ...]:
+        """The derived priors that `priors` lack, if the law is regular and the rows are its lives."""
+        law, own = self.law, {entry.name: entry for entry in self.priors}
+        regular = not law.endless and not any(p.threshold for p in law.parameters)
+        if self.definition or not (
+            regular and self.observation is LIVES and self.parameters == law.parameters
+        ):
+            return ()
+
+        def density(entry: NamedPrior, **given: str) -> PriorDensity:
+            shapes = [p.name for p in self.parameters if not (law.time_scale and p.key == law.time_scale[0])]
+            if entry.name in own and [given.get("interest")] == shapes:
+                return own[entry.name].density()
+            found = entry.density(**given)
+            return GeneralDensity(found.factors, found.coupling)
+
+        wanted = [one for one in derived_priors(law, self.name) if one.name not in own or one.takes_interest]
+        return tuple(replace(one, density=partial(density, one)) for one in wanted)
+
+    def accuracy_warnings(self, problem: ProblemView, draws: Callable[[], Values]) -> list[str]:
+        general = isinstance(problem.density.prior, GeneralDensity)
+        return self._extrapolation_warnings(problem, draws()) if general else []
+
+    def _extrapolation_warnings(self, problem: ProblemView, values: Values) -> list[str]:
+        return [
+            f"{share:.1%} of the posterior lies at values of {name} so extreme that the prior "
+            f"{problem.prior} could only be extrapolated there. Give your own prior for {name}."
+            for name, share in unsure_shares(problem.density.prior, values).items()
+            if share > 0.005
+        ]
 
     @cached_property
     def model(self) -> Model:

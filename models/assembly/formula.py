@@ -129,6 +129,7 @@ def _composed(base: Model, design: Design) -> Model:
         predictors=(Predictors(law, by_key, integrated.sd if integrated else None),),
         parameters=parameters,
         priors=formula_priors(base, design, predicted),
+        further_priors=formula_priors(base, design, predicted, further=True),
         samples=partial(_samples, base, design),
         coordinates=CentredCoordinates(base, design, predicted),
         shortcuts=FormulaShortcuts(base, design),

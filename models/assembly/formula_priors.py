@@ -74,26 +74,36 @@ def shared_factors(design: Design) -> dict[str, Factor]:
 
 
 def formula_priors(
-    base: Model, design: Design, predicted: dict[str, tuple[Linear, Predictor]]
+    base: Model, design: Design, predicted: dict[str, tuple[Linear, Predictor]], *, further: bool = False
 ) -> tuple[NamedPrior, ...]:
-    """`predicted` gives, by parameter, its part of the design and its predictor."""
+    """The `priors`, or the `further` ones. `predicted` gives each parameter's part and its predictor."""
     entries = {entry.name: entry for entry in base.formula_priors}
     entries |= {entry.name: entry for entry in base.priors if entry.name not in entries}
+    entries = {entry.name: entry for entry in base.further_priors} if further else entries
     scale = next((name for name, (part, _) in predicted.items() if part.parameter is None), None)
     slopes = len(design.parts[None].products) if scale else 0
 
     def density(name: str, **hyperparameters: float) -> PriorDensity:
-        own, factors = dict(entries[name].density(**hyperparameters).factors), dict[str, Factor]()
-        if name == "jeffreys" and "reference" in entries:
+        entry, factors = entries[name], dict[str, Factor]()
+        plain = (
+            entry.with_slopes(slopes) if entry.with_slopes and slopes else entry.density(**hyperparameters)
+        )
+        own = dict(plain.factors)
+        if name == "jeffreys" and "reference" in entries and not entry.with_slopes:
             other = entries["reference"].density(**hyperparameters).factors
             own |= {key: _with_slopes(own[key], other[key], slopes) for key in own if key != scale}
-        if scale and isinstance(flat := own[scale], Kernel) and astuple(flat) == astuple(Kernel()):
+        if (
+            scale
+            and isinstance(flat := own[scale], Kernel)
+            and astuple(flat) == astuple(Kernel())
+            and not plain.coupling
+        ):
             factors[INTERCEPT] = Kernel()  # flat at the mean row is flat anywhere
             del own[scale]
         for part in design.parts.values():
             for slope, spread in zip(part.names[1:], part.spreads[1:], strict=True):
                 factors[slope] = Kernel() if name in _OBJECTIVE else normal_kernel(0, _WEAK_EFFECT / spread)
-        return PriorDensity(factors | own | shared_factors(design))
+        return replace(plain, factors=factors | own | shared_factors(design))
 
     def meaning(entry: NamedPrior) -> str:
         words = [f"{entry.meaning}, at the covariates' means" if design.slopes else entry.meaning]

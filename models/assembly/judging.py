@@ -1,6 +1,6 @@
 """From a model, its samples and a prior as a user gave it, to a problem with its verdict."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 
 from ..core.model import Model, Samples
@@ -12,7 +12,7 @@ from ..priors.factors import Factor, Kernel
 from ..priors.named import DENSITY, OWN, GeneralDensity, NamedPrior, Prior, PriorDensity
 from ..priors.own_factor import OwnFactor, own_factor
 from ..support.errors import unknown_name
-from ..verdicts.numerical import UNKNOWN, numerical_verdict, with_followed_tails
+from ..verdicts.numerical import UNKNOWN, numerical_verdict, refuse_if_rising, with_followed_tails
 from .formula_priors import shared_factors
 
 Examine = Callable[[Problem], Verdict]  # gives the verdict where none is derived
@@ -29,6 +29,8 @@ def judge(
         raise ValueError("The prior fixes every parameter, which leaves nothing to fit. Leave one free.")
     problem = Problem(density, axes, reparameterisation, model, data, samples, prior, verdict or UNKNOWN)
     if verdict is None:
+        if isinstance(density, GeneralDensity) and not density.proper:
+            refuse_if_rising(problem)
         return replace(problem, verdict=examine(problem))
     problem = with_followed_tails(problem)
     if examined := [name for name, factor in density.factors.items() if isinstance(factor, OwnFactor)]:
@@ -47,12 +49,12 @@ def time_unit(samples: Samples) -> float:
     return exposure / max(sum(sample.failed for sample in lives), 1)
 
 
-def named_prior(model: Model, name: str) -> NamedPrior:
-    """Look a prior up by its name."""
-    for entry in model.priors:
-        if entry.name == name.lower():
-            return entry
-    raise unknown_name(f"prior for {model.name}", name, [entry.name for entry in model.priors])
+def named_prior(model: Model, name: str, values: Container[str] = ()) -> NamedPrior:
+    """Look a prior up by its name, and by whether its values name a parameter of interest."""
+    entries = (*model.priors, *model.further_priors)
+    if found := [entry for entry in entries if entry.name == name.lower()]:
+        return found[-1 if "interest" in values else 0]
+    raise unknown_name(f"prior for {model.name}", name, dict.fromkeys(entry.name for entry in entries))
 
 
 def example_priors(model: Model, samples: Samples) -> list[Prior]:
@@ -65,7 +67,7 @@ def complete_prior(model: Model, samples: Samples, prior: Prior | None) -> Prior
     prior = prior or Prior(model.priors[0].name)
     if prior.name in (OWN, DENSITY):
         return prior
-    return named_prior(model, prior.name).complete(prior, time_unit(samples))
+    return named_prior(model, prior.name, prior.values).complete(prior, time_unit(samples))
 
 
 def _at_defaults(entry: NamedPrior) -> PriorDensity:
@@ -77,8 +79,9 @@ def _with_shortcuts(model: Model, density: PriorDensity) -> PriorDensity:
 
     Those are its named priors, and its default with proper beliefs in place of some factors.
     """
-    plain = not density.coupling and all(isinstance(f, Kernel) for f in density.factors.values())
-    for entry in model.priors if plain and not model.definition else ():
+    if not isinstance(density, GeneralDensity) or density.coupling or model.definition:
+        return density
+    for entry in model.priors if all(isinstance(f, Kernel) for f in density.factors.values()) else ():
         if entry.hyperparameters or (named := _at_defaults(entry)).coupling:
             continue
         if named.factors.keys() == density.factors.keys() and all(
@@ -116,7 +119,7 @@ def prior_density(model: Model, prior: Prior) -> PriorDensity:
     if prior.name == DENSITY:
         return _written_density(model, prior.values[DENSITY])
     if prior.name != OWN:
-        return named_prior(model, prior.name).density(**prior.values)
+        return _with_shortcuts(model, named_prior(model, prior.name, prior.values).density(**prior.values))
     parameters = {parameter.name: parameter for parameter in model.parameters}
     base = _at_defaults(model.priors[0])
     # Under a formula, the default prior may be on a parameter's value at the mean row, not on its intercept.

@@ -119,6 +119,7 @@ class Model:
     groups : how many of the samples are groups of lives. Any further one holds censoring times.
     scale_name : the parameter that a prior on a life quantile may replace.
     formula_priors : further named priors for a formula to build on, which come before `priors`.
+    further_priors : those that are derived from the law on request, and that comparisons leave out.
     design : the formula's design, if there is one.
     likelihood : makes the likelihood from the predictors and the terms.
     definition : the arguments of `define`, if that made the law.
@@ -141,6 +142,7 @@ class Model:
     design: Design | None = None
     likelihood: Callable[[tuple[Predictors, ...], tuple[Terms, ...]], Likelihood] = Likelihood
     definition: dict[str, Any] | None = None
+    further_priors: tuple[NamedPrior, ...] = ()
 
     @property
     def law(self) -> Law:

@@ -177,12 +177,20 @@ class Hyperparameter:
 
 @dataclass(frozen=True)
 class NamedPrior:
-    """A model's entry for one named prior."""
+    """A model's entry for one named prior.
+
+    Attributes
+    ----------
+    takes_interest : whether `density` takes `interest`, the name of a parameter.
+    with_slopes : gives the density under a formula with so many slopes on the time scale, if that differs.
+    """
 
     name: str
     meaning: str
     density: Callable[..., PriorDensity]
     hyperparameters: tuple[Hyperparameter, ...] = ()
+    takes_interest: bool = False
+    with_slopes: Callable[[int], PriorDensity] | None = None
 
     @property
     def signature(self) -> str:
@@ -191,6 +199,14 @@ class NamedPrior:
 
     def complete(self, given: Prior, time_unit: float, *, examples: bool = False) -> Prior:
         """Check the hyperparameters and fill in the defaults, or with `examples` the required ones too."""
+        if "interest" in given.values:
+            if not self.takes_interest:
+                raise ValueError(
+                    f"The prior {self.name} takes no interest= here. That is for the reference prior "
+                    "of a law of lives with no threshold."
+                )
+            if len(given.values) == 1:
+                return Prior(self.name, given.values)
         names = [hyper.name for hyper in self.hyperparameters]
         by_position = dict(zip(names, given._unnamed, strict=False))
         if (given.values and not names) or len(given._unnamed) > len(names):

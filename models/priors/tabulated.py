@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..numerics.backend import NUMPY, Array, Backend
-from .factors import Factor, grid_draws
+from .factors import Factor, Kernel, grid_draws
 
 _UNIT, _STEP, _SIDE = 3.0, 0.06, 120
 KNOTS = _UNIT * np.sinh(_STEP * np.arange(-_SIDE, _SIDE + 1))  # 0.18 apart in the middle, and out to 2,000
@@ -80,6 +80,13 @@ class Tabulated(Factor):
         spline = CubicSpline(np.arange(stop - start), logs[start:stop])
         low, high = (Tail.through(KNOTS[ends], logs[ends]) for ends in (start + _BACK, stop - 1 - _BACK))
         return cls(spline.c.T.ravel(), float(start - _SIDE), float(stop - start - 1), low, high, fraction)
+
+    def simplified(self) -> Factor:
+        """The power of the parameter that this is, if it is one to within the table's error."""
+        power, w = self.high.slope, np.linspace(self.low.end, self.high.end, 200)
+        plain = Tail(self.low.end, -power) == self.low and Tail(self.high.end, power) == self.high
+        exact = plain and not self.fraction and np.ptp(self._at(w, NUMPY) - power * w) < 1e-3
+        return Kernel(slope=power + 0.0) if exact and self.high.settled else self
 
     def log_density(self, w: Array, xp: Backend) -> Array:
         if not self.fraction:

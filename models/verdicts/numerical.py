@@ -18,7 +18,6 @@ from ..core.verdict import Improper, TailIndexBetween, Verdict, least
 from ..numerics.backend import NUMPY, Floats, Values
 from ..numerics.newton import Maxima
 from ..parts.predictors import Condition
-from ..priors.named import GeneralDensity
 from .profiles import DISTANCES, LONG_DISTANCES, MOST_WALKED, Walks, ascend, is_resolved, remote_points, walk
 
 _TIE = 0.999  # an index this close to a moment's order counts as equal to it, and that moment diverges
@@ -107,18 +106,22 @@ def _refuse_if_endless(density: Density, peak: np.ndarray) -> None:
         raise _no_limit(density.axes[index].label, bool(side))
 
 
-def _refuse_if_rising(density: Density, peak: Maxima) -> None:
+@np.errstate(all="ignore")
+def refuse_if_rising(problem: Problem) -> None:
     """Raise `Improper` if the density rises without end beyond a valley that is too wide for a walk.
 
     Under a prior that is flat in its scale, the Weibull's does so where the shape is below 1 / failures.
     """
-    near, far = (
-        density.log_posterior(*np.moveaxis(remote_points(peak.points[0], np.exp(k)), -1, 0)).max(axis=-1)
-        - peak.heights[0]
-        for k in (20, 22)
-    )
-    for index, side in np.argwhere((near > 1e4) & (far > 2 * near)):
-        raise _no_limit(density.axes[index].label, bool(side))
+    density, start = problem.condensed(1), problem.guessed({})[0]
+    level = max(density.log_posterior(*start[:, None])[0], 0.0)
+    # The log density grows exponentially at moderate distances, or at least linearly at remote ones.
+    for distances, growth in (((14.0, 18.0), 20), (np.exp([20, 22]), 2)):
+        near, far = (
+            density.log_posterior(*np.moveaxis(remote_points(start, d), -1, 0)).max(axis=-1) - level
+            for d in distances
+        )
+        for index, side in np.argwhere((near > 1e4) & (far > growth * near)):
+            raise _no_limit(density.axes[index].label, bool(side))
 
 
 def _slopes(walks: Walks, logs: np.ndarray) -> np.ndarray:
@@ -196,8 +199,6 @@ def numerical_verdict(problem: Problem, only: Collection[str] = ()) -> Verdict:
         unsure = undecided_axis(density, walks) if peak.heights[0] > -inf else density.axes[0].label
         if not unsure:
             break
-    if isinstance(density.prior, GeneralDensity) and not density.prior.proper:
-        _refuse_if_rising(density, peak)
     if unsure and not density.prior.proper:
         _refuse_if_endless(density, peak.points[0])
     if unsure:

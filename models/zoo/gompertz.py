@@ -1,6 +1,7 @@
 """The Gompertz: a failure rate that grows exponentially with age."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -38,7 +39,7 @@ class Gompertz(ShapeScaleEntry):
     title = "Gompertz: a failure rate that grows exponentially with age"
     rank = 10
     law = GompertzLaw()
-    priors = (*derived_priors(law, "shape", "scale")[:2], weak_prior(1e-5, 10))
+    priors = (*(replace(one, takes_interest=False) for one in derived_priors(law)[:2]), weak_prior(1e-5, 10))
     scale_name = "scale"
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:

@@ -29,6 +29,8 @@ def list_models(_: argparse.Namespace) -> int:
         print("  Priors, the default first:")
         for entry in model.priors:
             print(f"    {entry.signature:30} {entry.meaning}")
+        for entry in model.further_priors:
+            print(f"    {entry.name + '(interest)' * entry.takes_interest:30} {entry.meaning}")
         print()
     return 0
 

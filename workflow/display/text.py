@@ -65,7 +65,9 @@ def facts(fit: Answers) -> dict[str, str]:
         titled = state.problem.model.definition or not state.problem.model.priors
         model = state.problem.model.title if titled else fit.model
         model += _with_formula(state.problem.model)
-        meanings = (f": {one.meaning}" for one in state.problem.model.priors if one.name == fit.prior.name)
+        entries = () if "interest" in fit.prior.values else state.problem.model.priors
+        entries += state.problem.model.further_priors
+        meanings = (f": {one.meaning}" for one in entries if one.name == fit.prior.name)
         prior = f"{fit.prior}{next(meanings, '')}"
     proper, views = _PROPER[state.problem.verdict.basis], state.problem.views
     if not state.problem.model.priors and state.problem.prior_density.proper:
