@@ -147,6 +147,10 @@ class FormulaLaw(Law):
     def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         return self._at("hazard", t, args)
 
+    def rounding(self, t: float, args: Arguments) -> Floats:
+        values = {name: args[k] for name, k in self._keys.items()} | {"t": np.log(t)}
+        return self.programs["pdf"](values) - self.programs["pdf"](values, at_most=True)
+
     def log_pdf_of_log(self, log_t: Floats, args: Arguments) -> Floats:
         return self._log("pdf", log_t, args) + log_t
 

@@ -28,6 +28,9 @@ class GammaLaw(Law):
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         return log_density_of_log(args["log_shape"], xp.log(t) - args["log_scale"], xp) - xp.log(t)
 
+    def log_pdf_of_log(self, log_t: Floats, args: Arguments) -> Floats:
+        return log_density_of_log(args["log_shape"], log_t - args["log_scale"], NUMPY)
+
     def log_hazard(self, t: Floats, args: Arguments) -> Floats:
         log_shape, log_scale, log_t = np.broadcast_arrays(args["log_shape"], args["log_scale"], np.log(t))
         log_x = log_t - log_scale

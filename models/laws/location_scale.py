@@ -45,6 +45,10 @@ class LogLocationScale(Law):
     def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         return self.standard_log_pdf(self._z(t, args, xp), xp) - (self.log_sigma(args) + xp.log(t))
 
+    def log_pdf_of_log(self, log_t: Floats, args: Arguments) -> Floats:
+        mu, log_sigma = self.location_and_log_spread(args)
+        return self.standard_log_pdf((log_t - mu) * np.exp(-log_sigma), NUMPY) - log_sigma
+
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         return self.standard_log_sf(self._z(t, args, xp), xp)
 

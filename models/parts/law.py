@@ -88,6 +88,10 @@ class Law(ABC):
         """Log density of the log of a life."""
         return self.log_pdf(np.exp(log_t), args, NUMPY) + log_t
 
+    def rounding(self, t: float, args: Arguments) -> Array:
+        """The rounding error of `log_pdf`, in a law whose terms can be huge and cancel."""
+        return 0.0
+
     def life(self, cumulative_hazard: Array, args: Arguments) -> Array:
         """The age at which the cumulative hazard is reached, by bisection: its log, unless `signed`."""
         log_age = np.zeros(np.broadcast(cumulative_hazard, *args.values()).shape)

@@ -41,6 +41,13 @@ def _length(usable: np.ndarray) -> np.ndarray:
     return np.maximum(np.cumprod(usable, axis=-1).sum(axis=-1), 1)
 
 
+def _keeps_digits(problem: Problem, density: Density, walks: Walks) -> np.ndarray:
+    """Whether rounding is a small part of the density's fall. In a user's formula, huge terms can cancel."""
+    values, (sample,) = density.values(*np.moveaxis(walks.points[:, :, 0], -1, 0)), problem.samples
+    error = problem.model.law.rounding(sample.typical_time, problem.arguments(values, problem.centre))
+    return ~(sample.exact * error > 0.01 * (1 + np.abs(walks.log_integrals[:, :, 0])))
+
+
 def explore(problem: Problem, distances: np.ndarray, only: Collection[str]) -> tuple[Density, Maxima, Walks]:
     """Walk out from the posterior's mode, and start again if a walk passes a far higher one."""
     density, (start, spread) = problem.condensed(1), problem.guessed({})[:, None]
@@ -62,6 +69,8 @@ def explore(problem: Problem, distances: np.ndarray, only: Collection[str]) -> t
         if strayed or not is_resolved(density, peak)[0]:
             peak = Maxima(start, density.log_posterior(*start.T), spread[:, None] * np.eye(spread.size))
         walks = walk(density, peak, adapt, distances, floor, only)
+        if problem.model.definition:
+            walks = walks._replace(resolved=walks.resolved & _keeps_digits(problem, density, walks))
         crest = np.where(walks.resolved, np.fmax(walks.log_integrals[:, :, 0], -inf), -inf)
         axis, side, k = np.unravel_index(crest.argmax(), crest.shape)
         if not (
