@@ -12,9 +12,9 @@ from scipy.special import logsumexp
 from ..numerics.backend import NUMPY, Values
 from ..numerics.tail_integral import peak
 from ..parts.terms import Terms, exact, interval, left
+from ..symbolic.precise import evaluate, precise_log
+from ..symbolic.program import Program
 from .law import INTEGRATED, Definition, FormulaLaw
-from .precise import evaluate, precise_log
-from .program import Program
 
 # Round values, the plainest first, so that a refusal shows one that is easy to check.
 _POSITIVE = np.array([1, 2, 0.5, 3, 0.3, 10, 0.1, 100, 0.01, 1e4, 1e-4, 1e8, 1e-8])

@@ -9,8 +9,8 @@ from scipy.special import logsumexp
 
 from ..numerics.backend import NUMPY, Array, Backend, Floats, Values, shape_of
 from ..parts.law import Arguments, Law
-from .algebra import Algebra, derivative
-from .integration import (
+from ..symbolic.algebra import Algebra, derivative
+from ..symbolic.integration import (
     Accumulated,
     Share,
     Total,
@@ -19,8 +19,8 @@ from .integration import (
     survival_by_substitution,
     tails,
 )
-from .program import Lowering, Program
-from .text import E, Expr, T, parse
+from ..symbolic.program import Lowering, Program
+from ..symbolic.text import E, Expr, T, parse
 
 KINDS = ("survival", "cdf", "cumulative_hazard", "pdf", "hazard")
 INTEGRATED = KINDS[3:]

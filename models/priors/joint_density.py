@@ -12,12 +12,12 @@ from math import inf, log
 import numpy as np
 import sympy
 
-from ..defined.algebra import Algebra
-from ..defined.program import Lowering, Program
-from ..defined.text import E, Expr, Log, constant_value, parse
 from ..numerics.backend import NUMPY, Array, Backend, Values
 from ..parts.parameter import Parameter
 from ..support.errors import unknown_name
+from ..symbolic.algebra import Algebra
+from ..symbolic.program import Lowering, Program
+from ..symbolic.text import E, Expr, Log, constant_value, parse
 from .factors import Coupling, Factor, Kernel, grid_draws
 from .named import GeneralDensity
 

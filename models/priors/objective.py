@@ -103,7 +103,7 @@ class _Derivation:
     @property
     def _order(self) -> Order:
         """The parameters from the least interest to the most: the scale, and then from the last written."""
-        return tuple(sorted(list(self._parameters)[::-1], key=lambda name: name != self._scale))
+        return tuple(sorted(self._parameters, key=lambda name: name == self._scale))[::-1]
 
     def _information(self, order: Order, values: Values, rough: bool = False) -> Information:
         """The parameters that `values` leave out are 1, or a half for a fraction."""

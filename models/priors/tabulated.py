@@ -72,7 +72,7 @@ class Tabulated(Factor):
     @classmethod
     def through(cls, logs: np.ndarray, *, fraction: bool = False) -> "Tabulated | None":
         """From the log density at `KNOTS`, NaN where it is unknown. None if too little is known."""
-        known = np.isfinite(logs)
+        known = np.abs(logs - logs[_SIDE]) < 1e7  # a spline through larger values would ring in the middle
         start = _SIDE - int(np.append(known[_SIDE::-1], False).argmin()) + 1
         stop = _SIDE + int(np.append(known[_SIDE:], False).argmin())
         if min(_SIDE - start, stop - 1 - _SIDE) < 2 * _BACK[0]:

@@ -230,6 +230,7 @@ def verdict_along(
     remote = np.vstack([peak.points, remote_points(peak.points[0], 1e9).reshape(-1, len(density.axes))])
     heights, remote_values = density.log_posterior(*remote.T), density.values(*remote.T)
 
+    @np.errstate(all="ignore")
     def tail_index(logs: Callable[[Values], Floats], walks: Walks = walks) -> float:
         return least([_tail_index(walks, logs(values)), _remote_tail_index(heights, logs(remote_values))])
 

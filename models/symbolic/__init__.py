@@ -1,0 +1,1 @@
+"""Formulas as text: parsed, rewritten so that they keep their digits, and compiled to array operations."""
