@@ -67,6 +67,7 @@ def test_expressions_of_a_gamma_posterior(exponential, text, function, rises):
     np.testing.assert_allclose(found[["mean", "sd"]], [mean, sd], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_ratio_in_which_the_scale_cancels(weibull):
     found = weibull.ask("life(0.5)/life(0.1)")
     expected = [np.exp(RATIO / shape_quantile(1 - p)) for p in LEVELS]
