@@ -21,7 +21,13 @@ ROWS = {
         *(sampled.further_fit, sampled.further_regression, sampled.further_pooled, sampled.first_fit),
         *(exact.small_weibull, exact.large_weibull, exact.intervals),
         *(exact.small_regression, exact.large_regression, exact.million_rows),
-        *(workflow.paper_study, workflow.comparison, workflow.report, workflow.forecast),
+        *(
+            workflow.paper_study,
+            workflow.defined_study,
+            workflow.comparison,
+            workflow.report,
+            workflow.forecast,
+        ),
         *(workflow.slider_move, workflow.command_line),
     )
 }

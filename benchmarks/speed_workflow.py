@@ -31,6 +31,20 @@ def paper_study() -> Iterator[Result]:
     yield Result("Moala & Moraes' study", *times, 1, "against 10 baseline fits")
 
 
+def defined_study() -> Iterator[Result]:
+    def study(model: Any, truth: dict[str, float], run: int) -> Any:
+        return lz.simulate(model, truth, 23, ["reference"], reps=300, seed=run, workers=1, progress=False)
+
+    law = lz.define(name="exponentiated_exponential", cdf="(1 - exp(-lam*t))**alpha")
+
+    def ours(run: int) -> None:
+        table = study(law, {"alpha": 5, "lam": 0.03}, run)
+        assert not table["failed"].any() and (abs(table["coverage"] - 0.95) < 0.06).all()
+
+    times = race(ours, lambda run: study("weibull", {"shape": 2, "scale": 100}, run), 3)
+    yield Result("A defined law's study", *times, 0.1, "against the Weibull's")
+
+
 def slider_move() -> Iterator[Result]:
     panel = lz.explore(BEARINGS, PE, "gamma")
     notches = np.random.default_rng(0).permutation(np.arange(-60, 21)) / 20

@@ -1,17 +1,22 @@
 """Life tests on paper: samples drawn from known parameters, under a censoring design."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, inf, log
 
 import numpy as np
 
+from ...models.assembly.judging import complete_prior, judge, named_prior
 from ...models.assembly.posing import pose
 from ...models.core.effects import SCORE, by_key, effect_key
 from ...models.core.model import Model
 from ...models.core.problem import Problem
+from ...models.core.verdict import Improper
 from ...models.data.life_data import LifeData, subset, unchecked_data, with_columns
 from ...models.numerics.backend import Values
-from ...models.support.errors import DataError
+from ...models.parts.law import Arguments
+from ...models.priors.named import DENSITY, OWN, Prior
+from ...models.support.errors import DataError, ImproperPosteriorError, UnderivedPriorError
+from ...models.verdicts.numerical import UNKNOWN, undecided
 
 
 @dataclass(frozen=True)
@@ -23,11 +28,17 @@ class Design:
     time : the age at which the test ends.
     failures : the failure that ends the test, or below 1 the fraction of units, rounded up.
     random : the mean of an exponential censoring time, drawn for each unit.
+    whichever : "last" if the test goes on until both its time and its failure have come.
+    progressive : how many survivors are withdrawn, at random, at each failure in turn.
+    records : "upper" if only the lives that exceed all earlier ones are seen.
     """
 
     time: float = inf
     failures: float = inf
     random: float = inf
+    whichever: str = "first"
+    progressive: tuple[int, ...] = ()
+    records: str = ""
 
     def last_failure(self, n: int) -> float:
         # Rounding first keeps 0.07 * 100 from becoming 8.
@@ -35,13 +46,23 @@ class Design:
 
     def limits(self, lives: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The age up to which each unit is watched, for a row of lives per group."""
-        limits = np.full(lives.shape, self.time)
+        limits = np.full(lives.shape, inf)
         if self.random < inf:
-            limits = np.minimum(limits, rng.exponential(self.random, lives.shape))
+            limits = rng.exponential(self.random, lives.shape)
+        for own, watched in zip(lives, limits, strict=True) if self.progressive else ():
+            self._withdraw(own, watched, rng)
+        end = np.full((len(lives), 1), inf)
         if (last := self.last_failure(lives.shape[1])) < inf:
-            seen = np.sort(np.where(lives <= limits, lives, inf), axis=1)
-            limits = np.minimum(limits, seen[:, int(last) - 1, None])
-        return limits
+            end = np.sort(np.where(lives <= limits, lives, inf), axis=1)[:, int(last) - 1, None]
+        return np.minimum(limits, (np.maximum if self.whichever == "last" else np.minimum)(end, self.time))
+
+    def _withdraw(self, lives: np.ndarray, limits: np.ndarray, rng: np.random.Generator) -> None:
+        """Lower the limits of the units that are withdrawn (Balakrishnan and Aggarwala, 2000)."""
+        running = rng.permutation(lives.size)
+        for count in self.progressive:
+            age = lives[running].min(where=(lives <= limits)[running], initial=inf)
+            running = running[np.minimum(lives, limits)[running] > age]
+            limits[running[:count]], running = age, running[count:]
 
 
 def working_values(model: Model, natural: dict[str, float]) -> Values:
@@ -56,13 +77,29 @@ def censors_itself(model: Model) -> bool:
 
 def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Generator) -> LifeData:
     """One test of n units per group. Groups are labelled from 1."""
+    group = np.repeat(np.arange(1, model.groups + 1), n) if model.groups > 1 else None
+    ones = np.ones(n * model.groups, dtype=np.int64)
+    if design.records:
+        ages = np.array([_records(model, one.arguments(truth), n, rng) for one in model.predictors])
+        entries = np.column_stack([np.zeros(len(ages)), ages[:, :-1]])
+        return unchecked_data(ages.ravel(), ages.ravel(), entries.ravel(), ones, group)
     times = np.array([model.law.draw(0.0, one.arguments(truth), rng, (n,)) for one in model.predictors])
     lives, losses = times[: model.groups], times[model.groups :]
     limits = np.minimum(design.limits(lives, rng), losses.min(axis=0, initial=inf))
     lower, upper = np.minimum(lives, limits).ravel(), np.where(lives <= limits, lives, inf).ravel()
     _require_finite(model, lower)
-    group = np.repeat(np.arange(1, model.groups + 1), n) if model.groups > 1 else None
-    return unchecked_data(lower, upper, np.zeros(lower.size), np.ones(lower.size, dtype=np.int64), group)
+    return unchecked_data(lower, upper, np.zeros(lower.size), ones, group)
+
+
+@np.errstate(all="ignore")
+def _records(model: Model, args: Arguments, n: int, rng: np.random.Generator) -> np.ndarray:
+    """The first n upper records, whose cumulative hazards are a Poisson process of rate 1."""
+    found = model.law.life(np.cumsum(rng.standard_exponential(n)), args)
+    ages = found if model.law.signed else np.exp(found)
+    _require_finite(model, ages)
+    if not (np.diff(ages) > 0).all():
+        raise DataError("Two simulated records are equal in doubles. Use fewer, or a less extreme truth.")
+    return ages
 
 
 def _require_finite(model: Model, ages: np.ndarray) -> None:
@@ -101,13 +138,45 @@ def draw_allocated(
     return with_columns(units, lower=lower, upper=np.where(lives <= limits, lives, inf))
 
 
-def example_problem(model: Model, units: LifeData | None = None) -> Problem:
-    """A posterior that surely exists, on which questions can be tried. A formula needs its units."""
+def unexamined(model: Model, data: LifeData, prior: Prior | None) -> Problem:
+    """The problem, with the verdict `UNKNOWN` if it would have to be found numerically."""
+    samples = model.samples(data, None)
+    try:
+        return judge(model, data, samples, complete_prior(model, samples, prior), lambda _: UNKNOWN)
+    except Improper:
+        return pose(model, data, prior)  # which raises, with advice
+
+
+def example_problem(model: Model, units: LifeData | None = None, prior: Prior | None = None) -> Problem:
+    """A posterior on which questions can be tried. A formula needs its units.
+
+    `prior` serves if the model has no default for it to keep.
+    """
+    weak = Prior("weak") if units and "weak" in (entry.name for entry in model.priors) else None
+    data = _example_data(model, units)
+    try:
+        return pose(model, data, weak)
+    except (UnderivedPriorError, ImproperPosteriorError):
+        return replace(unexamined(model, data, prior), verdict=undecided(model))
+
+
+def prior_problem(model: Model, units: LifeData | None, prior: Prior | None) -> Problem:
+    """A problem from whose prior truths can be drawn: one that is the same whatever the data."""
+    entry = named_prior(model, prior.name) if prior and prior.name not in (OWN, DENSITY) else model.priors[0]
+    given = prior or Prior(entry.name)
+    if given.name not in (OWN, DENSITY) and entry.complete(given, 1.0) != entry.complete(given, 2.0):
+        raise ValueError(
+            f"The defaults of the prior {entry.name} scale with the data, so no truth can be drawn from it. "
+            f"Give its values, as in {entry.complete(given, 1.0)}."
+        )
+    return unexamined(model, _example_data(model, units), prior)
+
+
+def _example_data(model: Model, units: LifeData | None) -> LifeData:
     if model.design and units:
         lives = np.random.default_rng(0).exponential(size=len(units))
-        weak = "weak" if "weak" in (entry.name for entry in model.priors) else None
-        return pose(model, with_columns(units, lower=lives, upper=lives, entry=np.zeros(lives.size)), weak)
+        return with_columns(units, lower=lives, upper=lives, entry=np.zeros(lives.size))
     truth = working_values(model, model.example)
     design = Design(time=10.0 if model.law.endless else inf)
     data = draw(model, truth, design, 20, np.random.default_rng(0))
-    return pose(model, subset(data, np.argsort(data.lower)))  # repairs that are out of order bring a warning
+    return subset(data, np.argsort(data.lower))  # repairs that are out of order bring a warning

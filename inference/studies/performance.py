@@ -10,7 +10,7 @@ def performance(
     points: np.ndarray, status: np.ndarray, truth: np.ndarray, working_truth: np.ndarray, scale: Scale
 ) -> dict[str, float]:
     """The figures of one target under one prior, from its rows of `Outcomes` and each replicate's truth."""
-    estimates, lower, upper = points[status == DONE].T
+    estimates, lower, upper, _ = points[status == DONE].T
     finite, working_truth = estimates[np.isfinite(estimates)], working_truth[status == DONE]
     error = finite - truth[status == DONE][np.isfinite(estimates)]
     figures = {
@@ -34,9 +34,17 @@ def performance(
 
 def bound_ratio(points: np.ndarray, status: np.ndarray, scale: Scale) -> dict[str, float]:
     """The median of upper / lower for a positive quantity. Unlike a mean length, it is robust."""
-    _, lower, upper = points[status == DONE].T
+    _, lower, upper, _ = points[status == DONE].T
     ratio, error = _median(np.exp(upper - lower)) if scale is LOG else (np.nan, np.nan)
     return {"ratio": ratio, "ratio_se": error}
+
+
+def calibration(points: np.ndarray, status: np.ndarray) -> dict[str, float]:
+    """Test that the posterior probabilities below truths from the prior are uniform (Cook et al., 2006)."""
+    from scipy.stats import kstest
+
+    ranks = points[status == DONE, 3]
+    return {"calibration_p": float(kstest(ranks, "uniform").pvalue) if ranks.size else np.nan}
 
 
 def _average(values: np.ndarray) -> tuple[float, float]:

@@ -1,33 +1,39 @@
 """A simulation study's replicates: each is one sample, analysed under every prior."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...models.assembly.posing import pose
 from ...models.core.effects import SCORE
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
+from ...models.core.verdict import Improper
 from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Values
 from ...models.parts.law import Law
 from ...models.parts.predictors import Condition
 from ...models.parts.terms import exact
 from ...models.priors.named import Prior
-from ...models.support.errors import ImproperPosteriorError
+from ...models.support.errors import DataError, ImproperPosteriorError
+from ...models.verdicts.numerical import UNKNOWN, numerical_verdict, verdict_along
 from ..methods import best_posterior
 from ..posterior import Posterior
+from ..questions.losses import LOSSES, bayes_estimate
 from ..questions.mle import maximum_likelihood
-from .designs import Design, draw, draw_allocated, with_effects
+from .designs import Design, draw, draw_allocated, prior_problem, unexamined, with_effects
+from .guided import Survey, followed, survey
+from .lattice import LatticePosterior
 from .shared_grid import Summary, summarise
 from .spread import CANNOT_COMPUTE, strictly
 
-ESTIMATORS = ("mean", "median", "quadratic", "mle")
+ESTIMATORS = ("mean", "median", "mle", *LOSSES)
 DONE, IMPROPER, FAILED = range(3)
 
+_REHEARSALS = 9
 _PASSES_PER_PRIOR = 3  # over the shared grid, which cost about as much as one posterior on its own
 
 
@@ -47,7 +53,8 @@ class Outcomes(NamedTuple):
 
     Attributes
     ----------
-    points : the estimate on its natural scale, then the interval's ends on the working scale.
+    points : the estimate on its natural scale, then the interval's ends on the working scale, then the
+        posterior probability below the truth, if that was drawn from the prior.
     status : `DONE`, `IMPROPER` or `FAILED`.
     reasons : the first message for each prior's number and status.
     """
@@ -62,7 +69,7 @@ class Study:
     """Everything that a worker needs to run any of the replicates."""
 
     model: Model
-    truth: Values
+    truth: Values | None  # None draws each replicate's from the study's one prior
     design: Design
     priors: tuple[Prior | None, ...]
     targets: tuple[Estimand, ...]
@@ -70,17 +77,57 @@ class Study:
     prob: float
     seed: int
     units: LifeData | None = None  # under a formula: a row for each, grouped by condition
+    c: float | None = None  # the constant of the estimator's loss
+    guides: dict[int, Survey] = field(default_factory=dict)  # by prior, where verdicts are numerical
 
-    def truth_in(self, replicate: int) -> Values:
-        """The true values, with the replicate's own random effects."""
-        return with_effects(self.model, self.truth, np.random.default_rng([self.seed, 0, replicate]))
+    def truths(self, replicates: range) -> list[Values]:
+        """The true values, with each replicate's own random effects."""
+        streams = [np.random.default_rng([self.seed, 0, replicate]) for replicate in replicates]
+        if self.truth is not None:
+            return [with_effects(self.model, self.truth, rng) for rng in streams]
+        source = prior_problem(self.model, self.units, self.priors[0])
+        drawn = ({k: float(np.ravel(x)[0]) for k, x in source.draw_prior(rng, 1).items()} for rng in streams)
+        return [with_effects(self.model, truth, rng) for truth, rng in zip(drawn, streams, strict=True)]
 
-    def sample(self, n: int, replicate: int) -> LifeData:
+    def sample(self, n: int, replicate: int, truth: Values) -> LifeData:
         """Each replicate has its own random stream, so it is the same wherever and whenever it is run."""
         rng = np.random.default_rng([self.seed, n, replicate])
         if self.units:
-            return draw_allocated(self.model, self.truth_in(replicate), self.design, self.units, rng)
-        return draw(self.model, self.truth, self.design, n, rng)
+            return draw_allocated(self.model, truth, self.design, self.units, rng)
+        return draw(self.model, truth, self.design, n, rng)
+
+    @np.errstate(all="ignore")
+    def rehearsed(self, n: int) -> "Study":
+        """The study with its guides, from a sample with a usual number of failures.
+
+        Raises now for a prior that no sample could use. What depends on the sample is counted instead.
+        """
+        samples, guides = [], {}
+        for replicate, truth in enumerate(self.truths(range(_REHEARSALS))):
+            try:
+                samples.append(self.sample(n, replicate, truth))
+            except DataError:
+                if self.truth is not None and not replicate:
+                    raise
+        data = sorted(samples, key=lambda one: one.n_failed)[len(samples) // 2] if samples else None
+        for k, prior in enumerate(self.priors if data else ()):
+            with suppress(ImproperPosteriorError, DataError):
+                problem = unexamined(self.model, data, prior)
+                if problem.verdict is UNKNOWN and (guide := survey(problem)):
+                    guides[k] = guide
+        return replace(self, guides=guides)
+
+    def _pose(self, data: LifeData, k: int) -> tuple[Problem, Survey | None]:
+        """The problem under one prior, and its survey if a guide led to one."""
+        problem = unexamined(self.model, data, self.priors[k])
+        if problem.verdict is not UNKNOWN:
+            return problem, None
+        try:
+            own = followed(problem, self.guides[k]) if k in self.guides else None
+            verdict = verdict_along(problem, problem.density, *own) if own else numerical_verdict(problem)
+        except Improper as reason:  # `pose` would add advice, at the cost of a verdict for each named prior
+            raise ImproperPosteriorError(f"The posterior is improper: {reason}.") from None
+        return replace(problem, verdict=verdict), own
 
     @property
     def _levels(self) -> np.ndarray:
@@ -89,30 +136,30 @@ class Study:
 
     def run(self, n: int, replicates: range) -> Outcomes:
         shape = (len(replicates), len(self.priors), len(self.targets))
-        outcomes = Outcomes(np.full((*shape, 3), np.nan), np.full(shape, DONE, dtype=np.int8), {})
+        outcomes = Outcomes(np.full((*shape, 4), np.nan), np.full(shape, DONE, dtype=np.int8), {})
         with strictly():
-            for row, replicate in enumerate(replicates):
-                self._replicate(
-                    n, replicate, Outcomes(outcomes.points[row], outcomes.status[row], outcomes.reasons)
-                )
+            for row, truth in enumerate(self.truths(replicates)):
+                own = Outcomes(outcomes.points[row], outcomes.status[row], outcomes.reasons)
+                self._replicate(n, replicates[row], truth, own)
         return outcomes
 
-    def _replicate(self, n: int, replicate: int, into: Outcomes) -> None:
+    def _replicate(self, n: int, replicate: int, truth: Values, into: Outcomes) -> None:
         def give_up(k: int, targets: int | slice, reason: Exception) -> None:
             status = IMPROPER if isinstance(reason, ImproperPosteriorError) else FAILED
             into.status[k, targets] = status
             into.reasons.setdefault((k, status), str(reason))
 
-        data, problems = None, {}
-        for k, prior in enumerate(self.priors):
+        data, problems, surveys = None, {}, {}
+        for k in range(len(self.priors)):
             try:
-                data = data or self.sample(n, replicate)
-                problems[k] = pose(self.model, data, prior)
+                data = data or self.sample(n, replicate, truth)
+                problems[k], surveys[k] = self._pose(data, k)
             except CANNOT_COMPUTE as reason:
                 give_up(k, slice(None), reason)
         maxima: dict[frozenset[tuple[str, float]], Values | None] = {}
         for (k, problem), shared in zip(problems.items(), self._shared(list(problems.values())), strict=True):
-            posterior, fixed = None, frozenset(problem.fixed.items())
+            posterior: Posterior | None = LatticePosterior(problem, own) if (own := surveys[k]) else None
+            fixed = frozenset(problem.fixed.items())
             if self.estimator == "mle" and fixed not in maxima:
                 maxima[fixed] = _maximum(problem)
             for j, target in enumerate(self.targets):
@@ -124,14 +171,17 @@ class Study:
                         posterior = posterior or best_posterior(
                             problem, np.random.default_rng([self.seed, n, replicate, 1])
                         )
-                        estimate, points = self._exactly(problem, posterior, target.of(problem))
+                        quantity = target.of(problem)
+                        estimate, points = self._exactly(problem, posterior, quantity)
+                        if self.truth is None and quantity.parameter not in problem.fixed:
+                            into.points[k, j, 3] = posterior.cdf(quantity, np.ravel(quantity(truth)))[0]
                 except CANNOT_COMPUTE as reason:
                     give_up(k, j, reason)
                     continue
                 if (maximum := maxima.get(fixed)) is not None:
                     quantity = target.of(problem)
                     estimate = quantity.scale.natural(quantity.formula(maximum))
-                into.points[k, j] = estimate, points[0], points[1]
+                into.points[k, j, :3] = estimate, points[0], points[1]
 
     def _shared(self, problems: list[Problem]) -> list[dict[str, Summary] | None]:
         """Summaries from one grid, where that is quicker than a posterior at a time."""
@@ -139,7 +189,9 @@ class Study:
         if (
             not problems
             or self.units
-            or self.estimator == "quadratic"
+            or self.guides
+            or self.truth is None
+            or self.estimator not in ("mean", "median", "mle")
             or any(target.name not in names for target in self.targets)
             or _passes(problems[0]) > _PASSES_PER_PRIOR * len(problems)
             or all(_is_quick(problem) for problem in problems)
@@ -155,13 +207,12 @@ class Study:
             value = problem.fixed[quantity.parameter]
             return quantity.scale.natural(value), np.full(2, value)
         points = posterior.quantiles(quantity, self._levels)
-        if self.estimator == "mean":
-            return posterior.moments(quantity, 1)[0], points
         if self.estimator == "median":
             return quantity.scale.natural(points[2]), points
-        if self.estimator == "quadratic" and quantity.parameter:
-            return posterior.quadratic_estimate(problem.reciprocal(quantity.parameter)), points
-        return np.nan, points
+        if self.estimator == "mle":
+            return np.nan, points
+        loss = "squared" if self.estimator == "mean" else self.estimator
+        return bayes_estimate(posterior, quantity, loss, self.c), points
 
 
 def _passes(problem: Problem) -> int:

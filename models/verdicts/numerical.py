@@ -13,6 +13,7 @@ from math import inf, log1p
 import numpy as np
 
 from ..core.density import Density
+from ..core.model import Model
 from ..core.problem import Problem
 from ..core.verdict import Improper, TailIndexBetween, Verdict, least
 from ..numerics.backend import NUMPY, Floats, Values
@@ -215,9 +216,14 @@ def numerical_verdict(problem: Problem, only: Collection[str] = ()) -> Verdict:
             f"That this posterior exists is not established: its tail in {unsure} falls too slowly to tell. "
             "Means and sds show as NaN. Use a more informative prior."
         )
-        unknown = {parameter.name: _ANY for parameter in (*problem.model.parameters, *problem.model.derived)}
-        return replace(UNKNOWN, high=dict(unknown), low=dict(unknown), detail=detail)
+        return undecided(problem.model, detail)
     return verdict_along(problem, density, peak, walks, only)
+
+
+def undecided(model: Model, detail: str = "") -> Verdict:
+    """The verdict under which no tail index is known."""
+    unknown = {parameter.name: _ANY for parameter in (*model.parameters, *model.derived)}
+    return replace(UNKNOWN, high=dict(unknown), low=dict(unknown), detail=detail)
 
 
 def verdict_along(

@@ -262,7 +262,6 @@ def test_progress_shows_only_when_wanted(capsys):
         ),
         ({"estimator": "mode"}, "Unknown estimator"),
         ({"quantities": "life(10)"}, "a fraction between 0 and 1"),
-        ({"quantities": "life(0.1)", "estimator": "quadratic"}, "is for parameters"),
         ({"prob": 95}, "prob must lie"),
         ({"workers": 0}, "workers must be"),
         ({"client": "cluster"}, "must be a Dask Client or cluster"),

@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from math import inf, isfinite
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from itertools import product
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...inference.studies.designs import Design, censors_itself, example_problem, working_values
-from ...inference.studies.performance import bound_ratio, performance
+from ...inference.questions.losses import LOSSES, check_loss
+from ...inference.studies.designs import example_problem, working_values
+from ...inference.studies.performance import bound_ratio, calibration, performance
 from ...inference.studies.spread import batches, spread
 from ...inference.studies.study import ESTIMATORS, FAILED, IMPROPER, Estimand, Outcomes, Study
 from ...models.assembly.formula import under_formula
-from ...models.assembly.posing import pose
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData
 from ...models.parts.predictors import Condition
 from ...models.priors.text import as_prior
-from ...models.support.errors import DataError, ImproperPosteriorError, unknown_name
+from ...models.support.errors import unknown_name
 from ...models.zoo import model_named
 from ..support.inputs import (
     as_seed,
@@ -35,6 +33,7 @@ from ..support.inputs import (
 )
 from ..support.streams import fingerprint
 from .allocations import allocations
+from .schemes import is_number, scheme
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,17 +41,55 @@ if TYPE_CHECKING:
     from ...models.factory.public import ModelLike
 
 
+class _Arm(NamedTuple):
+    """A study of one size or design, and the labels of its rows. `values` is the truth, if that is given."""
+
+    keys: dict[str, Any]
+    study: Study
+    example: Problem
+    values: dict[str, float]
+    priors: list[str]
+    targets: list[str]
+
+    def rows(self, outcomes: Outcomes) -> Iterator[dict[str, Any]]:
+        study, reps = self.study, len(outcomes.status)
+        each = study.truths(range(reps if study.model.groupings or not self.values else 1))
+        truths = {name: np.array([one[name] for one in each]) for name in each[0]}
+        for (k, prior), (j, name) in product(enumerate(self.priors), enumerate(self.targets)):
+            quantity, own = (
+                study.targets[j].of(self.example),
+                (outcomes.points[:, k, j], outcomes.status[:, k, j]),
+            )
+            working = np.broadcast_to(quantity(truths), reps)
+            true = (
+                np.full(reps, self.values[name]) if name in self.values else quantity.scale.natural(working)
+            )
+            figures = performance(*own, true, working, quantity.scale)
+            figures |= bound_ratio(*own, quantity.scale) if study.units else {}
+            figures |= {} if self.values else calibration(*own)
+            yield self.keys | {"prior": prior, "parameter": name, "truth": float(np.median(true))} | figures
+
+    def notes(self, outcomes: Outcomes) -> Iterator[str]:
+        where, reps = self.keys.get("design", f"n={self.keys['n']}"), len(outcomes.status)
+        for k, prior in enumerate(self.priors):
+            for status, words in ((IMPROPER, "had no posterior"), (FAILED, "could not be computed")):
+                if count := (outcomes.status[:, k] == status).any(axis=1).sum():
+                    reason = outcomes.reasons[k, status]
+                    yield f"{where}, {prior}: {count} of {reps} samples {words}. The first: {reason}"
+
+
 @computing
 def simulate(
     model: ModelLike,
-    truth: Mapping[str, float],
+    truth: Mapping[str, float] | str,
     n: int | Sequence[int] | None = None,
     priors: Any = None,
     *,
     reps: int = 1000,
     seed: int | None = 1,
-    censoring: Mapping[str, float] | None = None,
+    censoring: Mapping[str, Any] | None = None,
     estimator: str = "mean",
+    c: float | None = None,
     quantities: str | Sequence[str] = (),
     prob: float = 0.95,
     design: Any = None,
@@ -70,8 +107,10 @@ def simulate(
     ----------
     model : str or model
         As for `fit`.
-    truth : dict
-        The true value of every parameter.
+    truth : dict or "prior"
+        The true value of every parameter. "prior" draws each sample's from the prior that analyses it,
+        which must be proper. The result then gains ``calibration_p``, the p-value of a test that the
+        posterior probabilities below the truths are uniform.
     n : int or list of int
         The sample sizes. In a model of several groups, each group has this many units.
     priors : list, optional
@@ -83,10 +122,15 @@ def simulate(
     censoring : dict, optional
         ``{"time": t}`` ends the test at age t. ``{"failures": r}`` ends it at the r-th failure, or for
         r below 1 when that fraction has failed. ``{"random": m}`` gives each unit an exponential
-        censoring time with mean m. With several keys, whichever comes first applies.
-    estimator : {"mean", "median", "quadratic", "mle"}
-        The posterior mean or median, the Bayes estimate under quadratic loss (see `Fit.estimate`), or
+        censoring time with mean m. With several keys, whichever comes first applies, but
+        ``"whichever": "last"`` waits for both the time and the failure. ``{"progressive": [2, 0, 5]}``
+        withdraws that many survivors at each failure in turn. ``{"records": "upper"}`` sees only n
+        successive record lives.
+    estimator : str, default "mean"
+        The posterior "mean" or "median", the Bayes estimate under any loss of `Fit.estimate`, or "mle",
         the maximum likelihood estimate. The intervals are always the posterior's.
+    c : float, optional
+        The constant of the loss "linex" or "entropy".
     quantities : str or list of str, optional
         Targets besides the parameters, as `Fit.marginal` names them, such as ``"life(0.1)"``.
     prob : float, default 0.95
@@ -126,34 +170,35 @@ def simulate(
 
     zoo_model, reps = model_named(model), whole_number("reps", reps, 1)
     zoo_model.require("life", "lz.simulate")
-    if estimator not in ESTIMATORS:
-        raise unknown_name("estimator", estimator, ESTIMATORS)
-    prob, seed, arms = probability(prob), as_seed(seed), []
+    estimator, prob, seed, arms = _estimator(estimator, c), probability(prob), as_seed(seed), []
     for keys, units in _plans(n, design, formula):
         chosen = under_formula(zoo_model, formula, units) if units else zoo_model
-        values, example = _truth(chosen, truth), example_problem(chosen, units)
-        labelled = _priors(chosen, priors)
+        values = {} if isinstance(truth, str) and truth == "prior" else _truth(chosen, truth)
+        labelled = _priors(chosen, priors, drawn=not values)
+        example = example_problem(chosen, units, next(iter(labelled.values())))
         targets = _targets(example, quantities, estimator, one_condition(chosen, at, example.data))
-        least = keys["n"]
+        sizes = [keys["n"]]
         if units and units.group is not None:
-            least = np.unique(units.group, return_counts=True)[1].min()
-        study = Study(
-            chosen,
-            working_values(chosen, values),
-            _design(chosen, censoring, int(least)),
-            tuple(labelled.values()),
-            tuple(targets.values()),
-            estimator,
-            prob,
-            # Priors, censoring schemes and designs are compared on the same random numbers.
-            fingerprint([seed, chosen, values]),
-            units,
-        )
-        _try_priors(study, keys["n"])
-        arms.append((keys, study, example, values, targets))
+            sizes = np.unique(units.group, return_counts=True)[1].tolist()
+        # A prior that gives the truths has samples of its own.
+        for group in [labelled] if values else [{label: prior} for label, prior in labelled.items()]:
+            study = Study(
+                chosen,
+                working_values(chosen, values) if values else None,
+                scheme(chosen, censoring, sizes),
+                tuple(group.values()),
+                tuple(targets.values()),
+                estimator,
+                prob,
+                # Priors, censoring schemes and designs are compared on the same random numbers.
+                fingerprint([seed, chosen, values]),
+                units,
+                c,
+            )
+            arms.append(_Arm(keys, study.rehearsed(keys["n"]), example, values, list(group), list(targets)))
     runs = batches(reps, reps * len(arms))
     results = spread(
-        [partial(study.run, keys["n"], run) for keys, study, *_ in arms for run in runs],
+        [partial(arm.study.run, arm.keys["n"], run) for arm in arms for run in runs],
         [len(run) for run in runs] * len(arms),
         "samples",
         client=client,
@@ -161,31 +206,26 @@ def simulate(
         progress=progress,
     )
     rows, notes = [], []
-    for i, (keys, study, example, values, targets) in enumerate(arms):
+    for i, arm in enumerate(arms):
         outcomes = _joined(results[i * len(runs) : (i + 1) * len(runs)])
-        where = keys.get("design", f"n={keys['n']}")
-        each = [study.truth_in(replicate) for replicate in range(reps)] if example.model.groupings else []
-        truths = {name: np.array([one[name] for one in each]) for name in each[0]} if each else study.truth
-        for k, prior in enumerate(labelled):
-            for j, (name, target) in enumerate(targets.items()):
-                quantity, own = target.of(example), (outcomes.points[:, k, j], outcomes.status[:, k, j])
-                working = np.broadcast_to(quantity(truths), reps)
-                true = np.full(reps, values[name]) if name in values else quantity.scale.natural(working)
-                figures = performance(*own, true, working, quantity.scale)
-                figures |= bound_ratio(*own, quantity.scale) if study.units else {}
-                rows.append(
-                    keys | {"prior": prior, "parameter": name, "truth": float(np.median(true))} | figures
-                )
-            for status, words in ((IMPROPER, "had no posterior"), (FAILED, "could not be computed")):
-                if count := (outcomes.status[:, k] == status).any(axis=1).sum():
-                    reason = outcomes.reasons[k, status]
-                    notes.append(f"{where}, {prior}: {count} of {reps} samples {words}. The first: {reason}")
+        rows += arm.rows(outcomes)
+        notes += arm.notes(outcomes)
     frame = pd.DataFrame(rows)
     if lacking := list(dict.fromkeys(str(row["parameter"]) for row in rows if row["no_estimate"])):
         advice = "" if estimator == "median" else " The estimator 'median' always exists."
         notes.append(f"Some samples had no finite estimate of {', '.join(lacking)}: see no_estimate.{advice}")
     frame.attrs = {"prob": prob, "seed": seed, "notes": notes}
     return frame
+
+
+def _estimator(estimator: Any, c: Any) -> str:
+    if estimator not in ESTIMATORS:
+        raise unknown_name("estimator", estimator, ESTIMATORS)
+    if estimator in LOSSES:
+        check_loss(estimator, c)
+    elif c is not None:
+        raise ValueError(f"The estimator {estimator!r} has no constant. Leave c out.")
+    return {"squared": "mean", "absolute": "median"}.get(estimator, estimator)
 
 
 def _plans(n: Any, design: Any, formula: str | None) -> list[tuple[dict[str, Any], LifeData | None]]:
@@ -204,14 +244,12 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [given]
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
-
-
 def _truth(model: Model, truth: Any) -> dict[str, float]:
     names = [parameter.name for parameter in model.parameters]
     if not hasattr(truth, "keys"):
-        raise TypeError(f"truth must be a dict of the parameters' values, such as {model.example}.")
+        raise TypeError(
+            f"truth must be a dict of the parameters' values, such as {model.example}, or 'prior'."
+        )
     given = dict(truth)
     for name in given:
         if name not in names:
@@ -221,7 +259,7 @@ def _truth(model: Model, truth: Any) -> dict[str, float]:
             raise ValueError(f"truth has no value for {parameter.name}. Give each of: {', '.join(names)}.")
         value = given[parameter.name]
         refuse_durations(f"The true {parameter.name}", value)
-        if not _is_number(value) or (parameter.positive and value <= 0):
+        if not is_number(value) or (parameter.positive and value <= 0):
             kind = "positive" if parameter.positive else "finite"
             raise ValueError(f"The true {parameter.name} must be a {kind} number, not {value!r}.")
         if value > parameter.upper:
@@ -234,8 +272,10 @@ def _truth(model: Model, truth: Any) -> dict[str, float]:
     return values
 
 
-def _priors(model: Model, priors: Any) -> dict[str, Any]:
+def _priors(model: Model, priors: Any, *, drawn: bool) -> dict[str, Any]:
     """Each prior by its label, which is the text that the user gave if there was one."""
+    if priors is None and drawn:
+        raise ValueError("truth='prior' needs priors=, with the proper priors to draw the truths from.")
     if priors is None:
         priors = [entry.name for entry in model.priors if not any(h.required for h in entry.hyperparameters)]
     labelled: dict[str, Any] = {}
@@ -264,49 +304,11 @@ def _targets(example: Problem, quantities: Any, estimator: str, at: Condition | 
     for name in _listed(() if quantities is None else quantities):
         if parameter := Estimand(name, at=at).of(example).parameter:
             targets[parameter] = Estimand(parameter)
-        elif estimator == "quadratic":
-            raise ValueError(
-                f"The quadratic estimator is for parameters. For {name}, use the mean or the median."
-            )
         elif model.groups == 1:
             targets[name] = Estimand(name, at=at)
         else:
             targets |= {f"{name} of {group + 1}": Estimand(name, group) for group in range(model.groups)}
     return targets
-
-
-def _design(model: Model, censoring: Any, least_n: int) -> Design:
-    if censoring is None:
-        return Design()
-    if not isinstance(censoring, Mapping):
-        raise TypeError(
-            f"censoring must be a dict such as {{'time': 100}}, {{'failures': 5}} or {{'random': 200}}, "
-            f"not {censoring!r}."
-        )
-    if censoring and censors_itself(model):
-        raise ValueError(f"{model.name} draws its censoring times from the truth. Leave censoring= out.")
-    for kind, value in censoring.items():
-        if kind not in ("time", "failures", "random"):
-            raise unknown_name("kind of censoring", kind, ("time", "failures", "random"))
-        refuse_durations(f"censoring[{kind!r}]", value)
-        if not _is_number(value) or value <= 0:
-            raise ValueError(f"censoring[{kind!r}] must be a positive number, not {value!r}.")
-    design = Design(**{kind: float(value) for kind, value in censoring.items()})
-    if 1 < design.failures < inf and (design.failures % 1 or design.failures > least_n):
-        fewest = "fewest units at a condition" if model.design else "smallest n"
-        raise ValueError(
-            f"censoring['failures'] is {design.failures:g}. Give a whole number up to the {fewest}, "
-            f"which is {least_n}, or a fraction below 1."
-        )
-    return design
-
-
-def _try_priors(study: Study, n: int) -> None:
-    """Raise now for a prior that no sample could use. What depends on the sample is counted instead."""
-    data = study.sample(n, 0)
-    for prior in study.priors:
-        with suppress(ImproperPosteriorError, DataError):
-            pose(study.model, data, prior)
 
 
 def _joined(parts: list[Outcomes]) -> Outcomes:
