@@ -143,7 +143,9 @@ def unexamined(model: Model, data: LifeData, prior: Prior | None) -> Problem:
     samples = model.samples(data, None)
     try:
         return judge(model, data, samples, complete_prior(model, samples, prior), lambda _: UNKNOWN)
-    except Improper:
+    except Improper as reason:
+        if model.definition:  # advice would cost a numerical verdict for each named prior
+            raise ImproperPosteriorError(f"The posterior is improper: {reason}.") from None
         return pose(model, data, prior)  # which raises, with advice
 
 

@@ -125,7 +125,7 @@ class Study:
         try:
             own = followed(problem, self.guides[k]) if k in self.guides else None
             verdict = verdict_along(problem, problem.density, *own) if own else numerical_verdict(problem)
-        except Improper as reason:  # `pose` would add advice, at the cost of a verdict for each named prior
+        except Improper as reason:
             raise ImproperPosteriorError(f"The posterior is improper: {reason}.") from None
         return replace(problem, verdict=verdict), own
 

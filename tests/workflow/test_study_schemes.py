@@ -106,7 +106,7 @@ def test_truths_from_the_prior_are_calibrated_and_a_wrong_likelihood_is_not(monk
         ({"c": 1}, "Leave c out"),
         ({"truth": "prior"}, "improper"),
         ({"truth": "prior", "priors": None}, "needs priors="),
-        ({"truth": "prior", "priors": "gamma", "model": "poisson_exponential"}, "scale with the data"),
+        ({"truth": "prior", "priors": "soft", "model": "ordered_rates"}, "scale with the data"),
     ],
 )
 def test_refusals(options, message):
