@@ -260,7 +260,7 @@ def test_progress_shows_only_when_wanted(capsys):
             },
             "Leave censoring= out",
         ),
-        ({"estimator": "mode"}, "Unknown estimator"),
+        ({"estimator": "average"}, "Unknown estimator"),
         ({"quantities": "life(10)"}, "a fraction between 0 and 1"),
         ({"prob": 95}, "prob must lie"),
         ({"workers": 0}, "workers must be"),
