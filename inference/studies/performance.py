@@ -5,6 +5,8 @@ import numpy as np
 from ...models.core.quantities import LOG, Scale
 from .study import DONE, FAILED, IMPROPER
 
+_ROUNDING = 1e-12  # the width of the interval of a quantity that the prior fixes
+
 
 def performance(
     points: np.ndarray, status: np.ndarray, truth: np.ndarray, working_truth: np.ndarray, scale: Scale
@@ -13,12 +15,13 @@ def performance(
     estimates, lower, upper, _ = points[status == DONE].T
     finite, working_truth = estimates[np.isfinite(estimates)], working_truth[status == DONE]
     error = finite - truth[status == DONE][np.isfinite(estimates)]
+    slack = _ROUNDING * np.abs(np.nan_to_num(working_truth))
     figures = {
         "estimate": _average(finite),
         "bias": _average(error),
         "mae": _average(np.abs(error)),
         "mse": _average(error**2),
-        "coverage": _average((lower <= working_truth) & (working_truth <= upper)),
+        "coverage": _average((lower - slack <= working_truth) & (working_truth <= upper + slack)),
         "length": _average(scale.natural(upper) - scale.natural(lower)),
         "median": _median(estimates[~np.isnan(estimates)]),
     }
@@ -43,7 +46,8 @@ def calibration(points: np.ndarray, status: np.ndarray) -> dict[str, float]:
     """Test that the posterior probabilities below truths from the prior are uniform (Cook et al., 2006)."""
     from scipy.stats import kstest
 
-    ranks = points[status == DONE, 3]
+    _, lower, upper, ranks = points[status == DONE].T
+    ranks = ranks[~np.isclose(lower, upper, rtol=_ROUNDING, atol=0)]
     return {"calibration_p": float(kstest(ranks, "uniform").pvalue) if ranks.size else np.nan}
 
 

@@ -173,7 +173,7 @@ class Study:
                         )
                         quantity = target.of(problem)
                         estimate, points = self._exactly(problem, posterior, quantity)
-                        if self.truth is None and quantity.parameter not in problem.fixed:
+                        if self.truth is None and points[0] < points[1]:
                             into.points[k, j, 3] = posterior.cdf(quantity, np.ravel(quantity(truth)))[0]
                 except CANNOT_COMPUTE as reason:
                     give_up(k, j, reason)

@@ -93,6 +93,12 @@ def test_truths_from_the_prior_are_calibrated_and_a_wrong_likelihood_is_not(monk
     assert (study("prior", **options)["calibration_p"] < RARE).all()
 
 
+def test_a_quantity_that_the_prior_fixes_is_always_covered_and_has_no_rank():
+    prior = {"shape": 2, "scale": (5, 20)}
+    row = study("prior", priors=[prior], model="weibull", quantities="life(0.5)/life(0.1)").iloc[-1]
+    assert row["coverage"] == 1 and np.isnan(row["calibration_p"])
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
