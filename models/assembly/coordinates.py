@@ -19,6 +19,7 @@ from ..predictors.design import Design
 from ..predictors.linear import INTERCEPT, Linear
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import PriorDensity
+from .formula_priors import in_data_unit
 
 
 class CentredCoordinates:
@@ -82,8 +83,9 @@ class CentredCoordinates:
         names, cholesky = np.array(part.names[skipped:], dtype=object), part.cholesky[skipped:, skipped:]
         flat = np.array([not factors[name].proper for name in names], dtype=bool)
         units = dict(zip(part.names[1:], (1 / part.spreads[1:]).tolist(), strict=True))
+        unit = sample.typical_time if parameter in in_data_unit(self._base) else 1.0
         free = [name for name in names[~flat][::-1] if not isinstance(factors[name], Fixed)]
-        axes, maps = [Axis.over(n, factors[n], units.get(n, 1.0), linear=True) for n in free], []
+        axes, maps = [Axis.over(n, factors[n], unit * units.get(n, 1.0), linear=True) for n in free], []
         if size := int(flat.sum()):
             r = np.linalg.qr(np.hstack([cholesky[:, flat], cholesky[:, ~flat]]), mode="r")[:size]
             r *= np.sign(np.diag(r))[:, None]
@@ -95,7 +97,7 @@ class CentredCoordinates:
             weights = np.hstack([weights, -np.outer(np.arange(size) == 0, list(shares.values()))])
             stand_ins = {CENTRED + name: name for name in names[flat]}
             maps.append(Affine(stand_ins, (*names[~flat], *shares), weights.ravel()))
-            axes += [Axis(name, linear=True) for name in reversed(stand_ins)]
+            axes += [Axis(name, unit=unit, linear=True) for name in reversed(stand_ins)]
         if skipped and predictor.intercept:
             offset = 0.0 if predictor.offset is None else self._mean_offset
             weights = np.hstack([-offset, 1 / predictor.power, -part.means[1:]])
@@ -125,6 +127,8 @@ class CentredCoordinates:
         predicted, part, predictor = next(
             (n, *one) for n, one in self._predicted.items() if coefficient in one[0].names
         )
+        if coefficient != predictor.intercept and predicted in in_data_unit(self._base):
+            return 0.0, self._base.coordinates.guess((levelled,), predicted, known)[1]
         if coefficient != predictor.intercept:
             return start.get(name, 0.0), max((levelled.failed + 1) ** -0.5, 0.02)
         centre, spread = self._base.coordinates.guess((levelled,), predicted, known)

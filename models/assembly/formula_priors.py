@@ -61,10 +61,15 @@ def _with_slopes(jeffreys: Factor, reference: Factor, slopes: int) -> Factor:
     return _Jeffreys(jeffreys, reference, float(slopes)) if slopes else jeffreys
 
 
-def shared_factors(design: Design) -> dict[str, Factor]:
+def in_data_unit(model: Model) -> list[str]:
+    """The parameters whose effects are in the data's own unit, so that no fixed sd can suit them."""
+    return [p.name for p in model.law.parameters if p.time_power and not p.positive]
+
+
+def shared_factors(model: Model, design: Design) -> dict[str, Factor]:
     """What all the named priors say of groupings, and of effects on anything but the time scale."""
     factors: dict[str, Factor] = {
-        slope: normal_kernel(0, 1 / spread)
+        slope: Kernel() if part.parameter in in_data_unit(model) else normal_kernel(0, 1 / spread)
         for part in design.parts.values()
         for slope, spread in zip(part.names[1:], part.spreads[1:], strict=True)
         if part.parameter
@@ -82,6 +87,7 @@ def formula_priors(
     entries = {entry.name: entry for entry in base.further_priors} if further else entries
     scale = next((name for name, (part, _) in predicted.items() if part.parameter is None), None)
     slopes = len(design.parts[None].products) if scale else 0
+    flats = {name: len(part.products) for name, part in design.parts.items() if name in in_data_unit(base)}
 
     def density(name: str, **hyperparameters: float) -> PriorDensity:
         entry, factors = entries[name], dict[str, Factor]()
@@ -91,7 +97,11 @@ def formula_priors(
         own = dict(plain.factors)
         if name == "jeffreys" and "reference" in entries and not entry.with_slopes:
             other = entries["reference"].density(**hyperparameters).factors
-            own |= {key: _with_slopes(own[key], other[key], slopes) for key in own if key != scale}
+            own |= {
+                key: _with_slopes(own[key], other[key], slopes + sum(flats.values()))
+                for key in own
+                if key != scale
+            }
         if (
             scale
             and isinstance(flat := own[scale], Kernel)
@@ -103,18 +113,19 @@ def formula_priors(
         for part in design.parts.values():
             for slope, spread in zip(part.names[1:], part.spreads[1:], strict=True):
                 factors[slope] = Kernel() if name in _OBJECTIVE else normal_kernel(0, _WEAK_EFFECT / spread)
-        return replace(plain, factors=factors | own | shared_factors(design))
+        return replace(plain, factors=factors | own | shared_factors(base, design))
 
     def meaning(entry: NamedPrior) -> str:
         words = [f"{entry.meaning}, at the covariates' means" if design.slopes else entry.meaning]
+        weighted = ", times their information's root" if entry.name == "jeffreys" else ""
         if slopes and entry.name in _OBJECTIVE:
-            weighted = entry.name == "jeffreys" and base.parameters[1:]
-            words.append(
-                "flat in the effects on log life" + (", times their information's root" if weighted else "")
-            )
+            words.append(f"flat in the effects on log life{weighted if base.parameters[1:] else ''}")
         elif slopes:
             words.append("Normal(0, 2.5 / its column's sd) on each effect on log life")
-        if others := [name for name, part in design.parts.items() if name and part.products]:
+        words += [f"flat in the effects on {name}{weighted}" for name, count in flats.items() if count]
+        if others := [
+            name for name, part in design.parts.items() if name and part.products and name not in flats
+        ]:
             words.append(f"Normal(0, 1 / its column's sd) on each effect on {listed(others)}")
         return "; ".join([*words, *(f"{grouping.sd} is Exponential(1)" for grouping in design.groupings)])
 

@@ -103,7 +103,7 @@ def _written_density(model: Model, text: str) -> PriorDensity:
     }
     written = joint_density(text, (*model.parameters, *predicted))
     factors: dict[str, Factor] = {p.name: Kernel(slope=float(p.positive)) for p in model.parameters}
-    factors |= (shared_factors(model.design) if model.design else {}) | written.factors
+    factors |= (shared_factors(model, model.design) if model.design else {}) | written.factors
     for p, intercept in predicted.items():
         if p.name in written.factors and intercept in written.factors:
             raise ValueError(f"{p.name} and {intercept} both set {p.name}. Write the density in one of them.")

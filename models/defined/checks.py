@@ -172,7 +172,10 @@ def _right_log(law: FormulaLaw, definition: Definition, key: str, point: dict[st
     if key in law.formulas:
         return precise_log(law.formulas[key], point, definition.real)
     if definition.kind == "pdf":
-        return _log_integral(law.programs["pdf"], point, 1 if key == "sf" else -1)
+        side = 1 if key == "sf" else -1
+        if law.programs[key](point) > -0.5:  # the rule could step over a narrow and distant peak
+            return float(NUMPY.log1mexp(_log_integral(law.programs["pdf"], point, -side)))
+        return _log_integral(law.programs["pdf"], point, side)
     log_spent = _log_integral(law.programs["hazard"], point, -1)
     if key == "cdf":
         return float(NUMPY.log_gumbel_cdf(log_spent))

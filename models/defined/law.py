@@ -206,7 +206,7 @@ class FormulaLaw(Law):
         """Its log, or NaN where the formula has lost its digits."""
         standard, log_scale = self._standard(args)
         values = dict(
-            zip(self.names, np.broadcast_arrays(*map(standard.get, self._keys.values())), strict=True)
+            zip(self.names, np.broadcast_arrays(*(standard[k] for k in self._keys.values())), strict=True)
         )
         by_terms, closed = self._moment(order)
         if closed:

@@ -89,11 +89,10 @@ class Normal(ZooEntry):
         return mean + beyond * sigma, spread * sigma
 
     def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
-        if (
-            len(problem.axes) < 2
-            or (negative := ndtr(-posterior.describe("mu")["median"] / posterior.describe("sigma")["median"]))
-            < 0.01
-        ):
+        if any(isinstance(factor, Fixed) for factor in problem.factors.values()):
+            return []
+        mu, sigma = (posterior.describe(name)["median"] for name in ("mu", "sigma"))
+        if (negative := ndtr(-mu / sigma)) < 0.01:
             return []
         return [
             f"At the median mu and sigma, {negative:.0%} of this normal lies below zero. If the values "

@@ -128,6 +128,14 @@ def test_a_quadrature_that_misses_a_second_peak_warns():
     assert "need no quadrature" in warning
 
 
+def test_a_narrow_law_with_an_early_survivor_draws_no_false_warning():
+    model = lz.define(pdf=NAKAGAMI)
+    problem = pose(
+        model.model, lz.LifeData([0.001, 0.997, 1.003], event=[0, 1, 1]), "m=3e4, w=between(0.9, 1.1)"
+    )
+    assert not model.accuracy_warnings(problem, lambda: {"m": np.log([3e4]), "w": np.zeros(1)})
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "right", "ranges"),

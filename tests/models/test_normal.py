@@ -1,6 +1,7 @@
 """The normal against Student's t, a plain grid, and the conditions for its posterior."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -50,3 +51,15 @@ def test_a_known_mean_is_held_against_the_data_in_their_own_unit():
 def test_a_note_tells_of_negative_values():
     assert any("below zero" in note for note in lz.fit([0.0, 3, 9, 20, 4], "normal", method="exact").notes)
     assert not any("below zero" in note for note in lz.fit(STRENGTHS, "normal", method="exact").notes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("prior", "freedom", "unit"), [("reference", 28, 1e6), ("jeffreys", 30, 1e-6)])
+def test_a_formula_on_mu_is_least_squares_in_any_unit(prior, freedom, unit):
+    x, noise = np.random.default_rng(0).normal(size=(2, 30))
+    y = (400 + 30 * x + 10 * noise) * unit
+    line = stats.linregress(x, y)
+    right = stats.t(freedom, line.slope, line.stderr * np.sqrt(28 / freedom)).ppf([0.025, 0.975])
+    fit = lz.fit(pd.DataFrame({"time": y, "x": x}), "normal", prior, formula="mu ~ x", method="exact")
+    found = fit.summary().loc["mu_x", ["lower", "upper"]].to_numpy(float)
+    assert found == pytest.approx(right, abs=0.01 * np.ptp(right))  # the engine's stated accuracy
