@@ -1,6 +1,6 @@
 """The check of users' own PyMC models: its power, its false alarms, and its cost beside pm.sample.
 
-Run from the repository's root: python -m benchmarks.own_models [--seeds 40]
+Run from the repository's root: python -m benchmarks.own_models [--seeds 50]
 """
 
 import argparse
@@ -45,12 +45,11 @@ def is_clean(state):
 
 def power(seeds):
     for name in ("shelf", "conflict", "conflict_among_lots"):
-        states = list(checks(getattr(own_models, name)(), seeds, plain=True, target_accept=0.9))
+        runs = seeds if name == "shelf" else seeds // 5
+        states = list(checks(getattr(own_models, name)(), runs, plain=True))
         clean = [state for state in states if is_clean(state)]
         caught = [sum(state.check.ok is False for state in some) for some in (states, clean)]
-        print(
-            f"{name}: {caught[0]} of {seeds} failed; {caught[1]} of the {len(clean)} with clean diagnostics"
-        )
+        print(f"{name}: {caught[0]} of {runs} failed; {caught[1]} of the {len(clean)} with clean diagnostics")
 
 
 def false_alarms(seeds):
@@ -62,9 +61,15 @@ def false_alarms(seeds):
         ("lots", True),
     ):
         states = list(checks(getattr(own_models, name)(), seeds, plain=plain, draws=2000, target_accept=0.95))
+        # Plain chains sometimes stick where they start. Their check rightly fails, and they are left out.
+        states = [
+            state
+            for state in states
+            if not (plain and max(r[0] for r in state.draws.diagnostics.values()) > 1.02)
+        ]
         failed, bases = sum(not state.check.ok for state in states), {state.check.basis for state in states}
         print(
-            f"{name}, by {'plain NUTS' if plain else 'us'}: {failed} of {seeds} did not pass; basis {bases}"
+            f"{name}, by {'plain NUTS' if plain else 'us'}: {failed} of {len(states)} did not pass, {bases}"
         )
 
 
@@ -89,12 +94,12 @@ def cost():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["power", "false_alarms", "cost"])
-    parser.add_argument("--seeds", type=int, default=40)
+    parser.add_argument("--seeds", type=int, default=50)
     arguments = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.CRITICAL)
     warnings.simplefilter("ignore")
     parts = {
-        "power": lambda: power(arguments.seeds // 4),
+        "power": lambda: power(arguments.seeds),
         "false_alarms": lambda: false_alarms(arguments.seeds),
     }
     for part in arguments.parts:

@@ -23,4 +23,4 @@ class Reported(Observation):
         failed = rng.random(len(sample.data)) * np.exp(law.log_cdf(CUTOFF, args, NUMPY))
         life = law.life(-np.log1p(-failed), args)
         ages = life if law.signed else np.exp(life)
-        return with_columns(sample.data, lower=ages, upper=ages)
+        return np.arange(ages.size), with_columns(sample.data, lower=ages, upper=ages)

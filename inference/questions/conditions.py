@@ -10,6 +10,7 @@ import numpy as np
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData, with_columns
 from ...models.numerics.backend import NUMPY, Array, Values
+from ...models.parts.law import Arguments, Law
 from ..posterior import Posterior
 from .lots import even_points, median_effects
 
@@ -25,7 +26,7 @@ def _medians(problem: Problem, posterior: Posterior) -> tuple[Values, Array]:
     """
     (predictors,), centre = problem.model.predictors, problem.centre.row[1:].tolist()
     points = even_points(posterior, len(problem.lots)) if problem.marginal else posterior.points(_POINTS)
-    if not problem.model.design:  # a written model, in which discrete values must stay whole
+    if not problem.model.design:  # each median is one of the points, so that a discrete value stays whole
         return {name: np.quantile(x, 0.5, method="nearest") for name, x in points.items()}, None
     values = {name: np.median(points[name]) for name in predictors.names}
     for predictor in predictors.by_key.values():
@@ -75,11 +76,13 @@ class Residuals(NamedTuple):
     Attributes
     ----------
     fraction : the fraction failed whose life is fitted. It is a half, unless fewer may ever fail.
+    args : the law's arguments on each row.
     """
 
     fitted: np.ndarray
     data: LifeData
     fraction: float
+    args: Arguments
 
 
 def residuals(problem: Problem, posterior: Posterior, *, standardised: bool) -> Residuals:
@@ -92,11 +95,12 @@ def residuals(problem: Problem, posterior: Posterior, *, standardised: bool) -> 
     fraction = float(np.min(-np.expm1(law.log_sf(1e300, args, NUMPY)))) / 2
     life = law.life(-np.log1p(-fraction), args) + np.zeros(len(sample.data))
     fitted = np.exp(np.fmin(np.fmax(np.log(life) if law.signed else life, -_FARTHEST), _FARTHEST))
+    return Residuals(fitted, as_residuals(sample.data, law, args, standardised), fraction, args)
+
+
+def as_residuals(data: LifeData, law: Law, args: Arguments, standardised: bool) -> LifeData:
+    """The rows with exp of its residual in place of each age."""
     if not standardised:
-        return Residuals(
-            fitted, _mapped(sample.data, partial(law.log_cumulative_hazard, args=args)), fraction
-        )
+        return _mapped(data, partial(law.log_cumulative_hazard, args=args))
     location, log_sigma = law.location_and_log_spread(args)
-    return Residuals(
-        fitted, _mapped(sample.data, lambda ages: (np.log(ages) - location) / np.exp(log_sigma)), fraction
-    )
+    return _mapped(data, lambda ages: (np.log(ages) - location) / np.exp(log_sigma))

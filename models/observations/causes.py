@@ -11,7 +11,7 @@ from ..data.life_data import LifeData, right_censored, uncensored, with_columns
 from ..data.modes import distinct_modes
 from ..data.sample import Sample
 from ..numerics.backend import Array, Backend
-from ..parts.law import Arguments, Law, own
+from ..parts.law import Arguments, Law, at_rows, own
 from ..parts.terms import Block, Terms, exact
 from ..support.errors import DataError
 from .lives import Lives
@@ -46,13 +46,15 @@ class Causes(Lives):
         others = super().blocks(law, replace(sample, data=with_columns(data, upper=upper)))
         return found + [(rows, block) for rows, block in others if block.kind is not exact]
 
-    def simulate(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
-        data = super().simulate(law, args, sample, rng)
-        args = {key: np.repeat(x, sample.data.count) if np.ndim(x) else x for key, x in args.items()}
+    def simulate(
+        self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator
+    ) -> tuple[np.ndarray, LifeData]:
+        rows, data = super().simulate(law, args, sample, rng)
+        args = at_rows(args, rows)
         # Given the age of a failure, each mode's chance is in proportion to its hazard there.
         logs = np.array([one.log_hazard(data.lower, own(args, i)) for i, one in enumerate(law.components)])
         modes = np.array(self.labels, object)[(logs + rng.gumbel(size=logs.shape)).argmax(axis=0)]
-        return with_columns(data, mode=np.where(data.event, modes, np.array(None)))
+        return rows, with_columns(data, mode=np.where(data.event, modes, np.array(None)))
 
     def layout(self, terms: Terms) -> Terms:
         return terms

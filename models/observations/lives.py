@@ -13,9 +13,11 @@ from ..data.life_data import (
     with_columns,
 )
 from ..data.sample import Sample
-from ..parts.law import Arguments, Law
+from ..numerics.backend import NUMPY
+from ..parts.law import Arguments, Law, at_rows
 from ..parts.observation import Observation
 from ..parts.terms import Block, Terms, entry, exact, interval, left, survivor
+from .watch import as_recorded, ends_of_watch
 
 
 class Lives(Observation):
@@ -40,20 +42,31 @@ class Lives(Observation):
             if (rows := np.flatnonzero(mask)).size
         ]
 
-    def simulate(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
-        """A failed unit's end of watch is not recorded, so it is taken as the oldest survivor's age."""
-        rows = np.repeat(np.arange(len(sample.data)), sample.data.count)
-        data, args = subset(sample.data, rows), {k: x[rows] if np.ndim(x) else x for k, x in args.items()}
-        lives = law.draw(data.entry, args, rng, rows.shape)
-        oldest = data.lower[right_censored(data)].max(initial=0.0)
-        end = np.where(uncensored(data), np.where(data.upper <= oldest, oldest, np.inf), data.upper)
-        end = np.where(right_censored(data), data.lower, end)
-        # A unit that was inspected is inspected again, at the bounds that it had.
-        inspected, early = left_censored(data) | interval_censored(data), lives <= data.lower
-        lower = np.where(inspected, np.where(early, data.entry, data.lower), lives)
-        upper = np.where(inspected, np.where(early, data.lower, data.upper), lives)
-        lower, upper = np.where(lives > end, end, lower), np.where(lives > end, np.inf, upper)
-        return with_columns(data, lower=lower, upper=upper, count=np.ones(rows.size, np.int64))
+    def simulate(
+        self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator
+    ) -> tuple[np.ndarray, LifeData]:
+        """Only failures are drawn one by one, so a row of many survivors costs no more than one."""
+        data = sample.data
+        rows = np.repeat(np.arange(len(data)), np.where(data.event, data.count, 1))
+        units = np.where(data.event, 1, data.count)[rows]
+        kinds = sum(np.e**place * x for place, x in enumerate(args.values())) + np.zeros(len(data))
+        ends, own = ends_of_watch(data, rows, kinds, rng), at_rows(args, rows)
+        entries = data.entry[rows]
+        spent = np.where(entries > 0, -law.log_sf(entries, own, NUMPY), 0.0) if entries.any() else 0 * entries
+        chance = np.nan_to_num(-np.expm1(np.minimum(law.log_sf(ends, own, NUMPY) + spent, 0.0)), nan=1.0)
+        failed = np.repeat(np.arange(rows.size), failures := rng.binomial(units, chance))
+        hazard = spent[failed] - np.log1p(-chance[failed] * rng.random(failed.size))
+        lives = law.life(hazard, at_rows(own, failed)) + np.zeros(failed.size)
+        lives = np.minimum(lives if law.signed else np.exp(np.maximum(lives, -700.0)), ends[failed])
+        lower, upper = as_recorded(data, rows[failed], lives, ends[failed], rng)
+        running = np.flatnonzero(failures < units)
+        source = rows[np.append(failed, running)]
+        return source, with_columns(
+            subset(data, source),
+            lower=np.append(lower, ends[running]),
+            upper=np.append(upper, np.full(running.size, np.inf)),
+            count=np.append(np.ones(failed.size, np.int64), (units - failures)[running]),
+        )
 
     def layout(self, terms: Terms) -> Terms:
         """Every data set has exact and survivor terms, and either both kinds of inspected term or neither."""

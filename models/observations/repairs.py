@@ -11,7 +11,7 @@ import numpy as np
 from ..data.columns import Columns
 from ..data.life_data import LifeData, right_censored, subset, time_column_of, uncensored, with_columns
 from ..data.sample import Sample
-from ..parts.law import Arguments, Law
+from ..parts.law import Arguments, Law, at_rows
 from ..support.errors import DataError, plural, warn_of_data
 from .lives import Lives
 
@@ -102,17 +102,17 @@ class Repairs(Lives):
         order = np.lexsort((data.lower, system := _systems(data)))
         return np.isin(np.arange(len(data)), order[np.diff(system[order], append=-1) != 0])
 
-    def simulate(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
+    def simulate(
+        self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator
+    ) -> tuple[np.ndarray, LifeData]:
         """Each gap is a stretch of watch, in which failures are uniform in the cumulative hazard."""
         data = sample.data
         start, end = (np.exp(law.log_cumulative_hazard(ages, args)) for ages in (data.entry, data.lower))
         gap = np.repeat(np.arange(len(data)), rng.poisson(end - start))
-        own = {key: x[gap] if np.ndim(x) else x for key, x in args.items()}
-        ages = np.exp(law.life(rng.uniform(start[gap], end[gap]), own))
-        rows = subset(data, np.append(gap, np.arange(len(data))))
-        return with_columns(
-            rows, lower=np.append(ages, data.lower), upper=np.append(ages, np.full(len(data), np.inf))
-        )
+        ages = np.exp(law.life(rng.uniform(start[gap], end[gap]), at_rows(args, gap)))
+        order = np.argsort(lower := np.append(ages, data.lower), kind="stable")
+        upper, rows = np.append(ages, np.full(len(data), np.inf)), np.append(gap, np.arange(len(data)))[order]
+        return rows, with_columns(subset(data, rows), lower=lower[order], upper=upper[order])
 
     def describe(self, data: LifeData) -> str:
         systems = plural(self.at_risk(data).sum(), "system")

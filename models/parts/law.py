@@ -175,6 +175,11 @@ def weighted_sum(x: Array, weight: np.ndarray) -> Array:
     return x @ weight if np.shape(x)[-1:] == weight.shape else np.atleast_1d(x)[..., 0] * weight.sum()
 
 
+def at_rows(args: Arguments, rows: np.ndarray) -> Arguments:
+    """Some rows' arguments, from arguments that are shared or by row."""
+    return {key: x[rows] if np.size(x) > 1 else x for key, x in args.items()}
+
+
 def joined(each: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The components' values or arguments as one mapping, each name after its component's place."""
     return {f"{place}:{name}": value for place, own in enumerate(each) for name, value in own.items()}

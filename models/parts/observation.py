@@ -46,8 +46,13 @@ class Observation(ABC):
         """The terms of the log likelihood, each block with the numbers of the rows that it comes from."""
 
     @abstractmethod
-    def simulate(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
-        """New data for the same units, watched in the same way. The arguments are shared or by row."""
+    def simulate(
+        self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator
+    ) -> tuple[np.ndarray, LifeData]:
+        """New data for the same units, watched in the same way, after the row that each new one comes from.
+
+        The arguments are shared or by row.
+        """
 
     def sample(self, data: LifeData) -> Sample:
         """The rows that the likelihood sums over. Raises DataError for any that have no meaning here."""

@@ -31,10 +31,12 @@ class DataDesign(Design):
     ----------
     matrices : by name, the columns of a pm.Data that has several values for each row.
     others : the fitted values of those that are not by row. A condition may leave these as they are.
+    labels : for an index into a dimension whose labels are text, the place of each.
     """
 
     matrices: dict[str, list[str]] = field(default_factory=dict)
     others: dict[str, np.ndarray] = field(default_factory=dict)
+    labels: dict[str, dict[str, int]] = field(default_factory=dict)
 
     @property
     def settable(self) -> list[str]:
@@ -44,16 +46,31 @@ class DataDesign(Design):
         is_row = hasattr(at, "iloc") and at.ndim == 1 and at.name not in self.settable
         given = as_columns(at.to_dict() if is_row else at, argument)
         for name in self.matrices.keys() & given.keys():
-            rows, names = np.asarray(given.pop(name)), self.matrices[name]
-            if rows.shape[-1:] != (len(names),):
-                raise ValueError(f"{name} has {len(names)} values in each row. Give {argument}= as many.")
-            given |= {column: rows[..., place] for place, column in enumerate(names)}
+            given |= self._by_column(name, given.pop(name), argument)
+        for name in self.labels.keys() & given.keys():
+            places = [self.labels[name].get(x, x) for x in np.ravel(np.array(given[name], object)).tolist()]
+            given[name] = places if np.ndim(given[name]) else places[0]
         for name in given if isinstance(at, Mapping) else ():
             if name not in self.settable:
                 raise unknown_name(f"pm.Data in {argument}=", name, self.settable)
             if name in self.others and not whole:
                 raise ValueError(f"{name} is not by row, and here {argument}= only picks rows. Leave it out.")
         return self._table({name: x for name, x in given.items() if name in self.settable}, argument)
+
+    def _by_column(self, name: str, rows: Any, argument: str) -> dict[str, Any]:
+        """A matrix's values: by their labels if they have any, and otherwise in the matrix's order."""
+        names = self.matrices[name]
+        if hasattr(rows, "keys"):
+            found = {f"{name}[{key}]": rows[key] for key in rows.keys()}  # noqa: SIM118, for a Series
+            if sorted(found) != sorted(names):
+                raise ValueError(
+                    f"{argument}= labels the values of {name} as {listed(found)}, and the model has "
+                    f"{listed(names)}. Use its labels, or give a plain list in its order."
+                )
+            return {column: np.asarray(found[column])[()] for column in names}
+        if np.shape(rows)[-1:] != (len(names),):
+            raise ValueError(f"{name} has {len(names)} values in each row. Give {argument}= as many.")
+        return {column: np.asarray(rows)[..., place] for place, column in enumerate(names)}
 
     def conditions(
         self, at: Any, data: LifeData, argument: str = "at", *, whole: bool = True
@@ -111,7 +128,7 @@ class Lives:
         variables = list(model.design.formula.variables) if model.design else []
         levels = dict(model.design.levels) if model.design else {}
         labels = model.design.formula.grouping_columns if model.design else ["group"][: model.groups - 1]
-        columns, matrices, others = dict(table.columns), {}, {}
+        columns, matrices, others, coordinates = dict(table.columns), {}, {}, {}
         for x, value in self.inputs.items():
             if x.name.startswith(COLUMN):
                 continue
@@ -125,10 +142,11 @@ class Lives:
                 names = matrices[x.name] = [f"{x.name}[{place}]" for place in places]
             columns |= zip(names, value.reshape(len(data), -1).T.copy(), strict=True)
             if self._is_index(x):
-                labels = [*labels, *names]
+                labels, coordinates[x.name] = [*labels, *names], self._indexed_labels(x)
             else:
                 variables += map(Variable, names)
         levels |= {Variable(name, ("C",)): np.unique(columns[name]) for name in labels}
+        levels |= {Variable(name, ("C",)): np.arange(len(own)) for name, own in coordinates.items() if own}
         variables = list(dict.fromkeys([*variables, *levels]))
         if not (variables or others):
             return data, None
@@ -143,6 +161,10 @@ class Lives:
             (),
             matrices=matrices,
             others=others,
+            labels={
+                name: {x: i for i, x in enumerate(own) if isinstance(x, str)}
+                for name, own in coordinates.items()
+            },
         )
         return with_covariates(data, table), design
 
@@ -150,6 +172,13 @@ class Lives:
         """Whether whole numbers pick elements of some variable, and so are labels."""
         picks = (n for n in nodes_of(list(self.arguments.values())) if "Subtensor" in scalar_name(n))
         return "int" in data.dtype and any(data in roots_of(node.inputs[1:]) for node in picks)
+
+    def _indexed_labels(self, data: Any) -> tuple[Any, ...]:
+        """The labels of the dimension that an index runs over, if the model names one."""
+        model, args = self.graph.model, self.record.arguments_of(self.graph.model[self.name])
+        picks = (node for node in nodes_of(list(args.values())) if list(node.inputs[1:]) == [data])
+        dims = {model.named_vars_to_dims.get(node.inputs[0].name, [None])[0] for node in picks}
+        return tuple(model.coords.get(dims.pop()) or ()) if len(dims) == 1 else ()
 
     @cached_property
     @exclusively()
@@ -237,8 +266,8 @@ class Lives:
                 raise ValueError(
                     f"In this model, {parameter.name} of {self.name} differs from row to row{beyond}, and "
                     "at= cannot say which value a question is about: it sets only the model's pm.Data. Put "
-                    "each covariate and each index of lots in a pm.Data, and fit again. forecast() works as "
-                    "it is, since each survivor has its own values."
+                    "each covariate and each index of lots in a pm.Data whose first axis is the data's rows, "
+                    "and fit again. forecast() works as it is, since each survivor has its own values."
                 )
         self._known[key] = self._shortened(self._held(given), args) if self.design else []
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..core.verdict import Improper, TailIndexBetween, Verdict
 from ..numerics.backend import NUMPY, Array
-from ..numerics.graphs import is_rearrangement, nodes_of, operands, scalar_name
+from ..numerics.graphs import frozen, is_positive, is_rearrangement, nodes_of, operands, roots_of, scalar_name
 from ..parts.parameter import Parameter
 from ..support.errors import ImproperPosteriorError, listed
 from ..verdicts.numerical import UNKNOWN, numerical_verdict
-from .graph import Free
+from .graph import Free, Outputs
 from .problem import FEW, WrittenProblem
 
 _MOST_WALKED = 30  # axes, beyond which following even one tail takes too long
@@ -69,10 +69,36 @@ def judged(
         found = verdict
     elif not doubtful:
         found = replace(found, detail="")
+    # Following the tails cannot show a pole that lies within them.
+    for variable in (
+        x for x in natural if x not in graph.model.free_RVs and _has_pole(problem, [natural[x]])
+    ):
+        found.high.update(dict.fromkeys((one.name for one in elements[variable]), _ANY))
+    if _has_pole(problem, [x for one in problem.written.lives for x in one.arguments.values()]):
+        found = replace(found, life=UNKNOWN.life, hazard=UNKNOWN.hazard, moment=UNKNOWN.moment)
     views = {
         name: replace(one, verdict=_about(found, i)) for i, (name, one) in enumerate(problem.views.items())
     }
     return replace(problem, verdict=found, views=views)
+
+
+def _has_pole(problem: WrittenProblem, outputs: list[Array]) -> bool:
+    """Whether the outputs divide by something that takes both signs, as a normal variable does."""
+    graph, divisors = problem.written.graph, []
+    for node in nodes_of(frozen(outputs, graph.data)):
+        name = scalar_name(node)
+        powers = [x.data for x in roots_of(node.inputs[1:]) if hasattr(x, "data")] if name == "Pow" else []
+        if name in ("TrueDiv", "Reciprocal") or any(np.any(np.less(x, 0)) for x in powers):
+            divisors.append(node.inputs[1 if name == "TrueDiv" else 0])
+    if not (divisors := [x for x in divisors if graph.depends_on([x]) and not is_positive(x)]):
+        return False
+    rng, reach = np.random.default_rng(0), np.geomspace(0.1, 1e6, 300)
+    trials = {
+        name: graph.prior_draws[name][:300] + (0 if one.discrete else reach * rng.standard_normal(300))
+        for one in graph.free
+        for name in one.axes
+    }
+    return any(((x > 0).any(axis=0) & (x < 0).any(axis=0)).any() for x in Outputs(graph, divisors)(trials))
 
 
 def _about(whole: Verdict, sample: int) -> Verdict:

@@ -79,7 +79,7 @@ class Case:
         sample = self.sample(copies)
         args = self.arguments(sample, sample.columns, truth_changes)
         args = {key: np.broadcast_to(x, len(sample.data)) for key, x in args.items()}
-        again = self.sample(self.observation.simulate(self.law, args, sample, np.random.default_rng(0)))
+        again = self.sample(self.observation.simulate(self.law, args, sample, np.random.default_rng(0))[1])
         predicted, errors = self.predicted(self.data), {}
         at_truth = self.by_unit(again, {})
         for name in predicted.predictors.names:

@@ -114,6 +114,31 @@ def test_whole_numbers_are_not_rounded_in_silence():
         lz.from_pymc(model, method="exact").life(at={"volts": 1.5})
 
 
+def test_a_matrix_is_set_by_its_labels_and_an_index_by_its_dimensions():
+    with pm.Model(coords={"term": ["heat", "load"], "lots": ["A", "B", "C"]}) as model:
+        x = pm.Data("x", [[1.0, 2], [2, 1], [3, 3]], dims=(None, "term"))
+        factors = pm.Deterministic("factors", pm.Gamma("rate", 2, 1) * np.array([1.0, 2, 5]), dims="lots")
+        rate = pm.math.dot(x, np.array([1.0, 10])) * factors[pm.Data("lot", [0, 0, 1])]
+        lz.Lifetimes("life", "exponential", [1.0, 2, 3], rate=rate)
+    fit, median = lz.from_pymc(model, method="exact"), stats.gamma(5, scale=1 / (1 + 21 + 24 + 198)).median()
+    for at, factor in (
+        ({"x": {"load": 1, "heat": 3}, "lot": "C"}, 13 * 5),
+        ({"x": [3, 1], "lot": 1}, 13 * 2),
+    ):
+        assert fit.hazard(1, at=at)["median"].iloc[0] == pytest.approx(factor * median, rel=1e-4)
+    with pytest.raises(ValueError, match=r"100.00% of the posterior gives rate a value"):
+        fit.hazard(1, at={"x": [1, -1], "lot": 0})
+
+
+def test_a_ratio_with_a_pole_has_no_plain_mean():
+    with pm.Model() as model:
+        slope = pm.Normal("slope", 1, 0.1)
+        pm.Deterministic("halving", np.log(2) / slope)
+        lz.Lifetimes("life", "exponential", [1.0, 2], log_rate=slope)
+    means = lz.from_pymc(model, method="exact").summary()["mean"]
+    assert means.isna().tolist() == [False, True]
+
+
 def test_flat_priors_get_the_numerical_verdict():
     def flat(data):
         with pm.Model() as model:

@@ -130,7 +130,6 @@ def test_bad_requests_say_why(fit):
     plain = lz.fit(LIVES, "weibull", method="exact")
     for what, kind, options, message in (
         (plain, "stress", {}, "formula="),
-        (plain, "residuals", {}, "formula="),
         (plain, "survival", {"at": USE}, "no formula"),
         (fit, "stress", {"stress": "volt"}, "volts"),
         (fit, "stress", {"p": 10}, "between 0 and 1"),

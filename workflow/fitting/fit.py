@@ -14,6 +14,7 @@ from ...models.support.errors import unknown_name
 from ...models.support.threads import cached_property
 from ..display.text import fit_html, fit_text
 from ..results import idata as _idata
+from ..results.adequacy import Adequacy, adequacy_of
 from ..results.lots import lots_table
 from ..results.modes import Modes
 from ..results.state import FitState, Settings, run
@@ -148,6 +149,25 @@ class Fit(Modes):
         """
         quantity = self._problem.model.observation.headline if quantity is USUAL_LIFE else quantity
         return lots_table(self, quantity, Interval(prob, interval), at, grouping)
+
+    @cached_property
+    @computing
+    def _adequacy(self) -> Adequacy:
+        return adequacy_of(self._state)
+
+    def adequacy(self) -> Adequacy:
+        """Test whether the model suits the data, where `check` tests only the computation.
+
+        It tests the law's shape and, along each covariate, curvature and a change of spread. Censoring,
+        late entry and counts are allowed for. A right model is rejected about once in forty times.
+
+        Returns
+        -------
+        object
+            ``ok`` is False if the data speak against the model, and None if they are too few to tell.
+            ``message`` says what is wrong and what to try, and ``table`` has each test's p value.
+        """
+        return self._adequacy
 
     def with_prior(self, prior: Any) -> Fit:
         """Fit the same data and model under another prior, by the same method and with the same seed.

@@ -21,6 +21,7 @@ from .forecast import draw_forecast
 from .forest import draw_forest
 from .joint import draw_joint
 from .marginals import draw_marginal, panels_of
+from .predictive import draw_predictive
 from .residuals import draw_residuals
 from .scene import Scene, layers_of
 from .stress import draw_stress
@@ -36,6 +37,7 @@ _OPTIONS = {
     "forecast": ("horizon", "at"),
     "stress": ("stress", "p", "at"),
     "residuals": (),
+    "predictive": (),
     "replacement": ("planned", "unplanned", "at"),
     "cumulative": ("at",),
     "forest": ("quantity", "grouping", "at"),
@@ -49,6 +51,7 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "joint": draw_joint,
     "forecast": draw_forecast,
     "stress": draw_stress,
+    "predictive": draw_predictive,
     "replacement": draw_cost,
     "cumulative": draw_cumulative,
     "forest": draw_forest,
@@ -179,7 +182,7 @@ def draw(
 def _draw_fits(
     scene: Scene, kind: str, options: dict[str, Any], axes_for: Callable[[int], list[Axes]]
 ) -> list[Axes]:
-    if kind not in (*_CURVES, "forecast", "replacement") and any(
+    if kind not in (*_CURVES, "forecast", "replacement", "predictive") and any(
         one.state.components for one in scene.layers
     ):
         raise ValueError(
@@ -191,7 +194,7 @@ def _draw_fits(
         for ax, panel in zip(axes, panels, strict=True):
             draw_marginal(ax, panel, scene.prob, lead=scene.layers[0] if len(scene.layers) == 1 else None)
     elif kind == "residuals":
-        draw_residuals(axes := axes_for(2), scene)
+        draw_residuals(axes := axes_for(1 + any(one.state.problem.by_row for one in scene.layers)), scene)
     else:
         axes = axes_for(1)
         _ON_ONE_AXES[kind](axes[0], scene, **options)

@@ -185,6 +185,13 @@ class FitState:
     def with_predictions(self, own: dict[str, Any], predictions: dict[str, Any]) -> dict[str, Any]:
         return idata.with_predictions(self.problem, own, predictions)
 
+    def samples_of_lives(self) -> list[tuple[str, FitState, int]]:
+        """Each mode, lifetime variable or group: its name, the fit that has it, and its place there."""
+        problem = self.problem
+        if parts := self.components or {name: self.view(name) for name in problem.views}:
+            return [(str(label), part, 0) for label, part in parts.items()]
+        return [(str(label), self, index) for index, label in enumerate(problem.order or [""])]
+
     def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
         """The conditions that a user gave, under the fit's formula."""
         return self.problem.conditions(at, argument, whole=whole)

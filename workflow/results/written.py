@@ -10,6 +10,7 @@ import numpy as np
 from ...models.core.questions import Questions
 from ...models.factory.observed import Observed
 from ...models.numerics.backend import Values, shape_of
+from ...models.parts.predictors import Condition
 from ...models.support.errors import DataError, listed, unknown_name
 from ...models.support.threads import cached_property, exclusively
 from ...models.written.graph import Free
@@ -71,6 +72,20 @@ class WrittenState(FitState):
         view = replace(self, problem=views[group])  # type: ignore[arg-type]
         vars(view).update({name: getattr(self, name) for name in ("values", "check", "_fingerprint")})
         return view
+
+    def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
+        """The data keep the parameters valid on their own rows, but nothing does so at other values."""
+        conditions, points = super().conditions(at, argument, whole=whole), self.values
+        for condition in conditions if whole else ():
+            args = self.problem.arguments(points, condition)
+            for one in self.problem.model.law.parameters:
+                if share := np.mean(~(args[one.key] <= one.working(one.upper))):
+                    raise ValueError(
+                        f"At {condition}, {share:.2%} of the posterior gives {one.name} a value that the law "
+                        "does not allow, so the model says nothing there. Write it so that it cannot, as "
+                        "with pm.math.exp or pm.math.invlogit."
+                    )
+        return conditions
 
     def questions(self, group: Any = None, at: Any = None, *, whole: bool = True) -> list[Questions]:
         if self.problem.views and group is None and at is None:
