@@ -1,22 +1,21 @@
 """Life tests on paper: samples drawn from known parameters, under a censoring design."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil, inf, log
 
 import numpy as np
 
-from ...models.assembly.judging import complete_prior, judge, named_prior
+from ...models.assembly.judging import named_prior
 from ...models.assembly.posing import pose
+from ...models.assembly.rehearsal import pose_unjudged
 from ...models.core.effects import SCORE, by_key, effect_key
 from ...models.core.model import Model
 from ...models.core.problem import Problem
-from ...models.core.verdict import Improper
 from ...models.data.life_data import LifeData, subset, unchecked_data, with_columns
 from ...models.numerics.backend import Values
 from ...models.parts.law import Arguments
 from ...models.priors.named import DENSITY, OWN, Prior
 from ...models.support.errors import DataError, ImproperPosteriorError, UnderivedPriorError
-from ...models.verdicts.numerical import UNKNOWN, undecided
 
 
 @dataclass(frozen=True)
@@ -138,17 +137,6 @@ def draw_allocated(
     return with_columns(units, lower=lower, upper=np.where(lives <= limits, lives, inf))
 
 
-def unexamined(model: Model, data: LifeData, prior: Prior | None) -> Problem:
-    """The problem, with the verdict `UNKNOWN` if it would have to be found numerically."""
-    samples = model.samples(data, None)
-    try:
-        return judge(model, data, samples, complete_prior(model, samples, prior), lambda _: UNKNOWN)
-    except Improper as reason:
-        if model.definition:  # advice would cost a numerical verdict for each named prior
-            raise ImproperPosteriorError(f"The posterior is improper: {reason}.") from None
-        return pose(model, data, prior)  # which raises, with advice
-
-
 def example_problem(model: Model, units: LifeData | None = None, prior: Prior | None = None) -> Problem:
     """A posterior on which questions can be tried. A formula needs its units.
 
@@ -159,7 +147,7 @@ def example_problem(model: Model, units: LifeData | None = None, prior: Prior | 
     try:
         return pose(model, data, weak)
     except (UnderivedPriorError, ImproperPosteriorError):
-        return replace(unexamined(model, data, prior), verdict=undecided(model))
+        return pose_unjudged(model, data, prior)
 
 
 def prior_problem(model: Model, units: LifeData | None, prior: Prior | None) -> Problem:
@@ -171,7 +159,7 @@ def prior_problem(model: Model, units: LifeData | None, prior: Prior | None) -> 
             f"The defaults of the prior {entry.name} scale with the data, so no truth can be drawn from it. "
             f"Give its values, as in {entry.complete(given, 1.0)}."
         )
-    return unexamined(model, _example_data(model, units), prior)
+    return pose_unjudged(model, _example_data(model, units), prior)
 
 
 def _example_data(model: Model, units: LifeData | None) -> LifeData:

@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ...models.assembly.rehearsal import Survey
 from ...models.core.closed_forms import Moments
 from ...models.core.problem import Problem
 from ...models.core.quantities import LINEAR, LOG, Quantity
 from ...models.numerics.backend import Array, Values
-from ...models.verdicts.profiles import Walks
 from ..exact.part import Tilt
 from ..exact.posterior import ExactPosterior
-from .guided import Survey
 
 _END = 3.0
 _SIZES = (25, 49, 97, 193)  # nodes along each axis; each lattice holds the one before
@@ -92,21 +91,23 @@ class LatticePosterior(ExactPosterior):
         offsets = walks.points[..., 0] - self._peak[0]
         beyond = np.abs(offsets) > reach * self._factor[0, 0]
         if self._peak.size > 1:
-            self._shape = min(self._shapes(walks), key=lambda shape: self._misfit(walks, shape))
+            self._shape = min(self._shapes(survey), key=lambda shape: self._misfit(survey, shape))
             centre, width = self._ridge(offsets, self._shape)
             beyond |= np.abs(walks.points[..., 1] - centre) > reach * width
         beyond &= walks.resolved[:, :, None]
         self._remote = target.density.values(*walks.points[beyond].T), walks.log_integrals[beyond]
 
-    def _shapes(self, walks: Walks) -> list[tuple[float, float]]:
+    def _shapes(self, survey: Survey) -> list[tuple[float, float]]:
         """Rates at which the ridge may bend and widen: none, or those of the first step each way."""
+        walks = survey.walks
         step, crests = walks.points[0, 1, 0, 0, 0] - self._peak[0], walks.points[0, :, 0, 0, 1]
         widths, rises = np.ptp(walks.points[0, :, :, 0, 1], axis=1), np.abs(crests - self._peak[1])
         widening, bend = np.nan_to_num(np.diff(np.log([widths, rises]))[:, 0]) / [2 * step, step]
-        return [(0.0, 0.0), (np.clip(bend, *sorted([0, widening])), widening)]
+        return [(0.0, 0.0), (np.clip(bend, min(widening, 0), max(widening, 0)), widening)]
 
-    def _misfit(self, walks: Walks, shape: tuple[float, float]) -> float:
+    def _misfit(self, survey: Survey, shape: tuple[float, float]) -> float:
         """A high moment of the walks' distance from a ridge."""
+        walks = survey.walks
         centre, width = self._ridge(walks.points[..., 0] - self._peak[0], shape)
         logs = walks.log_integrals + 12 * np.log1p(np.abs(walks.points[..., 1] - centre) / width)
         return np.fmax.reduce(logs[:, :, 0][walks.resolved])

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...models.assembly.rehearsal import Survey, pose_guided, rehearse
 from ...models.core.effects import SCORE
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
-from ...models.core.verdict import Improper
 from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Values
 from ...models.parts.law import Law
@@ -19,13 +19,12 @@ from ...models.parts.predictors import Condition
 from ...models.parts.terms import exact
 from ...models.priors.named import Prior
 from ...models.support.errors import DataError, ImproperPosteriorError
-from ...models.verdicts.numerical import UNKNOWN, numerical_verdict, verdict_along
+from ..exact.modes import find_cells
 from ..methods import best_posterior
 from ..posterior import Posterior
 from ..questions.losses import LOSSES, bayes_estimate
 from ..questions.mle import maximum_likelihood
-from .designs import Design, draw, draw_allocated, prior_problem, unexamined, with_effects
-from .guided import Survey, followed, survey
+from .designs import Design, draw, draw_allocated, prior_problem, with_effects
 from .lattice import LatticePosterior
 from .shared_grid import Summary, summarise
 from .spread import CANNOT_COMPUTE, strictly
@@ -109,25 +108,13 @@ class Study:
             except DataError:
                 if self.truth is not None and not replicate:
                     raise
-        data = sorted(samples, key=lambda one: one.n_failed)[len(samples) // 2] if samples else None
-        for k, prior in enumerate(self.priors if data else ()):
+        samples.sort(key=lambda one: one.n_failed)
+        for k, prior in enumerate(self.priors if samples else ()):
             with suppress(ImproperPosteriorError, DataError):
-                problem = unexamined(self.model, data, prior)
-                if problem.verdict is UNKNOWN and (guide := survey(problem)):
+                problem, guide = rehearse(self.model, samples[len(samples) // 2], prior)
+                if guide and len(find_cells(problem)) == 1:
                     guides[k] = guide
         return replace(self, guides=guides)
-
-    def _pose(self, data: LifeData, k: int) -> tuple[Problem, Survey | None]:
-        """The problem under one prior, and its survey if a guide led to one."""
-        problem = unexamined(self.model, data, self.priors[k])
-        if problem.verdict is not UNKNOWN:
-            return problem, None
-        try:
-            own = followed(problem, self.guides[k]) if k in self.guides else None
-            verdict = verdict_along(problem, problem.density, *own) if own else numerical_verdict(problem)
-        except Improper as reason:
-            raise ImproperPosteriorError(f"The posterior is improper: {reason}.") from None
-        return replace(problem, verdict=verdict), own
 
     @property
     def _levels(self) -> np.ndarray:
@@ -153,7 +140,7 @@ class Study:
         for k in range(len(self.priors)):
             try:
                 data = data or self.sample(n, replicate, truth)
-                problems[k], surveys[k] = self._pose(data, k)
+                problems[k], surveys[k] = pose_guided(self.model, data, self.priors[k], self.guides.get(k))
             except CANNOT_COMPUTE as reason:
                 give_up(k, slice(None), reason)
         maxima: dict[frozenset[tuple[str, float]], Values | None] = {}

@@ -8,9 +8,9 @@ from scipy import stats
 
 import lifezoo as lz
 from lifezoo.inference.exact import posterior
-from lifezoo.inference.studies import study as studies
 from lifezoo.inference.studies.designs import Design, working_values
 from lifezoo.inference.studies.study import IMPROPER, Estimand, Study
+from lifezoo.models.assembly import rehearsal
 from lifezoo.models.priors.text import as_prior
 from lifezoo.models.zoo import model_named
 
@@ -32,7 +32,7 @@ def test_a_defined_lognormal_has_students_intervals_without_the_general_engine(m
     law = {"cdf": "Phi((log(t) - mu)/sigma)", "real": "mu"}, {"mu": 2, "sigma": 0.7}
     plan = planned(law, 15)
     monkeypatch.delattr(posterior, "find_cells")
-    monkeypatch.delattr(studies, "numerical_verdict")
+    monkeypatch.delattr(rehearsal, "numerical_verdict")
     for i, (mu, sigma) in enumerate(plan.run(15, range(5)).points[:, 0, :, :3]):
         logs = np.log(plan.sample(15, i, plan.truth).lower)
         centre, squares = logs.mean(), 15 * logs.var()

@@ -205,7 +205,7 @@ def simulate(
         workers=workers,
         progress=progress,
     )
-    rows, notes = [], []
+    rows, notes = list[dict[str, Any]](), list[str]()
     for i, arm in enumerate(arms):
         outcomes = _joined(results[i * len(runs) : (i + 1) * len(runs)])
         rows += arm.rows(outcomes)

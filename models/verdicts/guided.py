@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.core.density import Axis, Density
-from ...models.core.problem import Problem
-from ...models.numerics.newton import Maxima
-from ...models.verdicts.numerical import explore, undecided_axis
-from ...models.verdicts.profiles import DISTANCES, FLANKS, Walks, ascend, is_resolved
-from ..exact.modes import find_cells
+from ..core.density import Axis, Density
+from ..core.problem import Problem
+from ..numerics.newton import Maxima
+from .numerical import explore, undecided_axis
+from .profiles import DISTANCES, FLANKS, Walks, ascend, is_resolved
 
 _STENCIL = np.arange(-4, 5)
 _MOST_ROUNDS = 24
@@ -28,7 +27,7 @@ class Survey(NamedTuple):
     walks: Walks
 
 
-def suits(problem: Problem) -> bool:
+def _suits(problem: Problem) -> bool:
     """Whether the posterior is a smooth density in one or two plain coordinates."""
     plain = all(type(axis) is Axis for axis in problem.axes) and not (problem.kinks or problem.marginal)
     return plain and len(problem.axes) <= 2 and not problem.model.design
@@ -36,11 +35,11 @@ def suits(problem: Problem) -> bool:
 
 def survey(problem: Problem) -> Survey | None:
     """The full walks of one sample, if they can guide others."""
-    if not suits(problem):
+    if not _suits(problem):
         return None
     _, peak, walks = explore(problem, DISTANCES, ())
     sound = np.isfinite(peak.heights[0]) and walks.resolved[..., :6].all()
-    return Survey(peak, walks) if sound and len(find_cells(problem)) == 1 else None
+    return Survey(peak, walks) if sound else None
 
 
 def followed(problem: Problem, guide: Survey) -> Survey | None:
