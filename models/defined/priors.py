@@ -45,4 +45,8 @@ class DerivedPriors(ZooEntry):
 
     def _require_derived(self, prior: PriorDensity) -> None:
         if missing := [name for name, factor in prior.factors.items() if isinstance(factor, _Missing)]:
-            raise UnderivedPriorError(f"There is no default prior for {listed(missing)}. {self._why}")
+            example = ", ".join(f"{name}=between(lower, upper)" for name in missing)
+            raise UnderivedPriorError(
+                f"The default prior is reference. {self._why} Or give your own prior for {listed(missing)}, "
+                f'such as "{example}".'
+            )

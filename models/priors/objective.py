@@ -23,6 +23,8 @@ from .tabulated import KNOTS, Tabulated
 
 _MOST_PARAMETERS = 3
 _PROBES = 24
+_NO_SCALE = "two parameters of which neither is a pure scale, as s is in t/s, or a pure rate"
+_INSTEAD = "Write a density, as in lz.prior(density=...)"
 
 Order = tuple[str, ...]
 Height = Callable[[Information], np.ndarray]  # a log prior over working values
@@ -78,15 +80,14 @@ class _Derivation:
 
     def __init__(self, law: Law) -> None:
         self._law, self._parameters = law, {p.name: p for p in law.parameters}
-        self._line, self.reference, self.jeffreys, self.mdip = map(
-            cache, (self._along, self._reference, self._jeffreys, self._mdip)
-        )
+        self._line, self.reference = cache(self._along), cache(self._reference)
+        self.jeffreys, self.mdip = cache(self._jeffreys), cache(self._mdip)
 
     @cached_property
     def _powers(self) -> dict[str, Power]:
         if len(self._parameters) > _MOST_PARAMETERS:
             raise UnderivedPriorError(
-                f"they need at most three parameters, and it has {len(self._parameters)}"
+                f"it has {len(self._parameters)} parameters, and the limit is three. {_INSTEAD}"
             )
         return unit_powers(self._law)
 
@@ -128,7 +129,8 @@ class _Derivation:
     @staticmethod
     def _irregular(names: list[str]) -> UnderivedPriorError:
         return UnderivedPriorError(
-            f"its Fisher information or entropy could not be computed over a wide range of {listed(names)}"
+            f"its Fisher information or entropy could not be computed over a wide range of {listed(names)}. "
+            f"{_INSTEAD}"
         )
 
     def _separates(self, order: Order, height: Height, name: str, names: list[str]) -> bool:
@@ -195,9 +197,10 @@ class _Derivation:
             raise unknown_name("parameter of interest", interest, self._parameters)
         shapes = [name for name in self._parameters if name != self._scale]
         if shapes[1:] and not interest:
+            has = f"{len(shapes)} shapes" if self._scale or shapes[2:] else _NO_SCALE
             raise UnderivedPriorError(
-                "the reference prior needs a parameter of interest, unless the law has just a shape and "
-                f"a pure scale or rate. Use jeffreys, or name one, as in reference(interest={shapes[0]})"
+                f"it has {has}, so the reference prior needs a parameter of interest. Name one, as in "
+                f"reference(interest={shapes[0]}), or use jeffreys"
             )
         order = tuple(sorted(self._order, key=lambda name: name == interest))
         factors: dict[str, Factor] = {}
@@ -224,11 +227,7 @@ def derived_priors(law: Law, called: str = "this law") -> tuple[NamedPrior, ...]
         try:
             return derive(*given, **named)
         except UnderivedPriorError as why:
-            example = ", ".join(f"{p.name}=between(lower, upper)" for p in law.parameters)
-            raise UnderivedPriorError(
-                f"This prior cannot be derived for {called}: {why}. Otherwise give your own prior, such as "
-                f'"{example}", or its density.'
-            ) from None
+            raise UnderivedPriorError(f"This prior cannot be derived for {called}: {why}.") from None
 
     reference, jeffreys, mdip = (
         partial(explained, derive) for derive in (derivation.reference, derivation.jeffreys, derivation.mdip)

@@ -68,7 +68,7 @@ def _equations(report: Report) -> None:
         "leukemia, wrong order": (leukemia, ["treated", "placebo"]),
         "near a pole": (LifeData([182 / 21, 1 / 9], count=[21, 9], group=[1, 2]), [1, 2]),
     }
-    floats = {name: float(value) for name, value in _PRIOR.items()}
+    floats: dict[str, Any] = {name: float(value) for name, value in _PRIOR.items()}
     prior, entries, orders = named.prior("soft", **floats), [], []
     slip = "Both leading factors for rate_2 should read sum(y) + 1/theta + beta."
     cancels = "Near a removable pole the terms cancel beyond double precision."

@@ -19,7 +19,7 @@ _SOURCE = (
     "Abu-Taleb, Smadi & Alawneh (2007), Bayes Estimation of the Lifetime Parameters for the Exponential "
     "Distribution, Journal of Mathematics and Statistics 3, 106-108"
 )
-_PRIOR = {"a1": 2, "b1": 30, "a2": 3, "b2": 60}
+_PRIOR: dict[str, Any] = {"a1": 2, "b1": 30, "a2": 3, "b2": 60}
 _TRUTH = {"mean_life": 40.0, "mean_censoring": 30.0}  # close to the treated patients' estimates
 _SIZES = [10, 20, 50, 100, 200]
 
