@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...models.core.quantities import LOG, Quantity
-from ...models.core.verdict import TailIndexBetween, upper_bound
+from ...models.core.verdict import TailIndexBetween, exceeds, upper_bound
 from ...models.numerics.backend import Array, Values
 from ...models.parts.terms import Block
 from ...models.support.errors import plural
@@ -22,6 +22,10 @@ _WIDE_STEPS = 0.25 * np.arange(-24, 25)
 _MOST_CELLS = 2**20  # of nodes times kinds of survivor, at one time
 
 
+def _is_light(moment: Quantity) -> bool:
+    return exceeds(moment.tail_index, 3) and not moment.remote
+
+
 @dataclass(frozen=True)
 class _Ranked(Predictive):
     rank: int
@@ -33,6 +37,18 @@ class _Ranked(Predictive):
         lower = self.questions.moment(k).tail_index
         upper = np.inf if self.questions.law.signed else upper_bound(self.questions.life(0.99).tail_index) / k
         return TailIndexBetween(lower, max(lower, upper))
+
+    def _mean(self, moment: Quantity) -> float:
+        """Each value is costly, so a light tail is averaged on the posterior's nodes with no wider search."""
+        if not _is_light(moment):
+            return super()._mean(moment)
+
+        def evaluate(values: Values, weights: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            by_node = np.where(weights > 0, moment.scale.natural(moment(values)), 0.0)
+            allowed = 1e-4 * (np.abs(by_node) * weights).sum()
+            return float((by_node * weights).sum()), by_node[None], np.array([allowed])
+
+        return self.posterior.average(moment.label, evaluate)
 
 
 @dataclass(frozen=True)
@@ -166,7 +182,8 @@ class AmongRunning(_Ranked):
     def moment(self, k: int) -> Quantity:
         problem = self.questions.problem
         index = TailIndexBetween(0.0) if problem.designs or problem.by_row else self._tail_index(k)
-        formula = partial(self._log_moment, k)
-        return Quantity(
-            f"the time to failure {self.rank}", formula, LOG, index, remote=problem.verdict.remote
-        )
+        label, formula = f"the time to failure {self.rank}", partial(self._log_moment, k)
+        whole = Quantity(label, formula, LOG, index, remote=problem.verdict.remote)
+        # A search of the tails would take minutes.
+        costly = self.units.time.size > 1 and len(problem.axes) > 1 and not _is_light(whole)
+        return replace(whole, tail_index=TailIndexBetween(0.0, upper_bound(index))) if costly else whole

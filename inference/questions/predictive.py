@@ -119,10 +119,12 @@ class Predictive:
         best = minimize_scalar(width, bounds=(1e-7, 1 - 1e-7), method="bounded", options={"xatol": 1e-5}).x
         return ends(best if width(best) < width(1e-7) else 1e-7)
 
+    def _mean(self, moment: Quantity) -> float:
+        return self.posterior.moments(moment, 1)[0]
+
     def moments(self, count: int = 2) -> tuple[float, ...]:
         """The first `count` of the mean, sd and skewness."""
-        given = [self.moment(k) for k in range(1, count + 1)]
-        raw = [self.posterior.moments(quantity, 1)[0] for quantity in given]
+        raw = [self._mean(self.moment(k)) for k in range(1, count + 1)]
         found = standardise(*raw, *[np.nan] * (3 - count))
         # An infinite moment makes every higher one infinite, known or not.
         return tuple(np.inf if np.inf in raw[: k + 1] else float(found[k]) for k in range(count))
