@@ -9,7 +9,7 @@ from scipy import special
 
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.verdict import TailIndexBetween, exceeds, upper_bound
-from ...models.numerics.backend import Array, Values
+from ...models.numerics.backend import NUMPY, Array, Values
 from ...models.parts.terms import Block
 from ...models.support.errors import plural
 from ...models.support.progress import count_step
@@ -20,6 +20,16 @@ from .predictive import LOG_RANGE, Predictive
 _STEPS = 0.14 * np.arange(-24, 25)
 _WIDE_STEPS = 0.25 * np.arange(-24, 25)
 _MOST_CELLS = 2**20  # of nodes times kinds of survivor, at one time
+
+
+def _hazard_rule(rank: int, units: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for the cumulative hazard at a failure: a trapezoid rule in its normal scores."""
+    a, b, z = rank, units - rank + 1, 2.5 * np.sinh(_STEPS)
+    tail, weights = special.ndtr(-np.abs(z)), np.exp(-z * z / 2) * np.cosh(_STEPS)
+    early, late = special.betaincinv(a, b, tail), special.betaincinv(b, a, tail)
+    hazards = np.where(z < 0, -np.log1p(-early), -np.log(late))
+    kept = (hazards > 0) & (hazards < np.inf)
+    return hazards[kept], weights[kept] / weights[kept].sum()
 
 
 def _is_light(moment: Quantity) -> bool:
@@ -72,13 +82,7 @@ class AmongNew(_Ranked):
         return super()._bracket(min(special.betaincinv(*self._beta, p), 1 - 1e-16), values, weights)
 
     def moment(self, k: int) -> Quantity:
-        """By the trapezoid rule over the Beta's normal scores, which thin out away from the bulk."""
-        (a, b), law, z = self._beta, self.questions.law, 2.5 * np.sinh(_STEPS)
-        tail, weights = special.ndtr(-np.abs(z)), np.exp(-z * z / 2) * np.cosh(_STEPS)
-        early, late = special.betaincinv(a, b, tail), special.betaincinv(b, a, tail)
-        hazards = np.where(z < 0, -np.log1p(-early), -np.log(late))
-        kept = (hazards > 0) & (hazards < np.inf)
-        hazards, weights = hazards[kept], weights[kept] / weights[kept].sum()
+        law, (hazards, weights) = self.questions.law, _hazard_rule(self.rank, self.units)
 
         def formula(values: Values) -> Array:
             args = self.questions.arguments(values)
@@ -168,6 +172,15 @@ class AmongRunning(_Ranked):
                 ends[place] = np.clip(ends[place] + side * step, *LOG_RANGE)
         return ends
 
+    def _log_moment_at_one_age(self, k: int, values: Values) -> Array:
+        """Units of one age are like new ones that start with the hazard of that age."""
+        law, args, age = self.questions.law, self.questions.arguments(values), self.units.time[0]
+        hazards, weights = _hazard_rule(self.rank, round(self.units.weight[0]))
+        spent = -law.log_sf(age, args, NUMPY) if age else 0.0
+        lives = np.stack([law.life(spent + hazard, args) for hazard in hazards], axis=-1)
+        logs = np.log(lives - age) if law.signed else lives + np.log1p(-age * np.exp(-lives))
+        return special.logsumexp(k * np.fmax(logs, -np.inf) + np.log(weights), axis=-1)
+
     def _log_moment(self, k: int, values: Values) -> np.ndarray:
         """The integral of k t**k S(t) over log t, on nodes that thin out away from the bulk."""
         spread = 0.25 * np.sqrt(self.rank * (1 - (self.rank - 1) / self.units.weight.sum()))
@@ -182,8 +195,11 @@ class AmongRunning(_Ranked):
     def moment(self, k: int) -> Quantity:
         problem = self.questions.problem
         index = TailIndexBetween(0.0) if problem.designs or problem.by_row else self._tail_index(k)
-        label, formula = f"the time to failure {self.rank}", partial(self._log_moment, k)
-        whole = Quantity(label, formula, LOG, index, remote=problem.verdict.remote)
+        several = self.units.time.size > 1
+        formula = partial(self._log_moment if several else self._log_moment_at_one_age, k)
+        whole = Quantity(
+            f"the time to failure {self.rank}", formula, LOG, index, remote=problem.verdict.remote
+        )
         # A search of the tails would take minutes.
-        costly = self.units.time.size > 1 and len(problem.axes) > 1 and not _is_light(whole)
+        costly = several and len(problem.axes) > 1 and not _is_light(whole)
         return replace(whole, tail_index=TailIndexBetween(0.0, upper_bound(index))) if costly else whole

@@ -224,8 +224,13 @@ def test_the_next_failures_depend_on_the_survivors_ages(ages):
 
         return integrate.quad(lambda u: given(rate.ppf(u)), 0, 1, epsabs=1e-6)[0]
 
-    for rank, median in fit.predict(rank=[1, 2, 3], of="running")["median"].items():
+    found = fit.predict(rank=[1, 2, 3], of="running")
+    for rank, median in found["median"].items():
         assert cdf(median, rank) == pytest.approx(0.5, abs=1e-4)
+    first = integrate.quad(
+        lambda t: (1 + rate.mean() / N * ((ages + t) ** 2 - ages**2).sum()) ** -N, 0, np.inf
+    )
+    assert found.loc[1, "mean"] == pytest.approx(first[0], rel=1e-3)
 
 
 @pytest.mark.parametrize(
