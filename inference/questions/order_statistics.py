@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import special
@@ -10,6 +10,7 @@ from scipy import special
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.verdict import TailIndexBetween, exceeds, upper_bound
 from ...models.numerics.backend import NUMPY, Array, Values
+from ...models.parts.law import Arguments, Law
 from ...models.parts.terms import Block
 from ...models.support.errors import plural
 from ...models.support.progress import count_step
@@ -19,9 +20,10 @@ from .predictive import LOG_RANGE, Predictive
 
 _STEPS = 0.14 * np.arange(-24, 25)
 _WIDE_STEPS = 0.25 * np.arange(-24, 25)
-_MOST_CELLS = 2**20  # of nodes times kinds of survivor, at one time
+_MOST_CELLS = 2**20  # in one array of nodes by ages
 
 
+@lru_cache(maxsize=16)
 def _hazard_rule(rank: int, units: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes and weights for the cumulative hazard at a failure: a trapezoid rule in its normal scores."""
     a, b, z = rank, units - rank + 1, 2.5 * np.sinh(_STEPS)
@@ -30,6 +32,17 @@ def _hazard_rule(rank: int, units: int) -> tuple[np.ndarray, np.ndarray]:
     hazards = np.where(z < 0, -np.log1p(-early), -np.log(late))
     kept = (hazards > 0) & (hazards < np.inf)
     return hazards[kept], weights[kept] / weights[kept].sum()
+
+
+def _lives(law: Law, args: Arguments, hazards: np.ndarray, spent: Array = 0.0) -> np.ndarray:
+    """`Law.life` at each further hazard, along a last axis."""
+    columns, start = (
+        {key: np.asarray(arg)[..., None] for key, arg in args.items()},
+        np.asarray(spent)[..., None],
+    )
+    nodes = np.prod(np.broadcast_shapes(*map(np.shape, columns.values())))
+    parts = np.array_split(hazards, min(hazards.size, 1 + nodes * hazards.size // _MOST_CELLS))
+    return np.concatenate([law.life(start + some, columns) for some in parts], axis=-1)
 
 
 def _is_light(moment: Quantity) -> bool:
@@ -85,8 +98,7 @@ class AmongNew(_Ranked):
         law, (hazards, weights) = self.questions.law, _hazard_rule(self.rank, self.units)
 
         def formula(values: Values) -> Array:
-            args = self.questions.arguments(values)
-            lives = np.stack([law.life(hazard, args) for hazard in hazards], axis=-1)
+            lives = _lives(law, self.questions.arguments(values), hazards)
             return (
                 lives**k @ weights if law.signed else special.logsumexp(k * lives + np.log(weights), axis=-1)
             )
@@ -177,7 +189,7 @@ class AmongRunning(_Ranked):
         law, args, age = self.questions.law, self.questions.arguments(values), self.units.time[0]
         hazards, weights = _hazard_rule(self.rank, round(self.units.weight[0]))
         spent = -law.log_sf(age, args, NUMPY) if age else 0.0
-        lives = np.stack([law.life(spent + hazard, args) for hazard in hazards], axis=-1)
+        lives = _lives(law, args, hazards, spent)
         logs = np.log(lives - age) if law.signed else lives + np.log1p(-age * np.exp(-lives))
         return special.logsumexp(k * np.fmax(logs, -np.inf) + np.log(weights), axis=-1)
 
@@ -201,5 +213,5 @@ class AmongRunning(_Ranked):
             f"the time to failure {self.rank}", formula, LOG, index, remote=problem.verdict.remote
         )
         # A search of the tails would take minutes.
-        costly = several and len(problem.axes) > 1 and not _is_light(whole)
+        costly = len(problem.axes) > 1 and (whole.remote or (several and not _is_light(whole)))
         return replace(whole, tail_index=TailIndexBetween(0.0, upper_bound(index))) if costly else whole
