@@ -115,7 +115,7 @@ def over_all_ages(factor: Expr, e: Expr, algebra: Algebra) -> Expr:
 
 
 def cumulative_hazard(hazard: Expr, algebra: Algebra) -> Expr:
-    """Powers of t and exponentials are integrated by algebra."""
+    """Powers of t, exponentials and c t^(k - 1) / (a + b t^k) are integrated by algebra."""
 
     def integral(term: Expr) -> Expr:
         log_c, power, rest = _log_parts(term, algebra)
@@ -123,6 +123,13 @@ def cumulative_hazard(hazard: Expr, algebra: Algebra) -> Expr:
             return term * T / (power + 1)
         if power == 0 and rest != 0 and not (rate := rest / T).has(T):
             return E**log_c * (E**rest - 1) / rate
+        for below in (x.base for x in Mul.make_args(term) if x.is_Pow and x.exp == -1 and x.base.is_Add):
+            start, rise = below.as_independent(T, as_Add=True)
+            if algebra.sign(start) > 0 and algebra.sign(rise) > 0:
+                _, k, other = _log_parts(rise, algebra)
+                log_c, *left = _log_parts(term * below * T / rise, algebra)
+                if algebra.sign(k) > 0 and [other, *left] == [0, 0, 0]:
+                    return E**log_c / k * Log(1 + rise / start)
         return Accumulated(term)
 
     return Add(*map(integral, _positive_terms(hazard, algebra)))
