@@ -29,6 +29,7 @@ from ..exact.proposal import LARGEST_PARETO_K
 from ..stack import leave_one_out
 
 _ROWS_AT_ONCE = 500
+_LEAST_WEIGHT = 1e-4  # a smaller stacking weight is taken as zero
 _SMALL_LOT = 12  # rows
 _MILD = 1.0  # the range of a row's log likelihood over the draws, below which its weights have no tail
 
@@ -195,3 +196,25 @@ def ranking(scores: dict[str, Scores], counts: np.ndarray) -> dict[str, list[flo
 def indistinct(gaps: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Which gaps in score are too small to tell two models apart."""
     return (gaps < 4) | (gaps < 2 * errors)
+
+
+def stacking_weights(scores: dict[str, Scores], counts: np.ndarray) -> dict[str, float]:
+    """The mixture of the models that best predicts the left-out units (Yao, Vehtari, Simpson and Gelman, 2018)."""
+    from scipy.optimize import minimize
+
+    usable = {label: own.by_row for label, own in scores.items() if not np.isnan(own.by_row).any()}
+    logs = np.array(list(usable.values())).reshape(len(usable), counts.size)
+    # A unit that every model rules out cannot tell them apart.
+    if not (rows := (logs > -np.inf).any(axis=0)).any():
+        return {}
+    densities, units = np.exp(logs[:, rows] - logs[:, rows].max(axis=0)), counts[rows] / counts[rows].sum()
+
+    # With the weights' sum as a penalty, they add up to 1 at the minimum, and need only be positive.
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        mixed = weights @ densities + 1e-12
+        return weights.sum() - units @ np.log(mixed), 1 - densities @ (units / mixed)
+
+    start, options = np.full(len(usable), 1 / len(usable)), {"ftol": 1e-16, "maxiter": 1000}
+    found = minimize(loss, start, jac=True, method="SLSQP", bounds=[(0, 1)] * start.size, options=options).x
+    found[found < _LEAST_WEIGHT] = 0.0
+    return dict(zip(usable, (found / found.sum()).tolist(), strict=True))

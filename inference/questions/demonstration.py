@@ -17,6 +17,7 @@ from ...models.core.questions import Questions
 from ...models.numerics.backend import Array, Backend, Values
 from ...models.priors.factors import Coupling
 from ...models.support.errors import ConvergenceError
+from ..exact.average import MixedModels
 from ..exact.nodes import LAST_POWER, SCRAMBLINGS, mean_error
 from ..exact.posterior import ExactPosterior
 from ..exact.sobol import Sobol
@@ -224,3 +225,29 @@ class Demonstration:
         if not isinstance(self.posterior, ExactPosterior) or self.posterior.engine is Sobol:
             units, shown, plausible = self._refined(units)
         return Plan(units, self._p_pass(units), shown, now, units, plausible)
+
+
+class OverModels(Demonstration):
+    """For an average of models. A pass updates each model's posterior, and shifts weight between them."""
+
+    posterior: MixedModels
+
+    def _after(self, units: int) -> tuple[list[ExactPosterior], np.ndarray]:
+        """Each model's posterior after a pass, and the log of its weight times its chance of one."""
+        before, problems, at = self.posterior.members, self.posterior.target.problems, self.questions.where
+        each = (Questions(one, at=at.of(i)) for i, one in enumerate(problems))
+        after = [replace(self._pass(units), questions=one).posterior() for one in each]
+        chances = [new.log_evidence - old.log_evidence for new, old in zip(after, before, strict=True)]
+        return after, np.log(self.posterior.shares) + chances
+
+    def _near(self, units: int) -> tuple[Posterior, Pass]:
+        if units <= self.failures:
+            return self.posterior, self._pass(units)
+        after, logs = self._after(units)
+        return MixedModels(self.posterior.target, after, special.softmax(logs)), self._pass(units)
+
+    def _refined(self, units: int) -> tuple[int, float, tuple[int, int]]:
+        return units, self.shown(units), (units, units)
+
+    def _p_pass(self, units: int) -> float:
+        return min(float(np.exp(self._after(units)[1]).sum()), 1.0)

@@ -108,11 +108,7 @@ class Problem(Target):
             raise ValueError(f"This fit has no formula, so it takes no {argument}=. Fit with formula=.")
         if self.model.design:
             return self.model.design.conditions(at, self.data, argument, whole=whole)
-        each = [
-            one.conditions(at, argument, whole=whole) if one.designs else [Condition()]
-            for one in self.components.values()
-        ]
-        return [_together([own[row % len(own)] for own in each]) for row in range(max(map(len, each)))]
+        return together(list(self.components.values()), at, argument, whole)
 
     def positive(self, name: str) -> bool:
         return self.model.positive(name)
@@ -259,7 +255,13 @@ class Problem(Target):
         return values
 
 
-def _together(each: Sequence[Condition]) -> Condition:
+def together(problems: Sequence[Problem], at: Any, argument: str, whole: bool) -> list[Condition]:
+    """The conditions that a user gave, each with every problem's own view of it."""
+    each = [one.conditions(at, argument, whole=whole) if one.designs else [Condition()] for one in problems]
+    return [_as_one([own[row % len(own)] for own in each]) for row in range(max(map(len, each)))]
+
+
+def _as_one(each: Sequence[Condition]) -> Condition:
     """The components' views of one condition, as one."""
     given = {name: value for one in each for name, value in one.given.items()}
     notes = tuple(dict.fromkeys(note for one in each for note in one.notes))

@@ -15,6 +15,7 @@ from ...models.support.threads import cached_property
 from ..display.text import fit_html, fit_text
 from ..results import idata as _idata
 from ..results.adequacy import Adequacy, adequacy_of
+from ..results.evidence import Evidence
 from ..results.lots import lots_table
 from ..results.modes import Modes
 from ..results.state import FitState, Settings, run
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from ...models.factory.public import ModelLike
 
 
-class Fit(Modes):
+class Fit(Modes, Evidence):
     """A posterior, and the answers that follow from it. `fit`, `fit_modes`, `from_pymc` and `load` make one.
 
     Attributes

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...inference.exact.average import MixedModels
 from ...inference.exact.posterior import ExactPosterior
 from ...inference.posterior import Posterior
-from ...inference.questions.demonstration import MOST_UNITS, Demonstration, Plan
+from ...inference.questions.demonstration import MOST_UNITS, Demonstration, OverModels, Plan
 from ...inference.questions.replacement import Replacement
 from ...inference.questions.reweighting import Reweighted
 from ...models.core.questions import Questions
@@ -195,7 +196,9 @@ class Decisions(Estimates):
         def decide(questions: Questions) -> tuple[list[float], list[str]]:
             posterior, questions = _basis(self._state, questions, "plan_test")
             integrable = isinstance(posterior, ExactPosterior) and not questions.problem.components
-            test = (Demonstration if integrable else Reweighted)(posterior, questions, *target, length, *rule)
+            kind = Demonstration if integrable else Reweighted
+            kind = OverModels if isinstance(posterior, MixedModels) else kind
+            test = kind(posterior, questions, *target, length, *rule)
             plan = test.plan()
             return [plan.units, plan.p_pass, plan.now, plan.shown], _plan_notes(test, plan)
 

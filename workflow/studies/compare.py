@@ -1,12 +1,14 @@
 """Priors side by side, and models by leave-one-out."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...inference.checking.loo import distinct_rows, indistinct, ranking, score
+from ...inference.checking.loo import distinct_rows, indistinct, ranking, score, stacking_weights
 from ...inference.methods import best_method
 from ...models.assembly.entry import ZooEntry
 from ...models.assembly.formula import under_formula
@@ -143,8 +145,10 @@ def compare_models(
     -------
     pandas.DataFrame
         A row per model, best first: ``prior``, ``elpd_loo`` and its ``se``, the gap ``elpd_diff`` to the
-        best and its ``dse``, the number of exact ``refits``, and a ``note`` with the reason if the model
-        has no score. Its ``conclusion`` names the best, and its ``fits`` are the fits.
+        best and its ``dse``, the number of exact ``refits``, the stacking ``weight``, and a ``note`` with the
+        reason if the model has no score. If two or more have proper priors, those have a ``log_evidence``
+        and a ``bayes_factor`` against the highest. Its ``conclusion`` names the best, its ``fits`` are the
+        fits, and its ``average()`` mixes them by their weights.
     """
     formulas = _formulas(formula)
     data, seed = as_data(data, *formulas.values()), as_seed(seed)
@@ -169,7 +173,24 @@ def compare_models(
     frame = frame.reindex(columns=["prior", *columns, "note"]).rename_axis("model")
     for label, row in ranked.items():
         frame.loc[label, columns] = row
-    return _compared(frame, _model_conclusion(frame.loc[list(ranked)]), fits)
+    weights = stacking_weights(scores, rows.count)
+    for name, column in ({"weight": pd.Series(weights, dtype=float)} | _bayes_factors(fits)).items():
+        frame.insert(frame.columns.size - 1, name, column)
+    result = _compared(frame, _model_conclusion(frame.loc[list(ranked)]), fits)
+    result._weights = {label: weights[label] for label in ranked if weights.get(label)}
+    return result
+
+
+def _bayes_factors(fits: dict[str, Fit]) -> dict[str, pd.Series]:
+    """Each log evidence that exists, and its Bayes factor against the highest, if there are two or more."""
+    found = {}
+    for label, fit in fits.items():
+        # The evidence of a model of the censoring times too is about other data.
+        if all(sample.lifetimes for sample in state_of(fit).problem.samples):
+            with suppress(ValueError, ConvergenceError):
+                found[label] = fit.log_evidence()
+    logs = pd.Series(found, dtype=float)
+    return {"log_evidence": logs, "bayes_factor": np.exp(logs - logs.max())} if len(found) > 1 else {}
 
 
 def _model_conclusion(ranked: pd.DataFrame) -> str:

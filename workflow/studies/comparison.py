@@ -9,6 +9,7 @@ import pandas as pd
 from ..display.text import bullets, bullets_html
 from ..fitting.fit import Fit
 from ..support.tables import formatted
+from .average import Average
 
 
 class Comparison(pd.DataFrame):
@@ -22,9 +23,24 @@ class Comparison(pd.DataFrame):
         The fits behind it, by label. `lifezoo.plot` overlays them.
     """
 
-    _metadata = ["conclusion", "fits"]
+    _metadata = ["conclusion", "fits", "_weights"]
     conclusion: str
     fits: dict[str, Fit]
+    _weights: dict[str, float] | None = None
+
+    def average(self) -> Average:
+        """Mix the posteriors of the models from `compare_models` by their stacking weights.
+
+        Returns
+        -------
+        object
+            It takes a fit's questions, decisions and plots, and has the ``weights`` and their ``fits``.
+        """
+        if self._weights is None:
+            raise ValueError("Only compare_models gives weights. To average priors, give it (model, prior) pairs.")
+        if not self._weights:
+            raise ValueError("No model could be scored, so there is nothing to average. The notes say why.")
+        return Average(self.fits, self._weights)
 
     def _parts(self) -> tuple[pd.DataFrame, list[str]]:
         """The numbers as text, and the notes, which are too long for a column."""
