@@ -24,8 +24,7 @@ from ...models.priors.mass import has_finite_mass, log_mass
 from ...models.priors.named import GeneralDensity
 from ...models.support.errors import ConvergenceError, ImproperPosteriorError, PosteriorWarning, listed
 from ...models.support.threads import cached_property
-from ...models.verdicts.numerical import numerical_verdict
-from ...models.written.problem import WrittenProblem
+from ...models.verdicts.numerical import numerical_verdict, refuse_if_rising
 from ..exact.posterior import MOST_PARAMETERS, ExactPosterior
 from ..exact.sobol import Sobol
 from .check import search_for_mass
@@ -42,7 +41,9 @@ class _Power(Likelihood):
 
     def __call__(self, values: Values, xp: Backend = NUMPY, effects: Array = None) -> Array:
         score = -(values.get(SCORE, 0.0) ** 2) / 2
-        return score + (self.power * (self.whole(values) - score) if self.power else np.zeros(shape_of(values)))
+        return score + (
+            self.power * (self.whole(values) - score) if self.power else np.zeros(shape_of(values))
+        )
 
     def condensed(self, fineness: int) -> Likelihood:
         small = self.whole.condensed(fineness) if self.power else self.whole
@@ -118,7 +119,7 @@ def _log_integral(problem: Problem, exact: ExactPosterior | None, rng: np.random
 
 
 def _improper(problem: Problem, fault: str) -> ImproperPosteriorError:
-    subject = "This model's prior" if isinstance(problem, WrittenProblem) else f"The prior {problem.prior}"
+    subject = f"The prior {problem.prior}" if problem.model.priors else "This model's prior"
     return ImproperPosteriorError(
         f"{subject} {fault}, so its constant is arbitrary and there is no evidence. Give every parameter a "
         "proper prior, or use fraction= for the fractional evidence."
@@ -128,6 +129,7 @@ def _improper(problem: Problem, fault: str) -> ImproperPosteriorError:
 def _infinite(tempered: Problem) -> str | None:
     """Why its mass is infinite or may be, if its tails do not show it to be finite."""
     try:
+        refuse_if_rising(tempered)
         known = numerical_verdict(tempered).basis != "unknown"
     except Improper as reason:
         return f"is infinite: {reason}"
@@ -135,7 +137,7 @@ def _infinite(tempered: Problem) -> str | None:
 
 
 def _separate_log_mass(problem: Problem) -> float:
-    """The mass of a prior whose factors are independent, each cut to the values that its parameter can take."""
+    """The mass of a prior whose factors are independent, each cut to its parameter's range."""
     known = (*problem.model.law.parameters, *problem.model.parameters)
     tops = {one.name: one.working(one.upper) for one in known}
     each = [(name, f, tops.get(name, inf)) for name, f in problem.factors.items() if not isinstance(f, Fixed)]
@@ -146,7 +148,9 @@ def _separate_log_mass(problem: Problem) -> float:
 
 def _prior_alone(problem: Problem) -> Problem:
     """The prior as a problem. The data bound a threshold, and the prior's mass goes on past that bound."""
-    thresholds = {p.name: not p.positive for p in problem.model.law.parameters if p.threshold}
+    thresholds = {
+        p.name: not p.positive for p in problem.model.law.parameters if p.threshold and problem.model.priors
+    }
     axes = (
         Axis.over(one.name, problem.factors[one.name], linear=thresholds[one.name])
         if one.name in thresholds
@@ -158,13 +162,14 @@ def _prior_alone(problem: Problem) -> Problem:
 
 def _log_prior_mass(problem: Problem, integrable: bool, rng: np.random.Generator) -> float:
     prior = problem.prior_density
-    if isinstance(problem, WrittenProblem):
+    if not problem.model.priors:  # they are part of a user's PyMC model
         if not prior.proper:
             raise _improper(problem, "has a flat variable or a Potential")
-        return 0.0 if problem.written.normalised else _log_integral(_Tempered.of(problem, 0.0), None, rng)
-    if not prior.coupling:
+        if prior.normalised:
+            return 0.0
+    elif not prior.coupling:
         return _separate_log_mass(problem)
-    if not (prior.proper or isinstance(prior, GeneralDensity)):
+    elif not (prior.proper or isinstance(prior, GeneralDensity)):
         raise _improper(problem, "is improper")
     alone = _prior_alone(problem)
     if not prior.proper and (fault := _infinite(alone)):
@@ -172,11 +177,13 @@ def _log_prior_mass(problem: Problem, integrable: bool, rng: np.random.Generator
     return _log_integral(alone, ExactPosterior(alone) if integrable else None, rng)
 
 
-def _log_fractional_mass(problem: Problem, fraction: float, integrable: bool, rng: np.random.Generator) -> float:
+def _log_fractional_mass(
+    problem: Problem, fraction: float, integrable: bool, rng: np.random.Generator
+) -> float:
     if problem.model.groupings[1:]:
         raise ValueError(
-            "fraction= needs the likelihood with every lot's effect integrated out, which is possible for only "
-            "one grouping. Give every parameter a proper prior, and leave fraction= out."
+            "fraction= needs the likelihood with every lot's effect integrated out, which is possible for "
+            "only one grouping. Give every parameter a proper prior, and leave fraction= out."
         )
     tempered = _Tempered.of(problem, fraction)
     # Under a proper prior it is finite, by Jensen's inequality.

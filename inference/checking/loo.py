@@ -199,7 +199,7 @@ def indistinct(gaps: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 
 def stacking_weights(scores: dict[str, Scores], counts: np.ndarray) -> dict[str, float]:
-    """The mixture of the models that best predicts the left-out units (Yao, Vehtari, Simpson and Gelman, 2018)."""
+    """The mixture of the models that best predicts the left-out units (Yao et al., 2018)."""
     from scipy.optimize import minimize
 
     usable = {label: own.by_row for label, own in scores.items() if not np.isnan(own.by_row).any()}

@@ -117,7 +117,9 @@ class Averaged(Problem):
         columns = [x for one in problems for x in one.samples[0].columns]
         design = np.column_stack([np.ones(len(first.data)), *columns]) if columns else None
         none: dict[str, Any] = {"parameters": (), "derived": (), "priors": (), "design": None}
-        model = replace(first.model, name="average", predictors=(Predictors(law, {}),), observation=LIVES, **none)
+        model = replace(
+            first.model, name="average", predictors=(Predictors(law, {}),), observation=LIVES, **none
+        )
         described = model, first.data, (Sample(first.data, design=design),), Prior(OWN), _verdict(problems)
         return cls(PriorDensity({}), (), None, *described, problems=tuple(problems))
 
@@ -152,7 +154,9 @@ class Averaged(Problem):
     def arguments_by_row(self, values: Values, columns: Sequence[np.ndarray], sample: int = 0) -> Arguments:
         edges = np.cumsum([0, *(len(one.samples[0].columns) for one in self.problems)])
         each = [
-            one.arguments_by_row(own(values, i), columns[edges[i] : edges[i + 1]]) if _holds(values, i) else {}
+            one.arguments_by_row(own(values, i), columns[edges[i] : edges[i + 1]])
+            if _holds(values, i)
+            else {}
             for i, one in enumerate(self.problems)
         ]
         return joined(each) | {MODEL: np.asarray(values[MODEL])[..., None]}

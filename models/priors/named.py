@@ -125,6 +125,11 @@ class PriorDensity:
     def proper(self) -> bool:
         return all(factor.proper for factor in self.factors.values())
 
+    @property
+    def normalised(self) -> bool:
+        """Whether `log_parts` are known to include their constants."""
+        return False
+
     def log_parts(self, values: Values, xp: Backend) -> Values:
         """The log density in working values, by factor."""
         free = ((name, factor) for name, factor in self.factors.items() if not isinstance(factor, Fixed))

@@ -15,6 +15,15 @@ from ..priors.factors import Factor
 from ..priors.named import PriorDensity
 from .graph import Graph, Outputs
 
+_ONTO = (
+    "",
+    "log",
+    "logodds",
+    "interval",
+    "simplex",
+    "zerosum",
+)  # transforms that usually cover a whole support
+
 
 class Drawn(Factor):
     """One axis's marginal prior, known by draws. Only the searches' starting points depend on it."""
@@ -54,6 +63,16 @@ class WrittenPrior(PriorDensity):
     @property
     def proper(self) -> bool:
         return self.drawn
+
+    @property
+    def normalised(self) -> bool:
+        """PyMC normalises neither a custom logp nor a density that a transform, such as `ordered`, cuts."""
+        assert self.graph
+        usual = all(
+            one.transform in _ONTO and not hasattr(one.variable.owner.op, "_random_fn")
+            for one in self.graph.free
+        )
+        return self.drawn and usual and all(np.isfinite(x).all() for x in self.graph.prior_draws.values())
 
     def log_parts(self, values: Values, xp: Backend) -> Values:
         assert self.graph and self.terms

@@ -188,6 +188,10 @@ def _draw_fits(
         raise ValueError(
             f"A system of failure modes has no {kind} plot. Plot one of its .modes, or all of them."
         )
+    if kind not in (*_CURVES, "forecast", "replacement", "posterior") and not all(
+        one.state.problem.model.parameters for one in scene.layers
+    ):
+        raise ValueError(f"An average of models has no {kind} plot. Plot one of its .fits.")
     if kind == "posterior":
         panels = panels_of(scene, options.get("quantities"))
         axes = axes_for(len(panels))

@@ -29,7 +29,7 @@ def panels_of(scene: Scene, quantities: str | Sequence[str] | None) -> list[Pane
         free = free if scene.layers[0].state.problem.model.priors else dict.fromkeys(short or list(free)[:6])
         # Parameters of different models mean different things even under one name.
         headline = [] if scene.at is None else [scene.layers[0].state.problem.model.observation.headline]
-        quantities = [*free, *headline] if one_model else ["life(0.1)", "life(0.5)"]
+        quantities = [*free, *headline] if one_model and free else ["life(0.1)", "life(0.5)"]
     panels: dict[str, list[tuple[Layer, Quantity]]] = {}
     for name in [quantities] if isinstance(quantities, str) else quantities:
         shown = [entry for layer in scene.layers for entry in _asked(scene, layer, name)]

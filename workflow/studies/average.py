@@ -40,8 +40,8 @@ class Average(Decisions):
         problem = Averaged.of([state.problem for state in states.values()])
         if problem.model.law.signed and problem.model.law.endless:
             raise ValueError(
-                "Lives can be negative in one of these models and infinite in one, so they cannot be averaged. "
-                "Compare the models without one of those."
+                "Lives can be negative in one of these models and infinite in one, so they cannot be "
+                "averaged. Compare the models without one of those."
             )
         members = [state.exact for state in states.values() if state.exact]
         with np.errstate(all="ignore"):
@@ -86,4 +86,6 @@ class Average(Decisions):
     def __repr__(self) -> str:
         weights = bullets([f"{label}: {weight:.3g}" for label, weight in self.weights.items()])
         lives = "" if self._problem.designs else formatted(self.ask(["life(0.1)", "life(0.5)"])).to_string()
-        return "\n\n".join(filter(None, [f"Average of models for {self.data}, with the weights", weights, lives]))
+        return "\n\n".join(
+            filter(None, [f"Average of models for {self.data}, with the weights", weights, lives])
+        )

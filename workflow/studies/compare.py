@@ -176,9 +176,7 @@ def compare_models(
     weights = stacking_weights(scores, rows.count)
     for name, column in ({"weight": pd.Series(weights, dtype=float)} | _bayes_factors(fits)).items():
         frame.insert(frame.columns.size - 1, name, column)
-    result = _compared(frame, _model_conclusion(frame.loc[list(ranked)]), fits)
-    result._weights = {label: weights[label] for label in ranked if weights.get(label)}
-    return result
+    return _compared(frame, _model_conclusion(frame.loc[list(ranked)]), fits)
 
 
 def _bayes_factors(fits: dict[str, Fit]) -> dict[str, pd.Series]:

@@ -23,10 +23,9 @@ class Comparison(pd.DataFrame):
         The fits behind it, by label. `lifezoo.plot` overlays them.
     """
 
-    _metadata = ["conclusion", "fits", "_weights"]
+    _metadata = ["conclusion", "fits"]
     conclusion: str
     fits: dict[str, Fit]
-    _weights: dict[str, float] | None = None
 
     def average(self) -> Average:
         """Mix the posteriors of the models from `compare_models` by their stacking weights.
@@ -36,11 +35,13 @@ class Comparison(pd.DataFrame):
         object
             It takes a fit's questions, decisions and plots, and has the ``weights`` and their ``fits``.
         """
-        if self._weights is None:
-            raise ValueError("Only compare_models gives weights. To average priors, give it (model, prior) pairs.")
-        if not self._weights:
+        if "weight" not in self:
+            raise ValueError(
+                "Only compare_models gives weights. To average priors, give it (model, prior) pairs."
+            )
+        if not (weights := self["weight"][self["weight"] > 0]).size:
             raise ValueError("No model could be scored, so there is nothing to average. The notes say why.")
-        return Average(self.fits, self._weights)
+        return Average(self.fits, (weights / weights.sum()).to_dict())
 
     def _parts(self) -> tuple[pd.DataFrame, list[str]]:
         """The numbers as text, and the notes, which are too long for a column."""
