@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..core.problem import Problem, together
+from ..core.problem import PROBES, Problem, together
 from ..core.questions import Questions
 from ..core.verdict import Verdict, least
 from ..data.sample import Sample
@@ -46,9 +46,9 @@ class OneOf(Law):
                 found = np.where(args[MODEL] == place, formula(law, own(args, place)), found)
         return found
 
-    def _at(self, method: str, t: Array, args: Arguments, *xp: Backend) -> Array:
+    def _at(self, method: str, t: Array, args: Arguments, xp: Backend | None = None) -> Array:
         def formula(law: Law, its: Arguments) -> Array:
-            return getattr(law, method)(t if law.signed else np.maximum(t, 0.0), its, *xp)
+            return getattr(law, method)(t if law.signed else np.maximum(t, 0.0), its, *([xp] if xp else []))
 
         return self._chosen(args, formula)
 
@@ -138,6 +138,15 @@ class Averaged(Problem):
     @property
     def centre(self) -> Condition:
         return Condition(components=tuple(one.centre for one in self.problems))
+
+    @property
+    def probes(self) -> Values:
+        each, count = joined([one.probes for one in self.problems]), len(self.problems)
+        tiled = {name: np.tile(x + np.zeros(PROBES), count) for name, x in each.items()}
+        return tiled | {MODEL: np.repeat(np.arange(count), PROBES)}
+
+    def likely_probes(self) -> np.ndarray:
+        return np.concatenate([one.likely_probes() for one in self.problems])
 
     def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
         if not self.designs:

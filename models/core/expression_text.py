@@ -11,9 +11,7 @@ from math import inf, log, pi
 
 import numpy as np
 
-from ..numerics.backend import Values
 from ..support.errors import unknown_name
-from ..support.threads import cached_property
 from .arithmetic import Expression
 from .expressions import as_expression, as_quantity
 from .problem import Problem
@@ -185,27 +183,15 @@ class Reader:
         x = self._expression(node)
         if x.low >= least:
             return x
-        if np.any(x(self._probes) < least):
+        if np.any(x(self.problem.probes) < least):
             raise ValueError(
                 f"{self._text(whole)} has no value where {self._text(node)} is below {least}, which this fit "
                 "allows. Use abs(), or a prior that rules that out."
             )
         return abs(x) if least == 0 else x
 
-    @cached_property
-    def _coordinates(self) -> np.ndarray:
-        """Points around the model's guess at the posterior, from close by to far out in every direction."""
-        centre, spread = self.problem.guessed({})[:, :, None]
-        reach = np.geomspace(0.3, 100, 600)
-        return centre + spread * reach * np.random.default_rng(0).standard_normal((centre.size, reach.size))
-
-    @cached_property
-    def _probes(self) -> Values:
-        return self.problem.density.values(*self._coordinates)
-
     def _is_undefined(self, x: Expression) -> bool:
         """Whether it is NaN at a point of more than negligible density. Only questions reach 0 or inf."""
-        if all(one.shared for one in self._used) or not np.any(undefined := np.isnan(x(self._probes))):
+        if all(one.shared for one in self._used) or not np.any(undefined := np.isnan(x(self.problem.probes))):
             return False
-        heights = np.nan_to_num(self.problem.condensed(1).log_posterior(*self._coordinates), nan=-inf)
-        return bool(np.any(undefined & (heights > heights.max() - 10)))
+        return bool(np.any(undefined & self.problem.likely_probes()))

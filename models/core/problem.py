@@ -25,6 +25,8 @@ from .quantities import LINEAR, LOG, Parts, Quantity
 from .target import Target
 from .verdict import Verdict
 
+PROBES = 600
+
 
 @dataclass(frozen=True, eq=False)
 class Problem(Target):
@@ -191,6 +193,22 @@ class Problem(Target):
 
     def guess(self, name: str, known: Values) -> tuple[Array, Array]:
         return self.model.coordinates.guess(self.samples, name, known)
+
+    @cached_property
+    def _probed(self) -> np.ndarray:
+        centre, spread = self.guessed({})[:, :, None]
+        reach = np.geomspace(0.3, 100, PROBES)
+        return centre + spread * reach * np.random.default_rng(0).standard_normal((centre.size, PROBES))
+
+    @property
+    def probes(self) -> Values:
+        """Points around the model's guess at the posterior, from close by to far out in every direction."""
+        return self.density.values(*self._probed)
+
+    def likely_probes(self) -> np.ndarray:
+        """Whether each of the `probes` has more than negligible density."""
+        heights = np.nan_to_num(self.condensed(1).log_posterior(*self._probed), nan=-inf)
+        return heights > heights.max() - 10
 
     @property
     def multimodal(self) -> bool:

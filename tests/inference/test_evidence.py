@@ -421,7 +421,7 @@ def test_a_pymc_model(kind):
             scale = pm.Gamma("scale", 3, 0.03)
         if kind == "potential":
             pm.Potential("tilt", -scale / 100)
-        lz.weibull("time", shape=2.0, scale=scale, observed=data_of(ROWS))
+        lz.Lifetimes("time", "weibull", data_of(ROWS), shape=2.0, scale=scale)
     fit = lz.from_pymc(model, method="exact", seed=1)
     x, weights = grid((5, 1e5), size=400)
     logs = log_likelihood(weibull(2, x), ROWS)

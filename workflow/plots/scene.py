@@ -143,7 +143,8 @@ class Scene:
     def _mover(self, layer: Layer) -> Layer | None:
         """The fit that moves the data to equivalent ages: the first of the same data with one formula."""
         same = (one for one in self.layers if one.fit.data == layer.fit.data)
-        return next((one for one in same if one.designs and one.state.problem.by_row), None)
+        single = (one for one in same if one.state.problem.model.parameters and not one.state.components)
+        return next((one for one in single if one.designs), None)
 
     def _curves_of(self, layer: Layer) -> list[Curve]:
         curves = self._by_condition(layer) if layer.designs else _by_group(layer)
