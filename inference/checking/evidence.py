@@ -12,19 +12,18 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from ...models.assembly.judging import why_no_mass
 from ...models.core.density import Axis
 from ...models.core.effects import SCORE, MarginalLikelihood
 from ...models.core.likelihood import Likelihood
 from ...models.core.model import Shortcuts
 from ...models.core.problem import Problem
-from ...models.core.verdict import Improper
 from ...models.numerics.backend import NUMPY, Array, Backend, Values, shape_of
 from ...models.priors.factors import Fixed
 from ...models.priors.mass import has_finite_mass, log_mass
 from ...models.priors.named import GeneralDensity
 from ...models.support.errors import ConvergenceError, ImproperPosteriorError, PosteriorWarning, listed
 from ...models.support.threads import cached_property
-from ...models.verdicts.numerical import numerical_verdict, refuse_if_rising
 from ..exact.posterior import MOST_PARAMETERS, ExactPosterior
 from ..exact.sobol import Sobol
 from .check import search_for_mass
@@ -63,7 +62,9 @@ class _Tempered(Problem):
     @classmethod
     def of(cls, whole: Problem, power: float) -> Self:
         own = {field.name: getattr(whole, field.name) for field in fields(Problem)}
-        return cls(**own | {"model": replace(whole.model, shortcuts=Shortcuts())}, whole=whole, power=power)
+        return replace(
+            cls(**own, whole=whole, power=power), model=replace(whole.model, shortcuts=Shortcuts())
+        )
 
     def __str__(self) -> str:
         return f"{self.whole} at the fraction {self.power:g}" if self.power else f"the prior {self.prior}"
@@ -126,16 +127,6 @@ def _improper(problem: Problem, fault: str) -> ImproperPosteriorError:
     )
 
 
-def _infinite(tempered: Problem) -> str | None:
-    """Why its mass is infinite or may be, if its tails do not show it to be finite."""
-    try:
-        refuse_if_rising(tempered)
-        known = numerical_verdict(tempered).basis != "unknown"
-    except Improper as reason:
-        return f"is infinite: {reason}"
-    return None if known else "may be infinite: a tail falls too slowly to tell"
-
-
 def _separate_log_mass(problem: Problem) -> float:
     """The mass of a prior whose factors are independent, each cut to its parameter's range."""
     known = (*problem.model.law.parameters, *problem.model.parameters)
@@ -172,8 +163,8 @@ def _log_prior_mass(problem: Problem, integrable: bool, rng: np.random.Generator
     elif not (prior.proper or isinstance(prior, GeneralDensity)):
         raise _improper(problem, "is improper")
     alone = _prior_alone(problem)
-    if not prior.proper and (fault := _infinite(alone)):
-        raise _improper(problem, f"has a mass that {fault.partition(':')[0]}")
+    if not prior.proper and why_no_mass(alone):
+        raise _improper(problem, "is improper, or falls too slowly to be shown proper")
     return _log_integral(alone, ExactPosterior(alone) if integrable else None, rng)
 
 
@@ -187,7 +178,7 @@ def _log_fractional_mass(
         )
     tempered = _Tempered.of(problem, fraction)
     # Under a proper prior it is finite, by Jensen's inequality.
-    if not problem.prior_density.proper and (fault := _infinite(tempered)):
+    if not problem.prior_density.proper and (fault := why_no_mass(tempered)):
         raise ImproperPosteriorError(
             f"There is no evidence at fraction={fraction:g}. With that share of the data, the integral of "
             f"likelihood times prior {fault}. Use a larger fraction, or a proper prior."

@@ -12,7 +12,6 @@ from ..core.questions import Questions
 from ..core.verdict import Verdict, least
 from ..data.sample import Sample
 from ..numerics.backend import Array, Backend, Values
-from ..observations.lives import LIVES
 from ..parts.law import Arguments, Law, joined, own
 from ..parts.predictors import Condition, Predictors
 from ..predictors.design import Design
@@ -40,7 +39,7 @@ class OneOf(Law):
         self.signed, self.endless = any(law.signed for law in laws), any(law.endless for law in laws)
 
     def _chosen(self, args: Arguments, formula: Callable[[Law, Arguments], Array]) -> Array:
-        found = np.nan
+        found: Array = np.nan
         for place, law in enumerate(self._laws):
             if _holds(args, place):
                 found = np.where(args[MODEL] == place, formula(law, own(args, place)), found)
@@ -117,9 +116,7 @@ class Averaged(Problem):
         columns = [x for one in problems for x in one.samples[0].columns]
         design = np.column_stack([np.ones(len(first.data)), *columns]) if columns else None
         none: dict[str, Any] = {"parameters": (), "derived": (), "priors": (), "design": None}
-        model = replace(
-            first.model, name="average", predictors=(Predictors(law, {}),), observation=LIVES, **none
-        )
+        model = replace(first.model, name="average", predictors=(Predictors(law, {}),), **none)
         described = model, first.data, (Sample(first.data, design=design),), Prior(OWN), _verdict(problems)
         return cls(PriorDensity({}), (), None, *described, problems=tuple(problems))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..core.model import Model, Samples
 from ..core.problem import Problem
-from ..core.verdict import Verdict
+from ..core.verdict import Improper, Verdict
 from ..data.life_data import LifeData
 from ..predictors.linear import INTERCEPT
 from ..priors.factors import Factor, Kernel
@@ -40,6 +40,16 @@ def judge(
         )
         return replace(problem, verdict=replace(problem.verdict, basis="numerical", detail=detail))
     return problem
+
+
+def why_no_mass(problem: Problem) -> str | None:
+    """Whether its density's integral "is infinite" or "may be infinite", and why, from its tails alone."""
+    try:
+        refuse_if_rising(problem)
+        known = numerical_verdict(problem).basis != "unknown"
+    except Improper as reason:
+        return f"is infinite: {reason}"
+    return None if known else "may be infinite: a tail falls too slowly to tell"
 
 
 def time_unit(samples: Samples) -> float:

@@ -24,7 +24,7 @@ WEIGHTS = {"weibull": 0.5, "lognormal": 0.3, "shifted_exponential": 0.2}
 class Grid:
     """One model's posterior at the midpoints of a grid over its uniform prior."""
 
-    def __init__(self, law, first, second, size=300):
+    def __init__(self, law, first, second, size=200):
         steps = (np.arange(size) + 0.5) / size
         self.law = law(*np.meshgrid(*(low + (high - low) * steps for low, high in (first, second))))
         times = TIMES[:, None, None]
