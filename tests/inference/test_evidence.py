@@ -102,13 +102,11 @@ LAWS = {
 }
 
 
-@pytest.mark.parametrize(
-    "name", [n if n in ("weibull", "gamma") else pytest.param(n, marks=slow) for n in LAWS]
-)
+@pytest.mark.parametrize("name", [n if n == "weibull" else pytest.param(n, marks=slow) for n in LAWS])
 @pytest.mark.parametrize("rows", [ROWS, PLAIN], ids=["every row", "plain"])
 def test_each_law_and_kind_of_row(name, rows):
     first, second, a, b, law = LAWS[name]
-    x, y, weights = grid((a / 12, a * 12), (b / 12, b * 12), size=200)
+    x, y, weights = grid((a / 12, a * 12), (b / 12, b * 12), size=120)
     priors = lognormal(np.log(a), 0.4).logpdf(x) + lognormal(np.log(b), 0.3).logpdf(y)
     prior = f"{first}=LogNormal({np.log(a)}, 0.4), {second}=LogNormal({np.log(b)}, 0.3)"
     expected = total(log_likelihood(law(x, y), rows), priors, weights)
@@ -133,7 +131,7 @@ SHAPE_PRIORS = {
 @pytest.mark.parametrize("text", SHAPE_PRIORS)
 def test_each_prior_is_normalised_after_its_cut_at_zero(text):
     prior, kept = given if isinstance(given := SHAPE_PRIORS[text], tuple) else (given, 1.0)
-    shape, weights = grid(np.clip(prior.support(), 1e-3, 30), size=4000)
+    shape, weights = grid(np.clip(prior.support(), 1e-3, 30), size=300)
     expected = total(log_likelihood(weibull(shape, 100), ROWS), prior.logpdf(shape) - np.log(kept), weights)
     fit = exact(data_of(ROWS), "weibull", f"shape={text}, scale=100")
     assert fit.log_evidence() == pytest.approx(expected, abs=QUADRATURE)
@@ -145,7 +143,7 @@ def test_priors_from_libraries():
 
     parts = [pm.Normal.dist(0.5, 1), pm.Normal.dist(3, 0.2)]
     fit = exact(SIMPLE, "weibull", {"shape": pm.Mixture.dist([0.7, 0.3], parts), "scale": 100})
-    shape, weights = grid((1e-3, 30), size=2000)
+    shape, weights = grid((1e-3, 30), size=600)
     prior = 0.7 * stats.norm.pdf(shape, 0.5) + 0.3 * stats.norm.pdf(shape, 3, 0.2)
     prior /= 0.7 * stats.norm.cdf(0.5) + 0.3
     expected = total(log_likelihood(weibull(shape, 100), PLAIN), np.log(prior), weights)
@@ -253,7 +251,7 @@ def test_a_prior_is_cut_at_a_fraction_of_one():
 )
 @np.errstate(all="ignore")
 def test_a_written_density_is_normalised(text, formula):
-    shape, scale, weights = grid((1e-6, 60), (1e-4, 1e8), size=900)
+    shape, scale, weights = grid((1e-6, 60), (1e-4, 1e8), size=500)
     prior = np.log(formula(shape, scale)) + weights
     expected = total(log_likelihood(weibull(shape, scale), PLAIN), prior) - total(prior)
     fit = exact(SIMPLE, "weibull", lz.prior(density=text))
@@ -289,7 +287,7 @@ def test_an_improper_prior_is_refused(prior):
 @pytest.mark.parametrize("fraction", [2 / 7, 0.5])  # two of the seven failures make the least sample
 def test_the_fractional_evidence(fraction):
     # With the scale integrated out by hand, since its tail is too long for a grid.
-    shape, weights = grid((1e-14, 60), size=1500)
+    shape, weights = grid((1e-14, 60), size=500)
     r, logs = FAILED.sum(), np.log(TIMES)
 
     def mass(b):

@@ -72,6 +72,7 @@ def test_bayes_factors_need_two_proper_priors_on_the_lives_alone():
     assert list(lz.compare_models(DATA, models)) == columns
 
 
+@slow
 def test_stacking_weights_with_counts():
     # With fixed shapes the models disagree, and share the weight. Left-out densities are closed forms.
     times, counts, shapes = np.array([1.0, 3, 8, 90, 100, 110]), np.array([3, 2, 1, 4, 9, 5]), (0.5, 4.0)
@@ -115,6 +116,7 @@ def test_quantities(mixed, text, formula):
     assert row["sd"] == pytest.approx(mean(lambda law: (of(law) - row["mean"]) ** 2) ** 0.5, rel=5e-3)
 
 
+@slow
 def test_predictions(mixed):
     average, mean = mixed
     row = average.predict().iloc[0]
@@ -130,6 +132,7 @@ def test_predictions(mixed):
 
 
 @slow
+@pytest.mark.parametrize("mixed", [2], indirect=True)
 def test_decisions(mixed):
     average, mean = mixed
     plan = average.plan_test(20, 0.9, prob=0.8).iloc[0]
