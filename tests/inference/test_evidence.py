@@ -106,7 +106,7 @@ LAWS = {
 @pytest.mark.parametrize("rows", [ROWS, PLAIN], ids=["every row", "plain"])
 def test_each_law_and_kind_of_row(name, rows):
     first, second, a, b, law = LAWS[name]
-    x, y, weights = grid((a / 12, a * 12), (b / 12, b * 12), size=120)
+    x, y, weights = grid((a / 12, a * 12), (b / 12, b * 12), size=200)
     priors = lognormal(np.log(a), 0.4).logpdf(x) + lognormal(np.log(b), 0.3).logpdf(y)
     prior = f"{first}=LogNormal({np.log(a)}, 0.4), {second}=LogNormal({np.log(b)}, 0.3)"
     expected = total(log_likelihood(law(x, y), rows), priors, weights)
