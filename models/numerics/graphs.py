@@ -99,7 +99,13 @@ def _implementation(node: Any) -> Callable[..., Sequence[Array]]:
         node.op.perform(node, list(inputs), cells)
         return [cell[0] for cell in cells]
 
-    return perform
+    def look_up(table: np.ndarray, places: np.ndarray) -> list[Array]:
+        return [table[0][places]] if len(table) == 1 else perform(table, places)
+
+    # PyTensor would look each point's index up in a table by itself.
+    core: Any = getattr(node.op, "core_op", None)
+    plain = type(core).__name__ == "Subtensor" and [isinstance(x, slice) for x in core.idx_list] == [False]
+    return look_up if plain else perform
 
 
 class Function:

@@ -49,7 +49,12 @@ def read_model(model: Any) -> WrittenProblem:
     unknown = [*model.free_RVs, *model.potentials]
     terms, drawn = model.logp(unknown, sum=False), all(one.drawn for one in graph.free)
     prior = WrittenPrior(_factors(graph), None, graph, Outputs(graph, terms), drawn and not model.potentials)
-    axes = tuple(Axis(name, linear=not one.transform) for one in graph.free for name in one.axes)
+    # Steps along z move the logs of parameters, so its tails are followed as those of a log are.
+    axes = tuple(
+        Axis(name, linear=not (one.transform or _is_warped(one.variable)))
+        for one in graph.free
+        for name in one.axes
+    )
     density = Density(likelihood, prior, axes, {}, None)
     _require_same_density(graph, density, terms)
 
@@ -236,22 +241,24 @@ def _parameters(graph: Graph, variable: Any, natural: Array, shape: tuple[int, .
     ]
 
 
+def _is_warped(variable: Any) -> bool:
+    """Whether it is a variable z from `build`, in which the posterior is nearly a standard normal."""
+    return getattr(getattr(variable.owner.op, "_random_fn", None), "__module__", "").endswith(
+        "sampling.build"
+    )
+
+
 def _essential(graph: Graph, lives: Sequence[Lives], natural: dict[Array, Array]) -> list[Array]:
     """The free variables, with the parameters of a model from `build` in place of its variables z."""
 
-    def is_ours(variable: Any) -> bool:
-        return getattr(getattr(variable.owner.op, "_random_fn", None), "__module__", "").endswith(
-            "sampling.build"
-        )
-
-    own = [one.variable for one in graph.free if not is_ours(one.variable)]
+    own = [one.variable for one in graph.free if not _is_warped(one.variable)]
     names = {variable_name(name) for one in lives for name in one.record.model.example}
     return own + [
         x
         for x in natural
         if x not in own and x.name.rpartition("::")[2] in names
         if any(
-            is_ours(one.variable) and not one.variable.name.endswith(")")
+            _is_warped(one.variable) and not one.variable.name.endswith(")")
             for one in graph.depends_on([natural[x]])
         )
     ]

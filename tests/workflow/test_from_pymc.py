@@ -259,6 +259,15 @@ def test_a_factorys_model_gives_the_fit_of_the_zoo(name, formula, at, built):
 
 
 @pytest.mark.slow
+def test_a_warped_model_with_a_parameter_set_by_do():
+    data = lz.dataset("bearing_cage")
+    ours = lz.from_pymc(pm.do(lz.build(data, "weibull"), {"shape": 2.0}), method="exact").life(0.1)
+    # Given the shape, scale^-2 is Gamma(failures, the sum of the squared ages).
+    rates = stats.gamma(6, scale=1 / (data.count @ data.time**2)).isf(LEVELS)
+    np.testing.assert_allclose(ours[POINTS].iloc[0], np.sqrt(-np.log(0.9) / rates), rtol=0.01)
+
+
+@pytest.mark.slow
 def test_power_scaling_sees_a_factorys_potential():
     fit = lz.from_pymc(lz.models.poisson_exponential(lz.dataset("bearings"), "mdip"), method="exact", seed=1)
     theta, lam = (fit.idata.posterior[name].to_numpy()[0, :50] for name in ("theta", "lam"))

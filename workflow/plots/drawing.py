@@ -77,8 +77,8 @@ def plot(
         A dict's keys label its fits. A comparison comes from `compare_priors` or `compare_models`, and
         a DataFrame from `simulate`.
     kind : {"survival", "hazard", "density", "probability", "posterior", "joint", ...}, optional
-        Also "forecast", "stress" and "residuals" (with a formula), "forest" for a pooled fit, and "coverage"
-        for a study, whose default it is. "replacement" is the cost against the age of replacement.
+        Also "forecast", "residuals", "predictive", "stress" with a formula, "forest" for a pooled fit, and
+        "coverage" for a study, whose default it is. "replacement" is the cost against the age of replacement.
         "cumulative" is the default for repairable systems, and "survival" for other fits.
     ax : matplotlib.axes.Axes or a sequence of them, optional
         Where to draw: one for each panel of "posterior", "residuals" and "coverage". By default, a new

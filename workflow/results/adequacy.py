@@ -162,7 +162,8 @@ def _explained(finding: Finding) -> str:
             )
         return f"The spread of lives{about} changes along {term} in a way that the model lacks. {advice}."
     expects = number_text(expected, 2) if expected < 10 else f"{expected:,.0f}"
-    count = f"the data have {plural(round(seen), 'failure')} by age {number_text(age)}, where it expects {expects}"
+    failures = plural(round(seen), "failure")
+    count = f"the data have {failures} by age {number_text(age)}, where it expects {expects}"
     if model.observation.counts == "poisson":
         return (
             f"The rate of failures{about} does not follow the {model.name} model: {count}. It may have "
