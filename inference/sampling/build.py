@@ -21,6 +21,7 @@ from ...models.factory.plain import (
     plain_model,
     with_stand_in,
 )
+from ...models.factory.warped import marked
 from ...models.numerics.backend import NUMPY, Array, Values, tensor_backend
 from ...models.parts.predictors import with_row_axis
 from ...models.support.errors import ConvergenceError, PosteriorWarning
@@ -133,6 +134,7 @@ def _warped_model(problem: Problem, warp: Warp, effects: Effects) -> Any:
     with open_model() as model:
         z, tensors = _z(problem, warp, len(problem.axes)), with_constants(warp, xp.asarray)
         coordinates, log_jacobian = tensors.coordinates(z, xp)
+        coordinates, log_jacobian = marked("coordinate", coordinates), marked("slope", [log_jacobian])[0]
         warped, log_slopes = {}, []
         for axis, coordinate in zip(problem.axes, coordinates, strict=True):
             warped[axis.name], log_slope = axis.value(coordinate, xp)
@@ -146,7 +148,7 @@ def _warped_model(problem: Problem, warp: Warp, effects: Effects) -> Any:
             problem.axes
         ):  # at a given ratio, the second entry moves either one
             idle = [idle[0] | idle[1], idle[0] & idle[1]]
-        terms = map(xp.where, idle, tensors.idle_densities(z, xp), log_slopes)
+        terms = map(xp.where, idle, marked("idle", tensors.idle_densities(z, xp)), log_slopes)
         pm.Potential("jacobian", log_jacobian + sum(terms) - warped.get(SCORE, 0.0) ** 2 / 2)
     return model
 
@@ -171,6 +173,7 @@ def _z(problem: Problem, warp: Warp, length: int) -> Any:
             )
         return z
 
+    vars(random)["warp"] = warp
     return pm.CustomDist(
         _z_name(problem), logp=lambda z: 0 * z, random=random, shape=length, class_name="Flat"
     )

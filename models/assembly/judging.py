@@ -131,6 +131,9 @@ def prior_density(model: Model, prior: Prior) -> PriorDensity:
     if prior.name != OWN:
         return _with_shortcuts(model, named_prior(model, prior.name, prior.values).density(**prior.values))
     parameters = {parameter.name: parameter for parameter in model.parameters}
+    if model.definition and not model.design and prior.values.keys() == parameters.keys():
+        # The default plays no part, and deriving it can take a long time.
+        return PriorDensity({k: own_factor(k, prior.values[k], p.positive) for k, p in parameters.items()})
     base = _at_defaults(model.priors[0])
     # Under a formula, the default prior may be on a parameter's value at the mean row, not on its intercept.
     predictors = ((p.name, model.predictors[0].by_key.get(p.key)) for p in model.law.parameters)

@@ -33,7 +33,10 @@ def ends_of_watch(
     # A watch may end at an age, or a time after entry. The survivors' ends are more alike on the right scale.
     by_duration = running.any() and np.var((seen - data.entry)[running]) < np.var(seen[running])
     origin = data.entry if by_duration else np.zeros(len(data))
-    clock, start, ends = seen - origin, data.entry - origin, np.where(running, seen, NO_END)[rows]
+    clock, start = seen - origin, data.entry - origin
+    # Where any watch ended, none is taken to go on beyond the longest.
+    longest = clock.max() if running.any() else NO_END
+    ends = np.where(running, seen, longest + origin)[rows]
     labels, strata = np.unique(kinds, return_inverse=True)
     if labels.size > min(_MOST_STRATA, np.unique(kinds + np.pi * seen).size / 2):
         strata = np.zeros(len(data), int)
@@ -42,19 +45,21 @@ def ends_of_watch(
         times, which = np.unique(clock[own & running], return_inverse=True)
         ended = np.bincount(which, data.count[own & running])
 
-        def before(ages: np.ndarray, among: np.ndarray, side: str, times: np.ndarray = times) -> np.ndarray:
-            places = np.searchsorted(times, ages[among], side="right" if side == "before" else "left")
-            return np.cumsum(np.bincount(places, data.count[among], times.size + 1))[:-1]
-
-        # A unit that fails at an age at which others are censored might have been censored there too.
-        at_risk = before(start, own, "by") - before(clock, own, "before")
+        # Failures at an age come before the censorings there.
+        entered, failed_by, ended_by = (
+            np.cumsum(np.bincount(np.searchsorted(times, ages[among]), data.count[among], times.size + 1))[
+                :-1
+            ]
+            for ages, among in ((start, own), (clock, own & ~running), (clock, own & running))
+        )
+        at_risk = entered - failed_by - ended_by + ended
         hazard = np.append(
             0.0, np.cumsum(-np.log1p(-np.minimum(ended / np.maximum(at_risk, ended), 1 - 1e-12)))
         )
         failed = np.flatnonzero((own & ~running)[rows])
         spent = hazard[np.searchsorted(times, clock[rows[failed]])]
         place = np.searchsorted(hazard, spent + rng.standard_exponential(failed.size)) - 1
-        ends[failed] = np.append(times, NO_END)[place] + origin[rows[failed]]
+        ends[failed] = np.append(times, longest)[place] + origin[rows[failed]]
     return ends
 
 

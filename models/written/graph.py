@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..factory.warped import warp_of
 from ..numerics.backend import NUMPY, Array, Backend, Values, shape_of
 from ..numerics.graphs import Function, data_of, frozen, roots_of, stabilised, substituted
 from ..support.progress import count_step
@@ -119,6 +120,9 @@ class Graph:
         """By axis, from an array for each value variable. Any leading axes are kept."""
         found: Values = {}
         for one, array in zip(self.free, arrays, strict=True):
+            if warp := warp_of(one.variable):
+                found |= zip(one.axes, warp.coordinates(np.moveaxis(array, -1, 0), NUMPY)[0], strict=True)
+                continue
             flat = np.reshape(array, (*array.shape[: array.ndim - len(one.shape)], -1)).astype(float)
             found |= zip(one.axes, np.moveaxis(flat, -1, 0), strict=True)
         return found
@@ -136,6 +140,10 @@ class Graph:
     def in_values(self, variables: Sequence[Array]) -> list[Array]:
         """Variables of the model, as graphs of the value variables."""
         return self.model.replace_rvs_by_values(list(variables)) if variables else []
+
+    def log_densities(self, variables: Sequence[Array], *, jacobian: bool = True) -> list[Array]:
+        """The terms of some random variables and Potentials, as graphs of the value variables."""
+        return self.model.logp(variables, jacobian=jacobian, sum=False) if variables else []
 
     def depends_on(self, outputs: Sequence[Array]) -> list[Free]:
         """The free variables that graphs of the value variables are computed from."""

@@ -12,6 +12,7 @@ from ..core.model import Model, Samples, Shortcuts
 from ..data.life_data import LifeData, unchecked_data
 from ..factory.plain import variable_name
 from ..factory.variable import ObservedLives
+from ..factory.warped import unwarped, warp_of
 from ..numerics.backend import Array, Values
 from ..numerics.graphs import Function, frozen, is_positive, roots_of, substituted
 from ..parts.parameter import Parameter
@@ -34,12 +35,10 @@ _PRIOR = Prior("as written in the model")
 @exclusively()
 def read_model(model: Any) -> WrittenProblem:
     """Take a snapshot of the model and judge it. Raises ImproperPosteriorError if it has no posterior."""
-    model = _checked(model)
+    model = unwarped(_checked(model))
     graph, records = Graph(model), {rv: ObservedLives.behind(rv) for rv in model.observed_RVs}
     lives = tuple(Lives(graph, rv, record) for rv, record in records.items() if record)
-    others = (
-        model.logp([rv for rv in records if not records[rv]], sum=False) if None in records.values() else []
-    )
+    others = graph.log_densities([rv for rv in records if not records[rv]])
     samples = tuple(_samples(one, one.data, None)[0] for one in lives)
     likelihood = WrittenLikelihood(
         tuple(Predictors.constant(one.law) for one in lives),
@@ -47,11 +46,11 @@ def read_model(model: Any) -> WrittenProblem:
         Outputs(graph, [*(x for one in lives for x in one.arguments.values()), *others]),
     )
     unknown = [*model.free_RVs, *model.potentials]
-    terms, drawn = model.logp(unknown, sum=False), all(one.drawn for one in graph.free)
+    terms, drawn = graph.log_densities(unknown), all(one.drawn for one in graph.free)
     prior = WrittenPrior(_factors(graph), None, graph, Outputs(graph, terms), drawn and not model.potentials)
-    # Steps along z move the logs of parameters, so its tails are followed as those of a log are.
+    # The axes behind a model from `build` are mostly logs, and their tails are followed as such.
     axes = tuple(
-        Axis(name, linear=not (one.transform or _is_warped(one.variable)))
+        Axis(name, linear=not (one.transform or warp_of(one.variable)))
         for one in graph.free
         for name in one.axes
     )
@@ -64,6 +63,9 @@ def read_model(model: Any) -> WrittenProblem:
     dims = [_dimensions(model, x, value.shape) for x, value in zip([*named, *records], shapes, strict=True)]
     elements = {x: _parameters(graph, x, natural[x], y.shape) for x, y in zip(named, shapes, strict=False)}
     shown = [x for x in named if x in model.free_RVs or len(elements[x]) <= MOST_LISTED]
+    if ours := [x for x in model.free_RVs if warp_of(x)]:  # `build` adds z, and the logs of the parameters
+        logs = {f"log_{name}" for one in lives for name in one.record.model.example}
+        shown = [x for x in shown if x not in ours and x.name.rpartition("::")[2] not in logs]
     written = Written(
         graph,
         lives,
@@ -76,7 +78,7 @@ def read_model(model: Any) -> WrittenProblem:
             for rv, x, own in zip(records, shapes[len(named) :], dims[len(named) :], strict=True)
         },
         [x.name for x in model.potentials],
-        Outputs(graph, model.logp(unknown, jacobian=False, sum=False)),
+        Outputs(graph, graph.log_densities(unknown, jacobian=False)),
         {x.name: (y, _dimensions(model, x, y.shape)) for x, y in graph.data.items() if x in model.data_vars},
         _transformed(graph),
     )
@@ -190,7 +192,7 @@ def _require_same_density(graph: Graph, density: Density, priors: list[Array]) -
                 f"The observed values of {variable.name} are no longer those that lz.Lifetimes was given. "
                 "Build the model again with the new data."
             )
-    terms = _at_start(graph, [*priors, *model.logp(model.observed_RVs, sum=False)])
+    terms = _at_start(graph, [*priors, *graph.log_densities(model.observed_RVs)])
     theirs, ours = sum(float(x.sum()) for x in terms), float(density.log_posterior(*graph.start.values()))
     if np.isfinite(theirs) and not np.isclose(ours, theirs, rtol=1e-5, atol=1e-4):
         raise ValueError(
@@ -241,24 +243,13 @@ def _parameters(graph: Graph, variable: Any, natural: Array, shape: tuple[int, .
     ]
 
 
-def _is_warped(variable: Any) -> bool:
-    """Whether it is a variable z from `build`, in which the posterior is nearly a standard normal."""
-    return getattr(getattr(variable.owner.op, "_random_fn", None), "__module__", "").endswith(
-        "sampling.build"
-    )
-
-
 def _essential(graph: Graph, lives: Sequence[Lives], natural: dict[Array, Array]) -> list[Array]:
-    """The free variables, with the parameters of a model from `build` in place of its variables z."""
-
-    own = [one.variable for one in graph.free if not _is_warped(one.variable)]
+    """The free variables, with the parameters of a model from `build` in place of its variable z."""
+    warped = {one.variable for one in graph.free if warp_of(one.variable)}
     names = {variable_name(name) for one in lives for name in one.record.model.example}
-    return own + [
+    return [one.variable for one in graph.free if one.variable not in warped] + [
         x
         for x in natural
-        if x not in own and x.name.rpartition("::")[2] in names
-        if any(
-            _is_warped(one.variable) and not one.variable.name.endswith(")")
-            for one in graph.depends_on([natural[x]])
-        )
+        if x.name.rpartition("::")[2] in names
+        and warped & {one.variable for one in graph.depends_on([natural[x]])}
     ]

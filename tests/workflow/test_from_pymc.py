@@ -268,6 +268,19 @@ def test_a_warped_model_with_a_parameter_set_by_do():
 
 
 @pytest.mark.slow
+def test_the_draws_of_a_warped_model_go_out_and_come_back():
+    data = lz.dataset("bearing_cage")
+    model, theirs = lz.build(data, "weibull"), lz.fit(data, "weibull", method="exact", seed=1)
+    ours = lz.from_pymc(model, theirs.idata, seed=1)
+    assert list(ours.summary().index) == ["shape", "scale"]
+    assert np.abs(ours.check().table["z"]).max() < 4.6
+    for name in ("z", "scale"):
+        np.testing.assert_allclose(
+            ours.idata.posterior[name], theirs.idata.posterior[name], rtol=1e-5, atol=1e-6
+        )
+
+
+@pytest.mark.slow
 def test_power_scaling_sees_a_factorys_potential():
     fit = lz.from_pymc(lz.models.poisson_exponential(lz.dataset("bearings"), "mdip"), method="exact", seed=1)
     theta, lam = (fit.idata.posterior[name].to_numpy()[0, :50] for name in ("theta", "lam"))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...models.core.questions import Questions
 from ...models.factory.observed import Observed
+from ...models.factory.warped import warp_of
 from ...models.numerics.backend import Values, shape_of
 from ...models.parts.predictors import Condition
 from ...models.support.errors import DataError, listed, unknown_name
@@ -100,6 +101,9 @@ class WrittenState(FitState):
             if size * np.prod([len(labels) for labels in dims.values()]) <= idata.MOST_POINTWISE:
                 arrays[name] = output(values)[0], dims
         for one, array in zip(written.graph.free, written.graph.arrays(values), strict=True):
+            if warp := warp_of(one.variable):
+                z = warp.inverse([values[name] for name in one.axes])
+                arrays[one.variable.name] = z, written.variables[one.variable.name][1]
             if one.transform and not (np.abs(array) < (300 if one.transform == "log" else 25)).all():
                 dims = {f"{one.value.name}_dim_{i}": range(size) for i, size in enumerate(one.shape)}
                 arrays[one.value.name] = (
