@@ -1,12 +1,13 @@
 """The sections of a report that answer questions: lives, modes, lots, forecasts and decisions."""
 
 from html import escape
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...models.data.life_data import right_censored, time_label_of
+from ...models.data.life_data import right_censored
 from ...models.predictors.groupings import Grouping
 from ..plots.forecast import running_ages, usual_horizon
 from ..plots.ruler import roundest
@@ -14,13 +15,27 @@ from ..plots.settings import Setting, heading, name_of
 from ..results.answers import Answers, state_of
 from ..results.lots import lots_table
 from ..results.modes import Modes
-from ..support.tables import number_text
+from ..support.tables import STATISTICS, number_text
 from .decisions import decision_table
-from .report_html import TALL, figure_html, notes_html, statistics_html, table_box
+from .report_html import TALL, figure_html, for_people, notes_html, sentences_html, statistics_html, table_html
+from .report_opening import unit_name
 from .request import Request, accelerations, forecast_places
-from .text import bullets_html, legend, of_kind, table_html
+from .text import legend, of_kind
 
 _MOST_LOTS = 40
+
+
+def questions_section(fit: Modes, asked: Request, settings: list[Setting]) -> str:
+    """The user's own quantities at each condition, or once if they are about the parameters alone."""
+    rows, tables = {}, []
+    for (label, text), setting in product(asked.questions.items(), settings or [Setting({}, None)]):
+        at = setting.given if settings else None
+        shared = state_of(fit).questions(at=at)[0].named(text).shared
+        tables.append(table := fit.ask(text, at=None if shared else at, **asked.bounds))
+        where = f" at {setting.name}" if at and not shared else ""
+        for key, row in table.iterrows():
+            rows[label + where + (f", {key[0]}" if isinstance(key, tuple) else "")] = row
+    return statistics_html(pd.DataFrame(rows).T) + _legend(fit, asked) + notes_html(*tables) if rows else ""
 
 
 def modes_section(fit: Modes, asked: Request, at: Any) -> str:
@@ -29,12 +44,12 @@ def modes_section(fit: Modes, asked: Request, at: Any) -> str:
     notes = [fit.shares(age, **how)]
     parts += [
         f"<h3>Share of the failures by age {number_text(age)}</h3>",
-        statistics_html(notes[0].droplevel(0)),
+        statistics_html(notes[0].droplevel(0), STATISTICS),
     ]
     systems = {"as it is": fit} | {f"without {label}": fit.without(label) for label in fit.modes}
-    for title, question, value in (
-        ("B10 life", "life", 0.1),
-        (f"Reliability at {number_text(age)}", "reliability", age),
+    for title, question, value, chances in (
+        (f"B{100 * (asked.life or [0.1])[0]:g} life", "life", (asked.life or [0.1])[0], ()),
+        (f"Reliability at {number_text(age)}", "reliability", age, STATISTICS),
     ):
         # The modes that remain may have no formula.
         tables = [
@@ -42,7 +57,7 @@ def modes_section(fit: Modes, asked: Request, at: Any) -> str:
         ]
         parts += [
             f"<h3>{title}</h3>",
-            statistics_html(pd.DataFrame([t.iloc[0] for t in tables], list(systems))),
+            statistics_html(pd.DataFrame([t.iloc[0] for t in tables], list(systems)), chances),
         ]
         notes += tables
     return "".join(parts) + notes_html(*notes)
@@ -61,7 +76,7 @@ def _labelled(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     for template, frame in tables.items():
         keys = [key if isinstance(key, tuple) else (None, key) for key in frame.index]
         names = [
-            template.format(key if isinstance(key, str) else number_text(key))
+            template.format(key if isinstance(key, str) else for_people(number_text(key)))
             + ("" if group is None else f", {group}")
             for group, key in keys
         ]
@@ -111,7 +126,7 @@ def answers_section(fit: Answers, asked: Request, at: Any = None) -> str:
         "Life of a new unit": fit.predict(**how),
     }
     chances = {"Reliability at {}": fit.reliability(asked.reliability or ages, **how)}
-    answers = "".join(statistics_html(_labelled(tables)) for tables in (lives, chances))
+    answers = statistics_html(_labelled(lives)) + statistics_html(_labelled(chances), STATISTICS)
     return answers + _legend(fit, asked) + notes_html(*(lives | chances).values())
 
 
@@ -144,8 +159,8 @@ def decisions_section(fit: Modes, asked: Request, places: list[Any]) -> str:
     parts = []
     for name, arguments in asked.decisions.items():
         table = decision_table(fit, name, arguments, places, asked.interval.prob)
-        parts += [f"<h3>{escape(table.attrs['title'])}</h3>", table_box(table_html(table))]
-        parts += [f'<p class="small">{table.attrs["meaning"]}</p>', bullets_html(table.attrs["notes"])]
+        parts += [f"<h3>{escape(table.attrs['title'])}</h3>", table_html(table)]
+        parts += [f'<p class="small">{table.attrs["meaning"]}</p>', sentences_html(table.attrs["notes"])]
         if name == "replacement":
             caption = "The cost in the long run, if units are replaced at each age."
             parts += [figure_html(fit, asked, name, caption, at=at, **arguments) for at in places]
@@ -170,13 +185,8 @@ def lots_section(fit: Answers, asked: Request, grouping: Grouping, at: Any) -> s
 
 
 def _legend(fit: Answers, asked: Request) -> str:
-    data = fit.data
-    label = time_label_of(data)
-    unit = "" if label == "time" else f"Lives and ages are in the data's units: {escape(label)}. "
-    return (
-        f'<p class="small">{unit}Here {legend(asked.interval)} '
-        "A mean or sd of inf does not exist, and one of NaN is not known.</p>"
-    )
+    unit = escape(unit_name(fit.data))
+    return f'<p class="small">Lives and ages are in {unit}. Here {legend(asked.interval)}</p>'
 
 
 def forecasts_by_condition(fit: Answers, asked: Request, uses: list[Any]) -> str:
@@ -185,7 +195,7 @@ def forecasts_by_condition(fit: Answers, asked: Request, uses: list[Any]) -> str
         f"<h3>The survivors{escape(name)}</h3>{forecast_section(fit, asked, at or None)}"
         for name, at in places.items()
     ]
-    return "".join(parts) + bullets_html(list(idle))
+    return "".join(parts) + sentences_html(list(idle))
 
 
 def forecast_section(fit: Answers, asked: Request, at: Any = None) -> str:
@@ -200,7 +210,7 @@ def forecast_section(fit: Answers, asked: Request, at: Any = None) -> str:
     else:
         caption = "Failures to come among the units still running, if none is replaced."
     return (
-        f'{statistics_html(counts)}<p class="small">p_none is the probability that none fails.</p>'
-        f"{bullets_html(of_kind(forecast.attrs['notes'], 'sampling', 'range', 'data'))}"
+        f'{statistics_html(counts, ["p_none"])}<p class="small">p_none is the chance that none fails.</p>'
+        f"{sentences_html(of_kind(forecast.attrs['notes'], 'sampling', 'range', 'data'))}"
         f"{figure_html(fit, asked, 'forecast', caption, horizon=horizon, at=at)}"
     )

@@ -1,5 +1,6 @@
 """What a report or the command line is asked to answer."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,8 @@ class Request:
     forecast: list[float]
     acceleration: Any = None
     decisions: dict[str, dict[str, Any]] = field(default_factory=dict)
+    questions: dict[str, str] = field(default_factory=dict)  # the texts of the user's own, by label
+    title: str | None = None
 
     @classmethod
     def of(
@@ -29,18 +32,45 @@ class Request:
         replacement: Any,
         plan_test: Any,
         acceleration: Any = None,
+        questions: Any = None,
+        title: str | None = None,
         **asked: Any,
     ) -> "Request":
         lists: dict[str, Any] = {
             name: [] if x is None else numbers(name, x).tolist() for name, x in asked.items()
         }
         decisions = checked_decisions(replacement=replacement, plan_test=plan_test)
-        return cls(Interval(prob, interval), **lists, acceleration=acceleration, decisions=decisions)
+        if not isinstance(title, str | None):
+            raise TypeError(f"title must be text, not {title!r}.")
+        lists |= {"acceleration": acceleration, "decisions": decisions, "questions": _by_label(questions)}
+        return cls(Interval(prob, interval), **lists, title=title)
+
+    def leading(self, fit: Answers) -> tuple[str, list[float]]:
+        """The question to open with, and its argument: the first that was asked, or the usual one."""
+        if state_of(fit).problem.model.observation.answers("mtbf"):
+            return "mtbf", []
+        if self.reliability and not self.life:
+            return "reliability", self.reliability[:1]
+        return "life", self.life[:1] or [0.1]
+
+    def leading_text(self, fit: Answers) -> str:
+        """The leading question, as `Fit.ask` takes it."""
+        question, value = self.leading(fit)
+        return f"{question}({', '.join(map(repr, value))})"
 
     @property
     def bounds(self) -> dict[str, Any]:
         """The interval, as the questions take it."""
         return {"prob": self.interval.prob, "interval": self.interval.kind}
+
+
+def _by_label(questions: Any) -> dict[str, str]:
+    given = [questions] if isinstance(questions, str) else () if questions is None else questions
+    if isinstance(given, Iterable):
+        pairs = list(given.items() if isinstance(given, Mapping) else ((text, text) for text in given))
+        if all(isinstance(text, str) for _, text in pairs):
+            return {str(label): text for label, text in pairs}
+    raise TypeError(f"questions must be texts such as 'reliability(500)', not {questions!r}.")
 
 
 def forecast_places(fit: Answers, uses: list[Any]) -> tuple[dict[str, Any], list[Note]]:

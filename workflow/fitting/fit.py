@@ -216,6 +216,8 @@ class Fit(Modes, Evidence):
         path: str | os.PathLike[str],
         at: Any = None,
         *,
+        title: str | None = None,
+        questions: str | Sequence[str] | Mapping[str, str] | None = None,
         replacement: Mapping[str, float] | None = None,
         plan_test: Mapping[str, float] | None = None,
         life: float | Sequence[float] | None = None,
@@ -225,17 +227,21 @@ class Fit(Modes, Evidence):
         prob: float = 0.95,
         interval: str = "equal-tailed",
     ) -> None:
-        """Write one self-contained page: data, prior, answers, plots, check, prior sensitivity and notes.
+        """Write one self-contained page: the answer, whether to trust it, and then the details.
 
         Parameters
         ----------
         path : str or path
         at : dict or DataFrame, optional
             For a fit with a formula, the use conditions. By default the tested ones, or a typical one.
+        title : str, optional
+        questions : str, list of str or dict, optional
+            Quantities of your own, as for `ask`. A dict's keys are their names on the page.
         replacement, plan_test : dict, optional
             The arguments of a decision to include, such as ``{"planned": 1, "unplanned": 5}``.
         life, reliability, forecast : float or list, optional
             Fractions failed to add to the usual ones, and ages and horizons to replace the usual ones.
+            The page opens with the first life, or else the first reliability, or else the B10 life.
         acceleration : dict or DataFrame, optional
             Test conditions, for the factor of each over each use condition.
         prob, interval
@@ -245,6 +251,7 @@ class Fit(Modes, Evidence):
         from ..display.request import Request
 
         asked: dict[str, Any] = {"life": life, "reliability": reliability, "forecast": forecast}
+        asked |= {"questions": questions, "title": title}
         write_report(
             self, path, at, Request.of(prob, interval, replacement, plan_test, acceleration, **asked)
         )

@@ -1,5 +1,6 @@
 """The look that every plot shares. It is set on each artist, never in rcParams."""
 
+import re
 from collections.abc import Sequence
 from copy import copy
 from decimal import Decimal
@@ -19,6 +20,7 @@ INK, MUTED, FAINT = "#24292f", "#6a737d", "#e6e9ec"
 _MORE_COLOURS = (*COLOURS, "#8C564B", "#999933", "#882255", "#7F7F7F", "#117733")
 _DASHES = ("-", "--", "-.", ":")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")  # no font has them, and XML forbids them
 _LONGEST_LINE, _MOST_LINES = 64, 3
 
 
@@ -41,7 +43,7 @@ def literal(text: object, width: int = _LONGEST_LINE) -> str:
 
     A long one is wrapped. One that must be cut ends in a checksum, so that it stays unlike the others.
     """
-    whole = " ".join(str(text).split())
+    whole = " ".join(_CONTROLS.sub(" ", str(text)).split())
     lines = wrap(whole, width, break_on_hyphens=False)
     if len(lines) > _MOST_LINES:
         mark = f"… [{crc32(whole.encode(errors='replace')):08x}]"
@@ -85,7 +87,7 @@ def style_axes(ax: Axes, xlabel: str, ylabel: str, *, grid: bool = True) -> None
 def add_heading(ax: Axes, text: str) -> None:
     """Say above a plot what it is about. The text may hold a user's labels."""
     if text:
-        width = max(int(ax.bbox.width / ax.figure.dpi * 16), 30)
+        width = max(int(ax.bbox.width / ax.figure.dpi * 15), 30)
         lines = [literal(line, width) for line in text.split("\n")]
         ax.set_title("\n".join(lines), loc="left", fontsize=9, color=INK)
 
@@ -137,8 +139,9 @@ def add_legend(axes: Sequence[Axes], where: Any = "best") -> None:
     look: dict[str, Any] = {"fontsize": 9, "labelcolor": INK, "handlelength": 1.6, "columnspacing": 1.5}
     if where == "below":
         figure = axes[0].figure
-        widths = [0.6 + 0.068 * max(map(len, label.split("\n"))) for label in entries]
         room = figure.bbox.width / figure.dpi
+        entries = {_narrowed(label, int((room - 0.6) / 0.072)): one for label, one in entries.items()}
+        widths = [0.6 + 0.068 * max(map(len, label.split("\n"))) for label in entries]
         fitting = len(widths) if sum(widths) < room else max(int(room / max(widths)), 1)
         columns = ceil(len(widths) / ceil(len(widths) / fitting))
         figure.legend(
@@ -147,6 +150,13 @@ def add_legend(axes: Sequence[Axes], where: Any = "best") -> None:
     else:
         box = axes[-1].legend(entries.values(), entries, loc=where, edgecolor="none", framealpha=0.85, **look)
         box.set_in_layout(False)
+
+
+def _narrowed(label: str, width: int) -> str:
+    """A label from `literal`, with any line that is too long wrapped again."""
+    if max(map(len, label.split("\n"))) <= width:
+        return label
+    return "\n".join(wrap(label.replace(r"\$", "$"), max(width, 10))).replace("$", r"\$")
 
 
 def _in_ink(handle: Any) -> Any:

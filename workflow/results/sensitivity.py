@@ -114,7 +114,7 @@ def side_by_side(
     )
     judged = [label for label in states if not notes[label]]
     sentences = [
-        _conclusion(
+        conclusion_on(
             name,
             np.array([rows[name][label][:3] for label in judged]),
             [(states[label].posterior, states[label].by_label(quantity, at)[name]) for label in judged],
@@ -126,7 +126,7 @@ def side_by_side(
     return frame, " ".join(sentences), states
 
 
-def _conclusion(name: str, points: np.ndarray, asked: Asked, interval: Interval, unvaried: str) -> str:
+def conclusion_on(name: str, points: np.ndarray, asked: Asked, interval: Interval, unvaried: str) -> str:
     if len(points) < 2:
         count = "only one" if len(points) else "no"
         return f"Nothing can be compared for {name}: {count} prior gives a posterior to judge."

@@ -1,0 +1,162 @@
+"""How a report opens: the answer in a sentence, and whether to trust it."""
+
+from collections.abc import Callable
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...inference.checking.check import NOTHING_SAMPLED
+from ...models.data.life_data import LifeData, time_column_of, time_label_of
+from ..plots.settings import Setting
+from ..reading.names import bracketed, is_unit, unit_of
+from ..results.answers import Answers, state_of
+from ..results.modes import Modes
+from .priors import Sensitivity
+from .report_html import for_people, sentences_html
+from .request import Request
+from .text import of_kind
+
+_MOST_SENTENCES = 4
+_TONES = {True: "good", False: "bad", None: "open"}
+
+
+def unit_name(data: LifeData) -> str:
+    """What the data's ages are counted in, as words to follow a number."""
+    label = time_label_of(data)
+    label = time_column_of(data) or label if label == "time" else label
+    if is_unit(label):
+        return label
+    return bracketed(label) if unit_of(f"({bracketed(label)})") else unit_of(label) or f"units of {label}"
+
+
+def amount(value: float, digits: int = 3) -> str:
+    """A number rounded for a sentence."""
+    return for_people(f"{value:.{digits - 1}e}") if value else "0"
+
+
+def percentage(chance: float, digits: int = 3) -> str:
+    """A probability for a sentence, which is never rounded to certainty."""
+    if not 1e-6 <= chance <= 1 - 1e-9:
+        return "under 0.0001%" if chance < 0.5 else "over 99.9999999%"
+    return f"{amount(100 * chance, digits + int(-np.log10(1 - chance)))}%"
+
+
+def _with_bounds(row: pd.Series, asked: Request, text: Callable[..., str], unit: str = "") -> tuple[str, str]:
+    """The median, and a sentence on its bounds, with enough digits to tell them apart."""
+    points = row[["median", "lower", "upper"]]
+    digits = next((n for n in range(3, 13) if len({text(x, n) for x in points}) == points.nunique()), 3)
+    median, lower, upper = (text(x, digits) for x in points)
+    ends = {"lower": f"at least {lower}", "upper": f"at most {upper}"}
+    bounds = ends.get(asked.interval.kind, f"between {lower} and {upper}")
+    return median + unit, f"With {100 * asked.interval.prob:.6g}% probability it is {bounds}{unit}."
+
+
+def _answer(fit: Answers, asked: Request, row: pd.Series) -> tuple[str, str]:
+    """The leading question's answer as a clause, and its bounds."""
+    unit = f" {unit_name(fit.data)}"
+    question, value = asked.leading(fit)
+    if question == "reliability":
+        median, bounds = _with_bounds(row, asked, percentage)
+        return f"the share of units that last {amount(value[0], 12)}{unit} is about {median}.", bounds
+    median, bounds = _with_bounds(row, asked, amount, unit)
+    if question == "mtbf":
+        return f"the mean time between failures is now about {median}.", bounds
+    share = f"{100 * value[0]:g}"
+    if row["median"] == np.inf:
+        return f"the B{share} life has no finite estimate: {share}% of units may never fail.", bounds
+    return f"{share}% of units fail by about {median}: the B{share} life.", bounds
+
+
+def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> str:
+    """The leading question at each of the first few conditions, or for each group."""
+    question, value = asked.leading(fit)
+    parts, notes = [], []
+    for setting in settings[:_MOST_SENTENCES] or [Setting({}, None)]:
+        table = getattr(fit, question)(*value, at=setting.given if settings else None, **asked.bounds)
+        notes += of_kind(table.attrs["notes"], "range")
+        for key, row in table.iterrows():
+            where = [f"at {setting.name}"] if setting.given else []
+            where += [f"for {setting.new}"] if setting.new else []
+            where += [f"for {key[0]}"] if isinstance(key, tuple) else []
+            clause, bounds = _answer(fit, asked, row)
+            sentence = ", ".join([*where, clause])
+            sentence = sentence[0].upper() + sentence[1:]
+            parts.append(f'<p class="answer"><b>{escape(sentence)}</b> {escape(bounds)}</p>')
+        if setting.given and not setting.asked:
+            notes.append(f"No use condition was given, so this is at {setting.why}.")
+    return "".join(parts) + sentences_html(notes)
+
+
+def mode_to_fix(fit: Modes, asked: Request, at: Any) -> str:
+    """Name the mode without which the leading answer would be best."""
+    question, value = asked.leading(fit)
+
+    def median(system: Modes) -> float:
+        return float(getattr(system, question)(*value, at=at if system.formula else None)["median"].iloc[0])
+
+    gains, now = {label: median(fit.without(label)) for label in fit.modes}, median(fit)
+    best, unit = max(gains, key=lambda label: gains[label]), unit_name(fit.data)
+    if question == "life":
+        age, change = now, f"B{100 * value[0]:g} life would go from {amount(now)} to {amount(gains[best])} {unit}"
+    else:
+        age, change = value[0], f"share that lasts would go from {percentage(now)} to {percentage(gains[best])}"
+    text = f"Without it the {change}."
+    if 0 < age < np.inf:
+        shares = fit.shares(age, asked.interval.prob, at=at).droplevel(0)
+        text += f" It causes about {percentage(shares['median'][best], 2)} of the failures by {amount(age)} {unit}."
+        if (rivals := shares["upper"].drop(best)).max() > shares["lower"][best]:
+            text += f" The data do not rule out that {rivals.idxmax()} causes more."
+    return f'<p class="answer"><b>The mode to fix first is {escape(str(best))}.</b> {escape(text)}</p>'
+
+
+class _Finding(NamedTuple):
+    """One reason to trust the answer or not. `ok` is None where that is not known."""
+
+    ok: bool | None
+    text: str
+
+
+def _computation(fit: Answers) -> _Finding:
+    check = fit.check()
+    doubts = of_kind(fit.notes, "doubt")
+    if state_of(fit).unverified or doubts:
+        unverified = [check.message] if state_of(fit).unverified else []
+        return _Finding(False if doubts else check.ok, " ".join([*unverified, *doubts]))
+    if check is NOTHING_SAMPLED:
+        return _Finding(True, "The answers were computed exactly, with no random sampling.")
+    if check.basis == "diagnostics":
+        return _Finding(None, "The sampler's diagnostics are clean, but no other method could confirm its draws.")
+    return _Finding(True, "The sampled answers agree with those of a second, independent method.")
+
+
+def _prior(fit: Answers, found: Sensitivity | None) -> _Finding:
+    if conflicts := of_kind(fit.notes, "conflict"):
+        return _Finding(False, " ".join(conflicts))
+    if found is None or found.matters is None:
+        return _Finding(None, "No other prior could be tried, so its effect on the answer is not known.")
+    if found.matters:
+        return _Finding(None, "The answer depends on what was assumed before the data: see Prior sensitivity.")
+    return _Finding(True, "Other usual assumptions, made before the data, give much the same answer.")
+
+
+def trust_html(fit: Answers, adequacy: Any, sensitivity: Sensitivity | None) -> str:
+    """A verdict, and under it what is known of the computation, the model, the prior and the data."""
+    findings = {
+        "Computation": _computation(fit),
+        "Model": _Finding(adequacy.ok, adequacy.message),
+        "Prior": _prior(fit, sensitivity),
+    }
+    if cautions := of_kind(fit.notes, "data", "modes"):
+        findings["Data"] = _Finding(None, " ".join(cautions))
+    results = {one.ok for one in findings.values()}
+    if False in results:
+        verdict = "Do not rely on this answer yet."
+    else:
+        verdict = "Use this answer with care." if None in results else "The checks found nothing against it."
+    items = "".join(
+        f'<p class="banner {_TONES[ok]}"><b>{name}.</b> {escape(for_people(text))}</p>'
+        for name, (ok, text) in findings.items()
+    )
+    return f'<p class="verdict">Can it be trusted? <b>{verdict}</b></p>{items}'
