@@ -80,7 +80,11 @@ class Check:
         return f"<div><p><b>{escape(self.message)}</b></p>{table}</div>"
 
 
-NOTHING_SAMPLED = Check(None, "No check is needed: this is the exact posterior, and nothing was sampled.")
+NOTHING_SAMPLED = Check(
+    None,
+    "The computation has no draws to check: this is the exact posterior, and nothing was sampled. "
+    "fit.adequacy() tests whether the model suits the data.",
+)
 
 
 class SearchResult(NamedTuple):

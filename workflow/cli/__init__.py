@@ -31,6 +31,7 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     fit.add_arguments(command("fit", fit.run, "fit a model to a file"))
+    fit.add_ask_arguments(command("ask", fit.run_ask, "answer questions from a saved fit"))
     compare.add_arguments(command("compare", compare.run, "rank the models on a file by leave-one-out"))
     command("models", zoo.list_models, "list the models and their priors")
     zoo.add_reproduce_arguments(

@@ -1,21 +1,16 @@
-"""lifezoo fit."""
+"""lifezoo fit, and lifezoo ask, which takes a saved fit."""
 
 from __future__ import annotations
 
 import argparse
-import json
 import warnings
-from pathlib import Path
 from typing import Any
 
-from .answers import USUAL_LIVES, answers_of
-from .conditions import condition, in_every_lot, usual_conditions
-from .decisions import add_decision_arguments, asked_decisions
 from .definition import add_definition, defined
-from .files import add_file, json_rows, read_file
+from .files import add_file, read_file
 from .modes import add_mode_arguments, check_mode_arguments, fit_by_mode
+from .questions import add_questions, answer
 
-_CHECK_FAILED = 3
 _USUAL_MODEL = "weibull"
 
 
@@ -26,59 +21,20 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
         help="such as jeffreys, 'gamma(a=11, b=4)', 'shape=between(1.5, 3)' or 'density(1/(shape*scale))'",
     )
     fit.add_argument("--formula", help="how life depends on the columns: 'arrhenius(celsius); shape ~ lot'")
-    repeated: dict[str, Any] = {"type": condition, "nargs": "+", "action": "append", "metavar": "NAME=VALUE"}
-    fit.add_argument("--at", help="a condition to answer at; repeat it for several", **repeated)
-    fit.add_argument("--acceleration", help="a test condition, for its factor over each --at", **repeated)
-    fit.add_argument("--lots", action="store_true", help="under (1|lot), answer for every lot too")
     fit.add_argument("--method", choices=["nuts", "exact"], default="nuts")
-    fit.add_argument(
-        "--life",
-        type=float,
-        nargs="+",
-        default=USUAL_LIVES,
-        metavar="P",
-        help="fractions failed (default 0.1: B10)",
-    )
-    fit.add_argument("--reliability", type=float, nargs="+", metavar="T", help="times to survive")
-    fit.add_argument(
-        "--forecast", type=float, nargs="+", metavar="H", help="horizons over which to count failures"
-    )
-    fit.add_argument(
-        "--ask",
-        nargs="+",
-        action="extend",
-        metavar="TEXT",
-        help="any quantity, such as 'life(0.5)/life(0.1)'",
-    )
-    fit.add_argument("--prob", type=float, default=0.95, help="of the intervals (default %(default)s)")
-    fit.add_argument(
-        "--interval", default="equal-tailed", help="equal-tailed (default), hdi, or one-sided: lower or upper"
-    )
-    fit.add_argument("--report", metavar="OUT.html", help="write a self-contained page")
-    fit.add_argument("--save", metavar="OUT.nc", help="save the fit, for lz.load or ArviZ")
-    add_decision_arguments(fit)
+    fit.add_argument("--save", metavar="OUT.nc", help="save the fit, for lifezoo ask, lz.load or ArviZ")
+    add_questions(fit)
     add_mode_arguments(fit)
     add_file(fit)
     add_definition(fit)
 
 
-def _conditions(given: list[list[tuple[str, str]]] | None, flag: str) -> list[dict[str, Any]]:
-    if any(len(dict(pairs)) < len(pairs) for pairs in given or ()):
-        raise ValueError(f"{flag} names a covariate twice. Repeat {flag} for each condition.")
-    return [dict(pairs) for pairs in given or ()]
-
-
-def _columns(conditions: list[dict[str, Any]], flag: str) -> dict[str, list[Any]] | None:
-    if any(one.keys() != conditions[0].keys() for one in conditions):
-        raise ValueError(f"For --report, every {flag} must name the same columns. Make a report for each.")
-    return {name: [one[name] for one in conditions] for name in conditions[0]} if conditions else None
-
-
-def _report_options(arguments: argparse.Namespace, uses: list[Any], tests: list[Any]) -> dict[str, Any]:
-    options = {name: getattr(arguments, name) for name in ("reliability", "forecast", "prob", "interval")}
-    options["life"] = None if arguments.life is USUAL_LIVES else arguments.life
-    where = {"at": _columns(uses, "--at"), "acceleration": _columns(tests, "--acceleration")}
-    return options | where if uses else options
+def add_ask_arguments(ask: argparse.ArgumentParser) -> None:
+    ask.add_argument("file", help="what --save or fit.save wrote")
+    add_questions(ask)
+    ask.add_argument("--without", nargs="+", action="extend", metavar="MODE", help="design these modes out")
+    ask.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    ask.set_defaults(save=None, seed=None)
 
 
 def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
@@ -95,62 +51,26 @@ def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..display.decisions import decision_table
-    from ..display.text import all_notes, facts, fit_text
-    from ..results.answers import state_of
-    from ..support.atomic import writable_target
-    from ..support.tables import Interval
-
-    interval = Interval(arguments.prob, arguments.interval)
     model = defined(arguments, arguments.model) or arguments.model
-    for path in filter(None, (arguments.save, arguments.report)):
-        if writable_target(path) == Path(arguments.file).resolve():
-            raise ValueError(f"{path} is the data file. Choose another name for the output.")
-    uses, tests = _conditions(arguments.at, "--at"), _conditions(arguments.acceleration, "--acceleration")
-    if uses and arguments.formula is None and not arguments.mode_formula:
+    if arguments.file.endswith(".nc"):
+        raise ValueError(f"{arguments.file} is named like a saved fit. 'lifezoo ask' answers from one.")
+    if arguments.at and arguments.formula is None and not arguments.mode_formula:
         raise ValueError("--at gives values to the covariates of a formula. Give --formula too.")
-    if tests and not uses:
-        raise ValueError("--acceleration is from a test condition to a use condition. Give that with --at.")
     check_mode_arguments(arguments)
-    reported = _report_options(arguments, uses, tests) if arguments.report else {}
-    asked, fit = asked_decisions(arguments), _fitted(arguments, model or _USUAL_MODEL)
-    problem = state_of(fit).problem
-    places, chosen = usual_conditions(problem) if fit.formula and not uses else (uses, "")
-    places = in_every_lot(problem, places) if arguments.lots else places
-    answers, check, verdict = answers_of(fit, arguments, places, tests), fit.check(), problem.verdict
-    if chosen:
-        answers.attrs["notes"].append(chosen)
-    decisions = {
-        name: decision_table(fit, name, given, places, interval.prob) for name, given in asked.items()
-    }
-    if not (model or arguments.mode_model):
-        usual = f"No --model was given, so this is the {fit.model} model. 'lifezoo compare' ranks the others."
-        answers.attrs["notes"].append(usual)
-    if arguments.save:
-        fit.save(arguments.save)
-    if arguments.report:
-        fit.report(arguments.report, **reported, **asked)
-    if arguments.json:
-        result: dict[str, Any] = {
-            "model": fit.model,
-            "prior": facts(fit)["Prior"] if arguments.mode is not None else str(fit.prior),
-            "method": fit.method,
-            "data": facts(fit)["Data"],
-        }
-        result |= {"formula": fit.formula} if fit.formula else {}
-        result |= {"seed": fit.seed if fit.method == "nuts" else arguments.seed}
-        summary = fit.summary(interval.prob, interval=interval.kind)
-        result |= {"prob": interval.prob, "interval": interval.kind}
-        result |= {"summary": json_rows(summary), "answers": json_rows(answers)}
-        result |= (
-            {"decisions": {name: json_rows(table) for name, table in decisions.items()}} if asked else {}
-        )
-        result |= {
-            "verdict": {"basis": verdict.basis, "detail": verdict.detail},
-            "check": {"ok": check.ok, "message": check.message, "basis": check.basis},
-            "notes": [*fit.data.notes, *all_notes(fit, summary, answers, *decisions.values())],
-        }
-        print(json.dumps(result, indent=2, allow_nan=False))
-    else:
-        print(fit_text(fit, answers, interval, decisions.values()))
-    return _CHECK_FAILED if check.ok is False else 0
+    usual = f"No --model was given, so this is the {_USUAL_MODEL} model. 'lifezoo compare' ranks the others."
+    notes = [] if model or arguments.mode_model else [usual]
+    return answer(arguments, lambda: _fitted(arguments, model or _USUAL_MODEL), notes)
+
+
+def _loaded(arguments: argparse.Namespace) -> Any:
+    from ..fitting.storage import load
+    from ..results.answers import state_of
+
+    fit = load(arguments.file)
+    if arguments.without and not state_of(fit).components:
+        raise ValueError("--without designs out failure modes, and this fit has none. Fit with --mode.")
+    return fit.without(*arguments.without) if arguments.without else fit
+
+
+def run_ask(arguments: argparse.Namespace) -> int:
+    return answer(arguments, lambda: _loaded(arguments), [])

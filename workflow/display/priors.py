@@ -49,7 +49,9 @@ def _systems(state: FitState, given: Sequence[str]) -> dict[str, FitState]:
         for prior in _other_priors(problem, given):
             with suppress(ImproperPosteriorError, UnderivedPriorError, DataError):
                 changed = as_problem(problem.data, problem.model, prior)
-                changes.setdefault(str(prior) if prior.name == OWN or given else prior.name, {})[label] = changed
+                changes.setdefault(str(prior) if prior.name == OWN or given else prior.name, {})[label] = (
+                    changed
+                )
     systems = {"each mode's own": state}
     for name, changed_modes in changes.items():
         problems = own | changed_modes
@@ -83,6 +85,8 @@ def under_other_priors(
         rows = np.array([statistics(*pair, interval) for pair in asked])
         shifts.append(largest_shift(rows[:, :3], asked, interval.levels))
         if state.components:
-            table = pd.DataFrame(rows, pd.MultiIndex.from_product([[name], states]), STATISTICS).assign(note="")
+            table = pd.DataFrame(rows, pd.MultiIndex.from_product([[name], states]), STATISTICS).assign(
+                note=""
+            )
             conclusion = conclusion_on(name, rows[:, :3], asked, interval, "")
     return Sensitivity(table, conclusion, states, any(one.matters for one in shifts) if each[1:] else None)

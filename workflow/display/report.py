@@ -54,7 +54,7 @@ _ORDER = (
 )
 _CRITICISM = {
     "residuals": "The bands allow for censoring. Points outside them speak against the model.",
-    "predictive": "The data's own estimate should lie among those of data simulated from the fit.",
+    "predictive": "The failures seen should lie among those of data simulated from the fit.",
 }
 
 
@@ -135,7 +135,9 @@ def _about_lives(fit: Modes, at: Any, asked: Request) -> tuple[dict[str, str], S
 
 def _page(fit: Fit, at: Any, asked: Request) -> str:
     sections = _sections(fit, at, asked)
-    body = "\n".join(f"<section><h2>{name}</h2>{sections[name]}</section>" for name in _ORDER if sections.get(name))
+    body = "\n".join(
+        f"<section><h2>{name}</h2>{sections[name]}</section>" for name in _ORDER if sections.get(name)
+    )
     title = escape(asked.title or "Lifetime analysis")
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -165,10 +167,10 @@ def _details(summary: str, html: str) -> str:
 
 def _criticism(fit: Answers, asked: Request) -> list[str]:
     """The plots that test the model."""
-    state = state_of(fit)
-    if state.components or not state.problem.model.observation.answers("life"):
-        return []
-    return [figure_html(fit, asked, kind, caption) for kind, caption in _CRITICISM.items()]
+    problem = state_of(fit).problem
+    one_law = problem.model.observation.answers("life") and not (problem.components or problem.samples[1:])
+    kinds = ("residuals", "predictive") if one_law else ("predictive",)
+    return [figure_html(fit, asked, kind, _CRITICISM[kind]) for kind in kinds]
 
 
 def _curves(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> list[str]:
@@ -186,11 +188,14 @@ def _curves(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> l
     elif settings and state_of(fit).problem.by_row:
         return _regression_plots(fit, asked, at, settings)
     else:
-        at, captions = None, {
-            "survival": "The fraction that outlasts each age, over the data's own estimate.",
-            "probability": "Points that stray in a pattern speak against the model.",
-            "hazard": "The failure rate of the units that have reached each age.",
-        }
+        at, captions = (
+            None,
+            {
+                "survival": "The fraction that outlasts each age, over the data's own estimate.",
+                "probability": "Points that stray in a pattern speak against the model.",
+                "hazard": "The failure rate of the units that have reached each age.",
+            },
+        )
     return [figure_html(fit, asked, kind, caption, at=at) for kind, caption in captions.items()]
 
 
@@ -200,7 +205,9 @@ def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Sett
     stresses = list(dict.fromkeys(variable.column for variable in design.formula.variables))
     return [
         *(
-            figure_html(fit, asked, "stress", f"Life against {name}, over the data.", TALL, stress=name, at=use)
+            figure_html(
+                fit, asked, "stress", f"Life against {name}, over the data.", TALL, stress=name, at=use
+            )
             for name in stresses[:_MOST_STRESSES]
         ),
         figure_html(fit, asked, "probability", follow, TALL, at=at),
@@ -240,7 +247,9 @@ def _sensitivity(fit: Answers, asked: Request, at: Any, found: Sensitivity) -> s
     if states and not state_of(fit).components:
         fits = {names[label]: Answers(other) for label, other in states.items()}
         caption = "The answer under each prior."
-        parts.append(figure_html(fits, asked, "posterior", caption, quantities=[asked.leading_text(fit)], at=at))
+        parts.append(
+            figure_html(fits, asked, "posterior", caption, quantities=[asked.leading_text(fit)], at=at)
+        )
     return "".join(parts) + (statistics_html(numbers) if states else "") + sentences_html(reasons)
 
 

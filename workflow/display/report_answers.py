@@ -17,7 +17,15 @@ from ..results.lots import lots_table
 from ..results.modes import Modes
 from ..support.tables import STATISTICS, number_text
 from .decisions import decision_table
-from .report_html import TALL, figure_html, for_people, notes_html, sentences_html, statistics_html, table_html
+from .report_html import (
+    TALL,
+    figure_html,
+    for_people,
+    notes_html,
+    sentences_html,
+    statistics_html,
+    table_html,
+)
 from .report_opening import unit_name
 from .request import Request, accelerations, forecast_places
 from .text import legend, of_kind

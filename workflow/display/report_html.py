@@ -15,10 +15,10 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ...models.support.notes import condensed
 from ..plots.drawing import draw
 from ..plots.lettering import needs_browser
 from ..plots.style import tick_text
-from ..results.notes import condensed
 from ..support.tables import folded, formatted
 from .request import Request
 from .text import bullets_html, of_kind

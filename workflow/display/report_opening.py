@@ -99,13 +99,20 @@ def mode_to_fix(fit: Modes, asked: Request, at: Any) -> str:
     gains, now = {label: median(fit.without(label)) for label in fit.modes}, median(fit)
     best, unit = max(gains, key=lambda label: gains[label]), unit_name(fit.data)
     if question == "life":
-        age, change = now, f"B{100 * value[0]:g} life would go from {amount(now)} to {amount(gains[best])} {unit}"
+        age, change = (
+            now,
+            f"B{100 * value[0]:g} life would go from {amount(now)} to {amount(gains[best])} {unit}",
+        )
     else:
-        age, change = value[0], f"share that lasts would go from {percentage(now)} to {percentage(gains[best])}"
+        age, change = (
+            value[0],
+            f"share that lasts would go from {percentage(now)} to {percentage(gains[best])}",
+        )
     text = f"Without it the {change}."
     if 0 < age < np.inf:
         shares = fit.shares(age, asked.interval.prob, at=at).droplevel(0)
-        text += f" It causes about {percentage(shares['median'][best], 2)} of the failures by {amount(age)} {unit}."
+        share = percentage(shares["median"][best], 2)
+        text += f" It causes about {share} of the failures by {amount(age)} {unit}."
         if (rivals := shares["upper"].drop(best)).max() > shares["lower"][best]:
             text += f" The data do not rule out that {rivals.idxmax()} causes more."
     return f'<p class="answer"><b>The mode to fix first is {escape(str(best))}.</b> {escape(text)}</p>'
@@ -127,7 +134,9 @@ def _computation(fit: Answers) -> _Finding:
     if check is NOTHING_SAMPLED:
         return _Finding(True, "The answers were computed exactly, with no random sampling.")
     if check.basis == "diagnostics":
-        return _Finding(None, "The sampler's diagnostics are clean, but no other method could confirm its draws.")
+        return _Finding(
+            None, "The sampler's diagnostics are clean, but no other method could confirm its draws."
+        )
     return _Finding(True, "The sampled answers agree with those of a second, independent method.")
 
 
@@ -137,7 +146,9 @@ def _prior(fit: Answers, found: Sensitivity | None) -> _Finding:
     if found is None or found.matters is None:
         return _Finding(None, "No other prior could be tried, so its effect on the answer is not known.")
     if found.matters:
-        return _Finding(None, "The answer depends on what was assumed before the data: see Prior sensitivity.")
+        return _Finding(
+            None, "The answer depends on what was assumed before the data: see Prior sensitivity."
+        )
     return _Finding(True, "Other usual assumptions, made before the data, give much the same answer.")
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.core.model import Model
 from ...models.support.errors import listed, plural
-from ...models.support.notes import Kind
+from ...models.support.notes import Kind, condensed
 from ...models.support.threads import exclusively
 from ..results.answers import Answers, state_of
 from ..support.inputs import computing
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _WIDTH = 100
 _USUAL = Interval()
+_UNTESTED = "fit.check() is of the computation only. fit.adequacy() tests whether the model suits the data."
 _PROPER = {
     "derived": "yes, by a derived verdict",
     "numerical": "yes, by a numerical verdict",
@@ -92,8 +93,8 @@ def _with_formula(model: Model) -> str:
 
 
 def all_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:
-    """The notes of a fit and of its answers, each once."""
-    return list(dict.fromkeys([*fit.notes, *(note for table in tables for note in table.attrs["notes"])]))
+    """The notes of a fit and of its answers, each once and the gravest first."""
+    return list(condensed([*fit.notes, *(note for table in tables for note in table.attrs["notes"])]))
 
 
 def of_kind(notes: Iterable[str], *kinds: Kind, keep: bool = True) -> list[str]:
@@ -133,8 +134,9 @@ def fit_text(
     answers: pd.DataFrame | None = None,
     interval: Interval = _USUAL,
     decisions: Iterable[pd.DataFrame] = (),
+    findings: Iterable[str] = (fill(_UNTESTED, _WIDTH),),
 ) -> str:
-    """The fit, with any further answers under its table. With those, columns that are all inf are folded."""
+    """The fit, with any further answers under its table, and `findings` after its check."""
     lines = []
     for name, value in facts(fit).items():
         lines.append(fill(value, _WIDTH, initial_indent=f"{name + ':':8}", subsequent_indent=" " * 8))
@@ -144,7 +146,7 @@ def fit_text(
                 for note in fit.data.notes
             ]
     tables = [fit.summary(interval.prob, interval=interval.kind), *([] if answers is None else [answers])]
-    shown = [(frame, "") if answers is None else folded(frame) for frame in tables]
+    shown = map(folded, tables)
     parts = ["\n".join(lines), *(f"{table_text(frame)}\n{note}".rstrip() for frame, note in shown)]
     parts.append(legend(interval))
     for table in decisions:
@@ -152,6 +154,7 @@ def fit_text(
         tables.append(table)
     if fit.check() is not NOTHING_SAMPLED:
         parts.append(fill(fit.check().message, _WIDTH))
+    parts += findings
     if notes := other_notes(fit, *tables):
         parts.append(f"Notes:\n{bullets(notes)}")
     return "\n\n".join(parts)
@@ -167,5 +170,7 @@ def fit_html(fit: Answers) -> str:
     if verdict is not NOTHING_SAMPLED:
         check = f'<p style="color:{colour}"><b>{escape(verdict.message)}</b></p>'
     summary = fit.summary()
-    table = f"{table_html(summary)}<p><small>{legend(_USUAL)}</small></p>"
+    shown, left_out = folded(summary)
+    table = f"{table_html(shown)}<p><small>{legend(_USUAL)} {left_out}</small></p>"
+    check += f"<p>{_UNTESTED}</p>"
     return f"<div><p>{lines}{reading}</p>{table}{check}{bullets_html(other_notes(fit, summary))}</div>"

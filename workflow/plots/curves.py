@@ -17,6 +17,7 @@ from ...models.numerics.backend import NUMPY
 from ...models.observations.lives import LIVES
 from ...models.support.errors import unknown_name
 from ...models.zoo import MODELS
+from .parameters import add_parameter_box
 from .scene import Curve, Scene
 from .style import FAINT, INK, percent, set_range, style_axes, tick_text
 
@@ -296,7 +297,9 @@ def draw_positions(ax: Axes, x: np.ndarray, y: np.ndarray, colour: str, label: s
     return y
 
 
-def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | None = None) -> None:
+def draw_probability(
+    ax: Axes, scene: Scene, span: Span = None, paper: str | None = None, parameters: bool = True
+) -> None:
     """The fraction failed on probability paper, with the data's plotting positions."""
     name, quantile = paper_of(scene, paper)
     start, end, _ = _window(scene, span, True)
@@ -323,6 +326,8 @@ def draw_probability(ax: Axes, scene: Scene, span: Span = None, paper: str | Non
         low = min(low, 0.005)
     high = max(points.max(initial=4 * low), *(band[2, -1] for band in bands))
     rule_paper(ax, low, min(high, max(0.999, 1 - (1 - points.max(initial=0.0)) / 4)))
+    if parameters:
+        add_parameter_box(ax, scene)
 
 
 def rule_paper(ax: Axes, low: float, high: float) -> None:

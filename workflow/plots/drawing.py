@@ -20,6 +20,7 @@ from .curves import draw_density, draw_hazard, draw_probability, draw_survival
 from .forecast import draw_forecast
 from .forest import draw_forest
 from .joint import draw_joint
+from .lettering import with_fallback_fonts
 from .marginals import draw_marginal, panels_of
 from .predictive import draw_predictive
 from .residuals import draw_residuals
@@ -31,7 +32,7 @@ _OPTIONS = {
     "survival": ("span", "log", "at"),
     "hazard": ("span", "log", "at"),
     "density": ("span", "log", "at"),
-    "probability": ("span", "paper", "at"),
+    "probability": ("span", "paper", "parameters", "at"),
     "posterior": ("quantities", "at"),
     "joint": ("quantities", "at"),
     "forecast": ("horizon", "at"),
@@ -56,6 +57,7 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "cumulative": draw_cumulative,
     "forest": draw_forest,
 }
+KINDS = _OPTIONS  # each kind of plot, with its options
 _CURVES = ("survival", "hazard", "density", "probability")
 _MOST_COLUMNS = 3
 
@@ -98,6 +100,8 @@ def plot(
     paper : str, optional
         For "probability", the model that is a straight line. By default the fit's own if it has a
         paper, and otherwise the Weibull.
+    parameters : bool, default True
+        For "probability", whether a lone fit's parameters are listed in a box.
     quantities : str or list of str, optional
         For "posterior", any text that `Fit.ask` takes. By default the
         parameters, or the B10 and median lives when the fits are of different models. For "joint", two
@@ -124,12 +128,14 @@ def plot(
     >>> lz.plot(lz.compare_priors(lz.dataset("bearings"), "poisson_exponential"), "posterior")
     """
     if ax is not None:
-        return draw(what, kind, prob, options, partial(_given_axes, ax), "best" if legend else None)
+        drawn = draw(what, kind, prob, options, partial(_given_axes, ax), "best" if legend else None)
+        return with_fallback_fonts(drawn)
     from matplotlib import pyplot
 
     figure = pyplot.figure()
     try:
-        return draw(what, kind, prob, options, partial(new_axes, figure), "below" if legend else None)
+        drawn = draw(what, kind, prob, options, partial(new_axes, figure), "below" if legend else None)
+        return with_fallback_fonts(drawn)
     except Exception:
         pyplot.close(figure)  # or a notebook would show an empty frame under the error
         raise

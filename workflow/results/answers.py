@@ -19,7 +19,7 @@ from ...models.data.columns import aligned
 from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Values
 from ...models.parts.predictors import Condition
-from ...models.support.notes import Note
+from ...models.support.notes import Note, condensed
 from ...models.support.threads import cached_property
 from ..support.inputs import computing, numbers
 from ..support.tables import STATISTICS, Interval, statistics, table
@@ -29,7 +29,6 @@ from .notes import (
     absence_note,
     by_component,
     endless_note,
-    merged,
     moment_note,
     notes_on,
     unknown_note,
@@ -221,7 +220,7 @@ class Answers:
         names = [parameter.name for parameter in self._problem.model.parameters]
         rows = [self._row(self._problem.parameter(name), kind) for name in names]
         varying = (self._problem.parameter(name) for name in names if name not in self._problem.fixed)
-        unknown = merged([unknown_note(quantity.label, quantity.tail_index) for quantity in varying])
+        unknown = condensed(unknown_note(quantity.label, quantity.tail_index) for quantity in varying)
         values = [cells[0] for cells, _ in rows]
         if self._draws:
             known, diagnose = self._draws.diagnostics, self._draws.diagnose

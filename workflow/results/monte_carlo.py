@@ -118,6 +118,7 @@ class WithErrors:
             if cells:
                 named = " and ".join(cells[:_MOST_NAMED]) + (" and more" if len(cells) > _MOST_NAMED else "")
                 text = f"The Monte Carlo error of {self.label} is too large in its {named}. {ending}"
-                notes.append(Note(text, "sampling"))
+                brief = f"The Monte Carlo error of {{}} is too large in places. {ending}"
+                notes.append(Note(text, "sampling", [(brief, self.label)]))
         self._replaced, self._imprecise = [], []
         return notes

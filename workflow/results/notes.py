@@ -17,19 +17,20 @@ from ...models.core.effects import is_score
 from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
-from ...models.core.verdict import exceeds, is_unknown, least, upper_bound
+from ...models.core.verdict import exceeds, is_unknown, upper_bound
 from ...models.data.life_data import right_censored
 from ...models.data.modes import DOUBTFUL, distinct_modes
 from ...models.priors.named import DENSITY, OWN, Prior
 from ...models.priors.own_factor import OwnFactor
 from ...models.support.errors import listed, plural
-from ...models.support.notes import Kind, Note
+from ...models.support.notes import Kind, Note, condensed
 from ..support.tables import STATISTICS, Interval, natural, number_text, statistics
 from .cautions import cautions
 from .idata import size_note
 from .state import FitState
 
-_MOST_MOMENT_NOTES = 6
+_NO_MEAN = "The posterior mean and sd of {} do not exist: the tail is too heavy."
+_NO_SD = "The posterior sd of {} does not exist: the tail is too heavy."
 _NO_FAILURES = (
     "No unit has failed, so the data support only lower bounds on life: the rest comes from the prior."
 )
@@ -60,30 +61,18 @@ def unknown_note(name: str, index: float) -> Note | None:
     unknown = [moment for k, moment in enumerate(("mean", "sd"), 1) if is_unknown(index, k)]
     if not unknown:
         return None
-    subject = f"the posterior {listed(unknown)} of {name}"
     verbs = "exist, so they show" if unknown[1:] else "exists, so it shows"
-    rest = "" if exceeds(upper_bound(index), 2) else " The sd does not exist."
-    return Note(f"It is not known whether {subject} {verbs} as NaN.{rest}", "moments")
+    parts = [(f"It is not known whether the posterior {listed(unknown)} of {{}} {verbs} as NaN.", name)]
+    return Note.of("moments", *parts, *([] if exceeds(upper_bound(index), 2) else [(_NO_SD, name)]))
 
 
 def absence_note(name: str, index: float) -> Note | None:
     """A note if a mean or sd does not exist, or is not known to."""
     if unknown := unknown_note(name, index):
         return unknown
-    if not exceeds(index, 1):
-        text = f"The posterior mean and sd of {name} do not exist: its tail is too heavy."
-        return Note(f"{text} Use the median and the interval.", "moments")
-    text = f"The posterior sd of {name} does not exist: its tail is too heavy."
-    return None if exceeds(index, 2) else Note(text, "moments")
-
-
-def merged(notes: Sequence[Note | None]) -> list[Note]:
-    """The notes on the moments of many parameters, of which only the first few are spelt out."""
-    found = [note for note in notes if note]
-    if len(found) <= _MOST_MOMENT_NOTES:
-        return found
-    rest = f"The like holds for {len(found) - 2} more parameters, whose mean or sd shows as inf or NaN."
-    return [*found[:2], Note(rest, "moments")]
+    return (
+        None if exceeds(index, 2) else Note.of("moments", (_NO_SD if exceeds(index, 1) else _NO_MEAN, name))
+    )
 
 
 def endless_note(name: str) -> Note:
@@ -101,21 +90,18 @@ def moment_note(quantity: Quantity, draws: Draws | None) -> Note | None:
     if not (draws and exceeds(quantity.tail_index, 1)):
         return absence
     if not draws.exact:
-        text = (
-            f"Draws cannot give a reliable mean or sd of {name}, with its heavy tail, so that shows as NaN."
-        )
-        return absence if draws.settles(quantity, 2) else Note(f"{absence or ''} {text}".strip(), "moments")
-    if absence:
-        text = f"{absence} Averages of draws would mislead, so the mean shown is the exact one."
+        if draws.settles(quantity, 2):
+            return absence
+        text = "Draws cannot give a reliable mean or sd of {}, with so heavy a tail, so that shows as NaN."
+    elif absence:
+        text = "Averages of draws would mislead for {}, so the mean shown is the exact one."
     elif draws.too_rare(quantity):
-        text = (
-            f"The mean and sd of {name} may rest on values too rare to be drawn, so they are the exact ones."
-        )
+        text = "The mean and sd of {} may rest on values too rare to be drawn, so they are the exact ones."
     elif not exceeds(quantity.tail_index, 4):
-        text = f"The tail of {name} is too heavy for draws to estimate its sd, so that is the exact one."
+        text = "The tail of {} is too heavy for draws to estimate the sd, so that is the exact one."
     else:
         return None
-    return Note(text, "moments")
+    return Note.of("moments", *(absence.parts if absence else ()), (text, name))
 
 
 def range_note(quantity: Quantity, points: np.ndarray) -> str | None:
@@ -206,12 +192,17 @@ def _sampling_notes(draws: Draws) -> list[str]:
 
 def by_component(notes: Mapping[Any, Iterable[str]]) -> list[str]:
     """Each note once, after the modes that it is about."""
-    about: dict[str, list[Any]] = {}
+    about: dict[str, list[tuple[Any, Note]]] = {}
     for label, own in notes.items():
         for note in own:
-            about.setdefault(note, []).append(label)
+            about.setdefault(note, []).append((label, note if isinstance(note, Note) else Note(note)))
     return [
-        Note(f"{listed(labels)}: {note}", getattr(note, "kind", "model")) for note, labels in about.items()
+        Note(
+            f"{listed([label for label, _ in each])}: {text}",
+            each[0][1].kind,
+            ((part, name and f"{name} for {label}") for label, note in each for part, name in note.parts),
+        )
+        for text, each in about.items()
     ]
 
 
@@ -239,49 +230,40 @@ def _system_notes(state: FitState) -> list[str]:
 def notes_on(state: FitState) -> list[str]:
     """Everything that a user should know about a fit, as a `Note` each."""
     if state.components:
-        return _system_notes(state)
+        return list(condensed(_system_notes(state)))
     problem, exact, draws, posterior = state.problem, state.exact, state.draws, state.posterior
     free, levels = list(map(problem.parameter, problem.free)), np.array([0.5, 0.025, 0.975])
     failures = any(sample.failed for sample in problem.samples if sample.lifetimes)
+    unsure = problem.verdict.basis == "unknown"
     kinds: dict[Kind, Sequence[str | None]] = {
-        "check": [state.check.message if state.unverified else None, *state.accuracy_warnings],
-        "verdict": [problem.verdict.detail],
+        "check": [state.check.message if state.unverified else None],
+        "doubt": [problem.verdict.detail if unsure else None, *state.accuracy_warnings],
+        "verdict": [None if unsure else problem.verdict.detail],
         "sampling": _sampling_notes(draws) if draws else [],
         "data": [*cautions(problem), None if failures else _NO_FAILURES],
         "modes": [_mode_note(problem, exact)] if exact else [],
         "model": problem.model.shortcuts.notes(problem, _PosteriorView(problem, exact or posterior)),
         "conflict": _conflict_notes(problem, exact or posterior) if exact or problem.has_guess else [],
-        "moments": [
-            *merged([moment_note(quantity, draws) for quantity in free]),
-            *_life_notes(problem, posterior),
-        ],
+        "moments": [*(moment_note(quantity, draws) for quantity in free), *_life_notes(problem, posterior)],
         "range": [range_note(q, posterior.quantiles(q, levels, rough=True)) for q in free],
         "prior": _prior_notes(problem),
         "size": [size_note(problem, state.settings.draws * state.settings.chains)],
     }
-    return [
-        Note(note, getattr(note, "kind", kind)) for kind, notes in kinds.items() for note in notes if note
+    found = ((note, kind) for kind, notes in kinds.items() for note in notes if note)
+    return list(condensed(note if isinstance(note, Note) else Note(note, kind) for note, kind in found))
+
+
+def _life_notes(problem: Problem, posterior: Posterior) -> list[Note]:
+    """Whether moments of the answers about lives are infinite or unknown. Each answer has its own note."""
+    indices = [
+        one.tail_index
+        for asked in Questions.typical(problem)
+        if asked.problem.model.observation.answers("life")
+        for one in (asked.life(0.01), asked.life(0.99), asked.moment(1), Predictive(posterior, asked))
     ]
-
-
-def _life_notes(problem: Problem, posterior: Posterior) -> list[str]:
-    """Which moments of the answers about lives are infinite or unknown."""
-    if not (
-        samples := [
-            one for one in Questions.typical(problem) if one.problem.model.observation.answers("life")
-        ]
-    ):
-        return []
-    kinds = {
-        "life quantiles": least(questions.life(p).tail_index for questions in samples for p in (0.01, 0.99)),
-        "the mean life": least(questions.moment(1).tail_index for questions in samples),
-        "a new unit's life": least(Predictive(posterior, questions).tail_index for questions in samples),
-    }
-    notes, uppers = [], {name: upper_bound(index) for name, index in kinds.items()}
-    for missing, low, high in (("no mean or sd", -1, 1), ("no sd", 1, 2)):
-        if names := [name for name, top in uppers.items() if exceeds(top, low) and not exceeds(top, high)]:
-            text = f"For {listed(names)}, the posterior can have {missing}."
-            notes.append(f"{text} One that does not exist shows as inf.")
-    if names := [name for name, index in kinds.items() if is_unknown(index, 1) or is_unknown(index, 2)]:
-        notes.append(f"For {listed(names)}, a mean or sd that is not known to exist shows as NaN.")
-    return notes
+    texts = []
+    if not all(exceeds(upper_bound(index), 2) for index in indices):
+        texts.append("Answers about lives can lack a mean or sd, which shows as inf. Use their medians.")
+    if any(is_unknown(index, k) for index in indices for k in (1, 2)):
+        texts.append("In answers about lives, a mean or sd that is not known to exist shows as NaN.")
+    return [Note.of("moments", (text, "")) for text in texts]
