@@ -48,7 +48,7 @@ def _systems(state: FitState, given: Sequence[str]) -> dict[str, FitState]:
     for label, problem in own.items():
         for prior in _other_priors(problem, given):
             with suppress(ImproperPosteriorError, UnderivedPriorError, DataError):
-                changed = as_problem(problem.data, problem.model, prior)
+                changed = as_problem(problem.data, problem.model, prior, None)
                 changes.setdefault(str(prior) if prior.name == OWN or given else prior.name, {})[label] = (
                     changed
                 )

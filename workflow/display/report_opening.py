@@ -9,10 +9,12 @@ import pandas as pd
 
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.data.life_data import LifeData, time_column_of, time_label_of
+from ...models.support.errors import listed
 from ..plots.settings import Setting
 from ..reading.names import bracketed, is_unit, unit_of
 from ..results.answers import Answers, state_of
 from ..results.modes import Modes
+from ..support.tables import Interval, natural
 from .priors import Sensitivity
 from .report_html import for_people, sentences_html
 from .request import Request
@@ -110,11 +112,13 @@ def mode_to_fix(fit: Modes, asked: Request, at: Any) -> str:
         )
     text = f"Without it the {change}."
     if 0 < age < np.inf:
-        shares = fit.shares(age, asked.interval.prob, at=at).droplevel(0)
-        share = percentage(shares["median"][best], 2)
-        text += f" It causes about {share} of the failures by {amount(age)} {unit}."
-        if (rivals := shares["upper"].drop(best)).max() > shares["lower"][best]:
-            text += f" The data do not rule out that {rivals.idxmax()} causes more."
+        state, levels = state_of(fit), Interval(asked.interval.prob).levels
+        shares = zip(fit.modes, state.questions(at=at)[0].shares(age), strict=True)
+        rivals = {label: natural(one, state.posterior.quantiles(one, levels)) for label, one in shares}
+        share, lower, _ = rivals.pop(best)
+        text += f" It causes about {percentage(share, 2)} of the failures by {amount(age)} {unit}."
+        if close := [label for label, (_, _, upper) in rivals.items() if upper > lower]:
+            text += f" The data do not rule out that {listed(close, 'or')} causes more."
     return f'<p class="answer"><b>The mode to fix first is {escape(str(best))}.</b> {escape(text)}</p>'
 
 
