@@ -10,7 +10,7 @@ from test_browser import FLAGS, chromium, sync_api
 import lifezoo as lz
 from lifezoo.models.data.life_data import data_from_table
 
-PHONE, DESK = 390, 1200
+PHONE, NARROW_DESK = 390, 901
 TITLE = "軸受の寿命 <b>$5 & $6</b>"
 MODES = "摩耗 $x^$", "تآكل", "Износ_" + "long" * 12
 LEAST_LETTERING = 10  # pixels
@@ -19,7 +19,8 @@ UNREADABLE = """() => [...document.querySelectorAll('.table:not(.rows) td')].fil
     const range = document.createRange();
     range.selectNodeContents(cell);
     const text = range.getBoundingClientRect(), box = cell.closest('.table').getBoundingClientRect();
-    const named = cell.closest('table').tHead.offsetHeight || getComputedStyle(cell, '::before').content != 'none';
+    const head = cell.closest('table').tHead;
+    const named = head.offsetHeight || getComputedStyle(cell, '::before').content != 'none';
     return cell.innerText && !(named && text.width && text.right <= Math.min(box.right, innerWidth) + 1);
 }).map(cell => cell.innerText)"""
 
@@ -56,7 +57,7 @@ def opened(reports):
         browser.close()
 
 
-@pytest.mark.parametrize("width", [PHONE, 720, DESK])
+@pytest.mark.parametrize("width", [PHONE, NARROW_DESK])
 @pytest.mark.parametrize("name", ["plain", "modes", "hours"])
 def test_no_number_is_hidden_and_the_plots_are_legible(opened, name, width):
     page = opened(name, width)

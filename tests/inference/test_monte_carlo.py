@@ -122,4 +122,4 @@ def test_the_shock_absorbers_bound_and_the_report(tmp_path):
     fit = chains(0)
     Fit(replace(fit._state, draws=fit._draws.thinned(40))).report(tmp_path / "fit.html")
     page = (tmp_path / "fit.html").read_text("utf-8")
-    assert all(f"error of {name}" in page for name in ("rate", "life(0.1)", "forecast("))
+    assert all(f"error of {name}" in page for name in ("rate", "life(0.01), life(0.1)", "forecast("))

@@ -59,7 +59,7 @@ def test_report_has_the_right_numbers_and_needs_nothing_else(tmp_path):
 
     assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags} and "url(" not in page.source
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-    assert len(sources) == 5
+    assert len(sources) == 7
     for source in sources:
         assert imread(BytesIO(b64decode(source.removeprefix("data:image/png;base64,")))).std() > 0
 

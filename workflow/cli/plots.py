@@ -29,10 +29,10 @@ def check_plots(plots: list[tuple[str | None, str]]) -> None:
     """Refuse, before the fit, what could not be saved after it."""
     for kind, path in plots:
         from ...models.support.errors import unknown_name
-        from ..plots.drawing import KINDS
+        from ..plots.drawing import OPTIONS
 
-        if kind is not None and kind not in KINDS:
-            raise unknown_name("kind of plot", kind, KINDS)
+        if kind is not None and kind not in OPTIONS:
+            raise unknown_name("kind of plot", kind, OPTIONS)
         if Path(path).suffix.lower() not in _FORMATS:
             raise ValueError(f"--plot needs a file whose name ends in {', '.join(_FORMATS)}, not {path!r}.")
 
@@ -41,7 +41,7 @@ def save_plots(fit: Any, arguments: argparse.Namespace, at: Any, decisions: dict
     """Each plot takes whichever of the flags it has a use for."""
     from matplotlib.figure import Figure
 
-    from ..plots.drawing import KINDS, draw, new_axes
+    from ..plots.drawing import OPTIONS, draw, new_axes
     from ..plots.lettering import with_fallback_fonts
     from ..results.answers import state_of
     from ..support.atomic import replacing
@@ -54,7 +54,7 @@ def save_plots(fit: Any, arguments: argparse.Namespace, at: Any, decisions: dict
         if kind == "replacement" and kind not in decisions:
             raise ValueError("A replacement plot needs the costs: --replacement planned=1 unplanned=5.")
         known = flags | {"quantities": arguments.ask if kind == "posterior" else None}
-        options = {name: value for name, value in known.items() if value and name in KINDS[kind]}
+        options = {name: value for name, value in known.items() if value and name in OPTIONS[kind]}
         with_fallback_fonts(draw(fit, kind, arguments.prob, options, partial(new_axes, figure), "below"))
         with replacing(path) as temporary:
             figure.savefig(temporary, format=Path(path).suffix[1:].lower())

@@ -7,6 +7,7 @@ from html import escape
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
+from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.support.errors import unknown_name
 from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting
@@ -53,7 +54,7 @@ _ORDER = (
     *("Forecast", "Fit to the data", "Prior sensitivity", "Notes", "Parameters", "Method", "Check", "Data"),
 )
 _CRITICISM = {
-    "residuals": "The bands allow for censoring. Points outside them speak against the model.",
+    "residuals": "The bands allow for censoring. Fractions failed or medians outside them speak against the model.",
     "predictive": "The failures seen should lie among those of data simulated from the fit.",
 }
 
@@ -70,31 +71,36 @@ def write_report(fit: Fit, path: str | os.PathLike[str], at: Any, asked: Request
 def _sections(fit: Fit, at: Any, asked: Request) -> dict[str, str]:
     """Each section's HTML by its title, and the opening's."""
     state, about, sensitivity = state_of(fit), dict[str, str](), None
+    cautions: list[str] = []
     for name, view in state.problem.views.items():
         known = {one for design in view.designs for one in design.settable}
         own = None if at is None else {key: at[key] for key in at if key in known} or None
-        for title, html in _about_lives(Modes(state.view(name)), own, asked)[0].items():
+        for title, html in _about_lives(Modes(state.view(name)), own, asked, cautions)[0].items():
             about[title] = about.get(title, "") + (html and f"<h3>{escape(name)}</h3>{html}")
     settable = [one for view in state.problem.views.values() for d in view.designs for one in d.settable]
     for name in at if about and at is not None else ():
         if name not in settable:
             raise unknown_name("pm.Data in at=", name, settable)
     if not about:
-        about, sensitivity = _about_lives(fit, at, asked)
+        about, sensitivity = _about_lives(fit, at, asked, cautions)
     adequacy = fit.adequacy()
     tests = _details("The tests of the model", table_html(adequacy.table)) if len(adequacy.table) else ""
-    listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts(fit).items())
+    method = facts(fit) | {"Method": for_people(facts(fit)["Method"])}
+    listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in method.items())
     return about | {
-        _OPENING: about[_OPENING] + trust_html(fit, adequacy, sensitivity),
+        _OPENING: about[_OPENING] + trust_html(fit, adequacy, sensitivity, cautions),
         "Fit to the data": about["Fit to the data"] + tests,
-        "Notes": sentences_html(of_kind(fit.notes, "check", "doubt", "size", keep=False)),
+        "Notes": sentences_html(of_kind(fit.notes, "check", "doubt", "moments", "size", keep=False)),
         "Parameters": _parameters(fit, asked),
         "Method": f"<p>{escape(state.problem.model.title)}.</p><dl>{listed}</dl>",
         "Check": _check(fit),
     }
 
 
-def _about_lives(fit: Modes, at: Any, asked: Request) -> tuple[dict[str, str], Sensitivity | None]:
+def _about_lives(
+    fit: Modes, at: Any, asked: Request, cautions: list[str]
+) -> tuple[dict[str, str], Sensitivity | None]:
+    """The sections on one lifetime variable, and the prior's effect. Adds to `cautions` on the answer."""
     layer, problem = Layer(fit), state_of(fit).problem
     if reason := problem.why_no_conditions:
         if at is not None or asked.life or asked.reliability or asked.decisions:
@@ -115,11 +121,13 @@ def _about_lives(fit: Modes, at: Any, asked: Request) -> tuple[dict[str, str], S
     chief = leading[0].given if leading else None
     uses: list[Any] = [one.given for one in settings] if at is not None else []
     picks_rows = uses and any(design.formula.columns for design in layer.designs)
+    answer, beyond = answer_html(fit, asked, leading)
+    cautions += beyond
     sensitivity = None
     if problem.model.priors or problem.components:
         sensitivity = under_other_priors(state_of(fit), asked.leading_text(fit), asked.interval.prob, chief)
     return {
-        _OPENING: answer_html(fit, asked, leading) + (mode_to_fix(fit, asked, chief) if has_modes else ""),
+        _OPENING: answer + (mode_to_fix(fit, asked, chief) if has_modes else ""),
         "Your questions": questions,
         "Answers": answers_by_condition(fit, asked, settings) if settings else answers_section(fit, asked),
         "Which mode to fix": modes_section(fit, asked, chief) if has_modes else "",
@@ -229,7 +237,8 @@ def _parameters(fit: Answers, asked: Request) -> str:
 
 
 def _check(fit: Answers) -> str:
-    check = fit.check()
+    if (check := fit.check()) is NOTHING_SAMPLED:
+        return "<p>This is the exact posterior: nothing was sampled, so there are no draws to check.</p>"
     quantiles = "" if check.table.empty else _details("Sampled and exact quantiles", table_html(check.table))
     return f"<p>{escape(for_people(check.message))}</p>{quantiles}"
 

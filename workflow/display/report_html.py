@@ -25,7 +25,7 @@ from .text import bullets_html, of_kind
 
 _DPI = 200
 _WIDTH = 4.4  # inches, at which a plot's lettering is still 10 pixels high on a phone
-_USUAL, TALL, _PANEL = 3.7, 4.6, 2.5  # heights
+_USUAL, TALL, _PANEL = 3.3, 4.0, 2.6  # heights, without the legend
 _EXPONENT = re.compile(r"(?<![\w.=])-?\d(\.\d+)?e[+-]\d+\b")
 _WORDS = {"inf": "∞", "-inf": "−∞", "NaN": "not known"}
 _REMOTE = 1e-6  # a probability whose digits interest nobody
@@ -33,7 +33,7 @@ _REMOTE = 1e-6  # a probability whose digits interest nobody
 
 def _stacked_axes(figure: Figure, height: float, count: int) -> list[Axes]:
     figure.set_layout_engine("constrained", w_pad=0.06, h_pad=0.06)
-    figure.set_size_inches(_WIDTH, height if count == 1 else 0.6 + _PANEL * count)
+    figure.set_size_inches(_WIDTH, height if count == 1 else _PANEL * count)
     return [figure.add_subplot(count, 1, number + 1) for number in range(count)]
 
 
@@ -56,6 +56,9 @@ def figure_html(
 ) -> str:
     figure = Figure(dpi=_DPI, facecolor="white")
     draw(what, kind, asked.interval.prob, options, partial(_stacked_axes, figure, height), "below")
+    labels = [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+    legend_lines = sum(label.count("\n") + (1 if len(label) > 20 else 0.5) for label in labels)
+    figure.set_figheight(figure.get_figheight() + 0.19 * legend_lines)
     form, image = _image(figure)
     return (
         f'<figure><img alt="{kind} plot" src="data:image/{form};base64,{b64encode(image).decode()}">'
@@ -94,7 +97,9 @@ def table_html(frame: pd.DataFrame, chances: Iterable[str] = ()) -> str:
 
 def statistics_html(frame: pd.DataFrame, chances: Iterable[str] = ()) -> str:
     frame, note = folded(frame)
-    return table_html(frame, chances) + (f'<p class="small">{note}</p>' if note else "")
+    return table_html(frame, chances) + (
+        f'<p class="small">{note.replace(" inf ", " ∞ ")}</p>' if note else ""
+    )
 
 
 def sentences_html(notes: Iterable[str]) -> str:

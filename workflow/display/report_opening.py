@@ -16,7 +16,7 @@ from ..results.answers import Answers, state_of
 from ..results.modes import Modes
 from ..support.tables import Interval, natural
 from .priors import Sensitivity
-from .report_html import for_people, sentences_html
+from .report_html import for_people
 from .request import Request
 from .text import of_kind
 
@@ -71,8 +71,8 @@ def _answer(fit: Answers, asked: Request, row: pd.Series) -> tuple[str, str]:
     return f"{share}% of units fail by about {median}: the B{share} life.", bounds
 
 
-def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> str:
-    """The leading question at each of the first few conditions, or for each group."""
+def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> tuple[str, list[str]]:
+    """The leading question at each of the first few conditions, or for each group, and cautions on it."""
     question, value = asked.leading(fit)
     parts, notes = [], []
     for setting in settings[:_MOST_SENTENCES] or [Setting({}, None)]:
@@ -87,8 +87,8 @@ def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> str:
             sentence = sentence[0].upper() + sentence[1:]
             parts.append(f'<p class="answer"><b>{escape(sentence)}</b> {escape(bounds)}</p>')
         if setting.given and not setting.asked:
-            notes.append(f"No use condition was given, so this is at {setting.why}.")
-    return "".join(parts) + sentences_html(notes)
+            parts.append(f"<p>No use condition was given, so this is at {setting.why}.</p>")
+    return "".join(parts), notes
 
 
 def mode_to_fix(fit: Modes, asked: Request, at: Any) -> str:
@@ -156,14 +156,14 @@ def _prior(fit: Answers, found: Sensitivity | None) -> _Finding:
     return _Finding(True, "Other usual assumptions, made before the data, give much the same answer.")
 
 
-def trust_html(fit: Answers, adequacy: Any, sensitivity: Sensitivity | None) -> str:
+def trust_html(fit: Answers, adequacy: Any, sensitivity: Sensitivity | None, cautions: list[str]) -> str:
     """A verdict, and under it what is known of the computation, the model, the prior and the data."""
     findings = {
         "Computation": _computation(fit),
         "Model": _Finding(adequacy.ok, adequacy.message),
         "Prior": _prior(fit, sensitivity),
     }
-    if cautions := of_kind(fit.notes, "data", "modes"):
+    if cautions := list(dict.fromkeys([*cautions, *of_kind(fit.notes, "data", "modes")])):
         findings["Data"] = _Finding(None, " ".join(cautions))
     results = {one.ok for one in findings.values()}
     if False in results:

@@ -28,7 +28,7 @@ from .scene import Scene, layers_of
 from .stress import draw_stress
 from .style import add_heading, add_legend
 
-_OPTIONS = {
+OPTIONS = {
     "survival": ("span", "log", "at"),
     "hazard": ("span", "log", "at"),
     "density": ("span", "log", "at"),
@@ -57,7 +57,6 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "cumulative": draw_cumulative,
     "forest": draw_forest,
 }
-KINDS = _OPTIONS  # each kind of plot, with its options
 _CURVES = ("survival", "hazard", "density", "probability")
 _MOST_COLUMNS = 3
 
@@ -157,8 +156,8 @@ def draw(
     models = [layer.state.problem.model for layer in layers]
     if kind is None:
         kind = "coverage" if study else models[0].observation.plots[0]
-    if not isinstance(kind, str) or kind not in _OPTIONS:
-        raise unknown_name("kind of plot", kind, _OPTIONS)
+    if not isinstance(kind, str) or kind not in OPTIONS:
+        raise unknown_name("kind of plot", kind, OPTIONS)
     if study != (kind == "coverage"):
         raise ValueError(
             "The table from lz.simulate has one kind of plot, 'coverage', and fits have all the others. "
@@ -168,8 +167,8 @@ def draw(
     for model in models:
         if kind in (*_CURVES, "cumulative") and needed not in model.observation.plots:
             raise model.observation.refusal(f"A {kind} plot", model.name)
-    for name in options.keys() - _OPTIONS[kind]:
-        known = ", ".join(["ax", "prob", "legend", *_OPTIONS[kind]])
+    for name in options.keys() - OPTIONS[kind]:
+        known = ", ".join(["ax", "prob", "legend", *OPTIONS[kind]])
         raise TypeError(f"A {kind} plot has no option {name!r}. It takes: {known}.")
     if study:
         axes = axes_for(what["parameter"].nunique())
