@@ -23,7 +23,7 @@ Kind = Literal[
 ]
 Part = tuple[str, str]  # a sentence with {} for its subject, and that subject
 
-_MOST_SUBJECTS = 6
+_MOST_SUBJECTS = 5
 
 
 class Note(str):
@@ -46,10 +46,14 @@ class Note(str):
         subjects: dict[str, list[str]] = {}
         for sentence, subject in dict.fromkeys(parts):
             subjects.setdefault(sentence, []).append(subject)
-        for names in subjects.values():
-            if len(names) > _MOST_SUBJECTS:
-                names[_MOST_SUBJECTS - 1 :] = [f"{len(names) - _MOST_SUBJECTS + 1:,} more"]
-        return cls(" ".join(text.format(listed(names)) for text, names in subjects.items()), kind, parts)
+        sentences = []
+        for sentence, (first, *others) in subjects.items():
+            if len(others) > _MOST_SUBJECTS:
+                others[_MOST_SUBJECTS - 1 :] = [f"{len(others) - _MOST_SUBJECTS + 1:,} more"]
+            sentences.append(
+                sentence.format(first) + (f" The same holds for {listed(others)}." if others else "")
+            )
+        return cls(" ".join(sentences), kind, parts)
 
 
 def condensed(notes: Iterable[str | None]) -> list[Note]:

@@ -122,4 +122,5 @@ def test_the_shock_absorbers_bound_and_the_report(tmp_path):
     fit = chains(0)
     Fit(replace(fit._state, draws=fit._draws.thinned(40))).report(tmp_path / "fit.html")
     page = (tmp_path / "fit.html").read_text("utf-8")
-    assert all(f"error of {name}" in page for name in ("rate", "life(0.01), life(0.1)", "forecast("))
+    assert all(f"error of {name}" in page for name in ("rate", "life(0.01)", "forecast("))
+    assert "The same holds for life(0.1)" in page and "error of life(0.1)" not in page

@@ -65,7 +65,9 @@ def moments(lives, model, prior, name):
     fit = lz.fit(lives, model, prior, method="exact")
     row = fit.summary().loc[name]
     existing = int(np.isfinite(row[["mean", "sd"]]).sum())
-    assert (existing < 2) == any(re.search(rf"sd of [^.:]*\b{name}\b[^.:]* not exist", n) for n in fit.notes)
+    assert (existing < 2) == any(
+        re.search(rf"of {name} do|same holds for [^.]*\b{name}\b", n) for n in fit.notes
+    )
     return existing
 
 

@@ -41,6 +41,7 @@ def test_the_model_is_tested(run):
     assert found["message"] in " ".join(run(FIT).split())
 
 
+@pytest.mark.slow
 def test_a_saved_fit_answers_without_its_data_file(run):
     run(f"{FIT} --mode cause --save fit.nc")
     Path("data.csv").unlink()

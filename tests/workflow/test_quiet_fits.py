@@ -31,9 +31,9 @@ def test_a_printed_fit_folds_columns_of_inf_and_its_table_keeps_them():
 def test_notes_merge_by_their_parts_and_never_by_their_words():
     rough = [Note(f"{name} is off by 2.", "sampling", [("{} may be off.", name)]) for name in "abcdefgh"]
     notes = pickle.loads(pickle.dumps(["{plain}", *rough, None, Note("Stop.", "check"), "{plain}"]))
-    assert condensed(notes) == ["Stop.", "a, b, c, d, e and 3 more may be off.", "{plain}"]
+    assert condensed(notes) == ["Stop.", "a may be off. The same holds for b, c, d, e and 3 more.", "{plain}"]
     assert condensed(rough[:1]) == ["a is off by 2."]
-    assert condensed([*condensed(rough[:2]), *rough[1:3]]) == ["a, b and c may be off."]
+    assert condensed([*condensed(rough[:2]), *rough[1:3]]) == ["a may be off. The same holds for b and c."]
 
 
 def test_a_probability_plot_lists_the_parameters():

@@ -60,6 +60,7 @@ def test_a_reliability_that_was_asked_for_leads(page):
     assert "200,000 under 0.000001" in rest and not re.search(r"\de[+-]\d", rest)
 
 
+@pytest.mark.slow
 def test_each_reason_for_distrust_is_in_the_opening(page):
     two_kinds = lz.fit(np.append(HOURS / 500, 1000 + HOURS / 10), "weibull", method="exact")
     assert re.search("Do not rely.*The model does not fit", page(two_kinds)[0])

@@ -54,7 +54,7 @@ _ORDER = (
     *("Forecast", "Fit to the data", "Prior sensitivity", "Notes", "Parameters", "Method", "Check", "Data"),
 )
 _CRITICISM = {
-    "residuals": "The bands allow for censoring. Fractions failed or medians outside them speak against the model.",
+    "residuals": "Bands allow for censoring. A fraction or median outside its band speaks against the model.",
     "predictive": "The failures seen should lie among those of data simulated from the fit.",
 }
 

@@ -29,8 +29,8 @@ from .cautions import cautions
 from .idata import size_note
 from .state import FitState
 
-_NO_MEAN = "The posterior mean and sd of {} do not exist: the tail is too heavy."
-_NO_SD = "The posterior sd of {} does not exist: the tail is too heavy."
+_NO_MEAN = "The posterior mean and sd of {} do not exist: its tail is too heavy."
+_NO_SD = "The posterior sd of {} does not exist: its tail is too heavy."
 _NO_FAILURES = (
     "No unit has failed, so the data support only lower bounds on life: the rest comes from the prior."
 )
@@ -92,13 +92,13 @@ def moment_note(quantity: Quantity, draws: Draws | None) -> Note | None:
     if not draws.exact:
         if draws.settles(quantity, 2):
             return absence
-        text = "Draws cannot give a reliable mean or sd of {}, with so heavy a tail, so that shows as NaN."
+        text = "Draws cannot give a reliable mean or sd of {}, with its heavy tail, so that shows as NaN."
     elif absence:
         text = "Averages of draws would mislead for {}, so the mean shown is the exact one."
     elif draws.too_rare(quantity):
         text = "The mean and sd of {} may rest on values too rare to be drawn, so they are the exact ones."
     elif not exceeds(quantity.tail_index, 4):
-        text = "The tail of {} is too heavy for draws to estimate the sd, so that is the exact one."
+        text = "The tail of {} is too heavy for draws to estimate its sd, so that is the exact one."
     else:
         return None
     return Note.of("moments", *(absence.parts if absence else ()), (text, name))
