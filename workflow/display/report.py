@@ -1,16 +1,16 @@
 """One self-contained page about a fit: its layout, and the sections on the model, its checks and the data."""
 
-from __future__ import annotations
-
 import os
+from collections.abc import Callable
 from html import escape
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.support.errors import unknown_name
 from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting
+from ..results.adequacy import Adequacy
 from ..results.answers import Answers, state_of
 from ..results.modes import Modes
 from ..support.atomic import replacing, writable_target
@@ -43,9 +43,6 @@ from .report_opening import answer_html, mode_to_fix, trust_html
 from .request import Request
 from .text import bullets_html, facts, of_kind
 
-if TYPE_CHECKING:
-    from ..fitting.fit import Fit
-
 _MOST_ROWS = 200
 _MOST_STRESSES = 4
 _OPENING = "Opening"
@@ -60,15 +57,17 @@ _CRITICISM = {
 
 
 @computing
-def write_report(fit: Fit, path: str | os.PathLike[str], at: Any, asked: Request) -> None:
+def write_report(
+    fit: Modes, path: str | os.PathLike[str], at: Any, asked: Request, adequacy: Callable[[], Adequacy]
+) -> None:
     """Write the page. A file that is already there is replaced only once the new one is complete."""
     writable_target(path)  # before the work, not after it
-    page = _page(fit, at, asked)
+    page = _page(fit, at, asked, adequacy())
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _sections(fit: Fit, at: Any, asked: Request) -> dict[str, str]:
+def _sections(fit: Modes, at: Any, asked: Request, adequacy: Adequacy) -> dict[str, str]:
     """Each section's HTML by its title, and the opening's."""
     state, about, sensitivity = state_of(fit), dict[str, str](), None
     cautions: list[str] = []
@@ -83,7 +82,6 @@ def _sections(fit: Fit, at: Any, asked: Request) -> dict[str, str]:
             raise unknown_name("pm.Data in at=", name, settable)
     if not about:
         about, sensitivity = _about_lives(fit, at, asked, cautions)
-    adequacy = fit.adequacy()
     tests = _details("The tests of the model", table_html(adequacy.table)) if len(adequacy.table) else ""
     method = facts(fit) | {"Method": for_people(facts(fit)["Method"])}
     listed = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in method.items())
@@ -141,8 +139,8 @@ def _about_lives(
     }, sensitivity
 
 
-def _page(fit: Fit, at: Any, asked: Request) -> str:
-    sections = _sections(fit, at, asked)
+def _page(fit: Modes, at: Any, asked: Request, adequacy: Adequacy) -> str:
+    sections = _sections(fit, at, asked, adequacy)
     body = "\n".join(
         f"<section><h2>{name}</h2>{sections[name]}</section>" for name in _ORDER if sections.get(name)
     )

@@ -12,6 +12,7 @@ from ...models.data.life_data import LifeData, time_column_of, time_label_of
 from ...models.support.errors import listed
 from ..plots.settings import Setting
 from ..reading.names import bracketed, is_unit, unit_of
+from ..results.adequacy import Adequacy
 from ..results.answers import Answers, state_of
 from ..results.modes import Modes
 from ..support.tables import Interval, natural
@@ -156,7 +157,7 @@ def _prior(fit: Answers, found: Sensitivity | None) -> _Finding:
     return _Finding(True, "Other usual assumptions, made before the data, give much the same answer.")
 
 
-def trust_html(fit: Answers, adequacy: Any, sensitivity: Sensitivity | None, cautions: list[str]) -> str:
+def trust_html(fit: Answers, adequacy: Adequacy, sensitivity: Sensitivity | None, cautions: list[str]) -> str:
     """A verdict, and under it what is known of the computation, the model, the prior and the data."""
     findings = {
         "Computation": _computation(fit),

@@ -252,9 +252,8 @@ class Fit(Modes, Evidence):
 
         asked: dict[str, Any] = {"life": life, "reliability": reliability, "forecast": forecast}
         asked |= {"questions": questions, "title": title}
-        write_report(
-            self, path, at, Request.of(prob, interval, replacement, plan_test, acceleration, **asked)
-        )
+        request = Request.of(prob, interval, replacement, plan_test, acceleration, **asked)
+        write_report(self, path, at, request, self.adequacy)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which `load` restores and ArviZ opens.
