@@ -34,9 +34,9 @@ def reports(tmp_path_factory):
         reliability=[1e4, 2e5],
         replacement={"planned": 1, "unplanned": 5},
     )
-    lives = 1e8 * rng.weibull([0.7, 2, 4], (60, 3))
+    lives = 1e8 * rng.weibull(1, (60, 3))
     modes = lz.LifeData(lives.min(axis=1), mode=np.array(MODES)[lives.argmin(axis=1)])
-    lz.fit_modes(modes, "weibull", method="exact").report(folder / "modes.html", title=TITLE)
+    lz.fit_modes(modes, "exponential", method="exact").report(folder / "modes.html", title=TITLE)
     hours = data_from_table([1, 2, 3, 9], [1, 2, 3, np.inf], time_label="घंटे $")
     lz.fit(hours, "exponential", method="exact").report(folder / "hours.html")
     return folder

@@ -76,7 +76,7 @@ def test_the_mode_to_fix_is_named_and_its_priors_are_varied(page, minor, clear):
     data = lz.LifeData(HOURS, mode=["axle"] * minor + ["seal"] * (40 - minor))
     opening, rest = page(lz.fit_modes(data, "exponential", method="exact"))
     found = numbers(
-        r"fix first is seal\. .* from (\S+) to (\S+) units of time\. It causes about (\S+)%", opening
+        r"fix first is seal\. .* from (\S+) to (\S+) units of time\. It causes an estimated (\S+)%", opening
     )
     lives = -np.log(0.9) * HOURS.sum() / stats.gamma([40, minor]).median()
     assert found == pytest.approx([*lives, 100 * stats.beta(40 - minor, minor).median()], rel=0.01)

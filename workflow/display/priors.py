@@ -44,10 +44,12 @@ def _other_priors(problem: Problem, given: Sequence[str]) -> list[Prior]:
 def _systems(state: FitState, given: Sequence[str]) -> dict[str, FitState]:
     """The system as it is, and with each other prior on every mode that has a posterior under it."""
     own = {label: one.problem for label, one in state.components.items()}
+    # A prior that the user named is never passed over in silence.
+    refusals = () if given else (ImproperPosteriorError, UnderivedPriorError, DataError, ConvergenceError)
     changes: dict[str, dict[Any, Problem]] = {}
     for label, problem in own.items():
         for prior in _other_priors(problem, given):
-            with suppress(ImproperPosteriorError, UnderivedPriorError, DataError):
+            with suppress(*refusals):
                 changed = as_problem(problem.data, problem.model, prior, None)
                 changes.setdefault(str(prior) if prior.name == OWN or given else prior.name, {})[label] = (
                     changed
@@ -58,7 +60,7 @@ def _systems(state: FitState, given: Sequence[str]) -> dict[str, FitState]:
         exact = all(best_method(one) == "exact" for one in problems.values())
         settings = Settings("exact" if exact else "nuts", 0)
         where = "" if changed_modes.keys() == own.keys() else f" for {', '.join(map(str, changed_modes))}"
-        with suppress(ConvergenceError):
+        with suppress(*refusals):
             modes = {label: run(one, settings, progress=False) for label, one in problems.items()}
             systems[name + where] = system_of(state.problem.data, modes, settings)
     return systems

@@ -42,7 +42,7 @@ def amount(value: float, digits: int = 3) -> str:
 def percentage(chance: float, digits: int = 3) -> str:
     """A probability for a sentence, which is never rounded to certainty."""
     if not 1e-6 <= chance <= 1 - 1e-9:
-        return "under 0.0001%" if chance < 0.5 else "over 99.9999999%"
+        return "under 0.0001%" if chance < 0.5 else "over 99.9999999%" if chance > 0.5 else "not known"
     return f"{amount(100 * chance, digits + int(-np.log10(1 - chance)))}%"
 
 
@@ -52,8 +52,10 @@ def _with_bounds(row: pd.Series, asked: Request, text: Callable[..., str], unit:
     digits = next((n for n in range(3, 13) if len({text(x, n) for x in points}) == points.nunique()), 3)
     median, lower, upper = (text(x, digits) for x in points)
     ends = {"lower": f"at least {lower}", "upper": f"at most {upper}"}
-    bounds = ends.get(asked.interval.kind, f"between {lower} and {upper}")
-    return median + unit, f"With {100 * asked.interval.prob:.6g}% probability it is {bounds}{unit}."
+    bounds = ends.get(asked.interval.kind, lower if lower == upper else f"between {lower} and {upper}")
+    return (
+        "" if median[0].isalpha() else "about "
+    ) + median + unit, f"With {100 * asked.interval.prob:.6g}% probability it is {bounds}{unit}."
 
 
 def _answer(fit: Answers, asked: Request, row: pd.Series) -> tuple[str, str]:
@@ -62,14 +64,14 @@ def _answer(fit: Answers, asked: Request, row: pd.Series) -> tuple[str, str]:
     question, value = asked.leading(fit)
     if question == "reliability":
         median, bounds = _with_bounds(row, asked, percentage)
-        return f"the share of units that last {amount(value[0], 12)}{unit} is about {median}.", bounds
+        return f"the share of units that last {amount(value[0], 12)}{unit} is {median}.", bounds
     median, bounds = _with_bounds(row, asked, amount, unit)
     if question == "mtbf":
-        return f"the mean time between failures is now about {median}.", bounds
+        return f"the mean time between failures is now {median}.", bounds
     share = f"{100 * value[0]:g}"
     if row["median"] == np.inf:
         return f"the B{share} life has no finite estimate: {share}% of units may never fail.", bounds
-    return f"{share}% of units fail by about {median}: the B{share} life.", bounds
+    return f"{share}% of units fail by {median}: the B{share} life.", bounds
 
 
 def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> tuple[str, list[str]]:
@@ -117,7 +119,7 @@ def mode_to_fix(fit: Modes, asked: Request, at: Any) -> str:
         shares = zip(fit.modes, state.questions(at=at)[0].shares(age), strict=True)
         rivals = {label: natural(one, state.posterior.quantiles(one, levels)) for label, one in shares}
         share, lower, _ = rivals.pop(best)
-        text += f" It causes about {percentage(share, 2)} of the failures by {amount(age)} {unit}."
+        text += f" It causes an estimated {percentage(share, 2)} of the failures by {amount(age)} {unit}."
         if close := [label for label, (_, _, upper) in rivals.items() if upper > lower]:
             text += f" The data do not rule out that {listed(close, 'or')} causes more."
     return f'<p class="answer"><b>The mode to fix first is {escape(str(best))}.</b> {escape(text)}</p>'
@@ -137,7 +139,7 @@ def _computation(fit: Answers) -> _Finding:
         unverified = [check.message] if state_of(fit).unverified else []
         return _Finding(False if doubts else check.ok, " ".join([*unverified, *doubts]))
     if check is NOTHING_SAMPLED:
-        return _Finding(True, "The answers were computed exactly, with no random sampling.")
+        return _Finding(True, "The answers were calculated directly, with no sampler to check.")
     if check.basis == "diagnostics":
         return _Finding(
             None, "The sampler's diagnostics are clean, but no other method could confirm its draws."
