@@ -40,7 +40,7 @@ def _lives(law: Law, args: Arguments, hazards: np.ndarray, spent: Array = 0.0) -
         {key: np.asarray(arg)[..., None] for key, arg in args.items()},
         np.asarray(spent)[..., None],
     )
-    nodes = np.prod(np.broadcast_shapes(*map(np.shape, columns.values())))
+    nodes = int(np.prod(np.broadcast_shapes(*map(np.shape, columns.values()))))
     parts = np.array_split(hazards, min(hazards.size, 1 + nodes * hazards.size // _MOST_CELLS))
     return np.concatenate([law.life(start + some, columns) for some in parts], axis=-1)
 

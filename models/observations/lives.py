@@ -49,7 +49,7 @@ class Lives(Observation):
         data = sample.data
         rows = np.repeat(np.arange(len(data)), np.where(data.event, data.count, 1))
         units = np.where(data.event, 1, data.count)[rows]
-        kinds = sum(np.e**place * x for place, x in enumerate(args.values())) + np.zeros(len(data))
+        kinds = sum(np.exp(place) * x for place, x in enumerate(args.values())) + np.zeros(len(data))
         ends, own = ends_of_watch(data, rows, kinds, rng), at_rows(args, rows)
         entries = data.entry[rows]
         spent = np.where(entries > 0, -law.log_sf(entries, own, NUMPY), 0.0) if entries.any() else 0 * entries

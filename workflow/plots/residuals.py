@@ -39,7 +39,7 @@ def draw_residuals(axes: Sequence[Axes], scene: Scene) -> None:
     ]
     ages = np.concatenate(
         [
-            [np.exp(-1), np.e],
+            np.exp([-1.0, 1.0]),
             *(x for one in found for x in (one.residuals.data.lower, one.residuals.data.upper)),
         ]
     )

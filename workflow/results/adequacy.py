@@ -84,7 +84,7 @@ class Adequacy:
 
 def _terms(problem: Problem, index: int) -> dict[str, np.ndarray]:
     """By row, the value of each variable of the formula, or a column for each of its levels but the first."""
-    found = {}
+    found: dict[str, tuple[str, np.ndarray]] = {}
     for design in problem.designs:
         table = table_of(problem.samples[index].data, design.formula)
         for variable in design.formula.variables:
