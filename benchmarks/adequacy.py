@@ -1,6 +1,6 @@
 """How often fit.adequacy() rejects right and wrong models, under each kind of censoring.
 
-Run from the repository's root: python -m benchmarks.adequacy [--samples 100]
+Run from the repository's root: python -m benchmarks.adequacy [--samples 40]
 """
 
 import argparse
@@ -13,7 +13,7 @@ from tests.oracles.misfits import CENSORING, TRUTHS, misfit
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--samples", type=int, default=100, help="of each right model; wrong ones get a quarter"
+        "--samples", type=int, default=40, help="of each right model; wrong ones get a quarter"
     )
     samples = parser.parse_args().samples
     warnings.simplefilter("ignore")

@@ -186,11 +186,6 @@ class Problem(Target):
                 return replace(whole, remote=term.remote, parts=Parts("sum", {place: term}))
         return replace(whole, remote=remote and known.positive)
 
-    def reciprocal(self, name: str) -> Quantity:
-        """1 over a positive parameter."""
-        direct = self.parameter(name)
-        return Quantity(f"1/{name}", lambda values: -direct(values), LOG, self.verdict.low[name])
-
     def guess(self, name: str, known: Values) -> tuple[Array, Array]:
         return self.model.coordinates.guess(self.samples, name, known)
 

@@ -34,8 +34,8 @@ def ends_of_watch(
     by_duration = running.any() and np.var((seen - data.entry)[running]) < np.var(seen[running])
     origin = data.entry if by_duration else np.zeros(len(data))
     clock, start = seen - origin, data.entry - origin
-    # Where any watch ended, none is taken to go on beyond the longest.
-    longest = clock.max() if running.any() else NO_END
+    # Where any watch ended, none is taken to go on far beyond the longest.
+    longest = 1.25 * clock.max() if running.any() else NO_END
     ends = np.where(running, seen, longest + origin)[rows]
     labels, strata = np.unique(kinds, return_inverse=True)
     if labels.size > min(_MOST_STRATA, np.unique(kinds + np.pi * seen).size / 2):

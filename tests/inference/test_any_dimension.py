@@ -92,7 +92,7 @@ def test_it_is_plotted_reported_and_saved(wide, tmp_path):
 
 @pytest.fixture
 def no_exact(monkeypatch):
-    monkeypatch.setattr(state, "_exact_for", lambda problem, method: None)
+    monkeypatch.setattr(state, "exact_for", lambda problem, method: None)
 
 
 @pytest.mark.parametrize("model", ["lognormal", "threshold_weibull"])

@@ -262,7 +262,8 @@ def test_the_coefficients_of_a_varying_shape_have_moments_in_any_unit(seed):
     lives = exp(-0.7 * x) * np.random.default_rng(seed).weibull(2, 30)
     for unit in (1e-6, 1, 1000):
         data = lz.LifeData(unit * lives, covariates={"x": x})
-        assert min(as_problem(data, "weibull", None, None, "x; shape ~ x").verdict.high.values()) > 2
+        problem = as_problem(data, "weibull", None, None, "x; shape ~ x")
+        assert min(problem.parameter(name).tail_index for name in problem.free) > 2
 
 
 def test_a_part_that_names_a_rate_says_that_its_effects_are_on_life():

@@ -49,7 +49,7 @@ CENSORING = {
         lambda rng, t, q: _by_bounds(t, np.cumsum(rng.uniform(0, q(0.7) / 3, (t.size, 6)), axis=1)),
     ),
     "one inspection": (400, lambda rng, t, q: _by_bounds(t, rng.uniform(0, q(0.9), (t.size, 1)))),
-    "few failures": (40, lambda rng, t, q: _until(t, q(0.35))),
+    "at the 12th failure": (40, lambda rng, t, q: _until(t, np.sort(t)[11])),
 }
 
 

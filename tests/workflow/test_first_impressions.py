@@ -8,7 +8,7 @@ import pytest
 from toy_models import GOMPERTZ
 
 import lifezoo as lz
-from lifezoo.models.assembly import judging
+from lifezoo.models.verdicts import numerical
 from lifezoo.workflow.cli import main
 from lifezoo.workflow.support.tables import STATISTICS, formatted
 
@@ -38,10 +38,10 @@ def test_a_numerical_verdict_is_said_once_and_its_note_keeps_its_kind():
 def test_an_unknown_verdict_warns(monkeypatch):
     from dataclasses import replace
 
-    honest = judging.numerical_verdict
+    honest = numerical.verdict_along
     monkeypatch.setattr(
-        judging,
-        "numerical_verdict",
+        numerical,
+        "verdict_along",
         lambda *given: replace(honest(*given), basis="unknown", detail="Unsure."),
     )
     with pytest.warns(lz.PosteriorWarning, match="Unsure"):
