@@ -63,10 +63,3 @@ class Posterior(ABC):
             for k in range(finite + 1, count + 1)
         )
         return (*map(float, found), *missing)
-
-    def quadratic_estimate(self, inverse: Quantity) -> float:
-        """E[1/x] / E[1/x**2], given 1/x, or NaN where those do not exist."""
-        if not exceeds(inverse.tail_index, 2):
-            return np.nan
-        mean, sd = self.moments(inverse)
-        return 1 / (mean * (1 + (sd / mean) ** 2))

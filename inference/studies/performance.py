@@ -3,9 +3,11 @@
 import numpy as np
 
 from ...models.core.quantities import LOG, Scale
+from ..exact.proposal import pareto_k
 from .study import DONE, FAILED, IMPROPER
 
 _ROUNDING = 1e-12  # the width of the interval of a quantity that the prior fixes
+_FEWEST_FOR_TAIL = 100  # distinct estimates
 
 
 def performance(
@@ -40,6 +42,14 @@ def bound_ratio(points: np.ndarray, status: np.ndarray, scale: Scale) -> dict[st
     _, lower, upper, _ = points[status == DONE].T
     ratio, error = _median(np.exp(upper - lower)) if scale is LOG else (np.nan, np.nan)
     return {"ratio": ratio, "ratio_se": error}
+
+
+def has_heavy_tail(points: np.ndarray, status: np.ndarray) -> bool:
+    """Whether the estimates' Pareto shape is above 1/2, where their variance is infinite."""
+    estimates = points[(status == DONE) & np.isfinite(points[:, 0]), 0]
+    if np.unique(estimates).size < _FEWEST_FOR_TAIL:
+        return False
+    return 0.5 < pareto_k(np.abs(estimates - np.median(estimates))) < np.inf
 
 
 def calibration(points: np.ndarray, status: np.ndarray) -> dict[str, float]:

@@ -6,7 +6,9 @@ are bounded by the inequalities of Hölder and Minkowski.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,12 +16,21 @@ from scipy import special
 from ..numerics.backend import NUMPY, Array, Values
 from .verdict import TailIndexBetween, exceeds, least, upper_bound
 
+Split = Callable[[Values], tuple[Array, Array]]
+
 NOT_KNOWN = TailIndexBetween(0.0)
 _LEAST_GAMMA = 0.8856  # of the gamma function on the positive numbers
 
 
 def sign_and_log(x: Array) -> tuple[Array, Array]:
     return np.sign(x), np.log(np.abs(x))
+
+
+def _less_one(exponent: "Expression", factor: float, values: Values) -> tuple[Array, Array]:
+    """Split factor * (exp(exponent) - 1), for a factor of 1 or -1, however small the exponent is."""
+    sign, log = exponent.split(values)
+    size = np.exp(log)
+    return factor * sign, np.where(log < -37, log, NUMPY.log1mexp(-size) + np.where(sign > 0, size, 0.0))
 
 
 def _over(index: float, power: float) -> float:
@@ -42,15 +53,19 @@ class Expression:
     index, inverse_index : the tail indices of its size and of one over that.
     folded : whether it can reach a bound at ordinary values of the parameters, as (shape - 1)**2 does.
     singular : whether it may have a pole, or other growth that following the tails would not show.
+    differences : the `split` of each part of it that can round to exactly zero.
+    exponent : the log of its size, if that keeps digits which are lost where the size is near 1.
     """
 
-    split: Callable[[Values], tuple[Array, Array]]
+    split: Split
     low: float
     high: float
     index: float = NOT_KNOWN
     inverse_index: float = NOT_KNOWN
     folded: bool = False
     singular: bool = False
+    differences: tuple[Split, ...] = ()
+    exponent: "Expression | None" = None
 
     def __post_init__(self) -> None:
         if max(-self.low, self.high) < inf:
@@ -75,11 +90,15 @@ class Expression:
         """Whether it may be zero at ordinary values of the parameters."""
         return self.signed or (self.folded and self.low <= 0 <= self.high)
 
-    def _with(self, other: "Expression") -> dict[str, bool]:
-        return {"folded": self.folded or other.folded, "singular": self.singular or other.singular}
+    def _with(self, other: "Expression", *differences: Split) -> dict[str, Any]:
+        return {
+            "folded": self.folded or other.folded,
+            "singular": self.singular or other.singular,
+            "differences": tuple({*self.differences, *other.differences, *differences}),
+        }
 
     def __neg__(self) -> "Expression":
-        return self * Expression.constant(-1.0)
+        return replace(self * Expression.constant(-1.0), exponent=self.exponent)
 
     def __sub__(self, other: "Expression") -> "Expression":
         return self + -other
@@ -87,7 +106,7 @@ class Expression:
     def __add__(self, other: "Expression") -> "Expression":
         rounds = self.low + other.low < 0 < self.high + other.high  # so rounding could give the wrong sign
 
-        def split(values: Values) -> tuple[Array, Array]:
+        def added(values: Values) -> tuple[Array, Array]:
             (sign, log), (other_sign, other_log) = self.split(values), other.split(values)
             top, gap = (
                 np.maximum(log, other_log),
@@ -99,14 +118,17 @@ class Expression:
             total = np.where((top == inf) & (sign == other_sign), inf, top + change)
             return np.where(log > other_log, sign, other_sign), total
 
+        split: Split = added
+        for one, unit in ((self, other), (other, self)):
+            if one.exponent and unit.low == unit.high == (-1 if one.high > 0 else 1):
+                split = partial(_less_one, one.exponent, -unit.low)
         heavy, light = sorted([self.index, other.index])
         one_sign = min(self.low, other.low) >= 0 or max(self.high, other.high) <= 0
         # Two tails can cancel only if their signs differ and neither is known to be the heavier.
         index = least([heavy, light]) if one_sign or upper_bound(heavy) < light else TailIndexBetween(heavy)
         inverse = TailIndexBetween(max(self.inverse_index, other.inverse_index)) if one_sign else NOT_KNOWN
-        return Expression(
-            split, self.low + other.low, self.high + other.high, index, inverse, **self._with(other)
-        )
+        flags = self._with(other) if one_sign else self._with(other, split)
+        return Expression(split, self.low + other.low, self.high + other.high, index, inverse, **flags)
 
     def __mul__(self, other: "Expression") -> "Expression":
         def split(values: Values) -> tuple[Array, Array]:
@@ -147,7 +169,7 @@ class Expression:
         ends = (low, high) if base.low >= 0 else (-high, high if base.signed else -low)
         indices = [_over(index, abs(k)) for index in (base.index, base.inverse_index)][:: 1 if k > 0 else -1]
         pole = base.singular or (k < 0 and base.vanishes)
-        return Expression(split, *ends, indices[0], indices[1], base.folded, pole)
+        return Expression(split, *ends, indices[0], indices[1], base.folded, pole, base.differences)
 
     def exp(self) -> "Expression":
         # A tail that lacks some moment has no exponential moment.
@@ -155,16 +177,21 @@ class Expression:
         index = 0.0 if heavy and self.low > -inf else NOT_KNOWN
         inverse = 0.0 if heavy and self.high < inf else NOT_KNOWN
         ends = np.exp(self.low), np.exp(self.high)
-        return Expression(lambda values: (1.0, self(values)), *ends, index, inverse, **self._with(self))
+        flags = self._with(self) | {"exponent": self}
+        return Expression(lambda values: (1.0, self(values)), *ends, index, inverse, **flags)
 
     def log(self) -> "Expression":
         """Of an expression that is never negative."""
+        if self.exponent:
+            return self.exponent
+
+        def split(values: Values) -> tuple[Array, Array]:
+            return sign_and_log(self.split(values)[1])
+
         light = exceeds(min(self.index, self.inverse_index), 0)
         ends = np.log(max(self.low, 0.0)), np.log(self.high)
-        flags = self._with(self) | {"singular": self.singular or self.vanishes}
-        return Expression(
-            lambda v: sign_and_log(self.split(v)[1]), *ends, inf if light else NOT_KNOWN, NOT_KNOWN, **flags
-        )
+        flags = self._with(self, split) | {"singular": self.singular or self.vanishes}
+        return Expression(split, *ends, inf if light else NOT_KNOWN, NOT_KNOWN, **flags)
 
     def gamma(self) -> "Expression":
         """The gamma function of an expression that is never negative."""
@@ -177,9 +204,8 @@ class Expression:
         low = ends[0] if self.low == self.high else _LEAST_GAMMA
         # It outgrows an exponential tail, but often only beyond where a tail can be followed.
         hidden = self.high == inf and upper_bound(self.index) == inf
-        return Expression(
-            split, low, ends.max(), folded=True, singular=self.singular or self.vanishes or hidden
-        )
+        flags = self._with(self) | {"folded": True, "singular": self.singular or self.vanishes or hidden}
+        return Expression(split, low, ends.max(), **flags)
 
     def normal_cdf(self) -> "Expression":
         ends = special.ndtr(self.low), special.ndtr(self.high)

@@ -1,10 +1,12 @@
 """From quantities to expressions, on which arithmetic can be done, and back."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
 
+from ..numerics.backend import Array, Values
 from .arithmetic import NOT_KNOWN, Expression, sign_and_log
 from .problem import Problem
 from .quantities import LINEAR, LOG, PROBABILITY, Quantity
@@ -20,16 +22,24 @@ def as_expression(problem: Problem, quantity: Quantity) -> Expression:
     if scale is LINEAR:
         return Expression(lambda values: sign_and_log(formula(values)), low, high, quantity.tail_index)
     if scale is PROBABILITY:
-        return Expression(lambda values: (1.0, -np.exp(-formula(values))), low, high)
+        return Expression(lambda values: (-1.0, -formula(values)), *-np.exp(-np.array(ends))).exp()
     inverse_index = problem.verdict.low[name] if name else NOT_KNOWN
     return Expression(lambda values: (1.0, formula(values)), low, high, quantity.tail_index, inverse_index)
+
+
+def _log_size(x: Expression, values: Values) -> Array:
+    """log(1 + |x|), or NaN where it is infinite only because a difference has rounded to zero."""
+    log = np.logaddexp(0.0, x.split(values)[1])
+    for split in x.differences:
+        log = np.where((log == inf) & (split(values)[1] == -inf), np.nan, log)
+    return log
 
 
 def as_quantity(problem: Problem, x: Expression, label: str, order: int = 4) -> Quantity:
     """If a moment up to `order` is in doubt, the tails are followed. That would not find a pole."""
     index, positive = x.index, x.low >= 0 and not x.vanishes
     if not x.singular and any(is_unknown(index, k) for k in range(1, order + 1)):
-        found = problem.verdict.followed(lambda values: np.logaddexp(0.0, x.split(values)[1]))
+        found = problem.verdict.followed(partial(_log_size, x))
         index = TailIndexBetween(*np.clip([found, upper_bound(found)], index, upper_bound(index)).tolist())
     return Quantity(
         label,

@@ -49,7 +49,7 @@ class Sample:
     lots: Any = None
 
     def __post_init__(self) -> None:
-        if len(self.data):
+        if len(self.data) and self.data.lower.min() >= 0:  # only simulated values can be negative
             object.__setattr__(self, "data", _with_exact_ties(self.data))
 
     @cached_property
@@ -119,7 +119,7 @@ class Sample:
         """A positive time on the scale of the data."""
         data = self.data
         ends = data.lower if self.plain else np.where(right_censored(data), data.lower, data.upper)
-        return float((ends * data.count).sum() / data.n_units) or 1.0
+        return float((np.abs(ends) * data.count).sum() / data.n_units) or 1.0
 
     @property
     def rough_mean_life(self) -> float:

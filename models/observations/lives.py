@@ -32,7 +32,7 @@ class Lives(Observation):
         kinds = (
             (exact, uncensored(data), data.lower, None),
             (survivor, right_censored(data) & ~silent, data.lower, None),
-            (entry, (data.entry > 0) & ~silent, data.entry, None),
+            (entry, (data.entry != 0) & ~silent, data.entry, None),
             (left, left_censored(data), data.upper, None),
             (interval, interval_censored(data), data.lower, data.upper),
         )

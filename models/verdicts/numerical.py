@@ -139,14 +139,14 @@ def _slopes(walks: Walks, logs: np.ndarray) -> np.ndarray:
     return -np.diff(logs) / np.diff(np.log(walks.distances[: logs.size]))
 
 
-def _falls_off(walks: Walks, masses: np.ndarray, priors: np.ndarray) -> bool:
+def _falls_off(walks: Walks, masses: np.ndarray, errors: np.ndarray, priors: np.ndarray) -> bool:
     """Whether a marginal density ends in a fall that is fast enough, and that can be expected to last.
 
     How low it is does not count: with many rows, a ridge of infinite mass can lie far below the mode.
     """
     if masses.size < 2 or masses[-1] < -1e12:  # the walk has met a bound of the density's support
         return not masses[-1] > 0
-    slopes = _slopes(walks, masses)
+    slopes = _slopes(walks, masses) - errors[1:] / np.diff(np.log(walks.distances[: masses.size]))
     # A fall that comes after a long level stretch, and not from the prior, can be a formula losing digits.
     level = np.flatnonzero((slopes < 0.5) & (walks.distances[1 : masses.size] >= 16))
     if level.size and priors[level[-1]] - priors[-1] < 1:
@@ -188,7 +188,8 @@ def undecided_axis(density: Density, walks: Walks) -> str | None:
         path = walks.points[place, side, 0]
         masses, points = whole[:end], path[:end]
         priors = density.values_and_log_prior(tuple(points.T), NUMPY)[1] + np.zeros(end)
-        if _falls_off(walks, masses, priors) or _prior_suffices(density, walks, index, points, masses):
+        falls_off = _falls_off(walks, masses, walks.errors[place, side, :end], priors)
+        if falls_off or _prior_suffices(density, walks, index, points, masses):
             continue
         slopes = _slopes(walks, masses)[-2:]
         # A slope that is small but growing belongs to a slow exponential fall, whose mass is finite.
@@ -315,6 +316,8 @@ def _tail_index(walks: Walks, logs: Floats) -> float:
     inside = masses > masses[:, :, :1] - 300
     if ((logs == inf) & inside).any():
         return 0.0
+    if (ends < np.minimum(_length(walks.resolved), 3)).any():  # too few of its logs are known to show a trend
+        return _ANY
     falls, rises = -np.diff(masses), np.diff(logs)
     # A flank is far lighter than the crest, so it matters only where the quantity is larger and grows faster.
     usable = (rises > 1.25 * np.maximum(rises[:, :, :1], 0.0)) & (logs > logs[:, :, :1])[..., -1:]

@@ -21,6 +21,7 @@ LONG_DISTANCES = np.append(DISTANCES, [90.0, 128, 181, 256])
 MOST_WALKED = 8
 # In conditional sds from the profile. A quantity can grow there though it shrinks along the profile itself.
 FLANKS = (-20, -8, -3, 3, 8, 20)
+_WALL_ERROR = 3.0  # Newton's method can stop this far short of a maximum that lies against a wall
 
 
 class Walks(NamedTuple):
@@ -30,6 +31,7 @@ class Walks(NamedTuple):
     The others, its flanks, run beside it. `log_integrals` are per unit
     of distance, and relative to Laplace's approximation of the mass at the mode. `resolved`, by axis, side
     and distance, says whether the ridge's width and the gap to a bound are still above rounding error.
+    `errors`, likewise, is how far a log integral may be out because the ridge lies against a wall.
     """
 
     axes: np.ndarray
@@ -37,6 +39,7 @@ class Walks(NamedTuple):
     points: np.ndarray
     log_integrals: np.ndarray
     resolved: np.ndarray
+    errors: np.ndarray
 
 
 def ascend(
@@ -99,7 +102,7 @@ def walk(
     centre, rows = peak.points[0, held], np.arange(held.size)
     here = np.repeat(peak.points, rows.size, axis=0)
     spreads, trend, before = np.repeat(peak.spreads, rows.size, axis=0), np.zeros(here.shape), 0.0
-    points, masses, resolved, ended = [], [], [], np.zeros(rows.size, dtype=bool)
+    points, masses, resolved, widenings, ended = [], [], [], [], np.zeros(rows.size, dtype=bool)
     for distance in distances:
         offsets = np.where(endless, peak.spreads[0, held] * np.sinh(distance), distance)
         # One search starts by linear extrapolation, and one from the last maximum, in case that overshoots.
@@ -122,6 +125,8 @@ def walk(
         )
         tracks = np.hstack([here[:, None], *(here[:, None] + step * aside for step in FLANKS)])
         width = np.linalg.slogdet(found.scales)[1] + np.log(offsets) * endless - np.log(2 * np.pi) / 2
+        widenings.append(_widening(density, found, aside))
+        width += widenings[-1]
         points.append(tracks)
         masses.append(
             density.log_posterior(*np.moveaxis(tracks, -1, 0)) + width[:, None] - peak.log_integrals[0]
@@ -135,7 +140,23 @@ def walk(
         np.stack(points, axis=2).reshape(*shape, size),
         np.stack(masses, axis=2).reshape(shape),
         np.stack(resolved, axis=1).reshape(walked.size, 2, -1),
+        np.minimum(np.stack(widenings, axis=1), _WALL_ERROR).reshape(walked.size, 2, -1),
     )
+
+
+def _widening(density: Density, found: Maxima, aside: np.ndarray) -> np.ndarray:
+    """The log of the factor by which each ridge is wider than its curvature says, less a margin of 2 an axis.
+
+    Where a parameter comes to bound the ages, the maximum lies against a wall. The curvature there is the
+    wall's, while the mass spreads far to the other side. So the density is integrated along each axis.
+    """
+    steps = np.exp(np.arange(-2.0, 28))
+    lines = found.points[:, None, None, None] + np.outer([-1, 1], steps)[..., None] * aside[:, :, None, None]
+    rises = density.log_posterior(*np.moveaxis(lines, -1, 0)) - found.heights[:, None, None, None]
+    # Only the fall from this maximum counts, and no other peak on the line.
+    falls = np.minimum.accumulate(np.minimum(np.fmax(rises, -np.inf), 0.0), axis=-1)
+    widths = (np.exp(falls) @ steps).sum(axis=-1) / np.sqrt(2 * np.pi)
+    return np.log(np.maximum(widths / 2, 1.0)).sum(axis=-1)
 
 
 def remote_points(peak: np.ndarray, distance: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The normal, for strengths, and for lives whose spread is small beside their mean."""
 
+from dataclasses import dataclass
 from functools import partial
 from math import inf, log
 
@@ -11,7 +12,8 @@ from ..core.density import Axis
 from ..core.model import PosteriorView, ProblemView, Samples
 from ..core.reparameterisation import Reparameterisation
 from ..core.verdict import Verdict
-from ..data.life_data import left_censored, right_censored
+from ..data.life_data import left_censored, right_censored, with_columns
+from ..data.sample import Sample
 from ..laws.lognormal import LogNormalLaw
 from ..laws.normal import NormalLaw
 from ..numerics.backend import NUMPY, Floats, Values
@@ -25,11 +27,14 @@ def _power(c: float) -> PriorDensity:
     return PriorDensity({"sigma": Kernel(slope=1.0 - c), "mu": Kernel()})
 
 
+@dataclass(frozen=True)
 class _Tails(Tails):
-    """The lognormal's tails in mu and sigma, with ages in place of their logs."""
+    """The lognormal's tails in mu and sigma, with ages in place of their logs, counted from `origin`."""
+
+    origin: float = 0.0
 
     def position(self, time: float) -> float:
-        return time if time > 0 else -inf
+        return self.origin + time if time > 0 else -inf
 
 
 class Normal(ZooEntry):
@@ -50,13 +55,19 @@ class Normal(ZooEntry):
             mu.proper or mu == Kernel()
         ):
             return None
-        tails = _Tails(LogNormalLaw(), sample, sigma, mu)
+        # The conditions are stated for positive ages, and simulated values can be negative.
+        if origin := 2 * float((data := sample.data).lower.min(initial=0.0)):
+            entry = np.where(data.entry == 0, 0.0, data.entry - origin)
+            sample = Sample(
+                with_columns(data, lower=data.lower - origin, upper=data.upper - origin, entry=entry)
+            )
+        tails = _Tails(LogNormalLaw(), sample, sigma, mu, origin=origin)
         tails.require_proper()
         tails.require_resolvable()
         both = min(tails.mu(), tails.wide)
 
         def hazard(_: Condition, t: float) -> float:
-            return tails.hazard(max(t, 1e-300))
+            return tails.hazard(max(t - origin, 1e-300))
 
         return Verdict(
             {"mu": tails.mu(), "sigma": tails.wide},
@@ -78,15 +89,16 @@ class Normal(ZooEntry):
 
     def guess(self, samples: Samples, name: str, known: Values) -> tuple[Floats, Floats]:
         (sample,) = samples
-        data, mean, spread = sample.data, sample.typical_time, (sample.failed + 1) ** -0.5
-        ends = np.where(right_censored(data), data.lower, data.upper) / mean
-        log_sd = log(mean * (np.average((ends - 1) ** 2, weights=data.count) ** 0.5 or 0.3))
+        data, unit, spread = sample.data, sample.typical_time, (sample.failed + 1) ** -0.5
+        ends = np.where(right_censored(data), data.lower, data.upper) / unit
+        mean = np.average(ends, weights=data.count) if ends.any() else 1.0
+        log_sd = log(unit * (np.average((ends - mean) ** 2, weights=data.count) ** 0.5 or 0.3))
         if name == "sigma":
             return log_sd, spread
         sigma = NUMPY.capped_exp(known.get("sigma", log_sd))
         # The mean lies beyond the ages that were seen if few units have failed.
         beyond = max(-ndtri((sample.failed + 0.5) / (data.n_units + 1)), 0.0)
-        return mean + beyond * sigma, spread * sigma
+        return unit * mean + beyond * sigma, spread * sigma
 
     def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
         if any(isinstance(factor, Fixed) for factor in problem.factors.values()):

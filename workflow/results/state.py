@@ -265,7 +265,9 @@ def exact_for(problem: Problem, method: str) -> ExactPosterior | None:
         exact = ExactPosterior(problem)
         if method == "nuts" or not exact.closed:
             exact.integrate()
-    except ConvergenceError:
+    except ConvergenceError as error:
+        if method == "exact" and problem.verdict.basis == "unknown" and not reason:
+            raise ConvergenceError(f"{problem.verdict.detail} {error}") from None
         if method == "exact":
             raise
         return None

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...inference.questions.losses import LOSSES, check_loss
 from ...inference.studies.designs import example_problem, working_values
-from ...inference.studies.performance import bound_ratio, calibration, performance
+from ...inference.studies.performance import bound_ratio, calibration, has_heavy_tail, performance
 from ...inference.studies.spread import batches, spread
 from ...inference.studies.study import ESTIMATORS, FAILED, IMPROPER, Estimand, Outcomes, Study
 from ...models.assembly.formula import under_formula
@@ -76,6 +76,12 @@ class _Arm(NamedTuple):
                 if count := (outcomes.status[:, k] == status).any(axis=1).sum():
                     reason = outcomes.reasons[k, status]
                     yield f"{where}, {prior}: {count} of {reps} samples {words}. The first: {reason}"
+            for j, name in enumerate(self.targets):
+                if has_heavy_tail(outcomes.points[:, k, j], outcomes.status[:, k, j]):
+                    yield (
+                        f"{where}, {prior}: the estimates of {name} have so heavy a tail that their true "
+                        "mse, and even their average, may be infinite. Go by the column median."
+                    )
 
 
 @computing
