@@ -177,7 +177,7 @@ class Expression:
         index = 0.0 if heavy and self.low > -inf else NOT_KNOWN
         inverse = 0.0 if heavy and self.high < inf else NOT_KNOWN
         ends = np.exp(self.low), np.exp(self.high)
-        flags = self._with(self) | {"exponent": self}
+        flags: dict[str, Any] = self._with(self) | {"exponent": self}
         return Expression(lambda values: (1.0, self(values)), *ends, index, inverse, **flags)
 
     def log(self) -> "Expression":
@@ -190,7 +190,7 @@ class Expression:
 
         light = exceeds(min(self.index, self.inverse_index), 0)
         ends = np.log(max(self.low, 0.0)), np.log(self.high)
-        flags = self._with(self, split) | {"singular": self.singular or self.vanishes}
+        flags: dict[str, Any] = self._with(self, split) | {"singular": self.singular or self.vanishes}
         return Expression(split, *ends, inf if light else NOT_KNOWN, NOT_KNOWN, **flags)
 
     def gamma(self) -> "Expression":
@@ -204,7 +204,10 @@ class Expression:
         low = ends[0] if self.low == self.high else _LEAST_GAMMA
         # It outgrows an exponential tail, but often only beyond where a tail can be followed.
         hidden = self.high == inf and upper_bound(self.index) == inf
-        flags = self._with(self) | {"folded": True, "singular": self.singular or self.vanishes or hidden}
+        flags: dict[str, Any] = self._with(self) | {
+            "folded": True,
+            "singular": self.singular or self.vanishes or hidden,
+        }
         return Expression(split, low, ends.max(), **flags)
 
     def normal_cdf(self) -> "Expression":
