@@ -17,7 +17,7 @@ _BINS = 16
 def condense(block: Block, fineness: int) -> Block:
     """A merged block with a few hundred terms times `fineness` at each condition, or itself if that small."""
     most = 4 * _POINTS * _BINS * fineness
-    if block.upper is not None or block.time.size <= most:
+    if block.upper is not None or block.time.size <= most or block.time.min() < 0:
         return block
     changes = np.any([x[1:] != x[:-1] for x in block.columns] or [[False]], axis=0)
     edges = np.concatenate([[0], np.flatnonzero(changes) + 1, [block.time.size]])

@@ -54,7 +54,8 @@ class Likelihood:
     def condensed(self, fineness: int) -> Likelihood:
         """A quicker stand-in that holds for all values of the parameters, or itself if it is small."""
         # Where lives can be negative, a threshold puts a corner in each term, which takes finer bins.
-        return self.mapped(lambda own, block: condense(block, fineness * (4 if own.law.signed else 1)))
+        cornered = any(one.law.signed and p.threshold for one in self.predictors for p in one.law.parameters)
+        return self.mapped(lambda _, block: condense(block, fineness * (4 if cornered else 1)))
 
     def entry_rounding(self, values: Values) -> Array:
         """How much of the log likelihood is lost to cancellation at late entries."""

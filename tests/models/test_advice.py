@@ -56,9 +56,12 @@ def test_advice_leads_to_usable_lives_in_any_unit(model):
         assert advised_lives(case, model, 3600.0) == pytest.approx(lives, rel=0.05), case
         exposure = max(np.sum(np.multiply(lower, more.get("count", 1))), 1)
         for early, middle in lives:
+            followed += 1
+            if model == "normal":  # whose lives can be negative
+                assert np.abs([*early, *middle]).max() < 2e4 * exposure, case
+                continue
             assert early[0] > 0 and 0.01 < early[1] < 10 * exposure, case
             assert 1e-4 < middle[0] < middle[2] < 2e4 * exposure, case
-            followed += 1
     assert followed >= 3
 
 

@@ -98,7 +98,12 @@ def test_the_numerical_verdict_finds_the_derived_orders(name, data):
     assert (derived.basis, numerical.basis) == ("derived", "numerical")
     orders = [
         np.minimum(
-            [*verdict.high.values(), verdict.life(Condition(), 0.1), verdict.moment(Condition(), 1)], 6
+            [
+                *(verdict.high[key] for key in MODELS[name].example),
+                verdict.life(Condition(), 0.1),
+                verdict.moment(Condition(), 1),
+            ],
+            6,
         )
         for verdict in (derived, numerical)
     ]

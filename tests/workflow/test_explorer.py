@@ -154,7 +154,7 @@ def test_pins_stay_across_priors_and_models():
     panel = lz.explore(MICE, "exponential")
     panel._pin.click()
     panel.pin()
-    panel.prior_menu.value = "mdip"
+    panel.prior_menu.value = "flat"
     assert [str(fit.prior) for fit in panel.pinned] == ["jeffreys"] and has_orange()
     panel.model_menu.value = "weibull"
     assert "exponential, jeffreys" in panel._summary.value and has_orange()

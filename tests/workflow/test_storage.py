@@ -75,8 +75,8 @@ def test_a_changed_value(saved):
 
 def test_a_newer_file(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["lifezoo_format_version"] = 3
-    with pytest.raises(lz.DataError, match="format version 3.*Upgrade lifezoo"):
+        file.attrs["lifezoo_format_version"] = 4
+    with pytest.raises(lz.DataError, match="format version 4.*Upgrade lifezoo"):
         lz.load(saved)
 
 
