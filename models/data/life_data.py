@@ -17,13 +17,14 @@ from numpy.typing import ArrayLike
 from ..support.errors import DataError, listed, plural
 from .columns import Columns, RowNamer, aligned, row_by_position
 from .covariates import MARKED, Covariates, as_columns
+from .cutoffs import checked_cutoffs
 from .modes import distinct_modes, marks_survivors, mode_labels
 from .rounding import in_full, snapped
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ARRAYS = ("lower", "upper", "entry", "count", "group", "mode")
+_ARRAYS = ("lower", "upper", "entry", "count", "group", "mode", "cutoff")
 
 
 def _aligned(covariates: Any, **columns: Any) -> tuple[list[Any], dict[str, Any], tuple[str, ...]]:
@@ -57,6 +58,8 @@ class LifeData:
     mode : array_like, optional
         How each failure came about, for `fit_modes`. Whatever a survivor's row holds is passed over.
         Without ``event`` or ``censored``, a mode that is 0, empty or 'censored' marks a survivor.
+    cutoff : array_like, optional
+        Right truncation: the unit is in the data only because it failed by this age. Use inf for none.
 
     Attributes
     ----------
@@ -64,7 +67,7 @@ class LifeData:
         Each row's life lies between them. They are equal for a failure at a known time, and
         ``upper`` is infinite for a survivor.
     entry, count : numpy.ndarray
-    group : numpy.ndarray or None
+    group, cutoff : numpy.ndarray or None
     covariates : pandas.DataFrame or None
     mode : numpy.ndarray or None
         It holds None for a survivor, and for a failure whose mode is not known. In the data of one
@@ -86,6 +89,7 @@ class LifeData:
     count: np.ndarray
     group: np.ndarray | None
     mode: np.ndarray | None = None
+    cutoff: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     _time_label = "time"
     _time_column = ""  # the name of the column or Series that the times came from. It is not saved.
@@ -101,11 +105,13 @@ class LifeData:
         group: ArrayLike | None = None,
         covariates: Any = None,
         mode: Any = None,
+        *,
+        cutoff: ArrayLike | None = None,
     ) -> None:
         if event is not None and censored is not None:
             raise DataError("Give event= or censored=, not both: each is the opposite of the other.")
-        shared = {"entry": entry, "count": count, "group": group, "mode": mode}
-        (time, event, censored, entry, count, group, mode), covariates, notes = _aligned(
+        shared = {"entry": entry, "count": count, "group": group, "mode": mode, "cutoff": cutoff}
+        (time, event, censored, entry, count, group, mode, cutoff), covariates, notes = _aligned(
             covariates, time=time, event=event, censored=censored, **shared
         )
         columns = Columns()
@@ -120,7 +126,8 @@ class LifeData:
             failed = ~marks_survivors(mode.tolist(), "mode", "Give event= too.")
             if not failed.all():
                 notes += ("There is no event=, so a unit is running if its mode is 0 or names no mode.",)
-        self._validate(columns, lower, np.where(failed, lower, np.inf), entry, count, group, covariates, mode)
+        upper = np.where(failed, lower, np.inf)
+        self._validate(columns, lower, upper, entry, count, group, covariates, mode, cutoff)
         self.notes, self._time_column = notes + self.notes, str(getattr(time, "name", ""))
 
     @classmethod
@@ -133,6 +140,8 @@ class LifeData:
         group: ArrayLike | None = None,
         covariates: Any = None,
         mode: Any = None,
+        *,
+        cutoff: ArrayLike | None = None,
     ) -> LifeData:
         """Make data from the bounds on each life.
 
@@ -141,19 +150,26 @@ class LifeData:
         lower, upper : array_like
             Equal bounds are an exact failure, an infinite ``upper`` is a survivor, and a ``lower`` of
             zero is a failure at some time before ``upper``.
-        entry, count, group, covariates, mode : optional
+        entry, count, group, covariates, mode, cutoff : optional
             As for `LifeData`.
 
         Returns
         -------
         LifeData
         """
-        (lower, upper, entry, count, group, mode), covariates, notes = _aligned(
-            covariates, lower=lower, upper=upper, entry=entry, count=count, group=group, mode=mode
+        (lower, upper, entry, count, group, mode, cutoff), covariates, notes = _aligned(
+            covariates,
+            lower=lower,
+            upper=upper,
+            entry=entry,
+            count=count,
+            group=group,
+            mode=mode,
+            cutoff=cutoff,
         )
         columns, data = Columns(), cls.__new__(cls)
         starts, ends = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-        data._validate(columns, starts, snapped(ends, starts), entry, count, group, covariates, mode)
+        data._validate(columns, starts, snapped(ends, starts), entry, count, group, covariates, mode, cutoff)
         data.notes = notes + data.notes
         return data
 
@@ -167,6 +183,7 @@ class LifeData:
         group: Any,
         covariates: dict[str, Any] | Covariates | None,
         mode: Any,
+        cutoff: Any = None,
     ) -> None:
         entries = np.zeros(lower.size) if entry is None else columns.times("entry", entry)
         counts = np.ones(lower.size, dtype=np.int64) if count is None else columns.counts(count)
@@ -197,7 +214,15 @@ class LifeData:
         if not used.any():
             raise DataError("There are no data: every count is zero. Give at least one unit.")
         self.notes = tuple(columns.notes)
-        arrays = [lower, upper, entries, counts, labels, modes]
+        arrays = [
+            lower,
+            upper,
+            entries,
+            counts,
+            labels,
+            modes,
+            checked_cutoffs(columns, cutoff, upper, entries),
+        ]
         if not used.all():
             self.notes += (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
             arrays = [None if array is None else array[used] for array in arrays]
@@ -205,7 +230,7 @@ class LifeData:
         self._store(arrays, covariates)
 
     def _store(self, arrays: Sequence[Any], covariates: Covariates | None) -> None:
-        self.lower, self.upper, self.entry, self.count, self.group, self.mode = arrays
+        self.lower, self.upper, self.entry, self.count, self.group, self.mode, self.cutoff = arrays
         self._covariates = covariates
         for array in arrays:
             if array is not None:
@@ -250,7 +275,7 @@ class LifeData:
         -------
         pandas.DataFrame
             ``time`` and ``event``, or ``lower`` and ``upper`` if any failure time is inexact; then
-            ``entry``, ``count``, ``group`` and ``mode`` where they are used; then any covariates.
+            ``entry``, ``cutoff``, ``count``, ``group`` and ``mode`` where they are used; then any covariates.
         """
         import pandas as pd
 
@@ -260,6 +285,8 @@ class LifeData:
             table = {"lower": self.lower, "upper": self.upper}
         if self.entry.any():
             table["entry"] = self.entry
+        if self.cutoff is not None:
+            table["cutoff"] = self.cutoff
         if (self.count != 1).any():
             table["count"] = self.count
         if self.group is not None:
@@ -294,6 +321,8 @@ class LifeData:
         text += f", {count_units(self, right_censored(self) & ~others):,} still running"
         if self.entry.any():
             text += f"; {count_units(self, self.entry > 0):,} entered late"
+        if self.cutoff is not None:
+            text += f"; {count_units(self, np.isfinite(self.cutoff)):,} right-truncated"
         if self.group is not None:
             text += f"; {plural(np.unique(self.group).size, 'group')}"
         if self.mode is not None and not others.any():
@@ -408,10 +437,11 @@ def unchecked_data(
     group: np.ndarray | None = None,
     covariates: Covariates | None = None,
     mode: np.ndarray | None = None,
+    cutoff: np.ndarray | None = None,
 ) -> LifeData:
     """Wrap arrays that are known to be valid."""
     data = LifeData.__new__(LifeData)
-    data._store([lower, upper, entry, count, group, mode], covariates)
+    data._store([lower, upper, entry, count, group, mode, cutoff], covariates)
     return data
 
 
@@ -424,6 +454,7 @@ def data_from_table(
     *,
     covariates: dict[str, Any] | Covariates | None = None,
     mode: Any = None,
+    cutoff: ArrayLike | None = None,
     name_row: RowNamer = row_by_position,
     notes: tuple[str, ...] = (),
     time_label: str = "time",
@@ -432,6 +463,6 @@ def data_from_table(
     """As `LifeData.from_intervals`, with a file's own names for its rows and its times."""
     columns, data = Columns(name_row), LifeData.__new__(LifeData)
     bounds = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-    data._validate(columns, *bounds, entry, count, group, covariates, mode)
+    data._validate(columns, *bounds, entry, count, group, covariates, mode, cutoff)
     data.notes, data._time_label, data._time_column = notes + data.notes, time_label, time_column
     return data

@@ -132,6 +132,8 @@ def _checksum_of_version_1(description: str, *groups: xr.Dataset) -> str:
 def _pack_data(data: LifeData) -> tuple[dict[str, Any], xr.Dataset]:
     """What the JSON says of the data, and their rows."""
     columns = {name: np.array(getattr(data, name)) for name in _COLUMNS}
+    if data.cutoff is not None:
+        columns["cutoff"] = np.array(data.cutoff)
     labels, modes = None, None
     if data.group is not None:
         labels, columns["group"] = np.unique(data.group, return_inverse=True)
@@ -161,6 +163,7 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
         group,
         covariates=_unpack_covariates(stored.get("covariates", []), rows),
         mode=mode,
+        cutoff=rows["cutoff"].to_numpy() if "cutoff" in rows else None,
         notes=tuple(stored["notes"]),
         time_label=stored["time_label"],
     )

@@ -45,7 +45,7 @@ def _canonical(value: Any) -> Any:
             stored = covariates_of(value)
             covariates = stored and (stored.columns, sorted(stored.categories))
             columns = value.lower, value.upper, value.entry, value.count, value.group, value.mode
-            return _canonical([*columns, covariates])
+            return _canonical([*columns, covariates, *([] if value.cutoff is None else [value.cutoff])])
         case Model():
             return _canonical([value.name, value.definition, value.design and str(value.design.formula)])
         case Opaque():
