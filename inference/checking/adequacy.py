@@ -146,6 +146,7 @@ class Fitted:
         model, sample = self.problem.model, self.problem.samples[self.index]
         law, data, args = model.law, sample.data, self._arguments(self.values)
         keys = [one.key for one in law.parameters if not one.threshold]  # a threshold has no regular score
+        keys += [key for key, one in model.predictors[self.index].by_key.items() if one.later and one.slopes]
         top = float(
             np.exp(law.log_cumulative_hazard(np.where(data.event, data.upper, data.lower), args)).max()
         )

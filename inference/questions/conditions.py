@@ -57,7 +57,7 @@ def moved(problem: Problem, posterior: Posterior, given: Mapping[str, Any]) -> L
     """
     law, (sample,), (values, effects) = problem.model.law, problem.samples, _medians(problem, posterior)
     own, other = (problem.arguments_if(values, effects, held) for held in ({}, given))
-    if problem.accelerated:
+    if problem.accelerated and not problem.model.predictors[0].stepped:
         return _mapped(
             sample.data, lambda ages: np.log(ages) + law.log_time_scale(other) - law.log_time_scale(own)
         )

@@ -38,7 +38,7 @@ class Pass(Coupling):
     units: int
 
     def log_chance(self, values: Values) -> Array:
-        law, n, k = self.questions.problem.model.law, self.units, self.failures
+        law, n, k = self.questions.law, self.units, self.failures
         hazard = np.exp(law.log_added_hazard(0.0, self.duration, self.questions.arguments(values)))
         if not k or n <= k:
             return -n * hazard if n > k else np.zeros(np.shape(hazard))

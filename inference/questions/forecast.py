@@ -230,7 +230,8 @@ def still_running(questions: Questions) -> Block:
 
 
 def _at_risk(questions: Questions) -> Block:
-    return condense(still_running(questions), 1)
+    units = still_running(questions)
+    return units if questions.problem.model.predictors[0].stepped else condense(units, 1)
 
 
 def log_hazards(questions: Questions, units: Block, horizon: Array, values: Values) -> np.ndarray:

@@ -138,7 +138,7 @@ class Replacement:
     def _cycles(self, values: Values, kept: np.ndarray) -> _Cycles:
         args = self.questions.arguments(values)
         args = {name: np.broadcast_to(arg, kept.shape)[kept] for name, arg in args.items()}
-        return _Cycles(self.questions.problem.model.law, args)
+        return _Cycles(self.questions.law, args)
 
     def _typical(self, cycles: _Cycles, weights: np.ndarray, age: float) -> tuple[float, np.ndarray]:
         return (_mean if self.by_mean else _median)(cycles.cost(age, self.planned, self.unplanned), weights)

@@ -29,7 +29,7 @@ def band(table: np.ndarray, prob: float) -> np.ndarray:
 
 def life_band(asked: Sequence[Questions], points: Values, p: float, prob: float) -> np.ndarray:
     """The `band` of the log of a life quantile, at each of a regression's conditions."""
-    lives = [one.problem.model.law.life(-np.log1p(-p), one.arguments(points)) for one in asked]
+    lives = [one.law.life(-np.log1p(-p), one.arguments(points)) for one in asked]
     found = band(np.array([np.ravel(life) for life in lives]), prob)
     return np.log(np.maximum(found, 0.0)) if asked[0].law.signed else found
 

@@ -42,6 +42,8 @@ class CentredCoordinates:
             data, part = sample.data, self._design.parts[None]
             times, x = np.where(data.event, data.upper, data.lower), sample.design[:, : len(part.names)]
             offset = self._design.offset_in(sample.design) - self._mean_offset
+            if self._design.steps > 1:  # a life has no single row, so the slopes start at zero
+                x, offset = np.broadcast_to(part.means, x.shape), 0.0
             logs = np.log(np.where(times > 0, times, sample.typical_time))
             inverse = np.linalg.inv(part.cholesky)
             weighted = (logs - offset - self._mean_offset) * data.count / data.n_units

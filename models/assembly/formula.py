@@ -6,9 +6,12 @@ from functools import partial
 from typing import Any
 
 from ..core.model import Model, Samples
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, covariates_of
+from ..data.pieces import look_like_pieces
+from ..data.steps import changing
 from ..effects.likelihood import LotLikelihood
 from ..laws.proportional_hazards import KEY, ProportionalHazards
+from ..laws.stepped import Stepped
 from ..observations.lives import require_lived
 from ..parts.law import Law
 from ..parts.parameter import Parameter
@@ -16,13 +19,20 @@ from ..parts.predictors import Predictor, Predictors
 from ..predictors.design import Design
 from ..predictors.grammar import Formula, Part, parse_formula
 from ..predictors.linear import INTERCEPT, Linear
-from ..support.errors import DataError, listed
+from ..predictors.steps import later_predictors
+from ..predictors.variables import table_of
+from ..support.errors import DataError, listed, warn_of_data
 from ..verdicts.formulas import FormulaShortcuts
 from .coordinates import CentredCoordinates
 from .formula_priors import formula_priors
 
 _RESERVED = INTERCEPT, "time", "prior", "unit", "jacobian", "chain", "draw"
 _HAZARD = "hazard"
+_PIECES = (
+    "Rows enter at the ages where others are censored, with other covariates, as pieces of lives do. Each is "
+    "fitted as a unit that had always run under its own conditions, so earlier damage is forgotten. If they "
+    "are pieces, name each row's unit with id= (--id)."
+)
 
 
 def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
@@ -51,7 +61,19 @@ def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
     if scale and scale.time_power < 0 and scale.name in (part.parameter for part in written.parts):
         note = f"The effects are on log life, as in a plain formula, so a positive one lowers {scale.name}."
         design = replace(design, notes=(*design.notes, note))
-    return _composed(base, design)
+    if design.steps > 1:
+        base.require("life", "A covariate that changes during a life")
+    elif _forgets_damage(base, design, data):
+        warn_of_data(_PIECES)
+        design = replace(design, notes=(*design.notes, _PIECES))
+    return _composed(base, design, design.changed_parts(changing(covariates_of(data))))
+
+
+def _forgets_damage(base: Model, design: Design, data: LifeData) -> bool:
+    """Whether the rows look like pieces of lives under changing covariates, and the law has a memory."""
+    if not data.entry.any() or base.law.memoryless or not base.observation.answers("life"):
+        return False
+    return look_like_pieces(data.entry, data.lower, data.upper, design.matrix(table_of(data, design.formula)))
 
 
 def _time_scale(model: Model) -> Parameter | None:
@@ -105,7 +127,7 @@ def _coefficients(part: Linear, parameter: Parameter | None, predictor: Predicto
     return [Parameter(name, meaning, positive=False, example=0.0) for name, meaning in meanings.items()]
 
 
-def _composed(base: Model, design: Design) -> Model:
+def _composed(base: Model, design: Design, changed: Sequence[str | None] = ()) -> Model:
     by_name: dict[str | None, Parameter | None] = {p.name: p for p in base.parameters}
     by_name[None], law, by_key = _time_scale(base), base.law, dict(base.predictors[0].by_key)
     predicted, rows = {}, {None: list[Parameter]()} | {p.name: [p] for p in base.parameters}
@@ -124,6 +146,8 @@ def _composed(base: Model, design: Design) -> Model:
         own: dict[str, Any] = {"grouping": integrated.name, "labels": integrated.labels, "centre": centre}
         likelihood = partial(LotLikelihood, observation=base.observation, **own)
     law = ProportionalHazards(law) if KEY in by_key else law
+    by_key |= later_predictors(Predictors(law, by_key), changed, design.means.size - 1, design.steps)
+    law = Stepped(law) if changed else law
     return replace(
         base,
         predictors=(Predictors(law, by_key, integrated.sd if integrated else None),),
@@ -133,7 +157,7 @@ def _composed(base: Model, design: Design) -> Model:
         samples=partial(_samples, base, design),
         coordinates=CentredCoordinates(base, design, predicted),
         shortcuts=FormulaShortcuts(base, design),
-        recipe=(_composed, (base, design)),
+        recipe=(_composed, (base, design, changed)),
         scale_name=None,
         design=design,
         likelihood=likelihood,

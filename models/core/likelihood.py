@@ -53,6 +53,8 @@ class Likelihood:
 
     def condensed(self, fineness: int) -> Likelihood:
         """A quicker stand-in that holds for all values of the parameters, or itself if it is small."""
+        if any(own.stepped for own in self.predictors):  # a Gauss rule needs terms that are smooth in time
+            return self
         # Where lives can be negative, a threshold puts a corner in each term, which takes finer bins.
         return self.mapped(lambda own, block: condense(block, fineness * (4 if own.law.signed else 1)))
 

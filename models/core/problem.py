@@ -8,11 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from ..data.life_data import LifeData
+from ..data.steps import in_step
 from ..numerics.backend import Array, Values
 from ..parts.law import Arguments, joined, own
 from ..parts.predictors import Condition
 from ..predictors.design import Design
-from ..predictors.variables import table_of
+from ..predictors.variables import covariate_table
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import OWN, GeneralDensity, Prior, PriorDensity
 from ..support.threads import cached_property
@@ -21,6 +22,7 @@ from .density import Density
 from .effects import SCORE, by_key, is_score
 from .likelihood import Likelihood
 from .model import Conditional, Model, Samples
+from .profiles import conditions_of
 from .quantities import LINEAR, LOG, Parts, Quantity
 from .target import Target
 from .verdict import Verdict
@@ -109,7 +111,7 @@ class Problem(Target):
         if not self.designs:
             raise ValueError(f"This fit has no formula, so it takes no {argument}=. Fit with formula=.")
         if self.model.design:
-            return self.model.design.conditions(at, self.data, argument, whole=whole)
+            return conditions_of(self.model, at, self.data, argument, whole)
         return together(list(self.components.values()), at, argument, whole)
 
     def positive(self, name: str) -> bool:
@@ -123,6 +125,7 @@ class Problem(Target):
                 [one.arguments(own(values, i), at.of(i), beside and beside.of(i)) for i, one in each]
             )
         args = self.model.predictors[at.sample].arguments(values, at.row[1:].tolist())
+        args |= at.later(values) if at.later else {}
         if not self.marginal:
             return args
         if beside and at.lot is not None:
@@ -151,8 +154,9 @@ class Problem(Target):
         (predictors,), (sample,) = self.model.predictors, self.samples
         if not (given and self.model.design):
             return predictors.by_row(values, sample.columns, effects)
-        table = table_of(sample.data, self.model.design.formula)
-        held = {name: np.full(len(sample.data), given[name]) for name in given.keys() & table.columns.keys()}
+        table, steps = covariate_table(sample.data), range(1, self.model.design.steps + 1)
+        held = {in_step(k, name): np.full(len(sample.data), x) for name, x in given.items() for k in steps}
+        held = {name: x for name, x in held.items() if name in table.columns}
         columns = self.model.design.predictor_columns(replace(table, columns=table.columns | held))
         return predictors.by_row(values, columns, effects)
 

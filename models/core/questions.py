@@ -18,6 +18,7 @@ from .arithmetic import Expression
 from .expression_text import Reader
 from .expressions import as_quantity
 from .problem import Problem
+from .profiles import law_at
 from .quantities import BEYOND_DOUBLES, LINEAR, LOG, PROBABILITY, Parts, Quantity
 from .verdict import TailIndexBetween
 
@@ -55,7 +56,7 @@ class Questions:
 
     @property
     def law(self) -> Law:
-        return self.problem.model.law
+        return law_at(self.problem.model.law, self.at)
 
     def _label(self, call: str) -> str:
         return f"{call} at {self.at}" if self.at and self.at.given else call
@@ -65,6 +66,8 @@ class Questions:
 
     def _with_parts(self, whole: Quantity, question: str, *given: float) -> Quantity:
         """Record how a quantity follows from those of independent components, if their law says."""
+        if self.where.stepped and question != "reliability":  # the verdict's own indices are for steady use
+            whole = replace(whole, tail_index=self.problem.verdict.followed(whole.formula))
         if not (self.problem.components and isinstance(self.law, Combination) and question in self.law.rules):
             return whole
         each = [Questions(one, at=self.where.of(i)) for i, one in enumerate(self.problem.components.values())]
@@ -226,7 +229,7 @@ class Questions:
     @property
     def renewal_tail_index(self) -> float:
         """The tail index of the replacements per unit of time, 1 / E[min(life, a)], at any age a."""
-        if renewal := self.problem.verdict.renewal:
+        if (renewal := self.problem.verdict.renewal) and not self.where.stepped:
             return renewal(self.where)
         # The rate is below 1 / (t S(t)) for every early t. One unit watched from new cancels that factor
         # in the likelihood, and a second keeps the posterior proper.

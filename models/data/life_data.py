@@ -16,10 +16,12 @@ from numpy.typing import ArrayLike
 
 from ..support.errors import DataError, listed, plural
 from .columns import Columns, RowNamer, aligned, row_by_position
-from .covariates import MARKED, Covariates, as_columns
+from .covariates import MARKED, Covariates
 from .cutoffs import checked_cutoffs
 from .modes import distinct_modes, marks_survivors, mode_labels
+from .pieces import ID, joined_pieces
 from .rounding import in_full, snapped
+from .steps import as_step_columns, changing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,9 +29,9 @@ if TYPE_CHECKING:
 _ARRAYS = ("lower", "upper", "entry", "count", "group", "mode", "cutoff")
 
 
-def _aligned(covariates: Any, **columns: Any) -> tuple[list[Any], dict[str, Any], tuple[str, ...]]:
-    """As `aligned`, with the covariates by name too."""
-    table = as_columns(covariates)
+def _aligned(covariates: Any, id: Any, **columns: Any) -> tuple[list[Any], dict[str, Any], tuple[str, ...]]:
+    """As `aligned`, with the covariates by name too. Any ids travel among those."""
+    table = as_step_columns(covariates) | ({} if id is None else {ID: id})
     matched, notes = aligned(**columns, **{f"the covariate {name}": c for name, c in table.items()})
     return matched[: len(columns)], dict(zip(table, matched[len(columns) :], strict=True)), notes
 
@@ -53,13 +55,15 @@ class LifeData:
         Number of units that the row stands for.
     group : array_like, optional
         A label for each row.
-    covariates : DataFrame or dict, optional
-        Named columns of numbers or labels, for a formula to use.
+    covariates : DataFrame, dict or steps, optional
+        Named columns of numbers or labels, for a formula to use, or one profile from `steps` for all units.
     mode : array_like, optional
         How each failure came about, for `fit_modes`. Whatever a survivor's row holds is passed over.
         Without ``event`` or ``censored``, a mode that is 0, empty or 'censored' marks a survivor.
     cutoff : array_like, optional
         Right truncation: the unit is in the data only because it failed by this age. Use inf for none.
+    id : array_like, optional
+        Rows that share one are consecutive pieces of a life, each from its ``entry``. They become one row.
 
     Attributes
     ----------
@@ -107,12 +111,13 @@ class LifeData:
         mode: Any = None,
         *,
         cutoff: ArrayLike | None = None,
+        id: ArrayLike | None = None,
     ) -> None:
         if event is not None and censored is not None:
             raise DataError("Give event= or censored=, not both: each is the opposite of the other.")
         shared = {"entry": entry, "count": count, "group": group, "mode": mode, "cutoff": cutoff}
         (time, event, censored, entry, count, group, mode, cutoff), covariates, notes = _aligned(
-            covariates, time=time, event=event, censored=censored, **shared
+            covariates, id, time=time, event=event, censored=censored, **shared
         )
         columns = Columns()
         lower = columns.times("time", time)
@@ -142,6 +147,7 @@ class LifeData:
         mode: Any = None,
         *,
         cutoff: ArrayLike | None = None,
+        id: ArrayLike | None = None,
     ) -> LifeData:
         """Make data from the bounds on each life.
 
@@ -150,7 +156,7 @@ class LifeData:
         lower, upper : array_like
             Equal bounds are an exact failure, an infinite ``upper`` is a survivor, and a ``lower`` of
             zero is a failure at some time before ``upper``.
-        entry, count, group, covariates, mode, cutoff : optional
+        entry, count, group, covariates, mode, cutoff, id : optional
             As for `LifeData`.
 
         Returns
@@ -159,6 +165,7 @@ class LifeData:
         """
         (lower, upper, entry, count, group, mode, cutoff), covariates, notes = _aligned(
             covariates,
+            id,
             lower=lower,
             upper=upper,
             entry=entry,
@@ -227,6 +234,9 @@ class LifeData:
             self.notes += (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
             arrays = [None if array is None else array[used] for array in arrays]
             covariates = covariates and covariates.take(used)
+        if covariates and ID in covariates.columns:
+            units, covariates = joined_pieces(dict(zip(_ARRAYS, arrays, strict=True)), covariates)
+            arrays = list(units.values())
         self._store(arrays, covariates)
 
     def _store(self, arrays: Sequence[Any], covariates: Covariates | None) -> None:
@@ -328,7 +338,9 @@ class LifeData:
         if self.mode is not None and not others.any():
             text += f"; {plural(len(distinct_modes(self.mode)), 'failure mode')}"
         if self._covariates:
-            text += f"; covariates {listed(self._covariates.columns)}"
+            varied, names = changing(self._covariates), self._covariates.columns
+            own = (name for name in names if not (varied and name.startswith("step ") and ": " in name))
+            text += f"; covariates {listed(name + ' (in steps)' * (name in varied) for name in own)}"
         return text
 
     def __repr__(self) -> str:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, covariates_of
+from ..data.steps import changing
 from ..numerics.backend import Array, tensor_backend
 from ..numerics.graphs import frozen
 from ..parts.parameter import Parameter
@@ -62,6 +63,11 @@ def Lifetimes(  # noqa: N802 (it is called as PyMC's distributions are)
         raise ValueError(
             f"{model.name} is a model of several samples, and no law. Use 'exponential' for each, or add "
             f"to lifezoo.models.{model.name}(data)."
+        )
+    if varied := changing(covariates_of(data)):
+        raise ValueError(
+            f"{varied[0]} changes during a life, and lz.Lifetimes takes one value of a parameter for each. "
+            "Use lz.build with formula=, or leave that covariate out of the data."
         )
     model.samples(data, None)  # refuses rows that have no meaning under this law
     known = model.law.parameters

@@ -1,6 +1,6 @@
 """Predictors, which give each parameter of a law its value on a row of data or at a condition."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from operator import mul
 from typing import Any
@@ -23,6 +23,7 @@ class Condition:
     listed : whether it came in a frame or in lists, so that answers are indexed by it.
     lot : its lot in the grouping whose effects are integrated out, or None for a new lot.
     components : for a problem with components, the same condition under each one's own formula.
+    later : under a profile, the arguments of the steps after the first, given the coefficients.
     """
 
     given: dict[str, Any] = field(default_factory=dict)
@@ -32,6 +33,12 @@ class Condition:
     lot: int | None = None
     sample: int = 0
     components: tuple["Condition", ...] = ()
+    later: Callable[[Values], Arguments] | None = None
+
+    @property
+    def stepped(self) -> bool:
+        """Whether it changes during a life."""
+        return bool(self.later) or any(one.stepped for one in self.components)
 
     def of(self, place: int) -> "Condition":
         """A component's view of it."""
@@ -59,6 +66,7 @@ class Predictor:
     effects : for each sampled grouping, the place of its column of lots, and the names of their effects.
     means : if there is no intercept, the columns' means, at which the predictor is zero.
     logit : whether it is the logit of a fraction. The working value is then the fraction's log.
+    later : whether it is about a later step of changing covariates. A steady condition lacks its columns.
     """
 
     intercept: str | None
@@ -69,6 +77,7 @@ class Predictor:
     effects: tuple[tuple[int, tuple[str, ...]], ...] = ()
     means: tuple[float, ...] = ()
     logit: bool = False
+    later: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -138,7 +147,12 @@ class Predictors:
     @property
     def names(self) -> list[str]:
         """The coefficients, and any sampled effects."""
-        return [name for one in self.by_key.values() for name in one.names]
+        return [name for one in self.by_key.values() if not one.later for name in one.names]
+
+    @property
+    def stepped(self) -> bool:
+        """Whether the rows' covariates change during their lives."""
+        return any(one.later for one in self.by_key.values())
 
     def arguments(
         self, values: Values, columns: Sequence[Array] = (), effects: Array = None, xp: Backend = NUMPY
@@ -147,7 +161,8 @@ class Predictors:
 
         `effects` has the lots along its last axis, and the last column is then each row's lot.
         """
-        args = {key: predictor(values, columns, xp) for key, predictor in self.by_key.items()}
+        known = {key: one for key, one in self.by_key.items() if not one.later or one.first < len(columns)}
+        args = {key: predictor(values, columns, xp) for key, predictor in known.items()}
         if effects is None:
             return args
         return self.law.stretched(args, effects[..., columns[-1].astype("int64")])

@@ -1,7 +1,7 @@
 """A formula applied to data: the columns that its predictors take, for those data or for any condition."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,15 +11,17 @@ from ..data.columns import Columns
 from ..data.covariates import Covariates, as_columns
 from ..data.life_data import LifeData, covariates_of
 from ..data.sample import Sample
+from ..data.steps import by_step, split_profile
 from ..numerics.backend import Array
 from ..parts.predictors import Condition, label
-from ..support.errors import DataWarning, listed, unknown_name
+from ..support.errors import DataError, DataWarning, listed, unknown_name
 from ..support.notes import Note
 from .grammar import KELVIN_PER_EV, Formula, Variable
 from .groupings import Grouping
 from .linear import Linear
+from .steps import later_columns
 from .temperature import column_unit_warning, value_unit_warning
-from .variables import has_levels, level_numbers, levels_of, numbers_of, table_of, values_of
+from .variables import covariate_table, has_levels, level_numbers, levels_of, numbers_of, table_of, values_of
 
 _MOST_SAMPLED = 100  # lots, in all the groupings but the largest
 
@@ -30,6 +32,17 @@ def _warn_each(messages: Iterable[str | None]) -> tuple[str, ...]:
     for message in found:
         warnings.warn(message, DataWarning, stacklevel=2)
     return found
+
+
+def lived(data: LifeData, formula: Formula) -> tuple[Covariates, np.ndarray, int]:
+    """The formula's columns in each step that a row's units may have reached, with the counts and steps."""
+    table, steps = table_of(data, formula), by_step(covariate_table(data), formula.columns)
+    if not steps[1:]:
+        return table, data.count, 1
+    starts, ends = np.array([start for start, _ in steps]), np.where(data.event, data.upper, data.lower)
+    step, row = np.nonzero((starts == 0) | ((starts < ends) & (np.diff(starts, axis=0, prepend=0) > 0)))
+    columns = {name: np.array([one.columns[name] for _, one in steps])[step, row] for name in table.columns}
+    return replace(table, columns=columns, origin=table.origin[row]), data.count[row], len(steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +59,7 @@ class Design:
     parts : by the parameter that each predicts. The time scale's, under None, comes first.
     notes : what could be misread, such as a temperature that seems to be in another unit.
     means : the mean row, in new lots.
+    steps : the number of steps in which the formula's covariates change during a life, or 1.
     """
 
     formula: Formula
@@ -55,17 +69,18 @@ class Design:
     groupings: tuple[Grouping, ...]
     notes: tuple[str, ...]
     means: Array = None
+    steps: int = 1
 
     @classmethod
     def of(cls, formula: Formula, data: LifeData) -> "Design":
-        table = table_of(data, formula)
+        table, counts, steps = lived(data, formula)
         levels = {v: levels_of(table, v) for v in formula.variables if has_levels(table, v)}
         numbers = {v: numbers_of(table, Variable(v.column)) for v in formula.variables if v not in levels}
         design = cls(
             formula,
             levels,
             {v.column: (float(x.min()), float(x.max())) for v, x in numbers.items()},
-            {part.parameter: Linear.of(part, levels, table, data.count) for part in formula.parts},
+            {part.parameter: Linear.of(part, levels, table, counts) for part in formula.parts},
             tuple(Grouping.of(table, columns) for part in formula.parts for columns in part.groupings),
             _warn_each(column_unit_warning(*pair) for pair in numbers.items()),
         )
@@ -74,9 +89,10 @@ class Design:
                 f"Apart from the largest grouping, the formula pools {count:,} levels, and the limit is "
                 f"{_MOST_SAMPLED}. Merge some, or leave a grouping out."
             )
-        offset = [data.count @ design.offset(table) / data.n_units] if design.eyring else []
+        offset = [counts @ design.offset(table) / counts.sum()] if design.eyring else []
         slopes = (part.means[1:] for part in design.parts.values())
-        return replace(design, means=np.hstack([1.0, *slopes, offset, [one.size for one in design.sampled]]))
+        means = np.hstack([1.0, *slopes, offset, [one.size for one in design.sampled]])
+        return replace(design, means=means, steps=steps)
 
     @property
     def integrated(self) -> Grouping | None:
@@ -148,14 +164,21 @@ class Design:
     def predictor_columns(self, table: Covariates) -> list[np.ndarray]:
         """What predictors take of each row, as in `Sample.columns`."""
         lots = [self.integrated.numbers(table) * 1.0] if self.integrated else []
-        return [*self.matrix(table).T[1:], *lots]
+        return [*self._with_steps(table).T[1:], *lots]
+
+    def _with_steps(self, table: Covariates) -> np.ndarray:
+        """The matrix of the first step, and then the columns of any later ones."""
+        starts, tables = zip(*by_step(table, self.formula.columns), strict=True)
+        if len(starts) != self.steps:
+            raise DataError(f"These covariates have {len(starts)} steps, and the fit's have {self.steps}.")
+        matrices = list(map(self.matrix, tables))
+        return np.column_stack([matrices[0], *later_columns(starts, matrices)]) if starts[1:] else matrices[0]
 
     def applied(self, sample: Sample) -> Sample:
         """The sample with its rows' columns and lots."""
         table, integrated = table_of(sample.data, self.formula), self.integrated
-        return replace(
-            sample, design=self.matrix(table), lots=integrated.numbers(table) if integrated else None
-        )
+        design = self._with_steps(covariate_table(sample.data))
+        return replace(sample, design=design, lots=integrated.numbers(table) if integrated else None)
 
     def lots_of(self, grouping: Grouping, data: LifeData) -> np.ndarray:
         return grouping.numbers(table_of(data, self.formula))
@@ -195,6 +218,8 @@ class Design:
 
         Unless `whole` they only select rows of the data, by any of its covariates, and have no `row`.
         """
+        if split_profile(at)[0]:
+            raise ValueError(f"Here {argument}= takes steady values, and no lz.steps.")
         table, several = self._given({} if at is None else at, data, argument, whole)
         if whole and (absent := [name for name in self.formula.covariates if name not in table.columns]):
             example = ", ".join(f"{name!r}: ..." for name in self.formula.covariates)
@@ -231,13 +256,24 @@ class Design:
         others = stored.columns if (stored := covariates_of(data)) else {}
         labelled |= {name for name in others.keys() - table.columns.keys() if others[name].dtype.kind == "U"}
         table = replace(table, columns=others | table.columns)
+        if condition.stepped or split_profile(condition.given)[0]:
+            return ~rows
         for name in condition.given.keys() & table.columns.keys():
+            for _, step in by_step(table, [name])[1:]:  # a unit must have had the value all its life
+                rows &= step.columns[name] == table.columns[name]
             if name in labelled:
                 levels, which = np.unique(table.columns[name], return_inverse=True)
                 rows &= which == level_numbers(table, name, np.array([condition.given[name]]), levels)[0]
             else:
                 rows &= numbers_of(table, Variable(name)) == float(condition.given[name])
         return rows
+
+    def changed_parts(self, names: Container[str]) -> list[str | None]:
+        """The parts that these changing covariates act on."""
+        for name in (name for name in self.formula.grouping_columns if name in names):
+            raise ValueError(f"{name} is pooled over, so it cannot change during a life.")
+        parts = self.formula.parts
+        return [one.parameter for one in parts if any(v.column in names for term in one.terms for v in term)]
 
     def _new_lot_notes(self, named: list[Grouping]) -> list[Note]:
         return [

@@ -28,6 +28,8 @@ def tested(designs: Sequence[Design], data: LifeData) -> list[tuple[Given, np.nd
     columns = columns_of(designs, data)
     if not columns:
         return [({}, np.arange(len(data)))]
+    if any(design.steps > 1 for design in designs):
+        return []
     codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in columns.values()])
     _, first, which = np.unique(codes, axis=0, return_index=True, return_inverse=True)
     if first.size > min(MOST_TESTED, data.n_units / 2):

@@ -44,7 +44,7 @@ class FormulaShortcuts(Shortcuts):
 
     def _is_derived(self, factors: dict[str, Factor]) -> bool:
         located = isinstance(self.base.law, LogLocationScale) and set(self.design.parts) == {None}
-        return located and INTERCEPT in factors
+        return located and INTERCEPT in factors and self.design.steps == 1
 
     def _plain(self, sample: Sample, factors: dict[str, Factor]) -> RegressionTails:
         if self.design.eyring:
@@ -117,13 +117,15 @@ class FormulaShortcuts(Shortcuts):
 
     def _unbounded(self, sample: Sample, factors: dict[str, Factor], free: Container[str]) -> str | None:
         """How these coefficients of the time scale can grow without end at no cost in likelihood."""
-        if INTERCEPT not in factors:
+        if INTERCEPT not in factors or self.design.steps > 1:
             return None
         return self._plain(sample, factors).unbounded(
             np.array([n in free for n in self.design.parts[None].names])
         )
 
     def why_no_maximum(self, samples: Samples, fixed: dict[str, float]) -> str | None:
+        if self.design.steps > 1:
+            return None
         names = [*self.base.example, *(one.sd for one in self.design.groupings)]
         names += self.design.parts[None].names if None in self.design.parts else ()
         factors: dict[str, Factor] = {

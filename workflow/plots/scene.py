@@ -90,7 +90,7 @@ class Curve:
 
     @property
     def law(self) -> Law:
-        return self.questions.problem.model.law
+        return self.questions.law
 
     def band(self, formula: Callable[[Array, Arguments], Array], at: np.ndarray, prob: float) -> np.ndarray:
         """The lower bound, the median and the upper bound of a formula at each point."""

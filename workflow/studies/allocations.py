@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.data.covariates import as_columns
 from ...models.data.life_data import LifeData, subset, with_columns
+from ...models.data.steps import split_profile
 
 _UNITS = "units"
 
@@ -26,7 +27,9 @@ def _units(table: Any) -> LifeData:
         raise ValueError(f"design needs a column {_UNITS!r}, with the number of units at each condition.")
     counts = columns.pop(_UNITS)
     size = max(np.size(column) for column in (counts, *columns.values()))
-    rows = LifeData(np.ones(size), count=counts, group=list(range(size)), covariates=columns)
+    profile = split_profile(columns)[0]
+    age = 2 * max([0.5, *profile.until[:-1]]) if profile else 1.0  # one that reaches every step
+    rows = LifeData(np.full(size, age), count=counts, group=list(range(size)), covariates=columns)
     return with_columns(
         subset(rows, np.repeat(np.arange(len(rows)), rows.count)), count=np.ones(rows.n_units, np.int64)
     )

@@ -14,6 +14,7 @@ from ...models.assembly.formula import under_formula
 from ...models.assembly.posing import pose
 from ...models.core.model import Model
 from ...models.core.problem import Problem
+from ...models.core.profiles import conditions_of
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData
 from ...models.parts.predictors import Condition
@@ -105,7 +106,7 @@ def one_condition(model: Model, at: Any, data: LifeData) -> Condition | None:
         return None
     if model.design is None:
         raise ValueError("at= gives values to the covariates of a formula. Give formula= too.")
-    first, *others = model.design.conditions(at, data)
+    first, *others = conditions_of(model, at, data)
     if others:
         raise ValueError("Here at= is one condition. Give one value of each covariate.")
     return first

@@ -1,0 +1,164 @@
+"""Any law under conditions that change in steps.
+
+A change of time scale follows cumulative exposure (Nelson, 1980): S(t) = S_1(u), where S_1 is the law in the
+first step, and u is the integral up to t of (the first step's scale / the present one). A change of hazard
+multiplier multiplies the hazard while its step lasts.
+"""
+
+from itertools import count, takewhile
+
+import numpy as np
+
+from ..numerics.backend import NUMPY, Array, Backend, Floats
+from ..parts.law import Arguments, Law
+from .proportional_hazards import KEY
+
+# The keys of a later step's arguments: its starting age, and two logs of ratios to the first step.
+AGE, SPEED, FACTOR = "step {} age", "step {} speed", "step {} factor"
+PERIOD = "step period"  # the age at which the steps start again, if they do
+
+_NOTHING = -1e300  # log 0, with finite differences and gradients
+_MOST_CYCLES = 30.0  # in logs. Beyond that, a part of a cycle no longer counts.
+_LOG_HAZARDS = np.arange(-20.0, 5.0, 0.1)
+
+
+def _later(args: Arguments, key: str) -> list[Array]:
+    return [args[key.format(k)] for k in takewhile(lambda k: key.format(k) in args, count(2))]
+
+
+def _integral(x: Array, knots: list[Array], rates: list[Array], xp: Backend) -> Array:
+    """The integral up to x of a rate that starts at 1 and changes at the knots. All are logs."""
+    ends = [*(xp.minimum(x, knot) for knot in knots), x]
+    total = ends[0]
+    for start, end, rate in zip(ends[:-1], ends[1:], rates, strict=True):
+        piece = rate + end + xp.log1mexp(xp.where(end > start, start - end, -1.0))
+        total = xp.logaddexp(total, xp.where(end > start, piece, _NOTHING))
+    return total
+
+
+def _inverse(y: Floats, knots: list[Floats], rates: list[Floats]) -> Floats:
+    """The x whose `_integral` is y."""
+    x, reached = y, knots[0]
+    for start, end, rate in zip(knots, [*knots[1:], np.inf], rates, strict=True):
+        x = np.where(y > reached, np.logaddexp(start, y + NUMPY.log1mexp(reached - y) - rate), x)
+        reached = np.logaddexp(reached, rate + end + NUMPY.log1mexp(start - end))
+    return x
+
+
+def _present(t: Array, args: Arguments, key: str, xp: Backend) -> Array:
+    """One of the ratios, in the step that holds at age t."""
+    t, value = _within_cycle(t, args)[1], 0.0
+    for age, ratio in zip(_later(args, AGE), _later(args, key), strict=False):
+        value = xp.where(t > age, ratio, value)
+    return value
+
+
+def _within_cycle(t: Array, args: Arguments) -> tuple[Array, Array]:
+    """The number of cycles that ended before age t, and the time since."""
+    if PERIOD not in args:
+        return 0.0, t
+    cycles = np.maximum(np.ceil(t / args[PERIOD]) - 1, 0.0)
+    return cycles, np.clip(t - cycles * args[PERIOD], 1e-300, args[PERIOD])
+
+
+class Stepped(Law):
+    """Its arguments are the baseline's in the first step, and those of any number of later steps."""
+
+    def __init__(self, baseline: Law) -> None:
+        self.baseline, self.parameters, self.time_scale = baseline, baseline.parameters, baseline.time_scale
+        self.signed, self.endless, self.multimodal = baseline.signed, baseline.endless, baseline.multimodal
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Stepped) and other.baseline == self.baseline
+
+    def __hash__(self) -> int:
+        return hash(self.baseline)
+
+    def stretched(self, args: Arguments, log_factor: Array) -> Arguments:
+        return self.baseline.stretched(args, log_factor)
+
+    def rounding(self, t: float, args: Arguments) -> Array:
+        return self.baseline.rounding(t, args)
+
+    def _exposed(self, t: Array, args: Arguments, xp: Backend) -> tuple[Arguments, Array]:
+        """The steady arguments that give the same exposure by age t, and the log factor on their hazard."""
+        if not (speeds := _later(args, SPEED)):
+            return args, 0.0
+        age, knots = xp.minimum(xp.maximum(t, 1e-300), 1e300), [xp.log(x) for x in _later(args, AGE)]
+        cycles, rest = _within_cycle(age, args)
+        exposure = _integral(xp.log(rest), knots, speeds, xp)
+        if PERIOD in args:
+            whole = _integral(np.log(args[PERIOD]), knots, speeds, xp)
+            exposure = np.logaddexp(exposure, np.log(cycles) + whole)
+        mean_speed = exposure - xp.log(age)
+        return self.stretched(args, -mean_speed), _present(age, args, SPEED, xp) - mean_speed
+
+    def _unmultiplied(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        """The log cumulative hazard if the first step's multiplier held throughout."""
+        steady = self._exposed(t, args, xp)[0]
+        if xp is NUMPY:
+            return self.baseline.log_cumulative_hazard(t, steady)
+        return xp.log(xp.maximum(-self.baseline.log_sf(t, steady, xp), 1e-300))
+
+    def log_cumulative_hazard(self, t: Array, args: Arguments, xp: Backend = NUMPY) -> Array:
+        factors = _later(args, FACTOR)
+        knots = [self._unmultiplied(age, args, xp) for age in _later(args, AGE) if factors]
+        return _integral(self._unmultiplied(t, args, xp), knots, factors, xp)
+
+    def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        if _later(args, FACTOR):
+            return -xp.capped_exp(self.log_cumulative_hazard(t, args, xp))
+        return self.baseline.log_sf(t, self._exposed(t, args, xp)[0], xp)
+
+    def log_cdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        if _later(args, FACTOR):
+            return xp.log_gumbel_cdf(self.log_cumulative_hazard(t, args, xp))
+        return self.baseline.log_cdf(t, self._exposed(t, args, xp)[0], xp)
+
+    def log_pdf(self, t: Array, args: Arguments, xp: Backend) -> Array:
+        if xp is NUMPY and _later(args, FACTOR):
+            return self.log_pdf_from_hazard(t, args)
+        steady, factor = self._exposed(t, args, xp)
+        log_pdf = self.baseline.log_pdf(t, steady, xp) + factor
+        if not _later(args, FACTOR):
+            return log_pdf
+        log_hazard = log_pdf - self.baseline.log_sf(t, steady, xp) + _present(t, args, FACTOR, xp)
+        return log_hazard + self.log_sf(t, args, xp)
+
+    def log_hazard(self, t: Floats, args: Arguments) -> Floats:
+        steady, factor = self._exposed(t, args, NUMPY)
+        return self.baseline.log_hazard(t, steady) + factor + _present(t, args, FACTOR, NUMPY)
+
+    @np.errstate(all="ignore")
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
+        ages, speeds = _later(args, AGE), _later(args, SPEED)
+        if factors := _later(args, FACTOR):
+            knots = [self._unmultiplied(age, args, NUMPY) for age in ages]
+            cumulative_hazard = np.exp(_inverse(np.log(cumulative_hazard), knots, factors))
+        exposure, knots = self.baseline.life(cumulative_hazard, args), [np.log(age) for age in ages]
+        if PERIOD not in args:
+            return _inverse(exposure, knots, speeds) if speeds else exposure
+        period = np.log(args[PERIOD])
+        whole = _integral(period, knots, speeds, NUMPY)
+        cycles, part = np.divmod(np.exp(exposure - whole), 1.0)
+        age = np.logaddexp(np.log(cycles) + period, _inverse(np.log(part) + whole, knots, speeds))
+        return np.where(exposure - whole < _MOST_CYCLES, age, exposure - whole + period)
+
+    def moment(self, order: int, args: Arguments) -> Floats:
+        """The moment under the last step alone, times a ratio of two trapezoid rules over log H(life).
+
+        The ratio keeps the baseline's own account of a tail that is heavy or endless.
+        """
+        if not _later(args, AGE):
+            return self.baseline.moment(order, args)
+        last = {key: x for key, x in args.items() if not key.startswith("step ")}
+        if speeds := _later(args, SPEED):
+            last = self.stretched(last, -speeds[-1])
+        if factors := _later(args, FACTOR):
+            last[KEY] = last[KEY] + factors[-1]
+        sums = [np.float64(-np.inf)] * 2
+        for log_hazard, hazard in zip(_LOG_HAZARDS, np.exp(_LOG_HAZARDS), strict=True):
+            logs = (order * self.life(hazard, own) + log_hazard - hazard for own in (args, last))
+            sums = list(map(np.logaddexp, sums, logs))
+        steady = self.baseline.moment(order, last)
+        return np.where(np.isfinite(steady), steady + sums[0] - sums[1], steady)
