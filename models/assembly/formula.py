@@ -65,7 +65,6 @@ def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
         base.require("life", "A covariate that changes during a life")
     elif _forgets_damage(base, design, data):
         warn_of_data(_PIECES)
-        design = replace(design, notes=(*design.notes, _PIECES))
     return _composed(base, design, design.changed_parts(changing(covariates_of(data))))
 
 

@@ -122,3 +122,11 @@ def by_step(table: Covariates, names: Collection[str]) -> list[tuple[np.ndarray,
         own = {name: columns[in_step(k if name in varied else 1, name)] for name in names}
         found.append((start, replace(table, columns=own)))
     return found
+
+
+def at_ages(table: Covariates, name: str, ages: np.ndarray) -> np.ndarray:
+    """Each row's value of a covariate at an age of its own."""
+    values = table.columns[name]
+    for start, step in by_step(table, [name])[1:]:
+        values = np.where(ages > start, step.columns[name], values)
+    return values

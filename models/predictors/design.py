@@ -11,7 +11,7 @@ from ..data.columns import Columns
 from ..data.covariates import Covariates, as_columns
 from ..data.life_data import LifeData, covariates_of
 from ..data.sample import Sample
-from ..data.steps import by_step, split_profile
+from ..data.steps import at_ages, by_step, changing, split_profile
 from ..numerics.backend import Array
 from ..parts.predictors import Condition, label
 from ..support.errors import DataError, DataWarning, listed, unknown_name
@@ -250,17 +250,15 @@ class Design:
         return conditions
 
     def matching(self, condition: Condition, data: LifeData) -> np.ndarray:
-        """The rows of the data that have a condition's values."""
+        """The rows of the data that have a condition's values, at the age when last seen working."""
         table, rows = table_of(data, self.formula), np.ones(len(data), dtype=bool)
         labelled = {*self.formula.grouping_columns, *(v.column for v in self.levels if not v.functions[1:])}
         others = stored.columns if (stored := covariates_of(data)) else {}
         labelled |= {name for name in others.keys() - table.columns.keys() if others[name].dtype.kind == "U"}
         table = replace(table, columns=others | table.columns)
-        if condition.stepped or split_profile(condition.given)[0]:
-            return ~rows
+        present = {name: at_ages(table, name, data.lower) for name in changing(table)}
+        table = replace(table, columns=table.columns | present)
         for name in condition.given.keys() & table.columns.keys():
-            for _, step in by_step(table, [name])[1:]:  # a unit must have had the value all its life
-                rows &= step.columns[name] == table.columns[name]
             if name in labelled:
                 levels, which = np.unique(table.columns[name], return_inverse=True)
                 rows &= which == level_numbers(table, name, np.array([condition.given[name]]), levels)[0]

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..data.life_data import LifeData
+from ..data.steps import at_ages
 from .design import Design
-from .variables import table_of
+from .variables import covariate_table
 
 MOST_TESTED = 12
 
@@ -15,11 +16,14 @@ Given = dict[str, Any]
 
 
 def columns_of(designs: Sequence[Design], data: LifeData) -> dict[str, np.ndarray]:
-    """The columns that the terms of these formulas use, as numbers unless some term makes levels of them."""
+    """The columns that the terms of these formulas use, as numbers unless some term makes levels of them.
+
+    One that changes has its value at each row's last age.
+    """
     labels = {variable.column for design in designs for variable in design.levels}
-    columns = {
-        v.column: table_of(data, d.formula).columns[v.column] for d in designs for v in d.formula.variables
-    }
+    names = [v.column for d in designs for v in d.formula.variables]
+    ends = np.where(data.event, data.upper, data.lower)
+    columns = {name: at_ages(covariate_table(data), name, ends) for name in names}
     return {name: column if name in labels else column.astype(float) for name, column in columns.items()}
 
 

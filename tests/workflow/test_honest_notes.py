@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -72,7 +73,8 @@ def test_groups_are_never_pooled_in_silence(run):
 @pytest.mark.parametrize(("volts", "changes"), [([1, 2, 2, 1, 1, 2], True), ([1, 1, 2, 1, 2, 2], False)])
 def test_a_stress_that_changes_during_a_life_is_noted(volts, changes):
     rows = {"event": [0, 1, 1, 1, 1, 1], "entry": [0, 5, 0, 0, 0, 0], "covariates": {"volts": volts}}
-    fit = lz.fit(lz.LifeData([5, 8, 3, 9, 7, 4], **rows), "weibull", formula="volts", method="exact")
+    with pytest.warns(lz.DataWarning, match="id=") if changes else nullcontext():
+        fit = lz.fit(lz.LifeData([5, 8, 3, 9, 7, 4], **rows), "weibull", formula="volts", method="exact")
     assert ("step-stress" in repr(fit)) == changes
 
 

@@ -14,6 +14,22 @@ def condition(word: str) -> tuple[str, str]:
     return name, value
 
 
+def as_profile(given: dict[str, str]) -> dict[str, Any]:
+    """A condition, which is a profile if it is like until=8,24 celsius=70,25, perhaps with repeat=yes."""
+    from ...models.data.columns import to_float
+    from ...models.data.steps import steps
+
+    if "until" not in given:
+        return given
+    if given.get("repeat", "no") not in ("yes", "no"):
+        raise ValueError(f"repeat is {given['repeat']!r}. Use yes or no.")
+    values: dict[str, Any] = {}
+    for name, texts in ((name, text.split(",")) for name, text in given.items() if name != "repeat"):
+        items = texts if None in (numbers := list(map(to_float, texts))) else numbers
+        values[name] = items if items[1:] else items[0]
+    return {"profile": steps(**values, repeat=given.get("repeat") == "yes")}
+
+
 def usual_conditions(problem: Any) -> tuple[list[dict[str, Any]], str]:
     """Where to answer when nobody said, and a note that tells so."""
     import pandas as pd

@@ -43,14 +43,15 @@ def plain_switches(argv: Sequence[str]) -> list[str]:
     return words
 
 
-def read_file(arguments: argparse.Namespace, *formulas: str | None) -> Any:
+def read_file(arguments: argparse.Namespace, *formulas: str | None, profile: Any = None) -> Any:
     from ..reading import OPTIONS, read
     from ..support.inputs import formula_columns
 
     given = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
     needed = [name for name in formula_columns(*formulas) if name != "group" or not arguments.group]
-    given["covariates"] = [*needed, *filter(None, [arguments.covariates])]
-    return read(arguments.file, **given)
+    stepped = dict(profile.values) if profile else {}
+    kept = [*(name for name in needed if name not in stepped), *filter(None, [arguments.covariates])]
+    return read(arguments.file, **given | {"covariates": [*kept, *filter(None, [profile])]})
 
 
 def json_rows(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .answers import USUAL_LIVES, answers_of
-from .conditions import condition, in_every_lot, usual_conditions
+from .conditions import as_profile, condition, in_every_lot, usual_conditions
 from .decisions import add_decision_arguments, asked_decisions
 from .definition import add_definition, defined
 from .files import add_file, json_rows, read_file
@@ -28,6 +28,8 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--formula", help="how life depends on the columns: 'arrhenius(celsius); shape ~ lot'")
     repeated: dict[str, Any] = {"type": condition, "nargs": "+", "action": "append", "metavar": "NAME=VALUE"}
     fit.add_argument("--at", help="a condition to answer at; repeat it for several", **repeated)
+    profile = "a profile for all units, such as until=96,140 volts=2,3. --at takes one too"
+    fit.add_argument("--steps", help=profile, **repeated | {"action": "extend"})
     fit.add_argument("--acceleration", help="a test condition, for its factor over each --at", **repeated)
     fit.add_argument("--lots", action="store_true", help="under (1|lot), answer for every lot too")
     fit.add_argument("--method", choices=["nuts", "exact"], default="nuts")
@@ -65,10 +67,16 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
 def _conditions(given: list[list[tuple[str, str]]] | None, flag: str) -> list[dict[str, Any]]:
     if any(len(dict(pairs)) < len(pairs) for pairs in given or ()):
         raise ValueError(f"{flag} names a covariate twice. Repeat {flag} for each condition.")
-    return [dict(pairs) for pairs in given or ()]
+    return [as_profile(dict(pairs)) for pairs in given or ()]
 
 
 def _columns(conditions: list[dict[str, Any]], flag: str) -> dict[str, list[Any]] | None:
+    from ...models.data.steps import split_profile
+
+    if any(split_profile(one)[0] for one in conditions):
+        if conditions[1:]:
+            raise ValueError(f"For --report, a profile must be the only {flag}. Make a report for each.")
+        return conditions[0]
     if any(one.keys() != conditions[0].keys() for one in conditions):
         raise ValueError(f"For --report, every {flag} must name the same columns. Make a report for each.")
     return {name: [one[name] for one in conditions] for name in conditions[0]} if conditions else None
@@ -82,10 +90,16 @@ def _report_options(arguments: argparse.Namespace, uses: list[Any], tests: list[
 
 
 def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
+    from ...models.data.steps import split_profile
     from ...models.support.errors import PosteriorWarning
     from ..fitting.fit import fit
 
-    data = read_file(arguments, arguments.formula, *(text for _, text in arguments.mode_formula))
+    profile = split_profile(_conditions([arguments.steps or []], "--steps")[0])[0]
+    if arguments.steps and not profile:
+        raise ValueError("--steps needs the age at which each step ends, as in until=96,140 volts=2,3.")
+    data = read_file(
+        arguments, arguments.formula, *(text for _, text in arguments.mode_formula), profile=profile
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PosteriorWarning)  # the output says so itself
         if arguments.mode is not None:

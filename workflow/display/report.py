@@ -7,6 +7,7 @@ from typing import Any
 
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.assembly.judging import example_priors
+from ...models.data.steps import split_profile
 from ...models.support.errors import unknown_name
 from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting
@@ -159,7 +160,10 @@ def _fit_to_data(fit: Answers, asked: Request, at: Any, settings: list[Setting])
 
 
 def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> str:
-    use, (design,) = None if at is None else settings[0].given, state_of(fit).problem.designs
+    use, (design,) = (
+        None if at is None or split_profile(at)[0] else settings[0].given,
+        state_of(fit).problem.designs,
+    )
     follow = f"Points should follow the {'band' if design.groupings else 'line'} of their condition."
     stresses = list(dict.fromkeys(variable.column for variable in design.formula.variables))
     parts = [

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...models.data.steps import split_profile
 from ...models.support.notes import Note
 from ..results.answers import Answers, state_of
 from ..support.inputs import numbers
@@ -47,8 +48,12 @@ def forecast_places(fit: Answers, uses: list[Any]) -> tuple[dict[str, Any], list
     """The conditions that have survivors to forecast, by their words, and a note on each of the others."""
     state, places, notes = state_of(fit), {}, []
     for at in uses:
-        condition, data = state.conditions(at, whole=False)[0], state.problem.samples[0].data
-        if (state.problem.rows_at(condition, data) & state.problem.model.observation.at_risk(data)).any():
+        profile, data = split_profile(at)[0], state.problem.samples[0].data
+        condition, running = (
+            state.conditions(at, whole=bool(profile))[0],
+            state.problem.model.observation.at_risk,
+        )
+        if not profile and (state.problem.rows_at(condition, data) & running(data)).any():
             places[f" at {condition}" if at else ""] = at
         else:
             text = (

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...models.data.life_data import LifeData, subset
+from ...models.data.steps import split_profile
 from ...models.parts.predictors import label
 from ...models.predictors.design import Design
 from ...models.predictors.tested import Given, rows_at, tested, typical
@@ -66,6 +67,11 @@ def given_in(at: Any, designs: Sequence[Design], data: LifeData, *, whole: bool 
 
 def asked_settings(at: Any, designs: Sequence[Design], data: LifeData) -> list[Setting]:
     """The user's conditions, each once."""
+    profile, others = split_profile(at)
+    if profile:
+        each = asked_settings(others | {name: list(x) for name, x in profile.values}, designs, data)
+        given = {"profile": profile} | {name: x for name, x in each[0].given.items() if name in others}
+        return [Setting(given, None, outside=any(one.outside for one in each), new=each[0].new)]
     settings, repeated = {}, bool(tested(designs, data))
     for given in given_in(at, designs, data):
         rows = np.flatnonzero(rows_at(given, designs, data) & repeated)

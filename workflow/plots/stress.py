@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ...inference.questions.conditions import moved
 from ...inference.questions.shapes import life_band
 from ...models.data.life_data import subset
+from ...models.data.steps import split_profile
 from ...models.parts.predictors import label
 from ...models.predictors.design import Design
 from ...models.predictors.grammar import ZERO_CELSIUS
@@ -131,6 +132,8 @@ def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None
         raise ValueError("A stress plot overlays fits of the same data. Draw the others on their own axes.")
     designs = scene.designs(first)
     columns, usual = columns_of(designs, data), typical(designs, data)
+    if split_profile(scene.at)[0]:
+        raise ValueError("A stress plot is about steady conditions. Give at= values, and no lz.steps.")
     asked = [{}] if scene.at is None else given_in(scene.at, designs, data, whole=False)
     if stress is None:
         stress = next((name for name in columns if name not in asked[0]), next(iter(columns)))
@@ -170,6 +173,8 @@ def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None
         if not holds[0].keys() & asked[0].keys():
             words += " (typical)"
     words += f", for {new}" if (new := new_lot(asked[0], designs)) else ""
+    if any(design.steps > 1 for design in designs):
+        words += f"\nThe fit has moved each unit to its equivalent age at its last {stress}."
     if any_moved:
         where = "these" if len(holds) == 1 else name_of(holds[0])
         words += f"\nFaint units ran at other values. The fit has moved them to {where}."
@@ -230,6 +235,9 @@ def _draw_data(
 ) -> tuple[np.ndarray, bool]:
     """Draw the units that ran at the held values as they are, and the rest faintly at equivalent ages."""
     data, x = layer.fit.data, axis.place(axis.column)
+    if any(design.steps > 1 for design in designs):
+        steady = moved(layer.state.problem, layer.state.posterior, holds[0] | {axis.name: axis.column})
+        return draw_units(ax, x, steady, INK, faint=True), False
     heights, rest = [], np.ones(len(data), dtype=bool)
     for number, held in enumerate(holds):
         rows = np.flatnonzero(rows_at(held, designs, data))

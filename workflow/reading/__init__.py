@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ...models.data.life_data import LifeData
+    from ...models.data.steps import Steps
 
 __all__ = ["OPTIONS", "flag", "read"]
 
@@ -39,8 +40,9 @@ def read(
     entry: str | int | None = None,
     count: str | int | None = None,
     group: str | int | None = None,
-    covariates: bool | str | int | Sequence[str | int] | None = None,
+    covariates: bool | str | int | Steps | Sequence[str | int | Steps] | None = None,
     mode: str | int | None = None,
+    id: str | int | None = None,
     start: str | int | None = None,
     end: str | int | None = None,
     as_of: str | date | np.datetime64 | None = None,
@@ -76,10 +78,12 @@ def read(
         The columns that hold what `LifeData` takes under these names.
     covariates : str, sequence or True, optional
         Columns to keep for a formula, as a list or separated by commas. None of them is taken for another
-        role. True keeps all the columns that are left over.
+        role. True keeps all the columns that are left over. A profile from `steps` may be among them.
     mode : str or int, optional
         The column that says how each unit failed. It is used only if named. In a table of ages with no
         status, a row whose mode is empty, 0 or a word such as Censored is a survivor.
+    id : str or int, optional
+        The column that names each row's unit, as for `LifeData`. It is used only if named.
     start, end : str or int, optional
         The columns of dates whose difference is the age, in place of ``time``. An empty ``end`` is a unit
         still running at ``as_of``.

@@ -9,7 +9,7 @@ import numpy as np
 from ...models.support.errors import DataError
 from .names import LABELS, MEASURES, words
 from .numbers import decimal_mark, holds_numbers, is_number, parse, possible_marks
-from .options import listing, quote
+from .options import listing, option, quote
 from .roles import Roles
 from .rows import Rows, refuse_short_rows
 from .table import MISSING, Column, Table
@@ -93,7 +93,7 @@ def _mark(roles: Roles, column: Column) -> str:
 
 def check_split_lives(roles: Roles, rows: Rows) -> None:
     """Note rows that may continue one life (start-stop data), and warn of time-varying covariates."""
-    if rows.entry is None:
+    if rows.entry is None or "id" in roles:
         return
     ends, continues = np.isinf(rows.upper), rows.entry > 0
     late, entry = continues.sum(), rows.entry
@@ -116,6 +116,6 @@ def check_split_lives(roles: Roles, rows: Rows) -> None:
     if 2 * continues.sum() > late and varies(*conditions):
         roles.table.warnings.append(
             f"{listing(c.name for c in list(filter(varies, conditions)) or conditions)} may change during a "
-            "life, which no model here allows for. Each row is fitted as a unit that had always run under "
-            "that row's conditions, so damage done under earlier ones is not carried over."
+            "life. Each row is fitted as a unit that had always run under that row's conditions, so earlier "
+            f"damage is not carried over. To join the pieces of each life, name its unit with {option('id')}."
         )

@@ -20,9 +20,9 @@ _UNFAILED = re.compile(
 )
 
 
-def group_labels(table: Table, column: Column) -> np.ndarray:
+def group_labels(table: Table, column: Column, what: str = "a group") -> np.ndarray:
     """Each line's group."""
-    column.require(column.where(bool), "Give every row a group.")
+    column.require(column.where(bool), f"Give every row {what}.")
     return _labels(table, column, column.texts) if column.typed is None else column.cells
 
 

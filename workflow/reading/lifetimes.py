@@ -3,6 +3,8 @@
 import numpy as np
 
 from ...models.data.life_data import LifeData, data_from_table
+from ...models.data.pieces import ID
+from ...models.data.steps import as_step_columns
 from ...models.support.errors import warn_of_data
 from .ages import from_ages
 from .conventions import without_excluded_rows
@@ -36,6 +38,8 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     if request.keep_leftovers:
         take_leftovers(roles)
     covariates = read_covariates(roles, rows.line)
+    covariates = as_step_columns(covariates | dict(enumerate(request.profiles)))
+    covariates |= {ID: group_labels(table, roles["id"], "an id")[rows.line]} if "id" in roles else {}
     group = group_labels(table, roles["group"])[rows.line] if "group" in roles else None
     data = data_from_table(
         rows.lower,

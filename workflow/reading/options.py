@@ -23,6 +23,7 @@ OPTIONS: dict[str, str] = {
     "group": "column of group labels",
     "covariates": "columns of conditions to keep, separated by commas; those of a formula always are",
     "mode": "column of failure modes",
+    "id": "column that names each row's unit, where a unit has a row for each piece of its life",
     "start": "column of dates on which units entered service",
     "end": "column of dates of failure, empty for a unit still running",
     "as_of": "date on which the units with no end were still running, or a column of such dates",
@@ -36,7 +37,7 @@ OPTIONS: dict[str, str] = {
     "encoding": "encoding of a text file, such as cp1251",
     "sheet": "sheet of a workbook, by name or by number from 1",
 }
-_COLUMNS = "time event censored lower upper entry count group mode start end shipped"
+_COLUMNS = "time event censored lower upper entry count group mode id start end shipped"
 SECONDS = {
     "seconds": 1,
     "minutes": 60,
@@ -96,6 +97,7 @@ class Request:
     warranty: float | None
     covariates: tuple[str, ...]
     keep_leftovers: bool
+    profiles: tuple[Any, ...] = ()
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Request:
@@ -136,7 +138,8 @@ class Request:
                 ) from None
         failed, ignore = _several(given["failed"]), _several(given["ignore"])
         dates = as_of, plural_unit, None if dayfirst is None else bool(dayfirst)
-        kept = _covariate_names(given["covariates"]), given["covariates"] is True
+        names, profiles = _without_profiles(given["covariates"])
+        kept = _covariate_names(names), names is True, profiles
         return cls(
             named, failed, ignore, decimal, encoding, sheet, *dates, _warranty(given["warranty"]), *kept
         )
@@ -149,6 +152,15 @@ def _warranty(given: object) -> float | None:
         if (age := float(str(given))) > 0:
             return age
     raise DataError(f"{option('warranty')} is {given!r}. Give a positive number, in the unit of the ages.")
+
+
+def _without_profiles(given: Any) -> tuple[Any, tuple[Any, ...]]:
+    from ...models.data.steps import Steps
+
+    if not isinstance(given, Steps | list | tuple):
+        return given, ()
+    items = [given] if isinstance(given, Steps) else given
+    return [x for x in items if not isinstance(x, Steps)], tuple(x for x in items if isinstance(x, Steps))
 
 
 def _covariate_names(given: Any) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from .table import Column, Table, as_text
 
 STATUS_ROLES = ("event", "censored", "status")
 # These describe a row in any layout, and their column may have another role too.
-LABEL_ROLES = ("group", "mode")
+LABEL_ROLES = ("group", "mode", "id")
 
 
 class Roles(dict[str, Column]):

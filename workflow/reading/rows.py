@@ -30,6 +30,7 @@ MEANINGS = {
     "entry": "the age at entry",
     "count": "the count",
     "group": "the group",
+    "id": "the unit",
     "mode": "the failure mode",
 }
 

@@ -10,7 +10,7 @@ from ...models.support.notes import Note
 _STEPPED = (
     "Some rows enter at the age where a row with other covariates is censored. If that is one unit whose "
     "stress changed, this is no step-stress fit: it ignores the damage done earlier, and takes each row to "
-    "have run under its own covariates since new."
+    "have run under its own covariates since new. To join the pieces of each life, give id= (--id)."
 )
 
 
@@ -42,7 +42,7 @@ def pooled_groups(problem: Problem) -> str:
 def _stress_may_change(problem: Problem) -> bool:
     """Whether rows with different covariates end and enter at one age. An exponential life has no memory."""
     data = problem.data
-    if problem.model.design is None or problem.model.law.memoryless:
+    if problem.model.design is None or problem.model.law.memoryless or problem.model.design.steps > 1:
         return False
     ages = np.intersect1d(data.entry[data.entry > 0], data.lower[right_censored(data)])
     ending, entering = right_censored(data) & np.isin(data.lower, ages), np.isin(data.entry, ages)
