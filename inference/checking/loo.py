@@ -14,6 +14,7 @@ from ...models.core.recombine import recombined
 from ...models.data.life_data import (
     LifeData,
     covariates_of,
+    cutoffs_of,
     interval_censored,
     left_censored,
     subset,
@@ -47,7 +48,7 @@ def distinct_rows(data: LifeData) -> LifeData:
     group = np.zeros(len(data)) if data.group is None else np.unique(data.group, return_inverse=True)[1]
     covariates = stored.columns.values() if (stored := covariates_of(data)) else ()
     codes = (np.unique(column, return_inverse=True)[1] for column in covariates)
-    table = np.column_stack([data.lower, data.upper, data.entry, group, *codes])
+    table = np.column_stack([data.lower, data.upper, data.entry, cutoffs_of(data), group, *codes])
     _, first, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
     return with_columns(subset(data, first), count=np.bincount(which.ravel(), data.count).astype(np.int64))
 
@@ -77,7 +78,7 @@ def _pivotal_rows(problem: Problem) -> np.ndarray:
     if len(data) <= 200 and problem.verdict.basis == "derived":
         return np.arange(len(data))
     kinds = uncensored(data), ~data.event, left_censored(data), interval_censored(data), data.entry == 0
-    found = [np.flatnonzero(kind) for kind in kinds if kind.any()]
+    found = [np.flatnonzero(kind) for kind in (*kinds, np.isinf(cutoffs_of(data))) if kind.any()]
     return np.unique(
         [rows[np.argsort(ends[rows])[[0, -1]]] for rows in found for ends in (data.lower, data.upper)]
     )

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ...models.core.problem import Problem
-from ...models.data.life_data import LifeData, right_censored, subset, uncensored
+from ...models.data.life_data import LifeData, cutoffs_of, right_censored, subset, uncensored
 from ...models.parts.law import at_rows
 from ..questions.conditions import Residuals, as_residuals
 from ..questions.nonparametric import estimate
@@ -20,7 +21,9 @@ def _exposures(hazards: LifeData) -> np.ndarray:
     """The cumulative hazard that each row's unit met, or its expected value within an interval."""
     width = np.where(hazards.event & ~uncensored(hazards), hazards.upper - hazards.lower, 0.0)
     within = np.where(width > 1e-6, 1 - width / np.expm1(width), width / 2)
-    return hazards.lower - hazards.entry + np.nan_to_num(within, nan=1.0)
+    # A cutoff lowers the mean exposure from 1 by this much.
+    unseen = 1 / special.exprel(cutoffs_of(hazards) - hazards.entry)
+    return hazards.lower - hazards.entry + np.nan_to_num(within, nan=1.0) + unseen
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,8 @@ def _mapped(data: LifeData, logs: Callable[[np.ndarray], np.ndarray]) -> LifeDat
             real, np.exp(np.fmin(np.fmax(logs(np.where(real, ages, 1.0)), -_FARTHEST), _FARTHEST)), ages
         )
 
-    return with_columns(data, lower=new(data.lower), upper=new(data.upper), entry=new(data.entry))
+    names = "lower", "upper", "entry", "cutoff"
+    return with_columns(data, **{k: new(ages) for k in names if (ages := getattr(data, k)) is not None})
 
 
 def moved(problem: Problem, posterior: Posterior, given: Mapping[str, Any]) -> LifeData:

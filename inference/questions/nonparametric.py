@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ...models.data.life_data import LifeData, right_censored, subset, uncensored
+from ...models.data.life_data import LifeData, cutoffs_of, is_truncated, right_censored, subset, uncensored
 from .turnbull import best_hazards, covering, running_total
 
 _MOST_DROPS, _GRID_LINES = 2000, 300
@@ -43,6 +43,11 @@ class Estimate:
     @property
     def name(self) -> str:
         return "Kaplan–Meier" if (uncensored(self.data) | right_censored(self.data)).all() else "Turnbull"
+
+    @property
+    def anchors(self) -> list[float]:
+        """The ages at which it must start or end at a fit's level, since the data cannot give one."""
+        return [self.starts[0]] if self.starts[0] else []
 
     @property
     def running(self) -> np.ndarray:
@@ -138,18 +143,19 @@ class Estimate:
         return np.array(edges), np.diff(failed, prepend=0) / np.diff(exposure)
 
 
-def _cells(data: LifeData) -> tuple[np.ndarray, ...]:
-    """The cells of age that can hold a drop, and the number of them before each entry, lower and upper.
+def cells(data: LifeData) -> tuple[np.ndarray, ...]:
+    """The cells of age that can hold a drop, and the number of them before each entry, bound and cutoff.
 
-    A drop gains by moving later past a lower bound, and earlier past an upper bound or an entry. So a cell
-    runs from a bound of the first kind to one of the second, with none between.
+    A drop gains by moving later past a lower bound or a cutoff, and earlier past an upper bound or an entry.
+    So a cell runs from a bound of the first kind to one of the second, with none between.
     """
-    ages, ranks = np.unique(np.concatenate([data.entry, data.lower, data.upper]), return_inverse=True)
+    columns = [data.entry, data.lower, data.upper, *([cutoffs_of(data)] if is_truncated(data) else [])]
+    ages, ranks = np.unique(np.concatenate(columns), return_inverse=True)
     # Ties go in this order: entries in time to fail at that age, the lower bounds of exact failures, upper
     # bounds and other entries, then other lower bounds. So odd keys open cells, and even keys close them.
-    entry, lower, upper = 4 * ranks.reshape(3, -1)
+    entry, lower, upper, *last = 4 * ranks.reshape(len(columns), -1)
     entry += np.where((data.entry == 0) | (data.entry == data.upper), 0, 2)
-    keys = np.array([entry, lower + np.where(uncensored(data), 1, 3), upper + 2])
+    keys = np.array([entry, lower + np.where(uncensored(data), 1, 3), upper + 2, *(x + 3 for x in last)])
     order = np.flatnonzero(np.bincount(keys.ravel()))
     opening = np.flatnonzero(order[:-1] % 2 > order[1:] % 2)
     closed = np.cumsum(np.bincount(order[opening + 1], minlength=4 * ages.size))
@@ -157,10 +163,14 @@ def _cells(data: LifeData) -> tuple[np.ndarray, ...]:
 
 
 def estimate(data: LifeData) -> Estimate:
-    """The survival function of greatest likelihood, for any censoring and late entry."""
+    """The survival function of greatest likelihood, for any censoring and truncation."""
+    if is_truncated(data):
+        from .truncated_estimate import truncated_estimate  # which builds on this module
+
+        return truncated_estimate(data)
     watched = data.event | (data.lower > data.entry)
     rows = subset(data, np.flatnonzero(watched)) if watched.any() else data
-    since, ages, enter, first, stop = _cells(rows)
+    since, ages, enter, first, stop = cells(rows)
     count, event = rows.count.astype(float), rows.event
     passed = covering(enter, first, count, ages.size)
     hazards, settled = best_hazards(first[event], stop[event], count[event], passed)

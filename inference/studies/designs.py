@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import ceil, inf, log
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData, subset, unchecked_data, with_columns
 from ...models.numerics.backend import Values
+from ...models.observations.truncated import draw_before
 from ...models.parts.law import Arguments
 from ...models.priors.named import DENSITY, OWN, Prior
 from ...models.support.errors import DataError, ImproperPosteriorError, UnderivedPriorError
@@ -30,6 +32,7 @@ class Design:
     whichever : "last" if the test goes on until both its time and its failure have come.
     progressive : how many survivors are withdrawn, at random, at each failure in turn.
     records : "upper" if only the lives that exceed all earlier ones are seen.
+    cutoff : the age by which a unit must fail to be in the sample at all.
     """
 
     time: float = inf
@@ -38,6 +41,10 @@ class Design:
     whichever: str = "first"
     progressive: tuple[int, ...] = ()
     records: str = ""
+    cutoff: float = inf
+
+    def cutoffs(self, size: int) -> Any:
+        return np.full(size, self.cutoff) if self.cutoff < inf else None
 
     def last_failure(self, n: int) -> float:
         # Rounding first keeps 0.07 * 100 from becoming 8.
@@ -82,12 +89,13 @@ def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Gen
         ages = np.array([_records(model, one.arguments(truth), n, rng) for one in model.predictors])
         entries = np.column_stack([np.zeros(len(ages)), ages[:, :-1]])
         return unchecked_data(ages.ravel(), ages.ravel(), entries.ravel(), ones, group)
-    times = np.array([model.law.draw(0.0, one.arguments(truth), rng, (n,)) for one in model.predictors])
+    each = (one.arguments(truth) for one in model.predictors)
+    times = np.array([draw_before(model.law, 0.0, design.cutoff, args, rng, (n,)) for args in each])
     lives, losses = times[: model.groups], times[model.groups :]
     limits = np.minimum(design.limits(lives, rng), losses.min(axis=0, initial=inf))
     lower, upper = np.minimum(lives, limits).ravel(), np.where(lives <= limits, lives, inf).ravel()
     _require_finite(model, lower)
-    return unchecked_data(lower, upper, np.zeros(lower.size), ones, group)
+    return unchecked_data(lower, upper, np.zeros(lower.size), ones, group, cutoff=design.cutoffs(lower.size))
 
 
 @np.errstate(all="ignore")
@@ -127,14 +135,17 @@ def draw_allocated(
     effects = None
     if sample.lots is not None:
         effects = np.array([truth[effect_key(i)] for i in np.unique(sample.lots)])
-    lives = model.law.draw(0.0, predictors.arguments(truth, sample.columns, effects), rng, (size,))
+    args = predictors.arguments(truth, sample.columns, effects)
+    lives = draw_before(model.law, 0.0, design.cutoff, args, rng, (size,))
     limits = np.empty(size)
     for label in np.unique(units.group) if units.group is not None else ():
         own = units.group == label
         limits[own] = design.limits(lives[None, own], rng)[0]
     lower = np.minimum(lives, limits)
     _require_finite(model, np.where(lower > 0, lower, np.nan))
-    return with_columns(units, lower=lower, upper=np.where(lives <= limits, lives, inf))
+    return with_columns(
+        units, lower=lower, upper=np.where(lives <= limits, lives, inf), cutoff=design.cutoffs(size)
+    )
 
 
 def example_problem(model: Model, units: LifeData | None = None, prior: Prior | None = None) -> Problem:
@@ -165,7 +176,7 @@ def prior_problem(model: Model, units: LifeData | None, prior: Prior | None) -> 
 def _example_data(model: Model, units: LifeData | None) -> LifeData:
     if model.design and units:
         lives = np.random.default_rng(0).exponential(size=len(units))
-        return with_columns(units, lower=lives, upper=lives, entry=np.zeros(lives.size))
+        return with_columns(units, lower=lives, upper=lives, entry=np.zeros(lives.size), cutoff=None)
     truth = working_values(model, model.example)
     design = Design(time=10.0 if model.law.endless else inf)
     data = draw(model, truth, design, 20, np.random.default_rng(0))

@@ -14,6 +14,7 @@ from ..priors.own_factor import OwnFactor, own_factor
 from ..support.errors import unknown_name
 from ..verdicts.numerical import UNKNOWN, numerical_verdict, refuse_if_rising, with_followed_tails
 from .formula_priors import shared_factors
+from .truncation import with_truncation
 
 Examine = Callable[[Problem], Verdict]  # gives the verdict where none is derived
 
@@ -22,7 +23,7 @@ def judge(
     model: Model, data: LifeData, samples: Samples, prior: Prior, examine: Examine = numerical_verdict
 ) -> Problem:
     """The problem under a completed prior. Raises `Improper`, with no advice."""
-    density = prior_density(model, prior)
+    model, density = with_truncation(model, data), prior_density(model, prior)
     verdict = None if isinstance(density, GeneralDensity) else model.shortcuts.verdict(samples, density)
     axes, reparameterisation = model.coordinates.axes(samples, density)
     if not axes:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..numerics.backend import NUMPY, Array, Backend, Values, shape_of
 from ..parts.predictors import Predictors, with_row_axis
-from ..parts.terms import ENTRY_MARGIN, Block, Terms, entry, exact, survivor
+from ..parts.terms import CONDITIONS, ENTRY_MARGIN, Block, Terms, exact, survivor
 from ..support.progress import count_step
 from .condense import condense
 
@@ -59,8 +59,8 @@ class Likelihood:
         return self.mapped(lambda own, block: condense(block, fineness * (4 if own.law.signed else 1)))
 
     def entry_rounding(self, values: Values) -> Array:
-        """How much of the log likelihood is lost to cancellation at late entries."""
-        entries = tuple(tuple(block for block in terms if block.kind is entry) for terms in self.terms)
+        """How much of the log likelihood is lost to cancellation at late entries and cutoffs."""
+        entries = tuple(tuple(one for one in terms if one.kind in CONDITIONS) for terms in self.terms)
         return ENTRY_MARGIN * Likelihood(self.predictors, entries)(values) if any(entries) else 0.0
 
 

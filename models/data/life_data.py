@@ -389,6 +389,16 @@ def interval_censored(data: LifeData) -> np.ndarray:
     return ~(uncensored(data) | right_censored(data) | left_censored(data))
 
 
+def cutoffs_of(data: LifeData) -> np.ndarray:
+    """Each row's cutoff, which is infinite if it has none."""
+    return np.full(len(data), np.inf) if data.cutoff is None else data.cutoff
+
+
+def is_truncated(data: LifeData) -> bool:
+    """Whether any row is right-truncated."""
+    return data.cutoff is not None and bool(np.isfinite(data.cutoff).any())
+
+
 def count_units(data: LifeData, rows: np.ndarray) -> int:
     """The number of units in the rows marked True."""
     return int(data.count @ rows)
@@ -426,7 +436,7 @@ def subset(data: LifeData, rows: np.ndarray) -> LifeData:
     return part
 
 
-def with_columns(data: LifeData, **columns: np.ndarray) -> LifeData:
+def with_columns(data: LifeData, **columns: np.ndarray | None) -> LifeData:
     """The same rows with some arrays replaced, unchecked. Modes are dropped unless they are given."""
     kept: dict[str, Any] = {name: getattr(data, name) for name in _ARRAYS} | {"mode": None} | columns
     changed = unchecked_data(**kept, covariates=data._covariates)

@@ -15,7 +15,7 @@ from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Array, Values
 from ..parts.law import Arguments, Law
 from ..parts.predictors import Predictors
-from ..parts.terms import Block, Terms, entry, exact, survivor
+from ..parts.terms import CONDITIONS, Block, Terms, entry, exact, survivor
 from ..support.threads import cached_property
 
 _WIDEST = 300.0  # a log spread beyond this is out of the reach of doubles, and counts as impossible
@@ -55,7 +55,7 @@ class Lots:
 
     @cached_property
     def failures(self) -> np.ndarray:
-        failed = (block for block in self.terms if block.kind not in (survivor, entry))
+        failed = (block for block in self.terms if block.kind not in (survivor, *CONDITIONS))
         return sum(
             (self.total(block, np.ones((1, block.time.size)))[0] for block in failed), np.zeros(self.size)
         )

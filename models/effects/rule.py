@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..parts.terms import entry
+from ..parts.terms import CONDITIONS, CUTOFFS
 from .integrand import Integrand
 
 TOLERANCE, FINE_TOLERANCE = 3e-4, 1e-9
@@ -82,8 +82,10 @@ def _first_span(f: Integrand, depth: np.ndarray) -> Span:
         mode = np.where(f.precision > 0, np.maximum(weight * f.centre, mode - 3 * spread), mode)
     centre = np.where(failures == 0, mode + np.clip(np.log(a), -left, 0), mode)
     low, high = centre - 10 * spread, np.maximum(mode + 1.3 * right, centre + 8 * spread)
-    if any(part.block.kind is entry for part in f.ragged):
+    if any(part.block.kind in CONDITIONS for part in f.ragged):
         low = np.minimum(low, -reach)
+    if any(part.block.kind in CUTOFFS for part in f.ragged):  # the likelihood levels off as lives lengthen
+        high = np.maximum(high, reach)
     return Span(low, high, centre, 1.5 * spread)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..assembly.truncation import with_truncation
 from ..data.life_data import LifeData, covariates_of
 from ..data.steps import changing
 from ..numerics.backend import Array, tensor_backend
@@ -40,7 +41,7 @@ def Lifetimes(  # noqa: N802 (it is called as PyMC's distributions are)
     Returns
     -------
     pytensor.tensor.TensorVariable
-        Its draws are uncensored lives, given the age at entry.
+        Its draws are uncensored lives, given the age at entry and any cutoff.
 
     Raises
     ------
@@ -83,6 +84,7 @@ def Lifetimes(  # noqa: N802 (it is called as PyMC's distributions are)
             fault = "is given twice" if given else "is missing"
             raise ValueError(f"{one.name} {fault}: {model.name} takes {needs}, once each.")
         args[one.key] = _working(one, given[0], parameters[given[0]], data)
+    model = with_truncation(model, data)
     return ObservedLives(model, data, _by_unit(context, dims, data)).register(name, args, dims)
 
 

@@ -74,10 +74,10 @@ class Observed:
         return total
 
     def draw(self, values: Values, rng: np.random.Generator) -> np.ndarray:
-        """An uncensored life for each entry, given its age at entry, along a new last axis."""
-        lives = np.empty((*shape_of(values), len(self.data)))
+        """An uncensored life for each entry, given its entry and cutoff, along a new last axis."""
+        model, lives = self.problem.model, np.empty((*shape_of(values), len(self.data)))
         for index, sample in enumerate(self._samples[: self.problem.model.groups]):
             args, size = self.problem.arguments_by_row(values, sample.columns, index), len(sample.data)
-            own = self.problem.model.law.draw(sample.data.entry, args, rng, (*lives.shape[:-1], size))
+            own = model.observation.lives(model.law, sample.data, args, rng, (*lives.shape[:-1], size))
             lives[..., self._rows(index)] = own
         return lives

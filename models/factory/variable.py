@@ -14,7 +14,7 @@ from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..numerics.backend import Array, tensor_backend
 from ..parts.law import Arguments
-from ..parts.terms import entry
+from ..parts.terms import CONDITIONS
 from ..support.threads import cached_property
 from .observed import as_units, observed_times
 
@@ -65,7 +65,7 @@ class ObservedLives:
         law, size, total = self.model.law, self.times.size, pt.zeros(self.times.size)
         for rows, block in self.model.observation.blocks(law, self.entries):
             whole = rows.size == size
-            if np.array_equal(block.time, self.times[rows]) and block.kind is not entry:
+            if np.array_equal(block.time, self.times[rows]) and block.kind not in CONDITIONS:
                 block = replace(block, time=times if whole else times[rows])
             own = (x if whole or x.type.shape in ((), (1,)) else x[rows] for x in inputs)
             terms = block.log_terms(law, dict(zip(self._keys, own, strict=True)), tensor_backend())
@@ -75,9 +75,9 @@ class ObservedLives:
         return total if self.by_unit else total * self.data.count
 
     def random(self, *inputs: np.ndarray, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
-        """An uncensored life for each entry, given its age at entry."""
+        """An uncensored life for each entry, given its entry and cutoff."""
         args = dict(zip(self._keys, inputs, strict=True))
-        return self.model.law.draw(self.entries.data.entry, args, rng, tuple(size))
+        return self.model.observation.lives(self.model.law, self.entries.data, args, rng, tuple(size))
 
     def register(self, name: str, args: Arguments, dims: Any = None) -> Any:
         """Add the variable to the PyMC model in context. Each argument is shared, or is by row."""

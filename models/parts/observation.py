@@ -54,6 +54,12 @@ class Observation(ABC):
         The arguments are shared or by row.
         """
 
+    def lives(
+        self, law: Law, data: LifeData, args: Arguments, rng: np.random.Generator, size: tuple[int, ...]
+    ) -> np.ndarray:
+        """An uncensored life for each row, along a last axis, given that the row is in the data."""
+        return law.draw(data.entry, args, rng, size)
+
     def sample(self, data: LifeData) -> Sample:
         """The rows that the likelihood sums over. Raises DataError for any that have no meaning here."""
         return Sample(data)

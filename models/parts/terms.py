@@ -56,7 +56,7 @@ class Block:
         if not (differs := np.any([key[1:] != key[:-1] for key in keys], axis=0)).all():
             starts = np.flatnonzero(np.append(True, differs))
             block = replace(block.take(starts), weight=np.add.reduceat(block.weight, starts))
-        return replace(block, weight=block.weight * (1 - ENTRY_MARGIN)) if self.kind is entry else block
+        return replace(block, weight=block.weight * (1 - ENTRY_MARGIN)) if self.kind in CONDITIONS else block
 
 
 Terms = tuple[Block, ...]
@@ -85,3 +85,17 @@ def left(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
 def interval(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
     """A failure between the two times: interval censoring."""
     return law.log_interval(block.time, block.upper, args, xp)
+
+
+def cutoff(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
+    """The condition of failure before the time: right truncation."""
+    return -left(law, block, args, xp)
+
+
+def window(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
+    """The condition of failure between the two times: truncation on both sides."""
+    return -interval(law, block, args, xp)
+
+
+CUTOFFS = cutoff, window
+CONDITIONS = entry, *CUTOFFS

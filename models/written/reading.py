@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.density import Axis, Density
 from ..core.model import Model, Samples, Shortcuts
-from ..data.life_data import LifeData, unchecked_data
+from ..data.life_data import LifeData, cutoffs_of, is_truncated, unchecked_data, with_columns
 from ..factory.plain import variable_name
 from ..factory.variable import ObservedLives
 from ..factory.warped import unwarped, warp_of
@@ -155,6 +155,8 @@ def _together(views: dict[str, WrittenProblem]) -> WrittenProblem:
         np.hstack([getattr(one.data, name) for one in each]) for name in ("lower", "upper", "entry", "count")
     )
     data = unchecked_data(lower, upper, entry, count, np.repeat(list(views), [len(one.data) for one in each]))
+    if any(is_truncated(one.data) for one in each):
+        data = with_columns(data, cutoff=np.hstack([cutoffs_of(one.data) for one in each]))
     laws = listed(f"{name} follows the {one.model.name} law" for name, one in views.items())
     model = replace(
         first.model,

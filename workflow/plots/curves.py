@@ -127,7 +127,7 @@ def _bridged(scene: Scene) -> list[tuple[Estimate, str]]:
     """The data's estimates, with the first fit of the same data standing in where no unit was at risk."""
     estimates = []
     for found, colour in scene.observed:
-        if found.starts[-1] > 0:
+        if found.starts[-1] > 0 or found.anchors:
             curve = next(c for c in scene.curves if c.data == found.data)
             found = found.bridged(partial(_log_survival, curve))
         estimates.append((found, colour))
@@ -142,8 +142,8 @@ def _log_survival(curve: Curve, ages: np.ndarray) -> np.ndarray:
 
 
 def _label(estimate: Estimate) -> str:
-    start = estimate.starts[0]
-    return f"{estimate.name}, set to the fit at age {start:g}" if start else estimate.name
+    ages = " and ".join(f"{age:g}" for age in estimate.anchors)
+    return f"{estimate.name}, set to the fit at age {ages}" if ages else estimate.name
 
 
 def _add_note(ax: Axes, scene: Scene, consequence: str) -> None:
@@ -157,8 +157,9 @@ def _add_note(ax: Axes, scene: Scene, consequence: str) -> None:
         more = f" ({len(gaps):,} such gaps in all)" if len(gaps) > 1 else ""
         whose = " in one sample" if len(estimates) > 1 else ""
         sentences += [f"No unit{whose} was at risk {where}{more}.", consequence]
-    if not all(estimate.settled for estimate in estimates):
-        sentences.append("The Turnbull estimate had not fully converged.")
+    sentences += sorted(
+        {f"The {e.name} estimate had not fully converged." for e in estimates if not e.settled}
+    )
     note, earlier = textwrap.fill(" ".join(sentences), 56), [t for t in ax.texts if t.get_gid() == "note"]
     if not note or note in [text.get_text() for text in earlier]:
         return  # the explorer draws on the same axes again and again
@@ -181,7 +182,7 @@ def draw_hazard(ax: Axes, scene: Scene, span: Span = None, log: bool | None = No
     for curve, band in zip(scene.curves, bands, strict=True):
         _draw_band(ax, scene, curve, ages, band)
     seen = [np.zeros(0)]
-    for estimate, colour in scene.observed:
+    for estimate, colour in _bridged(scene):
         edges, rates = estimate.binned_hazard()
         if rates.size:
             look: dict[str, Any] = {"color": colour, "linewidth": 1.0, "zorder": 4}
@@ -220,7 +221,7 @@ def draw_density(ax: Axes, scene: Scene, span: Span = None, log: bool | None = N
             seen.append(heights := np.maximum(-np.diff(survival), 0.0) / np.diff(edges))
             label = (
                 "histogram"
-                if estimate.data.n_failed == estimate.data.n_units
+                if estimate.data.n_failed == estimate.data.n_units and estimate.data.cutoff is None
                 else f"{estimate.name}, in bins"
             )
             ax.stairs(heights, edges, color=colour, linewidth=1.0, zorder=2, label=label)

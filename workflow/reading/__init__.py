@@ -38,6 +38,7 @@ def read(
     lower: str | int | None = None,
     upper: str | int | None = None,
     entry: str | int | None = None,
+    cutoff: str | int | None = None,
     count: str | int | None = None,
     group: str | int | None = None,
     covariates: bool | str | int | Steps | Sequence[str | int | Steps] | None = None,
@@ -74,7 +75,7 @@ def read(
         survivors. Words such as Failed and Suspended mean the same under both.
     lower, upper : str or int, optional
         The columns of bounds on each life, in place of ``time``. An empty ``upper`` is a survivor.
-    entry, count, group : str or int, optional
+    entry, cutoff, count, group : str or int, optional
         The columns that hold what `LifeData` takes under these names.
     covariates : str, sequence or True, optional
         Columns to keep for a formula, as a list or separated by commas. None of them is taken for another

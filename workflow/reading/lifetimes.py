@@ -9,6 +9,7 @@ from ...models.support.errors import warn_of_data
 from .ages import from_ages
 from .conventions import without_excluded_rows
 from .covariates import check_split_lives, read_covariates, take_leftovers
+from .cutoffs import read_cutoffs
 from .dated import from_dates
 from .labels import group_labels, read_modes
 from .nevada import from_chart
@@ -31,6 +32,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     rows = next(filter(None, (layout(roles) for layout in _LAYOUTS)), None) or from_ages(roles)
     roles.find("group")
     mode = read_modes(roles, rows) if "mode" in roles else None
+    cutoff = read_cutoffs(roles, rows)
     check_unused(roles, rows)
     check_split_lives(roles, rows)
     if request.warranty:
@@ -49,6 +51,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         group,
         covariates=covariates,
         mode=mode,
+        cutoff=cutoff,
         name_row=lambda row: table.name_row(rows.line[row]),
         notes=(*_notes(roles, rows), *table.notes, *table.warnings),
         time_label=rows.time_label,

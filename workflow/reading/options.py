@@ -19,6 +19,7 @@ OPTIONS: dict[str, str] = {
     "lower": "column of lower bounds on each life",
     "upper": "column of upper bounds on each life, empty for a survivor",
     "entry": "column of ages at which units came under observation",
+    "cutoff": "column of the latest ages at which failures would have been recorded, empty for no limit",
     "count": "column of the number of units in each row",
     "group": "column of group labels",
     "covariates": "columns of conditions to keep, separated by commas; those of a formula always are",
@@ -37,7 +38,7 @@ OPTIONS: dict[str, str] = {
     "encoding": "encoding of a text file, such as cp1251",
     "sheet": "sheet of a workbook, by name or by number from 1",
 }
-_COLUMNS = "time event censored lower upper entry count group mode id start end shipped"
+_COLUMNS = "time event censored lower upper entry cutoff count group mode id start end shipped"
 SECONDS = {
     "seconds": 1,
     "minutes": 60,

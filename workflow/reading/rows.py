@@ -28,6 +28,7 @@ MEANINGS = {
     "n_running": "the number not failed",
     "n_at_risk": "the number at risk",
     "entry": "the age at entry",
+    "cutoff": "the cutoff of right truncation",
     "count": "the count",
     "group": "the group",
     "id": "the unit",
@@ -82,9 +83,9 @@ def _checked_numbers(column: Column, role: str, decimal: str) -> Numbers:
     if role in ("lower", "entry"):  # as R and SurPyval write no bound
         values[np.isneginf(values)] = np.nan if role == "lower" else 0
     column.require(~(values < 0), f"{MEANINGS[role].capitalize()} cannot be negative.")
-    if role not in ("lower", "upper"):
+    if role not in ("lower", "upper", "cutoff"):
         column.require(~np.isnan(values), f"Fill in {MEANINGS[role]}, or remove the row.")
-    if role not in ("upper", "count"):
+    if role not in ("upper", "cutoff", "count"):
         column.require(~np.isinf(values), "Give a finite age, and mark a survivor by its status or as 1200+.")
     if role == "time":
         column.require(~(above & below), "Mark it as above or below that age, not both.")

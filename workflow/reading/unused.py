@@ -112,12 +112,14 @@ def _could_be_the_time(time: Column, rows: Rows, unused: _Unused) -> bool:
 
 
 def _as_right_truncation(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
-    _, name, limits = unused
+    column, name, limits = unused
+    way = f"If only failures up to this age were recorded, give {option('cutoff', column.name)}"
+    if re.search(r"\bcut ?offs?\b", name):  # which may also be a date, or the end of a test
+        return _Suspicion(f"may be right truncation. {way}", False)
     abbreviates_something_else = len(name) == 2 and np.mean(limits < rows.lower) > 0.5
     if not _RIGHT_TRUNCATION.search(name) or not np.isfinite(limits).any() or abbreviates_something_else:
         return None
-    reason = "looks like right truncation, which no model here allows for: lives would come out too short"
-    return _Suspicion(f"{reason}. Use data that were not selected by failing early", True)
+    return _Suspicion(f"looks like right truncation, without which lives come out too short. {way}", True)
 
 
 def _as_status(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion | None:
@@ -278,6 +280,7 @@ def _as_entry_or_bound(roles: Roles, rows: Rows, unused: _Unused) -> _Suspicion 
         return None
     reason = f"name both bounds with {option('lower')} and {option('upper')}"
     if could_end:
+        reason += f", or {option('cutoff', column.name)} if later failures went unrecorded"
         return _Suspicion(
             f"is never below the time, so it may be a bound on the life. If so, {reason}", strong
         )

@@ -234,6 +234,7 @@ def data_groups(problem: Problem) -> dict[str, xr.Dataset]:
         "entry": data.entry,
     }
     constants |= {} if observed.by_unit else {"count": data.count}
+    constants |= {} if data.cutoff is None else {"cutoff": data.cutoff}
     constants |= {} if data.group is None else {"group": data.group}
     fixed = {
         name: np.exp(value) if problem.positive(name) else value for name, value in problem.fixed.items()

@@ -207,6 +207,7 @@ class WrittenState(FitState):
 
 def _columns(data: Any) -> dict[str, np.ndarray]:
     bounds = {f"_{name}": getattr(data, name) for name in ("lower", "upper", "entry", "count")}
+    bounds |= {} if data.cutoff is None else {"_cutoff": data.cutoff}
     return {"": data.event.astype(int)} | bounds
 
 

@@ -47,6 +47,8 @@ def scheme(model: Model, censoring: Any, sizes: Sequence[int]) -> Design:
             f"censoring['progressive'] has {failed} failures and {withdrawn} withdrawals, so a test needs "
             f"{failed + withdrawn} units, not {min(wrong)}. Run a study for each size."
         )
+    if "cutoff" in censoring and (len(censoring) > 1 or model.groups > 1):
+        raise ValueError("A cutoff gives n failures of one law, and no survivors. Give no other censoring.")
     if design.records and (len(censoring) > 1 or model.design):
         raise ValueError("Records are one sequence of complete lives. Give no other censoring and no design.")
     if design.records and model.law.endless:

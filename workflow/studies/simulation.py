@@ -125,7 +125,7 @@ def simulate(
         censoring time with mean m. With several keys, whichever comes first applies, but
         ``"whichever": "last"`` waits for both the time and the failure. ``{"progressive": [2, 0, 5]}``
         withdraws that many survivors at each failure in turn. ``{"records": "upper"}`` sees only n
-        successive record lives.
+        successive record lives. ``{"cutoff": t}`` sees n failures, right-truncated at age t.
     estimator : str, default "mean"
         The posterior "mean" or "median", the Bayes estimate under any loss of `Fit.estimate`, or "mle",
         the maximum likelihood estimate. The intervals are always the posterior's.
