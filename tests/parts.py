@@ -19,6 +19,7 @@ from lifezoo.models.laws.series import Series
 from lifezoo.models.observations.causes import Causes
 from lifezoo.models.observations.lives import LIVES
 from lifezoo.models.observations.repairs import Repairs
+from lifezoo.models.observations.truncated import TRUNCATED
 from lifezoo.models.parts.law import Law
 from lifezoo.models.parts.observation import Observation
 from lifezoo.models.parts.predictors import Predictor, Predictors
@@ -191,6 +192,12 @@ def _causes(law, rows):
     return np.log((a.pdf if mode == "a" else a.sf)(t) * (b.pdf if mode == "b" else b.sf)(t))
 
 
+def _truncated(law, rows):
+    (entry,), (cutoff,) = rows.entry, rows.cutoff
+    unseen = law.sf(cutoff) / (law.sf(entry) if entry else 1.0) if cutoff < np.inf else 0.0
+    return oracles.log_likelihood(law, rows) - rows.n_units * np.log1p(-unseen)
+
+
 _MIXED = oracles.MIXED
 OBSERVATIONS = {
     "lives": ObservationCase(
@@ -211,6 +218,18 @@ OBSERVATIONS = {
         lz.LifeData([0.8, 1.5, 2.4, 1.1], event=[1, 1, 0, 1], mode=["a", "b", None, "b"], group=range(4)),
         _causes,
         lambda law: isinstance(law, Series),
+    ),
+    "truncated": ObservationCase(
+        TRUNCATED,
+        lz.LifeData.from_intervals(
+            [0.8, 1.5, 0.0, 1.2, 2.4, 1.1, 1.9],
+            [0.8, 1.5, 1.3, 2.0, np.inf, 1.1, 1.9],
+            entry=[0, 0.7, 0, 0.9, 0.6, 0, 0],
+            count=[2, 1, 1, 3, 2, 1, 1],
+            group=range(7),
+            cutoff=[2.0, 3.0, 2.5, 2.0, np.inf, np.inf, 1.9],
+        ),
+        _truncated,
     ),
     "reported": ObservationCase(
         Reported(),

@@ -17,6 +17,7 @@ from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
 from ...models.core.recombine import recombined
 from ...models.core.verdict import least
+from ...models.data.life_data import is_truncated
 from ...models.numerics.backend import Array, Values
 from ...models.parts.predictors import Condition
 from ...models.parts.terms import Block, survivor
@@ -224,6 +225,8 @@ def still_running(questions: Questions) -> Block:
     """The ages, the numbers and the columns of the units that can still fail."""
     model, sample = questions.problem.model, questions.problem.samples[questions.sample]
     rows = model.observation.at_risk(sample.data)
+    if is_truncated(sample.data) and not rows.any():
+        raise ValueError("Right-truncated data hold no survivors to forecast. Ask for reliability(t).")
     if questions.at:
         rows = rows & questions.problem.rows_at(questions.at, sample.data)
     return Block.of(survivor, sample, np.flatnonzero(rows), sample.data.lower).merged()

@@ -9,7 +9,7 @@ from ..core.model import Model, Samples
 from ..core.problem import Problem
 from ..core.questions import Questions
 from ..core.verdict import Improper
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, is_truncated
 from ..numerics.backend import NUMPY, Values
 from ..numerics.newton import maximise
 from ..parts.parameter import Parameter
@@ -38,7 +38,9 @@ def advice(model: Model, data: LifeData, samples: Samples, refused: Prior) -> st
     caution = " With no failures, rely only on the lower bounds on life." if unfailed else ""
     if ready := list(filter(works, named)):
         return f"On these data the prior {' or '.join(map(str, ready[:3]))} works.{caution}"
-    example = next(filter(works, _examples(model, samples, wide, refused)), wide)
+    # Right-truncated data need a belief about the scale, which most of the examples leave out.
+    examples = () if is_truncated(data) else _examples(model, samples, wide, refused)
+    example = next(filter(works, examples), wide)
     if example is wide and not works(wide, usefully=False):
         return "Give every parameter a proper prior with bounds, such as Uniform(lower, upper)."
     return (

@@ -6,7 +6,7 @@ from typing import Any
 from ..core.model import Model
 from ..core.problem import Problem
 from ..core.verdict import Improper
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, is_truncated
 from ..priors.text import as_prior
 from ..support.errors import ImproperPosteriorError
 from .advice import advice
@@ -28,7 +28,8 @@ def pose(model: Model, data: LifeData, prior: Any = None, order: Sequence[Any] |
     try:
         return judge(model, data, samples, chosen)
     except Improper as reason:
+        cause = " Right-truncated data cannot rule out that nearly all units outlast their cutoffs."
         raise ImproperPosteriorError(
             f"The {model.name} model has no posterior under the prior {chosen} (it is improper): "
-            f"{reason}. {advice(model, data, samples, chosen)}"
+            f"{reason}.{cause * is_truncated(data)} {advice(model, data, samples, chosen)}"
         ) from None

@@ -29,9 +29,6 @@ def draw_before(
 class TruncatedLives(Lives):
     """A row with a cutoff is divided by F(cutoff) - F(entry), in place of S(entry) (Turnbull, 1976)."""
 
-    subject = "right-truncated lives, whose survivors are not in the data"
-    questions = tuple(call for call in Lives.questions if not call.startswith("forecast"))
-
     def blocks(self, law: Law, sample: Sample) -> list[tuple[np.ndarray, Block]]:
         data, last = sample.data, cutoffs_of(sample.data)
         cut, late = np.isfinite(last), data.entry > 0

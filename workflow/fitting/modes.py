@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...models.core.problem import Problem
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, is_truncated
 from ...models.observations.causes import by_mode
 from ...models.observations.lives import LIVES
 from ...models.priors.named import Prior
-from ...models.support.errors import ImproperPosteriorError, listed, plural
+from ...models.support.errors import DataError, ImproperPosteriorError, listed, plural
 from ...models.zoo import model_named
 from ..results.modes import label_among
 from ..results.state import run, system_of
@@ -66,6 +66,8 @@ def fit_modes(
     """
     formulas = formula.values() if isinstance(formula, Mapping) else [formula]
     settings, data = as_settings(method, seed, draws, chains, tune), as_data(data, *formulas, mode="mode")
+    if is_truncated(data):
+        raise DataError("fit_modes cannot allow for a cutoff, which ties the modes together. Use lz.fit.")
     problems = _mode_problems(by_mode(data), model, prior, formula)
     states = {}
     for label, problem in problems.items():
