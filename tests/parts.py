@@ -222,12 +222,12 @@ OBSERVATIONS = {
     "truncated": ObservationCase(
         TRUNCATED,
         lz.LifeData.from_intervals(
-            [0.8, 1.5, 0.0, 1.2, 2.4, 1.1, 1.9],
-            [0.8, 1.5, 1.3, 2.0, np.inf, 1.1, 1.9],
-            entry=[0, 0.7, 0, 0.9, 0.6, 0, 0],
-            count=[2, 1, 1, 3, 2, 1, 1],
+            [0.8, 1.9, 0.0, 1.1, 2.4, 1.2, 1.5],
+            [0.8, 1.9, 1.3, 1.1, np.inf, 2.0, 1.5],
+            entry=[0, 0, 0, 0, 0.6, 0.9, 0.7],
+            count=[2, 1, 1, 1, 2, 3, 1],
             group=range(7),
-            cutoff=[2.0, 3.0, 2.5, 2.0, np.inf, np.inf, 1.9],
+            cutoff=[2.0, 1.9, 2.5, np.inf, np.inf, 2.0, 3.0],
         ),
         _truncated,
     ),

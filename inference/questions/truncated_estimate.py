@@ -37,6 +37,7 @@ class _Truncated(Estimate):
         return ages[ends], np.diff(running_total(falls)[ends]) / np.diff(areas[ends])
 
 
+@np.errstate(divide="ignore")
 def truncated_estimate(data: LifeData) -> Estimate:
     """By the fixed point of Efron and Petrosian (1999), at which each cell holds the failures it expects."""
     since, ages, enter, first, stop, last = cells(data)

@@ -13,6 +13,8 @@ from .law import Arguments, Law
 # Far in a tail, a late entrant's two terms are huge and cancel. Its entry term is shrunk by a little more
 # than their rounding, so that what is left can only lower the density there and never fake a peak.
 ENTRY_MARGIN = 2e-14
+# A cutoff's term is shrunk likewise, and capped where the cancellation would leave no digit at all.
+_MOST_CANCELLED = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +91,12 @@ def interval(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
 
 def cutoff(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
     """The condition of failure before the time: right truncation."""
-    return -left(law, block, args, xp)
+    return xp.minimum(-left(law, block, args, xp), _MOST_CANCELLED)
 
 
 def window(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
     """The condition of failure between the two times: truncation on both sides."""
-    return -interval(law, block, args, xp)
+    return xp.minimum(-interval(law, block, args, xp), _MOST_CANCELLED)
 
 
 CUTOFFS = cutoff, window

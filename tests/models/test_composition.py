@@ -93,7 +93,19 @@ CROSSED = [
     for names in product(LAWS, PREDICTORS, OBSERVATIONS)
     if PREDICTORS[names[1]](LAWS[names[0]], np.arange(2)) and OBSERVATIONS[names[2]].suits(LAWS[names[0]].law)
 ]
-every_crossing = pytest.mark.parametrize("names", CROSSED, ids="-".join)
+SLOW_OBSERVATIONS = {"truncated"}
+
+
+def crossings(chosen):
+    cases = [
+        pytest.param(names, marks=[pytest.mark.slow] * (names[2] in SLOW_OBSERVATIONS), id="-".join(names))
+        for names in CROSSED
+        if chosen(*names)
+    ]
+    return pytest.mark.parametrize("names", cases)
+
+
+every_crossing = crossings(lambda *names: True)
 
 
 def test_every_part_of_the_zoo_is_in_the_tables():
@@ -132,7 +144,7 @@ def test_a_simulator_with_the_wrong_scale_is_caught(observation):
     assert case.simulation_errors(wrong)["0:scale"] > 5.5
 
 
-@pytest.mark.parametrize("names", [names for names in CROSSED if names[1] == "effects"], ids="-".join)
+@crossings(lambda law, predictor, observation: predictor == "effects")
 def test_integrated_effects_match_a_dense_grid(names):
     case = Case(*names)
     predictors, values, _, _, effects, _ = case.predicted(case.data)
@@ -148,7 +160,7 @@ def test_integrated_effects_match_a_dense_grid(names):
     assert marginal.condensed(1)(values) == pytest.approx(wanted, abs=1e-3)  # three lots at 3e-4 each
 
 
-@pytest.mark.parametrize("names", [names for names in CROSSED if names[2] == "lives"], ids="-".join)
+@crossings(lambda law, predictor, observation: observation in ("lives", "truncated"))
 def test_overflow_never_raises_the_likelihood(names):
     """Searches go far past the range of doubles, where a false peak would look like an improper posterior."""
     case, rng = Case(*names), np.random.default_rng(0)

@@ -65,7 +65,6 @@ def test_files_that_were_misread_or_refused(name, options, rows, way):
     ("name", "message"),
     [
         ("fractional_weights", "'weights'.*whole number.*--ignore weights"),
-        ("right_truncated", "'tr'.*right truncation"),
         ("nevada_numbered", "Nevada.*shipped='shipped'"),
     ],
 )
@@ -194,7 +193,7 @@ DOUBTS = [
     ("hours,total,failed|400,30,0|900,40,1", "ignore='total'"),
     ("time,event,Freq|5,1,1.3|9,0,2", "ignore='Freq'"),
     ("time,event,ipw|5,1,1.3|9,0,0.8", "ignore='ipw'"),
-    ("time,event,Right truncation|5,1,10|9,1,12", "ignore='Right truncation'"),
+    ("time,event,Right truncation|5,1,10|9,0,12", "ignore='Right truncation'"),
     ("time,event,left_censored|5,1,1|9,1,0", "ignore='left_censored'"),
     ("time,k|5,0|9,2|12,1|14,0", "ignore='k'"),
     ("time,Fate|5,Replaced|9,Active", "ignore='Fate'"),
@@ -256,7 +255,7 @@ def test_options_settle_what_they_name(text, options, rows):
         ("failure_time,censor_time|10,20|30,25", {}, "censor_time"),
         ("failures suspensions|10 20|15 25|30", {}, "line 4, .*ends before"),
         ("failures,suspensions|2,0|3,5", {}, "line 2, .*add a Time column"),
-        ("x,c,tr|3,0,10|5,0,8", {}, "'tr'.*right truncation"),
+        ("x,c,tr|3,0,10|5,1,8", {}, "'tr'.*right truncation"),
         ('hours,status,note|1,F,"big|2,S,5" gap', {}, "line 2, a quote runs on"),
     ],
 )

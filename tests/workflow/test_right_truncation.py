@@ -59,6 +59,7 @@ def test_a_prior_flat_in_log_scale_is_refused_with_one_that_works(model, cutoff)
     assert 0.5 < lz.fit(data, model, offered, method="exact").life(0.5)["median"].item() < 20
 
 
+@pytest.mark.slow
 def test_cutoffs_survive_tables_files_and_pickles(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     assert lz.read(DATA.to_frame()) == DATA != lz.LifeData(DATA.time, entry=DATA.entry)
@@ -74,6 +75,10 @@ def test_the_reader_finds_the_column(name):
     assert data == lz.LifeData([3, 5, 6], [1, 1, 0], cutoff=[10, 8, np.inf])
 
 
+def test_surpyvals_table_is_read():
+    assert lz.read(io.StringIO("x,c,tr\n3,0,10\n5,0,8\n")) == lz.LifeData([3, 5], cutoff=[10, 8])
+
+
 @pytest.mark.parametrize("cells", [("2", "4"), ("2024-01-05", "2024-02-05"), ("90", "90")])
 def test_a_cutoff_that_is_not_read_is_warned_of(cells):
     with pytest.warns(lz.DataWarning, match="--cutoff cutoff"):
@@ -85,7 +90,7 @@ def test_a_cutoff_that_is_not_read_is_warned_of(cells):
     [
         (lambda fit: lz.LifeData([1, 5], cutoff=4), "row 2, a failure by age 5"),
         (lambda fit: lz.LifeData([1, 2], [1, 0], cutoff=4), "row 2, a survivor has a cutoff"),
-        (lambda fit: lz.fit([1, 2], "weibull", method="exact").forecast(-1) or fit.forecast(1), None),
+        (lambda fit: fit.forecast(1), "no survivors"),
         (lambda fit: lz.fit(lz.LifeData([1, 2, 3], cutoff=4), "power_law_process"), "allow for a cutoff"),
         (lambda fit: lz.fit(DATA, "random_censoring"), "allow for a cutoff"),
         (lambda fit: lz.fit_modes(lz.LifeData([1, 2], mode=["a", "b"], cutoff=4), "weibull"), "a cutoff"),
@@ -109,7 +114,12 @@ def test_the_estimate_is_lynden_bells_product():
 
 def test_with_intervals_late_entry_and_survivors_no_distribution_is_likelier():
     lower, upper, entry, cutoff, count = np.array(
-        [[0, 1, 2, 1, 3, 2, 4], [2, 3, 3, 2, 4, 4, np.inf], [0, 1, 1, 0, 2, 0, 0], [2, 4, 3, 3, 4] + [np.inf] * 2]
+        [
+            [0, 1, 2, 1, 3, 2, 4],
+            [2, 3, 3, 2, 4, 4, np.inf],
+            [0, 1, 1, 0, 2, 0, 0],
+            [2, 4, 3, 3, 4] + [np.inf] * 2,
+        ]
         + [[3, 2, 4, 2, 2, 1, 2]]
     )
 
@@ -154,5 +164,5 @@ def test_truths_from_the_prior_are_calibrated():
 @pytest.mark.slow
 def test_adequacy_passes_the_right_law_and_fails_a_wrong_one():
     data = returns(400)
-    assert lz.fit(data, "weibull", PRIOR, method="exact").adequacy()["p"].item() > 0.001
-    assert lz.fit(data, "exponential", "flat", method="exact").adequacy()["p"].item() < 0.002
+    assert lz.fit(data, "weibull", PRIOR, method="exact").adequacy().table["p"].item() > 0.001
+    assert lz.fit(data, "exponential", "flat", method="exact").adequacy().table["p"].item() < 0.002
