@@ -30,7 +30,7 @@ def with_truncation(model: Model, data: LifeData) -> Model:
     if model.observation is not LIVES or model.predictors[1:]:
         raise DataError(
             f"This {model.name} model cannot allow for a cutoff. Right truncation needs one law of lives "
-            "that end in one failure, such as weibull, with any covariates constant in time."
+            "that end in one failure, such as weibull."
         )
     return _truncated(model)
 

@@ -8,14 +8,15 @@ from .columns import Columns
 from .rounding import in_full, snapped
 
 
-def checked_cutoffs(columns: Columns, given: Any, upper: np.ndarray, entry: np.ndarray) -> np.ndarray | None:
-    """Each row's cutoff, or None if no row has one."""
+def checked_cutoffs(columns: Columns, given: Any, upper: np.ndarray, entry: np.ndarray, ids: Any) -> Any:
+    """Each row's cutoff, or None if no row has one. Rows that share one of the `ids` are pieces of one life."""
     if given is None:
         return None
     cutoff = columns.times("cutoff", given, endless=True)
     cutoff = np.maximum(cutoff, snapped(cutoff, upper))
+    failed = np.isfinite(upper)
     columns.require(
-        np.isfinite(upper) | np.isinf(cutoff),
+        (failed if ids is None else np.isin(ids, ids[failed])) | np.isinf(cutoff),
         lambda i: (
             f"a survivor has a cutoff ({in_full(cutoff[i])}), which says that only failures by that age were "
             "recorded. If it would have been recorded anyway, give it a cutoff of inf. If it is known to "
@@ -23,7 +24,7 @@ def checked_cutoffs(columns: Columns, given: Any, upper: np.ndarray, entry: np.n
         ),
     )
     columns.require(
-        (upper <= cutoff) & (entry < cutoff),
+        ~failed | (upper <= cutoff) & (entry < cutoff),
         lambda i: (
             f"a failure by age {in_full(upper[i])} could not have been recorded with entry at "
             f"{in_full(entry[i])} and a cutoff of {in_full(cutoff[i])}. The cutoff is the latest age at "

@@ -221,15 +221,8 @@ class LifeData:
         if not used.any():
             raise DataError("There are no data: every count is zero. Give at least one unit.")
         self.notes = tuple(columns.notes)
-        arrays = [
-            lower,
-            upper,
-            entries,
-            counts,
-            labels,
-            modes,
-            checked_cutoffs(columns, cutoff, upper, entries),
-        ]
+        cutoff = checked_cutoffs(columns, cutoff, upper, entries, covariates and covariates.columns.get(ID))
+        arrays = [lower, upper, entries, counts, labels, modes, cutoff]
         if not used.all():
             self.notes += (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
             arrays = [None if array is None else array[used] for array in arrays]

@@ -13,8 +13,6 @@ from .law import Arguments, Law
 # Far in a tail, a late entrant's two terms are huge and cancel. Its entry term is shrunk by a little more
 # than their rounding, so that what is left can only lower the density there and never fake a peak.
 ENTRY_MARGIN = 2e-14
-# A cutoff's term is shrunk likewise, and capped where the cancellation would leave no digit at all.
-_MOST_CANCELLED = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,12 +89,17 @@ def interval(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
 
 def cutoff(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
     """The condition of failure before the time: right truncation."""
-    return xp.minimum(-left(law, block, args, xp), _MOST_CANCELLED)
+    return _reciprocal(left(law, block, args, xp), xp)
 
 
 def window(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
     """The condition of failure between the two times: truncation on both sides."""
-    return xp.minimum(-interval(law, block, args, xp), _MOST_CANCELLED)
+    return _reciprocal(interval(law, block, args, xp), xp)
+
+
+def _reciprocal(log_chance: Array, xp: Backend) -> Array:
+    """-log_chance. Where that would cancel every digit of the row's other term, the row gets no density."""
+    return xp.where(log_chance > -1e15, -log_chance, -1e15)
 
 
 CUTOFFS = cutoff, window

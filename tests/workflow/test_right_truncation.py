@@ -101,6 +101,13 @@ def test_what_has_no_meaning_is_refused(fit, call, message):
         call(fit)
 
 
+def test_the_pieces_of_a_life_share_its_cutoff():
+    pieces = {"entry": [0, 1, 0, 2], "id": [1, 1, 2, 2], "covariates": {"volts": [1, 2, 1, 3]}}
+    assert lz.LifeData([1, 3, 2, 4], [0, 1, 0, 1], cutoff=[5, 5, 6, 6], **pieces).cutoff.tolist() == [5, 6]
+    with pytest.raises(lz.DataError, match="row 3, a survivor has a cutoff"):
+        lz.LifeData([1, 3, 2, 4], [0, 1, 0, 0], cutoff=[5, 5, 6, 6], **pieces)
+
+
 def test_the_estimate_is_lynden_bells_product():
     data = returns(late=False)
     ages = np.sort(data.time)
