@@ -9,7 +9,7 @@ from .rounding import in_full, snapped
 
 
 def checked_cutoffs(columns: Columns, given: Any, upper: np.ndarray, entry: np.ndarray, ids: Any) -> Any:
-    """Each row's cutoff, or None if no row has one. Rows that share one of the `ids` are pieces of one life."""
+    """Each row's cutoff, or None if no row has one. Rows with equal `ids` are pieces of one life."""
     if given is None:
         return None
     cutoff = columns.times("cutoff", given, endless=True)

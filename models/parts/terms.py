@@ -94,7 +94,8 @@ def cutoff(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
 
 def window(law: Law, block: Block, args: Arguments, xp: Backend) -> Array:
     """The condition of failure between the two times: truncation on both sides."""
-    return _reciprocal(interval(law, block, args, xp), xp)
+    possible = law.log_cdf(block.upper, args, xp) > -np.inf  # after an underflow, `interval` is only rough
+    return _reciprocal(xp.where(possible, interval(law, block, args, xp), -np.inf), xp)
 
 
 def _reciprocal(log_chance: Array, xp: Backend) -> Array:
