@@ -27,6 +27,8 @@ normal: "Factory"
 threshold_weibull: "Factory"
 limited_failure: "Factory"
 power_law_process: "Factory"
+kijima1: "Factory"
+kijima2: "Factory"
 
 
 def __getattr__(name: str) -> "Factory":

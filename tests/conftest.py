@@ -19,6 +19,7 @@ if STREAMS:
     runpy.run_path(str(folder / "sitecustomize.py"))
 
 import matplotlib  # noqa: E402
+import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
 matplotlib.use("agg")  # not through the environment, which the notebooks' kernel would inherit
@@ -27,6 +28,14 @@ settings.register_profile(
     "seeded", derandomize=not STREAMS, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests of every model take seconds each for Kijima's, which have quick tests of their own."""
+    for item in items:
+        if "kijima" in item.name and item.path.name != "test_composition.py":
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_configure(config):

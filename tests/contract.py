@@ -209,6 +209,8 @@ def _orders(model, verdict, values, samples):
     ):
         if not sample.lifetimes:
             continue
+        if model.observation.has_memory:  # which leaves no question about the law
+            continue
         if not model.observation.answers("life"):
             yield "mtbf", -family.log_hazard(sample.data.lower.max(), args), verdict.mtbf(Condition(sample=i))
         for p in (0.1, 0.9):

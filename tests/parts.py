@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import oracles
+from oracles.repairs import counts_log_likelihood, kijima_log_likelihood
 from scipy import special, stats
 from toy_combination import Parallel
 from toy_observation import CUTOFF, Reported
@@ -17,6 +18,7 @@ import lifezoo as lz
 from lifezoo.models.laws.proportional_hazards import KEY, ProportionalHazards
 from lifezoo.models.laws.series import Series
 from lifezoo.models.observations.causes import Causes
+from lifezoo.models.observations.imperfect_repairs import ImperfectRepairs
 from lifezoo.models.observations.lives import LIVES
 from lifezoo.models.observations.repairs import Repairs
 from lifezoo.models.observations.truncated import TRUNCATED
@@ -56,6 +58,12 @@ def _pair(series):
     )
 
 
+def _restored(shape, scale, q):
+    law = oracles.LAWS["weibull"](shape, scale)
+    law.q = q
+    return law
+
+
 _SCALES = {"exponential": ("rate", -1), "poisson_exponential": ("lam", -1), "lognormal": ("mu", 1)}
 _COMPONENTS = MODELS["weibull"].law, MODELS["lognormal"].law
 LAWS = {
@@ -67,6 +75,7 @@ LAWS = {
     "defined": LawCase(
         lz.define(cdf="exp(-(s/t)**k)").law, lambda s, k: stats.invweibull(k, scale=s), ("s", 1)
     ),
+    "restored": LawCase(MODELS["kijima1"].law, _restored, ("scale", 1)),
     "series": LawCase(Series(_COMPONENTS), _pair(True), None),
     "parallel": LawCase(Parallel(_COMPONENTS), _pair(False), None),
 }
@@ -127,12 +136,12 @@ def _with_two_groupings(case, rows):
         return None
     (name, power), offset, rigs = case.scale, np.cos(rows) / 4, rows // 2 % 2
     by_key = {
-        key: replace(one, offset=2, effects=((3, ("p", "q")),)) if one.slopes else one
+        key: replace(one, offset=2, effects=((3, ("p", "r")),)) if one.slopes else one
         for key, one in pooled.predictors.by_key.items()
     }
     return pooled._replace(
         predictors=replace(pooled.predictors, by_key=by_key),
-        values=pooled.values | {"p": 0.15, "q": -0.25},
+        values=pooled.values | {"p": 0.15, "r": -0.25},
         by_row=pooled.by_row | {name: pooled.by_row[name] + power * (offset + np.where(rigs, -0.25, 0.15))},
         columns=pooled.columns | {"design": np.column_stack([pooled.columns["design"], offset, rigs])},
     )
@@ -198,6 +207,17 @@ def _truncated(law, rows):
     return oracles.log_likelihood(law, rows) - rows.n_units * np.log1p(-unseen)
 
 
+def _kijima(model):
+    return ObservationCase(
+        ImperfectRepairs(model),
+        lz.LifeData(
+            [0.9, 1.3, 1.7, 2.1, 2.6, 1.2, 2.2, 2.0], [1, 1, 0, 1, 0, 1, 1, 0], group=[0] * 5 + [1, 1, 2]
+        ),
+        lambda law, rows: kijima_log_likelihood(model, law, law.q, rows),
+        lambda law: law is LAWS["restored"].law,
+    )
+
+
 _MIXED = oracles.MIXED
 OBSERVATIONS = {
     "lives": ObservationCase(
@@ -213,6 +233,19 @@ OBSERVATIONS = {
         _repairs,
         lambda law: not law.signed,
     ),
+    "periods": ObservationCase(
+        Repairs(),
+        lz.LifeData.from_intervals(
+            [0, 1.7, 0, 1.2, 2.2, 2.0],
+            [1.1, 2.6, 1.2, 2.0, np.inf, np.inf],
+            count=[2, 3, 1, 2, 1, 1],
+            group=[0, 0, 1, 1, 1, 2],
+        ),
+        counts_log_likelihood,
+        lambda law: not law.signed,
+    ),
+    "kijima1": _kijima(1),
+    "kijima2": _kijima(2),
     "causes": ObservationCase(
         Causes("ab"),
         lz.LifeData([0.8, 1.5, 2.4, 1.1], event=[1, 1, 0, 1], mode=["a", "b", None, "b"], group=range(4)),

@@ -17,6 +17,7 @@ from ...models.core.effects import SCORE, is_score
 from ...models.core.problem import Problem
 from ...models.numerics.backend import Array, Backend, Values
 from ...models.parts.law import Arguments, Law, at_rows
+from ...models.parts.terms import entry, survivor
 from ..posterior import Posterior
 from .replicates import Replicates
 
@@ -130,15 +131,21 @@ class Fitted:
             ]
         return np.moveaxis(np.array(columns, dtype=float).reshape(-1, len(keys), size), 0, -1)
 
-    def _scores(self, rows: Replicates, args: Arguments, keys: list[str], bent: _Bent) -> np.ndarray:
-        """For one unit of each row, the scores of the bent law's directions and then of the arguments."""
+    def _scores(
+        self, rows: Replicates, args: Arguments, keys: list[str], bent: _Bent, fixed: Array = None
+    ) -> np.ndarray:
+        """For one unit of each row, the scores of the bent law's directions and then of the arguments.
+
+        `fixed` marks the rows whose time at risk is left out.
+        """
         model, scores = self.problem.model, np.zeros((2 + _POWERS.size + len(keys), rows.row.size))
         for own, block in model.observation.blocks(model.law, rows.sample):
             there = at_rows(args, rows.row[own])
             base, *others = block.log_terms(bent, there)
             plain = block.log_terms(model.law, there)
             moved = (block.log_terms(model.law, there | {key: there[key] - _STEP}) for key in keys)
-            scores[:, own] += np.array([*(others - base), *(plain - one for one in moved)]) / _STEP
+            kept = ~fixed[own] if fixed is not None and block.kind in (survivor, entry) else True
+            scores[:, own] += np.array([*(others - base), *(plain - one for one in moved)]) / _STEP * kept
         return np.nan_to_num(scores, nan=0.0, posinf=0.0, neginf=0.0)
 
     def tests(self, terms: Mapping[str, np.ndarray], rng: np.random.Generator) -> tuple[list[Test], Gap]:
@@ -182,7 +189,11 @@ class Fitted:
         copies = Replicates.draw(
             model.observation, law, args, sample, Replicates.affordable(sample, REPLICATES), rng
         )
-        observed, scores = (self._scores(rows, args, keys, bent) for rows in (seen, copies))
+        fixed = None
+        if copies.size < REPLICATES and model.observation.counts == "poisson" and not sample.plain:
+            # A period's time at risk is the same in every copy, so resampling it would add false scatter.
+            fixed = ((data.lower < data.upper) & (data.event | (not sample.exact)))[copies.row]
+        observed, scores = self._scores(seen, args, keys, bent), self._scores(copies, args, keys, bent, fixed)
         sums = [summed(seen, _by_copy(seen), observed)]
         if copies.size == REPLICATES:
             sums.append(summed(copies, _by_copy(copies), scores))

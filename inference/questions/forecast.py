@@ -17,7 +17,7 @@ from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
 from ...models.core.recombine import recombined
 from ...models.core.verdict import least
-from ...models.data.life_data import is_truncated
+from ...models.data.life_data import is_truncated, last_seen
 from ...models.numerics.backend import Array, Values
 from ...models.parts.predictors import Condition
 from ...models.parts.terms import Block, survivor
@@ -229,7 +229,7 @@ def still_running(questions: Questions) -> Block:
         raise ValueError("Right-truncated data hold no survivors to forecast. Ask for reliability(t).")
     if questions.at:
         rows = rows & questions.problem.rows_at(questions.at, sample.data)
-    return Block.of(survivor, sample, np.flatnonzero(rows), sample.data.lower).merged()
+    return Block.of(survivor, sample, np.flatnonzero(rows), last_seen(sample.data)).merged()
 
 
 def _at_risk(questions: Questions) -> Block:
@@ -331,7 +331,7 @@ class Forecast:
         problem, units = self.questions.problem, _at_risk(self.questions)
         rows = np.unique(np.column_stack([np.ones(units.time.size), *units.columns]), axis=0)
         each = (Condition(row=r[:-1], lot=int(r[-1])) if problem.marginal else Condition(row=r) for r in rows)
-        end = problem.data.lower.max() + self.horizon
+        end = last_seen(problem.data).max() + self.horizon
         return least([np.inf, *(problem.verdict.hazard(at, end) for at in each)])
 
     def _expected_repairs(self, values: Values) -> np.ndarray:

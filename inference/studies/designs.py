@@ -13,9 +13,10 @@ from ...models.core.effects import SCORE, by_key, effect_key
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData, subset, unchecked_data, with_columns
+from ...models.data.sample import Sample
 from ...models.numerics.backend import Values
 from ...models.observations.truncated import draw_before
-from ...models.parts.law import Arguments
+from ...models.parts.law import Arguments, at_rows
 from ...models.priors.named import DENSITY, OWN, Prior
 from ...models.support.errors import DataError, ImproperPosteriorError, UnderivedPriorError
 
@@ -33,6 +34,7 @@ class Design:
     progressive : how many survivors are withdrawn, at random, at each failure in turn.
     records : "upper" if only the lives that exceed all earlier ones are seen.
     cutoff : the age by which a unit must fail to be in the sample at all.
+    periods : for repairable systems, the number of equal periods by which failures are counted, if they are.
     """
 
     time: float = inf
@@ -42,6 +44,7 @@ class Design:
     progressive: tuple[int, ...] = ()
     records: str = ""
     cutoff: float = inf
+    periods: int = 0
 
     def cutoffs(self, size: int) -> Any:
         return np.full(size, self.cutoff) if self.cutoff < inf else None
@@ -83,6 +86,9 @@ def censors_itself(model: Model) -> bool:
 
 def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Generator) -> LifeData:
     """One test of n units per group. Groups are labelled from 1."""
+    if model.observation.counts == "poisson":
+        units = unchecked_data(np.ones(n), np.ones(n), np.zeros(n), np.ones(n, np.int64))
+        return _histories(model, model.predictors[0].arguments(truth), design, units, rng)
     group = np.repeat(np.arange(1, model.groups + 1), n) if model.groups > 1 else None
     ones = np.ones(n * model.groups, dtype=np.int64)
     if design.records:
@@ -96,6 +102,25 @@ def draw(model: Model, truth: Values, design: Design, n: int, rng: np.random.Gen
     lower, upper = np.minimum(lives, limits).ravel(), np.where(lives <= limits, lives, inf).ravel()
     _require_finite(model, lower)
     return unchecked_data(lower, upper, np.zeros(lower.size), ones, group, cutoff=design.cutoffs(lower.size))
+
+
+@np.errstate(all="ignore")
+def _histories(
+    model: Model, args: Arguments, design: Design, units: LifeData, rng: np.random.Generator
+) -> LifeData:
+    """The failures of these repairable systems, each watched from new until the design's time."""
+    system, period = np.divmod(np.arange(len(units) * (count := design.periods or 1)), count)
+    edges, data = np.linspace(0, design.time, count + 1), subset(units, system)
+    lower, upper = (edges[period], edges[period + 1]) if design.periods else (edges[period + 1], inf + period)
+    if (
+        not np.max(model.law.log_cumulative_hazard(design.time, args)) < 12
+        and not model.observation.has_memory
+    ):
+        raise DataError(
+            "A simulated system would fail too often. Use a shorter time, or a less extreme truth."
+        )
+    watch = with_columns(data, lower=lower, upper=upper, entry=edges[period], group=system)
+    return model.observation.simulate(model.law, at_rows(args, system), Sample(watch), rng)[1]
 
 
 @np.errstate(all="ignore")
@@ -127,15 +152,23 @@ def with_effects(model: Model, truth: Values, rng: np.random.Generator) -> Value
     return values | {SCORE: rng.standard_normal()}
 
 
+def _as_systems(units: LifeData) -> LifeData:
+    return with_columns(units, group=np.arange(len(units)))
+
+
 def draw_allocated(
     model: Model, truth: Values, design: Design, units: LifeData, rng: np.random.Generator
 ) -> LifeData:
     """One test of these units, each under its own covariates. Each of their groups is its own test."""
+    if model.observation.uses_groups:
+        units = _as_systems(units)
     (sample,), (predictors,), size = model.samples(units, None), model.predictors, len(units)
     effects = None
     if sample.lots is not None:
         effects = np.array([truth[effect_key(i)] for i in np.unique(sample.lots)])
     args = predictors.arguments(truth, sample.columns, effects)
+    if model.observation.counts == "poisson":
+        return _histories(model, args, design, units, rng)
     lives = draw_before(model.law, 0.0, design.cutoff, args, rng, (size,))
     limits = np.empty(size)
     for label in np.unique(units.group) if units.group is not None else ():
@@ -176,8 +209,8 @@ def prior_problem(model: Model, units: LifeData | None, prior: Prior | None) -> 
 def _example_data(model: Model, units: LifeData | None) -> LifeData:
     if model.design and units:
         lives = np.random.default_rng(0).exponential(size=len(units))
+        units = _as_systems(units) if model.observation.uses_groups else units
         return with_columns(units, lower=lives, upper=lives, entry=np.zeros(lives.size), cutoff=None)
     truth = working_values(model, model.example)
-    design = Design(time=10.0 if model.law.endless else inf)
-    data = draw(model, truth, design, 20, np.random.default_rng(0))
-    return subset(data, np.argsort(data.lower))  # repairs that are out of order bring a warning
+    design = Design(time=10.0 if model.law.endless else 2.0 if model.observation.counts == "poisson" else inf)
+    return draw(model, truth, design, 20, np.random.default_rng(0))

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..core.model import Model, Samples
 from ..data.life_data import LifeData, covariates_of
 from ..data.pieces import look_like_pieces
@@ -13,6 +15,7 @@ from ..effects.likelihood import LotLikelihood
 from ..laws.proportional_hazards import KEY, ProportionalHazards
 from ..laws.stepped import Stepped
 from ..observations.lives import require_lived
+from ..observations.periods import systems
 from ..parts.law import Law
 from ..parts.parameter import Parameter
 from ..parts.predictors import Predictor, Predictors
@@ -176,4 +179,9 @@ def _require_distinct(base: Model, design: Design) -> None:
 def _samples(base: Model, design: Design, data: LifeData, order: Sequence[Any] | None) -> Samples:
     if base.law.memoryless:  # alone, the exponential allows a failure at age zero
         require_lived(data, f"{base.name} regression's", "")
-    return tuple(map(design.applied, base.samples(data, order)))
+    samples = tuple(map(design.applied, base.samples(data, order)))
+    if base.observation.has_memory:
+        system = systems(samples[0].data)
+        if len(np.unique(np.column_stack([system, *samples[0].columns]), axis=0)) > system.max() + 1:
+            raise DataError(f"Under {base.name}, all the rows of a system must have the same covariates.")
+    return samples

@@ -8,6 +8,7 @@ from math import inf, log1p
 
 import numpy as np
 
+from ..data.life_data import last_seen
 from ..numerics.backend import NUMPY, Array, Values
 from ..parts.law import Arguments, Combination, Law
 from ..parts.parameter import Parameter
@@ -152,6 +153,7 @@ class Questions:
         return self._with_parts(whole, "reliability", t, age)
 
     def hazard(self, t: float) -> Quantity:
+        self.problem.model.require("hazard", "The hazard")
         t = _number("t", t)
         whole = Quantity(
             self._label(f"hazard({t:g})"),
@@ -162,17 +164,24 @@ class Questions:
         )
         return self._with_parts(whole, "hazard", t)
 
-    def mtbf(self) -> Quantity:
-        """One over a repairable system's intensity, at the greatest age that was watched."""
-        self.problem.model.require("mtbf", "mtbf(), which is for repairable systems,")
-        intensity = self.hazard(float(self.problem.data.lower.max()))
-        verdict = self.problem.verdict
+    def mtbf(self, t: float | None = None) -> Quantity:
+        """One over a repairable system's intensity at an age: by default, the greatest that was watched."""
+        self.problem.model.require("mtbf", "mtbf(), which is for repairable systems under minimal repair,")
+        now = float(last_seen(self.problem.data).max())
+        intensity, verdict = (
+            self.hazard(now if t is None else _number("t", t, zero=False)),
+            self.problem.verdict,
+        )
 
         def log_mtbf(values: Values) -> Array:
             return -intensity(values)
 
-        tail_index = verdict.mtbf(self.where) if verdict.mtbf else verdict.of_log(log_mtbf)
-        return Quantity(self._label("mtbf"), log_mtbf, LOG, tail_index, limits=BEYOND_DOUBLES)
+        if verdict.mtbf:
+            tail_index = verdict.mtbf(self.where) if t in (None, now) else verdict.followed(log_mtbf)
+        else:
+            tail_index = verdict.of_log(log_mtbf)
+        label = self._label("mtbf" if t is None else f"mtbf({t:g})")
+        return Quantity(label, log_mtbf, LOG, tail_index, limits=BEYOND_DOUBLES)
 
     def moment(self, k: int) -> Quantity:
         """A new unit's k-th raw moment, given the parameters. The first is the mean life."""

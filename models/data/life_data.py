@@ -98,6 +98,7 @@ class LifeData:
     _time_label = "time"
     _time_column = ""  # the name of the column or Series that the times came from. It is not saved.
     _covariates: Covariates | None = None
+    _with_empty: LifeData | None = None  # see `with_empty_periods`
 
     def __init__(
         self,
@@ -223,6 +224,10 @@ class LifeData:
         self.notes = tuple(columns.notes)
         cutoff = checked_cutoffs(columns, cutoff, upper, entries, covariates and covariates.columns.get(ID))
         arrays = [lower, upper, entries, counts, labels, modes, cutoff]
+        if (empty := ~used & (lower < upper) & (upper < np.inf)).any():
+            seen = [np.where(empty, upper, lower), np.where(empty, np.inf, upper), entries, counts + empty]
+            self._with_empty = LifeData.__new__(LifeData)
+            self._with_empty._store([*seen, *arrays[4:]], covariates)
         if not used.all():
             self.notes += (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
             arrays = [None if array is None else array[used] for array in arrays]
@@ -390,6 +395,21 @@ def cutoffs_of(data: LifeData) -> np.ndarray:
 def is_truncated(data: LifeData) -> bool:
     """Whether any row is right-truncated."""
     return data.cutoff is not None and bool(np.isfinite(data.cutoff).any())
+
+
+def last_seen(data: LifeData) -> np.ndarray:
+    """The age by which each row had failed, or at which it was still running."""
+    return np.where(right_censored(data), data.lower, data.upper)
+
+
+def with_empty_periods(data: LifeData) -> LifeData:
+    """The data with a survivor at the end of each interval that was left out for its count of zero."""
+    if data._with_empty is None:
+        return data
+    whole = subset(data._with_empty, data._with_empty.count > 0)
+    whole._time_label = data._time_label
+    whole.notes = (*data.notes, "Each period with a count of zero is put back, as a sighting at its end.")
+    return whole
 
 
 def count_units(data: LifeData, rows: np.ndarray) -> int:

@@ -70,6 +70,7 @@ def Lifetimes(  # noqa: N802 (it is called as PyMC's distributions are)
             f"{varied[0]} changes during a life, and lz.Lifetimes takes one value of a parameter for each. "
             "Use lz.build with formula=, or leave that covariate out of the data."
         )
+    data = model.observation.completed(data)
     model.samples(data, None)  # refuses rows that have no meaning under this law
     known = model.law.parameters
     if "observed" in parameters:

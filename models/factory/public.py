@@ -72,7 +72,7 @@ class Factory:
         PosteriorWarning
             If the posterior has a shelf, a funnel or a second mode, which plain NUTS would miss.
         """
-        data = as_life_data(data, self.__name__)
+        data = self._model.observation.completed(as_life_data(data, self.__name__))
         problem = pose(under_formula(self._model, formula, data), data, prior, order)
         centre, trouble = _survey(problem)
         if trouble:

@@ -5,25 +5,41 @@ failure before it. A system is watched until its last row.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from ..data.columns import Columns
-from ..data.life_data import LifeData, right_censored, subset, time_column_of, uncensored, with_columns
+from ..data.life_data import (
+    LifeData,
+    last_seen,
+    subset,
+    time_column_of,
+    uncensored,
+    with_columns,
+    with_empty_periods,
+)
 from ..data.sample import Sample
 from ..parts.law import Arguments, Law, at_rows
+from ..parts.terms import Block, Terms
 from ..support.errors import DataError, plural, warn_of_data
 from .lives import Lives
+from .periods import (
+    at_period_ends,
+    count_blocks,
+    counted,
+    first_period,
+    in_order,
+    later_period,
+    repeats,
+    systems,
+)
 
 _MOST_COUNTED = 100_000
 _GAP_NAME = re.compile(
     r"between|btwn|zwischen|inter.?(arrival|failure|event|occurrence)|since.?(the.)?(last|prev|prior|repair)"
     r"|to.?next|gap.?time|(?<![a-z])(entre|m?[tdh]bf|gaps?)(?![a-z])"
 )
-
-
-def _systems(data: LifeData) -> np.ndarray:
-    return np.zeros(len(data), int) if data.group is None else np.unique(data.group, return_inverse=True)[1]
 
 
 def check_ages(data: LifeData) -> None:
@@ -40,7 +56,7 @@ def check_ages(data: LifeData) -> None:
             f"{column!r} names the times between failures. {advice}, as np.cumsum does, or rename "
             "the column if it holds ages."
         )
-    system, ages = _systems(data)[uncensored(data)], data.lower[uncensored(data)]
+    system, ages = systems(data)[uncensored(data)], data.lower[uncensored(data)]
     order = np.argsort(system, kind="stable")
     if ((np.diff(ages[order]) < 0) & (np.diff(system[order]) == 0)).any():
         warn_of_data(
@@ -53,11 +69,7 @@ def gaps(data: LifeData) -> LifeData:
     """A row for each failure or sighting, which enters where its system's row before it ends."""
     rows = Columns()
     rows.require(
-        uncensored(data) | right_censored(data),
-        lambda i: "the failure's age is known only to an interval. A repairable system needs each exactly.",
-    )
-    rows.require(
-        uncensored(data) | (data.count == 1),
+        data.event | (data.count == 1),
         lambda i: (
             "a count means tied failures of one system, and this row is no failure. Give each system a row "
             "and a group of its own."
@@ -66,10 +78,17 @@ def gaps(data: LifeData) -> LifeData:
     if len(data) < data.n_units > _MOST_COUNTED:
         raise DataError(f"Counts may add up to {_MOST_COUNTED:,} failures. Give each of more a row.")
     source = np.repeat(np.arange(len(data)), data.count)
-    units, system = subset(data, source), _systems(data)[source]
-    order = np.lexsort((right_censored(units), units.entry, units.lower, system))
-    before = np.empty(source.size)
-    before[order] = np.where(np.diff(system[order], prepend=-1), -1.0, np.roll(units.lower[order], 1))
+    units, system = subset(data, source), systems(data)[source]
+    order, before = in_order(units), np.empty(source.size)
+    before[order] = np.where(np.diff(system[order], prepend=-1), -1.0, np.roll(last_seen(units)[order], 1))
+    rows.require(
+        np.bincount(source, (before > units.lower) & ~repeats(units)) == 0,
+        lambda i: (
+            "another row of the same system ends inside this period. A system's periods must not overlap: "
+            "name each row's system with group= (--group)."
+        ),
+    )
+    before = np.minimum(before, units.lower)
     unwatched = uncensored(units) & (units.lower == units.entry) & (before < units.lower)
     rows.require(
         np.bincount(source, unwatched) == 0,
@@ -81,12 +100,20 @@ def gaps(data: LifeData) -> LifeData:
     return with_columns(units, entry=np.maximum(units.entry, before), count=np.ones(source.size, np.int64))
 
 
+def histories(
+    data: LifeData, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, LifeData]:
+    """Some rows with new ages, in order. Those beyond the end of `upper` are sightings."""
+    order, upper = np.argsort(lower, kind="stable"), np.append(upper, np.full(rows.size - upper.size, np.inf))
+    return rows[order], with_columns(subset(data, rows[order]), lower=lower[order], upper=upper[order])
+
+
 class Repairs(Lives):
     """Rows are the failures and sightings of systems, which `group` tells apart."""
 
     subject = "systems that are repaired"
-    questions = "hazard(t)", "mtbf()", "forecast(horizon)"
-    plots = "cumulative", "hazard"
+    questions: tuple[str, ...] = "hazard(t)", "mtbf()", "forecast(horizon)"
+    plots: tuple[str, ...] = "cumulative", "hazard", "duane"
     headline, headline_name = "mtbf()", "current MTBF"
     rate_name = "intensity"
     counts = "poisson"
@@ -97,26 +124,46 @@ class Repairs(Lives):
         check_ages(data)
         return Sample(watched)
 
+    def completed(self, data: LifeData) -> LifeData:
+        return with_empty_periods(data)
+
+    def is_lives(self, sample: Sample) -> bool:
+        return sample.plain
+
+    def blocks(self, law: Law, sample: Sample) -> list[tuple[np.ndarray, Block]]:
+        if sample.plain:
+            return super().blocks(law, sample)
+        upper = np.where(counted(sample.data), np.inf, sample.data.upper)
+        watch = replace(sample, data=with_columns(at_period_ends(sample.data), upper=upper))
+        return super().blocks(law, watch) + count_blocks(sample)
+
+    def layout(self, terms: Terms) -> Terms:
+        return (*super().layout(terms), *(one for one in terms if one.kind in (first_period, later_period)))
+
     def at_risk(self, data: LifeData) -> np.ndarray:
         """The last row of each system."""
-        order = np.lexsort((data.lower, system := _systems(data)))
+        order = np.lexsort((last_seen(data), system := systems(data)))
         return np.isin(np.arange(len(data)), order[np.diff(system[order], append=-1) != 0])
 
     def simulate(
         self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator
     ) -> tuple[np.ndarray, LifeData]:
         """Each gap is a stretch of watch, in which failures are uniform in the cumulative hazard."""
-        data = sample.data
-        start, end = (np.exp(law.log_cumulative_hazard(ages, args)) for ages in (data.entry, data.lower))
+        data, watch = sample.data, at_period_ends(sample.data)
+        start, end = (np.exp(law.log_cumulative_hazard(ages, args)) for ages in (watch.entry, watch.lower))
         gap = np.repeat(np.arange(len(data)), rng.poisson(end - start))
         ages = np.exp(law.life(rng.uniform(start[gap], end[gap]), at_rows(args, gap)))
-        order = np.argsort(lower := np.append(ages, data.lower), kind="stable")
-        upper, rows = np.append(ages, np.full(len(data), np.inf)), np.append(gap, np.arange(len(data)))[order]
-        return rows, with_columns(subset(data, rows), lower=lower[order], upper=upper[order])
+        # Where all failures were counted, so would any have been in the stretches that had none.
+        coarse = (counted(data) | (not sample.plain and not sample.exact))[gap]
+        inside = ages > data.lower[gap]
+        lower = np.where(coarse, np.where(inside, data.lower[gap], data.entry[gap]), ages)
+        upper = np.where(coarse, np.where(inside, watch.lower[gap], data.lower[gap]), ages)
+        seen = np.flatnonzero(~repeats(data))
+        return histories(data, np.append(gap, seen), np.append(lower, watch.lower[seen]), upper)
 
     def describe(self, data: LifeData) -> str:
-        systems = plural(self.at_risk(data).sum(), "system")
-        return f"{plural(data.n_failed, 'failure')} of {systems}, watched up to age {data.lower.max():,g}"
+        number = plural(self.at_risk(data).sum(), "system")
+        return f"{plural(data.n_failed, 'failure')} of {number}, watched up to age {last_seen(data).max():,g}"
 
 
 def mean_cumulative(watched: LifeData) -> tuple[np.ndarray, np.ndarray]:

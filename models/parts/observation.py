@@ -25,6 +25,7 @@ class Observation(ABC):
     rate_name : what the law's hazard is called.
     counts : the distribution of the number of failures to come, given the parameters.
     uses_groups : whether the data's `group` has a meaning to it.
+    has_memory : whether the failures to come depend on when the past ones came. It then has `future_counts`.
     """
 
     subject = "units that fail once"
@@ -40,6 +41,7 @@ class Observation(ABC):
     rate_name = "hazard"
     counts: Literal["binomial", "poisson"] = "binomial"
     uses_groups = False
+    has_memory = False
 
     @abstractmethod
     def blocks(self, law: Law, sample: Sample) -> list[tuple[np.ndarray, Block]]:
@@ -63,6 +65,20 @@ class Observation(ABC):
     def sample(self, data: LifeData) -> Sample:
         """The rows that the likelihood sums over. Raises DataError for any that have no meaning here."""
         return Sample(data)
+
+    def completed(self, data: LifeData) -> LifeData:
+        """A user's data with any rows put back that say nothing about lives, but do say something here."""
+        return data
+
+    def is_lives(self, sample: Sample) -> bool:
+        """Whether the likelihood is that of these rows as lives, which is what verdicts are derived for."""
+        return True
+
+    def future_counts(
+        self, law: Law, args: Arguments, data: LifeData, horizons: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """By future, system and sorted horizon, simulated further failures: inf if too many to follow."""
+        raise NotImplementedError
 
     def at_risk(self, data: LifeData) -> np.ndarray:
         """Whether each row's units can still fail, from the age at which they were last seen."""

@@ -70,6 +70,8 @@ class FormulaShortcuts(Shortcuts):
         return found
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict | None:
+        if not self.base.observation.is_lives(samples[0]):
+            return None
         if not self._is_derived(prior.factors):
             flat = {name for name, factor in prior.factors.items() if not factor.proper}
             if reason := self._unbounded(samples[0], prior.factors, flat):
@@ -124,7 +126,7 @@ class FormulaShortcuts(Shortcuts):
         )
 
     def why_no_maximum(self, samples: Samples, fixed: dict[str, float]) -> str | None:
-        if self.design.steps > 1:
+        if self.design.steps > 1 or not self.base.observation.is_lives(samples[0]):
             return None
         names = [*self.base.example, *(one.sd for one in self.design.groupings)]
         names += self.design.parts[None].names if None in self.design.parts else ()

@@ -20,7 +20,7 @@ from .bases.shape_scale import ShapeScaleEntry, weak_prior
 
 
 @dataclass(frozen=True)
-class _Uniform(Kernel):
+class Uniform(Kernel):
     """Uniform between 0 and 1."""
 
     slope: float = 1.0
@@ -41,7 +41,7 @@ class LimitedFailure(ShapeScaleEntry):
     title = "Limited failure population: a fraction have Weibull lives, and the rest never fail"
     rank = 13
     law = LimitedFailureLaw()
-    priors = (weak_prior(0.2, 10, " and in the fraction", fraction=_Uniform()),)
+    priors = (weak_prior(0.2, 10, " and in the fraction", fraction=Uniform()),)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         shape, scale, fraction = (prior.factors[name] for name in self.model.example)

@@ -14,6 +14,7 @@ from ..core.model import PosteriorView, ProblemView, Samples
 from ..core.verdict import Improper, Verdict, inclusive
 from ..data.life_data import LifeData, right_censored
 from ..data.sample import Sample
+from ..observations.periods import counted
 from ..observations.repairs import Repairs
 from ..parts.parameter import Parameter
 from ..priors.named import PriorDensity
@@ -38,6 +39,16 @@ def _mtbf_index(sample: Sample, prior: PriorDensity) -> float:
     return ((top - np.log(data.lower[data.event])).sum() + shape.decay(1)) / beyond if beyond > 0 else inf
 
 
+def one_system_notes(data: LifeData) -> list[str]:
+    """A caution if rows without groups look like those of several systems."""
+    sightings = int(right_censored(data).sum())
+    text = (
+        f"All rows are taken to be of one system, yet {sightings:,} of them are no failure. If they "
+        "end the watch of several systems, these answers are wrong: name each row's with group=."
+    )
+    return [text] if data.group is None and sightings > 1 and not counted(data).any() else []
+
+
 class PowerLawProcess(Weibull):
     name = "power_law_process"
     title = "Power-law process: repairable systems whose failures come faster or slower with age"
@@ -52,7 +63,9 @@ class PowerLawProcess(Weibull):
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         return (self.observation.sample(data),)  # which allows tied failures, unlike the Weibull's
 
-    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict | None:  # type: ignore[override]
+        if not self.observation.is_lives(samples[0]):
+            return None
         try:
             verdict = super().verdict(samples, prior)
         except Improper as reason:
@@ -61,12 +74,7 @@ class PowerLawProcess(Weibull):
         return replace(verdict, mtbf=lambda at: mtbf)
 
     def notes(self, problem: ProblemView, posterior: PosteriorView) -> list[str]:
-        notes, data = [], problem.samples[0].data
-        if data.group is None and (sightings := int(right_censored(data).sum())) > 1:
-            notes.append(
-                f"All rows are taken to be of one system, yet {sightings:,} of them are no failure. If they "
-                "end the watch of several systems, these answers are wrong: name each row's with group=."
-            )
+        notes = one_system_notes(problem.samples[0].data)
         if "shape" not in problem.fixed:
             improving = posterior.probability_below("shape", 1.0)
             notes.append(

@@ -139,9 +139,10 @@ def test_simulated_data_follow_the_likelihood(names):
 
 @pytest.mark.parametrize("observation", OBSERVATIONS)
 def test_a_simulator_with_the_wrong_scale_is_caught(observation):
-    case = Case("series", "constant", observation)
-    wrong = {"0:scale": case.predicted(case.data).values["0:scale"] - 0.5}
-    assert case.simulation_errors(wrong)["0:scale"] > 5.5
+    law, scale = ("restored", "scale") if observation.startswith("kijima") else ("series", "0:scale")
+    case = Case(law, "constant", observation)
+    wrong = {scale: case.predicted(case.data).values[scale] - 0.5}
+    assert case.simulation_errors(wrong)[scale] > 5.5
 
 
 @crossings(lambda law, predictor, observation: predictor == "effects")

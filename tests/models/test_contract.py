@@ -49,7 +49,8 @@ def test_both_methods_answer_alike(model, prior):
     assert list(exact.summary().index) == [parameter.name for parameter in MODELS[model].parameters]
     assert list(sampled.summary().columns[:6]) == ["median", "lower", "upper", "mean", "sd", "r_hat"]
     assert str(prior) in " ".join(repr(exact).split())
-    for name, *arguments in PROCESS_QUESTIONS if model == "power_law_process" else QUESTIONS:
+    questions = PROCESS_QUESTIONS if model == "power_law_process" else QUESTIONS
+    for name, *arguments in [("forecast", 8.0)] if model.startswith("kijima") else questions:
         truth, estimate = (getattr(fit, name)(*arguments) for fit in (exact, sampled))
         assert (truth["lower"] <= truth["median"]).all() and (truth["median"] <= truth["upper"]).all()
         assert (np.isinf(truth) == np.isinf(estimate)).all().all()
@@ -57,7 +58,7 @@ def test_both_methods_answer_alike(model, prior):
         allowed = 0.03 * (truth["upper"] - truth["lower"]) + (name == "forecast")
         close = (truth["median"] - estimate["median"]).abs() <= allowed
         assert (close | (truth["median"] == estimate["median"])).all(), name
-    if prior.name == MODELS[model].priors[0].name and model != "power_law_process":
+    if prior.name == MODELS[model].priors[0].name and MODELS[model].observation.answers("life"):
         pd.testing.assert_frame_equal(exact.replacement(1, 5), sampled.replacement(1, 5), check_exact=True)
 
 

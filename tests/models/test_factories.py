@@ -36,8 +36,8 @@ def test_the_zoo_is_listed_with_the_five_papers_first():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_free_variables_are_the_parameters(name):
-    funnel = pytest.warns(lz.PosteriorWarning, match="funnel in threshold")  # at the first failure
-    with funnel if name == "threshold_weibull" else nullcontext():
+    funnel = pytest.warns(lz.PosteriorWarning, match="funnel in (threshold|scale)")
+    with funnel if name in ("threshold_weibull", "kijima1") else nullcontext():
         model = getattr(models, name)(suited(LEUKEMIA, name))
     assert sorted(rv.name for rv in model.free_RVs) == sorted(MODELS[name].example)
     assert [rv.name for rv in model.observed_RVs] == ["time"]

@@ -4,7 +4,7 @@ import numpy as np
 import preliz as pz
 import pymc as pm
 import pytest
-from oracles import brute_force, model_log_likelihood
+from oracles import brute_force, model_log_likelihood, suited
 from scipy import stats
 
 import lifezoo as lz
@@ -81,6 +81,7 @@ def test_any_other_distribution_is_fitted_and_examined_but_not_saved(tmp_path):
 def test_every_model_takes_a_distribution_on_each_parameter(model):
     counts = None if model == "power_law_process" else FEW.count  # a system has one end
     data = lz.LifeData(FEW.time, FEW.event, count=counts, group=[0, 1, 0, 1])
+    data = suited(data, model) if model.startswith("kijima") else data
     prior = {parameter.name: pz.Gamma(alpha=3, beta=2) for parameter in MODELS[model].parameters}
     fit = exact(data, model, prior)
     first = MODELS[model].parameters[0].name

@@ -80,7 +80,7 @@ def test_the_mean_cumulative_function_divides_by_the_systems_watched():
 @pytest.mark.parametrize(
     ("data", "error", "words"),
     [
-        (lz.LifeData.from_intervals([1, 2], [1, 3]), lz.DataError, "only to an interval"),
+        (lz.LifeData.from_intervals([1, 2], [4, 3]), lz.DataError, "must not overlap"),
         (lz.LifeData([1, 2, 9], [1, 1, 0], count=[1, 1, 40]), lz.DataError, "a row and a group of its own"),
         ([0.0, 2, 3], lz.DataError, "moment its watch began"),
         ([4.0, 4.0], lz.ImproperPosteriorError, "endlessly large shape"),

@@ -8,7 +8,12 @@ from lifezoo.models.data.life_data import subset
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.zoo import MODELS
 
-MODELS_OF_LIVES = {name: model for name, model in MODELS.items() if name != "power_law_process"}
+from .repairs import weibull_kijima
+
+KIJIMA = {"kijima1": 1, "kijima2": 2}
+MODELS_OF_LIVES = {
+    name: model for name, model in MODELS.items() if name not in ("power_law_process", *KIJIMA)
+}
 MIXED = lz.LifeData.from_intervals(
     lower=[1.2, 2.5, 3.1, 0.0, 2.0, 4.0, 2.2, 1.5, 0.9, 1.8],
     upper=[1.2, 2.5, 3.1, 1.5, 3.0, np.inf, np.inf, 2.5, np.inf, 1.8],
@@ -21,6 +26,8 @@ NEVER_PROPER = {("birnbaum_saunders", "reference"), ("birnbaum_saunders", "jeffr
 
 def suited(data, model):
     """The data, with an earlier failure added if the model has no posterior where the first are tied."""
+    if model in KIJIMA:  # which allow no ties
+        return lz.LifeData(data.time * (1 + np.arange(len(data)) / 100), data.event, group=data.group)
     if model != "threshold_weibull":
         return data
     columns = {"time": 0.7 * data.time[data.event].min(), "event": True, "count": 1}
@@ -77,6 +84,7 @@ class Proportional:
     """A law whose hazard is `ratio` times another's."""
 
     def __init__(self, base, ratio):
+        self.q = getattr(base, "q", None)
         self.sf = lambda t: base.sf(t) ** ratio
         self.pdf = lambda t: ratio * base.pdf(t) * base.sf(t) ** (ratio - 1)
 
@@ -124,6 +132,8 @@ def process_log_likelihood(data, shape, scale):
 
 def lead_answer(fit, p):
     """Life quantiles, or for a repairable system the one answer that is also a time."""
+    if fit.model in KIJIMA:
+        return fit.ask("scale")[["median", "lower", "upper"]]
     return fit.mtbf() if fit.model == "power_law_process" else fit.life(p)
 
 
@@ -131,6 +141,8 @@ def model_log_likelihood(model, data, values):
     """Any model's log likelihood at one point."""
     if model == "power_law_process":
         return process_log_likelihood(data, **values)
+    if model in KIJIMA:
+        return weibull_kijima(KIJIMA[model], data, **values)
     if model == "random_censoring":
         lost = lz.LifeData(data.time, ~data.event, entry=data.entry, count=data.count)
         pairs = [(data, 1 / values["mean_life"]), (lost, 1 / values["mean_censoring"])]

@@ -5,6 +5,7 @@ probability below each true value is then uniform if the posteriors are right.
 """
 
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -12,6 +13,8 @@ from scipy import stats
 import lifezoo as lz
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.zoo import MODELS
+
+from .repairs import history
 
 UNITS = 12
 LEVEL = 0.001  # the chance, at most, that a right posterior fails for one parameter
@@ -90,7 +93,23 @@ def power_law_process(rng):
     )
 
 
+def kijima(model, rng):
+    truth = {"shape": lognormal(rng, (1.0, 2.5)), "scale": lognormal(rng, SCALE), "q": rng.random()}
+    each = [[*history(model, rng, 3.0, **truth), 3.0] for _ in range(3)]
+    ages = np.concatenate(each)
+    return truth, lz.LifeData(ages, ages < 3, group=np.repeat(range(3), list(map(len, each))))
+
+
+def counted_by_period(rng):
+    shape, scale, edges = lognormal(rng, SHAPE), lognormal(rng, SCALE), np.array([0, 0.7, 1.2, 2.0])
+    counts = rng.poisson(np.diff((edges / scale) ** shape), (3, 3)).ravel()
+    lower, upper = np.append(np.tile(edges[:-1], 3), 2.0), np.append(np.tile(edges[1:], 3), np.inf)
+    data = lz.LifeData.from_intervals(lower, upper, count=[*counts, 1], group=[0, 0, 0, 1, 1, 1, 2, 2, 2, 2])
+    return {"shape": shape, "scale": scale}, data
+
+
 STUDIES = {
+    **{f"kijima{k}": (partial(kijima, k), {"shape": (1.0, 2.5), "scale": SCALE}) for k in (1, 2)},
     "exponential": (exponential, "gamma(2, 2)"),
     "shifted_exponential": (shifted_exponential, "threshold=Uniform(0.1, 1), scale=InverseGamma(3, 2)"),
     "random_censoring": (random_censoring, "inverse_gamma(3, 2, 4, 5)"),

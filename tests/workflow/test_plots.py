@@ -278,8 +278,9 @@ def test_labels_are_never_read_as_mathematics():
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_gets_every_plot(model):
     fit = lz.fit(suited(lz.dataset("leukemia"), model), model, method="exact")
-    own = ["cumulative", "forecast"] if model == "power_law_process" else ["survival", "probability"]
-    kinds = [*own, "hazard", "posterior"] + ["joint"] * (len(fit.summary()) > 1)
+    own = ["cumulative", "duane", "forecast"] if model == "power_law_process" else ["survival", "probability"]
+    own = ["cumulative", "forecast"] if model.startswith("kijima") else [*own, "hazard"]
+    kinds = [*own, "posterior"] + ["joint"] * (len(fit.summary()) > 1)
     for kind in kinds:
         assert_readable(fit.plot(kind))
 

@@ -24,12 +24,12 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
         "" if group is None else f" of {group}": {"group": group} for group in state.problem.order or [None]
     }
     places = {f" at {state.conditions(at)[0]}" if at else "": {"at": at} for at in uses} or groups
-    repairable, tables = state.problem.model.observation.answers("mtbf"), {}
-    for suffix, where in places.items() if repairable else ():
+    observation, tables = state.problem.model.observation, {}
+    for suffix, where in places.items() if observation.answers("mtbf") else ():
         now = fit.mtbf(at=where.get("at"), **bounds)
         tables[f"mean time between failures at {now.index[0]:g}{suffix}"] = now
         tables[f"intensity at {now.index[0]:g}{suffix}"] = fit.hazard(now.index[0], **where, **bounds)
-    lives = [] if repairable and arguments.life is USUAL_LIVES else arguments.life
+    lives = [] if not observation.answers("life") and arguments.life is USUAL_LIVES else arguments.life
     asked = [(f"B{100 * p:g} life", fit.life, p, places) for p in lives]
     asked += [(f"reliability at {t:g}", fit.reliability, t, places) for t in arguments.reliability or ()]
     running, idle = forecast_places(fit, uses) if arguments.at and arguments.forecast else ({}, [])
@@ -40,7 +40,7 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
         for label, question, value, wheres in asked
         for suffix, where in wheres.items()
     }
-    for text, (suffix, where) in product(arguments.ask or (), places.items()):
+    for text, (suffix, where) in product(arguments.ask or ["q"] * observation.has_memory, places.items()):
         shared = state.questions(**where)[0].named(text).shared
         tables[text if shared else text + suffix] = fit.ask(text, **({} if shared else where), **bounds)
     for use, test in product(uses, tests):

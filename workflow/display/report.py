@@ -137,8 +137,13 @@ def _fit_to_data(fit: Answers, asked: Request, at: Any, settings: list[Setting])
         captions = {
             "cumulative": "A curve that bends down means that the systems are improving.",
             "hazard": "The rate at which one system fails, at each age.",
+            "duane": "Points that stray from the straight line speak against a power law.",
+            "predictive": "The failures of all systems, beside those of data simulated from the fit.",
         }
-        return "".join(figure_html(fit, asked, kind, caption, at=at) for kind, caption in captions.items())
+        return "".join(
+            figure_html(fit, asked, kind, captions[kind], **({} if kind == "predictive" else {"at": at}))
+            for kind in state_of(fit).problem.model.observation.plots
+        )
     if state_of(fit).components:
         caption = "The system, and at a single condition each mode as if it were the only one."
         paper = figure_html(fit, asked, "probability", caption, TALL, at=at)
@@ -236,8 +241,8 @@ def _sensitivity(fit: Answers, asked: Request, at: Any) -> str:
     if states:
         fits = {names[label]: Answers(other) for label, other in states.items()}
         caption, shown = "The B10 and median lives under each prior.", ["life(0.1)", "life(0.5)"]
-        if problem.model.observation.answers("mtbf"):
-            caption, shown = "The current mean time between failures under each prior.", ["mtbf()"]
+        if not (observation := problem.model.observation).answers("life"):
+            caption, shown = f"The {observation.headline_name} under each prior.", [observation.headline]
         parts.append(figure_html(fits, asked, "posterior", caption, quantities=shown, at=at))
         parts.append(statistics_html(numbers))
     return "".join(parts) + bullets_html(list(reasons))

@@ -96,7 +96,7 @@ def answers_by_condition(fit: Answers, asked: Request, settings: list[Setting]) 
 
 
 def answers_section(fit: Answers, asked: Request, at: Any = None) -> str:
-    if state_of(fit).problem.model.observation.answers("mtbf"):
+    if state_of(fit).problem.model.observation.counts == "poisson":
         return _process_answers(fit, asked, at)
     oldest = _oldest_age(fit, at)
     ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
@@ -116,11 +116,12 @@ def answers_section(fit: Answers, asked: Request, at: Any = None) -> str:
 
 
 def _process_answers(fit: Answers, asked: Request, at: Any) -> str:
-    oldest, how = float(fit.data.lower.max()) or 1.0, asked.bounds | {"at": at}
-    tables = {
-        "Mean time between failures at {}": fit.mtbf(**how),
-        "Intensity of failures at {}": fit.hazard(oldest, **how),
-    }
+    how = asked.bounds | {"at": at}
+    if state_of(fit).problem.model.observation.has_memory:
+        tables = {"The share of age that a repair leaves, q": fit.ask("q", **how)}
+    else:
+        tables = {"Mean time between failures at {}": (now := fit.mtbf(**how))}
+        tables["Intensity of failures at {}"] = fit.hazard(now.index[0] or 1.0, **how)
     tables |= {f"B{100 * p:g} life": fit.life(p, **how) for p in asked.life}
     if asked.reliability:
         tables["Reliability at {}"] = fit.reliability(asked.reliability, **how)

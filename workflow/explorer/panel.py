@@ -70,10 +70,11 @@ class Explorer(widgets.VBox):
     ) -> None:
         data = as_data(source, formula)
         self._source = Source(source, data)
-        self._data, self._order = data, None if order is None else list(order)
         given = as_prior(prior)
         named = None if model is None else model_named(model)
         observation = named.observation if named else LIVES  # another would read the rows differently
+        data = observation.completed(data)
+        self._data, self._order = data, None if order is None else list(order)
         self._formula, self._models = formula, dict[str, Model]()
         self._bases = MODELS | ({named.name: named} if named else {})
         for name, one in MODELS.items():

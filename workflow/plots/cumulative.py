@@ -3,23 +3,26 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from ...models.data.life_data import last_seen
+from ...models.observations.periods import at_period_ends
 from ...models.observations.repairs import mean_cumulative
+from .growth import mean_failures
 from .scene import Scene
 from .style import INK, percent, set_range, style_axes
 
 
 def draw_cumulative(ax: Axes, scene: Scene) -> None:
     """A curve that bends down means that the systems are improving."""
-    oldest = max(float(layer.fit.data.lower.max()) for layer in scene.layers) or 1.0
+    oldest = max(float(last_seen(layer.fit.data).max()) for layer in scene.layers) or 1.0
     ages, top, shown = 1.05 * oldest * np.linspace(1e-3, 1, 150) ** 2, 0.0, []
     for curve in scene.curves:
-        low, middle, high = np.exp(curve.band(curve.law.log_cumulative_hazard, ages, scene.prob))
+        low, middle, high = mean_failures(curve, ages, scene.prob)
         band = None if curve.label else f"{percent(scene.prob)} credible band"
         if curve.banded:
             ax.fill_between(ages, low, high, color=curve.pen["color"], alpha=0.18, linewidth=0, label=band)
         ax.plot(ages, middle, linewidth=1.8, label=curve.label or "posterior median", **curve.pen)
         top = max(top, min(high[-1], 3 * middle[-1]))
-        if (watched := curve.data) is not None and watched not in shown:
+        if curve.data is not None and (watched := at_period_ends(curve.data)) not in shown:
             shown.append(watched)
             # What came before any system was watched can only be taken from the model.
             start = float(watched.entry.min())

@@ -19,6 +19,7 @@ from .cumulative import draw_cumulative
 from .curves import draw_density, draw_hazard, draw_probability, draw_survival
 from .forecast import draw_forecast
 from .forest import draw_forest
+from .growth import draw_duane
 from .joint import draw_joint
 from .marginals import draw_marginal, panels_of
 from .predictive import draw_predictive
@@ -40,6 +41,7 @@ _OPTIONS = {
     "predictive": (),
     "replacement": ("planned", "unplanned", "at"),
     "cumulative": ("at",),
+    "duane": ("at",),
     "forest": ("quantity", "grouping", "at"),
     "coverage": (),
 }
@@ -54,6 +56,7 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "predictive": draw_predictive,
     "replacement": draw_cost,
     "cumulative": draw_cumulative,
+    "duane": draw_duane,
     "forest": draw_forest,
 }
 _CURVES = ("survival", "hazard", "density", "probability")
@@ -80,6 +83,7 @@ def plot(
         Also "forecast", "residuals", "predictive", "stress" with a formula, "forest" for a pooled fit, and
         "coverage" for a study, whose default it is. "replacement" is the cost against the age of replacement.
         "cumulative" is the default for repairable systems, and "survival" for other fits.
+        "duane" is the MTBF of repairable systems against age.
     ax : matplotlib.axes.Axes or a sequence of them, optional
         Where to draw: one for each panel of "posterior", "residuals" and "coverage". By default, a new
         figure.
@@ -160,7 +164,7 @@ def draw(
         )
     needed = "survival" if kind == "density" else kind
     for model in models:
-        if kind in (*_CURVES, "cumulative") and needed not in model.observation.plots:
+        if kind in (*_CURVES, "cumulative", "duane") and needed not in model.observation.plots:
             raise model.observation.refusal(f"A {kind} plot", model.name)
     for name in options.keys() - _OPTIONS[kind]:
         known = ", ".join(["ax", "prob", "legend", *_OPTIONS[kind]])
@@ -202,7 +206,7 @@ def _draw_fits(
     else:
         axes = axes_for(1)
         _ON_ONE_AXES[kind](axes[0], scene, **options)
-        if kind in (*_CURVES, "cumulative"):
+        if kind in (*_CURVES, "cumulative", "duane"):
             add_heading(axes[0], scene.heading)
     return axes
 

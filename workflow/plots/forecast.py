@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ...models.core.model import Model
 from ...models.data.columns import refuse_durations
-from ...models.data.life_data import LifeData, subset
+from ...models.data.life_data import LifeData, last_seen, subset
 from .ruler import roundest
 from .scene import Layer, Scene
 from .style import COLOURS, add_heading, condition_pen, literal, pen, percent, set_range, style_axes
@@ -17,7 +17,7 @@ from .style import COLOURS, add_heading, condition_pen, literal, pen, percent, s
 
 def running_ages(data: LifeData, model: Model) -> np.ndarray:
     """The ages of the rows that run on. A repairable system does so even after a failure."""
-    return data.lower[model.observation.at_risk(data)]
+    return last_seen(data)[model.observation.at_risk(data)]
 
 
 def usual_horizon(ages: np.ndarray) -> float:

@@ -165,9 +165,10 @@ def _explained(finding: Finding) -> str:
     failures = plural(round(seen), "failure")
     count = f"the data have {failures} by age {number_text(age)}, where it expects {expects}"
     if model.observation.counts == "poisson":
+        way = "Try power_law_process on" if model.observation.has_memory else "Fit"
         return (
             f"The rate of failures{about} does not follow the {model.name} model: {count}. It may have "
-            "changed at some age, as after an overhaul. Fit the later ages alone, with entry=."
+            f"changed at some age, as after an overhaul. {way} the later ages alone, with entry=."
         )
     modes = problem.data.mode is not None and not finding.about and len(distinct_modes(problem.data.mode)) > 1
     advice = "Try another law (lz.compare_models), or a mixture if there are two kinds of unit or of failure"

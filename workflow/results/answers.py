@@ -16,7 +16,7 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
 from ...models.data.columns import aligned
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, last_seen
 from ...models.numerics.backend import Values
 from ...models.parts.predictors import Condition
 from ...models.support.notes import Note
@@ -34,6 +34,7 @@ from .notes import (
     notes_on,
     unknown_note,
 )
+from .simulated_forecast import simulated_forecast
 from .state import FitState
 
 if TYPE_CHECKING:
@@ -372,24 +373,35 @@ class Answers:
 
     @computing
     def mtbf(
-        self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
+        self,
+        prob: float = 0.95,
+        *,
+        t: ArrayLike | None = None,
+        interval: str = _EQUAL,
+        group: Any = None,
+        at: Any = None,
     ) -> pd.DataFrame:
-        """Estimate a repairable system's current mean time between failures.
+        """Estimate a repairable system's mean time between failures.
 
         Parameters
         ----------
+        t : float or array_like, optional
+            The age, past or projected. By default, the greatest age watched.
         prob, interval, group, at
             As for `life`.
 
         Returns
         -------
         pandas.DataFrame
-            As for `life`: one over the intensity at the greatest age watched, which is the index.
+            As for `life`: one over the intensity at each age, which is the index.
         """
         state = self._state.view(group) if self._problem.views else self._state
-        keys = [(float(state.problem.data.lower.max()),)]
+        ages = [float(last_seen(state.problem.data).max())] if t is None else numbers("t", t).tolist()
+        keys = [(age,) for age in ages]
         asked = state.questions(None if self._problem.views else group, at)
-        return self._answer(asked, Interval(prob, interval), ["t"], keys, lambda q, _: q.mtbf())
+        return self._answer(
+            asked, Interval(prob, interval), ["t"], keys, lambda q, age: q.mtbf(None if t is None else age)
+        )
 
     @computing
     def acceleration(
@@ -516,6 +528,8 @@ class Answers:
         kind = Interval(prob, interval)
 
         def row(questions: Questions, span: float) -> _Row:
+            if questions.problem.model.observation.has_memory:
+                return simulated_forecast(self._state, questions, span, kind)
             count = WithErrors(
                 f"forecast({span:g})",
                 self._state.posterior,

@@ -44,6 +44,8 @@ def _stress_may_change(problem: Problem) -> bool:
     data = problem.data
     if problem.model.design is None or problem.model.law.memoryless or problem.model.design.steps > 1:
         return False
+    if problem.model.observation.uses_groups:  # a system's rows are meant to follow one another
+        return False
     ages = np.intersect1d(data.entry[data.entry > 0], data.lower[right_censored(data)])
     ending, entering = right_censored(data) & np.isin(data.lower, ages), np.isin(data.entry, ages)
     rows = [

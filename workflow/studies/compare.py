@@ -76,7 +76,7 @@ def compare_priors(
         judging lives and other positive quantities in logs and probabilities in logits. Its ``fits`` are
         the fits.
     """
-    data = as_data(data, formula)
+    data = model_named(model).observation.completed(as_data(data, formula))
     chosen = under_formula(model_named(model), formula, data)
     quantity = chosen.observation.headline if quantity is USUAL_LIFE else quantity
     frame, conclusion, states = side_by_side(data, chosen, priors, quantity, prob, order, at)

@@ -85,6 +85,7 @@ def fit_groups(
     import pandas as pd
 
     data, zoo_model = as_data(data, formula), model_named(model)
+    data = zoo_model.observation.completed(data)
     chosen, interval = as_prior(prior), Interval(prob)
     if zoo_model.groups > 1:
         raise ValueError(f"{zoo_model.name} fits its groups together. Use lz.fit, or a model of one sample.")

@@ -23,6 +23,17 @@ def is_number(value: Any) -> bool:
 
 def scheme(model: Model, censoring: Any, sizes: Sequence[int]) -> Design:
     """Check a scheme against the number of units in each test that it governs."""
+    kinds, repaired = (
+        set(censoring) if isinstance(censoring, Mapping) else set(),
+        model.observation.counts == "poisson",
+    )
+    if "periods" in kinds and (model.observation.has_memory or not repaired):
+        raise ValueError(f"{model.name} takes no failures counted by period. Leave 'periods' out.")
+    if repaired and kinds - {"periods"} != {"time"}:
+        raise ValueError(
+            "For systems that are repaired, give the age up to which each is watched, as in "
+            "censoring={'time': 100}, and no other end."
+        )
     if censoring is None:
         return Design()
     if not isinstance(censoring, Mapping):
@@ -66,6 +77,8 @@ def _checked(kind: str, value: Any) -> Any:
         if not (isinstance(value, str) and value in words):
             raise ValueError(f"{label} must be {' or '.join(map(repr, words))}, not {value!r}.")
         return value
+    if kind == "periods":
+        return whole_number(label, value, 1)
     if kind == "progressive":
         if np.asarray(value, dtype=object).ndim != 1 or not len(value):
             raise ValueError(f"{label} must list the units withdrawn at each failure, such as [2, 0, 5].")

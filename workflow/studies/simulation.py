@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
@@ -126,6 +127,8 @@ def simulate(
         ``"whichever": "last"`` waits for both the time and the failure. ``{"progressive": [2, 0, 5]}``
         withdraws that many survivors at each failure in turn. ``{"records": "upper"}`` sees only n
         successive record lives. ``{"cutoff": t}`` sees n failures, right-truncated at age t.
+        Repairable systems need a "time", and ``"periods": k`` counts their
+        failures in k equal periods.
     estimator : str, default "mean"
         The posterior "mean" or "median", the Bayes estimate under any loss of `Fit.estimate`, or "mle",
         the maximum likelihood estimate. The intervals are always the posterior's.
@@ -169,7 +172,6 @@ def simulate(
     import pandas as pd
 
     zoo_model, reps = model_named(model), whole_number("reps", reps, 1)
-    zoo_model.require("life", "lz.simulate")
     estimator, prob, seed, arms = _estimator(estimator, c), probability(prob), as_seed(seed), []
     for keys, units in _plans(n, design, formula):
         chosen = under_formula(zoo_model, formula, units) if units else zoo_model
@@ -180,12 +182,16 @@ def simulate(
         sizes = [keys["n"]]
         if units and units.group is not None:
             sizes = np.unique(units.group, return_counts=True)[1].tolist()
+        ends = scheme(chosen, censoring, sizes)
+        if chosen.observation.answers("mtbf"):  # with no age, it is that at the end of the simulated watch
+            now = partial(re.sub, r"\bmtbf\b\s*(\(\s*\)|(?!\s*\())", f"mtbf({ends.time})")
+            targets = {label: one._replace(name=now(one.name)) for label, one in targets.items()}
         # A prior that gives the truths has samples of its own.
         for group in [labelled] if values else [{label: prior} for label, prior in labelled.items()]:
             study = Study(
                 chosen,
                 working_values(chosen, values) if values else None,
-                scheme(chosen, censoring, sizes),
+                ends,
                 tuple(group.values()),
                 tuple(targets.values()),
                 estimator,

@@ -97,6 +97,7 @@ def as_problem(
     """Combine the data, model and prior, and raise if the posterior is improper."""
     refuse_prior_durations(prior)
     model, data = model_named(model), as_data(data, formula)
+    data = model.observation.completed(data)
     return pose(under_formula(model, formula, data), data, prior, order)
 
 
