@@ -17,6 +17,7 @@ from toy_observation import CUTOFF, Reported
 import lifezoo as lz
 from lifezoo.models.laws.proportional_hazards import KEY, ProportionalHazards
 from lifezoo.models.laws.series import Series
+from lifezoo.models.laws.stepped import Stepped
 from lifezoo.models.observations.causes import Causes
 from lifezoo.models.observations.imperfect_repairs import ImperfectRepairs
 from lifezoo.models.observations.lives import LIVES
@@ -25,6 +26,7 @@ from lifezoo.models.observations.truncated import TRUNCATED
 from lifezoo.models.parts.law import Law
 from lifezoo.models.parts.observation import Observation
 from lifezoo.models.parts.predictors import Predictor, Predictors
+from lifezoo.models.predictors.steps import later_predictors
 from lifezoo.models.zoo import MODELS
 
 
@@ -90,6 +92,7 @@ class Predicted(NamedTuple):
     columns: dict
     effects: np.ndarray | None = None
     hazard_ratio: np.ndarray | None = None
+    steps: np.ndarray | None = None  # by row: an age, and the factors on speed and on the hazard after it
 
 
 def _constant(case, rows):
@@ -169,6 +172,23 @@ def _on_the_hazard(case, rows):
     )
 
 
+def _in_steps(case, rows):
+    """From an age of its own, a unit ages at another speed and has its hazard multiplied."""
+    if not (plain := _on_the_hazard(case, rows)) or case.law.signed or "threshold" in plain.values:
+        return None
+    (name, power), x, age, change = case.scale, np.sin(rows), 0.7 + 0.3 * (rows % 3), np.cos(rows)
+    law, key = plain.predictors.law, case.law.time_scale[0]
+    by_key = plain.predictors.by_key | {key: Predictor(name, ("b",), power)}
+    by_key |= later_predictors(Predictors(law, by_key), [None, "hazard"], 1, 2)
+    return plain._replace(
+        predictors=Predictors(Stepped(law), by_key),
+        values=plain.values | {name: plain.values[name] / power, "b": -0.3},
+        by_row=plain.values | {name: plain.values[name] - 0.3 * power * x},
+        columns={"design": np.column_stack([np.ones(rows.size), x, age, change])},
+        steps=np.column_stack([age, np.exp(0.3 * change), np.exp(0.4 * change)]),
+    )
+
+
 # Each takes a law and a number for each row's unit or system. It gives None where it has no meaning.
 PREDICTORS = {
     "constant": _constant,
@@ -176,6 +196,7 @@ PREDICTORS = {
     "other parameter": _on_another_parameter,
     "fraction": _on_a_fraction,
     "hazard": _on_the_hazard,
+    "steps": _in_steps,
     "effects": _with_effects,
     "two groupings": _with_two_groupings,
 }

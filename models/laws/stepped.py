@@ -5,12 +5,15 @@ first step, and u is the integral up to t of (the first step's scale / the prese
 multiplier multiplies the hazard while its step lasts.
 """
 
+from functools import reduce
 from itertools import count, takewhile
 
 import numpy as np
+from scipy import special
 
-from ..numerics.backend import NUMPY, Array, Backend, Floats
+from ..numerics.backend import NUMPY, Array, Backend, Floats, shape_of
 from ..parts.law import Arguments, Law
+from ..parts.predictors import with_row_axis
 from .proportional_hazards import KEY
 
 # The keys of a later step's arguments: its starting age, and two logs of ratios to the first step.
@@ -156,9 +159,11 @@ class Stepped(Law):
             last = self.stretched(last, -speeds[-1])
         if factors := _later(args, FACTOR):
             last[KEY] = last[KEY] + factors[-1]
-        sums = [np.float64(-np.inf)] * 2
-        for log_hazard, hazard in zip(_LOG_HAZARDS, np.exp(_LOG_HAZARDS), strict=True):
-            logs = (order * self.life(hazard, own) + log_hazard - hazard for own in (args, last))
-            sums = list(map(np.logaddexp, sums, logs))
-        steady = self.baseline.moment(order, last)
-        return np.where(np.isfinite(steady), steady + sums[0] - sums[1], steady)
+        steady, size = self.baseline.moment(order, last), int(np.prod(shape_of(args)))
+        parts = np.array_split(_LOG_HAZARDS, min(size // 200 + 1, _LOG_HAZARDS.size))  # to bound the memory
+
+        def rule(own: Arguments) -> Floats:
+            logs = (order * self.life(np.exp(x), with_row_axis(own, own)) + x - np.exp(x) for x in parts)
+            return reduce(np.logaddexp, (special.logsumexp(one, axis=-1) for one in logs))
+
+        return np.where(np.isfinite(steady), steady + rule(args) - rule(last), steady)

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from oracles import Proportional
+from oracles import OneStep, Proportional
 from parts import LAWS, OBSERVATIONS, PREDICTORS
 from pytensor.compile.mode import Mode
 
@@ -53,6 +53,8 @@ class Case:
             law = self.case.oracle(*natural)
             if predicted.hazard_ratio is not None:
                 law = Proportional(law, predicted.hazard_ratio[unit])
+            if predicted.steps is not None:
+                law = OneStep(law, *predicted.steps[unit])
             found.append(self.observed.oracle(law, rows))
         return np.array(found)
 
@@ -118,7 +120,7 @@ def test_every_part_of_the_zoo_is_in_the_tables():
 @every_crossing
 def test_the_likelihood_is_the_oracles_in_numpy_and_in_pytensor(names):
     case = Case(*names)
-    _, values, _, _, effects, _ = case.predicted(case.data)
+    _, values, _, _, effects, *_ = case.predicted(case.data)
     wanted = case.oracle().sum()
     assert np.isfinite(wanted)
     with np.errstate(divide="ignore"):  # before a threshold, the log of the cumulative hazard is -inf
@@ -148,7 +150,7 @@ def test_a_simulator_with_the_wrong_scale_is_caught(observation):
 @crossings(lambda law, predictor, observation: predictor == "effects")
 def test_integrated_effects_match_a_dense_grid(names):
     case = Case(*names)
-    predictors, values, _, _, effects, _ = case.predicted(case.data)
+    predictors, values, _, _, effects, *_ = case.predicted(case.data)
     u, lots, sd = np.linspace(-3, 3, 1201), np.arange(case.units) % 3, np.exp(values["sd"])
     with np.errstate(all="ignore"):
         by_lot = [np.fmax(case.oracle(u - effects[k])[lots == k].sum(axis=0), -np.inf) for k in range(3)]
@@ -165,7 +167,7 @@ def test_integrated_effects_match_a_dense_grid(names):
 def test_overflow_never_raises_the_likelihood(names):
     """Searches go far past the range of doubles, where a false peak would look like an improper posterior."""
     case, rng = Case(*names), np.random.default_rng(0)
-    _, values, _, _, effects, _ = case.predicted(case.data)
+    _, values, _, _, effects, *_ = case.predicted(case.data)
     far = {name: rng.choice([-1, 1], 3000) * 10 ** rng.uniform(0, 4, 3000) for name in values}
     far |= {p.name: -np.abs(far[p.name]) for p in case.case.law.parameters if p.upper == 1}
     with np.errstate(all="ignore"):

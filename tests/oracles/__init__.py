@@ -89,6 +89,20 @@ class Proportional:
         self.pdf = lambda t: ratio * base.pdf(t) * base.sf(t) ** (ratio - 1)
 
 
+class OneStep:
+    """A law that from `age` on runs `speed` times as fast, with `ratio` times the hazard that this gives."""
+
+    def __init__(self, base, age, speed, ratio):
+        def exposure(t):
+            return np.minimum(t, age) + speed * np.maximum(t - age, 0)
+
+        def hazard(t):
+            return np.where(t > age, speed * ratio, 1) * base.pdf(exposure(t)) / base.sf(exposure(t))
+
+        self.sf = lambda t: base.sf(exposure(t)) ** ratio * base.sf(np.minimum(t, age)) ** (1 - ratio)
+        self.pdf = lambda t: hazard(t) * self.sf(t)
+
+
 LAWS = {
     "exponential": lambda rate: stats.expon(scale=1 / rate),
     "shifted_exponential": lambda threshold, scale: stats.expon(threshold, scale),
