@@ -69,6 +69,8 @@ class Questions:
         """Record how a quantity follows from those of independent components, if their law says."""
         if self.where.stepped and question != "reliability":  # the verdict's own indices are for steady use
             whole = replace(whole, tail_index=self.problem.verdict.followed(whole.formula))
+            if self.problem.components:  # a system's formulas overflow, which would pass for a heavy tail
+                whole = replace(whole, tail_index=TailIndexBetween(float(whole.tail_index), inf))
         if not (self.problem.components and isinstance(self.law, Combination) and question in self.law.rules):
             return whole
         each = [Questions(one, at=self.where.of(i)) for i, one in enumerate(self.problem.components.values())]

@@ -80,13 +80,15 @@ class Series(Combination):
             # Where some units never fail by a mode, its cuts are spread over those that do.
             ever = -np.expm1(law.log_sf(np.exp(_LOG_AGES), its, NUMPY))
             hazards = np.where(ever < 1, -np.log1p(ever * np.expm1(-np.minimum(_CUTS, 20))), _CUTS)
-            cuts.append(law.life(hazards, its))
+            cuts += [law.life(hazards, its), *map(np.log, law.corners(its))]
         return np.sort(np.fmax(np.fmin(np.hstack(cuts), _LOG_AGES), -_LOG_AGES), axis=1)
 
     def moment(self, order: int, args: Arguments) -> Floats:
         if len(self.components) == 1:
             return self.components[0].moment(order, own(args, 0))
+        return self.integrated_moment(order, args)
 
+    def integrated_moment(self, order: int, args: Arguments) -> Floats:
         def integral(args: Arguments) -> np.ndarray:
             """Gauss-Legendre quadrature of order t**order S(t) over log t. S is 1 before the first cut."""
             cuts = self._cuts(args)

@@ -5,24 +5,22 @@ first step, and u is the integral up to t of (the first step's scale / the prese
 multiplier multiplies the hazard while its step lasts.
 """
 
-from functools import reduce
-from itertools import count, takewhile
+from itertools import count, pairwise, takewhile
 
 import numpy as np
-from scipy import special
 
-from ..numerics.backend import NUMPY, Array, Backend, Floats, shape_of
-from ..parts.law import Arguments, Law
-from ..parts.predictors import with_row_axis
-from .proportional_hazards import KEY
+from ..numerics.backend import NUMPY, Array, Backend, Floats
+from ..parts.law import Arguments, Law, joined
+from .series import Series
 
 # The keys of a later step's arguments: its starting age, and two logs of ratios to the first step.
 AGE, SPEED, FACTOR = "step {} age", "step {} speed", "step {} factor"
 PERIOD = "step period"  # the age at which the steps start again, if they do
+_AVERAGED = "step averaged"  # the age from which exposure is averaged over a cycle
 
 _NOTHING = -1e300  # log 0, with finite differences and gradients
 _MOST_CYCLES = 30.0  # in logs. Beyond that, a part of a cycle no longer counts.
-_LOG_HAZARDS = np.arange(-20.0, 5.0, 0.1)
+_CYCLES, _MOST_CORNERS = 12, 100  # that an integral over age follows one by one
 
 
 def _later(args: Arguments, key: str) -> list[Array]:
@@ -93,6 +91,13 @@ class Stepped(Law):
         if PERIOD in args:
             whole = _integral(np.log(args[PERIOD]), knots, speeds, xp)
             exposure = np.logaddexp(exposure, np.log(cycles) + whole)
+        if _AVERAGED in args:
+            ends = [0.0, *_later(args, AGE), period := args[PERIOD]]
+            middles = (
+                ((b - a), _integral(np.log((a + b) / 2), knots, speeds, xp)) for a, b in pairwise(ends)
+            )
+            lead = sum(span * np.exp(middle - whole) for span, middle in middles) / period - 0.5
+            exposure = np.where(age > args[_AVERAGED], whole + np.log(np.abs(age / period + lead)), exposure)
         mean_speed = exposure - xp.log(age)
         return self.stretched(args, -mean_speed), _present(age, args, SPEED, xp) - mean_speed
 
@@ -147,23 +152,20 @@ class Stepped(Law):
         age = np.logaddexp(np.log(cycles) + period, _inverse(np.log(part) + whole, knots, speeds))
         return np.where(exposure - whole < _MOST_CYCLES, age, exposure - whole + period)
 
+    def corners(self, args: Arguments) -> list[Floats]:
+        ages = _later(args, AGE)
+        if PERIOD in args:
+            ages = [n * args[PERIOD] + age for n in range(_CYCLES) for age in (*ages, args[PERIOD])]
+        return ages[:_MOST_CORNERS]
+
     def moment(self, order: int, args: Arguments) -> Floats:
-        """The moment under the last step alone, times a ratio of two trapezoid rules over log H(life).
-
-        The ratio keeps the baseline's own account of a tail that is heavy or endless.
-        """
-        if not _later(args, AGE):
+        if not (corners := self.corners(args)):
             return self.baseline.moment(order, args)
-        last = {key: x for key, x in args.items() if not key.startswith("step ")}
-        if speeds := _later(args, SPEED):
-            last = self.stretched(last, -speeds[-1])
-        if factors := _later(args, FACTOR):
-            last[KEY] = last[KEY] + factors[-1]
-        steady, size = self.baseline.moment(order, last), int(np.prod(shape_of(args)))
-        parts = np.array_split(_LOG_HAZARDS, min(size // 200 + 1, _LOG_HAZARDS.size))  # to bound the memory
-
-        def rule(own: Arguments) -> Floats:
-            logs = (order * self.life(np.exp(x), with_row_axis(own, own)) + x - np.exp(x) for x in parts)
-            return reduce(np.logaddexp, (special.logsumexp(one, axis=-1) for one in logs))
-
-        return np.where(np.isfinite(steady), steady + rule(args) - rule(last), steady)
+        # A rule that fell at random places within later cycles would be rough in the parameters.
+        smooth = {_AVERAGED: corners[-1]} if PERIOD in args else {}
+        found = Series([self]).integrated_moment(order, joined([args | smooth]))
+        if _later(args, FACTOR) or self.endless:
+            return found
+        # Where the integral overflows, the first step's moment says whether it is truly infinite.
+        stretch = self.life(1.0, args) - self.baseline.life(1.0, args)
+        return np.where(found < np.inf, found, self.baseline.moment(order, args) + order * stretch)

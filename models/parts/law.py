@@ -117,6 +117,10 @@ class Law(ABC):
         beyond = self.log_sf(np.exp(_LOG_AGES), args, NUMPY) + order * _LOG_AGES
         return np.where((beyond > total - 15) | (late[..., 0] == np.inf), np.inf, total)
 
+    def corners(self, args: Arguments) -> list[Array]:
+        """The ages at which the hazard jumps, where an integral over age should be cut."""
+        return []
+
     def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array | None:
         """The weighted sum of `log_pdf` over times, where sufficient statistics make it cheap on a grid."""
         return None

@@ -127,15 +127,26 @@ def test_answers_under_a_duty_cycle_match_the_steps_written_out(fit):
     hazard = np.log(survival(1.5) / survival(1.5 + 1e-6)) / 1e-6
     assert fit.hazard(1.5, at=cycle)["median"].item() == pytest.approx(hazard, rel=1e-3)
     mean = integrate.trapezoid(survival(ages), ages)
-    assert fit.mean_life(at=cycle)["median"].item() == pytest.approx(mean, rel=1e-3)
+    assert (found := fit.mean_life(at=cycle))["median"].item() == pytest.approx(mean, rel=1e-3)
+    assert np.isfinite(found["sd"].item())
+
+
+@pytest.mark.parametrize("period", [1.0, 0.1, 0.01])
+def test_the_mean_life_of_many_or_few_cycles_is_a_geometric_series(period):
+    """An exponential life has the rate 1 for a quarter of each cycle, and then 5."""
+    args = {"log_rate": 0.0, "step 2 age": period / 4, "step 2 speed": np.log(5), "step period": period}
+    early, late = np.exp(-period / 4), np.exp(-5 * 3 * period / 4)
+    wanted = (1 - early + early * (1 - late) / 5) / (1 - early * late)
+    assert np.exp(Stepped(MODELS["exponential"].law).moment(1, args)) == pytest.approx(wanted, rel=2e-4)
 
 
 def test_the_mean_life_holds_across_a_great_jump_in_stress():
     law, speed = Stepped(MODELS["weibull"].law), 100.0
     args = {"log_shape": 0.0, "log_scale": 0.0, "step 2 age": 0.8, "step 2 speed": np.log(speed)}
-    assert np.exp(law.moment(1, args)) == pytest.approx(1 - np.exp(-0.8) * (1 - 1 / speed), rel=1e-3)
+    assert np.exp(law.moment(1, args)) == pytest.approx(1 - np.exp(-0.8) * (1 - 1 / speed), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_steady_fit_and_a_system_answer_about_a_profile():
     data = lz.LifeData([5, 8, 1, 2, 4, 3], mode=list("aaabbb"), covariates={"volts": [1, 1, 2, 3, 1, 2]})
     modes = lz.fit_modes(data, "exponential", {"volts": -0.7}, formula="volts", method="exact")
