@@ -11,6 +11,7 @@ from lifezoo.models.support.errors import DataError as DataError
 from lifezoo.models.support.errors import DataWarning as DataWarning
 from lifezoo.models.support.errors import ImproperPosteriorError as ImproperPosteriorError
 from lifezoo.models.support.errors import PosteriorWarning as PosteriorWarning
+from lifezoo.models.zoo import mixture as mixture
 from lifezoo.workflow.datasets import dataset as dataset
 from lifezoo.workflow.explorer import explore as explore
 from lifezoo.workflow.fitting.fit import Fit as Fit

@@ -158,7 +158,7 @@ def _log_prior_mass(problem: Problem, integrable: bool, rng: np.random.Generator
             raise _improper(problem, "has a flat variable or a Potential")
         if prior.normalised:
             return 0.0
-    elif not prior.coupling:
+    elif not (prior.coupling or problem.ordered):
         return _separate_log_mass(problem)
     elif not (prior.proper or isinstance(prior, GeneralDensity)):
         raise _improper(problem, "is improper")

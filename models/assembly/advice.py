@@ -60,7 +60,7 @@ def _needs_no_values(entry: NamedPrior) -> bool:
 
 def _examples(model: Model, samples: Samples, wide: Prior, refused: Prior) -> Iterator[Prior]:
     """Priors with values: first those that say nothing of the time scale, then those scaled to the data."""
-    unit = time_unit(samples)
+    unit = time_unit(model, samples)
     known = {k: v for k, v in refused.values.items() if refused.name == OWN and isinstance(v, float)}
 
     def example(entry: NamedPrior, timed: float) -> Prior:

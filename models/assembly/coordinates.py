@@ -17,7 +17,7 @@ from ..numerics.backend import NUMPY, Array, Values
 from ..parts.predictors import Predictor
 from ..predictors.design import Design
 from ..predictors.linear import INTERCEPT, Linear
-from ..priors.factors import Factor, Fixed, Kernel
+from ..priors.factors import Factor, Fixed, Unstated
 from ..priors.named import PriorDensity
 from .formula_priors import in_data_unit
 
@@ -57,15 +57,18 @@ class CentredCoordinates:
         self, samples: Samples, prior: PriorDensity
     ) -> tuple[tuple[Axis, ...], Reparameterisation | None]:
         design, factors = self._design, prior.factors
-        plain = PriorDensity({p.name: factors.get(p.name, Kernel()) for p in self._base.parameters})
-        own = [axis for axis in self._base.coordinates.axes(samples, plain)[0] if axis.name in factors]
+        plain = PriorDensity({p.name: factors.get(p.name, Unstated()) for p in self._base.parameters})
+        every, ordered = self._base.coordinates.axes(samples, plain)
+        maps = list(ordered.maps) if isinstance(ordered, Coefficients) else []
+        own = [
+            axis for axis in every if axis.name in factors or any(axis.name in one.stand_ins for one in maps)
+        ]
         # An sd leads, for its long tail towards zero and the funnel that it makes of any sampled effects.
         sds = [one.sd for one in (*design.sampled, *filter(None, [design.integrated]))]
         axes = [Axis.over(sd, factors[sd]) for sd in sds if not isinstance(factors[sd], Fixed)] + own
-        maps: list[Affine] = []
         for name, (part, predictor) in reversed(self._predicted.items()):
             more, mapped = self._part(samples[0], name, part, predictor, factors)
-            axes, maps = axes + more, maps + mapped
+            axes, maps = axes + more, [*maps, *mapped]
         effects = {
             name: (one.sd, z)
             for one in design.sampled
@@ -121,6 +124,8 @@ class CentredCoordinates:
         if name in (grouping.sd for grouping in self._design.groupings):
             return -0.7, 0.5
         (start, levelled), coefficient = self._least_squares(samples[0]), name.removeprefix(CENTRED)
+        if name.startswith("#") and name == coefficient:  # an axis that only the base model knows
+            return self._base.coordinates.guess((levelled,), name, known)
         for parameter in self._base.parameters:
             if name == parameter.name:
                 return self._base.coordinates.guess(

@@ -88,8 +88,8 @@ def _resolved(base: Model, part: Part) -> Part:
     scale = _time_scale(base)
     names = list(dict.fromkeys([*(p.name for p in base.parameters if not p.threshold), _HAZARD]))
     possible = f"A part can name {listed(names, 'or')}, as in '{names[-1]} ~ x'"
-    possible += "; one with no name acts on the time scale." if scale else "."
-    if part.parameter is None and not scale:
+    possible += "; one with no name acts on the time scale." if base.law.time_scale else "."
+    if part.parameter is None and not base.law.time_scale:
         raise ValueError(f"{base.name} has no pure scale or rate for a plain formula to act on. {possible}")
     if part.parameter is None or (scale and part.parameter == scale.name):
         return replace(part, parameter=None)
@@ -108,10 +108,11 @@ def _resolved(base: Model, part: Part) -> Part:
 def _predictor(design: Design, part: Linear, parameter: Parameter | None, law: Law) -> Predictor:
     slopes, width = part.names[1:], len(design.slopes)
     linear = Predictor(part.names[0], slopes, first=list(design.slopes).index(slopes[0]) if slopes else 0)
-    if parameter is None:
-        return replace(linear, intercept=None, means=tuple(part.means[1:].tolist()))
+    if parameter is None:  # the hazard, or a mixture's common time scale, which are 1 at the mean row
+        offset = [float(design.offset_in(design.means))] if design.eyring and not part.parameter else []
+        linear = replace(linear, intercept=None, means=(*part.means[1:].tolist(), *offset))
     if part.parameter is not None:
-        return replace(linear, logit=parameter.upper == 1)
+        return replace(linear, logit=bool(parameter and parameter.upper == 1))
     assert law.time_scale
     effects = tuple(enumerate((one.keys("effect") for one in design.sampled), width + bool(design.eyring)))
     return replace(linear, power=law.time_scale[1], offset=width if design.eyring else None, effects=effects)
@@ -119,7 +120,7 @@ def _predictor(design: Design, part: Linear, parameter: Parameter | None, law: L
 
 def _coefficients(part: Linear, parameter: Parameter | None, predictor: Predictor) -> list[Parameter]:
     if part.parameter is None or parameter is None:
-        scale = "log life" if parameter else "the log of the hazard"
+        scale = "log life" if part.parameter is None else "the log of the hazard"
     elif predictor.logit:
         scale = f"logit {parameter.name}"
     else:
@@ -135,8 +136,9 @@ def _composed(base: Model, design: Design, changed: Sequence[str | None] = ()) -
     predicted, rows = {}, {None: list[Parameter]()} | {p.name: [p] for p in base.parameters}
     for name, part in design.parts.items():
         parameter = by_name.get(name)
-        predictor = by_key[parameter.key if parameter else KEY] = _predictor(design, part, parameter, law)
-        predicted[parameter.name if parameter else _HAZARD] = part, predictor
+        key = law.time_scale[0] if name is None and law.time_scale else parameter.key if parameter else KEY
+        predictor = by_key[key] = _predictor(design, part, parameter, law)
+        predicted[parameter.name if parameter else name or key] = part, predictor
         rows |= {parameter.name: []} if parameter else {}
         rows[name] = _coefficients(part, parameter, predictor)
     sds = [Parameter(one.sd, "the sd of the effects on log life", example=0.5) for one in design.groupings]

@@ -104,7 +104,7 @@ def formula_priors(
             }
         if (
             scale
-            and isinstance(flat := own[scale], Kernel)
+            and isinstance(flat := own.get(scale), Kernel)
             and astuple(flat) == astuple(Kernel())
             and not plain.coupling
         ):

@@ -23,7 +23,7 @@ def judge(
     model: Model, data: LifeData, samples: Samples, prior: Prior, examine: Examine = numerical_verdict
 ) -> Problem:
     """The problem under a completed prior. Raises `Improper`, with no advice."""
-    model, density = with_truncation(model, data), prior_density(model, prior)
+    model, density = with_truncation(model, data), prior_density(model, prior, time_unit(model, samples))
     verdict = None if isinstance(density, GeneralDensity) else model.shortcuts.verdict(samples, density)
     axes, reparameterisation = model.coordinates.axes(samples, density)
     if not axes:
@@ -53,8 +53,10 @@ def why_no_mass(problem: Problem) -> str | None:
     return None if known else "may be infinite: a tail falls too slowly to tell"
 
 
-def time_unit(samples: Samples) -> float:
+def time_unit(model: Model, samples: Samples) -> float:
     """The pooled rough mean life, which defaults with units of time are scaled by."""
+    if model.mixed:  # under heavy censoring, the mean life is far beyond a weak component's
+        return samples[0].typical_time
     lives = [sample for sample in samples if sample.lifetimes]
     exposure = sum(sample.exposure for sample in lives) or lives[0].typical_time
     return exposure / max(sum(sample.failed for sample in lives), 1)
@@ -70,7 +72,9 @@ def named_prior(model: Model, name: str, values: Container[str] = ()) -> NamedPr
 
 def example_priors(model: Model, samples: Samples) -> list[Prior]:
     """Every named prior, with example values for the hyperparameters that have no default."""
-    return [entry.complete(Prior(entry.name), time_unit(samples), examples=True) for entry in model.priors]
+    return [
+        entry.complete(Prior(entry.name), time_unit(model, samples), examples=True) for entry in model.priors
+    ]
 
 
 def complete_prior(model: Model, samples: Samples, prior: Prior | None) -> Prior:
@@ -78,11 +82,11 @@ def complete_prior(model: Model, samples: Samples, prior: Prior | None) -> Prior
     prior = prior or Prior(model.priors[0].name)
     if prior.name in (OWN, DENSITY):
         return prior
-    return named_prior(model, prior.name, prior.values).complete(prior, time_unit(samples))
+    return named_prior(model, prior.name, prior.values).complete(prior, time_unit(model, samples))
 
 
-def _at_defaults(entry: NamedPrior) -> PriorDensity:
-    return entry.density(**entry.complete(Prior(entry.name), 1.0).values)
+def _at_defaults(entry: NamedPrior, unit: float = 1.0) -> PriorDensity:
+    return entry.density(**entry.complete(Prior(entry.name), unit).values)
 
 
 def _with_shortcuts(model: Model, density: PriorDensity) -> PriorDensity:
@@ -125,8 +129,8 @@ def _written_density(model: Model, text: str) -> PriorDensity:
     return _with_shortcuts(model, GeneralDensity(factors, written.coupling))
 
 
-def prior_density(model: Model, prior: Prior) -> PriorDensity:
-    """Return the factors of a completed prior."""
+def prior_density(model: Model, prior: Prior, unit: float = 1.0) -> PriorDensity:
+    """Return the factors of a completed prior. `unit` scales the defaults that fill gaps in a user's own."""
     if prior.name == DENSITY:
         return _written_density(model, prior.values[DENSITY])
     if prior.name != OWN:
@@ -135,7 +139,7 @@ def prior_density(model: Model, prior: Prior) -> PriorDensity:
     if model.definition and not model.design and prior.values.keys() == parameters.keys():
         # The default plays no part, and deriving it can take a long time.
         return PriorDensity({k: own_factor(k, prior.values[k], p.positive) for k, p in parameters.items()})
-    base = _at_defaults(model.priors[0])
+    base = _at_defaults(model.priors[0], unit)
     # Under a formula, the default prior may be on a parameter's value at the mean row, not on its intercept.
     predictors = ((p.name, model.predictors[0].by_key.get(p.key)) for p in model.law.parameters)
     centred = {one.intercept: name for name, one in predictors if one and name in base.factors}

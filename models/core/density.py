@@ -14,6 +14,7 @@ from .likelihood import Likelihood
 from .reparameterisation import Reparameterisation
 
 CENTRED = "#centred "  # starts the name of an axis that stands in for a coefficient
+ORDER = "#ratio of medians "  # starts the name of an axis that orders two components of a mixture
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Axis:
     @property
     def label(self) -> str:
         """Its name in a message."""
-        return self.name.removeprefix(CENTRED)
+        return self.name.removeprefix(CENTRED).removeprefix("#")
 
     @classmethod
     def over(

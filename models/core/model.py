@@ -123,6 +123,7 @@ class Model:
     design : the formula's design, if there is one.
     likelihood : makes the likelihood from the predictors and the terms.
     definition : the arguments of `define`, if that made the law.
+    mixed : the components' models, if it is a mixture.
     """
 
     name: str
@@ -143,6 +144,7 @@ class Model:
     likelihood: Callable[[tuple[Predictors, ...], tuple[Terms, ...]], Likelihood] = Likelihood
     definition: dict[str, Any] | None = None
     further_priors: tuple[NamedPrior, ...] = ()
+    mixed: tuple[Model, ...] = ()
 
     @property
     def law(self) -> Law:
@@ -182,6 +184,8 @@ class Model:
         return self.recipe
 
     def __repr__(self) -> str:
+        if self.mixed and not self.design:
+            return f"lz.mixture({', '.join(repr(one if one.definition else one.name) for one in self.mixed)})"
         if self.definition:
             return f"lz.define({', '.join(f'{key}={value!r}' for key, value in self.definition.items())})"
         return f"<model {self.name} ~ {self.design.formula}>" if self.design else f"<model {self.name}>"

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.life_data import LifeData
 from ..data.steps import in_step
-from ..numerics.backend import Array, Values
+from ..numerics.backend import NUMPY, Array, Values
 from ..parts.law import Arguments, joined, own
 from ..parts.predictors import Condition
 from ..predictors.design import Design
@@ -18,12 +18,13 @@ from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import OWN, GeneralDensity, Prior, PriorDensity
 from ..support.threads import cached_property
 from .closed_forms import ClosedForm
-from .density import Density
+from .density import ORDER, Density
 from .effects import SCORE, by_key, is_score
 from .likelihood import Likelihood
 from .model import Conditional, Model, Samples
 from .profiles import conditions_of
 from .quantities import LINEAR, LOG, Parts, Quantity
+from .reparameterisation import Coefficients
 from .target import Target
 from .verdict import Verdict
 
@@ -215,6 +216,11 @@ class Problem(Target):
         return heights > heights.max() - 10
 
     @property
+    def ordered(self) -> list[str]:
+        """The axes that end at 0 to keep a mixture's components in order, and so cut the prior."""
+        return [axis.name for axis in self.axes if ORDER in axis.name]
+
+    @property
     def multimodal(self) -> bool:
         return self.model.law.multimodal
 
@@ -251,6 +257,18 @@ class Problem(Target):
 
     def draw_prior(self, rng: np.random.Generator, size: int) -> Values:
         """Draw every parameter's working value from the prior."""
+        if not (self.ordered and isinstance(self.reparameterisation, Coefficients)):
+            return self._draw_factors(rng, size)
+        values = self._draw_factors(rng, 50 * size + 5000)
+        values = values | self.reparameterisation.invert(values, NUMPY)
+        kept = np.flatnonzero(np.all([values[name] < 0 for name in self.ordered], axis=0))[:size]
+        if kept.size < size:
+            raise ValueError(
+                "This prior seldom has the components in order. Give the first the shortest lives."
+            )
+        return {name: value[kept] if np.ndim(value) else value for name, value in values.items()}
+
+    def _draw_factors(self, rng: np.random.Generator, size: int) -> Values:
         if self._general and self.prior_density.coupling:
             raise ValueError(
                 f"The prior {self.prior} ties its parameters together and may be improper, so nothing can be "
@@ -270,6 +288,13 @@ class Problem(Target):
                     break
                 values[parameter.name][outside] = self.factors[parameter.name].draw(rng, int(outside.sum()))
         missing = any(name not in values for one in self.model.predictors for name in one.names)
+        if missing and isinstance(maps := self.reparameterisation, Coefficients):
+            values |= {
+                k: v
+                for one in maps.maps
+                if set(one.stand_ins) & set(self.ordered)
+                for k, v in one.invert(values, NUMPY).items()
+            }
         values = self.density.complete(values) if missing else values
         if sd := self.model.predictors[0].sd:
             effects = np.exp(values[sd]) * rng.standard_normal((len(self.lots), size))

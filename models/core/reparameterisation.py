@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -25,6 +26,17 @@ class Ratio(Reparameterisation):
 
     def derive(self, values: Values, xp: Backend) -> Values:
         return {self.numerator: values["ratio"] + values[self.denominator]}
+
+
+class StandIn(Protocol):
+    """A map from some axes to as many parameters, with a constant Jacobian unless it is a `logit`."""
+
+    @property
+    def stand_ins(self) -> dict[str, str]: ...
+    @property
+    def logit(self) -> bool: ...
+    def derive(self, values: Values, xp: Backend) -> Values: ...
+    def invert(self, values: Values, xp: Backend) -> Values: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +75,7 @@ class Affine:
 
 @dataclass(frozen=True, eq=False)
 class Coefficients(Reparameterisation):
-    """A formula's coefficients and sampled effects.
+    """A formula's coefficients and sampled effects, and the scales of a mixture's ordered components.
 
     Attributes
     ----------
@@ -72,7 +84,7 @@ class Coefficients(Reparameterisation):
     """
 
     effects: dict[str, tuple[str, str]]
-    maps: tuple[Affine, ...]
+    maps: tuple[StandIn, ...]
 
     @property
     def stand_ins(self) -> dict[str, str]:
@@ -87,8 +99,10 @@ class Coefficients(Reparameterisation):
 
     def invert(self, values: Values, xp: Backend) -> Values:
         """The axes, from the parameters and the effects."""
-        scores = {z: values[name] * xp.exp(-values[sd]) for name, (sd, z) in self.effects.items()}
-        return scores | {axis: value for one in self.maps for axis, value in one.invert(values, xp).items()}
+        found = {z: values[name] * xp.exp(-values[sd]) for name, (sd, z) in self.effects.items()}
+        for one in reversed(self.maps):
+            found |= one.invert(values | found, xp)
+        return found
 
     def log_jacobian(self, values: Values, xp: Backend) -> Array:
         """What a density over the axes gains as a density over the coefficients, up to a constant."""

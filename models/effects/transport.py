@@ -35,7 +35,7 @@ class EffectMap:
 
     Attributes
     ----------
-    sd, intercept : the names of the effects' sd, and of the intercept of the log time scale.
+    sd, intercept : the names of the effects' sd, and of the intercept of the log time scale, if it has one.
     log_sigma, log_sigma_by : log sigma is the first, plus each of the second times its parameter.
     place : the peak or wall is this, plus `by_sigma` times sigma, plus each of `by_name` times its
         parameter, less the intercept.
@@ -69,7 +69,7 @@ class EffectMap:
         sigma = xp.exp(
             sum((slope * values[name] for name, slope in self.log_sigma_by.items()), self.log_sigma)
         )
-        place = self.place + self.by_sigma * sigma - values[self.intercept]
+        place = self.place + self.by_sigma * sigma - values.get(self.intercept, 0.0)
         between = xp.exp(2 * values[self.sd])
         place = sum((slope * values[name] for name, slope in self.by_name.items()), place)
         within = self.fixed_variance + self.variance * sigma**2
@@ -119,9 +119,10 @@ def fitted_map(
     values = {name: values[name] + np.zeros(sigma.size) for name in predictors.names}
     shapes = [name for name in values if name not in scale.names]
     log_sigma, by_shape = _regression(np.log(sigma)[:, None], [values[name] for name in shapes])
-    others = [*scale.names[1:], *shapes[1:]]  # sigma itself stands for the first shape
+    others = [*scale.names[bool(scale.intercept) :], *shapes[1:]]  # sigma itself stands for the first shape
     place, slopes = _regression(
-        middle + values[scale.names[0]][:, None], [sigma, *map(values.__getitem__, others)]
+        middle + (values[scale.intercept][:, None] if scale.intercept else 0.0),
+        [sigma, *map(values.__getitem__, others)],
     )
     # Intervals keep a width of their own as sigma shrinks.
     squares = np.maximum(((high - low) / 2) ** 2, 1e-12 * sigma[:, None] ** 2)
@@ -134,7 +135,7 @@ def fitted_map(
     skew = np.nan_to_num((high + low - 2 * middle) / (high - low)).mean(axis=0) / (2**0.5 - 1)
     return EffectMap(
         predictors.sd,
-        scale.names[0],
+        scale.intercept or "",
         float(log_sigma[0]),
         dict(zip(shapes, by_shape[:, 0].tolist(), strict=True)),
         place,

@@ -188,16 +188,22 @@ def observe(problem: Problem, free: Values, effects: Effects, *, logs: bool = Fa
         problem, values | named, _add_effects(problem, values | named, effects) if problem.lots else None
     )
     # The prior is that of the free variables, which setting a derived parameter does not change.
-    values = with_stand_in(problem, values | derived, xp) if problem.designs else values | derived
+    values = (
+        with_stand_in(problem, values | derived, xp)
+        if problem.designs or problem.model.mixed
+        else values | derived
+    )
     parts = {
         name: part for name, part in problem.density.log_prior_parts(values, xp).items() if not is_score(name)
     }
     if isinstance(maps := problem.reparameterisation, Coefficients) and not logs:
         # Here the coefficients are free, so a prior at the mean row brings its Jacobian and its bounds.
         parts["#jacobian"] = maps.log_jacobian(values, xp)
-        for axis in (axis for axis in problem.axes if axis.name in maps.stand_ins and axis.name in parts):
+        for axis in (
+            axis for axis in problem.axes if axis.name in maps.stand_ins and axis.range != (-inf, inf)
+        ):
             inside = (values[axis.name] >= axis.range[0]) & (values[axis.name] <= axis.range[1])
-            parts[axis.name] = xp.where(inside, parts[axis.name], -inf)
+            parts[axis.name] = xp.where(inside, parts.get(axis.name, 0.0), -inf)
     return parts
 
 

@@ -64,7 +64,7 @@ class Predictor:
     first : the place of the slopes' first column.
     offset : the place of a column that has no coefficient, if there is one.
     effects : for each sampled grouping, the place of its column of lots, and the names of their effects.
-    means : if there is no intercept, the columns' means, at which the predictor is zero.
+    means : if there is no intercept, the means of the columns and of any offset, at which it is zero.
     logit : whether it is the logit of a fraction. The working value is then the fraction's log.
     later : whether it is about a later step of changing covariates. A steady condition lacks its columns.
     """
@@ -87,7 +87,7 @@ class Predictor:
     def __call__(self, values: Values, columns: Sequence[Array], xp: Backend) -> Array:
         slopes = [values[name] for name in self.slopes]
         own = columns[self.first : self.first + len(self.slopes)]
-        total = values[self.intercept] if self.intercept else -sum(map(mul, slopes, self.means))
+        total = values[self.intercept] if self.intercept else -sum(map(mul, [*slopes, 1.0], self.means))
         if len(slopes) > 1 and all(map(_is_column, slopes)) and np.ndim(own[0]) == 1:
             total = np.concatenate(np.broadcast_arrays(*slopes), axis=-1) @ np.array(own) + total
         else:

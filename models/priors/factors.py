@@ -157,6 +157,21 @@ class Kernel(Factor):
 
 
 @dataclass(frozen=True)
+class UnitUniform(Kernel):
+    """Uniform between 0 and 1."""
+
+    slope: float = 1.0
+    high: float = 0.0
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return -rng.standard_exponential(size)
+
+
+class Unstated(Kernel):
+    """Holds the place of a parameter whose prior is stated on the coefficients of its formula."""
+
+
+@dataclass(frozen=True)
 class Fixed(Factor):
     """A parameter held at one value."""
 

@@ -14,7 +14,7 @@ from ..observations.imperfect_repairs import ImperfectRepairs
 from ..observations.periods import systems
 from ..support.errors import DataError
 from .bases.shape_scale import weak_prior
-from .limited_failure import Uniform
+from ..priors.factors import UnitUniform
 from .power_law_process import one_system_notes
 
 _MOST_FAILURES = 2000  # of one system, whose past costs their square
@@ -26,7 +26,7 @@ class Kijima1(ZooEntry):
     rank = 1001
     law = Restored(WeibullLaw())
     observation = ImperfectRepairs(1)
-    priors = (weak_prior(0.2, 10, " and in q", q=Uniform()),)
+    priors = (weak_prior(0.2, 10, " and in q", q=UnitUniform()),)
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         sample = self.observation.sample(data)

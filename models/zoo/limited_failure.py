@@ -1,6 +1,5 @@
 """The limited failure population: only a fraction of units carry the flaw, and their lives are Weibull."""
 
-from dataclasses import dataclass
 from math import exp, inf, log
 
 import numpy as np
@@ -13,21 +12,10 @@ from ..laws.limited_failure import LimitedFailureLaw
 from ..laws.weibull import WeibullLaw
 from ..numerics.backend import Floats, Values
 from ..parts.predictors import Condition
-from ..priors.factors import Kernel
+from ..priors.factors import UnitUniform
 from ..priors.named import PriorDensity
 from ..verdicts.location_scale import Tails
 from .bases.shape_scale import ShapeScaleEntry, weak_prior
-
-
-@dataclass(frozen=True)
-class Uniform(Kernel):
-    """Uniform between 0 and 1."""
-
-    slope: float = 1.0
-    high: float = 0.0
-
-    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        return -rng.standard_exponential(size)
 
 
 def _failures(data: LifeData) -> Sample:
@@ -41,7 +29,7 @@ class LimitedFailure(ShapeScaleEntry):
     title = "Limited failure population: a fraction have Weibull lives, and the rest never fail"
     rank = 13
     law = LimitedFailureLaw()
-    priors = (weak_prior(0.2, 10, " and in the fraction", fraction=Uniform()),)
+    priors = (weak_prior(0.2, 10, " and in the fraction", fraction=UnitUniform()),)
 
     def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict:
         shape, scale, fraction = (prior.factors[name] for name in self.model.example)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import re
 
 from .definition import add_definition, defined
 from .files import add_file, json_rows, read_file
@@ -25,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     formulas = [None if text.strip() == "1" else text for text in arguments.formula or ["1"]]
     data = read_file(arguments, *formulas)
-    models = arguments.models and " ".join(arguments.models).replace(",", " ").split()
+    models = arguments.models and re.findall(r"[^\s,(]+(?:\s*\(.*?\))?", " ".join(arguments.models))
     if own := defined(arguments):
         models = [*(models or USUAL), own]
     table = compare_models(data, models, seed=arguments.seed or 0, order=arguments.order, formula=formulas)

@@ -27,5 +27,12 @@ def defined(arguments: argparse.Namespace, name: str | None = None) -> Any:
     if not (texts or arguments.real or arguments.fraction):
         return None
     from ...models.defined.model import define
+    from ...models.zoo import mixed_names, mixture
 
-    return define(name or "defined", **texts, real=arguments.real, fraction=arguments.fraction)
+    words = mixed_names(name)
+    law = define(
+        "defined" if words else name or "defined", **texts, real=arguments.real, fraction=arguments.fraction
+    )
+    if words and "defined" not in words:
+        raise ValueError("Call your own law defined in the mixture, as in 'mixture(defined, weibull)'.")
+    return mixture(*(law if word == "defined" else word for word in words)) if words else law

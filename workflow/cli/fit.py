@@ -20,7 +20,9 @@ _USUAL_MODEL = "weibull"
 
 
 def add_arguments(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("--model", help=f"see 'lifezoo models' (default {_USUAL_MODEL})")
+    fit.add_argument(
+        "--model", help=f"see 'lifezoo models', or 'mixture(weibull, weibull)' (default {_USUAL_MODEL})"
+    )
     fit.add_argument(
         "--prior",
         help="such as jeffreys, 'gamma(a=11, b=4)', 'shape=between(1.5, 3)' or 'density(1/(shape*scale))'",

@@ -29,7 +29,7 @@ def choice_of(model: Model, samples: Samples, prior: Prior, own: Prior | None = 
     """The controls' state for a prior as `fit` takes it. Raises the reason if the model has no such prior."""
     listed = {entry.name: entry for entry in model.priors}.get(prior.name.lower())
     if listed and is_numeric(prior):
-        listed.complete(prior, time_unit(samples), examples=True)
+        listed.complete(prior, time_unit(model, samples), examples=True)
         return Choice(model, replace(prior, name=listed.name), own)
     prior_density(model, complete_prior(model, samples, prior))
     return Choice(model, Prior(OWN), prior)

@@ -100,6 +100,8 @@ class Source:
 
 
 def _model_code(model: Model) -> str:
+    if model.mixed:
+        return f"lz.mixture({', '.join(map(_model_code, model.mixed))})"
     if model.definition:
         return f"lz.define({', '.join(_keywords(model.definition))})"
     return literal(model.name) if MODELS.get(model.name) is model else _variable(model, "model")

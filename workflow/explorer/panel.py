@@ -273,7 +273,7 @@ class Explorer(widgets.VBox):
             meaning += f", and {model.priors[0].name} for any parameter that it leaves out"
         if name != OWN:
             entry = terms[name].entry if name in terms else named_prior(model, name)
-            unit, meaning = time_unit(self._samples[model.name]), entry.meaning
+            unit, meaning = time_unit(model, self._samples[model.name]), entry.meaning
             self._hyperparameters = Sliders(entry, unit, choice.entry, self._slid, self._refuse)
         self._slider_box.children = [control.row for control in self._controls.values()]
         for control in old.values():

@@ -17,6 +17,7 @@ from ..results import idata as _idata
 from ..results.adequacy import Adequacy, adequacy_of
 from ..results.evidence import Evidence
 from ..results.lots import lots_table
+from ..results.mixtures import Mixtures
 from ..results.modes import Modes
 from ..results.state import FitState, Settings, run
 from ..support.inputs import USUAL_LIFE, USUAL_PLOT, as_problem, as_seed, computing, whole_number
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from ...models.factory.public import ModelLike
 
 
-class Fit(Modes, Evidence):
+class Fit(Modes, Mixtures, Evidence):
     """A posterior, and the answers that follow from it. `fit`, `fit_modes`, `from_pymc` and `load` make one.
 
     Attributes

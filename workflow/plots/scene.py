@@ -266,7 +266,7 @@ def brief_prior(problem: Problem) -> str:
     prior = problem.prior
     if prior.name in (OWN, DENSITY) or "interest" in prior.values or not problem.model.priors:
         return str(prior)
-    unit, values = time_unit(problem.samples), dict(prior.values)
+    unit, values = time_unit(problem.model, problem.samples), dict(prior.values)
     chosen = {
         hyper.name: values[hyper.name]
         for hyper in named_prior(problem.model, prior.name).hyperparameters

@@ -171,7 +171,9 @@ def _explained(finding: Finding) -> str:
             f"changed at some age, as after an overhaul. {way} the later ages alone, with entry=."
         )
     modes = problem.data.mode is not None and not finding.about and len(distinct_modes(problem.data.mode)) > 1
-    advice = "Try another law (lz.compare_models), or a mixture if there are two kinds of unit or of failure"
+    advice = "Try another law (lz.compare_models), or lz.mixture if there are two kinds of unit or of failure"
+    if model.mixed:
+        advice = "Try other laws in lz.mixture"
     if modes:
         advice = "The data have failure modes, so fit each by itself with lz.fit_modes"
     elif fixed := problem.fixed:

@@ -25,7 +25,7 @@ from ...models.observations.causes import by_mode
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
 from ...models.support.errors import DataError
-from ...models.zoo import model_named
+from ...models.zoo import mixture, model_named
 from ..support.atomic import replacing
 from ..support.inputs import computing
 from ..support.version import __version__
@@ -103,7 +103,15 @@ def _legible(group: xr.Dataset) -> xr.Dataset:
     return group.rename({name: repr(name)[1:-1] for name in map(str, group) if not name.isprintable()})
 
 
+def _described(model: Model) -> dict[str, Any]:
+    """What `_model` makes a model from."""
+    extra = {"definition": model.definition, "mixture": list(map(_described, model.mixed))}
+    return {"model": model.name} | {key: value for key, value in extra.items() if value}
+
+
 def _model(stored: dict[str, Any]) -> Model:
+    if "mixture" in stored:
+        return mixture(*map(_model, stored["mixture"]))
     if "definition" not in stored:
         return model_named(stored["model"])
     from ...models.defined.model import define
@@ -193,8 +201,7 @@ def _tree(state: FitState) -> xr.DataTree:
         groups |= {name: _legible(every[name]) for name in ("posterior", "observed_data", "constant_data")}
     else:
         described |= {
-            "model": problem.model.name,
-            **({"definition": problem.model.definition} if problem.model.definition else {}),
+            **_described(problem.model),
             "formula": str(problem.model.design.formula) if problem.model.design else None,
             "prior": {
                 "name": problem.prior.name,

@@ -47,7 +47,13 @@ def _canonical(value: Any) -> Any:
             columns = value.lower, value.upper, value.entry, value.count, value.group, value.mode
             return _canonical([*columns, covariates, *([] if value.cutoff is None else [value.cutoff])])
         case Model():
-            return _canonical([value.name, value.definition, value.design and str(value.design.formula)])
+            return _canonical(
+                [
+                    value.name,
+                    value.definition or value.mixed or None,
+                    value.design and str(value.design.formula),
+                ]
+            )
         case Opaque():
             return _canonical(value.sample)  # its label may be the same for two distributions
         case _ if is_dataclass(value):
