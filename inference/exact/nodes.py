@@ -15,6 +15,7 @@ from .triangular_warp import LogDensity, TriangularWarp, fit_warp
 SCRAMBLINGS = 8
 FIRST_POWER, LAST_POWER = 11, 16  # of two, for the points in each scrambling
 _GOOD_EFFICIENCY = 0.6
+_HARMLESS = 2e-4  # the most of the whole posterior that one node of a minor cell may carry
 _FEW, _EVEN = 3, 12.0  # up to this dimension, refit until no weight is this many times the mean
 
 
@@ -36,10 +37,18 @@ def heavy_tailed(terms: np.ndarray) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """Coordinates by axis, scrambling and point, and each point's log importance weight."""
+    """Coordinates by axis, scrambling and point, and each point's log importance weight.
+
+    `beside` is the log mass of the posterior's other cells, if errors are to be judged against the whole.
+    """
 
     coordinates: np.ndarray
     logs: np.ndarray
+    beside: float = -np.inf
+
+    @property
+    def share(self) -> float:
+        return float(special.expit(self.log_integral - self.beside))
 
     @cached_property
     def log_integral(self) -> float:
@@ -52,12 +61,17 @@ class Nodes:
     @cached_property
     def unreliable(self) -> bool:
         """Whether the weights are too heavy-tailed for the scramblings to estimate an error."""
-        return not np.isfinite(self.log_integral) or heavy_tailed(self.weights)
+        harmless = self.share < 0.5 and self.share * self.weights.max() < _HARMLESS
+        return not np.isfinite(self.log_integral) or (not harmless and heavy_tailed(self.weights))
 
     @property
     def relative_error(self) -> float:
         """The relative standard error of the integral."""
-        return np.inf if self.unreliable else float(self.weights.sum(axis=1).std(ddof=1) * SCRAMBLINGS**0.5)
+        return (
+            np.inf
+            if self.unreliable
+            else float(self.weights.sum(axis=1).std(ddof=1) * (SCRAMBLINGS * self.share) ** 0.5)
+        )
 
 
 def _weigh(
@@ -131,7 +145,8 @@ class Integral:
     """A density's map and proposal, and its nodes at each size. Raises FloatingPointError if it has none.
 
     A `curved` density may have a thin, curved tail, as where a law's own parameters trade off. A formula's
-    coefficients make only funnels, which the map straightens.
+    coefficients make only funnels, which the map straightens. `beside` is as for `Nodes`. It is given
+    where modes overlap, so that a cell can hold another's tail and needs more refitting.
 
     Attributes
     ----------
@@ -146,6 +161,7 @@ class Integral:
         relative_error: float,
         least: int,
         curved: bool,
+        beside: float | None = None,
     ) -> None:
         best = _best_trial(f, peak, lead_axes)
         self._f, self.warp, self._proposal = f, best.warp, best.proposal
@@ -153,6 +169,9 @@ class Integral:
             self._proposal = _covering_tails(f, best)
         self._nodes: dict[int, Nodes] = {}
         self._least = self.first = least
+        self._beside = -np.inf if beside is None else beside
+        if beside is not None and best.efficiency < _GOOD_EFFICIENCY and self.nodes().share > _HARMLESS**2:
+            self._proposal, self._nodes = _covering_tails(f, best), {}
         while self.first < LAST_POWER and not self.nodes().relative_error <= relative_error:
             self.first += 1
 
@@ -171,5 +190,5 @@ class Integral:
             if start:
                 half = self.nodes(power - 1)
                 coordinates, logs = np.dstack([half.coordinates, coordinates]), np.hstack([half.logs, logs])
-            self._nodes[power] = Nodes(np.ascontiguousarray(coordinates), logs)
+            self._nodes[power] = Nodes(np.ascontiguousarray(coordinates), logs, self._beside)
         return self._nodes[power]

@@ -42,10 +42,11 @@ class Part(Protocol):
     target: Target  # over the cell's axes
     density: Density  # over the cell's axes, with large samples condensed
     log_evidence: float  # the log of the integral of prior times likelihood, over working values
+    beside: float  # the same over the cells that were integrated before it
 
-    def __init__(self, target: Target, cell: Cell) -> None:
+    def __init__(self, target: Target, cell: Cell, beside: float = -np.inf) -> None:
         """Integrate the cell with the coarsest condensed likelihood that agrees with the full one."""
-        self.cell, self.whole = cell, target
+        self.cell, self.whole, self.beside = cell, target, beside
         self.target = target if cell.axes == target.axes else replace(target, axes=cell.axes)
         for density in map(target.condensed, FINENESSES):
             self.density = density if cell.axes == density.axes else replace(density, axes=cell.axes)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -47,7 +48,10 @@ class ExactPosterior(Posterior):
     @cached_property
     def parts(self) -> list[Part]:
         """A part for each mode, heaviest first."""
-        parts = [self.engine(self.target, cell) for cell in find_cells(self.target)]
+        cells, parts = find_cells(self.target), list[Part]()
+        for cell in sorted(cells, key=lambda cell: -cell.starts.log_shares.max(initial=-np.inf)):
+            beside = np.logaddexp.reduce([-np.inf, *(part.log_evidence for part in parts)])
+            parts.append(self.engine(self.target, cell, float(beside)))
         return sorted(parts, key=lambda part: -part.log_evidence)
 
     def integrate(self) -> None:
@@ -190,6 +194,10 @@ class ExactPosterior(Posterior):
             return self.closed_forms[quantity.parameter].moments()
         if quantity.discrete:
             return moments_on_nodes(quantity, count, self._lattice, np.full((1, _LATTICE), 1 / _LATTICE))[0]
+        if (
+            self.target.overlapping_modes
+        ):  # a minor cell's own moments would be slow to find, and matter little
+            return self.average(quantity.label, partial(moments_on_nodes, quantity, count))
         found = mixed_moments([part.moments(quantity, count) for part in self.parts], self.shares)
         if self._possible(quantity, found[0], found[1] if count > 1 else np.inf):
             return found

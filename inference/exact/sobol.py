@@ -109,9 +109,10 @@ class Sobol(Part):
         # After the first axis, which is usually a shape, a bounded one is the likeliest to curve a ridge.
         others = sorted(range(1, len(axes)), key=lambda index: axes[index].range == (-inf, inf))
         least = FIRST_POWER - bool(self.target.marginal)  # a pooled point costs an integral for each lot
+        beside = None if not self.target.overlapping_modes else -inf if tilt else self.beside
         try:
             f, curved = _log_density(self.density, tilt), self.target.curved
-            integral = Integral(f, peak, [0, *others][:_MOST_LEAD_AXES], _EVIDENCE_AIM, least, curved)
+            integral = Integral(f, peak, [0, *others][:_MOST_LEAD_AXES], _EVIDENCE_AIM, least, curved, beside)
         except (FloatingPointError, np.linalg.LinAlgError):
             return None
         return integral if integral.nodes().relative_error < usable else None

@@ -11,8 +11,10 @@ import numpy as np
 from ...models.core.density import Density
 from ...models.core.effects import SCORE, is_score
 from ...models.core.problem import Problem
-from ...models.numerics.backend import Values
+from ...models.core.reparameterisation import Coefficients
+from ...models.numerics.backend import NUMPY, Values
 from ...models.numerics.newton import maximise
+from ..exact.modes import find_cells
 from ..exact.slices import start
 from .mle_simplex import NARROWEST, LikelihoodSurface, no_maximum
 
@@ -44,6 +46,8 @@ def maximum_likelihood(problem: Problem) -> dict[str, float]:
 def _maximum(problem: Problem, fixed: dict[str, float]) -> tuple[Values, float]:
     """The working values at the maximum, and the log likelihood there."""
     model, flat = problem.model, problem.flat(fixed)
+    if problem.overlapping_modes and not model.groupings:
+        return _highest_peak(problem, flat)
     sampled = np.array([is_score(axis.name) and axis.name != SCORE for axis in flat.axes])
     point, height, regular = _by_laplace(flat, sampled) if sampled.any() else _by_newton(flat)
     # The maximum often lies on a boundary where the lots of some grouping do not differ at all.
@@ -71,14 +75,30 @@ def _maximum(problem: Problem, fixed: dict[str, float]) -> tuple[Values, float]:
     return flat.density.complete(free), height
 
 
-def _by_newton(problem: Problem) -> tuple[np.ndarray, float, bool]:
+def _highest_peak(problem: Problem, flat: Problem) -> tuple[Values, float]:
+    """The highest smooth peak near a mode of the posterior, since a mixture's likelihood can be unbounded."""
+    peaks, names = [], [axis.name for axis in problem.axes]
+    for mode in np.vstack([cell.starts.major.values for cell in find_cells(problem)]):
+        values = problem.density.complete(dict(zip(names, mode, strict=True)))
+        if isinstance(flat.reparameterisation, Coefficients):
+            values |= flat.reparameterisation.invert(values, NUMPY)
+        peaks.append(_by_newton(flat, {axis.name: (values[axis.name], 0.1) for axis in flat.axes}))
+    point, height, regular = max(peaks, key=lambda peak: (peak[2], peak[1]))
+    if not regular:
+        raise no_maximum("it keeps rising, or stays level, as a component narrows, empties or joins another")
+    return flat.density.values(*point), height
+
+
+def _by_newton(
+    problem: Problem, given: dict[str, tuple[float, float]] | None = None
+) -> tuple[np.ndarray, float, bool]:
     """Where Newton's method ends, the log likelihood there, and whether that is a smooth, sharp peak."""
 
     def heights(density: Density, points: np.ndarray) -> np.ndarray:
         found = density.likelihood(density.values(*np.moveaxis(points, -1, 0)))
         return np.where(found < np.inf, found, -np.inf)
 
-    centre, spread = problem.guessed({})
+    centre, spread = problem.guessed(given or {})
     peak = maximise(lambda _, x: heights(problem.condensed(1), x), centre[None], np.diag(spread)[None], 200)
     point, scale, moved = peak.points[0], peak.scales[0], np.zeros(centre.size)
     # The optimiser's stencil is wide, which leaves it a little off the top of a skewed peak.

@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import log
 from typing import Any
 
-from ..core.density import ORDER, Axis
+from ..core.density import ORDER, Axis, GapAxis
 from ..core.model import Model, PosteriorView, ProblemView, Samples
 from ..core.reparameterisation import Coefficients, Reparameterisation
 from ..data.life_data import LifeData
@@ -83,7 +83,7 @@ class Mixed(ZooEntry):
         self, samples: Samples, prior: PriorDensity
     ) -> tuple[tuple[Axis, ...], Reparameterisation | None]:
         maps = Coefficients({}, tuple(self._ratios(prior.factors)))
-        ratios = {name: Axis(axis, high=0.0) for axis, name in maps.stand_ins.items()}
+        ratios = {name: GapAxis(axis) for axis, name in maps.stand_ins.items()}
         scales = [numbered(p, i).name for i, one in enumerate(self.mixed) if (p := scale_of(one.law))]
         axes = sorted(
             super().axes(samples, prior)[0], key=lambda axis: (axis.name in scales, axis.name not in ratios)

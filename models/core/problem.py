@@ -225,6 +225,10 @@ class Problem(Target):
         return self.model.law.multimodal
 
     @property
+    def overlapping_modes(self) -> bool:
+        return bool(self.model.mixed)
+
+    @property
     def _general(self) -> bool:
         return isinstance(self.prior_density, GeneralDensity)
 

@@ -129,6 +129,11 @@ class Target(ABC):
         return True
 
     @property
+    def overlapping_modes(self) -> bool:
+        """Whether it usually has minor modes with shallow valleys between them, as a mixture does."""
+        return False
+
+    @property
     def curved(self) -> bool:
         """Whether the posterior may have a thin, curved ridge, which takes more points to integrate."""
         return True

@@ -4,7 +4,7 @@ Each unit belongs to one component for life. The weights are w_1 = fraction and,
 w_2 = (1 - fraction) fraction_of_rest. The last component has what is left.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -46,18 +46,18 @@ class Mixture(Law):
     def stretched(self, args: Arguments, log_factor: Array) -> Arguments:
         return args | {_STRETCH: self.log_time_scale(args) + log_factor}
 
-    def _weighted(self, term: Callable[[Law, Arguments], Array], args: Arguments, xp: Backend) -> list[Array]:
-        """For each component, the log of its weight plus a term from its law and its own arguments."""
-        log_weights, log_rest, found = [], 0.0, []
+    def _each(self, args: Arguments, xp: Backend) -> Iterator[tuple[Law, Arguments, Array]]:
+        """Each component with its own arguments and the log of its weight."""
+        log_weights, log_rest = [], 0.0
         for one in self._fractions:
             log_weights.append(log_rest + args[one.key])
             log_rest = log_rest + xp.log1mexp(xp.minimum(args[one.key], -1e-300))
         for law, keys, log_weight in zip(self.components, self._keys, [*log_weights, log_rest], strict=True):
             own = {one.key: args[key] for one, key in zip(law.parameters, keys, strict=True)}
-            found.append(
-                log_weight + term(law, law.stretched(own, args[_STRETCH]) if _STRETCH in args else own)
-            )
-        return found
+            yield law, law.stretched(own, args[_STRETCH]) if _STRETCH in args else own, log_weight
+
+    def _weighted(self, term: Callable[[Law, Arguments], Array], args: Arguments, xp: Backend) -> list[Array]:
+        return [log_weight + term(law, own) for law, own, log_weight in self._each(args, xp)]
 
     def _mixed(self, term: Callable[[Law, Arguments], Array], args: Arguments, xp: Backend) -> Array:
         return reduce(np.logaddexp if xp is NUMPY else xp.logaddexp, self._weighted(term, args, xp))
@@ -79,6 +79,21 @@ class Mixture(Law):
 
     def log_interval(self, lower: Array, upper: Array, args: Arguments, xp: Backend) -> Array:
         return self._mixed(lambda law, own: law.log_interval(lower, upper, own, xp), args, xp)
+
+    def log_cumulative_hazard(self, t: Floats, args: Arguments) -> Floats:
+        hazard = -self.log_sf(t, args, NUMPY)  # which keeps its digits unless it is tiny
+        return np.log(hazard) if np.all(hazard > 1e-8) else super().log_cumulative_hazard(t, args)
+
+    def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
+        # Some component has reached the fraction failed, and none has passed it with its own failures alone.
+        log_failed, lives = NUMPY.log1mexp(-cumulative_hazard), []
+        high: Floats = np.inf
+        for law, own, log_weight in self._each(args, NUMPY):
+            lives.append(law.life(cumulative_hazard, own))
+            alone = law.life(-NUMPY.log1mexp(np.minimum(log_failed - log_weight, 0.0)), own)
+            high = np.fmin(high, np.where(log_failed < log_weight, alone, np.inf))
+        low, high = reduce(np.minimum, lives), np.minimum(high, reduce(np.maximum, lives))
+        return self.life_between(low, high, cumulative_hazard, args)
 
     def moment(self, order: int, args: Arguments) -> Floats:
         return self._mixed(lambda law, own: law.moment(order, own), args, NUMPY)

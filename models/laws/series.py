@@ -53,25 +53,13 @@ class Series(Combination):
         return reduce(np.logaddexp, (one.log_added_hazard(age, span, its) for one, its in self.each(args)))
 
     def life(self, cumulative_hazard: Floats, args: Arguments) -> Floats:
-        from scipy.optimize.elementwise import find_root
-
-        # Chandrupatla's (1997) root finder. At the root no mode has more than the whole cumulative hazard,
-        # and some mode has at least an equal part of it, which gives a bracket.
+        # At the root no mode has more than the whole cumulative hazard, and some mode has at least an equal
+        # part of it, which gives a bracket.
         low, high = (
             reduce(np.minimum, (law.life(hazard, its) for law, its in self.each(args)))
             for hazard in (cumulative_hazard / len(self.components), cumulative_hazard)
         )
-        if len(self.components) == 1:
-            return high
-
-        def excess(log_age: Floats, wanted: Floats, *columns: Floats) -> Floats:
-            reached = self.log_cumulative_hazard(np.exp(log_age), dict(zip(args, columns, strict=True)))
-            return np.clip(reached - wanted, -1e3, 1e3)
-
-        ends = np.clip(low, -_LOG_AGES, _LOG_AGES), np.clip(high, -_LOG_AGES, _LOG_AGES)
-        given = np.log(cumulative_hazard), *args.values()
-        root = find_root(excess, ends, args=given, tolerances={"xatol": 1e-11, "fatol": 1e-12})
-        return np.where(root.success, root.x, np.where(root.f_bracket[0] >= 0, low, high))
+        return high if len(self.components) == 1 else self.life_between(low, high, cumulative_hazard, args)
 
     def _cuts(self, args: Arguments) -> np.ndarray:
         """The sorted log ages at which panels end, for columns of arguments."""

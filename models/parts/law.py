@@ -102,6 +102,19 @@ class Law(ABC):
             log_age = np.where(reached, log_age - step, log_age + step)
         return np.where(np.abs(log_age) < _LOG_AGES - 1, log_age, np.sign(log_age) * np.inf)
 
+    def life_between(self, low: Array, high: Array, cumulative_hazard: Array, args: Arguments) -> Array:
+        """`life` by Chandrupatla's (1997) root finder, given log ages that bracket it."""
+        from scipy.optimize.elementwise import find_root
+
+        def excess(log_age: Array, wanted: Array, *columns: Array) -> Array:
+            reached = self.log_cumulative_hazard(np.exp(log_age), dict(zip(args, columns, strict=True)))
+            return np.clip(reached - wanted, -1e3, 1e3)
+
+        ends = np.clip(low, -_LOG_AGES, _LOG_AGES), np.clip(high, -_LOG_AGES, _LOG_AGES)
+        given = np.log(cumulative_hazard), *args.values()
+        root = find_root(excess, ends, args=given, tolerances={"xatol": 1e-11, "fatol": 1e-12})
+        return np.where(root.success, root.x, np.where(root.f_bracket[0] >= 0, low, high))
+
     def moment(self, order: int, args: Arguments) -> Array:
         """The raw moment of order 1, 2 or 3: its log, unless `signed`. A heavy tail makes it infinite."""
         # The integral of order * t**order * S(t) over log t, on nodes that thin out away from the bulk.

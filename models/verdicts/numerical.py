@@ -18,6 +18,7 @@ from ..core.problem import Problem
 from ..core.verdict import Improper, TailIndexBetween, Verdict, least
 from ..numerics.backend import NUMPY, Floats, Values
 from ..numerics.newton import Maxima
+from ..parts.parameter import Parameter
 from ..parts.predictors import Condition
 from .profiles import DISTANCES, LONG_DISTANCES, MOST_WALKED, Walks, ascend, is_resolved, remote_points, walk
 
@@ -232,6 +233,8 @@ def verdict_along(
     """The tail indices of a posterior that these walks have shown to be proper."""
     model = problem.model
     parameters = {parameter.name: parameter for parameter in (*model.parameters, *model.derived)}
+    if model.mixed:
+        return _of_mixture(problem)
     values = density.values(*np.moveaxis(walks.points, -1, 0))
     remote = np.vstack([peak.points, remote_points(peak.points[0], 1e9).reshape(-1, len(density.axes))])
     heights, remote_values = density.log_posterior(*remote.T), density.values(*remote.T)
@@ -274,6 +277,28 @@ def verdict_along(
             "or as far as doubles can follow them."
         ),
     )
+
+
+def _of_mixture(problem: Problem) -> Verdict:
+    """A mixture's walks jump between ridges, so they show that it is proper but give no tail index.
+
+    Where a component is empty its parameters follow their prior, and the likelihood grows at most as a power
+    of a shape. So a light prior gives a parameter all moments. Those of a time rest on such remote values.
+    """
+
+    def of(side: int) -> dict[str, float]:
+        def is_light(p: Parameter) -> bool:
+            factor = problem.factors.get(p.name)
+            return bool(factor and factor.power(side) == inf and not (p.time_power and p.positive))
+
+        proper = problem.prior_density.proper
+        return {p.name: inf if proper and is_light(p) else _ANY for p in problem.model.parameters}
+
+    detail = (
+        "That this posterior is proper was found numerically. In a mixture, the mean and sd of a scale or a "
+        "life can rest on remote values at which a component is empty, so they show as NaN. Use the median."
+    )
+    return replace(UNKNOWN, high=of(1), low=of(-1), basis="numerical", detail=detail)
 
 
 def _within_precision(walks: Walks) -> Walks:
