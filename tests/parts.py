@@ -66,6 +66,20 @@ def _restored(shape, scale, q):
     return law
 
 
+class _Mixed:
+    """A Weibull and a lognormal from SciPy, mixed."""
+
+    def __init__(self, shape, scale, mu, sigma, fraction):
+        self.weak, self.strong = oracles.LAWS["weibull"](shape, scale), oracles.LAWS["lognormal"](mu, sigma)
+        self.fraction = fraction
+
+    def sf(self, t):
+        return self.fraction * self.weak.sf(t) + (1 - self.fraction) * self.strong.sf(t)
+
+    def pdf(self, t):
+        return self.fraction * self.weak.pdf(t) + (1 - self.fraction) * self.strong.pdf(t)
+
+
 _SCALES = {"exponential": ("rate", -1), "poisson_exponential": ("lam", -1), "lognormal": ("mu", 1)}
 _COMPONENTS = MODELS["weibull"].law, MODELS["lognormal"].law
 LAWS = {
@@ -79,6 +93,7 @@ LAWS = {
     ),
     "restored": LawCase(MODELS["kijima1"].law, _restored, ("scale", 1)),
     "series": LawCase(Series(_COMPONENTS), _pair(True), None),
+    "mixture": LawCase(lz.mixture("weibull", "lognormal").law, _Mixed, None),
     "parallel": LawCase(Parallel(_COMPONENTS), _pair(False), None),
 }
 

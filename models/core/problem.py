@@ -24,7 +24,7 @@ from .likelihood import Likelihood
 from .model import Conditional, Model, Samples
 from .profiles import conditions_of
 from .quantities import LINEAR, LOG, Parts, Quantity
-from .reparameterisation import Coefficients
+from .reparameterisation import Coefficients, StandIn
 from .target import Target
 from .verdict import Verdict
 
@@ -216,9 +216,19 @@ class Problem(Target):
         return heights > heights.max() - 10
 
     @property
-    def ordered(self) -> list[str]:
-        """The axes that end at 0 to keep a mixture's components in order, and so cut the prior."""
-        return [axis.name for axis in self.axes if ORDER in axis.name]
+    def ordered(self) -> list[StandIn]:
+        """The maps from the axes that keep a mixture's components in order, and so cut the prior."""
+        maps = self.reparameterisation.maps if isinstance(self.reparameterisation, Coefficients) else ()
+        return [one for one in maps if any(axis.startswith(ORDER) for axis in one.stand_ins)]
+
+    def out_of_order(self, values: Values) -> np.ndarray:
+        """Whether these values of the parameters lie where that cut leaves no prior."""
+        axes = (
+            self.reparameterisation.invert(values, NUMPY)
+            if isinstance(self.reparameterisation, Coefficients) and self.ordered
+            else {}
+        )
+        return np.array([w > 0 for name, w in axes.items() if name.startswith(ORDER)]).any(axis=0)
 
     @property
     def multimodal(self) -> bool:
@@ -261,11 +271,10 @@ class Problem(Target):
 
     def draw_prior(self, rng: np.random.Generator, size: int) -> Values:
         """Draw every parameter's working value from the prior."""
-        if not (self.ordered and isinstance(self.reparameterisation, Coefficients)):
+        if not self.ordered:
             return self._draw_factors(rng, size)
         values = self._draw_factors(rng, 50 * size + 5000)
-        values = values | self.reparameterisation.invert(values, NUMPY)
-        kept = np.flatnonzero(np.all([values[name] < 0 for name in self.ordered], axis=0))[:size]
+        kept = np.flatnonzero(~self.out_of_order(values))[:size]
         if kept.size < size:
             raise ValueError(
                 "This prior seldom has the components in order. Give the first the shortest lives."
@@ -292,13 +301,8 @@ class Problem(Target):
                     break
                 values[parameter.name][outside] = self.factors[parameter.name].draw(rng, int(outside.sum()))
         missing = any(name not in values for one in self.model.predictors for name in one.names)
-        if missing and isinstance(maps := self.reparameterisation, Coefficients):
-            values |= {
-                k: v
-                for one in maps.maps
-                if set(one.stand_ins) & set(self.ordered)
-                for k, v in one.invert(values, NUMPY).items()
-            }
+        for one in self.ordered:
+            values |= one.invert(values, NUMPY)
         values = self.density.complete(values) if missing else values
         if sd := self.model.predictors[0].sd:
             effects = np.exp(values[sd]) * rng.standard_normal((len(self.lots), size))

@@ -178,6 +178,10 @@ def simulate(
         values = {} if isinstance(truth, str) and truth == "prior" else _truth(chosen, truth)
         labelled = _priors(chosen, priors, drawn=not values)
         example = example_problem(chosen, units, next(iter(labelled.values())))
+        if values and example.out_of_order(working_values(chosen, values)):
+            raise ValueError(
+                "In the truth, a mixture's components of one law must be in order of median life."
+            )
         targets = _targets(example, quantities, estimator, one_condition(chosen, at, example.data))
         sizes = [keys["n"]]
         if units and units.group is not None:
