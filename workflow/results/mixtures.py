@@ -64,7 +64,7 @@ class Mixtures(Decisions):
         problem, law, data = self._problem, self._problem.model.law, self.data
         if not isinstance(law, Mixture) or problem.model.observation is not LIVES:
             raise ValueError(
-                "membership() needs a fit of lz.mixture at constant conditions, with no 'hazard ~'."
+                "membership() needs a fit of lz.mixture at constant conditions, with no cutoff or 'hazard ~'."
             )
         exact, running = uncensored(data), right_censored(data)
 
