@@ -12,9 +12,9 @@ from ..laws.restored import Restored
 from ..laws.weibull import WeibullLaw
 from ..observations.imperfect_repairs import ImperfectRepairs
 from ..observations.periods import systems
+from ..priors.factors import UnitUniform
 from ..support.errors import DataError
 from .bases.shape_scale import weak_prior
-from ..priors.factors import UnitUniform
 from .power_law_process import one_system_notes
 
 _MOST_FAILURES = 2000  # of one system, whose past costs their square
