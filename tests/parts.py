@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import oracles
 from oracles.repairs import counts_log_likelihood, kijima_log_likelihood
-from scipy import special, stats
+from scipy import integrate, special, stats
 from toy_combination import Parallel
 from toy_observation import CUTOFF, Reported
 
@@ -254,6 +254,18 @@ def _kijima(model):
     )
 
 
+def _masked(law, rows):
+    (lower,), (upper,), (entry,), (mode,), (a, b) = rows.lower, rows.upper, rows.entry, rows.mode, law.parts
+    named = {"a", "b"} if mode is None else set(mode)
+
+    def density(t):
+        return ("a" in named) * a.pdf(t) * b.sf(t) + ("b" in named) * b.pdf(t) * a.sf(t)
+
+    if lower < upper < np.inf:
+        return np.log(integrate.quad(density, lower, upper, epsabs=1e-13)[0] / law.sf(entry))
+    return np.log((density if lower == upper else law.sf)(lower) / law.sf(entry))
+
+
 _MIXED = oracles.MIXED
 OBSERVATIONS = {
     "lives": ObservationCase(
@@ -299,6 +311,18 @@ OBSERVATIONS = {
             cutoff=[2.0, 1.9, 2.5, np.inf, np.inf, 2.0, 3.0],
         ),
         _truncated,
+    ),
+    "masked": ObservationCase(
+        Causes("ab"),
+        lz.LifeData.from_intervals(
+            [0.8, 1.5, 2.4, 1.1, 0, 0.6, 0.6],
+            [0.8, 1.5, np.inf, 1.1, 0.6, 1.0, 1.0],
+            entry=[0, 0.3, 0, 0, 0, 0, 0.2],
+            mode=["a", {"a", "b"}, None, None, "b", "a", None],
+            group=range(7),
+        ),
+        _masked,
+        lambda law: isinstance(law, Series),
     ),
     "reported": ObservationCase(
         Reported(),

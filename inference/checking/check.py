@@ -138,7 +138,7 @@ def _against_exact(exact: ExactPosterior, sample: ImportanceSample) -> SearchRes
             regions.append(seen < point if low else seen > point)
             allowed.append(exact.most_beyond(tail))
             side = f"{'below' if low else 'above'} {quantity.scale.natural(point):.4g}"
-            names.append(f"{{}} of the mass at {name} {side}, where it has {tail:g}")
+            names.append(f"{{}} of the mass at {quantity.label} {side}, where it has {tail:g}")
     inside = np.array(regions) * weights
     found = inside.sum(axis=1)
     errors = np.sqrt(weights.size) * inside.std(axis=1)

@@ -85,7 +85,8 @@ class _Space:
                 total += y if low > -inf else -y
             else:
                 free[axis.name] = y
-        return self.density.complete(free), total
+        values, maps = self.density.complete(free), self.density.reparameterisation
+        return values, total + maps.log_volume(values, NUMPY) if maps else total
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         values, total = self.values(points)

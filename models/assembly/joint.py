@@ -138,7 +138,7 @@ def _joint_model(problems: Sequence[Problem], law: Law, observation: Observation
 def competing_risks(modes: Mapping[Any, Problem], data: LifeData) -> Problem:
     """The problem of the units that these failure modes act on, by label.
 
-    Every failure's mode is known, so the likelihood factorises, and the modes are its `components`.
+    The modes are its `components`. Its verdict holds only if the likelihood factorises over them.
     """
     problems = tuple(modes.values())
     model = _joint_model(problems, Series([one.model.law for one in problems]), Causes(list(modes)))

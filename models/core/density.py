@@ -140,7 +140,8 @@ class Density:
         for axis, coordinate in zip(self.axes, coordinates, strict=False):
             free[axis.name], log_slope = axis.value(coordinate, xp)
             log_jacobian = log_jacobian + log_slope
-        return self.complete(free, xp), log_jacobian
+        values, maps = self.complete(free, xp), self.reparameterisation
+        return values, log_jacobian + maps.log_volume(values, xp) if maps else log_jacobian
 
     def values(self, *coordinates: Array) -> Values:
         """Every parameter's working value at these coordinates."""

@@ -37,7 +37,7 @@ class Problem(Target):
 
     Attributes
     ----------
-    components : by label, the problems whose posteriors multiply to this one, if it factorises so.
+    components : by label, the problems of a system's failure modes.
     views : if its groups differ in law, the same posterior as a problem about each one, by name.
     """
 

@@ -16,6 +16,10 @@ class Reparameterisation(ABC):
     def derive(self, values: Values, xp: Backend) -> Values:
         """Return the parameters that are not axes."""
 
+    def log_volume(self, values: Values, xp: Backend) -> Array:
+        """The log Jacobian, for a map from axes to values on which the prior is stated."""
+        return 0.0
+
 
 @dataclass(frozen=True)
 class Ratio(Reparameterisation):

@@ -60,6 +60,7 @@ class LifeData:
     mode : array_like, optional
         How each failure came about, for `fit_modes`. Whatever a survivor's row holds is passed over.
         Without ``event`` or ``censored``, a mode that is 0, empty or 'censored' marks a survivor.
+        A set holds the candidates for a masked failure. Among sets, None is a failure of unknown mode.
     cutoff : array_like, optional
         Right truncation: the unit is in the data only because it failed by this age. Use inf for none.
     id : array_like, optional

@@ -1,5 +1,6 @@
 """Failure modes (causes, in competing risks): the label that says how a unit failed."""
 
+from collections.abc import Hashable, Set
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,31 @@ _BLANKS = frozenset(
 DOUBTFUL = frozenset({"c", "r", "s", "suspension"})
 
 
+class Candidates(frozenset[Any]):
+    """The modes of which one caused a masked failure. They print in order, and so alike in any process."""
+
+    def __repr__(self) -> str:
+        return f"{{{', '.join(map(repr, sorted(self)))}}}"
+
+
+def candidates(cell: Any) -> Set[Any]:
+    """The modes that a cell names."""
+    return cell if isinstance(cell, Set) else frozenset([] if cell is None else [cell])
+
+
 def is_blank(label: Any) -> bool:
     """Whether a cell names no mode."""
+    if isinstance(label, Set):
+        return not label
     return is_missing(label) or (isinstance(label, str) and label.strip(" \t-–—?.").casefold() in _BLANKS)
 
 
 def marks_survivors(labels: list[Any], name: str, advice: str) -> np.ndarray:
     """Which labels mean a survivor where there is no status: 0, and the blanks other than 'unknown'."""
+    sets = [label for label in labels if isinstance(label, Set)]
+    # Among sets of candidates, None is an unknown mode, and whatever is in a set is a mode.
+    modes = {None, *(one for label in sets for one in label)} if sets else set()
+    labels = ["?" if isinstance(label, Hashable) and label in modes else label for label in labels]
     keys = [str(label).strip(" .").casefold() for label in labels]
     if doubtful := {repr(label) for label, key in zip(labels, keys, strict=True) if key in DOUBTFUL}:
         raise DataError(
@@ -38,12 +57,20 @@ def marks_survivors(labels: list[Any], name: str, advice: str) -> np.ndarray:
 def mode_labels(columns: Columns, values: Any, failed: np.ndarray) -> np.ndarray:
     """Each row's mode, as numbers if all are numbers and otherwise as text. None where there is none."""
     cells = columns.array("mode", values, dates=True)[failed].tolist()
-    named = [None if is_blank(cell) else _plain(cell) for cell in cells]
-    if any(isinstance(label, str) for label in named):
-        named = [None if label is None else str(label) for label in named]
+    if any(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
+        raise DataError("mode holds a list. Give a failure's candidates as a set, such as {'A', 'B'}.")
+    # A set with a blank in it leaves every mode open.
+    named = [[] if any(map(is_blank, one)) else list(map(_plain, one)) for one in map(candidates, cells)]
+    if any(isinstance(label, str) for one in named for label in one):
+        named = [list(map(str, one)) for one in named]
     labels = np.full(failed.size, None)
-    labels[failed] = named
+    labels[failed] = list(map(as_cell, named))
     return labels
+
+
+def as_cell(labels: list[Any]) -> Any:
+    """None, the one label, or `Candidates`."""
+    return Candidates(labels) if len(set(labels)) > 1 else next(iter(labels), None)
 
 
 def _plain(cell: Any) -> Any:
@@ -56,4 +83,4 @@ def _plain(cell: Any) -> Any:
 
 def distinct_modes(labels: np.ndarray) -> list[Any]:
     """The modes that occur, in order."""
-    return sorted(set(labels.tolist()) - {None})
+    return sorted(set().union(*map(candidates, set(labels.tolist()))))

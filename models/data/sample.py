@@ -25,7 +25,8 @@ def _with_exact_ties(data: LifeData) -> LifeData:
             lower, upper, entry = starts, ends, entries
     if lower is data.lower and upper is data.upper and entry is data.entry:
         return data
-    return with_columns(data, lower=lower, upper=np.maximum(upper, lower), entry=np.minimum(entry, lower))
+    upper, entry = np.maximum(upper, lower), np.minimum(entry, lower)
+    return with_columns(data, lower=lower, upper=upper, entry=entry, mode=data.mode)
 
 
 @dataclass(frozen=True, eq=False)

@@ -271,15 +271,12 @@ def test_numbered_modes_stay_whole_numbers():
     ("data", "message"),
     [
         (lz.LifeData([1, 2]), "no failure modes"),
-        (lz.LifeData([1, 2, 3], mode=["a", "?", "b"]), "row 2.*not known"),
-        (lz.LifeData([1, 2, 3], event=1, mode=["a", "b", "Censored"]), "row 3.*survivor"),
-        (lz.LifeData.from_intervals([1, 2], [1, 3], mode=["a", "b"]), "row 2.*between 2 and 3"),
-        (lz.LifeData.from_intervals([0, 2], [1, 2], mode=["a", "b"]), "row 1.*between 0 and 1"),
+        (lz.LifeData([1, 2, 3], mode="?"), "No failure has a mode"),
         (lz.LifeData(np.ones(21), mode=np.arange(1, 22)), "21 failure modes, and the limit is 20"),
         (lz.LifeData([1, 2], event=0, mode=""), "No unit has failed"),
     ],
 )
-def test_data_that_do_not_factorise_are_refused(data, message):
+def test_data_without_usable_modes_are_refused(data, message):
     with pytest.raises(lz.DataError, match=message):
         lz.fit_modes(data, "exponential", method="exact")
 

@@ -12,6 +12,7 @@ from ...models.support.errors import unknown_name
 from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting
 from ..results.answers import Answers, state_of
+from ..results.masked import MaskedState
 from ..results.modes import Modes
 from ..results.sensitivity import side_by_side, varied_priors
 from ..support.atomic import replacing, writable_target
@@ -88,6 +89,7 @@ def _about_lives(fit: Modes, at: Any, asked: Request) -> dict[str, str]:
     # The lots, the modes and the prior's sensitivity are shown at one condition.
     chief = scene.settings(layer, single=True)[0].given if settings else None
     uses: list[Any] = [one.given for one in settings] if at is not None else []
+    alone = not (system or isinstance(state_of(fit), MaskedState))
     picks_rows = uses and any(design.formula.columns for design in layer.designs)
     return {
         "Answers": answers_by_condition(fit, asked, settings) if settings else answers_section(fit, asked),
@@ -97,7 +99,7 @@ def _about_lives(fit: Modes, at: Any, asked: Request) -> dict[str, str]:
         "Decisions": decisions_section(fit, asked, uses or [chief]),
         "Fit to the data": _fit_to_data(fit, asked, at, settings),
         "Forecast": forecasts_by_condition(fit, asked, uses) if picks_rows else forecast_section(fit, asked),
-        "Prior sensitivity": _sensitivity(fit, asked, chief) if problem.model.priors and not system else "",
+        "Prior sensitivity": _sensitivity(fit, asked, chief) if problem.model.priors and alone else "",
         "Data": _data(fit),
     }
 

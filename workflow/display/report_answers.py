@@ -45,6 +45,9 @@ def modes_section(fit: Modes, asked: Request, at: Any) -> str:
             statistics_html(pd.DataFrame([t.iloc[0] for t in tables], list(systems))),
         ]
         notes += tables
+    if len(causes := fit.causes()):
+        shown = causes.to_html(float_format="{:.2f}".format, border=0, max_rows=40, index_names=False)
+        parts += ["<h3>Probable cause of each masked failure, by row from 0</h3>", table_box(shown)]
     return "".join(parts) + notes_html(*notes)
 
 

@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ...models.assembly.masked import joint_problem
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData, is_truncated
-from ...models.observations.causes import by_mode
+from ...models.observations.causes import by_mode, factorises, masked
 from ...models.observations.lives import LIVES
 from ...models.priors.named import Prior
 from ...models.support.errors import DataError, ImproperPosteriorError, listed, plural
 from ...models.zoo import model_named
+from ..results.masked import masked_system, modes_of
 from ..results.modes import label_among
 from ..results.state import run, system_of
-from ..support.inputs import as_data, as_problem
+from ..support.inputs import as_data, as_problem, computing
 from .fit import Fit, as_settings
 
 
@@ -31,12 +33,12 @@ def fit_modes(
     tune: int | None = None,
     progress: bool | None = None,
 ) -> Fit:
-    """Fit each failure mode, with the other modes' failures as survivors, and put the system together.
+    """Fit each failure mode and their system: jointly, if a failure is masked or known only to an interval.
 
     Parameters
     ----------
     data : LifeData, DataFrame or path
-        With a mode and an exact age for each failure. A table needs a column called ``mode``;
+        Each failure has a mode, a set of candidates, or none. A table needs a column called ``mode``;
         ``lz.read(source, mode="cause")`` names another.
     model : str, model or dict
         One model for all, or a dict with each mode's.
@@ -55,7 +57,7 @@ def fit_modes(
     Raises
     ------
     DataError
-        If a failure has no mode, or is known only to an interval.
+        If no failure has a mode.
     ImproperPosteriorError
         If a mode has too few failures for its prior. The message names it, and a prior that works.
 
@@ -68,7 +70,10 @@ def fit_modes(
     settings, data = as_settings(method, seed, draws, chains, tune), as_data(data, *formulas, mode="mode")
     if is_truncated(data):
         raise DataError("fit_modes cannot allow for a cutoff, which ties the modes together. Use lz.fit.")
-    problems = _mode_problems(by_mode(data), model, prior, formula)
+    problems = _mode_problems(data, model, prior, formula)
+    if not factorises(data):
+        whole = run(computing(joint_problem)(problems, data), settings, progress=progress)
+        return Fit(masked_system(whole, modes_of(whole)))
     states = {}
     for label, problem in problems.items():
         states[label] = run(problem, settings, f"Mode {label}: ", progress=progress)
@@ -87,9 +92,9 @@ def _is_by_mode(prior: Any, labels: list[Any], parameters: set[str]) -> bool:
     )
 
 
-def _mode_problems(parts: dict[Any, LifeData], model: Any, prior: Any, formula: Any) -> dict[Any, Problem]:
+def _mode_problems(data: LifeData, model: Any, prior: Any, formula: Any) -> dict[Any, Problem]:
     """Every mode's problem, or one refusal that names all the modes with no posterior."""
-    labels = list(parts)
+    labels = list(parts := by_mode(data))
     given = _keyed(model, labels) if isinstance(model, Mapping) else dict.fromkeys(labels, model)
     if missing := [label for label in labels if label not in given]:
         raise ValueError(f"There is no model for {listed(missing)}. Give one for each mode, or one for all.")
@@ -108,7 +113,8 @@ def _mode_problems(parts: dict[Any, LifeData], model: Any, prior: Any, formula: 
         try:
             problems[label] = as_problem(part, one, priors.get(label), None, formulas.get(label))
         except ImproperPosteriorError as reason:
-            refusals[label] = f"Mode {label!r} has {plural(part.n_failed, 'failure')}. {reason}"
+            sole = " for which it is the sole candidate" if masked(data).any() else ""
+            refusals[label] = f"Mode {label!r} has {plural(part.n_failed, 'failure')}{sole}. {reason}"
         except ValueError as error:
             raise type(error)(f"For mode {label!r}: {error}") from None
     if refusals:

@@ -16,6 +16,7 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData, subset, time_label_of, with_columns
+from ...models.data.modes import distinct_modes
 from ...models.numerics.backend import Array, Values
 from ...models.parts.law import Arguments, Law
 from ...models.predictors.design import Design
@@ -57,9 +58,12 @@ class Layer:
         problem = self.state.problem
         if not problem.components:
             return problem.samples[0].data
-        return with_columns(
-            problem.data, upper=np.min([one.data.upper for one in problem.components.values()], axis=0)
-        )
+        assert problem.data.mode is not None
+        if len(each := [one.data for one in problem.components.values()]) == len(
+            distinct_modes(problem.data.mode)
+        ):
+            return with_columns(problem.data)
+        return with_columns(each[0], upper=np.min([one.upper for one in each], axis=0))
 
     @cached_property
     def values(self) -> Values:

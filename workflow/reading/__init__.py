@@ -44,6 +44,7 @@ def read(
     covariates: bool | str | int | Steps | Sequence[str | int | Steps] | None = None,
     mode: str | int | None = None,
     id: str | int | None = None,
+    mode_separator: str | None = None,
     start: str | int | None = None,
     end: str | int | None = None,
     as_of: str | date | np.datetime64 | None = None,
@@ -85,6 +86,8 @@ def read(
         status, a row whose mode is empty, 0 or a word such as Censored is a survivor.
     id : str or int, optional
         The column that names each row's unit, as for `LifeData`. It is used only if named.
+    mode_separator : str, optional
+        What separates a masked failure's candidate modes, such as ``"|"``. Without it a cell is one label.
     start, end : str or int, optional
         The columns of dates whose difference is the age, in place of ``time``. An empty ``end`` is a unit
         still running at ``as_of``.

@@ -1,11 +1,12 @@
 """Columns that label rows: groups and failure modes."""
 
 import re
+from collections.abc import Set
 from itertools import compress
 
 import numpy as np
 
-from ...models.data.modes import is_blank, marks_survivors
+from ...models.data.modes import candidates, is_blank, marks_survivors
 from .ages import ALL_FAILED
 from .options import listing, option
 from .roles import Roles
@@ -44,14 +45,21 @@ def _labels(table: Table, column: Column, texts: list[str]) -> np.ndarray:
     return np.array(labels, dtype=object)[column.codes]
 
 
-def read_modes(roles: Roles, rows: Rows) -> np.ndarray:
+def read_modes(roles: Roles, rows: Rows, separator: str | None) -> np.ndarray:
     """Return each row's mode. If there is no status, mark the rows with no mode as survivors in `rows`."""
     table, column = roles.table, roles["mode"]
     blank = np.array([is_blank(text) for text in column.texts])
+    sets = _candidates(table, column, separator)[column.codes] if separator else None
+    if column.typed is not None and any(isinstance(cell, Set) for cell in column.typed):
+        sets = column.typed.to_numpy()
     if roles.status is None and "time" in roles and (rows.lower == rows.upper).all():
         advice = f"Give {option('event', column.name)}, and list the modes in {option('failed')}."
-        survivors = marks_survivors(column.texts, str(column), advice)
-        survivors |= [WORDS.get(status_key(text)) == Kind.RUNNING for text in column.texts]
+        # A label such as C or 0 marks no survivor if it is also among some failure's candidates.
+        several = [] if sets is None else [cell for cell in sets if len(candidates(cell)) > 1]
+        modes = {str(label).casefold() for cell in several for label in cell}
+        texts = ["?" if text.casefold() in modes else text for text in column.texts]
+        survivors = marks_survivors(texts, str(column), advice)
+        survivors |= [WORDS.get(status_key(text)) == Kind.RUNNING for text in texts]
         blank |= survivors
         _check_for_survivors(table, column, rows, blank, advice)
         if survivors.any():
@@ -59,12 +67,23 @@ def read_modes(roles: Roles, rows: Rows) -> np.ndarray:
             marks = listing(compress(column.texts, survivors))
             rows.notes = [note for note in rows.notes if note != ALL_FAILED]
             rows.notes.append(f"There is no status column, so a unit is running if {column} holds {marks}.")
+    if sets is not None:
+        return sets[rows.line]
     # Blanks are filled with another row's mode while labels are made, so that numbered modes stay numbers.
     stand_in = next((text for text, empty in zip(column.texts, blank, strict=True) if not empty), "")
     texts = [stand_in if empty else text for text, empty in zip(column.texts, blank, strict=True)]
     labels = _labels(table, column, texts).astype(object)
     labels[blank[column.codes]] = None
     return labels[rows.line]
+
+
+def _candidates(table: Table, column: Column, separator: str) -> np.ndarray:
+    """For each distinct cell, the set of the labels in it."""
+    cells = [[part.strip() for part in text.split(separator) if part.strip()] for text in column.texts]
+    named = [part for cell in cells for part in cell if not is_blank(part)]
+    parts = Column(column.name, np.array(named, object), column.name_row)
+    labels = dict(zip(named, _labels(table, parts, parts.texts).tolist(), strict=True)) if named else {}
+    return np.array([set(map(labels.get, cell)) for cell in cells], object)
 
 
 def _check_for_survivors(table: Table, column: Column, rows: Rows, blank: np.ndarray, advice: str) -> None:

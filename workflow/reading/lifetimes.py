@@ -31,7 +31,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     roles = Roles(table, request)
     rows = next(filter(None, (layout(roles) for layout in _LAYOUTS)), None) or from_ages(roles)
     roles.find("group")
-    mode = read_modes(roles, rows) if "mode" in roles else None
+    mode = read_modes(roles, rows, request.mode_separator) if "mode" in roles else None
     cutoff = read_cutoffs(roles, rows)
     check_unused(roles, rows)
     check_split_lives(roles, rows)

@@ -25,6 +25,7 @@ OPTIONS: dict[str, str] = {
     "covariates": "columns of conditions to keep, separated by commas; those of a formula always are",
     "mode": "column of failure modes",
     "id": "column that names each row's unit, where a unit has a row for each piece of its life",
+    "mode_separator": "what separates a masked failure's candidate modes, such as '|'",
     "start": "column of dates on which units entered service",
     "end": "column of dates of failure, empty for a unit still running",
     "as_of": "date on which the units with no end were still running, or a column of such dates",
@@ -99,6 +100,7 @@ class Request:
     covariates: tuple[str, ...]
     keep_leftovers: bool
     profiles: tuple[Any, ...] = ()
+    mode_separator: str | None = None
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Request:
@@ -137,13 +139,15 @@ class Request:
                 raise DataError(
                     f"{option('encoding')} is {encoding!r}, which is unknown. Use a name such as cp1251."
                 ) from None
+        separator = given["mode_separator"]
+        if separator is not None and not (isinstance(separator, str) and separator and "mode" in named):
+            raise DataError(f"{option('mode_separator')} takes text such as '|', and needs {option('mode')}.")
         failed, ignore = _several(given["failed"]), _several(given["ignore"])
         dates = as_of, plural_unit, None if dayfirst is None else bool(dayfirst)
         names, profiles = _without_profiles(given["covariates"])
         kept = _covariate_names(names), names is True, profiles
-        return cls(
-            named, failed, ignore, decimal, encoding, sheet, *dates, _warranty(given["warranty"]), *kept
-        )
+        warranty = _warranty(given["warranty"])
+        return cls(named, failed, ignore, decimal, encoding, sheet, *dates, warranty, *kept, separator)
 
 
 def _warranty(given: object) -> float | None:

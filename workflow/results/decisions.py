@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...inference.exact.average import MixedModels
+from ...inference.exact.marginal import Marginal
 from ...inference.exact.posterior import ExactPosterior
 from ...inference.posterior import Posterior
 from ...inference.questions.demonstration import MOST_UNITS, Demonstration, OverModels, Plan
@@ -196,6 +197,7 @@ class Decisions(Estimates):
         def decide(questions: Questions) -> tuple[list[float], list[str]]:
             posterior, questions = _basis(self._state, questions, "plan_test")
             integrable = isinstance(posterior, ExactPosterior) and not questions.problem.components
+            integrable &= not isinstance(posterior, Marginal)
             kind = Demonstration if integrable else Reweighted
             kind = OverModels if isinstance(posterior, MixedModels) else kind
             test = kind(posterior, questions, *target, length, *rule)

@@ -16,6 +16,7 @@ from ...models.support.notes import Note
 from ..support.inputs import computing
 from ..support.tables import STATISTICS, Interval
 from .answers import Answers
+from .masked import MaskedState
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -160,6 +161,17 @@ class Estimates(Answers):
         """
         import pandas as pd
 
+        if isinstance(state := self._state, MaskedState):
+            joint = Estimates(state.whole).mle()
+            found = pd.Series(state.select(joint.to_dict()) | {"log_likelihood": joint.iloc[-1]}, name="mle")
+            if state.components:
+                keys = [
+                    (state.labels[int(i)], name) for i, name in (k.split(":", 1) for k in found.index[:-1])
+                ]
+                keys.append(("system", "log_likelihood"))
+                found.index = pd.MultiIndex.from_tuples(keys, names=["mode", "parameter"])
+            found.attrs = joint.attrs
+            return found
         if self._state.components:
             return self._by_component(lambda state: Estimates(state).mle())
         result = pd.Series(maximum_likelihood(self._problem), name="mle")

@@ -6,6 +6,7 @@ from ...inference.checking.evidence import log_evidence
 from ...models.support.errors import ConvergenceError
 from ..support.inputs import computing
 from .answers import Answers
+from .masked import MaskedState
 
 
 class Evidence(Answers):
@@ -39,6 +40,12 @@ class Evidence(Answers):
         if not (fraction is None or (isinstance(fraction, Real) and 0 < float(fraction) < 1)):
             raise ValueError(f"fraction must lie between 0 and 1, such as 0.2, not {fraction!r}.")
         state, total = self._state, 0.0
+        if isinstance(state, MaskedState):
+            if len(state.components) < len(state.whole.problem.components):
+                raise ValueError(
+                    "These modes were fitted with others. Ask the whole system for its evidence."
+                )
+            state = state.whole
         if not state.components:
             return log_evidence(state.problem, state.exact, fraction and float(fraction), state.rng(4))
         for label, mode in state.components.items():  # both the likelihood and the prior factorise

@@ -7,19 +7,24 @@ from math import inf
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
+from ...models.observations.causes import Causes, masked
 from ...models.support.errors import listed, unknown_name
 from ...models.support.threads import cached_property
 from ..support.inputs import computing, numbers
 from ..support.tables import Interval
 from .decisions import Decisions
+from .masked import MaskedState, masked_system
 from .state import system_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_POINTS = 4181
 
 
 def label_among(label: Any, labels: Iterable[Any]) -> Any:
@@ -58,7 +63,33 @@ class Modes(Decisions):
         kept = {label: fit._state for label, fit in self.modes.items() if label not in gone}
         if not kept:
             raise ValueError(f"Without {listed(gone)} no mode is left, so nothing would fail. Keep one.")
+        if isinstance(self._state, MaskedState):
+            return type(self)(masked_system(self._state.whole, kept))
         return type(self)(system_of(self.data, kept, self._state.settings))
+
+    @computing
+    def causes(self) -> pd.DataFrame:
+        """Give the posterior probability that each mode caused each masked failure.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each failure with several candidates or no mode, indexed by its position in the data,
+            and a column for each mode of the data. Each row adds up to 1.
+        """
+        import pandas as pd
+
+        state = getattr(self.without()._state, "whole", self._state)
+        problem, rows = state.problem, np.flatnonzero(masked(self.data))
+        labels, points = list(problem.components), state.posterior.points(_POINTS)
+        total, size = np.zeros((rows.size, len(labels))), max(map(np.size, points.values()))
+        for i, row in enumerate(rows):
+            copies = problem.samples[0].take(np.full(size, row))  # one for each point
+            args = problem.arguments_by_row(points, [x[:1] for x in copies.columns])
+            args = {key: np.ravel(x) for key, x in args.items()}
+            ((_, _, chances),) = Causes(labels).chances(problem.model.law, args, copies)
+            total[i] = chances.sum(axis=2).mean(axis=0)
+        return pd.DataFrame(total, pd.Index(rows, name="row"), pd.Index(labels, name="mode"))
 
     @computing
     def shares(

@@ -6,7 +6,7 @@ import json
 import os
 import subprocess
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,9 +19,10 @@ from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.covariates import Covariates
 from ...models.data.life_data import LifeData, covariates_of, data_from_table, time_label_of, with_columns
-from ...models.data.modes import distinct_modes
+from ...models.data.modes import Candidates
 from ...models.numerics.backend import Values
 from ...models.observations.causes import by_mode
+from ...models.parts.law import joined
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
 from ...models.priors.named import Prior
 from ...models.support.errors import DataError
@@ -30,6 +31,7 @@ from ..support.atomic import replacing
 from ..support.inputs import computing
 from ..support.version import __version__
 from . import idata as _idata
+from .masked import MaskedState, modes_of, plain, restore_masked
 from .state import FitState, Settings, restore, system_of
 from .written import WrittenState
 
@@ -146,12 +148,12 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], xr.Dataset]:
     if data.group is not None:
         labels, columns["group"] = np.unique(data.group, return_inverse=True)
     if data.mode is not None:
-        modes = {label: place for place, label in enumerate([None, *distinct_modes(data.mode)])}
+        modes = {label: place for place, label in enumerate(dict.fromkeys([None, *data.mode]))}
         columns["mode"] = np.array([modes[label] for label in data.mode.tolist()])
     covariates, arrays = _pack_covariates(covariates_of(data))
     described = {
         "groups": None if labels is None else labels.tolist(),
-        "modes": modes and list(modes),
+        "modes": modes and [sorted(one) if isinstance(one, Candidates) else one for one in modes],
         "covariates": covariates,
         "notes": data.notes,
         "time_label": time_label_of(data),
@@ -162,7 +164,8 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], xr.Dataset]:
 def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
     lower, upper, entry, count = (rows[name].to_numpy() for name in _COLUMNS)
     group = None if stored["groups"] is None else np.array(stored["groups"])[rows["group"].to_numpy()]
-    mode = np.array(stored["modes"], object)[rows["mode"].to_numpy()] if stored.get("modes") else None
+    cells = [Candidates(one) if isinstance(one, list) else one for one in stored.get("modes") or ()]
+    mode = np.array(cells, object)[rows["mode"].to_numpy()] if cells else None
     data = data_from_table(
         lower,
         upper,
@@ -187,8 +190,14 @@ def _heights(problem: Problem, values: Values) -> list[float]:
 
 def _tree(state: FitState) -> xr.DataTree:
     """A system holds the data, and a whole fit for each of its modes."""
+    shown = {}
+    if isinstance(state, MaskedState):  # the file has every mode, and says which of them this fit is about
+        shown = {"joint": {"labels": state.labels, "system": bool(state.components)}}
+        each = {label: plain(one) for label, one in modes_of(state.whole).items()}
+        state = replace(state.whole, components=each)
     problem = state.problem
     described, rows = _pack_data(problem.data)
+    described |= shown
     described["settings"] = asdict(state.settings)
     groups: dict[str, Any] = {"lifezoo_data": rows}
     if state.components:
@@ -346,6 +355,13 @@ def _draws(stored: dict[str, Any], groups: list[xr.Dataset]) -> tuple[Values, di
     return values, sampler
 
 
+def _model_and_prior(stored: dict[str, Any], data: LifeData) -> tuple[Model, Prior]:
+    prior = Prior(
+        stored["prior"]["name"], {key: _decode(value) for key, value in stored["prior"]["values"].items()}
+    )
+    return under_formula(_model(stored), stored.get("formula"), data), prior
+
+
 def _state(tree: Any, version: Any, path: Path, view: LifeData | None = None) -> FitState:
     """`view` is a mode's data as its system gives them, since older files store them without labels."""
     stored, groups, modes = _contents(tree, version, path)
@@ -354,16 +370,18 @@ def _state(tree: Any, version: Any, path: Path, view: LifeData | None = None) ->
     data, settings = view or _unpack_data(stored, groups[0]), Settings(**stored["settings"])
     if modes:
         views = by_mode(data)
+        if "joint" in stored:
+            each = {label: _contents(own, version, path)[:2] for label, own in modes.items()}
+            given = {label: _model_and_prior(own[0], views[label]) for label, own in each.items()}
+            draws, samplers = zip(*(_draws(*own) for own in each.values()), strict=True)
+            kept = samplers[0] if settings.method == "nuts" else None
+            return restore_masked(data, given, settings, joined(draws), kept, **stored["joint"])
         states = {label: _state(own, version, path, views[label]) for label, own in modes.items()}
         return system_of(data, states, settings)
-    prior = Prior(
-        stored["prior"]["name"], {key: _decode(value) for key, value in stored["prior"]["values"].items()}
-    )
     values, sampler = _draws(stored, groups)
     return restore(
         data,
-        under_formula(_model(stored), stored.get("formula"), data),
-        prior,
+        *_model_and_prior(stored, data),
         stored["order"],
         settings,
         values,

@@ -18,8 +18,9 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
 from ...models.core.verdict import exceeds, is_unknown, least, upper_bound
-from ...models.data.life_data import right_censored
+from ...models.data.life_data import count_units, right_censored
 from ...models.data.modes import DOUBTFUL, distinct_modes
+from ...models.observations.causes import masked
 from ...models.priors.named import DENSITY, OWN, Prior
 from ...models.priors.own_factor import OwnFactor
 from ...models.support.errors import listed, plural
@@ -27,6 +28,7 @@ from ...models.support.notes import Kind, Note
 from ..support.tables import STATISTICS, Interval, natural, number_text, statistics
 from .cautions import cautions
 from .idata import size_note
+from .masked import COMPLETED, MaskedState
 from .state import FitState
 
 _MOST_MOMENT_NOTES = 6
@@ -227,8 +229,18 @@ def _system_notes(state: FitState) -> list[str]:
         notes.insert(0, Note(text, "model"))
     elif labels[1:]:
         notes.append(Note("The modes are taken to be independent, which the data cannot show.", "model"))
+    if count := count_units(data, masked(data)):
+        unknown = count_units(data, data.event & np.equal(data.mode, np.array(None)))
+        text = (
+            f"The cause of {plural(count, 'failure')} is masked, {unknown:,} of them with no mode and so "
+            "with every mode as a candidate. Masking is taken not to depend on which one was the cause."
+        )
+        notes.append(Note(text, "data"))
+    if joined := [repr(label) for label in labels if "|" in str(label)]:
+        text = f"Each of {listed(joined)} is one mode. For candidates, give sets or mode_separator='|'."
+        notes.append(Note(text, "data"))
     odd = [label for label in labels if label == 0 or str(label).casefold() in {"0", *DOUBTFUL}]
-    if odd and not right_censored(data).any():
+    if odd and not (right_censored(data) | masked(data)).any():
         text = (
             f"Every unit counts as failed. If the mode {listed(odd, 'or')} marks survivors, give event= too."
         )
@@ -247,7 +259,11 @@ def notes_on(state: FitState) -> list[str]:
         "check": [state.check.message if state.unverified else None, *state.accuracy_warnings],
         "verdict": [problem.verdict.detail],
         "sampling": _sampling_notes(draws) if draws else [],
-        "data": [*cautions(problem), None if failures else _NO_FAILURES],
+        "data": [
+            *cautions(problem),
+            COMPLETED if isinstance(state, MaskedState) else None,
+            None if failures else _NO_FAILURES,
+        ],
         "modes": [_mode_note(problem, exact)] if exact else [],
         "model": problem.model.shortcuts.notes(problem, _PosteriorView(problem, exact or posterior)),
         "conflict": _conflict_notes(problem, exact or posterior) if exact or problem.has_guess else [],

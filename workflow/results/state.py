@@ -331,7 +331,13 @@ def restore(
     statistics: dict[str, np.ndarray] | None,
 ) -> FitState:
     """Rebuild a fit around draws that were kept."""
-    problem = as_problem(data, model, prior, order)
+    return around(as_problem(data, model, prior, order), settings, values, statistics)
+
+
+def around(
+    problem: Problem, settings: Settings, values: Values | None, statistics: dict[str, np.ndarray] | None
+) -> FitState:
+    """The fit of a problem, with draws that were kept."""
     exact = exact_for(problem, settings.method)
     draws = Draws(problem, values, statistics, exact) if values and statistics else None
     result = FitState(problem, settings, exact, draws)
