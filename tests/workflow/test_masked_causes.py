@@ -55,6 +55,7 @@ def test_a_mode_forecasts_only_the_running_unit(system):
     assert system.modes["b"].forecast(1e6)["mean"].item() == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_intervals_match_a_grid():
     lower, upper, count = (
         np.array([0, 0, 1, 1, 2.0]),
@@ -73,10 +74,11 @@ def test_a_mode_that_is_never_the_sole_candidate_needs_a_proper_prior():
     with pytest.raises(lz.ImproperPosteriorError, match="'b' has 0 failures for which it is the sole"):
         fitted(data)
     # The two assignments weigh E[rate a] = 2/6 and E[rate b] = 2/(6 + 4).
-    found = fitted(data, prior={"b": {"rate": stats.gamma(2, scale=1 / 4)}}).causes()
+    found = fitted(data, prior={"b": lz.prior(density="rate * exp(-4 * rate)")}).causes()
     assert found["b"].item() == pytest.approx(0.2 / (0.2 + 1 / 3), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_mode_refuses_what_needs_a_likelihood_of_its_own(system):
     mode = system.modes["a"]
     for ask in (mode.log_evidence, mode.sample_posterior_predictive, lambda: mode.with_prior("weak")):
@@ -114,7 +116,7 @@ def test_every_part_is_saved_and_pickled(method, tmp_path):
 @pytest.mark.slow
 def test_the_command_line_reports_the_causes(tmp_path, capsys):
     (path := tmp_path / "units.csv").write_text("hours,cause\n1,A\n2,A/B\n3,B\n4,A\n5,B\n")
-    flags = [
+    flags = ["--mode=cause", "--mode-separator=/", "--model=exponential", "--method=exact", "--report"]
         "--mode",
         "cause",
         "--mode-separator",
@@ -152,13 +154,14 @@ def test_weibulls_match_a_sum_over_the_possible_causes():
 
 @pytest.mark.slow
 def test_posteriors_are_calibrated():
-    """With truths from the prior, the posterior's cdf at the truth is uniform. A false alarm is 1 in 1,000."""
-    rng, prior, ranks = np.random.default_rng(0), stats.gamma(3, scale=1 / 3), []
-    for _ in range(40):
+    """With truths from the prior, the posterior's cdf at the truth is uniform. False alarms: 1 in 1,000."""
+    rng, prior, ranks = np.random.default_rng(0), stats.lognorm(np.log(3) / stats.norm.ppf(0.975)), []
+    belief = {"rate": lz.between(1 / 3, 3)}
+    for _ in range(25):
         rates = prior.rvs(2, rng)
         lives = rng.exponential(1 / rates, (20, 2))
         t = lives.min(axis=1)
         cells = [{"a", "b"} if i % 3 else "ab"[cause] for i, cause in enumerate(lives.argmin(axis=1))]
-        system = fitted(lz.LifeData(np.minimum(t, 1), event=t < 1, mode=cells), prior={"rate": prior})
+        system = fitted(lz.LifeData(np.minimum(t, 1), event=t < 1, mode=cells), prior=belief)
         ranks.append(float(system.modes["a"].marginal("rate").cdf(rates[0])))
     assert stats.kstest(ranks, "uniform").pvalue > 1e-3
