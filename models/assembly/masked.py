@@ -81,11 +81,11 @@ def dependent_risks(modes: Mapping[Any, Problem], data: LifeData) -> Problem:
     indices is still a lower bound, but no longer an upper one.
     """
     system = competing_risks(modes, data)
-    summed = system.verdict
+    summed, loosened = system.verdict, TailIndexBetween if len(modes) > 1 else lambda index: index
     verdict = replace(
         summed,
-        life=lambda at, p: TailIndexBetween(summed.life(at, p)),
-        moment=lambda at, k: TailIndexBetween(summed.moment(at, k)),
+        life=lambda at, p: loosened(summed.life(at, p)),
+        moment=lambda at, k: loosened(summed.moment(at, k)),
         followed=UNKNOWN.followed,
     )
     return replace(system, verdict=verdict)

@@ -117,16 +117,6 @@ def test_every_part_is_saved_and_pickled(method, tmp_path):
 def test_the_command_line_reports_the_causes(tmp_path, capsys):
     (path := tmp_path / "units.csv").write_text("hours,cause\n1,A\n2,A/B\n3,B\n4,A\n5,B\n")
     flags = ["--mode=cause", "--mode-separator=/", "--model=exponential", "--method=exact", "--report"]
-        "--mode",
-        "cause",
-        "--mode-separator",
-        "/",
-        "--model",
-        "exponential",
-        "--method",
-        "exact",
-        "--report",
-    ]
     main(["fit", str(path), *flags, str(tmp_path / "page.html")])
     assert "masked" in capsys.readouterr().out
     assert "Probable cause" in (tmp_path / "page.html").read_text("utf-8")

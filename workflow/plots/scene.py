@@ -23,6 +23,7 @@ from ...models.predictors.design import Design
 from ...models.priors.named import DENSITY, OWN, Prior
 from ...models.support.threads import cached_property
 from ..results.answers import Answers, state_of
+from ..results.masked import COMPLETED
 from ..results.state import FitState
 from ..support.labels import distinct
 from .settings import Setting, asked_settings, heading, usual_settings
@@ -176,7 +177,9 @@ class Scene:
     @property
     def heading(self) -> str:
         """Which conditions the curves are for, in plain text."""
-        return next((heading(self.settings(layer)) for layer in self.layers if layer.designs), "")
+        text = next((heading(self.settings(layer)) for layer in self.layers if layer.designs), "")
+        drawn = any(COMPLETED in curve.layer.fit.data.notes for curve in self.curves)
+        return "\n".join(filter(None, [text, drawn * "A mode's points draw each uncertain cause and age."]))
 
     @cached_property
     def observed(self) -> list[tuple[Estimate, str]]:
