@@ -15,8 +15,7 @@ from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData, subset, unchecked_data, with_columns
 from ...models.data.sample import Sample
 from ...models.numerics.backend import Values
-from ...models.observations.truncated import draw_before
-from ...models.parts.law import Arguments, at_rows
+from ...models.parts.law import Arguments, at_rows, draw_before
 from ...models.priors.named import DENSITY, OWN, Prior
 from ...models.support.errors import DataError, ImproperPosteriorError, UnderivedPriorError
 

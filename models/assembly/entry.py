@@ -12,6 +12,7 @@ from ..core.reparameterisation import Reparameterisation
 from ..data.life_data import LifeData
 from ..numerics.backend import Array, Values
 from ..observations.lives import LIVES
+from ..observations.truncated import TRUNCATED
 from ..parts.law import Law
 from ..parts.observation import Observation
 from ..parts.parameter import Parameter
@@ -37,6 +38,7 @@ class ZooEntry(Shortcuts):
     law: Law
     priors: tuple[NamedPrior, ...]
     observation: Observation = LIVES
+    truncated = TRUNCATED
     derived: tuple[Parameter, ...] = ()
     groups = 1
     scale_name: str | None = None

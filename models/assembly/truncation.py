@@ -5,8 +5,6 @@ from functools import partial
 
 from ..core.model import Model, PosteriorView, ProblemView, Shortcuts
 from ..data.life_data import LifeData, is_truncated
-from ..observations.lives import LIVES
-from ..observations.truncated import TRUNCATED
 from ..support.errors import DataError
 
 
@@ -25,9 +23,9 @@ class _Underived(Shortcuts):
 
 def with_truncation(model: Model, data: LifeData) -> Model:
     """The model that allows for these data's cutoffs, if they have any."""
-    if not is_truncated(data) or model.observation is TRUNCATED:
+    if not is_truncated(data) or model.observation.allows_cutoffs:
         return model
-    if model.observation is not LIVES or model.predictors[1:]:
+    if not isinstance(model.truncated, type(model.observation)) or model.predictors[1:]:
         raise DataError(
             f"This {model.name} model cannot allow for a cutoff. Right truncation needs one law of lives "
             "that end in one failure, such as weibull."
@@ -36,10 +34,11 @@ def with_truncation(model: Model, data: LifeData) -> Model:
 
 
 def _truncated(model: Model) -> Model:
+    assert model.truncated
     return replace(
         model,
-        observation=TRUNCATED,
+        observation=model.truncated,
         shortcuts=_Underived(model.shortcuts),
-        likelihood=partial(model.likelihood, **({"observation": TRUNCATED} if model.groupings else {})),
+        likelihood=partial(model.likelihood, **({"observation": model.truncated} if model.groupings else {})),
         recipe=(_truncated, (model,)),
     )

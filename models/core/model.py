@@ -122,6 +122,7 @@ class Model:
     further_priors : those that are derived from the law on request, and that comparisons leave out.
     design : the formula's design, if there is one.
     likelihood : makes the likelihood from the predictors and the terms.
+    truncated : the subclass of its observation that allows for cutoffs, if there is one.
     definition : the arguments of `define`, if that made the law.
     mixed : the components' models, if it is a mixture.
     """
@@ -144,6 +145,7 @@ class Model:
     likelihood: Callable[[tuple[Predictors, ...], tuple[Terms, ...]], Likelihood] = Likelihood
     definition: dict[str, Any] | None = None
     further_priors: tuple[NamedPrior, ...] = ()
+    truncated: Observation | None = None
     mixed: tuple[Model, ...] = ()
 
     @property

@@ -6,28 +6,16 @@ import numpy as np
 
 from ..data.life_data import LifeData, cutoffs_of, subset, with_columns
 from ..data.sample import Sample
-from ..numerics.backend import NUMPY, Array
-from ..parts.law import Arguments, Law, at_rows
+from ..parts.law import Arguments, Law, at_rows, draw_before
 from ..parts.terms import CUTOFFS, Block, Terms, cutoff, window
 from .lives import Lives
 from .watch import as_recorded
 
 
-@np.errstate(all="ignore")
-def draw_before(
-    law: Law, entry: Array, last: Array, args: Arguments, rng: np.random.Generator, size: tuple[int, ...]
-) -> Array:
-    """Draw lives that end after the age `entry` and by the age `last`."""
-    if np.isinf(last).all():
-        return law.draw(entry, args, rng, size)
-    spent = np.where(entry > 0, -law.log_sf(entry, args, NUMPY), 0.0)
-    chance = np.where(last < np.inf, -np.expm1(-np.exp(law.log_added_hazard(entry, last - entry, args))), 1.0)
-    life = law.life(spent - np.log1p(-chance * rng.random(size)), args)
-    return np.minimum(life if law.signed else np.exp(np.maximum(life, -700.0)), last)
-
-
 class TruncatedLives(Lives):
     """A row with a cutoff is divided by F(cutoff) - F(entry), in place of S(entry) (Turnbull, 1976)."""
+
+    allows_cutoffs = True
 
     def blocks(self, law: Law, sample: Sample) -> list[tuple[np.ndarray, Block]]:
         data, last = sample.data, cutoffs_of(sample.data)
@@ -38,11 +26,6 @@ class TruncatedLives(Lives):
             for kind, mask, *times in ((cutoff, cut & ~late, last), (window, cut & late, data.entry, last))
             if (rows := np.flatnonzero(mask)).size
         ]
-
-    def lives(
-        self, law: Law, data: LifeData, args: Arguments, rng: np.random.Generator, size: tuple[int, ...]
-    ) -> Array:
-        return draw_before(law, data.entry, cutoffs_of(data), args, rng, size)
 
     def simulate(
         self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator

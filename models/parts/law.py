@@ -187,6 +187,19 @@ class Law(ABC):
             return life if self.signed else np.exp(life)
 
 
+@np.errstate(all="ignore")
+def draw_before(
+    law: Law, entry: Array, last: Array, args: Arguments, rng: np.random.Generator, size: tuple[int, ...]
+) -> Array:
+    """Draw lives that end after the age `entry` and by the age `last`."""
+    if np.isinf(last).all():
+        return law.draw(entry, args, rng, size)
+    spent = np.where(entry > 0, -law.log_sf(entry, args, NUMPY), 0.0)
+    chance = np.where(last < np.inf, -np.expm1(-np.exp(law.log_added_hazard(entry, last - entry, args))), 1.0)
+    life = law.life(spent - np.log1p(-chance * rng.random(size)), args)
+    return np.minimum(life if law.signed else np.exp(np.maximum(life, -700.0)), last)
+
+
 def weighted_sum(x: Array, weight: np.ndarray) -> Array:
     """The sum over a last axis, along which x may be constant."""
     return x @ weight if np.shape(x)[-1:] == weight.shape else np.atleast_1d(x)[..., 0] * weight.sum()

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from ..data.life_data import LifeData, failed_otherwise
+from ..data.life_data import LifeData, cutoffs_of, failed_otherwise
 from ..data.sample import Sample
 from ..support.errors import listed
-from .law import Arguments, Law
+from .law import Arguments, Law, draw_before
 from .terms import Block, Terms
 
 
@@ -25,6 +25,7 @@ class Observation(ABC):
     rate_name : what the law's hazard is called.
     counts : the distribution of the number of failures to come, given the parameters.
     uses_groups : whether the data's `group` has a meaning to it.
+    allows_cutoffs : whether its rows may be right-truncated.
     has_memory : whether the failures to come depend on when the past ones came. It then has `future_counts`.
     """
 
@@ -41,6 +42,7 @@ class Observation(ABC):
     rate_name = "hazard"
     counts: Literal["binomial", "poisson"] = "binomial"
     uses_groups = False
+    allows_cutoffs = False
     has_memory = False
 
     @abstractmethod
@@ -60,7 +62,7 @@ class Observation(ABC):
         self, law: Law, data: LifeData, args: Arguments, rng: np.random.Generator, size: tuple[int, ...]
     ) -> np.ndarray:
         """An uncensored life for each row, along a last axis, given that the row is in the data."""
-        return law.draw(data.entry, args, rng, size)
+        return draw_before(law, data.entry, cutoffs_of(data), args, rng, size)
 
     def sample(self, data: LifeData) -> Sample:
         """The rows that the likelihood sums over. Raises DataError for any that have no meaning here."""
