@@ -17,7 +17,6 @@ from toy_observation import CUTOFF, Reported
 import lifezoo as lz
 from lifezoo.models.laws.proportional_hazards import KEY, ProportionalHazards
 from lifezoo.models.laws.series import Series
-from lifezoo.models.laws.stepped import Stepped
 from lifezoo.models.observations.causes import Causes
 from lifezoo.models.observations.imperfect_repairs import ImperfectRepairs
 from lifezoo.models.observations.lives import LIVES
@@ -26,6 +25,7 @@ from lifezoo.models.observations.truncated import TRUNCATED
 from lifezoo.models.parts.law import Law
 from lifezoo.models.parts.observation import Observation
 from lifezoo.models.parts.predictors import Predictor, Predictors
+from lifezoo.models.parts.stepped import Stepped
 from lifezoo.models.predictors.steps import later_predictors
 from lifezoo.models.zoo import MODELS
 

@@ -13,12 +13,12 @@ from ..data.pieces import look_like_pieces
 from ..data.steps import changing
 from ..effects.likelihood import LotLikelihood
 from ..laws.proportional_hazards import KEY, ProportionalHazards
-from ..laws.stepped import Stepped
 from ..observations.lives import require_lived
 from ..observations.periods import systems
 from ..parts.law import Law
 from ..parts.parameter import Parameter
 from ..parts.predictors import Predictor, Predictors
+from ..parts.stepped import Stepped
 from ..predictors.design import Design
 from ..predictors.grammar import Formula, Part, parse_formula
 from ..predictors.linear import INTERCEPT, Linear

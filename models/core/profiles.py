@@ -8,10 +8,10 @@ import numpy as np
 
 from ..data.life_data import LifeData
 from ..data.steps import split_profile
-from ..laws.stepped import PERIOD, Stepped
 from ..numerics.backend import NUMPY, Values
 from ..parts.law import Arguments, Law
 from ..parts.predictors import Condition
+from ..parts.stepped import PERIOD, Stepped
 from ..predictors.steps import later_columns, later_predictors
 from .model import Model
 
@@ -31,7 +31,9 @@ def conditions_of(
     if profile.repeat and "hazard" in parts:
         raise ValueError("Under 'hazard ~' each cycle adds a different hazard. List them, without repeat=.")
     predictors = later_predictors(model.predictors[0], parts, design.means.size - 1, len(each))
-    changes = later_columns(np.array([0.0, *profile.until[:-1]])[:, None], [one.row[None] for one in each])
+    changes = later_columns(
+        [np.array(age) for age in (0.0, *profile.until[:-1])], [one.row[None] for one in each]
+    )
     columns = [*each[0].row[1:].tolist(), *(x.item() for x in changes)]
 
     def later(values: Values) -> Arguments:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..numerics.backend import NUMPY, Array, Backend, Floats
-from ..parts.law import Arguments, Law
+from ..parts.law import MULTIPLIER, Arguments, Law
 from ..parts.parameter import Parameter
 from ..parts.predictors import with_row_axis
 
-KEY = "log_hazard multiplier"  # the space keeps it apart from any parameter of the baseline
+KEY = MULTIPLIER
 _STEP = 0.2
 _LOG_HAZARDS = np.arange(-30.0, 4.2, _STEP)
 

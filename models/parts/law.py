@@ -16,6 +16,8 @@ from .parameter import Parameter
 # The working values of a law's parameters, each under its `key`.
 Arguments = dict[str, Array]
 
+MULTIPLIER = "log_hazard multiplier"  # a key. The space keeps it apart from any parameter of a baseline.
+
 # Below this gap between two log probabilities, the midpoint rule beats their difference.
 _NARROW = 1e-5
 _LOG_AGES = 700.0

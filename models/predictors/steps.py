@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..laws.proportional_hazards import KEY
-from ..laws.stepped import AGE, FACTOR, SPEED
+from ..parts.law import MULTIPLIER
 from ..parts.predictors import Predictor, Predictors
+from ..parts.stepped import AGE, FACTOR, SPEED
 
 
 def later_columns(starts: Sequence[np.ndarray], matrices: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -36,7 +36,7 @@ def later_predictors(
         start = (k - 1) * (width + 1) - 1
         found[AGE.format(k)] = Predictor(None, first=start, offset=start, later=True)
         for name in parts:
-            key, own, power = FACTOR, steady.by_key.get(KEY), 1
+            key, own, power = FACTOR, steady.by_key.get(MULTIPLIER), 1
             if name is None and law.time_scale:
                 key, own, power = SPEED, steady.by_key[law.time_scale[0]], -1
             assert own

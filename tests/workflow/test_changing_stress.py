@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import lifezoo as lz
-from lifezoo.models.laws.stepped import Stepped
+from lifezoo.models.parts.stepped import Stepped
 from lifezoo.models.zoo import MODELS
 from lifezoo.workflow.cli import main
 from lifezoo.workflow.results.answers import state_of
@@ -182,8 +182,10 @@ def test_saving_the_report_and_the_command_line_keep_the_steps(fit, tmp_path, ca
 @pytest.mark.slow
 def test_intervals_are_calibrated_and_misfit_is_rarely_claimed():
     """With truths from the prior, each rank of a truth is uniform."""
+    import pymc as pm
+
     rng, ranks, alarms = np.random.default_rng(2), [], 0
-    prior = {"shape": 2.0, "intercept": 2.2, "volts": stats.norm(-0.7, 0.1)}
+    prior = {"shape": 2.0, "intercept": 2.2, "volts": pm.Normal.dist(-0.7, 0.1)}
     for slope in rng.normal(-0.7, 0.1, 40):
         data = joined(as_pieces(lives(rng, 30, slope=slope)))
         fit = lz.fit(data, "weibull", prior, formula="volts", method="exact")

@@ -51,7 +51,8 @@ def read_file(arguments: argparse.Namespace, *formulas: str | None, profile: Any
     needed = [name for name in formula_columns(*formulas) if name != "group" or not arguments.group]
     stepped = dict(profile.values) if profile else {}
     kept = [*(name for name in needed if name not in stepped), *filter(None, [arguments.covariates])]
-    return read(arguments.file, **given | {"covariates": [*kept, *filter(None, [profile])]})
+    given["covariates"] = [*kept, *filter(None, [profile])]
+    return read(arguments.file, **given)
 
 
 def json_rows(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:

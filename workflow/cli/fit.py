@@ -31,7 +31,7 @@ def add_arguments(fit: argparse.ArgumentParser) -> None:
     repeated: dict[str, Any] = {"type": condition, "nargs": "+", "action": "append", "metavar": "NAME=VALUE"}
     fit.add_argument("--at", help="a condition to answer at; repeat it for several", **repeated)
     profile = "a profile for all units, such as until=96,140 volts=2,3. --at takes one too"
-    fit.add_argument("--steps", help=profile, **repeated | {"action": "extend"})
+    fit.add_argument("--steps", help=profile, type=condition, nargs="+", metavar="NAME=VALUE")
     fit.add_argument("--acceleration", help="a test condition, for its factor over each --at", **repeated)
     fit.add_argument("--lots", action="store_true", help="under (1|lot), answer for every lot too")
     fit.add_argument("--method", choices=["nuts", "exact"], default="nuts")

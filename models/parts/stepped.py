@@ -10,8 +10,8 @@ from itertools import count, pairwise, takewhile
 import numpy as np
 
 from ..numerics.backend import NUMPY, Array, Backend, Floats
-from ..parts.law import Arguments, Law, joined
-from .series import Series
+from .law import Arguments, Law
+from .panels import integrated_moment
 
 # The keys of a later step's arguments: its starting age, and two logs of ratios to the first step.
 AGE, SPEED, FACTOR = "step {} age", "step {} speed", "step {} factor"
@@ -158,12 +158,13 @@ class Stepped(Law):
             ages = [n * args[PERIOD] + age for n in range(_CYCLES) for age in (*ages, args[PERIOD])]
         return ages[:_MOST_CORNERS]
 
+    @np.errstate(all="ignore")
     def moment(self, order: int, args: Arguments) -> Floats:
         if not (corners := self.corners(args)):
             return self.baseline.moment(order, args)
         # A rule that fell at random places within later cycles would be rough in the parameters.
         smooth = {_AVERAGED: corners[-1]} if PERIOD in args else {}
-        found = Series([self]).integrated_moment(order, joined([args | smooth]))
+        found = integrated_moment(self, order, args | smooth)
         if _later(args, FACTOR) or self.endless:
             return found
         # Where the integral overflows, the first step's moment says whether it is truly infinite.
