@@ -67,6 +67,14 @@ def moments_on_nodes(
     return (mean * unit, np.sqrt(variance) * unit, third / variance**1.5), powers, 1e-5 * sizes + floor
 
 
+def pooled_moments(
+    quantity: Quantity, count: int, values: Values, weights: np.ndarray
+) -> tuple[Moments, np.ndarray, np.ndarray]:
+    """As `moments_on_nodes`, but a tiny probability's mean need be right only to about 1e-5."""
+    found, powers, allowed = moments_on_nodes(quantity, count, values, weights)
+    return found, powers, allowed + (quantity.scale is PROBABILITY) * np.array([3e-9, 1e-11, 1e-13])[:count]
+
+
 def tilted_moments(posterior: Part, quantity: Quantity, count: int, narrow: float) -> Moments:
     """Raw moments serve for a positive quantity, unless the log of its quartiles' ratio is below `narrow`."""
 

@@ -17,7 +17,7 @@ from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ...models.support.threads import cached_property
 from ..posterior import Average, Posterior, T
 from .modes import find_cells
-from .moments import depends_on_minor_mode, mixed_moments, moments_on_nodes
+from .moments import depends_on_minor_mode, mixed_moments, moments_on_nodes, pooled_moments
 from .part import Part, Tilt
 from .quadrature import Quadrature
 from .sobol import Sobol
@@ -197,7 +197,7 @@ class ExactPosterior(Posterior):
         if (
             self.target.overlapping_modes
         ):  # a minor cell's own moments would be slow to find, and matter little
-            return self.average(quantity.label, partial(moments_on_nodes, quantity, count))
+            return self.average(quantity.label, partial(pooled_moments, quantity, count))
         found = mixed_moments([part.moments(quantity, count) for part in self.parts], self.shares)
         if self._possible(quantity, found[0], found[1] if count > 1 else np.inf):
             return found
