@@ -14,6 +14,7 @@ EDGES, COUNTS = np.array([0, 40, 100, 220, 400, 500.0]), [12, 9, 0, 14, 0]
 PERIODS = lz.LifeData.from_intervals(EDGES[:-1], EDGES[1:], count=COUNTS)
 PAST = [3.1, 4.9, 6.0, 7.7, 8.3, 9.6]
 PUMP = lz.LifeData([*PAST, 10.4], [1] * 6 + [0])
+LONGER = lz.LifeData([3.1, 4.9, 5.2, 7.7, 8.3, 9.6, 9.85, 11.3, 12.1, 12.35, 13.8, 14.4])
 TRUTH = {"shape": 2.5, "scale": 3.0, "q": 0.4}
 
 
@@ -101,7 +102,7 @@ def test_a_study_takes_the_mtbf_at_the_end_of_its_watch():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("data", "model"), [(PERIODS, "power_law_process"), (PUMP, "kijima2")])
+@pytest.mark.parametrize(("data", "model"), [(PERIODS, "power_law_process"), (LONGER, "kijima2")])
 def test_from_a_file_to_a_report_and_a_saved_fit(data, model, tmp_path, capsys):
     periods = pd.DataFrame({"lower": EDGES[:-1], "upper": EDGES[1:], "count": COUNTS})
     (periods if data is PERIODS else data.to_frame()).to_csv(path := tmp_path / "rows.csv", index=False)
