@@ -65,7 +65,7 @@ class _FailedBy:
 def _log_sum(logs: list[Array], xp: Backend) -> Array:
     """The log of the sum over a list and over a last axis."""
     top = xp.constant(reduce(xp.maximum, logs).max(axis=-1))
-    return top + xp.log(sum(xp.exp(one - top[..., None]) for one in logs).sum(axis=-1))
+    return top + xp.log(sum(xp.exp(one - top[..., None]).sum(axis=-1) for one in logs))
 
 
 class Causes(Lives):
@@ -107,7 +107,7 @@ class Causes(Lives):
             masses = np.where(allowed, np.fmax(np.stack(logs, axis=1), -1e300), -np.inf)
             yield rows, ages, special.softmax(masses, axis=(1, 2))
 
-    def completed(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
+    def imputed(self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator) -> LifeData:
         """The data with one mode and an exact age for each failure, drawn given what is known of it."""
         data, running = sample.data, np.flatnonzero(~sample.data.event)
         found = [(running, data.lower[running], data.count[running], np.full(running.size, -1))]

@@ -10,7 +10,9 @@ import pytest
 from scipy import special, stats
 
 import lifezoo as lz
+from lifezoo.models.assembly.masked import joint_problem
 from lifezoo.workflow.cli import main
+from lifezoo.workflow.fitting.modes import _mode_problems
 
 TIMES = np.array([0.3, 0.5, 0.9, 1.2, 1.4, 2.0, 2.2, 2.9, 3.5, 4.0])
 MODES = ["a", "a", {"a", "b"}, "b", None, "a", {"a", "b"}, "b", "a", None]
@@ -155,3 +157,14 @@ def test_posteriors_are_calibrated():
         system = fitted(lz.LifeData(np.minimum(t, 1), event=t < 1, mode=cells), prior=belief)
         ranks.append(float(system.modes["a"].marginal("rate").cdf(rates[0])))
     assert stats.kstest(ranks, "uniform").pvalue > 1e-3
+
+
+@pytest.mark.slow
+def test_a_hazard_too_sharp_for_its_interval_is_warned_of():
+    data = lz.LifeData.from_intervals([0, 0, 2.9, 3.0], [100, 100, 2.9, 3.0], mode=[*"abab"])
+    values = {f"{i}:scale": np.log([2.0, 3.0, 4.0])[:: 1 - 2 * i] for i in range(2)}
+    with np.errstate(all="ignore"):
+        whole = joint_problem(_mode_problems(data, "weibull", {"shape": 1}, None), data)
+        for shapes, count in (([1, 1], 0), ([60, 2], 1)):
+            at = values | {f"{i}:shape": np.log([shape] * 3) for i, shape in enumerate(shapes)}
+            assert len(whole.model.shortcuts.accuracy_warnings(whole, at.copy)) == count

@@ -93,7 +93,7 @@ def modes_of(whole: FitState) -> dict[Any, FitState]:
     chosen = rng.integers(max(map(np.size, points.values())))
     values = {name: x[chosen] if np.size(x) > 1 else x for name, x in points.items()}
     args = problem.arguments_by_row(values, sample.columns)
-    completed = Causes(list(problem.components)).completed(problem.model.law, args, sample, rng)
+    completed = Causes(list(problem.components)).imputed(problem.model.law, args, sample, rng)
     for (label, one), data in zip(
         problem.components.items(), by_mode(completed, list(problem.components)).values(), strict=True
     ):
