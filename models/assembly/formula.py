@@ -5,24 +5,37 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..core.model import Model, Samples
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, covariates_of
+from ..data.pieces import look_like_pieces
+from ..data.steps import changing
 from ..effects.likelihood import LotLikelihood
 from ..laws.proportional_hazards import KEY, ProportionalHazards
 from ..observations.lives import require_lived
+from ..observations.periods import systems
 from ..parts.law import Law
 from ..parts.parameter import Parameter
 from ..parts.predictors import Predictor, Predictors
+from ..parts.stepped import Stepped
 from ..predictors.design import Design
 from ..predictors.grammar import Formula, Part, parse_formula
 from ..predictors.linear import INTERCEPT, Linear
-from ..support.errors import DataError, listed
+from ..predictors.steps import later_predictors
+from ..predictors.variables import table_of
+from ..support.errors import DataError, listed, warn_of_data
 from ..verdicts.formulas import FormulaShortcuts
 from .coordinates import CentredCoordinates
 from .formula_priors import formula_priors
 
 _RESERVED = INTERCEPT, "time", "prior", "unit", "jacobian", "chain", "draw"
 _HAZARD = "hazard"
+_PIECES = (
+    "Rows enter at the ages where others are censored, with other covariates, as pieces of lives do. Each is "
+    "fitted as a unit that had always run under its own conditions, so earlier damage is forgotten. If they "
+    "are pieces, name each row's unit with id= (--id)."
+)
 
 
 def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
@@ -51,7 +64,18 @@ def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
     if scale and scale.time_power < 0 and scale.name in (part.parameter for part in written.parts):
         note = f"The effects are on log life, as in a plain formula, so a positive one lowers {scale.name}."
         design = replace(design, notes=(*design.notes, note))
-    return _composed(base, design)
+    if design.steps > 1:
+        base.require("life", "A covariate that changes during a life")
+    elif _forgets_damage(base, design, data):
+        warn_of_data(_PIECES)
+    return _composed(base, design, design.changed_parts(changing(covariates_of(data))))
+
+
+def _forgets_damage(base: Model, design: Design, data: LifeData) -> bool:
+    """Whether the rows look like pieces of lives under changing covariates, and the law has a memory."""
+    if not data.entry.any() or base.law.memoryless or not base.observation.answers("life"):
+        return False
+    return look_like_pieces(data.entry, data.lower, data.upper, design.matrix(table_of(data, design.formula)))
 
 
 def _time_scale(model: Model) -> Parameter | None:
@@ -64,8 +88,8 @@ def _resolved(base: Model, part: Part) -> Part:
     scale = _time_scale(base)
     names = list(dict.fromkeys([*(p.name for p in base.parameters if not p.threshold), _HAZARD]))
     possible = f"A part can name {listed(names, 'or')}, as in '{names[-1]} ~ x'"
-    possible += "; one with no name acts on the time scale." if scale else "."
-    if part.parameter is None and not scale:
+    possible += "; one with no name acts on the time scale." if base.law.time_scale else "."
+    if part.parameter is None and not base.law.time_scale:
         raise ValueError(f"{base.name} has no pure scale or rate for a plain formula to act on. {possible}")
     if part.parameter is None or (scale and part.parameter == scale.name):
         return replace(part, parameter=None)
@@ -84,10 +108,11 @@ def _resolved(base: Model, part: Part) -> Part:
 def _predictor(design: Design, part: Linear, parameter: Parameter | None, law: Law) -> Predictor:
     slopes, width = part.names[1:], len(design.slopes)
     linear = Predictor(part.names[0], slopes, first=list(design.slopes).index(slopes[0]) if slopes else 0)
-    if parameter is None:
-        return replace(linear, intercept=None, means=tuple(part.means[1:].tolist()))
+    if parameter is None:  # the hazard, or a mixture's common time scale, which are 1 at the mean row
+        offset = [float(design.offset_in(design.means))] if design.eyring and not part.parameter else []
+        linear = replace(linear, intercept=None, means=(*part.means[1:].tolist(), *offset))
     if part.parameter is not None:
-        return replace(linear, logit=parameter.upper == 1)
+        return replace(linear, logit=bool(parameter and parameter.upper == 1))
     assert law.time_scale
     effects = tuple(enumerate((one.keys("effect") for one in design.sampled), width + bool(design.eyring)))
     return replace(linear, power=law.time_scale[1], offset=width if design.eyring else None, effects=effects)
@@ -95,7 +120,7 @@ def _predictor(design: Design, part: Linear, parameter: Parameter | None, law: L
 
 def _coefficients(part: Linear, parameter: Parameter | None, predictor: Predictor) -> list[Parameter]:
     if part.parameter is None or parameter is None:
-        scale = "log life" if parameter else "the log of the hazard"
+        scale = "log life" if part.parameter is None else "the log of the hazard"
     elif predictor.logit:
         scale = f"logit {parameter.name}"
     else:
@@ -105,14 +130,15 @@ def _coefficients(part: Linear, parameter: Parameter | None, predictor: Predicto
     return [Parameter(name, meaning, positive=False, example=0.0) for name, meaning in meanings.items()]
 
 
-def _composed(base: Model, design: Design) -> Model:
+def _composed(base: Model, design: Design, changed: Sequence[str | None] = ()) -> Model:
     by_name: dict[str | None, Parameter | None] = {p.name: p for p in base.parameters}
     by_name[None], law, by_key = _time_scale(base), base.law, dict(base.predictors[0].by_key)
     predicted, rows = {}, {None: list[Parameter]()} | {p.name: [p] for p in base.parameters}
     for name, part in design.parts.items():
         parameter = by_name.get(name)
-        predictor = by_key[parameter.key if parameter else KEY] = _predictor(design, part, parameter, law)
-        predicted[parameter.name if parameter else _HAZARD] = part, predictor
+        key = law.time_scale[0] if name is None and law.time_scale else parameter.key if parameter else KEY
+        predictor = by_key[key] = _predictor(design, part, parameter, law)
+        predicted[parameter.name if parameter else name or key] = part, predictor
         rows |= {parameter.name: []} if parameter else {}
         rows[name] = _coefficients(part, parameter, predictor)
     sds = [Parameter(one.sd, "the sd of the effects on log life", example=0.5) for one in design.groupings]
@@ -124,6 +150,8 @@ def _composed(base: Model, design: Design) -> Model:
         own: dict[str, Any] = {"grouping": integrated.name, "labels": integrated.labels, "centre": centre}
         likelihood = partial(LotLikelihood, observation=base.observation, **own)
     law = ProportionalHazards(law) if KEY in by_key else law
+    by_key |= later_predictors(Predictors(law, by_key), changed, design.means.size - 1, design.steps)
+    law = Stepped(law) if changed else law
     return replace(
         base,
         predictors=(Predictors(law, by_key, integrated.sd if integrated else None),),
@@ -133,7 +161,7 @@ def _composed(base: Model, design: Design) -> Model:
         samples=partial(_samples, base, design),
         coordinates=CentredCoordinates(base, design, predicted),
         shortcuts=FormulaShortcuts(base, design),
-        recipe=(_composed, (base, design)),
+        recipe=(_composed, (base, design, changed)),
         scale_name=None,
         design=design,
         likelihood=likelihood,
@@ -153,4 +181,9 @@ def _require_distinct(base: Model, design: Design) -> None:
 def _samples(base: Model, design: Design, data: LifeData, order: Sequence[Any] | None) -> Samples:
     if base.law.memoryless:  # alone, the exponential allows a failure at age zero
         require_lived(data, f"{base.name} regression's", "")
-    return tuple(map(design.applied, base.samples(data, order)))
+    samples = tuple(map(design.applied, base.samples(data, order)))
+    if base.observation.has_memory:
+        system = systems(samples[0].data)
+        if len(np.unique(np.column_stack([system, *samples[0].columns]), axis=0)) > system.max() + 1:
+            raise DataError(f"Under {base.name}, all the rows of a system must have the same covariates.")
+    return samples

@@ -14,6 +14,7 @@ from .likelihood import Likelihood
 from .reparameterisation import Reparameterisation
 
 CENTRED = "#centred "  # starts the name of an axis that stands in for a coefficient
+ORDER = "#ratio of medians "  # starts the name of an axis that orders two components of a mixture
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Axis:
     @property
     def label(self) -> str:
         """Its name in a message."""
-        return self.name.removeprefix(CENTRED)
+        return self.name.removeprefix(CENTRED).removeprefix("#")
 
     @classmethod
     def over(
@@ -139,7 +140,8 @@ class Density:
         for axis, coordinate in zip(self.axes, coordinates, strict=False):
             free[axis.name], log_slope = axis.value(coordinate, xp)
             log_jacobian = log_jacobian + log_slope
-        return self.complete(free, xp), log_jacobian
+        values, maps = self.complete(free, xp), self.reparameterisation
+        return values, log_jacobian + maps.log_volume(values, xp) if maps else log_jacobian
 
     def values(self, *coordinates: Array) -> Values:
         """Every parameter's working value at these coordinates."""

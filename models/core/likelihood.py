@@ -11,7 +11,7 @@ import numpy as np
 
 from ..numerics.backend import NUMPY, Array, Backend, Values, shape_of
 from ..parts.predictors import Predictors, with_row_axis
-from ..parts.terms import ENTRY_MARGIN, Block, Terms, entry, exact, survivor
+from ..parts.terms import CONDITIONS, ENTRY_MARGIN, Block, Terms, exact, survivor
 from ..support.progress import count_step
 from .condense import condense
 
@@ -53,13 +53,15 @@ class Likelihood:
 
     def condensed(self, fineness: int) -> Likelihood:
         """A quicker stand-in that holds for all values of the parameters, or itself if it is small."""
+        if any(own.stepped for own in self.predictors):  # a Gauss rule needs terms that are smooth in time
+            return self
         # Where lives can be negative, a threshold puts a corner in each term, which takes finer bins.
         cornered = any(one.law.signed and p.threshold for one in self.predictors for p in one.law.parameters)
         return self.mapped(lambda _, block: condense(block, fineness * (4 if cornered else 1)))
 
     def entry_rounding(self, values: Values) -> Array:
-        """How much of the log likelihood is lost to cancellation at late entries."""
-        entries = tuple(tuple(block for block in terms if block.kind is entry) for terms in self.terms)
+        """How much of the log likelihood is lost to cancellation at late entries and cutoffs."""
+        entries = tuple(tuple(one for one in terms if one.kind in CONDITIONS) for terms in self.terms)
         return ENTRY_MARGIN * Likelihood(self.predictors, entries)(values) if any(entries) else 0.0
 
 

@@ -8,20 +8,23 @@ from typing import Any, Self
 import numpy as np
 
 from ..data.life_data import LifeData
-from ..numerics.backend import Array, Values
+from ..data.steps import in_step
+from ..numerics.backend import NUMPY, Array, Values
 from ..parts.law import Arguments, joined, own
 from ..parts.predictors import Condition
 from ..predictors.design import Design
-from ..predictors.variables import table_of
+from ..predictors.variables import covariate_table
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import OWN, GeneralDensity, Prior, PriorDensity
 from ..support.threads import cached_property
 from .closed_forms import ClosedForm
-from .density import Density
+from .density import ORDER, Density
 from .effects import SCORE, by_key, is_score
 from .likelihood import Likelihood
 from .model import Conditional, Model, Samples
+from .profiles import conditions_of
 from .quantities import LINEAR, LOG, Parts, Quantity
+from .reparameterisation import Coefficients, StandIn
 from .target import Target
 from .verdict import Verdict
 
@@ -34,7 +37,7 @@ class Problem(Target):
 
     Attributes
     ----------
-    components : by label, the problems whose posteriors multiply to this one, if it factorises so.
+    components : by label, the problems of a system's failure modes.
     views : if its groups differ in law, the same posterior as a problem about each one, by name.
     """
 
@@ -109,7 +112,7 @@ class Problem(Target):
         if not self.designs:
             raise ValueError(f"This fit has no formula, so it takes no {argument}=. Fit with formula=.")
         if self.model.design:
-            return self.model.design.conditions(at, self.data, argument, whole=whole)
+            return conditions_of(self.model, at, self.data, argument, whole)
         return together(list(self.components.values()), at, argument, whole)
 
     def positive(self, name: str) -> bool:
@@ -123,6 +126,7 @@ class Problem(Target):
                 [one.arguments(own(values, i), at.of(i), beside and beside.of(i)) for i, one in each]
             )
         args = self.model.predictors[at.sample].arguments(values, at.row[1:].tolist())
+        args |= at.later(values) if at.later else {}
         if not self.marginal:
             return args
         if beside and at.lot is not None:
@@ -151,8 +155,9 @@ class Problem(Target):
         (predictors,), (sample,) = self.model.predictors, self.samples
         if not (given and self.model.design):
             return predictors.by_row(values, sample.columns, effects)
-        table = table_of(sample.data, self.model.design.formula)
-        held = {name: np.full(len(sample.data), given[name]) for name in given.keys() & table.columns.keys()}
+        table, steps = covariate_table(sample.data), range(1, self.model.design.steps + 1)
+        held = {in_step(k, name): np.full(len(sample.data), x) for name, x in given.items() for k in steps}
+        held = {name: x for name, x in held.items() if name in table.columns}
         columns = self.model.design.predictor_columns(replace(table, columns=table.columns | held))
         return predictors.by_row(values, columns, effects)
 
@@ -206,8 +211,27 @@ class Problem(Target):
         return heights > heights.max() - 10
 
     @property
+    def ordered(self) -> list[StandIn]:
+        """The maps from the axes that keep a mixture's components in order, and so cut the prior."""
+        maps = self.reparameterisation.maps if isinstance(self.reparameterisation, Coefficients) else ()
+        return [one for one in maps if any(axis.startswith(ORDER) for axis in one.stand_ins)]
+
+    def out_of_order(self, values: Values) -> np.ndarray:
+        """Whether these values of the parameters lie where that cut leaves no prior."""
+        axes = (
+            self.reparameterisation.invert(values, NUMPY)
+            if isinstance(self.reparameterisation, Coefficients) and self.ordered
+            else {}
+        )
+        return np.array([w > 0 for name, w in axes.items() if name.startswith(ORDER)]).any(axis=0)
+
+    @property
     def multimodal(self) -> bool:
         return self.model.law.multimodal
+
+    @property
+    def overlapping_modes(self) -> bool:
+        return bool(self.model.mixed)
 
     @property
     def _general(self) -> bool:
@@ -242,6 +266,17 @@ class Problem(Target):
 
     def draw_prior(self, rng: np.random.Generator, size: int) -> Values:
         """Draw every parameter's working value from the prior."""
+        if not self.ordered:
+            return self._draw_factors(rng, size)
+        values = self._draw_factors(rng, 50 * size + 5000)
+        kept = np.flatnonzero(~self.out_of_order(values))[:size]
+        if kept.size < size:
+            raise ValueError(
+                "This prior seldom has the components in order. Give the first the shortest lives."
+            )
+        return {name: value[kept] if np.ndim(value) else value for name, value in values.items()}
+
+    def _draw_factors(self, rng: np.random.Generator, size: int) -> Values:
         if self._general and self.prior_density.coupling:
             raise ValueError(
                 f"The prior {self.prior} ties its parameters together and may be improper, so nothing can be "
@@ -261,6 +296,8 @@ class Problem(Target):
                     break
                 values[parameter.name][outside] = self.factors[parameter.name].draw(rng, int(outside.sum()))
         missing = any(name not in values for one in self.model.predictors for name in one.names)
+        for one in self.ordered:
+            values |= one.invert(values, NUMPY)
         values = self.density.complete(values) if missing else values
         if sd := self.model.predictors[0].sd:
             effects = np.exp(values[sd]) * rng.standard_normal((len(self.lots), size))

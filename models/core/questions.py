@@ -8,6 +8,7 @@ from math import inf, log1p
 
 import numpy as np
 
+from ..data.life_data import last_seen
 from ..numerics.backend import NUMPY, Array, Values
 from ..parts.law import Arguments, Combination, Law
 from ..parts.parameter import Parameter
@@ -18,6 +19,7 @@ from .arithmetic import Expression
 from .expression_text import Reader
 from .expressions import as_quantity
 from .problem import Problem
+from .profiles import law_at
 from .quantities import BEYOND_DOUBLES, LINEAR, LOG, PROBABILITY, Parts, Quantity
 from .verdict import TailIndexBetween
 
@@ -55,7 +57,7 @@ class Questions:
 
     @property
     def law(self) -> Law:
-        return self.problem.model.law
+        return law_at(self.problem.model.law, self.at)
 
     def _label(self, call: str) -> str:
         return f"{call} at {self.at}" if self.at and self.at.given else call
@@ -65,6 +67,10 @@ class Questions:
 
     def _with_parts(self, whole: Quantity, question: str, *given: float) -> Quantity:
         """Record how a quantity follows from those of independent components, if their law says."""
+        if self.where.stepped and question != "reliability":  # the verdict's own indices are for steady use
+            whole = replace(whole, tail_index=self.problem.verdict.followed(whole.formula))
+            if self.problem.components:  # a system's formulas overflow, which would pass for a heavy tail
+                whole = replace(whole, tail_index=TailIndexBetween(float(whole.tail_index), inf))
         if not (self.problem.components and isinstance(self.law, Combination) and question in self.law.rules):
             return whole
         each = [Questions(one, at=self.where.of(i)) for i, one in enumerate(self.problem.components.values())]
@@ -149,6 +155,7 @@ class Questions:
         return self._with_parts(whole, "reliability", t, age)
 
     def hazard(self, t: float) -> Quantity:
+        self.problem.model.require("hazard", "The hazard")
         t = _number("t", t)
         whole = Quantity(
             self._label(f"hazard({t:g})"),
@@ -159,17 +166,24 @@ class Questions:
         )
         return self._with_parts(whole, "hazard", t)
 
-    def mtbf(self) -> Quantity:
-        """One over a repairable system's intensity, at the greatest age that was watched."""
-        self.problem.model.require("mtbf", "mtbf(), which is for repairable systems,")
-        intensity = self.hazard(float(self.problem.data.lower.max()))
-        verdict = self.problem.verdict
+    def mtbf(self, t: float | None = None) -> Quantity:
+        """One over a repairable system's intensity at an age: by default, the greatest that was watched."""
+        self.problem.model.require("mtbf", "mtbf(), which is for repairable systems under minimal repair,")
+        now = float(last_seen(self.problem.data).max())
+        intensity, verdict = (
+            self.hazard(now if t is None else _number("t", t, zero=False)),
+            self.problem.verdict,
+        )
 
         def log_mtbf(values: Values) -> Array:
             return -intensity(values)
 
-        tail_index = verdict.mtbf(self.where) if verdict.mtbf else verdict.of_log(log_mtbf)
-        return Quantity(self._label("mtbf"), log_mtbf, LOG, tail_index, limits=BEYOND_DOUBLES)
+        if verdict.mtbf:
+            tail_index = verdict.mtbf(self.where) if t in (None, now) else verdict.followed(log_mtbf)
+        else:
+            tail_index = verdict.of_log(log_mtbf)
+        label = self._label("mtbf" if t is None else f"mtbf({t:g})")
+        return Quantity(label, log_mtbf, LOG, tail_index, limits=BEYOND_DOUBLES)
 
     def moment(self, k: int) -> Quantity:
         """A new unit's k-th raw moment, given the parameters. The first is the mean life."""
@@ -226,7 +240,7 @@ class Questions:
     @property
     def renewal_tail_index(self) -> float:
         """The tail index of the replacements per unit of time, 1 / E[min(life, a)], at any age a."""
-        if renewal := self.problem.verdict.renewal:
+        if (renewal := self.problem.verdict.renewal) and not self.where.stepped:
             return renewal(self.where)
         # The rate is below 1 / (t S(t)) for every early t. One unit watched from new cancels that factor
         # in the likelihood, and a second keeps the posterior proper.

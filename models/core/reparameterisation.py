@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -15,6 +16,10 @@ class Reparameterisation(ABC):
     def derive(self, values: Values, xp: Backend) -> Values:
         """Return the parameters that are not axes."""
 
+    def log_volume(self, values: Values, xp: Backend) -> Array:
+        """The log Jacobian, for a map from axes to values on which the prior is stated."""
+        return 0.0
+
 
 @dataclass(frozen=True)
 class Ratio(Reparameterisation):
@@ -25,6 +30,17 @@ class Ratio(Reparameterisation):
 
     def derive(self, values: Values, xp: Backend) -> Values:
         return {self.numerator: values["ratio"] + values[self.denominator]}
+
+
+class StandIn(Protocol):
+    """A map from some axes to as many parameters, with a constant Jacobian unless it is a `logit`."""
+
+    @property
+    def stand_ins(self) -> dict[str, str]: ...
+    @property
+    def logit(self) -> bool: ...
+    def derive(self, values: Values, xp: Backend) -> Values: ...
+    def invert(self, values: Values, xp: Backend) -> Values: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +79,7 @@ class Affine:
 
 @dataclass(frozen=True, eq=False)
 class Coefficients(Reparameterisation):
-    """A formula's coefficients and sampled effects.
+    """A formula's coefficients and sampled effects, and the scales of a mixture's ordered components.
 
     Attributes
     ----------
@@ -72,7 +88,7 @@ class Coefficients(Reparameterisation):
     """
 
     effects: dict[str, tuple[str, str]]
-    maps: tuple[Affine, ...]
+    maps: tuple[StandIn, ...]
 
     @property
     def stand_ins(self) -> dict[str, str]:
@@ -87,8 +103,10 @@ class Coefficients(Reparameterisation):
 
     def invert(self, values: Values, xp: Backend) -> Values:
         """The axes, from the parameters and the effects."""
-        scores = {z: values[name] * xp.exp(-values[sd]) for name, (sd, z) in self.effects.items()}
-        return scores | {axis: value for one in self.maps for axis, value in one.invert(values, xp).items()}
+        found = {z: values[name] * xp.exp(-values[sd]) for name, (sd, z) in self.effects.items()}
+        for one in reversed(self.maps):
+            found |= one.invert(values | found, xp)
+        return found
 
     def log_jacobian(self, values: Values, xp: Backend) -> Array:
         """What a density over the axes gains as a density over the coefficients, up to a constant."""

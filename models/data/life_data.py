@@ -16,19 +16,22 @@ from numpy.typing import ArrayLike
 
 from ..support.errors import DataError, listed, plural
 from .columns import Columns, RowNamer, aligned, row_by_position
-from .covariates import MARKED, Covariates, as_columns
+from .covariates import MARKED, Covariates
+from .cutoffs import checked_cutoffs
 from .modes import distinct_modes, marks_survivors, mode_labels
+from .pieces import ID, joined_pieces
 from .rounding import in_full, snapped
+from .steps import as_step_columns, changing
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ARRAYS = ("lower", "upper", "entry", "count", "group", "mode")
+_ARRAYS = ("lower", "upper", "entry", "count", "group", "mode", "cutoff")
 
 
-def _aligned(covariates: Any, **columns: Any) -> tuple[list[Any], dict[str, Any], tuple[str, ...]]:
-    """As `aligned`, with the covariates by name too."""
-    table = as_columns(covariates)
+def _aligned(covariates: Any, id: Any, **columns: Any) -> tuple[list[Any], dict[str, Any], tuple[str, ...]]:
+    """As `aligned`, with the covariates by name too. Any ids travel among those."""
+    table = as_step_columns(covariates) | ({} if id is None else {ID: id})
     matched, notes = aligned(**columns, **{f"the covariate {name}": c for name, c in table.items()})
     return matched[: len(columns)], dict(zip(table, matched[len(columns) :], strict=True)), notes
 
@@ -52,11 +55,16 @@ class LifeData:
         Number of units that the row stands for.
     group : array_like, optional
         A label for each row.
-    covariates : DataFrame or dict, optional
-        Named columns of numbers or labels, for a formula to use.
+    covariates : DataFrame, dict or steps, optional
+        Named columns of numbers or labels, for a formula to use, or one profile from `steps` for all units.
     mode : array_like, optional
         How each failure came about, for `fit_modes`. Whatever a survivor's row holds is passed over.
         Without ``event`` or ``censored``, a mode that is 0, empty or 'censored' marks a survivor.
+        A set holds the candidates for a masked failure. Among sets, None is a failure of unknown mode.
+    cutoff : array_like, optional
+        Right truncation: the unit is in the data only because it failed by this age. Use inf for none.
+    id : array_like, optional
+        Rows that share one are consecutive pieces of a life, each from its ``entry``. They become one row.
 
     Attributes
     ----------
@@ -64,7 +72,7 @@ class LifeData:
         Each row's life lies between them. They are equal for a failure at a known time, and
         ``upper`` is infinite for a survivor.
     entry, count : numpy.ndarray
-    group : numpy.ndarray or None
+    group, cutoff : numpy.ndarray or None
     covariates : pandas.DataFrame or None
     mode : numpy.ndarray or None
         It holds None for a survivor, and for a failure whose mode is not known. In the data of one
@@ -86,10 +94,12 @@ class LifeData:
     count: np.ndarray
     group: np.ndarray | None
     mode: np.ndarray | None = None
+    cutoff: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     _time_label = "time"
     _time_column = ""  # the name of the column or Series that the times came from. It is not saved.
     _covariates: Covariates | None = None
+    _with_empty: LifeData | None = None  # see `with_empty_periods`
 
     def __init__(
         self,
@@ -101,12 +111,15 @@ class LifeData:
         group: ArrayLike | None = None,
         covariates: Any = None,
         mode: Any = None,
+        *,
+        cutoff: ArrayLike | None = None,
+        id: ArrayLike | None = None,
     ) -> None:
         if event is not None and censored is not None:
             raise DataError("Give event= or censored=, not both: each is the opposite of the other.")
-        shared = {"entry": entry, "count": count, "group": group, "mode": mode}
-        (time, event, censored, entry, count, group, mode), covariates, notes = _aligned(
-            covariates, time=time, event=event, censored=censored, **shared
+        shared = {"entry": entry, "count": count, "group": group, "mode": mode, "cutoff": cutoff}
+        (time, event, censored, entry, count, group, mode, cutoff), covariates, notes = _aligned(
+            covariates, id, time=time, event=event, censored=censored, **shared
         )
         columns = Columns()
         lower = columns.times("time", time)
@@ -120,7 +133,8 @@ class LifeData:
             failed = ~marks_survivors(mode.tolist(), "mode", "Give event= too.")
             if not failed.all():
                 notes += ("There is no event=, so a unit is running if its mode is 0 or names no mode.",)
-        self._validate(columns, lower, np.where(failed, lower, np.inf), entry, count, group, covariates, mode)
+        upper = np.where(failed, lower, np.inf)
+        self._validate(columns, lower, upper, entry, count, group, covariates, mode, cutoff)
         self.notes, self._time_column = notes + self.notes, str(getattr(time, "name", ""))
 
     @classmethod
@@ -133,6 +147,9 @@ class LifeData:
         group: ArrayLike | None = None,
         covariates: Any = None,
         mode: Any = None,
+        *,
+        cutoff: ArrayLike | None = None,
+        id: ArrayLike | None = None,
     ) -> LifeData:
         """Make data from the bounds on each life.
 
@@ -141,19 +158,27 @@ class LifeData:
         lower, upper : array_like
             Equal bounds are an exact failure, an infinite ``upper`` is a survivor, and a ``lower`` of
             zero is a failure at some time before ``upper``.
-        entry, count, group, covariates, mode : optional
+        entry, count, group, covariates, mode, cutoff, id : optional
             As for `LifeData`.
 
         Returns
         -------
         LifeData
         """
-        (lower, upper, entry, count, group, mode), covariates, notes = _aligned(
-            covariates, lower=lower, upper=upper, entry=entry, count=count, group=group, mode=mode
+        (lower, upper, entry, count, group, mode, cutoff), covariates, notes = _aligned(
+            covariates,
+            id,
+            lower=lower,
+            upper=upper,
+            entry=entry,
+            count=count,
+            group=group,
+            mode=mode,
+            cutoff=cutoff,
         )
         columns, data = Columns(), cls.__new__(cls)
         starts, ends = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-        data._validate(columns, starts, snapped(ends, starts), entry, count, group, covariates, mode)
+        data._validate(columns, starts, snapped(ends, starts), entry, count, group, covariates, mode, cutoff)
         data.notes = notes + data.notes
         return data
 
@@ -167,6 +192,7 @@ class LifeData:
         group: Any,
         covariates: dict[str, Any] | Covariates | None,
         mode: Any,
+        cutoff: Any = None,
     ) -> None:
         entries = np.zeros(lower.size) if entry is None else columns.times("entry", entry)
         counts = np.ones(lower.size, dtype=np.int64) if count is None else columns.counts(count)
@@ -197,15 +223,23 @@ class LifeData:
         if not used.any():
             raise DataError("There are no data: every count is zero. Give at least one unit.")
         self.notes = tuple(columns.notes)
-        arrays = [lower, upper, entries, counts, labels, modes]
+        cutoff = checked_cutoffs(columns, cutoff, upper, entries, covariates and covariates.columns.get(ID))
+        arrays = [lower, upper, entries, counts, labels, modes, cutoff]
+        if (empty := ~used & (lower < upper) & (upper < np.inf)).any():
+            seen = [np.where(empty, upper, lower), np.where(empty, np.inf, upper), entries, counts + empty]
+            self._with_empty = LifeData.__new__(LifeData)
+            self._with_empty._store([*seen, *arrays[4:]], covariates)
         if not used.all():
             self.notes += (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
             arrays = [None if array is None else array[used] for array in arrays]
             covariates = covariates and covariates.take(used)
+        if covariates and ID in covariates.columns:
+            units, covariates = joined_pieces(dict(zip(_ARRAYS, arrays, strict=True)), covariates)
+            arrays = list(units.values())
         self._store(arrays, covariates)
 
     def _store(self, arrays: Sequence[Any], covariates: Covariates | None) -> None:
-        self.lower, self.upper, self.entry, self.count, self.group, self.mode = arrays
+        self.lower, self.upper, self.entry, self.count, self.group, self.mode, self.cutoff = arrays
         self._covariates = covariates
         for array in arrays:
             if array is not None:
@@ -250,7 +284,7 @@ class LifeData:
         -------
         pandas.DataFrame
             ``time`` and ``event``, or ``lower`` and ``upper`` if any failure time is inexact; then
-            ``entry``, ``count``, ``group`` and ``mode`` where they are used; then any covariates.
+            ``entry``, ``cutoff``, ``count``, ``group`` and ``mode`` where they are used; then any covariates.
         """
         import pandas as pd
 
@@ -260,6 +294,8 @@ class LifeData:
             table = {"lower": self.lower, "upper": self.upper}
         if self.entry.any():
             table["entry"] = self.entry
+        if self.cutoff is not None:
+            table["cutoff"] = self.cutoff
         if (self.count != 1).any():
             table["count"] = self.count
         if self.group is not None:
@@ -294,12 +330,16 @@ class LifeData:
         text += f", {count_units(self, right_censored(self) & ~others):,} still running"
         if self.entry.any():
             text += f"; {count_units(self, self.entry > 0):,} entered late"
+        if self.cutoff is not None:
+            text += f"; {count_units(self, np.isfinite(self.cutoff)):,} right-truncated"
         if self.group is not None:
             text += f"; {plural(np.unique(self.group).size, 'group')}"
         if self.mode is not None and not others.any():
             text += f"; {plural(len(distinct_modes(self.mode)), 'failure mode')}"
         if self._covariates:
-            text += f"; covariates {listed(self._covariates.columns)}"
+            varied, names = changing(self._covariates), self._covariates.columns
+            own = (name for name in names if not (varied and name.startswith("step ") and ": " in name))
+            text += f"; covariates {listed(name + ' (in steps)' * (name in varied) for name in own)}"
         return text
 
     def __repr__(self) -> str:
@@ -348,6 +388,31 @@ def interval_censored(data: LifeData) -> np.ndarray:
     return ~(uncensored(data) | right_censored(data) | left_censored(data))
 
 
+def cutoffs_of(data: LifeData) -> np.ndarray:
+    """Each row's cutoff, which is infinite if it has none."""
+    return np.full(len(data), np.inf) if data.cutoff is None else data.cutoff
+
+
+def is_truncated(data: LifeData) -> bool:
+    """Whether any row is right-truncated."""
+    return data.cutoff is not None and bool(np.isfinite(data.cutoff).any())
+
+
+def last_seen(data: LifeData) -> np.ndarray:
+    """The age by which each row had failed, or at which it was still running."""
+    return np.where(right_censored(data), data.lower, data.upper)
+
+
+def with_empty_periods(data: LifeData) -> LifeData:
+    """The data with a survivor at the end of each interval that was left out for its count of zero."""
+    if data._with_empty is None:
+        return data
+    whole = subset(data._with_empty, data._with_empty.count > 0)
+    whole._time_label = data._time_label
+    whole.notes = (*data.notes, "Each period with a count of zero is put back, as a sighting at its end.")
+    return whole
+
+
 def count_units(data: LifeData, rows: np.ndarray) -> int:
     """The number of units in the rows marked True."""
     return int(data.count @ rows)
@@ -385,7 +450,7 @@ def subset(data: LifeData, rows: np.ndarray) -> LifeData:
     return part
 
 
-def with_columns(data: LifeData, **columns: np.ndarray) -> LifeData:
+def with_columns(data: LifeData, **columns: np.ndarray | None) -> LifeData:
     """The same rows with some arrays replaced, unchecked. Modes are dropped unless they are given."""
     kept: dict[str, Any] = {name: getattr(data, name) for name in _ARRAYS} | {"mode": None} | columns
     changed = unchecked_data(**kept, covariates=data._covariates)
@@ -408,10 +473,11 @@ def unchecked_data(
     group: np.ndarray | None = None,
     covariates: Covariates | None = None,
     mode: np.ndarray | None = None,
+    cutoff: np.ndarray | None = None,
 ) -> LifeData:
     """Wrap arrays that are known to be valid."""
     data = LifeData.__new__(LifeData)
-    data._store([lower, upper, entry, count, group, mode], covariates)
+    data._store([lower, upper, entry, count, group, mode, cutoff], covariates)
     return data
 
 
@@ -424,6 +490,7 @@ def data_from_table(
     *,
     covariates: dict[str, Any] | Covariates | None = None,
     mode: Any = None,
+    cutoff: ArrayLike | None = None,
     name_row: RowNamer = row_by_position,
     notes: tuple[str, ...] = (),
     time_label: str = "time",
@@ -432,6 +499,6 @@ def data_from_table(
     """As `LifeData.from_intervals`, with a file's own names for its rows and its times."""
     columns, data = Columns(name_row), LifeData.__new__(LifeData)
     bounds = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-    data._validate(columns, *bounds, entry, count, group, covariates, mode)
+    data._validate(columns, *bounds, entry, count, group, covariates, mode, cutoff)
     data.notes, data._time_label, data._time_column = notes + data.notes, time_label, time_column
     return data

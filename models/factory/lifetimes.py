@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.life_data import LifeData
+from ..assembly.truncation import with_truncation
+from ..data.life_data import LifeData, covariates_of
+from ..data.steps import changing
 from ..numerics.backend import Array, tensor_backend
 from ..numerics.graphs import frozen
 from ..parts.parameter import Parameter
@@ -39,7 +41,7 @@ def Lifetimes(  # noqa: N802 (it is called as PyMC's distributions are)
     Returns
     -------
     pytensor.tensor.TensorVariable
-        Its draws are uncensored lives, given the age at entry.
+        Its draws are uncensored lives, given the age at entry and any cutoff.
 
     Raises
     ------
@@ -63,6 +65,12 @@ def Lifetimes(  # noqa: N802 (it is called as PyMC's distributions are)
             f"{model.name} is a model of several samples, and no law. Use 'exponential' for each, or add "
             f"to lifezoo.models.{model.name}(data)."
         )
+    if varied := changing(covariates_of(data)):
+        raise ValueError(
+            f"{varied[0]} changes during a life, and lz.Lifetimes takes one value of a parameter for each. "
+            "Use lz.build with formula=, or leave that covariate out of the data."
+        )
+    data = model.observation.completed(data)
     model.samples(data, None)  # refuses rows that have no meaning under this law
     known = model.law.parameters
     if "observed" in parameters:
@@ -77,6 +85,7 @@ def Lifetimes(  # noqa: N802 (it is called as PyMC's distributions are)
             fault = "is given twice" if given else "is missing"
             raise ValueError(f"{one.name} {fault}: {model.name} takes {needs}, once each.")
         args[one.key] = _working(one, given[0], parameters[given[0]], data)
+    model = with_truncation(model, data)
     return ObservedLives(model, data, _by_unit(context, dims, data)).register(name, args, dims)
 
 

@@ -16,6 +16,8 @@ from .parameter import Parameter
 # The working values of a law's parameters, each under its `key`.
 Arguments = dict[str, Array]
 
+MULTIPLIER = "log_hazard multiplier"  # a key. The space keeps it apart from any parameter of a baseline.
+
 # Below this gap between two log probabilities, the midpoint rule beats their difference.
 _NARROW = 1e-5
 _LOG_AGES = 700.0
@@ -102,6 +104,19 @@ class Law(ABC):
             log_age = np.where(reached, log_age - step, log_age + step)
         return np.where(np.abs(log_age) < _LOG_AGES - 1, log_age, np.sign(log_age) * np.inf)
 
+    def life_between(self, low: Array, high: Array, cumulative_hazard: Array, args: Arguments) -> Array:
+        """`life` by Chandrupatla's (1997) root finder, given log ages that bracket it."""
+        from scipy.optimize.elementwise import find_root
+
+        def excess(log_age: Array, wanted: Array, *columns: Array) -> Array:
+            reached = self.log_cumulative_hazard(np.exp(log_age), dict(zip(args, columns, strict=True)))
+            return np.clip(reached - wanted, -1e3, 1e3)
+
+        ends = np.clip(low, -_LOG_AGES, _LOG_AGES), np.clip(high, -_LOG_AGES, _LOG_AGES)
+        given = np.log(cumulative_hazard), *args.values()
+        root = find_root(excess, ends, args=given, tolerances={"xatol": 1e-11, "fatol": 1e-12})
+        return np.where(root.success, root.x, np.where(root.f_bracket[0] >= 0, low, high))
+
     def moment(self, order: int, args: Arguments) -> Array:
         """The raw moment of order 1, 2 or 3: its log, unless `signed`. A heavy tail makes it infinite."""
         # The integral of order * t**order * S(t) over log t, on nodes that thin out away from the bulk.
@@ -116,6 +131,10 @@ class Law(ABC):
         total = special.logsumexp(logs, axis=-1) + np.log(order * (_STEPS[1] - _STEPS[0]))
         beyond = self.log_sf(np.exp(_LOG_AGES), args, NUMPY) + order * _LOG_AGES
         return np.where((beyond > total - 15) | (late[..., 0] == np.inf), np.inf, total)
+
+    def corners(self, args: Arguments) -> list[Array]:
+        """The ages at which the hazard jumps, where an integral over age should be cut."""
+        return []
 
     def summed_log_pdf(self, t: np.ndarray, weight: np.ndarray, args: Arguments) -> Array | None:
         """The weighted sum of `log_pdf` over times, where sufficient statistics make it cheap on a grid."""
@@ -168,6 +187,19 @@ class Law(ABC):
             spent = np.where(entry > 0, -self.log_sf(entry, args, NUMPY), 0.0) if np.any(entry) else 0.0
             life = self.life(spent + rng.standard_exponential(size), args)
             return life if self.signed else np.exp(life)
+
+
+@np.errstate(all="ignore")
+def draw_before(
+    law: Law, entry: Array, last: Array, args: Arguments, rng: np.random.Generator, size: tuple[int, ...]
+) -> Array:
+    """Draw lives that end after the age `entry` and by the age `last`."""
+    if np.isinf(last).all():
+        return law.draw(entry, args, rng, size)
+    spent = np.where(entry > 0, -law.log_sf(entry, args, NUMPY), 0.0)
+    chance = np.where(last < np.inf, -np.expm1(-np.exp(law.log_added_hazard(entry, last - entry, args))), 1.0)
+    life = law.life(spent - np.log1p(-chance * rng.random(size)), args)
+    return np.minimum(life if law.signed else np.exp(np.maximum(life, -700.0)), last)
 
 
 def weighted_sum(x: Array, weight: np.ndarray) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from oracles import Proportional
+from oracles import OneStep, Proportional
 from parts import LAWS, OBSERVATIONS, PREDICTORS
 from pytensor.compile.mode import Mode
 
@@ -53,6 +53,8 @@ class Case:
             law = self.case.oracle(*natural)
             if predicted.hazard_ratio is not None:
                 law = Proportional(law, predicted.hazard_ratio[unit])
+            if predicted.steps is not None:
+                law = OneStep(law, *predicted.steps[unit])
             found.append(self.observed.oracle(law, rows))
         return np.array(found)
 
@@ -93,7 +95,19 @@ CROSSED = [
     for names in product(LAWS, PREDICTORS, OBSERVATIONS)
     if PREDICTORS[names[1]](LAWS[names[0]], np.arange(2)) and OBSERVATIONS[names[2]].suits(LAWS[names[0]].law)
 ]
-every_crossing = pytest.mark.parametrize("names", CROSSED, ids="-".join)
+SLOW_OBSERVATIONS = {"truncated"}
+
+
+def crossings(chosen):
+    cases = [
+        pytest.param(names, marks=[pytest.mark.slow] * (names[2] in SLOW_OBSERVATIONS), id="-".join(names))
+        for names in CROSSED
+        if chosen(*names)
+    ]
+    return pytest.mark.parametrize("names", cases)
+
+
+every_crossing = crossings(lambda *names: True)
 
 
 def test_every_part_of_the_zoo_is_in_the_tables():
@@ -106,7 +120,7 @@ def test_every_part_of_the_zoo_is_in_the_tables():
 @every_crossing
 def test_the_likelihood_is_the_oracles_in_numpy_and_in_pytensor(names):
     case = Case(*names)
-    _, values, _, _, effects, _ = case.predicted(case.data)
+    _, values, _, _, effects, *_ = case.predicted(case.data)
     wanted = case.oracle().sum()
     assert np.isfinite(wanted)
     with np.errstate(divide="ignore"):  # before a threshold, the log of the cumulative hazard is -inf
@@ -127,15 +141,16 @@ def test_simulated_data_follow_the_likelihood(names):
 
 @pytest.mark.parametrize("observation", OBSERVATIONS)
 def test_a_simulator_with_the_wrong_scale_is_caught(observation):
-    case = Case("series", "constant", observation)
-    wrong = {"0:scale": case.predicted(case.data).values["0:scale"] - 0.5}
-    assert case.simulation_errors(wrong)["0:scale"] > 5.5
+    law, scale = ("restored", "scale") if observation.startswith("kijima") else ("series", "0:scale")
+    case = Case(law, "constant", observation)
+    wrong = {scale: case.predicted(case.data).values[scale] - 0.5}
+    assert case.simulation_errors(wrong)[scale] > 5.5
 
 
-@pytest.mark.parametrize("names", [names for names in CROSSED if names[1] == "effects"], ids="-".join)
+@crossings(lambda law, predictor, observation: predictor == "effects")
 def test_integrated_effects_match_a_dense_grid(names):
     case = Case(*names)
-    predictors, values, _, _, effects, _ = case.predicted(case.data)
+    predictors, values, _, _, effects, *_ = case.predicted(case.data)
     u, lots, sd = np.linspace(-3, 3, 1201), np.arange(case.units) % 3, np.exp(values["sd"])
     with np.errstate(all="ignore"):
         by_lot = [np.fmax(case.oracle(u - effects[k])[lots == k].sum(axis=0), -np.inf) for k in range(3)]
@@ -148,11 +163,11 @@ def test_integrated_effects_match_a_dense_grid(names):
     assert marginal.condensed(1)(values) == pytest.approx(wanted, abs=1e-3)  # three lots at 3e-4 each
 
 
-@pytest.mark.parametrize("names", [names for names in CROSSED if names[2] == "lives"], ids="-".join)
+@crossings(lambda law, predictor, observation: observation in ("lives", "truncated"))
 def test_overflow_never_raises_the_likelihood(names):
     """Searches go far past the range of doubles, where a false peak would look like an improper posterior."""
     case, rng = Case(*names), np.random.default_rng(0)
-    _, values, _, _, effects, _ = case.predicted(case.data)
+    _, values, _, _, effects, *_ = case.predicted(case.data)
     far = {name: rng.choice([-1, 1], 3000) * 10 ** rng.uniform(0, 4, 3000) for name in values}
     far |= {p.name: -np.abs(far[p.name]) for p in case.case.law.parameters if p.upper == 1}
     with np.errstate(all="ignore"):

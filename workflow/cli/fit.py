@@ -6,6 +6,7 @@ import argparse
 import warnings
 from typing import Any
 
+from .conditions import condition, given_conditions
 from .definition import add_definition, defined
 from .files import add_file, read_file
 from .modes import add_mode_arguments, check_mode_arguments, fit_by_mode
@@ -15,12 +16,16 @@ _USUAL_MODEL = "weibull"
 
 
 def add_arguments(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("--model", help=f"see 'lifezoo models' (default {_USUAL_MODEL})")
+    fit.add_argument(
+        "--model", help=f"see 'lifezoo models', or 'mixture(weibull, weibull)' (default {_USUAL_MODEL})"
+    )
     fit.add_argument(
         "--prior",
         help="such as jeffreys, 'gamma(a=11, b=4)', 'shape=between(1.5, 3)' or 'density(1/(shape*scale))'",
     )
     fit.add_argument("--formula", help="how life depends on the columns: 'arrhenius(celsius); shape ~ lot'")
+    profile = "a profile for all units, such as until=96,140 volts=2,3. --at takes one too"
+    fit.add_argument("--steps", help=profile, type=condition, nargs="+", metavar="NAME=VALUE")
     fit.add_argument("--method", choices=["nuts", "exact"], default="nuts")
     fit.add_argument("--save", metavar="OUT.nc", help="save the fit, for lifezoo ask, lz.load or ArviZ")
     add_questions(fit)
@@ -38,10 +43,16 @@ def add_ask_arguments(ask: argparse.ArgumentParser) -> None:
 
 
 def _fitted(arguments: argparse.Namespace, model: Any) -> Any:
+    from ...models.data.steps import split_profile
     from ...models.support.errors import PosteriorWarning
     from ..fitting.fit import fit
 
-    data = read_file(arguments, arguments.formula, *(text for _, text in arguments.mode_formula))
+    profile = split_profile(given_conditions([arguments.steps or []], "--steps")[0])[0]
+    if arguments.steps and not profile:
+        raise ValueError("--steps needs the age at which each step ends, as in until=96,140 volts=2,3.")
+    data = read_file(
+        arguments, arguments.formula, *(text for _, text in arguments.mode_formula), profile=profile
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PosteriorWarning)  # the output says so itself
         if arguments.mode is not None:

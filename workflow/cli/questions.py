@@ -10,7 +10,7 @@ from textwrap import fill
 from typing import Any
 
 from .answers import USUAL_LIVES, answers_of
-from .conditions import condition, in_every_lot, usual_conditions
+from .conditions import condition, given_conditions, in_every_lot, usual_conditions
 from .decisions import add_decision_arguments, asked_decisions
 from .files import json_rows
 from .plots import add_plot_argument, check_plots, save_plots
@@ -58,13 +58,13 @@ def add_questions(command: argparse.ArgumentParser) -> None:
     add_decision_arguments(command)
 
 
-def _conditions(given: list[list[tuple[str, str]]] | None, flag: str) -> list[dict[str, Any]]:
-    if any(len(dict(pairs)) < len(pairs) for pairs in given or ()):
-        raise ValueError(f"{flag} names a covariate twice. Repeat {flag} for each condition.")
-    return [dict(pairs) for pairs in given or ()]
-
-
 def _columns(conditions: list[dict[str, Any]], flag: str) -> dict[str, list[Any]] | None:
+    from ...models.data.steps import split_profile
+
+    if any(split_profile(one)[0] for one in conditions):
+        if conditions[1:]:
+            raise ValueError(f"For --report and --plot, a profile must be the only {flag}. Run each alone.")
+        return conditions[0]
     if any(one.keys() != conditions[0].keys() for one in conditions):
         raise ValueError(f"For --report and --plot, every {flag} must name the same columns. Run each alone.")
     return {name: [one[name] for one in conditions] for name in conditions[0]} if conditions else None
@@ -137,7 +137,10 @@ def answer(arguments: argparse.Namespace, get_fit: Callable[[], Any], notes: lis
 
     interval = Interval(arguments.prob, arguments.interval)
     _check_outputs(arguments)
-    uses, tests = _conditions(arguments.at, "--at"), _conditions(arguments.acceleration, "--acceleration")
+    uses, tests = (
+        given_conditions(arguments.at, "--at"),
+        given_conditions(arguments.acceleration, "--acceleration"),
+    )
     if tests and not uses:
         raise ValueError("--acceleration is from a test condition to a use condition. Give that with --at.")
     reported = _report_options(arguments, uses, tests) if arguments.report else {}

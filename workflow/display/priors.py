@@ -14,6 +14,7 @@ from ...models.core.problem import Problem
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
 from ...models.support.errors import ConvergenceError, DataError, ImproperPosteriorError, UnderivedPriorError
+from ..results.masked import MaskedState
 from ..results.sensitivity import conclusion_on, side_by_side, varied_priors
 from ..results.state import FitState, Settings, run, system_of
 from ..support.inputs import as_problem, computing
@@ -72,6 +73,8 @@ def under_other_priors(
 ) -> Sensitivity:
     """Compare the fit's prior with those given, or with the model's usual ones."""
     problem, interval = state.problem, Interval(prob)
+    if isinstance(state, MaskedState):
+        raise ValueError("With masked causes the modes share one posterior. Fit again under each prior.")
     if state.components:
         states = _systems(state, given)
     else:

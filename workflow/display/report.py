@@ -7,11 +7,13 @@ from importlib.resources import files
 from typing import Any
 
 from ...inference.checking.check import NOTHING_SAMPLED
+from ...models.data.steps import split_profile
 from ...models.support.errors import unknown_name
 from ..plots.scene import Layer, Scene, brief_prior
 from ..plots.settings import Setting
 from ..results.adequacy import Adequacy
 from ..results.answers import Answers, state_of
+from ..results.masked import MaskedState
 from ..results.modes import Modes
 from ..support.atomic import replacing, writable_target
 from ..support.inputs import computing
@@ -122,7 +124,7 @@ def _about_lives(
     answer, beyond = answer_html(fit, asked, leading)
     cautions += beyond
     sensitivity = None
-    if problem.model.priors or problem.components:
+    if (problem.model.priors or problem.components) and not isinstance(state_of(fit), MaskedState):
         sensitivity = under_other_priors(state_of(fit), asked.leading_text(fit), asked.interval.prob, chief)
     return {
         _OPENING: answer + (mode_to_fix(fit, asked, chief) if has_modes else ""),
@@ -185,7 +187,10 @@ def _curves(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> l
         captions = {
             "cumulative": "A curve that bends down means that the systems are improving.",
             "hazard": "The rate at which one system fails, at each age.",
+            "duane": "Points that stray from the straight line speak against a power law.",
         }
+        kinds = state_of(fit).problem.model.observation.plots
+        captions = {kind: caption for kind, caption in captions.items() if kind in kinds}
     elif state_of(fit).components:
         captions = {
             "probability": "The system, and at a single condition each mode as if it were the only one.",
@@ -206,7 +211,8 @@ def _curves(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> l
 
 
 def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> list[str]:
-    use, (design,) = None if at is None else settings[0].given, state_of(fit).problem.designs
+    use = None if at is None or split_profile(at)[0] else settings[0].given
+    (design,) = state_of(fit).problem.designs
     follow = f"Points should follow the {'band' if design.groupings else 'line'} of their condition."
     stresses = list(dict.fromkeys(variable.column for variable in design.formula.variables))
     return [

@@ -70,10 +70,11 @@ class Explorer(widgets.VBox):
     ) -> None:
         data = as_data(source, formula)
         self._source = Source(source, data)
-        self._data, self._order = data, None if order is None else list(order)
         given = as_prior(prior)
         named = None if model is None else model_named(model)
         observation = named.observation if named else LIVES  # another would read the rows differently
+        data = observation.completed(data)
+        self._data, self._order = data, None if order is None else list(order)
         self._formula, self._models = formula, dict[str, Model]()
         self._bases = MODELS | ({named.name: named} if named else {})
         for name, one in MODELS.items():
@@ -272,7 +273,7 @@ class Explorer(widgets.VBox):
             meaning += f", and {model.priors[0].name} for any parameter that it leaves out"
         if name != OWN:
             entry = terms[name].entry if name in terms else named_prior(model, name)
-            unit, meaning = time_unit(self._samples[model.name]), entry.meaning
+            unit, meaning = time_unit(model, self._samples[model.name]), entry.meaning
             self._hyperparameters = Sliders(entry, unit, choice.entry, self._slid, self._refuse)
         self._slider_box.children = [control.row for control in self._controls.values()]
         for control in old.values():

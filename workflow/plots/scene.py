@@ -16,12 +16,14 @@ from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData, subset, time_label_of, with_columns
+from ...models.data.modes import distinct_modes
 from ...models.numerics.backend import Array, Values
 from ...models.parts.law import Arguments, Law
 from ...models.predictors.design import Design
 from ...models.priors.named import DENSITY, OWN, Prior
 from ...models.support.threads import cached_property
 from ..results.answers import Answers, state_of
+from ..results.masked import COMPLETED
 from ..results.state import FitState
 from ..support.labels import distinct
 from .settings import Setting, asked_settings, heading, usual_settings
@@ -57,9 +59,12 @@ class Layer:
         problem = self.state.problem
         if not problem.components:
             return problem.samples[0].data
-        return with_columns(
-            problem.data, upper=np.min([one.data.upper for one in problem.components.values()], axis=0)
-        )
+        assert problem.data.mode is not None
+        if len(each := [one.data for one in problem.components.values()]) == len(
+            distinct_modes(problem.data.mode)
+        ):
+            return with_columns(problem.data)
+        return with_columns(each[0], upper=np.min([one.upper for one in each], axis=0))
 
     @cached_property
     def values(self) -> Values:
@@ -90,7 +95,7 @@ class Curve:
 
     @property
     def law(self) -> Law:
-        return self.questions.problem.model.law
+        return self.questions.law
 
     def band(self, formula: Callable[[Array, Arguments], Array], at: np.ndarray, prob: float) -> np.ndarray:
         """The lower bound, the median and the upper bound of a formula at each point."""
@@ -172,7 +177,9 @@ class Scene:
     @property
     def heading(self) -> str:
         """Which conditions the curves are for, in plain text."""
-        return next((heading(self.settings(layer)) for layer in self.layers if layer.designs), "")
+        text = next((heading(self.settings(layer)) for layer in self.layers if layer.designs), "")
+        drawn = any(COMPLETED in curve.layer.fit.data.notes for curve in self.curves)
+        return "\n".join(filter(None, [text, drawn * "A mode's points draw each uncertain cause and age."]))
 
     @cached_property
     def observed(self) -> list[tuple[Estimate, str]]:
@@ -266,7 +273,7 @@ def brief_prior(problem: Problem) -> str:
     prior = problem.prior
     if prior.name in (OWN, DENSITY) or "interest" in prior.values or not problem.model.priors:
         return str(prior)
-    unit, values = time_unit(problem.samples), dict(prior.values)
+    unit, values = time_unit(problem.model, problem.samples), dict(prior.values)
     chosen = {
         hyper.name: values[hyper.name]
         for hyper in named_prior(problem.model, prior.name).hyperparameters

@@ -3,10 +3,13 @@
 import numpy as np
 
 from ...models.data.life_data import LifeData, data_from_table
+from ...models.data.pieces import ID
+from ...models.data.steps import as_step_columns
 from ...models.support.errors import warn_of_data
 from .ages import from_ages
 from .conventions import without_excluded_rows
 from .covariates import check_split_lives, read_covariates, take_leftovers
+from .cutoffs import read_cutoffs
 from .dated import from_dates
 from .labels import group_labels, read_modes
 from .nevada import from_chart
@@ -28,7 +31,8 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     roles = Roles(table, request)
     rows = next(filter(None, (layout(roles) for layout in _LAYOUTS)), None) or from_ages(roles)
     roles.find("group")
-    mode = read_modes(roles, rows) if "mode" in roles else None
+    mode = read_modes(roles, rows, request.mode_separator) if "mode" in roles else None
+    cutoff = read_cutoffs(roles, rows)
     check_unused(roles, rows)
     check_split_lives(roles, rows)
     if request.warranty:
@@ -36,6 +40,8 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     if request.keep_leftovers:
         take_leftovers(roles)
     covariates = read_covariates(roles, rows.line)
+    covariates = as_step_columns(covariates | dict(enumerate(request.profiles)))
+    covariates |= {ID: group_labels(table, roles["id"], "an id")[rows.line]} if "id" in roles else {}
     group = group_labels(table, roles["group"])[rows.line] if "group" in roles else None
     data = data_from_table(
         rows.lower,
@@ -45,6 +51,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         group,
         covariates=covariates,
         mode=mode,
+        cutoff=cutoff,
         name_row=lambda row: table.name_row(rows.line[row]),
         notes=(*_notes(roles, rows), *table.notes, *table.warnings),
         time_label=rows.time_label,

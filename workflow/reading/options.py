@@ -19,10 +19,13 @@ OPTIONS: dict[str, str] = {
     "lower": "column of lower bounds on each life",
     "upper": "column of upper bounds on each life, empty for a survivor",
     "entry": "column of ages at which units came under observation",
+    "cutoff": "column of the latest ages at which failures would have been recorded, empty for no limit",
     "count": "column of the number of units in each row",
     "group": "column of group labels",
     "covariates": "columns of conditions to keep, separated by commas; those of a formula always are",
     "mode": "column of failure modes",
+    "id": "column that names each row's unit, where a unit has a row for each piece of its life",
+    "mode_separator": "what separates a masked failure's candidate modes, such as '|'",
     "start": "column of dates on which units entered service",
     "end": "column of dates of failure, empty for a unit still running",
     "as_of": "date on which the units with no end were still running, or a column of such dates",
@@ -36,7 +39,7 @@ OPTIONS: dict[str, str] = {
     "encoding": "encoding of a text file, such as cp1251",
     "sheet": "sheet of a workbook, by name or by number from 1",
 }
-_COLUMNS = "time event censored lower upper entry count group mode start end shipped"
+_COLUMNS = "time event censored lower upper entry cutoff count group mode id start end shipped"
 SECONDS = {
     "seconds": 1,
     "minutes": 60,
@@ -96,6 +99,8 @@ class Request:
     warranty: float | None
     covariates: tuple[str, ...]
     keep_leftovers: bool
+    profiles: tuple[Any, ...] = ()
+    mode_separator: str | None = None
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Request:
@@ -134,12 +139,15 @@ class Request:
                 raise DataError(
                     f"{option('encoding')} is {encoding!r}, which is unknown. Use a name such as cp1251."
                 ) from None
+        separator = given["mode_separator"]
+        if separator is not None and not (isinstance(separator, str) and separator and "mode" in named):
+            raise DataError(f"{option('mode_separator')} takes text such as '|', and needs {option('mode')}.")
         failed, ignore = _several(given["failed"]), _several(given["ignore"])
         dates = as_of, plural_unit, None if dayfirst is None else bool(dayfirst)
-        kept = _covariate_names(given["covariates"]), given["covariates"] is True
-        return cls(
-            named, failed, ignore, decimal, encoding, sheet, *dates, _warranty(given["warranty"]), *kept
-        )
+        names, profiles = _without_profiles(given["covariates"])
+        kept = _covariate_names(names), names is True, profiles
+        warranty = _warranty(given["warranty"])
+        return cls(named, failed, ignore, decimal, encoding, sheet, *dates, warranty, *kept, separator)
 
 
 def _warranty(given: object) -> float | None:
@@ -149,6 +157,15 @@ def _warranty(given: object) -> float | None:
         if (age := float(str(given))) > 0:
             return age
     raise DataError(f"{option('warranty')} is {given!r}. Give a positive number, in the unit of the ages.")
+
+
+def _without_profiles(given: Any) -> tuple[Any, tuple[Any, ...]]:
+    from ...models.data.steps import Steps
+
+    if not isinstance(given, Steps | list | tuple):
+        return given, ()
+    items = [given] if isinstance(given, Steps) else given
+    return [x for x in items if not isinstance(x, Steps)], tuple(x for x in items if isinstance(x, Steps))
 
 
 def _covariate_names(given: Any) -> tuple[str, ...]:

@@ -23,6 +23,17 @@ def is_number(value: Any) -> bool:
 
 def scheme(model: Model, censoring: Any, sizes: Sequence[int]) -> Design:
     """Check a scheme against the number of units in each test that it governs."""
+    kinds, repaired = (
+        set(censoring) if isinstance(censoring, Mapping) else set(),
+        model.observation.counts == "poisson",
+    )
+    if "periods" in kinds and (model.observation.has_memory or not repaired):
+        raise ValueError(f"{model.name} takes no failures counted by period. Leave 'periods' out.")
+    if repaired and kinds - {"periods"} != {"time"}:
+        raise ValueError(
+            "For systems that are repaired, give the age up to which each is watched, as in "
+            "censoring={'time': 100}, and no other end."
+        )
     if censoring is None:
         return Design()
     if not isinstance(censoring, Mapping):
@@ -47,6 +58,8 @@ def scheme(model: Model, censoring: Any, sizes: Sequence[int]) -> Design:
             f"censoring['progressive'] has {failed} failures and {withdrawn} withdrawals, so a test needs "
             f"{failed + withdrawn} units, not {min(wrong)}. Run a study for each size."
         )
+    if "cutoff" in censoring and (len(censoring) > 1 or model.groups > 1):
+        raise ValueError("A cutoff gives n failures of one law, and no survivors. Give no other censoring.")
     if design.records and (len(censoring) > 1 or model.design):
         raise ValueError("Records are one sequence of complete lives. Give no other censoring and no design.")
     if design.records and model.law.endless:
@@ -64,6 +77,8 @@ def _checked(kind: str, value: Any) -> Any:
         if not (isinstance(value, str) and value in words):
             raise ValueError(f"{label} must be {' or '.join(map(repr, words))}, not {value!r}.")
         return value
+    if kind == "periods":
+        return whole_number(label, value, 1)
     if kind == "progressive":
         if np.asarray(value, dtype=object).ndim != 1 or not len(value):
             raise ValueError(f"{label} must list the units withdrawn at each failure, such as [2, 0, 5].")
