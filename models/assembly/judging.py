@@ -12,7 +12,13 @@ from ..priors.factors import Factor, Kernel
 from ..priors.named import DENSITY, OWN, GeneralDensity, NamedPrior, Prior, PriorDensity
 from ..priors.own_factor import OwnFactor, own_factor
 from ..support.errors import unknown_name
-from ..verdicts.numerical import UNKNOWN, numerical_verdict, refuse_if_rising, with_followed_tails
+from ..verdicts.numerical import (
+    UNKNOWN,
+    numerical_verdict,
+    refuse_if_level,
+    refuse_if_rising,
+    with_followed_tails,
+)
 from .formula_priors import shared_factors
 from .truncation import with_truncation
 
@@ -32,6 +38,8 @@ def judge(
     if verdict is None:
         if isinstance(density, GeneralDensity) and not density.proper:
             refuse_if_rising(problem)
+        if model.observation.allows_cutoffs:
+            refuse_if_level(problem)
         return replace(problem, verdict=examine(problem))
     problem = with_followed_tails(problem)
     if examined := [name for name, factor in density.factors.items() if isinstance(factor, OwnFactor)]:

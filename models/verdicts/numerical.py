@@ -20,6 +20,7 @@ from ..numerics.backend import NUMPY, Floats, Values
 from ..numerics.newton import Maxima
 from ..parts.parameter import Parameter
 from ..parts.predictors import Condition
+from ..priors.factors import Kernel
 from .profiles import DISTANCES, LONG_DISTANCES, MOST_WALKED, Walks, ascend, is_resolved, remote_points, walk
 
 _TIE = 0.999  # an index this close to a moment's order counts as equal to it, and that moment diverges
@@ -115,6 +116,21 @@ def _refuse_if_endless(density: Density, peak: np.ndarray) -> None:
     )
     for index, side in np.argwhere((near > -1e3) & (far > near - 0.1)):
         raise _no_limit(density.axes[index].label, bool(side))
+
+
+@np.errstate(all="ignore")
+def refuse_if_level(problem: Problem) -> None:
+    """Raise `Improper` if the density levels off, however low, along one axis whose prior is flat.
+
+    Under right truncation it does so as the scale grows, where a walk may follow another ridge.
+    """
+    density, start = problem.condensed(1), problem.guessed({})[0]
+    for index, axis in enumerate(density.axes):
+        for side in (-1, 1) if density.prior.factors.get(axis.name) == Kernel() else ():
+            points = start + np.outer(side * np.array([60.0, 120.0]), np.eye(start.size)[index])
+            near, far = density.log_posterior(*points.T)
+            if not axis.linear and near > -1e9 and abs(far - near) < 1e-3:
+                raise _no_limit(axis.label, side > 0)
 
 
 @np.errstate(all="ignore")

@@ -15,6 +15,7 @@ from lifezoo.models.core.model import Shortcuts
 from lifezoo.models.core.verdict import Improper, exceeds, is_unknown, upper_bound
 from lifezoo.models.parts.predictors import Condition
 from lifezoo.models.priors.text import as_prior
+from lifezoo.models.verdicts import numerical
 from lifezoo.models.verdicts.numerical import UNKNOWN
 from lifezoo.models.zoo import MODELS, model_named
 
@@ -98,7 +99,7 @@ def test_a_refusal_advises_a_proper_prior(size):
 
 def test_a_prior_that_could_not_be_judged_is_not_advised(monkeypatch):
     model = lz.define(**WEIBULL).model
-    monkeypatch.setattr(judging, "numerical_verdict", lambda _: UNKNOWN)
+    monkeypatch.setattr(numerical, "verdict_along", lambda *_: UNKNOWN)
     assert "works" not in advice.advice(model, BEARINGS, model.samples(BEARINGS, None), as_prior("mdip"))
 
 

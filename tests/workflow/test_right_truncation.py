@@ -173,3 +173,9 @@ def test_adequacy_passes_the_right_law_and_fails_a_wrong_one():
     data = returns(400)
     assert lz.fit(data, "weibull", PRIOR, method="exact").adequacy().table["p"].item() > 0.001
     assert lz.fit(data, "exponential", "flat", method="exact").adequacy().table["p"].item() < 0.002
+
+
+def test_a_level_tail_far_below_the_mode_is_refused():
+    lives = np.sqrt(-np.log1p(-(np.arange(200) + 0.5) / 200))
+    with pytest.raises(lz.ImproperPosteriorError, match="upper limit on scale"):
+        lz.fit(lz.LifeData(lives, cutoff=np.full(200, 1e4)), "gompertz", method="exact")

@@ -69,8 +69,13 @@ def modes_section(fit: Modes, asked: Request, at: Any) -> str:
         ]
         notes += tables
     if len(causes := fit.causes()):
-        shown = causes.to_html(float_format="{:.2f}".format, border=0, max_rows=40, index_names=False)
-        parts += ["<h3>Probable cause of each masked failure, by row from 0</h3>", table_box(shown)]
+        which = (
+            "each masked failure" if len(causes) <= _MOST_LOTS else f"the first {_MOST_LOTS} masked failures"
+        )
+        parts += [
+            f"<h3>Probable cause of {which}, by row from 0</h3>",
+            table_html(causes.head(_MOST_LOTS), causes.columns),
+        ]
     return "".join(parts) + notes_html(*notes)
 
 
@@ -144,7 +149,11 @@ def answers_section(fit: Answers, asked: Request, at: Any = None) -> str:
 def _process_answers(fit: Answers, asked: Request, at: Any) -> str:
     how = asked.bounds | {"at": at}
     if state_of(fit).problem.model.observation.has_memory:
-        tables = {"The share of age that a repair leaves, q": fit.ask("q", **how)}
+        tables = {
+            "The share of age that a repair leaves, q": fit.summary(**asked.bounds).loc[
+                ["q"], list(STATISTICS)
+            ]
+        }
     else:
         tables = {"Mean time between failures at {}": (now := fit.mtbf(**how))}
         tables["Intensity of failures at {}"] = fit.hazard(now.index[0] or 1.0, **how)

@@ -32,7 +32,8 @@ def _window(scene: Scene, span: Span, log: bool | None) -> tuple[float, float, b
     # A condition at which no unit failed is shown over the ages at which the fit has its units fail.
     lives = [_lives(curve) for curve in scene.curves if curve.questions.at]
     unseen = [_lives(curve) for curve in scene.curves if curve.beyond]
-    ages = np.concatenate([*(e.ages if e.ages.size else e.running for e in estimates), *unseen])
+    seen = [e.ages if e.ages.size else e.running for e in estimates]
+    ages = np.concatenate([*seen, *unseen] or lives)
     ages = np.sort(ages[ages > 0]) if (ages > 0).any() else np.ones(1)
     first, last = ages[0], max([ages[-1], *(estimate.ends[-1] for estimate in estimates)])
     if span is not None:
