@@ -134,3 +134,15 @@ def test_lots_a_defined_law_and_a_users_model():
             scale = pm.LogNormal("scale") * pm.Data("size", scales[lot])
             lz.Lifetimes("life", "weibull", data, shape=pm.LogNormal("shape"), scale=scale)
         assert lz.from_pymc(model, method="exact").adequacy().ok is right
+
+
+def test_the_advice_leads_with_the_likeliest_cause(tmp_path):
+    far = "shape=between(1.5, 3), scale=between(14, 16)"
+    assert "Your prior on" in exact(WEIBULL, prior=far).adequacy().message
+    days = np.ceil(-3 * np.log1p(-(np.arange(600) + 0.5) / 600))
+    assert "give them as intervals" in exact(days, "exponential").adequacy().message
+    ovens = lz.LifeData(TWO_KINDS, covariates={"oven": np.arange(80) < 20})
+    assert "may depend on oven" in exact(ovens).adequacy().message
+    assert "fails its adequacy()" in lz.compare_models(TWO_KINDS, ["weibull", "lognormal"]).conclusion
+    exact(lz.dataset("heat_exchangers")).report(tmp_path / "page.html", life=[0.5])
+    assert "no unit was seen beyond age 3" in (tmp_path / "page.html").read_text()

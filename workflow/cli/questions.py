@@ -107,7 +107,10 @@ def _compared_priors(fit: Any, arguments: argparse.Namespace, places: list[Any])
     found = [
         under_other_priors(state_of(fit), quantity, arguments.prob, at, given) for at in places or [None]
     ]
-    return [comparison(one.table, one.conclusion, {}) for one in found]
+    two_sided = (
+        "" if arguments.interval == Interval().kind else " These bounds are two-sided and equal-tailed."
+    )
+    return [comparison(one.table, one.conclusion + two_sided, {}) for one in found]
 
 
 def _described(fit: Any, arguments: argparse.Namespace) -> dict[str, Any]:

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ...inference.checking.check import NOTHING_SAMPLED
-from ...models.data.life_data import LifeData, time_column_of, time_label_of
+from ...models.data.life_data import LifeData, last_seen, time_column_of, time_label_of
 from ...models.support.errors import listed
 from ..plots.settings import Setting
 from ..reading.names import bracketed, is_unit, unit_of
 from ..results.adequacy import Adequacy
 from ..results.answers import Answers, state_of
 from ..results.modes import Modes
-from ..support.tables import Interval, natural
+from ..support.tables import Interval, natural, number_text
 from .priors import Sensitivity
 from .report_html import for_people
 from .request import Request
@@ -86,12 +86,18 @@ def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> tuple[
             where += [f"for {setting.new}"] if setting.new else []
             where += [f"for {key[0]}"] if isinstance(key, tuple) else []
             clause, bounds = _answer(fit, asked, row)
+            age = row["median"] if question == "life" else value[0] if question == "reliability" else 0.0
+            if not settings and age > 1.5 * (oldest := float(last_seen(fit.data).max())):
+                notes.append(
+                    f"This is an extrapolation: no unit was seen beyond age {number_text(oldest)}, and "
+                    f"{fit.data.n_failed:,} of {fit.data.n_units:,} have failed."
+                )
             sentence = ", ".join([*where, clause])
             sentence = sentence[0].upper() + sentence[1:]
             parts.append(f'<p class="answer"><b>{escape(sentence)}</b> {escape(bounds)}</p>')
         if setting.given and not setting.asked:
             parts.append(f"<p>No use condition was given, so this is at {setting.why}.</p>")
-    return "".join(parts), notes
+    return "".join(parts), list(dict.fromkeys(notes))
 
 
 def mode_to_fix(fit: Modes, asked: Request, at: Any) -> str:

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ...inference.checking.adequacy import Fitted, Gap, Test, fitted_point
+from ...inference.checking.conflict import conflicts
 from ...models.core.problem import Problem
+from ...models.data.life_data import count_units, uncensored
 from ...models.data.modes import distinct_modes
-from ...models.predictors.variables import table_of, values_of
+from ...models.predictors.variables import covariate_table, table_of, values_of
 from ...models.support.errors import listed, plural
 from ...models.support.threads import cached_property
 from ..support.tables import number_text
@@ -28,12 +30,16 @@ _MOST_TESTS = 40  # with more, no rank among the copies could be extreme enough
 
 
 class Finding(NamedTuple):
-    """One test of one sample of lives, which `about` names if the fit has several."""
+    """One test of one sample of lives, which `about` names if the fit has several.
+
+    `conflicting` are the parameters whose priors disagree with the data.
+    """
 
     about: str
     problem: Problem
     test: Test
     gap: Gap
+    conflicting: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -110,7 +116,11 @@ def adequacy_of(state: FitState) -> Adequacy:
         if failures[about] >= _LEAST_TESTED:
             fitted = Fitted(problem, index, fitted_point(problem, part.exact or part.posterior, rng))
             tests, gap = fitted.tests(_terms(problem, index), rng)
-            findings += [Finding(about, problem, test, gap) for test in tests if test.freedom]
+            doubted = tests[0].p <= LEVEL and not problem.fixed
+            names = (
+                tuple(one.name for one in conflicts(problem, part.exact)) if doubted and part.exact else ()
+            )
+            findings += [Finding(about, problem, test, gap, names) for test in tests if test.freedom]
     level = LEVEL / min(max(len(findings), 1), _MOST_TESTS)
     rows = [
         (one.name, one.test.statistic, one.test.freedom, one.test.p, one.test.p > level) for one in findings
@@ -137,11 +147,34 @@ def adequacy_of(state: FitState) -> Adequacy:
     text = f"No misfit was found, in tests of {listed(words[kind] for kind in kinds)}."
     if untested := [about for about in failures if about not in tested]:
         text += f" There are too few failures to tell for {listed(untested)}."
+    if any(one.problem.model.observation.counts == "poisson" for one in findings):
+        text += " Only the trend in the rate is tested, not whether failures come in bursts or at even gaps."
     if sum(failures[about] for about in tested) < 30:
         text += " With so few failures, only a large one would show."
     return Adequacy(
         True, f"{text} No test can vouch for the model beyond the ages and conditions seen.", rows
     )
+
+
+def _advice(finding: Finding) -> str:
+    """What to try when lives have the wrong shape, the likeliest cause first."""
+    problem, data = finding.problem, finding.problem.data
+    if data.mode is not None and not finding.about and len(distinct_modes(data.mode)) > 1:
+        return "The data have failure modes, so fit each by itself with lz.fit_modes"
+    causes, exact = [], uncensored(data)
+    if problem.fixed:
+        causes.append(f"The prior fixes {listed(problem.fixed)}, which may be the cause")
+    elif finding.conflicting:
+        causes.append(
+            f"Your prior on {listed(finding.conflicting)} conflicts with the data, so check it first"
+        )
+    if np.unique(data.lower[exact]).size < count_units(data, exact) / 2:
+        causes.append("Most failure times are tied: if they are rounded, give them as intervals")
+    used = {name for design in problem.designs for name in design.formula.columns}
+    if unused := [name for name in covariate_table(data).columns if name not in used and not finding.about]:
+        causes.append(f"Life may depend on {listed(unused, 'or')}, which the model leaves out")
+    others = "Try another law (lz.compare_models), or lz.mixture if there are two kinds of unit or of failure"
+    return ". ".join([*causes, "Try other laws in lz.mixture" if problem.model.mixed else others])
 
 
 def _explained(finding: Finding) -> str:
@@ -170,12 +203,5 @@ def _explained(finding: Finding) -> str:
             f"The rate of failures{about} does not follow the {model.name} model: {count}. It may have "
             f"changed at some age, as after an overhaul. {way} the later ages alone, with entry=."
         )
-    modes = problem.data.mode is not None and not finding.about and len(distinct_modes(problem.data.mode)) > 1
-    advice = "Try another law (lz.compare_models), or lz.mixture if there are two kinds of unit or of failure"
-    if model.mixed:
-        advice = "Try other laws in lz.mixture"
-    if modes:
-        advice = "The data have failure modes, so fit each by itself with lz.fit_modes"
-    elif fixed := problem.fixed:
-        advice = f"The prior fixes {listed(fixed)}, which may be the cause. {advice}"
+    advice = _advice(finding)
     return f"The lives{about} do not have the shape of the {model.name} law: {count}. {advice}."

@@ -176,7 +176,10 @@ def compare_models(
     weights = stacking_weights(scores, rows.count)
     for name, column in ({"weight": pd.Series(weights, dtype=float)} | _bayes_factors(fits)).items():
         frame.insert(frame.columns.size - 1, name, column)
-    return _compared(frame, _model_conclusion(frame.loc[list(ranked)]), fits)
+    conclusion = _model_conclusion(frame.loc[list(ranked)])
+    if (best := next(iter(ranked), None)) and fits[best].adequacy().ok is False:
+        conclusion += f" But {best} itself fails its adequacy(), so trust neither it nor an average."
+    return _compared(frame, conclusion, fits)
 
 
 def _bayes_factors(fits: dict[str, Fit]) -> dict[str, pd.Series]:
