@@ -211,7 +211,7 @@ def _orders(model, verdict, values, samples):
             continue
         if model.observation.has_memory:  # which leaves no question about the law
             continue
-        if not model.observation.answers("life"):
+        if not model.observation.answers("life") and verdict.mtbf:  # a numerical one follows the hazard
             yield "mtbf", -family.log_hazard(sample.data.lower.max(), args), verdict.mtbf(Condition(sample=i))
         for p in (0.1, 0.9):
             yield (

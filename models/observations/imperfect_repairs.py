@@ -73,7 +73,7 @@ class ImperfectRepairs(Repairs):
     subject = "systems that are repaired imperfectly, whose intensity depends on their past failures"
     questions = ("forecast(horizon)",)
     plots = "cumulative", "predictive"
-    headline, headline_name = "q", "repairs' q"
+    headline, headline_name = "q", "share of age that a repair leaves, q,"
     has_memory = True
 
     def __init__(self, model: int) -> None:

@@ -72,6 +72,10 @@ def explore(problem: Problem, distances: np.ndarray, only: Collection[str]) -> t
         if strayed or not is_resolved(density, peak)[0]:
             peak = Maxima(start, density.log_posterior(*start.T), spread[:, None] * np.eye(spread.size))
         walks = walk(density, peak, adapt, distances, floor, only)
+        # Level both ways, it has only run out along a tail. From the start, the walks show which one.
+        if (np.ptp(walks.log_integrals[:, :, 0], axis=(1, 2)) < 1e-3).any():
+            peak = Maxima(start, density.log_posterior(*start.T), spread[:, None] * np.eye(spread.size))
+            walks = walk(density, peak, adapt, distances, floor, only)
         if problem.model.definition:
             walks = walks._replace(resolved=walks.resolved & _keeps_digits(problem, density, walks))
         crest = np.where(walks.resolved, np.fmax(walks.log_integrals[:, :, 0], -inf), -inf)

@@ -150,6 +150,8 @@ def _widening(density: Density, found: Maxima, aside: np.ndarray) -> np.ndarray:
     Where a parameter comes to bound the ages, the maximum lies against a wall. The curvature there is the
     wall's, while the mass spreads far to the other side. So the density is integrated along each axis.
     """
+    if not aside.size:
+        return np.zeros(len(aside))
     steps = np.exp(np.arange(-2.0, 28))
     lines = found.points[:, None, None, None] + np.outer([-1, 1], steps)[..., None] * aside[:, :, None, None]
     rises = density.log_posterior(*np.moveaxis(lines, -1, 0)) - found.heights[:, None, None, None]

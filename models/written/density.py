@@ -49,7 +49,7 @@ class Drawn(Factor):
 
 def _total(x: Array, xp: Backend) -> Array:
     """The sum of a graph's elements. With NumPy the first axis runs over points."""
-    return x.reshape(len(x), -1).sum(axis=1) if xp is NUMPY else x.sum()
+    return x.sum(axis=tuple(range(1, x.ndim))) if xp is NUMPY else x.sum()
 
 
 @dataclass(frozen=True)

@@ -94,6 +94,7 @@ CROSSED = [
     names
     for names in product(LAWS, PREDICTORS, OBSERVATIONS)
     if PREDICTORS[names[1]](LAWS[names[0]], np.arange(2)) and OBSERVATIONS[names[2]].suits(LAWS[names[0]].law)
+    if not (names[1] == "steps" and names[2].startswith("kijima"))  # which a fit refuses
 ]
 SLOW_OBSERVATIONS = {"truncated"}
 

@@ -89,7 +89,9 @@ def test_truths_from_the_prior_are_calibrated_and_a_wrong_likelihood_is_not(monk
     levels = stats.gamma.cdf(table["truth"], [3, 9], scale=[0.5, 1])
     assert (np.abs(levels - 0.5) < 5 * 0.5 / np.sqrt(300)).all()
     real = lz.LifeData
-    monkeypatch.setattr("lifezoo.inference.studies.designs.unchecked_data", lambda lower, *_: real(lower))
+    monkeypatch.setattr(
+        "lifezoo.inference.studies.designs.unchecked_data", lambda lower, *_, **__: real(lower)
+    )
     assert (study("prior", **options)["calibration_p"] < RARE).all()
 
 

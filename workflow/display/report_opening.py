@@ -65,6 +65,9 @@ def _answer(fit: Answers, asked: Request, row: pd.Series) -> tuple[str, str]:
     if question == "reliability":
         median, bounds = _with_bounds(row, asked, percentage)
         return f"the share of units that last {amount(value[0], 12)}{unit} is {median}.", bounds
+    if question == "ask":
+        median, bounds = _with_bounds(row, asked, amount)
+        return f"the {state_of(fit).problem.model.observation.headline_name} is {median}.", bounds
     median, bounds = _with_bounds(row, asked, amount, unit)
     if question == "mtbf":
         return f"the mean time between failures is now {median}.", bounds

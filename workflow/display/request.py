@@ -46,10 +46,13 @@ class Request:
         lists |= {"acceleration": acceleration, "decisions": decisions, "questions": _by_label(questions)}
         return cls(Interval(prob, interval), **lists, title=title)
 
-    def leading(self, fit: Answers) -> tuple[str, list[float]]:
+    def leading(self, fit: Answers) -> tuple[str, list[Any]]:
         """The question to open with, and its argument: the first that was asked, or the usual one."""
-        if state_of(fit).problem.model.observation.answers("mtbf"):
+        problem = state_of(fit).problem
+        if problem.model.observation.answers("mtbf"):
             return "mtbf", []
+        if not problem.model.observation.answers("life"):
+            return "ask", [problem.model.observation.headline]
         if self.reliability and not self.life:
             return "reliability", self.reliability[:1]
         return "life", self.life[:1] or [0.1]
@@ -57,7 +60,7 @@ class Request:
     def leading_text(self, fit: Answers) -> str:
         """The leading question, as `Fit.ask` takes it."""
         question, value = self.leading(fit)
-        return f"{question}({', '.join(map(repr, value))})"
+        return value[0] if question == "ask" else f"{question}({', '.join(map(repr, value))})"
 
     @property
     def bounds(self) -> dict[str, Any]:
