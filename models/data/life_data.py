@@ -226,9 +226,9 @@ class LifeData:
         cutoff = checked_cutoffs(columns, cutoff, upper, entries, covariates and covariates.columns.get(ID))
         arrays = [lower, upper, entries, counts, labels, modes, cutoff]
         if (empty := ~used & (lower < upper) & (upper < np.inf)).any():
-            seen = [np.where(empty, upper, lower), np.where(empty, np.inf, upper), entries, counts + empty]
-            self._with_empty = LifeData.__new__(LifeData)
-            self._with_empty._store([*seen, *arrays[4:]], covariates)
+            given = LifeData.__new__(LifeData)
+            given._store(arrays, covariates)
+            self._with_empty = subset(given, used | empty)
         if not used.all():
             self.notes += (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
             arrays = [None if array is None else array[used] for array in arrays]
@@ -285,9 +285,12 @@ class LifeData:
         pandas.DataFrame
             ``time`` and ``event``, or ``lower`` and ``upper`` if any failure time is inexact; then
             ``entry``, ``cutoff``, ``count``, ``group`` and ``mode`` where they are used; then any covariates.
+            Intervals with a count of zero come last, since they show how long a system was watched.
         """
         import pandas as pd
 
+        if (given := self._with_empty) and not (given._covariates and ID in given._covariates.columns):
+            return subset(given, np.argsort(given.count == 0, kind="stable")).to_frame()
         if (uncensored(self) | right_censored(self)).all():
             table = {"time": self.lower, "event": self.event.astype(int)}
         else:
@@ -304,7 +307,8 @@ class LifeData:
             table["mode"] = self.mode
         if (covariates := self.covariates) is None:
             return pd.DataFrame(table)
-        apart = covariates.rename(columns={name: f"{name}_covariate" for name in table})
+        clashes = [name for name in covariates if name.split(": ")[-1] in table]  # in any step
+        apart = covariates.rename(columns={name: f"{name}_covariate" for name in clashes})
         frame = pd.DataFrame(table).join(apart)
         frame.attrs[MARKED] = list(frame.columns[len(table) :])
         return frame
@@ -405,9 +409,11 @@ def last_seen(data: LifeData) -> np.ndarray:
 
 def with_empty_periods(data: LifeData) -> LifeData:
     """The data with a survivor at the end of each interval that was left out for its count of zero."""
-    if data._with_empty is None:
+    if (given := data._with_empty) is None:
         return data
-    whole = subset(data._with_empty, data._with_empty.count > 0)
+    empty = given.count == 0
+    lower, upper = np.where(empty, given.upper, given.lower), np.where(empty, np.inf, given.upper)
+    whole = with_columns(given, lower=lower, upper=upper, count=given.count + empty, mode=given.mode)
     whole._time_label = data._time_label
     whole.notes = (*data.notes, "Each period with a count of zero is put back, as a sighting at its end.")
     return whole

@@ -1,5 +1,6 @@
 """Failure modes (causes, in competing risks): the label that says how a unit failed."""
 
+import re
 from collections.abc import Hashable, Set
 from typing import Any
 
@@ -17,6 +18,8 @@ _BLANKS = frozenset(
 )
 # These may be modes, and may mark survivors.
 DOUBTFUL = frozenset({"c", "r", "s", "suspension"})
+_MEMBER = r"""'[^']*'|"[^"]*"|-?\d+(?:\.\d+)?"""
+_PRINTED_SET = re.compile(rf"(?:frozenset\()?\{{(?:{_MEMBER})(?:, ?(?:{_MEMBER}))*\}}\)?")
 
 
 class Candidates(frozenset[Any]):
@@ -29,6 +32,12 @@ class Candidates(frozenset[Any]):
 def candidates(cell: Any) -> Set[Any]:
     """The modes that a cell names."""
     return cell if isinstance(cell, Set) else frozenset([] if cell is None else [cell])
+
+
+def printed_set(cell: Any) -> list[str]:
+    """The labels in text such as "{'A', 'B'}", which is what a CSV file keeps of a set."""
+    is_set = isinstance(cell, str) and _PRINTED_SET.fullmatch(cell)
+    return [one[1:-1] if one[0] in "'\"" else one for one in re.findall(_MEMBER, cell)] if is_set else []
 
 
 def is_blank(label: Any) -> bool:
@@ -59,6 +68,7 @@ def mode_labels(columns: Columns, values: Any, failed: np.ndarray) -> np.ndarray
     cells = columns.array("mode", values, dates=True)[failed].tolist()
     if any(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
         raise DataError("mode holds a list. Give a failure's candidates as a set, such as {'A', 'B'}.")
+    cells = [set(printed_set(cell)) or cell for cell in cells]
     # A set with a blank in it leaves every mode open.
     named = [[] if any(map(is_blank, one)) else list(map(_plain, one)) for one in map(candidates, cells)]
     if any(isinstance(label, str) for one in named for label in one):

@@ -88,7 +88,7 @@ def split_profile(given: Any) -> tuple[Steps | None, Any]:
     if not isinstance(given, Mapping) or not (found := [x for x in given.values() if isinstance(x, Steps)]):
         return None, given
     others = {name: x for name, x in given.items() if not isinstance(x, Steps)}
-    if found[1:] or others.keys() & dict(found[0].values).keys():
+    if found[1:] or others.keys() & {in_step(2, START), *dict(found[0].values)}:
         raise DataError("Give one lz.steps, and each covariate once: either in it or beside it.")
     return found[0], others
 

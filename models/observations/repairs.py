@@ -44,6 +44,12 @@ _GAP_NAME = re.compile(
 
 def check_ages(data: LifeData) -> None:
     """Refuse times that are named as the gaps between failures, and warn of those ordered as gaps may be."""
+    if 2 * (tied := data.count[uncensored(data) & (data.count > 1)].sum()) > data.n_failed:
+        warn_of_data(
+            f"{tied:,} of the {data.n_failed:,} failures are in counts, and are taken as tied at exact ages. "
+            "If they were counted by period, give intervals: columns lower, upper and count, or "
+            "LifeData.from_intervals. If they are ties, give each failure a row."
+        )
     if data.entry.any():
         return
     advice = (

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.support.errors import DataError, plural
+from .cutoffs import check_unit_beside_dates, named_as_cutoffs
 from .dates import DateFields, from_serial, holds_dates, parse_date
 from .numbers import holds_numbers, is_number, stray_text
 from .options import SECONDS, option, quote
@@ -41,12 +42,13 @@ def from_dates(roles: Roles) -> Rows | None:
     roles.find("count", *(["entry"] if all(map(holds_numbers, roles.named("entry"))) else []))
     entry_dated = "entry" in roles and holds_dates(roles["entry"])
     numbers, _ = read_numbers(roles, "count", *([] if entry_dated else ["entry"]))
-    if "entry" in numbers and (unit := stated_unit(roles["entry"])) not in (None, request.unit):
-        raise DataError(
-            f"{roles['entry']} is in {unit} but the ages made from dates are in {request.unit}. Convert and "
-            f"rename the column, or give {option('unit')} to match it."
-        )
+    if "entry" in numbers:
+        check_unit_beside_dates(roles, "entry")
     dated = [role for role in ("start", "end", "as_of", "entry") if role in roles and role not in numbers]
+    if "cutoff" not in roles:
+        roles.assign("cutoff", [c for c in named_as_cutoffs(roles) if _is_dated(roles, c)])
+    if "cutoff" in roles and _is_dated(roles, roles["cutoff"]):
+        dated.append("cutoff")
     fields = {role: _fields(table, roles[role], role, notes) for role in dated}
     dayfirst = _is_dayfirst(roles, fields, notes)
     stamps = {role: _timestamps(roles[role], fields[role], dayfirst) for role in dated}
@@ -75,7 +77,30 @@ def from_dates(roles: Roles) -> Rows | None:
         entry = np.fmax(stamps["entry"].since(start), 0) / SECONDS[request.unit]
     lower, upper = np.where(kind == Kind.LEFT, 0, age), np.where(running, np.inf, age)
     notes = [f"Ages are in {request.unit}.", *dict.fromkeys(notes)]
-    return Rows(lower, upper, np.arange(age.size), request.unit, entry, count, notes)
+    rows = Rows(lower, upper, np.arange(age.size), request.unit, entry, count, notes)
+    if "cutoff" in stamps:
+        cutoff = np.nan_to_num(stamps["cutoff"].since(start) / SECONDS[request.unit], nan=np.inf)
+        if "cutoff" in roles.settled or (upper <= cutoff).all():
+            rows.cutoff = cutoff
+        else:  # it may be the date of the records, so it is set aside with a warning
+            column = roles.pop("cutoff")
+            roles.aside.append(column)
+            table.warnings.append(
+                f"{column} was left unused, since some lives pass its dates. Give "
+                f"{option('cutoff', column.name)} if only failures by then were recorded, "
+                f"{option('as_of', column.name)} if the watch ended then, or {option('ignore', column.name)}."
+            )
+    return rows
+
+
+def _is_dated(roles: Roles, column: Column) -> bool:
+    """Say whether a column that could hold ages holds dates, which may be written as 20240630 or 45473."""
+    if stated_unit(column):
+        return holds_dates(column)
+    cells, epoch = [text for text in column.sample if text not in MISSING], roles.table.epoch
+    # Excel's numbers for dates are likely ages only in units shorter than a day.
+    serial = SECONDS[roles.request.unit] >= _DAY or from_serial(roles["start"].text(0), epoch)
+    return any(map(parse_date, cells)) or bool(serial and cells and all(from_serial(c, epoch) for c in cells))
 
 
 def _fields(table: Table, column: Column, role: str, notes: list[str]) -> list[DateFields | None]:

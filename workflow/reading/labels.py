@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from ...models.data.modes import candidates, is_blank, marks_survivors
+from ...models.data.modes import candidates, is_blank, marks_survivors, printed_set
 from .ages import ALL_FAILED
 from .options import listing, option
 from .roles import Roles
@@ -49,7 +49,8 @@ def read_modes(roles: Roles, rows: Rows, separator: str | None) -> np.ndarray:
     """Return each row's mode. If there is no status, mark the rows with no mode as survivors in `rows`."""
     table, column = roles.table, roles["mode"]
     blank = np.array([is_blank(text) for text in column.texts])
-    sets = _candidates(table, column, separator)[column.codes] if separator else None
+    masked = separator or any(map(printed_set, column.texts))
+    sets = _candidates(table, column, separator)[column.codes] if masked else None
     if column.typed is not None and any(isinstance(cell, Set) for cell in column.typed):
         sets = column.typed.to_numpy()
     if roles.status is None and "time" in roles and (rows.lower == rows.upper).all():
@@ -77,9 +78,10 @@ def read_modes(roles: Roles, rows: Rows, separator: str | None) -> np.ndarray:
     return labels[rows.line]
 
 
-def _candidates(table: Table, column: Column, separator: str) -> np.ndarray:
+def _candidates(table: Table, column: Column, separator: str | None) -> np.ndarray:
     """For each distinct cell, the set of the labels in it."""
-    cells = [[part.strip() for part in text.split(separator) if part.strip()] for text in column.texts]
+    split = (printed_set(text) or (text.split(separator) if separator else [text]) for text in column.texts)
+    cells = [[part.strip() for part in cell if part.strip()] for cell in split]
     named = [part for cell in cells for part in cell if not is_blank(part)]
     parts = Column(column.name, np.array(named, object), column.name_row)
     labels = dict(zip(named, _labels(table, parts, parts.texts).tolist(), strict=True)) if named else {}

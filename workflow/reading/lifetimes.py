@@ -32,7 +32,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
     rows = next(filter(None, (layout(roles) for layout in _LAYOUTS)), None) or from_ages(roles)
     roles.find("group")
     mode = read_modes(roles, rows, request.mode_separator) if "mode" in roles else None
-    cutoff = read_cutoffs(roles, rows)
+    rows.cutoff = read_cutoffs(roles, rows)
     check_unused(roles, rows)
     check_split_lives(roles, rows)
     if request.warranty:
@@ -51,7 +51,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         group,
         covariates=covariates,
         mode=mode,
-        cutoff=cutoff,
+        cutoff=rows.cutoff,
         name_row=lambda row: table.name_row(rows.line[row]),
         notes=(*_notes(roles, rows), *table.notes, *table.warnings),
         time_label=rows.time_label,
@@ -72,6 +72,10 @@ def _censor_at_warranty(table: Table, rows: Rows, warranty: float) -> None:
     )
     rows.lower = np.minimum(rows.lower, warranty)
     rows.notes.append(f"Survivors past the warranty are censored at {warranty:g}, and forecast from there.")
+    if rows.cutoff is not None and (cut := np.isfinite(rows.cutoff)).any():
+        # Where survivors are listed, a unit with no cutoff is in the data however long it lives.
+        rows.cutoff = np.where(cut | np.isfinite(rows.upper).all(), np.minimum(rows.cutoff, warranty), np.inf)
+        rows.notes.append(f"Cutoffs past the warranty are lowered to {warranty:g}.")
 
 
 def _notes(roles: Roles, rows: Rows) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...models.data.steps import START, in_step
 from ...models.support.errors import DataError
 from .dates import holds_dates
 from .names import TIME_ROLES, bracketed, is_age_or_period, mentions_time, role_of, words
@@ -30,7 +31,7 @@ class Roles(dict[str, Column]):
                 raise DataError(f"{option(taken[column])} and {option(role)} both name {column}. Change one.")
         names = split_commas(request.ignore, [column.name for column in table.columns])
         self.ignored = [column_named(table, name, "ignore") for name in names]
-        self.covariates = self._named_covariates()
+        self.covariates = self._with_steps(self._named_covariates())
         self.aside = [*self.ignored, *self.covariates.values()]
         self.settled = set(self)  # the roles that no unused column is suspected of having
         self.claimed: list[Column] = []  # columns that a layout reads under no role
@@ -53,6 +54,21 @@ class Roles(dict[str, Column]):
                     "itself, so change one."
                 )
         return {name: column for name, column in marked.items() if column not in in_use} | named
+
+    def _with_steps(self, covariates: dict[str, Column]) -> dict[str, Column]:
+        """Add the covariates that have columns such as "step 2: volts", each with all of its steps."""
+        table, spelling = self.table, {column: name for name, column in covariates.items()}
+        by_name = {column.name.casefold(): column for column in table.columns}
+        for column in table.columns:
+            found = re.fullmatch(r"(?i)step ([2-9]|[1-9]\d{1,2}): (.+)", column.name)
+            if not found or column in self.ignored or not (first := by_name.get(found[2].casefold())):
+                continue
+            start = in_step(int(found[1]), START)
+            if first in spelling or (start in by_name and first not in [*self.values(), *self.ignored]):
+                name = spelling.get(first, first.name)
+                covariates |= {name: first, start: column_named(table, start, "covariates")}
+                covariates[in_step(int(found[1]), name)] = column
+        return covariates
 
     @property
     def free(self) -> list[Column]:

@@ -47,6 +47,7 @@ class Rows:
     entry: np.ndarray | None = None
     count: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
+    cutoff: np.ndarray | None = None
 
     @classmethod
     def from_counts(cls, lower: np.ndarray, upper: np.ndarray, counts: np.ndarray, time_label: str) -> "Rows":
