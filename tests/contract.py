@@ -15,7 +15,7 @@ from scipy import integrate, optimize, special, stats
 
 import lifezoo as lz
 from lifezoo.models.assembly.judging import example_priors, judge
-from lifezoo.models.core.verdict import Improper
+from lifezoo.models.core.verdict import Improper, upper_bound
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.parts.predictors import Condition
 from lifezoo.models.verdicts.numerical import UNKNOWN
@@ -240,10 +240,10 @@ def faults_of_verdict(model, data, samples, prior):
         yield "called proper" if verdict else "called improper"
     elif verdict:
         for name, log_size, order in _orders(model, verdict, posterior.values, samples):
-            below, above = min(order - MARGIN, HIGHEST), max(order, 0) + MARGIN
+            below, above = min(order - MARGIN, HIGHEST), max(upper_bound(order), 0) + MARGIN
             if below > 0 and not posterior.finite(below * log_size):
                 yield f"order too high: {name} has no moment {below:g}"
-            if order <= HIGHEST and posterior.finite(above * log_size):
+            if upper_bound(order) <= HIGHEST and posterior.finite(above * log_size):
                 yield f"order too low: {name} has a moment {above:g}"
 
 

@@ -9,7 +9,7 @@ from itertools import count, pairwise, takewhile
 
 import numpy as np
 
-from ..numerics.backend import NUMPY, Array, Backend, Floats
+from ..numerics.backend import LARGEST_EXPONENT, NUMPY, Array, Backend, Floats
 from .law import Arguments, Law
 from .panels import integrated_moment
 
@@ -111,7 +111,19 @@ class Stepped(Law):
     def log_cumulative_hazard(self, t: Array, args: Arguments, xp: Backend = NUMPY) -> Array:
         factors = _later(args, FACTOR)
         knots = [self._unmultiplied(age, args, xp) for age in _later(args, AGE) if factors]
-        return _integral(self._unmultiplied(t, args, xp), knots, factors, xp)
+        unmultiplied = self._unmultiplied(t, args, xp)
+        total = _integral(unmultiplied, knots, factors, xp)
+        if xp is not NUMPY or not factors:
+            return total
+        # A step's share can round to nothing, or overflow, before it is multiplied. Its hazard stands in.
+        ages = _later(args, AGE)
+        for start, end, first, last in zip(ages, [*ages[1:], t], knots, [*knots[1:], np.inf], strict=True):
+            end, last = np.minimum(end, t), np.minimum(last, unmultiplied)
+            if np.any(lost := (end > start) & ((last <= first) | (last > LARGEST_EXPONENT - 10))):
+                with np.errstate(all="ignore"):
+                    share = self.log_hazard(end, args) + np.log(end - start)
+                total = np.where(lost, np.logaddexp(total, share), total)
+        return total
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         if _later(args, FACTOR):

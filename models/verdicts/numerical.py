@@ -72,10 +72,6 @@ def explore(problem: Problem, distances: np.ndarray, only: Collection[str]) -> t
         if strayed or not is_resolved(density, peak)[0]:
             peak = Maxima(start, density.log_posterior(*start.T), spread[:, None] * np.eye(spread.size))
         walks = walk(density, peak, adapt, distances, floor, only)
-        # Level both ways, it has only run out along a tail. From the start, the walks show which one.
-        if (np.ptp(walks.log_integrals[:, :, 0], axis=(1, 2)) < 1e-3).any():
-            peak = Maxima(start, density.log_posterior(*start.T), spread[:, None] * np.eye(spread.size))
-            walks = walk(density, peak, adapt, distances, floor, only)
         if problem.model.definition:
             walks = walks._replace(resolved=walks.resolved & _keeps_digits(problem, density, walks))
         crest = np.where(walks.resolved, np.fmax(walks.log_integrals[:, :, 0], -inf), -inf)
@@ -199,8 +195,11 @@ def _prior_suffices(
     return _is_bounded(walks, masses - factor.log_density(value, NUMPY) - log_jacobian)
 
 
-def undecided_axis(density: Density, walks: Walks) -> str | None:
-    """The first axis whose tail cannot be judged. Raises `Improper` where the density does not fall."""
+def undecided_axis(density: Density, walks: Walks, start: np.ndarray | None = None) -> str | None:
+    """The first axis whose tail cannot be judged. Raises `Improper` where the density does not fall.
+
+    `start` is the point from which the mode was sought.
+    """
     unsure, ends = None, _length(walks.resolved)
     for place, side in np.ndindex(ends.shape):
         index, end = walks.axes[place], ends[place, side]
@@ -218,6 +217,9 @@ def undecided_axis(density: Density, walks: Walks) -> str | None:
         far_enough = walks.distances[end - 1] >= 11 or whole[-1] > 1e6
         if level and far_enough and not density.prior.proper and not _is_vague(density, *points[[-3, -1]]):
             near, far = (axis.value(points[k, index], NUMPY)[0] for k in (0, -1))
+            # If it is level both ways, the search for the mode has run out along the endless tail.
+            if start is not None and np.ptp(walks.log_integrals[place, :, 0]) < 1e-3:
+                near, far = (axis.value(u, NUMPY)[0] for u in (start[index], points[0, index]))
             raise _no_limit(axis.label, far > near)
         unsure = unsure or axis.label
     return unsure
@@ -228,7 +230,8 @@ def numerical_verdict(problem: Problem, only: Collection[str] = ()) -> Verdict:
     """Judge a posterior by how fast its tails fall, or `only` some. Raises `Improper` if one does not."""
     for distances in (DISTANCES, LONG_DISTANCES):
         density, peak, walks = explore(problem, distances, only)
-        unsure = undecided_axis(density, walks) if peak.heights[0] > -inf else density.axes[0].label
+        found = peak.heights[0] > -inf
+        unsure = undecided_axis(density, walks, problem.guessed({})[0]) if found else density.axes[0].label
         if not unsure:
             break
     if unsure and not density.prior.proper:

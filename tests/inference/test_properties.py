@@ -55,7 +55,8 @@ def assert_same(first, second, unit=1.0):
     assert (first is None) == (second is None)
     assume(first)
     ours, theirs = (lead_answer(fit, 0.3).to_numpy() for fit in (first, second))
-    assert theirs / unit == pytest.approx(ours, rel=1e-4, abs=1e-6 * np.abs(ours[:, 0]).max())
+    # A moment that is not known is NaN, and must be so in both.
+    assert theirs / unit == pytest.approx(ours, rel=1e-4, abs=1e-6 * np.abs(ours[:, 0]).max(), nan_ok=True)
 
 
 @settings(max_examples=150)
