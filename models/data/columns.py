@@ -63,6 +63,14 @@ def aligned(**columns: Any) -> tuple[list[Any], tuple[str, ...]]:
     return [c.reindex(index) if name in moved else c for name, c in columns.items()], (note,)
 
 
+def index_of(column: Any) -> np.ndarray | None:
+    """The index of a pandas Series or DataFrame, as numbers or else as text."""
+    if not hasattr(column, "iloc"):
+        return None
+    labels = np.array(column.index)
+    return labels if labels.dtype.kind in "iuf" else np.array(list(map(str, column.index)), object)
+
+
 def _reordered(first: Any, second: Any) -> bool:
     if len(first) != len(second) or first.equals(second):
         return False

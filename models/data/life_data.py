@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.errors import DataError, listed, plural
-from .columns import Columns, RowNamer, aligned, row_by_position
+from .columns import Columns, RowNamer, aligned, index_of, row_by_position
 from .covariates import MARKED, Covariates
 from .cutoffs import checked_cutoffs
 from .modes import distinct_modes, marks_survivors, mode_labels
@@ -99,6 +99,8 @@ class LifeData:
     _time_label = "time"
     _time_column = ""  # the name of the column or Series that the times came from. It is not saved.
     _covariates: Covariates | None = None
+    _labels: np.ndarray | None = None  # see `labels_of`
+    _has_ids = False
     _with_empty: LifeData | None = None  # see `with_empty_periods`
 
     def __init__(
@@ -134,6 +136,7 @@ class LifeData:
             if not failed.all():
                 notes += ("There is no event=, so a unit is running if its mode is 0 or names no mode.",)
         upper = np.where(failed, lower, np.inf)
+        self._labels = index_of(time)
         self._validate(columns, lower, upper, entry, count, group, covariates, mode, cutoff)
         self.notes, self._time_column = notes + self.notes, str(getattr(time, "name", ""))
 
@@ -178,6 +181,7 @@ class LifeData:
         )
         columns, data = Columns(), cls.__new__(cls)
         starts, ends = columns.times("lower", lower), columns.times("upper", upper, endless=True)
+        data._labels = index_of(lower)
         data._validate(columns, starts, snapped(ends, starts), entry, count, group, covariates, mode, cutoff)
         data.notes = notes + data.notes
         return data
@@ -229,13 +233,15 @@ class LifeData:
             given = LifeData.__new__(LifeData)
             given._store(arrays, covariates)
             self._with_empty = subset(given, used | empty)
+        self._labels = (np.arange(used.size) if self._labels is None else self._labels)[used]
         if not used.all():
             self.notes += (f"Left out {plural(int((~used).sum()), 'row')} with a count of zero.",)
             arrays = [None if array is None else array[used] for array in arrays]
             covariates = covariates and covariates.take(used)
         if covariates and ID in covariates.columns:
-            units, covariates = joined_pieces(dict(zip(_ARRAYS, arrays, strict=True)), covariates)
-            arrays = list(units.values())
+            pieces = dict(zip(_ARRAYS, arrays, strict=True)) | {ID: covariates.columns[ID]}
+            units, covariates = joined_pieces(pieces, covariates)
+            (*arrays, self._labels), self._has_ids = units.values(), True
         self._store(arrays, covariates)
 
     def _store(self, arrays: Sequence[Any], covariates: Covariates | None) -> None:
@@ -429,6 +435,23 @@ def covariates_of(data: LifeData) -> Covariates | None:
     return data._covariates
 
 
+def labels_of(data: LifeData) -> np.ndarray:
+    """What the user calls each row: its id, its label in the frame's index, or its place counting from 0."""
+    return np.arange(len(data)) if data._labels is None else data._labels
+
+
+def ids_of(data: LifeData) -> np.ndarray | None:
+    """Each row's id, if ids were given."""
+    return data._labels if data._has_ids else None
+
+
+def with_labels(data: LifeData, labels: np.ndarray | None, ids: bool) -> LifeData:
+    """The same data with other labels, which may be `ids`."""
+    changed = copy(data)
+    changed._labels, changed._has_ids = labels, ids
+    return changed
+
+
 def time_label_of(data: LifeData) -> str:
     """The label for a time axis, with its unit if that is known."""
     return data._time_label
@@ -453,6 +476,7 @@ def subset(data: LifeData, rows: np.ndarray) -> LifeData:
     covariates = data._covariates and data._covariates.take(rows)
     part._store([None if array is None else array[rows] for array in arrays], covariates)
     part._time_label, part._time_column = data._time_label, data._time_column
+    part._labels, part._has_ids = None if data._labels is None else data._labels[rows], data._has_ids
     return part
 
 
@@ -461,6 +485,8 @@ def with_columns(data: LifeData, **columns: np.ndarray | None) -> LifeData:
     kept: dict[str, Any] = {name: getattr(data, name) for name in _ARRAYS} | {"mode": None} | columns
     changed = unchecked_data(**kept, covariates=data._covariates)
     changed._time_label = data._time_label
+    if len(changed) == len(data):
+        changed._labels, changed._has_ids = data._labels, data._has_ids
     return changed
 
 
@@ -501,10 +527,12 @@ def data_from_table(
     notes: tuple[str, ...] = (),
     time_label: str = "time",
     time_column: str = "",
+    labels: np.ndarray | None = None,
 ) -> LifeData:
     """As `LifeData.from_intervals`, with a file's own names for its rows and its times."""
     columns, data = Columns(name_row), LifeData.__new__(LifeData)
     bounds = columns.times("lower", lower), columns.times("upper", upper, endless=True)
+    data._labels = labels
     data._validate(columns, *bounds, entry, count, group, covariates, mode, cutoff)
     data.notes, data._time_label, data._time_column = notes + data.notes, time_label, time_column
     return data

@@ -56,6 +56,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         notes=(*_notes(roles, rows), *table.notes, *table.warnings),
         time_label=rows.time_label,
         time_column=roles["time"].name if "time" in roles else "",
+        labels=table.labels[rows.line],
     )
     for message in table.warnings:
         warn_of_data(message)

@@ -7,6 +7,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from ...models.data.columns import index_of
 from ...models.data.covariates import MARKED
 from ...models.support.errors import DataError, plural
 from .header import HEADER_LINES
@@ -119,7 +120,7 @@ def _from_frame(frame: pd.DataFrame) -> Table:
         rows = np.flatnonzero(frame.notna().any(axis=1))
     if frame.empty or not rows.size:
         raise DataError("There are no data: the DataFrame is empty. Give at least one unit.")
-    skipped = len(frame) - rows.size
+    skipped, labels = len(frame) - rows.size, index_of(frame)
     if levels := [name for name in index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(levels)
 
@@ -134,7 +135,7 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     ]
     notes = [f"Skipped {plural(skipped, 'empty row')}."] if skipped else []
     marked = tuple(name for name in frame.attrs.get(MARKED, ()) if name in frame.columns)
-    return Table(columns, name_row, notes, covariates=marked)
+    return Table(columns, name_row, notes, covariates=marked, index=None if labels is None else labels[rows])
 
 
 def _cells(series: pd.Series) -> np.ndarray:

@@ -169,6 +169,11 @@ class Table:
     epoch: datetime = datetime(1899, 12, 30)  # day 0 of Excel's dates
     is_structured: bool = False  # it was a NumPy array with named fields
     covariates: tuple[str, ...] = ()  # the columns that `LifeData.to_frame` marked as such
+    index: np.ndarray | None = None  # a DataFrame's labels for its rows
+
+    @property
+    def labels(self) -> np.ndarray:
+        return np.arange(self.n_rows) if self.index is None else self.index
 
     @property
     def n_rows(self) -> int:
@@ -178,7 +183,9 @@ class Table:
         """Return the table with only these rows, which keep their names."""
         columns = [column.take(rows) for column in self.columns]
         widths = None if self.widths is None else self.widths[rows]
-        return replace(self, columns=columns, widths=widths, name_row=columns[0].name_row)
+        return replace(
+            self, columns=columns, widths=widths, name_row=columns[0].name_row, index=self.labels[rows]
+        )
 
     def require(self, valid: np.ndarray, fault: Callable[[int], str]) -> None:
         """Raise for the first row that is not valid, with ``fault(row)`` as the reason."""

@@ -18,7 +18,16 @@ from ...models.core.effects import packed, unpacked
 from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.covariates import Covariates
-from ...models.data.life_data import LifeData, covariates_of, data_from_table, time_label_of, with_columns
+from ...models.data.life_data import (
+    LifeData,
+    covariates_of,
+    data_from_table,
+    ids_of,
+    labels_of,
+    time_label_of,
+    with_columns,
+    with_labels,
+)
 from ...models.data.modes import Candidates
 from ...models.numerics.backend import Values
 from ...models.observations.causes import by_mode
@@ -158,6 +167,12 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], xr.Dataset]:
         "notes": data.notes,
         "time_label": time_label_of(data),
     }
+    names, ids = labels_of(data), ids_of(data) is not None
+    if ids or not np.array_equal(names, np.arange(len(data))):
+        described |= {
+            "labels": (names if names.dtype.kind in "iuf" else names.astype(str)).tolist(),
+            "ids": ids,
+        }
     return described, xr.Dataset({name: ("row", column) for name, column in (columns | arrays).items()})
 
 
@@ -178,6 +193,8 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
         notes=tuple(stored["notes"]),
         time_label=stored["time_label"],
     )
+    if "labels" in stored:
+        data = with_labels(data, np.array(stored["labels"]).reshape(len(data)), stored["ids"])
     # Checking the rows clears the labels that one mode's data keep on the others' failures.
     return data if mode is None or (mode == data.mode).all() else with_columns(data, mode=mode)
 
