@@ -25,5 +25,6 @@ from lifezoo.workflow.reading import read as read
 from lifezoo.workflow.studies.compare import compare_models as compare_models
 from lifezoo.workflow.studies.compare import compare_priors as compare_priors
 from lifezoo.workflow.studies.groups import fit_groups as fit_groups
+from lifezoo.workflow.studies.planning import plan_test as plan_test
 from lifezoo.workflow.studies.simulation import simulate as simulate
 from lifezoo.workflow.support.version import __version__ as __version__

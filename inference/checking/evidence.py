@@ -137,7 +137,7 @@ def _separate_log_mass(problem: Problem) -> float:
     return sum(log_mass(*one) for one in each)
 
 
-def _prior_alone(problem: Problem) -> Problem:
+def prior_alone(problem: Problem) -> Problem:
     """The prior as a problem. The data bound a threshold, and the prior's mass goes on past that bound."""
     thresholds = {
         p.name: not p.positive for p in problem.model.law.parameters if p.threshold and problem.model.priors
@@ -162,7 +162,7 @@ def _log_prior_mass(problem: Problem, integrable: bool, rng: np.random.Generator
         return _separate_log_mass(problem)
     elif not (prior.proper or isinstance(prior, GeneralDensity)):
         raise _improper(problem, "is improper")
-    alone = _prior_alone(problem)
+    alone = prior_alone(problem)
     if not prior.proper and why_no_mass(alone):
         raise _improper(problem, "is improper, or falls too slowly to be shown proper")
     return _log_integral(alone, ExactPosterior(alone) if integrable else None, rng)

@@ -1,19 +1,21 @@
-"""The least number of units whose passing a test would demonstrate a reliability.
+"""The fewest units, or the shortest test, whose passing would demonstrate a reliability.
 
 A pass is one more term in the likelihood. For each size of test that is tried, the posterior with that term
 is integrated afresh, so the answer holds however far a pass would move it.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ...models.core.model import Shortcuts
+from ...models.core.problem import Problem
 from ...models.core.questions import Questions
+from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Array, Backend, Values
 from ...models.priors.factors import Coupling
 from ...models.support.errors import ConvergenceError
@@ -24,18 +26,23 @@ from ..exact.sobol import Sobol
 from ..posterior import Posterior
 
 MOST_UNITS = 10**9
+_DOUBLINGS = 20  # of a test's length, from the life that it is to show
 _SHORT_SUM = 30  # failures, up to which adding the terms is far quicker than the beta function
 _MOST_NODES = SCRAMBLINGS * 2 ** (LAST_POWER - 2)
 
 
 @dataclass(frozen=True, eq=False)
 class Pass(Coupling):
-    """The chance that at most `failures` of the units fail, joined to a prior's own coupling."""
+    """The chance that at most `failures` of the units fail, joined to a prior's own coupling.
+
+    If `barely`, it is the chance that just so many fail, up to a constant.
+    """
 
     questions: Questions
     duration: float
     failures: int
     units: int
+    barely: bool = False
 
     def log_chance(self, values: Values) -> Array:
         law, n, k = self.questions.law, self.units, self.failures
@@ -43,6 +50,8 @@ class Pass(Coupling):
         if not k or n <= k:
             return -n * hazard if n > k else np.zeros(np.shape(hazard))
         fails = -np.expm1(-hazard)
+        if self.barely:
+            return k * np.log(fails) - (n - k) * hazard
         # Where the sum leaves the range of doubles, its last term is nearly all of it.
         last = k * np.log(fails) - (n - k) * hazard - np.log(n + 1) - special.betaln(k + 1, n - k + 1)
         if k <= _SHORT_SUM:
@@ -76,6 +85,7 @@ class Plan:
     units : 0 if the target is already shown, and infinite if no test shows it.
     shown : the probability of the target after a pass, or the most that any test reaches.
     tried : the largest test that was examined.
+    duration : the least length of a test, if that was sought. It too can be 0 or infinite.
     plausible : the least and greatest sizes that the Monte Carlo error cannot tell from `units`.
     """
 
@@ -85,6 +95,7 @@ class Plan:
     now: float
     tried: int = 0
     plausible: tuple[int, int] = (0, 0)
+    duration: float = np.nan
 
 
 @dataclass(eq=False)
@@ -98,7 +109,7 @@ class Demonstration:
     duration: float
     failures: int
     prob: float
-    _shown: dict[int, float] = field(default_factory=dict)
+    _shown: dict[int, float] = field(default_factory=dict, init=False)
 
     def _pass(self, units: int) -> Pass:
         return Pass(self.questions, self.duration, self.failures, units)
@@ -225,6 +236,66 @@ class Demonstration:
         if not isinstance(self.posterior, ExactPosterior) or self.posterior.engine is Sobol:
             units, shown, plausible = self._refined(units)
         return Plan(units, self._p_pass(units), shown, now, units, plausible)
+
+    def shortest(self, units: int) -> Plan:
+        """The shortest test of so many units. Lengths are tried by factors of two from `life`."""
+        if (now := self.shown(self.failures)) >= self.prob:
+            return Plan(units, 1.0, now, now, duration=0.0)
+
+        @cache
+        def test(doublings: float) -> Demonstration:
+            return replace(self, duration=self.life * 2.0**doublings)
+
+        def gap(doublings: float) -> float:
+            return test(doublings).shown(units) - self.prob
+
+        end, best = 0, gap(0)
+        while gap(end) < 0:
+            if end == _DOUBLINGS:
+                return Plan(units, 0.0, self.prob + best, now, duration=np.inf)
+            best = max(best, gap(end := end + 1))
+        while gap(end - 1) >= 0:
+            if (end := end - 1) < -10 * _DOUBLINGS:
+                raise ConvergenceError("Even the shortest test would show this target. Raise the target.")
+        # The length is rounded up by the search's tolerance, so that it does reach `prob`.
+        found = test(optimize.brentq(gap, end - 1, end, xtol=1e-6) + 2e-6)
+        return Plan(units, found._p_pass(units), found.shown(units), now, duration=found.duration)
+
+
+@dataclass(eq=False)
+class FromPrior(Demonstration):
+    """With no data. The target must follow from the worst pass, as it does in the classical plans.
+
+    `pose` gives the problem of a test's results. `posterior` is the prior's, or None if that is improper.
+    """
+
+    pose: Callable[[LifeData], Problem]
+
+    def _pass(self, units: int) -> Pass:
+        return replace(super()._pass(units), barely=True)
+
+    def _near(self, units: int) -> tuple[Posterior, Pass]:
+        if units <= self.failures:
+            return self.posterior, self._pass(units)
+        problem = self.pose(worst_pass(self.duration, self.failures, units))
+        return ExactPosterior(problem), self._pass(units)
+
+    def _probability(self, units: int) -> float:
+        return super()._probability(units) if self.posterior or units > self.failures else np.nan
+
+    def _refined(self, units: int) -> tuple[int, float, tuple[int, int]]:
+        if len(self.questions.problem.axes) > 2 and units > self.failures + 1:
+            return super()._refined(units)
+        return units, self.shown(units), (units, units)
+
+    def _p_pass(self, units: int) -> float:
+        every = (getattr(self, one.name) for one in fields(Demonstration) if one.init)
+        return Demonstration(*every)._p_pass(units) if self.posterior else np.nan
+
+
+def worst_pass(duration: float, failures: int, units: int) -> LifeData:
+    """The results of a test in which so many units had failed by its end."""
+    return LifeData.from_intervals([duration, 0.0], [np.inf, duration], count=[units - failures, failures])
 
 
 class OverModels(Demonstration):

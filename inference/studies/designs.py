@@ -16,7 +16,7 @@ from ...models.data.life_data import LifeData, subset, unchecked_data, with_colu
 from ...models.data.sample import Sample
 from ...models.numerics.backend import Values
 from ...models.parts.law import Arguments, at_rows, draw_before
-from ...models.priors.named import DENSITY, OWN, Prior
+from ...models.priors.named import DENSITY, EARLIER, OWN, Prior
 from ...models.support.errors import DataError, ImproperPosteriorError, UnderivedPriorError
 
 
@@ -195,9 +195,13 @@ def example_problem(model: Model, units: LifeData | None = None, prior: Prior | 
 
 def prior_problem(model: Model, units: LifeData | None, prior: Prior | None) -> Problem:
     """A problem from whose prior truths can be drawn: one that is the same whatever the data."""
-    entry = named_prior(model, prior.name) if prior and prior.name not in (OWN, DENSITY) else model.priors[0]
+    entry = (
+        named_prior(model, prior.name)
+        if prior and prior.name not in (OWN, DENSITY, EARLIER)
+        else model.priors[0]
+    )
     given = prior or Prior(entry.name)
-    if given.name not in (OWN, DENSITY) and entry.complete(given, 1.0) != entry.complete(given, 2.0):
+    if given.name not in (OWN, DENSITY, EARLIER) and entry.complete(given, 1.0) != entry.complete(given, 2.0):
         raise ValueError(
             f"The defaults of the prior {entry.name} scale with the data, so no truth can be drawn from it. "
             f"Give its values, as in {entry.complete(given, 1.0)}."

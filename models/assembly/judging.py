@@ -9,7 +9,7 @@ from ..core.verdict import Improper, Verdict
 from ..data.life_data import LifeData
 from ..predictors.linear import INTERCEPT
 from ..priors.factors import Factor, Kernel
-from ..priors.named import DENSITY, OWN, GeneralDensity, NamedPrior, Prior, PriorDensity
+from ..priors.named import DENSITY, OWN, GeneralDensity, NamedPrior, PowerPrior, Prior, PriorDensity
 from ..priors.own_factor import OwnFactor, own_factor
 from ..support.errors import unknown_name
 from ..verdicts.numerical import (
@@ -20,6 +20,7 @@ from ..verdicts.numerical import (
     with_followed_tails,
 )
 from .formula_priors import shared_factors
+from .power_prior import power_density
 from .truncation import with_truncation
 
 Examine = Callable[[Problem], Verdict]  # gives the verdict where none is derived
@@ -49,6 +50,10 @@ def judge(
         )
         return replace(problem, verdict=replace(problem.verdict, basis="numerical", detail=detail))
     return problem
+
+
+def _unexamined(problem: Problem) -> Verdict:
+    return UNKNOWN
 
 
 def why_no_mass(problem: Problem) -> str | None:
@@ -88,7 +93,7 @@ def example_priors(model: Model, samples: Samples) -> list[Prior]:
 def complete_prior(model: Model, samples: Samples, prior: Prior | None) -> Prior:
     """Return the prior with its defaults filled in."""
     prior = prior or Prior(model.priors[0].name)
-    if prior.name in (OWN, DENSITY):
+    if prior.name in (OWN, DENSITY) or isinstance(prior, PowerPrior):
         return prior
     return named_prior(model, prior.name, prior.values).complete(prior, time_unit(model, samples))
 
@@ -139,6 +144,9 @@ def _written_density(model: Model, text: str) -> PriorDensity:
 
 def prior_density(model: Model, prior: Prior, unit: float = 1.0) -> PriorDensity:
     """Return the factors of a completed prior. `unit` scales the defaults that fill gaps in a user's own."""
+    if isinstance(prior, PowerPrior):
+        old = judge(prior.model, prior.data, prior.model.samples(prior.data, None), prior.prior, _unexamined)
+        return power_density(model, old, prior.values["weight"])
     if prior.name == DENSITY:
         return _written_density(model, prior.values[DENSITY])
     if prior.name != OWN:

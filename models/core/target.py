@@ -97,7 +97,10 @@ class Target(ABC):
         if fineness not in self._condensed:
             small = replace(self.density, likelihood=self.likelihood.condensed(fineness))
             small = near_peak(small, self._peak, fineness) if self.condensed_locally else small
-            self._condensed[fineness] = self.density if small.likelihood is self.likelihood else small
+            small = self.density if small.likelihood is self.likelihood else small
+            if (whole := small.prior.coupling) and (coupling := whole.condensed(fineness)) is not whole:
+                small = replace(small, prior=replace(small.prior, coupling=coupling))
+            self._condensed[fineness] = small
         return self._condensed[fineness]
 
     @cached_property

@@ -89,6 +89,10 @@ class Coupling(ABC):
     def log_density(self, values: Values, xp: Backend) -> Array:
         """Log density, up to a constant."""
 
+    def condensed(self, fineness: int) -> "Coupling":
+        """A quicker stand-in, if it holds a large sample, or else itself."""
+        return self
+
 
 @dataclass(frozen=True)
 class Kernel(Factor):

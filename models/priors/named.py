@@ -19,6 +19,7 @@ from .own_factor import Belief
 
 OWN = "own"  # the name of every prior given by parameter
 DENSITY = "density"  # the name of every prior given as a formula, and the key of its text
+EARLIER = "earlier_fit"  # the name of every power prior
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,8 +45,37 @@ class Prior:
         return hash((self.name, frozenset(self.values.items()), self._unnamed))
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class PowerPrior(Prior):
+    """An earlier fit, whose likelihood has the power `values["weight"]`, with its data, model and prior."""
+
+    data: Any = None
+    model: Any = None
+    prior: Any = None
+
+    def __str__(self) -> str:
+        rows = f"{self.data.n_failed:,} failed of {self.data.n_units:,}"
+        return f"earlier fit ({rows}, weight {self.values['weight']:.6g}, under {self.prior})"
+
+    __repr__ = __str__
+    __hash__ = Prior.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PowerPrior) and all(
+            getattr(self, name) == getattr(other, name) for name in ("values", "data", "prior")
+        )
+
+
+def _power_prior(fit: Any, weight: Any = 1.0, **others: Any) -> Prior:
+    if any(value is not None for value in others.values()):
+        raise ValueError("With a fit, lz.prior takes only weight=.")
+    if not isinstance(weight, Real) or isinstance(weight, bool) or not 0 < float(weight) <= 1:
+        raise ValueError(f"weight must be above 0 and at most 1, such as 0.5, not {weight!r}.")
+    return PowerPrior(EARLIER, {"weight": float(weight)}, (), *fit._as_prior())
+
+
 def prior(
-    name: str | None = None,
+    name: Any = None,
     /,
     *,
     density: str | None = None,
@@ -56,8 +86,9 @@ def prior(
 
     Parameters
     ----------
-    name : str
-        One of the model's named priors; ``lifezoo models`` lists them.
+    name : str or Fit
+        One of the model's named priors; ``lifezoo models`` lists them. Or an earlier fit, of which each
+        unit counts as ``weight`` of a new one (a power prior). The weight is 1 by default.
     density : str
         In place of a name, a formula in the parameters themselves, not their logs, written as for `define`.
         It may be improper, and is flat in any parameter that it leaves out.
@@ -78,6 +109,8 @@ def prior(
     >>> lz.prior(density="1/(shape*scale)")
     density(1/(shape*scale))
     """
+    if hasattr(name, "_as_prior"):
+        return _power_prior(name, density=density, interest=interest, **hyperparameters)
     if density is not None or name in (None, DENSITY):
         if name not in (None, DENSITY) or interest is not None or hyperparameters:
             raise ValueError("density= is the whole prior, so give it alone, with any numbers in its text.")

@@ -30,6 +30,8 @@ def as_prior(given: Any) -> Prior | None:
         return parse_prior(given)
     if isinstance(given, Mapping):
         return own_prior(given) if given else None
+    if hasattr(given, "_as_prior"):
+        return prior(given)
     raise TypeError(
         f"A prior cannot be of type {type(given).__name__}. Give a name, lz.prior(name, ...), "
         "or a dict from parameter names to distributions."

@@ -191,6 +191,15 @@ class Fit(Modes, Mixtures, Evidence):
         problem = as_problem(self.data, self._problem.model, prior, self._problem.order)
         return Fit(run(problem, self._state.settings, progress=self._progress))
 
+    def _as_prior(self) -> tuple[Any, ...]:
+        """The data, model and prior that a power prior is made of."""
+        if self._state.components or type(self._state) is not FitState or not self._problem.model.priors:
+            raise ValueError(
+                "Only a fit of one model of its own can be a prior: not a system, a mode with masked causes, "
+                "an average or a PyMC model. For modes, give prior=dict(earlier.modes)."
+            )
+        return self._problem.data, self._problem.model, self._problem.prior
+
     def plot(self, kind: str = USUAL_PLOT, **options: Any) -> Any:
         """Draw the fit with matplotlib.
 
@@ -302,10 +311,10 @@ def fit(
         A list, array or Series is taken as failure times.
     model : str or model
         A name, which ``lifezoo models`` lists, or the result of `define`.
-    prior : str, dict or the result of `prior`, optional
-        A named prior, or a dict from parameters to PreliZ distributions, PyMC ``.dist()``s,
-        `between` intervals or fixed numbers. A key such as ``"life(0.1)"`` stands in for the scale.
-        By default, the model's first named prior.
+    prior : str, dict, Fit or the result of `prior`, optional
+        A named prior, an earlier fit, or a dict from parameters to PreliZ distributions, PyMC
+        ``.dist()``s, `between` intervals or fixed numbers. A key such as ``"life(0.1)"`` stands in for the
+        scale. By default, the model's first named prior.
     formula : str, optional
         How life depends on the data's covariates, such as ``"arrhenius(celsius) + (1|lot)"``. Parts are
         joined by ";". One with no name acts on the log of the time scale, and a named one on that

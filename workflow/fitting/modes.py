@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ...models.assembly.masked import joint_problem
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData, is_truncated
-from ...models.observations.causes import by_mode, factorises, masked
+from ...models.observations.causes import by_mode, masked
 from ...models.observations.lives import LIVES
 from ...models.priors.named import Prior
 from ...models.support.errors import DataError, ImproperPosteriorError, listed, plural
 from ...models.zoo import model_named
-from ..results.masked import masked_system, modes_of
+from ..results.masked import run_modes
 from ..results.modes import label_among
-from ..results.state import run, system_of
-from ..support.inputs import as_data, as_problem, computing
+from ..support.inputs import as_data, as_problem
 from .fit import Fit, as_settings
 
 
@@ -70,14 +68,7 @@ def fit_modes(
     settings, data = as_settings(method, seed, draws, chains, tune), as_data(data, *formulas, mode="mode")
     if is_truncated(data):
         raise DataError("fit_modes cannot allow for a cutoff, which ties the modes together. Use lz.fit.")
-    problems = _mode_problems(data, model, prior, formula)
-    if not factorises(data):
-        whole = run(computing(joint_problem)(problems, data), settings, progress=progress)
-        return Fit(masked_system(whole, modes_of(whole)))
-    states = {}
-    for label, problem in problems.items():
-        states[label] = run(problem, settings, f"Mode {label}: ", progress=progress)
-    return Fit(system_of(data, states, settings))
+    return Fit(run_modes(_mode_problems(data, model, prior, formula), data, settings, progress))
 
 
 def _keyed(given: Mapping[Any, Any], labels: list[Any]) -> dict[Any, Any]:

@@ -20,7 +20,7 @@ from ...models.data.modes import distinct_modes
 from ...models.numerics.backend import Array, Values
 from ...models.parts.law import Arguments, Law
 from ...models.predictors.design import Design
-from ...models.priors.named import DENSITY, OWN, Prior
+from ...models.priors.named import DENSITY, EARLIER, OWN, Prior
 from ...models.support.threads import cached_property
 from ..results.answers import Answers, state_of
 from ..results.masked import COMPLETED
@@ -271,7 +271,7 @@ def _layers_of(what: Any) -> list[Layer]:
 def brief_prior(problem: Problem) -> str:
     """The prior without the hyperparameters that are at their defaults, to fit a legend."""
     prior = problem.prior
-    if prior.name in (OWN, DENSITY) or "interest" in prior.values or not problem.model.priors:
+    if prior.name in (OWN, DENSITY, EARLIER) or "interest" in prior.values or not problem.model.priors:
         return str(prior)
     unit, values = time_unit(problem.model, problem.samples), dict(prior.values)
     chosen = {

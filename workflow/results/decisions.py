@@ -11,7 +11,7 @@ from ...inference.exact.average import MixedModels
 from ...inference.exact.marginal import Marginal
 from ...inference.exact.posterior import ExactPosterior
 from ...inference.posterior import Posterior
-from ...inference.questions.demonstration import MOST_UNITS, Demonstration, OverModels, Plan
+from ...inference.questions.demonstration import MOST_UNITS, Demonstration, FromPrior, OverModels, Plan
 from ...inference.questions.replacement import Replacement
 from ...inference.questions.reweighting import Reweighted
 from ...models.core.questions import Questions
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _REPLACEMENT = ("age", "cost_rate", "lower", "upper", "run_to_failure", "saving")
-_PLAN = ("units", "p_pass", "p_now", "p_after")
 
 
 def _number(name: str, value: Any, high: float = np.inf) -> float:
@@ -76,12 +75,39 @@ def _replacement_notes(choice: Replacement) -> list[str]:
     return notes
 
 
+def checked_test(life: Any, reliability: Any, duration: Any, failures: Any, prob: Any, units: Any) -> Any:
+    """The arguments of a `Demonstration` that a user gave."""
+    life, failures = _number("life", life), whole_number("failures", failures, 0)
+    if units is not None:
+        if duration is not None:
+            raise ValueError("Give duration= to find the units, or units= to find the duration, not both.")
+        whole_number("units", units, failures + 1)
+    length = life if duration is None else _number("duration", duration)
+    return life, _number("reliability", reliability, 1.0), length, failures, probability(prob)
+
+
+def planned(test: Demonstration, units: int | None) -> tuple[list[float], list[str]]:
+    """The row and notes of the smallest test, or of the shortest with so many units."""
+    plan = test.plan() if units is None else test.shortest(int(units))
+    size = plan.units if units is None else plan.duration
+    return [size, plan.p_pass, plan.now, plan.shown], _plan_notes(test, plan)
+
+
+def plan_columns(units: int | None) -> tuple[str, ...]:
+    return "units" if units is None else "duration", "p_pass", "p_now", "p_after"
+
+
 def _plan_notes(test: Demonstration, plan: Plan) -> list[str]:
     target = (
         f"a reliability above {test.reliability:g} at {number_text(test.life, 6)}{_where(test.questions)}"
     )
-    if not plan.units:
-        return [Note(f"No test is needed: the fit already shows {target}, with probability {plan.now:.4g}.")]
+    if 0 in (plan.units, plan.duration):
+        known = "prior" if isinstance(test, FromPrior) else "fit"
+        text = f"No test is needed: the {known} already shows {target}, with probability {plan.now:.4g}."
+        return [Note(text)]
+    if plan.duration == np.inf:
+        text = f"No test of {plural(int(plan.units), 'unit')} for up to a million times that age can show"
+        return [Note(f"{text} {target}. Test more units, or lower the target.")]
     if plan.units == np.inf:
         advice = "Test for longer, or lower the target." if test.duration < test.life else "Lower the target."
         return [
@@ -160,10 +186,11 @@ class Decisions(Estimates):
         failures: int = 0,
         prob: float = 0.9,
         *,
+        units: int | None = None,
         group: Any = None,
         at: Any = None,
     ) -> pd.DataFrame:
-        """Find the fewest new units whose passing a test would demonstrate a reliability.
+        """Find the fewest new units, or the shortest test, whose passing would demonstrate a reliability.
 
         Parameters
         ----------
@@ -175,6 +202,8 @@ class Decisions(Estimates):
             The most failures with which the test is passed.
         prob : float, default 0.9
             The probability that the target must have, given the fit's data and a pass.
+        units : int, optional
+            The units at hand. The least ``duration`` is then found, and is the first column.
         group, at
             As for `life`. The test runs under the same condition as the target.
 
@@ -190,9 +219,7 @@ class Decisions(Estimates):
         --------
         >>> fit.plan_test(life=10_000, reliability=0.94, duration=15_000)
         """
-        target = _number("life", life), _number("reliability", reliability, 1.0)
-        length = target[0] if duration is None else _number("duration", duration)
-        rule = whole_number("failures", failures, 0), probability(prob)
+        given = checked_test(life, reliability, duration, failures, prob, units)
 
         def decide(questions: Questions) -> tuple[list[float], list[str]]:
             posterior, questions = _basis(self._state, questions, "plan_test")
@@ -200,8 +227,6 @@ class Decisions(Estimates):
             integrable &= not isinstance(posterior, Marginal)
             kind = Demonstration if integrable else Reweighted
             kind = OverModels if isinstance(posterior, MixedModels) else kind
-            test = kind(posterior, questions, *target, length, *rule)
-            plan = test.plan()
-            return [plan.units, plan.p_pass, plan.now, plan.shown], _plan_notes(test, plan)
+            return planned(kind(posterior, questions, *given), units)
 
-        return self._decided("test", _PLAN, decide, group, at)
+        return self._decided("test", plan_columns(units), decide, group, at)

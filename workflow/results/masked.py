@@ -15,11 +15,11 @@ from ...models.assembly.masked import dependent_risks, joint_problem
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData
 from ...models.numerics.backend import Values
-from ...models.observations.causes import Causes, by_mode
+from ...models.observations.causes import Causes, by_mode, factorises
 from ...models.parts.law import joined, own
 from ...models.support.threads import cached_property
 from ..support.inputs import as_problem, computing
-from .state import FitState, Settings, around
+from .state import FitState, Settings, around, run, system_of
 
 COMPLETED = (
     "A mode's own data, its plotted points, its count of failures and its adequacy test take one draw from "
@@ -109,6 +109,19 @@ def masked_system(whole: FitState, modes: Mapping[Any, FitState]) -> FitState:
     """The fit of a system of some of the modes."""
     problem = dependent_risks({label: one.problem for label, one in modes.items()}, whole.problem.data)
     return _part(whole, problem, list(modes), modes)
+
+
+def run_modes(
+    problems: Mapping[Any, Problem], data: LifeData, settings: Settings, progress: bool | None
+) -> FitState:
+    """Fit a system: each mode alone if the likelihood factorises, and else all together."""
+    if not factorises(data):
+        whole = run(computing(joint_problem)(problems, data), settings, progress=progress)
+        return masked_system(whole, modes_of(whole))
+    states = {}
+    for label, problem in problems.items():
+        states[label] = run(problem, settings, f"Mode {label}: ", progress=progress)
+    return system_of(data, states, settings)
 
 
 @computing

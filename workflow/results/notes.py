@@ -21,7 +21,7 @@ from ...models.core.verdict import exceeds, is_unknown, upper_bound
 from ...models.data.life_data import count_units, right_censored
 from ...models.data.modes import DOUBTFUL, distinct_modes
 from ...models.observations.causes import masked
-from ...models.priors.named import DENSITY, OWN, Prior
+from ...models.priors.named import DENSITY, EARLIER, OWN, Prior
 from ...models.priors.own_factor import OwnFactor
 from ...models.support.errors import listed, plural
 from ...models.support.notes import Kind, Note, condensed
@@ -132,6 +132,11 @@ def _density_notes(problem: Problem) -> list[str]:
 def _prior_notes(problem: Problem) -> list[str]:
     if problem.prior.name == DENSITY:
         return _density_notes(problem)
+    if problem.prior.name == EARLIER:
+        return [
+            f"Each unit of the earlier fit counts as {problem.prior.values['weight']:g} of a new one, and "
+            "only in the prior. Forecasts, plotted points and tests of fit are about the new rows alone."
+        ]
     if problem.prior.name != OWN:
         return []
     kept = [name for name in problem.factors if name not in problem.prior.values and not is_score(name)]
@@ -152,12 +157,13 @@ def _prior_notes(problem: Problem) -> list[str]:
 def _conflict_notes(problem: Problem, posterior: Posterior) -> list[str]:
     """Beliefs that are at odds with the data, which is often a slip of units."""
     notes, failures = [], any(sample.failed for sample in problem.samples)
+    advice = ", or give the earlier fit less weight" if problem.prior.name == EARLIER else ""
     for name, data, prior, found in conflicts(problem, posterior):
         alone = f"near {number_text(data)}" if failures else "higher" if data > found else "lower"
         believed = f", the prior puts it near {number_text(prior)}" if not np.isnan(prior) else ""
         notes.append(
             f"The data conflict with your prior on {name}: alone they put it {alone}{believed}, and its "
-            f"posterior median is {number_text(found)}. Check the prior and its units."
+            f"posterior median is {number_text(found)}. Check the prior and its units{advice}."
         )
     return notes
 

@@ -1,6 +1,7 @@
 """The exact answers under several priors, and what they come to in words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...models.assembly.judging import complete_prior, example_priors
 from ...models.core.model import Model, Samples
 from ...models.data.life_data import LifeData
 from ...models.priors.distributions import Distribution
-from ...models.priors.named import OWN, Prior
+from ...models.priors.named import OWN, PowerPrior, Prior
 from ...models.priors.text import as_prior
 from ...models.support.errors import (
     ConvergenceError,
@@ -43,7 +44,12 @@ def _shared_beliefs(model: Model) -> dict[str, Distribution]:
 
 
 def varied_priors(model: Model, prior: Prior | None = None) -> list[Prior]:
-    """The user's beliefs, with narrower and wider priors on the lots' sds, and wider ones on effects."""
+    """The user's beliefs, with narrower and wider priors on the lots' sds, and wider ones on effects.
+
+    An earlier fit is given half its weight instead.
+    """
+    if isinstance(prior, PowerPrior):
+        return [replace(prior, values={"weight": prior.values["weight"] / 2})]
     shared, sds = _shared_beliefs(model), [grouping.sd for grouping in model.groupings]
     changes = [dict.fromkeys(sds, sd) for sd in _OTHER_SDS]
     widths = {name: float(f"{_WIDER * one.values[1]:.2g}") for name, one in shared.items() if name not in sds}
@@ -71,7 +77,7 @@ def _candidates(model: Model, samples: Samples, priors: Any) -> dict[str, tuple[
             found.append((prior, _EXAMPLE if needs_values else ""))
         found += [(prior, "") for prior in varied_priors(model)]
     else:
-        listed = [priors] if isinstance(priors, str | Prior | Mapping) else list(priors)
+        listed = [priors] if isinstance(priors, str | Mapping) or not isinstance(priors, Iterable) else priors
         found = [(complete_prior(model, samples, as_prior(prior)), "") for prior in listed]
     if not found:
         raise ValueError(

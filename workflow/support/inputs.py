@@ -16,10 +16,12 @@ from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.core.profiles import conditions_of
 from ...models.data.columns import refuse_durations
-from ...models.data.life_data import LifeData
+from ...models.data.life_data import LifeData, time_label_of
 from ...models.parts.predictors import Condition
 from ...models.predictors.grammar import parse_formula
-from ...models.support.errors import DataError
+from ...models.priors.named import PowerPrior
+from ...models.priors.text import as_prior
+from ...models.support.errors import DataError, warn_of_data
 from ...models.support.progress import waiting
 from ...models.support.threads import one_blas_thread
 from ...models.zoo import model_named
@@ -90,6 +92,15 @@ def as_data(data: Any, *formulas: str | None, mode: str | None = None) -> LifeDa
     return LifeData(data)
 
 
+def require_same_unit(old: LifeData, new: LifeData) -> None:
+    """Raise if data that are to join a fit's state another unit of time."""
+    from ..reading.names import unit_of
+
+    first, second = (unit_of(time_label_of(one)) for one in (old, new))
+    if first and second and first != second:
+        raise DataError(f"The earlier fit's times are in {first}, and these are in {second}. Convert them.")
+
+
 @computing
 def as_problem(
     data: Any, model: object, prior: Any, order: Sequence[Any] | None, formula: str | None = None
@@ -98,6 +109,10 @@ def as_problem(
     refuse_prior_durations(prior)
     model, data = model_named(model), as_data(data, formula)
     data = model.observation.completed(data)
+    if isinstance(prior := as_prior(prior), PowerPrior):
+        require_same_unit(prior.data, data)
+        if data == prior.data:
+            warn_of_data("The prior was fitted to the same rows. If these are its units, they count twice.")
     return pose(under_formula(model, formula, data), data, prior, order)
 
 
