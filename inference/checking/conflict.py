@@ -10,7 +10,7 @@ from ...models.core.density import Density
 from ...models.core.problem import Problem
 from ...models.core.quantities import LOG
 from ...models.core.questions import Questions
-from ...models.numerics.backend import NUMPY, Values
+from ...models.numerics.backend import NUMPY, Array, Values
 from ...models.numerics.newton import maximise
 from ...models.priors.named import EARLIER
 from ..posterior import Posterior
@@ -54,7 +54,7 @@ def _with_earlier_fit(problem: Problem, posterior: Posterior) -> list[Conflict]:
     """
     density, points = problem.condensed(1), posterior.points(233)
 
-    def prior(values: Values) -> np.ndarray:
+    def prior(values: Values) -> Array:
         return sum(density.log_prior_parts(values, NUMPY).values())
 
     best = np.nanargmax(prior(points) + density.likelihood(points))

@@ -213,7 +213,7 @@ class Demonstration:
             return units, self.shown(units), (first(self.prob - 3 * reached[1]), MOST_UNITS)
         return found, reached[0], (first(self.prob - 3 * reached[1]), first(self.prob + 3 * reached[1]))
 
-    def _p_pass(self, units: int) -> float:
+    def p_pass(self, units: int) -> float:
         test = self._pass(units)
         assert isinstance(self.posterior, ExactPosterior)
         if (chance := float(np.exp(test.posterior().log_evidence - self.posterior.log_evidence))) < 0.01:
@@ -235,7 +235,7 @@ class Demonstration:
         shown, plausible = self.shown(units), (units, units)
         if not isinstance(self.posterior, ExactPosterior) or self.posterior.engine is Sobol:
             units, shown, plausible = self._refined(units)
-        return Plan(units, self._p_pass(units), shown, now, units, plausible)
+        return Plan(units, self.p_pass(units), shown, now, units, plausible)
 
     def shortest(self, units: int) -> Plan:
         """The shortest test of so many units. Lengths are tried by factors of two from `life`."""
@@ -259,7 +259,7 @@ class Demonstration:
                 raise ConvergenceError("Even the shortest test would show this target. Raise the target.")
         # The length is rounded up by the search's tolerance, so that it does reach `prob`.
         found = test(optimize.brentq(gap, end - 1, end, xtol=1e-6) + 2e-6)
-        return Plan(units, found._p_pass(units), found.shown(units), now, duration=found.duration)
+        return Plan(units, found.p_pass(units), found.shown(units), now, duration=found.duration)
 
 
 @dataclass(eq=False)
@@ -288,9 +288,9 @@ class FromPrior(Demonstration):
             return super()._refined(units)
         return units, self.shown(units), (units, units)
 
-    def _p_pass(self, units: int) -> float:
+    def p_pass(self, units: int) -> float:
         every = (getattr(self, one.name) for one in fields(Demonstration) if one.init)
-        return Demonstration(*every)._p_pass(units) if self.posterior else np.nan
+        return Demonstration(*every).p_pass(units) if self.posterior else np.nan
 
 
 def worst_pass(duration: float, failures: int, units: int) -> LifeData:
@@ -320,5 +320,5 @@ class OverModels(Demonstration):
     def _refined(self, units: int) -> tuple[int, float, tuple[int, int]]:
         return units, self.shown(units), (units, units)
 
-    def _p_pass(self, units: int) -> float:
+    def p_pass(self, units: int) -> float:
         return min(float(np.exp(self._after(units)[1]).sum()), 1.0)

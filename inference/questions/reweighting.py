@@ -76,7 +76,7 @@ class Reweighted(Demonstration):
         values, logs = self._weighed(units, self._survivors(units))
         return float((special.softmax(logs) * self._met(values)).sum())
 
-    def _p_pass(self, units: int) -> float:
+    def p_pass(self, units: int) -> float:
         survivors = self._survivors(units)
         logs, survive = self._weighed(units, survivors)[1], 0.0
         if survivors:

@@ -71,7 +71,7 @@ def _power_prior(fit: Any, weight: Any = 1.0, **others: Any) -> Prior:
         raise ValueError("With a fit, lz.prior takes only weight=.")
     if not isinstance(weight, Real) or isinstance(weight, bool) or not 0 < float(weight) <= 1:
         raise ValueError(f"weight must be above 0 and at most 1, such as 0.5, not {weight!r}.")
-    return PowerPrior(EARLIER, {"weight": float(weight)}, (), *fit._as_prior())
+    return PowerPrior(EARLIER, {"weight": float(weight)}, (), *fit._as_prior())  # noqa: SLF001
 
 
 def prior(

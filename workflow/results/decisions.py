@@ -75,7 +75,9 @@ def _replacement_notes(choice: Replacement) -> list[str]:
     return notes
 
 
-def checked_test(life: Any, reliability: Any, duration: Any, failures: Any, prob: Any, units: Any) -> Any:
+def checked_test(
+    life: Any, reliability: Any, duration: Any, failures: Any, prob: Any, units: Any
+) -> tuple[float, float, float, int, float]:
     """The arguments of a `Demonstration` that a user gave."""
     life, failures = _number("life", life), whole_number("failures", failures, 0)
     if units is not None:

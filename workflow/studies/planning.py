@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from ...models.factory.public import ModelLike
 
 
+def _only_fixes_shape(prior: Any) -> bool:
+    return isinstance(prior, Mapping) and list(prior) == ["shape"] and isinstance(prior["shape"], Real)
+
+
 @computing
 def plan_test(
     life: float,
@@ -73,10 +77,9 @@ def plan_test(
                 "shape, give one such as prior={'shape': 2}."
             )
         prior = Prior("weibayes", {"shape": 1.0})  # every shape gives the same answer
-    elif law.name == "weibull" and isinstance(prior, Mapping) and list(prior) == ["shape"]:
-        if isinstance(prior["shape"], Real):
-            prior = Prior("weibayes", {"shape": float(prior["shape"])})
-            notes.append(Note(f"The scale has the vague prior of the classical plans, {prior}.", "prior"))
+    elif law.name == "weibull" and _only_fixes_shape(prior):
+        prior = Prior("weibayes", {"shape": float(prior["shape"])})
+        notes.append(Note(f"The scale has the vague prior of the classical plans, {prior}.", "prior"))
     try:
         # Any default that is scaled to the data is settled here, so that it is the same for every test.
         first = as_problem(worst_pass(life, failures, failures + 1), law, prior, None)
