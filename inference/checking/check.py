@@ -241,7 +241,7 @@ def check(draws: Draws, search: SearchResult | None, probes: Sequence[Quantity] 
     return Check(True, text, rows, basis)
 
 
-def combined(checks: Mapping[Any, Check]) -> Check:
+def combined(checks: Mapping[Any, Check], noun: str = "Mode") -> Check:
     """The check of independent components, by label. It passes if each does, on the weakest basis."""
     if all(one is NOTHING_SAMPLED for one in checks.values()):
         return NOTHING_SAMPLED
@@ -250,9 +250,10 @@ def combined(checks: Mapping[Any, Check]) -> Check:
     others = {label: one for label, one in checks.items() if not one and one is not NOTHING_SAMPLED}
     if not others:
         reference = "exact posterior" if basis == "exact" else "exact posterior or an importance sample"
-        return Check(True, f"Check passed: each mode's draws agree with its {reference}.", rows, basis)
+        message = f"Check passed: each {noun.lower()}'s draws agree with its {reference}."
+        return Check(True, message, rows, basis)
     ok = False if any(one.ok is False for one in others.values()) else None
-    return Check(ok, " ".join(f"Mode {label}: {one.message}" for label, one in others.items()), rows, basis)
+    return Check(ok, " ".join(f"{noun} {label}: {one.message}" for label, one in others.items()), rows, basis)
 
 
 def _compare(

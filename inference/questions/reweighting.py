@@ -48,7 +48,8 @@ class Reweighted(Demonstration):
 
     def _survivors(self, units: int) -> int:
         """How many tell about as much as a pass. They are too few if the weights favour low hazards."""
-        most, efficiency = max(units - self.failures, 0) if isinstance(self.posterior, Product) else 0, {}
+        apart = isinstance(self.posterior, Product) and self.questions.problem.components
+        most, efficiency = max(units - self.failures, 0) if apart else 0, {}
         low, high = 0, most  # beyond that the weights would have no bound
         for _ in range(_TRIALS):
             known = [size for size in self._known if low <= size <= high and size not in efficiency]

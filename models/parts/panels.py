@@ -34,12 +34,14 @@ def panel_ends(each: list[tuple[Law, Arguments]]) -> np.ndarray:
     return np.sort(np.fmax(np.fmin(np.hstack(cuts), _LOG_AGES), -_LOG_AGES), axis=1)
 
 
-def integrated_moment(law: Law, order: int, args: Arguments) -> Floats:
-    """The log of a raw moment, on panels that suit each of the law's components, or the law itlaw."""
+def integrated_moment(
+    law: Law, order: int, args: Arguments, ends: Callable[..., np.ndarray] = panel_ends
+) -> Floats:
+    """The log of a raw moment, on panels that suit each of the law's components, or the law itself."""
 
     def integral(args: Arguments) -> np.ndarray:
         """Gauss-Legendre quadrature of order t**order S(t) over log t. S is 1 before the first cut."""
-        cuts = panel_ends(law.each(args) if isinstance(law, Combination) else [(law, args)])
+        cuts = ends(law.each(args) if isinstance(law, Combination) else [(law, args)])
         halves = np.diff(cuts)[..., None] / 2
         log_age = (cuts[:, :-1, None] + halves * (1 + _POINTS)).reshape(len(cuts), -1)
         logs = np.fmax(law.log_sf(np.exp(log_age), args, NUMPY), -np.inf) + order * log_age

@@ -49,8 +49,9 @@ _MOST_ROWS = 200
 _MOST_STRESSES = 4
 _OPENING = "Opening"
 _ORDER = (
-    *("Your questions", "Answers", "Which mode to fix", "Acceleration", "Lot by lot", "Decisions"),
-    *("Forecast", "Fit to the data", "Prior sensitivity", "Notes", "Parameters", "Method", "Check", "Data"),
+    *("Your questions", "Answers", "Components", "Which mode to fix", "Acceleration", "Lot by lot"),
+    *("Decisions", "Forecast", "Fit to the data", "Prior sensitivity", "Notes", "Parameters", "Method"),
+    *("Check", "Data"),
 )
 _CRITICISM = {
     "residuals": "Bands allow for censoring. A fraction or median outside its band speaks against the model.",
@@ -63,8 +64,13 @@ def write_report(
     fit: Modes, path: str | os.PathLike[str], at: Any, asked: Request, adequacy: Callable[[], Adequacy]
 ) -> None:
     """Write the page. A file that is already there is replaced only once the new one is complete."""
+    write_page(path, asked, lambda: _sections(fit, at, asked, adequacy()))
+
+
+def write_page(path: str | os.PathLike[str], asked: Request, sections: Callable[[], dict[str, str]]) -> None:
+    """Write a page from its sections' HTML, by title."""
     writable_target(path)  # before the work, not after it
-    page = _page(fit, at, asked, adequacy())
+    page = _page(sections(), asked)
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
 
@@ -141,8 +147,7 @@ def _about_lives(
     }, sensitivity
 
 
-def _page(fit: Modes, at: Any, asked: Request, adequacy: Adequacy) -> str:
-    sections = _sections(fit, at, asked, adequacy)
+def _page(sections: dict[str, str], asked: Request) -> str:
     body = "\n".join(
         f"<section><h2>{name}</h2>{sections[name]}</section>" for name in _ORDER if sections.get(name)
     )

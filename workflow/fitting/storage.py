@@ -23,4 +23,6 @@ def load(path: str | os.PathLike[str]) -> Fit:
     DataError
         If the file is damaged, is not a saved fit, or needs a newer lifezoo.
     """
-    return Fit(read(path))
+    saved = read(path)
+    assert not isinstance(saved, tuple)
+    return Fit(saved)

@@ -63,6 +63,13 @@ xarray.open_datatree(io.BytesIO(content), engine="h5netcdf").load()
 """
 
 
+class Assembled(NamedTuple):
+    """A system's fits, and the plain values that say how they are put together."""
+
+    fits: list[FitState]
+    layout: Any
+
+
 def _encode(name: str, value: Any) -> Any:
     if isinstance(value, Opaque):
         raise ValueError(
@@ -241,6 +248,10 @@ def _tree(state: FitState) -> xr.DataTree:
         draws = {f"value_{i}": value for i, value in enumerate(packed(state.values).values())}
         groups["sample_stats"] = _idata.statistics_group(state.values, state.statistics)
         groups["lifezoo_draws"] = _idata.by_draw(draws)
+    return _described_tree(groups, described)
+
+
+def _described_tree(groups: dict[str, Any], described: dict[str, Any]) -> xr.DataTree:
     tree, description = xr.DataTree.from_dict(groups), json.dumps(described)
     tree.attrs = {
         "lifezoo_format_version": FORMAT_VERSION,
@@ -252,9 +263,13 @@ def _tree(state: FitState) -> xr.DataTree:
 
 
 @computing
-def save(state: FitState, path: str | os.PathLike[str]) -> None:
-    """Write a fit, atomically."""
-    tree = _tree(state)
+def save(saved: FitState | Assembled, path: str | os.PathLike[str]) -> None:
+    """Write a fit or a system of fits, atomically."""
+    if isinstance(saved, Assembled):
+        each = {f"fit_{i}": _tree(state) for i, state in enumerate(saved.fits)}
+        tree = _described_tree(each, {"layout": saved.layout, "fits": len(each)})
+    else:
+        tree = _tree(saved)
     # HDF5 never sees the file: it crashes when a write fails, locks what it opens, and xarray reads meaning
     # into a path and shares open handles by it.
     content = io.BytesIO()
@@ -302,9 +317,13 @@ def _damaged(path: Path) -> DataError:
     return DataError(f"{path} is truncated or damaged. Copy it again, or fit and save it again.")
 
 
-def read(path: str | os.PathLike[str]) -> FitState:
+def read(path: str | os.PathLike[str]) -> FitState | Assembled:
     """Restore what `save` wrote."""
-    return _state(*_versioned(Path(path).expanduser()))
+    tree, version, file = _versioned(Path(path).expanduser())
+    stored, _, fits = _contents(tree, version, file)
+    if "layout" in stored:
+        return Assembled([_state(one, version, file) for one in fits.values()], stored["layout"])
+    return _state(tree, version, file)
 
 
 class Kept(NamedTuple):
@@ -347,7 +366,7 @@ def _versioned(path: Path) -> tuple[xr.DataTree, Any, Path]:
 
 
 def _contents(tree: Any, version: Any, path: Path) -> tuple[dict[str, Any], list[xr.Dataset], dict[Any, Any]]:
-    """The description, the checked groups and the modes' own trees, if all are intact."""
+    """The description, the checked groups and the trees of any modes or fits, if all are intact."""
     try:
         groups = [tree[name].to_dataset() for name in _CHECKED if name in tree]
         description = tree.attrs["lifezoo_fit"]
@@ -358,9 +377,10 @@ def _contents(tree: Any, version: Any, path: Path) -> tuple[dict[str, Any], list
         intact = tree.attrs["lifezoo_checksum"] == checksum
         stored = json.loads(description) if intact else {}  # keys that came after version 1 are optional
         modes = {label: tree[f"mode_{i}"] for i, label in enumerate(stored.get("system", ()))}
+        modes |= {i: tree[f"fit_{i}"] for i in range(stored.get("fits", 0))}
     except KeyError as error:
         raise _damaged(path) from error
-    if not intact or len(groups) != (1 if modes else len(_CHECKED)):
+    if not intact or len(groups) != (0 if "layout" in stored else 1 if modes else len(_CHECKED)):
         raise _damaged(path)
     return stored, groups, modes
 
