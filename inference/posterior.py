@@ -1,5 +1,6 @@
 """What can be asked of a posterior, whether it is exact or a set of draws."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TypeVar
@@ -11,8 +12,11 @@ from ..models.core.quantities import Quantity
 from ..models.core.target import Target
 from ..models.core.verdict import exceeds, missing_moment
 from ..models.numerics.backend import Values
+from ..models.support.errors import PosteriorWarning
+from ..models.support.time_limit import OutOfTime, time_limit
 
 T = TypeVar("T")
+_MOMENTS_SHARE = 1 / 6  # of a question's time limit, so that its quantiles are still given
 
 # Takes the parameters at nodes, and their weights. Returns a result, the functions of the node (along a first
 # axis) whose posterior means the result is computed from, and the error allowed in each of those means.
@@ -57,7 +61,12 @@ class Posterior(ABC):
     def moments(self, quantity: Quantity, count: int = 2) -> tuple[float, ...]:
         """The first `count` of the mean, sd and skewness. The verdict says which are infinite or unknown."""
         finite = sum(exceeds(quantity.tail_index, k) for k in range(1, count + 1))
-        found = self.finite_moments(quantity, finite)[:finite] if finite else ()
+        try:
+            with time_limit(f"The mean of {quantity.label}", _MOMENTS_SHARE):
+                found = self.finite_moments(quantity, finite)[:finite] if finite else ()
+        except OutOfTime as error:
+            warnings.warn(f"{error} Its mean and sd show as NaN.", PosteriorWarning, stacklevel=2)
+            found = (np.nan,) * finite
         missing = (
             quantity.sign ** (k % 2) * missing_moment(quantity.tail_index, k)
             for k in range(finite + 1, count + 1)

@@ -10,7 +10,7 @@ from scipy import special
 
 from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
-from ...models.core.quantities import Quantity
+from ...models.core.quantities import LOG, Quantity
 from ...models.numerics.backend import Values
 from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ...models.support.threads import cached_property
@@ -23,7 +23,7 @@ from .panels import ORDER, basis, roughness
 from .part import TAILS, Part, Tilt, has_long_tail, same_shape
 from .slices import scores
 from .sobol import Sobol
-from .tilted import log_expectation
+from .tilted import log_expectation, reaches_beyond
 from .warp import GridWarp, fitted_warp
 
 # Takes a grid. Returns a result, the functions of the row whose posterior means it is computed from, the
@@ -149,7 +149,18 @@ class Quadrature(Part):
             return first_try if values is grid.values else moments_on_nodes(quantity, count, values, weights)
 
         near = self.average(f"the moments of {quantity.label}", [self], np.ones(1), evaluate)
-        if not quantity.remote:
+
+        def highest_power(values: Values) -> np.ndarray:
+            """The log of a bound on the power of the distance from the mean, in units of the answer."""
+            working, scale = quantity.formula(values), quantity.scale
+            log_size = working if scale is LOG else np.log(np.abs(scale.natural(working)))
+            return count * (np.logaddexp(log_size, np.log(abs(near[0]))) - np.log(abs(near[count > 1])))
+
+        if not quantity.remote or (
+            quantity.tail_index > count + 0.9
+            and 0 < abs(near[count > 1]) < np.inf
+            and not reaches_beyond(self.target, grid, self.line, self.cell.starts, highest_power)
+        ):
             return near
         far = tilted_moments(self, quantity, count, _NARROW)
         # The grid's central moments are the more precise, unless the wider search found more mass.

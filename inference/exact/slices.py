@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from math import lgamma, log
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
@@ -19,6 +19,7 @@ from .modes import Starts
 from .panels import integrate
 
 LogDensity = Callable[..., np.ndarray]
+_EMPTY = 45.0  # in logs. The mass near an outermost quantile is about 25 below its slice's.
 
 
 @cache
@@ -100,8 +101,32 @@ class NumericSlices(Slices):
     def cut(self, u: np.ndarray, level: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         marks = landmarks(self.target, self.target.axes[1])
         panels = integrate(lambda rows, v: self.log_density(u[rows, None], v), *self._guesses(u), marks)
-        table = np.zeros((u.size, 1)) if level is None else panels.quantiles(_log_odds(level))
+        if level is None:
+            return panels.log_integral, panels.error, np.zeros((u.size, 1))
+        table = self._within_mass(u, panels.log_integral, panels.quantiles(_log_odds(level)))
         return panels.log_integral, panels.error, table
+
+    def _within_mass(self, u: np.ndarray, log_integral: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """Draw in the outer quantiles that a panel's error has put where there is no density.
+
+        They weigh next to nothing, but a cost or a moment can be so large there that it swamps its mean.
+        """
+        middle = table.shape[1] // 2
+
+        def is_empty(rows: Any, columns: Any) -> np.ndarray:
+            v = table[rows][:, columns]
+            log_mass = self.log_density(u[rows, None], v) + np.log(np.abs(v - table[rows, middle, None]))
+            return log_mass < log_integral[rows, None] - _EMPTY
+
+        for end, inwards in ((0, np.arange(middle)), (-1, -1 - np.arange(middle))):
+            if (rows := np.flatnonzero(is_empty(slice(None), [end]))).size:
+                empty = np.logical_and.accumulate(is_empty(rows, inwards), axis=1)
+                half = table[rows[:, None], np.append(inwards, middle)]
+                last = np.take_along_axis(half, empty.sum(axis=1, keepdims=True), axis=1)
+                table[rows[:, None], inwards] = np.where(
+                    empty, last + 1e-6 * (half[:, :-1] - last), half[:, :-1]
+                )
+        return table
 
 
 def slices_of(target: Target, density: Density, starts: Starts) -> Slices:

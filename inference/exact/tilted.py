@@ -11,6 +11,8 @@ from .part import Tilt
 from .slices import NumericSlices, Slices
 
 _REMOTE_STEPS = np.array([1.0, 2, 3, 4, 6, 8, 12, 16, 24])
+_COLUMN_STEPS = np.array([0.1, 0.3, 0.6, 1, 2, 4, 8, 16])  # in widths of a row
+_NEGLIGIBLE = -16.0
 
 
 def log_expectation(
@@ -55,3 +57,28 @@ def log_expectation(
     if not line.error[0] + errors[heights >= heights.max() - 5].max() < 1e-4:
         return np.nan
     return float(line.log_integral[0] - whole.log_integral[0])
+
+
+def reaches_beyond(target: Target, grid: Grid, whole: Panels, starts: Starts, tilt: Tilt) -> bool:
+    """Whether values outside the grid may add more than about 1e-7 to E exp(tilt).
+
+    It probes the ridge beyond the grid's rows, and some of the rows beyond their columns.
+    """
+
+    def tilted(*coordinates: Array) -> np.ndarray:
+        total = grid.density.log_posterior(*coordinates) + tilt(grid.density.values(*coordinates))
+        return np.where(total < np.inf, total, -np.inf) - whole.log_integral[0]
+
+    centre = whole.quantiles(np.zeros(1))[0, 0]
+    edges = grid.u[0] - _REMOTE_STEPS, grid.u[-1] + _REMOTE_STEPS
+    u = np.concatenate([outer_marks(target), centre - _REMOTE_STEPS, centre + _REMOTE_STEPS, *edges])
+    u = u[(u < grid.u[0]) | (u > grid.u[-1])]
+    if grid.table.shape[1] == 1:
+        return bool((tilted(u) > _NEGLIGIBLE).any())
+    rows = grid.table[:: ORDER // 2]
+    steps = np.ptp(rows, axis=1, keepdims=True) * _COLUMN_STEPS
+    v = np.hstack([rows[:, :1] - steps, rows[:, -1:] + steps])
+    beside = tilted(grid.u[:: ORDER // 2, None], v) + np.log(np.tile(steps, 2))
+    return bool(
+        (beside > _NEGLIGIBLE).any() or (NumericSlices(tilted, target, starts).rough(u) > _NEGLIGIBLE).any()
+    )

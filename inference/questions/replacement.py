@@ -6,6 +6,7 @@ up to a. By the renewal-reward theorem, their ratio is the long-run cost per uni
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -25,6 +26,7 @@ _KNOTS = -np.expm1(-np.array([1e-7, 1e-4, 3e-3, 0.05, 0.3, 1, 2.5, 5, 10, 20, 34
 _POINTS, _WEIGHTS = special.roots_sh_legendre(8)
 _OLDEST = 1e300
 _ALLOWED = 2e-6  # the relative error asked of a cost
+_SCANNED = 2000  # the nodes on which the minima are first sought
 _STEP = 1.1  # the cost is also resolved at this multiple of the best age, and so is its slope
 
 
@@ -104,20 +106,31 @@ def _median(costs: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
     return float(np.exp(found)), below(found) * min(8 * width, 0.5)
 
 
-def _least(cost: Callable[[float], float], ages: np.ndarray) -> float:
-    """The age of least cost, from the lowest few local minima along these ages."""
+def _least(cost: Callable[[float], float], ages: np.ndarray, rough: np.ndarray) -> float:
+    """The age of least cost, near the lowest few local minima of its rough values at these ages."""
     from scipy.optimize import minimize_scalar
 
-    costs = np.array([np.inf, *map(cost, ages), np.inf])
+    @cache
+    def at(place: int) -> float:
+        return cost(ages[place]) if 0 <= place < ages.size else np.inf
+
+    def descended(place: int) -> int:
+        lowest = min(place, place - 1, place + 1, key=at)
+        return place if lowest == place else descended(lowest)
+
+    costs = np.array([np.inf, *rough, np.inf])
     minima = np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] < costs[2:]))
-    minima = minima[costs[minima + 1] <= 1.05 * costs.min()]
+    minima = minima[rough[minima] <= 1.05 * costs.min()]
     found = []
-    for place in minima[np.argsort(costs[minima + 1])][:3]:
-        ends = np.log(ages[[max(place - 1, 0), min(place + 1, ages.size - 1)]] / ages[place])
-        best = minimize_scalar(
-            lambda x, age=ages[place]: cost(age * np.exp(x)), bounds=ends, options={"xatol": 1e-7}
-        )
-        found += [(best.fun, ages[place] * np.exp(best.x)), (costs[place + 1], ages[place])]
+    for place in {descended(one) for one in minima[np.argsort(rough[minima])][:3]}:
+        found.append((at(place), ages[place]))
+        # Where the cost has levelled off, it is that of running to failure.
+        if max(at(place - 1), at(min(place + 1, ages.size - 1))) > at(place) * (1 + LEAST_SAVING / 10):
+            ends = np.log(ages[[max(place - 1, 0), min(place + 1, ages.size - 1)]] / ages[place])
+            best = minimize_scalar(
+                lambda x, age=ages[place]: cost(age * np.exp(x)), bounds=ends, options={"xatol": 1e-6}
+            )
+            found.append((best.fun, ages[place] * np.exp(best.x)))
     return float(min(found)[1])
 
 
@@ -143,6 +156,17 @@ class Replacement:
     def _typical(self, cycles: _Cycles, weights: np.ndarray, age: float) -> tuple[float, np.ndarray]:
         return (_mean if self.by_mean else _median)(cycles.cost(age, self.planned, self.unplanned), weights)
 
+    def _scanned(self, cycles: _Cycles, weights: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        """Roughly the cost at each age, from the nodes that are heavy or that add much to the cost."""
+        if weights.size > 2 * _SCANNED:
+            costs = cycles.cost(ages[ages.size // 2], self.planned, self.unplanned)
+            sizes = weights * (1 + self.by_mean * costs / (weights @ costs or 1.0))
+            marks = (np.arange(_SCANNED) + 0.5) / _SCANNED * sizes.sum()
+            kept, times = np.unique(np.searchsorted(np.cumsum(sizes)[:-1], marks), return_counts=True)
+            cycles = _Cycles(cycles.law, {name: arg[kept] for name, arg in cycles.args.items()})
+            weights = times * weights[kept] / sizes[kept]
+        return np.array([self._typical(cycles, weights / weights.sum(), age)[0] for age in ages])
+
     def _choose(self, cycles: _Cycles, weights: np.ndarray) -> float:
         def cost(age: float) -> float:
             return self._typical(cycles, weights, age)[0]
@@ -155,7 +179,8 @@ class Replacement:
         lives = np.ravel([_quantiles(knot, weights, [0.05, 0.5, 0.95]) for knot in cycles.knots[1:-1]])
         oldest = float(np.clip(lives.max(), 2 * youngest, _OLDEST))
         spaced = np.geomspace(youngest, min(oldest, 1e4 * youngest), 24)
-        age = _least(cost, np.unique(np.append(lives[lives > youngest], spaced)))
+        ages = np.unique(np.append(lives[lives > youngest], spaced))
+        age = _least(cost, ages, self._scanned(cycles, weights, ages))
         return age if cost(age) < never * (1 - LEAST_SAVING) else np.inf
 
     @cached_property

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from math import prod
 
 import numpy as np
 from scipy.special import logsumexp
 
 from ..numerics.backend import NUMPY, Array, Backend, Floats, Values, shape_of
 from ..parts.law import Arguments, Law
+from ..support.progress import count_step
 from ..symbolic.algebra import Algebra, derivative
 from ..symbolic.integration import (
     Accumulated,
@@ -31,6 +33,7 @@ _ANGLES = _STEPS + (_STEPS / 7.6) ** 7
 _OFFSETS, _WEIGHTS = np.sinh(_ANGLES), _STEP * np.cosh(_ANGLES) * (1 + 7 * _STEPS**6 / 7.6**7)
 # Terms that the rule resolves have no part that repeats every 2.5 nodes.
 _WAVE = np.exp(0.8j * np.pi * np.arange(_STEPS.size))
+_CHUNK = 128  # values of the parameters at a time, so that their terms stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -214,7 +217,7 @@ class FormulaLaw(Law):
         # One answer asks many times for the moment at the same nodes.
         asked, last = (order, shape_of(values), np.array(list(values.values())).tobytes()), self._last_moment
         if last[0] != asked:
-            total, rough = self._moment_by_trapezoid(order, self.arguments(values))
+            total, rough = self._moment_by_trapezoid(order, values)
             if rough.any():
                 better = by_terms({name: x[rough] for name, x in values.items()})
                 total[rough] = np.where(np.abs(better - total[rough]) < 1, better, np.nan)
@@ -223,18 +226,41 @@ class FormulaLaw(Law):
                 self._last_moment = last
         return last[1] + order * log_scale
 
-    def _moment_by_trapezoid(self, order: int, args: Arguments) -> tuple[np.ndarray, np.ndarray]:
+    def _moment_by_trapezoid(self, order: int, values: Values) -> tuple[np.ndarray, np.ndarray]:
         """The log of the integral of k t^k S or t^(k + 1) f over log t, and where nodes are too sparse."""
-        middle, late = (np.asarray(self.life(hazard, args)) for hazard in (1.0, 3.0))
-        width = np.minimum(late - middle, 1.0)[..., None]
-        log_age, key = middle[..., None] + width * _OFFSETS, self._integrand[0]
-        logs = self._log(key, log_age, {name: np.asarray(arg)[..., None] for name, arg in args.items()})
-        terms = (
-            logs + order * log_age + np.log(width * _WEIGHTS) + (log_age if key == "pdf" else np.log(order))
-        )
+        args, shape = self.arguments({name: x.ravel() for name, x in values.items()}), shape_of(values)
+        middle, late = (self.life(hazard, args) for hazard in (1.0, 3.0))
+        middle, late = (np.broadcast_to(x, prod(shape)) for x in (middle, late))
+        total, rough = np.empty(middle.size), np.empty(middle.size, bool)
+        for start in range(0, middle.size, _CHUNK):
+            count_step()
+            rows = slice(start, start + _CHUNK)
+            columns = {name: arg[rows, None] for name, arg in args.items()}
+            total[rows], rough[rows] = self._trapezoid(order, middle[rows], late[rows], columns)
+        return total.reshape(shape), rough.reshape(shape)
+
+    def _last_node(self, order: int, log_age: np.ndarray, columns: Arguments) -> int:
+        """The node beyond which no term counts. S never rises, so every eighth node bounds those after it."""
+        ages = log_age[:, ::8]
+        logs = self._log("sf", ages, columns)
+        counts = logs[:, :-1] + order * ages[:, 1:] > (logs + order * ages).max(axis=1, keepdims=True) - 60
+        return 8 * int(np.flatnonzero(counts.any(axis=0)).max(initial=_STEPS.size // 16) + 2)
+
+    def _trapezoid(
+        self, order: int, middle: np.ndarray, late: np.ndarray, columns: Arguments
+    ) -> tuple[np.ndarray, np.ndarray]:
+        width = np.minimum(late - middle, 1.0)[:, None]
+        log_age, key = middle[:, None] + width * _OFFSETS, self._integrand[0]
+        nodes = slice(None)
+        if key == "sf":  # which is at most 1, so that early ages add nothing
+            first = (order * width * _OFFSETS > -60).any(axis=0).argmax()
+            nodes = slice(max(first - 1, 0), self._last_node(order, log_age, columns) + 1)
+        logs = self._log(key, log_age := log_age[:, nodes], columns)
+        sizes = np.log(width) + np.log(_WEIGHTS[nodes]) + (log_age if key == "pdf" else np.log(order))
+        terms = logs + order * log_age + sizes
         total = logsumexp(terms, axis=-1)
         counts = terms > total[..., None] - 15
-        rough = np.abs(np.exp(terms - total[..., None]) @ _WAVE) > 1e-5
+        rough = np.abs(np.exp(terms - total[..., None]) @ _WAVE[nodes]) > 1e-5
         # Rounding shows as a tail that drops to exactly 0, or stops falling, while its terms still count.
         vanishes = (counts[..., :-1] & (logs[..., 1:] == -np.inf)).any(axis=-1)
         stalls = counts[..., -1] & (logs[..., -1] >= logs[..., -2])

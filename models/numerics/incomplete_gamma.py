@@ -98,6 +98,14 @@ def log_tails(log_a: Array, log_x: Array, xp: Backend) -> tuple[Array, Array]:
             tail[places] = function(a[places], x[places])
         direct, other = np.log(tail), np.log1p(-tail)
         log_p, log_q = np.where(upper, other, direct), np.where(upper, direct, other)
-        if (rest := ~(tail > 1e-280)).any():
+        # For a tiny x, P is the first term of its series: x**a / Gamma(1 + a).
+        if (tiny := ~(tail > 1e-280) & (log_x < -40)).any():
+            small = np.exp(_clipped(log_a[tiny], xp))
+            log_factorial = np.where(
+                small < 0.01, small * _polynomial(small, _LOG_FACTORIAL), special.gammaln(1 + small)
+            )
+            log_p[tiny] = np.minimum(small * log_x[tiny] - log_factorial, -1e-300)
+            log_q[tiny] = xp.log1mexp(log_p[tiny])
+        if (rest := ~(tail > 1e-280) & ~tiny).any():
             log_p[rest], log_q[rest] = summed_log_tails(log_a[rest], log_x[rest], xp)
     return log_p.reshape(shape), log_q.reshape(shape)

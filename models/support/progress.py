@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from time import perf_counter
 
+from .time_limit import stop_if_late
+
 _DELAY, _PERIOD = 2.0, 0.5  # seconds
 
 
@@ -54,7 +56,8 @@ _WAIT: ContextVar[_Wait | None] = ContextVar("wait", default=None)
 
 
 def count_step() -> None:
-    """Count one piece of work."""
+    """Count one piece of work, and stop if the time allowed for it has run out."""
+    stop_if_late()
     if wait := _WAIT.get():
         wait.step()
 

@@ -5,7 +5,7 @@ SymPy's own integrator is not used, since nothing bounds its time.
 
 from collections.abc import Iterator
 from itertools import product
-from math import prod
+from math import factorial, perm, prod
 
 import numpy as np
 import sympy
@@ -60,12 +60,29 @@ def _gamma_form(term: Expr, algebra: Algebra) -> tuple[Expr, Expr, Expr] | None:
     return E**log_c * Gamma(a) / (side * k * (-rest).xreplace({T: 1}) ** a), *shares[::side]
 
 
-def _inverse_gaussian_form(term: Expr, algebra: Algebra) -> tuple[Expr, Expr, Expr] | None:
-    """As `_gamma_form`, for c t^(-3/2) exp(-a t - b/t) (Chhikara and Folks, 1989)."""
+def _bessel_parts(term: Expr, algebra: Algebra) -> tuple[Expr, Expr, Expr, Expr] | None:
+    """log c, p, a and b, if the term is c t^p exp(-a t - b/t)."""
     log_c, power, rest = _log_parts(term, algebra)
     a, b = (-Add(*(x / unit for x in Add.make_args(rest) if not (x / unit).has(T))) for unit in (T, 1 / T))
-    if power != -3 * HALF or algebra.sign(a) <= 0 or algebra.sign(b) <= 0 or rest != -a * T - b / T:
+    fits = algebra.sign(a) > 0 and algebra.sign(b) > 0 and rest == -a * T - b / T
+    return (log_c, power, a, b) if fits else None
+
+
+def _bessel_total(term: Expr, algebra: Algebra) -> Expr | None:
+    """The integral of c t^(n - 1/2) exp(-a t - b/t): a Bessel function K that is a finite sum."""
+    if not (parts := _bessel_parts(term, algebra)) or parts[1] + HALF not in (0, 1, 2):
         return None
+    log_c, power, a, b = parts
+    n, root = int(power + HALF), (a * b) ** HALF
+    series = Add(*(perm(n + j, 2 * j) // factorial(j) / (4 * root) ** j for j in range(n + 1)))
+    return E ** (log_c - 2 * root) * Gamma(HALF) * (root / a) ** n / a**HALF * series
+
+
+def _inverse_gaussian_form(term: Expr, algebra: Algebra) -> tuple[Expr, Expr, Expr] | None:
+    """As `_gamma_form`, for c t^(-3/2) exp(-a t - b/t) (Chhikara and Folks, 1989)."""
+    if not (parts := _bessel_parts(term, algebra)) or parts[1] != -3 * HALF:
+        return None
+    log_c, _, a, b = parts
     late, early, root = (2 * a * T) ** HALF, (2 * b / T) ** HALF, (a * b) ** HALF
     reflected = E ** (4 * root) * Phi(-late - early)
     total = E ** (log_c - 2 * root) * Gamma(HALF) / b**HALF
@@ -111,7 +128,9 @@ def tails(pdf: Expr, algebra: Algebra) -> dict[str, Expr]:
 def over_all_ages(factor: Expr, e: Expr, algebra: Algebra) -> Expr:
     """The integral of a factor times an expression, term by term."""
     terms = [factor * term for term in _positive_terms(e, algebra)]
-    return Add(*((_gamma_form(term, algebra) or [Total(term)])[0] for term in terms))
+    return Add(
+        *((_gamma_form(term, algebra) or [_bessel_total(term, algebra) or Total(term)])[0] for term in terms)
+    )
 
 
 def cumulative_hazard(hazard: Expr, algebra: Algebra) -> Expr:

@@ -54,6 +54,32 @@ def test_the_age_has_the_least_posterior_mean_cost():
     assert below == pytest.approx([0.025, 0.975], abs=5e-4)
 
 
+def test_nodes_of_no_density_do_not_swamp_the_cost_where_the_scale_has_a_long_tail():
+    times = np.array([120.0, 300, 310])
+    found = row(
+        exact(lz.LifeData([*times, 400], [1, 1, 1, 0], count=[1, 1, 1, 30]), "gamma").replacement(1, 20)
+    )
+    # A grid over log shape and sinh-spaced log scale, under the reference prior.
+    steps = np.linspace(-2, 7, 700)
+    shape, log_scale = np.geomspace(1e-3, 40, 300)[:, None], 6 + np.sinh(steps)
+    scale = np.exp(log_scale)
+    logs = sum(stats.gamma.logpdf(t, shape, scale=scale) for t in times)
+    logs += 30 * np.log(special.gammaincc(shape, 400 / scale) + 1e-300)
+    weights = (
+        np.exp(logs - logs.max()) * np.cosh(steps) * shape * np.sqrt(special.polygamma(1, shape) - 1 / shape)
+    )
+    weights /= weights.sum()
+
+    def cost(age):
+        failed = special.gammainc(shape, age / scale)
+        length = age * (1 - failed) + shape * scale * special.gammainc(shape + 1, age / scale)
+        return (weights * (1 + 19 * failed) / length).sum()
+
+    assert found["run_to_failure"] == pytest.approx((weights * 20 / (shape * scale)).sum(), rel=1e-4)
+    assert found["cost_rate"] == pytest.approx(cost(found["age"]), rel=1e-4)
+    assert cost(found["age"]) < min(cost(found["age"] * 0.99), cost(found["age"] * 1.01))
+
+
 def test_a_threshold_is_a_corner_that_the_best_age_sits_on():
     fit = exact([103.0, 108, 120], "shifted_exponential", {"threshold": 100.0})
     assert [row(fit.replacement(1, 5))[name] for name in ("age", "cost_rate")] == pytest.approx([100, 0.01])

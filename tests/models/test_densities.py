@@ -93,6 +93,17 @@ def test_a_tail_by_quadrature_and_its_gradient_are_right_far_below_the_smallest_
     assert slope == pytest.approx(2 * np.exp(stats.norm.logpdf(z) - stats.norm.logsf(z)), rel=1e-8)
 
 
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize(
+    "text",
+    [{"pdf": INVERSE}, {"cdf": "Phi(sqrt(lam/t)*(t/mu - 1)) + exp(2*lam/mu)*Phi(-sqrt(lam/t)*(t/mu + 1))"}],
+)
+def test_the_inverse_gaussians_moments_are_scipys_at_many_values_at_once(text, order):
+    lam, mu = np.geomspace(0.5, 300, 20)[:, None], np.geomspace(1, 30, 15)
+    found = lz.define(**text).law.moment(order, {"log_lam": np.log(lam), "log_mu": np.log(mu)})
+    assert np.exp(found) == pytest.approx(inverse(lam, mu).moment(order), rel=1e-6)
+
+
 def test_the_mean_of_a_mixture_with_a_narrow_and_distant_part_is_right():
     law = lz.define(survival="p*Phi(log(a/t)) + (1 - p)*Phi(log(b/t)/v)", fraction="p").law
     right = 0.99 * np.exp(0.5) + 0.01 * 1e4 * np.exp(0.05**2 / 2)

@@ -72,6 +72,7 @@ class FitState:
     draws: Draws | None = None
     _progress: bool | None = None
     components: Mapping[Any, FitState] = field(default_factory=dict)
+    _unlimited = True  # a check is part of the fit, whose time grows with the data, so it has no time limit
 
     @property
     def posterior(self) -> Posterior:

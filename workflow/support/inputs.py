@@ -4,6 +4,7 @@ import os
 import secrets
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import wraps
 from numbers import Integral, Real
 from typing import Any, ParamSpec, TypeVar
@@ -24,6 +25,7 @@ from ...models.priors.text import as_prior
 from ...models.support.errors import DataError, warn_of_data
 from ...models.support.progress import waiting
 from ...models.support.threads import one_blas_thread
+from ...models.support.time_limit import time_limit
 from ...models.zoo import model_named
 
 P = ParamSpec("P")
@@ -34,13 +36,15 @@ def computing(function: Callable[P, T]) -> Callable[P, T]:
     """Decorate a public computation: silence floating-point warnings, use one BLAS thread, show progress.
 
     The engines work in logs, where overflow and log(0) are expected. Progress follows the call's `progress`
-    argument, or else the `_progress` of its first argument.
+    argument, or else the `_progress` of its first argument. What is asked of a fit has a time limit.
     """
 
     @wraps(function)
     def entered(*args: P.args, **kwargs: P.kwargs) -> T:
         progress: Any = kwargs.get("progress", getattr(args[0], "_progress", None) if args else None)
-        with np.errstate(all="ignore"), one_blas_thread(), waiting(progress):
+        asked = args and hasattr(args[0], "_progress") and not hasattr(args[0], "_unlimited")
+        limit = time_limit(f"{function.__name__.lstrip('_')}()") if asked else nullcontext()
+        with np.errstate(all="ignore"), one_blas_thread(), waiting(progress), limit:
             return function(*args, **kwargs)
 
     return entered
