@@ -1,4 +1,5 @@
 from lifezoo.models.data.life_data import LifeData as LifeData
+from lifezoo.models.data.readings import Readings as Readings
 from lifezoo.models.data.steps import steps as steps
 from lifezoo.models.defined.model import define as define
 from lifezoo.models.factory.lifetimes import Lifetimes as Lifetimes

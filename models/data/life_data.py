@@ -251,6 +251,10 @@ class LifeData:
             if array is not None:
                 array.flags.writeable = False  # a fit keeps its data, so they must not change under it
 
+    def _some(self, rows: np.ndarray) -> LifeData:
+        """An empty object for `subset` to fill, with whatever a subclass keeps of these rows."""
+        return LifeData.__new__(LifeData)
+
     @property
     def time(self) -> np.ndarray:
         """Each row's last known age in working order, which is the failure time where that is exact."""
@@ -472,7 +476,7 @@ def failed_otherwise(data: LifeData) -> np.ndarray:
 def subset(data: LifeData, rows: np.ndarray) -> LifeData:
     """The rows that a mask or an array of positions selects."""
     arrays = (getattr(data, name) for name in _ARRAYS)
-    part = LifeData.__new__(LifeData)
+    part = data._some(rows)
     covariates = data._covariates and data._covariates.take(rows)
     part._store([None if array is None else array[rows] for array in arrays], covariates)
     part._time_label, part._time_column = data._time_label, data._time_column

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...models.core.model import Model
 from ...models.data.life_data import LifeData, covariates_of
+from ...models.data.readings import Readings
 from ...models.priors.distributions import Opaque
 
 
@@ -45,7 +46,9 @@ def _canonical(value: Any) -> Any:
             stored = covariates_of(value)
             covariates = stored and (stored.columns, sorted(stored.categories))
             columns = value.lower, value.upper, value.entry, value.count, value.group, value.mode
-            return _canonical([*columns, covariates, *([] if value.cutoff is None else [value.cutoff])])
+            more = [] if value.cutoff is None else [value.cutoff]
+            more += [value.value] if isinstance(value, Readings) else []
+            return _canonical([*columns, covariates, *more])
         case Model():
             return _canonical(
                 [
