@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..data.life_data import LifeData
-from ..data.steps import in_step
+from ..data.sample import Sample
+from ..data.steps import changing, in_step
 from ..numerics.backend import NUMPY, Array, Values
 from ..parts.law import Arguments, joined, own
 from ..parts.predictors import Condition
@@ -149,6 +150,12 @@ class Problem(Target):
             return predictors.by_row(values, columns)
         lots, places = np.unique(columns[-1].astype(int), return_inverse=True)
         return predictors.by_row(values, (*columns[:-1], places), self.marginal.effects(values, lots))
+
+    def columns_of(self, data: LifeData) -> tuple[np.ndarray, ...] | None:
+        """The columns that `arguments_by_row` takes for other data, or None if it cannot serve them."""
+        if any(one.steps > 1 for one in self.designs) and not changing(covariate_table(data)):
+            return None
+        return tuple(x for design in self.designs for x in design.applied(Sample(data)).columns)
 
     def arguments_if(self, values: Values, effects: Array, given: Mapping[str, Any]) -> Arguments:
         """Each row's arguments had it run at these values. It keeps its own of any that are left out."""

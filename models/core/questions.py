@@ -21,7 +21,7 @@ from .expressions import as_quantity
 from .problem import Problem
 from .profiles import law_at
 from .quantities import BEYOND_DOUBLES, LINEAR, LOG, PROBABILITY, Parts, Quantity
-from .verdict import TailIndexBetween
+from .verdict import TailIndexBetween, exceeds, least, upper_bound
 
 
 def _number(name: str, value: float, high: float = inf, zero: bool = True) -> float:
@@ -125,10 +125,12 @@ class Questions:
         tail_index = inf if parameter.upper < inf else verdict.of_log(size)
         return Quantity(self._label(parameter.name), formula, scale, tail_index, remote=verdict.remote)
 
-    def life(self, p: float) -> Quantity:
+    def life(self, p: float, age: float = 0.0) -> Quantity:
         problem, law = self.problem, self.law
         problem.model.require("life", "A life quantile")
         hazard = -log1p(-_number("p", p, 1.0, zero=False))
+        if _number("age", age):
+            return self._further_life(p, age)
         # A quantile that carries the prior is known directly, where going through the scale would cancel.
         axis = next((name for name in problem.factors if problem.model.life_probability(name) == p), None)
         whole = Quantity(
@@ -141,6 +143,30 @@ class Questions:
             remote=problem.verdict.remote,
         )
         return self._with_parts(whole, "life", p)
+
+    def _further_life(self, p: float, age: float) -> Quantity:
+        """The further time by which the fraction p of the units of this age has failed."""
+        law, verdict, new, hazard = self.law, self.problem.verdict, self.life(p), -log1p(-p)
+
+        def formula(values: Values) -> Array:
+            args = self.arguments(values)
+            spent = np.exp(law.log_cumulative_hazard(age, args))
+            end = law.life(spent + hazard, args)
+            end = np.log(end) if law.signed else end
+            gap = np.log(age) - end
+            # Where the two ages cancel, the hazard is as good as constant between them.
+            brief = np.log(hazard) - law.log_hazard(age, args)
+            return np.where((gap < -1e-7) & (spent < 1e7 * hazard), end + NUMPY.log1mexp(gap), brief)
+
+        # It is at least a new unit's life less the age, so it lacks any moment which that lacks.
+        index = new.tail_index
+        if not law.memoryless and (law.signed or exceeds(upper_bound(index), 1)):
+            found = verdict.followed(formula)
+            index = found if law.signed else least([found, upper_bound(index)])
+        label = self._label(f"life({p:g}, age={age:g})")
+        return Quantity(
+            label, formula, LOG, index, limits=BEYOND_DOUBLES, remote=verdict.remote, endless=law.endless
+        )
 
     def reliability(self, t: float, age: float = 0.0) -> Quantity:
         self.problem.model.require("reliability", "Reliability")

@@ -74,7 +74,7 @@ class ImperfectRepairs(Repairs):
     questions = ("forecast(horizon)",)
     plots = "cumulative", "predictive"
     headline, headline_name = "q", "share of age that a repair leaves, q,"
-    has_memory = True
+    by_age, has_memory = False, True
 
     def __init__(self, model: int) -> None:
         self._model = model
@@ -154,22 +154,31 @@ class ImperfectRepairs(Repairs):
         fresh = with_columns(data, entry=np.zeros(len(data)))
         return histories(fresh, np.append(last[which], last), np.append(ages, ends), ages)
 
+    def _ahead(self, data: LifeData, last: np.ndarray) -> tuple[_Past, np.ndarray]:
+        """The past of one more row that enters where each of these ends, and the new rows' numbers."""
+        last, which = np.unique(last, return_inverse=True)
+        longer = subset(data, np.append(np.arange(len(data)), last))
+        entry, upper = np.append(data.entry, data.lower[last]), np.append(data.upper, np.inf + last)
+        return self._past(with_columns(longer, entry=entry, upper=upper)), len(data) + which
+
+    def log_hazard_ahead(
+        self, law: Law, data: LifeData, rows: np.ndarray, span: Array, args: Arguments
+    ) -> Array:
+        past, more = self._ahead(data, rows)
+        return law.log_added_hazard(past.age(more, args["log_q"]), span, args)
+
     def future_counts(
         self, law: Law, args: Arguments, data: LifeData, horizons: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """The arguments broadcast to futures by systems, which are in the order of their last rows."""
-        last = np.flatnonzero(self.at_risk(data))
-        # One more row for each system, which enters where its watch ended.
-        longer, more = subset(data, np.append(np.arange(len(data)), last)), len(data) + np.arange(last.size)
-        entry, upper = np.append(data.entry, data.lower[last]), np.append(data.upper, np.inf + last)
-        past = self._past(with_columns(longer, entry=entry, upper=upper))
+        past, more = self._ahead(data, np.flatnonzero(self.at_risk(data)))
         *each, age, since = np.broadcast_arrays(
             *args.values(), past.age(more, args["log_q"]), past.since[more]
         )
-        flat, counts = dict(zip(args, map(np.ravel, each), strict=True)), np.zeros((age.size, horizons.size))
-        span = np.full(age.size, horizons[-1])
+        ends = np.broadcast_to(horizons, (*age.shape, horizons.shape[-1])).reshape(age.size, -1)
+        flat, counts = dict(zip(args, map(np.ravel, each), strict=True)), np.zeros(ends.shape)
         for k, (which, clock) in enumerate(
-            self._failures(law, flat, age.ravel(), since.ravel(), span, rng), 1
+            self._failures(law, flat, age.ravel(), since.ravel(), ends[:, -1], rng), 1
         ):
-            counts[which, np.searchsorted(horizons, clock)] += 1 if k < _MOST_FAILURES else np.inf
+            counts[which, (clock[:, None] > ends[which]).sum(axis=1)] += 1 if k < _MOST_FAILURES else np.inf
         return np.cumsum(counts, axis=1).reshape(*age.shape, -1)

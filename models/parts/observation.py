@@ -7,6 +7,7 @@ import numpy as np
 
 from ..data.life_data import LifeData, cutoffs_of, failed_otherwise
 from ..data.sample import Sample
+from ..numerics.backend import Array
 from ..support.errors import listed
 from .law import Arguments, Law, draw_before
 from .terms import Block, Terms
@@ -26,6 +27,8 @@ class Observation(ABC):
     counts : the distribution of the number of failures to come, given the parameters.
     uses_groups : whether the data's `group` has a meaning to it.
     allows_cutoffs : whether its rows may be right-truncated.
+    by_age : whether a survivor's future depends on its past only through its age. If not, it has
+        `log_hazard_ahead`.
     has_memory : whether the failures to come depend on when the past ones came. It then has `future_counts`.
     """
 
@@ -43,6 +46,7 @@ class Observation(ABC):
     counts: Literal["binomial", "poisson"] = "binomial"
     uses_groups = False
     allows_cutoffs = False
+    by_age = True
     has_memory = False
 
     @abstractmethod
@@ -76,10 +80,22 @@ class Observation(ABC):
         """Whether the likelihood is that of these rows as lives, which is what verdicts are derived for."""
         return True
 
+    def log_hazard_ahead(
+        self, law: Law, data: LifeData, rows: np.ndarray, span: Array, args: Arguments
+    ) -> Array:
+        """log(-log P(no failure within a further span)) for these running rows, given each one's own past.
+
+        The rows may repeat. They run along the last axis of the span and of the arguments, which broadcast.
+        """
+        raise NotImplementedError
+
     def future_counts(
         self, law: Law, args: Arguments, data: LifeData, horizons: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        """By future, system and sorted horizon, simulated further failures: inf if too many to follow."""
+        """By future, system and sorted horizon, simulated further failures: inf if too many to follow.
+
+        The horizons are shared, or have a row for each system.
+        """
         raise NotImplementedError
 
     def at_risk(self, data: LifeData) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.density import Density
 from ..core.likelihood import Likelihood
 from ..core.problem import Problem
+from ..data.life_data import LifeData
 from ..numerics.backend import Array, Values
 from ..numerics.graphs import Function
 from ..numerics.newton import maximise
@@ -188,6 +189,9 @@ class WrittenProblem(Problem):
     def arguments_by_row(self, values: Values, columns: Sequence[np.ndarray], sample: int = 0) -> Arguments:
         lives = self.lives or self.written.lives[sample]
         return lives.by_row(values, columns[0].astype(int) if columns else slice(None))
+
+    def columns_of(self, data: LifeData) -> tuple[np.ndarray, ...] | None:
+        return None if self.by_row else ()
 
     def arguments_if(self, values: Values, effects: Array, given: Mapping[str, Any]) -> Arguments:
         assert self.lives

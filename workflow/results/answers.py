@@ -2,54 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...inference.checking.check import Check
-from ...inference.questions.forecast import Forecast
-from ...inference.questions.sampling_error import ForecastErrors
 from ...inference.sampling.draws import DIAGNOSTICS
 from ...models.core.problem import Problem
-from ...models.core.quantities import LOG, Quantity
 from ...models.core.questions import Questions
-from ...models.data.columns import aligned
 from ...models.data.life_data import LifeData, last_seen
 from ...models.numerics.backend import Values
-from ...models.parts.predictors import Condition
 from ...models.support.notes import Note, condensed
 from ...models.support.threads import cached_property
 from ..support.inputs import computing, numbers
-from ..support.tables import STATISTICS, Interval, statistics, table
+from ..support.tables import STATISTICS, Interval, table
 from .marginal import Marginal, of_new_life, of_quantity, prediction_in
-from .monte_carlo import WithErrors
 from .notes import (
-    absence_note,
-    by_component,
-    endless_note,
-    moment_note,
     notes_on,
     unknown_note,
 )
-from .simulated_forecast import simulated_forecast
+from .predictions import Predictions
 from .state import FitState
+from .tabulation import EQUAL
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_EQUAL = "equal-tailed"
-_Row = tuple[np.ndarray, Sequence[str | None]]  # the values over their Monte Carlo errors, and notes
 
-
-class Answers:
+class Answers(Predictions):
     """The questions of `Fit`, which displays use. It answers from the draws if there are any, or exactly."""
-
-    def __init__(self, state: FitState) -> None:
-        self._state = state
-        self._problem, self._exact, self._draws = state.problem, state.exact, state.draws
-        self._progress = state._progress
 
     @property
     def _values(self) -> Values:
@@ -113,89 +95,8 @@ class Answers:
         """
         return self._state.check if idata is None else self._state.check_of(idata)
 
-    def _table(
-        self,
-        asked: list[Questions],
-        names: list[str],
-        keys: Sequence[tuple[Any, ...]],
-        row: Callable[..., _Row],
-        columns: tuple[str, ...] = STATISTICS,
-    ) -> pd.DataFrame:
-        """A table with a row for each key, within each group or condition."""
-        rows = [row(questions, *key) for questions in asked for key in keys]
-        conditions = [questions.at for questions in asked if questions.at]
-        if conditions and conditions[0].listed:
-            names = [*conditions[0].given, *names]
-            keys = [(*condition.given.values(), *key) for condition in conditions for key in keys]
-        elif len(asked) > 1:
-            names = ["group", *names]
-            keys = [(label, *key) for label in self._problem.order or () for key in keys]
-        frame = table([cells[0] for cells, _ in rows], keys, names, columns)
-        return self._noted(frame, rows, columns, conditions)
-
-    def _noted(
-        self,
-        frame: pd.DataFrame,
-        rows: Sequence[_Row],
-        columns: tuple[str, ...],
-        conditions: Sequence[Condition] = (),
-    ) -> pd.DataFrame:
-        every = [*(condition.notes for condition in conditions), *(notes for _, notes in rows)]
-        frame.attrs["notes"] = list(dict.fromkeys(note for notes in every for note in notes if note))
-        if self._draws:
-            # Plain lists, because pandas compares, copies and serialises attrs.
-            errors = np.array([cells[1] for cells, _ in rows]).T.tolist()
-            frame.attrs["mcse"] = dict(zip(columns, errors, strict=True))
-        return frame
-
-    def _by_component(self, ask: Callable[[FitState], Any]) -> Any:
-        """A table or Series about parameters, with each component's rows under its label."""
-        import pandas as pd
-
-        each = {label: ask(one) for label, one in self._state.components.items()}
-        whole = pd.concat(each, names=["mode", "parameter"])
-        whole.attrs = {"notes": by_component({label: one.attrs["notes"] for label, one in each.items()})}
-        if errors := [one.attrs["mcse"] for one in each.values() if "mcse" in one.attrs]:
-            if isinstance(errors[0], dict):
-                whole.attrs["mcse"] = {
-                    key: [error for one in errors for error in one[key]] for key in errors[0]
-                }
-            else:
-                whole.attrs["mcse"] = [error for one in errors for error in one]
-        return whole
-
-    def _row(self, quantity: Quantity, interval: Interval) -> _Row:
-        if not self._draws or quantity.constant or quantity.parameter in self._problem.fixed:
-            return np.array(
-                [statistics(self._state.posterior, quantity, interval), [0.0] * len(STATISTICS)]
-            ), []
-        source = of_quantity(self._draws, quantity)
-        return source.statistics(interval), source.take_notes()
-
-    def _answer(
-        self,
-        asked: list[Questions],
-        interval: Interval,
-        names: list[str],
-        keys: Sequence[tuple[Any, ...]],
-        ask: Callable[..., Quantity],
-    ) -> pd.DataFrame:
-        return self._table(asked, names, keys, lambda *key: self._explained(ask(*key), interval))
-
-    def _explained(self, quantity: Quantity, interval: Interval) -> _Row:
-        cells, error_notes = self._row(quantity, interval)
-        values, notes = cells[0], [moment_note(quantity, self._draws), *error_notes]
-        median, lower, upper = values[:3]
-        ends = {"lower": [median, lower], "upper": [median, upper]}.get(interval.kind, [median, lower, upper])
-        if quantity.endless and np.inf in ends:
-            notes = [endless_note(quantity.label), *error_notes]
-        elif quantity.scale is LOG and (0 in ends or np.inf in ends):
-            text = f"A quantile of {quantity.label} is 0 or inf, or lies beyond the range of doubles."
-            notes.append(Note(text, "range"))
-        return cells, notes
-
     @computing
-    def summary(self, prob: float = 0.95, *, interval: str = _EQUAL) -> pd.DataFrame:
+    def summary(self, prob: float = 0.95, *, interval: str = EQUAL) -> pd.DataFrame:
         """Summarise the parameters.
 
         Parameters
@@ -241,9 +142,10 @@ class Answers:
         p: ArrayLike = 0.1,
         prob: float = 0.95,
         *,
-        interval: str = _EQUAL,
+        interval: str = EQUAL,
         group: Any = None,
         at: Any = None,
+        age: ArrayLike = 0.0,
     ) -> pd.DataFrame:
         """Estimate the age by which a fraction of units has failed.
 
@@ -260,6 +162,9 @@ class Answers:
             For a fit with a formula, the covariates' values; for a PyMC model, those of its ``pm.Data``.
             A frame, or lists of values, gives rows for each condition. A note says when one lies outside
             the tested range.
+        age : float or array_like, default 0
+            The age that the units have reached. The answer is then the further time by which the
+            fraction `p` of them has failed.
 
         Returns
         -------
@@ -267,9 +172,8 @@ class Answers:
             The columns of `summary`, with a row for each ``p``. ``attrs`` is as for `summary`, and
             its notes also explain any ``inf``.
         """
-        keys = [(value,) for value in numbers("p", p).tolist()]
-        return self._answer(
-            self._state.questions(group, at), Interval(prob, interval), ["p"], keys, lambda q, p: q.life(p)
+        return self._at_ages(
+            self._state.questions(group, at), Interval(prob, interval), Questions.life, age, p=p
         )
 
     @computing
@@ -279,7 +183,7 @@ class Answers:
         age: ArrayLike = 0.0,
         prob: float = 0.95,
         *,
-        interval: str = _EQUAL,
+        interval: str = EQUAL,
         group: Any = None,
         at: Any = None,
     ) -> pd.DataFrame:
@@ -299,33 +203,12 @@ class Answers:
         pandas.DataFrame
             As for `life`. The mean is the predictive probability.
         """
-        (t, age), _ = aligned(t=t, age=age)
-        times, ages = numbers("t", t), numbers("age", age)
-        if 1 not in (times.size, ages.size) and times.size != ages.size:
-            raise ValueError(
-                f"t has {times.size} values and age has {ages.size}. Give as many of each, or one age."
-            )
-        if ages.size == 1:
-            keys = [(time,) for time in times.tolist()]
-            return self._answer(
-                self._state.questions(group, at),
-                Interval(prob, interval),
-                ["t"],
-                keys,
-                lambda q, t: q.reliability(t, ages[0]),
-            )
-        pairs = list(zip(*(array.tolist() for array in np.broadcast_arrays(times, ages)), strict=True))
-        return self._answer(
-            self._state.questions(group, at),
-            Interval(prob, interval),
-            ["t", "age"],
-            pairs,
-            lambda q, t, age: q.reliability(t, age),
-        )
+        asked = self._state.questions(group, at)
+        return self._at_ages(asked, Interval(prob, interval), Questions.reliability, age, t=t)
 
     @computing
     def hazard(
-        self, t: ArrayLike, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
+        self, t: ArrayLike, prob: float = 0.95, *, interval: str = EQUAL, group: Any = None, at: Any = None
     ) -> pd.DataFrame:
         """Estimate the failure rate of units that have reached an age, or a repairable system's intensity.
 
@@ -348,7 +231,7 @@ class Answers:
 
     @computing
     def mean_life(
-        self, prob: float = 0.95, *, interval: str = _EQUAL, group: Any = None, at: Any = None
+        self, prob: float = 0.95, *, interval: str = EQUAL, group: Any = None, at: Any = None
     ) -> pd.DataFrame:
         """Estimate the mean time to failure.
 
@@ -376,7 +259,7 @@ class Answers:
         prob: float = 0.95,
         *,
         t: ArrayLike | None = None,
-        interval: str = _EQUAL,
+        interval: str = EQUAL,
         group: Any = None,
         at: Any = None,
     ) -> pd.DataFrame:
@@ -409,7 +292,7 @@ class Answers:
         test: Any,
         prob: float = 0.95,
         *,
-        interval: str = _EQUAL,
+        interval: str = EQUAL,
         p: float | None = None,
         group: Any = None,
     ) -> pd.DataFrame:
@@ -448,109 +331,6 @@ class Answers:
             same = "Where neither condition names a lot, both are in the same one, and its effect cancels."
             frame.attrs["notes"].append(Note(same))
         return frame
-
-    @computing
-    def predict(
-        self,
-        prob: float = 0.95,
-        *,
-        interval: str = _EQUAL,
-        group: Any = None,
-        at: Any = None,
-        rank: int | Sequence[int] | None = None,
-        of: int | str | None = None,
-    ) -> pd.DataFrame:
-        """Predict the life of a new unit, with the uncertainty of the parameters included.
-
-        Parameters
-        ----------
-        prob, interval, group, at
-            As for `life`.
-        rank : int or list of int, optional
-            Predict this failure instead, counting from 1 for the first.
-        of : int or "running"
-            With `rank`, the number of new units, which in a pooled fit share a lot. "running" takes the
-            data's own survivors, as `forecast` does, and the answer is then the further time from now.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The columns of `summary`, for the predictive distribution.
-        """
-        kind = Interval(prob, interval)
-
-        running = isinstance(of, str)
-        further = Note("These are further times, from the age at which each unit was last seen.", "data")
-
-        def row(questions: Questions, key: Any) -> _Row:
-            life = of_new_life(self._state.posterior, questions, None if rank is None else key, of)
-            absence: Note | None
-            if questions.law.endless:
-                absence = endless_note(life.label)
-            else:
-                absence = absence_note(life.label, life.source.tail_index)
-            return life.statistics(kind), [absence, *life.take_notes(), further if running else None]
-
-        asked = self._state.questions(group, at, whole=not running)
-        if rank is None:
-            return self._table(asked, ["quantity"], [("new_life",)], row)
-        return self._table(asked, ["rank"], [(one,) for one in np.ravel(rank).tolist() or [rank]], row)
-
-    @computing
-    def forecast(
-        self,
-        horizon: ArrayLike,
-        prob: float = 0.95,
-        *,
-        interval: str = _EQUAL,
-        group: Any = None,
-        at: Any = None,
-    ) -> pd.DataFrame:
-        """Predict how many of the units still running will fail, with the parameters' uncertainty.
-
-        Parameters
-        ----------
-        horizon : float or array_like
-            The further time for which each of them runs. Failed units are not replaced. Repairable
-            systems all run on from their last rows, and every failure counts.
-        prob, interval, group
-            As for `life`.
-        at : dict or DataFrame, optional
-            Each unit runs on under its own covariates. This counts only the units that have these values.
-
-        Returns
-        -------
-        pandas.DataFrame
-            The columns of `summary` for the count, and ``p_none``, the probability that none fails. The
-            bounds are whole numbers, so the interval holds at least ``prob``.
-        """
-        kind = Interval(prob, interval)
-
-        def row(questions: Questions, span: float) -> _Row:
-            if questions.problem.model.observation.has_memory:
-                return simulated_forecast(self._state, questions, span, kind)
-            count = WithErrors(
-                f"forecast({span:g})",
-                self._state.posterior,
-                lambda under: Forecast(under, questions, span, kind.levels),
-                ForecastErrors,
-            )
-            cells = np.hstack([count.statistics(kind), count.ask("p_none")])
-            idle = questions.at and not count.source.support[1]
-            empty = f"No unit is still running at {questions.at}. A forecast is of the data's own survivors."
-            absent = absence_note(count.label, count.source.tail_index)
-            notes = [absent, *count.take_notes(), Note(empty, "data") if idle else None]
-            designs = questions.problem.designs
-            unlike = any(one.formula.variables for one in designs) if designs else questions.problem.by_row
-            if unlike and not questions.at:
-                own = "This forecast is of the data's own survivors, each under the conditions of its row."
-                notes.append(Note(own, "data"))
-            return cells, notes
-
-        keys = [(value,) for value in numbers("horizon", horizon).tolist()]
-        return self._table(
-            self._state.questions(group, at, whole=False), ["horizon"], keys, row, (*STATISTICS, "p_none")
-        )
 
     @computing
     def marginal(self, quantity: str, *, group: Any = None, at: Any = None) -> Marginal:
