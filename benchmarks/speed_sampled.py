@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import arviz as az
+import handwritten_composed as composed
 import handwritten_pymc as baseline
 import handwritten_regression
 import numpy as np
@@ -108,3 +109,53 @@ def further_regression() -> Iterator[Result]:
 def further_pooled() -> Iterator[Result]:
     times, *sizes = _beside_handwritten(lambda run: lots(100, run), "x + (1|lot)", 5)
     yield Result("A further pooled NUTS fit, 100 lots", *times, 2, *sizes)
+
+
+def _beside_composed(
+    ours: Callable[[int], lz.Fit], peer: Callable[[int], pm.Model], name: str, theirs: Callable[[Any], Any]
+) -> tuple[float, float]:
+    """Both times, after asserting that the two medians of one parameter agree within a tenth of its interval."""
+
+    def checked(run: int) -> pd.DataFrame:
+        fit = ours(run)
+        assert fit.check().ok
+        return fit.summary()
+
+    def sample(run: int) -> Any:
+        return pm.sample(model=peer(run), draws=1000, chains=4, random_seed=run, progressbar=False)
+
+    median, lower, upper = checked(0).loc[name, ["median", "lower", "upper"]]
+    assert abs(np.median(theirs(sample(0).posterior)) - median) < (upper - lower) / 10
+    return race(checked, sample, 5)
+
+
+def step_stress() -> Iterator[Result]:
+    def rows(run: int) -> tuple[np.ndarray, np.ndarray]:
+        dose = 400 * np.random.default_rng(run).weibull(2, 60)
+        life = np.where(dose < 200, dose, 200 + (dose - 200) / 3)
+        return np.minimum(life, 300), life < 300
+
+    def ours(run: int) -> lz.Fit:
+        data = lz.LifeData(*rows(run), covariates=lz.steps(until=[200, 300], x=[0, 1]))
+        return lz.fit(data, "weibull", formula="x", seed=run, progress=False)
+
+    def peer(run: int) -> pm.Model:
+        return composed.step_stress(*rows(run), 200, 0, 1)
+
+    yield Result(
+        "A further NUTS fit of step stress", *_beside_composed(ours, peer, "x", lambda d: d["slope"]), 5
+    )
+
+
+def mixture() -> Iterator[Result]:
+    def times(run: int) -> np.ndarray:
+        rng = np.random.default_rng(run)
+        return np.where(rng.random(100) < 0.3, 20 * rng.weibull(1.5, 100), 400 * rng.weibull(3, 100))
+
+    def ours(run: int) -> lz.Fit:
+        return lz.fit(times(run), lz.mixture("weibull", "weibull"), seed=run, progress=False)
+
+    both = _beside_composed(
+        ours, lambda run: composed.mixture(times(run)), "fraction", lambda d: d["fraction"]
+    )
+    yield Result("A further NUTS fit of a mixture", *both, 3)

@@ -17,7 +17,7 @@ from ...models.core.closed_forms import Moments
 from ...models.core.density import Density
 from ...models.core.quantities import LOG, Quantity
 from ...models.core.target import Target
-from ...models.numerics.backend import NUMPY, Values
+from ...models.numerics.backend import NUMPY, Array, Values
 from ...models.numerics.newton import Maxima, maximise, maximise_slices
 from ...models.support.errors import ConvergenceError, PosteriorWarning
 from ...models.support.threads import cached_property
@@ -88,6 +88,8 @@ def _warn_if_inaccurate(label: str, error: float) -> None:
 class Sobol(Part):
     """One cell of a posterior in two or more dimensions."""
 
+    _last_quantity: tuple[Quantity | None, Array] = None, 0.0
+
     def _integrate(self) -> float:
         if not (integral := self._integral(None, _USABLE_EVIDENCE)):
             raise ConvergenceError(
@@ -140,7 +142,9 @@ class Sobol(Part):
 
     def _table_by_power(self, quantity: Quantity) -> Callable[[int], QuantileTable]:
         """The quantity's table by power of two. Tables are cached under its values at the first nodes."""
-        first = quantity(self._first_values)
+        last, first = self._last_quantity  # a search for a mixture's quantile asks again and again
+        if last is not quantity:
+            self._last_quantity = _, first = quantity, quantity(self._first_values)
         identity = quantity.label, sha1(np.ascontiguousarray(first), usedforsecurity=False).digest()
 
         def table(power: int) -> QuantileTable:

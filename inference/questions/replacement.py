@@ -66,7 +66,9 @@ class _Cycles:
 
     def _length(self, age: float) -> np.ndarray:
         if age == np.inf:
-            return self._areas[-1] if self.law.signed else np.exp(self.law.moment(1, self.args))
+            # The area under S also stands in where a defined law's mean has lost its digits, and is NaN.
+            mean = np.nan if self.law.signed else np.exp(self.law.moment(1, self.args))
+            return np.where(np.isnan(mean), self._areas[-1], mean)
         last = (self.knots[1:] < age).sum(axis=0), np.arange(self.knots.shape[1])
         return self._areas[last] + self._area(self.knots[last], np.array(age))
 
@@ -186,6 +188,7 @@ class Replacement:
     @cached_property
     def best(self) -> tuple[float, float, float]:
         """The age, which may be infinite, the cost there, and the cost of running to failure."""
+        by_size: dict[int, tuple[float, ...]] = {}
 
         def evaluate(values: Values, weights: np.ndarray) -> tuple[tuple[float, ...], np.ndarray, np.ndarray]:
             kept = weights > 1e-18
@@ -195,6 +198,10 @@ class Replacement:
             costs, errors = zip(*each, strict=True)
             by_node = np.zeros((3, *weights.shape))
             by_node[:, kept] = errors
+            # The nodes' own estimate of error is cautious, so two refinements that change nothing end it.
+            by_size[weights.size] = costs
+            last = np.array(list(by_size.values())[-3:])
+            by_node *= not (len(last) == 3 and np.allclose(last, costs, rtol=_ALLOWED / 20, atol=0))
             return (age, *costs[:2]), by_node, np.full(3, _ALLOWED)
 
         age, cost, never = self.posterior.average("the cost of replacement", evaluate)

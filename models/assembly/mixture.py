@@ -1,20 +1,24 @@
 """The model of a mixture: its default prior, and the coordinates that order its components."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
-from math import log
+from math import inf, log
 from typing import Any
 
 from ..core.density import ORDER, Axis, GapAxis
 from ..core.model import Model, PosteriorView, ProblemView, Samples
 from ..core.reparameterisation import Coefficients, Reparameterisation
+from ..core.verdict import Verdict
 from ..data.life_data import LifeData
+from ..laws.location_scale import LogLocationScale
 from ..laws.mixture import Mixture, numbered
 from ..numerics.backend import Array, Values
 from ..observations.lives import LIVES, require_lived
 from ..priors.factors import Factor, Fixed, Kernel, UnitUniform, Unstated, normal_kernel
 from ..priors.named import Hyperparameter, NamedPrior, PriorDensity
+from ..verdicts.numerical import mixture_verdict
 from .entry import ZooEntry
 from .ordering import MedianRatio, has_tabulated_median, scale_of
 
@@ -62,6 +66,24 @@ class Mixed(ZooEntry):
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         require_lived(data, "mixture", "")
         return super().samples(data, order)
+
+    def verdict(self, samples: Samples, prior: PriorDensity) -> Verdict | None:
+        """A log-location-scale density is at most c / sigma, so the likelihood is at most a power of that.
+
+        A proper prior then gives a proper posterior if it falls faster than any power of each shape.
+        """
+        bounded = all(isinstance(law, LogLocationScale) for law in self.law.components)
+        if not (bounded and prior.proper) or prior.coupling or samples[0].data.entry.any():
+            return None
+        shapes = (
+            numbered(p, i)
+            for i, one in enumerate(self.mixed)
+            for p in one.law.parameters
+            if p is not scale_of(one.law)
+        )
+        if any(prior.factors[p.name].power(side) < inf for p in shapes for side in (-1, 1)):
+            return None
+        return replace(mixture_verdict(self.parameters, prior), basis="derived")
 
     def _ratios(self, factors: dict[str, Factor]) -> list[MedianRatio]:
         """The maps that order components of one law, outwards from the one that keeps its scale's axis."""

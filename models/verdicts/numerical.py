@@ -5,7 +5,7 @@ has finite mass if it falls faster than 1/distance. A quantity's tail index is t
 each unit that the quantity's log rises. What the walks do not settle is reported as not known.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from math import inf, log1p
@@ -21,6 +21,7 @@ from ..numerics.newton import Maxima
 from ..parts.parameter import Parameter
 from ..parts.predictors import Condition
 from ..priors.factors import Kernel
+from ..priors.named import PriorDensity
 from .profiles import DISTANCES, LONG_DISTANCES, MOST_WALKED, Walks, ascend, is_resolved, remote_points, walk
 
 _TIE = 0.999  # an index this close to a moment's order counts as equal to it, and that moment diverges
@@ -258,7 +259,8 @@ def verdict_along(
     model = problem.model
     parameters = {parameter.name: parameter for parameter in (*model.parameters, *model.derived)}
     if model.mixed:
-        return _of_mixture(problem)
+        found = mixture_verdict(model.parameters, problem.prior_density)
+        return replace(found, detail=f"That this posterior is proper was found numerically. {found.detail}")
     values = density.values(*np.moveaxis(walks.points, -1, 0))
     remote = np.vstack([peak.points, remote_points(peak.points[0], 1e9).reshape(-1, len(density.axes))])
     heights, remote_values = density.log_posterior(*remote.T), density.values(*remote.T)
@@ -303,7 +305,7 @@ def verdict_along(
     )
 
 
-def _of_mixture(problem: Problem) -> Verdict:
+def mixture_verdict(parameters: Sequence[Parameter], prior: PriorDensity) -> Verdict:
     """A mixture's walks jump between ridges, so they show that it is proper but give no tail index.
 
     Where a component is empty its parameters follow their prior, and the likelihood grows at most as a power
@@ -312,15 +314,14 @@ def _of_mixture(problem: Problem) -> Verdict:
 
     def of(side: int) -> dict[str, float]:
         def is_light(p: Parameter) -> bool:
-            factor = problem.factors.get(p.name)
+            factor = prior.factors.get(p.name)
             return bool(factor and factor.power(side) == inf and not (p.time_power and p.positive))
 
-        proper = problem.prior_density.proper
-        return {p.name: inf if proper and is_light(p) else _ANY for p in problem.model.parameters}
+        return {p.name: inf if prior.proper and is_light(p) else _ANY for p in parameters}
 
     detail = (
-        "That this posterior is proper was found numerically. In a mixture, the mean and sd of a scale or a "
-        "life can rest on remote values at which a component is empty, so they show as NaN. Use the median."
+        "In a mixture, the mean and sd of a scale or a life can rest on remote values at which a component "
+        "is empty, so they show as NaN. Use the median."
     )
     return replace(UNKNOWN, high=of(1), low=of(-1), basis="numerical", detail=detail)
 

@@ -80,6 +80,20 @@ def test_nodes_of_no_density_do_not_swamp_the_cost_where_the_scale_has_a_long_ta
     assert cost(found["age"]) < min(cost(found["age"] * 0.99), cost(found["age"] * 1.01))
 
 
+def test_a_defined_laws_mean_that_is_lost_at_remote_values_does_not_make_the_cost_huge():
+    times = np.array([150.0, 260, 330, 380])
+    data = lz.LifeData([*times, 400], [1, 1, 1, 1, 0], count=[1, 1, 1, 1, 36])
+    law = lz.define(cdf="(1 - exp(-lam*t))**alpha")
+    found = row(exact(data, law, lz.prior(density="1/(alpha*lam)")).replacement(1, 20))
+    steps = np.linspace(-7, 2, 900)
+    alpha, lam = np.geomspace(1e-3, 300, 400)[:, None], np.exp(np.sinh(steps) - 6)
+    log_base = np.log(-np.expm1(-lam * np.append(times, 400)[:, None, None]))
+    logs = 4 * np.log(alpha * lam) - lam * times.sum() + (alpha - 1) * log_base[:4].sum(axis=0)
+    weights = np.exp(logs) * np.expm1(alpha * log_base[4]) ** 36 * np.cosh(steps)
+    rates = lam / (special.digamma(alpha + 1) + np.euler_gamma)
+    assert found["run_to_failure"] == pytest.approx(20 * (weights * rates).sum() / weights.sum(), rel=1e-4)
+
+
 def test_a_threshold_is_a_corner_that_the_best_age_sits_on():
     fit = exact([103.0, 108, 120], "shifted_exponential", {"threshold": 100.0})
     assert [row(fit.replacement(1, 5))[name] for name in ("age", "cost_rate")] == pytest.approx([100, 0.01])
