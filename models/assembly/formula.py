@@ -71,6 +71,11 @@ def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
     return _composed(base, design, design.changed_parts(changing(covariates_of(data))))
 
 
+def without_formula(model: Model) -> Model:
+    """The model that a formula was put on, so that it can be put on again for other data."""
+    return without_formula(model.recipe[1][0]) if model.design else model
+
+
 def _forgets_damage(base: Model, design: Design, data: LifeData) -> bool:
     """Whether the rows look like pieces of lives under changing covariates, and the law has a memory."""
     if not data.entry.any() or base.law.memoryless or not base.observation.answers("life"):

@@ -20,6 +20,7 @@ from ..results.lots import lots_table
 from ..results.mixtures import Mixtures
 from ..results.modes import Modes
 from ..results.state import FitState, Settings, run
+from ..results.updating import updated
 from ..support.inputs import USUAL_LIFE, USUAL_PLOT, as_problem, as_seed, computing, whole_number
 from ..support.tables import Interval
 
@@ -190,6 +191,31 @@ class Fit(Modes, Mixtures, Evidence):
             )
         problem = as_problem(self.data, self._problem.model, prior, self._problem.order)
         return Fit(run(problem, self._state.settings, progress=self._progress))
+
+    def update(self, data: Any) -> Fit:
+        """Fit this fit's rows and more, with its model, formula, `prior`, method and seed.
+
+        Parameters
+        ----------
+        data : LifeData, DataFrame, path or array_like
+            The later rows. If both sets of data have ids, a unit that is in both counts once, as it now
+            stands. Systems that are repaired are matched by their group.
+
+        Returns
+        -------
+        Fit
+
+        Raises
+        ------
+        DataError
+            If a unit contradicts its earlier record, or the units of time or the covariates differ.
+
+        Warns
+        -----
+        DataWarning
+            If there are no ids, so that every row is taken as a new unit.
+        """
+        return Fit(updated(self._state, data, self._progress))
 
     def _as_prior(self) -> tuple[Any, ...]:
         """The data, model and prior that a power prior is made of."""

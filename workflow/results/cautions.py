@@ -7,6 +7,7 @@ from ...models.data.life_data import right_censored
 from ...models.predictors.variables import table_of
 from ...models.support.notes import Note
 
+UPDATED = "Updated with"  # starts the note that an update leaves on its data
 _STEPPED = (
     "Some rows enter at the age where a row with other covariates is censored. If that is one unit whose "
     "stress changed, this is no step-stress fit: it ignores the damage done earlier, and takes each row to "
@@ -19,6 +20,11 @@ def cautions(problem: Problem) -> list[Note]:
     texts = [pooled_groups(problem), _STEPPED if _stress_may_change(problem) else ""]
     texts += problem.model.design.notes if problem.model.design else ()
     return [Note(text, "data") for text in texts if text]
+
+
+def updates(problem: Problem) -> list[Note]:
+    """How each update took its rows."""
+    return [Note(text, "data") for text in problem.data.notes if text.startswith(UPDATED)]
 
 
 def pooled_groups(problem: Problem) -> str:

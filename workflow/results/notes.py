@@ -26,7 +26,7 @@ from ...models.priors.own_factor import OwnFactor
 from ...models.support.errors import listed, plural
 from ...models.support.notes import Kind, Note, condensed
 from ..support.tables import STATISTICS, Interval, natural, number_text, statistics
-from .cautions import cautions
+from .cautions import cautions, updates
 from .idata import size_note
 from .masked import COMPLETED, MaskedState
 from .state import FitState
@@ -248,7 +248,7 @@ def _system_notes(state: FitState) -> list[str]:
 def notes_on(state: FitState) -> list[str]:
     """Everything that a user should know about a fit, as a `Note` each."""
     if state.components:
-        return list(condensed(_system_notes(state)))
+        return list(condensed([*updates(state.problem), *_system_notes(state)]))
     problem, exact, draws, posterior = state.problem, state.exact, state.draws, state.posterior
     free, levels = list(map(problem.parameter, problem.free)), np.array([0.5, 0.025, 0.975])
     failures = any(sample.failed for sample in problem.samples if sample.lifetimes)
@@ -259,6 +259,7 @@ def notes_on(state: FitState) -> list[str]:
         "verdict": [None if unsure else problem.verdict.detail],
         "sampling": _sampling_notes(draws) if draws else [],
         "data": [
+            *updates(problem),
             *cautions(problem),
             COMPLETED if isinstance(state, MaskedState) else None,
             None if failures else _NO_FAILURES,
