@@ -71,7 +71,10 @@ def concatenated(old: LifeData, new: LifeData) -> LifeData:
         raise DataError("Only one of the two sets of data has groups. Give group= for both, or for neither.")
     modes = [np.full(len(one), None) if one.mode is None else one.mode for one in (old, new)]
     return data_from_table(
-        *(np.append(getattr(old, name), getattr(new, name)) for name in ("lower", "upper", "entry", "count")),
+        np.append(old.lower, new.lower),
+        np.append(old.upper, new.upper),
+        np.append(old.entry, new.entry),
+        np.append(old.count, new.count),
         None if old.group is None or new.group is None else _stacked("group", old.group, new.group),
         covariates=_covariates(old, new),
         mode=None if old.mode is None else np.concatenate(modes),
@@ -146,7 +149,7 @@ def by_id(old: LifeData, new: LifeData) -> tuple[LifeData, int]:
 
 
 def by_system(old: LifeData, new: LifeData) -> tuple[LifeData, int]:
-    """For systems that are repaired. The later rows of each go on from its earlier ones, or repeat them all."""
+    """For systems that are repaired. The later rows of each go on from the earlier, or repeat them all."""
     both, later = concatenated(old, new), np.arange(len(old) + len(new)) >= len(old)
     systems, ends = np.zeros(len(both)) if both.group is None else both.group, last_seen(both)
     shared, kept = np.intersect1d(systems[later], systems[~later]), np.ones(len(both), bool)

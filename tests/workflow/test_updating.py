@@ -36,10 +36,11 @@ def old():
 def grid_b10(weight):
     """The median and bounds of B10 under a prior flat in log shape and log B10, by the midpoint rule."""
     logs = np.linspace(2, 8, 1201)
-    shape, b10 = np.exp(np.linspace(-1.5, 1.7, 161))[:, None, None], np.exp(logs)[:, None]
-    law = stats.weibull_min(shape, scale=b10 / (-np.log(0.9)) ** (1 / shape))
-    old, new = (np.where(d.event, law.logpdf(d.time), law.logsf(d.time)).sum(-1) for d in (OLD, NEW))
-    mass = np.exp(weight * old + new).sum(0)
+    shape, total = np.exp(np.linspace(-1.5, 1.7, 81))[:, None], 0.0
+    for time, failed, power in zip(BOTH.time, BOTH.event, [weight] * len(OLD) + [1] * len(NEW), strict=True):
+        hazard = -np.log(0.9) * np.exp(shape * (np.log(time) - logs))
+        total = total + power * (failed * np.log(shape * hazard) - hazard)
+    mass = np.exp(total).sum(0)
     return np.exp(np.interp([0.5, 0.025, 0.975], (np.cumsum(mass) - mass / 2) / mass.sum(), logs))
 
 
@@ -143,7 +144,7 @@ def test_a_history_can_gain_a_step():
 @pytest.mark.slow
 def test_modes_groups_and_cutoffs_equal_a_fit_of_all_the_rows():
     labels = np.array(["A", "B"] * 19)
-    cutoff = np.where(BOTH.event, 3000.0, np.inf)
+    cutoff = np.where(BOTH.event & (BOTH.x == 120), 3000.0, np.inf)
     for fit, model, name, column in (
         (lz.fit_modes, {"A": "weibull", "B": "exponential"}, "mode", labels),
         (lambda *a, **k: lz.fit(*a, order=["B", "A"], **k), "ordered_rates", "group", labels),
@@ -152,7 +153,8 @@ def test_modes_groups_and_cutoffs_equal_a_fit_of_all_the_rows():
         first = fit(data(OLD, **{name: column[:30]}), model, **EXACT)
         with pytest.warns(lz.DataWarning):
             second = first.update(data(NEW, **{name: column[30:]}))
-        assert second.life(0.1).equals(fit(data(BOTH, **{name: column}), model, **EXACT).life(0.1))
+        expected = fit(data(BOTH, **{name: column}), model, first.prior, **EXACT)
+        assert second.life(0.1).equals(expected.life(0.1))
         if name == "mode":
             for part in (first.modes["A"], first.without("A")):
                 with pytest.raises(ValueError, match="Update the whole"):
@@ -163,7 +165,7 @@ def test_a_power_prior_matches_a_grid_and_survives_saving(old, tmp_path):
     fit = lz.fit(data(NEW), "weibull", lz.prior(old, weight=0.4), **EXACT)
     assert points(fit) == pytest.approx(grid_b10(0.4), rel=2e-4)
     assert fit.data == data(NEW)
-    assert "earlier fit (19 failed of 30, weight 0.4, under reference)" in str(fit)
+    assert f"earlier fit ({OLD.event.sum()} failed of 30, weight 0.4, under reference)" in str(fit)
     assert not any("conflict" in note for note in fit.notes)
     fit.save(tmp_path / "fit.nc")
     for again in (lz.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit))):
@@ -234,5 +236,5 @@ def test_a_power_prior_by_nuts_and_among_other_priors(old):
     fit = lz.fit(data(NEW), "weibull", prior, seed=1)
     assert fit.check().ok
     assert fit.idata.log_likelihood["time"].shape[-1] == len(NEW)
-    table = lz.compare_priors(data(NEW), "weibull", [old, prior]).table.loc["life(0.1)"]
+    table = lz.compare_priors(data(NEW), "weibull", [old, prior]).loc["life(0.1)"]
     assert table.iloc[:, :3].to_numpy() == pytest.approx(np.array([grid_b10(1), grid_b10(0.4)]), rel=2e-4)

@@ -33,7 +33,7 @@ from ...models.numerics.backend import Values
 from ...models.observations.causes import by_mode
 from ...models.parts.law import joined
 from ...models.priors.distributions import FAMILIES, Between, Distribution, Opaque, between
-from ...models.priors.named import Prior
+from ...models.priors.named import PowerPrior, Prior
 from ...models.support.errors import DataError
 from ...models.zoo import mixture, model_named
 from ..support.atomic import replacing
@@ -206,6 +206,21 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
     return data if mode is None or (mode == data.mode).all() else with_columns(data, mode=mode)
 
 
+def _pack_model_and_prior(model: Model, prior: Prior) -> dict[str, Any]:
+    """What `_model_and_prior` reads. A power prior holds the earlier fit's rows, model and prior."""
+    stored = {"name": prior.name, "values": {k: _encode(k, v) for k, v in prior.values.items()}}
+    if isinstance(prior, PowerPrior):
+        described, rows = _pack_data(prior.data)
+        stored["earlier"] = (
+            described | _pack_model_and_prior(prior.model, prior.prior) | {"rows": rows.to_dict()}
+        )
+    return {
+        **_described(model),
+        "formula": str(model.design.formula) if model.design else None,
+        "prior": stored,
+    }
+
+
 def _heights(problem: Problem, values: Values) -> list[float]:
     """The log density at the first few draws, by which a model is known again."""
     first = (np.ravel(values[axis.name])[:8] for axis in problem.axes)
@@ -234,12 +249,7 @@ def _tree(state: FitState) -> xr.DataTree:
         groups |= {name: _legible(every[name]) for name in ("posterior", "observed_data", "constant_data")}
     else:
         described |= {
-            **_described(problem.model),
-            "formula": str(problem.model.design.formula) if problem.model.design else None,
-            "prior": {
-                "name": problem.prior.name,
-                "values": {k: _encode(k, v) for k, v in problem.prior.values.items()},
-            },
+            **_pack_model_and_prior(problem.model, problem.prior),
             "order": problem.order,
             "draws": list(packed(state.values)),
         }
@@ -396,6 +406,9 @@ def _model_and_prior(stored: dict[str, Any], data: LifeData) -> tuple[Model, Pri
     prior = Prior(
         stored["prior"]["name"], {key: _decode(value) for key, value in stored["prior"]["values"].items()}
     )
+    if earlier := stored["prior"].get("earlier"):
+        rows = _unpack_data(earlier, xr.Dataset.from_dict(earlier["rows"]))
+        prior = PowerPrior(prior.name, prior.values, (), rows, *_model_and_prior(earlier, rows))
     return under_formula(_model(stored), stored.get("formula"), data), prior
 
 

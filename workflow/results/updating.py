@@ -7,7 +7,6 @@ from ...models.assembly.formula import without_formula
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData, failed_otherwise, ids_of, is_truncated
 from ...models.data.merging import by_id, by_system, concatenated, covariate_names
-from ...models.data.modes import distinct_modes
 from ...models.observations.causes import by_mode
 from ...models.support.errors import DataError, listed, plural, warn_of_data
 from ..support.inputs import as_data, as_problem, require_same_unit
@@ -55,9 +54,9 @@ def _all_rows(problem: Problem, given: Any) -> LifeData:
         )
     for message in doubts:
         warn_of_data(message)
-    text = f"{UPDATED} {plural(len(new), 'row')}, {how}."
+    text = f"{UPDATED} {plural(len(new), 'row')}, {how}. The prior keeps the values that it had."
     if problem.designs:
-        text += " Any prior that is stated by the covariates' means and sds now takes those of all the rows."
+        text += " Where it refers to the covariates' means and sds, it now takes those of all the rows."
     data.notes = (*old.notes, *new.notes, " ".join([text, *doubts]))
     return data
 
@@ -76,8 +75,11 @@ def updated(state: FitState, given: Any, progress: bool | None) -> FitState:
     if not isinstance(problem.data, LifeData):
         raise ValueError("Only a fit of lifetimes can be updated. Fit all the rows together.")
     modes = {label: one.problem for label, one in state.components.items()}
-    part = isinstance(state, MaskedState) or failed_otherwise(problem.data).any()
-    if set(distinct_modes(problem.data.mode)) - set(modes) if modes else part:
+    if modes:
+        part = by_mode(problem.data).keys() != modes.keys()
+    else:
+        part = isinstance(state, MaskedState) or bool(failed_otherwise(problem.data).any())
+    if part:
         raise ValueError("This is part of a system of failure modes. Update the whole, and take its part.")
     data = _all_rows(problem, given)
     if not modes:
