@@ -114,7 +114,7 @@ def further_pooled() -> Iterator[Result]:
 def _beside_composed(
     ours: Callable[[int], lz.Fit], peer: Callable[[int], pm.Model], name: str, theirs: Callable[[Any], Any]
 ) -> tuple[float, float]:
-    """Both times, after asserting that the two medians of one parameter agree within a tenth of its interval."""
+    """Both times, once the two medians of a parameter agree to within a tenth of its interval."""
 
     def checked(run: int) -> pd.DataFrame:
         fit = ours(run)
