@@ -1,13 +1,16 @@
 """load: a saved fit."""
 
 import os
+from typing import Any
 
-from ..results.netcdf import read
+from ..results.netcdf import Assembled, read
 from .fit import Fit
+from .system import System
+from .system_file import unpacked
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Restore a fit that `Fit.save` wrote.
+def load(path: str | os.PathLike[str]) -> Fit | Any:
+    """Restore a fit, or a system of fits, that `save` wrote.
 
     Parameters
     ----------
@@ -15,7 +18,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
     Returns
     -------
-    Fit
+    Fit or System
         It has the same draws, and gives the same answers. A system from `fit_modes` comes back as one.
 
     Raises
@@ -24,5 +27,4 @@ def load(path: str | os.PathLike[str]) -> Fit:
         If the file is damaged, is not a saved fit, or needs a newer lifezoo.
     """
     saved = read(path)
-    assert not isinstance(saved, tuple)
-    return Fit(saved)
+    return System(*unpacked(saved)) if isinstance(saved, Assembled) else Fit(saved)
