@@ -13,7 +13,7 @@ from .text import legend
 
 _COLUMNS = (
     "share is the part of the system's chance of failure that would go if the component never failed. "
-    "uncertainty is the part of the variance of its reliability that knowing the component's fit would remove."
+    "uncertainty is the part of the variance of its reliability that is due to the component's fit."
 )
 _CAPTIONS = {
     "survival": "The fraction of systems, and of each component's units, that outlasts each age.",

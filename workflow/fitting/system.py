@@ -12,10 +12,12 @@ import numpy as np
 
 from ...inference.checking.check import NOTHING_SAMPLED, Check
 from ...models.laws.k_of_n import Block, KOfN
+from ...models.numerics.backend import NUMPY
 from ...models.support.errors import listed, plural
 from ...models.support.notes import Note, condensed
 from ...models.support.threads import cached_property
 from ..display.text import bullets, table_text
+from ..results.answers import state_of
 from ..results.decisions import Decisions
 from ..results.notes import by_component
 from ..support.inputs import computing, numbers, whole_number
@@ -43,7 +45,7 @@ class System(Decisions):
     @computing
     def __init__(self, block: Block, members: Sequence[Component]) -> None:
         super().__init__(JointState.of(block, members))
-        self._block, self._members = block, list(members)
+        self._block = block
         self.components = {name: one.of for name, one in self._state.members.items()}
 
     @cached_property
@@ -106,23 +108,23 @@ class System(Decisions):
         (asked,), parts, block = self._state.questions(), self._state.problem.parts, self._block
         assert isinstance(law := asked.law, KOfN)
         points = (self._state.exact or self._state.posterior).points(_POINTS)
-        tails = np.array([np.broadcast_arrays(*one) for one in law.each_tails(age, asked.arguments(points))])
+        logs = NUMPY.stack(law.each_log_sf(age, asked.arguments(points)))
         rng, families = np.random.default_rng(0), np.array([part.family for part in parts])
 
-        def failed(kept: np.ndarray, others: np.ndarray) -> np.ndarray:
-            return np.exp(block.tails(list(np.where(kept[:, None, None], tails, others)))[0])
+        def failed(kept: Any, others: Any) -> np.ndarray:
+            return -np.expm1(block.log_sf(list(np.where(np.reshape(kept, (-1, 1)), logs, others))))
 
-        whole, rows = np.exp(block.tails(list(tails))[0]), []
+        whole, rows = failed(True, 0.0), []
         gaps = (whole - whole.mean()) / (whole.max() or 1.0)
         for place, part in enumerate(parts):
-            perfect = failed(np.arange(len(parts)) != place, np.array([[-np.inf], [0.0]]))
-            # Sobol's first-order index, from the covariance that is left when the other fits are shuffled.
-            shuffled = (rng.permutation(tails, axis=2) for _ in range(_SHUFFLES))
-            given = np.mean([failed(families == part.family, one) for one in shuffled], axis=0)
-            varies = np.ptp(tails[place, 0]) > 0 and np.ptp(whole) > 0
-            explained = gaps @ (given - given.mean()) / (gaps @ gaps * whole.max()) if varies else 0.0
+            perfect, explained = failed(np.arange(len(parts)) != place, 0.0), 0.0
+            if np.ptp(logs[place]) > 0 and np.ptp(whole) > 0:
+                # Sobol's first-order index, from the covariance that is left when other fits are shuffled.
+                shuffled = (logs[:, rng.permutation(whole.size)] for _ in range(_SHUFFLES))
+                given = np.mean([failed(families == part.family, one) for one in shuffled], axis=0)
+                explained = gaps @ (given - given.mean()) / (gaps @ gaps * whole.max())
             shares = np.clip([1 - perfect.sum() / whole.sum(), explained], 0.0, 1.0)
-            rows.append([block.units.count(place), np.exp(tails[place, 1]).mean(), *shares])
+            rows.append([block.units.count(place), np.exp(logs[place]).mean(), *shares])
         columns = "units", "reliability", "share", "uncertainty"
         frame = table(rows, [(part.name,) for part in parts], ["component"], columns).astype({"units": int})
         sentences = {
@@ -169,10 +171,10 @@ class System(Decisions):
         from ..results.netcdf import save
         from .system_file import packed
 
-        save(packed(self._block, self._state), path)
+        save(packed(self._state), path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return System, (self._block, self._members)
+        return System, (self._block, list(self._state.members.values()))
 
     def _layout(self, block: Block | int) -> str:
         if isinstance(block, int):
@@ -226,10 +228,10 @@ def k_of_n(k: int, *parts: Any) -> System:
         return list(members).index(own[one].key)
 
     def added(one: Component) -> Block | int:
-        if isinstance(one.of, System):
+        if isinstance(one.of, System) and isinstance(inner := state_of(one.of), JointState):
             if one.name:
                 raise ValueError(f"{one.name} is a system, which takes no name. Name its components.")
-            return placed(one.of._block, one.of._members)
+            return placed(inner.block, list(inner.members.values()))
         if isinstance(one.of, float) and not 0 < one.of <= 1:
             raise ValueError(f"A number in a system is a reliability, above 0 and at most 1, not {one.of:g}.")
         if one.sources:

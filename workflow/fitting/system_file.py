@@ -15,7 +15,7 @@ from .components import Component, JointState, component
 from .fit import Fit
 
 
-def packed(block: Block, state: JointState) -> Assembled:
+def packed(state: JointState) -> Assembled:
     """Each component lists its sources by number, so that those that it shares are shared again."""
     from scipy import stats
 
@@ -42,7 +42,7 @@ def packed(block: Block, state: JointState) -> Assembled:
                 "distribution of your own. Save the fits one by one, and put them together again."
             )
         members.append(stored)
-    return Assembled(fits, {"block": astuple(block), "components": members})
+    return Assembled(fits, {"block": astuple(state.block), "components": members})
 
 
 def _block(stored: Any) -> Any:

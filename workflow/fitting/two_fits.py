@@ -12,7 +12,7 @@ from ...inference.questions.interference import log_chances, log_tails_at
 from ...inference.questions.sampling_error import average_error
 from ...models.core.arithmetic import NOT_KNOWN, Expression
 from ...models.core.expressions import as_expression, as_quantity
-from ...models.core.quantities import LOG, PROBABILITY, Quantity
+from ...models.core.quantities import LINEAR, PROBABILITY, Quantity
 from ...models.core.verdict import least
 from ...models.laws.k_of_n import Block
 from ...models.numerics.backend import Array, Values
@@ -28,6 +28,17 @@ if TYPE_CHECKING:
 
 def _joint(*sides: Component) -> JointState:
     return JointState.of(Block(1, tuple((place, 1) for place in range(len(sides)))), sides)
+
+
+class _Pair(Answers):
+    def row(
+        self, key: str, quantity: Quantity, kind: Interval, notes: list[Note], **more: Any
+    ) -> pd.DataFrame:
+        """A table of one row. `more` has further columns' values and errors. It reports a failed check."""
+        state, (cells, own) = self._state, self._explained(quantity, kind)
+        doubt = Note(state.check.message, "check") if state.unverified else None
+        row = np.column_stack([cells, *more.values()]), [doubt, *own, *notes]
+        return self._table(state.questions(), ["quantity"], [(key,)], lambda *_: row, (*STATISTICS, *more))
 
 
 def _ratio(state: JointState, a: Component, b: Component, text: str) -> Quantity:
@@ -91,24 +102,15 @@ def contrast(
         error = average_error(by_node) if state.draws else 0.0
         return [min((by_node * weights).sum(), 1.0), error], by_node[None], np.array([1e-6])
 
-    seen = ratio.formula(state.posterior.points(987))
-    if np.isnan(seen).any():
+    if np.isnan(ratio.formula(points := state.posterior.points(987))).any():
         raise ValueError(
             f"{quantity} can be 0 or infinite in both, so they have no ratio. Try reliability(t)."
         )
-    answers = Answers(state)
-    cells, notes = answers._explained(ratio, kind)
-    if ratio.scale is not LOG and min(np.min(x) for x in both(state.posterior.points(987))) < 0:
-        notes = [*notes, Note(f"{quantity} can be negative, so go by p_greater and not the ratio.", "range")]
-    row = np.column_stack([cells, state.posterior.average("p_greater", greater)]), [*notes, *_doubts(state)]
-    return answers._table(
-        state.questions(), ["quantity"], [(quantity,)], lambda *_: row, (*STATISTICS, "p_greater")
+    negative = any(q.scale is LINEAR and bool(np.min(x) < 0) for q, x in zip(each, both(points), strict=True))
+    notes = [Note(f"{quantity} can be negative, so go by p_greater and not the ratio.", "range")] * negative
+    return _Pair(state).row(
+        quantity, ratio, kind, notes, p_greater=state.posterior.average("p_greater", greater)
     )
-
-
-def _doubts(state: JointState) -> list[Note]:
-    """A table has no check of its own, so it reports its fits'."""
-    return [Note(state.check.message, "check")] if state.unverified else []
 
 
 @computing
@@ -153,8 +155,7 @@ def stress_strength(
         return found
 
     quantity = Quantity(f"the {name}", formula, PROBABILITY, inf, limits=(-8.0, 45.0))
-    frame = Answers(state)._answer(state.questions(), kind, ["quantity"], [(name,)], lambda *_: quantity)
-    frame.attrs["notes"] += _doubts(state)
+    frame = _Pair(state).row(name, quantity, kind, [])
     if not failure and frame["median"].iloc[0] > 1 - 1e-6:
         frame.attrs["notes"].append(
             Note("failure=True gives the chance of failure with all its digits.", "range")
