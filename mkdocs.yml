@@ -36,6 +36,7 @@ nav:
       - docs/pymc.md
   - Planning:
       - docs/decisions.md
+      - docs/updating.md
       - docs/studies.md
   - Trusting an answer:
       - docs/adequacy.md
