@@ -99,6 +99,10 @@ def flat_points(posterior: Posterior, count: int) -> Values:
     return dict(zip(points, np.broadcast_arrays(*map(np.atleast_1d, points.values())), strict=True))
 
 
+def point_count(values: Values) -> int:
+    return len(next(iter(values.values())))
+
+
 def at_points(values: Values, chosen: np.ndarray) -> Values:
     return {name: x[chosen] for name, x in values.items()}
 

@@ -1,4 +1,4 @@
-"""How many of the units still running will fail within a horizon.
+"""How many of the units still running will fail within a period.
 
 Given the parameters, the count is a sum of binomials, or a Poisson for systems that are repaired. Its
 generating function is averaged over the posterior and inverted by FFT; for counts too large for that, an
@@ -6,24 +6,22 @@ Edgeworth series takes over.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import special
 
-from ...models.core.condense import condense
+from ...models.core.problem import Problem
 from ...models.core.quantities import LOG, Quantity
-from ...models.core.questions import Questions
 from ...models.core.recombine import recombined
 from ...models.core.verdict import least
-from ...models.data.life_data import is_truncated, last_seen
-from ...models.numerics.backend import Array, Values
+from ...models.numerics.backend import NUMPY, Values
 from ...models.parts.predictors import Condition
-from ...models.parts.terms import Block, survivor
 from ...models.support.progress import count_step
 from ...models.support.threads import cached_property
 from ..posterior import Posterior
+from .fleet import Cohort
 from .lots import on_fewer_nodes
 
 _LARGEST_EXACT_COUNT = 1024
@@ -221,27 +219,17 @@ class PoissonCount(Count):
 _COUNTS = {"binomial": (Count, 6.5), "poisson": (PoissonCount, 40.0)}
 
 
-def still_running(questions: Questions) -> Block:
-    """The ages, the numbers and the columns of the units that can still fail."""
-    model, sample = questions.problem.model, questions.problem.samples[questions.sample]
-    rows = model.observation.at_risk(sample.data)
-    if is_truncated(sample.data) and not rows.any():
-        raise ValueError("Right-truncated data hold no survivors to forecast. Ask for reliability(t).")
-    if questions.at:
-        rows = rows & questions.problem.rows_at(questions.at, sample.data)
-    return Block.of(survivor, sample, np.flatnonzero(rows), last_seen(sample.data)).merged()
-
-
-def _at_risk(questions: Questions) -> Block:
-    units = still_running(questions)
-    return units if questions.problem.model.predictors[0].stepped else condense(units, 1)
-
-
-def log_hazards(questions: Questions, units: Block, horizon: Array, values: Values) -> np.ndarray:
-    """Along a last axis, the log of the hazard that each kind of unit accumulates over the horizon."""
-    count_step()
-    args = questions.problem.arguments_by_row(values, units.columns, questions.sample)
-    return questions.law.log_added_hazard(units.time, horizon, args)
+def _log_hazards(cohort: Cohort, period: tuple[float, float], values: Values) -> np.ndarray:
+    """Along a last axis, the log of the hazard that gives each kind its chance of failing in the period."""
+    args, (before, by_end) = cohort.arguments(values), map(cohort.served, period)
+    end = cohort.log_hazard(by_end, args)
+    if not before.any():
+        return end
+    start = cohort.log_hazard(before, args)
+    added = np.where(start < end, end + NUMPY.log1mexp(start - end), -np.inf)
+    if cohort.questions.problem.model.observation.counts == "poisson":
+        return added
+    return np.log(-np.log1p(np.exp(-np.exp(start)) * np.expm1(-np.exp(added))))
 
 
 def _recombined(
@@ -269,22 +257,27 @@ def _recombined(
     return every, units
 
 
-def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.ndarray) -> Count:
-    """The predictive count for one sample's survivors, most accurate around its quantiles at p."""
-    (kind, most), at_risk = _COUNTS[questions.problem.model.observation.counts], _at_risk(questions)
+def _count(forecast: "Forecast", p: np.ndarray) -> Count:
+    """The predictive count, most accurate around its quantiles at p."""
+    posterior, (kind, most) = forecast.posterior, _COUNTS[forecast.problem.model.observation.counts]
 
-    def hazards(values: Values, kinds: np.ndarray) -> np.ndarray:
-        logs = log_hazards(questions, at_risk.take(kinds), horizon, values)
-        return np.exp(np.minimum(np.nan_to_num(logs, nan=700.0, neginf=-np.inf), most))
+    def hazards(cohort: Cohort, values: Values) -> np.ndarray:
+        return np.exp(np.minimum(_log_hazards(cohort, forecast.period, values), most))
 
-    kinds, units = np.arange(at_risk.time.size), at_risk.weight
-    if kind is Count:
-        kinds, units = _recombined(posterior, lambda *given: -np.expm1(-hazards(*given)), units)
+    def fewer(cohort: Cohort) -> Cohort:
+        kinds, numbers = _recombined(
+            posterior, lambda values, some: -np.expm1(-hazards(cohort.take(some), values)), cohort.number
+        )
+        return replace(cohort.take(kinds), number=numbers)
+
+    cohorts = list(map(fewer, forecast.at_risk)) if kind is Count else forecast.at_risk
+    units = np.concatenate([cohort.number for cohort in cohorts])
 
     def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
         kept = weights > 1e-13
         at_kept = {name: np.broadcast_to(value, weights.shape)[kept] for name, value in values.items()}
-        count = kind(weights[kept] / weights[kept].sum(), units, hazards(at_kept, kinds))
+        each = [hazards(cohort, at_kept) for cohort in cohorts]
+        count = kind(weights[kept] / weights[kept].sum(), units, np.hstack(each) if each[1:] else each[0])
         # The nodes must resolve the count's cdf, which is steep in the parameters when many units run.
         (means, variances, *_), cuts = count.cumulants, count.rough_quantiles(p)[:, None]
         by_node = np.zeros((p.size + 1, *weights.shape))
@@ -295,49 +288,65 @@ def _count(posterior: Posterior, questions: Questions, horizon: float, p: np.nda
         return count, by_node, np.append(allowed, 1e-5 * (count.weights @ means) + 1e-12)
 
     costly = posterior.target.marginal and units.size > _MOST_POOLED
-    return posterior.average(f"forecast({horizon:g})", on_fewer_nodes(evaluate, 2) if costly else evaluate)
+    return posterior.average(forecast.label, on_fewer_nodes(evaluate, 2) if costly else evaluate)
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The number of one sample's survivors that fail within the horizon, for quantiles at the `levels`."""
+    """The number of failures between two times from now, for quantiles at the `levels`."""
 
     posterior: Posterior
-    questions: Questions
-    horizon: float
+    cohorts: list[Cohort]
+    period: tuple[float, float]
     levels: np.ndarray
 
-    def __post_init__(self) -> None:
-        if not 0 <= self.horizon < np.inf:
-            raise ValueError(f"horizon must be finite and at least 0, not {self.horizon:g}.")
+    @property
+    def problem(self) -> Problem:
+        return self.cohorts[0].questions.problem
+
+    @property
+    def label(self) -> str:
+        return f"forecast({self.period[1]:g})"
+
+    @cached_property
+    def at_risk(self) -> list[Cohort]:
+        """The units that are in service and in warranty for some of the period."""
+        start, end = self.period
+        return [one.take(one.served(end) > one.served(start)).merged(end) for one in self.cohorts]
 
     @cached_property
     def count(self) -> Count:
-        return _count(self.posterior, self.questions, self.horizon, self.levels)
+        return _count(self, self.levels)
 
     @property
     def support(self) -> tuple[float, float]:
-        return 0, np.inf if self._repaired else self.count.running
+        return 0, np.inf if self._repaired else round(sum(one.number.sum() for one in self.at_risk))
 
     @property
     def _repaired(self) -> bool:
-        return self.questions.problem.model.observation.counts == "poisson" and self.horizon > 0
+        return self.problem.model.observation.counts == "poisson" and any(x.age.size for x in self.at_risk)
 
     @property
     def tail_index(self) -> float:
         """A count of repairs has no bound, and so has the tail of the systems' final intensity."""
         if not self._repaired:
             return np.inf
-        problem, units = self.questions.problem, _at_risk(self.questions)
-        rows = np.unique(np.column_stack([np.ones(units.time.size), *units.columns]), axis=0)
-        each = (Condition(row=r[:-1], lot=int(r[-1])) if problem.marginal else Condition(row=r) for r in rows)
-        end = last_seen(problem.data).max() + self.horizon
-        return least([np.inf, *(problem.verdict.hazard(at, end) for at in each)])
+        problem, indices = self.problem, [np.inf]
+        for one in (one for one in self.at_risk if one.age.size):
+            end = (one.age + one.served(self.period[1])).max()
+            rows = np.unique(np.column_stack([np.ones(one.age.size), *(one.columns or ())]), axis=0)
+            each = (
+                Condition(row=r[:-1], lot=int(r[-1])) if problem.marginal else Condition(row=r) for r in rows
+            )
+            indices += [
+                problem.verdict.hazard(at, end)
+                for at in ([one.questions.where] if one.columns is None else each)
+            ]
+        return least(indices)
 
     def _expected_repairs(self, values: Values) -> np.ndarray:
-        units = _at_risk(self.questions)
-        logs = log_hazards(self.questions, units, self.horizon, values)
-        return special.logsumexp(logs + np.log(units.weight), axis=-1)
+        each = [_log_hazards(one, self.period, values) + np.log(one.number) for one in self.at_risk]
+        return special.logsumexp(np.concatenate(each, axis=-1), axis=-1)
 
     def quantiles(self, p: np.ndarray) -> np.ndarray:
         found = self.count.quantiles(p)
@@ -348,7 +357,7 @@ class Forecast:
         start, below = self.count.shortest_start(prob)
         # The nodes were chosen for other quantiles, so the mass is measured afresh at these ends.
         ends = np.clip([below, below + prob], 1e-9, 1 - 1e-9)
-        count = _count(self.posterior, self.questions, self.horizon, ends)
+        count = _count(self, ends)
         while (top := count.below(np.array([start]))[0] + prob + _ALLOWED * (1 - prob)) >= 1 and start:
             start = max(start - 1 - start // 100, 0)
         return np.array([start, count.quantiles(np.array([top]))[0]])
@@ -356,7 +365,7 @@ class Forecast:
     def moments(self, count: int = 2) -> tuple[float, ...]:
         if not self._repaired:
             return self.count.moments()[:count]
-        expected = Quantity(f"forecast({self.horizon:g})", self._expected_repairs, LOG, self.tail_index)
+        expected = Quantity(self.label, self._expected_repairs, LOG, self.tail_index)
         mean, sd = self.posterior.moments(expected)
         return (mean, float(np.hypot(np.sqrt(mean), sd)))[:count]
 

@@ -11,11 +11,10 @@ from ...models.core.quantities import LOG, Quantity
 from ...models.core.verdict import TailIndexBetween, exceeds, upper_bound
 from ...models.numerics.backend import NUMPY, Array, Values
 from ...models.parts.law import Arguments, Law
-from ...models.parts.terms import Block
 from ...models.support.errors import plural
 from ...models.support.progress import count_step
 from ...models.support.threads import cached_property
-from .forecast import log_hazards, still_running
+from .fleet import Cohort, survivors
 from .predictive import LOG_RANGE, Predictive
 
 _STEPS = 0.14 * np.arange(-24, 25)
@@ -112,15 +111,15 @@ class AmongRunning(_Ranked):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.rank > (running := round(self.units.weight.sum())):
+        if self.rank > (running := round(self.units.number.sum())):
             raise ValueError(
                 f"rank is {self.rank}, but the data have {plural(running, 'unit')} still running here. For "
                 "new units, give their number as of=."
             )
 
     @cached_property
-    def units(self) -> Block:
-        return still_running(self.questions)
+    def units(self) -> Cohort:
+        return survivors(self.questions)[0].merged()
 
     @property
     def support(self) -> tuple[float, float]:
@@ -128,17 +127,19 @@ class AmongRunning(_Ranked):
 
     def _hazards(self, t: Array, values: Values) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For a few kinds of survivor at a time, their numbers, and their hazards over a further t."""
-        kinds, nodes = self.units.time.size, np.broadcast_shapes(*map(np.shape, [t, *values.values()]))
+        kinds, nodes = self.units.age.size, np.broadcast_shapes(*map(np.shape, [t, *values.values()]))
         for some in np.array_split(np.arange(kinds), min(kinds, 1 + kinds * np.prod(nodes) // _MOST_CELLS)):
-            logs = log_hazards(self.questions, self.units.take(some), np.asarray(t)[..., None], values)
-            hazards = np.exp(np.minimum(np.nan_to_num(logs, nan=6.5, neginf=-np.inf), 6.5))
-            yield self.units.weight[some], hazards + np.zeros((*nodes, some.size))
+            part = self.units.take(some)
+            hazards = np.exp(
+                np.minimum(part.log_hazard(np.asarray(t)[..., None], part.arguments(values)), 6.5)
+            )
+            yield self.units.number[some], hazards + np.zeros((*nodes, some.size))
 
     def _survival(self, t: Array, values: Values) -> np.ndarray:
         """The probability of fewer than r failures within t."""
         if self.rank == 1:
             return np.exp(-sum(hazards @ counts for counts, hazards in self._hazards(t, values)))
-        if self.units.time.size == 1:
+        if self.units.age.size == 1:
             ((counts, hazards),) = self._hazards(t, values)
             return special.betainc(counts[0] - self.rank + 1, self.rank, np.exp(-hazards[..., 0]))
         pmf = np.zeros(0)  # of the counts below r, along the first axis
@@ -186,8 +187,8 @@ class AmongRunning(_Ranked):
 
     def _log_moment_at_one_age(self, k: int, values: Values) -> Array:
         """Units of one age are like new ones that start with the hazard of that age."""
-        law, args, age = self.questions.law, self.questions.arguments(values), self.units.time[0]
-        hazards, weights = _hazard_rule(self.rank, round(self.units.weight[0]))
+        law, args, age = self.questions.law, self.questions.arguments(values), self.units.age[0]
+        hazards, weights = _hazard_rule(self.rank, round(self.units.number[0]))
         spent = -law.log_sf(age, args, NUMPY) if age else 0.0
         lives = _lives(law, args, hazards, spent)
         logs = np.log(lives - age) if law.signed else lives + np.log1p(-age * np.exp(-lives))
@@ -195,7 +196,7 @@ class AmongRunning(_Ranked):
 
     def _log_moment(self, k: int, values: Values) -> np.ndarray:
         """The integral of k t**k S(t) over log t, on nodes that thin out away from the bulk."""
-        spread = 0.25 * np.sqrt(self.rank * (1 - (self.rank - 1) / self.units.weight.sum()))
+        spread = 0.25 * np.sqrt(self.rank * (1 - (self.rank - 1) / self.units.number.sum()))
         early, late = (self._log_time(self.rank - 0.4 + side * spread, values) for side in (-1, 1))
         width = np.clip(2 * (late - early), 1e-3, 1.0)
         terms = []
@@ -207,7 +208,7 @@ class AmongRunning(_Ranked):
     def moment(self, k: int) -> Quantity:
         problem = self.questions.problem
         index = TailIndexBetween(0.0) if problem.designs or problem.by_row else self._tail_index(k)
-        several = self.units.time.size > 1
+        several = self.units.age.size > 1
         formula = partial(self._log_moment if several else self._log_moment_at_one_age, k)
         whole = Quantity(
             f"the time to failure {self.rank}", formula, LOG, index, remote=problem.verdict.remote

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.core.recombine import recombined
 from ...models.numerics.backend import Values
-from .fleet import Cohort, at_points
+from .fleet import Cohort, at_points, point_count
 from .predictive import LOG_RANGE
 
 _CELLS = 2**18  # points times kinds of unit, in one array
@@ -24,7 +24,7 @@ def _parts(cohort: Cohort, points: int) -> list[np.ndarray]:
 
 def chances(cohort: Cohort, values: Values, span: float) -> np.ndarray:
     """Each kind's predictive probability of failing within the span."""
-    size = len(next(iter(values.values())))
+    size = point_count(values)
     parts = map(cohort.take, _parts(cohort, size))
     return np.concatenate([one.chance(span, one.arguments(values)).mean(axis=0) for one in parts])
 
@@ -56,7 +56,7 @@ def _solved(cohort: Cohort, values: Values, weights: np.ndarray, p: float, ends:
 
 def _fewer(cohort: Cohort, values: Values, p: float, guess: np.ndarray) -> tuple[Values, np.ndarray]:
     """A few of the points with weights, if they give the cdf near each kind's guess. Otherwise all."""
-    size = len(next(iter(values.values())))
+    size = point_count(values)
     weights, spans = np.full(size, 1 / size), np.exp(np.clip(guess, *LOG_RANGE))
     if guess.size < 8 * _TRIALS:
         return values, weights
@@ -77,7 +77,7 @@ def _fewer(cohort: Cohort, values: Values, p: float, guess: np.ndarray) -> tuple
 
 def quantiles(cohort: Cohort, values: Values, p: float) -> np.ndarray:
     """Each kind's further time by which it has failed with probability p: inf if it may never."""
-    size, widest = len(next(iter(values.values()))), np.outer(LOG_RANGE, np.ones(cohort.age.size))
+    size, widest = point_count(values), np.outer(LOG_RANGE, np.ones(cohort.age.size))
     some = at_points(values, np.random.default_rng(0).integers(size, size=_ROUGH))
     guess = np.clip(_solved(cohort, some, np.full(_ROUGH, 1 / _ROUGH), p, widest), -700, 700)
     values, weights = _fewer(cohort, values, p, guess)

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...inference.questions.forecast import Forecast
-from ...inference.questions.sampling_error import ForecastErrors
 from ...models.core.questions import Questions
 from ...models.support.notes import Note
-from ..support.inputs import computing, numbers
+from ..support.inputs import computing
 from ..support.tables import STATISTICS, Interval
-from .fleets import remaining_lives
+from .forecasts import Outlook
 from .marginal import of_new_life
-from .monte_carlo import WithErrors
 from .notes import (
     absence_note,
     endless_note,
 )
-from .simulated_forecast import simulated_forecast
+from .remaining import remaining_lives
 from .tabulation import EQUAL, Row, Tabulation
 
 if TYPE_CHECKING:
@@ -87,52 +84,53 @@ class Predictions(Tabulation):
         interval: str = EQUAL,
         group: Any = None,
         at: Any = None,
+        period: float | None = None,
+        warranty: float | None = None,
+        cost: float | None = None,
+        fleet: Any = None,
+        sales: Mapping[float, int] | None = None,
+        replace: bool = False,
     ) -> pd.DataFrame:
         """Predict how many of the units still running will fail, with the parameters' uncertainty.
 
         Parameters
         ----------
         horizon : float or array_like
-            The further time for which each of them runs. Failed units are not replaced. Repairable
-            systems all run on from their last rows, and every failure counts.
+            The further time for which each of them runs. Repairable systems all run on from their last
+            rows, and every failure counts.
         prob, interval, group
             As for `life`.
         at : dict or DataFrame, optional
-            Each unit runs on under its own covariates. This counts only the units that have these values.
+            Each unit runs on under its own covariates. This counts only the units that have these values,
+            and is the condition of any `sales`.
+        period : float, optional
+            Give a row for each period of this length up to the horizon, with that period's failures alone.
+        warranty : float, optional
+            Count only failures at ages up to this.
+        cost : float, optional
+            The cost of one failure, by which the counts are multiplied.
+        fleet : LifeData, DataFrame or path, optional
+            Data whose survivors take the place of the fit's own. With ``[]``, only `sales` count.
+        sales : dict, optional
+            The number of new units that enter service at each time from now.
+        replace : bool, default False
+            Whether each failure starts a new unit, which keeps what is left of the warranty. With
+            ``interval="upper"``, the bound is the stock of spares that lasts with probability `prob`.
 
         Returns
         -------
         pandas.DataFrame
             The columns of `summary` for the count, and ``p_none``, the probability that none fails. The
-            bounds are whole numbers, so the interval holds at least ``prob``.
+            bounds are whole numbers of failures, so the interval holds at least ``prob``.
         """
-        kind = Interval(prob, interval)
-
-        def row(questions: Questions, span: float) -> Row:
-            if questions.problem.model.observation.has_memory:
-                return simulated_forecast(self._state, questions, span, kind)
-            count = WithErrors(
-                f"forecast({span:g})",
-                self._state.posterior,
-                lambda under: Forecast(under, questions, span, kind.levels),
-                ForecastErrors,
-            )
-            cells = np.hstack([count.statistics(kind), count.ask("p_none")])
-            idle = questions.at and not count.source.support[1]
-            empty = f"No unit is still running at {questions.at}. A forecast is of the data's own survivors."
-            absent = absence_note(count.label, count.source.tail_index)
-            notes = [absent, *count.take_notes(), Note(empty, "data") if idle else None]
-            designs = questions.problem.designs
-            unlike = any(one.formula.variables for one in designs) if designs else questions.problem.by_row
-            if unlike and not questions.at:
-                own = "This forecast is of the data's own survivors, each under the conditions of its row."
-                notes.append(Note(own, "data"))
-            return cells, notes
-
-        keys = [(value,) for value in numbers("horizon", horizon).tolist()]
-        return self._table(
-            self._state.questions(group, at, whole=False), ["horizon"], keys, row, (*STATISTICS, "p_none")
+        kind, outlook = (
+            Interval(prob, interval),
+            Outlook(horizon, period, warranty, cost, fleet, sales, replace),
         )
+        asked = self._state.questions(group, at, whole=False)
+        rows = {id(questions): outlook.rows(self._state, questions, kind) for questions in asked}
+        keys = [(time,) for time in outlook.horizons.tolist()]
+        return self._table(asked, ["horizon"], keys, lambda q, t: rows[id(q)][t], (*STATISTICS, "p_none"))
 
     @computing
     def remaining_life(

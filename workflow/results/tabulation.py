@@ -66,7 +66,7 @@ class Tabulation:
     ) -> pd.DataFrame:
         every = [*(condition.notes for condition in conditions), *(notes for _, notes in rows)]
         frame.attrs["notes"] = list(dict.fromkeys(note for notes in every for note in notes if note))
-        if self._draws:
+        if self._draws or any(cells[1].any() for cells, _ in rows):
             # Plain lists, because pandas compares, copies and serialises attrs.
             errors = np.array([cells[1] for cells, _ in rows]).T.tolist()
             frame.attrs["mcse"] = dict(zip(columns, errors, strict=True))

@@ -1,4 +1,4 @@
-"""The rows of forecasts and of remaining lives, from what a user says of a fleet."""
+"""The table of each survivor's remaining life."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...inference.questions.fleet import Cohort, flat_points, survivors
+from ...inference.questions.fleet import Cohort, flat_points, point_count
 from ...inference.questions.remaining import chances, quantiles
 from ...inference.questions.sampling_error import FEWEST_DRAWS
 from ...models.core.questions import Questions
 from ...models.data.life_data import ids_of, labels_of
 from ...models.support.notes import Note
-from ..support.inputs import as_data, numbers
 from ..support.tables import Interval
+from .forecasts import positive, running
 from .notes import endless_note
 from .state import FitState
 
@@ -21,20 +21,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _POINTS, _MORE_POINTS = 4000, 32_000  # of an exact posterior, for many kinds of unit and for a few
-
-
-def _positive(name: str, value: Any) -> float:
-    if (found := numbers(name, value)).size > 1 or not found[0] > 0 or isinstance(value, bool):
-        raise ValueError(f"{name} must be one number above 0, not {value!r}.")
-    return float(found[0])
-
-
-def _running(questions: Questions, fleet: Any) -> list[Cohort]:
-    """The survivors of the fit's data, or of a fleet in any form that `fit` takes."""
-    if fleet is None:
-        return survivors(questions)
-    names = [name for design in questions.problem.designs for name in design.formula.columns]
-    return survivors(questions, as_data(fleet, *(f"`{name}`" for name in names)))
 
 
 def _remaining(state: FitState, cohort: Cohort, interval: Interval, within: float | None) -> pd.DataFrame:
@@ -56,7 +42,7 @@ def _remaining(state: FitState, cohort: Cohort, interval: Interval, within: floa
     if problem.model.observation.counts == "poisson":
         name, labels = "system", np.zeros(len(data), int) if data.group is None else data.group
     frame = pd.DataFrame(columns, pd.Index(labels[rows], name=name))
-    notes, size = list(cohort.notes), len(next(iter(values.values())))
+    notes, size = list(cohort.notes), point_count(values)
     if cohort.questions.law.endless:
         notes.append(endless_note("a remaining life"))
     if size * min(interval.levels.min(), 1 - interval.levels.max()) < FEWEST_DRAWS:
@@ -73,12 +59,10 @@ def remaining_lives(
 
     if interval.kind == "hdi":
         raise ValueError('Remaining lives have no interval="hdi". Use "equal-tailed", "lower" or "upper".')
-    within = None if within is None else _positive("within", within)
-    if within == np.inf:
-        raise ValueError("within must be finite.")
+    within = None if within is None else positive("within", within)
     grouped, frames, notes = len(asked) > 1 and not asked[0].at, {}, []
     for place, questions in enumerate(asked):
-        if cohorts := [one for one in _running(questions, fleet) if one.rows.size]:
+        if cohorts := [one for one in running(questions, fleet) if one.rows.size]:
             each = [_remaining(state, one, interval, within) for one in cohorts]
             notes += [note for one in each for note in one.attrs.pop("notes")]
             order = np.argsort(np.concatenate([one.rows for one in cohorts]))
