@@ -29,6 +29,10 @@ limited_failure: "Factory"
 power_law_process: "Factory"
 kijima1: "Factory"
 kijima2: "Factory"
+gamma_process: "Factory"
+wiener_process: "Factory"
+degradation_path: "Factory"
+destructive: "Factory"
 
 
 def __getattr__(name: str) -> "Factory":

@@ -40,7 +40,7 @@ class CentredCoordinates:
             return {}, sample
         if sample not in self._fits:
             data, part = sample.data, self._design.parts[None]
-            times, x = np.where(data.event, data.upper, data.lower), sample.design[:, : len(part.names)]
+            times, x = self._base.observation.rough_lives(data), sample.design[:, : len(part.names)]
             offset = self._design.offset_in(sample.design) - self._mean_offset
             if self._design.steps > 1:  # a life has no single row, so the slopes start at zero
                 x, offset = np.broadcast_to(part.means, x.shape), 0.0

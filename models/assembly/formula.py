@@ -10,8 +10,10 @@ import numpy as np
 from ..core.model import Model, Samples
 from ..data.life_data import LifeData, covariates_of
 from ..data.pieces import look_like_pieces
+from ..data.readings import UNIT
 from ..data.steps import changing
 from ..effects.likelihood import LotLikelihood
+from ..effects.readings import ReadingsLikelihood
 from ..laws.proportional_hazards import KEY, ProportionalHazards
 from ..observations.lives import require_lived
 from ..observations.periods import systems
@@ -40,9 +42,11 @@ _PIECES = (
 
 def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
     """The model under a formula for these data's covariates, or `base` if there is none."""
-    if text is None:
+    base.observation.require_kind(data, base.name)
+    base = base.for_data(data) if base.for_data else base
+    if text is None and (base.design or not base.law.includes_effect):
         return base
-    written = parse_formula(text)
+    written = parse_formula(f"(1|{UNIT})" if text is None else text)
     if base.predictors[1:]:  # a model of several samples already says how its rows differ
         raise ValueError(
             f"{base.name} takes no formula: its lives are exponential, and its prior is about a pair of "
@@ -54,6 +58,9 @@ def under_formula(base: Model, text: str | None, data: LifeData) -> Model:
     names = [part.parameter or "the time scale" for part in parts]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"The formula has two parts for {twice[0]}. Join their terms with +.")
+    if base.law.includes_effect:  # its grouping comes first, and so is the one that is integrated out
+        first = parts.pop(0) if parts[0].parameter is None else Part(None, ())
+        parts.insert(0, replace(first, groupings=tuple(dict.fromkeys([(UNIT,), *first.groupings]))))
     formula = Formula(tuple(parts))
     for name in set(formula.grouping_columns) & set(formula.covariates):
         raise ValueError(
@@ -92,6 +99,7 @@ def _resolved(base: Model, part: Part) -> Part:
     """The part, with no name if it is the time scale's. Raises if it can have no meaning for this model."""
     scale = _time_scale(base)
     names = list(dict.fromkeys([*(p.name for p in base.parameters if not p.threshold), _HAZARD]))
+    names = [name for name in names if name not in base.observation.steady]
     possible = f"A part can name {listed(names, 'or')}, as in '{names[-1]} ~ x'"
     possible += "; one with no name acts on the time scale." if base.law.time_scale else "."
     if part.parameter is None and not base.law.time_scale:
@@ -153,7 +161,8 @@ def _composed(base: Model, design: Design, changed: Sequence[str | None] = ()) -
     if integrated:
         centre = tuple(design.means[1:].tolist())
         own: dict[str, Any] = {"grouping": integrated.name, "labels": integrated.labels, "centre": centre}
-        likelihood = partial(LotLikelihood, observation=base.observation, **own)
+        kind = ReadingsLikelihood if base.observation.takes_readings else LotLikelihood
+        likelihood = partial(kind, observation=base.observation, **own)
     law = ProportionalHazards(law) if KEY in by_key else law
     by_key |= later_predictors(Predictors(law, by_key), changed, design.means.size - 1, design.steps)
     law = Stepped(law) if changed else law
@@ -187,8 +196,9 @@ def _samples(base: Model, design: Design, data: LifeData, order: Sequence[Any] |
     if base.law.memoryless:  # alone, the exponential allows a failure at age zero
         require_lived(data, f"{base.name} regression's", "")
     samples = tuple(map(design.applied, base.samples(data, order)))
-    if base.observation.has_memory:
+    if base.observation.has_memory or (base.observation.takes_readings and data.group is not None):
         system = systems(samples[0].data)
         if len(np.unique(np.column_stack([system, *samples[0].columns]), axis=0)) > system.max() + 1:
-            raise DataError(f"Under {base.name}, all the rows of a system must have the same covariates.")
+            whose = "a unit" if base.observation.takes_readings else "a system"
+            raise DataError(f"Under {base.name}, all the rows of {whose} must have the same covariates.")
     return samples

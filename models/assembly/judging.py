@@ -12,6 +12,7 @@ from ..priors.factors import Factor, Kernel
 from ..priors.named import DENSITY, OWN, GeneralDensity, NamedPrior, PowerPrior, Prior, PriorDensity
 from ..priors.own_factor import OwnFactor, own_factor
 from ..support.errors import unknown_name
+from ..verdicts.degradation import degradation_verdict
 from ..verdicts.numerical import (
     UNKNOWN,
     numerical_verdict,
@@ -39,6 +40,8 @@ def judge(
     if verdict is None:
         if isinstance(density, GeneralDensity) and not density.proper:
             refuse_if_rising(problem)
+        if model.observation.takes_readings:
+            return replace(problem, verdict=degradation_verdict(problem, examine))
         if model.observation.allows_cutoffs:
             refuse_if_level(problem)
         return replace(problem, verdict=examine(problem))

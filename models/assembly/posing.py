@@ -23,6 +23,7 @@ def pose(model: Model, data: LifeData, prior: Any = None, order: Sequence[Any] |
     """
     if order is not None and model.groups == 1:
         raise ValueError(f"order= names the groups of a model that has several, and {model.name} has one.")
+    model.observation.require_kind(data, model.name)
     samples = model.samples(data, order)
     chosen = complete_prior(model, samples, as_prior(prior))
     try:

@@ -66,6 +66,10 @@ def _require_same(model: Model, old: Model) -> None:
             f"The earlier fit is of {_described(old)}, so it is no prior for this {_described(model)}. Give "
             "both the same model and formula."
         )
+    if model.observation.takes_readings and model.law != old.law:
+        raise ValueError(
+            "The earlier fit's readings have another threshold, initial or power. Give the same."
+        )
     if reason := _why_not(old):
         raise ValueError(f"This {old.name} fit {reason}, so it cannot be a prior for other data. {_POOL}")
     levels = [[x.tolist() for x in one.design.levels.values()] if one.design else [] for one in (model, old)]

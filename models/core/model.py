@@ -125,6 +125,7 @@ class Model:
     truncated : the subclass of its observation that allows for cutoffs, if there is one.
     definition : the arguments of `define`, if that made the law.
     mixed : the components' models, if it is a mixture.
+    for_data : if the data settle some of its law, gives the model for them.
     """
 
     name: str
@@ -147,6 +148,7 @@ class Model:
     further_priors: tuple[NamedPrior, ...] = ()
     truncated: Observation | None = None
     mixed: tuple[Model, ...] = ()
+    for_data: Callable[[LifeData], Model] | None = None
 
     @property
     def law(self) -> Law:

@@ -11,7 +11,7 @@ from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..data.steps import changing, in_step
 from ..numerics.backend import NUMPY, Array, Values
-from ..parts.law import Arguments, joined, own
+from ..parts.law import SPREAD, Arguments, joined, own
 from ..parts.predictors import Condition
 from ..predictors.design import Design
 from ..predictors.variables import covariate_table
@@ -130,6 +130,8 @@ class Problem(Target):
         args |= at.later(values) if at.later else {}
         if not self.marginal:
             return args
+        if at.lot is None and self.model.law.includes_effect:
+            return args | {SPREAD: values[str(self.model.predictors[0].sd)]}
         if beside and at.lot is not None:
             return self.model.law.stretched(args, self.marginal.effects(values, np.array([at.lot]))[..., 0])
         return self.model.law.stretched(args, self.marginal.effect(values, at.lot))

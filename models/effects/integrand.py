@@ -45,7 +45,9 @@ class Lots:
         """One of each set of lots that have the same terms, and the sizes of the sets."""
         contents = [list[bytes]() for _ in range(self.size)]
         for block in self.terms:
-            table = np.column_stack([block.time, _last_age(block), block.weight, *block.columns[:-1]])
+            table = np.column_stack(
+                [block.time, _last_age(block), block.weight, *block.marks, *block.columns[:-1]]
+            )
             for content, part in zip(contents, np.split(table, self._edges(block)[1:-1]), strict=True):
                 content.append(part.tobytes())
         first: dict[tuple[bytes, ...], int] = {}
@@ -104,7 +106,7 @@ def _spans(edges: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 @dataclass(frozen=True, eq=False)
-class _Ragged:
+class Ragged:
     """One block's terms at every point, of which each case has any number. `owner`, their case, is sorted."""
 
     law: Law
@@ -114,17 +116,17 @@ class _Ragged:
     edges: np.ndarray
 
     @classmethod
-    def of(cls, law: Law, block: Block, args: Arguments, points: int, lots: int) -> "_Ragged":
+    def of(cls, law: Law, block: Block, args: Arguments, points: int, lots: int) -> "Ragged":
         owner = (np.arange(points)[:, None] * lots + block.columns[-1].astype(int)).ravel()
         flat = {key: np.broadcast_to(x, (points, block.time.size)).reshape(-1, 1) for key, x in args.items()}
         terms = replace(block, columns=()).take(np.tile(np.arange(block.time.size), points))
         return cls(law, terms, flat, owner, np.searchsorted(owner, np.arange(points * lots + 1)))
 
-    def take(self, cases: np.ndarray) -> "_Ragged":
+    def take(self, cases: np.ndarray) -> "Ragged":
         terms, owner = _spans(self.edges, cases)
         args = {k: x[terms] for k, x in self.args.items()}
         edges = np.searchsorted(owner, np.arange(cases.size + 1))
-        return _Ragged(self.law, self.block.take(terms), args, owner, edges)
+        return Ragged(self.law, self.block.take(terms), args, owner, edges)
 
     def at(self, effects: np.ndarray) -> np.ndarray:
         from scipy.sparse import csr_array
@@ -162,7 +164,7 @@ class Integrand:
     log_hazard: np.ndarray
     precision: Any = None
     centre: Any = None
-    ragged: tuple[_Ragged, ...] = ()
+    ragged: tuple[Ragged, ...] = ()
 
     @classmethod
     def of(cls, predictors: Predictors, lots: Lots, values: Values, centre: Sequence[float]) -> "Integrand":
@@ -189,7 +191,7 @@ class Integrand:
                     best = law.stretched(args, sigma * middle[:, block.columns[-1].astype(int)])
                     level = lots.total(block, block.log_terms(law, best))
                 else:
-                    ragged.append(_Ragged.of(law, block, args, *zeros.shape))
+                    ragged.append(Ragged.of(law, block, args, *zeros.shape))
             elif block.kind is exact:
                 level = lots.total(
                     block, law.log_hazard(block.time, predictors.arguments(values, block.columns))
@@ -203,6 +205,10 @@ class Integrand:
     def take(self, cases: np.ndarray) -> "Integrand":
         arrays: dict[str, Any] = {k: x[cases] for k, x in vars(self).items() if isinstance(x, np.ndarray)}
         return replace(self, **arrays, ragged=tuple(part.take(cases) for part in self.ragged))
+
+    def span(self, depth: np.ndarray) -> tuple[Array, ...] | None:
+        """The fields of `rule.Span`, for lots that are nothing like a Weibull's."""
+        return None
 
     @property
     def is_weibull(self) -> bool:

@@ -68,6 +68,9 @@ class LotLikelihood(MarginalLikelihood):
     def _names(self) -> list[str]:
         return [*self.predictors[0].names, str(self.predictors[0].sd)]
 
+    def _integrand(self, lots: Lots, values: Values) -> Integrand:
+        return Integrand.of(self.predictors[0], lots, values, self.centre)
+
     def _by_lot(
         self, values: Values, lots: Lots, find: Callable[..., np.ndarray], *each: np.ndarray
     ) -> Array:
@@ -82,9 +85,7 @@ class LotLikelihood(MarginalLikelihood):
         with np.errstate(all="ignore"):
             for start in range(0, len(result), stride):
                 own = slice(start, start + stride)
-                f = Integrand.of(
-                    self.predictors[0], lots, {k: x[own] for k, x in columns.items()}, self.centre
-                )
+                f = self._integrand(lots, {k: x[own] for k, x in columns.items()})
                 result[own] = find(f, *(x[own].ravel() for x in given)).reshape(-1, lots.size)
                 count_step()
         return result.reshape(*shape, lots.size)

@@ -62,6 +62,8 @@ def wright_omega(x: np.ndarray) -> np.ndarray:
 
 def _first_span(f: Integrand, depth: np.ndarray) -> Span:
     """The span of a Weibull lot, whose log density falls as a (x - 1 + exp(-x)) + x² / 2k from its mode."""
+    if own := f.span(depth):
+        return Span(*own)
     failures, log_hazard, k = f.failures, f.log_hazard, f.kappa**2
     log_k = np.log(k)
     omega = wright_omega(np.maximum(log_hazard + log_k + failures * k, -600.0))

@@ -60,6 +60,11 @@ def Lifetimes(  # noqa: N802 (it is called as PyMC's distributions are)
     if (context := pm.Model.get_context(error_if_none=False)) is None:
         raise TypeError("lz.Lifetimes adds a variable to a model. Call it inside `with pm.Model():`.")
     model, data = model_named(law), as_life_data(data, "lz.Lifetimes")
+    if model.observation.takes_readings:
+        raise ValueError(
+            f"{model.name} is no law of lifetimes. Add to lifezoo.models.{model.name}(readings)."
+        )
+    model.observation.require_kind(data, model.name)
     if model.predictors[1:]:
         raise ValueError(
             f"{model.name} is a model of several samples, and no law. Use 'exponential' for each, or add "

@@ -12,7 +12,7 @@ from ..core.problem import Problem
 from ..data.covariates import Covariates
 from ..numerics.backend import Array, Values, tensor_backend
 from ..predictors.variables import covariate_table
-from .observed import OBSERVED, Observed
+from .observed import Observed
 from .variable import COLUMN, ObservedLives
 
 
@@ -40,4 +40,6 @@ def add_lifetimes(problem: Problem, values: Values, effects: Array) -> None:
     if others := model.predictors[model.groups :]:
         terms = (model.observation.terms(model.law, sample) for sample in problem.samples[model.groups :])
         pm.Potential("censoring", xp.asarray(Likelihood(others, tuple(terms))(values, xp)))
-    ObservedLives(model, data, Observed.of(problem).by_unit, columns).register(OBSERVED, args)
+    ObservedLives(model, data, Observed.of(problem).by_unit, columns).register(
+        model.observation.variable, args
+    )

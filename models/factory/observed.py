@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.model import Samples
 from ..core.problem import Problem
-from ..data.life_data import LifeData, left_censored, subset, with_columns
+from ..data.life_data import LifeData, subset, with_columns
 from ..numerics.backend import Array, Values, shape_of
 from ..support.threads import cached_property
 
@@ -20,11 +20,6 @@ def as_units(data: LifeData) -> LifeData:
         return data
     units = subset(data, np.repeat(np.arange(len(data)), data.count))
     return with_columns(units, count=np.ones(len(units), np.int64))
-
-
-def observed_times(data: LifeData) -> np.ndarray:
-    """The observed value of each row: its lower bound, or its upper one if it is left-censored."""
-    return np.where(left_censored(data), data.upper, data.lower)
 
 
 @dataclass(frozen=True)
@@ -52,7 +47,7 @@ class Observed:
 
     @property
     def times(self) -> np.ndarray:
-        return observed_times(self.data)
+        return self.problem.model.observation.observed(self.data)
 
     @np.errstate(all="ignore")
     def log_likelihood(

@@ -16,7 +16,7 @@ from ..numerics.backend import Array, tensor_backend
 from ..parts.law import Arguments
 from ..parts.terms import CONDITIONS
 from ..support.threads import cached_property
-from .observed import as_units, observed_times
+from .observed import as_units
 
 COLUMN = "#column "  # starts the name of a constant that holds one column of a factory's design
 
@@ -48,7 +48,7 @@ class ObservedLives:
 
     @property
     def times(self) -> np.ndarray:
-        return observed_times(self.entries.data)
+        return self.model.observation.observed(self.entries.data)
 
     @property
     def _expanded(self) -> bool:
@@ -86,7 +86,7 @@ class ObservedLives:
         _find_shapes_without_draws()
         model, entries = pm.modelcontext(None), np.arange(self.times.size)
         if dims is None:
-            dims = "unit" if self.by_unit else "row"
+            dims = self.model.observation.entry_name if self.by_unit else "row"
             if not np.array_equal(model.coords.get(dims, entries), entries):
                 dims = model.name_for(f"{name}_{dims}")  # nested models share their coordinates
             model.add_coord(dims, entries)

@@ -17,6 +17,7 @@ from .parameter import Parameter
 Arguments = dict[str, Array]
 
 MULTIPLIER = "log_hazard multiplier"  # a key. The space keeps it apart from any parameter of a baseline.
+SPREAD = "log_sd of the effects"  # a key, for a law that `includes_effect`
 
 # Below this gap between two log probabilities, the midpoint rule beats their difference.
 _NARROW = 1e-5
@@ -39,6 +40,8 @@ class Law(ABC):
     endless : whether some units never fail, so that their lives are infinite.
     memoryless : whether the hazard is the same at every age.
     multimodal : whether its likelihood may have several modes under any prior.
+    includes_effect : whether each unit has a random effect that is part of the law of a new unit's life.
+        Given that effect, its arguments lack `SPREAD`.
     """
 
     parameters: tuple[Parameter, ...]
@@ -48,6 +51,7 @@ class Law(ABC):
     endless = False
     memoryless = False
     multimodal = False
+    includes_effect = False
 
     def arguments(self, values: Values) -> Arguments:
         """The arguments for working values that are keyed by the parameters' names."""

@@ -5,10 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from ..data.life_data import LifeData, cutoffs_of, failed_otherwise
+from ..data.life_data import LifeData, cutoffs_of, failed_otherwise, last_seen, left_censored
+from ..data.readings import Readings
 from ..data.sample import Sample
 from ..numerics.backend import Array
-from ..support.errors import listed
+from ..support.errors import DataError, listed
 from .law import Arguments, Law, draw_before
 from .terms import Block, Terms
 
@@ -25,6 +26,9 @@ class Observation(ABC):
     headline, headline_name : the question that displays and comparisons lead with.
     rate_name : what the law's hazard is called.
     counts : the distribution of the number of failures to come, given the parameters.
+    variable, entry_name : what PyMC and ArviZ call the observed variable, and one of its entries.
+    takes_readings : whether its data are `Readings`.
+    steady : what no part of a formula may name.
     uses_groups : whether the data's `group` has a meaning to it.
     allows_cutoffs : whether its rows may be right-truncated.
     by_age : whether a survivor's future depends on its past only through its age. If not, it has
@@ -44,6 +48,9 @@ class Observation(ABC):
     headline, headline_name = "life(0.1)", "B10 life"
     rate_name = "hazard"
     counts: Literal["binomial", "poisson"] = "binomial"
+    variable, entry_name = "time", "unit"
+    takes_readings = False
+    steady: tuple[str, ...] = ()
     uses_groups = False
     allows_cutoffs = False
     by_age = True
@@ -67,6 +74,27 @@ class Observation(ABC):
     ) -> np.ndarray:
         """An uncensored life for each row, along a last axis, given that the row is in the data."""
         return draw_before(law, data.entry, cutoffs_of(data), args, rng, size)
+
+    def observed(self, data: LifeData) -> np.ndarray:
+        """Each row's observed value: its lower bound, or its upper one if it is left-censored."""
+        return np.where(left_censored(data), data.upper, data.lower)
+
+    def rough_lives(self, data: LifeData) -> np.ndarray:
+        """A life for each row, from which to start the search for a formula's coefficients."""
+        return last_seen(data)
+
+    def require_kind(self, data: LifeData, model: str) -> None:
+        """Refuse readings in place of lifetimes, and the reverse."""
+        if self.takes_readings and not isinstance(data, Readings):
+            raise DataError(
+                f"{model} is a model of degradation, and these are lifetimes. Give it lz.Readings(value, "
+                "time, id, threshold=), or fit a law of lives such as weibull."
+            )
+        if isinstance(data, Readings) and not self.takes_readings:
+            raise DataError(
+                f"{model} is a model of lifetimes, and these are readings. Use gamma_process, "
+                "wiener_process, degradation_path or destructive."
+            )
 
     def sample(self, data: LifeData) -> Sample:
         """The rows that the likelihood sums over. Raises DataError for any that have no meaning here."""

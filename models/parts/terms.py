@@ -24,6 +24,7 @@ class Block:
     kind : gives each term's log likelihood, before its weight. It can be any function, such as `exact`.
     upper : a second time, for the kinds that need one.
     columns : each term's row of the design matrix, less the intercept, and then its lot if it has one.
+    marks : anything else that the kind needs of each term. Such a block has an `upper` too.
     """
 
     kind: Callable[[Law, "Block", Arguments, Backend], Array]
@@ -31,6 +32,7 @@ class Block:
     weight: Array
     upper: Array = None
     columns: tuple[Array, ...] = ()
+    marks: tuple[Array, ...] = ()
 
     @classmethod
     def of(cls, kind: Any, sample: Sample, rows: np.ndarray, time: Array, upper: Array = None) -> "Block":
@@ -39,20 +41,20 @@ class Block:
 
     def take(self, terms: Any) -> "Block":
         upper = None if self.upper is None else self.upper[terms]
-        columns = tuple(x[terms] for x in self.columns)
-        return Block(self.kind, self.time[terms], self.weight[terms], upper, columns)
+        columns, marks = (tuple(x[terms] for x in own) for own in (self.columns, self.marks))
+        return Block(self.kind, self.time[terms], self.weight[terms], upper, columns, marks)
 
     def log_terms(self, law: Law, args: Arguments, xp: Backend = NUMPY) -> Array:
         return self.kind(law, self, args, xp)
 
     def merged(self) -> "Block":
         """The block sorted, by its last column first, and with equal terms merged."""
-        keys = [self.time, *(() if self.upper is None else (self.upper,)), *self.columns]
+        keys = [self.time, *(() if self.upper is None else (self.upper,)), *self.marks, *self.columns]
         if len(keys) == 1 and (self.weight == 1).all():  # sorting values is quicker than finding their order
             block = replace(self, time=np.sort(self.time))
         else:
             block = self.take(np.lexsort(keys) if keys[1:] else np.argsort(self.time))
-        keys = [block.time, *(() if block.upper is None else (block.upper,)), *block.columns]
+        keys = [block.time, *(() if block.upper is None else (block.upper,)), *block.marks, *block.columns]
         if not (differs := np.any([key[1:] != key[:-1] for key in keys], axis=0)).all():
             starts = np.flatnonzero(np.append(True, differs))
             block = replace(block.take(starts), weight=np.add.reduceat(block.weight, starts))

@@ -59,6 +59,10 @@ def by_draw(arrays: dict[str, np.ndarray], *extra: str) -> xr.Dataset:
     return xr.Dataset(variables, coordinates)
 
 
+def _by_entry(problem: Problem, array: np.ndarray) -> xr.Dataset:
+    return by_draw({problem.model.observation.variable: array}, problem.model.observation.entry_name)
+
+
 def parameter_group(problem: Problem, values: Values) -> xr.Dataset:
     """The free parameters under their names, and the log of any that leaves the range of doubles."""
     arrays = {}
@@ -194,6 +198,8 @@ def tie_breaker(log_prior: np.ndarray) -> dict[str, np.ndarray]:
 def why_unobserved(problem: Problem, *, predicted: bool) -> str | None:
     """Why `observed_data` is left out, if it is: ArviZ would misread it, or misjudge predictions by it."""
     data = problem.data
+    if problem.model.observation.takes_readings:
+        return None
     if not (uncensored(data) | right_censored(data)).all():
         return "ArviZ would take left- and interval-censored failures for exact ones"
     if predicted and data.entry.any():
@@ -211,6 +217,8 @@ def with_predictions(
 ) -> dict[str, xr.Dataset]:
     """The groups together, less whatever would make ArviZ's predictive checks mislead."""
     result = own | predictions
+    if problem.model.observation.takes_readings:
+        return result
     if why_unobserved(problem, predicted=bool(predictions)):
         del result["observed_data"]
     elif "posterior_predictive" in result and "log_likelihood" in result and not problem.data.event.all():
@@ -224,7 +232,8 @@ def data_groups(problem: Problem) -> dict[str, xr.Dataset]:
     import xarray as xr
 
     observed = Observed.of(problem)
-    data, entry = observed.data, "unit" if observed.by_unit else "row"
+    data, observation = observed.data, problem.model.observation
+    entry = observation.entry_name if observed.by_unit else "row"
     coordinates = {entry: np.arange(len(data))}
     # ArviZ's survival plots look for the status here, under the observed variable's name.
     constants = {
@@ -236,6 +245,7 @@ def data_groups(problem: Problem) -> dict[str, xr.Dataset]:
     constants |= {} if observed.by_unit else {"count": data.count}
     constants |= {} if data.cutoff is None else {"cutoff": data.cutoff}
     constants |= {} if data.group is None else {"group": data.group}
+    constants = {OBSERVED: data.time} if observation.takes_readings else constants
     fixed = {
         name: np.exp(value) if problem.positive(name) else value for name, value in problem.fixed.items()
     }
@@ -248,7 +258,7 @@ def data_groups(problem: Problem) -> dict[str, xr.Dataset]:
         taken.add(name)
     fixed = {variable_name(name): value for name, value in fixed.items()}
     return {
-        "observed_data": xr.Dataset({OBSERVED: (entry, observed.times)}, coordinates),
+        "observed_data": xr.Dataset({observation.variable: (entry, observed.times)}, coordinates),
         "constant_data": xr.Dataset(
             {name: (entry, np.array(c)) for name, c in constants.items()} | fixed, coordinates
         ),
@@ -281,7 +291,7 @@ def groups(
             censoring = rows.log_likelihood(values, lifetimes=False)
             by_row += censoring + special.logsumexp(-censoring, axis=(0, 1), b=1 / censoring[..., 0].size)
             result["log_likelihood_censoring"] = by_draw({"censoring": censoring @ rows.data.count})
-        result["log_likelihood"] = by_draw({OBSERVED: np.repeat(by_row, rows.data.count, axis=-1)}, "unit")
+        result["log_likelihood"] = _by_entry(problem, np.repeat(by_row, rows.data.count, axis=-1))
     return result
 
 
@@ -293,4 +303,4 @@ def predictive_group(problem: Problem, values: Values, rng: np.random.Generator)
             f"Predictive draws for {problem.data.n_units:,} units are past the limit of {MOST_POINTWISE:,} "
             "values. Use fit.predict() or fit.forecast(), or fit with fewer draws."
         )
-    return by_draw({OBSERVED: Observed.of(problem).draw(values, rng)}, "unit")
+    return _by_entry(problem, Observed.of(problem).draw(values, rng))

@@ -158,6 +158,7 @@ def _conflict_notes(problem: Problem, posterior: Posterior) -> list[str]:
     """Beliefs that are at odds with the data, which is often a slip of units."""
     notes, failures = [], any(sample.failed for sample in problem.samples)
     advice = ", or give the earlier fit less weight" if problem.prior.name == EARLIER else ""
+    failures |= problem.model.observation.takes_readings
     for name, data, prior, found in conflicts(problem, posterior):
         alone = f"near {number_text(data)}" if failures else "higher" if data > found else "lower"
         believed = f", the prior puts it near {number_text(prior)}" if not np.isnan(prior) else ""
@@ -252,6 +253,7 @@ def notes_on(state: FitState) -> list[str]:
     problem, exact, draws, posterior = state.problem, state.exact, state.draws, state.posterior
     free, levels = list(map(problem.parameter, problem.free)), np.array([0.5, 0.025, 0.975])
     failures = any(sample.failed for sample in problem.samples if sample.lifetimes)
+    failures |= problem.model.observation.takes_readings  # which need none
     unsure = problem.verdict.basis == "unknown"
     kinds: dict[Kind, Sequence[str | None]] = {
         "check": [state.check.message if state.unverified else None],
