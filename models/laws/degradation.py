@@ -34,6 +34,7 @@ class Degradation(Law):
 
     time_scale = "log_scale", 1
     scatter = "the sd of a reading about its mean"
+    is_process = monotone = False
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]
@@ -168,6 +169,7 @@ class Process(Degradation):
     """Increments are independent, with mean D du and variance sigma² du. Life is the first passage."""
 
     scatter = "the sd of the change in a reading by the age scale"
+    is_process = True
 
     def standard_log_cumulative_hazard(self, x: Array, log_noise: Array) -> Array:
         log_cdf, log_sf = self.standard_log_tails(x, log_noise)
@@ -195,6 +197,8 @@ class Process(Degradation):
 
 class GammaProcessLaw(Process):
     """Gamma increments, so that the path never turns back (Abdel-Hameed, 1975)."""
+
+    monotone = True
 
     def standard_log_tails(self, x: Array, log_noise: Array) -> tuple[Array, Array]:
         return log_tails(x - 2 * log_noise, -2 * log_noise, NUMPY)[::-1]

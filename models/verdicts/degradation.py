@@ -17,7 +17,6 @@ from ..core.problem import Problem
 from ..core.profiles import law_at
 from ..core.verdict import Improper, TailIndexBetween, Verdict
 from ..data.readings import previous
-from ..laws.degradation import GammaProcessLaw, Process
 from ..numerics.backend import NUMPY
 from ..parts.predictors import Condition
 from ..priors.factors import Factor, Fixed
@@ -34,17 +33,15 @@ def _refuse_if_level(problem: Problem, law: Any) -> None:
     """Raise `Improper` if the prior has infinite mass along a line on which the likelihood levels off."""
     values, scale = problem.density.values(*problem.guessed({})[0]), problem.model.predictors[0].by_key
     lines: list[dict[str, float]] = [{"scale": 1.0, "intercept": 1.0}]
-    if isinstance(law, Process):  # a Wiener process then keeps its variance, and a gamma process its shape
+    if law.is_process:  # a Wiener process then keeps its variance, and a gamma process its shape
         half = float(law.exponent({"log_power": values.get("power")})) / 2
-        side = -1.0 if isinstance(law, GammaProcessLaw) else 1.0
+        side = -1.0 if law.monotone else 1.0
         lines = [{"scale": side, "intercept": side, "sigma": half, "sigma_intercept": half}]
     else:
         for name, x in zip(scale["log_scale"].slopes, problem.samples[0].columns, strict=False):
             lines += [{name: k, "scale": k * x.mean()} for k in (-1.0, 1.0) if (k * x >= 0).all()]
     # The gamma's likelihood falls as a power of the distance, and the others' does not fall at all.
-    falls = (
-        max(problem.samples[0].data.time.astype(bool).sum() - 1, 0) if isinstance(law, GammaProcessLaw) else 0
-    )
+    falls = max(problem.samples[0].data.time.astype(bool).sum() - 1, 0) if law.monotone else 0
     for line in lines:
         moved = {name: x + line.get(name, 0.0) * np.array([100.0, 200.0]) for name, x in values.items()}
         near, far = sum(problem.density.log_prior_parts(moved, NUMPY).values()) + np.zeros(2)
@@ -58,8 +55,8 @@ def _scatters(problem: Problem, law: Any, sets: np.ndarray) -> bool:
     from scipy.optimize import minimize_scalar
 
     data: Any = problem.samples[0].data
-    ages, values = previous(data, law.initial) if isinstance(law, Process) else (0.0, law.initial or 0.0)
-    rows = (data.time > 0) | (not isinstance(law, Process))
+    ages, values = previous(data, law.initial) if law.is_process else (0.0, law.initial or 0.0)
+    rows = (data.time > 0) | (not law.is_process)
     y = (data.value - (data.value.mean() if law.initial is None else values)) * rows
 
     def share_left(log_power: float) -> float:
@@ -91,7 +88,7 @@ def degradation_verdict(problem: Problem, examine: Callable[[Problem], Verdict])
     sigma = factors.pop("sigma", None) or factors.pop("sigma_intercept")
     initial, power = factors.pop("initial", Fixed(0.0)), factors.pop("power", Fixed(np.log(law.power or 1)))
     sds = [factors.pop(one.sd) for one in model.groupings]
-    process, data, coupled = isinstance(law, Process), sample.data, problem.prior_density.coupling
+    process, data, coupled = law.is_process, sample.data, problem.prior_density.coupling
     sets = np.unique(np.column_stack([0 * data.time, *sample.columns]), axis=0, return_inverse=True)[
         1
     ].ravel()
@@ -140,7 +137,7 @@ def degradation_verdict(problem: Problem, examine: Callable[[Problem], Verdict])
     linear = min([inf, *(one.index(side) for one in factors.values() for side in (-1, 1))])
     high |= {p.name: _at_least(linear) for p in model.parameters if p.name not in high}
     if scale := factors.get("scale") if not model.design else None:
-        plateau = not process or (not isinstance(law, GammaProcessLaw) and sigma.power(1) == 0)
+        plateau = not process or (not law.monotone and sigma.power(1) == 0)
         high["scale"] = scale.power(1) if plateau else _at_least(scale.power(1))
     # The tail index of the noise, to the power that a late life grows by. A free initial lets D be zero.
     noise = high["sigma"] if isinstance(initial, Fixed) else min(high["sigma"], 0.9)
@@ -156,7 +153,7 @@ def degradation_verdict(problem: Problem, examine: Callable[[Problem], Verdict])
         if own:
             z = special.ndtri(p)
             return 2 * own[0].decay(2) / k**2 if k else _at_least(own[0].decay(1) / z) if z > 0 else inf
-        return inf if p <= 0.5 and not (k or isinstance(law, GammaProcessLaw)) else _at_least(late / (k or 1))
+        return inf if p <= 0.5 and not (k or law.monotone) else _at_least(late / (k or 1))
 
     plain = light and model.accelerated and not sds[1:]
     followed = _softened(with_followed_tails(problem).verdict.followed)
