@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...models.core.effects import effect_key
-from ...models.parts.predictors import label
+from ...models.support.errors import label
 from ..sampling.draws import Draws
 
 _INTEGRALS = 16_000  # the draws are thinned to about this many effects in all

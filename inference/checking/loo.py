@@ -23,8 +23,7 @@ from ...models.data.life_data import (
 )
 from ...models.factory.observed import Observed
 from ...models.numerics.backend import Values, shape_of
-from ...models.parts.predictors import label
-from ...models.support.errors import DataError, ImproperPosteriorError
+from ...models.support.errors import DataError, ImproperPosteriorError, label
 from ..exact.posterior import ExactPosterior
 from ..exact.proposal import LARGEST_PARETO_K
 from ..stack import leave_one_out

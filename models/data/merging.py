@@ -6,8 +6,7 @@ from itertools import count, takewhile
 
 import numpy as np
 
-from ..parts.predictors import label
-from ..support.errors import DataError, listed
+from ..support.errors import DataError, label, listed
 from .covariates import Covariates
 from .life_data import (
     LifeData,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.backend import NUMPY, Array, Backend, Values
+from ..support.errors import label
 from ..support.notes import Note
 from .law import Arguments, Law
 
@@ -46,11 +47,6 @@ class Condition:
 
     def __str__(self) -> str:
         return ", ".join(f"{name}={label(value)}" for name, value in self.given.items())
-
-
-def label(value: Any) -> str:
-    """A covariate's value as users write it: 40, not 40.0."""
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 @dataclass(frozen=True)

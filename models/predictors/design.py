@@ -13,8 +13,8 @@ from ..data.life_data import LifeData, covariates_of
 from ..data.sample import Sample
 from ..data.steps import at_ages, by_step, changing, split_profile
 from ..numerics.backend import Array
-from ..parts.predictors import Condition, label
-from ..support.errors import DataError, DataWarning, listed, unknown_name
+from ..parts.predictors import Condition
+from ..support.errors import DataError, DataWarning, label, listed, unknown_name
 from ..support.notes import Note
 from .grammar import KELVIN_PER_EV, Formula, Variable
 from .groupings import Grouping

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.covariates import Covariates
-from ..parts.predictors import label
-from ..support.errors import DataError, listed
+from ..support.errors import DataError, label, listed
 from ..support.threads import cached_property
 from .grammar import GroupingColumns
 from .variables import level_numbers, present

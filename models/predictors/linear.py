@@ -8,8 +8,7 @@ import numpy as np
 
 from ..data.covariates import Covariates
 from ..numerics.backend import Array
-from ..parts.predictors import label
-from ..support.errors import DataError, listed
+from ..support.errors import DataError, label, listed
 from ..support.threads import cached_property
 from .grammar import MOST_COEFFICIENTS, Part, Term, Variable
 from .variables import values_of

@@ -10,8 +10,7 @@ import numpy as np
 from ..data.columns import Columns, to_float
 from ..data.covariates import Covariates
 from ..data.life_data import LifeData, covariates_of
-from ..parts.predictors import label
-from ..support.errors import DataError, listed, unknown_name
+from ..support.errors import DataError, label, listed, unknown_name
 from .grammar import FUNCTIONS, Formula, Function, Variable
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number

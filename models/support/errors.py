@@ -76,3 +76,8 @@ def listed(items: Iterable[object], word: str = "and", most: int = 8) -> str:
     if len(texts) > most + 1:
         texts[most:] = [f"{len(texts) - most:,} more"]
     return f"{', '.join(texts[:-1])} {word} {texts[-1]}" if texts[1:] else "".join(texts)
+
+
+def label(value: object) -> str:
+    """A value as users write it: 40, not 40.0."""
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -13,11 +13,10 @@ from ..core.verdict import NO_EXPOSURE, NO_FAILURES, require
 from ..data.life_data import count_units, uncensored
 from ..laws.loglogistic import LogLogisticLaw
 from ..laws.weibull import WeibullLaw
-from ..parts.predictors import label
 from ..predictors.design import Design
 from ..predictors.variables import table_of
 from ..priors.factors import Factor, Fixed
-from ..support.errors import listed, plural
+from ..support.errors import label, listed, plural
 from ..support.threads import cached_property
 from .polyhedra import Cone, Costs, cone
 from .spread import SpreadTails

@@ -12,12 +12,12 @@ from ..factory.variable import COLUMN, ObservedLives
 from ..numerics.backend import Values
 from ..numerics.graphs import Function, nodes_of, roots_of, scalar_name, substituted
 from ..parts.law import Arguments
-from ..parts.predictors import Condition, label
+from ..parts.predictors import Condition
 from ..predictors.design import Design
 from ..predictors.grammar import Formula, Part, Variable
 from ..predictors.linear import Linear
 from ..predictors.variables import covariate_table, level_numbers
-from ..support.errors import DataError, listed, unknown_name
+from ..support.errors import DataError, label, listed, unknown_name
 from ..support.notes import Note
 from ..support.threads import cached_property, exclusively
 from .graph import Graph, Outputs

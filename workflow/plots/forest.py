@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ...inference.questions.lots import Forest, counts, grouping_of
 from ...models.core.quantities import LOG
 from ...models.core.questions import Questions
-from ...models.parts.predictors import label
+from ...models.support.errors import label
 from ..results.lots import across_lots
 from ..support.tables import Interval
 from .scene import Scene

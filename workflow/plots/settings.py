@@ -8,10 +8,9 @@ import numpy as np
 
 from ...models.data.life_data import LifeData, subset
 from ...models.data.steps import split_profile
-from ...models.parts.predictors import label
 from ...models.predictors.design import Design
 from ...models.predictors.tested import Given, rows_at, tested, typical
-from ...models.support.errors import listed
+from ...models.support.errors import label, listed
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,10 @@ from ...inference.questions.conditions import moved
 from ...inference.questions.shapes import life_band
 from ...models.data.life_data import subset
 from ...models.data.steps import split_profile
-from ...models.parts.predictors import label
 from ...models.predictors.design import Design
 from ...models.predictors.grammar import ZERO_CELSIUS
 from ...models.predictors.tested import Given, columns_of, rows_at, typical
-from ...models.support.errors import unknown_name
+from ...models.support.errors import label, unknown_name
 from ..support.inputs import numbers
 from .scene import Layer, Scene
 from .settings import given_in, name_of, new_lot

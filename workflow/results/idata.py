@@ -18,9 +18,8 @@ from ...models.data.life_data import covariates_of, right_censored, uncensored
 from ...models.factory.observed import OBSERVED, Observed
 from ...models.factory.plain import lot_names, variable_name
 from ...models.numerics.backend import NUMPY, Values, shape_of
-from ...models.parts.predictors import label
 from ...models.predictors.groupings import Grouping
-from ...models.support.errors import listed
+from ...models.support.errors import label, listed
 from ...models.support.threads import exclusively
 from ..support.streams import stream
 
