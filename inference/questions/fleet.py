@@ -2,16 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+from scipy import special
 
 from ...models.core.condense import condense
+from ...models.core.effects import MarginalLikelihood, effect_key
+from ...models.core.problem import Problem
 from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData, covariates_of, is_truncated, last_seen, subset, unchecked_data
+from ...models.data.readings import UNIT, Readings, last_readings, unit_numbers
+from ...models.data.sample import Sample
 from ...models.numerics.backend import Array, Values
 from ...models.parts.law import Arguments
+from ...models.parts.observation import require_steady
+from ...models.parts.predictors import with_row_axis
 from ...models.parts.terms import Block, survivor
-from ...models.support.errors import DataError, listed
+from ...models.predictors.variables import covariate_table
+from ...models.support.errors import DataError, listed, plural
 from ...models.support.notes import Note
 from ...models.support.progress import count_step
 from ..posterior import Posterior
@@ -42,7 +51,7 @@ class Cohort:
     warranty: float = np.inf
     notes: tuple[Note, ...] = ()
 
-    def take(self, kinds: np.ndarray) -> "Cohort":
+    def take(self, kinds: np.ndarray) -> Self:
         arrays = {name: getattr(self, name)[kinds] for name in ("age", "number", "start", "rows")}
         return replace(self, columns=self.columns and tuple(x[kinds] for x in self.columns), **arrays)
 
@@ -62,7 +71,7 @@ class Cohort:
     def log_hazard(self, span: Array, args: Arguments) -> np.ndarray:
         """The log of the hazard that each kind accumulates over a further span in service."""
         law, observation = self.questions.law, self.questions.problem.model.observation
-        if self.by_age or self.data is None:
+        if self.by_age or self.data is None or not self.age.size:
             logs = law.log_added_hazard(self.age, span, args)
         else:
             logs = observation.log_hazard_ahead(law, self.data, self.rows, span, args)
@@ -93,6 +102,57 @@ class Cohort:
         return replace(self, age=block.time, number=block.weight, start=start, columns=own, rows=rows)
 
 
+@dataclass(frozen=True, eq=False)
+class Watched(Cohort):
+    """Units whose futures follow from their own readings. `rows` are the last of those.
+
+    `own` integrates over each unit's effect, if there is one. The last of the `columns` is a place in it.
+    """
+
+    own: MarginalLikelihood | None = None
+
+    @property
+    def by_age(self) -> bool:
+        return False
+
+    def _without_effect(self, values: Values) -> Arguments:
+        assert self.columns
+        columns = *self.columns[:-1], np.zeros(self.age.size, int)
+        return self.questions.problem.model.predictors[0].by_row(values, columns, np.zeros(1))
+
+    def _effects(self) -> tuple[MarginalLikelihood, np.ndarray]:
+        assert self.own and self.columns
+        return self.own, self.columns[-1].astype(int)
+
+    def arguments(self, values: Values) -> Arguments:
+        problem = self.questions.problem
+        if self.questions.law.includes_effect:  # the life is a function of the effect, which is integrated
+            names = [*(predictors := problem.model.predictors[0]).names, str(predictors.sd)]
+            return with_row_axis(values, names) | self._without_effect(values)
+        if self.own is None or self.own is problem.marginal or not self.age.size:
+            return super().arguments(values)
+        count_step()
+        own, lots = self._effects()
+        effects = own.effects({name: x for name, x in values.items() if name != effect_key(0)}, lots)
+        return self.questions.law.stretched(self._without_effect(values), effects)
+
+    def log_hazard(self, span: Array, args: Arguments) -> np.ndarray:
+        if not (self.questions.law.includes_effect and self.age.size):
+            return super().log_hazard(span, args)
+        own, lots = self._effects()
+        names = [*own.predictors[0].names, str(own.predictors[0].sd)]
+        limits = np.log(self.age + span) - self.questions.law.log_time_scale(args)
+        scores = own.scores_at({name: args[name][..., 0] for name in names}, lots, limits)
+        return np.where(span > 0, np.log(-special.log_ndtr(-np.minimum(scores, 1e3))), -np.inf)
+
+    def further_lives(self, values: Values) -> np.ndarray:
+        """By point and unit, a draw of the time left, for a law that `includes_effect`. It can be 0."""
+        own, lots = self._effects()
+        scores = special.ndtri(((np.arange(point_count(values)) + 0.5) * 2**0.5) % 1)
+        logs = self.questions.law.log_time_scale(self._without_effect(values))
+        return np.maximum(np.exp(logs + own.quantiles(values, lots, scores[:, None])) - self.age, 0.0)
+
+
 def flat_points(posterior: Posterior, count: int) -> Values:
     """Equally likely values of the parameters, each an array of the same length."""
     points = posterior.points(count)
@@ -111,8 +171,12 @@ def survivors(questions: Questions, fleet: LifeData | None = None) -> list[Cohor
     """The units that can still fail, in the fit's own data or in a fleet, at any condition that was asked."""
     problem, sample = questions.problem, questions.problem.samples[questions.sample]
     observation, data = problem.model.observation, sample.data
+    if isinstance(data if fleet is None else fleet, Readings):
+        return [_watched(questions, fleet)]
     if fleet is not None:
         data = fleet if observation.by_age and not observation.uses_groups else observation.sample(fleet).data
+    if observation.takes_readings:
+        questions.require_alike("A fleet without readings")
     running = observation.at_risk(data)
     if fleet is None and is_truncated(data) and not running.any():
         raise ValueError(
@@ -131,12 +195,57 @@ def survivors(questions: Questions, fleet: LifeData | None = None) -> list[Cohor
     return _under_own_conditions(whole, subset(data, rows))
 
 
+def _watched(questions: Questions, fleet: LifeData | None) -> Watched:
+    """The units that are short of the threshold, among the fit's own readings or others."""
+    problem, (sample, *_) = questions.problem, questions.problem.samples
+    model, own, notes = problem.model, problem.marginal, tuple[Note, ...]()
+    own = own if model.design and model.design.integrated and UNIT in model.design.integrated.levels else None
+    model.observation.require_kind(sample.data if fleet is None else fleet, model.name)
+    if not model.observation.answers("forecast"):
+        raise ValueError(
+            f"{model.name} is about {model.observation.subject}, so none runs on from a reading. Give units "
+            "by their ages, as in fleet=lz.LifeData(ages, event=0), or give fleet=[] and sales=."
+        )
+    if fleet is not None:
+        sample = Sample(data := model.observation.as_fitted(model.law, fleet, sample.data))
+        if not (running := model.observation.at_risk(data)).any():
+            raise DataError("Every unit of the fleet has passed the threshold, so none is running.")
+        _require_usable(questions, data, running)
+        if design := model.design:
+            table = covariate_table(data)
+            lots = unit_numbers(data) if own else design.integrated and design.integrated.numbers(table)
+            require_steady(sample := replace(sample, design=design.matrix(table), lots=lots), model.name)
+            named = {name: table.columns[name] for name in design.formula.covariates}
+            notes = tuple(note for note in _range_notes(problem, named) if note.kind != "new lot")
+        if own:
+            terms = model.observation.terms(model.law, sample)
+            own = replace(own, terms=(terms,), labels=last_readings(data).tolist())
+    data, running = sample.data, model.observation.at_risk(sample.data)
+    rows = np.flatnonzero(running & problem.rows_at(questions.at, data) if questions.at else running)
+    if past := last_readings(data).size - int(running.sum()):
+        notes += (Note(f"This leaves out {plural(past, 'unit')} already past the threshold.", "data"),)
+    ones, at_rows = np.ones(rows.size), tuple(x[rows] for x in sample.columns)
+    return Watched(questions, data.time[rows], ones, 0 * ones, at_rows, rows, data, notes=notes, own=own)
+
+
+def _needed(problem: Problem) -> list[str]:
+    """The covariates that a fleet must have. A unit's effect that is part of the law needs none."""
+    names = (name for design in problem.designs for name in design.formula.columns)
+    return [name for name in names if not (name == UNIT and problem.model.law.includes_effect)]
+
+
+def _range_notes(problem: Problem, given: Mapping[str, np.ndarray]) -> tuple[Note, ...]:
+    """The notes on the most extreme of some rows."""
+    ends = [int(f(x)) for x in given.values() if x.dtype.kind in "iuf" for f in (np.argmin, np.argmax)]
+    extremes = problem.conditions({name: x[ends or [0]] for name, x in given.items()}) if given else []
+    return tuple(note for one in extremes for note in one.notes)
+
+
 def _require_usable(questions: Questions, fleet: LifeData, running: np.ndarray) -> None:
     problem, table = questions.problem, covariates_of(fleet)
     if not running.any():
         raise DataError("No unit of the fleet is running. Mark them, as in lz.LifeData(ages, event=0).")
-    needed = [name for design in problem.designs for name in design.formula.columns]
-    needed += list(questions.at.given) if questions.at else []
+    needed = [*_needed(problem), *(questions.at.given if questions.at else ())]
     if absent := [name for name in dict.fromkeys(needed) if not (table and name in table.columns)]:
         raise DataError(f"The fleet lacks {listed(absent)}, which this answer needs. Give it covariates=.")
     groups = set() if fleet.group is None or not problem.order else set(fleet.group.astype(str).tolist())
@@ -147,11 +256,9 @@ def _require_usable(questions: Questions, fleet: LifeData, running: np.ndarray) 
 def _under_own_conditions(whole: Cohort, data: LifeData) -> list[Cohort]:
     """Another fleet's survivors, each under its row's covariates, with notes on any that were not tested."""
     problem, table = whole.questions.problem, covariates_of(data)
-    given = {name: table.columns[name] for one in problem.designs for name in one.formula.columns if table}
-    if (columns := problem.columns_of(data)) is not None:
-        ends = [int(f(x)) for x in given.values() if x.dtype.kind in "iuf" for f in (np.argmin, np.argmax)]
-        extremes = problem.conditions({name: x[ends or [0]] for name, x in given.items()})
-        return [replace(whole, columns=columns, notes=tuple(note for one in extremes for note in one.notes))]
+    given = {name: table.columns[name] for name in _needed(problem) if table}
+    if not problem.model.law.includes_effect and (columns := problem.columns_of(data)) is not None:
+        return [replace(whole, columns=columns, notes=_range_notes(problem, given))]
     codes = [np.zeros(len(data)), *(np.unique(x, return_inverse=True)[1] for x in given.values())]
     _, first, which = np.unique(codes, axis=1, return_index=True, return_inverse=True)
     if first.size > _MOST_CONDITIONS:
@@ -161,7 +268,7 @@ def _under_own_conditions(whole: Cohort, data: LifeData) -> list[Cohort]:
         )
     return [
         replace(whole.take(which.ravel() == k), questions=replace(whole.questions, at=at), notes=at.notes)
-        for k, at in enumerate(problem.conditions({name: x[first] for name, x in given.items()}))
+        for k, at in enumerate(problem.conditions({name: x[first] for name, x in given.items()} or None))
     ]
 
 
@@ -174,6 +281,7 @@ def sold(questions: Questions, sales: Mapping[float, int]) -> Cohort:
             questions = replace(questions, at=problem.conditions(questions.at and questions.at.given)[0])
         except ValueError as error:
             raise ValueError(f"sales= needs the condition of the units that are sold. {error}") from None
+    questions.require_alike("sales=")
     if problem.model.observation.has_memory:
         if (total := int(number.sum())) > _MOST_SYSTEMS:
             raise ValueError(f"Each system is simulated, so sales may add up to {_MOST_SYSTEMS:,}.")

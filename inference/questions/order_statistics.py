@@ -79,6 +79,10 @@ class AmongNew(_Ranked):
 
     units: int
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.questions.require_alike("A rank among new units")
+
     @property
     def _beta(self) -> tuple[int, int]:
         return self.rank, self.units - self.rank + 1
@@ -208,7 +212,7 @@ class AmongRunning(_Ranked):
     def moment(self, k: int) -> Quantity:
         problem = self.questions.problem
         index = TailIndexBetween(0.0) if problem.designs or problem.by_row else self._tail_index(k)
-        several = self.units.age.size > 1
+        several = self.units.age.size > 1 or not self.units.by_age
         formula = partial(self._log_moment if several else self._log_moment_at_one_age, k)
         whole = Quantity(
             f"the time to failure {self.rank}", formula, LOG, index, remote=problem.verdict.remote

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.core.recombine import recombined
 from ...models.numerics.backend import Values
-from .fleet import Cohort, at_points, point_count
+from .fleet import Cohort, Watched, at_points, point_count
 from .predictive import LOG_RANGE
 
 _CELLS = 2**18  # points times kinds of unit, in one array
@@ -85,3 +85,11 @@ def quantiles(cohort: Cohort, values: Values, p: float) -> np.ndarray:
     if (far := np.flatnonzero(np.isinf(found))).size:
         found[far] = _solved(cohort.take(far), values, weights, p, widest)
     return np.exp(found)
+
+
+def all_quantiles(cohort: Cohort, values: Values, levels: np.ndarray) -> np.ndarray:
+    """The `quantiles`, by level and kind."""
+    if not (isinstance(cohort, Watched) and cohort.questions.law.includes_effect):
+        return np.array([quantiles(cohort, values, p) for p in levels])
+    parts = map(cohort.take, _parts(cohort, point_count(values)))
+    return np.hstack([np.quantile(one.further_lives(values), levels, axis=0) for one in parts])

@@ -159,13 +159,15 @@ def draw_allocated(
     model: Model, truth: Values, design: Design, units: LifeData, rng: np.random.Generator
 ) -> LifeData:
     """One test of these units, each under its own covariates. Each of their groups is its own test."""
-    if model.observation.uses_groups:
+    if model.observation.uses_groups and not model.observation.takes_readings:
         units = _as_systems(units)
     (sample,), (predictors,), size = model.samples(units, None), model.predictors, len(units)
     effects = None
     if sample.lots is not None:
         effects = np.array([truth[effect_key(i)] for i in np.unique(sample.lots)])
     args = predictors.arguments(truth, sample.columns, effects)
+    if model.observation.takes_readings:
+        return model.observation.simulate(model.law, args, sample, rng)[1]
     if model.observation.counts == "poisson":
         return _histories(model, args, design, units, rng)
     lives = draw_before(model.law, 0.0, design.cutoff, args, rng, (size,))
@@ -210,6 +212,8 @@ def prior_problem(model: Model, units: LifeData | None, prior: Prior | None) -> 
 
 
 def _example_data(model: Model, units: LifeData | None) -> LifeData:
+    if units and model.observation.takes_readings:
+        return units
     if model.design and units:
         lives = np.random.default_rng(0).exponential(size=len(units))
         units = _as_systems(units) if model.observation.uses_groups else units

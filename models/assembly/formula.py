@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from ..core.model import Model, Samples
 from ..data.life_data import LifeData, covariates_of
 from ..data.pieces import look_like_pieces
@@ -16,8 +14,8 @@ from ..effects.likelihood import LotLikelihood
 from ..effects.readings import ReadingsLikelihood
 from ..laws.proportional_hazards import KEY, ProportionalHazards
 from ..observations.lives import require_lived
-from ..observations.periods import systems
 from ..parts.law import Law
+from ..parts.observation import require_steady
 from ..parts.parameter import Parameter
 from ..parts.predictors import Predictor, Predictors
 from ..parts.stepped import Stepped
@@ -197,8 +195,5 @@ def _samples(base: Model, design: Design, data: LifeData, order: Sequence[Any] |
         require_lived(data, f"{base.name} regression's", "")
     samples = tuple(map(design.applied, base.samples(data, order)))
     if base.observation.has_memory or (base.observation.takes_readings and data.group is not None):
-        system = systems(samples[0].data)
-        if len(np.unique(np.column_stack([system, *samples[0].columns]), axis=0)) > system.max() + 1:
-            whose = "a unit" if base.observation.takes_readings else "a system"
-            raise DataError(f"Under {base.name}, all the rows of {whose} must have the same covariates.")
+        require_steady(samples[0], base.name)
     return samples

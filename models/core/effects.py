@@ -78,6 +78,10 @@ class MarginalLikelihood(Likelihood, ABC):
         """These lots' effects at normal scores, given the parameters. The last axis runs over the lots."""
 
     @abstractmethod
+    def scores_at(self, values: Values, lots: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        """The inverse of `quantiles`."""
+
+    @abstractmethod
     def unpooled(self, values: Values, scores: np.ndarray) -> np.ndarray:
         """Every lot's effect under a flat prior, at flat arrays of values and scores. NaN if unbounded."""
 

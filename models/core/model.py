@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ..data.life_data import LifeData
+from ..data.readings import UNIT
 from ..data.sample import Sample
 from ..numerics.backend import Array, Values
 from ..parts.law import Law
@@ -172,6 +173,12 @@ class Model:
         """Whether the working value of a parameter or axis is a log. That of a "#" axis never is."""
         known = (*self.parameters, *self.law.parameters)
         return next((one.positive for one in known if one.name == name), "#" not in name)
+
+    @property
+    def varies_by_unit(self) -> bool:
+        """Whether each unit has a random effect that is not part of the law."""
+        grouped = self.observation.takes_readings and any(UNIT in one.levels for one in self.groupings)
+        return grouped and not self.law.includes_effect
 
     def require(self, question: str, what: str) -> None:
         """Refuse `what` unless the question that it rests on has a meaning for this observation."""

@@ -65,6 +65,14 @@ class Questions:
     def arguments(self, values: Values) -> Arguments:
         return self.problem.arguments(values, self.where)
 
+    def require_alike(self, what: str) -> None:
+        """Refuse what takes many units to share one law, if each has an effect that the law leaves out."""
+        if self.problem.model.varies_by_unit and not (self.at and self.at.lot is not None):
+            raise ValueError(
+                f"{what} takes all units to age alike, but under (1|unit) each has its own speed. Fit "
+                "degradation_path, whose lives include that spread, or leave (1|unit) out."
+            )
+
     def _with_parts(self, whole: Quantity, question: str, *given: float) -> Quantity:
         """Record how a quantity follows from those of independent components, if their law says."""
         if self.where.stepped and question != "reliability":  # the verdict's own indices are for steady use

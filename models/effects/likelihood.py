@@ -154,8 +154,11 @@ class LotLikelihood(MarginalLikelihood):
         return effects
 
     def scores(self, values: Values) -> np.ndarray:
+        return self.scores_at(values, np.arange(len(self.labels)), self.effects(values))
+
+    def scores_at(self, values: Values, lots: np.ndarray, effects: np.ndarray) -> np.ndarray:
         return self._by_lot(
-            values, self._lots, lambda f, u: rule.scores_of(f, u / f.sigma), self.effects(values)
+            values, self._lots.take(lots), lambda f, u: rule.scores_of(f, u / f.sigma), effects
         )
 
     def left_out(self, values: Values, sample: Sample, rows: np.ndarray) -> np.ndarray:

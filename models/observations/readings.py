@@ -5,6 +5,7 @@ A term's `upper` is a reading or an increment. Many are replaced by one, with th
 
 from abc import abstractmethod
 from collections.abc import Callable
+from copy import copy
 from math import log, pi
 from typing import Any
 
@@ -12,12 +13,13 @@ import numpy as np
 from scipy import special
 
 from ..data.life_data import LifeData
-from ..data.readings import last_readings, previous, side_of, start_of, unit_numbers, with_values
+from ..data.readings import last_readings, previous, side_of, start_of, unit_numbers, unit_of, with_values
 from ..data.sample import Sample
 from ..numerics.backend import NUMPY, Array, Backend
 from ..parts.law import Arguments, Law
 from ..parts.observation import Observation
 from ..parts.terms import Block, Terms
+from ..support.errors import DataError
 
 # The laws here are of `laws/degradation.py`, and the data are `Readings`.
 Degradation = Readings = Any
@@ -99,8 +101,30 @@ class Measured(Observation):
         lives = ages * np.maximum(shares, least) ** -min(1 / (data.power or 1.0), 10.0)
         return np.where(ages > 0, lives, np.median(lives[ages > 0]))
 
+    def check(self, data: Readings, initial: float) -> None:
+        """Refuse readings that cannot arise."""
+
+    def as_fitted(self, law: Degradation, data: Readings, fitted: Readings) -> LifeData:
+        """The power and the direction are the fit's, since a few readings say little about either."""
+        if data.id is None:
+            raise DataError("The fleet's readings need id=, to say which are of the same unit.")
+        if data.threshold != law.threshold:
+            raise DataError(
+                f"The fleet's threshold is {data.threshold:g}. Give it the fit's, {law.threshold:g}."
+            )
+        if law.initial is not None and data.initial not in (None, law.initial):
+            raise DataError(
+                f"The fleet's initial is {data.initial:g}. Give it the fit's, {law.initial:g}, or none."
+            )
+        data = copy(data)
+        data._side = side_of(fitted)  # noqa: SLF001
+        self.check(data, law.initial)
+        return data
+
     def at_risk(self, data: Readings) -> np.ndarray:
-        """The last reading of each unit that is short of the threshold."""
+        """The last reading of each unit that is short of the threshold. A fleet may have only ages."""
+        if not hasattr(data, "value"):
+            return super().at_risk(data)
         rows = np.zeros(len(data), dtype=bool)
         rows[last_readings(data)] = True
         return rows & (side_of(data) * (data.threshold - data.value) > 0)
@@ -140,8 +164,8 @@ class DestructiveReadings(NormalReadings):
     subject = "units that their one reading destroys"
     questions = Observation.questions[:-1]
 
-    def at_risk(self, data: LifeData) -> np.ndarray:
-        return np.zeros(len(data), dtype=bool)
+    def at_risk(self, data: Readings) -> np.ndarray:
+        return super().at_risk(data) & (not hasattr(data, "value"))
 
 
 class Increments(Measured):
@@ -149,6 +173,26 @@ class Increments(Measured):
 
     def __init__(self, gamma: bool) -> None:
         self._gamma = gamma
+
+    def check(self, data: Readings, initial: float) -> None:
+        ages, values = previous(data, initial)
+        wrong = (side_of(data) * (data.value - values) <= 0) & (data.time > 0) & self._gamma
+        for row in np.flatnonzero(wrong)[:1]:
+            raise DataError(
+                f"Under gamma_process every step is towards the threshold, but {unit_of(data, row)} goes "
+                f"from {values[row]:g} at time {ages[row]:g} to {data.value[row]:g} at {data.time[row]:g}. "
+                "wiener_process and degradation_path allow a step backwards or of zero."
+            )
+
+    def log_hazard_ahead(
+        self, law: Degradation, data: Readings, rows: np.ndarray, span: Array, args: Arguments
+    ) -> Array:
+        """The process starts afresh at the last reading, with a shorter way to go."""
+        age = data.time[rows]
+        left = np.log((law.threshold - data.value[rows]) / law.distance(args))
+        gained = np.log(-np.expm1(-law.exponent(args) * np.log1p(span / age)))
+        x = law.log_progress(age + span, args) + gained - left
+        return law.standard_log_cumulative_hazard(x, law.log_noise(args) - left / 2)
 
     def _steps(self, law: Degradation, data: Readings, columns: tuple[Array, ...] = ()) -> Block:
         ages, values = previous(data, law.initial)
@@ -212,5 +256,7 @@ class Increments(Measured):
 
     def at_risk(self, data: Readings) -> np.ndarray:
         """A unit that has once been past the threshold has failed, even if it came back."""
+        if not hasattr(data, "value"):
+            return super().at_risk(data)
         units, past = unit_numbers(data), side_of(data) * (data.threshold - data.value) <= 0
         return super().at_risk(data) & (np.bincount(units, past) == 0)[units]

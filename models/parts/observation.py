@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..data.life_data import LifeData, cutoffs_of, failed_otherwise, last_seen, left_censored
-from ..data.readings import Readings
+from ..data.readings import Readings, unit_of
 from ..data.sample import Sample
 from ..numerics.backend import Array
 from ..support.errors import DataError, listed
@@ -100,6 +100,10 @@ class Observation(ABC):
         """The rows that the likelihood sums over. Raises DataError for any that have no meaning here."""
         return Sample(data)
 
+    def as_fitted(self, law: Law, data: LifeData, fitted: LifeData) -> LifeData:
+        """Other units' data, as the `fitted` ones are read. Raises DataError if they cannot be."""
+        return data
+
     def completed(self, data: LifeData) -> LifeData:
         """A user's data with any rows put back that say nothing about lives, but do say something here."""
         return data
@@ -151,3 +155,17 @@ class Observation(ABC):
             f"{what} has no meaning for {model}, which is about {self.subject}. Ask for "
             f"{listed(self.questions, 'or')}, or plot {self.plots[0]!r}."
         )
+
+
+def require_steady(sample: Sample, model: str) -> None:
+    """Refuse covariates that differ between the rows of one unit or system."""
+    data = sample.data
+    owner = np.zeros(len(data)) if data.group is None else np.unique(data.group, return_inverse=True)[1]
+    kinds, first = np.unique(np.column_stack([owner, *sample.columns]), axis=0, return_index=True)
+    for row in first[1:][np.diff(kinds[:, 0]) == 0][:1]:
+        if isinstance(data, Readings):
+            raise DataError(
+                f"Under {model} a unit keeps its covariates, but those of {unit_of(data, row)} change. If "
+                "the readings are of different units, give each its own id."
+            )
+        raise DataError(f"Under {model}, all the rows of a system must have the same covariates.")

@@ -38,6 +38,7 @@ def _number(name: str, value: Any, high: float = np.inf) -> float:
 def _basis(state: FitState, questions: Questions, decision: str) -> tuple[Posterior, Questions]:
     """What a decision rests on. A system of one mode is that mode, whose integrals are the finer."""
     questions.problem.model.require("life", decision)
+    questions.require_alike(decision)
     if len(state.components) == 1:
         (state,) = state.components.values()
         questions = Questions(state.problem, at=questions.at and questions.at.of(0))

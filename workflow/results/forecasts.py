@@ -135,7 +135,8 @@ class Outlook:
             texts.append(
                 "This forecast is of the data's own survivors, each under the conditions of its row."
             )
-        if any(x.groupings for x in problem.designs) and (self.replace or self.sales is not None):
+        lotted = sum(len(x.groupings) for x in problem.designs) > problem.model.law.includes_effect
+        if lotted and (self.replace or self.sales is not None):
             texts.append(
                 "All sales share one lot, and a replacement comes from the lot of the unit before it."
             )

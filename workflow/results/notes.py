@@ -33,6 +33,10 @@ from .state import FitState
 
 _NO_MEAN = "The posterior mean and sd of {} do not exist: its tail is too heavy."
 _NO_SD = "The posterior sd of {} does not exist: its tail is too heavy."
+_OWN_SPEEDS = (
+    "Each unit has its own speed, so life(), reliability() and hazard() are those of one new unit, and their "
+    "medians are a typical unit's. The age by which 10% of all units fail is the lower end of predict(0.8)."
+)
 _NO_FAILURES = (
     "No unit has failed, so the data support only lower bounds on life: the rest comes from the prior."
 )
@@ -267,7 +271,10 @@ def notes_on(state: FitState) -> list[str]:
             None if failures else _NO_FAILURES,
         ],
         "modes": [_mode_note(problem, exact)] if exact else [],
-        "model": problem.model.shortcuts.notes(problem, _PosteriorView(problem, exact or posterior)),
+        "model": [
+            *problem.model.shortcuts.notes(problem, _PosteriorView(problem, exact or posterior)),
+            _OWN_SPEEDS if problem.model.varies_by_unit else None,
+        ],
         "conflict": _conflict_notes(problem, exact or posterior) if exact or problem.has_guess else [],
         "moments": [*(moment_note(quantity, draws) for quantity in free), *_life_notes(problem, posterior)],
         "range": [range_note(q, posterior.quantiles(q, levels, rough=True)) for q in free],

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...inference.questions.fleet import Cohort, flat_points, point_count
-from ...inference.questions.remaining import chances, quantiles
+from ...inference.questions.remaining import all_quantiles, chances
 from ...inference.questions.sampling_error import FEWEST_DRAWS
 from ...models.core.questions import Questions
 from ...models.data.life_data import ids_of, labels_of
+from ...models.data.readings import Readings
 from ...models.support.notes import Note
 from ..support.tables import Interval
 from .forecasts import positive, running
@@ -33,7 +34,7 @@ def _remaining(state: FitState, cohort: Cohort, interval: Interval, within: floa
     kinds, few = cohort.take(first), first.size < 40 and not any(one.groupings for one in problem.designs)
     values, kind = flat_points(state.posterior, _MORE_POINTS if few else _POINTS), kind.ravel()
     points = interval.points(
-        lambda levels: np.array([quantiles(kinds, values, p)[kind] for p in levels]), np.array, (0.0, np.inf)
+        lambda levels: all_quantiles(kinds, values, levels)[:, kind], np.array, (0.0, np.inf)
     )
     columns = {"age": cohort.age, "count": data.count[rows]}
     columns |= zip(("median", "lower", "upper"), points, strict=True)
@@ -41,6 +42,10 @@ def _remaining(state: FitState, cohort: Cohort, interval: Interval, within: floa
     name, labels = "row" if ids_of(data) is None else "id", labels_of(data)
     if problem.model.observation.counts == "poisson":
         name, labels = "system", np.zeros(len(data), int) if data.group is None else data.group
+    if isinstance(data, Readings) and data.id is not None:
+        whole = data.id.dtype.kind == "f" and (data.id == data.id.astype(np.int64)).all()
+        name, labels = "id", data.id.astype(np.int64) if whole else data.id
+        columns = {"age": cohort.age, "value": data.value[rows]} | columns
     frame = pd.DataFrame(columns, pd.Index(labels[rows], name=name))
     notes, size = list(cohort.notes), point_count(values)
     if cohort.questions.law.endless:

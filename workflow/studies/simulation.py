@@ -20,6 +20,7 @@ from ...models.core.model import Model
 from ...models.core.problem import Problem
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData
+from ...models.data.readings import Readings, last_readings
 from ...models.parts.predictors import Condition
 from ...models.priors.text import as_prior
 from ...models.support.errors import unknown_name
@@ -147,7 +148,8 @@ def simulate(
     design : DataFrame or dict, optional
         In place of ``n``: a row for each condition, with its covariates and its number of ``units``; or a
         dict of such tables by name. Each condition is censored as a test of its own. The result gains
-        ``design``, and ``ratio``, the median of upper / lower for a positive quantity.
+        ``design``, and ``ratio``, the median of upper / lower for a positive quantity. For a model of
+        degradation it is a `Readings`, whose values each sample replaces, and it needs no formula.
     formula : str, optional
         With a design, as for `fit`. ``truth`` then has a value for each row of that fit's summary. Under
         a grouping each sample has fresh random effects. A quantity is judged against its value in that
@@ -179,7 +181,7 @@ def simulate(
 
     zoo_model, reps = model_named(model), whole_number("reps", reps, 1)
     estimator, prob, seed, arms = _estimator(estimator, c), probability(prob), as_seed(seed), []
-    for keys, units in _plans(n, design, formula):
+    for keys, units in _plans(zoo_model, n, design, formula):
         chosen = under_formula(zoo_model, formula, units) if units else zoo_model
         values = {} if isinstance(truth, str) and truth == "prior" else _truth(chosen, truth)
         labelled = _priors(chosen, priors, drawn=not values)
@@ -192,6 +194,8 @@ def simulate(
         sizes = [keys["n"]]
         if units and units.group is not None:
             sizes = np.unique(units.group, return_counts=True)[1].tolist()
+        if censoring is not None and chosen.observation.takes_readings:
+            raise ValueError("The design's times say when the readings end. Leave censoring out.")
         ends = scheme(chosen, censoring, sizes)
         if chosen.observation.answers("mtbf"):  # with no age, it is that at the end of the simulated watch
             now = partial(re.sub, r"\bmtbf\b\s*(\(\s*\)|(?!\s*\())", f"mtbf({ends.time})")
@@ -244,8 +248,18 @@ def _estimator(estimator: Any, c: Any) -> str:
     return {"squared": "mean", "absolute": "median"}.get(estimator, estimator)
 
 
-def _plans(n: Any, design: Any, formula: str | None) -> list[tuple[dict[str, Any], LifeData | None]]:
+def _plans(
+    model: Model, n: Any, design: Any, formula: str | None
+) -> list[tuple[dict[str, Any], LifeData | None]]:
     """For each test to simulate, the columns that name it, and its units if it has a design."""
+    if model.observation.takes_readings:
+        tests = design if isinstance(design, Mapping) else {"design": design}
+        if n is not None or not (tests and all(isinstance(one, Readings) for one in tests.values())):
+            raise ValueError(
+                f"To simulate {model.name}, leave n out and give design=lz.Readings(...), or a dict of them. "
+                "Each sample has the same units, read at the same times, with new values."
+            )
+        return [({"design": str(label), "n": last_readings(x).size}, x) for label, x in tests.items()]
     if design is not None or formula is not None:
         plans = allocations(design, formula)
         if n is not None:

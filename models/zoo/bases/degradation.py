@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import log
+from math import isclose, log
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...data.life_data import LifeData
 from ...data.readings import Readings, start_of
 from ...laws.degradation import Degradation, Process
 from ...numerics.backend import Array, Values
+from ...observations.readings import Measured
 from ...priors.factors import Factor, Kernel, normal_kernel
 from ...priors.named import NamedPrior, PriorDensity
 from ...support.errors import DataError
@@ -33,6 +34,7 @@ class DegradationEntry(ZooEntry):
     """
 
     law: Degradation
+    observation: Measured
 
     def __init__(
         self, law: Degradation | None = None, length: float = 1.0, rough: tuple[float, ...] = (1.0, 1.0, 0.0)
@@ -80,8 +82,13 @@ class DegradationEntry(ZooEntry):
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         self.observation.require_kind(data, self.name)
         assert isinstance(data, Readings)
-        if self._law_for(data) != self.law:
+        law = self._law_for(data)
+        # A mean of equal readings at time 0 can differ from them in its last digit.
+        if law.initial and self.law.initial and isclose(law.initial, self.law.initial, rel_tol=1e-12):
+            law = replace(law, initial=self.law.initial)
+        if law != self.law:
             raise DataError(f"This {self.name} model has another threshold, initial or power than the data.")
+        self.observation.check(data, start_of(data))
         return super().samples(data, order)
 
     def axes(self, samples: Samples, prior: PriorDensity) -> tuple[tuple[Axis, ...], None]:
