@@ -101,6 +101,7 @@ def _verdict(law: KOfN, parts: Sequence[Part]) -> Verdict:
 class SystemProblem(Problem):
     """It answers questions, and has no parameters or density of its own."""
 
+    block: Block
     parts: tuple[Part, ...]
 
     @classmethod
@@ -111,7 +112,7 @@ class SystemProblem(Problem):
         predictors, title = (Predictors(law, {}),), "A system of components"
         model = Model("system", title, predictors, LIVES, (), (), none, none, Shortcuts(), none)
         described = model, data, (Sample(data),), Prior(OWN), _verdict(law, parts)
-        return cls(PriorDensity({}), (), None, *described, parts=tuple(parts))
+        return cls(PriorDensity({}), (), None, *described, block=block, parts=tuple(parts))
 
     @property
     def marginal(self) -> None:

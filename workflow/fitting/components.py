@@ -201,7 +201,6 @@ class JointState(FitState):
 
     problem: SystemProblem
     _: KW_ONLY
-    block: Block
     members: dict[str, Component]
     sources: tuple[FitState, ...]
 
@@ -228,7 +227,7 @@ class JointState(FitState):
             draws = Draws(problem, values, {"diverging": np.zeros(shape, bool)}, exact)
         by_name = dict(zip(names, members, strict=True))
         progress = sources[0]._progress if sources else None
-        return cls(problem, settings, exact, draws, progress, block=block, members=by_name, sources=sources)
+        return cls(problem, settings, exact, draws, progress, members=by_name, sources=sources)
 
     def of_fits(self, ask: Callable[[Any], Any]) -> dict[str, Any]:
         """Something of each component's fit, or of each model that it averages, by name."""

@@ -231,7 +231,7 @@ def k_of_n(k: int, *parts: Any) -> System:
         if isinstance(one.of, System) and isinstance(inner := state_of(one.of), JointState):
             if one.name:
                 raise ValueError(f"{one.name} is a system, which takes no name. Name its components.")
-            return placed(inner.block, list(inner.members.values()))
+            return placed(inner.problem.block, list(inner.members.values()))
         if isinstance(one.of, float) and not 0 < one.of <= 1:
             raise ValueError(f"A number in a system is a reliability, above 0 and at most 1, not {one.of:g}.")
         if one.sources:

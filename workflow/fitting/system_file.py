@@ -42,7 +42,7 @@ def packed(state: JointState) -> Assembled:
                 "distribution of your own. Save the fits one by one, and put them together again."
             )
         members.append(stored)
-    return Assembled(fits, {"block": astuple(state.block), "components": members})
+    return Assembled(fits, {"block": astuple(state.problem.block), "components": members})
 
 
 def _block(stored: Any) -> Any:

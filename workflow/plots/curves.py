@@ -52,8 +52,10 @@ def _window(scene: Scene, span: Span, log: bool | None) -> tuple[float, float, b
 
 
 def _lives(curve: Curve) -> np.ndarray:
-    """The ages by which 1% and 90% have failed at a condition."""
-    logs = [life_band([curve.questions], curve.layer.values, p, 0.5)[1, 0] for p in (0.01, 0.9)]
+    """The ages by which 1% and 90% have failed, of the units that fail but not at once, at a condition."""
+    first, last = -np.expm1(_log_survival(curve, np.exp([-200.0, 200.0])))
+    fractions = np.clip(first + (last - first) * np.array([0.01, 0.9]), 1e-12, 1 - 1e-12)
+    logs = [life_band([curve.questions], curve.layer.values, p, 0.5)[1, 0] for p in fractions]
     return np.exp(np.clip(logs, -200, 200))
 
 

@@ -14,7 +14,7 @@ _MOST_ROWS = 6
 
 def add_parameter_box(ax: Axes, scene: Scene) -> None:
     """List a lone fit's parameters, with their intervals."""
-    if scene.layers[1:]:
+    if scene.layers[1:] or not scene.layers[0].state.problem.model.parameters:
         return
     state, rows = scene.layers[0].state, []
     fits = {f" for {label}": one for label, one in state.components.items()} or {"": state}

@@ -12,11 +12,13 @@ from ...inference.questions.conditions import moved
 from ...inference.questions.nonparametric import Estimate, estimate
 from ...inference.questions.shapes import band
 from ...models.assembly.judging import named_prior, time_unit
+from ...models.assembly.system import SystemProblem
 from ...models.core.problem import Problem
 from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData, subset, time_label_of, with_columns
 from ...models.data.modes import distinct_modes
+from ...models.laws.k_of_n import Block
 from ...models.numerics.backend import Array, Values
 from ...models.parts.law import Arguments, Law
 from ...models.predictors.design import Design
@@ -32,7 +34,7 @@ from .style import COLOURS, INK, condition_pen, literal, pen
 _POINTS = 1597  # a Fibonacci number, at which a lattice is at its most even
 _MORE_POINTS = 10946  # for a regression, whose points are less even in its many dimensions
 _MOST_ROWS = 300  # beyond which they cost too much, and the bands are too narrow to gain
-_MOST_BANDS = 4
+_MOST_BANDS, _MOST_PARTS = 4, 8
 
 
 @dataclass(eq=False)
@@ -153,6 +155,8 @@ class Scene:
 
     def _curves_of(self, layer: Layer) -> list[Curve]:
         curves = self._by_condition(layer) if layer.designs else _by_group(layer)
+        if isinstance(layer.state.problem, SystemProblem):
+            return _with_parts(curves[0], layer.state.problem, self.with_modes and len(self.layers) == 1)
         if self.with_modes and len(layer.state.components) > 1 and len(self.layers) == len(curves) == 1:
             return _with_modes(curves[0])
         return curves
@@ -224,6 +228,17 @@ def _with_modes(system: Curve) -> list[Curve]:
         curves.append(
             Curve(Layer(Answers(mode)), questions, literal(label), condition_pen(place), shown, False)
         )
+    return curves
+
+
+def _with_parts(system: Curve, problem: SystemProblem, shown: bool) -> list[Curve]:
+    """The curve of a system of fits, which has no data, and if `shown` that of one unit of each part."""
+    if not (shown and len(problem.block.units) > 1 and len(problem.parts) <= _MOST_PARTS):
+        return [replace(system, data=None)]
+    curves = [replace(system, label="system", pen=pen(0) | {"color": INK}, data=None)]
+    for place, part in enumerate(problem.parts):
+        alone = Questions(SystemProblem.of(Block(1, ((0, 1),)), [part], problem.data))
+        curves.append(Curve(system.layer, alone, literal(part.name), condition_pen(place), None, False))
     return curves
 
 

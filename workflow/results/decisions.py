@@ -10,6 +10,7 @@ import numpy as np
 from ...inference.exact.average import MixedModels
 from ...inference.exact.marginal import Marginal
 from ...inference.exact.posterior import ExactPosterior
+from ...inference.exact.product import Product
 from ...inference.posterior import Posterior
 from ...inference.questions.demonstration import MOST_UNITS, Demonstration, FromPrior, OverModels, Plan
 from ...inference.questions.replacement import Replacement
@@ -227,7 +228,7 @@ class Decisions(Estimates):
         def decide(questions: Questions) -> tuple[list[float], list[str]]:
             posterior, questions = _basis(self._state, questions, "plan_test")
             integrable = isinstance(posterior, ExactPosterior) and not questions.problem.components
-            integrable &= not isinstance(posterior, Marginal)
+            integrable &= not isinstance(posterior, Marginal | Product)
             kind = Demonstration if integrable else Reweighted
             kind = OverModels if isinstance(posterior, MixedModels) else kind
             return planned(kind(posterior, questions, *given), units)
