@@ -14,6 +14,7 @@ from ..core.verdict import TailIndexBetween, Verdict, upper_bound
 from ..data.life_data import LifeData
 from ..data.sample import Sample
 from ..laws.k_of_n import Block, KOfN
+from ..laws.known import ZERO
 from ..numerics.backend import Values
 from ..observations.lives import LIVES
 from ..parts.law import Arguments, Law, joined
@@ -103,20 +104,32 @@ class SystemProblem(Problem):
 
     block: Block
     parts: tuple[Part, ...]
+    sources: tuple[Problem, ...]
 
     @classmethod
-    def of(cls, block: Block, parts: Sequence[Part], data: LifeData) -> Self:
-        """`data` have no survivors, and only label the ages."""
+    def of(cls, block: Block, parts: Sequence[Part], data: LifeData, sources: Sequence[Problem] = ()) -> Self:
+        """`data` have no survivors, and only label the ages. The values are those of `sources`, joined."""
         law = KOfN(block, [part.law for part in parts])
         none: Any = None
         predictors, title = (Predictors(law, {}),), "A system of components"
         model = Model("system", title, predictors, LIVES, (), (), none, none, Shortcuts(), none)
         described = model, data, (Sample(data),), Prior(OWN), _verdict(law, parts)
-        return cls(PriorDensity({}), (), None, *described, block=block, parts=tuple(parts))
+        return cls(
+            PriorDensity({}), (), None, *described, block=block, parts=tuple(parts), sources=tuple(sources)
+        )
 
     @property
     def marginal(self) -> None:
         return None
+
+    @property
+    def probes(self) -> Values:
+        each = joined([one.probes for one in self.sources]) or {ZERO: np.zeros(1)}
+        return {name: np.resize(x, max(map(np.size, each.values()))) for name, x in each.items()}
+
+    def likely_probes(self) -> np.ndarray:
+        each = [one.likely_probes() for one in self.sources] or [np.ones(1, bool)]
+        return np.all([np.resize(x, max(map(len, each))) for x in each], axis=0)
 
     def conditions(self, at: Any, argument: str = "at", *, whole: bool = True) -> list[Condition]:
         raise ValueError(f"A system takes no {argument}=. Give each fit its own: lz.component(fit, at=...).")

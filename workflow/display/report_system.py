@@ -4,6 +4,7 @@ import os
 from html import escape
 from typing import Any
 
+from ..results.answers import Answers, state_of
 from ..support.inputs import computing
 from .report import write_page
 from .report_answers import decisions_section, questions_section
@@ -32,9 +33,8 @@ def write_system_report(system: Any, layout: str, path: str | os.PathLike[str], 
         figures = (figure_html(system, asked, kind, caption) for kind, caption in _CAPTIONS.items())
         check = system.check()
         return {
-            "Opening": f"<p>The system is {escape(layout)}.</p>"
-            + sentences_html([*ranked.attrs["notes"], *([check.message] if check.ok is False else [])]),
-            "Your questions": questions_section(system, asked, []),
+            "Opening": f"<p>The system is {escape(layout)}.</p>" + sentences_html(ranked.attrs["notes"]),
+            "Your questions": questions_section(Answers(state_of(system)), asked, []),
             "Answers": statistics_html(answers) + f'<p class="small">Here {legend(asked.interval)}</p>',
             "Components": f'{table_html(ranked)}<p class="small">{_COLUMNS}</p>{side_by_side_html(*figures)}',
             "Decisions": decisions_section(system, asked, [None]),

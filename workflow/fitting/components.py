@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from itertools import combinations
 from math import inf
 from numbers import Real
 from typing import Any
@@ -112,7 +113,8 @@ class Component:
         mean = sd = False
         if exact:
             seen = quantity.scale.natural(quantity(exact.points(_POINTS)))
-            mean, sd = np.isclose([np.mean(seen), np.std(seen)], exact.moments(quantity), rtol=0.05, atol=0)
+            close = np.isclose([np.mean(seen), np.std(seen)], exact.moments(quantity), rtol=0.05, atol=0)
+            mean, sd = close.tolist()
         return index if mean and sd else TailIndexBetween(min(index, 2.0 * mean), upper_bound(index))
 
     def tail_index(self, question: str, given: float) -> float:
@@ -208,7 +210,7 @@ class JointState(FitState):
     def of(cls, block: Block, members: Sequence[Component]) -> JointState:
         sources = tuple(dict.fromkeys(source for one in members for source in one.sources))
         names, families = distinct(map(repr, members)), list(range(len(members)))
-        for i, j in zip(*np.triu_indices(len(members), 1), strict=True):
+        for i, j in combinations(range(len(members)), 2):
             if set(members[i].sources) & set(members[j].sources):
                 families = [families[i] if family == families[j] else family for family in families]
         parts = [
@@ -216,7 +218,8 @@ class JointState(FitState):
             for name, one, family in zip(names, members, families, strict=True)
         ]
         label = next(iter(_time_labels(sources)), "time")
-        problem = SystemProblem.of(block, parts, data_from_table([1.0], [1.0], time_label=label))
+        ages = data_from_table([1.0], [1.0], time_label=label)
+        problem = SystemProblem.of(block, parts, ages, [one.problem for one in sources])
         factors: list[Any] = [one.exact for one in sources] or [_Certain()]
         exact = Product(problem, factors, ()) if all(factors) else None
         settings, draws = Settings("exact", sources[0].settings.seed if sources else 0), None
@@ -245,9 +248,10 @@ class JointState(FitState):
 
     @cached_property
     def cautions(self) -> tuple[Any, ...]:
-        """The notes that go with every answer."""
+        """The notes that go with every answer, so that a doubt about a component is never lost."""
         fits = {name: one for name, one in self.members.items() if one.sources}
-        notes = by_component({name: one.questions.where.notes for name, one in fits.items()})
+        notes = by_component(self.of_fits(lambda fit: [x for x in fit.notes if x.kind in ("check", "doubt")]))
+        notes += by_component({name: one.questions.where.notes for name, one in fits.items()})
         lots = [
             name for name, one in fits.items() if any(n.kind == "new lot" for n in one.questions.where.notes)
         ]

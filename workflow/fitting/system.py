@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from ...inference.checking.check import NOTHING_SAMPLED, Check
+from ...inference.checking.check import Check
 from ...models.laws.k_of_n import Block, KOfN
 from ...models.numerics.backend import NUMPY
 from ...models.support.errors import listed, plural
@@ -53,6 +53,8 @@ class System(Decisions):
         notes = [*by_component(self._state.of_fits(lambda fit: fit.notes)), *self._state.cautions]
         if signed := [part.name for part in self._state.problem.parts if part.law.signed]:
             notes.append(Note(f"A negative life of {listed(signed)} counts as a failure at age 0."))
+        if any(isinstance(one, float) and one < 1 for one in self.components.values()):
+            notes.append(Note("A part given as a number fails at age 0 or never, so lives can be 0 or inf."))
         return list(condensed(notes))
 
     def check(self, idata: Any = None) -> Check:
@@ -67,6 +69,12 @@ class System(Decisions):
         )
 
     summary = mle = _refuse
+
+    @property
+    def data(self) -> NoReturn:
+        raise AttributeError("A system has no data or prior of its own. Take one fit from its .components.")
+
+    prior = data
 
     def estimate(self, loss: str = "squared", **options: Any) -> Any:
         """As `Fit.estimate`, for a `quantity` such as ``"life(0.1)"``."""
@@ -186,7 +194,7 @@ class System(Decisions):
     @computing
     def __repr__(self) -> str:
         lives, ranked = self.ask(["life(0.1)", "life(0.5)"]), self.importance()
-        found = "" if self.check() is NOTHING_SAMPLED else self.check().message
+        found = self.check().message if self.check().ok else ""  # any other is among the notes
         notes = bullets(list(dict.fromkeys([*ranked.attrs["notes"], *lives.attrs["notes"], *self.notes])))
         parts = f"System: {self._layout(self._block)}", table_text(lives), table_text(ranked), found, notes
         return "\n\n".join(filter(None, parts))

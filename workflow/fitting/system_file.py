@@ -15,10 +15,14 @@ from .components import Component, JointState, component
 from .fit import Fit
 
 
-def packed(state: JointState) -> Assembled:
-    """Each component lists its sources by number, so that those that it shares are shared again."""
+def _from_scipy(family: Any) -> bool:
     from scipy import stats
 
+    return type(getattr(stats, family.name, None)) is type(family)
+
+
+def packed(state: JointState) -> Assembled:
+    """Each component lists its sources by number, so that those that it shares are shared again."""
     fits, members = list[FitState](), []
     for name, one in state.members.items():
         stored: dict[str, Any] = {"name": one.name, "sources": list(map(state.sources.index, one.sources))}
@@ -33,7 +37,7 @@ def packed(state: JointState) -> Assembled:
                 "at": at,
                 "group": None if one.group is None else str(one.group),
             }
-        elif not one.sources and type(getattr(stats, one.of.dist.name, None)) is type(one.of.dist):
+        elif not one.sources and _from_scipy(one.of.dist):
             options = {key: float(x) for key, x in one.of.kwds.items()}
             stored["scipy"] = one.of.dist.name, np.array(one.of.args, dtype=float).tolist(), options
         else:

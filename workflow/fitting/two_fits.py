@@ -15,7 +15,7 @@ from ...models.core.expressions import as_expression, as_quantity
 from ...models.core.quantities import LINEAR, PROBABILITY, Quantity
 from ...models.core.verdict import least
 from ...models.laws.k_of_n import Block
-from ...models.numerics.backend import Array, Values
+from ...models.numerics.backend import Array, Values, shape_of
 from ...models.support.notes import Note
 from ..results.answers import Answers
 from ..support.inputs import computing
@@ -34,10 +34,9 @@ class _Pair(Answers):
     def row(
         self, key: str, quantity: Quantity, kind: Interval, notes: list[Note], **more: Any
     ) -> pd.DataFrame:
-        """A table of one row. `more` has further columns' values and errors. It reports a failed check."""
+        """A table of one row. `more` has further columns' values and errors."""
         state, (cells, own) = self._state, self._explained(quantity, kind)
-        doubt = Note(state.check.message, "check") if state.unverified else None
-        row = np.column_stack([cells, *more.values()]), [doubt, *own, *notes]
+        row = np.column_stack([cells, *more.values()]), [*own, *notes]
         return self._table(state.questions(), ["quantity"], [(key,)], lambda *_: row, (*STATISTICS, *more))
 
 
@@ -99,7 +98,7 @@ def contrast(
 
     def greater(values: Values, weights: np.ndarray) -> tuple[list[float], np.ndarray, np.ndarray]:
         by_node = np.greater(*both(values)) + np.zeros(weights.shape)
-        error = average_error(by_node) if state.draws else 0.0
+        error = float(average_error(by_node)) if state.draws else 0.0
         return [min((by_node * weights).sum(), 1.0), error], by_node[None], np.array([1e-6])
 
     if np.isnan(ratio.formula(points := state.posterior.points(987))).any():
@@ -144,14 +143,19 @@ def stress_strength(
 
     def formula(values: Values) -> Array:
         if (found := next((x for seen, x in known if seen is values), None)) is None:
-            sides = [(one.law, one.arguments(state.sources, values)) for one in varying]
+            sides = [
+                (one.law, one.arguments(state.sources, values if state.sources else {})) for one in varying
+            ]
+            fails: Array
+            holds: Array
             if sides[1:]:
                 fails, holds = log_chances(*sides)
             elif varying[0] is unit:
                 fails, holds = log_tails_at(load.of, *sides[0])
             else:
                 holds, fails = log_tails_at(unit.of, *sides[0])
-            known.append((values, found := -np.log(0.0 - (fails if failure else holds))))
+            found = -np.log(0.0 - (fails if failure else holds)) + np.zeros(shape_of(values))
+            known.append((values, found))
         return found
 
     quantity = Quantity(f"the {name}", formula, PROBABILITY, inf, limits=(-8.0, 45.0))

@@ -51,6 +51,10 @@ class Layer:
         return state_of(self.fit)
 
     @property
+    def all_data(self) -> LifeData:
+        return self.state.problem.data
+
+    @property
     def designs(self) -> list[Design]:
         """The designs of its formulas under which life depends on a covariate or on the lot."""
         return [design for design in self.state.problem.designs if design.settable]
@@ -71,7 +75,7 @@ class Layer:
     @cached_property
     def values(self) -> Values:
         """Equally likely working values: the sampler's draws, or a lattice over the exact posterior."""
-        more = self.designs and not self.quick and len(self.fit.data) <= _MOST_ROWS
+        more = self.designs and not self.quick and len(self.all_data) <= _MOST_ROWS
         return self.state.posterior.points(_MORE_POINTS if more else _POINTS)
 
     def of(self, quantity: Quantity) -> np.ndarray:
@@ -130,7 +134,7 @@ class Scene:
 
     def designs(self, layer: Layer) -> list[Design]:
         """The formulas of the fits to a layer's data, which share their conditions."""
-        return [design for one in self.layers if one.fit.data == layer.fit.data for design in one.designs]
+        return [design for one in self.layers if one.all_data == layer.all_data for design in one.designs]
 
     def settings(self, layer: Layer, *, single: bool = False) -> list[Setting]:
         """The conditions at which to show a regression. `single` allows only one by default."""
@@ -149,7 +153,7 @@ class Scene:
 
     def _mover(self, layer: Layer) -> Layer | None:
         """The fit that moves the data to equivalent ages: the first of the same data with one formula."""
-        same = (one for one in self.layers if one.fit.data == layer.fit.data)
+        same = (one for one in self.layers if one.all_data == layer.all_data)
         single = (one for one in same if one.state.problem.model.parameters and not one.state.components)
         return next((one for one in single if one.designs), None)
 
@@ -182,7 +186,7 @@ class Scene:
     def heading(self) -> str:
         """Which conditions the curves are for, in plain text."""
         text = next((heading(self.settings(layer)) for layer in self.layers if layer.designs), "")
-        drawn = any(COMPLETED in curve.layer.fit.data.notes for curve in self.curves)
+        drawn = any(COMPLETED in curve.layer.all_data.notes for curve in self.curves)
         return "\n".join(filter(None, [text, drawn * "A mode's points draw each uncertain cause and age."]))
 
     @cached_property
@@ -202,7 +206,7 @@ class Scene:
 
     @property
     def time_label(self) -> str:
-        return literal(time_label_of(self.layers[0].fit.data))
+        return literal(time_label_of(self.layers[0].all_data))
 
 
 def _by_group(layer: Layer) -> list[Curve]:
@@ -277,7 +281,7 @@ def _layers_of(what: Any) -> list[Layer]:
         raise ValueError("There are no fits to plot. If this is a comparison, its notes say why.")
     labels = list(fits) if isinstance(fits, Mapping) else _labels(listed)
     labels = distinct(
-        literal(brief_prior(state_of(fit).problem) if label == str(fit.prior) else label)
+        literal(brief_prior(state_of(fit).problem) if label == str(getattr(fit, "prior", None)) else label)
         for label, fit in zip(labels, listed, strict=True)
     )
     return [Layer(fit, label, i) for i, (label, fit) in enumerate(zip(labels, listed, strict=True))]
@@ -300,7 +304,7 @@ def brief_prior(problem: Problem) -> str:
 def _labels(fits: list[Answers]) -> list[str]:
     """Name the fits by the least that tells them apart."""
     choices = [
-        [", ".join(str(getattr(fit, name) or "no formula") for name in names) for fit in fits]
+        [", ".join(str(getattr(fit, name, fit.model) or "no formula") for name in names) for fit in fits]
         for names in (["model"], ["prior"], ["method"], ["formula"], ["model", "prior"], ["model", "formula"])
     ]
     best = max(choices, key=lambda labels: len(set(labels)))
