@@ -5,7 +5,7 @@ python -m benchmarks.calibration [--reps 500] [--methods exact nuts]
 
 import argparse
 
-from lifezoo.models.zoo import MODELS
+from tests.oracles import MODELS_OF_FAILURES
 from tests.oracles.calibration import LEVEL, p_values
 
 
@@ -14,7 +14,7 @@ def main():
     parser.add_argument("--reps", type=int, default=500)
     parser.add_argument("--methods", nargs="+", choices=["exact", "nuts"], default=["exact", "nuts"])
     arguments, least = parser.parse_args(), 1.0
-    for model in MODELS:
+    for model in MODELS_OF_FAILURES:
         for method in arguments.methods:
             found = p_values(model, method, arguments.reps)
             least = min(least, *found.values())

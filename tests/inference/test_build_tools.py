@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from margins import follows
-from oracles import LAWS, interpreted, log_likelihood, model_log_likelihood, suited
+from oracles import LAWS, MODELS_OF_FAILURES, interpreted, log_likelihood, model_log_likelihood, suited
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor import dmatrix
@@ -226,7 +226,7 @@ def test_sub_models_of_different_sizes_stand_side_by_side():
     assert "rig" in pm.model_to_graphviz(whole).source
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", MODELS_OF_FAILURES)
 def test_the_plain_model_starts_from_guesses_alone(name):
     model = plain_model(pose(MODELS[name], suited(LEUKEMIA, name)))
     assert np.isfinite(interpreted(model, [model.logp()])(model.initial_point())).all()

@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from oracles import errors_off, lead_answer, suited
+from oracles import MODELS_OF_FAILURES, errors_off, lead_answer, suited
 from scipy import special, stats
 from scipy.integrate import quad
 
@@ -141,7 +141,7 @@ def test_the_probability_of_the_order(order, expected):
     assert f"P(rate_1 > rate_2) = {expected}" in fit.notes[0]
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", MODELS_OF_FAILURES)
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_units_change_neither_the_answer_nor_the_diagnostics(model, unit):
     base = suited(lz.dataset("leukemia"), model)

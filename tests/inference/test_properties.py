@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from oracles import lead_answer
+from oracles import MODELS_OF_FAILURES, lead_answer
 
 import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
-from lifezoo.models.zoo import MODELS
 
 pytestmark = pytest.mark.slow
 
@@ -16,11 +15,11 @@ REFUSALS = (lz.DataError, lz.ImproperPosteriorError)
 P = np.array([0.01, 0.5, 0.95])
 times = st.one_of(st.integers(0, 4).map(float), st.integers(1, 10**5).map(lambda k: k / 1000))
 # The identities below need quadrature's precision, which models of three parameters do not have.
-models = st.sampled_from([name for name, model in MODELS.items() if len(model.parameters) < 3])
+models = st.sampled_from([name for name, model in MODELS_OF_FAILURES.items() if len(model.parameters) < 3])
 pairs = st.sampled_from(
     [
         (name, p.name)
-        for name, m in MODELS.items()
+        for name, m in MODELS_OF_FAILURES.items()
         for p in m.priors
         if not any(h.required for h in p.hyperparameters)
     ]

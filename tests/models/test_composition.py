@@ -7,7 +7,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from oracles import OneStep, Proportional
+from oracles import MODELS_OF_FAILURES, OneStep, Proportional
 from parts import LAWS, OBSERVATIONS, PREDICTORS
 from pytensor.compile.mode import Mode
 
@@ -15,7 +15,6 @@ from lifezoo.models.core.likelihood import Likelihood
 from lifezoo.models.data.life_data import subset
 from lifezoo.models.effects.likelihood import LotLikelihood
 from lifezoo.models.numerics.backend import NUMPY, tensor_backend
-from lifezoo.models.zoo import MODELS
 
 COPIES = 1500
 
@@ -112,8 +111,10 @@ every_crossing = crossings(lambda *names: True)
 
 
 def test_every_part_of_the_zoo_is_in_the_tables():
-    assert {type(model.law) for model in MODELS.values()} <= {type(case.law) for case in LAWS.values()}
-    assert {type(m.observation) for m in MODELS.values()} <= {
+    assert {type(model.law) for model in MODELS_OF_FAILURES.values()} <= {
+        type(case.law) for case in LAWS.values()
+    }
+    assert {type(m.observation) for m in MODELS_OF_FAILURES.values()} <= {
         type(o.observation) for o in OBSERVATIONS.values()
     }
 

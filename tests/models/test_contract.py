@@ -1,4 +1,4 @@
-"""What every registered model must do under every one of its named priors."""
+"""What every registered model of failures must do under every one of its named priors."""
 
 import pickle
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from contract import weighted_points
-from oracles import NEVER_PROPER, interpreted, lead_answer, model_log_likelihood, suited
+from oracles import MODELS_OF_FAILURES, NEVER_PROPER, interpreted, lead_answer, model_log_likelihood, suited
 
 import lifezoo as lz
 from lifezoo.inference.exact.posterior import ExactPosterior
@@ -24,7 +24,7 @@ def data_for(model):
 
 PAIRS = [
     (name, prior)
-    for name, model in MODELS.items()
+    for name, model in MODELS_OF_FAILURES.items()
     for prior in example_priors(model, model.samples(data_for(name), None))
     if (name, prior.name) not in NEVER_PROPER
 ]

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 import numpy as np
 import pymc as pm
 import pytest
-from oracles import errors_off, interpreted, model_log_likelihood, suited
+from oracles import MODELS_OF_FAILURES, errors_off, interpreted, model_log_likelihood, suited
 from oracles.planted_faults import TWO_MODES
 from scipy import stats
 
@@ -34,7 +34,7 @@ def test_the_zoo_is_listed_with_the_five_papers_first():
         _ = models.weibul
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", MODELS_OF_FAILURES)
 def test_the_free_variables_are_the_parameters(name):
     funnel = pytest.warns(lz.PosteriorWarning, match="funnel in (threshold|scale)")
     with funnel if name in ("threshold_weibull", "kijima1") else nullcontext():

@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from contract import formula_faults, verdict_faults
+from oracles import MODELS_OF_FAILURES
 from toy_models import CURED, EXPONENTIATED_WEIBULL, GOMPERTZ
 
 from lifezoo.models.core.verdict import Improper, Verdict
 from lifezoo.models.verdicts.numerical import UNKNOWN
 from lifezoo.models.zoo import MODELS
 
-every_model = pytest.mark.parametrize("model", [*MODELS.values(), GOMPERTZ], ids=lambda model: model.name)
+every_model = pytest.mark.parametrize(
+    "model", [*MODELS_OF_FAILURES.values(), GOMPERTZ], ids=lambda model: model.name
+)
 
 
 @pytest.mark.parametrize("model", [*MODELS.values(), GOMPERTZ, CURED, EXPONENTIATED_WEIBULL], ids=str)

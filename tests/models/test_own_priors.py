@@ -4,7 +4,7 @@ import numpy as np
 import preliz as pz
 import pymc as pm
 import pytest
-from oracles import brute_force, model_log_likelihood, suited
+from oracles import MODELS_OF_FAILURES, brute_force, model_log_likelihood, suited
 from scipy import stats
 
 import lifezoo as lz
@@ -77,7 +77,7 @@ def test_any_other_distribution_is_fitted_and_examined_but_not_saved(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", MODELS_OF_FAILURES)
 def test_every_model_takes_a_distribution_on_each_parameter(model):
     counts = None if model == "power_law_process" else FEW.count  # a system has one end
     data = lz.LifeData(FEW.time, FEW.event, count=counts, group=[0, 1, 0, 1])

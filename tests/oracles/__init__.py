@@ -11,8 +11,10 @@ from lifezoo.models.zoo import MODELS
 from .repairs import weibull_kijima
 
 KIJIMA = {"kijima1": 1, "kijima2": 2}
+# The rest take readings, and have their contract in tests/workflow/test_degradation.py.
+MODELS_OF_FAILURES = {name: model for name, model in MODELS.items() if not model.observation.takes_readings}
 MODELS_OF_LIVES = {
-    name: model for name, model in MODELS.items() if name not in ("power_law_process", *KIJIMA)
+    name: model for name, model in MODELS_OF_FAILURES.items() if name not in ("power_law_process", *KIJIMA)
 }
 MIXED = lz.LifeData.from_intervals(
     lower=[1.2, 2.5, 3.1, 0.0, 2.0, 4.0, 2.2, 1.5, 0.9, 1.8],

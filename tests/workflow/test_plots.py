@@ -9,13 +9,12 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
-from oracles import suited
+from oracles import MODELS_OF_FAILURES, suited
 from scipy import stats
 
 import lifezoo as lz
 from lifezoo.inference.questions.nonparametric import estimate
 from lifezoo.models.data.life_data import data_from_table
-from lifezoo.models.zoo import MODELS
 from lifezoo.workflow.plots.ruler import roundest
 from lifezoo.workflow.plots.style import COLOURS, tick_text
 
@@ -275,7 +274,7 @@ def test_labels_are_never_read_as_mathematics():
     assert len(legend_of(ax)) == 3
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", MODELS_OF_FAILURES)
 def test_every_model_gets_every_plot(model):
     fit = lz.fit(suited(lz.dataset("leukemia"), model), model, method="exact")
     own = ["cumulative", "duane", "forecast"] if model == "power_law_process" else ["survival", "probability"]
