@@ -26,6 +26,7 @@ nav:
   - More models and data:
       - docs/regression.md
       - docs/steps.md
+      - docs/degradation.md
       - docs/pooling.md
       - docs/modes.md
       - docs/mixtures.md

@@ -11,7 +11,7 @@ from scipy import stats
 
 import lifezoo as lz
 from lifezoo.models.assembly.judging import example_priors
-from tests.oracles import MODELS_OF_FAILURES
+from lifezoo.models.zoo import MODELS
 
 DATA = {
     "exponential": "mice",
@@ -34,7 +34,9 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=100, help="fits for each model and prior")
     seeds, first_runs, alarms, fits = parser.parse_args().seeds, 0, 0, 0
     warnings.simplefilter("ignore", lz.PosteriorWarning)
-    for name, model in MODELS_OF_FAILURES.items():
+    for name, model in MODELS.items():
+        if model.observation.takes_readings:  # degradation_calibration.py counts theirs
+            continue
         data = lz.dataset(DATA.get(name, "leukemia"))
         for prior in example_priors(model, model.samples(data, None)):
             try:

@@ -19,7 +19,7 @@ ROWS = {
     row.__name__: row
     for row in (
         *(sampled.further_fit, sampled.further_regression, sampled.further_pooled, sampled.first_fit),
-        *(sampled.step_stress, sampled.mixture),
+        *(sampled.step_stress, sampled.mixture, sampled.degradation_paths),
         *(exact.small_weibull, exact.large_weibull, exact.intervals),
         *(exact.small_regression, exact.large_regression, exact.million_rows),
         *(

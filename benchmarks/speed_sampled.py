@@ -147,6 +147,25 @@ def step_stress() -> Iterator[Result]:
     )
 
 
+def degradation_paths() -> Iterator[Result]:
+    unit, time = np.repeat(np.arange(15), 16), np.tile(250.0 * np.arange(1, 17), 15)
+
+    def values(run: int) -> np.ndarray:
+        rng = np.random.default_rng(run)
+        return rng.normal(10 * time / rng.lognormal(8.5, 0.2, 15)[unit], 0.2)
+
+    def ours(run: int) -> lz.Fit:
+        data = lz.Readings(values(run), time, unit, threshold=10, initial=0)
+        prior = "intercept=Normal(9, 2), sigma=LogNormal(0, 2)"
+        return lz.fit(data, "degradation_path", prior, seed=run, progress=False)
+
+    def peer(run: int) -> pm.Model:
+        return composed.paths(values(run), time, unit, 10)
+
+    both = _beside_composed(ours, peer, "sd(unit)", lambda d: d["sd"])
+    yield Result("A further NUTS fit of degradation paths", *both, 3)
+
+
 def mixture() -> Iterator[Result]:
     def times(run: int) -> np.ndarray:
         rng = np.random.default_rng(run)

@@ -18,7 +18,11 @@ every_model = pytest.mark.parametrize(
 )
 
 
-@pytest.mark.parametrize("model", [*MODELS.values(), GOMPERTZ, CURED, EXPONENTIATED_WEIBULL], ids=str)
+# The other two laws of degradation, a point mass and one with mass at zero, are in test_degradation.py.
+SMOOTH = [model for name, model in MODELS.items() if name not in ("degradation_path", "destructive")]
+
+
+@pytest.mark.parametrize("model", [*SMOOTH, GOMPERTZ, CURED, EXPONENTIATED_WEIBULL], ids=str)
 def test_formulas_follow_from_the_survival_function(model):
     assert formula_faults(model) == {}
 
