@@ -37,6 +37,7 @@ nav:
       - docs/pymc.md
   - Planning:
       - docs/decisions.md
+      - docs/systems.md
       - docs/updating.md
       - docs/studies.md
   - Trusting an answer:

@@ -4,7 +4,8 @@ import os
 from html import escape
 from typing import Any
 
-from ..results.answers import Answers, state_of
+from ..results.answers import state_of
+from ..results.decisions import Decisions
 from ..support.inputs import computing
 from .report import write_page
 from .report_answers import decisions_section, questions_section
@@ -34,7 +35,7 @@ def write_system_report(system: Any, layout: str, path: str | os.PathLike[str], 
         check = system.check()
         return {
             "Opening": f"<p>The system is {escape(layout)}.</p>" + sentences_html(ranked.attrs["notes"]),
-            "Your questions": questions_section(Answers(state_of(system)), asked, []),
+            "Your questions": questions_section(Decisions(state_of(system)), asked, []),
             "Answers": statistics_html(answers) + f'<p class="small">Here {legend(asked.interval)}</p>',
             "Components": f'{table_html(ranked)}<p class="small">{_COLUMNS}</p>{side_by_side_html(*figures)}',
             "Decisions": decisions_section(system, asked, [None]),
