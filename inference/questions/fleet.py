@@ -180,7 +180,8 @@ def survivors(questions: Questions, fleet: LifeData | None = None) -> list[Cohor
     running = observation.at_risk(data)
     if fleet is None and is_truncated(data) and not running.any():
         raise ValueError(
-            "Right-truncated data hold no survivors to forecast. Give fleet=, or ask for reliability(t)."
+            "Right-truncated data hold no survivors to forecast. Give fleet=, which is [] for sales alone, "
+            "or ask for reliability(t)."
         )
     if fleet is not None:
         _require_usable(questions, data, running)

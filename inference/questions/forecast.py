@@ -249,10 +249,12 @@ def _recombined(
 
     trial = outermost[1::40]
     whole = sum(powers(trial, some) @ units[some] for some in np.array_split(every, 1 + every.size // 1000))
+    # An error matters beside the count's spread, which in a large fleet is mostly the parameters' doing.
+    allowed = 1e-4 * np.minimum(whole, np.sqrt(whole) + whole[: trial.size].std()) + 1e-7
     for step in (32, 8):
         kinds, numbers = recombined(partial(powers, np.append(outermost[:32:2], outermost[32::step])), units)
         errors = np.abs(powers(trial, kinds) @ numbers - whole)
-        if (errors < 1e-4 * np.minimum(whole, np.sqrt(whole)) + 1e-7).all():
+        if (errors < allowed).all():
             return kinds, numbers
     return every, units
 
@@ -264,13 +266,7 @@ def _count(forecast: "Forecast", p: np.ndarray) -> Count:
     def hazards(cohort: Cohort, values: Values) -> np.ndarray:
         return np.exp(np.minimum(_log_hazards(cohort, forecast.period, values), most))
 
-    def fewer(cohort: Cohort) -> Cohort:
-        kinds, numbers = _recombined(
-            posterior, lambda values, some: -np.expm1(-hazards(cohort.take(some), values)), cohort.number
-        )
-        return replace(cohort.take(kinds), number=numbers)
-
-    cohorts = list(map(fewer, forecast.at_risk)) if kind is Count else forecast.at_risk
+    cohorts = forecast.few
     units = np.concatenate([cohort.number for cohort in cohorts])
 
     def evaluate(values: Values, weights: np.ndarray) -> tuple[Count, np.ndarray, np.ndarray]:
@@ -313,6 +309,20 @@ class Forecast:
         """The units that are in service and in warranty for some of the period."""
         start, end = self.period
         return [one.take(one.served(end) > one.served(start)).merged(end) for one in self.cohorts]
+
+    @cached_property
+    def few(self) -> list[Cohort]:
+        """Those units, or fewer kinds that stand in for them."""
+
+        def fewer(cohort: Cohort) -> Cohort:
+            def chances(values: Values, some: np.ndarray) -> np.ndarray:
+                logs = _log_hazards(cohort.take(some), self.period, values)
+                return -np.expm1(-np.exp(np.minimum(logs, _COUNTS["binomial"][1])))
+
+            kinds, numbers = _recombined(self.posterior, chances, cohort.number)
+            return replace(cohort.take(kinds), number=numbers)
+
+        return self.at_risk if self._repaired else list(map(fewer, self.at_risk))
 
     @cached_property
     def count(self) -> Count:
@@ -370,4 +380,4 @@ class Forecast:
         return (mean, float(np.hypot(np.sqrt(mean), sd)))[:count]
 
     def p_none(self) -> float:
-        return min(float(self.count.weights @ self.count.none_by_node), 1.0)
+        return float(np.average(self.count.none_by_node, weights=self.count.weights))

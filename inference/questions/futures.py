@@ -180,10 +180,10 @@ class Futures:
         effort = max(rounds, 1.0) * (4 + self.times.size) * among
         size = int(max(np.clip(4000 / effort, 16, 256), 4 * lots, 0 if self.replace else 256))
         whole = self._sample(cohort, shares, int(np.clip(3e6 / effort, 2000, 200_000)))
-        centre, dispersion = self._moments(whole, typical, self.rng.integers(2**31))
+        centre, dispersion = self._moments(whole, typical, int(self.rng.integers(2**31)))
 
         def sampled(_: Cohort, values: Values, repeats: int) -> np.ndarray:
-            sample, seed = self._sample(cohort, shares, size), self.rng.integers(2**31)
+            sample, seed = self._sample(cohort, shares, size), int(self.rng.integers(2**31))
             points = np.arange(point_count(values))
             parts = np.array_split(
                 points, min(points.size, 1 + points.size * size * self.times.size // _CELLS)
@@ -207,12 +207,12 @@ class Futures:
         size = max(int(min(points.size, futures)) // BATCHES, 1)
         points = np.linspace(0, points.size - 1, size * BATCHES).round().astype(int)
         # The points of an exact posterior are in order, so each batch takes them from all along it.
-        points = (
+        by_batch = (
             points.reshape(BATCHES, -1) if isinstance(posterior, Draws) else points.reshape(-1, BATCHES).T
         )
         repeats = round(futures / points.size) or 1
         counts = np.zeros((BATCHES, repeats * size, self.times.size))
-        for batch, chosen in zip(counts, points, strict=True):
+        for batch, chosen in zip(counts, by_batch, strict=True):
             for cohort, (_, draw) in zip(cohorts, plans, strict=True):
                 batch += draw(cohort, at_points(values, chosen), repeats)
         return counts, not all(steps for steps, _ in plans)

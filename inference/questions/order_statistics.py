@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from math import prod
 
 import numpy as np
 from scipy import special
@@ -132,7 +133,7 @@ class AmongRunning(_Ranked):
     def _hazards(self, t: Array, values: Values) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For a few kinds of survivor at a time, their numbers, and their hazards over a further t."""
         kinds, nodes = self.units.age.size, np.broadcast_shapes(*map(np.shape, [t, *values.values()]))
-        for some in np.array_split(np.arange(kinds), min(kinds, 1 + kinds * np.prod(nodes) // _MOST_CELLS)):
+        for some in np.array_split(np.arange(kinds), min(kinds, 1 + kinds * prod(nodes) // _MOST_CELLS)):
             part = self.units.take(some)
             hazards = np.exp(
                 np.minimum(part.log_hazard(np.asarray(t)[..., None], part.arguments(values)), 6.5)

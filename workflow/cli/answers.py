@@ -12,11 +12,13 @@ if TYPE_CHECKING:
 USUAL_LIVES = [0.1]
 
 
-def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: list[Any]) -> pd.DataFrame:
+def answers_of(
+    fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: list[Any], outlook: dict[str, Any]
+) -> pd.DataFrame:
     """What was asked for at each use condition, and what this kind of fit is usually asked."""
     import pandas as pd
 
-    from ..display.request import accelerations, forecast_places
+    from ..display.request import accelerations, forecast_labels, forecast_places
     from ..results.answers import state_of
 
     state, bounds = state_of(fit), {"prob": arguments.prob, "interval": arguments.interval}
@@ -32,14 +34,17 @@ def answers_of(fit: Any, arguments: argparse.Namespace, uses: list[Any], tests: 
     lives = [] if not observation.answers("life") and arguments.life is USUAL_LIVES else arguments.life
     asked = [(f"B{100 * p:g} life", fit.life, p, places) for p in lives]
     asked += [(f"reliability at {t:g}", fit.reliability, t, places) for t in arguments.reliability or ()]
-    running, idle = forecast_places(fit, uses) if arguments.at and arguments.forecast else ({}, [])
+    running, idle = forecast_places(fit, uses, outlook) if arguments.at and arguments.forecast else ({}, [])
     counted = {suffix: {"at": at} for suffix, at in running.items()} if arguments.at else groups
-    asked += [(f"failures within {h:g}", fit.forecast, h, counted) for h in arguments.forecast or ()]
     tables |= {
         label + suffix: question(value, **where, **bounds)
         for label, question, value, wheres in asked
         for suffix, where in wheres.items()
     }
+    for horizon, (suffix, where) in product(arguments.forecast or (), counted.items()):
+        counts = fit.forecast(horizon, **where, **bounds, **outlook)
+        labels = forecast_labels(counts.index, outlook, "{:g}".format)
+        tables |= {label + suffix: counts.iloc[[i]] for i, label in enumerate(labels)}
     for text, (suffix, where) in product(arguments.ask or ["q"] * observation.has_memory, places.items()):
         shared = state.questions(**where)[0].named(text).shared
         tables[text if shared else text + suffix] = fit.ask(text, **({} if shared else where), **bounds)

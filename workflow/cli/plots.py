@@ -37,7 +37,9 @@ def check_plots(plots: list[tuple[str | None, str]]) -> None:
             raise ValueError(f"--plot needs a file whose name ends in {', '.join(_FORMATS)}, not {path!r}.")
 
 
-def save_plots(fit: Any, arguments: argparse.Namespace, at: Any, decisions: dict[str, Any]) -> None:
+def save_plots(
+    fit: Any, arguments: argparse.Namespace, at: Any, decisions: dict[str, Any], outlook: dict[str, Any]
+) -> None:
     """Each plot takes whichever of the flags it has a use for."""
     from matplotlib.figure import Figure
 
@@ -55,6 +57,7 @@ def save_plots(fit: Any, arguments: argparse.Namespace, at: Any, decisions: dict
             raise ValueError("A replacement plot needs the costs: --replacement planned=1 unplanned=5.")
         known = flags | {"quantities": arguments.ask if kind == "posterior" else None}
         options = {name: value for name, value in known.items() if value and name in OPTIONS[kind]}
+        options |= outlook if kind == "forecast" else {}
         with_fallback_fonts(draw(fit, kind, arguments.prob, options, partial(new_axes, figure), "below"))
         with replacing(path) as temporary:
             figure.savefig(temporary, format=Path(path).suffix[1:].lower())

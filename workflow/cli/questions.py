@@ -13,6 +13,7 @@ from .answers import USUAL_LIVES, answers_of
 from .conditions import condition, given_conditions, in_every_lot, usual_conditions
 from .decisions import add_decision_arguments, asked_decisions
 from .files import json_rows
+from .forecast import add_forecast_arguments, asked_outlook, with_fleet
 from .plots import add_plot_argument, check_plots, save_plots
 
 _CHECK_FAILED = 3
@@ -33,9 +34,6 @@ def add_questions(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--reliability", type=float, nargs="+", metavar="T", help="times to survive")
     command.add_argument(
-        "--forecast", type=float, nargs="+", metavar="H", help="horizons over which to count failures"
-    )
-    command.add_argument(
         "--ask",
         nargs="+",
         action="extend",
@@ -55,6 +53,7 @@ def add_questions(command: argparse.ArgumentParser) -> None:
     command.add_argument("--report", metavar="OUT.html", help="write a self-contained page")
     command.add_argument("--title", help="of the report")
     add_plot_argument(command)
+    add_forecast_arguments(command)
     add_decision_arguments(command)
 
 
@@ -84,7 +83,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     paths = list(filter(None, (arguments.save, arguments.report, *(path for _, path in arguments.plot))))
     targets = list(map(writable_target, paths))
     for path, target in zip(paths, targets, strict=True):
-        if target == Path(arguments.file).expanduser().resolve():
+        if target in [Path(one).expanduser().resolve() for one in (arguments.file, arguments.fleet) if one]:
             raise ValueError(f"{path} is the data file. Choose another name for the output.")
         if targets.count(target) > 1:
             raise ValueError(f"{path} is named for two outputs. Give each its own file.")
@@ -147,14 +146,16 @@ def answer(arguments: argparse.Namespace, get_fit: Callable[[], Any], notes: lis
     if tests and not uses:
         raise ValueError("--acceleration is from a test condition to a use condition. Give that with --at.")
     reported = _report_options(arguments, uses, tests) if arguments.report else {}
-    asked, fit = asked_decisions(arguments), get_fit()
+    asked, outlook, fit = asked_decisions(arguments), asked_outlook(arguments), get_fit()
+    if outlook := with_fleet(outlook, arguments, fit):
+        reported["forecast"] = {"horizon": arguments.forecast, **outlook}
     problem = state_of(fit).problem
     places, chosen = usual_conditions(problem) if fit.formula and not uses else (uses, "")
     compared = (
         [] if arguments.compare_priors is None else _compared_priors(fit, arguments, uses or places[:1])
     )
     places = in_every_lot(problem, places) if arguments.lots else places
-    answers, check, verdict = answers_of(fit, arguments, places, tests), fit.check(), problem.verdict
+    answers, check, verdict = answers_of(fit, arguments, places, tests, outlook), fit.check(), problem.verdict
     answers.attrs["notes"] += [chosen, *notes]
     decisions = {
         name: decision_table(fit, name, given, places, interval.prob) for name, given in asked.items()
@@ -164,7 +165,7 @@ def answer(arguments: argparse.Namespace, get_fit: Callable[[], Any], notes: lis
     if arguments.report:
         fit.report(arguments.report, **reported, **asked)
     if arguments.plot:
-        save_plots(fit, arguments, _columns(uses, "--at"), asked)
+        save_plots(fit, arguments, _columns(uses, "--at"), asked, outlook)
     adequacy = fit.adequacy()
     if arguments.json:
         summary = fit.summary(interval.prob, interval=interval.kind)

@@ -1,7 +1,7 @@
 """The sections of a report that answer questions: lives, modes, lots, forecasts and decisions."""
 
 from html import escape
-from itertools import product
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ from .report_html import (
     table_html,
 )
 from .report_opening import unit_name
-from .request import Request, accelerations, forecast_places
+from .request import Request, accelerations, forecast_labels, forecast_places
 from .text import legend, of_kind
 
 _MOST_LOTS = 40
@@ -211,27 +211,36 @@ def _legend(fit: Answers, asked: Request) -> str:
 
 
 def forecasts_by_condition(fit: Answers, asked: Request, uses: list[Any]) -> str:
-    places, idle = forecast_places(fit, uses)
+    places, idle = forecast_places(fit, uses, asked.outlook)
+    whose = "units" if "sales" in asked.outlook else "survivors"
     parts = [
-        f"<h3>The survivors{escape(name)}</h3>{forecast_section(fit, asked, at or None)}"
+        f"<h3>The {whose}{escape(name)}</h3>{forecast_section(fit, asked, at or None)}"
         for name, at in places.items()
     ]
     return "".join(parts) + sentences_html(list(idle))
 
 
 def forecast_section(fit: Answers, asked: Request, at: Any = None) -> str:
-    model = state_of(fit).problem.model
-    if not (ages := running_ages(fit.data, model)).size:
+    model, outlook = state_of(fit).problem.model, asked.outlook
+    if not (ages := running_ages(fit.data, model)).size and not outlook.keys() & {"fleet", "sales"}:
         return "<p>No unit is still running, so there is nothing to forecast.</p>" if asked.forecast else ""
     horizon = max(asked.forecast, default=0.0) or usual_horizon(ages)
-    forecast = fit.forecast(asked.forecast or [horizon / 10, horizon / 2, horizon], at=at, **asked.bounds)
-    counts = _labelled({"Failures within a further {}": forecast})
+    horizons = asked.forecast or [horizon / 10, horizon / 2, horizon]
+    forecast = fit.forecast(horizons, at=at, **asked.bounds, **outlook)
+    ends = forecast.index.get_level_values(-1)
+    groups = [f", {key[0]}" for key in forecast.index] if forecast.index.nlevels > 1 else [""] * ends.size
+    each = ends[: ends.size // len(set(groups))]
+    words = forecast_labels(each, outlook, lambda end: for_people(number_text(end)), "within a further")
+    names = [text.capitalize() + group for text, group in zip(cycle(words), groups)]
+    counts = pd.DataFrame(forecast.to_numpy(), names, forecast.columns)
     if model.observation.counts == "poisson":
         caption = "Failures to come, if every system runs on."
     else:
-        caption = "Failures to come among the units still running, if none is replaced."
+        whose = "in service" if "sales" in outlook else "still running"
+        replaced = "each" if outlook.get("replace") else "none"
+        caption = f"Failures to come among the units {whose}, if {replaced} is replaced."
     return (
         f'{statistics_html(counts, ["p_none"])}<p class="small">p_none is the chance that none fails.</p>'
         f"{sentences_html(of_kind(forecast.attrs['notes'], 'sampling', 'range', 'data'))}"
-        f"{figure_html(fit, asked, 'forecast', caption, horizon=horizon, at=at)}"
+        f"{figure_html(fit, asked, 'forecast', caption, horizon=horizon, at=at, **outlook)}"
     )

@@ -1,12 +1,14 @@
 """What a report or the command line is asked to answer."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ...models.data.steps import split_profile
+from ...models.support.errors import unknown_name
 from ...models.support.notes import Note
 from ..results.answers import Answers, state_of
+from ..results.forecasts import Outlook
 from ..support.inputs import numbers
 from ..support.tables import Interval
 from .decisions import checked_decisions
@@ -24,6 +26,7 @@ class Request:
     decisions: dict[str, dict[str, Any]] = field(default_factory=dict)
     questions: dict[str, str] = field(default_factory=dict)  # the texts of the user's own, by label
     title: str | None = None
+    outlook: dict[str, Any] = field(default_factory=dict)  # the forecast's options, beside its horizons
 
     @classmethod
     def of(
@@ -37,6 +40,7 @@ class Request:
         title: str | None = None,
         **asked: Any,
     ) -> "Request":
+        asked["forecast"], outlook = _outlook(asked["forecast"])
         lists: dict[str, Any] = {
             name: [] if x is None else numbers(name, x).tolist() for name, x in asked.items()
         }
@@ -44,7 +48,7 @@ class Request:
         if not isinstance(title, str | None):
             raise TypeError(f"title must be text, not {title!r}.")
         lists |= {"acceleration": acceleration, "decisions": decisions, "questions": _by_label(questions)}
-        return cls(Interval(prob, interval), **lists, title=title)
+        return cls(Interval(prob, interval), **lists, title=title, outlook=outlook)
 
     def leading(self, fit: Answers) -> tuple[str, list[Any]]:
         """The question to open with, and its argument: the first that was asked, or the usual one."""
@@ -68,6 +72,30 @@ class Request:
         return {"prob": self.interval.prob, "interval": self.interval.kind}
 
 
+def _outlook(forecast: Any) -> tuple[Any, dict[str, Any]]:
+    """The horizons and the other options, from horizons alone or a dict of `Fit.forecast`'s arguments."""
+    if not isinstance(forecast, Mapping):
+        return forecast, {}
+    known = [one.name for one in fields(Outlook)]
+    for name in forecast.keys() - known:
+        raise unknown_name("argument of forecast", name, known)
+    if "horizon" not in forecast:
+        raise ValueError('forecast needs a horizon, as in {"horizon": 365, "warranty": 730}.')
+    Outlook(**forecast).require_valid()
+    options = {name: value for name, value in forecast.items() if value is not None}
+    return options.pop("horizon"), options
+
+
+def forecast_labels(
+    horizons: Iterable[float], outlook: dict[str, Any], text: Callable[[float], str], within: str = "within"
+) -> list[str]:
+    """What each row of a forecast holds, in words."""
+    what, ends = "cost" if "cost" in outlook else "failures", list(map(text, horizons))
+    if "period" in outlook:
+        return [f"{what} from {start} to {end}" for start, end in zip(["0", *ends], ends, strict=False)]
+    return [f"{what} {within} {end}" for end in ends]
+
+
 def _by_label(questions: Any) -> dict[str, str]:
     given = [questions] if isinstance(questions, str) else () if questions is None else questions
     if isinstance(given, Iterable):
@@ -77,8 +105,10 @@ def _by_label(questions: Any) -> dict[str, str]:
     raise TypeError(f"questions must be texts such as 'reliability(500)', not {questions!r}.")
 
 
-def forecast_places(fit: Answers, uses: list[Any]) -> tuple[dict[str, Any], list[Note]]:
-    """The conditions that have survivors to forecast, by their words, and a note on each of the others."""
+def forecast_places(
+    fit: Answers, uses: list[Any], outlook: dict[str, Any]
+) -> tuple[dict[str, Any], list[Note]]:
+    """The conditions that have units to forecast, by their words, and a note on each of the others."""
     state, places, notes = state_of(fit), {}, []
     for at in uses:
         profile, data = split_profile(at)[0], state.problem.samples[0].data
@@ -86,7 +116,8 @@ def forecast_places(fit: Answers, uses: list[Any]) -> tuple[dict[str, Any], list
             state.conditions(at, whole=bool(profile))[0],
             state.problem.model.observation.at_risk,
         )
-        if not profile and (state.problem.rows_at(condition, data) & running(data)).any():
+        others = outlook.keys() & {"fleet", "sales"}
+        if others or (not profile and (state.problem.rows_at(condition, data) & running(data)).any()):
             places[f" at {condition}" if at else ""] = at
         else:
             text = (

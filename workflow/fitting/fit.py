@@ -258,7 +258,7 @@ class Fit(Modes, Mixtures, Evidence):
         plan_test: Mapping[str, float] | None = None,
         life: float | Sequence[float] | None = None,
         reliability: float | Sequence[float] | None = None,
-        forecast: float | Sequence[float] | None = None,
+        forecast: float | Sequence[float] | Mapping[str, Any] | None = None,
         acceleration: Any = None,
         prob: float = 0.95,
         interval: str = "equal-tailed",
@@ -278,6 +278,7 @@ class Fit(Modes, Mixtures, Evidence):
         life, reliability, forecast : float or list, optional
             Fractions failed to add to the usual ones, and ages and horizons to replace the usual ones.
             The page opens with the first life, or else the first reliability, or else the B10 life.
+            `forecast` can be a dict of its arguments, such as ``{"horizon": 365, "warranty": 730}``.
         acceleration : dict or DataFrame, optional
             Test conditions, for the factor of each over each use condition.
         prob, interval

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ...models.core.model import Model
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData, last_seen, subset
+from ..results.forecasts import positive
 from .ruler import roundest
 from .scene import Layer, Scene
 from .style import COLOURS, add_heading, condition_pen, literal, pen, percent, set_range, style_axes
@@ -36,8 +37,8 @@ class _Count(NamedTuple):
     pen: dict[str, Any]
 
 
-def _counts(scene: Scene) -> list[_Count]:
-    """One for each group or condition asked about. A regression's units run on under their own covariates."""
+def _counts(scene: Scene, others: bool) -> list[_Count]:
+    """One for each group or condition asked about. With `others`, the data need no survivors of their own."""
     counts = []
     for layer in scene.layers:
         data, problem = layer.data, layer.state.problem
@@ -53,8 +54,11 @@ def _counts(scene: Scene) -> list[_Count]:
         else:
             conditions = layer.state.conditions(scene.at, whole=False)
             for number, condition in enumerate(conditions):
-                rows = np.flatnonzero(
-                    problem.rows_at(condition, data) & problem.model.observation.at_risk(data)
+                running = problem.model.observation.at_risk(data)
+                rows = (
+                    np.arange(len(data))
+                    if others
+                    else np.flatnonzero(problem.rows_at(condition, data) & running)
                 )
                 if not rows.size:
                     raise ValueError(
@@ -69,9 +73,11 @@ def _counts(scene: Scene) -> list[_Count]:
     return counts
 
 
-def _horizons(counts: list[_Count], horizon: float | None) -> np.ndarray:
+def _horizons(counts: list[_Count], horizon: float | None, others: bool) -> np.ndarray:
     """About ten round times up to the horizon."""
     ages = np.concatenate([running_ages(count.data, count.layer.state.problem.model) for count in counts])
+    if not ages.size and others:
+        ages = np.concatenate([last_seen(count.data) for count in counts])
     if not ages.size:
         raise ValueError(
             "No unit is still running, so there is nothing to forecast. For a new unit, use fit.predict()."
@@ -85,13 +91,17 @@ def _horizons(counts: list[_Count], horizon: float | None) -> np.ndarray:
     return np.append(steps[(steps > 0) & (steps < horizon - steps[1] / 2)], horizon)
 
 
-def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None) -> None:
+def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None, **outlook: Any) -> None:
     """Bars for the predictive interval, since a count has no values between whole numbers."""
-    counts = _counts(scene)
-    times, top = _horizons(counts, horizon), 1.0
-    width = 0.6 * times[0] / len(counts)
+    outlook = {name: value for name, value in outlook.items() if value is not None}
+    others, periods, costs = bool(outlook.keys() & {"fleet", "sales"}), "period" in outlook, "cost" in outlook
+    counts = _counts(scene, others)
+    times, top = _horizons(counts, horizon, others), positive("cost", outlook.get("cost", 1.0))
+    asked_times = times[-1] if periods else times
     for number, curve in enumerate(counts):
-        table = curve.layer.fit.forecast(times, scene.prob, **curve.which)
+        table = curve.layer.fit.forecast(asked_times, scene.prob, **curve.which, **outlook)
+        times = table.index.get_level_values(-1).to_numpy(float)
+        width = 0.6 * times[0] / len(counts)
         x = times + width * (number - (len(counts) - 1) / 2)
         ax.bar(
             x,
@@ -103,12 +113,16 @@ def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None) -> None:
             label=None if curve.label else f"{percent(scene.prob)} prediction interval",
         )
         look = {"marker": "o", "markersize": 4, "markevery": slice(1, None), "linewidth": 1.6, **curve.pen}
-        ax.plot(np.append(0, x), np.append(0, table["mean"]), label=curve.label or "expected number", **look)
+        start = np.nan if periods else 0.0  # only a running total starts from nothing
+        label = curve.label or ("expected cost" if costs else "expected number")
+        ax.plot(np.append(0, x), np.append(start, table["mean"]), label=label, **look)
         top = max(top, table[["upper", "mean"]].replace(np.inf, 0).max(axis=None))
     if first := next((count for count in counts if count.layer.designs), None):
         asked = [] if scene.at is None else first.layer.state.conditions(scene.at, whole=False)
         whose = "All survivors" if not asked else f"The survivors at {'; '.join(map(str, asked))}"
+        whose = whose.replace("survivors", "units", 1) if "sales" in outlook else whose
         add_heading(ax, f"{whose}, each under its own conditions")
-    style_axes(ax, f"further {scene.time_label}", "further failures, cumulative")
+    what = ("cost" if costs else "further failures") + " in warranty" * ("warranty" in outlook)
+    style_axes(ax, f"further {scene.time_label}", f"{what}, {'by period' if periods else 'cumulative'}")
     set_range(ax.xaxis, 0, times[-1] + 0.6 * times[0])
-    set_range(ax.yaxis, 0, 1.06 * top, whole=True)
+    set_range(ax.yaxis, 0, 1.06 * top, whole=not costs)

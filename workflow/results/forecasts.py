@@ -2,20 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...inference.posterior import Posterior
 from ...inference.questions.fleet import Cohort, sold, survivors
 from ...inference.questions.forecast import Forecast
 from ...inference.questions.futures import BATCHES, Futures
 from ...inference.questions.sampling_error import ForecastErrors
+from ...models.core.problem import Problem
 from ...models.core.questions import Questions
 from ...models.support.errors import plural
 from ...models.support.notes import Note
 from ...models.support.threads import cached_property
-from ..support.inputs import as_data, numbers
+from ..support.inputs import as_data, numbers, require_same_unit
 from ..support.tables import Interval
 from .monte_carlo import WithErrors
 from .notes import absence_note
@@ -23,7 +24,8 @@ from .state import FitState
 from .tabulation import Row
 
 _MOST_PERIODS = 400
-_MOST_POOLED = 2500  # kinds of unit in a pooled fit, beyond which they are sampled to spare the memory
+_MOST_KINDS, _MOST_POOLED = 1000, 2500  # of unit, beyond which they are recombined or sampled, for memory
+_MOST_RECOMBINED = 3  # rows of a forecast, since each takes seconds
 
 
 def positive(name: str, value: Any, *, endless: bool = False) -> float:
@@ -34,14 +36,21 @@ def positive(name: str, value: Any, *, endless: bool = False) -> float:
     return first
 
 
+def fleet_formulas(problem: Problem) -> list[str]:
+    """A formula for each column that a fleet must have."""
+    return [f"`{name}`" for design in problem.designs for name in design.formula.columns]
+
+
 def running(questions: Questions, fleet: Any) -> list[Cohort]:
     """The survivors of the fit's data, or of a fleet in any form that `fit` takes."""
     if fleet is None:
         return survivors(questions)
     if isinstance(fleet, list | tuple) and not fleet:
         return []
-    names = [name for design in questions.problem.designs for name in design.formula.columns]
-    return survivors(questions, as_data(fleet, *(f"`{name}`" for name in names)))
+    problem = questions.problem
+    data = as_data(fleet, *fleet_formulas(problem))
+    require_same_unit(problem.samples[questions.sample].data, data)
+    return survivors(questions, data)
 
 
 def _statistics(counts: np.ndarray, interval: Interval) -> np.ndarray:
@@ -97,6 +106,15 @@ class Outlook:
             sales[time[0]] = sales.get(time[0], 0) + int(units[0])
         return {time: units for time, units in sales.items() if units}
 
+    def require_valid(self) -> None:
+        """Raise for what is impossible whatever the fit, so that nobody waits for one to learn of it."""
+        _ = self.horizons, self.sales is None or self._sales()
+        for name in ("cost", "warranty"):
+            if getattr(self, name) is not None:
+                positive(name, getattr(self, name), endless=name == "warranty")
+        if not isinstance(self.replace, bool | np.bool_):
+            raise TypeError(f"replace must be True or False, not {self.replace!r}.")
+
     def cohorts(self, questions: Questions) -> list[Cohort]:
         """The units that it is about."""
         cohorts = running(questions, self.fleet)
@@ -109,8 +127,6 @@ class Outlook:
 
     def _require_replaceable(self, cohorts: list[Cohort]) -> None:
         model = cohorts[0].questions.problem.model
-        if not isinstance(self.replace, bool | np.bool_):
-            raise TypeError(f"replace must be True or False, not {self.replace!r}.")
         if self.replace and model.observation.counts == "poisson":
             raise ValueError("These systems are repaired, so every failure counts. Leave replace= out.")
         if self.replace and not all(one.by_age for one in cohorts):
@@ -131,6 +147,8 @@ class Outlook:
         if questions.at and not units:
             whose = " A forecast is of the data's own survivors." * (self.fleet is None)
             texts.append(f"No unit is still running at {questions.at}.{whose}")
+        if questions.at and self.sales is not None and not isinstance(self.fleet, list | tuple):
+            texts.append(f"The sales are at {questions.at}, and only the survivors there are counted.")
         if unlike and not questions.at and self.fleet is None:
             texts.append(
                 "This forecast is of the data's own survivors, each under the conditions of its row."
@@ -143,29 +161,46 @@ class Outlook:
         if self.period is not None:
             texts.append("Each row has only the failures of the period that ends at its horizon.")
         if self.cost is not None:
-            texts.append(f"These are costs, at {float(self.cost):,.10g} for each failure.")
+            texts.append(f"These are costs, at {positive('cost', self.cost):,.10g} for each failure.")
         return [*(Note(text, "data") for text in texts), *(note for one in cohorts for note in one.notes)]
 
     def rows(self, state: FitState, questions: Questions, interval: Interval) -> Mapping[float, Row]:
         """By horizon, the statistics and ``p_none`` over their Monte Carlo errors, and the notes."""
+        self.require_valid()
         ends, cohorts = np.unique(self.horizons), self.cohorts(questions)
         factors = [*[1.0 if self.cost is None else positive("cost", self.cost)] * 5, 1.0]
         self._require_replaceable(cohorts)
         problem, notes = questions.problem, self._notes(questions, cohorts)
-        pooled = any(x.groupings for x in problem.designs) and problem.model.observation.counts == "binomial"
-        large = pooled and sum(x.merged(ends[-1]).age.size for x in cohorts if x.by_age) > _MOST_POOLED
-        if self.replace or problem.model.observation.has_memory or large:
+        starts = 0 * ends if self.period is None else np.append(0.0, ends[:-1])
+        counts = [
+            Forecast(state.posterior, cohorts, x, interval.levels) for x in zip(starts, ends, strict=True)
+        ]
+        if self.replace or problem.model.observation.has_memory or _too_large(counts):
             futures = Futures(ends, self.period is not None, self.replace, state.rng(8))
             rows = _simulated(*futures.batches(state.posterior, cohorts), interval)
         else:
-            starts = 0 * ends if self.period is None else np.append(0.0, ends[:-1])
-            rows = [_computed(state, cohorts, pair, interval) for pair in zip(starts, ends, strict=True)]
+            rows = [_computed(counts.pop(0), interval) for _ in ends]  # each one's arrays are freed in turn
         return {end: (cells * factors, [*own, *notes]) for end, (cells, own) in zip(ends, rows, strict=True)}
 
 
-def _computed(state: FitState, cohorts: list[Cohort], period: tuple[float, float], interval: Interval) -> Row:
-    under = partial(Forecast, cohorts=cohorts, period=period, levels=interval.levels)
-    count = WithErrors(f"forecast({period[1]:g})", state.posterior, under, ForecastErrors)
+def _too_large(counts: list[Forecast]) -> bool:
+    """Whether there are too many kinds of unit to take each at every point of the posterior."""
+
+    def many(cohorts: list[Cohort]) -> bool:
+        most = _MOST_POOLED if counts[0].posterior.target.marginal else _MOST_KINDS
+        return sum(one.age.size for one in cohorts if one.by_age) > most
+
+    large = [one for one in counts if many(one.at_risk)]
+    if large and large[0].problem.model.observation.counts != "binomial":
+        return False
+    return len(large) > _MOST_RECOMBINED or any(many(one.few) for one in large)
+
+
+def _computed(forecast: Forecast, interval: Interval) -> Row:
+    def under(posterior: Posterior) -> Forecast:
+        return forecast if posterior is forecast.posterior else replace(forecast, posterior=posterior)
+
+    count = WithErrors(forecast.label, forecast.posterior, under, ForecastErrors)
     cells = np.hstack([count.statistics(interval), count.ask("p_none")])
     return cells, [absence_note(count.label, count.source.tail_index), *count.take_notes()]
 
