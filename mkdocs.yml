@@ -36,6 +36,7 @@ nav:
       - docs/define.md
       - docs/pymc.md
   - Planning:
+      - docs/fleets.md
       - docs/decisions.md
       - docs/systems.md
       - docs/updating.md

@@ -36,7 +36,7 @@ OPTIONS = {
     "probability": ("span", "paper", "parameters", "at"),
     "posterior": ("quantities", "at"),
     "joint": ("quantities", "at"),
-    "forecast": ("horizon", "at"),
+    "forecast": ("horizon", "period", "warranty", "cost", "fleet", "sales", "replace", "at"),
     "stress": ("stress", "p", "at"),
     "residuals": (),
     "predictive": (),
@@ -113,6 +113,8 @@ def plot(
         For "forest", the question that is put to each lot, and the lots' grouping, as for `Fit.lots`.
     horizon : float, optional
         For "forecast", the further time to cover. By default about half the oldest survivor's age.
+    period, warranty, cost, fleet, sales, replace : optional
+        For "forecast", as for `Fit.forecast`.
     planned, unplanned : float
         For "replacement", the costs, as for `Fit.replacement`.
     stress : str, optional

@@ -68,7 +68,8 @@ def _censor_at_warranty(table: Table, rows: Rows, warranty: float) -> None:
         np.isinf(rows.upper) | (rows.upper <= warranty),
         lambda row: (
             f"a failure by age {rows.upper[row]:g} is beyond the warranty of {warranty:g}. Correct "
-            f"{option('warranty')}, or remove such failures, since only some of them get reported."
+            f"{option('warranty')}, or remove such failures, since only some of them get reported. "
+            "To limit just a forecast, use forecast(warranty=) (--forecast-warranty)."
         ),
     )
     rows.lower = np.minimum(rows.lower, warranty)

@@ -49,7 +49,7 @@ def running(questions: Questions, fleet: Any) -> list[Cohort]:
         return []
     problem = questions.problem
     data = as_data(fleet, *fleet_formulas(problem))
-    require_same_unit(problem.samples[questions.sample].data, data)
+    require_same_unit(problem.samples[questions.sample].data, data, "The fit's")
     return survivors(questions, data)
 
 

@@ -96,13 +96,13 @@ def as_data(data: Any, *formulas: str | None, mode: str | None = None) -> LifeDa
     return LifeData(data)
 
 
-def require_same_unit(old: LifeData, new: LifeData) -> None:
+def require_same_unit(old: LifeData, new: LifeData, whose: str = "The earlier fit's") -> None:
     """Raise if data that are to join a fit's state another unit of time."""
     from ..reading.names import unit_of
 
     first, second = (unit_of(time_label_of(one)) for one in (old, new))
     if first and second and first != second:
-        raise DataError(f"The earlier fit's times are in {first}, and these are in {second}. Convert them.")
+        raise DataError(f"{whose} times are in {first}, and these are in {second}. Convert them.")
 
 
 @computing
