@@ -29,6 +29,9 @@ _REACH = 6.5  # in normal scores, within which a mode's quantiles are tabulated
 _MOMENT_ERROR = 0.01 / 3  # a standard error, as a share of the sd or else of the mean
 # Powers of two, and by how much the scores are stretched so that the nodes reach a heavy tail.
 _MOMENT_TRIALS = ((FIRST_POWER, 1.0), (FIRST_POWER + 2, 1.5), (FIRST_POWER + 4, 2.0))
+# A probability has no tail to reach unless it is near 0 or 1, as that of a system with spare units is.
+_PROBABILITY_TRIALS = (*((power, 1.0) for power, _ in _MOMENT_TRIALS), *_MOMENT_TRIALS[1:])
+_ROUGH_ERROR = 0.02  # what is accepted of a probability's moment when no trial does better
 
 
 class _Points:
@@ -135,20 +138,35 @@ class Product(ExactPosterior):
             each = (_central(mode.finite_moments(term, count), count) for mode, term in terms)
             mean, variance, third = reduce(np.add if quantity.parts.rule == "sum" else _of_product, each)
             return mean, np.sqrt(variance), third / variance**1.5
-        bounded = quantity.scale is PROBABILITY  # it has no tail to reach, and stretching wastes points
-        for power, stretch in _MOMENT_TRIALS:
-            values, nodes = self._points.at(power, 1.0 if bounded else stretch)
+        bounded, rough = quantity.scale is PROBABILITY, dict[int, tuple[float, float]]()
+        for power, stretch in _PROBABILITY_TRIALS if bounded else _MOMENT_TRIALS:
+            values, nodes = self._points.at(power, stretch)
             found, powers, _ = moments_on_nodes(quantity, count, values, nodes.weights)
             if np.ptp(powers[0]) == 0:
                 return found
             sizes = np.abs(powers) * nodes.weights
             errors = mean_error(powers, nodes.weights) / sizes.sum(axis=(1, 2)) / [1, 2, 5][:count]
+            if bounded and stretch > 1:  # what comes from the edge of the scores' reach may go on beyond it
+                edge = (stretch * np.abs(nodes.coordinates) > _REACH).any(axis=0)
+                errors += (sizes * edge).sum(axis=(1, 2)) / sizes.sum(axis=(1, 2))
             light = bounded or not heavy_tailed(sizes[-1])
             if light and errors.max() <= _MOMENT_ERROR and self._covers_tails(quantity, count, values, nodes):
                 return found
-        message = f"The mean and sd of {quantity.label} rest on values too rare to reach, and show as NaN."
-        warnings.warn(message, PosteriorWarning, stacklevel=2)
-        return np.nan, np.nan, np.nan
+            for order in range(count if bounded else 0):
+                if errors[order] < rough.get(order, [_ROUGH_ERROR])[0]:
+                    rough[order] = errors[order], found[order]
+        mean, sd, skewness = (rough[order][1] if order in rough else np.nan for order in range(3))
+        if np.isnan([mean, sd, skewness][:count]).any():
+            message = (
+                f"The mean and sd of {quantity.label} rest on values too rare to reach, and show as NaN."
+            )
+            if not np.isnan(mean):
+                name = "sd" if np.isnan(sd) else "skewness"
+                message = (
+                    f"The {name} of {quantity.label} rests on values too rare to reach, and shows as NaN."
+                )
+            warnings.warn(message, PosteriorWarning, stacklevel=2)
+        return (np.nan, np.nan, np.nan) if np.isnan(mean) else (mean, sd, skewness)
 
     def _covers_tails(self, quantity: Quantity, count: int, values: Values, nodes: Nodes) -> bool:
         """Whether the nodes reproduce the known moments of an upper bound, and so miss no remote mass."""

@@ -33,9 +33,10 @@ def write_system_report(system: Any, layout: str, path: str | os.PathLike[str], 
         answers, ranked = system.ask(texts, **asked.bounds), system.importance(asked.reliability[0])
         figures = (figure_html(system, asked, kind, caption) for kind, caption in _CAPTIONS.items())
         check = system.check()
+        view: Any = Decisions(state_of(system))  # which shows the data that label the ages
         return {
             "Opening": f"<p>The system is {escape(layout)}.</p>" + sentences_html(ranked.attrs["notes"]),
-            "Your questions": questions_section(Decisions(state_of(system)), asked, []),
+            "Your questions": questions_section(view, asked, []),
             "Answers": statistics_html(answers) + f'<p class="small">Here {legend(asked.interval)}</p>',
             "Components": f'{table_html(ranked)}<p class="small">{_COLUMNS}</p>{side_by_side_html(*figures)}',
             "Decisions": decisions_section(system, asked, [None]),
