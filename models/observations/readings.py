@@ -45,10 +45,12 @@ def log_step(law: Degradation, block: Block, args: Arguments, xp: Backend = NUMP
 
 def _normal_increment(law: Degradation, block: Block, args: Arguments, xp: Backend) -> Array:
     """The second mark is the variance of the increments."""
-    log_u, log_sigma = log_step(law, block, args, xp), args["log_sigma"]
-    root = xp.exp(xp.minimum(xp.maximum(log_u / 2, -300.0), 300.0))
-    square = (block.upper / root - abs(law.distance(args)) * root) ** 2 + block.marks[1] / root**2
-    return -log_sigma - (log_u + log(2 * pi) + square * xp.capped_exp(-2 * log_sigma)) / 2
+    log_u = log_step(law, block, args, xp)
+    log_sd = args["log_sigma"] + log_u / 2
+    # Each is capped only where it makes the density nil, so that no false peak arises far out.
+    per_sd, mean = (xp.exp(xp.minimum(x, 300.0)) for x in (-log_sd, log_u - log_sd))
+    square = (block.upper * per_sd - abs(law.distance(args)) * mean) ** 2 + block.marks[1] * per_sd**2
+    return -log_sd - (log(2 * pi) + square) / 2
 
 
 def _gamma_increment(law: Degradation, block: Block, args: Arguments, xp: Backend) -> Array:

@@ -13,9 +13,11 @@ from scipy import integrate, special, stats
 
 import lifezoo as lz
 from lifezoo import models
+from lifezoo.models.assembly.posing import pose
 from lifezoo.models.laws.degradation import GammaProcessLaw, RandomPath, ScatteredPath, WienerProcessLaw
 from lifezoo.models.numerics.backend import NUMPY
 from lifezoo.models.parts.law import SPREAD
+from lifezoo.models.zoo import MODELS as ZOO
 
 PROCESSES = MODELS[:2]
 POINTS, LEVELS = ["median", "lower", "upper"], [0.5, 0.025, 0.975]
@@ -105,6 +107,16 @@ def test_the_posterior_and_the_maximum_are_the_grids(model):
     height = log_likelihood(model, frame, best["scale"], best["sigma"], 0.7)
     assert best["log_likelihood"] == pytest.approx(height)
     assert height >= log_likelihood(model, frame, scale, sigma, 0.7).max()
+
+
+@pytest.mark.parametrize("model", [*PROCESSES, "destructive"])
+def test_overflow_makes_no_false_peak(model):
+    problem = pose(ZOO[model].for_data(data := readings(table(model), power=None)), data)
+    far = np.concatenate([-(steps := np.geomspace(1, 1e5, 61)), steps])
+    axes = np.meshgrid(far, far, np.log([0.05, 1, 10]))
+    with np.errstate(all="ignore"):
+        heights = problem.likelihood(dict(zip(("scale", "sigma", "power"), axes, strict=True)))
+    assert np.nanmax(heights) < fitted(model).mle()["log_likelihood"] + 10
 
 
 @pytest.mark.parametrize("model", PROCESSES)
