@@ -250,7 +250,7 @@ def _recombined(
     trial = outermost[1::40]
     whole = sum(powers(trial, some) @ units[some] for some in np.array_split(every, 1 + every.size // 1000))
     # An error matters beside the count's spread, which in a large fleet is mostly the parameters' doing.
-    allowed = 1e-4 * np.minimum(whole, np.sqrt(whole) + whole[: trial.size].std()) + 1e-7
+    allowed = 1e-4 * np.minimum(whole, np.sqrt(whole) + np.std(np.asarray(whole)[: trial.size])) + 1e-7
     for step in (32, 8):
         kinds, numbers = recombined(partial(powers, np.append(outermost[:32:2], outermost[32::step])), units)
         errors = np.abs(powers(trial, kinds) @ numbers - whole)
