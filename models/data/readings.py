@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..support.errors import DataError, listed, plural
-from .columns import Columns, aligned, is_missing
+from .columns import Columns, RowNamer, aligned, is_missing, row_by_position
 from .covariates import Covariates, as_columns
 from .life_data import LifeData
 
@@ -56,6 +56,7 @@ class Readings(LifeData):
     __module__ = "lifezoo"
 
     value: np.ndarray
+    _value_label = ""
     _before: np.ndarray  # by row, the time and value of its unit's previous reading, or 0 and NaN
 
     def __init__(
@@ -69,10 +70,14 @@ class Readings(LifeData):
         power: float | None = 1,
         covariates: Any = None,
     ) -> None:
+        self._set_path(threshold, initial, power)
+        self._read(Columns(), value, time, id, as_columns(covariates))
+        self._value_label = str(getattr(value, "name", None) or "")
+
+    def _set_path(self, threshold: Any, initial: Any, power: Any) -> None:
         self.threshold = _number("threshold", threshold)
         self.initial = None if initial is None else _number("initial", initial)
         self.power = None if power is None else _number("power", power, 0.0)
-        self._read(Columns(), value, time, id, as_columns(covariates))
 
     def _read(self, columns: Columns, value: Any, time: Any, id: Any, given: dict[str, Any]) -> None:
         (values, times, ids, *rest), notes = aligned(
@@ -164,6 +169,35 @@ class Readings(LifeData):
 
     def __repr__(self) -> str:
         return "\n".join([f"Readings, {self}", *self.notes])
+
+
+def readings_from_table(
+    columns: tuple[Any, Any, Any, dict[str, Any] | Covariates],
+    path: dict[str, Any],
+    labels: tuple[str, str],
+    name_row: RowNamer = row_by_position,
+) -> Readings:
+    """From values, times, ids and covariates, what `path_of` gives, and labels for the time and the value.
+
+    `Covariates` are those of readings already, so they hold the ids and have no row for a blank.
+    """
+    data = Readings.__new__(Readings)
+    data._set_path(**path)
+    value, time, id, given = columns
+    data._read(Columns(name_row), value, time, id, given if isinstance(given, dict) else {})
+    data._covariates = data._covariates if isinstance(given, dict) else given
+    data._time_label, data._value_label = labels
+    return data
+
+
+def path_of(data: Readings) -> dict[str, Any]:
+    """The arguments that say where the path starts and ends, and how it bends."""
+    return {"threshold": data.threshold, "initial": data.initial, "power": data.power}
+
+
+def value_label_of(data: Readings) -> str:
+    """The name of the column or Series that the values came from, if any."""
+    return data._value_label
 
 
 def _number(name: str, value: Any, least: float = -1e150) -> float:

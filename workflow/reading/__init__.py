@@ -6,7 +6,7 @@
    `quantities` and `stray_ages` check that their numbers mean what they seem to.
 4. `unused` checks that no column left over would change the reading.
 
-`lifetimes` runs steps 2 to 4.
+`lifetimes` runs steps 2 to 4, and `readings` does their work for a table of degradation.
 """
 
 from __future__ import annotations
@@ -57,8 +57,12 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    threshold: float | None = None,
+    value: str | int | Sequence[str | int] | None = None,
+    initial: float | None = None,
+    power: float | None = 1,
 ) -> LifeData:
-    """Read lifetimes from a text file, an xlsx workbook or a table in memory.
+    """Read lifetimes or readings from a text file, an xlsx workbook or a table in memory.
 
     Columns are found by their usual names, so most files need no options. Where a file could be read in
     two ways, the error names the option that settles it.
@@ -113,10 +117,15 @@ def read(
         The encoding of a text file that is not Unicode or Windows-1252, such as ``"cp1251"``.
     sheet : str or int, optional
         The sheet of a workbook, by name or by number, counting from 1.
+    threshold, initial, power : float, optional
+        As for `Readings`. With a threshold, the table holds readings of degradation: a row for each, or a
+        column for each unit or for each time. A column such as unit or serial is then taken as the ``id``.
+    value : str, int or sequence, optional
+        The column of readings, or the columns of a wide table, as a list or separated by commas.
 
     Returns
     -------
-    LifeData
+    LifeData or Readings
         Its ``notes`` say which columns were read as what, and what was left unused.
 
     Raises
@@ -134,6 +143,11 @@ def read(
     request = Request.checked(locals())
     # Imported here so that the command line can list OPTIONS without loading pandas.
     from .lifetimes import lifetimes
+    from .readings import check_not_readings, readings
     from .source import load
 
-    return lifetimes(load(source, request), request)
+    table = load(source, request)
+    if request.readings:
+        return readings(table, request)
+    check_not_readings(table, request)
+    return lifetimes(table, request)

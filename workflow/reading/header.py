@@ -9,7 +9,7 @@ import numpy as np
 from ...models.support.errors import DataError, plural
 from ...models.support.threads import cached_property
 from .dates import is_date
-from .names import TIME_ROLES, is_convention_name, is_unit, names_shipments, role_of
+from .names import TIME_ROLES, is_convention_name, is_unit, names_id, names_shipments, role_of
 from .numbers import is_number
 from .options import Request, option, quote
 from .table import MISSING, Column, Table, as_text, check_size, starts_as_number
@@ -62,7 +62,26 @@ class Header(NamedTuple):
 
 def find_header(rows: list[list[str]], request: Request) -> Header | None:
     """Locate the header in the first rows of a file, or return None if they hold no data."""
-    return _by_options(rows, request) or _by_names(rows, request) or _by_position(rows)
+    found = _by_options(rows, request) or _above_a_series(rows, request)
+    return found or _by_names(rows, request) or _by_position(rows)
+
+
+def _above_a_series(rows: list[list[str]], request: Request) -> Header | None:
+    """Over readings, the names of units or of times may be numbers, beside a name such as Hours or Unit."""
+    if request.readings is None:
+        return None
+    asked = {as_text(name).casefold() for name in request.columns.values() if not name.isdigit()}
+    for index, row in enumerate(rows[:-1]):
+        numbered = sum(map(starts_as_number, row))
+        corners = [cell for cell in row if cell and not starts_as_number(cell)]
+        if any(cell.casefold() in asked or names_id(cell) or role_of(cell) == "time" for cell in corners):
+            # Export details such as "Test time, 1000" are narrower than the table.
+            width = max(sum(map(bool, below)) for below in rows[index + 1 : index + 6])
+            if len(set(row) - {""}) >= max(width, 3):
+                return Header(index, index + 1, len(row)) if numbered > 1 else None
+        elif numbered > 1:
+            break
+    return None
 
 
 def _by_options(rows: list[list[str]], request: Request) -> Header | None:

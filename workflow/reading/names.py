@@ -101,6 +101,7 @@ LABELS = word_set(
     "material supplier vendor design model version variant site plant line rig tester machine shift side "
     "position operator region lot batch serial sn id"
 )
+_IDS = word_set("unit id serial sn specimen sample device dut part item subject piece coupon cell component")
 _OTHER_COVARIATES = word_set(
     "sex gender male female race smoker smoking married treatment treated trt rx arm drug placebo therapy "
     "surgery prior previous cylinders nodes layers stages children repairs visits coated coating lubricated "
@@ -179,6 +180,12 @@ def is_age_or_period(name: str) -> bool:
 def names_covariate(name: str) -> bool:
     """Say whether a name is plainly that of a covariate, a serial number or a comment."""
     return not _COVARIATES.isdisjoint([*words(name), *words(bracketed(name))])
+
+
+def names_id(name: str) -> bool:
+    """Say whether a name such as 'Serial no.' is that of a column that tells units apart."""
+    found = set(words(name))
+    return bool(found & _IDS) and found <= _IDS | word_set("no nr num number name code label test n")
 
 
 def is_convention_name(name: str) -> bool:

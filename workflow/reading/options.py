@@ -38,6 +38,10 @@ OPTIONS: dict[str, str] = {
     "decimal": "decimal mark, '.' or ','",
     "encoding": "encoding of a text file, such as cp1251",
     "sheet": "sheet of a workbook, by name or by number from 1",
+    "threshold": "the value at which a unit fails, for a file of readings of degradation",
+    "value": "column of readings, or one for each unit or each time, separated by commas",
+    "initial": "the mean reading of a new unit; by default it is found from the readings",
+    "power": "the readings are linear in time to this power (default 1), or 'estimated'",
 }
 _COLUMNS = "time event censored lower upper entry cutoff count group mode id start end shipped"
 SECONDS = {
@@ -101,6 +105,8 @@ class Request:
     keep_leftovers: bool
     profiles: tuple[Any, ...] = ()
     mode_separator: str | None = None
+    readings: dict[str, float | None] | None = None  # the threshold, initial and power
+    values: tuple[str, ...] = ()
 
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Request:
@@ -147,7 +153,27 @@ class Request:
         names, profiles = _without_profiles(given["covariates"])
         kept = _covariate_names(names), names is True, profiles
         warranty = _warranty(given["warranty"])
-        return cls(named, failed, ignore, decimal, encoding, sheet, *dates, warranty, *kept, separator)
+        rest = separator, _readings(given), _several(given["value"])
+        return cls(named, failed, ignore, decimal, encoding, sheet, *dates, warranty, *kept, *rest)
+
+
+def _readings(given: Mapping[str, Any]) -> dict[str, float | None] | None:
+    """What `Readings` needs beside its columns, if the table is one of readings."""
+    if given["threshold"] is None:
+        if given["value"] is not None or given["initial"] is not None or given["power"] != 1:
+            raise DataError(f"Readings need the value at which a unit fails. Give {option('threshold')}.")
+        return None
+    foreign = [name for name in (*_COLUMNS.split(), "warranty", "failed") if name not in ("time", "id")]
+    for name in (name for name in foreign if given[name] is not None):
+        raise DataError(f"{option(name)} is for lifetimes, and {option('threshold')} for readings. Drop one.")
+    if _without_profiles(given["covariates"])[1]:
+        raise DataError("Readings take no profile of steps. Give each covariate as a column.")
+    path = {name: given[name] for name in ("threshold", "initial", "power")}
+    for name, value in path.items():
+        if isinstance(value, str):  # from the command line
+            with suppress(ValueError):
+                path[name] = None if (name, value) == ("power", "estimated") else float(value)
+    return path
 
 
 def _warranty(given: object) -> float | None:
