@@ -106,7 +106,7 @@ def _life_terms(problem: Problem, rows: np.ndarray, values: Values, lifetimes: b
     terms = np.empty((*shape_of(values), rows.size))
     small = (np.bincount(sample.lots)[sample.lots[rows]] <= _SMALL_LOT) | (rows.size == 1)
     if small.any():
-        terms[..., small] = marginal.left_out(values, sample, rows[small])
+        terms[..., small] = marginal.left_out(values, sample, list(rows[small, None]))
     if not small.all():
         terms[..., ~small] = observed.log_likelihood(values, rows=rows[~small])
     return terms
@@ -127,10 +127,10 @@ def score(problem: Problem, draws: Values) -> Scores:
     by_row = _mild_scores(problem, draws)
     left = np.flatnonzero(np.isnan(by_row))
     for rows in np.array_split(left, 1 + left.size // _ROWS_AT_ONCE) if left.size else ():
-        by_row[rows], pareto_k = _importance_scores(_life_terms(problem, rows, draws, None))
+        by_row[rows], pareto_k = importance_scores(_life_terms(problem, rows, draws, None))
         if not all(sample.lifetimes for sample in problem.samples):
             # Leaving out the whole unit while scoring its life alone is a ratio of two such averages.
-            others, other_k = _importance_scores(_life_terms(problem, rows, draws, False))
+            others, other_k = importance_scores(_life_terms(problem, rows, draws, False))
             by_row[rows], pareto_k = by_row[rows] - others, np.maximum(pareto_k, other_k)
         unsafe[rows] |= ~(pareto_k <= LARGEST_PARETO_K)
     for row in np.flatnonzero(unsafe).tolist():
@@ -169,7 +169,7 @@ def _mild_scores(problem: Problem, draws: Values) -> np.ndarray:
     return scores
 
 
-def _importance_scores(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def importance_scores(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """ArviZ's scores and Pareto k. Terms that hardly vary have no tail to fit, and need none."""
     lowest = log_likelihood.min(axis=(0, 1))
     scores = lowest - np.log(np.exp(lowest - log_likelihood).mean(axis=(0, 1)))

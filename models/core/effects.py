@@ -90,8 +90,8 @@ class MarginalLikelihood(Likelihood, ABC):
         """The normal score of each sampled effect, given the parameters."""
 
     @abstractmethod
-    def left_out(self, values: Values, sample: Sample, rows: np.ndarray) -> np.ndarray:
-        """The log density of one unit of each of these rows, given the parameters and the rest of its lot."""
+    def left_out(self, values: Values, sample: Sample, units: list[np.ndarray]) -> np.ndarray:
+        """The log density of one unit of each set of rows, given the parameters and the rest of its lot."""
 
     @abstractmethod
     def transport(self, values: Values) -> Transport:

@@ -21,6 +21,7 @@ from .life_data import (
     with_labels,
 )
 from .modes import candidates
+from .readings import Readings, path_of, readings_from_table, value_label_of
 from .rounding import in_full, snapped
 from .steps import START, at_ages, by_step, changing, in_step
 
@@ -145,6 +146,33 @@ def by_id(old: LifeData, new: LifeData) -> tuple[LifeData, int]:
     return with_labels(
         subset(both, rows), (np.concatenate(given) if alike else np.array(names))[rows], True
     ), again.size
+
+
+def more_readings(old: Readings, new: Readings) -> tuple[Readings, int]:
+    """The readings of both, and how many were in both. Those count once."""
+    if path_of(old) != path_of(new) or (old.id is None) != (new.id is None):
+        raise DataError(
+            "Give the new readings the fit's threshold, initial and power, and ids if it has any."
+        )
+    values, times, kept = np.append(old.value, new.value), np.append(old.time, new.time), []
+    ids = None if old.id is None or new.id is None else _stacked("id", old.id, new.id)
+    table, seen = _covariates(old, new), dict[tuple[object, float], int]()
+    for row, key in enumerate(zip(range(times.size) if ids is None else ids.tolist(), times, strict=True)):
+        if (first := seen.setdefault(key, row)) == row:
+            kept.append(row)
+        elif values[first] != values[row] or (table and table.take(np.r_[first]) != table.take(np.r_[row])):
+            raise DataError(
+                f"Unit {label(key[0])} had another reading, or other covariates, at time {key[1]:g}. To "
+                "correct an earlier record, fit all the corrected readings with lz.fit."
+            )
+    columns = (
+        values[kept],
+        times[kept],
+        ids if ids is None else ids[kept],
+        table.take(np.array(kept)) if table else {},
+    )
+    labels = time_label_of(old), value_label_of(old)
+    return readings_from_table(columns, path_of(old), labels), times.size - len(kept)
 
 
 def by_system(old: LifeData, new: LifeData) -> tuple[LifeData, int]:

@@ -161,14 +161,16 @@ class LotLikelihood(MarginalLikelihood):
             values, self._lots.take(lots), lambda f, u: rule.scores_of(f, u / f.sigma), effects
         )
 
-    def left_out(self, values: Values, sample: Sample, rows: np.ndarray) -> np.ndarray:
-        members = [np.flatnonzero(sample.lots == sample.lots[row]) for row in rows]
-        every, copy = np.concatenate(members), np.repeat(np.arange(rows.size), list(map(len, members)))
+    def left_out(self, values: Values, sample: Sample, units: list[np.ndarray]) -> np.ndarray:
+        members = [np.flatnonzero(sample.lots == sample.lots[rows[0]]) for rows in units]
+        every, copy = np.concatenate(members), np.repeat(np.arange(len(units)), list(map(len, members)))
         whole = replace(sample.take(every), lots=copy)
-        count = whole.data.count - (every == rows[copy])
-        rest = replace(whole, data=with_columns(whole.data, count=count)).take(np.flatnonzero(count))
+        count = whole.data.count - np.concatenate(list(map(np.isin, members, units)))
+        rest = whole.take(kept := np.flatnonzero(count))
+        if (rest.data.count != count[kept]).any():
+            rest = replace(rest, data=with_columns(rest.data, count=count[kept]))
         law = self.predictors[0].law
-        given, without = (Lots(rows.size, self.observation.terms(law, one)) for one in (whole, rest))
+        given, without = (Lots(len(units), self.observation.terms(law, one)) for one in (whole, rest))
         return self._log_marginals(values, given) - self._log_marginals(values, without)
 
     def transport(self, values: Values) -> EffectMap:

@@ -78,10 +78,15 @@ class Measured(Observation):
     variable, entry_name = "value", "reading"
     takes_readings = uses_groups = True
     steady = "initial", "power", "hazard"
+    plots = ("paths", *Observation.plots)
 
     @abstractmethod
     def residuals(self, law: Degradation, args: Arguments, data: Readings) -> np.ndarray:
         """By row, a score that is standard normal and independent of the rest, or NaN if it has none."""
+
+    @abstractmethod
+    def shift(self, law: Degradation, args: Arguments, data: Readings, change: Callable[..., Array]) -> Array:
+        """By row, roughly how far its score moves if this function of the age is added to the path."""
 
     def simulate(
         self, law: Law, args: Arguments, sample: Sample, rng: np.random.Generator
@@ -158,6 +163,9 @@ class NormalReadings(Measured):
 
     def residuals(self, law: Degradation, args: Arguments, data: Readings) -> np.ndarray:
         return (data.value - law.mean(data.time, args)) * np.exp(-args["log_sigma"])
+
+    def shift(self, law: Degradation, args: Arguments, data: Readings, change: Callable[..., Array]) -> Array:
+        return change(data.time) * np.exp(-args["log_sigma"])
 
 
 class DestructiveReadings(NormalReadings):
@@ -255,6 +263,10 @@ class Increments(Measured):
                 below, above = special.gammainc(*given), special.gammaincc(*given)
                 scores = np.sign(above - below) * special.ndtri(np.maximum(np.minimum(below, above), 1e-300))
         return np.where(data.time > 0, scores, np.nan)
+
+    def shift(self, law: Degradation, args: Arguments, data: Readings, change: Callable[..., Array]) -> Array:
+        before = previous(data, law.initial)[0]
+        return (change(data.time) - change(before)) / np.sqrt(self._moments(law, args, data)[1])
 
     def at_risk(self, data: Readings) -> np.ndarray:
         """A unit that has once been past the threshold has failed, even if it came back."""

@@ -22,13 +22,13 @@ def add_arguments(compare: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..studies.compare import USUAL, compare_models
+    from ..studies.compare import compare_models, usual_models
 
     formulas = [None if text.strip() == "1" else text for text in arguments.formula or ["1"]]
     data = read_file(arguments, *formulas)
     models = arguments.models and re.findall(r"[^\s,(]+(?:\s*\(.*?\))?", " ".join(arguments.models))
     if own := defined(arguments):
-        models = [*(models or USUAL), own]
+        models = [*(models or usual_models(data)), own]
     table = compare_models(data, models, seed=arguments.seed or 0, order=arguments.order, formula=formulas)
     if arguments.json:
         result = {

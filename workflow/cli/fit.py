@@ -67,6 +67,11 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError(f"{arguments.file} is named like a saved fit. 'lifezoo ask' answers from one.")
     if arguments.at and arguments.formula is None and not arguments.mode_formula:
         raise ValueError("--at gives values to the covariates of a formula. Give --formula too.")
+    if arguments.threshold is not None and not model:
+        raise ValueError(
+            "Readings need a --model: gamma_process, wiener_process, degradation_path or destructive. "
+            "'lifezoo compare' ranks them."
+        )
     check_mode_arguments(arguments)
     usual = f"No --model was given, so this is the {_USUAL_MODEL} model. 'lifezoo compare' ranks the others."
     notes = [] if model or arguments.mode_model else [usual]

@@ -7,6 +7,7 @@ from importlib.resources import files
 from typing import Any
 
 from ...inference.checking.check import NOTHING_SAMPLED
+from ...models.data.readings import UNIT
 from ...models.data.steps import split_profile
 from ...models.support.errors import unknown_name
 from ..plots.scene import Layer, Scene, brief_prior
@@ -45,11 +46,11 @@ from .report_opening import answer_html, mode_to_fix, trust_html
 from .request import Request
 from .text import bullets_html, facts, of_kind
 
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_UNITS = 200, 40
 _MOST_STRESSES = 4
 _OPENING = "Opening"
 _ORDER = (
-    *("Your questions", "Answers", "Components", "Which mode to fix", "Acceleration", "Lot by lot"),
+    *("Your questions", "Answers", "Components", "Which mode to fix", "Acceleration", "Units", "Lot by lot"),
     *("Decisions", "Forecast", "Fit to the data", "Prior sensitivity", "Notes", "Parameters", "Method"),
     *("Check", "Data"),
 )
@@ -129,7 +130,8 @@ def _about_lives(
     picks_rows = uses and any(design.formula.columns for design in layer.designs)
     answer, beyond = answer_html(fit, asked, leading)
     cautions += beyond
-    sensitivity = None
+    readings = problem.model.observation.takes_readings  # whose units have a section of their own
+    sensitivity, groupings = None, [x for x in problem.model.groupings if not (readings and x.name == UNIT)]
     if (problem.model.priors or problem.components) and not isinstance(state_of(fit), MaskedState):
         sensitivity = under_other_priors(state_of(fit), asked.leading_text(fit), asked.interval.prob, chief)
     return {
@@ -138,7 +140,8 @@ def _about_lives(
         "Answers": answers_by_condition(fit, asked, settings) if settings else answers_section(fit, asked),
         "Which mode to fix": modes_section(fit, asked, chief) if has_modes else "",
         "Acceleration": acceleration_section(fit, asked, uses),
-        "Lot by lot": "".join(lots_section(fit, asked, one, chief) for one in problem.model.groupings),
+        "Units": _units(fit, asked),
+        "Lot by lot": "".join(lots_section(fit, asked, one, chief) for one in groupings),
         "Decisions": decisions_section(fit, asked, uses or [chief]),
         "Fit to the data": side_by_side_html(*_curves(fit, asked, at, settings), *_criticism(fit, asked)),
         "Forecast": forecasts_by_condition(fit, asked, uses) if picks_rows else forecast_section(fit, asked),
@@ -181,6 +184,8 @@ def _details(summary: str, html: str) -> str:
 def _criticism(fit: Answers, asked: Request) -> list[str]:
     """The plots that test the model."""
     problem = state_of(fit).problem
+    if problem.model.observation.takes_readings:
+        return [figure_html(fit, asked, "residuals", "A curve or a funnel speaks against the model.")]
     one_law = problem.model.observation.answers("life") and not (problem.components or problem.samples[1:])
     kinds = ("residuals", "predictive") if one_law else ("predictive",)
     return [figure_html(fit, asked, kind, _CRITICISM[kind]) for kind in kinds]
@@ -196,6 +201,11 @@ def _curves(fit: Answers, asked: Request, at: Any, settings: list[Setting]) -> l
         }
         kinds = state_of(fit).problem.model.observation.plots
         captions = {kind: caption for kind, caption in captions.items() if kind in kinds}
+    elif state_of(fit).problem.model.observation.takes_readings:
+        captions = {
+            "paths": "The readings, carried on to the threshold. Along it, when units reach it.",
+            "survival": "The fraction that is still short of the threshold at each age.",
+        }
     elif state_of(fit).components:
         captions = {
             "probability": "The system, and at a single condition each mode as if it were the only one.",
@@ -230,6 +240,17 @@ def _regression_plots(fit: Answers, asked: Request, at: Any, settings: list[Sett
         figure_html(fit, asked, "probability", follow, TALL, at=at),
         figure_html(fit, asked, "survival", "The fraction that outlasts each age.", TALL, at=at),
     ]
+
+
+def _units(fit: Modes, asked: Request) -> str:
+    """The units of a test of degradation, with the nearest to the threshold first."""
+    observation = state_of(fit).problem.model.observation
+    if not (observation.takes_readings and observation.at_risk(fit.data).any()):
+        return ""
+    table = fit.remaining_life(asked.interval.prob).sort_values("median")
+    which = f"the {_MOST_UNITS} units that will fail first" if len(table) > _MOST_UNITS else "each unit"
+    html = table_html(table[["age", "median", "lower", "upper"]].head(_MOST_UNITS))
+    return f"<h3>The remaining life of {which}</h3>{html}{sentences_html(table.attrs['notes'])}"
 
 
 def _parameters(fit: Answers, asked: Request) -> str:

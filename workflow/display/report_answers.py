@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.data.life_data import right_censored
+from ...models.data.readings import Readings
 from ...models.predictors.groupings import Grouping
 from ..plots.forecast import running_ages, usual_horizon
 from ..plots.ruler import roundest
@@ -82,7 +83,7 @@ def modes_section(fit: Modes, asked: Request, at: Any) -> str:
 def _oldest_age(fit: Answers, at: Any) -> float:
     """The greatest age seen, or at a condition its median life, of which the test's own ages say nothing."""
     oldest = float(np.where(right_censored(fit.data), fit.data.lower, fit.data.upper).max()) or 1.0
-    median = float(fit.life(0.5, at=at)["median"].iloc[0]) if at else np.inf
+    median = float(fit.life(0.5, at=at)["median"].iloc[0]) if at or isinstance(fit.data, Readings) else np.inf
     return max(median, 1e-300) if median < 1e300 else oldest
 
 

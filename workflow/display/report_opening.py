@@ -90,7 +90,13 @@ def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> tuple[
             where += [f"for {key[0]}"] if isinstance(key, tuple) else []
             clause, bounds = _answer(fit, asked, row)
             age = row["median"] if question == "life" else value[0] if question == "reliability" else 0.0
-            if not settings and age > 1.5 * (oldest := float(last_seen(fit.data).max())):
+            oldest = float(last_seen(fit.data).max())
+            if state_of(fit).problem.model.observation.takes_readings:
+                if not setting.given and age > 1.5 * oldest:
+                    notes.append(
+                        f"This is an extrapolation: no unit was read beyond age {number_text(oldest)}."
+                    )
+            elif not settings and age > 1.5 * oldest:
                 notes.append(
                     f"This is an extrapolation: no unit was seen beyond age {number_text(oldest)}, and "
                     f"{fit.data.n_failed:,} of {fit.data.n_units:,} have failed."

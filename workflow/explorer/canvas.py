@@ -18,6 +18,7 @@ from ...models.data.life_data import LifeData, time_label_of
 from ..plots.cumulative import draw_cumulative
 from ..plots.curves import draw_survival
 from ..plots.marginals import Panel, draw_marginal, panels_of
+from ..plots.paths import draw_paths
 from ..plots.ruler import Ruler
 from ..plots.scene import Layer, Scene
 from ..plots.style import literal
@@ -90,6 +91,8 @@ class Canvas:
         ax, scene = self._strips[-1].ax, Scene(layers, 0.95, self._known, at)
         if "cumulative" in current.state.problem.model.observation.plots:
             draw_cumulative(ax, scene)
+        elif current.state.problem.model.observation.takes_readings:
+            draw_paths(ax, scene, points=60)
         else:
             draw_survival(ax, scene, points=50)
         self._strips[-1].label(time_label_of(current.fit.data))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...models.core.model import Model
 from ...models.data.life_data import LifeData
+from ...models.data.readings import Readings
 from ...models.priors.named import Prior
 from ...models.zoo import MODELS
 from ..datasets import name_of_dataset
@@ -63,6 +64,8 @@ def _keywords(values: dict[str, Any]) -> list[str]:
 
 def _written_out(data: LifeData) -> str | None:
     """The call that makes these data, unless plain lists would lose something, such as an order of levels."""
+    if isinstance(data, Readings):
+        return None
     frame, covariates = data.to_frame(), data.covariates
     own = frame.columns[: frame.shape[1] - (0 if covariates is None else covariates.shape[1])]
     columns: dict[str, Any] = {name: frame[name].tolist() for name in own}

@@ -14,8 +14,8 @@ from ...inference.methods import best_method
 from ...models.assembly.formula import under_formula
 from ...models.assembly.judging import named_prior, time_unit
 from ...models.core.model import Model, Samples
+from ...models.data.readings import Readings
 from ...models.factory.public import ModelLike
-from ...models.observations.lives import LIVES
 from ...models.priors.named import OWN, Prior
 from ...models.priors.text import as_prior
 from ...models.support.errors import ConvergenceError, DataError, PosteriorWarning
@@ -24,7 +24,7 @@ from ..fitting.fit import Fit, as_settings
 from ..plots.scene import Layer
 from ..plots.style import COLOURS
 from ..results.state import run
-from ..support.inputs import as_data, as_problem, computing
+from ..support.inputs import as_data, as_problem, computing, require_read
 from . import text as _text
 from .beliefs import Choice, carried, choice_of, suits, with_range
 from .canvas import Canvas
@@ -68,21 +68,26 @@ class Explorer(widgets.VBox):
         formula: str | None = None,
         at: Any = None,
     ) -> None:
+        named = None if model is None else model_named(model)
+        if named:
+            require_read(source, named)
         data = as_data(source, formula)
         self._source = Source(source, data)
         given = as_prior(prior)
-        named = None if model is None else model_named(model)
-        observation = named.observation if named else LIVES  # another would read the rows differently
+        usual = MODELS["weibull"]
+        if isinstance(data, Readings):
+            usual = MODELS["destructive" if data.id is None else "wiener_process"]
+        observation = (named or usual).observation  # another would read the rows differently
         data = observation.completed(data)
         self._data, self._order = data, None if order is None else list(order)
         self._formula, self._models = formula, dict[str, Model]()
         self._bases = MODELS | ({named.name: named} if named else {})
         for name, one in MODELS.items():
             with suppress(ValueError):  # a model that cannot take this formula is not offered
-                if one.observation is observation:
+                if one.observation is observation or (isinstance(data, Readings) and one.for_data):
                     self._models[name] = under_formula(one, formula, data)
         if named or not self._models:  # the reason is raised, for the model named or else the usual one
-            chosen = named or MODELS["weibull"]
+            chosen = named or usual
             self._models[chosen.name] = under_formula(chosen, formula, data)
         self._samples = self._suitable_models()
         first = named or self._first_model(given)

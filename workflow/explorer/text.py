@@ -122,7 +122,8 @@ def caption(fit: Answers, pinned: bool, where: str = "") -> str:
         for number, group in enumerate(state_of(fit).problem.order or [])
     )
     drawn = ["Exact posteriors"] * bool(state_of(fit).exact) + ["NUTS draws (bars)"] * (fit.method == "nuts")
-    curve = "failures" if "cumulative" in state_of(fit).problem.model.observation.plots else "survival"
+    usual = state_of(fit).problem.model.observation.plots[0]
+    curve = {"cumulative": "failures", "paths": "paths"}.get(usual, "survival")
     marks = muted(f"{', '.join(drawn)} and the prior's shape (dashed); {curve} over the data; 95% bands.")
     if where:
         marks += muted(f" {where}")

@@ -163,6 +163,7 @@ class Fit(Modes, Mixtures, Evidence):
 
         It tests the law's shape and, along each covariate, curvature and a change of spread. Censoring,
         late entry and counts are allowed for. A right model is rejected about once in forty times.
+        For degradation it tests the shape of the path, and the scatter about it.
 
         Returns
         -------
@@ -199,7 +200,7 @@ class Fit(Modes, Mixtures, Evidence):
         ----------
         data : LifeData, DataFrame, path or array_like
             The later rows. If both sets of data have ids, a unit that is in both counts once, as it now
-            stands. Systems that are repaired are matched by their group.
+            stands. Systems that are repaired are matched by their group, and readings by unit and time.
 
         Returns
         -------
@@ -232,8 +233,8 @@ class Fit(Modes, Mixtures, Evidence):
         Parameters
         ----------
         kind : {"survival", "hazard", "probability", "posterior", "joint", "forecast", ...}, optional
-            As for `lifezoo.plot`. By default "survival"; "cumulative" for repairable systems, and
-            "probability" for failure modes.
+            As for `lifezoo.plot`. By default "survival"; "cumulative" for repairable systems,
+            "paths" for degradation, and "probability" for failure modes.
         **options
             ``ax`` for the axes to draw on, ``prob`` for the probability of bands, and ``at`` for the
             conditions under a formula. docs/notebooks.md lists the rest.

@@ -30,14 +30,14 @@ def _window(scene: Scene, span: Span, log: bool | None) -> tuple[float, float, b
     """The ages to show, and whether on a log axis."""
     estimates = [estimate for estimate, _ in scene.observed]
     # A condition at which no unit failed is shown over the ages at which the fit has its units fail.
-    lives = [_lives(curve) for curve in scene.curves if curve.questions.at]
+    lives = [_lives(curve) for curve in scene.curves if curve.questions.at or curve.beyond]
     unseen = [_lives(curve) for curve in scene.curves if curve.beyond]
     seen = [e.ages if e.ages.size else e.running for e in estimates]
     ages = np.concatenate([*seen, *unseen] or lives)
     ages = np.sort(ages[ages > 0]) if (ages > 0).any() else np.ones(1)
     first, last = ages[0], max([ages[-1], *(estimate.ends[-1] for estimate in estimates)])
     if span is not None:
-        start, end = _checked(span, bool(log))
+        start, end = checked_span(span, bool(log))
         return start, end, bool(log)
     if log is None:
         log = bool(ages.size > 3 and last > 50 * np.median(ages))
@@ -59,7 +59,8 @@ def _lives(curve: Curve) -> np.ndarray:
     return np.exp(np.clip(logs, -200, 200))
 
 
-def _checked(span: Any, log: bool) -> tuple[float, float]:
+def checked_span(span: Any, log: bool) -> tuple[float, float]:
+    """The first and last age that a user asked to see."""
     refuse_durations("span", span)
     try:
         start, end = (float(age) for age in span)

@@ -23,6 +23,7 @@ from .growth import draw_duane
 from .joint import draw_joint
 from .lettering import with_fallback_fonts
 from .marginals import draw_marginal, panels_of
+from .paths import draw_paths, draw_scores
 from .predictive import draw_predictive
 from .residuals import draw_residuals
 from .scene import Scene, layers_of
@@ -44,6 +45,7 @@ OPTIONS = {
     "cumulative": ("at",),
     "duane": ("at",),
     "forest": ("quantity", "grouping", "at"),
+    "paths": ("span", "log", "at"),
     "coverage": (),
 }
 _ON_ONE_AXES: dict[str, Callable[..., None]] = {
@@ -59,8 +61,10 @@ _ON_ONE_AXES: dict[str, Callable[..., None]] = {
     "cumulative": draw_cumulative,
     "duane": draw_duane,
     "forest": draw_forest,
+    "paths": draw_paths,
 }
 _CURVES = ("survival", "hazard", "density", "probability")
+_AGAINST_AGE = (*_CURVES, "cumulative", "duane", "paths")
 _MOST_COLUMNS = 3
 
 
@@ -84,7 +88,7 @@ def plot(
         Also "forecast", "residuals", "predictive", "stress" with a formula, "forest" for a pooled fit, and
         "coverage" for a study, whose default it is. "replacement" is the cost against the age of replacement.
         "cumulative" is the default for repairable systems, and "survival" for other fits.
-        "duane" is the MTBF of repairable systems against age.
+        "duane" is the MTBF of repairable systems against age. "paths" is the default for degradation.
     ax : matplotlib.axes.Axes or a sequence of them, optional
         Where to draw: one for each panel of "posterior", "residuals" and "coverage". By default, a new
         figure.
@@ -97,9 +101,9 @@ def plot(
     group : str, optional
         For a fit from `from_pymc` with several lifetime variables, the one to show. By default, all.
     span : (float, float), optional
-        For "survival", "hazard", "density" and "probability", the ages to show. By default, the data's.
+        For "survival", "hazard", "density", "probability" and "paths", the ages to show.
     log : bool, optional
-        For the first three of those, whether ages are on a log axis. By default, if they are very skewed.
+        For all those but "probability", whether ages are on a log axis. By default, if they are very skewed.
     paper : str, optional
         For "probability", the model that is a straight line. By default the fit's own if it has a
         paper, and otherwise the Weibull.
@@ -171,7 +175,8 @@ def draw(
         )
     needed = "survival" if kind == "density" else kind
     for model in models:
-        if kind in (*_CURVES, "cumulative", "duane") and needed not in model.observation.plots:
+        lacking = kind in _AGAINST_AGE and needed not in model.observation.plots
+        if lacking or (kind == "predictive" and model.observation.takes_readings):
             raise model.observation.refusal(f"A {kind} plot", model.name)
     for name in options.keys() - OPTIONS[kind]:
         known = ", ".join(["ax", "prob", "legend", *OPTIONS[kind]])
@@ -181,9 +186,8 @@ def draw(
         draw_coverage(axes, what)
     else:
         at = options.pop("at", None)
-        scene = Scene(
-            layers, probability(prob), at=at, with_tested=kind == "probability", with_modes=kind in _CURVES
-        )
+        tested = kind in ("probability", "paths")
+        scene = Scene(layers, probability(prob), at=at, with_tested=tested, with_modes=kind in _CURVES)
         axes = _draw_fits(scene, kind, options, axes_for)
     if legend:
         add_legend(axes, legend)
@@ -210,12 +214,14 @@ def _draw_fits(
         axes = axes_for(len(panels))
         for ax, panel in zip(axes, panels, strict=True):
             draw_marginal(ax, panel, scene.prob, lead=scene.layers[0] if len(scene.layers) == 1 else None)
+    elif kind == "residuals" and any(x.state.problem.model.observation.takes_readings for x in scene.layers):
+        draw_scores(axes := axes_for(1), scene)
     elif kind == "residuals":
         draw_residuals(axes := axes_for(1 + any(one.state.problem.by_row for one in scene.layers)), scene)
     else:
         axes = axes_for(1)
         _ON_ONE_AXES[kind](axes[0], scene, **options)
-        if kind in (*_CURVES, "cumulative", "duane"):
+        if kind in _AGAINST_AGE:
             add_heading(axes[0], scene.heading)
     return axes
 

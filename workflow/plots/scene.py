@@ -18,6 +18,7 @@ from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
 from ...models.data.life_data import LifeData, subset, time_label_of, with_columns
 from ...models.data.modes import distinct_modes
+from ...models.data.readings import Readings
 from ...models.laws.k_of_n import Block
 from ...models.numerics.backend import Array, Values
 from ...models.parts.law import Arguments, Law
@@ -76,6 +77,7 @@ class Layer:
     def values(self) -> Values:
         """Equally likely working values: the sampler's draws, or a lattice over the exact posterior."""
         more = self.designs and not self.quick and len(self.all_data) <= _MOST_ROWS
+        more = more and not isinstance(self.data, Readings)  # whose laws are slow to evaluate
         return self.state.posterior.points(_MORE_POINTS if more else _POINTS)
 
     def of(self, quantity: Quantity) -> np.ndarray:
@@ -155,10 +157,12 @@ class Scene:
         """The fit that moves the data to equivalent ages: the first of the same data with one formula."""
         same = (one for one in self.layers if one.all_data == layer.all_data)
         single = (one for one in same if one.state.problem.model.parameters and not one.state.components)
-        return next((one for one in single if one.designs), None)
+        return next((one for one in single if one.designs and not isinstance(one.data, Readings)), None)
 
     def _curves_of(self, layer: Layer) -> list[Curve]:
         curves = self._by_condition(layer) if layer.designs else _by_group(layer)
+        if layer.state.problem.model.observation.takes_readings:
+            curves = [replace(curve, beyond=True) for curve in curves]
         if isinstance(layer.state.problem, SystemProblem):
             return _with_parts(curves[0], layer.state.problem, self.with_modes and len(self.layers) == 1)
         if self.with_modes and len(layer.state.components) > 1 and len(self.layers) == len(curves) == 1:
@@ -194,7 +198,7 @@ class Scene:
         """The estimate from each distinct set of lives, with its colour."""
         sharing: dict[int, list[Curve]] = {}
         for curve in self.curves:
-            if curve.data is None:
+            if curve.data is None or isinstance(curve.data, Readings):
                 continue
             seen = [data is curve.data or data == curve.data for data, _ in self.known]
             if not any(seen):

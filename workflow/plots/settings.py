@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...models.data.life_data import LifeData, subset
+from ...models.data.readings import Readings
 from ...models.data.steps import split_profile
 from ...models.predictors.design import Design
 from ...models.predictors.tested import Given, rows_at, tested, typical
@@ -87,7 +88,12 @@ def usual_settings(designs: Sequence[Design], data: LifeData, single: bool) -> l
     found, usual = tested(designs, data), typical(designs, data)
     if not found:
         return [Setting(usual, None, "typical values", moves=True, new=new_lot(usual, designs))]
-    why = "the tested condition with most failures" if single else "each tested condition"
+    first = (
+        "the first tested condition"
+        if isinstance(data, Readings)
+        else "the tested condition with most failures"
+    )
+    why = first if single else "each tested condition"
     return [
         Setting(given, subset(data, rows), why, new=new_lot(given, designs))
         for given, rows in found
@@ -122,6 +128,6 @@ def heading(settings: Sequence[Setting]) -> str:
     lines = [f"At {_conditions_text(settings, new)}" if any(one.given for one in settings) else f"For {new}"]
     if any(one.given for one in settings) and any(one.moves and not one.asked for one in settings):
         lines.append("The fit has moved every unit's age to the typical values.")
-    if any(one.new and (one.data or one.moves) for one in settings):
+    if any(one.new and (one.data or one.moves) and not isinstance(one.data, Readings) for one in settings):
         lines.append("The data mix all the pooled levels, so they spread wider than any one level's curve.")
     return "\n".join(lines)

@@ -160,7 +160,8 @@ def draw_stress(ax: Axes, scene: Scene, stress: str | None = None, p: Any = None
             turn = (number * len(fractions) + index + 1) / (len(series) * len(fractions) + 1)
             line = _Line(layer, held, fraction, scene.prob, look)
             reach.append(line.draw(ax, axis, uses, turn, banded=len(series) <= 4))
-    heights, any_moved = _draw_data(ax, first, designs, axis, holds)
+    lives = not first.state.problem.model.observation.takes_readings
+    heights, any_moved = _draw_data(ax, first, designs, axis, holds) if lives else (np.zeros(0), False)
     style_axes(ax, "", f"{scene.time_label} (log axis)")
     axis.rule(ax)
     logs = np.concatenate([*reach, np.log(heights)]).clip(-_FARTHEST, _FARTHEST)

@@ -105,6 +105,10 @@ def _terms(problem: Problem, index: int) -> dict[str, np.ndarray]:
 
 def adequacy_of(state: FitState) -> Adequacy:
     """Test every sample of lives in a fit."""
+    if state.problem.model.observation.takes_readings:
+        from .path_adequacy import judged  # which loads scipy.stats
+
+        return Adequacy(*judged(state, _terms(state.problem, 0), LEVEL))
     findings, failures, rng = (
         list[Finding](),
         {},

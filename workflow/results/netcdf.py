@@ -29,6 +29,7 @@ from ...models.data.life_data import (
     with_labels,
 )
 from ...models.data.modes import Candidates
+from ...models.data.readings import Readings, path_of, readings_from_table, value_label_of
 from ...models.numerics.backend import Values
 from ...models.observations.causes import by_mode
 from ...models.parts.law import joined
@@ -174,6 +175,9 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], xr.Dataset]:
         "notes": data.notes,
         "time_label": time_label_of(data),
     }
+    if isinstance(data, Readings):
+        columns["value"] = np.array(data.value)
+        described["readings"] = {"path": path_of(data), "label": value_label_of(data)}
     names, ids = labels_of(data), ids_of(data) is not None
     if ids or not np.array_equal(names, np.arange(len(data))):
         described |= {
@@ -186,6 +190,13 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], xr.Dataset]:
 def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
     lower, upper, entry, count = (rows[name].to_numpy() for name in _COLUMNS)
     group = None if stored["groups"] is None else np.array(stored["groups"])[rows["group"].to_numpy()]
+    covariates = _unpack_covariates(stored.get("covariates", []), rows)
+    if kept := stored.get("readings"):
+        labels = stored["time_label"], kept["label"]
+        columns: Any = rows["value"].to_numpy(), lower, group, covariates or {}
+        readings = readings_from_table(columns, kept["path"], labels)
+        readings.notes = tuple(stored["notes"])
+        return readings
     cells = [Candidates(one) if isinstance(one, list) else one for one in stored.get("modes") or ()]
     mode = np.array(cells, object)[rows["mode"].to_numpy()] if cells else None
     data = data_from_table(
@@ -194,7 +205,7 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
         entry,
         count,
         group,
-        covariates=_unpack_covariates(stored.get("covariates", []), rows),
+        covariates=covariates,
         mode=mode,
         cutoff=rows["cutoff"].to_numpy() if "cutoff" in rows else None,
         notes=tuple(stored["notes"]),

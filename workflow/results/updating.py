@@ -6,7 +6,8 @@ from typing import Any
 from ...models.assembly.formula import without_formula
 from ...models.core.problem import Problem
 from ...models.data.life_data import LifeData, failed_otherwise, ids_of, is_truncated
-from ...models.data.merging import by_id, by_system, concatenated, covariate_names
+from ...models.data.merging import by_id, by_system, concatenated, covariate_names, more_readings
+from ...models.data.readings import Readings, path_of
 from ...models.observations.causes import by_mode
 from ...models.support.errors import DataError, listed, plural, warn_of_data
 from ..support.inputs import as_data, as_problem, require_same_unit
@@ -23,6 +24,8 @@ def _read(given: Any, old: LifeData, modes: bool) -> LifeData:
 
     wanted: dict[str, Any] = {"covariates": covariate_names(old), "mode": "mode" if modes else None}
     try:
+        if isinstance(old, Readings):
+            return read(given, covariates=covariate_names(old), **path_of(old))
         return read(given, id=None if ids_of(old) is None else "id", **wanted)
     except DataError as error:
         raise DataError(f"{error} To name the columns, give update the result of lz.read.") from None
@@ -32,11 +35,17 @@ def _all_rows(problem: Problem, given: Any) -> LifeData:
     """The earlier and later rows, with notes on how they were joined."""
     old, observation = problem.data, problem.model.observation
     new = observation.completed(_read(given, old, bool(problem.components)))
+    observation.require_kind(new, problem.model.name)
     require_same_unit(old, new)
     if problem.components and new.mode is None and new.n_failed:
         raise DataError("The fit is of failure modes, and these failures have none. Give mode= for them too.")
-    doubts = []
-    if observation.uses_groups:
+    doubts: list[str] = []
+    data: LifeData
+    if isinstance(old, Readings) and isinstance(new, Readings):
+        data, shared = more_readings(old, new)
+        how = f"of which {shared:,} repeated an earlier reading"
+        doubts += ["With no ids, a reading that was in the earlier data counts twice."] * (old.id is None)
+    elif observation.uses_groups:
         data, shared = by_system(old, new)
         how = f"which go on with {plural(shared, 'earlier system')}"
     elif ids_of(old) is not None and ids_of(new) is not None:
@@ -55,6 +64,8 @@ def _all_rows(problem: Problem, given: Any) -> LifeData:
     for message in doubts:
         warn_of_data(message)
     text = f"{UPDATED} {plural(len(new), 'row')}, {how}. The prior keeps the values that it had."
+    if isinstance(data, Readings) and data.time.max() > old.time.max():
+        text += " Where it refers to the length of the test, it now takes the new length."
     if problem.designs:
         text += " Where it refers to the covariates' means and sds, it now takes those of all the rows."
     data.notes = (*old.notes, *new.notes, " ".join([text, *doubts]))
@@ -64,7 +75,11 @@ def _all_rows(problem: Problem, given: Any) -> LifeData:
 def _again(problem: Problem, data: LifeData) -> Problem:
     """The same model, formula and completed prior, so that hyperparameters keep their values."""
     formula = str(problem.model.design.formula) if problem.model.design else None
-    return as_problem(data, without_formula(problem.model), problem.prior, problem.order, formula)
+    model = without_formula(problem.model)
+    # A model of degradation takes its initial value and the centre of its default prior from the readings.
+    return as_problem(
+        data, model.name if isinstance(data, Readings) else model, problem.prior, problem.order, formula
+    )
 
 
 def updated(state: FitState, given: Any, progress: bool | None) -> FitState:

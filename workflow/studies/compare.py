@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...inference.checking.loo import distinct_rows, indistinct, ranking, score, stacking_weights
+from ...inference.checking.units_left_out import score_units, scored_rows
 from ...inference.methods import best_method
 from ...models.assembly.entry import ZooEntry
 from ...models.assembly.formula import under_formula
 from ...models.core.model import Model
+from ...models.data.life_data import LifeData
+from ...models.data.readings import Readings, unit_numbers
 from ...models.factory.public import ModelLike
 from ...models.observations.lives import LIVES
 from ...models.predictors.grammar import parse_formula
@@ -89,10 +92,18 @@ def _compared(frame: pd.DataFrame, conclusion: str, fits: dict[str, Fit]) -> Com
     return comparison(frame, f"{conclusion} {pooled[0]}" if pooled and all(pooled) else conclusion, fits)
 
 
+def usual_models(data: LifeData, regression: bool = False) -> list[str]:
+    """The models to compare if none is named."""
+    if isinstance(data, Readings):
+        followed = np.bincount(unit_numbers(data)).max() > 1
+        return ["gamma_process", "wiener_process", "degradation_path"] if followed else ["destructive"]
+    return list(_USUAL_REGRESSIONS) if regression else USUAL
+
+
 def _entries(models: Any) -> dict[str, tuple[Model, Prior | None]]:
     """Each model with its prior, by label."""
-    given = USUAL if models is None else [models] if isinstance(models, _ONE_MODEL) else models
-    pairs = list(given.items() if isinstance(given, Mapping) and models is not None else given)
+    given = [models] if isinstance(models, _ONE_MODEL) else models
+    pairs = list(given.items() if isinstance(given, Mapping) else given)
     if not all(isinstance(item, _ONE_MODEL | tuple | list) for item in pairs):
         raise TypeError("models takes names, or (name, prior) pairs. For a fit, give (fit.model, fit.prior).")
     listed: list[Any] = [(item, None) if isinstance(item, _ONE_MODEL) else item for item in pairs]
@@ -126,7 +137,8 @@ def compare_models(
 
     One unit is left out at a time, even from a row with a count, and only its life is scored. ArviZ's
     importance sampling works on independent draws from the exact posterior; a unit for which that is
-    unsafe is scored by an exact refit.
+    unsafe is scored by an exact refit. Models of degradation are scored on all of a unit's readings after
+    time 0.
 
     Parameters
     ----------
@@ -135,7 +147,7 @@ def compare_models(
     models : list or dict, optional
         Names, ``(name, prior)`` pairs, or a dict from name to prior. By default, every model of one or
         two parameters but the normal, under its default prior, or with a formula the exponential, Weibull,
-        lognormal and loglogistic.
+        lognormal and loglogistic. For `Readings`, the models of degradation.
     seed : int, default 0
         The seed of the draws.
     formula : str or list, optional
@@ -152,8 +164,9 @@ def compare_models(
     """
     formulas = _formulas(formula)
     data, seed = as_data(data, *formulas.values()), as_seed(seed)
-    entries = _entries(_USUAL_REGRESSIONS if models is None and any(formulas.values()) else models)
-    rows = distinct_rows(data)
+    entries = _entries(usual_models(data, any(formulas.values())) if models is None else models)
+    rows = None if isinstance(data, Readings) else distinct_rows(data)
+    counts = np.ones(len(scored_rows(data))) if rows is None else rows.count
     fits, scores, table = {}, {}, {}
     for (name, (model, prior)), (suffix, text) in product(entries.items(), formulas.items()):
         label = name + suffix
@@ -164,16 +177,19 @@ def compare_models(
             problem = as_problem(data, model, prior, own_order, text)
             state = run(problem, Settings(best_method(problem), seed), progress=False)
             fits[label], table[label]["prior"] = Fit(state), str(state.problem.prior)
-            merged = as_problem(rows, state.problem.model, state.problem.prior, own_order)
-            scores[label] = score(merged, state.values)
+            if rows is None:
+                scores[label] = score_units(state.problem, state.values)
+            else:
+                merged = as_problem(rows, state.problem.model, state.problem.prior, own_order)
+                scores[label] = score(merged, state.values)
         except (ValueError, ConvergenceError) as reason:
             table[label]["note"] = str(reason)
-    ranked, columns = ranking(scores, rows.count), ["elpd_loo", "se", "elpd_diff", "dse", "refits"]
+    ranked, columns = ranking(scores, counts), ["elpd_loo", "se", "elpd_diff", "dse", "refits"]
     frame = pd.DataFrame.from_dict(table, orient="index").loc[list(ranked | table)]
     frame = frame.reindex(columns=["prior", *columns, "note"]).rename_axis("model")
     for label, row in ranked.items():
         frame.loc[label, columns] = row
-    weights = stacking_weights(scores, rows.count)
+    weights = stacking_weights(scores, counts)
     for name, column in ({"weight": pd.Series(weights, dtype=float)} | _bayes_factors(fits)).items():
         frame.insert(frame.columns.size - 1, name, column)
     conclusion = _model_conclusion(frame.loc[list(ranked)])
@@ -184,7 +200,11 @@ def compare_models(
 
 def _bayes_factors(fits: dict[str, Fit]) -> dict[str, pd.Series]:
     """Each log evidence that exists, and its Bayes factor against the highest, if there are two or more."""
-    found = {}
+    found, problems = {}, [state_of(fit).problem for fit in fits.values()]
+    # The evidence of a path covers the readings at time 0, which a process takes as given.
+    kinds = {type(one.model.observation) for one in problems if one.model.observation.takes_readings}
+    if len(kinds) > 1 and not problems[0].data.time.all():
+        return {}
     for label, fit in fits.items():
         # The evidence of a model of the censoring times too is about other data.
         if all(sample.lifetimes for sample in state_of(fit).problem.samples):

@@ -96,6 +96,12 @@ def as_data(data: Any, *formulas: str | None, mode: str | None = None) -> LifeDa
     return LifeData(data)
 
 
+def require_read(data: Any, model: Model) -> None:
+    """Raise if a model of degradation is given a table, which says nothing of the threshold."""
+    if model.observation.takes_readings and (_is_table(data) or isinstance(data, str | os.PathLike)):
+        raise DataError(f"{model.name} needs the value at which a unit fails: lz.read(data, threshold=).")
+
+
 def require_same_unit(old: LifeData, new: LifeData, whose: str = "The earlier fit's") -> None:
     """Raise if data that are to join a fit's state another unit of time."""
     from ..reading.names import unit_of
@@ -111,7 +117,9 @@ def as_problem(
 ) -> Problem:
     """Combine the data, model and prior, and raise if the posterior is improper."""
     refuse_prior_durations(prior)
-    model, data = model_named(model), as_data(data, formula)
+    model = model_named(model)
+    require_read(data, model)
+    data = as_data(data, formula)
     data = model.observation.completed(data)
     if isinstance(prior := as_prior(prior), PowerPrior):
         require_same_unit(prior.data, data)
