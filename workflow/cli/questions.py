@@ -134,6 +134,7 @@ def answer(arguments: argparse.Namespace, get_fit: Callable[[], Any], notes: lis
     """Check the flags, get the fit, write the files and print the answers with these further notes."""
     from ..display.decisions import decision_table
     from ..display.text import all_notes, fit_text
+    from ..fitting.system import System
     from ..results.answers import state_of
     from ..support.tables import Interval
 
@@ -147,6 +148,8 @@ def answer(arguments: argparse.Namespace, get_fit: Callable[[], Any], notes: lis
         raise ValueError("--acceleration is from a test condition to a use condition. Give that with --at.")
     reported = _report_options(arguments, uses, tests) if arguments.report else {}
     asked, outlook, fit = asked_decisions(arguments), asked_outlook(arguments), get_fit()
+    if isinstance(fit, System):
+        raise ValueError("This file holds a system of fits. Open it in Python, with lifezoo.load.")
     if outlook := with_fleet(outlook, arguments, fit):
         reported["forecast"] = {"horizon": arguments.forecast, **outlook}
     problem = state_of(fit).problem
