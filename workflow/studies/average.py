@@ -34,6 +34,11 @@ class Average(Decisions):
         self.weights, self.fits = dict(weights), {label: fits[label] for label in weights}
         states = {label: state_of(fit) for label, fit in self.fits.items()}
         for label, state in states.items():
+            if state.problem.model.observation.takes_readings:
+                raise ValueError(
+                    "Models of degradation cannot be averaged, since each reads a unit's future from its "
+                    "readings in its own way. Take one from the comparison's .fits."
+                )
             if not state.exact or state.problem.order:
                 fault = "answers for each group apart" if state.exact else "has no exact posterior"
                 raise ValueError(f"{label} {fault}, so it cannot be averaged. Compare the models without it.")
