@@ -11,7 +11,15 @@ from ...models.core.condense import condense
 from ...models.core.effects import MarginalLikelihood, effect_key
 from ...models.core.problem import Problem
 from ...models.core.questions import Questions
-from ...models.data.life_data import LifeData, covariates_of, is_truncated, last_seen, subset, unchecked_data
+from ...models.data.life_data import (
+    LifeData,
+    covariate_table,
+    covariates_of,
+    is_truncated,
+    last_seen,
+    subset,
+    unchecked_data,
+)
 from ...models.data.readings import UNIT, Readings, last_readings, unit_numbers
 from ...models.data.sample import Sample
 from ...models.numerics.backend import Array, Values
@@ -19,7 +27,6 @@ from ...models.parts.law import Arguments
 from ...models.parts.observation import require_steady
 from ...models.parts.predictors import with_row_axis
 from ...models.parts.terms import Block, survivor
-from ...models.predictors.variables import covariate_table
 from ...models.support.errors import DataError, listed, plural
 from ...models.support.notes import Note
 from ...models.support.progress import count_step

@@ -7,14 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, covariate_table
 from ..data.sample import Sample
 from ..data.steps import changing, in_step
 from ..numerics.backend import NUMPY, Array, Values
 from ..parts.law import SPREAD, Arguments, joined, own
 from ..parts.predictors import Condition
 from ..predictors.design import Design
-from ..predictors.variables import covariate_table
 from ..priors.factors import Factor, Fixed, Kernel
 from ..priors.named import OWN, GeneralDensity, Prior, PriorDensity
 from ..support.threads import cached_property

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import wraps
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -437,6 +438,12 @@ def count_units(data: LifeData, rows: np.ndarray) -> int:
 def covariates_of(data: LifeData) -> Covariates | None:
     """The covariates as they are stored, where the public attribute makes a DataFrame."""
     return data._covariates
+
+
+def covariate_table(data: LifeData) -> Covariates:
+    """Every column that a formula could name. The data's own `group` counts as one."""
+    table = covariates_of(data) or Covariates({}, frozenset(), np.arange(len(data)))
+    return table if data.group is None else replace(table, columns={"group": data.group} | table.columns)
 
 
 def labels_of(data: LifeData) -> np.ndarray:

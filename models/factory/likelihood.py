@@ -10,8 +10,8 @@ from ..core.likelihood import Likelihood
 from ..core.model import Model
 from ..core.problem import Problem
 from ..data.covariates import Covariates
+from ..data.life_data import covariate_table
 from ..numerics.backend import Array, Values, tensor_backend
-from ..predictors.variables import covariate_table
 from .observed import Observed
 from .variable import COLUMN, ObservedLives
 

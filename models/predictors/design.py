@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.columns import Columns
 from ..data.covariates import Covariates, as_columns
-from ..data.life_data import LifeData, covariates_of
+from ..data.life_data import LifeData, covariate_table, covariates_of
 from ..data.sample import Sample
 from ..data.steps import at_ages, by_step, changing, split_profile
 from ..numerics.backend import Array
@@ -21,7 +21,7 @@ from .groupings import Grouping
 from .linear import Linear
 from .steps import later_columns
 from .temperature import column_unit_warning, value_unit_warning
-from .variables import covariate_table, has_levels, level_numbers, levels_of, numbers_of, table_of, values_of
+from .variables import has_levels, level_numbers, levels_of, numbers_of, table_of, values_of
 
 _MOST_SAMPLED = 100  # lots, in all the groupings but the largest
 

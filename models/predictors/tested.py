@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..data.life_data import LifeData
+from ..data.life_data import LifeData, covariate_table
 from ..data.steps import at_ages
 from .design import Design
-from .variables import covariate_table
 
 MOST_TESTED = 12
 

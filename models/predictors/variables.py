@@ -9,17 +9,11 @@ import numpy as np
 
 from ..data.columns import Columns, to_float
 from ..data.covariates import Covariates
-from ..data.life_data import LifeData, covariates_of
+from ..data.life_data import LifeData, covariate_table
 from ..support.errors import DataError, label, listed, unknown_name
 from .grammar import FUNCTIONS, Formula, Function, Variable
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # digits that would not survive as a number
-
-
-def covariate_table(data: LifeData) -> Covariates:
-    """Every column that a formula could name. The data's own `group` counts as one."""
-    table = covariates_of(data) or Covariates({}, frozenset(), np.arange(len(data)))
-    return table if data.group is None else replace(table, columns={"group": data.group} | table.columns)
 
 
 def table_of(data: LifeData, formula: Formula) -> Covariates:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..data.covariates import Covariates, as_columns
-from ..data.life_data import LifeData, with_covariates
+from ..data.life_data import LifeData, covariate_table, with_covariates
 from ..factory.variable import COLUMN, ObservedLives
 from ..numerics.backend import Values
 from ..numerics.graphs import Function, nodes_of, roots_of, scalar_name, substituted
@@ -16,7 +16,7 @@ from ..parts.predictors import Condition
 from ..predictors.design import Design
 from ..predictors.grammar import Formula, Part, Variable
 from ..predictors.linear import Linear
-from ..predictors.variables import covariate_table, level_numbers
+from ..predictors.variables import level_numbers
 from ..support.errors import DataError, label, listed, unknown_name
 from ..support.notes import Note
 from ..support.threads import cached_property, exclusively

@@ -12,9 +12,9 @@ import numpy as np
 from ...inference.checking.adequacy import Fitted, Gap, Test, fitted_point
 from ...inference.checking.conflict import conflicts
 from ...models.core.problem import Problem
-from ...models.data.life_data import count_units, uncensored
+from ...models.data.life_data import count_units, covariate_table, uncensored
 from ...models.data.modes import distinct_modes
-from ...models.predictors.variables import covariate_table, table_of, values_of
+from ...models.predictors.variables import table_of, values_of
 from ...models.support.errors import listed, plural
 from ...models.support.threads import cached_property
 from ..support.tables import number_text

@@ -8,9 +8,9 @@ import numpy as np
 from ...inference.checking.adequacy import Test, fitted_point
 from ...inference.checking.paths import path_tests
 from ...models.core.problem import Problem
+from ...models.data.life_data import covariate_table
 from ...models.data.readings import UNIT
 from ...models.observations.readings import Increments
-from ...models.predictors.variables import covariate_table
 from ...models.support.errors import listed, plural
 from .state import FitState
 
