@@ -87,6 +87,7 @@ def test_a_released_file_loads_and_gives_the_answers_that_it_gave(model):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", recorded(SECOND, "answers"))
 def test_a_released_file_of_each_kind_gives_the_answers_that_it_gave(name):
     then = recorded(SECOND, "answers")[name]

@@ -79,6 +79,7 @@ def test_decisions_are_made_from_the_draws(wide):
     assert plan["p_pass"] == pytest.approx(passes.mean(), abs=5 * passes.std() / np.sqrt(1000))
 
 
+@pytest.mark.slow
 def test_it_is_plotted_reported_and_saved(wide, tmp_path):
     fit = wide[0]
     assert len(fit.plot("posterior", quantities=["sigma", "life(0.1)"], at=AT)) == 2

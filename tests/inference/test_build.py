@@ -35,6 +35,7 @@ def test_sampling_log_likelihood_predictions_and_an_added_variable():
     assert (lives["time"] > np.repeat(MIXED.entry, MIXED.count)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["mdip", "gamma"])
 def test_plain_pm_sample_gets_the_poisson_exponential_right_even_on_the_shelf(prior):
     with lz.build(BEARINGS, "poisson_exponential", prior) as model:

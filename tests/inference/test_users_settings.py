@@ -39,6 +39,7 @@ with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
 """
 
 
+@pytest.mark.slow
 def test_single_precision():
     environment = os.environ | {"PYTENSOR_FLAGS": "floatX=float32"}
     result = subprocess.run([sys.executable, "-c", IN_SINGLE_PRECISION], env=environment, capture_output=True)

@@ -46,6 +46,7 @@ def advised_lives(case, model, unit):
 
 # The priors of ordered_rates are all proper. Ties need bounds on a threshold Weibull's shape, and the
 # median life of a limited failure population can be infinite.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [n for n, m in MODELS_OF_LIVES.items() if n != "ordered_rates" and len(m.example) < 3]
 )

@@ -202,6 +202,7 @@ def test_repairable_systems_take_covariates():
     assert fit.mtbf(at={"x": 0})["median"].item() > 1.5 * fit.mtbf(at={"x": 1})["median"].item()
 
 
+@pytest.mark.slow
 def test_each_mode_has_its_own_formula():
     first = FAILED & (np.arange(60) % 2 == 0)
     data = lz.LifeData(TIME, event=FAILED, mode=np.where(first, "a", "b"), covariates={"x": X})

@@ -27,6 +27,7 @@ def test_formulas_follow_from_the_survival_function(model):
     assert formula_faults(model) == {}
 
 
+@pytest.mark.slow
 @every_model
 def test_verdicts_match_the_posterior_integrated_outward(model):
     assert verdict_faults(model) == []
@@ -131,6 +132,7 @@ def test_a_proper_posterior_called_improper_is_caught(model):
     assert any(fault.startswith("called improper") for fault in faults)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shift", "words"), [(0.5, "order too high"), (-0.5, "order too low")])
 @pytest.mark.parametrize(
     ("name", "part", "quantity"),

@@ -90,6 +90,7 @@ def test_far_tails_and_narrow_intervals_against_mpmath(name):
         assert np.isfinite(gradient).all(), (lower, upper)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAWS)
 def test_a_condensed_sample_has_the_posterior_of_the_full_one(name):
     # Two hazards bend too sharply in log time for the coarsest bins, and finer ones need more rows.

@@ -64,6 +64,7 @@ def assert_posterior(belief, pdf):
     assert found == pytest.approx(weights @ RATES / weights.sum(), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", OTHERS)
 def test_each_family_outside_the_table(family):
     values, pdf = OTHERS[family]
@@ -158,6 +159,7 @@ RIGHT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", RIGHT)
 def test_wrapped_and_misnamed_distributions(case):
     assert_posterior(RIGHT[case][0](), RIGHT[case][1])

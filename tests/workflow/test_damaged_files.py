@@ -32,6 +32,7 @@ def test_damage_anywhere_is_found_before_hdf5_reads_the_file(saved, monkeypatch)
                 lz.load(saved)
 
 
+@pytest.mark.slow
 def test_a_file_without_a_seal_on_which_hdf5_loops_is_refused(saved):
     content = saved.read_bytes()[:-SEAL]
     # HDF5 never gets past an object of size zero in a global heap.

@@ -41,6 +41,7 @@ def groups(**options):
     return lz.fit_groups(data, "weibull", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", [study, groups])
 def test_the_table_is_the_same_when_a_worker_is_killed_mid_run(client, job, tmp_path):
     grave = tmp_path / "pid"
@@ -77,6 +78,7 @@ def test_a_cluster_serves_in_place_of_its_client_and_stays_open(client):
     assert client.submit(abs, -1).result() == 1
 
 
+@pytest.mark.slow
 def test_a_defined_model_travels_to_the_workers(client):
     design = lz.define(survival="exp(-(t/s)**2)"), {"s": 2}, 5, "jeffreys"
     pd.testing.assert_frame_equal(lz.simulate(*design, reps=8, client=client), lz.simulate(*design, reps=8))

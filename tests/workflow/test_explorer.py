@@ -85,6 +85,7 @@ def test_an_optional_bound_can_be_switched_on_and_off():
     assert not panel.fit.prior.values
 
 
+@pytest.mark.slow
 def test_every_model_and_prior_shows_and_its_code_reproduces_it():
     panel = lz.explore(LEUKEMIA)
     assert list(panel.model_menu.options) == list(MODELS_OF_LIVES)

@@ -109,7 +109,7 @@ def test_moments_that_are_missing_or_in_doubt(exponential, weibull):
         ("log(shape - 1)", "below 0"),
         ("(shape - 1)**0.5", "below 0"),
         ("life(shape)", "takes numbers"),
-        ("life(0.1, 2)", r"Write it as life\(p\)"),
+        ("life(0.1, 2, 3)", r"Write it as life\(p, age\)"),
         ("shape > 1", "cdf"),
         ("+".join(["shape"] * 120), "too many operations"),
     ],

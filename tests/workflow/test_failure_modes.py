@@ -84,6 +84,7 @@ def test_the_forecast_counts_only_units_that_are_running(rates):
         assert row["p_none"] == pytest.approx(chance(0, failures), rel=3e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("failures", "reliability"), [(0, 0.95), (3, 0.95), (40, 0.93)])
 def test_a_system_s_test_is_that_of_its_total_rate(rates, failures, reliability):
     rate = np.linspace(1e-6, 0.25, 50_001)

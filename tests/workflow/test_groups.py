@@ -46,6 +46,7 @@ def test_a_group_that_fails_gets_its_reason_and_spares_the_rest():
     assert table.loc["zero", "note"].str.contains("time zero").all()
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_table():
     rng = np.random.default_rng(1)
     data = lz.LifeData(rng.weibull(2, 60), rng.random(60) < 0.6, group=rng.integers(12, size=60))

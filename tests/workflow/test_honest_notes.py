@@ -46,6 +46,7 @@ def test_a_report_answers_what_the_flags_ask(run):
     assert "one-sided 80%" in page and "95%" not in re.sub('src=".*?"', "", page)
 
 
+@pytest.mark.slow
 def test_a_forecast_at_a_condition_counts_only_its_survivors(run):
     words = "--formula arrhenius(celsius) --at celsius=55 --at celsius=105 --acceleration celsius=125"
     result, page = run(OVENS, f"{words} --forecast 1e8")
@@ -78,6 +79,7 @@ def test_a_stress_that_changes_during_a_life_is_noted(volts, changes):
     assert ("step-stress" in repr(fit)) == changes
 
 
+@pytest.mark.slow
 def test_sensitivity_varies_the_prior_of_the_lots_sd_or_says_that_it_did_not(run):
     rows = "hours,failed,count,lot\n100,1,30,A\n120,1,30,B\n140,1,30,C\n"
     _, page = run(rows, "--formula (1|lot)")

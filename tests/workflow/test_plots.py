@@ -274,6 +274,7 @@ def test_labels_are_never_read_as_mathematics():
     assert len(legend_of(ax)) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS_OF_FAILURES)
 def test_every_model_gets_every_plot(model):
     fit = lz.fit(suited(lz.dataset("leukemia"), model), model, method="exact")
@@ -311,6 +312,7 @@ def test_hard_cases_stay_readable(case):
         assert np.ptp(x[density > density.max() / 2]) > 0.03 * np.ptp(x)  # a shape, and not a needle
 
 
+@pytest.mark.slow
 def test_the_density_across_a_ridge_is_smooth():
     fit = lz.fit(*HARD["theta beyond doubles"], method="exact")
     lam, density = (column[20:-20:8] for column in line(fit.plot("posterior")[1], "exact posterior"))

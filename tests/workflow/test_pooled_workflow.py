@@ -123,6 +123,7 @@ def test_the_pymc_model_has_normal_effects_and_each_units_own_lot(fit, rows, bui
         assert prior == pytest.approx((stats.norm.logpdf(u, 0, sd) + np.log(slopes)).sum(), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_command_line_answers_for_every_lot_and_writes_a_report(rows, tmp_path, capsys):
     rows.to_csv(file := tmp_path / "lots.csv", index=False)
     words = ["fit", file, "--formula", "(1|lot)", "--method", "exact", "--lots", "--json"]

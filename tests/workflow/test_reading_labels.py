@@ -63,6 +63,7 @@ def peak_megabytes(action):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["group", "mode", "covariates"])
 @pytest.mark.parametrize("way", ["file", "frame", "lists"])
 def test_one_long_cell_is_not_padded_into_every_row(role, way):

@@ -46,6 +46,7 @@ def layouts(rng):
     yield dates, told | {"start": "Sold", "end": "Back", "unit": "hours"}, (life, end, count, entry)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_known_lives_come_back_or_the_reader_objects(seed):
     rng = np.random.default_rng(seed)

@@ -107,6 +107,7 @@ def test_residuals_allow_for_censoring_and_late_entry():
     assert "typical" in fit.plot("survival").get_title("left")
 
 
+@pytest.mark.slow
 def test_every_kind_serves_several_formulas_and_keeps_labels_literal(tmp_path):
     name, levels = r"$\bad{$ <b>", np.tile([r"$\oops$", "_<script>"], 18)
     data = lz.LifeData(np.minimum(LIVES, 2000), LIVES < 2000, covariates={"celsius": CELSIUS, name: levels})

@@ -64,6 +64,7 @@ def test_arviz_gets_each_unit_s_covariates_likelihood_and_lives():
     assert share_below == pytest.approx(0.5, abs=5 * 0.5 / np.sqrt(4000))
 
 
+@pytest.mark.slow
 def test_two_allocations_give_the_intervals_of_their_failures():
     plans = {name: {"oven": ["a", "b"], "units": n} for name, n in {"even": [8, 8], "cool": [12, 4]}.items()}
     options = {"design": plans, "formula": "oven", "at": {"oven": "a"}, "quantities": "life(0.1)", "reps": 12}

@@ -58,6 +58,7 @@ def test_a_version_1_file_written_with_arviz_0():
     assert fit.idata.posterior["rate_1"].shape == (2, 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [0.01, 0.5, 0.99])
 def test_a_truncated_file(saved, kept):
     content = saved.read_bytes()
@@ -195,6 +196,7 @@ def test_a_regression_keeps_its_formula_covariates_and_draws(regression, tmp_pat
     assert copy.idata.posterior.equals(regression.idata.posterior)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part", ["lifezoo_data/covariate_0", "lifezoo_data/covariate_6", "lifezoo_draws/value_1"]
 )

@@ -135,6 +135,7 @@ drawn = str(fit.sample_posterior_predictive().posterior_predictive["time"].value
 """
 
 
+@pytest.mark.slow
 def test_a_problem_repeats_in_another_process_and_after_saving(tmp_path):
     exec(REPEATED, here := {})
     other = subprocess.run(

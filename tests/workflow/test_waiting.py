@@ -33,6 +33,7 @@ def test_a_fit_and_its_later_questions_follow_its_choice(formula, progress, caps
         assert (SIGN in capsys.readouterr().err) == progress
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("progress", [True, False])
 def test_a_system_follows_the_choice_made_for_its_modes(progress, capsys):
     system = lz.fit_modes(BY_MODE, "weibull", method="exact", progress=progress)
