@@ -67,10 +67,11 @@ def failed_by(model, progress, sigma, distance=10.0, left=10.0):
 _USUAL = {"scale": (4.8, 0.2), "sigma": (-0.2, 0.3)}
 _POOLED = {"sigma": (-0.2, 0.3), "sd(unit)": (-1.8, 0.4)}
 STUDIES = {
-    "gamma_process": ("gamma_process", None, _USUAL | {"power": (0.0, 0.12)}),
+    "gamma_process": ("gamma_process", None, _USUAL),
     "wiener_process": ("wiener_process", None, _USUAL),
     "degradation_path": ("degradation_path", None, _POOLED),
     "destructive": ("destructive", None, _USUAL),
+    "gamma_power": ("gamma_process", None, _USUAL | {"power": (0.0, 0.12)}),
     "gamma_units": ("gamma_process", "(1|unit)", _POOLED),
     "wiener_units": ("wiener_process", "(1|unit)", _POOLED),
 }
