@@ -219,8 +219,7 @@ def _watched(questions: Questions, fleet: LifeData | None) -> Watched:
         if not (running := model.observation.at_risk(data)).any():
             raise DataError("Every unit of the fleet has passed the threshold, so none is running.")
         _require_usable(questions, data, running)
-        if design := model.design:
-            table = covariate_table(data)
+        if (design := model.design) and (table := covariates_of(data)):
             lots = unit_numbers(data) if own else design.integrated and design.integrated.numbers(table)
             require_steady(sample := replace(sample, design=design.matrix(table), lots=lots), model.name)
             named = {name: table.columns[name] for name in design.formula.covariates}

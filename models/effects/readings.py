@@ -28,7 +28,7 @@ class _Readings(Integrand):
     size: Any = None
     signal: Any = None
 
-    is_weibull = is_normal = False  # type: ignore[assignment]
+    is_weibull = is_normal = False
 
     def log_likelihood(self, v: np.ndarray) -> np.ndarray:
         if self.ragged:
@@ -93,7 +93,7 @@ class ReadingsLikelihood(LotLikelihood):
         kappa, power = np.exp(np.clip(log_sd, -100, 100)), law.exponent(args)  # type: ignore[attr-defined]
         each = 1.0, kappa, level, 0.0, 0.0, power, size, signal
         flat: list[Any] = [(x + zeros).ravel() for x in each]
-        return _Readings(*flat[:5], None, None, tuple(ragged), *flat[5:])  # type: ignore[call-arg,arg-type]
+        return _Readings(*flat[:5], None, None, tuple(ragged), *flat[5:])  # type: ignore[call-arg]
 
     def _sigma(self, values: Values) -> np.ndarray:
         return np.ones(())

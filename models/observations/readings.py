@@ -7,7 +7,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from copy import copy
 from math import log, pi
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -22,7 +22,8 @@ from ..parts.terms import Block, Terms
 from ..support.errors import DataError
 
 # The laws here are of `laws/degradation.py`, and the data are `Readings`.
-Degradation = Readings = Any
+Degradation: TypeAlias = Any
+Readings: TypeAlias = Any
 
 _FROM_NEW = -1e6  # the log of the ratio of an increment's two ages, if the first is zero
 

@@ -103,7 +103,7 @@ def degradation_verdict(problem: Problem, examine: Callable[[Problem], Verdict])
         cause = "some units' readings never change" if still else "its tail in sigma is heavy"
         raise Improper(f"{cause}, and this prior lets the effects make up for that without end")
 
-    terms = np.count_nonzero(data.time) if process else len(data) - (not initial.proper)
+    terms = int(np.count_nonzero(data.time)) if process else len(data) - (not initial.proper)
     least, most = np.exp(power.support)
     varied = (
         not data.time.all() or len(np.unique(np.column_stack([sets, data.time]), axis=0)) > sets.max() + 1
@@ -130,7 +130,8 @@ def degradation_verdict(problem: Problem, examine: Callable[[Problem], Verdict])
     light = all(map(_is_light, factors.values()))
     # A process can trade sigma for the scales, so its sigma is tame only if they are.
     tame = not process or (light and most < inf and all(sd.decay(2) == inf for sd in sds))
-    high = {"sigma": _at_least(sigma.power(1) + terms * tame), "power": _at_least(power.power(1))}
+    high: dict[str, float] = {"sigma": _at_least(sigma.power(1) + terms * tame)}
+    high["power"] = _at_least(power.power(1))
     high["initial"] = _at_least(min(map(initial.index, (-1, 1))) if initial.proper else terms)
     high["sigma_intercept"] = inf if high["sigma"] > 0 else _at_least(0.0)
     high |= {one.sd: _at_least(sd.power(1)) for one, sd in zip(model.groupings, sds, strict=True)}

@@ -77,7 +77,8 @@ class DegradationEntry(ZooEntry):
         scale = float(np.exp(np.log(self.observation.rough_lives(data)).mean()))
         spread = float(data.value.std()) or abs(data.threshold - start)
         sigma = spread * (scale / data.time.max()) ** ((data.power or 1.0) / 2 * isinstance(law, Process))
-        return _entry(type(self), law, float(data.time.max()), (scale, float(sigma) / 3, start)).model
+        kind: Any = type(self)
+        return _entry(kind, law, float(data.time.max()), (scale, float(sigma) / 3, start)).model
 
     def samples(self, data: LifeData, order: Sequence[Any] | None) -> Samples:
         self.observation.require_kind(data, self.name)
