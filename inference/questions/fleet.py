@@ -13,7 +13,6 @@ from ...models.core.problem import Problem
 from ...models.core.questions import Questions
 from ...models.data.life_data import (
     LifeData,
-    covariate_table,
     covariates_of,
     is_truncated,
     last_seen,

@@ -4,6 +4,7 @@ import pickle
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import own_models
 from scipy import integrate, special, stats
@@ -340,6 +341,23 @@ def test_the_report_escapes_names(fan, seal, tmp_path):
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "limited most by &lt;b&gt;$fan" in page and "<b>$fan" not in page
     assert "life(0.5) - life(0.2)" in page
+
+
+@pytest.mark.slow
+def test_the_report_opens_with_the_answer_and_a_components_misfit(pump, tmp_path):
+    two_kinds = exact(np.append(np.linspace(1, 3, 30), np.linspace(900, 1100, 30)), "weibull")
+    system = lz.parallel(lz.component(pump, "pump"), lz.component(two_kinds, "valve"))
+    assert system.adequacy().ok is False and system.adequacy().message.startswith("valve: ")
+    system.report(tmp_path / "page.html")
+    opening = (tmp_path / "page.html").read_text(encoding="utf-8").split("<header>")[1].split("</header>")[0]
+    assert "10% of units fail by about" in opening and "Do not rely on this answer yet" in opening
+
+
+def test_fits_in_different_units_are_refused():
+    hours, days = (exact(pd.DataFrame({unit: FANS}), "exponential") for unit in ("hours", "days"))
+    for join in (lz.series, lambda a, b: lz.contrast(a, b, "life(0.1)")):
+        with pytest.raises(lz.DataError, match="are in hours, and another's are in days"):
+            join(hours, days)
 
 
 @pytest.mark.parametrize(

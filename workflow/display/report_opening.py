@@ -58,7 +58,7 @@ def _with_bounds(row: pd.Series, asked: Request, text: Callable[..., str], unit:
     ) + median + unit, f"With {100 * asked.interval.prob:.6g}% probability it is {bounds}{unit}."
 
 
-def _answer(fit: Answers, asked: Request, row: pd.Series) -> tuple[str, str]:
+def answer_sentences(fit: Answers, asked: Request, row: pd.Series) -> tuple[str, str]:
     """The leading question's answer as a clause, and its bounds."""
     unit = f" {unit_name(fit.data)}"
     question, value = asked.leading(fit)
@@ -77,6 +77,11 @@ def _answer(fit: Answers, asked: Request, row: pd.Series) -> tuple[str, str]:
     return f"{share}% of units fail by {median}: the B{share} life.", bounds
 
 
+def headline_html(clause: str, more: str) -> str:
+    """A clause as a bold sentence, and what follows it."""
+    return f'<p class="answer"><b>{escape(clause[0].upper() + clause[1:])}</b> {escape(more)}</p>'
+
+
 def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> tuple[str, list[str]]:
     """The leading question at each of the first few conditions, or for each group, and cautions on it."""
     question, value = asked.leading(fit)
@@ -88,7 +93,7 @@ def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> tuple[
             where = [f"at {setting.name}"] if setting.given else []
             where += [f"for {setting.new}"] if setting.new else []
             where += [f"for {key[0]}"] if isinstance(key, tuple) else []
-            clause, bounds = _answer(fit, asked, row)
+            clause, bounds = answer_sentences(fit, asked, row)
             age = row["median"] if question == "life" else value[0] if question == "reliability" else 0.0
             oldest = float(last_seen(fit.data).max())
             if state_of(fit).problem.model.observation.takes_readings:
@@ -101,9 +106,7 @@ def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> tuple[
                     f"This is an extrapolation: no unit was seen beyond age {number_text(oldest)}, and "
                     f"{fit.data.n_failed:,} of {fit.data.n_units:,} have failed."
                 )
-            sentence = ", ".join([*where, clause])
-            sentence = sentence[0].upper() + sentence[1:]
-            parts.append(f'<p class="answer"><b>{escape(sentence)}</b> {escape(bounds)}</p>')
+            parts.append(headline_html(", ".join([*where, clause]), bounds))
         if setting.given and not setting.asked:
             parts.append(f"<p>No use condition was given, so this is at {setting.why}.</p>")
     return "".join(parts), list(dict.fromkeys(notes))
@@ -137,7 +140,7 @@ def mode_to_fix(fit: Modes, asked: Request, at: Any) -> str:
         text += f" It causes an estimated {percentage(share, 2)} of the failures by {amount(age)} {unit}."
         if close := [label for label, (_, _, upper) in rivals.items() if upper > lower]:
             text += f" The data do not rule out that {listed(close, 'or')} causes more."
-    return f'<p class="answer"><b>The mode to fix first is {escape(str(best))}.</b> {escape(text)}</p>'
+    return headline_html(f"The mode to fix first is {best}.", text)
 
 
 class _Finding(NamedTuple):

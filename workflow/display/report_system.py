@@ -10,6 +10,7 @@ from ..support.inputs import computing
 from .report import write_page
 from .report_answers import decisions_section, questions_section
 from .report_html import figure_html, sentences_html, side_by_side_html, statistics_html, table_html
+from .report_opening import answer_sentences, headline_html, trust_html
 from .request import Request
 from .text import legend
 
@@ -32,16 +33,18 @@ def write_system_report(system: Any, layout: str, path: str | os.PathLike[str], 
         texts += ["mean_life()", *(f"reliability({t:.15g})" for t in asked.reliability)]
         answers, ranked = system.ask(texts, **asked.bounds), system.importance(asked.reliability[0])
         figures = (figure_html(system, asked, kind, caption) for kind, caption in _CAPTIONS.items())
-        check = system.check()
         view: Any = Decisions(state_of(system))  # which shows the data that label the ages
+        question, value = asked.leading(view)
+        row = getattr(system, question)(*value, **asked.bounds).iloc[0]
         return {
-            "Opening": f"<p>The system is {escape(layout)}.</p>" + sentences_html(ranked.attrs["notes"]),
+            "Opening": headline_html(*answer_sentences(view, asked, row))
+            + f"<p>The system is {escape(layout)}.</p>{sentences_html(ranked.attrs['notes'])}"
+            + trust_html(system, system.adequacy(), None, []),
             "Your questions": questions_section(view, asked, []),
             "Answers": statistics_html(answers) + f'<p class="small">Here {legend(asked.interval)}</p>',
             "Components": f'{table_html(ranked)}<p class="small">{_COLUMNS}</p>{side_by_side_html(*figures)}',
             "Decisions": decisions_section(system, asked, [None]),
             "Notes": sentences_html([*answers.attrs["notes"], *system.notes]),
-            "Check": f"<p>{escape(check.message)}</p>",
         }
 
     write_page(path, asked, sections)

@@ -32,7 +32,7 @@ from ..results.answers import Answers, state_of
 from ..results.masked import MaskedState
 from ..results.notes import by_component
 from ..results.state import FitState, Settings
-from ..support.inputs import computing
+from ..support.inputs import computing, require_same_unit
 from ..support.labels import distinct
 from ..support.streams import stream
 
@@ -209,6 +209,8 @@ class JointState(FitState):
     @classmethod
     def of(cls, block: Block, members: Sequence[Component]) -> JointState:
         sources = tuple(dict.fromkeys(source for one in members for source in one.sources))
+        for one, other in combinations(sources, 2):
+            require_same_unit(one.problem.data, other.problem.data, "One fit's", "another's")
         names, families = distinct(map(repr, members)), list(range(len(members)))
         for i, j in combinations(range(len(members)), 2):
             if set(members[i].sources) & set(members[j].sources):

@@ -17,6 +17,7 @@ from ...models.support.errors import listed, plural
 from ...models.support.notes import Note, condensed
 from ...models.support.threads import cached_property
 from ..display.text import bullets, table_text
+from ..results.adequacy import Adequacy
 from ..results.answers import state_of
 from ..results.decisions import Decisions
 from ..results.notes import by_component
@@ -60,6 +61,15 @@ class System(Decisions):
     def check(self, idata: Any = None) -> Check:
         """Combine the components' checks, as for `Fit.check`. It passes if every one does."""
         return self._state.check if idata is None else self._refuse()
+
+    def adequacy(self) -> Adequacy:
+        """Combine the tests of the components' models, as for `Fit.adequacy`. None tests the layout."""
+        found = self._state.of_fits(lambda fit: fit.adequacy())
+        results = {one.ok for one in found.values()}
+        ok = False if False in results else True if results == {True} else None
+        texts = by_component({name: [one.message] for name, one in found.items() if one.ok is ok})
+        rows = [(f"{name}: {row[0]}", *row[1:]) for name, one in found.items() for row in one._rows]
+        return Adequacy(ok, " ".join(texts) or "No component was fitted to data.", rows)
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         """Refuse, since only a fit has parameters and draws."""
@@ -171,7 +181,8 @@ class System(Decisions):
 
         asked: dict[str, Any] = {"life": life, "reliability": reliability, "forecast": None}
         request = Request.of(prob, interval, replacement, plan_test, None, questions, title, **asked)
-        request = replace(request, reliability=request.reliability or [self._typical_age])
+        if not request.reliability:
+            request = replace(request, life=request.life or [0.1], reliability=[self._typical_age])
         write_system_report(self, self._layout(self._block), path, request)
 
     def save(self, path: str | os.PathLike[str]) -> None:

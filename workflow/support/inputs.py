@@ -102,13 +102,15 @@ def require_read(data: Any, model: Model) -> None:
         raise DataError(f"{model.name} needs the value at which a unit fails: lz.read(data, threshold=).")
 
 
-def require_same_unit(old: LifeData, new: LifeData, whose: str = "The earlier fit's") -> None:
+def require_same_unit(
+    old: LifeData, new: LifeData, whose: str = "The earlier fit's", others: str = "these"
+) -> None:
     """Raise if data that are to join a fit's state another unit of time."""
     from ..reading.names import unit_of
 
     first, second = (unit_of(time_label_of(one)) for one in (old, new))
     if first and second and first != second:
-        raise DataError(f"{whose} times are in {first}, and these are in {second}. Convert them.")
+        raise DataError(f"{whose} times are in {first}, and {others} are in {second}. Convert them.")
 
 
 @computing
