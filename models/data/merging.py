@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from itertools import count, takewhile
+from typing import Any
 
 import numpy as np
 
@@ -165,7 +166,7 @@ def more_readings(old: Readings, new: Readings) -> tuple[Readings, int]:
                 f"Unit {label(key[0])} had another reading, or other covariates, at time {key[1]:g}. To "
                 "correct an earlier record, fit all the corrected readings with lz.fit."
             )
-    columns = (
+    columns: Any = (
         values[kept],
         times[kept],
         ids if ids is None else ids[kept],

@@ -130,6 +130,8 @@ def test_models_are_scored_on_the_same_readings():
     }
     assert table["elpd_loo"].to_dict() == pytest.approx(right, abs=0.01)
     assert "bayes_factor" not in table
+    with pytest.raises(ValueError, match="cannot be averaged"):
+        table.average()
 
 
 @pytest.mark.slow

@@ -64,21 +64,24 @@ def draw_forest(ax: Axes, scene: Scene, quantity: str | None = None, grouping: s
     _bars(ax, forest.new[:, None], np.array([last]), COLOURS[1], f"a new {name}", "D", 5.0)
     quantity_label = literal(forest.quantity.label)
     timed = forest.quantity.scale is LOG and not forest.quantity.label.startswith("hazard")
+    lives = not problem.model.observation.takes_readings  # readings have no failures to count
     style_axes(
         ax,
         f"{quantity_label} ({scene.time_label})" if timed else quantity_label,
-        f"{name} (failures / units)" if named else f"{size:,} levels of {name}",
+        name + " (failures / units)" * lives if named else f"{size:,} levels of {name}",
         grid=False,
     )
     ax.grid(axis="x", color=FAINT, linewidth=0.7)
     units, failures = counts(problem, lots)
     labelled = order if named else order[:0]
-    names = [f"{literal(label(lots.labels[i]), 24)} ({failures[i]:,}/{units[i]:,})" for i in labelled]
+    names = [
+        literal(label(lots.labels[i]), 24) + f" ({failures[i]:,}/{units[i]:,})" * lives for i in labelled
+    ]
     ax.set_yticks([*y[: labelled.size], last], [*names, "new"], color=INK)
     ax.set_ylim(last - max(0.8, size / 30), size - 1 + max(0.7, size / 50))
     _rule(ax, forest)
     sentences = [f"Medians and {percent(scene.prob)} intervals."]
-    if any_alone and (failures == 0).any():
+    if lives and any_alone and (failures == 0).any():
         sentences.append(f"A {name} with no failure has no answer alone.")
     if any(note.kind == "range" for note in at.notes):
         sentences.append("The condition is outside the tested range.")
