@@ -13,11 +13,13 @@ from ...models.core.problem import Problem
 from ...models.core.questions import Questions
 from ...models.data.life_data import (
     LifeData,
+    count_units,
     covariates_of,
     is_truncated,
     last_seen,
     subset,
     unchecked_data,
+    warranty_of,
 )
 from ...models.data.readings import UNIT, Readings, last_readings, unit_numbers
 from ...models.data.sample import Sample
@@ -45,6 +47,7 @@ class Cohort:
     columns : what the predictors take of them, or None if they are all at the condition of `questions`.
     data, rows : where their pasts are. Without data, their ages say all.
     warranty : the greatest age at which a failure counts.
+    known_to : the age past which some units were left out, since the data lose sight of them.
     """
 
     questions: Questions
@@ -55,6 +58,7 @@ class Cohort:
     rows: np.ndarray
     data: LifeData | None = None
     warranty: float = np.inf
+    known_to: float = np.inf
     notes: tuple[Note, ...] = ()
 
     def take(self, kinds: np.ndarray) -> Self:
@@ -193,8 +197,13 @@ def survivors(questions: Questions, fleet: LifeData | None = None) -> list[Cohor
         _require_usable(questions, data, running)
         if problem.order and data.group is not None:
             running = running & (data.group.astype(str) == str(sample.group))
-    rows = np.flatnonzero(running & problem.rows_at(questions.at, data) if questions.at else running)
-    whole = Cohort(questions, last_seen(data)[rows], data.count[rows] * 1.0, 0.0 * rows, None, rows, data)
+    running = running & problem.rows_at(questions.at, data) if questions.at else running
+    reported = warranty_of(problem.data if fleet is None else fleet) or np.inf
+    rows, ages = np.flatnonzero(running & (last_seen(data) < reported)), last_seen(data)
+    whole = Cohort(questions, ages[rows], data.count[rows] * 1.0, 0.0 * rows, None, rows, data)
+    if lapsed := count_units(data, running & (ages >= reported)):
+        text = f"This leaves out {plural(lapsed, 'unit')} past the warranty of {reported:g}."
+        whole = replace(whole, known_to=reported, notes=(Note(text, "data"),))
     if fleet is None:
         return [replace(whole, columns=tuple(x[rows] for x in sample.columns))]
     if not (rows.size and (problem.designs or problem.by_row)):
@@ -264,7 +273,7 @@ def _under_own_conditions(whole: Cohort, data: LifeData) -> list[Cohort]:
     problem, table = whole.questions.problem, covariates_of(data)
     given = {name: table.columns[name] for name in _needed(problem) if table}
     if not problem.model.law.includes_effect and (columns := problem.columns_of(data)) is not None:
-        return [replace(whole, columns=columns, notes=_range_notes(problem, given))]
+        return [replace(whole, columns=columns, notes=whole.notes + _range_notes(problem, given))]
     codes = [np.zeros(len(data)), *(np.unique(x, return_inverse=True)[1] for x in given.values())]
     _, first, which = np.unique(codes, axis=1, return_index=True, return_inverse=True)
     if first.size > _MOST_CONDITIONS:
@@ -273,7 +282,11 @@ def _under_own_conditions(whole: Cohort, data: LifeData) -> list[Cohort]:
             "Round its covariates."
         )
     return [
-        replace(whole.take(which.ravel() == k), questions=replace(whole.questions, at=at), notes=at.notes)
+        replace(
+            whole.take(which.ravel() == k),
+            questions=replace(whole.questions, at=at),
+            notes=(*whole.notes, *at.notes),
+        )
         for k, at in enumerate(problem.conditions({name: x[first] for name, x in given.items()} or None))
     ]
 

@@ -102,6 +102,7 @@ class LifeData:
     _covariates: Covariates | None = None
     _labels: np.ndarray | None = None  # see `labels_of`
     _has_ids = False
+    _warranty: float | None = None  # see `warranty_of`
     _with_empty: LifeData | None = None  # see `with_empty_periods`
 
     def __init__(
@@ -463,6 +464,11 @@ def with_labels(data: LifeData, labels: np.ndarray | None, ids: bool) -> LifeDat
     return changed
 
 
+def warranty_of(data: LifeData) -> float | None:
+    """The age after which failures went unreported, if stated. Older survivors are censored there."""
+    return data._warranty
+
+
 def time_label_of(data: LifeData) -> str:
     """The label for a time axis, with its unit if that is known."""
     return data._time_label
@@ -487,6 +493,7 @@ def subset(data: LifeData, rows: np.ndarray) -> LifeData:
     covariates = data._covariates and data._covariates.take(rows)
     part._store([None if array is None else array[rows] for array in arrays], covariates)
     part._time_label, part._time_column = data._time_label, data._time_column
+    part._warranty = data._warranty
     part._labels, part._has_ids = None if data._labels is None else data._labels[rows], data._has_ids
     return part
 
@@ -495,7 +502,7 @@ def with_columns(data: LifeData, **columns: np.ndarray | None) -> LifeData:
     """The same rows with some arrays replaced, unchecked. Modes are dropped unless they are given."""
     kept: dict[str, Any] = {name: getattr(data, name) for name in _ARRAYS} | {"mode": None} | columns
     changed = unchecked_data(**kept, covariates=data._covariates)
-    changed._time_label = data._time_label
+    changed._time_label, changed._warranty = data._time_label, data._warranty
     if len(changed) == len(data):
         changed._labels, changed._has_ids = data._labels, data._has_ids
     return changed
@@ -539,11 +546,12 @@ def data_from_table(
     time_label: str = "time",
     time_column: str = "",
     labels: np.ndarray | None = None,
+    warranty: float | None = None,
 ) -> LifeData:
     """As `LifeData.from_intervals`, with a file's own names for its rows and its times."""
     columns, data = Columns(name_row), LifeData.__new__(LifeData)
     bounds = columns.times("lower", lower), columns.times("upper", upper, endless=True)
-    data._labels = labels
+    data._labels, data._warranty = labels, warranty
     data._validate(columns, *bounds, entry, count, group, covariates, mode, cutoff)
     data.notes, data._time_label, data._time_column = notes + data.notes, time_label, time_column
     return data

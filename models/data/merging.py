@@ -1,5 +1,6 @@
 """Earlier and later data as one set, in which a unit that is in both counts once."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from itertools import count, takewhile
@@ -18,6 +19,7 @@ from .life_data import (
     last_seen,
     subset,
     time_label_of,
+    warranty_of,
     with_columns,
     with_labels,
 )
@@ -66,13 +68,29 @@ def _covariates(old: LifeData, new: LifeData) -> Covariates | None:
     return Covariates(columns, first.categories | second.categories, np.arange(size), orders=orders)
 
 
+def _common_warranty(old: LifeData, new: LifeData) -> float | None:
+    """The warranty that either set of data states. It holds for both."""
+    stated = sorted({age for one in (old, new) if (age := warranty_of(one))})
+    if len(stated) > 1:
+        raise DataError(f"The data have warranties of {stated[0]:g} and {stated[1]:g}. Read both with one.")
+    for one in (one for one in (old, new) if stated):
+        ends = np.append(one.upper, cutoffs_of(one))
+        if (late := ends[(ends > stated[0]) & (ends < np.inf)]).size:
+            raise DataError(
+                f"One set of data has a warranty of {stated[0]:g}, and the other a failure or cutoff at "
+                f"{late[0]:g}. Read both with the same warranty=."
+            )
+    return stated[0] if stated else None
+
+
 def concatenated(old: LifeData, new: LifeData) -> LifeData:
     """The rows of both, each as a unit of its own."""
     if (old.group is None) != (new.group is None):
         raise DataError("Only one of the two sets of data has groups. Give group= for both, or for neither.")
     modes = [np.full(len(one), None) if one.mode is None else one.mode for one in (old, new)]
+    warranty = _common_warranty(old, new)
     return data_from_table(
-        np.append(old.lower, new.lower),
+        np.minimum(np.append(old.lower, new.lower), warranty or np.inf),
         np.append(old.upper, new.upper),
         np.append(old.entry, new.entry),
         np.append(old.count, new.count),
@@ -81,6 +99,7 @@ def concatenated(old: LifeData, new: LifeData) -> LifeData:
         mode=None if old.mode is None else np.concatenate(modes),
         cutoff=np.append(cutoffs_of(old), cutoffs_of(new)),
         time_label=time_label_of(new if time_label_of(old) == "time" else old),
+        warranty=warranty,
     )
 
 
@@ -130,10 +149,36 @@ def _reconciled(old: LifeData, new: LifeData, names: list[str]) -> LifeData:
     return with_columns(new, lower=lower, upper=upper, entry=old.entry, mode=mode)
 
 
+def _plain(name: str) -> str:
+    """An id without what a spreadsheet or a typist changes: case, spaces, leading zeros and a final .0."""
+    return re.sub(r"\s|(?<!\d)0+(?=\d)|\.0+$", "", name.casefold())
+
+
+def _require_one_spelling(earlier: list[str], later: list[str]) -> None:
+    unmatched = {_plain(name): name for name in sorted(set(earlier) - set(later))}
+    for name in sorted(set(later) - set(earlier)):
+        if twin := unmatched.get(_plain(name)):
+            raise DataError(
+                f"The earlier id {twin!r} and the new id {name!r} look like one unit, which would count "
+                "twice. Write each unit's id alike in both, and give a new unit a clearly different one."
+            )
+
+
+def share_units(first: LifeData, second: LifeData) -> bool:
+    """Whether the rows are the same, or ids recur and the units that had failed did so at the same ages."""
+    if (ids := ids_of(first)) is None or (others := ids_of(second)) is None:
+        return first == second
+    names = ([_plain(label(one)) for one in each.tolist()] for each in (ids, others))
+    _, mine, theirs = np.intersect1d(*names, return_indices=True)
+    failed = first.event[mine] & second.event[theirs]
+    return first == second or bool(mine.size and (first.upper[mine] == second.upper[theirs])[failed].all())
+
+
 def by_id(old: LifeData, new: LifeData) -> tuple[LifeData, int]:
     """The units of both in their first order, and how many were in both. Each set must have ids."""
     both, given = concatenated(old, new), [np.asarray(ids_of(one)) for one in (old, new)]
     names = [label(one) for ids in given for one in ids.tolist()]
+    _require_one_spelling(names[: len(old)], names[len(old) :])
     latest = {name: row for row, name in enumerate(names)}
     rows = np.array(list(latest.values()))
     if (again := np.flatnonzero(rows[: len(old)] >= len(old))).size:
@@ -157,6 +202,8 @@ def more_readings(old: Readings, new: Readings) -> tuple[Readings, int]:
         )
     values, times, kept = np.append(old.value, new.value), np.append(old.time, new.time), []
     ids = None if old.id is None or new.id is None else _stacked("id", old.id, new.id)
+    if ids is not None:
+        _require_one_spelling(*([label(x) for x in part.tolist()] for part in np.split(ids, [len(old)])))
     table, seen = _covariates(old, new), dict[tuple[object, float], int]()
     for row, key in enumerate(zip(range(times.size) if ids is None else ids.tolist(), times, strict=True)):
         if (first := seen.setdefault(key, row)) == row:

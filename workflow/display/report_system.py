@@ -8,7 +8,7 @@ from ..results.answers import state_of
 from ..results.decisions import Decisions
 from ..support.inputs import computing
 from .report import write_page
-from .report_answers import decisions_section, questions_section
+from .report_answers import decisions_section, forecast_section, questions_section
 from .report_html import figure_html, sentences_html, side_by_side_html, statistics_html, table_html
 from .report_opening import answer_sentences, headline_html, trust_html
 from .request import Request
@@ -33,6 +33,8 @@ def write_system_report(system: Any, layout: str, path: str | os.PathLike[str], 
         texts += ["mean_life()", *(f"reliability({t:.15g})" for t in asked.reliability)]
         answers, ranked = system.ask(texts, **asked.bounds), system.importance(asked.reliability[0])
         figures = (figure_html(system, asked, kind, caption) for kind, caption in _CAPTIONS.items())
+        if asked.forecast:
+            system.forecast(0, **asked.outlook)  # which refuses one with no fleet or sales
         view: Any = Decisions(state_of(system))  # which shows the data that label the ages
         question, value = asked.leading(view)
         row = getattr(system, question)(*value, **asked.bounds).iloc[0]
@@ -44,6 +46,7 @@ def write_system_report(system: Any, layout: str, path: str | os.PathLike[str], 
             "Answers": statistics_html(answers) + f'<p class="small">Here {legend(asked.interval)}</p>',
             "Components": f'{table_html(ranked)}<p class="small">{_COLUMNS}</p>{side_by_side_html(*figures)}',
             "Decisions": decisions_section(system, asked, [None]),
+            "Forecast": forecast_section(view, asked) if asked.forecast else "",
             "Notes": sentences_html([*answers.attrs["notes"], *system.notes]),
         }
 

@@ -20,6 +20,7 @@ from ...models.core.quantities import Quantity
 from ...models.core.questions import Questions
 from ...models.core.verdict import TailIndexBetween, exceeds, upper_bound
 from ...models.data.life_data import data_from_table, time_label_of
+from ...models.data.merging import share_units
 from ...models.laws.k_of_n import Block
 from ...models.laws.known import ZERO, Frozen, OnDemand
 from ...models.numerics.backend import NUMPY, Values, shape_of
@@ -262,7 +263,7 @@ class JointState(FitState):
         if len(labels := _time_labels(self.sources)) > 1:
             notes.append(Note(f"The fits are in {listed(labels)}, which are taken to be one unit.", "data"))
         data = [one.problem.data for one in self.sources]
-        if any(one == other for i, one in enumerate(data) for other in data[:i]):
+        if any(share_units(*pair) for pair in combinations(data, 2)):
             text = "Two fits of the same data count as independent. For like units, mention one fit twice."
             notes.append(Note(text, "data"))
         return tuple(notes)

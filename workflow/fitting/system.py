@@ -157,7 +157,10 @@ class System(Decisions):
         return frame
 
     def plot(self, kind: str | None = None, **options: Any) -> Any:
-        """As `Fit.plot`, for the curves, which show each component too, "posterior" and "replacement"."""
+        """As `Fit.plot`, for the curves, which show each component too, "posterior" and "replacement".
+
+        A "forecast" needs ``fleet`` or ``sales``.
+        """
         from ..plots import plot
 
         return plot(self, kind, **options)
@@ -172,6 +175,7 @@ class System(Decisions):
         plan_test: Mapping[str, float] | None = None,
         life: float | Sequence[float] | None = None,
         reliability: float | Sequence[float] | None = None,
+        forecast: Mapping[str, Any] | None = None,
         prob: float = 0.95,
         interval: str = "equal-tailed",
     ) -> None:
@@ -179,7 +183,7 @@ class System(Decisions):
         from ..display.report_system import write_system_report
         from ..display.request import Request
 
-        asked: dict[str, Any] = {"life": life, "reliability": reliability, "forecast": None}
+        asked: dict[str, Any] = {"life": life, "reliability": reliability, "forecast": forecast}
         request = Request.of(prob, interval, replacement, plan_test, None, questions, title, **asked)
         if not request.reliability:
             request = replace(request, life=request.life or [0.1], reliability=[self._typical_age])

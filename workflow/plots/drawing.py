@@ -203,7 +203,10 @@ def _draw_fits(
         raise ValueError(
             f"A system of failure modes has no {kind} plot. Plot one of its .modes, or all of them."
         )
-    if kind not in (*_CURVES, "replacement", "posterior") and "system" in [x.fit.model for x in scene.layers]:
+    of_units = kind == "forecast" and any(options.get(name) is not None for name in ("fleet", "sales"))
+    if not (of_units or kind in (*_CURVES, "replacement", "posterior")) and any(
+        x.fit.model == "system" for x in scene.layers
+    ):
         raise ValueError(f"A system of fits has no {kind} plot. Plot one of its .components.")
     if kind not in (*_CURVES, "forecast", "replacement", "posterior") and not all(
         one.state.problem.model.parameters for one in scene.layers

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from ...models.core.model import Model
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData, last_seen, subset
-from ..results.forecasts import positive
+from ..results.forecasts import Outlook, positive
 from .ruler import roundest
 from .scene import Layer, Scene
 from .style import COLOURS, add_heading, condition_pen, literal, pen, percent, set_range, style_axes
@@ -103,10 +103,11 @@ def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None, **outloo
         times = table.index.get_level_values(-1).to_numpy(float)
         width = 0.6 * times[0] / len(counts)
         x = times + width * (number - (len(counts) - 1) / 2)
+        lengths = np.diff(times, prepend=0.0) / times[0] if periods else np.ones(times.size)
         ax.bar(
             x,
             table["upper"] - table["lower"],
-            0.9 * width,
+            0.9 * width * lengths,
             table["lower"],
             color=curve.pen["color"],
             alpha=0.25,
@@ -115,14 +116,22 @@ def draw_forecast(ax: Axes, scene: Scene, horizon: float | None = None, **outloo
         look = {"marker": "o", "markersize": 4, "markevery": slice(1, None), "linewidth": 1.6, **curve.pen}
         start = np.nan if periods else 0.0  # only a running total starts from nothing
         label = curve.label or ("expected cost" if costs else "expected number")
-        ax.plot(np.append(0, x), np.append(start, table["mean"]), label=label, **look)
+        x, means = np.append(0, x), np.append(start, table["mean"])
+        if lengths[-1] < 0.999:  # a line down to a short last period would look like a fall in the rate
+            text = "" if number else "part\nperiod"
+            ax.annotate(
+                text, (x[-1], table["upper"].iloc[-1]), (3, 3), textcoords="offset points", size="small"
+            )
+            x, means = np.insert(x, -1, np.nan), np.insert(means, -1, np.nan)
+        ax.plot(x, means, label=label, **look)
         top = max(top, table[["upper", "mean"]].replace(np.inf, 0).max(axis=None))
     if first := next((count for count in counts if count.layer.designs), None):
         asked = [] if scene.at is None else first.layer.state.conditions(scene.at, whole=False)
         whose = "All survivors" if not asked else f"The survivors at {'; '.join(map(str, asked))}"
         whose = whose.replace("survivors", "units", 1) if "sales" in outlook else whose
         add_heading(ax, f"{whose}, each under its own conditions")
-    what = ("cost" if costs else "further failures") + " in warranty" * ("warranty" in outlook)
+    limited = Outlook(horizon, **outlook).limit(counts[0].layer.data) < np.inf
+    what = ("cost" if costs else "further failures") + " in warranty" * bool(limited)
     style_axes(ax, f"further {scene.time_label}", f"{what}, {'by period' if periods else 'cumulative'}")
     set_range(ax.xaxis, 0, times[-1] + 0.6 * times[0])
     set_range(ax.yaxis, 0, 1.06 * top, whole=not costs)

@@ -105,7 +105,8 @@ def read(
         The column of the number shipped, in a Nevada chart: a row for each shipment, and a column for each
         period of returns. Ages are then in periods.
     warranty : float, optional
-        The age after which failures go unreported, in the ages' unit. Older survivors are censored there.
+        The age after which failures go unreported, in the ages' unit. Older survivors are censored there,
+        and forecasts count only the failures up to it.
     failed : str, number or sequence, optional
         The status values that mean a failure, as a list or separated by commas. Others are survivors,
         except Left, Interval and negative codes.

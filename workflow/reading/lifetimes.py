@@ -57,6 +57,7 @@ def lifetimes(table: Table, request: Request) -> LifeData:
         time_label=rows.time_label,
         time_column=roles["time"].name if "time" in roles else "",
         labels=table.labels[rows.line],
+        warranty=request.warranty,
     )
     for message in table.warnings:
         warn_of_data(message)
@@ -73,7 +74,8 @@ def _censor_at_warranty(table: Table, rows: Rows, warranty: float) -> None:
         ),
     )
     rows.lower = np.minimum(rows.lower, warranty)
-    rows.notes.append(f"Survivors past the warranty are censored at {warranty:g}, and forecast from there.")
+    if warranty < np.inf:
+        rows.notes.append(f"Survivors past the warranty are censored at {warranty:g}, and not forecast.")
     if rows.cutoff is not None and (cut := np.isfinite(rows.cutoff)).any():
         # Where survivors are listed, a unit with no cutoff is in the data however long it lives.
         rows.cutoff = np.where(cut | np.isfinite(rows.upper).all(), np.minimum(rows.cutoff, warranty), np.inf)

@@ -13,6 +13,7 @@ from ...inference.questions.futures import BATCHES, Futures
 from ...inference.questions.sampling_error import ForecastErrors
 from ...models.core.problem import Problem
 from ...models.core.questions import Questions
+from ...models.data.life_data import LifeData, warranty_of
 from ...models.support.errors import plural
 from ...models.support.notes import Note
 from ...models.support.threads import cached_property
@@ -115,6 +116,12 @@ class Outlook:
         if not isinstance(self.replace, bool | np.bool_):
             raise TypeError(f"replace must be True or False, not {self.replace!r}.")
 
+    def limit(self, data: LifeData) -> float:
+        """The greatest age at which a failure counts. By default it is the warranty of the fit's data."""
+        if self.warranty is None:
+            return warranty_of(data) or np.inf
+        return positive("warranty", self.warranty, endless=True)
+
     def cohorts(self, questions: Questions) -> list[Cohort]:
         """The units that it is about."""
         cohorts = running(questions, self.fleet)
@@ -122,7 +129,12 @@ class Outlook:
             cohorts.append(sold(questions, sales))
         if not cohorts:
             raise ValueError("The fleet is empty. Give it some units, or give sales=.")
-        limit = np.inf if self.warranty is None else positive("warranty", self.warranty, endless=True)
+        limit = self.limit(questions.problem.data)
+        for known in (one.known_to for one in cohorts if one.known_to < limit):
+            raise ValueError(
+                f"The data lose sight of units at the warranty of {known:g}, so they cannot say how many "
+                "fail later. Give fleet= with the units' present ages, read without warranty=."
+            )
         return [replace(one, warranty=limit) for one in cohorts]
 
     def _require_replaceable(self, cohorts: list[Cohort]) -> None:
@@ -140,15 +152,20 @@ class Outlook:
         problem, texts = questions.problem, []
         units = round(sum(one.number.sum() for one in cohorts))
         unlike = any(x.formula.variables for x in problem.designs) if problem.designs else problem.by_row
+        limited, at = cohorts[0].warranty < np.inf, str(questions.at or "")
+        if limited and self.warranty is None:
+            texts.append(
+                f"As in the data, only failures within the warranty of {cohorts[0].warranty:g} count."
+            )
         if self.fleet is not None or self.sales is not None or self.warranty is not None:
             covered = round(sum(one.number @ (one.served(self.horizons.max()) > 0) for one in cohorts))
-            state = "in service" if self.warranty is None else "in service and in warranty"
+            state = "in service and in warranty" if limited else "in service"
             texts.append(f"Of {plural(units, 'unit')}, this forecast has {covered:,} {state}.")
-        if questions.at and not units:
+        if at and not units:
             whose = " A forecast is of the data's own survivors." * (self.fleet is None)
-            texts.append(f"No unit is still running at {questions.at}.{whose}")
-        if questions.at and self.sales is not None and not isinstance(self.fleet, list | tuple):
-            texts.append(f"The sales are at {questions.at}, and only the survivors there are counted.")
+            texts.append(f"No unit is still running at {at}.{whose}")
+        if at and self.sales is not None and not isinstance(self.fleet, list | tuple):
+            texts.append(f"The sales are at {at}, and only the survivors there are counted.")
         if unlike and not questions.at and self.fleet is None:
             texts.append(
                 "This forecast is of the data's own survivors, each under the conditions of its row."
@@ -160,6 +177,8 @@ class Outlook:
             )
         if self.period is not None:
             texts.append("Each row has only the failures of the period that ends at its horizon.")
+            if self.horizons.size > 1 and (last := np.diff(self.horizons)[-1]) < 0.999 * self.horizons[0]:
+                texts.append(f"The last period is only {last:g} long.")
         if self.cost is not None:
             texts.append(f"These are costs, at {positive('cost', self.cost):,.10g} for each failure.")
         return [*(Note(text, "data") for text in texts), *(note for one in cohorts for note in one.notes)]

@@ -25,6 +25,7 @@ from ...models.data.life_data import (
     ids_of,
     labels_of,
     time_label_of,
+    warranty_of,
     with_columns,
     with_labels,
 )
@@ -175,6 +176,8 @@ def _pack_data(data: LifeData) -> tuple[dict[str, Any], xr.Dataset]:
         "notes": data.notes,
         "time_label": time_label_of(data),
     }
+    if warranty := warranty_of(data):
+        described["warranty"] = repr(float(warranty))  # JSON has no inf
     if isinstance(data, Readings):
         columns["value"] = np.array(data.value)
         described["readings"] = {"path": path_of(data), "label": value_label_of(data)}
@@ -210,6 +213,7 @@ def _unpack_data(stored: dict[str, Any], rows: xr.Dataset) -> LifeData:
         cutoff=rows["cutoff"].to_numpy() if "cutoff" in rows else None,
         notes=tuple(stored["notes"]),
         time_label=stored["time_label"],
+        warranty=float(stored["warranty"]) if "warranty" in stored else None,
     )
     if "labels" in stored:
         data = with_labels(data, np.array(stored["labels"]).reshape(len(data)), stored["ids"])

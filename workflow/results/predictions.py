@@ -106,7 +106,7 @@ class Predictions(Tabulation):
         period : float, optional
             Give a row for each period of this length up to the horizon, with that period's failures alone.
         warranty : float, optional
-            Count only failures at ages up to this.
+            Count only failures at ages up to this. By default, any that the data were read with.
         cost : float, optional
             The cost of one failure, by which the counts are multiplied.
         fleet : LifeData, DataFrame or path, optional

@@ -3,9 +3,19 @@
 import os
 from typing import Any
 
+import numpy as np
+
 from ...models.assembly.formula import without_formula
 from ...models.core.problem import Problem
-from ...models.data.life_data import LifeData, failed_otherwise, ids_of, is_truncated
+from ...models.data.life_data import (
+    LifeData,
+    count_units,
+    failed_otherwise,
+    ids_of,
+    is_truncated,
+    subset,
+    warranty_of,
+)
 from ...models.data.merging import by_id, by_system, concatenated, covariate_names, more_readings
 from ...models.data.readings import Readings, path_of
 from ...models.observations.causes import by_mode
@@ -26,7 +36,7 @@ def _read(given: Any, old: LifeData, modes: bool) -> LifeData:
     try:
         if isinstance(old, Readings):
             return read(given, covariates=covariate_names(old), **path_of(old))
-        return read(given, id=None if ids_of(old) is None else "id", **wanted)
+        return read(given, id=None if ids_of(old) is None else "id", warranty=warranty_of(old), **wanted)
     except DataError as error:
         raise DataError(f"{error} To name the columns, give update the result of lz.read.") from None
 
@@ -51,6 +61,15 @@ def _all_rows(problem: Problem, given: Any) -> LifeData:
     elif ids_of(old) is not None and ids_of(new) is not None:
         data, shared = by_id(old, new)
         how = f"of which {shared:,} matched an earlier unit by id"
+        earlier = subset(data, np.arange(len(old)))  # as they now stand
+        running = ~old.event & (old.lower < (warranty_of(data) or np.inf))
+        if stale := count_units(old, running & ~earlier.event & (earlier.lower == old.lower)):
+            how += f". {plural(stale, 'earlier survivor')} had no later age"
+            if earlier.n_failed > old.n_failed and not (~earlier.event & (earlier.lower > old.lower)).any():
+                doubts.append(
+                    "Earlier units have since failed, but no survivor has aged, which makes lives look too "
+                    "short. If the others ran on, give their ages too."
+                )
     else:
         data, how = concatenated(old, new), "all taken as new units"
         doubts.append(
@@ -64,6 +83,10 @@ def _all_rows(problem: Problem, given: Any) -> LifeData:
     for message in doubts:
         warn_of_data(message)
     text = f"{UPDATED} {plural(len(new), 'row')}, {how}. The prior keeps the values that it had."
+    if (warranty := warranty_of(data) or np.inf) < np.inf and warranty_of(old) != warranty_of(new):
+        text += (
+            f" The warranty of {warranty:g} holds for all the rows, so older survivors are censored there."
+        )
     if isinstance(data, Readings) and data.time.max() > old.time.max():
         text += " Where it refers to the length of the test, it now takes the new length."
     if problem.designs:

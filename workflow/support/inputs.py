@@ -18,6 +18,7 @@ from ...models.core.problem import Problem
 from ...models.core.profiles import conditions_of
 from ...models.data.columns import refuse_durations
 from ...models.data.life_data import LifeData, time_label_of
+from ...models.data.merging import share_units
 from ...models.parts.predictors import Condition
 from ...models.predictors.grammar import parse_formula
 from ...models.priors.named import PowerPrior
@@ -125,8 +126,11 @@ def as_problem(
     data = model.observation.completed(data)
     if isinstance(prior := as_prior(prior), PowerPrior):
         require_same_unit(prior.data, data)
-        if data == prior.data:
-            warn_of_data("The prior was fitted to the same rows. If these are its units, they count twice.")
+        if share_units(data, prior.data):
+            warn_of_data(
+                "The prior was fitted to the same rows or ids. If these are its units, they count twice, "
+                "which fit.update avoids."
+            )
     return pose(under_formula(model, formula, data), data, prior, order)
 
 
