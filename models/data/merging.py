@@ -168,8 +168,8 @@ def share_units(first: LifeData, second: LifeData) -> bool:
     """Whether the rows are the same, or ids recur and the units that had failed did so at the same ages."""
     if (ids := ids_of(first)) is None or (others := ids_of(second)) is None:
         return first == second
-    names = ([_plain(label(one)) for one in each.tolist()] for each in (ids, others))
-    _, mine, theirs = np.intersect1d(*names, return_indices=True)
+    names = [[_plain(label(one)) for one in each.tolist()] for each in (ids, others)]
+    _, mine, theirs = np.intersect1d(names[0], names[1], return_indices=True)
     failed = first.event[mine] & second.event[theirs]
     return first == second or bool(mine.size and (first.upper[mine] == second.upper[theirs])[failed].all())
 
