@@ -37,7 +37,7 @@ def _log_tails(first: Side, second: Side, z: np.ndarray) -> tuple[Floats, Floats
 
 def _smooth(first: Side, second: Side) -> np.ndarray:
     """The log chances that the first is below the second and above it, or NaN where they are in doubt."""
-    terms = np.exp(_log_tails(first, second, _EVEN)) * special.softmax(-(_EVEN**2) / 2)
+    terms = np.exp(np.array(_log_tails(first, second, _EVEN))) * special.softmax(-(_EVEN**2) / 2)
     sums = terms.sum(axis=-1)
     doubt = np.abs(2 * terms[..., ::2].sum(axis=-1) - sums) + 10 * (terms[..., 0] + terms[..., -1])
     logs = np.where(sums < 0.5, np.log(sums), np.log1p(-sums[::-1]))
