@@ -125,7 +125,7 @@ class Watched(Cohort):
     def by_age(self) -> bool:
         return False
 
-    def _without_effect(self, values: Values) -> Arguments:
+    def without_effect(self, values: Values) -> Arguments:
         assert self.columns
         columns = *self.columns[:-1], np.zeros(self.age.size, int)
         return self.questions.problem.model.predictors[0].by_row(values, columns, np.zeros(1))
@@ -138,13 +138,13 @@ class Watched(Cohort):
         problem = self.questions.problem
         if self.questions.law.includes_effect:  # the life is a function of the effect, which is integrated
             names = [*(predictors := problem.model.predictors[0]).names, str(predictors.sd)]
-            return with_row_axis(values, names) | self._without_effect(values)
+            return with_row_axis(values, names) | self.without_effect(values)
         if self.own is None or self.own is problem.marginal or not self.age.size:
             return super().arguments(values)
         count_step()
         own, lots = self._effects()
         effects = own.effects({name: x for name, x in values.items() if name != effect_key(0)}, lots)
-        return self.questions.law.stretched(self._without_effect(values), effects)
+        return self.questions.law.stretched(self.without_effect(values), effects)
 
     def log_hazard(self, span: Array, args: Arguments) -> np.ndarray:
         if not (self.questions.law.includes_effect and self.age.size):
@@ -159,7 +159,7 @@ class Watched(Cohort):
         """By point and unit, a draw of the time left, for a law that `includes_effect`. It can be 0."""
         own, lots = self._effects()
         scores = special.ndtri(((np.arange(point_count(values)) + 0.5) * 2**0.5) % 1)
-        logs = self.questions.law.log_time_scale(self._without_effect(values))
+        logs = self.questions.law.log_time_scale(self.without_effect(values))
         return np.maximum(np.exp(logs + own.quantiles(values, lots, scores[:, None])) - self.age, 0.0)
 
 

@@ -65,9 +65,14 @@ class Questions:
     def arguments(self, values: Values) -> Arguments:
         return self.problem.arguments(values, self.where)
 
+    @property
+    def speed_unknown(self) -> bool:
+        """Whether it is about one new unit, which has an effect that the law leaves out."""
+        return self.problem.model.varies_by_unit and not (self.at and self.at.lot is not None)
+
     def require_alike(self, what: str) -> None:
         """Refuse what takes many units to share one law, if each has an effect that the law leaves out."""
-        if self.problem.model.varies_by_unit and not (self.at and self.at.lot is not None):
+        if self.speed_unknown:
             raise ValueError(
                 f"{what} takes all units to age alike, but under (1|unit) each has its own speed. Fit "
                 "degradation_path, whose lives include that spread, or leave (1|unit) out."

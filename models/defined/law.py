@@ -136,7 +136,7 @@ class FormulaLaw(Law):
 
     def _at(self, key: str, t: Array, args: Arguments, xp: Backend = NUMPY) -> Array:
         # Age zero is taken as a limit, which is near enough at this log age and leaves no 0 * inf.
-        return self._log(key, xp.maximum(xp.log(xp.asarray(t)), np.float64(-1e100)), args, xp)
+        return self._log(key, xp.maximum(xp.log(xp.asarray(t)), -1e100), args, xp)
 
     def log_sf(self, t: Array, args: Arguments, xp: Backend) -> Array:
         return xp.where(t < np.inf, xp.minimum(self._at("sf", t, args, xp), 0.0), -np.inf)

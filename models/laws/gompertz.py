@@ -32,7 +32,7 @@ class GompertzLaw(Law):
         # The floor keeps the gradient finite for a failure at time zero.
         log_sf = self.log_sf(xp.maximum(t, 1e-300), args, xp)
         # The cumulative hazard is capped, so the hazard is too, or a late entrant's density could overflow.
-        return xp.minimum(self.log_hazard(t, args, xp), np.float64(1e200)) + log_sf
+        return xp.minimum(self.log_hazard(t, args, xp), 1e200) + log_sf
 
     def summed_terms(self, t: np.ndarray, weight: np.ndarray, args: Arguments, failed: bool) -> Floats:
         x, log_shape = t * np.exp(-args["log_scale"]), args["log_shape"]

@@ -112,14 +112,20 @@ def tensor_backend() -> Backend:
     def asarray(x: Array) -> Array:
         return pt.as_tensor_variable(x, dtype="float64")
 
+    def in_doubles(function: Callable[..., Array]) -> Callable[..., Array]:
+        """PyTensor 2 tries each Python float in single precision, and warns of a bound such as 1e300."""
+        return lambda *given: function(
+            *(np.float64(x) if type(x) is float and abs(x) > 1e38 else x for x in given)
+        )
+
     return Backend(
         pt.exp,
         pt.expm1,
         pt.log,
         pt.log1p,
-        pt.where,
-        pt.minimum,
-        pt.maximum,
+        in_doubles(pt.where),
+        in_doubles(pt.minimum),
+        in_doubles(pt.maximum),
         pt.softplus,
         pt.log1mexp,
         log_ndtr,

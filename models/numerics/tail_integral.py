@@ -76,7 +76,7 @@ def log_outward(g: Integrand, xp: Backend, x: Array, side: Array, *parameters: A
         reach @ table if xp is NUMPY else (reach[..., None] * table).sum(-2) for table in (_PLACES, _SHARES)
     )
     heights = _along(g, xp, x + side * distances, parameters)
-    top = xp.constant(xp.maximum(heights.max(-1), np.float64(-1e308)))
+    top = xp.constant(xp.maximum(heights.max(-1), -1e308))
     return top + xp.log((xp.exp(heights - top[..., None]) * weights).sum(-1))
 
 

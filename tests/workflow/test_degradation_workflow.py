@@ -185,3 +185,62 @@ def test_a_fit_is_a_component_of_a_system(tmp_path):
     assert drawn(system).lines
     system.save(tmp_path / "system.nc")
     assert lz.load(tmp_path / "system.nc").reliability(900)["mean"].item() == pytest.approx(right, rel=0.01)
+
+
+AGES = np.arange(0, 2001, 250.0)
+
+
+def paths(values, **options):
+    ids = np.repeat(np.arange(len(values)), AGES.size)
+    return lz.Readings(values.ravel(), np.tile(AGES, len(values)), ids, threshold=10, **options)
+
+
+def gamma_paths(rng, scales):
+    """They reach 10 at about these ages, with a sigma of 0.5."""
+    return np.pad(rng.gamma(400 * np.diff(AGES) / scales[:, None], 0.025).cumsum(axis=1), ((0, 0), (1, 0)))
+
+
+@pytest.mark.parametrize(
+    ("model", "shift", "spread", "words"),
+    [
+        ("gamma_process", 0, 0, None),
+        ("gamma_process", 3, 0, "average 3, but initial is 0"),
+        ("wiener_process", 0, 1, "start at different values"),
+        pytest.param("degradation_path", 0, 1, "start at different values", marks=pytest.mark.slow),
+    ],
+)
+def test_starting_values_that_contradict_the_model_are_told(model, shift, spread, words):
+    starts = shift + spread * np.linspace(-1.5, 1.5, 12)[:, None]
+    values = gamma_paths(np.random.default_rng(1), np.full(12, 5000.0)) + starts
+    fit = lz.fit(paths(values, initial=0), model, method="exact", seed=1)
+    told = [note for note in fit.notes if "start" in note or "time 0" in note]
+    assert len(told) == bool(words)
+    if words:
+        assert words in told[0] and words in fit.adequacy().message and fit.adequacy().ok is False
+
+
+@pytest.mark.filterwarnings("error::lifezoo.DataWarning")
+@pytest.mark.parametrize("model", ["gamma_process", pytest.param("degradation_path", marks=pytest.mark.slow)])
+def test_a_fleet_in_another_unit_of_measure_is_warned_of(model):
+    values = gamma_paths(np.random.default_rng(1), np.full(12, 5000.0))
+    fit = lz.fit(paths(values), model, method="exact", seed=1)
+    usual = values.mean(axis=0, keepdims=True)
+    assert len(fit.remaining_life(fleet=paths(usual))) == 1
+    for ask in (fit.remaining_life, lambda fleet: fit.forecast(500, fleet=fleet)):
+        with pytest.warns(lz.DataWarning, match="readings of unit 0 are far from any"):
+            ask(fleet=paths(usual / 100))
+
+
+@pytest.mark.slow
+def test_unlike_units_get_the_populations_b10_and_no_place_in_a_system(tmp_path):
+    scales = 5000 * np.exp(0.4 * special.ndtri((np.arange(20) + 0.5) / 20))
+    data = paths(gamma_paths(np.random.default_rng(1), scales))
+    fit = lz.fit(data, "gamma_process", formula="(1|unit)", method="exact", seed=1)
+    fit.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    headline = float(page.split("of all units are expected to fail by about ")[1].split()[0].replace(",", ""))
+    # The speeds are at fixed quantiles, so only the process's scatter, of about 2%, is left to chance.
+    assert headline == pytest.approx(5000 * np.exp(0.4 * special.ndtri(0.1)), rel=0.15)
+    assert "have failed)" not in page and "typical unit" in " ".join(fit.life(0.1).attrs["notes"])
+    with pytest.raises(ValueError, match="each has its own speed"):
+        lz.series(fit, fit)

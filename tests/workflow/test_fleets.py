@@ -348,7 +348,8 @@ def test_the_plot_shows_the_forecast():
     fit, _, at = made(regression)
     ax = fit.plot("forecast", horizon=70, at=at, ax=Figure().add_subplot(), **OPTIONS)
     table = fit.forecast(70, at=at, **OPTIONS)
-    assert ax.lines[0].get_xydata()[1:].tolist() == table["mean"].reset_index().to_numpy().tolist()
+    points = ax.lines[0].get_xydata()[[1, 2, 4]]  # the line breaks before the short last period
+    assert points.tolist() == table["mean"].reset_index().to_numpy().tolist()
     assert [bar.get_y() + bar.get_height() for bar in ax.patches] == table["upper"].tolist()
     assert ax.get_ylabel() == "cost in warranty, by period"
 

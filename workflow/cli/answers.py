@@ -19,6 +19,7 @@ def answers_of(
     import pandas as pd
 
     from ..display.request import accelerations, forecast_labels, forecast_places
+    from ..display.text import speed_unknown
     from ..results.answers import state_of
 
     state, bounds = state_of(fit), {"prob": arguments.prob, "interval": arguments.interval}
@@ -32,7 +33,8 @@ def answers_of(
         tables[f"mean time between failures at {now.index[0]:g}{suffix}"] = now
         tables[f"intensity at {now.index[0]:g}{suffix}"] = fit.hazard(now.index[0], **where, **bounds)
     lives = [] if not observation.answers("life") and arguments.life is USUAL_LIVES else arguments.life
-    asked = [(f"B{100 * p:g} life", fit.life, p, places) for p in lives]
+    own = " at one unit's own speed" * bool(lives and speed_unknown(fit, uses[0] if uses else None))
+    asked = [(f"B{100 * p:g} life{own}", fit.life, p, places) for p in lives]
     asked += [(f"reliability at {t:g}", fit.reliability, t, places) for t in arguments.reliability or ()]
     running, idle = forecast_places(fit, uses, outlook) if arguments.at and arguments.forecast else ({}, [])
     counted = {suffix: {"at": at} for suffix, at in running.items()} if arguments.at else groups

@@ -29,7 +29,7 @@ from .report_html import (
 )
 from .report_opening import unit_name
 from .request import Request, accelerations, forecast_labels, forecast_places
-from .text import legend, of_kind
+from .text import legend, of_kind, speed_unknown
 
 _MOST_LOTS = 40
 
@@ -133,8 +133,9 @@ def answers_section(fit: Answers, asked: Request, at: Any = None) -> str:
     oldest = _oldest_age(fit, at)
     ages = [roundest(low * oldest, high * oldest) for low, high in ((0.15, 0.3), (0.4, 0.6), (0.8, 1.1))]
     how = asked.bounds | {"at": at}
+    meaning = "at one unit's own speed" if speed_unknown(fit, at) else "({:g}% have failed)"
     lives = {
-        f"B{100 * p:g} life ({100 * p:g}% have failed)": fit.life(p, **how)
+        f"B{100 * p:g} life {meaning.format(100 * p)}": fit.life(p, **how)
         for p in sorted({0.01, 0.1, *asked.life})
     }
     lives |= {

@@ -19,7 +19,7 @@ from ..support.tables import Interval, natural, number_text
 from .priors import Sensitivity
 from .report_html import for_people
 from .request import Request
-from .text import of_kind
+from .text import of_kind, speed_unknown
 
 _MOST_SENTENCES = 4
 _TONES = {True: "good", False: "bad", None: "open"}
@@ -77,6 +77,21 @@ def answer_sentences(fit: Answers, asked: Request, row: pd.Series) -> tuple[str,
     return f"{share}% of units fail by {median}: the B{share} life.", bounds
 
 
+def _of_all_units(fit: Answers, asked: Request, at: Any) -> tuple[str, str]:
+    """Where each unit has its own speed, only a predicted life describes the whole population."""
+    (question, (value,)), life, unit = asked.leading(fit), fit.marginal("predict", at=at), unit_name(fit.data)
+    if question == "life":
+        clause = f"{100 * value:g}% of all units are expected to fail by about {amount(life.quantile(value))}"
+    else:
+        clause = (
+            f"about {percentage(1 - life.cdf(value))} of all units are expected to last {amount(value, 12)}"
+        )
+    return (
+        f"{clause} {unit}.",
+        "This allows for the units' different speeds, and for what the data leave open.",
+    )
+
+
 def headline_html(clause: str, more: str) -> str:
     """A clause as a bold sentence, and what follows it."""
     return f'<p class="answer"><b>{escape(clause[0].upper() + clause[1:])}</b> {escape(more)}</p>'
@@ -94,6 +109,9 @@ def answer_html(fit: Answers, asked: Request, settings: list[Setting]) -> tuple[
             where += [f"for {setting.new}"] if setting.new else []
             where += [f"for {key[0]}"] if isinstance(key, tuple) else []
             clause, bounds = answer_sentences(fit, asked, row)
+            if speed_unknown(fit, setting.given if settings else None):
+                where = [one for one in where if one != f"for {setting.new}"]
+                clause, bounds = _of_all_units(fit, asked, setting.given if settings else None)
             age = row["median"] if question == "life" else value[0] if question == "reliability" else 0.0
             oldest = float(last_seen(fit.data).max())
             if state_of(fit).problem.model.observation.takes_readings:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from html import escape
 from textwrap import fill
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...inference.checking.check import NOTHING_SAMPLED
 from ...models.core.model import Model
@@ -90,6 +90,12 @@ def _with_formula(model: Model) -> str:
     plain = "log life" if model.observation.answers("life") else "log time scale"
     parts = (str(part) if part.parameter else f"{plain} ~ {part}" for part in model.design.formula.parts)
     return f", with {listed(parts)}"
+
+
+def speed_unknown(fit: Answers, at: Any) -> bool:
+    """Whether a life there is that of one new unit at its own speed, and not of the population."""
+    state = state_of(fit)
+    return state.problem.model.varies_by_unit and state.questions(at=at)[0].speed_unknown
 
 
 def all_notes(fit: Answers, *tables: pd.DataFrame) -> list[str]:

@@ -259,6 +259,7 @@ def k_of_n(k: int, *parts: Any) -> System:
             raise ValueError(f"A number in a system is a reliability, above 0 and at most 1, not {one.of:g}.")
         if one.sources:
             one.questions.problem.model.require("life", "A place in a system")
+            one.questions.require_alike("A system")
         return placed(0, [one])
 
     counts = Counter(added(one if isinstance(one, Component) else component(one)) for one in parts)

@@ -21,6 +21,7 @@ from ..support.inputs import as_data, numbers, require_same_unit
 from ..support.tables import Interval
 from .monte_carlo import WithErrors
 from .notes import absence_note
+from .odd_readings import unlike_the_fit
 from .state import FitState
 from .tabulation import Row
 
@@ -190,6 +191,7 @@ class Outlook:
         factors = [*[1.0 if self.cost is None else positive("cost", self.cost)] * 5, 1.0]
         self._require_replaceable(cohorts)
         problem, notes = questions.problem, self._notes(questions, cohorts)
+        notes += [note for one in cohorts for note in unlike_the_fit(state.posterior, one)]
         starts = 0 * ends if self.period is None else np.append(0.0, ends[:-1])
         counts = [
             Forecast(state.posterior, cohorts, x, interval.levels) for x in zip(starts, ends, strict=True)

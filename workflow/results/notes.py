@@ -29,11 +29,12 @@ from ..support.tables import STATISTICS, Interval, natural, number_text, statist
 from .cautions import cautions, updates
 from .idata import size_note
 from .masked import COMPLETED, MaskedState
+from .odd_readings import start_fault
 from .state import FitState
 
 _NO_MEAN = "The posterior mean and sd of {} do not exist: its tail is too heavy."
 _NO_SD = "The posterior sd of {} does not exist: its tail is too heavy."
-_OWN_SPEEDS = (
+OWN_SPEEDS = (
     "Each unit has its own speed, so life(), reliability() and hazard() are those of one new unit, and their "
     "medians are a typical unit's. The age by which 10% of all units fail is the lower end of predict(0.8)."
 )
@@ -267,13 +268,14 @@ def notes_on(state: FitState) -> list[str]:
         "data": [
             *updates(problem),
             *cautions(problem),
+            start_fault(problem, exact or posterior),
             COMPLETED if isinstance(state, MaskedState) else None,
             None if failures else _NO_FAILURES,
         ],
         "modes": [_mode_note(problem, exact)] if exact else [],
         "model": [
             *problem.model.shortcuts.notes(problem, _PosteriorView(problem, exact or posterior)),
-            _OWN_SPEEDS if problem.model.varies_by_unit else None,
+            OWN_SPEEDS if problem.model.varies_by_unit else None,
         ],
         "conflict": _conflict_notes(problem, exact or posterior) if exact or problem.has_guess else [],
         "moments": [*(moment_note(quantity, draws) for quantity in free), *_life_notes(problem, posterior)],

@@ -12,6 +12,7 @@ from ...models.data.life_data import covariate_table
 from ...models.data.readings import UNIT
 from ...models.observations.readings import Increments
 from ...models.support.errors import listed, plural
+from .odd_readings import start_fault
 from .state import FitState
 
 _LEAST_TESTED, _LEAST_PASSED = 8, 15  # readings after time 0
@@ -38,6 +39,8 @@ def judged(
         )
     level /= max(len(tests), 1)
     rows = [(_NAMES[one.kind] + one.term, one.statistic, one.freedom, one.p, one.p > level) for one in tests]
+    if fault := start_fault(problem, state.exact or state.posterior):
+        return False, f"The model does not fit these readings. {fault}", rows
     # A wrong path disturbs every other test, as do unlike units, so only the first fault is told.
     if faults := [one for kind in _NAMES for one in tests if one.kind == kind and one.p <= level]:
         told = _explained(problem, faults[0])

@@ -16,6 +16,7 @@ from ...models.support.notes import Note
 from ..support.tables import Interval
 from .forecasts import positive, running
 from .notes import endless_note
+from .odd_readings import unlike_the_fit
 from .state import FitState
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def _remaining(state: FitState, cohort: Cohort, interval: Interval, within: floa
         name, labels = "id", data.id.astype(np.int64) if whole else data.id
         columns = {"age": cohort.age, "value": data.value[rows]} | columns
     frame = pd.DataFrame(columns, pd.Index(labels[rows], name=name))
-    notes, size = list(cohort.notes), point_count(values)
+    notes, size = [*unlike_the_fit(state.posterior, cohort), *cohort.notes], point_count(values)
     if cohort.questions.law.endless:
         notes.append(endless_note("a remaining life"))
     if size * min(interval.levels.min(), 1 - interval.levels.max()) < FEWEST_DRAWS:

@@ -16,6 +16,7 @@ from ..support.inputs import numbers
 from ..support.tables import STATISTICS, Interval, statistics, table
 from .marginal import of_quantity
 from .notes import (
+    OWN_SPEEDS,
     by_component,
     endless_note,
     moment_note,
@@ -55,6 +56,8 @@ class Tabulation:
             names = ["group", *names]
             keys = [(label, *key) for label in self._problem.order or () for key in keys]
         frame = table([cells[0] for cells, _ in rows], keys, names, columns)
+        if conditions and asked[0].speed_unknown and conditions[0].notes:
+            rows[0] = rows[0][0], [Note(OWN_SPEEDS, "model"), *rows[0][1]]
         return self._noted(frame, rows, columns, conditions)
 
     def _noted(
