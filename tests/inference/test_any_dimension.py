@@ -35,6 +35,7 @@ def wide():
     return fit, mu, sigma
 
 
+@pytest.mark.slow
 def test_past_thirty_parameters_only_diagnostics_stand_behind_the_draws(wide):
     fit = wide[0]
     assert (fit.check().basis, fit.check().ok) == ("diagnostics", None)

@@ -18,6 +18,7 @@ def assert_matches(posterior, exact, name):
         assert errors_off(posterior[name], exact.marginal(name).quantile(p), p) < 4
 
 
+@pytest.mark.slow
 def test_sampling_log_likelihood_predictions_and_an_added_variable():
     with lz.build(MIXED, "weibull", "weak") as model:
         assert [rv.name for rv in model.free_RVs] == ["shape", "scale"]

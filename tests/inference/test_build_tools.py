@@ -99,6 +99,7 @@ def test_do_sets_a_parameter_in_predictive_draws(case):
 NONE_LOST = (lz.LifeData([3, 5, 9]), "random_censoring", "inverse_gamma(a1=1, b1=2, a2=0.02, b2=3)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "held", "value", "other", "log_prior"),
     [

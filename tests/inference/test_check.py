@@ -71,6 +71,7 @@ def test_bad_luck_is_overruled_only_by_a_longer_run(monkeypatch, tmp_path):
     assert "A first run failed its check by chance" in fit.notes[0]
 
 
+@pytest.mark.slow
 def test_gaps_of_correct_fits_are_standard_normal():
     checks = [lz.fit(BEARINGS, "poisson_exponential", seed=seed).check() for seed in range(80)]
     gaps = np.concatenate([one.table["z"] for one in checks])

@@ -99,6 +99,7 @@ def test_a_threshold_is_a_corner_that_the_best_age_sits_on():
     assert [row(fit.replacement(1, 5))[name] for name in ("age", "cost_rate")] == pytest.approx([100, 0.01])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS_OF_LIVES)
 def test_every_model_of_lives_decides_alike_in_any_unit(model):
     base = lz.dataset("leukemia")

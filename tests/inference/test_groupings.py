@@ -99,6 +99,7 @@ def test_the_pymc_model_has_the_joint_density():
     assert density({"intercept": 5.0} | logs | scores) == pytest.approx(wanted)
 
 
+@pytest.mark.slow
 def test_nested_lots_may_reuse_their_labels():
     data = lz.LifeData(np.exp(Y), covariates={"lot": LOT, "half": RIG % 2})
     nested = lz.fit(data, "lognormal", formula="(1|lot/half)", seed=1)
@@ -136,6 +137,7 @@ def test_a_density_from_few_draws_says_so(fit):
     assert "Monte Carlo error" in sigma.attrs["notes"][0]
 
 
+@pytest.mark.slow
 def test_a_study_samples_under_several_groupings():
     truth = {"intercept": 3, "sigma": 0.5, "sd(lot)": 0.6, "sd(rig)": 0.4}
     design = {"lot": LOT, "rig": RIG, "units": 1}

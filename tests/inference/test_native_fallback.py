@@ -107,6 +107,7 @@ def test_a_fit_is_right_despite_a_wrong_rule(monkeypatch):
     assert_an_exponential_fit_is_right()
 
 
+@pytest.mark.slow
 def test_another_signature_is_never_called_and_the_fit_is_right(monkeypatch, probe_afresh):
     monkeypatch.setattr("lifezoo.inference.sampling.nuts._compiled", OrderedDict())
     compiled = []

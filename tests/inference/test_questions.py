@@ -162,6 +162,7 @@ def test_one_sided_bounds_leave_the_other_end_open():
     assert fit.reliability(1e4, interval="lower")["upper"].iloc[0] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["weibull", "lognormal", "poisson_exponential"])
 def test_the_mean_life_is_the_area_under_the_survival_curve(model):
     prior = {"weibull": "shape=Uniform(1, 6)", "lognormal": "sigma=Uniform(0.2, 1)"}.get(model)

@@ -135,6 +135,7 @@ def test_the_likelihood_is_the_oracles_in_numpy_and_in_pytensor(names):
         assert function(*values.values()) == pytest.approx(wanted, rel=1e-8)
 
 
+@pytest.mark.slow
 @every_crossing
 def test_simulated_data_follow_the_likelihood(names):
     # About 1,000 nearly normal errors in all: chance takes one of them past 5.5 once in 25,000 runs.

@@ -41,6 +41,7 @@ PROCESS_QUESTIONS = [("hazard", 12.0), ("mtbf",), ("forecast", 8.0)]
 pytestmark = pytest.mark.parametrize(("model", "prior"), PAIRS, ids=[f"{m}-{p.name}" for m, p in PAIRS])
 
 
+@pytest.mark.slow
 def test_both_methods_answer_alike(model, prior):
     exact, sampled = (
         lz.fit(data_for(model), model, prior, method=method, seed=2) for method in ("exact", "nuts")
@@ -126,6 +127,7 @@ def test_exact_quantiles_and_draws_match_importance_sampling(model, prior):
         assert (np.abs(shares - p) < 4.5 * np.sqrt(p * (1 - p) / 4000)).all()
 
 
+@pytest.mark.slow
 def test_saved_and_pickled_fits_answer_identically(model, prior, tmp_path):
     fit = lz.fit(data_for(model), model, prior, method="exact", seed=4)
     fit.save(tmp_path / "fit.nc")

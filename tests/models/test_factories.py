@@ -55,6 +55,7 @@ def test_a_prior_on_a_life_is_a_density_in_the_parameters():
     assert [rv.name for rv in model.free_RVs] == ["shape", "scale"] and np.ptp(gaps) < 1e-9
 
 
+@pytest.mark.slow
 def test_a_bound_that_depends_on_another_parameter_is_kept():
     model = ordered_rates(LEUKEMIA, "hard", order=["treated", "placebo"])  # against the data
     with model:

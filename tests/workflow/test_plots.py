@@ -298,6 +298,7 @@ HARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", HARD)
 def test_hard_cases_stay_readable(case):
     fit = lz.fit(*HARD[case], method="exact")
