@@ -156,9 +156,15 @@ class Quadrature(Part):
             log_size = working if scale is LOG else np.log(np.abs(scale.natural(working)))
             return count * (np.logaddexp(log_size, np.log(abs(near[0]))) - np.log(abs(near[count > 1])))
 
+        def rests_on_the_bulk() -> bool:
+            """A node of next to no weight can swamp a mean, if a gap to a bound rounds to zero there."""
+            bulk = moments_on_nodes(quantity, count, grid.values, grid.weights * (grid.weights > 1e-13))[0]
+            return bool(np.allclose(near[:count][:2], bulk[:count][:2], rtol=1e-3, atol=0))
+
         if not quantity.remote or (
             quantity.tail_index > count + 0.9
             and 0 < abs(near[count > 1]) < np.inf
+            and rests_on_the_bulk()
             and not reaches_beyond(self.target, grid, self.line, self.cell.starts, highest_power)
         ):
             return near
