@@ -20,4 +20,4 @@ if __name__ == "__main__":
             least = min(least, *found.values())
             cells = ", ".join(f"{name} {p:.3f}" for name, p in found.items())
             print(f"{study}, {method}: {cells}; {troubled} fits diverged or failed their check", flush=True)
-    raise SystemExit(least < LEVEL)
+    raise SystemExit(int(least < LEVEL))

@@ -41,3 +41,11 @@ def pytest_collection_modifyitems(items):
 def pytest_configure(config):
     if STREAMS:
         config.option.hypothesis_seed = STREAMS
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """Past 20 open figures, matplotlib would warn in whichever test comes next."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
