@@ -135,7 +135,8 @@ def _by_pymc(state: WrittenState, model: pm.Model, *, seed: int, draws: int) -> 
     values, statistics = state.read_draws(found)
     if shape_of(values) != (settings.chains, draws):  # PyMC answers an interrupt with a shorter trace
         raise KeyboardInterrupt
-    for name, array in found.sample_stats.data_vars.items():
+    recorded = getattr(found, "sample_stats", None)  # PyMC 5 has none if every variable is binary
+    for name, array in () if recorded is None else recorded.data_vars.items():
         if array.dims == ("chain", "draw") and array.dtype.kind in "fiu":
             statistics[str(name)] = array.to_numpy()
     return Draws(state.problem, values, statistics, None)
