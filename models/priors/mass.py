@@ -31,6 +31,7 @@ def log_mass(name: str, factor: Factor, top: float) -> float:
     middles = (edges[1:] + edges[:-1]) / 2
     level = log_density(middles[np.isfinite(middles)]).max()
     panels = tanhsinh(lambda w: np.exp(log_density(w) - level), edges[:-1], edges[1:], rtol=1e-9, maxlevel=7)
-    if not panels.error.sum() < _ALLOWED * panels.integral.sum():
+    errors = np.where(panels.integral == 0, 0.0, panels.error)  # SciPy 1.15 gives an empty panel NaN
+    if not errors.sum() < _ALLOWED * panels.integral.sum():
         raise ConvergenceError(f"The prior for {name} could not be normalised. Use a smoother one.")
     return float(level + np.log(panels.integral.sum()))
