@@ -149,21 +149,22 @@ class Quadrature(Part):
             return first_try if values is grid.values else moments_on_nodes(quantity, count, values, weights)
 
         near = self.average(f"the moments of {quantity.label}", [self], np.ones(1), evaluate)
+        unit = abs(near[1] if count > 1 else near[0])  # the sd, or the mean if only that is asked
 
         def highest_power(values: Values) -> np.ndarray:
-            """The log of a bound on the power of the distance from the mean, in units of the answer."""
+            """The log of ((|x| + |mean|) / unit)**count, which bounds the highest moment's integrand."""
             working, scale = quantity.formula(values), quantity.scale
             log_size = working if scale is LOG else np.log(np.abs(scale.natural(working)))
-            return count * (np.logaddexp(log_size, np.log(abs(near[0]))) - np.log(abs(near[count > 1])))
+            return count * (np.logaddexp(log_size, np.log(abs(near[0]))) - np.log(unit))
 
         def rests_on_the_bulk() -> bool:
-            """A node of next to no weight can swamp a mean, if a gap to a bound rounds to zero there."""
+            """Whether the moments stand without the lightest nodes, where log(x - bound) can be log 0."""
             bulk = moments_on_nodes(quantity, count, grid.values, grid.weights * (grid.weights > 1e-13))[0]
-            return bool(np.allclose(near[:count][:2], bulk[:count][:2], rtol=1e-3, atol=0))
+            return bool(np.allclose(near[: min(count, 2)], bulk[: min(count, 2)], rtol=1e-3, atol=0))
 
         if not quantity.remote or (
             quantity.tail_index > count + 0.9
-            and 0 < abs(near[count > 1]) < np.inf
+            and 0 < unit < np.inf
             and rests_on_the_bulk()
             and not reaches_beyond(self.target, grid, self.line, self.cell.starts, highest_power)
         ):

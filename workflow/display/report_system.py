@@ -34,8 +34,9 @@ def write_system_report(system: Any, layout: str, path: str | os.PathLike[str], 
         answers, ranked = system.ask(texts, **asked.bounds), system.importance(asked.reliability[0])
         figures = (figure_html(system, asked, kind, caption) for kind, caption in _CAPTIONS.items())
         if asked.forecast:
-            system.forecast(0, **asked.outlook)  # which refuses one with no fleet or sales
-        view: Any = Decisions(state_of(system))  # which shows the data that label the ages
+            system.forecast(0, **asked.outlook)  # raises if neither fleet nor sales is given
+        # The sections read the unit of time from `.data`, which a System refuses and its base class gives.
+        view: Any = Decisions(state_of(system))
         question, value = asked.leading(view)
         row = getattr(system, question)(*value, **asked.bounds).iloc[0]
         return {

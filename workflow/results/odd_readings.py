@@ -12,7 +12,7 @@ from ...models.data.readings import Readings, unit_numbers, unit_of
 from ...models.support.errors import listed, warn_of_data
 from ...models.support.notes import Note
 
-_LEVEL = 1e-4
+_LEVEL = 1e-4  # of the t and F tests of the starting values
 _OWN_STARTS = (
     "The units start at different values (sd {:.2g}), but the model gives all one start, which makes early "
     "lives too long. If a failure is a change from the start, subtract each unit's first reading."
@@ -44,7 +44,9 @@ def start_fault(problem: Problem, posterior: Posterior) -> str | None:
                 f"The readings at time 0 average {starts.mean():.4g}, but initial is {data.initial:g}, and "
                 "lives are counted from there. Correct initial=, or leave it out."
             )
-    if process:  # from a third of the scatter at the threshold, the lives' sd grows by over 5%
+    if process:
+        # The starts' variance adds to sigma², so an sd above sigma / 3 widens the lives by over 5%.
+        # Where sigma has a formula, 2% of the way to the threshold stands in for that limit.
         logs = posterior.points(987).get("sigma")
         unlike = spread > (
             0.02 * abs(data.threshold - starts.mean()) if logs is None else np.exp(np.median(logs)) / 3
@@ -77,11 +79,12 @@ def unlike_the_fit(posterior: Posterior, cohort: Cohort) -> list[Note]:
     starts, last = starts[units[cohort.rows]], data.value[cohort.rows]
 
     def outside(seen: np.ndarray, age: np.ndarray) -> np.ndarray:
+        """Whether each reading lies beyond the range of simulated ones, widened by 40% on each side."""
         log_sd = args["log_sigma"] + law.log_progress(age, args) / 2 * law.is_process
         low, middle, high = np.quantile(law.mean(age, args) + error * np.exp(log_sd), [0, 0.5, 1], axis=0)
         return (seen < low - 0.4 * (middle - low)) | (seen > high + 0.4 * (high - middle))
 
-    if law.is_process:  # it runs on from its own start
+    if law.is_process:  # only the change since the unit's own first reading counts
         odd = outside(last - np.nan_to_num(starts - law.initial), cohort.age) & (cohort.age > 0)
     else:
         odd = outside(last, cohort.age) | outside(starts, 0 * cohort.age)

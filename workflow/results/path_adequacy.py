@@ -39,12 +39,11 @@ def judged(
         )
     level /= max(len(tests), 1)
     rows = [(_NAMES[one.kind] + one.term, one.statistic, one.freedom, one.p, one.p > level) for one in tests]
-    if fault := start_fault(problem, state.exact or state.posterior):
+    # Wrong starts, a wrong path or unlike units disturb the later tests, so only the first fault is told.
+    failed = (one for kind in _NAMES for one in tests if one.kind == kind and one.p <= level)
+    explanations = (_explained(problem, one) for one in failed)
+    if fault := start_fault(problem, state.exact or state.posterior) or next(explanations, None):
         return False, f"The model does not fit these readings. {fault}", rows
-    # A wrong path disturbs every other test, as do unlike units, so only the first fault is told.
-    if faults := [one for kind in _NAMES for one in tests if one.kind == kind and one.p <= level]:
-        told = _explained(problem, faults[0])
-        return False, f"The model does not fit these readings. {told}", rows
     if count < _LEAST_PASSED or all(one.kind != "path" for one in tests):
         few = f"With {plural(count, 'reading')} after time 0, the data are too few"
         reason = few if count < _LEAST_PASSED else "The units were read at too few distinct ages"
